@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := experiments sim agents market scenarios solver
+SHARED ?= ../shared
+
+.PHONY: install demo test lint bench
+
+install: .venv/installed
+
+demo: .venv/installed
+	$(BIN)/microbid demo --out demo-run --force
+
+test: lint
+	$(BIN)/pytest -n 2
+	@if [ -d $(SHARED)/cases ]; then $(BIN)/python $(SHARED)/cases/check $(SHARED)/cases/core.yaml; \
+	else echo "The outside acceptance cases are not here, and were skipped."; fi
+
+# mypy and import-linter cannot follow the folders' mapping, so they read a copy laid out as it installs.
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/lint && mkdir -p build/lint && cp -R microbid build/lint/ && cp -R $(FOLDERS) build/lint/microbid/
+	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache microbid
+	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+bench: .venv/installed
+	$(BIN)/python benchmarks/day_ahead_bid.py $(STUDY)
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'microbid needs Python 3.11 or later. Try: make PYTHON=python3.12')"
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	touch $@

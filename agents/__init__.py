@@ -1,0 +1,1 @@
+"""Who acts: the ISO, the operator, its strategies, its microgrid and its devices."""

@@ -1,0 +1,238 @@
+"""A fuelled generator, with commitment, ramps and minimum times."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pyomo.core import Binary, Constraint, NonNegativeReals, UnitInterval, Var
+
+from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, SetPoint, State, carried
+from microbid.agents.devices.holding import clip, held_at, held_within, high_and_low, swing_mw
+from microbid.market.products import NON_SPIN
+from microbid.market.settlement import Account
+from microbid.scenarios.errors import Mistake
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.values import ZERO, Array, Value
+from microbid.solver.variables import input_var
+
+_TOLERANCE = 1e-6
+
+
+class Generator(Device):
+    """Its state: `on`; `locked_h`, the minimum time still to run; and the last output, high and low, for its ramp."""
+
+    type: Literal["generator"] = "generator"
+    max_mw: NonNegativeFloat
+    min_mw: NonNegativeFloat = 0.0
+    cost: Value
+    ramp_mw_per_h: PositiveFloat | None = None
+    start_cost: Value = ZERO
+    stop_cost: Value = ZERO
+    min_up_h: NonNegativeFloat = 0.0
+    min_down_h: NonNegativeFloat = 0.0
+    initial_mw: NonNegativeFloat = 0.0
+    initial_h: NonNegativeFloat | None = None
+    """How long it has been on, or off, when the run begins. None means long enough."""
+
+    role = "dispatchable"
+    tie_breaks = ("output_mwh", "start")
+
+    @model_validator(mode="after")
+    def _limits_are_in_order(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise Mistake(f"is {self.min_mw:g}, above max_mw ({self.max_mw:g}). Lower it, or raise max_mw.", "min_mw")
+        if self.initial_mw and not self.min_mw <= self.initial_mw <= self.max_mw:
+            limits = f"min_mw ({self.min_mw:g}) and max_mw ({self.max_mw:g})"
+            raise Mistake(f"is {self.initial_mw:g}. Set it to 0 for off, or between {limits}.", "initial_mw")
+        return self
+
+    @property
+    def _needs_commitment(self) -> bool:
+        """Without any of these, running at zero is the same as being off, and the unit needs no binaries."""
+        return any((self.min_mw, self.min_up_h, self.min_down_h, self.start_cost != ZERO, self.stop_cost != ZERO))
+
+    def _ramp_mw(self, hours: float) -> float:
+        return min(self.max_mw, (self.ramp_mw_per_h or math.inf) * hours)
+
+    def _start_stop_mw(self, hours: float) -> float:
+        """The most that it can give in its first or last interval."""
+        return max(self.min_mw, self._ramp_mw(hours))
+
+    def formulate(self, b: Block, frame: Frame) -> None:
+        b.output_mw = Var(b.intervals, bounds=(0, self.max_mw))
+        if self._needs_commitment:
+            self._commit(b, frame)
+        else:
+            b.on, b.start, b.stop = (Var(b.intervals, bounds=(fixed, fixed)) for fixed in (1, 0, 0))
+
+        @b.Expression(b.intervals)
+        def output_mwh(b: Block, t: int) -> Any:
+            return b.output_mw[t] * frame.horizon.hours[t]
+
+        def spinning_mw(t: int) -> dict[str, Any]:
+            held_mw = held_at(b, frame, t)
+            if b.component("standby_mw") is not None:
+                held_mw[NON_SPIN] -= b.standby_mw[t]
+            return held_mw
+
+        @b.Expression(b.intervals)
+        def high_mw(b: Block, t: int) -> Any:
+            return high_and_low(b, frame, t, spinning_mw(t))[0]
+
+        @b.Expression(b.intervals)
+        def low_mw(b: Block, t: int) -> Any:
+            return high_and_low(b, frame, t, spinning_mw(t))[1]
+
+        @b.Constraint(b.intervals)
+        def high_is_within_capacity(b: Block, t: int) -> Any:
+            return b.high_mw[t] <= self.max_mw * b.on[t]
+
+        @b.Constraint(b.intervals)
+        def low_is_stable(b: Block, t: int) -> Any:
+            return b.low_mw[t] >= self.min_mw * b.on[t]
+
+        self._limit_ramps(b, frame)
+
+    def _commit(self, b: Block, frame: Frame) -> None:
+        """Rajan and Takriti's turn-on and turn-off inequalities, whose LP is tight. `on` alone need be binary."""
+        b.on = Var(b.intervals, domain=Binary)
+        b.start = Var(b.intervals, domain=UnitInterval)
+        b.stop = Var(b.intervals, domain=UnitInterval)
+        b.must_run, b.must_rest = input_var(b.intervals), input_var(b.intervals)
+        was_on, within = carried(b, "on"), frame.horizon.within
+
+        @b.Constraint(b.intervals)
+        def starts_and_stops_are_counted(b: Block, t: int) -> Any:
+            return b.start[t] - b.stop[t] == b.on[t] - was_on(t)
+
+        @b.Constraint(b.intervals)
+        def runs_its_minimum_time(b: Block, t: int) -> Any:
+            """It looks back, not ahead, so a run may begin in the day's last hour."""
+            return b.must_run[t] + sum(b.start[s] for s in within(self.min_up_h, t)) <= b.on[t]
+
+        def resting(t: int) -> Any:
+            return b.must_rest[t] + sum(b.stop[s] for s in within(self.min_down_h, t))
+
+        @b.Constraint(b.intervals)
+        def rests_its_minimum_time(b: Block, t: int) -> Any:
+            return resting(t) <= 1 - b.on[t]
+
+        if NON_SPIN not in frame.products:
+            return
+        b.standby_mw = Var(b.intervals, domain=NonNegativeReals)
+
+        @b.Constraint(b.intervals)
+        def standby_is_part_of_non_spin(b: Block, t: int) -> Any:
+            return b.standby_mw[t] <= b.held_mw[NON_SPIN, t]
+
+        @b.Constraint(b.intervals)
+        def standby_is_off_and_free_to_start(b: Block, t: int) -> Any:
+            free = 1 - b.on[t] - (resting(t) if self.min_down_h else 0)
+            return b.standby_mw[t] <= self._start_stop_mw(1) * free
+
+    def _limit_ramps(self, b: Block, frame: Frame) -> None:
+        """high(t) − low(t−1) and high(t−1) − low(t) are at most an hour's ramp.
+
+        Awards are sold against that hour's ramp, so shorter steps hold them against it too, from the last output.
+        The output itself has only the step's own ramp.
+        """
+        if self.ramp_mw_per_h is None:
+            return
+        hours = frame.horizon.hours
+        output_before = carried(b, "output_mw")
+
+        def ramp(way: str, t: int, span_h: float, rise_mw: Any, fall_mw: Any) -> Any:
+            if self._ramp_mw(span_h) == self.max_mw:
+                return Constraint.Skip
+            change_mw, switch, opposite = (rise_mw, b.start, b.stop) if way == "up" else (fall_mw, b.stop, b.start)
+            while_on_mw = self._ramp_mw(span_h) * (b.on[t] - b.start[t])
+            return change_mw <= while_on_mw + self._start_stop_mw(span_h) * switch[t] - self.min_mw * opposite[t]
+
+        @b.Constraint(["up", "down"], [t for t in b.intervals if hours[t] < 1])
+        def output_can_ramp(b: Block, way: str, t: int) -> Any:
+            return ramp(way, t, hours[t], b.output_mw[t] - output_before(t), output_before(t) - b.output_mw[t])
+
+        if self._ramp_mw(1) < self.max_mw:
+            high_before, low_before = carried(b, "high_mw"), carried(b, "low_mw")
+
+            @b.Constraint(["up", "down"], b.intervals)
+            def awards_can_ramp(b: Block, way: str, t: int) -> Any:
+                high, low = (high_before, low_before) if hours[t] == 1 else (output_before, output_before)
+                return ramp(way, t, 1, b.high_mw[t] - low(t), high(t) - b.low_mw[t])
+
+    def inputs(self, outlook: Outlook, state: State, ahead_h: Array) -> Mapping[str, Array]:
+        locked = ahead_h < state["locked_h"] - _TOLERANCE
+        return {"must_run": locked * state["on"], "must_rest": locked * (1 - state["on"])}
+
+    def accounts(self) -> tuple[Account, ...]:
+        return (
+            Account("fuel", "output_mwh", self.cost),
+            Account("start_stop", "start", self.start_cost),
+            Account("start_stop", "stop", self.stop_cost),
+        )
+
+    def initial_state(self) -> State:
+        on = self.initial_mw > 0 or not self._needs_commitment
+        locked_h = 0.0 if self.initial_h is None else self._minimum_h(on) - self.initial_h
+        return self._state(on, locked_h, self.initial_mw, self.initial_mw, self.initial_mw)
+
+    def planned_state(self, plan: Callable[[str], Array], hours: Array, opening: State) -> State:
+        on = plan("on")
+        switches = np.flatnonzero(np.diff(on, prepend=opening["on"]))
+        if len(switches):
+            locked_h = self._minimum_h(bool(on[-1])) - hours[switches[-1] :].sum()
+        else:
+            locked_h = opening["locked_h"] - hours.sum()
+        return self._state(
+            bool(on[-1]), float(locked_h), *(plan(name)[-1] for name in ("output_mw", "high_mw", "low_mw"))
+        )
+
+    def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
+        was_on = bool(state["on"])
+        before_mw, high_before, low_before = (state.get(name, 0.0) for name in ("output_mw", "high_mw", "low_mw"))
+        if now.hours < 1:
+            high_before = low_before = before_mw
+        on = was_on if state["locked_h"] > _TOLERANCE or not self._needs_commitment else order.on
+        if high_before > self._start_stop_mw(now.hours) + _TOLERANCE:
+            on = True  # it must ramp down first
+        locked_h = (state["locked_h"] if on == was_on else self._minimum_h(on)) - now.hours
+
+        if on:
+            least, most = self._reach(was_on, now.hours, before_mw, before_mw)
+            least_low, most_high = self._reach(was_on, 1, high_before, low_before)
+            mw = clip(clip(order.mw or 0.0, least_low, most_high), least, most)
+            held_mw = held_within(order.held_mw, now, mw, least_low, most_high)
+            up_mw, down_mw = swing_mw(held_mw, now.products, now.deployment)
+        else:
+            mw = up_mw = down_mw = 0.0
+            is_free = locked_h + now.hours <= _TOLERANCE
+            held_mw = {NON_SPIN: min(order.held_mw.get(NON_SPIN, 0.0), self._start_stop_mw(1))} if is_free else {}
+            held_mw = {name: held for name, held in held_mw.items() if held}
+
+        usage = {"output_mwh": mw * now.hours, "start": float(on > was_on), "stop": float(on < was_on)}
+        is_running = on if self._needs_commitment else mw + up_mw > _TOLERANCE
+        return Response(mw, held_mw, usage, self._state(on, locked_h, mw, mw + up_mw, mw - down_mw), is_running)
+
+    def parked(self) -> Self:
+        return self.model_validate({"max_mw": 0, "cost": 0})
+
+    def _reach(self, was_on: bool, hours: float, high_before: float, low_before: float) -> tuple[float, float]:
+        """The range that it can cover in `hours`."""
+        if not was_on:
+            return self.min_mw, self._start_stop_mw(hours)
+        ramp_mw = self._ramp_mw(hours)
+        return max(self.min_mw, high_before - ramp_mw), min(self.max_mw, low_before + ramp_mw)
+
+    def _minimum_h(self, on: bool) -> float:
+        return self.min_up_h if on else self.min_down_h
+
+    def _state(self, on: bool, locked_h: float, output_mw: float, high_mw: float, low_mw: float) -> State:
+        """Only what can bind, so that two states are equal whenever they allow the same plans."""
+        state = {"on": float(on), "locked_h": max(locked_h, 0.0)}
+        if self.ramp_mw_per_h is not None:
+            state["output_mw"] = float(output_mw)
+        if self._ramp_mw(1) < self.max_mw:
+            state |= {"high_mw": float(high_mw), "low_mw": float(low_mw)}
+        return state

@@ -1,0 +1,130 @@
+"""Real-time operation: at each interval, re-plan to the end of the awards and send the first set points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microbid.agents.devices.device import SetPoint
+from microbid.agents.horizon import Horizon
+from microbid.agents.microgrid import States, same_states
+from microbid.agents.plan import Plan
+from microbid.agents.planner import Planner
+from microbid.agents.site import Site, Situation
+from microbid.market.bids import Awards
+from microbid.scenarios.calendar import Day
+from microbid.scenarios.outlook import Outlook, average
+from microbid.scenarios.values import Array, Indices
+from microbid.solver.problem import SolveFailed
+
+FINE_HOURS = 2
+"""With steps shorter than an hour, this hour and the next are planned step by step, and later ones by the hour."""
+
+
+@dataclass(frozen=True)
+class Duty:
+    """A cleared day, step by step, as it looked after the gate."""
+
+    day: Day
+    outlook: Outlook
+    awards: Awards
+    commitments: Mapping[str, Array]
+    """When the bid meant each unit to run."""
+    assumed_opening: States | None
+    """The state that the bid was built on, if it was built on one."""
+
+
+class Dispatcher:
+    """One day's operation. It is shown each interval's actual numbers only when that interval comes."""
+
+    def __init__(self, site: Site, today: Duty) -> None:
+        self.planner = Planner(site, "real_time")
+        self.fallback_steps: list[int] = []
+        self._day = today.day
+        self._tomorrow: Duty | None = None
+        self._outlook = replace(today.outlook, numbers=today.outlook.numbers.copy())
+        self._awards = today.awards
+        self._commitments = {name: on.copy() for name, on in today.commitments.items()}
+        self._midnights = [today.day.steps]
+        self._last: tuple[Plan, Indices] | None = None
+
+    def expect(self, tomorrow: Duty) -> None:
+        self._tomorrow = tomorrow
+
+    def set_points(self, step: int, observed: Array, states: States) -> list[SetPoint]:
+        self._outlook.numbers[:, step] = observed
+        try:
+            plan = self._replan(step, states)
+            if self._tomorrow is not None and not _is_safe(self._tomorrow, plan):
+                self._plan_through(self._tomorrow)
+                plan = self._replan(step, states)
+        except SolveFailed:
+            self.fallback_steps.append(step)
+            return self._safe_set_points(step)
+        return plan.set_points(plan.first)
+
+    def projected_midnight(self, step: int, states: States) -> States:
+        """Where the latest plan leaves the devices. `step` is the next to be run."""
+        try:
+            if self._last is None or step - 1 in self.fallback_steps:
+                return self._replan(step, states).midnight_states()
+        except SolveFailed:
+            return states
+        return self._last[0].midnight_states()
+
+    def _replan(self, step: int, states: States) -> Plan:
+        edges = self._edges(step)
+        first = int(np.searchsorted(edges, step))
+        lengths = np.diff(edges)
+        day_ends = np.searchsorted(edges, self._midnights) - 1
+        horizon = Horizon(tuple((lengths * self._day.step_h).tolist()), tuple(day_ends.tolist()))
+        situation = Situation(
+            horizon,
+            self._outlook.averaged(edges),
+            states,
+            awards={name: average(mw, edges) for name, mw in self._awards.items()},
+            first=first,
+            likely_commitments={name: on[edges[:-1]] for name, on in self._commitments.items()},
+        )
+        plan = self.planner.plan(situation)
+        for name, on in plan.commitments().items():
+            known = self._commitments.setdefault(name, np.full(self._midnights[-1], np.nan))
+            known[edges[0] :] = np.repeat(on, lengths)
+        self._last = plan, edges
+        return plan
+
+    def _edges(self, step: int) -> Indices:
+        """The steps at which the plan's intervals begin, and its end."""
+        per_hour, end = self._day.steps_per_hour, self._midnights[-1]
+        if per_hour == 1:
+            return np.arange(end + 1)  # past hours stay in the model, switched off, so one model serves all day
+        begin = step - step % per_hour
+        fine_until = min(begin + FINE_HOURS * per_hour, end)
+        return np.concatenate([np.arange(begin, fine_until), np.arange(fine_until, end + 1, per_hour)])
+
+    def _plan_through(self, tomorrow: Duty) -> None:
+        self._outlook = self._outlook.followed_by(tomorrow.outlook)
+        self._awards = {name: np.concatenate([mw, tomorrow.awards[name]]) for name, mw in self._awards.items()}
+        unknown = np.full(tomorrow.day.steps, np.nan)
+        self._commitments = {
+            name: np.concatenate([on, tomorrow.commitments.get(name, unknown)])
+            for name, on in self._commitments.items()
+        }
+        self._midnights.append(self._day.steps + tomorrow.day.steps)
+        self._tomorrow = None
+
+    def _safe_set_points(self, step: int) -> list[SetPoint]:
+        """Generators and batteries keep to the last good plan. Loads and renewables run free, as its numbers are old."""
+        devices = self.planner.site.microgrid.devices.values()
+        if self._last is None:
+            return [SetPoint()] * len(devices)
+        plan, edges = self._last
+        orders = plan.set_points(int(np.searchsorted(edges, step, side="right")) - 1)
+        return [o if d.role == "dispatchable" else replace(o, mw=None) for d, o in zip(devices, orders, strict=True)]
+
+
+def _is_safe(tomorrow: Duty, plan: Plan) -> bool:
+    """Tomorrow's awards need no thought while today's plan ends in the state that their bid was built on."""
+    if not any(plan.opening):
+        return True
+    return tomorrow.assumed_opening is not None and same_states(plan.midnight_states(), tomorrow.assumed_opening)

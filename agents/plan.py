@@ -1,0 +1,80 @@
+"""A solved plan, read back as a bid, as set points, and as the money that it promises."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from microbid.agents.devices.device import SetPoint
+from microbid.agents.horizon import Horizon
+from microbid.agents.microgrid import Microgrid, States
+from microbid.market.bids import Bid, Offer
+from microbid.market.products import ENERGY, Product
+from microbid.scenarios.values import Array
+from microbid.solver.problem import Solution
+
+
+class Term(NamedTuple):
+    """Part of the objective: a quantity of the model, at a price."""
+
+    line: str | Sequence[str] | None
+    """Its ledger line, or one line for each of the quantity's rows. A tie-break has none, and is never money."""
+    quantity: str
+    price: Array | float
+
+
+@dataclass(frozen=True)
+class Plan:
+    microgrid: Microgrid
+    products: Mapping[str, Product]
+    horizon: Horizon
+    first: int
+    opening: States
+    terms: Sequence[Term]
+    solution: Solution
+
+    def bid(self) -> Bid:
+        quantities = {ENERGY: self.solution["energy_mw"]} | dict(
+            zip(self.products, self.solution["award_mw"], strict=True)
+        )
+        return {name: Offer.at_any_price(mw) for name, mw in quantities.items()}
+
+    def by_line(self) -> dict[str, float]:
+        amounts: dict[str, float] = {}
+        for line, quantity, price in self.terms:
+            if line is not None:
+                money = (price * self.solution[quantity])[..., self.first :]
+                for name, part in [(line, money)] if isinstance(line, str) else zip(line, money, strict=True):
+                    amounts[name] = amounts.get(name, 0.0) + float(part.sum())
+        return amounts
+
+    def set_points(self, t: int) -> list[SetPoint]:
+        solution, orders = self.solution, []
+        for position, device in enumerate(self.microgrid.devices.values()):
+            block = f"device[{position}]"
+            sold = [name for name, product in self.products.items() if device.sells(name, product)]
+            held_mw = zip(sold, solution[f"{block}.held_mw"][:, t].tolist(), strict=True)
+            on = f"{block}.on" in solution and solution[f"{block}.on"][t] > 0.5
+            orders.append(
+                SetPoint(float(solution[f"{block}.output_mw"][t]), {k: mw for k, mw in held_mw if mw}, bool(on))
+            )
+        return orders
+
+    def commitments(self) -> dict[str, Array]:
+        """When each unit runs, by the name of its variable."""
+        names = (f"device[{position}].on" for position in range(len(self.opening)))
+        return {name: self.solution[name] for name in names if name in self.solution}
+
+    def midnight_states(self) -> States:
+        span = slice(self.first, self.horizon.day_ends[0] + 1)
+        hours = np.array(self.horizon.hours[span])
+
+        def read(position: int, name: str) -> Array:
+            return self.solution[f"device[{position}].{name}"][span]
+
+        return [
+            device.planned_state(partial(read, position), hours, self.opening[position])
+            for position, device in enumerate(self.microgrid.devices.values())
+        ]

@@ -1,0 +1,51 @@
+"""Replay bids that were really made."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from microbid.agents.microgrid import States
+from microbid.agents.planner import Planner
+from microbid.agents.site import Site
+from microbid.agents.strategies.deterministic import point_forecast
+from microbid.agents.strategies.strategy import Proposal, Strategy, unmanaged
+from microbid.market.bids import Bid, Offer
+from microbid.market.products import ENERGY
+from microbid.market.replay import clear
+from microbid.scenarios.values import Value
+from microbid.scenarios.view import View
+
+
+class Schedule(Strategy):
+    """Its keys are `energy_mw`, and `<product>_mw` for any of the market's products."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Value] = Field(init=False)
+
+    type: Literal["schedule"] = "schedule"
+
+    @property
+    def quantities(self) -> dict[str, Value]:
+        return dict(self.__pydantic_extra__)
+
+    def foreseen(self, series: Collection[str]) -> frozenset[str]:
+        """A schedule's series are the bids themselves, so they are known at the gate."""
+        return frozenset(value.series for value in self.quantities.values() if value.series)
+
+    def propose(self, view: View, planner: Planner, opening: States) -> Proposal:
+        """It expects what the microgrid would earn by serving this bid on the forecast."""
+        bid, situation = self._bid(view), point_forecast(view, planner.site, opening)
+        awards = clear(bid, planner.site.market.prices(situation.outlook))
+        # A negative award of a product cannot be planned for. The ISO will reject it.
+        awards = {name: mw if name == ENERGY else np.maximum(mw, 0) for name, mw in awards.items()}
+        plan = planner.plan(replace(situation, awards=awards))
+        return Proposal(bid, plan.by_line(), plan.commitments())
+
+    def propose_safely(self, view: View, site: Site, opening: States) -> Proposal:
+        return unmanaged(view, site, opening, self._bid(view))
+
+    def _bid(self, view: View) -> Bid:
+        return {key.removesuffix("_mw"): Offer.at_any_price(view.hourly(mw)) for key, mw in self.quantities.items()}

@@ -1,0 +1,1 @@
+"""Work made of whole runs: so far, the demo and the starter study."""

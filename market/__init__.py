@@ -1,0 +1,1 @@
+"""The rules: products, bids, clearing, imbalance, settlement and the ledger."""

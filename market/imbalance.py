@@ -1,0 +1,88 @@
+"""What a deviation from the instruction costs. Settlement and the operators' plans both read it here."""
+
+from itertools import pairwise
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, model_validator
+
+from microbid.market.prices import Prices
+from microbid.scenarios.errors import Mistake, suggest
+from microbid.scenarios.settings import Settings, Share
+from microbid.scenarios.values import Array
+
+Side = Literal["short", "long"]
+SIDES: dict[Side, int] = {"short": -1, "long": 1}
+
+
+def _band(above: float, short: float, long: float, floor_mw: float = 0.0) -> dict[str, float]:
+    return {"above": above, "floor_mw": floor_mw, "short": short, "long": long}
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "two_settlement": {},
+    "two_price": {"base_price": "two_price"},
+    "shi": {"base_price": "day_ahead", "bands": [_band(0, 0.15, 0.20)]},
+    "nguyen": {"base_price": "day_ahead", "penalty_price": "day_peak", "bands": [_band(0, 1, 1)]},
+    "kim_caiso": {"base_price": "day_ahead", "bands": [_band(0.05, 0.25, 0.25), _band(0.10, 1.0, 0.5)]},
+    "kim_case_1": {"base_price": "day_ahead", "bands": [_band(0.05, 0.5, 0.5)]},
+    "kim_case_2": {"base_price": "day_ahead", "bands": [_band(0.05, 0.75, 0.75)]},
+    "dong": {"bands": [_band(0, 0.6, 0.6)]},
+    "ferc_890": {"bands": [_band(0.015, 0.10, 0.10, floor_mw=2), _band(0.075, 0.25, 0.25, floor_mw=10)]},
+}
+
+
+class Band(Settings):
+    above: Share = 0.0
+    floor_mw: NonNegativeFloat = 0.0
+    short: NonNegativeFloat = 0.0
+    long: NonNegativeFloat = 0.0
+
+
+class Imbalance(Settings):
+    base_price: Literal["real_time", "day_ahead", "two_price"] = "real_time"
+    penalty_price: Literal["base", "day_ahead", "day_peak"] = "base"
+    bands: tuple[Band, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_preset(cls, given: Any) -> Any:
+        if isinstance(given, str) and given not in PRESETS:
+            raise Mistake(f'names no preset "{given}". {suggest(given, PRESETS)}')
+        return PRESETS[given] if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _bands_widen(self) -> Self:
+        for position, (inner, outer) in enumerate(pairwise(self.bands), start=1):
+            if (outer.above, outer.floor_mw) <= (inner.above, inner.floor_mw):
+                raise Mistake("must start beyond the band before it. List the narrowest first.", "bands", position)
+        return self
+
+    def price(self, side: Side, prices: Prices) -> Array:
+        """$/MWh for the energy itself.
+
+        Under two prices, a real-time price above the day-ahead one shows that the system is short. A deviation that
+        helps gets the day-ahead price and one that hurts gets the real-time price, which is always the worse of the two.
+        """
+        if self.base_price == "two_price":
+            return (np.maximum if side == "short" else np.minimum)(prices.day_ahead, prices.real_time)
+        return prices.real_time if self.base_price == "real_time" else prices.day_ahead
+
+    def factors(self, side: Side) -> list[float]:
+        """For the free band around the instruction, and then for each of `bands`."""
+        return [0.0] + [getattr(band, side) for band in self.bands]
+
+    def penalties(self, side: Side, prices: Prices) -> Array:
+        """$/MWh by band and interval. A penalty is a cost at negative prices too."""
+        reference = {"base": self.price(side, prices), "day_ahead": prices.day_ahead, "day_peak": prices.day_peak}
+        return np.outer(self.factors(side), np.abs(reference[self.penalty_price]))
+
+    def starts_mw(self, instructed_mw: Array) -> Array:
+        """Where each band starts, by band and interval. A band that a later one overtakes is empty."""
+        starts = [np.maximum(band.above * np.abs(instructed_mw), band.floor_mw) for band in self.bands]
+        return np.minimum.accumulate([*starts[::-1], np.zeros_like(instructed_mw)])[::-1]
+
+    def split_mw(self, size_mw: Array, instructed_mw: Array) -> Array:
+        """The part of a deviation's size that lies inside each band."""
+        beyond_start = np.maximum(size_mw - self.starts_mw(instructed_mw), 0)
+        return -np.diff(beyond_start, axis=0, append=0)

@@ -1,0 +1,65 @@
+"""Capacity products: reserve, regulation and ramping."""
+
+from typing import Any, Literal
+
+from pydantic import NonNegativeFloat
+
+from microbid.scenarios.errors import Mistake, suggest
+from microbid.scenarios.settings import Settings
+from microbid.scenarios.values import ZERO, ShareValue, Value
+
+ENERGY = "energy"
+NON_SPIN = "non_spin"
+
+# Sustain times are those of Wang et al.
+_STANDARD: dict[str, dict[str, Any]] = {
+    "spin": {"direction": "up", "sustain_minutes": 60},
+    NON_SPIN: {"direction": "up", "sustain_minutes": 60},
+    "reg_up": {"direction": "up", "sustain_minutes": 15},
+    "reg_down": {"direction": "down", "sustain_minutes": 15},
+    "ramp_up": {"direction": "up", "sustain_minutes": 15},
+    "ramp_down": {"direction": "down", "sustain_minutes": 15},
+}
+
+
+class Mileage(Settings):
+    """Pay for following a regulation signal: award × score × ratio × price, for each hour."""
+
+    price: Value
+    ratio: Value = Value(1.0)
+    score: ShareValue = Value(1.0)
+
+
+class Product(Settings):
+    price: Value
+    direction: Literal["up", "down"]
+    deployment: ShareValue = ZERO
+    sustain_minutes: NonNegativeFloat = 60
+    mileage: Mileage | None = None
+
+    @property
+    def is_up(self) -> bool:
+        return self.direction == "up"
+
+    @property
+    def sign(self) -> int:
+        """What a call adds to the export."""
+        return 1 if self.is_up else -1
+
+    @property
+    def sustain_h(self) -> float:
+        return self.sustain_minutes / 60
+
+
+def with_standard_defaults(name: str, given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    standard = _STANDARD.get(name)
+    if standard is None and "direction" not in given:
+        fix = f'Give it "direction: up" or "direction: down". {suggest(name, _STANDARD)}'
+        raise Mistake(f"is not a standard product. {fix}", name)
+    if standard and given.get("direction", standard["direction"]) != standard["direction"]:
+        raise Mistake(
+            f'must be "{standard["direction"]}" for {name}. Remove it, or rename the product.', name, "direction"
+        )
+    return (standard or {}) | given

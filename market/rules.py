@@ -1,0 +1,81 @@
+"""The `market` section of a study."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+from typing import Any, Literal
+
+from pydantic import field_serializer, field_validator
+
+from microbid.market.imbalance import Imbalance
+from microbid.market.prices import Prices
+from microbid.market.products import Product, with_standard_defaults
+from microbid.scenarios.errors import Mistake
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.settings import Settings, Share, values_in
+from microbid.scenarios.values import Value
+from microbid.scenarios.view import EnergyPrices
+
+
+class Market(Settings):
+    clearing: Literal["replay"] = "replay"
+    gate_closure: dt.time = dt.time(10)
+    day_ahead_price: Value = Value(series="da_energy")
+    real_time_price: Value = Value(series="rt_energy")
+    day_ahead_spread: Share = 0.0
+    products: dict[str, Product] = {}
+    imbalance: Imbalance = Imbalance()
+
+    @field_validator("gate_closure", mode="before")
+    @classmethod
+    def _read_clock(cls, given: Any) -> dt.time:
+        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(given).strip())
+        if not match:
+            raise Mistake(f'is {given!r}. Write a local time from "00:00" to "23:59", such as "10:00".')
+        return dt.time(int(match[1]), int(match[2]))
+
+    @field_serializer("gate_closure")
+    def _write_clock(self, time: dt.time) -> str:
+        return f"{time:%H:%M}"
+
+    @field_validator("products", mode="before")
+    @classmethod
+    def _know_standard_products(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {name: with_standard_defaults(str(name), product) for name, product in given.items()}
+
+    @property
+    def energy_prices(self) -> EnergyPrices:
+        return EnergyPrices(self.day_ahead_price, self.real_time_price)
+
+    @property
+    def day_ahead_series(self) -> set[str]:
+        """The series that the day-ahead market publishes when it clears."""
+        prices = [self.day_ahead_price, *(product.price for product in self.products.values())]
+        return {
+            price.series for price in prices if price.series and price.series != self.energy_prices.real_time_series
+        }
+
+    @property
+    def values(self) -> list[Value]:
+        """What an outlook must hold for `prices`."""
+        return [self._day_peak_price, *(value for _, value in values_in(self))]
+
+    @property
+    def _day_peak_price(self) -> Value:
+        return replace(self.day_ahead_price, at_daily_peak=True)
+
+    def prices(self, outlook: Outlook) -> Prices:
+        return Prices(
+            day_ahead=outlook[self.day_ahead_price],
+            real_time=outlook[self.real_time_price],
+            day_peak=outlook[self._day_peak_price],
+            capacity={name: outlook[product.price] for name, product in self.products.items()},
+            mileage={
+                name: outlook[mileage.score] * outlook[mileage.ratio] * outlook[mileage.price]
+                for name, product in self.products.items()
+                if (mileage := product.mileage)
+            },
+            deployment={name: outlook[product.deployment] for name, product in self.products.items()},
+        )

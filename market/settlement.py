@@ -1,0 +1,80 @@
+"""Turn awards, meter readings and prices into money. Nothing else writes the ledger."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from microbid.market.bids import Awards, clean_mw
+from microbid.market.imbalance import SIDES
+from microbid.market.ledger import Entry
+from microbid.market.prices import Prices
+from microbid.market.products import ENERGY
+from microbid.market.rules import Market
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.values import Array, Value
+
+
+@dataclass(frozen=True)
+class Account:
+    """A device's running cost or income: one of its metered quantities, at a price."""
+
+    line: str
+    quantity: str
+    price: Value
+    is_income: bool = False
+
+    def signed_price(self, outlook: Outlook) -> Array:
+        return outlook[self.price] if self.is_income else -outlook[self.price]
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What a microgrid's meters showed, interval by interval."""
+
+    metered_mw: Array
+    held_mw: Mapping[str, Array]
+    """How much of each product the devices could have delivered."""
+    usage: Sequence[tuple[str, Account, Array]]
+    """A device's name, one of its accounts, and the quantity."""
+
+
+def deployed_mw(market: Market, awards: Awards, prices: Prices) -> dict[str, Array]:
+    return {name: product.sign * awards[name] * prices.deployment[name] for name, product in market.products.items()}
+
+
+def instructed_mw(market: Market, awards: Awards, prices: Prices) -> Array:
+    return sum(deployed_mw(market, awards, prices).values(), start=awards[ENERGY])
+
+
+def settle(market: Market, outlook: Outlook, awards: Awards, delivery: Delivery, step_h: float) -> list[Entry]:
+    """All arrays have one number for each interval of `step_h` hours."""
+    prices = market.prices(outlook)
+    energy_mwh = awards[ENERGY] * step_h
+    entries = [Entry("energy", energy_mwh, prices.day_ahead)]
+    if market.day_ahead_spread:
+        entries.append(Entry("spread", np.abs(energy_mwh), -market.day_ahead_spread * np.abs(prices.day_ahead)))
+
+    for name, deployed in deployed_mw(market, awards, prices).items():
+        unheld_mw = clean_mw(np.maximum(awards[name] - delivery.held_mw.get(name, 0.0), 0))
+        entries += [
+            Entry(name, awards[name] * step_h, prices.capacity[name]),
+            Entry("deployment", deployed * step_h, prices.real_time, name),
+            Entry("no_pay", unheld_mw * step_h, -prices.capacity[name], name),
+        ]
+        if name in prices.mileage:
+            entries.append(Entry("mileage", awards[name] * step_h, prices.mileage[name], name))
+
+    rule, instructed = market.imbalance, instructed_mw(market, awards, prices)
+    for side, sign in SIDES.items():
+        size_mw = clean_mw(np.maximum(sign * (delivery.metered_mw - instructed), 0))
+        entries.append(Entry("imbalance", sign * size_mw * step_h, rule.price(side, prices), side))
+        inside_mw, penalties = clean_mw(rule.split_mw(size_mw, instructed)), rule.penalties(side, prices)
+        for band in range(1, len(inside_mw)):
+            entries.append(
+                Entry("imbalance_penalty", inside_mw[band] * step_h, -penalties[band], f"{side}, band {band}")
+            )
+
+    for device, account, quantity in delivery.usage:
+        entries.append(Entry(account.line, quantity, account.signed_price(outlook), device))
+    return entries

@@ -1,0 +1,39 @@
+"""microbid: what a microgrid's bids really earn over a season.
+
+The names in `__all__` are the public interface. Sub-packages are internal, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from microbid.api import bid, run
+    from microbid.scenarios.errors import InputError
+    from microbid.sim.model import MarketModel
+    from microbid.sim.results import Run, open_run
+    from microbid.sim.study import Study
+    from microbid.sim.study_file import load_study
+
+__all__ = ["InputError", "MarketModel", "Run", "Study", "bid", "load_study", "open_run", "run"]
+
+# Mesa, Pyomo and pandas take seconds to import, so each name is loaded when it is first used.
+_HOMES = {
+    "InputError": "scenarios.errors",
+    "MarketModel": "sim.model",
+    "Run": "sim.results",
+    "Study": "sim.study",
+    "bid": "api",
+    "load_study": "sim.study_file",
+    "open_run": "sim.results",
+    "run": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'microbid' has no attribute {name!r}")
+    return getattr(import_module(f"microbid.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

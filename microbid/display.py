@@ -1,0 +1,140 @@
+"""What the terminal shows. Users' names are wrapped in `Text`, so that brackets in them are never read as markup."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from microbid.sim.data import Data
+from microbid.sim.results import Run
+from microbid.sim.study import Study
+
+SYNTHETIC_LABEL = "SYNTHETIC DATA: these prices and this weather are made up."
+_NOTES_SHOWN = 10
+
+
+@contextmanager
+def day_counter(visible: bool) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar on standard error. It appears with the first count, so that bad input gets its message alone."""
+    columns = TextColumn("Market days"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")
+    console = Console(stderr=True)
+    bar = Progress(*columns, console=console, transient=True, disable=not (visible and console.is_interactive))
+    task = bar.add_task("")
+
+    def count(done: int, total: int) -> None:
+        bar.start()
+        bar.update(task, completed=done, total=total)
+        if visible and bar.disable and done and 10 * done // total > 10 * (done - 1) // total:  # a log gets ten lines
+            seconds = bar.tasks[0].time_remaining
+            _say(console, f"{done}/{total} market days" + (f", about {seconds:.0f} s left" if seconds else ""))
+
+    try:
+        yield count
+    finally:
+        if not bar.disable:
+            bar.stop()
+
+
+def show_run(run: Run) -> None:
+    console, summary, study = Console(), run.summary, run.info["study"]
+    _say(
+        console,
+        f"Profit from {study['start']} to {study['end']}, {_count(summary['days'].max(), 'market day')}",
+        "bold",
+    )
+    if run.info["synthetic"]:
+        _say(console, SYNTHETIC_LABEL, "yellow")
+
+    has_storage = bool(summary[["stored_start_mwh", "stored_end_mwh"]].to_numpy().any())
+    table = _table(["operator", "strategy"], ["expected $", "realized $", "capture"] + ["MWh left"] * has_storage)
+    for row in summary.to_dict("records"):
+        capture = "-" if math.isnan(row["capture"]) else f"{row['capture']:.1%}"
+        cells = [row["operator"], row["strategy"], _money(row["expected"]), _money(row["realized"]), capture]
+        table.add_row(*map(Text, cells + [f"{row['stored_end_mwh']:,.2f}"] * has_storage))
+    _print_whole(console, table)
+
+    _say(console, "Expected: what each day's bid promised. Realized: what settlement paid.", "dim")
+    if summary["capture"].notna().any():
+        _say(console, "Capture: the share of the oracle's lead over passive that was earned.", "dim")
+    else:
+        _say(console, "Capture needs a passive operator, and an oracle that beats it, on the same microgrid.", "dim")
+    for (operator, kind), events in run.events.groupby(["operator", "kind"], sort=False):
+        first, what = events.iloc[0], _count(len(events), str(kind).replace("_", " "))
+        _say(console, f"Warning: {operator} had {what}. The first, on {first['day']}: {first['detail']}", "yellow")
+    show_notes(console, run.info["notes"], "run.json lists them all")
+    _say(console, f"The tables are in {run.path}")
+
+
+def show_check(study: Study, data: Data) -> None:
+    console, calendar = Console(), data.world.calendar
+    if data.is_synthetic:
+        _say(console, SYNTHETIC_LABEL, "yellow")
+    table = _table(["series", "from", "to"], ["minutes", "min", "mean", "max", "gaps"])
+    for series in data.series:
+        given = ~np.isnan(series.numbers)
+        numbers, starts_s, ends_s = series.numbers[given], series.starts_s[given], series.ends_s[given]
+        if not given.any():
+            table.add_row(Text(series.name), "empty")
+            continue
+        span = [f"{calendar.local(time_s):%Y-%m-%d %H:%M}" for time_s in (starts_s[0], ends_s[-1])]
+        figures = [
+            f"{round(float(f), 2):,g}" if abs(f) < 1e3 else f"{f:,.0f}"
+            for f in (min(numbers), numbers.mean(), max(numbers))
+        ]
+        gaps = int((starts_s[1:] > ends_s[:-1]).sum())
+        table.add_row(*map(Text, [series.name, *span, f"{series.interval_s / 60:g}", *figures, str(gaps)]))
+    if data.series:
+        _print_whole(console, table)
+        _say(
+            console,
+            f"Times are in {study.timezone}, and figures are before any scale. A gap in history is skipped.",
+            "dim",
+        )
+    if data.self_forecast:
+        _say(console, f"Forecast from their own past: {', '.join(data.self_forecast)}.")
+    show_notes(console, data.notes)
+    days, operators = _count((study.end - study.start).days + 1, "market day"), _count(len(study.operators), "operator")
+    _say(
+        console,
+        f"Ready to run: {days} from {study.start}, in steps of {study.step_minutes} minutes, for {operators}.",
+        "green",
+    )
+
+
+def show_notes(console: Console, notes: list[str], the_rest: str | None = None) -> None:
+    shown = notes[:_NOTES_SHOWN] if the_rest else notes
+    for note in shown:
+        _say(console, f"Note: {note}", "yellow")
+    if len(notes) > len(shown):
+        _say(console, f"There are {len(notes)} notes, and {the_rest}.", "yellow")
+
+
+def _table(words: Iterable[str], numbers: Iterable[str]) -> Table:
+    table = Table(*words, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for header in numbers:
+        table.add_column(header, justify="right")
+    return table
+
+
+def _print_whole(console: Console, table: Table) -> None:
+    """On a narrow screen the lines wrap, since a number cut short would look like another number."""
+    table.width = console.measure(table, options=console.options.update_width(10_000)).maximum
+    console.print(table, crop=False)
+
+
+def _say(console: Console, words: str, style: str = "") -> None:
+    console.print(Text(words, style), soft_wrap=True)
+
+
+def _money(dollars: float) -> str:
+    return f"{round(dollars):,}" if abs(dollars) >= 1000 else f"{round(dollars, 2) + 0.0:.2f}"
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'' if number == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""The world: the calendar, series and their files, forecasts and synthetic data."""

@@ -1,0 +1,1 @@
+"""File formats, one to a file. Each gives a `Table` of times and raw columns."""

@@ -1,0 +1,84 @@
+"""A file's rows, and how one of its columns becomes a series."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from microbid.scenarios.calendar import HOUR_S, Seconds
+from microbid.scenarios.errors import InputError
+from microbid.scenarios.series import Series
+from microbid.scenarios.values import Array, Indices
+
+SOURCE_COLUMN, SYNTHETIC = "source", "synthetic"
+"""Made-up data says so in every row, so that the label travels with the file."""
+
+_NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_DAY_S = 24 * HOUR_S
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns stay as text until they are asked for, so one that the study does not use can hold anything."""
+
+    label: str
+    times_s: Seconds
+    lines: Indices
+    columns: Mapping[str, "pd.Series[str]"]
+    assumed_zone: str | None
+
+    @property
+    def is_synthetic(self) -> bool:
+        return SOURCE_COLUMN in self.columns and bool((self.columns[SOURCE_COLUMN] == SYNTHETIC).any())
+
+    def series(self, name: str, zone: ZoneInfo) -> Series:
+        numbers = self._numbers(name)
+        order = np.lexsort((np.isnan(numbers), self.times_s))
+        times_s, numbers, lines = self.times_s[order], numbers[order], self.lines[order]
+
+        repeated = np.diff(times_s, prepend=times_s[0] - 1) == 0
+        for row in np.flatnonzero(repeated & ~np.isnan(numbers) & (numbers != np.roll(numbers, 1)))[:1]:
+            raise InputError(
+                f'{self.label}, line {lines[row]}: "{name}" is {numbers[row]:g} here, but {numbers[row - 1]:g} '
+                f"for the same time on line {lines[row - 1]}. Keep one of the two rows."
+            )
+        times_s, numbers, lines = times_s[~repeated], numbers[~repeated], lines[~repeated]
+
+        interval_s = _usual_spacing(times_s)
+        given = ~np.isnan(numbers)
+        local = pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
+        on_the_hour = (local.minute == 0) & (local.second == 0)
+        if interval_s < HOUR_S and on_the_hour[given].all():  # an hourly column in a finer file
+            times_s, numbers, lines, interval_s = times_s[given], numbers[given], lines[given], HOUR_S
+        ends_s = times_s + interval_s
+        if interval_s == _DAY_S:  # a day's value holds until the same time on the clock, 23 to 25 hours later
+            ends_s = self._same_time_tomorrow(times_s, local)
+        for row in np.flatnonzero((times_s[1:] < ends_s[:-1]) | (times_s[1:] % np.gcd(interval_s, 60) > 0))[:1]:
+            raise InputError(
+                f"{self.label}, line {lines[row + 1]}: this row is {(times_s[row + 1] - times_s[row]) / 60:g} minutes "
+                f"after line {lines[row]}, but most rows are {interval_s / 60:g} minutes apart. Use one interval."
+            )
+        return Series(name, self.label, interval_s, times_s, ends_s, numbers, lines)
+
+    def _same_time_tomorrow(self, times_s: Seconds, local: pd.DatetimeIndex) -> Seconds:
+        if local.hour.nunique() > 1:  # the file keeps a clock with no daylight saving
+            return times_s + _DAY_S
+        return np.array([(time + dt.timedelta(days=1)).timestamp() for time in local.to_pydatetime()], np.int64)
+
+    def _numbers(self, name: str) -> Array:
+        cells = self.columns[name].str.strip()
+        numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+        for row in np.flatnonzero(~np.isfinite(numbers) & ~cells.str.lower().isin(_NO_VALUE).to_numpy())[:1]:
+            raise InputError(
+                f'{self.label}, line {self.lines[row]}: "{name}" is "{cells.iloc[row]}", which is not a plain number. '
+                "Write it like -1234.5, or leave the cell empty."
+            )
+        return numbers
+
+
+def _usual_spacing(times_s: Seconds) -> int:
+    spacings, counts = np.unique(np.diff(times_s), return_counts=True)
+    return int(spacings[np.argmax(counts)]) if len(spacings) else HOUR_S

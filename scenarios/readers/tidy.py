@@ -1,0 +1,56 @@
+"""A tidy CSV file: a column of ISO 8601 interval starts, and one column for each series."""
+
+import csv
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from microbid.scenarios.errors import InputError
+from microbid.scenarios.readers.table import Table
+from microbid.scenarios.readers.times import read_times
+
+
+def read_tidy(text: str, label: str, timezone: str) -> Table:
+    rows = _rows(text, label)
+    header_line, header = next(rows, (1, []))
+    names = [name.strip() for name in header]
+    if len(names) < 2:
+        raise InputError(
+            f"{label}, line {header_line}: expected a header with a time column and at least one series, "
+            'such as "time,da_energy". Make that the first line.'
+        )
+    for position, name in enumerate(names):
+        if name and name in names[:position]:
+            raise InputError(f'{label}, line {header_line}: two columns are named "{name}". Rename one.')
+
+    lines, cells = [], []
+    for line, row in rows:
+        if any(cell.strip() for cell in row[len(names) :]):
+            raise InputError(
+                f"{label}, line {line}: there are {len(row)} values, but the header has {len(names)}. "
+                "Use a point for decimals, and no thousands separators."
+            )
+        lines.append(line)
+        cells.append((row + [""] * len(names))[: len(names)])
+    if not cells:
+        raise InputError(f"{label}: there are no rows below the header. Add the data.")
+
+    frame = pd.DataFrame(cells, dtype=object)
+    time_column = next((position for position, name in enumerate(names) if name.lower() == "time"), 0)
+    times_s, assumed_zone = read_times(frame[time_column], lines, label, timezone)
+    columns = {name: frame[position] for position, name in enumerate(names) if name and position != time_column}
+    return Table(label, times_s, np.array(lines), columns, assumed_zone)
+
+
+def _rows(text: str, label: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty, with its line number."""
+    first_line = text.lstrip().partition("\n")[0]
+    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=first_line.count), skipinitialspace=True)
+    try:
+        for row in reader:
+            if "".join(row).strip():
+                yield reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"{label}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None

@@ -1,0 +1,58 @@
+"""A series as its file gave it, and how it is laid on the calendar's grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from microbid.scenarios.calendar import HOUR_S, Calendar, Seconds
+from microbid.scenarios.values import Array, Indices
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rows in order of time. Each holds from its start to its end, and an empty one is NaN."""
+
+    name: str
+    file: str
+    interval_s: int
+    starts_s: Seconds
+    ends_s: Seconds
+    numbers: Array
+    lines: Indices
+
+    def on_grid(self, calendar: Calendar, step_s: int) -> Array:
+        """Coarser rows are held and finer ones are averaged. A step that is not wholly covered is NaN."""
+        end_s = calendar.time_s(calendar.steps)
+        rows = ~np.isnan(self.numbers) & (self.ends_s > calendar.start_s) & (self.starts_s < end_s)
+        starts = np.maximum(self.starts_s[rows], calendar.start_s) - calendar.start_s
+        ends = np.minimum(self.ends_s[rows], end_s) - calendar.start_s
+
+        piece_s = int(np.gcd.reduce(np.concatenate([[step_s], starts, ends])))
+        counts = (ends - starts) // piece_s
+        pieces = np.repeat(starts // piece_s - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        pieces_per_step, steps = step_s // piece_s, (end_s - calendar.start_s) // step_s
+        totals = np.bincount(pieces // pieces_per_step, np.repeat(self.numbers[rows], counts), steps)
+        is_whole = np.bincount(pieces // pieces_per_step, minlength=steps) == pieces_per_step
+        return np.where(is_whole, totals / pieces_per_step, np.nan)
+
+    def history(self, calendar: Calendar) -> tuple[Array, Seconds]:
+        """Hourly means by day and clock hour, and when each was complete. A repeated hour keeps its first copy."""
+        hourly = self.on_grid(calendar, HOUR_S)
+        hour_ends_s = calendar.start_s + HOUR_S * np.arange(1, len(hourly) + 1)
+        known_s = hour_ends_s
+        if len(self.ends_s):  # a daily mean is not known until its day is over
+            known_s = np.maximum(known_s, self.ends_s[np.searchsorted(self.starts_s, hour_ends_s) - 1])
+
+        cells = np.concatenate([24 * row + day.clock_hours for row, day in enumerate(calendar.days)])
+        cells, first_copy = np.unique(cells, return_index=True)
+        history, history_known_s = np.full(24 * len(calendar.days), np.nan), np.zeros(24 * len(calendar.days), np.int64)
+        history[cells], history_known_s[cells] = hourly[first_copy], known_s[first_copy]
+        return history.reshape(-1, 24), history_known_s.reshape(-1, 24)
+
+    def place(self, time_s: int) -> str:
+        """The file, and the line of the first row without a value after `time_s`, or else of the nearest row."""
+        if not len(self.lines):
+            return self.file
+        row = min(int(np.searchsorted(self.ends_s, time_s, side="right")), len(self.lines) - 1)
+        empty = np.flatnonzero(np.isnan(self.numbers[row:]) & (self.starts_s[row:] < time_s + HOUR_S))
+        return f"{self.file}, line {self.lines[row + (empty[0] if len(empty) else 0)]}"

@@ -1,0 +1,106 @@
+"""A setting that can change with time: a number, a series, a scaled series, or 24 numbers by hour of the clock."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator
+from pydantic_core import core_schema
+
+from microbid.scenarios.errors import Mistake, suggest
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+_FORMS = "Write a number, a series' name, {series: NAME, scale: X} or {by_hour: [24 numbers]}."
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    """`scale` times the series, or times the hour's number, or alone."""
+
+    scale: float = 1.0
+    series: str | None = None
+    by_hour: tuple[float, ...] | None = None
+    at_daily_peak: bool = False
+    """Stands for the day's highest value, all day long."""
+    kind: Literal["any", "share", "power"] = field(default="any", compare=False)
+
+    def over_day(self, clock_hours: Indices, series: Callable[[str], Array]) -> Array:
+        """One number for each of a day's intervals, given their hours on the clock and a source of series."""
+        if self.series is not None:
+            numbers = self.scale * series(self.series)
+        elif self.by_hour is not None:
+            numbers = self.scale * np.array(self.by_hour)[clock_hours]
+        else:
+            numbers = np.full(len(clock_hours), self.scale)
+        return np.full_like(numbers, numbers.max()) if self.at_daily_peak else numbers
+
+    def out_of_range(self, numbers: Array) -> tuple[int, str] | None:
+        """The position of a number that this kind of value cannot take, and the rule that it breaks."""
+        if self.kind == "share" and len(wrong := np.flatnonzero((numbers < 0) | (numbers > 1 + 1e-9))):
+            return int(wrong[0]), "it must be a share between 0 and 1. For 25%, write 0.25"
+        # Meters show small negative readings, such as a panel's draw at night. A negative total is a sign mistake.
+        if self.kind == "power" and np.nansum(numbers) < 0:
+            return int(np.nanargmin(numbers)), "it must be given as positive MW. Change its sign"
+        return None
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        writer = core_schema.plain_serializer_function_ser_schema(_write)
+        return core_schema.no_info_plain_validator_function(_read, serialization=writer)
+
+
+ZERO = Value(0.0)
+
+
+def _read(given: Any) -> Value:
+    if isinstance(given, Value):
+        return given
+    if isinstance(given, str) and given.strip():
+        return Value(series=given.strip())
+    if not isinstance(given, dict):
+        return Value(_number(given))
+    for key in given:
+        if key not in (keys := ("series", "scale", "by_hour")):
+            raise Mistake(f'has no key "{key}". {suggest(str(key), keys)}', key=str(key))
+    if (given.get("series") is None) == (given.get("by_hour") is None):
+        raise Mistake(f'needs either "series" or "by_hour". {_FORMS}')
+    scale = _number(given.get("scale", 1.0), "scale")
+    if given.get("series") is not None:
+        return Value(scale, series=str(given["series"]).strip())
+    hours = given["by_hour"]
+    if not isinstance(hours, list | tuple | np.ndarray) or len(hours) != 24:
+        raise Mistake("must be a list of 24 numbers, the first for the hour from 00:00.", "by_hour")
+    return Value(scale, by_hour=tuple(_number(number, "by_hour", hour) for hour, number in enumerate(hours)))
+
+
+def _number(given: Any, *path: str | int) -> float:
+    if isinstance(given, bool) or not isinstance(given, int | float | np.number) or not math.isfinite(given):
+        fix = "Write a finite number." if path else _FORMS
+        raise Mistake(f"is {'empty' if given in (None, '') else repr(given)}. {fix}", *path)
+    return float(given)
+
+
+def _write(value: Value) -> Any:
+    if value.series is not None:
+        return value.series if value.scale == 1 else {"series": value.series, "scale": value.scale}
+    return value.scale if value.by_hour is None else {"by_hour": list(value.by_hour), "scale": value.scale}
+
+
+def _of_kind(kind: Literal["share", "power"]) -> AfterValidator:
+    def check(value: Value) -> Value:
+        value = replace(value, kind=kind)
+        numbers = value.scale * np.array(value.by_hour or [1.0])
+        if value.series is None and (wrong := value.out_of_range(numbers)):  # a series is checked once it is read
+            raise Mistake(f"is {numbers[wrong[0]]:g}, but {wrong[1]}.")
+        return value
+
+    return AfterValidator(check)
+
+
+ShareValue = Annotated[Value, _of_kind("share")]
+PowerValue = Annotated[Value, _of_kind("power")]

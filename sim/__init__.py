@@ -1,0 +1,1 @@
+"""One run: the study file, the Mesa model and its day, and the run folder."""

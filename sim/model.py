@@ -1,0 +1,76 @@
+"""The Mesa model. One step is one market day."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+import mesa
+
+from microbid.agents.iso import Iso
+from microbid.agents.operator import Operator
+from microbid.agents.site import Site
+from microbid.scenarios.calendar import Day
+from microbid.sim.data import Data, load_data
+from microbid.sim.study import Study
+from microbid.sim.study_file import StudyLike, load_study
+
+
+class MarketModel(mesa.Model):
+    """Step it by hand, or with `run_model`. After a step, each operator's `expected` and `realized` are that day's."""
+
+    def __init__(self, study: StudyLike, data: Data | None = None) -> None:
+        self.study = study = load_study(study)
+        super().__init__(rng=study.seed)
+        self.data = data or load_data(study)
+        self.iso = Iso(self, study.market, self.data.world)
+        self.operators = mesa.agent.AgentSet(list(self._create_operators(study)), random=self.random)
+        # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+        calendar = self.data.world.calendar
+        self.days = calendar.days[calendar.position(study.start) :]
+        self._settled = 0
+
+    @property
+    def day(self) -> dt.date | None:
+        """The last day to have been settled."""
+        return self.days[self._settled - 1].date if self._settled else None
+
+    def step(self) -> None:
+        if not self.running:
+            raise RuntimeError(f"The study ended on {self.study.end}.")
+        today, *later = self.days[self._settled : self._settled + 2]
+        self._run_to_gate()
+        for tomorrow in later:
+            self._trade(tomorrow)
+        self.operators.do("operate", until=today.steps)
+        self.iso.settle(today, self.operators)
+        self._settled += 1
+        self.running = bool(later)
+
+    def _bid_for_last_day(self) -> None:
+        """From the midnight before the last day's gate, run up to that gate, and leave the bids unopened."""
+        if len(self.days) > 1:
+            self._run_to_gate()
+        self.iso.call_for_bids(self.days[-1], self.operators)
+
+    def _run_to_gate(self) -> None:
+        """The morning of the next day to be run."""
+        today = self.days[self._settled]
+        if not self._settled:
+            self._trade(today)  # the first bid is made on the day before, from the devices' initial state
+        self.iso.open_day(today, self.operators)
+        self.operators.do("operate", until=today.gate_step)
+
+    def _trade(self, day: Day) -> None:
+        self.iso.call_for_bids(day, self.operators)
+        self.iso.clear_day_ahead(day, self.operators)
+
+    def _create_operators(self, study: Study) -> Iterator[Operator]:
+        sites: dict[tuple[str, tuple[str, ...], bool], Site] = {}
+        for name, settings in study.operators.items():
+            microgrid, products = study.microgrids[settings.microgrid], study.products_of(settings)
+            is_passive = settings.strategy.is_passive
+            key = (settings.microgrid, products, is_passive)
+            if key not in sites:
+                sites[key] = Site(microgrid.parked() if is_passive else microgrid, study.market, products)
+            yield Operator(self, name, sites[key], settings.strategy)

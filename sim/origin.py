@@ -1,0 +1,33 @@
+"""Where a study came from, so that a message can point at its line."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from microbid.scenarios.errors import InputError, Mistake
+
+Place = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Origin:
+    label: str = "study"
+    folder: Path = field(default_factory=Path.cwd)
+    """What the study's paths are relative to."""
+    lines: Mapping[Place, int] = field(default_factory=dict)
+    overridden: tuple[Place, ...] = ()
+
+    def error(self, mistake: Mistake) -> InputError:
+        path = tuple(map(str, mistake.path))
+        where = self.where(path if mistake.key is None else (*path, mistake.key))
+        return InputError(f"{where}: {'.'.join(path) or 'the study'} {mistake.complaint}")
+
+    def where(self, path: Place) -> str:
+        """The file and the line of `path`, or of the nearest setting around it that the file spells out."""
+        for override in self.overridden:
+            if path[: len(override)] == override or (override[: len(path)] == path and path not in self.lines):
+                return f"{self.label}, with --set {'.'.join(override)}"
+        for depth in range(len(path), -1, -1):
+            if path[:depth] in self.lines:
+                return f"{self.label}, line {self.lines[path[:depth]]}"
+        return self.label

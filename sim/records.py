@@ -1,0 +1,127 @@
+"""Turn a settled day into rows of the run's tables."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from microbid.agents.operator import Book, Operator
+from microbid.market.bids import clean_mw
+from microbid.market.ledger import ISO
+from microbid.market.prices import Prices
+from microbid.market.products import ENERGY
+from microbid.market.settlement import instructed_mw
+from microbid.scenarios.calendar import Day
+from microbid.scenarios.values import Array
+from microbid.sim.tables import SPILL, Rows
+
+Records = Iterator[tuple[str, Rows]]
+"""Each block of rows, with the name of its table."""
+
+_NODE = "system"
+
+
+def price_records(day: Day, prices: Prices) -> Records:
+    for product, price in _day_ahead(day, prices).items():
+        yield (
+            "prices",
+            {"time": day.hour_times_s, "market": "day_ahead", "product": product, "node": _NODE, "price": price},
+        )
+    real_time = {"market": "real_time", "product": ENERGY, "node": _NODE}
+    yield "prices", real_time | {"time": day.step_times_s, "price": prices.real_time}
+
+
+def operator_records(operator: Operator, prices: Prices) -> Records:
+    book = operator.today
+    for records in (
+        bid_records(book),
+        _awards(operator, prices),
+        _operation(operator, prices),
+        _money(book),
+        _log(book),
+    ):
+        for table, rows in records:
+            yield table, {"day": book.day.date, "operator": operator.name, **rows}
+
+
+def bid_records(book: Book) -> Records:
+    for product, offer in book.proposal.bid.items():
+        for segment, (mw, price) in enumerate(zip(offer.mw.T, offer.price.T, strict=True)):
+            yield (
+                "bids",
+                {"time": book.day.hour_times_s, "product": product, "segment": segment, "mw": mw, "price": price},
+            )
+
+
+def _day_ahead(day: Day, prices: Prices) -> dict[str, Array]:
+    return {name: day.by_hour(price) for name, price in {ENERGY: prices.day_ahead, **prices.capacity}.items()}
+
+
+def _awards(operator: Operator, prices: Prices) -> Records:
+    book = operator.today
+    day_ahead = _day_ahead(book.day, prices)
+    for product in (ENERGY, *operator.site.products):
+        mw, price = book.awards[product], day_ahead[product]
+        yield "awards", {"time": book.day.hour_times_s, "product": product, "mw": mw, "price": price}
+
+
+def _operation(operator: Operator, prices: Prices) -> Records:
+    book, site = operator.today, operator.site
+    times, readings = book.day.step_times_s, book.plant.readings
+    for position, device in enumerate(site.microgrid.devices):
+        responses = [reading.responses[position] for reading in readings]
+        yield (
+            "dispatch",
+            {
+                "time": times,
+                "device": device,
+                "mw": clean_mw(np.array([response.mw for response in responses])),
+                "soc_mwh": np.array([response.state.get("soc_mwh") for response in responses], float).round(9),
+                "on": np.array([response.on for response in responses], float),
+            },
+        )
+    spilled_mw = np.array([reading.spilled_mw for reading in readings])
+    if len(steps := np.flatnonzero(spilled_mw)):
+        yield (
+            "dispatch",
+            {"time": times[steps], "device": SPILL, "mw": -spilled_mw[steps], "soc_mwh": np.nan, "on": np.nan},
+        )
+    yield (
+        "meter",
+        {
+            "time": times,
+            "instructed_mw": clean_mw(instructed_mw(site.market, book.duty.awards, prices)),
+            "metered_mw": clean_mw(np.array([reading.metered_mw for reading in readings])),
+        },
+    )
+
+
+def _money(book: Book) -> Records:
+    for entry in book.statement:
+        if entry.price.any() or entry.counterparty == ISO:  # a cost that the user never set gets no rows
+            steps = np.flatnonzero(entry.quantity)
+            if len(steps):
+                yield (
+                    "ledger",
+                    {
+                        "time": book.day.step_times_s[steps],
+                        "line": entry.line,
+                        "counterparty": entry.counterparty,
+                        "detail": entry.detail,
+                        "quantity": entry.quantity[steps],
+                        "price": entry.price[steps],
+                        "amount": entry.amount[steps],
+                    },
+                )
+    for line, amount in book.proposal.expected.items():
+        if amount:
+            yield "expected", {"line": line, "amount": amount}
+    yield "daily", {"expected": book.expected, "realized": book.realized}
+
+
+def _log(book: Book) -> Records:
+    for (kind, status), run in groupby(book.solves, key=lambda solve: (solve.kind, solve.status)):
+        gaps, seconds = np.array([(solve.gap, solve.seconds) for solve in run]).T
+        yield "solves", {"kind": kind, "status": status, "gap": gaps, "seconds": seconds}
+    for event, detail in book.events:
+        yield "events", {"kind": event, "detail": detail}

@@ -1,0 +1,76 @@
+"""A finished run, as DataFrames."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from microbid.scenarios.errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "run.json"
+
+
+def _table(name: str, doc: str) -> "cached_property[pd.DataFrame]":
+    def load(run: "Run") -> pd.DataFrame:
+        frame: pd.DataFrame = run._load(name).to_pandas()
+        return frame
+
+    load.__doc__ = doc
+    return cached_property(load)
+
+
+class Run:
+    """Each table is read when it is first used. `info` is the content of run.json, and `path` is its folder, if any."""
+
+    summary = _table("summary", "One row for each operator.")
+    daily = _table("daily", "Each day's expected and realized profit.")
+    expected = _table("expected", "What each bid promised, by ledger line.")
+    ledger = _table("ledger", "Every payment. In each row, amount = quantity × price.")
+    prices = _table("prices", "Day-ahead and real-time prices.")
+    bids = _table("bids", "Each step of each bid.")
+    awards = _table("awards", "What the day-ahead market awarded.")
+    dispatch = _table("dispatch", "What each device did.")
+    meter = _table("meter", "The instruction and the meter reading at the tie.")
+    solves = _table("solves", "Each solve's status, gap and time.")
+    events = _table("events", "Fallbacks, rejected bids and spills.")
+
+    def __init__(self, info: Mapping[str, Any], load: Callable[[str], pa.Table], path: Path | None = None) -> None:
+        self.info, self.path, self._load = info, path, load
+
+    def __repr__(self) -> str:
+        study, label = self.info["study"], " on synthetic data" if self.info["synthetic"] else ""
+        table = self.summary[["operator", "strategy", "expected", "realized", "capture"]]
+        return f"Run from {study['start']} to {study['end']}{label}\n{table.to_string(index=False)}"
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open the folder that a finished run wrote."""
+    folder, manifest = Path(path).absolute(), Path(path) / MANIFEST
+    try:
+        info = json.loads(manifest.read_text("utf-8"))
+        version, is_complete = int(info["format_version"]), info["complete"]
+    except OSError:
+        raise InputError(f"{path}: there is no {MANIFEST} here. Name the folder that a run wrote.") from None
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{manifest}: this file is damaged. Run the study again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{manifest}: a newer microbid wrote this run (format {version}). Upgrade microbid.")
+    if not is_complete:
+        raise InputError(f"{path}: this run did not finish. Run the study again, with --force.")
+
+    def load(name: str) -> pa.Table:
+        try:
+            return pq.read_table(folder / f"{name}.parquet")
+        except (OSError, pa.ArrowException):
+            raise InputError(
+                f"{folder / name}.parquet: this file is missing or damaged. Run the study again."
+            ) from None
+
+    return Run(info, load, folder)

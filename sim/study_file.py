@@ -1,0 +1,123 @@
+"""Load a study from a file or a dict, and turn whatever is wrong with it into one plain message."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from microbid.scenarios.errors import InputError, Mistake, suggest
+from microbid.scenarios.readers.text import decode, read_bytes
+from microbid.sim.origin import Origin
+from microbid.sim.study import Study
+from microbid.sim.yaml_file import parse_yaml
+
+StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
+
+_FIXES = {
+    "float_parsing": "Write a plain number, such as 2.5",
+    "float_type": "Write a plain number, such as 2.5",
+    "finite_number": "Write a finite number",
+    "int_parsing": "Write a whole number",
+    "int_type": "Write a whole number",
+    "int_from_float": "Write a whole number",
+    "greater_than": "It must be above {gt:g}",
+    "greater_than_equal": "It must be {ge:g} or more",
+    "literal_error": "Choose from: {expected}",
+    "string_type": "Write a name",
+    "tuple_type": "Write a list, such as [a, b]",
+    "dict_type": "Write keys with their values, such as {{key: value}}",
+    "model_type": "Write keys with their values, such as {{key: value}}",
+    "model_attributes_type": "Write keys with their values, such as {{key: value}}",
+}
+
+
+def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
+    """A checked study. `overrides` maps dotted keys, such as "market.imbalance", to the values that replace them."""
+    if isinstance(study, Study):
+        if not overrides:
+            return study
+        given, origin = study.model_dump(), study._origin
+    elif isinstance(study, Mapping):
+        given, origin = study, Origin()
+    else:
+        label = os.fspath(study)
+        given, lines = parse_yaml(decode(read_bytes(Path(label), label), label), label)
+        origin = Origin(label, Path(label).absolute().parent, lines)
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'{origin.where(())}: a study is a set of keys, such as "start:". See what microbid init writes.'
+        )
+
+    given = _unshared(given)
+    for key, value in (overrides or {}).items():
+        origin = replace(origin, overridden=(*origin.overridden, tuple(key.split("."))))
+        _override(given, key, _unshared(value), origin)
+    try:
+        loaded = Study.model_validate(given)
+    except ValidationError as invalid:
+        raise origin.error(_as_mistake(invalid.errors()[0], given)) from None
+    loaded._origin = origin
+    return loaded
+
+
+def _unshared(given: Any) -> Any:
+    """A deep copy in which a YAML alias no longer shares its anchor's settings, so an override changes one place."""
+    if isinstance(given, Mapping):
+        return {str(key): _unshared(value) for key, value in given.items()}
+    return [_unshared(item) for item in given] if isinstance(given, list | tuple) else given
+
+
+def _override(given: Any, key: str, value: Any, origin: Origin) -> None:
+    parts = key.split(".")
+    for depth, part in enumerate(parts):
+        index: str | int = part
+        if isinstance(given, list) and part.isdecimal() and int(part) < len(given):
+            index = int(part)
+        elif not isinstance(given, dict):
+            fix = "Number its items from 0." if isinstance(given, list) else "Set the whole of it instead."
+            raise origin.error(Mistake(f'has no part "{part}". {fix}', *parts[:depth], key=part))
+        if depth == len(parts) - 1:
+            given[index] = value
+        else:
+            if isinstance(given, dict) and given.get(part) is None:
+                given[part] = {}
+            elif part == "strategy" and isinstance(given[part], str):
+                given[part] = {"type": given[part]}
+            given = given[index]
+
+
+def _as_mistake(error: ErrorDetails, given: Any) -> Mistake:
+    path, context, kind = _path_in(given, error["loc"]), error.get("ctx", {}), error["type"]
+    if isinstance(cause := context.get("error"), Mistake):
+        return Mistake(cause.complaint, *path, *cause.path, key=cause.key)
+    if kind == "missing":
+        return Mistake(f'needs the key "{path[-1]}". Add it.', *path[:-1])
+    if kind == "union_tag_not_found":
+        return Mistake('needs the key "type". Add it.', *path)
+    if kind == "union_tag_invalid":
+        known = [tag.strip("' ") for tag in context["expected_tags"].split(",")]
+        return Mistake(f'has an unknown type "{context["tag"]}". {suggest(context["tag"], known)}', *path, key="type")
+    shown = "empty" if error["input"] is None else repr(error["input"])
+    fix = _FIXES[kind].format(**context) if kind in _FIXES else error["msg"]
+    return Mistake(f"is {shown if len(shown) < 60 else shown[:56] + ' ...'}. {fix}.", *path)
+
+
+def _path_in(given: Any, location: tuple[str | int, ...]) -> list[str | int]:
+    """Pydantic's location, without the `type` that it inserts after a device or a strategy."""
+    path: list[str | int] = []
+    may_be_type = False
+    for part in location:
+        if may_be_type and part == (given.get("type") if isinstance(given, dict) else given):
+            may_be_type = False
+            continue
+        path.append(part)
+        may_be_type = True
+        try:
+            given = given[part]
+        except (LookupError, TypeError):
+            given = None
+    return path

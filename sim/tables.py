@@ -1,0 +1,63 @@
+"""The tables of a run: their columns, and how blocks of rows become Arrow tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+SPILL = "(spill)"
+"""In `dispatch`, the device that stands for dumped energy."""
+
+SUMMARY_COLUMNS = (
+    *("operator", "strategy", "microgrid", "data", "days", "expected", "realized", "capture"),
+    *("stored_start_mwh", "stored_end_mwh", "fallbacks", "rejected_bids"),
+)
+
+_TIME, _DAY, _TEXT, _NUMBER = pa.timestamp("us", "UTC"), pa.date32(), pa.string(), pa.float64()
+_COLUMN_TYPES = {"time": _TIME, "day": _DAY, "segment": pa.int64()} | dict.fromkeys(
+    ("operator", "market", "product", "node", "device", "line", "counterparty", "detail", "kind", "status"), _TEXT
+)
+_COLUMNS = {
+    "prices": ("time", "market", "product", "node", "price"),
+    "bids": ("time", "operator", "product", "segment", "mw", "price"),
+    "awards": ("time", "operator", "product", "mw", "price"),
+    "dispatch": ("time", "operator", "device", "mw", "soc_mwh", "on"),
+    "meter": ("time", "operator", "instructed_mw", "metered_mw"),
+    "ledger": ("time", "day", "operator", "line", "counterparty", "detail", "quantity", "price", "amount"),
+    "expected": ("day", "operator", "line", "amount"),
+    "daily": ("day", "operator", "expected", "realized"),
+    "solves": ("day", "operator", "kind", "status", "gap", "seconds"),
+    "events": ("day", "operator", "kind", "detail"),
+}
+SCHEMAS = {
+    name: pa.schema([(column, _COLUMN_TYPES.get(column, _NUMBER)) for column in columns])
+    for name, columns in _COLUMNS.items()
+}
+
+Rows = Mapping[str, Any]
+"""A block of rows. A column is an array, or one value for all of them. Times are seconds since 1970."""
+
+
+def row_count(rows: Rows) -> int:
+    return next((len(column) for column in rows.values() if isinstance(column, np.ndarray)), 1)
+
+
+def to_arrow(table: str, blocks: Sequence[Rows]) -> pa.Table:
+    schema = SCHEMAS[table]
+    if not blocks:
+        return schema.empty_table()
+    counts = [row_count(rows) for rows in blocks]
+    block_of_row = np.repeat(np.arange(len(blocks)), counts)
+    columns = []
+    for column in schema:
+        parts = [rows[column.name] for rows in blocks]
+        if column.type in (_TEXT, _DAY):
+            columns.append(pa.array(parts, column.type).take(block_of_row))
+        else:
+            numbers = np.concatenate(
+                [p if isinstance(p, np.ndarray) else [p] * n for p, n in zip(parts, counts, strict=True)]
+            )
+            numbers = numbers * 1_000_000 if column.type == _TIME else numbers + 0  # adding 0 turns −0.0 into 0.0
+            columns.append(pa.array(numbers, column.type, from_pandas=True))
+    return pa.Table.from_arrays(columns, schema=schema)

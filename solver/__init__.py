@@ -1,0 +1,1 @@
+"""A Pyomo model, compiled once and then re-solved in HiGHS with new numbers."""

@@ -1,0 +1,125 @@
+"""The one place that talks to HiGHS: an LP that stays loaded, and a MIP for the cases that need one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from microbid.solver.problem import Array, Indices, SolveFailed
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+
+_LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
+_MIP_OPTIONS = {
+    # A limit on nodes gives the same answer on every run, which a limit on time does not.
+    "mip_max_nodes": 20_000,
+    # On models this small, heuristics and restarts cost more than they save.
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+
+
+@dataclass(frozen=True)
+class LinearProgram:
+    """Maximise cost @ x + offset, with row_lower ≤ matrix @ x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    matrix: csr_array
+    cost: Array
+    offset: float
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+
+    def objective(self, x: Array) -> float:
+        return float(self.cost @ x) + self.offset
+
+
+class WarmLp:
+    """Solves a run of similar LPs. HiGHS is told only what changed, and starts from its last basis."""
+
+    def __init__(self) -> None:
+        self._highs: Any = None
+        self._loaded: LinearProgram | None = None
+
+    def solve(self, lp: LinearProgram) -> Array | None:
+        """The optimum, or None if the LP is infeasible."""
+        if self._loaded is None:
+            self._highs = _load(lp, _LP_OPTIONS)
+        else:
+            self._update(self._loaded, lp)
+        self._loaded = lp
+        status = _run(self._highs)
+        if status != _Status.kOptimal and status not in _INFEASIBLE:
+            self._highs = _load(lp, _LP_OPTIONS)  # an old basis can stall the simplex method
+            status = _run(self._highs)
+        if status in _INFEASIBLE:
+            return None
+        if status != _Status.kOptimal:
+            raise SolveFailed(self._highs.modelStatusToString(status))
+        return _point(self._highs, lp)
+
+    def _update(self, old: LinearProgram, new: LinearProgram) -> None:
+        if new.matrix is not old.matrix:
+            cells = new.matrix.tocoo()
+            for cell in np.flatnonzero(new.matrix.data != old.matrix.data):
+                self._highs.changeCoeff(cells.row[cell], cells.col[cell], cells.data[cell])
+        if new.cost is not old.cost and len(at := np.flatnonzero(new.cost != old.cost)):
+            self._highs.changeColsCost(len(at), at, new.cost[at])
+        if len(at := np.flatnonzero((new.lower != old.lower) | (new.upper != old.upper))):
+            self._highs.changeColsBounds(len(at), at, new.lower[at], new.upper[at])
+        if len(at := np.flatnonzero((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper))):
+            self._highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
+
+
+def solve_mip(lp: LinearProgram, integers: Indices, gap: float, start: Array | None) -> tuple[Array, float] | None:
+    """The best point with these columns integral and a bound on the optimum, or None if there is no such point."""
+    for presolve in ("on", "off"):  # presolve has been known to call a feasible model infeasible
+        highs = _load(lp, _MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve})
+        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start)), start)
+        status = _run(highs)
+        if status in (_Status.kOptimal, _Status.kSolutionLimit):
+            return _point(highs, lp), float(highs.getInfo().mip_dual_bound)
+    if status in _INFEASIBLE:
+        return None
+    raise SolveFailed(highs.modelStatusToString(status))
+
+
+def _load(lp: LinearProgram, options: dict[str, Any]) -> Any:
+    highs = highspy.Highs()
+    for name, value in ({"output_flag": False, "threads": 1} | options).items():
+        highs.setOptionValue(name, value)
+    matrix = lp.matrix
+    rows, columns = matrix.shape
+    highs.addCols(columns, lp.cost, lp.lower, lp.upper, 0, [], [], [])
+    loaded = highs.addRows(rows, lp.row_lower, lp.row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    if loaded == highspy.HighsStatus.kError or highs.getNumCol() != columns:
+        raise SolveFailed("HiGHS refused the model")
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    highs.changeObjectiveOffset(lp.offset)
+    return highs
+
+
+def _run(highs: Any) -> Any:
+    if highs.run() == highspy.HighsStatus.kError:
+        # HiGHS has one thread pool, and refuses to resize it if the user's own code started it.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    return highs.getModelStatus()
+
+
+def _point(highs: Any, lp: LinearProgram) -> Array:
+    if highs.getInfoValue("primal_solution_status")[1] != _FEASIBLE:
+        raise SolveFailed("no feasible point")
+    x: Array = np.minimum(np.maximum(highs.getSolution().col_value, lp.lower), lp.upper)
+    return x

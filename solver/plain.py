@@ -1,0 +1,71 @@
+"""The slow, ordinary way: put the numbers into the Pyomo model itself. It is the fast path's reference."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Constraint, ConstraintList, Objective, SolverFactory, Var, maximize, quicksum, value
+from pyomo.opt import TerminationCondition
+
+from microbid.solver.problem import DEFAULT_GAP, Problem, SolveFailed
+from microbid.solver.program import shape_of
+from microbid.solver.variables import interval_of, is_input, last_resorts
+
+
+def fill(model: Any, problem: Problem) -> None:
+    """Make a fresh `model` an ordinary MILP with no last resort allowed, ready for any solver or for `model.write`."""
+
+    def pairs(component: Any, numbers: Any) -> Any:
+        return zip(component.values(), np.broadcast_to(numbers, shape_of(component)).ravel().tolist(), strict=True)
+
+    for group in last_resorts(model):
+        for variable in group:
+            variable.setub(0)
+    for variable in model.component_objects(Var):
+        if is_input(variable):
+            for member, number in pairs(variable, problem.inputs[variable.name]):
+                member.fix(number)
+        else:
+            for member in variable.values():
+                if interval_of(member) < problem.first:
+                    member.bounds = (None, None)
+                    member.fix(0, skip_validation=True)
+    for constraint in model.component_data_objects(Constraint):
+        if interval_of(constraint) < problem.first:
+            constraint.deactivate()
+    terms = (pair for name, price in problem.prices for pair in pairs(model.find_component(name), price))
+    profit = quicksum(price * quantity for quantity, price in terms if interval_of(quantity) >= problem.first)
+    model.profit = Objective(expr=profit, sense=maximize)
+
+
+def solve_plain(model: Any, problem: Problem, interval_hours: Sequence[float], gap: float = DEFAULT_GAP) -> float:
+    """The optimal objective, from Pyomo's own interface to HiGHS, with every integer enforced."""
+    fill(model, problem)
+    if _solve(model, gap):
+        return float(value(model.profit))
+
+    groups = [[member for variable in group for member in variable.values()] for group in last_resorts(model)]
+    for group in groups:
+        for member in group:
+            member.setub(None)
+    model.profit.deactivate()
+    model.held_down = ConstraintList()
+    for group in filter(None, groups):
+        total = quicksum(interval_hours[interval_of(member)] * member for member in group)
+        model.least = Objective(expr=total)
+        if not _solve(model, 0.0):
+            raise SolveFailed("infeasible")
+        model.held_down.add(total <= value(total) + 1e-7)
+        model.del_component(model.least)
+    model.profit.activate()
+    if not _solve(model, gap):
+        raise SolveFailed("infeasible")
+    return float(value(model.profit))
+
+
+def _solve(model: Any, gap: float) -> bool:
+    results = SolverFactory("appsi_highs").solve(model, load_solutions=False, options={"mip_rel_gap": gap})
+    if results.solver.termination_condition != TerminationCondition.optimal:
+        return False
+    model.solutions.load_from(results)
+    return True

@@ -1,0 +1,57 @@
+"""What goes into a solve and what comes out. Components go by their Pyomo names, such as `device[0].soc_mwh`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+DEFAULT_GAP = 1e-4
+
+
+class SolveFailed(Exception):
+    """The solver gave no usable answer. The message is its status."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One set of numbers for a model. The objective is to maximise Σ price × named quantity."""
+
+    inputs: Mapping[str, Array | float]
+    prices: Sequence[tuple[str, Array | float]]
+    first: int = 0
+    """Earlier intervals are past: their variables are zero, and their constraints are dropped."""
+    guess: Mapping[str, Array] = field(default_factory=dict)
+    """Likely values of integer variables, NaN where there is none. They only speed up the search."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Where a component lies in a flat vector. Its last axis is the interval."""
+
+    span: slice
+    shape: tuple[int, ...]
+
+    def of(self, vector: Array) -> Array:
+        return vector[self.span].reshape(self.shape)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The value of every variable and named expression, by name."""
+
+    objective: float
+    gap: float
+    is_optimal: bool
+    """False if the search stopped at its limit on nodes before it closed the gap."""
+    values: Array
+    slots: Mapping[str, Slot]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.slots[name].of(self.values)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.slots

@@ -1,0 +1,164 @@
+"""Compile a Pyomo model into arrays, so that new inputs and prices become an LP with no Pyomo in the way."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Expression, Var, quicksum
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from microbid.solver.problem import Array, Indices, Slot
+from microbid.solver.variables import interval_of, is_input, last_resorts
+
+
+class AffineMap:
+    """Expressions that are affine in the decisions x, once the inputs are known: matrix(inputs) @ x + offset(inputs).
+
+    `inputs` ends in a 1, so that a plain constant is one more input.
+    """
+
+    def __init__(self, expressions: Sequence[Any], column_of: dict[int, int], input_of: dict[int, int]) -> None:
+        one = len(input_of)
+        entries: list[tuple[int, int, int, float]] = []  # row, column, input, factor
+        offsets: list[tuple[int, int, int, float]] = []  # row, input, input, factor
+        for row, expression in enumerate(expressions):
+            for factor, variables in _terms(expression):
+                columns = [column_of[id(v)] for v in variables if id(v) in column_of]
+                given = [input_of[id(v)] for v in variables if id(v) in input_of] + [one, one]
+                if len(columns) > 1:
+                    raise ValueError(f"{variables[0].name} multiplies {variables[1].name}. The model must be linear.")
+                if columns:
+                    entries.append((row, columns[0], given[0], factor))
+                else:
+                    offsets.append((row, given[0], given[1], factor))
+
+        self.shape = (len(expressions), len(column_of))
+        rows, columns_, inputs, factors = _unzip(entries)
+        cells, cell_of_entry = np.unique(rows * self.shape[1] + columns_, return_inverse=True)
+        self._rows, self._columns = np.divmod(cells, self.shape[1])
+        self._cells = csr_array((factors, (cell_of_entry, inputs)), shape=(len(cells), one + 1))
+        self._offsets = _unzip(offsets)
+        self.coefficient_inputs = np.unique(inputs)
+
+    def matrix(self, inputs: Array) -> csr_array:
+        """Its pattern of cells is the same for all inputs."""
+        starts = np.searchsorted(self._rows, np.arange(self.shape[0] + 1))
+        return csr_array((self._cells @ inputs, self._columns, starts), shape=self.shape)
+
+    def offset(self, inputs: Array) -> Array:
+        rows, left, right, factors = self._offsets
+        return np.bincount(rows, factors * inputs[left] * inputs[right], self.shape[0]).astype(float)
+
+
+@dataclass(frozen=True)
+class Program:
+    """A compiled model. It never changes, so any number of solvers can share it."""
+
+    input_slots: dict[str, Slot]
+    input_count: int
+    value_slots: dict[str, Slot]
+    """Positions in the vector of decisions followed by named expressions."""
+    value_interval: Indices
+    quantities: AffineMap
+
+    column_lower: Array
+    column_upper: Array
+    integers: Indices
+    last_resorts: list[tuple[Indices, Array]]
+    """For each rank, its columns and their weights. The program's last rows hold these sums."""
+
+    constraints: AffineMap
+    row_lower: Array
+    row_upper: Array
+    row_interval: Indices
+
+    limits: AffineMap
+    """Constraints on a single decision. They become its bounds, which makes the LP much smaller."""
+    limit_lower: Array
+    limit_upper: Array
+    limit_column: Indices
+    limit_factor: Array
+
+
+def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
+    """`interval_hours` weighs last resorts, so that a short interval counts for less than a long one."""
+    variables = list(model.component_objects(Var))
+    input_slots, inputs = _lay_out(v for v in variables if is_input(v))
+    decision_slots, decisions = _lay_out(v for v in variables if not is_input(v))
+    expression_slots, expressions = _lay_out(model.component_objects(Expression), start=len(decisions))
+    column_of = {id(v): column for column, v in enumerate(decisions)}
+    input_of = {id(v): position for position, v in enumerate(inputs)}
+
+    rows, limits = [], []  # each: lower, body, upper, interval
+    for constraint in model.component_data_objects(Constraint, active=True):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        form = generate_standard_repn(body)
+        row = (-np.inf if lower is None else lower, form, np.inf if upper is None else upper, interval_of(constraint))
+        decided = [v for v in form.linear_vars if id(v) in column_of]
+        is_limit = len(decided) == 1 and not form.quadratic_vars and interval_of(decided[0]) == row[3]
+        (limits if is_limit else rows).append(row)
+
+    ranks = []
+    for group in last_resorts(model):
+        members = [member for variable in group for member in variable.values()]
+        weights = [interval_hours[interval_of(member)] for member in members]
+        ranks.append((np.array([column_of[id(member)] for member in members], np.intp), np.array(weights)))
+        total = quicksum(weight * member for weight, member in zip(weights, members, strict=True))
+        rows.append((-np.inf, generate_standard_repn(total), np.inf, len(interval_hours)))
+
+    limit_map = AffineMap([row[1] for row in limits], column_of, input_of)
+    limit_cells = limit_map.matrix(np.ones(len(inputs) + 1))
+    return Program(
+        input_slots=input_slots,
+        input_count=len(inputs),
+        value_slots=decision_slots | expression_slots,
+        value_interval=np.array([interval_of(member) for member in decisions + expressions], np.intp),
+        quantities=AffineMap([generate_standard_repn(e.expr) for e in expressions], column_of, input_of),
+        column_lower=np.array([-np.inf if v.lb is None else v.lb for v in decisions], float),
+        column_upper=np.array([np.inf if v.ub is None else v.ub for v in decisions], float),
+        integers=np.flatnonzero([v.is_integer() for v in decisions]),
+        last_resorts=ranks,
+        constraints=AffineMap([row[1] for row in rows], column_of, input_of),
+        row_lower=np.array([row[0] for row in rows], float),
+        row_upper=np.array([row[2] for row in rows], float),
+        row_interval=np.array([row[3] for row in rows], np.intp),
+        limits=limit_map,
+        limit_lower=np.array([row[0] for row in limits], float),
+        limit_upper=np.array([row[2] for row in limits], float),
+        limit_column=limit_cells.indices.astype(np.intp),
+        limit_factor=limit_cells.data,
+    )
+
+
+def shape_of(component: Any) -> tuple[int, ...]:
+    """One axis for each index set, such as (products, intervals)."""
+    if not component.is_indexed():
+        return (1,)
+    return tuple(len(axis) for axis in component.index_set().subsets())
+
+
+def _lay_out(components: Iterable[Any], start: int = 0) -> tuple[dict[str, Slot], list[Any]]:
+    slots = {}
+    members: list[Any] = []
+    for component in components:
+        begin = start + len(members)
+        members += component.values()
+        slots[component.name] = Slot(slice(begin, start + len(members)), shape_of(component))
+    return slots, members
+
+
+def _terms(form: Any) -> Iterable[tuple[float, tuple[Any, ...]]]:
+    if form.nonlinear_expr is not None:
+        raise ValueError(f"{form.nonlinear_expr} is not linear. One input may multiply one decision, and no more.")
+    if form.constant:
+        yield form.constant, ()
+    yield from zip(form.linear_coefs, ((v,) for v in form.linear_vars), strict=True)
+    yield from zip(form.quadratic_coefs, form.quadratic_vars, strict=True)
+
+
+def _unzip(terms: list[tuple[int, int, int, float]]) -> tuple[Indices, Indices, Indices, Array]:
+    table = np.array(terms, float).reshape(-1, 4)
+    first, second, third = table[:, :3].astype(np.intp).T.copy()
+    return first, second, third, table[:, 3].copy()
