@@ -114,7 +114,7 @@ class Dispatcher:
         self._tomorrow = None
 
     def _safe_set_points(self, step: int) -> list[SetPoint]:
-        """Generators and batteries keep to the last good plan. Loads and renewables run free, as its numbers are old."""
+        """Generators and batteries keep to the last good plan. Loads and renewables run free: it is stale."""
         devices = self.planner.site.microgrid.devices.values()
         if self._last is None:
             return [SetPoint()] * len(devices)

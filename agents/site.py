@@ -76,7 +76,8 @@ class Site:
         outlook, starts_h = situation.outlook, situation.horizon.starts_h
         ahead_h = starts_h - starts_h[situation.first]
         is_first = (ahead_h == 0).astype(float)
-        inputs, terms = {}, []
+        inputs: dict[str, Array] = {}
+        terms: list[Term] = []
         for position, device in enumerate(self.microgrid.devices.values()):
             block, state = f"device[{position}]", situation.opening[position]
             inputs |= {f"{block}.{name}": numbers for name, numbers in device.inputs(outlook, state, ahead_h).items()}

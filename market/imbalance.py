@@ -62,7 +62,7 @@ class Imbalance(Settings):
         """$/MWh for the energy itself.
 
         Under two prices, a real-time price above the day-ahead one shows that the system is short. A deviation that
-        helps gets the day-ahead price and one that hurts gets the real-time price, which is always the worse of the two.
+        helps gets the day-ahead price and one that hurts gets the real-time price: always the worse of the two.
         """
         if self.base_price == "two_price":
             return (np.maximum if side == "short" else np.minimum)(prices.day_ahead, prices.real_time)

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from typing import Any, Literal
 
-from pydantic import field_serializer, field_validator
+from pydantic import Field, field_serializer, field_validator
 
 from microbid.market.imbalance import Imbalance
 from microbid.market.prices import Prices
@@ -23,7 +23,7 @@ class Market(Settings):
     day_ahead_price: Value = Value(series="da_energy")
     real_time_price: Value = Value(series="rt_energy")
     day_ahead_spread: Share = 0.0
-    products: dict[str, Product] = {}
+    products: dict[str, Product] = Field(default_factory=dict)
     imbalance: Imbalance = Imbalance()
 
     @field_validator("gate_closure", mode="before")

@@ -77,6 +77,9 @@ class Calendar:
     def __getitem__(self, date: dt.date) -> Day:
         return self.days[self.position(date)]
 
+    def between(self, first: dt.date, last: dt.date) -> list[Day]:
+        return self.days[self.position(first) : self.position(last) + 1]
+
     def position(self, date: dt.date) -> int:
         return (date - self.days[0].date).days
 

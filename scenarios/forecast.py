@@ -28,4 +28,5 @@ def recent_profile(past: Array, date: dt.date) -> Array:
     weights = day_weights[:, None] * ~np.isnan(recent)
     seen = np.flatnonzero(weights.any(axis=0))
     profile = np.nansum(weights * recent, axis=0)[seen] / weights.sum(axis=0)[seen]
-    return np.interp(np.arange(24), seen, profile, period=24)  # an hour never seen lies between its neighbours
+    # An hour never seen lies between its neighbours.
+    return np.asarray(np.interp(np.arange(24), seen, profile, period=24))

@@ -13,8 +13,8 @@ from microbid.scenarios.values import Array
 def synthetic_data(first: dt.date, last: dt.date, timezone: str, seed: int) -> pd.DataFrame:
     """Hourly prices in $/MWh, and load, wind and solar as shares of a site's peak. A later `last` only adds rows."""
     times = pd.date_range(first, last + dt.timedelta(days=1), freq="h", tz=timezone, inclusive="left")
-    hour, weekend = times.hour.to_numpy(), times.dayofweek.to_numpy() >= 5
-    summer = -np.cos(2 * np.pi * (times.dayofyear.to_numpy() - 20) / 365)
+    hour, weekend = times.hour.to_numpy(), times.day_of_week.to_numpy() >= 5
+    summer = -np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 20) / 365)
     seeds = np.random.SeedSequence(seed)
 
     def drift(memory_h: float) -> Array:

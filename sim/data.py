@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from microbid.agents.strategies.oracle import Oracle
-from microbid.scenarios.calendar import HOUR_S, Calendar
+from microbid.scenarios.calendar import HOUR_S, Calendar, Day
 from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.errors import Path as Place
 from microbid.scenarios.gaps import describe_gap, find_gaps, interpolated, interpolated_by_day, refuse_gaps
@@ -24,6 +24,8 @@ from microbid.sim.study import Study
 
 FORECAST_SUFFIX = "_forecast"
 _HISTORY_DAYS = 731
+_DAYS_AFTER = 31
+"""How far past the end to look for the other side of a gap."""
 
 
 @dataclass
@@ -50,6 +52,8 @@ def load_data(study: Study, until_last_gate: bool = False) -> Data:
 
 class _Loader:
     calendar: Calendar
+    run_days: list[Day]
+    run_steps: slice
 
     def __init__(self, study: Study, until_last_gate: bool) -> None:
         self.study, self.until_last_gate = study, until_last_gate
@@ -75,6 +79,8 @@ class _Loader:
             if name in self.forecast_names and any(name + FORECAST_SUFFIX in table.columns for table in self.tables)
         }
         self.calendar = self._calendar(list(actuals.values()))
+        self.run_days = self.calendar.between(study.start, study.end)
+        self.run_steps = slice(self.calendar.span(self.run_days[0]).start, self.calendar.span(self.run_days[-1]).stop)
         tracks = {name: self._track(actuals[name], forecasts.get(name)) for name in reversed(actuals)}
         world = World(self.calendar, tracks, study.market.energy_prices, study.market.day_ahead_series)
 
@@ -127,15 +133,20 @@ class _Loader:
         study = self.study
         begins = [dt.datetime.fromtimestamp(s.starts_s[0], self.zone).date() for s in actuals if len(s.starts_s)]
         first = max(min([*begins, study.start - dt.timedelta(days=1)]), study.start - dt.timedelta(days=_HISTORY_DAYS))
-        return Calendar(first, study.end, study.timezone, study.step_minutes, study.market.gate_closure)
+        return Calendar(
+            first,
+            study.end + dt.timedelta(days=_DAYS_AFTER),
+            study.timezone,
+            study.step_minutes,
+            study.market.gate_closure,
+        )
 
     def _track(self, actual: Series, forecast: Series | None) -> Track:
         calendar, name = self.calendar, actual.name
-        first = calendar.span(calendar[self.study.start]).start
-        run_days = needed = slice(first, calendar.steps)
+        first, needed = self.run_steps.start, self.run_steps
         is_day_ahead = name in self.study.market.day_ahead_series
         if self.until_last_gate and not any(name in o.strategy.foreseen([name]) for o in self.study.operators.values()):
-            gate_day = calendar.days[-2]
+            gate_day = calendar[self.study.end - dt.timedelta(days=1)]
             span = calendar.span(gate_day)
             needed = slice(first, max(first, span.stop if is_day_ahead else span.start + gate_day.gate_step))
 
@@ -143,7 +154,7 @@ class _Loader:
         numbers = np.concatenate([interpolated(numbers)[: needed.stop], np.full(calendar.steps - needed.stop, np.nan)])
         published = None
         if forecast is not None:
-            published = interpolated_by_day(self._on_grid(forecast, run_days, hourly=is_day_ahead), calendar)
+            published = interpolated_by_day(self._on_grid(forecast, self.run_steps, hourly=is_day_ahead), calendar)
         return Track(numbers, published, *actual.history(calendar))
 
     def _on_grid(self, series: Series, needed: slice, hourly: bool) -> Array:
@@ -156,9 +167,8 @@ class _Loader:
         return numbers
 
     def _check_range(self, place: Place, value: Value, series: Series, numbers: Array) -> None:
-        first = self.calendar.span(self.calendar[self.study.start]).start
-        if wrong := value.out_of_range(value.scale * numbers[first:]):
-            step, rule = first + wrong[0], wrong[1]
+        if wrong := value.out_of_range(value.scale * numbers[self.run_steps]):
+            step, rule = self.run_steps.start + wrong[0], wrong[1]
             source = f'"{series.name}" in {series.place(self.calendar.time_s(step))}'
             raise Mistake(f"reaches {value.scale * numbers[step]:g} ({source}), but {rule}, or set a scale.", *place)
 
@@ -171,9 +181,9 @@ class _Loader:
             if name not in self.forecast_names or name == study.market.energy_prices.real_time_series:
                 continue
             published = world.tracks[name].forecast
-            run_days = self.calendar.days[self.calendar.position(study.start) :]
             day = next(
-                (d for d in run_days if published is None or np.isnan(published[self.calendar.span(d)]).any()), None
+                (d for d in self.run_days if published is None or np.isnan(published[self.calendar.span(d)]).any()),
+                None,
             )
             if day is not None and np.isnan(world.view(day).past(name)).all():
                 raise Mistake(

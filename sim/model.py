@@ -17,6 +17,8 @@ from microbid.sim.study_file import StudyLike, load_study
 class MarketModel(mesa.Model):
     """Step it by hand, or with `run_model`. After a step, each operator's `expected` and `realized` are that day's."""
 
+    running: bool
+
     def __init__(self, study: StudyLike, data: Data | None = None) -> None:
         self.study = study = load_study(study)
         super().__init__(rng=study.seed)
@@ -26,8 +28,7 @@ class MarketModel(mesa.Model):
         # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
-        calendar = self.data.world.calendar
-        self.days = calendar.days[calendar.position(study.start) :]
+        self.days = self.data.world.calendar.between(study.start, study.end)
         self._settled = 0
 
     @property

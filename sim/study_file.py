@@ -37,6 +37,7 @@ _FIXES = {
 
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
     """A checked study. `overrides` maps dotted keys, such as "market.imbalance", to the values that replace them."""
+    given: Any
     if isinstance(study, Study):
         if not overrides:
             return study

@@ -7,6 +7,7 @@ import pandas as pd
 
 from microbid.agents.microgrid import States
 from microbid.agents.operator import Operator
+from microbid.agents.strategies.oracle import Oracle
 from microbid.market.ledger import all_lines, totals
 from microbid.sim.study import Study
 from microbid.sim.tables import SUMMARY_COLUMNS
@@ -60,11 +61,11 @@ def capture(study: Study, realized: Mapping[str, float], name: str) -> float:
     """
     own = study.operators[name]
     peers = {key: peer for key, peer in study.operators.items() if peer.microgrid == own.microgrid}
-    floors = [realized[key] for key, peer in peers.items() if peer.strategy.type == "passive"]
+    floors = [realized[key] for key, peer in peers.items() if peer.strategy.is_passive]
     oracles = [
         (study.products_of(peer) == study.products_of(own), realized[key])
         for key, peer in peers.items()
-        if peer.strategy.type == "oracle"
+        if isinstance(peer.strategy, Oracle)
     ]
     if not floors or not oracles or (lead := max(oracles)[1] - floors[0]) < _SMALLEST_LEAD:
         return float("nan")

@@ -1,4 +1,4 @@
-"""Read YAML safely, and remember each key's line. It is YAML 1.2, in which 10:00 and no are text, and 1e-4 is a number."""
+"""Read YAML safely, and remember each key's line. In YAML 1.2, 10:00 and no are text, and 1e-4 is a number."""
 
 from typing import Any
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Constraint, Expression, Var, quicksum
@@ -11,6 +11,13 @@ from scipy.sparse import csr_array
 
 from microbid.solver.problem import Array, Indices, Slot
 from microbid.solver.variables import interval_of, is_input, last_resorts
+
+
+class _Row(NamedTuple):
+    lower: float
+    body: Any
+    upper: float
+    interval: int
 
 
 class AffineMap:
@@ -91,13 +98,16 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
     column_of = {id(v): column for column, v in enumerate(decisions)}
     input_of = {id(v): position for position, v in enumerate(inputs)}
 
-    rows, limits = [], []  # each: lower, body, upper, interval
+    rows: list[_Row] = []
+    limits: list[_Row] = []
     for constraint in model.component_data_objects(Constraint, active=True):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         form = generate_standard_repn(body)
-        row = (-np.inf if lower is None else lower, form, np.inf if upper is None else upper, interval_of(constraint))
+        row = _Row(
+            -np.inf if lower is None else lower, form, np.inf if upper is None else upper, interval_of(constraint)
+        )
         decided = [v for v in form.linear_vars if id(v) in column_of]
-        is_limit = len(decided) == 1 and not form.quadratic_vars and interval_of(decided[0]) == row[3]
+        is_limit = len(decided) == 1 and not form.quadratic_vars and interval_of(decided[0]) == row.interval
         (limits if is_limit else rows).append(row)
 
     ranks = []
@@ -106,9 +116,9 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         weights = [interval_hours[interval_of(member)] for member in members]
         ranks.append((np.array([column_of[id(member)] for member in members], np.intp), np.array(weights)))
         total = quicksum(weight * member for weight, member in zip(weights, members, strict=True))
-        rows.append((-np.inf, generate_standard_repn(total), np.inf, len(interval_hours)))
+        rows.append(_Row(-np.inf, generate_standard_repn(total), np.inf, len(interval_hours)))
 
-    limit_map = AffineMap([row[1] for row in limits], column_of, input_of)
+    limit_map = AffineMap([row.body for row in limits], column_of, input_of)
     limit_cells = limit_map.matrix(np.ones(len(inputs) + 1))
     return Program(
         input_slots=input_slots,
@@ -120,13 +130,13 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         column_upper=np.array([np.inf if v.ub is None else v.ub for v in decisions], float),
         integers=np.flatnonzero([v.is_integer() for v in decisions]),
         last_resorts=ranks,
-        constraints=AffineMap([row[1] for row in rows], column_of, input_of),
-        row_lower=np.array([row[0] for row in rows], float),
-        row_upper=np.array([row[2] for row in rows], float),
-        row_interval=np.array([row[3] for row in rows], np.intp),
+        constraints=AffineMap([row.body for row in rows], column_of, input_of),
+        row_lower=np.array([row.lower for row in rows], float),
+        row_upper=np.array([row.upper for row in rows], float),
+        row_interval=np.array([row.interval for row in rows], np.intp),
         limits=limit_map,
-        limit_lower=np.array([row[0] for row in limits], float),
-        limit_upper=np.array([row[2] for row in limits], float),
+        limit_lower=np.array([row.lower for row in limits], float),
+        limit_upper=np.array([row.upper for row in limits], float),
         limit_column=limit_cells.indices.astype(np.intp),
         limit_factor=limit_cells.data,
     )

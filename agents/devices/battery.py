@@ -89,21 +89,22 @@ class Battery(Device):
             share = self.soc_initial if self.soc_day_end is None else self.soc_day_end
             return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= share * self.capacity_mwh
 
-        directions = list(dict.fromkeys(product.direction for product in frame.products.values()))
-
-        @b.Constraint(directions, b.intervals)
-        def awards_fit_the_inverter(b: Block, direction: str, t: int) -> Any:
+        @b.Constraint(["high", "low"] if frame.products else [], b.intervals)
+        def awards_fit_the_inverter(b: Block, end: str, t: int) -> Any:
+            """Both ends matter with any product: one that is partly called moves the base point the other way."""
             high, low = high_and_low(b, frame, t)
-            return high <= self.discharge_mw if direction == "up" else low >= -self.charge_mw
+            return high <= self.discharge_mw if end == "high" else low >= -self.charge_mw
 
-        @b.Constraint(directions, ["start", "end"], b.intervals)
-        def awards_can_be_sustained(b: Block, direction: str, moment: str, t: int) -> Any:
-            """Stored energy covers every award, fully called, for its sustain time (Wang et al., eq. 27)."""
-            soc_mwh = soc_before(t) if moment == "start" else b.soc_mwh[t]
+        @b.Constraint(["up", "down"], b.intervals)
+        def awards_can_be_sustained(b: Block, direction: str, t: int) -> Any:
+            """Stored energy covers every award, fully called, for its sustain time (Wang et al., eq. 27).
+
+            Each row takes the worse end of the interval. That equals a row for each end, and its LP is tighter.
+            """
             up_mwh, down_mwh = sustained_mwh(held_at(b, frame, t), frame.products)
             if direction == "up":
-                return soc_mwh - up_mwh / self.discharge_efficiency >= self.min_mwh
-            return soc_mwh + down_mwh * self.charge_efficiency <= self.max_mwh
+                return b.delivered_mwh[t] + up_mwh <= self._deliverable_mwh(soc_before(t))
+            return b.charged_mwh[t] + down_mwh <= self._absorbable_mwh(soc_before(t))
 
     def accounts(self) -> tuple[Account, ...]:
         return Account("wear", "delivered_mwh", self.wear_cost), Account("wear", "charged_mwh", self.charge_cost)
@@ -138,8 +139,8 @@ class Battery(Device):
     def _stored_mwh(self, charged_mwh: Any, delivered_mwh: Any) -> Any:
         return self.charge_efficiency * charged_mwh - delivered_mwh / self.discharge_efficiency
 
-    def _deliverable_mwh(self, soc_mwh: float) -> float:
+    def _deliverable_mwh(self, soc_mwh: Any) -> Any:
         return (soc_mwh - self.min_mwh) * self.discharge_efficiency
 
-    def _absorbable_mwh(self, soc_mwh: float) -> float:
+    def _absorbable_mwh(self, soc_mwh: Any) -> Any:
         return (self.max_mwh - soc_mwh) / self.charge_efficiency

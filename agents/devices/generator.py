@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from pyomo.core import Binary, Constraint, NonNegativeReals, UnitInterval, Var
 
 from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, SetPoint, State, carried
-from microbid.agents.devices.holding import clip, held_at, held_within, high_and_low, swing_mw
+from microbid.agents.devices.holding import clip, held_at, held_within, swing_mw
 from microbid.market.products import NON_SPIN
 from microbid.market.settlement import Account
 from microbid.scenarios.errors import Mistake
@@ -71,19 +71,27 @@ class Generator(Device):
         def output_mwh(b: Block, t: int) -> Any:
             return b.output_mw[t] * frame.horizon.hours[t]
 
-        def spinning_mw(t: int) -> dict[str, Any]:
-            held_mw = held_at(b, frame, t)
-            if b.component("standby_mw") is not None:
-                held_mw[NON_SPIN] -= b.standby_mw[t]
-            return held_mw
+        def standby_mw(t: int) -> Any:
+            return 0 if b.component("standby_mw") is None else b.standby_mw[t]
+
+        def swing(t: int) -> tuple[Any, Any]:
+            held_mw = {
+                name: mw - (standby_mw(t) if name == NON_SPIN else 0) for name, mw in held_at(b, frame, t).items()
+            }
+            return swing_mw(held_mw, frame.products, frame.deployment(t))
+
+        @b.Expression(b.intervals)
+        def running_mw(b: Block, t: int) -> Any:
+            """A unit that is off delivers the called share of its non-spin without counting as committed."""
+            return b.output_mw[t] - frame.deployment(t).get(NON_SPIN, 0) * standby_mw(t)
 
         @b.Expression(b.intervals)
         def high_mw(b: Block, t: int) -> Any:
-            return high_and_low(b, frame, t, spinning_mw(t))[0]
+            return b.running_mw[t] + swing(t)[0]
 
         @b.Expression(b.intervals)
         def low_mw(b: Block, t: int) -> Any:
-            return high_and_low(b, frame, t, spinning_mw(t))[1]
+            return b.running_mw[t] - swing(t)[1]
 
         @b.Constraint(b.intervals)
         def high_is_within_capacity(b: Block, t: int) -> Any:
@@ -141,7 +149,7 @@ class Generator(Device):
         if self.ramp_mw_per_h is None:
             return
         hours = frame.horizon.hours
-        output_before = carried(b, "output_mw")
+        output_before = carried(b, "running_mw")
 
         def ramp(way: str, t: int, span_h: float, rise_mw: Any, fall_mw: Any) -> Any:
             if self._ramp_mw(span_h) == self.max_mw:
@@ -152,7 +160,7 @@ class Generator(Device):
 
         @b.Constraint(["up", "down"], [t for t in b.intervals if hours[t] < 1])
         def output_can_ramp(b: Block, way: str, t: int) -> Any:
-            return ramp(way, t, hours[t], b.output_mw[t] - output_before(t), output_before(t) - b.output_mw[t])
+            return ramp(way, t, hours[t], b.running_mw[t] - output_before(t), output_before(t) - b.running_mw[t])
 
         if self._ramp_mw(1) < self.max_mw:
             high_before, low_before = carried(b, "high_mw"), carried(b, "low_mw")
@@ -163,7 +171,7 @@ class Generator(Device):
                 return ramp(way, t, 1, b.high_mw[t] - low(t), high(t) - b.low_mw[t])
 
     def inputs(self, outlook: Outlook, state: State, ahead_h: Array) -> Mapping[str, Array]:
-        locked = ahead_h < state["locked_h"] - _TOLERANCE
+        locked = (ahead_h < state["locked_h"] - _TOLERANCE).astype(np.float64)
         return {"must_run": locked * state["on"], "must_rest": locked * (1 - state["on"])}
 
     def accounts(self) -> tuple[Account, ...]:
@@ -186,12 +194,12 @@ class Generator(Device):
         else:
             locked_h = opening["locked_h"] - hours.sum()
         return self._state(
-            bool(on[-1]), float(locked_h), *(plan(name)[-1] for name in ("output_mw", "high_mw", "low_mw"))
+            bool(on[-1]), float(locked_h), *(plan(name)[-1] for name in ("running_mw", "high_mw", "low_mw"))
         )
 
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
         was_on = bool(state["on"])
-        before_mw, high_before, low_before = (state.get(name, 0.0) for name in ("output_mw", "high_mw", "low_mw"))
+        before_mw, high_before, low_before = (state.get(name, 0.0) for name in ("running_mw", "high_mw", "low_mw"))
         if now.hours < 1:
             high_before = low_before = before_mw
         on = was_on if state["locked_h"] > _TOLERANCE or not self._needs_commitment else order.on
@@ -205,15 +213,16 @@ class Generator(Device):
             mw = clip(clip(order.mw or 0.0, least_low, most_high), least, most)
             held_mw = held_within(order.held_mw, now, mw, least_low, most_high)
             up_mw, down_mw = swing_mw(held_mw, now.products, now.deployment)
+            after = self._state(on, locked_h, mw, mw + up_mw, mw - down_mw)
         else:
-            mw = up_mw = down_mw = 0.0
             is_free = locked_h + now.hours <= _TOLERANCE
-            held_mw = {NON_SPIN: min(order.held_mw.get(NON_SPIN, 0.0), self._start_stop_mw(1))} if is_free else {}
-            held_mw = {name: held for name, held in held_mw.items() if held}
+            standby_mw = min(order.held_mw.get(NON_SPIN, 0.0), self._start_stop_mw(1)) if is_free else 0.0
+            mw, held_mw = now.deployment.get(NON_SPIN, 0.0) * standby_mw, {NON_SPIN: standby_mw}
+            after = self._state(on, locked_h, 0.0, 0.0, 0.0)
 
         usage = {"output_mwh": mw * now.hours, "start": float(on > was_on), "stop": float(on < was_on)}
-        is_running = on if self._needs_commitment else mw + up_mw > _TOLERANCE
-        return Response(mw, held_mw, usage, self._state(on, locked_h, mw, mw + up_mw, mw - down_mw), is_running)
+        is_running = on if self._needs_commitment else mw + sum(held_mw.values()) > _TOLERANCE
+        return Response(mw, held_mw, usage, after, is_running)
 
     def parked(self) -> Self:
         return self.model_validate({"max_mw": 0, "cost": 0})
@@ -228,11 +237,11 @@ class Generator(Device):
     def _minimum_h(self, on: bool) -> float:
         return self.min_up_h if on else self.min_down_h
 
-    def _state(self, on: bool, locked_h: float, output_mw: float, high_mw: float, low_mw: float) -> State:
+    def _state(self, on: bool, locked_h: float, running_mw: float, high_mw: float, low_mw: float) -> State:
         """Only what can bind, so that two states are equal whenever they allow the same plans."""
         state = {"on": float(on), "locked_h": max(locked_h, 0.0)}
         if self.ramp_mw_per_h is not None:
-            state["output_mw"] = float(output_mw)
+            state["running_mw"] = float(running_mw)
         if self._ramp_mw(1) < self.max_mw:
             state |= {"high_mw": float(high_mw), "low_mw": float(low_mw)}
         return state

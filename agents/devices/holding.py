@@ -25,7 +25,7 @@ def swing_mw(held_mw: Mapping[str, Any], products: Mapping[str, Product], called
 
 
 def sustained_mwh(held_mw: Mapping[str, Any], products: Mapping[str, Product]) -> tuple[Any, Any]:
-    """The energy that the up products take, and that the down products bring, if called in full for their sustain time."""
+    """The energy that up products take, and that down products bring, if fully called for their sustain time."""
     up, down = 0, 0
     for name, mw in held_mw.items():
         if products[name].is_up:
@@ -39,8 +39,8 @@ def held_at(b: Block, frame: Frame, t: int) -> dict[str, Any]:
     return {name: b.held_mw[name, t] for name in frame.products}
 
 
-def high_and_low(b: Block, frame: Frame, t: int, held_mw: Mapping[str, Any] | None = None) -> tuple[Any, Any]:
-    up, down = swing_mw(held_at(b, frame, t) if held_mw is None else held_mw, frame.products, frame.deployment(t))
+def high_and_low(b: Block, frame: Frame, t: int) -> tuple[Any, Any]:
+    up, down = swing_mw(held_at(b, frame, t), frame.products, frame.deployment(t))
     return b.output_mw[t] + up, b.output_mw[t] - down
 
 
@@ -52,14 +52,10 @@ def held_within(held_mw: Mapping[str, float], now: Moment, mw: float, least: flo
     return scaled_to_fit(held_mw, (up, most - mw), (down, mw - least))
 
 
-def share_that_fits(*needs: tuple[float, float]) -> float:
-    """Each need is a pair: the room that it takes, and the room that there is."""
-    return min((max(room, 0.0) / need for need, room in needs if need > max(room, 0.0) + _TOLERANCE), default=1.0)
-
-
 def scaled_to_fit(held_mw: Mapping[str, float], *needs: tuple[float, float]) -> Mapping[str, float]:
-    share = share_that_fits(*needs)
-    return held_mw if share == 1 else {name: share * mw for name, mw in held_mw.items()}
+    """Each need is a pair: the room that `held_mw` takes, and the room that there is."""
+    shares = [max(room, 0.0) / need for need, room in needs if need > max(room, 0.0) + _TOLERANCE]
+    return {name: min(shares) * mw for name, mw in held_mw.items()} if shares else held_mw
 
 
 def clip(number: float, least: float, most: float) -> float:

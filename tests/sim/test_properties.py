@@ -9,7 +9,9 @@ import pytest
 
 import microbid
 from microbid.agents.planner import Planner
+from microbid.solver.fast import Solver
 from microbid.solver.plain import solve_plain
+from microbid.solver.problem import SolveFailed
 from random_studies import random_study
 
 SLACK = 2e-6
@@ -25,8 +27,10 @@ def check_battery(keys, rows, hours):
     assert np.diff(soc, prepend=keys["soc_initial"] * size) == pytest.approx(stored, abs=SLACK)
 
 
-def check_generator(keys, rows, hours):
-    mw, on = rows["mw"].to_numpy(), rows["on"].to_numpy()
+def check_generator(keys, rows, hours, called_non_spin_mw):
+    on = rows["on"].to_numpy()
+    assert (rows["mw"].to_numpy() * (1 - on) <= called_non_spin_mw + SLACK).all()
+    mw = rows["mw"].to_numpy() * on
     assert (mw <= keys["max_mw"] * on + SLACK).all() and (mw >= keys["min_mw"] * on - SLACK).all()
     was_on = float(keys["initial_mw"] > 0)
     if keys["ramp_mw_per_h"]:
@@ -46,6 +50,8 @@ def check_physics(study, run, operator):
     data = pd.read_csv(study["data"][0], index_col="time", parse_dates=True).reindex(meter.index, method="ffill")
     assert dispatch.groupby("time")["mw"].sum().to_numpy() == pytest.approx(meter.to_numpy(), abs=SLACK)
     assert meter.abs().max() <= site["tie_mw"] + SLACK
+    calls = run.ledger.query("operator == @operator and line == 'deployment' and detail == 'non_spin'")
+    called_non_spin_mw = calls.set_index("time")["quantity"].reindex(meter.index, fill_value=0).to_numpy() / hours
     for name, keys in site["devices"].items():
         rows = dispatch[dispatch["device"] == name]
         assert len(rows) == len(meter)
@@ -53,7 +59,7 @@ def check_physics(study, run, operator):
             check_battery(keys, rows, hours)
         elif keys["type"] == "generator":
             if operator != "passive":
-                check_generator(keys, rows, hours)
+                check_generator(keys, rows, hours, called_non_spin_mw)
         else:
             given, sign = (keys["mw"], -1) if keys["type"] == "load" else (keys["available_mw"], 1)
             most = np.minimum(data[given["series"]] * given["scale"], keys.get("capacity_mw", np.inf)).to_numpy()
@@ -108,9 +114,6 @@ def test_the_fast_path_equals_the_plain_milp(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(300, 300 + SEEDS // 3))
 def test_limits_hold_when_solves_fail_at_random(seed, monkeypatch):
-    from microbid.solver.fast import Solver
-    from microbid.solver.problem import SolveFailed
-
     rng, solve = np.random.default_rng(seed), Solver.solve
 
     def unreliable(solver, problem):

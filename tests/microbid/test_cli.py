@@ -1,0 +1,82 @@
+"""The installed command, as a user runs it."""
+
+import io
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import microbid as api
+
+README = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+
+
+def microbid(*arguments, cwd, status=0, **environment):
+    command = [str(Path(sys.executable).with_name("microbid")), *arguments]
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=os.environ | environment)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+@pytest.fixture
+def folder(tmp_path):
+    microbid("init", ".", cwd=tmp_path)
+    return tmp_path
+
+
+def test_from_init_through_check_to_a_run(folder):
+    checked = microbid("check", "study.yaml", cwd=folder).stdout
+    assert "SYNTHETIC" in checked and re.search(r"wind_forecast +2025-01-01 00:00 +2026-01-01 00:00 +60", checked)
+
+    settings = ("--set", "end=2025-05-02", "--set", "operators.[bold]x={microgrid: campus, strategy: passive}")
+    done = microbid("run", "study.yaml", "--out", "run", *settings, cwd=folder, COLUMNS="40")
+    assert "2/2 market days" in done.stderr and "SYNTHETIC" in done.stdout
+    summary = pd.read_csv(folder / "run/summary.csv")
+    assert len(summary) == 5 and set(summary["data"]) == {"synthetic"}
+    for row in summary.itertuples():
+        figures = f" +{row.strategy} +{row.expected:,.0f} +{row.realized:,.0f} +{row.capture:.1%}"
+        assert re.search(re.escape(row.operator) + figures, done.stdout)
+
+
+def test_bad_input_exits_2_with_one_line_and_writes_nothing(folder):
+    study = folder / "study.yaml"
+    study.write_text(study.read_text().replace("soc_min: 0.1", "charge_efficiency: 95"))
+    done = microbid("run", "study.yaml", "--out", "run", cwd=folder, status=2)
+    assert re.fullmatch(r"study\.yaml, line \d+: \S+charge_efficiency is 95, .* write 0\.95\.\n", done.stderr)
+    assert not done.stdout and not (folder / "run").exists()
+    assert "would be lost" in microbid("init", ".", cwd=folder, status=2).stderr
+
+
+def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
+    arguments = ("bid", "study.yaml", "--day", "2025-05-03", "--operator", "all_products")
+    with_hindsight = microbid(*arguments, cwd=folder).stdout
+
+    data = pd.read_csv(folder / "synthetic.csv")
+    data.loc[data["time"] >= "2025-05-02T15", ["rt_energy", "load", "wind", "solar"]] = None
+    data.loc[data["time"] >= "2025-05-03T05", "da_energy":"ramp_down"] = None
+    data[data["time"] < "2025-05-04T05"].to_csv(folder / "synthetic.csv", index=False)
+    done = microbid(*arguments, cwd=folder)
+    assert done.stdout == with_hindsight and "synthetic" in done.stderr
+    bid = pd.read_csv(io.StringIO(done.stdout))
+    assert len(bid) == 24 * 7 and bid["time"].min() == "2025-05-03T05:00:00Z"
+
+
+def test_the_demo_prints_the_table_that_the_readme_shows(tmp_path):
+    """To within 1%, since another machine may choose between equal optima differently."""
+    shown = microbid("demo", cwd=tmp_path).stdout
+    assert "SYNTHETIC" in shown
+    for row in api.open_run(tmp_path / "demo-run").summary.itertuples():
+        for text in (shown, README):
+            figures = re.search(rf"{row.operator} +{row.strategy} +([\d,]+) +([\d,]+)", text).groups()
+            assert [int(f.replace(",", "")) for f in figures] == pytest.approx([row.expected, row.realized], rel=0.01)
+        assert row.fallbacks == row.rejected_bids == 0
+    assert "--force" in microbid("demo", cwd=tmp_path, status=2).stderr
+
+
+def test_help_loads_none_of_the_heavy_libraries(tmp_path):
+    done = microbid("--help", cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1")
+    assert "typer" in done.stderr and not re.search(r"\b(pandas|mesa|pyomo|numpy)\b", done.stderr)

@@ -1,0 +1,59 @@
+import gc
+import weakref
+
+import mesa
+import pytest
+
+import microbid
+from random_studies import random_study
+from stories import JUNE_1, assert_same_tables, engine, load, study
+
+
+def test_it_can_be_stepped_by_hand_under_mesas_own_collector():
+    model = microbid.MarketModel(study({"gen": engine(max_mw=1)}, price=[40] * 24 + [50], days=2))
+    collector = mesa.DataCollector({"day": "day"}, agent_reporters={"name": "name", "realized": "realized"})
+    assert isinstance(model, mesa.Model) and [agent.name for agent in model.agents] == ["iso", "a"]
+    while model.running:
+        model.step()
+        collector.collect(model)
+    assert collector.get_agent_vars_dataframe().query("name == 'a'")["realized"].tolist() == [240, 480]
+    assert collector.model_vars["day"][0] == JUNE_1
+    with pytest.raises(RuntimeError, match="ended"):
+        model.step()
+
+
+def test_a_finished_model_is_freed():
+    model = microbid.MarketModel(study({"gen": engine()}))
+    model.run_model()
+    remains = weakref.ref(model)
+    del model
+    gc.collect()
+    assert remains() is None
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_the_same_study_gives_identical_tables_in_memory_and_on_disk(seed, tmp_path):
+    given = random_study(seed, days=3, strategies=("passive", "deterministic", "oracle"))
+    first, second = microbid.run(given), microbid.run(given, tmp_path)
+    assert_same_tables(first, second)
+    assert first.summary.equals(second.summary)
+
+
+@pytest.mark.parametrize("seed", [0, 3, 7])
+def test_adding_and_reordering_operators_changes_no_others_result(seed):
+    alone = random_study(seed, days=3)
+    crowd = random_study(seed, days=3, strategies=("oracle", "passive", "deterministic"))
+    crowd["microgrids"]["other"] = {"tie_mw": 9, "devices": {"town": load("called")}}
+    crowd["operators"] = {
+        "twin": {"microgrid": "site", "strategy": "deterministic"},
+        "stranger": {"microgrid": "other", "strategy": "deterministic"},
+    } | crowd["operators"]
+    assert_same_tables(microbid.run(alone), microbid.run(crowd), operator="deterministic")
+
+
+def test_a_bid_made_alone_is_the_one_that_the_run_makes():
+    given = random_study(0, days=4)
+    bids = microbid.run(given).bids
+    for day in (given["start"], given["end"]):
+        alone = microbid.bid(given, day, "deterministic")
+        assert alone.equals(bids[bids["time"].dt.tz_convert(given["timezone"]).dt.date == day].reset_index(drop=True))

@@ -1,0 +1,128 @@
+"""Nothing published after a gate may reach that gate's bids."""
+
+import datetime as dt
+import gc
+import types
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import microbid
+from microbid.agents.strategies.deterministic import Deterministic
+from microbid.scenarios.world import World
+from random_studies import PRODUCTS, random_data, random_study
+from stories import JUNE_1, ZONE, load, study, time_grid, write_csv
+
+DAY_AHEAD = ("da_energy", *PRODUCTS)
+
+
+def scrambled(frame, day, gate, rng):
+    """Replace all that is published after the gate for `day`. Forecasts and schedules for `day` come before it."""
+    midnight = pd.Timestamp(day, tz=ZONE)
+    gate_time = pd.Timestamp(f"{day - dt.timedelta(days=1)} {gate}", tz=ZONE)
+    ends = frame.index + (frame.index[1] - frame.index[0])
+    noisy = frame.copy()
+    for name in frame:
+        if name.endswith("_forecast") or name == "sale":
+            later = frame.index >= midnight + pd.DateOffset(days=1)
+        else:
+            later = ends > (midnight if name in DAY_AHEAD else gate_time)
+        noisy.loc[later, name] = rng.uniform(0, 200 if name.endswith("energy") else 1, later.sum())
+    return noisy
+
+
+def bids_for(run, day):
+    bids = run.bids[run.bids["time"].dt.tz_convert(ZONE).dt.date == day]
+    expected = run.expected[run.expected["day"] == day]
+    return {
+        name: (bids.query("operator == @name")["mw"].tolist(), expected.query("operator == @name")["amount"].tolist())
+        for name in run.summary["operator"]
+    }
+
+
+@pytest.mark.parametrize(
+    ("seed", "day_number", "step_minutes"), [(1, 0, 60), (2, 1, 60), (3, 2, 60), (4, 1, 60), (9, 1, 15)]
+)
+def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed, day_number, step_minutes):
+    given = random_study(
+        seed, days=day_number + 1, step_minutes=step_minutes, strategies=("passive", "deterministic", "oracle")
+    )
+    given["operators"]["schedule"] = {"microgrid": "site", "strategy": {"type": "schedule", "energy_mw": "sale"}}
+    day, rng = given["end"], np.random.default_rng(seed)
+    frame = random_data(seed, given["start"], 3).resample(f"{step_minutes}min").ffill()
+    frame["sale"] = rng.uniform(0, 0.4, len(frame))
+    if seed % 2:
+        frame["rt_energy_forecast"] = rng.uniform(0, 80, len(frame))
+
+    before = bids_for(microbid.run(given | {"data": [write_csv(frame)]}), day)
+    noisy = scrambled(frame, day, given["market"]["gate_closure"], rng)
+    after = bids_for(microbid.run(given | {"data": [write_csv(noisy)]}), day)
+    assert before.pop("oracle") != after.pop("oracle")  # so the noise can be seen by one who looks
+    assert before == after
+
+
+def first_bid(frame, **keys):
+    given = study({"town": load("town")}, **keys)
+    given["data"].append(write_csv(frame))
+    return microbid.bid(given, given["end"], "a")["mw"].tolist()
+
+
+def flat(minutes=60):
+    return pd.DataFrame({"town": 1.0}, time_grid(JUNE_1 - dt.timedelta(days=3), JUNE_1 + dt.timedelta(days=1), minutes))
+
+
+def test_the_hour_that_ends_at_the_gate_is_known_and_the_next_is_not():
+    frame = flat()
+    frame.loc["2023-05-31 09:00":"2023-05-31 10:00"] = 5
+    bid = first_bid(frame)
+    assert bid[9] < -2 and bid[10] == -1
+
+
+@pytest.mark.filterwarnings("ignore:.*was filled in")
+def test_a_value_filled_in_from_beyond_the_gate_stays_out_of_the_history():
+    frame = flat()
+    frame.loc["2023-06-01 05:00":"2023-06-01 11:00"] = np.nan
+    frame.loc["2023-06-01 12:00"] = 50
+    assert first_bid(frame, days=2, gaps="interpolate") == [-1] * 24
+
+
+@pytest.mark.filterwarnings("ignore:.*was filled in")
+def test_a_gap_in_a_forecast_is_not_filled_from_the_next_days_forecast():
+    frame = flat().assign(town_forecast=1.0)
+    frame.loc["2023-06-01 20:00":, "town_forecast"] = np.nan
+    frame.loc["2023-06-02", "town_forecast"] = 50
+    assert first_bid(frame, gaps="interpolate") == [-1] * 24
+
+
+def test_a_daily_mean_is_not_known_until_its_day_is_over():
+    frame = flat().resample("D").mean()
+    frame.loc["2023-05-31"] = 50
+    assert first_bid(frame) == [-1] * 24
+
+
+def test_nothing_that_a_strategy_is_handed_leads_to_later_data(monkeypatch):
+    secret, handed, propose = 77.125, [], Deterministic.propose
+
+    def spy(strategy, *arguments):
+        handed.append(arguments)
+        return propose(strategy, *arguments)
+
+    monkeypatch.setattr(Deterministic, "propose", spy)
+    frame = flat().assign(town_forecast=1.0)
+    frame.loc["2023-05-31 10:00":, "town"] = frame.loc["2023-06-02":, "town_forecast"] = secret
+    given = study({"town": load("town")}, days=2)
+    microbid.run(given | {"data": [*given["data"], write_csv(frame)]})
+
+    seen, waiting = set(), [handed[0]]
+    while waiting:
+        thing = waiting.pop()
+        if id(thing) in seen or isinstance(thing, type | types.ModuleType | types.FunctionType):
+            continue
+        seen.add(id(thing))
+        assert not isinstance(thing, World)
+        if isinstance(thing, np.ndarray):
+            assert secret not in thing
+            waiting.append(thing.base)
+        waiting += gc.get_referents(thing)
+    assert len(seen) > 100

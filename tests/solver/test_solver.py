@@ -1,0 +1,91 @@
+import itertools
+
+import highspy
+import numpy as np
+import pytest
+from pyomo.core import Binary, ConcreteModel, Constraint, Expression, Var
+
+from microbid.solver import search
+from microbid.solver.fast import Solver
+from microbid.solver.plain import fill
+from microbid.solver.problem import Problem, SolveFailed
+from microbid.solver.program import compile_model
+from microbid.solver.variables import input_var, last_resort_var
+
+ITEMS = range(12)
+
+
+def knapsack():
+    m = ConcreteModel()
+    m.weight, m.room = input_var(ITEMS), input_var()
+    m.taken = Var(ITEMS, domain=Binary)
+    m.carried = Expression(expr=sum(m.weight[i] * m.taken[i] for i in ITEMS))
+    m.fits = Constraint(expr=m.carried <= m.room)
+    return m
+
+
+def solver_for(model):
+    return Solver(compile_model(model, [1.0] * len(ITEMS)), gap=0.0)
+
+
+@pytest.mark.parametrize("node_limit", [1, 60])
+def test_one_compiled_model_matches_brute_force_as_its_coefficients_change(node_limit, monkeypatch):
+    """With one node, the answer has to come from HiGHS's own MIP solver."""
+    monkeypatch.setattr(search, "_NODE_LIMIT", node_limit)
+    rng, solver = np.random.default_rng(0), solver_for(knapsack())
+    choices = np.array(list(itertools.product([0, 1], repeat=len(ITEMS))))
+    for _ in range(20):
+        weight, worth, room = rng.uniform(1, 9, 12), rng.uniform(1, 9, 12), rng.uniform(5, 40)
+        guess = {"taken": rng.integers(2, size=12).astype(float)}
+        solution = solver.solve(Problem({"weight": weight, "room": room}, [("taken", worth)], guess=guess))
+        assert solution.objective == pytest.approx((choices @ worth)[choices @ weight <= room].max())
+        assert solution["carried"].item() == pytest.approx(weight @ solution["taken"])
+        assert solution.is_optimal
+
+
+def test_a_nan_is_refused_and_never_answered_with_the_last_optimum():
+    solver = solver_for(knapsack())
+    solver.solve(Problem({"weight": 1.0, "room": 3.0}, [("taken", 1.0)]))
+    for room, worth in ((np.nan, 1.0), (3.0, np.nan)):
+        with pytest.raises(SolveFailed, match="not a number"):
+            solver.solve(Problem({"weight": 1.0, "room": room}, [("taken", worth)]))
+
+
+def test_an_infeasible_problem_fails_and_the_next_one_is_solved():
+    solver = solver_for(knapsack())
+    with pytest.raises(SolveFailed, match="infeasible"):
+        solver.solve(Problem({"weight": 1.0, "room": -1.0}, [("taken", 1.0)]))
+    assert solver.solve(Problem({"weight": 1.0, "room": 3.5}, [("taken", 1.0)])).objective == 3
+
+
+def test_past_intervals_are_switched_off():
+    solution = solver_for(knapsack()).solve(Problem({"weight": 1.0, "room": 99.0}, [("taken", 1.0)], first=9))
+    assert solution["taken"].tolist() == [0] * 9 + [1] * 3
+
+
+@pytest.mark.parametrize(("need", "taken"), [(1, [0, 0]), (2.5, [0, 0.5]), (4, [1, 1])])
+def test_last_resorts_are_taken_in_order_whatever_they_would_earn(need, taken):
+    m = ConcreteModel()
+    m.need, m.made = input_var(), Var([0], bounds=(0, 2))
+    m.grave, m.mild = last_resort_var([0], rank=1), last_resort_var([0], rank=2)
+    m.mild.setub(1)
+    m.met = Constraint(expr=m.made[0] + m.grave[0] + m.mild[0] == m.need)
+    solution = solver_for(m).solve(Problem({"need": need}, [("grave", 1e9), ("mild", 1e6)]))
+    assert [solution["grave"].item(), solution["mild"].item()] == pytest.approx(taken, abs=1e-8)
+
+
+def test_a_product_of_two_decisions_is_refused():
+    m = knapsack()
+    m.both = Constraint(expr=m.taken[0] * m.taken[1] <= 0)
+    with pytest.raises(ValueError, match=r"taken\[0\] multiplies taken\[1\]"):
+        solver_for(m)
+
+
+def test_the_same_model_can_be_written_for_another_solver(tmp_path):
+    m = knapsack()
+    fill(m, Problem({"weight": 2.0, "room": 7.0}, [("taken", 5.0)]))
+    m.write(str(tmp_path / "model.lp"))
+    highs = highspy.Highs()
+    highs.readModel(str(tmp_path / "model.lp"))
+    highs.run()
+    assert highs.getObjectiveValue() == 15
