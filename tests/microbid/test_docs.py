@@ -1,0 +1,38 @@
+"""The examples in the README and the manual run as they are printed."""
+
+import re
+from pathlib import Path
+
+import pytest
+from ruamel.yaml import YAML
+
+import microbid
+from microbid.experiments.starter import write_starter
+from microbid.market.rules import Market
+
+ROOT = Path(__file__).parents[2]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def in_starter(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_starter(tmp_path).parent)
+
+
+def test_the_readmes_study(in_starter):
+    Path("farm.yaml").write_text(*blocks("README.md", "yaml"))
+    assert 0 < microbid.run("farm.yaml").summary.set_index("operator").loc["mine", "capture"] < 1
+
+
+def test_the_python_example(in_starter, capsys):
+    with pytest.warns(UserWarning, match="synthetic"):
+        exec(*blocks("docs/results.md", "python"), {})
+    assert "2025-05-01 [('passive', " in capsys.readouterr().out
+
+
+def test_the_market_examples():
+    products, imbalance = (Market(**YAML(typ="safe").load(text)) for text in blocks("docs/market.md", "yaml"))
+    assert (len(products.products), len(imbalance.imbalance.bands)) == (3, 2)
