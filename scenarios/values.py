@@ -1,6 +1,7 @@
 """A setting that can change with time: a number, a series, a scaled series, or 24 numbers by hour of the clock."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
@@ -57,11 +58,17 @@ class Value:
 ZERO = Value(0.0)
 
 
+def series_name(text: str) -> str:
+    """Letter case and stray spaces do not count, in a file's header or in a study."""
+    return text.strip().lower()
+
+
 def _read(given: Any) -> Value:
     if isinstance(given, Value):
         return given
     if isinstance(given, str) and given.strip():
-        return Value(series=given.strip())
+        is_number = re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", series_name(given))
+        return Value(_number(float(given))) if is_number else Value(series=series_name(given))
     if not isinstance(given, dict):
         return Value(_number(given))
     for key in given:
@@ -71,7 +78,7 @@ def _read(given: Any) -> Value:
         raise Mistake(f'needs either "series" or "by_hour". {_FORMS}')
     scale = _number(given.get("scale", 1.0), "scale")
     if given.get("series") is not None:
-        return Value(scale, series=str(given["series"]).strip())
+        return Value(scale, series=series_name(str(given["series"])))
     hours = given["by_hour"]
     if not isinstance(hours, list | tuple | np.ndarray) or len(hours) != 24:
         raise Mistake("must be a list of 24 numbers, the first for the hour from 00:00.", "by_hour")
@@ -87,7 +94,7 @@ def _number(given: Any, *path: str | int) -> float:
 
 def _write(value: Value) -> Any:
     if value.series is not None:
-        return value.series if value.scale == 1 else {"series": value.series, "scale": value.scale}
+        return {"series": value.series, "scale": value.scale}
     return value.scale if value.by_hour is None else {"by_hour": list(value.by_hour), "scale": value.scale}
 
 

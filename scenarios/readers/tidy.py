@@ -10,12 +10,13 @@ import pandas as pd
 from microbid.scenarios.errors import InputError
 from microbid.scenarios.readers.table import Table
 from microbid.scenarios.readers.times import read_times
+from microbid.scenarios.values import series_name
 
 
 def read_tidy(text: str, label: str, timezone: str) -> Table:
     rows = _rows(text, label)
     header_line, header = next(rows, (1, []))
-    names = [name.strip() for name in header]
+    names = [series_name(name) for name in header]
     if len(names) < 2:
         raise InputError(
             f"{label}, line {header_line}: expected a header with a time column and at least one series, "
@@ -38,7 +39,7 @@ def read_tidy(text: str, label: str, timezone: str) -> Table:
         raise InputError(f"{label}: there are no rows below the header. Add the data.")
 
     frame = pd.DataFrame(cells, dtype=object)
-    time_column = next((position for position, name in enumerate(names) if name.lower() == "time"), 0)
+    time_column = next((position for position, name in enumerate(names) if name == "time"), 0)
     times_s, assumed_zone = read_times(frame[time_column], lines, label, timezone)
     columns = {name: frame[position] for position, name in enumerate(names) if name and position != time_column}
     return Table(label, times_s, np.array(lines), columns, assumed_zone)

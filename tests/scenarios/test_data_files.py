@@ -52,7 +52,7 @@ HOURS = list(range(24))
         (csv(rows()).replace("\n", "\r"), "utf-8"),
         (csv(rows()).replace(",", ";"), "utf-8"),
         (csv(rows()).replace(",", "\t"), "utf-8"),
-        (csv(rows(), header="\n Timestamp , town ,").replace(",1", ", 1") + ",\n\n", "utf-8"),
+        (csv(rows(), header="\n Timestamp , TOWN ,").replace(",1", ", 1") + ",\n\n", "utf-8"),
         (csv(rows()[::-1] + rows()[:3]), "utf-8"),
         (csv([f"{row},some words" for row in rows()], header="time,town,remark"), "utf-8"),
     ],
@@ -90,6 +90,11 @@ def test_a_file_can_name_its_own_zone(metered):
 def test_a_gap_is_interpolated_only_when_asked_and_is_then_listed(metered):
     assert metered(csv(rows()[:5] + rows()[8:]), gaps="interpolate") == pytest.approx(HOURS)
     assert metered.notes == ['"town" was filled in from 2023-06-01 05:00 to 08:00 (America/Chicago).']
+
+
+def test_a_misspelt_forecast_column_is_pointed_out(metered):
+    metered(csv([f"{row},1,1" for row in rows()], header="time,town,Town Forcast,town_hall"))
+    assert metered.notes == ['"town forcast" is not used. To be the forecast of "town", it must be "town_forecast".']
 
 
 def with_row(position, row, lines=None):

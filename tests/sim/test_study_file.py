@@ -57,7 +57,8 @@ def check(tmp_path, monkeypatch):
 
 
 def test_yaml_traps_are_read_as_the_user_meant(check):
-    loaded = check()
+    loaded = check(STUDY.replace("tie_mw: 5", 'tie_mw: "5.5"'))
+    assert loaded.microgrids["site"].tie_mw.scale == 5.5
     assert (loaded.market.gate_closure.hour, list(loaded.operators)) == (10, ["no"])
     assert loaded.market.products["spin"].deployment.scale == 0.01
 
@@ -118,6 +119,11 @@ def test_a_mistake_is_named_with_its_line_and_its_fix(check, right, wrong, line,
         check(STUDY.replace(right, wrong, 1))
     assert str(refusal.value).startswith(f"study.yaml, line {line}: ")
     assert words in str(refusal.value)
+
+
+def test_a_first_forecast_from_a_few_hours_of_history_is_pointed_out(check):
+    assert load_data(check()).notes == []
+    assert "less than one whole day" in load_data(check(overrides={"start": "2023-05-31"})).notes[0]
 
 
 @pytest.mark.parametrize("text", ["", "just words", "- a list", "a: &a [*a]"])
