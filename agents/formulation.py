@@ -31,6 +31,10 @@ def build_model(
         add_deviation(m, market.imbalance)
 
         @m.Constraint(m.products, m.intervals)
+        def unheld_is_bounded(m: Block, name: str, t: int) -> Any:
+            return m.unheld_mw[name, t] <= m.given_award_mw[name, t]
+
+        @m.Constraint(m.products, m.intervals)
         def awards_are_held(m: Block, name: str, t: int) -> Any:
             return m.held_mw[name, t] + m.unheld_mw[name, t] == m.given_award_mw[name, t]
 
@@ -48,7 +52,7 @@ def build_model(
         return products[name].sign * m.deployment[name, t] * m.award_mw[name, t]
 
     if market.day_ahead_spread:
-        m.traded_mw = Var(m.intervals)
+        m.traded_mw = Var(m.intervals, domain=NonNegativeReals)
 
         @m.Constraint([1, -1], m.intervals)
         def spread_is_paid_either_way(m: Block, sign: int, t: int) -> Any:

@@ -40,8 +40,8 @@ class Iso(mesa.Agent):
 
     def open_day(self, day: Day, operators: Iterable[Operator]) -> None:
         for operator in operators:
-            values = operator.site.values
-            operator.open_day(self._world.as_it_happens(day, values), self._world.actual(day, values))
+            values, view = operator.site.values, operator.tomorrow.view
+            operator.open_day(self._world.as_it_happens(view, values), self._world.actual(day, values))
 
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
         for operator in operators:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import microbid
 from microbid.agents.planner import Planner
-from microbid.agents.strategies.deterministic import point_forecast
+from microbid.agents.strategies.forecast_plans import point_forecast
 from microbid.experiments.starter import write_starter
 from microbid.solver.plain import solve_plain
 from microbid.solver.problem import DEFAULT_GAP

@@ -53,6 +53,10 @@ class Day:
     def step_clock_hours(self) -> Indices:
         return np.repeat(self.clock_hours, self.steps_per_hour)
 
+    def steps_known_at_gate(self, is_day_ahead: bool) -> int:
+        """Day-ahead prices are known for the whole day, and other series only up to the gate."""
+        return self.steps if is_day_ahead else self.gate_step
+
     def clock(self, step: int) -> str:
         return f"{self.step_clock_hours[step]:02}:{step % self.steps_per_hour * 60 // self.steps_per_hour:02}"
 

@@ -42,6 +42,16 @@ def interpolated(numbers: Array) -> Array:
     return np.interp(np.arange(len(numbers)), known, numbers[known]) if len(known) else numbers
 
 
+def interpolated_between_gates(actual: Array, calendar: Calendar, is_day_ahead: bool) -> Array:
+    """A gap that is still open at a gate holds its last value until then, or a later value would reach that bid."""
+    known = np.array([calendar.span(day).start + day.steps_known_at_gate(is_day_ahead) for day in calendar.days])
+    last_steps = known[known > 0] - 1
+    latest_given = np.maximum.accumulate(np.where(np.isnan(actual), 0, np.arange(len(actual))))
+    pinned = actual.copy()
+    pinned[last_steps] = actual[latest_given[last_steps]]
+    return interpolated(pinned)
+
+
 def interpolated_by_day(forecast: Array, calendar: Calendar) -> Array:
     """The next day's forecast is published after this day's gate, so it must not help to fill a gap."""
     return np.concatenate([interpolated(forecast[calendar.span(day)]) for day in calendar.days])

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from microbid.scenarios.errors import Mistake, Path, suggest
-from microbid.scenarios.values import Value
+from microbid.scenarios.values import Value, read_number
 
 
 class Settings(BaseModel):
@@ -42,5 +42,5 @@ def _share(number: float) -> float:
     return number
 
 
-Share = Annotated[float, AfterValidator(_share)]
-Efficiency = Annotated[float, Field(gt=0), AfterValidator(_share)]
+Share = Annotated[float, BeforeValidator(read_number), AfterValidator(_share)]
+Efficiency = Annotated[float, Field(gt=0), BeforeValidator(read_number), AfterValidator(_share)]

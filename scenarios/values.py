@@ -16,6 +16,7 @@ from microbid.scenarios.errors import Mistake, suggest
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+_NUMBER = r"(?P<digits>[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?) ?(?P<percent>%)?"
 _FORMS = "Write a number, a series' name, {series: NAME, scale: X} or {by_hour: [24 numbers]}."
 
 
@@ -63,12 +64,19 @@ def series_name(text: str) -> str:
     return text.strip().lower()
 
 
+def read_number(given: Any) -> Any:
+    """The number that text such as "2.5" or "25%" stands for. Anything else comes back as it is."""
+    if isinstance(given, str) and (parts := re.fullmatch(_NUMBER, given.strip().lower())):
+        return float(parts["digits"]) / (100 if parts["percent"] else 1)
+    return given
+
+
 def _read(given: Any) -> Value:
     if isinstance(given, Value):
         return given
     if isinstance(given, str) and given.strip():
-        is_number = re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", series_name(given))
-        return Value(_number(float(given))) if is_number else Value(series=series_name(given))
+        number = read_number(given)
+        return Value(series=series_name(given)) if isinstance(number, str) else Value(_number(number))
     if not isinstance(given, dict):
         return Value(_number(given))
     for key in given:

@@ -30,9 +30,14 @@ class View:
     """What was published before the gate for `day`. It holds copies, so it has no route to later data."""
 
     def __init__(
-        self, day: Day, past: Mapping[str, Array], published: Mapping[str, Array], energy_prices: EnergyPrices
+        self,
+        day: Day,
+        past: Mapping[str, Array],
+        published: Mapping[str, Array],
+        energy_prices: EnergyPrices,
+        foreseen: frozenset[str],
     ) -> None:
-        self.day = day
+        self.day, self.foreseen = day, foreseen
         self._past, self._published, self._energy_prices = past, published, energy_prices
         self._forecasts: dict[str, Array] = {}
 

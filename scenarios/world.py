@@ -47,17 +47,15 @@ class World:
             source = track.actual if name in foreseen else track.forecast
             if source is not None:
                 published[name] = source[span].copy()
-        return View(day, past, published, self._energy_prices)
+        return View(day, past, published, self._energy_prices, frozenset(foreseen))
 
     def after_clearing(self, view: View, values: Iterable[Value]) -> Outlook:
         """The gate's forecasts, with the prices that the day-ahead market has since published."""
-        return Outlook.of(
-            values, view.day, lambda name: self._price_outlook(view.day, name, otherwise=view.forecast(name))
-        )
+        return Outlook.of(values, view.day, lambda name: self._with_prices(view, name, view.forecast(name)))
 
-    def as_it_happens(self, day: Day, values: Iterable[Value]) -> Outlook:
+    def as_it_happens(self, view: View, values: Iterable[Value]) -> Outlook:
         """What is known of each step during that step: everything but its real-time price."""
-        return Outlook.of(values, day, lambda name: self._price_outlook(day, name, otherwise=self._actual(day, name)))
+        return Outlook.of(values, view.day, lambda name: self._with_prices(view, name, self._actual(view.day, name)))
 
     def actual(self, day: Day, values: Iterable[Value]) -> Outlook:
         return Outlook.of(values, day, lambda name: self._actual(day, name))
@@ -65,12 +63,13 @@ class World:
     def _actual(self, day: Day, name: str) -> Array:
         return self.tracks[name].actual[self.calendar.span(day)]
 
-    def _price_outlook(self, day: Day, name: str, otherwise: Array) -> Array:
-        prices = self._energy_prices
+    def _with_prices(self, view: View, name: str, otherwise: Array) -> Array:
+        day, prices = view.day, self._energy_prices
         if name != prices.real_time_series:
             return self._actual(day, name) if name in self._day_ahead else otherwise
         stand_in = prices.stand_in(self.actual(day, [prices.day_ahead])[prices.day_ahead])
-        if (forecast := self.tracks[name].forecast) is None:
+        # The oracle delivers what it bid. It neither trades on the price that it foresaw, nor on a worse forecast.
+        if (forecast := self.tracks[name].forecast) is None or name in view.foreseen:
             return stand_in
         published = forecast[self.calendar.span(day)]
         return np.where(np.isnan(published), stand_in, published)

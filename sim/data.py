@@ -10,7 +10,13 @@ import numpy as np
 from microbid.agents.strategies.oracle import Oracle
 from microbid.scenarios.calendar import HOUR_S, Calendar
 from microbid.scenarios.errors import Mistake, Path
-from microbid.scenarios.gaps import describe_gap, find_gaps, interpolated, interpolated_by_day, refuse_gaps
+from microbid.scenarios.gaps import (
+    describe_gap,
+    find_gaps,
+    interpolated_between_gates,
+    interpolated_by_day,
+    refuse_gaps,
+)
 from microbid.scenarios.series import Series
 from microbid.scenarios.settings import values_in
 from microbid.scenarios.values import Array, Value
@@ -102,7 +108,7 @@ class _Grid:
     def track(self, actual: Series, forecast: Series | None, uses: list[tuple[Path, Value]]) -> Track:
         hourly = actual.name in self._study.market.day_ahead_series  # the day-ahead market is hourly
         needed = self._needed_steps(actual.name)
-        numbers = interpolated(self._lay(actual, needed, hourly, uses))
+        numbers = interpolated_between_gates(self._lay(actual, needed, hourly, uses), self.calendar, hourly)
         numbers[needed.stop :] = np.nan
         published = None
         if forecast is not None:
@@ -133,11 +139,11 @@ class _Grid:
         if not self._until_last_gate or any(name in o.strategy.foreseen([name]) for o in study.operators.values()):
             return self._run_steps
         gate_day = self.calendar[study.end - dt.timedelta(days=1)]
-        known = gate_day.steps if name in study.market.day_ahead_series else gate_day.gate_step
+        known = gate_day.steps_known_at_gate(name in study.market.day_ahead_series)
         return slice(first, max(first, self.calendar.span(gate_day).start + known))
 
     def _lay(self, series: Series, needed: slice, hourly: bool, uses: list[tuple[Path, Value]]) -> Array:
-        """The series step by step, with its gaps and its range checked over the `needed` steps."""
+        """The series step by step, checked for gaps in the `needed` steps, and for its range in the history too."""
         calendar = self.calendar
         step_s = HOUR_S if hourly else calendar.step_s
         numbers = np.repeat(series.on_grid(calendar, step_s), step_s // calendar.step_s)
@@ -145,8 +151,8 @@ class _Grid:
         for gap in find_gaps(numbers, needed):
             self.notes.append(f'"{series.name}" was filled in {describe_gap(gap, calendar)}.')
         for place, value in uses:
-            if wrong := value.out_of_range(value.scale * numbers[needed]):
-                step, rule = needed.start + wrong[0], wrong[1]
+            if wrong := value.out_of_range(value.scale * numbers[: needed.stop]):
+                step, rule = wrong
                 source = f'"{series.name}" in {series.place(calendar.time_s(step))}'
                 raise Mistake(
                     f"reaches {value.scale * numbers[step]:g} ({source}), but {rule}, or set a scale.", *place

@@ -11,15 +11,15 @@ from pydantic_core import ErrorDetails
 
 from microbid.scenarios.errors import InputError, Mistake, suggest
 from microbid.scenarios.readers.text import decode, read_bytes
-from microbid.sim.origin import Origin
+from microbid.sim.origin import Origin, Place
 from microbid.sim.study import Study
 from microbid.sim.yaml_file import parse_yaml
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 
 _FIXES = {
-    "float_parsing": "Write a plain number, such as 2.5",
-    "float_type": "Write a plain number, such as 2.5",
+    "float_parsing": "Write a plain number, with no unit",
+    "float_type": "Write a plain number, with no unit",
     "finite_number": "Write a finite number",
     "int_parsing": "Write a whole number",
     "int_type": "Write a whole number",
@@ -54,13 +54,19 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
         )
 
     given = _unshared(given)
+    created: dict[Place, str] = {}
     for key, value in (overrides or {}).items():
         origin = replace(origin, overridden=(*origin.overridden, tuple(key.split("."))))
-        _override(given, key, _unshared(value), origin)
+        created |= _override(given, key, _unshared(value), origin)
     try:
         loaded = Study.model_validate(given)
     except ValidationError as invalid:
-        raise origin.error(_as_mistake(invalid.errors()[0], given)) from None
+        mistake = _as_mistake(invalid.errors()[0], given)
+        if (hint := created.get(tuple(map(str, mistake.path)))) and mistake.complaint.startswith("needs"):
+            mistake = Mistake(
+                f"is not in the study. {hint} A new one {mistake.complaint}", *mistake.path, key=mistake.key
+            )
+        raise origin.error(mistake) from None
     loaded._origin = origin
     return loaded
 
@@ -72,8 +78,9 @@ def _unshared(given: Any) -> Any:
     return [_unshared(item) for item in given] if isinstance(given, list | tuple) else given
 
 
-def _override(given: Any, key: str, value: Any, origin: Origin) -> None:
-    parts = key.split(".")
+def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, str]:
+    """Set one value. Gives each section that this had to create, with the name that may have been meant."""
+    parts, created = key.split("."), {}
     for depth, part in enumerate(parts):
         index: str | int = part
         if isinstance(given, list) and part.isdecimal() and int(part) < len(given):
@@ -85,10 +92,13 @@ def _override(given: Any, key: str, value: Any, origin: Origin) -> None:
             given[index] = value
         else:
             if isinstance(given, dict) and given.get(part) is None:
+                if given and part not in given:
+                    created[tuple(parts[: depth + 1])] = suggest(part, given)
                 given[part] = {}
             elif part == "strategy" and isinstance(given[part], str):
                 given[part] = {"type": given[part]}
             given = given[index]
+    return created
 
 
 def _as_mistake(error: ErrorDetails, given: Any) -> Mistake:

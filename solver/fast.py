@@ -11,6 +11,7 @@ from microbid.solver.program import Program
 from microbid.solver.search import ABSOLUTE_GAP, Optimum, Search, fix_columns
 
 _BOUND_TOLERANCE = 1e-7
+_DELAY_TIE_BREAK = 1e-3
 
 
 class Solver:
@@ -65,7 +66,14 @@ class Solver:
             feasible, row_upper = least.x, lp.row_upper.copy()
             row_upper[row] = 1e-9 - least.objective
             lp = replace(lp, row_upper=row_upper) if least.objective else fix_columns(lp, columns, 0.0)
-        return best_of(lp, self._gap)
+
+        # At equal cost a last resort is put off: the need for it now is certain, and a later need is only forecast.
+        cost = lp.cost.copy()
+        for columns, weights in ranks:
+            cost[columns] += _DELAY_TIE_BREAK * weights * self._program.value_interval[columns]
+        best = best_of(replace(lp, cost=cost), self._gap)
+        objective = lp.objective(best.x)
+        return Optimum(best.x, objective, best.bound + objective - best.objective)
 
     def _vectors(self, problem: Problem) -> tuple[Array, Array]:
         program = self._program

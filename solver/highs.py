@@ -17,6 +17,7 @@ _LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
 _MIP_OPTIONS = {
     # A limit on nodes gives the same answer on every run, which a limit on time does not.
     "mip_max_nodes": 20_000,
+    "simplex_iteration_limit": highspy.kHighsIInf,
     # On models this small, heuristics and restarts cost more than they save.
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -58,9 +59,11 @@ class WarmLp:
             self._update(self._loaded, lp)
         self._loaded = lp
         status = _run(self._highs)
-        if status != _Status.kOptimal and status not in _INFEASIBLE:
-            self._highs = _load(lp, _LP_OPTIONS)  # an old basis can stall the simplex method
-            status = _run(self._highs)
+        for method in ("simplex", "ipm"):  # an old basis can stall the simplex method, and rarely so can a new one
+            if status != _Status.kOptimal and status not in _INFEASIBLE:
+                self._highs = _load(lp, _LP_OPTIONS | {"solver": method})
+                status = _run(self._highs)
+                self._highs.setOptionValue("solver", "simplex")
         if status in _INFEASIBLE:
             return None
         if status != _Status.kOptimal:
@@ -97,10 +100,12 @@ def solve_mip(lp: LinearProgram, integers: Indices, gap: float, start: Array | N
 
 def _load(lp: LinearProgram, options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
-    for name, value in ({"output_flag": False, "threads": 1} | options).items():
-        highs.setOptionValue(name, value)
     matrix = lp.matrix
     rows, columns = matrix.shape
+    # An LP that is going well needs a small part of these iterations. One that is cycling would never end.
+    limits = {"simplex_iteration_limit": 10_000 + 10 * (rows + columns), "ipm_iteration_limit": 500}
+    for name, value in ({"output_flag": False, "threads": 1} | limits | options).items():
+        highs.setOptionValue(name, value)
     highs.addCols(columns, lp.cost, lp.lower, lp.upper, 0, [], [], [])
     loaded = highs.addRows(rows, lp.row_lower, lp.row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
     if loaded == highspy.HighsStatus.kError or highs.getNumCol() != columns:

@@ -4,6 +4,7 @@ The LP comes first, and is usually enough. Then a short branch and bound on warm
 starting HiGHS's MIP solver. That solver gets what is left, with only the violated integers enforced.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,23 +41,32 @@ class Search:
         """None if the MILP is infeasible. `guess` has a value or a NaN for each column. `feasible` is a known point."""
         if feasible is not None:
             self._accept(feasible)
-        root = self._warm.solve(self._lp)
-        if root is None and feasible is None:
-            return None
-        bound = None if root is None else self._lp.objective(root)
-        if root is not None and self._could_beat_best(self._lp.objective(root)) and len(self._accept(root)):
-            guessed = self._integers[~np.isnan(guess[self._integers])]
-            if len(guessed):
-                self._try(guessed, guess[guessed])
-            bound = self._branch(self._lp, root)
+        try:
+            bound = self._search_warm(guess)
+        except SolveFailed:
+            self._violated[self._integers], bound = True, None  # the MIP solver has remedies of its own
         if bound is None:
             bound = self._enforce_violated()
         return None if self._best is None else Optimum(self._best, self._best_objective, bound)
 
+    def _search_warm(self, guess: Array) -> float | None:
+        """Gives a bound on the optimum, or None if that is left for the MIP solver."""
+        root = self._warm.solve(self._lp)
+        if root is None:
+            return -np.inf if self._best is None else None
+        if not len(self._accept(root)):
+            return self._lp.objective(root)
+        if self._best is not None:
+            self._try(self._integers, self._best[self._integers])
+        if len(guessed := self._integers[~np.isnan(guess[self._integers])]):
+            self._try(guessed, guess[guessed])
+        return self._branch(self._lp, root)
+
     def _try(self, columns: Indices, values: Array) -> None:
-        """Look for a good point with these columns fixed."""
+        """Look for a good point with these columns fixed. It proves nothing, so a failure costs nothing."""
         fixed = fix_columns(self._lp, columns, values)
-        self._branch(fixed, self._warm.solve(fixed))
+        with suppress(SolveFailed):
+            self._branch(fixed, self._warm.solve(fixed))
 
     def _branch(self, lp: LinearProgram, root: Array | None) -> float | None:
         """Depth first. Gives a bound on the optimum, or None if the nodes ran out."""

@@ -56,9 +56,11 @@ class Battery(Device):
         hours = frame.horizon.hours
         b.charge_mw = Var(b.intervals, bounds=(0, self.charge_mw))
         b.discharge_mw = Var(b.intervals, bounds=(0, self.discharge_mw))
+        b.held_mw.setub(self.charge_mw + self.discharge_mw)
         b.is_charging = Var(b.intervals, domain=Binary)
         b.soc_mwh = Var(b.intervals, bounds=(self.min_mwh, self.max_mwh))
         b.day_end_shortfall_mwh = last_resort_var(frame.horizon.day_ends, rank=Priority.DAY_END_CHARGE)
+        b.day_end_shortfall_mwh.setub(self.capacity_mwh)
         soc_before = carried(b, "soc_mwh")
 
         @b.Expression(b.intervals)

@@ -79,7 +79,10 @@ class Device(Settings):
 
     @abstractmethod
     def formulate(self, b: Block, frame: Frame) -> None:
-        """Add the constraints, `output_mw[t]`, and each quantity that `accounts` names."""
+        """Add the constraints, `output_mw[t]`, and each quantity that `accounts` names.
+
+        Bound every variable, `held_mw` included. Without bounds, HiGHS can fail to prove that an LP is infeasible.
+        """
 
     @abstractmethod
     def accounts(self) -> tuple[Account, ...]:

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
-from pyomo.core import Binary, Constraint, NonNegativeReals, UnitInterval, Var
+from pyomo.core import Binary, Constraint, UnitInterval, Var
 
 from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, SetPoint, State, carried
 from microbid.agents.devices.holding import clip, held_at, held_within, swing_mw
@@ -62,6 +62,7 @@ class Generator(Device):
 
     def formulate(self, b: Block, frame: Frame) -> None:
         b.output_mw = Var(b.intervals, bounds=(0, self.max_mw))
+        b.held_mw.setub(self.max_mw)
         if self._needs_commitment:
             self._commit(b, frame)
         else:
@@ -129,7 +130,7 @@ class Generator(Device):
 
         if NON_SPIN not in frame.products:
             return
-        b.standby_mw = Var(b.intervals, domain=NonNegativeReals)
+        b.standby_mw = Var(b.intervals, bounds=(0, self.max_mw))
 
         @b.Constraint(b.intervals)
         def standby_is_part_of_non_spin(b: Block, t: int) -> Any:

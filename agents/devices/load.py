@@ -43,6 +43,10 @@ class Load(Device):
         def output_mw(b: Block, t: int) -> Any:
             return -b.served_mwh[t] / hours[t]
 
+        @b.Constraint(["", *frame.products], b.intervals)
+        def no_cut_exceeds_the_demand(b: Block, name: str, t: int) -> Any:
+            return (b.held_mw[name, t] if name else b.unserved_mw[t]) <= b.sheddable_mw[t]
+
         @b.Constraint(b.intervals)
         def only_its_own_demand_can_be_cut(b: Block, t: int) -> Any:
             return high_and_low(b, frame, t)[0] + b.demand_mw[t] <= b.sheddable_mw[t]

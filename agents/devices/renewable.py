@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat
-from pyomo.core import NonNegativeReals, Var
+from pyomo.core import Var
 
 from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, SetPoint, State
 from microbid.agents.devices.holding import clip, held_within, high_and_low
@@ -28,7 +28,8 @@ class Renewable(Device):
     def formulate(self, b: Block, frame: Frame) -> None:
         hours = frame.horizon.hours
         b.available_mw = input_var(b.intervals)
-        b.output_mw = Var(b.intervals, domain=NonNegativeReals)
+        b.output_mw = Var(b.intervals, bounds=(0, self.capacity_mw))
+        b.held_mw.setub(self.capacity_mw)
 
         @b.Constraint(b.intervals)
         def high_is_available(b: Block, t: int) -> Any:

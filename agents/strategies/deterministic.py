@@ -2,10 +2,9 @@
 
 from typing import Literal
 
-from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import States
 from microbid.agents.planner import Planner
-from microbid.agents.site import Site, Situation
+from microbid.agents.strategies.forecast_plans import point_forecast
 from microbid.agents.strategies.strategy import Proposal, Strategy
 from microbid.scenarios.view import View
 
@@ -16,8 +15,3 @@ class Deterministic(Strategy):
     def propose(self, view: View, planner: Planner, opening: States) -> Proposal:
         plan = planner.plan(point_forecast(view, planner.site, opening))
         return Proposal(plan.bid(), plan.by_line(), plan.commitments(), opening)
-
-
-def point_forecast(view: View, site: Site, opening: States) -> Situation:
-    """Tomorrow, hour by hour, as the view expects it."""
-    return Situation(Horizon.hourly_day(view.day.hours), view.outlook(site.values).hourly(view.day), opening)

@@ -1,10 +1,10 @@
 """Bid the forecast net load, and nothing else: the floor that other strategies are measured from."""
 
-from dataclasses import replace
 from typing import Literal
 
 from microbid.agents.microgrid import States
 from microbid.agents.planner import Planner
+from microbid.agents.strategies.forecast_plans import plan_to_serve
 from microbid.agents.strategies.strategy import Proposal, Strategy, unmanaged
 from microbid.scenarios.view import View
 
@@ -15,4 +15,5 @@ class Passive(Strategy):
     is_passive = True
 
     def propose(self, view: View, planner: Planner, opening: States) -> Proposal:
-        return replace(unmanaged(view, planner.site, opening), assumed_opening=opening)
+        bid = unmanaged(view, planner.site, opening).bid
+        return Proposal(bid, plan_to_serve(bid, view, planner, opening).by_line(), assumed_opening=opening)

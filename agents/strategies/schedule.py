@@ -1,20 +1,16 @@
 """Replay bids that were really made."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Literal
 
-import numpy as np
 from pydantic import ConfigDict, Field
 
 from microbid.agents.microgrid import States
 from microbid.agents.planner import Planner
 from microbid.agents.site import Site
-from microbid.agents.strategies.deterministic import point_forecast
+from microbid.agents.strategies.forecast_plans import plan_to_serve
 from microbid.agents.strategies.strategy import Proposal, Strategy, unmanaged
 from microbid.market.bids import Bid, Offer
-from microbid.market.products import ENERGY
-from microbid.market.replay import clear
 from microbid.scenarios.values import Value
 from microbid.scenarios.view import View
 
@@ -37,11 +33,8 @@ class Schedule(Strategy):
 
     def propose(self, view: View, planner: Planner, opening: States) -> Proposal:
         """It expects what the microgrid would earn by serving this bid on the forecast."""
-        bid, situation = self._bid(view), point_forecast(view, planner.site, opening)
-        awards = clear(bid, planner.site.market.prices(situation.outlook))
-        # A negative award of a product cannot be planned for. The ISO will reject it.
-        awards = {name: mw if name == ENERGY else np.maximum(mw, 0) for name, mw in awards.items()}
-        plan = planner.plan(replace(situation, awards=awards))
+        bid = self._bid(view)
+        plan = plan_to_serve(bid, view, planner, opening)
         return Proposal(bid, plan.by_line(), plan.commitments())
 
     def propose_safely(self, view: View, site: Site, opening: States) -> Proposal:

@@ -53,20 +53,13 @@ class Table:
         on_the_hour = (local.minute == 0) & (local.second == 0)
         if interval_s < HOUR_S and on_the_hour[given].all():  # an hourly column in a finer file
             times_s, numbers, lines, interval_s = times_s[given], numbers[given], lines[given], HOUR_S
-        ends_s = times_s + interval_s
-        if interval_s == _DAY_S:  # a day's value holds until the same time on the clock, 23 to 25 hours later
-            ends_s = self._same_time_tomorrow(times_s, local)
+        ends_s = _ends_s(times_s, interval_s, local)
         for row in np.flatnonzero((times_s[1:] < ends_s[:-1]) | (times_s[1:] % np.gcd(interval_s, 60) > 0))[:1]:
             raise InputError(
                 f"{self.label}, line {lines[row + 1]}: this row is {(times_s[row + 1] - times_s[row]) / 60:g} minutes "
                 f"after line {lines[row]}, but most rows are {interval_s / 60:g} minutes apart. Use one interval."
             )
         return Series(name, self.label, interval_s, times_s, ends_s, numbers, lines)
-
-    def _same_time_tomorrow(self, times_s: Seconds, local: pd.DatetimeIndex) -> Seconds:
-        if local.hour.nunique() > 1:  # the file keeps a clock with no daylight saving
-            return times_s + _DAY_S
-        return np.array([(time + dt.timedelta(days=1)).timestamp() for time in local.to_pydatetime()], np.int64)
 
     def _numbers(self, name: str) -> Array:
         cells = self.columns[name].str.strip()
@@ -82,3 +75,17 @@ class Table:
 def _usual_spacing(times_s: Seconds) -> int:
     spacings, counts = np.unique(np.diff(times_s), return_counts=True)
     return int(spacings[np.argmax(counts)]) if len(spacings) else HOUR_S
+
+
+def _ends_s(times_s: Seconds, interval_s: int, local: pd.DatetimeIndex) -> Seconds:
+    """Days, weeks and months run by the clock, so their lengths vary."""
+    days = round(interval_s / _DAY_S)
+    if interval_s < 23 * HOUR_S:
+        return times_s + interval_s
+    on_local_clock = local.hour.nunique() == 1
+    starts = local.tz_localize(None) if on_local_clock else local.tz_convert(None)
+    ends = starts + (
+        pd.DateOffset(months=1) if 28 <= days <= 31 and (starts.day == 1).all() else pd.Timedelta(days=days)
+    )
+    zone = local.tz if on_local_clock else dt.UTC
+    return np.array([end.replace(tzinfo=zone).timestamp() for end in ends.to_pydatetime()], np.int64)

@@ -74,6 +74,17 @@ def test_the_oracle_bids_what_it_will_deliver():
     assert run.expected == run.realized == 40 * 116
 
 
+def test_the_oracle_is_not_misled_by_a_forecast_of_the_real_time_price():
+    run = backtest({"gen": engine(max_mw=2)}, series={"rt": Miss(40, forecast=10)}, strategy="oracle")
+    assert run.expected == run.realized == 480
+
+
+def test_passive_expects_the_curtailing_that_it_will_do():
+    run = backtest({"turbine": wind(2)}, price=-10, strategy="passive")
+    assert (run.award(), run.metered) == ([2] * 24, [0] * 24)
+    assert run.expected == run.realized == 0
+
+
 def test_a_schedule_is_bid_as_given_and_expects_its_own_imbalance():
     series = {"sale": Miss(7, forecast=1)}
     run = backtest(

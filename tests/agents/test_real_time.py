@@ -71,6 +71,13 @@ def test_load_is_served_before_an_award_is_held():
     assert (run.shed, run.no_pay) == (0, approx(-16))
 
 
+def test_load_is_not_shed_now_for_a_shortage_that_is_only_forecast():
+    """The evening is forecast to need more than the battery holds. In fact the day needs 2.4 of its 4 MWh."""
+    devices = {"town": load("town"), "pack": battery(mwh=4, mw=3, soc_initial=1, soc_day_end=0)}
+    series = {"town": Miss(2, forecast=[2] * 20 + [4] * 4)}
+    assert backtest(devices, tie_mw=1.9, series=series).shed == 0
+
+
 def test_the_cheapest_load_is_shed_first_and_earns_no_retail():
     devices = {"ward": load(4, shed_cost=9000), "pump": load("pump", shed_cost=200, retail_price=10)}
     run = backtest(devices, tie_mw=5, series={"pump": [3, 1]})

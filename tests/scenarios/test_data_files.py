@@ -76,6 +76,17 @@ def test_a_daily_value_holds_for_all_25_hours_of_the_long_day(metered):
     assert metered(csv([f"2023-11-0{day},{day}" for day in range(2, 8)]), day=NOVEMBER_5) == [5] * 25
 
 
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ["2023-09-01", "2023-10-01", "2023-11-01", "2023-12-01"],
+        ["2023-10-16", "2023-10-23", "2023-10-30", "2023-11-06"],
+    ],
+)
+def test_a_monthly_or_weekly_value_holds_until_the_next(metered, dates):
+    assert metered(csv([f"{date},{n}" for n, date in enumerate(dates)]), day=NOVEMBER_5) == [2] * 25
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_local_times_keep_both_copies_of_the_repeated_hour_and_the_run_says_what_it_assumed(metered, order):
     assert metered(csv(rows(NOVEMBER_5, stamp="%Y-%m-%d %H:%M")[::order]), day=NOVEMBER_5) == list(range(25))

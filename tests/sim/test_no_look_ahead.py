@@ -12,7 +12,7 @@ import microbid
 from microbid.agents.strategies.deterministic import Deterministic
 from microbid.scenarios.world import World
 from random_studies import PRODUCTS, random_data, random_study
-from stories import JUNE_1, ZONE, load, study, time_grid, write_csv
+from stories import JUNE_1, ZONE, Miss, backtest, battery, load, study, time_grid, write_csv
 
 DAY_AHEAD = ("da_energy", *PRODUCTS)
 
@@ -93,6 +93,17 @@ def test_a_gap_in_a_forecast_is_not_filled_from_the_next_days_forecast():
     frame.loc["2023-06-01 20:00":, "town_forecast"] = np.nan
     frame.loc["2023-06-02", "town_forecast"] = 50
     assert first_bid(frame, gaps="interpolate") == [-1] * 24
+
+
+def test_a_gap_across_the_gate_does_not_bring_a_later_value_into_the_battery():
+    def run(at_noon):
+        series = {"town": Miss([1] * 4 + [np.nan] * 8 + [at_noon, 1], forecast=1)}
+        devices = {"town": load("town"), "pack": battery(mwh=20, mw=3)}
+        return backtest(devices, series=series, tie_mw=1.2, days=2, gaps="interpolate")
+
+    calm, high = run(1), run(4)
+    assert high.device("town")[:13] == pytest.approx([-1] * 10 + [-2, -3, -4])
+    assert high.award() == calm.award()
 
 
 def test_a_daily_mean_is_not_known_until_its_day_is_over():

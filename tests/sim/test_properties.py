@@ -90,8 +90,14 @@ def test_limits_hold_and_the_books_balance(seed):
 
 @pytest.mark.parametrize("seed", range(100, 100 + SEEDS))
 def test_with_exact_forecasts_realized_equals_expected(seed):
-    run = microbid.run(random_study(seed, days=3, exact=True))
+    run = microbid.run(random_study(seed, days=3, exact=True, strategies=("passive", "deterministic")))
     assert set(run.events["kind"]) <= {"spill"}
+    assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(400, 400 + SEEDS // 3))
+def test_the_oracle_delivers_what_it_bids(seed):
+    run = microbid.run(random_study(seed, strategies=("oracle",)), overrides={"market.day_ahead_spread": 0})
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 

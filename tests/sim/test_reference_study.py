@@ -7,9 +7,9 @@ import pytest
 import microbid
 
 STUDY = Path(__file__).parents[3] / "shared/studies/ercot_2024.yaml"
+pytestmark = pytest.mark.skipif(not STUDY.exists(), reason="the ERCOT reference study is not here")
 
 
-@pytest.mark.skipif(not STUDY.exists(), reason="the ERCOT reference study is not here")
 def test_the_reference_study_agrees_with_a_separate_model():
     run = microbid.run(STUDY)
     summary = run.summary.set_index("operator")
@@ -17,3 +17,25 @@ def test_the_reference_study_agrees_with_a_separate_model():
     assert summary.loc["passive", "realized"] == pytest.approx(642_682, rel=0.03)
     assert summary.loc["oracle", "realized"] == pytest.approx(930_290, rel=0.02)
     assert 0.68 <= summary.loc["deterministic", "capture"] < 1
+
+
+def spring_2016(size, tie_mw, load_factor):
+    """The campus, `size` times as large. Its infeasible LPs are hard for HiGHS to prove so."""
+    settings = {"data": "../data/ercot/ercot_2016.csv", "market.real_time_price": "da_energy"}
+    settings |= {"start": "2016-03-12", "end": "2016-03-20", "microgrids.campus.tie_mw": tie_mw * size}
+    settings["market.imbalance.bands.0.floor_mw"] = 0.1 * size
+    for name, device in microbid.load_study(STUDY).model_dump()["microgrids"]["campus"]["devices"].items():
+        for key, value in device.items():
+            path = f"microgrids.campus.devices.{name}.{key}"
+            if isinstance(value, dict):
+                settings[f"{path}.scale"] = value["scale"] * size * (load_factor if name == "town" else 1)
+            elif value and key.endswith(("_mw", "_mwh", "_mw_per_h", "start_cost")):
+                settings[path] = value * size
+    run = microbid.run(STUDY, overrides=settings)
+    assert run.events.empty
+    return run.summary["realized"].to_numpy() / size
+
+
+@pytest.mark.parametrize(("tie_mw", "load_factor"), [(7, 1), (1, 2.3)])
+def test_another_year_has_no_failed_solve_and_the_same_profit_in_kw_as_in_mw(tie_mw, load_factor):
+    assert spring_2016(0.001, tie_mw, load_factor) == pytest.approx(spring_2016(1, tie_mw, load_factor), rel=0.01)

@@ -98,7 +98,7 @@ def test_yaml_traps_are_read_as_the_user_meant(check):
         ("[data.csv]", "[data.csv, ./data.csv]", 4, "twice"),
         ("10:00", "10", 6, 'such as "10:00"'),
         ("1e-2", "25", 10, "For 25%, write 0.25"),
-        ("1e-2", "town", 10, 'reaches 3 ("town" in data.csv, line 50)'),
+        ("1e-2", "town", 10, 'reaches 3 ("town" in data.csv, line 2)'),
         ("spin:", "spinn:", 10, 'Did you mean "spin"?'),
         ("spin: {", "fuel: {direction: up, ", 10, "Rename it"),
         ("shi", "ferc890", 11, 'Did you mean "ferc_890"?'),
@@ -142,6 +142,17 @@ def test_an_override_changes_one_place_even_under_an_alias(check):
 def test_a_bad_override_is_blamed_and_the_file_is_not(check, key):
     with pytest.raises(microbid.InputError, match=f"^study.yaml, with --set {key}: "):
         check(overrides={key: 7})
+
+
+def test_a_mistyped_name_in_an_override_gets_the_nearest_one(check):
+    with pytest.raises(microbid.InputError, match=r'pakc is not in the study\. Did you mean "pack"'):
+        check(overrides={"microgrids.site.devices.pakc.charge_mw": 1})
+
+
+def test_a_share_may_be_a_percentage(check):
+    loaded = check(STUDY.replace("1e-2", "25%").replace("0.95", "90%"))
+    assert loaded.market.products["spin"].deployment.scale == 0.25
+    assert loaded.microgrids["site"].devices["pack"].charge_efficiency == 0.9
 
 
 def test_a_loaded_study_keeps_its_folder(check, monkeypatch):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pyomo.core import Binary, ConcreteModel, Constraint, Expression, Var
 
-from microbid.solver import search
+from microbid.solver import highs, search
 from microbid.solver.fast import Solver
 from microbid.solver.plain import fill
 from microbid.solver.problem import Problem, SolveFailed
@@ -41,6 +41,14 @@ def test_one_compiled_model_matches_brute_force_as_its_coefficients_change(node_
         assert solution.objective == pytest.approx((choices @ worth)[choices @ weight <= room].max())
         assert solution["carried"].item() == pytest.approx(weight @ solution["taken"])
         assert solution.is_optimal
+
+
+def test_an_lp_that_the_simplex_method_cannot_finish_is_still_solved(monkeypatch):
+    monkeypatch.setitem(highs._LP_OPTIONS, "simplex_iteration_limit", 0)
+    problem = Problem({"weight": np.arange(1.0, 13), "room": 6.5}, [("taken", 1.0)])
+    assert solver_for(knapsack()).solve(problem).objective == 3
+    monkeypatch.setitem(highs._LP_OPTIONS, "ipm_iteration_limit", 0)
+    assert solver_for(knapsack()).solve(problem).objective == 3
 
 
 def test_a_nan_is_refused_and_never_answered_with_the_last_optimum():
@@ -85,7 +93,7 @@ def test_the_same_model_can_be_written_for_another_solver(tmp_path):
     m = knapsack()
     fill(m, Problem({"weight": 2.0, "room": 7.0}, [("taken", 5.0)]))
     m.write(str(tmp_path / "model.lp"))
-    highs = highspy.Highs()
-    highs.readModel(str(tmp_path / "model.lp"))
-    highs.run()
-    assert highs.getObjectiveValue() == 15
+    other = highspy.Highs()
+    other.readModel(str(tmp_path / "model.lp"))
+    other.run()
+    assert other.getObjectiveValue() == 15
