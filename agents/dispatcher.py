@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microbid.agents.devices.device import SetPoint
+from microbid.agents.devices.device import Orders, SetPoint
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import States, same_states
 from microbid.agents.plan import Plan
@@ -51,7 +51,7 @@ class Dispatcher:
     def expect(self, tomorrow: Duty) -> None:
         self._tomorrow = tomorrow
 
-    def set_points(self, step: int, observed: Array, states: States) -> list[SetPoint]:
+    def orders(self, step: int, observed: Array, states: States) -> Orders:
         self._outlook.numbers[:, step] = observed
         try:
             plan = self._replan(step, states)
@@ -60,8 +60,8 @@ class Dispatcher:
                 plan = self._replan(step, states)
         except SolveFailed:
             self.fallback_steps.append(step)
-            return self._safe_set_points(step)
-        return plan.set_points(plan.first)
+            return self._safe_orders(step)
+        return plan.orders(plan.first)
 
     def projected_midnight(self, step: int, states: States) -> States:
         """Where the latest plan leaves the devices. `step` is the next to be run."""
@@ -113,14 +113,15 @@ class Dispatcher:
         self._midnights.append(self._day.steps + tomorrow.day.steps)
         self._tomorrow = None
 
-    def _safe_set_points(self, step: int) -> list[SetPoint]:
+    def _safe_orders(self, step: int) -> Orders:
         """Generators and batteries keep to the last good plan. Loads and renewables run free: it is stale."""
         devices = self.planner.site.microgrid.devices.values()
         if self._last is None:
-            return [SetPoint()] * len(devices)
+            return Orders([SetPoint()] * len(devices))
         plan, edges = self._last
-        orders = plan.set_points(int(np.searchsorted(edges, step, side="right")) - 1)
-        return [o if d.role == "dispatchable" else replace(o, mw=None) for d, o in zip(devices, orders, strict=True)]
+        planned = plan.orders(int(np.searchsorted(edges, step, side="right")) - 1).set_points
+        pairs = zip(devices, planned, strict=True)
+        return Orders([point if device.role == "dispatchable" else replace(point, mw=None) for device, point in pairs])
 
 
 def _is_safe(tomorrow: Duty, plan: Plan) -> bool:

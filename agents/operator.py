@@ -108,7 +108,7 @@ class Operator(mesa.Agent):
         assert self._dispatcher is not None
         plant = self.today.plant
         for step in range(len(plant.readings), until):
-            plant.apply(self._dispatcher.set_points(step, self._observed.numbers[:, step], plant.states), self._actual)
+            plant.apply(self._dispatcher.orders(step, self._observed.numbers[:, step], plant.states), self._actual)
         self.states = plant.states
 
     def close_day(self, statement: list[Entry]) -> None:
@@ -119,6 +119,10 @@ class Operator(mesa.Agent):
         for step in dispatcher.fallback_steps:
             book.events.append(
                 ("fallback", f"The re-plan at {book.day.clock(step)} failed, so safe set points were sent.")
+            )
+        if gaps := [solve.gap for solve in book.solves if solve.status == "feasible"]:
+            book.events.append(
+                ("unproven_plan", f"A search stopped at its limit, up to {max(gaps):.2%} from the best.")
             )
         if spilled_mwh := sum(reading.spilled_mw for reading in book.plant.readings) * book.day.step_h:
             book.events.append(("spill", f"{spilled_mwh:.4g} MWh could be neither used nor exported, and were dumped."))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microbid.agents.devices.device import SetPoint
+from microbid.agents.devices.device import Orders, SetPoint
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import Microgrid, States
 from microbid.market.bids import Bid, Offer
@@ -50,17 +50,17 @@ class Plan:
                     amounts[name] = amounts.get(name, 0.0) + float(part.sum())
         return amounts
 
-    def set_points(self, t: int) -> list[SetPoint]:
-        solution, orders = self.solution, []
+    def orders(self, t: int) -> Orders:
+        solution, set_points = self.solution, []
         for position, device in enumerate(self.microgrid.devices.values()):
             block = f"device[{position}]"
             sold = [name for name, product in self.products.items() if device.sells(name, product)]
             held_mw = zip(sold, solution[f"{block}.held_mw"][:, t].tolist(), strict=True)
             on = f"{block}.on" in solution and solution[f"{block}.on"][t] > 0.5
-            orders.append(
+            set_points.append(
                 SetPoint(float(solution[f"{block}.output_mw"][t]), {k: mw for k, mw in held_mw if mw}, bool(on))
             )
-        return orders
+        return Orders(set_points, float(solution["spill_mw"][t]))
 
     def commitments(self) -> dict[str, Array]:
         """When each unit runs, by the name of its variable."""

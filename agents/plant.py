@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microbid.agents.devices.device import Moment, Response, SetPoint
+from microbid.agents.devices.device import Moment, Orders, Response, SetPoint
 from microbid.agents.devices.holding import held_within
 from microbid.agents.microgrid import States
 from microbid.agents.site import Site
@@ -35,16 +35,17 @@ class Plant:
         self.states = states
         self.readings: list[Reading] = []
 
-    def apply(self, orders: Sequence[SetPoint], actual: Outlook) -> None:
+    def apply(self, orders: Orders, actual: Outlook) -> None:
         """Run the next interval of `actual`."""
         site, numbers = self._site, actual.at(len(self.readings))
         deployment = {name: numbers[product.deployment] for name, product in site.products.items()}
         now, tie_mw = Moment(self._step_h, numbers, site.products, deployment), max(numbers[site.microgrid.tie_mw], 0.0)
 
         responses = [
-            d.respond(order, state, now) for d, order, state in zip(self._devices, orders, self.states, strict=True)
+            d.respond(order, state, now)
+            for d, order, state in zip(self._devices, orders.set_points, self.states, strict=True)
         ]
-        self._relieve_tie(responses, orders, now, tie_mw)
+        self._relieve_tie(responses, orders.set_points, now, tie_mw + orders.spill_mw)
         export_mw = sum(response.mw for response in responses)
         spilled_mw = export_mw - tie_mw if export_mw > tie_mw + _TIE_TOLERANCE_MW else 0.0
         metered_mw = export_mw - spilled_mw
@@ -86,5 +87,5 @@ def run_unmanaged(site: Site, states: States, outlook: Outlook, step_h: float) -
     """Every interval of `outlook`, with no set points: loads draw, renewables produce, and the rest wind down."""
     plant = Plant(site, states, step_h)
     for _ in range(outlook.numbers.shape[1]):
-        plant.apply([SetPoint()] * len(states), outlook)
+        plant.apply(Orders([SetPoint()] * len(states)), outlook)
     return plant

@@ -45,7 +45,7 @@ Awards = Mapping[str, Array]
 
 def clean_mw(mw: Array) -> Array:
     """Drop a solver's dust, so that 1e-14 MW is never traded or booked."""
-    return np.where(np.abs(mw) < 1e-7, 0.0, np.round(mw, 9))
+    return np.where(np.abs(mw) < 1e-7, 0.0, np.round(mw, 10))
 
 
 def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, day: Day) -> str | None:

@@ -39,7 +39,7 @@ class Run:
     dispatch = _table("dispatch", "What each device did.")
     meter = _table("meter", "The instruction and the meter reading at the tie.")
     solves = _table("solves", "Each solve's status, gap and time.")
-    events = _table("events", "Fallbacks, rejected bids and spills.")
+    events = _table("events", "Fallbacks, rejected bids, spills and unproven plans.")
 
     def __init__(self, info: Mapping[str, Any], load: Callable[[str], pa.Table], path: Path | None = None) -> None:
         self.info, self.path, self._load = info, path, load

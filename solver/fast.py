@@ -9,9 +9,11 @@ from microbid.solver.highs import LinearProgram, WarmLp
 from microbid.solver.problem import DEFAULT_GAP, Array, Problem, Solution, SolveFailed
 from microbid.solver.program import Program
 from microbid.solver.search import ABSOLUTE_GAP, Optimum, Search, fix_columns
+from microbid.solver.variables import SLIVER
 
 _BOUND_TOLERANCE = 1e-7
-_DELAY_TIE_BREAK = 1e-3
+# What a unit of a sliver costs: in units of a lower rank, and as a multiple of the largest price.
+_RANK_PRICE, _PROFIT_PRICE = 1e4, 100.0
 
 
 class Solver:
@@ -44,36 +46,40 @@ class Solver:
         return Solution(best.objective, best.gap, best.gap <= self._gap + ABSOLUTE_GAP, values, program.value_slots)
 
     def _without_last_resorts(self, lp: LinearProgram, guess: Array) -> Optimum | None:
-        for columns, _ in self._program.last_resorts:
+        for columns in self._program.last_resorts:
             lp = fix_columns(lp, columns, 0.0)
         return Search(self._warm, lp, self._program.integers, self._gap).run(guess)
 
     def _with_last_resorts(self, lp: LinearProgram, guess: Array) -> Optimum:
-        """Make each rank as small as it can be, hold it there, and only then look at profit."""
-        feasible: Array | None = None
+        """Make each rank as small as it can be, hold it there, and only then look at profit.
 
-        def best_of(stage: LinearProgram, gap: float) -> Optimum:
-            best = Search(self._warm, stage, self._program.integers, gap).run(guess, feasible)
+        Each rank's sliver of room has a price too steep to be worth paying.
+        """
+        ranks, feasible = self._program.last_resorts, None
+        overrun, allowed = np.zeros_like(lp.cost), 0.0  # the ranks so far are overrun by overrun @ x − allowed
+
+        def best_of(cost: Array, offset: float, overrun_price: float) -> Optimum:
+            stage = replace(lp, cost=cost - overrun_price * overrun, offset=offset + overrun_price * allowed)
+            best = Search(self._warm, stage, self._program.integers, self._gap).run(guess, feasible)
             if best is None:
                 raise SolveFailed("infeasible")
             return best
 
-        ranks = self._program.last_resorts
-        for row, (columns, weights) in enumerate(ranks, start=len(lp.row_upper) - len(ranks)):
-            cost = np.zeros_like(lp.cost)
-            cost[columns] = -weights
-            least = best_of(replace(lp, cost=cost, offset=0.0), gap=0.0)
-            feasible, row_upper = least.x, lp.row_upper.copy()
-            row_upper[row] = 1e-9 - least.objective
-            lp = replace(lp, row_upper=row_upper) if least.objective else fix_columns(lp, columns, 0.0)
+        for row, columns in enumerate(ranks, start=len(lp.row_upper) - len(ranks)):
+            amount = lp.matrix[[row]].toarray().ravel()
+            feasible = best_of(-amount, 0.0, _RANK_PRICE).x
+            if least := float(amount @ feasible):
+                row_lower, row_upper = lp.row_lower.copy(), lp.row_upper.copy()
+                # The lower limit stops one rank's sliver from being spent to undercut another.
+                row_lower[row], row_upper[row] = least, least + SLIVER * lp.precision
+                lp = replace(lp, row_lower=row_lower, row_upper=row_upper)
+                overrun, allowed = overrun + amount, allowed + least
+            else:
+                lp = fix_columns(lp, columns, 0.0)
 
-        # At equal cost a last resort is put off: the need for it now is certain, and a later need is only forecast.
-        cost = lp.cost.copy()
-        for columns, weights in ranks:
-            cost[columns] += _DELAY_TIE_BREAK * weights * self._program.value_interval[columns]
-        best = best_of(replace(lp, cost=cost), self._gap)
+        best = best_of(lp.cost, lp.offset, _PROFIT_PRICE * (1 + np.abs(lp.cost).max()))
         objective = lp.objective(best.x)
-        return Optimum(best.x, objective, best.bound + objective - best.objective)
+        return Optimum(best.x, objective, objective + best.gap * max(1.0, abs(objective)))
 
     def _vectors(self, problem: Problem) -> tuple[Array, Array]:
         program = self._program
@@ -125,4 +131,5 @@ class Solver:
             row_upper=np.where(dropped, np.inf, program.row_upper - shift),
             lower=lower,
             upper=np.maximum(lower, upper),
+            precision=program.precision,
         )

@@ -16,7 +16,7 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
 _MIP_OPTIONS = {
     # A limit on nodes gives the same answer on every run, which a limit on time does not.
-    "mip_max_nodes": 20_000,
+    "mip_max_nodes": 2_000,
     "simplex_iteration_limit": highspy.kHighsIInf,
     # On models this small, heuristics and restarts cost more than they save.
     "mip_heuristic_effort": 0.0,
@@ -39,6 +39,8 @@ class LinearProgram:
     row_upper: Array
     lower: Array
     upper: Array
+    precision: float
+    """Scales the tolerances on x, which are absolute."""
 
     def objective(self, x: Array) -> float:
         return float(self.cost @ x) + self.offset
@@ -104,7 +106,8 @@ def _load(lp: LinearProgram, options: dict[str, Any]) -> Any:
     rows, columns = matrix.shape
     # An LP that is going well needs a small part of these iterations. One that is cycling would never end.
     limits = {"simplex_iteration_limit": 10_000 + 10 * (rows + columns), "ipm_iteration_limit": 500}
-    for name, value in ({"output_flag": False, "threads": 1} | limits | options).items():
+    tolerances = {"primal_feasibility_tolerance": 1e-7 * lp.precision, "mip_feasibility_tolerance": 1e-6 * lp.precision}
+    for name, value in ({"output_flag": False, "threads": 1} | limits | tolerances | options).items():
         highs.setOptionValue(name, value)
     highs.addCols(columns, lp.cost, lp.lower, lp.upper, 0, [], [], [])
     loaded = highs.addRows(rows, lp.row_lower, lp.row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)

@@ -9,7 +9,7 @@ from pyomo.opt import TerminationCondition
 
 from microbid.solver.problem import DEFAULT_GAP, Problem, SolveFailed
 from microbid.solver.program import shape_of
-from microbid.solver.variables import interval_of, is_input, last_resorts
+from microbid.solver.variables import SLIVER, interval_of, is_input, is_last_resort, last_resorts
 
 
 def fill(model: Any, problem: Problem) -> None:
@@ -18,9 +18,9 @@ def fill(model: Any, problem: Problem) -> None:
     def pairs(component: Any, numbers: Any) -> Any:
         return zip(component.values(), np.broadcast_to(numbers, shape_of(component)).ravel().tolist(), strict=True)
 
-    for group in last_resorts(model):
-        for variable in group:
-            variable.setub(0)
+    barred = [
+        member for variable in model.component_objects(Var) if is_last_resort(variable) for member in variable.values()
+    ]
     for variable in model.component_objects(Var):
         if is_input(variable):
             for member, number in pairs(variable, problem.inputs[variable.name]):
@@ -33,6 +33,7 @@ def fill(model: Any, problem: Problem) -> None:
     for constraint in model.component_data_objects(Constraint):
         if interval_of(constraint) < problem.first:
             constraint.deactivate()
+    model.no_last_resort = Constraint(expr=quicksum(barred) <= 0 if barred else Constraint.Skip)
     terms = (pair for name, price in problem.prices for pair in pairs(model.find_component(name), price))
     profit = quicksum(price * quantity for quantity, price in terms if interval_of(quantity) >= problem.first)
     model.profit = Objective(expr=profit, sense=maximize)
@@ -44,18 +45,14 @@ def solve_plain(model: Any, problem: Problem, interval_hours: Sequence[float], g
     if _solve(model, gap):
         return float(value(model.profit))
 
-    groups = [[member for variable in group for member in variable.values()] for group in last_resorts(model)]
-    for group in groups:
-        for member in group:
-            member.setub(None)
+    model.no_last_resort.deactivate()
     model.profit.deactivate()
     model.held_down = ConstraintList()
-    for group in filter(None, groups):
-        total = quicksum(interval_hours[interval_of(member)] * member for member in group)
+    for _, total in last_resorts(model, interval_hours):
         model.least = Objective(expr=total)
         if not _solve(model, 0.0):
             raise SolveFailed("infeasible")
-        model.held_down.add(total <= value(total) + 1e-7)
+        model.held_down.add(total <= value(total) + SLIVER)
         model.del_component(model.least)
     model.profit.activate()
     if not _solve(model, gap):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, Expression, Var, quicksum
+from pyomo.core import Constraint, Expression, Var
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
@@ -73,8 +73,10 @@ class Program:
     column_lower: Array
     column_upper: Array
     integers: Indices
-    last_resorts: list[tuple[Indices, Array]]
-    """For each rank, its columns and their weights. The program's last rows hold these sums."""
+    precision: float
+    """1 for a model whose bounds reach 1 or more, and less for a smaller one, such as a household in MW."""
+    last_resorts: list[Indices]
+    """Each rank's columns. The program's last rows hold their totals."""
 
     constraints: AffineMap
     row_lower: Array
@@ -111,11 +113,8 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         (limits if is_limit else rows).append(row)
 
     ranks = []
-    for group in last_resorts(model):
-        members = [member for variable in group for member in variable.values()]
-        weights = [interval_hours[interval_of(member)] for member in members]
-        ranks.append((np.array([column_of[id(member)] for member in members], np.intp), np.array(weights)))
-        total = quicksum(weight * member for weight, member in zip(weights, members, strict=True))
+    for members, total in last_resorts(model, interval_hours):
+        ranks.append(np.array([column_of[id(member)] for member in members], np.intp))
         rows.append(_Row(-np.inf, generate_standard_repn(total), np.inf, len(interval_hours)))
 
     limit_map = AffineMap([row.body for row in limits], column_of, input_of)
@@ -129,6 +128,7 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         column_lower=np.array([-np.inf if v.lb is None else v.lb for v in decisions], float),
         column_upper=np.array([np.inf if v.ub is None else v.ub for v in decisions], float),
         integers=np.flatnonzero([v.is_integer() for v in decisions]),
+        precision=float(np.clip(max((v.ub for v in decisions if v.ub not in (None, 0, 1)), default=1), 0.01, 1)),
         last_resorts=ranks,
         constraints=AffineMap([row.body for row in rows], column_of, input_of),
         row_lower=np.array([row.lower for row in rows], float),

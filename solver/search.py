@@ -144,8 +144,8 @@ def _round_freely(lp: LinearProgram, x: Array, integers: Indices) -> tuple[Array
 
     matrix = lp.matrix
     activity = matrix @ x
-    above = np.maximum(lp.row_upper - activity, 0) + _ROW_TOLERANCE
-    below = np.minimum(lp.row_lower - activity, 0) - _ROW_TOLERANCE
+    above = np.maximum(lp.row_upper - activity, 0) + _ROW_TOLERANCE * lp.precision
+    below = np.minimum(lp.row_lower - activity, 0) - _ROW_TOLERANCE * lp.precision
     is_fractional = np.zeros(len(x), bool)
     is_fractional[fractional] = True
     cells = np.flatnonzero(is_fractional[matrix.indices])

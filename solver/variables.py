@@ -1,11 +1,16 @@
 """Two kinds of Pyomo variable that the compiler treats apart from ordinary decisions."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from pyomo.core import NonNegativeReals, Var
+from pyomo.core import NonNegativeReals, Var, quicksum
+
+SLIVER = 1e-5
+"""How far a rank of last resorts may exceed its least. With no room at all, HiGHS loses feasible points."""
 
 _INPUT = "input"
 _LAST_RESORT = "last resort "
+_DISCOUNT = 1e-3
 
 
 def input_var(*index: Any) -> Var:
@@ -16,8 +21,8 @@ def input_var(*index: Any) -> Var:
 def last_resort_var(*index: Any, rank: int) -> Var:
     """A slack that no profit can justify: zero if it can be, and otherwise as small as it can be.
 
-    Lower ranks are made small first. This is a true order, where large penalties would only approach
-    one and would swamp the MILP's gap.
+    Lower ranks are made small first. Large penalties alone would let a high enough price
+    buy a slack, and would swamp the MILP's gap. An input named `<its name>_gravity` weighs it within its rank.
     """
     return Var(*index, domain=NonNegativeReals, doc=f"{_LAST_RESORT}{rank}")
 
@@ -26,13 +31,24 @@ def is_input(variable: Var) -> bool:
     return bool(variable.doc == _INPUT)
 
 
-def last_resorts(model: Any) -> list[list[Var]]:
-    """The model's last resorts, grouped by rank, the gravest first."""
-    ranked: dict[int, list[Var]] = {}
+def is_last_resort(variable: Var) -> bool:
+    return str(variable.doc).startswith(_LAST_RESORT)
+
+
+def last_resorts(model: Any, interval_hours: Sequence[float]) -> list[tuple[list[Any], Any]]:
+    """For each rank, the gravest first: its variables, and the total that is to be made small.
+
+    Later intervals count a little less, since a need now is certain and a later one is only forecast.
+    """
+    ranked: dict[int, list[tuple[Any, Any]]] = {}
     for variable in model.component_objects(Var):
-        if (variable.doc or "").startswith(_LAST_RESORT):
-            ranked.setdefault(int(variable.doc.removeprefix(_LAST_RESORT)), []).append(variable)
-    return [ranked[rank] for rank in sorted(ranked)]
+        if is_last_resort(variable):
+            gravity = variable.parent_block().component(f"{variable.local_name}_gravity")
+            for index, member in variable.items():
+                t = interval_of(member)
+                weight = interval_hours[t] / (1 + _DISCOUNT * t) * (1 if gravity is None else gravity[index])
+                ranked.setdefault(int(variable.doc.removeprefix(_LAST_RESORT)), []).append((member, weight))
+    return [([m for m, _ in ranked[rank]], quicksum(w * m for m, w in ranked[rank])) for rank in sorted(ranked)]
 
 
 def interval_of(member: Any) -> int:

@@ -1,7 +1,7 @@
 """What every device provides: its constraints for the optimiser, and its plain arithmetic for the plant."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Literal, Self
@@ -57,6 +57,14 @@ class SetPoint:
     mw: float | None = None
     held_mw: Mapping[str, float] = field(default_factory=dict)
     on: bool = False
+
+
+@dataclass(frozen=True)
+class Orders:
+    """A set point for each device, and how much of their output is meant to be dumped."""
+
+    set_points: Sequence[SetPoint]
+    spill_mw: float = 0.0
 
 
 @dataclass(frozen=True)

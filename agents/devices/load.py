@@ -28,6 +28,7 @@ class Load(Device):
         b.demand_mw = input_var(b.intervals)
         b.sheddable_mw = input_var(b.intervals)
         b.unserved_mw = last_resort_var(b.intervals, rank=Priority.SERVE_LOAD)
+        b.unserved_mw_gravity = input_var(b.intervals)
 
         @b.Expression(b.intervals)
         def shed_mwh(b: Block, t: int) -> Any:
@@ -52,7 +53,12 @@ class Load(Device):
             return high_and_low(b, frame, t)[0] + b.demand_mw[t] <= b.sheddable_mw[t]
 
     def inputs(self, outlook: Outlook, state: State, ahead_h: Array) -> Mapping[str, Array]:
-        return {"demand_mw": outlook[self.mw], "sheddable_mw": np.maximum(outlook[self.mw], 0)}
+        return {
+            "demand_mw": outlook[self.mw],
+            "sheddable_mw": np.maximum(outlook[self.mw], 0),
+            # Cheap load goes first. The logarithm keeps that order, and keeps the LP well scaled.
+            "unserved_mw_gravity": 1 + np.log10(np.maximum(outlook[self.shed_cost], 1)),
+        }
 
     def accounts(self) -> tuple[Account, ...]:
         return Account("retail", "served_mwh", self.retail_price, is_income=True), Account(

@@ -78,6 +78,22 @@ def test_load_is_not_shed_now_for_a_shortage_that_is_only_forecast():
     assert backtest(devices, tie_mw=1.9, series=series).shed == 0
 
 
+def test_nor_is_it_shed_early_to_keep_an_award_held_for_longer():
+    devices = {"town": load("town"), "pack": battery(mwh=4, mw=3, soc_initial=1, soc_day_end=0)}
+    series, market = {"town": Miss(2, forecast=[2] * 20 + [4] * 4)}, {"products": {"spin": {"price": 9}}}
+    run = backtest(devices, tie_mw=1.9, series=series, market=market, strategy=schedule(energy_mw=-1.9, spin_mw=2.5))
+    assert run.shed == approx(0, abs=0.01)
+
+
+def test_a_cheap_load_is_shed_now_to_serve_a_dear_one_later():
+    devices = {
+        "pump": load("pump", shed_cost=200),
+        "ward": load("ward"),
+        "pack": battery(mwh=1, soc_initial=1, soc_day_end=0),
+    }
+    assert backtest(devices, tie_mw=0, series={"pump": [1, 0], "ward": [0] * 9 + [1, 0]}).shed == approx(-200)
+
+
 def test_the_cheapest_load_is_shed_first_and_earns_no_retail():
     devices = {"ward": load(4, shed_cost=9000), "pump": load("pump", shed_cost=200, retail_price=10)}
     run = backtest(devices, tie_mw=5, series={"pump": [3, 1]})

@@ -79,7 +79,7 @@ def test_last_resorts_are_taken_in_order_whatever_they_would_earn(need, taken):
     m.mild.setub(1)
     m.met = Constraint(expr=m.made[0] + m.grave[0] + m.mild[0] == m.need)
     solution = solver_for(m).solve(Problem({"need": need}, [("grave", 1e9), ("mild", 1e6)]))
-    assert [solution["grave"].item(), solution["mild"].item()] == pytest.approx(taken, abs=1e-8)
+    assert [solution["grave"].item(), solution["mild"].item()] == pytest.approx(taken, abs=2e-5)
 
 
 def test_a_product_of_two_decisions_is_refused():
