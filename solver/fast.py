@@ -12,8 +12,8 @@ from microbid.solver.search import ABSOLUTE_GAP, Optimum, Search, fix_columns
 from microbid.solver.variables import SLIVER
 
 _BOUND_TOLERANCE = 1e-7
-# What a unit of a sliver costs: in units of a lower rank, and as a multiple of the largest price.
-_RANK_PRICE, _PROFIT_PRICE = 1e4, 100.0
+# What a unit of a sliver costs: in units of a lower rank, and in $, where it must also dwarf every price.
+_RANK_PRICE, _PROFIT_PRICE = 1e4, 1e6
 
 
 class Solver:
@@ -77,7 +77,7 @@ class Solver:
             else:
                 lp = fix_columns(lp, columns, 0.0)
 
-        best = best_of(lp.cost, lp.offset, _PROFIT_PRICE * (1 + np.abs(lp.cost).max()))
+        best = best_of(lp.cost, lp.offset, max(_PROFIT_PRICE, 100 * np.abs(lp.cost).max()))
         objective = lp.objective(best.x)
         return Optimum(best.x, objective, objective + best.gap * max(1.0, abs(objective)))
 

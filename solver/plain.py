@@ -53,7 +53,7 @@ def solve_plain(model: Any, problem: Problem, interval_hours: Sequence[float], g
         if not _solve(model, 0.0):
             raise SolveFailed("infeasible")
         # Less room than the fast path gives, since nothing here stops profit from using it.
-        model.held_down.add(total <= value(total) + (SLIVER / 10 if value(total) else 0))
+        model.held_down.add(total <= value(total) + (SLIVER / 100 if value(total) else 0))
         model.del_component(model.least)
     model.profit.activate()
     if not _solve(model, gap):
