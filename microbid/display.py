@@ -28,8 +28,8 @@ def day_counter(visible: bool) -> Iterator[Callable[[int, int], None]]:
     task = bar.add_task("")
 
     def count(done: int, total: int) -> None:
-        bar.start()
         bar.update(task, completed=done, total=total)
+        bar.start()
         if visible and bar.disable and done and 10 * done // total > 10 * (done - 1) // total:  # a log gets ten lines
             seconds = bar.tasks[0].time_remaining
             _say(console, f"{done}/{total} market days" + (f", about {seconds:.0f} s left" if seconds else ""))
