@@ -78,8 +78,7 @@ class Solver:
                 lp = fix_columns(lp, columns, 0.0)
 
         best = best_of(lp.cost, lp.offset, max(_PROFIT_PRICE, 100 * np.abs(lp.cost).max()))
-        objective = lp.objective(best.x)
-        return Optimum(best.x, objective, objective + best.gap * max(1.0, abs(objective)))
+        return replace(best, objective=lp.objective(best.x))
 
     def _vectors(self, problem: Problem) -> tuple[Array, Array]:
         program = self._program

@@ -21,11 +21,7 @@ ABSOLUTE_GAP = 1e-6
 class Optimum:
     x: Array
     objective: float
-    bound: float
-
-    @property
-    def gap(self) -> float:
-        return max(0.0, self.bound - self.objective) / max(1.0, abs(self.objective))
+    gap: float
 
 
 class Search:
@@ -47,7 +43,10 @@ class Search:
             self._violated[self._integers], bound = True, None  # the MIP solver has remedies of its own
         if bound is None:
             bound = self._enforce_violated()
-        return None if self._best is None else Optimum(self._best, self._best_objective, bound)
+        if self._best is None:
+            return None
+        objective = self._best_objective
+        return Optimum(self._best, objective, gap=max(0.0, bound - objective) / max(1.0, abs(objective)))
 
     def _search_warm(self, guess: Array) -> float | None:
         """Gives a bound on the optimum, or None if that is left for the MIP solver."""

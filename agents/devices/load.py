@@ -44,9 +44,13 @@ class Load(Device):
         def output_mw(b: Block, t: int) -> Any:
             return -b.served_mwh[t] / hours[t]
 
-        @b.Constraint(["", *frame.products], b.intervals)
-        def no_cut_exceeds_the_demand(b: Block, name: str, t: int) -> Any:
-            return (b.held_mw[name, t] if name else b.unserved_mw[t]) <= b.sheddable_mw[t]
+        @b.Constraint(b.intervals)
+        def unserved_is_bounded(b: Block, t: int) -> Any:
+            return b.unserved_mw[t] <= b.sheddable_mw[t]
+
+        @b.Constraint(b.products, b.intervals)
+        def held_is_bounded(b: Block, name: str, t: int) -> Any:
+            return b.held_mw[name, t] <= b.sheddable_mw[t]
 
         @b.Constraint(b.intervals)
         def only_its_own_demand_can_be_cut(b: Block, t: int) -> Any:

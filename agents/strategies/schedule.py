@@ -38,7 +38,7 @@ class Schedule(Strategy):
         return Proposal(bid, plan.by_line(), plan.commitments())
 
     def propose_safely(self, view: View, site: Site, opening: States) -> Proposal:
-        return unmanaged(view, site, opening, self._bid(view))
+        return unmanaged(self._bid(view), view, site, opening)
 
     def _bid(self, view: View) -> Bid:
         return {key.removesuffix("_mw"): Offer.at_any_price(view.hourly(mw)) for key, mw in self.quantities.items()}

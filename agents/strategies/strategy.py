@@ -13,7 +13,8 @@ from microbid.market.bids import Bid, Offer
 from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
 from microbid.market.replay import clear
-from microbid.market.settlement import settle
+from microbid.market.settlement import Delivery, settle
+from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.settings import Settings
 from microbid.scenarios.values import Array
 from microbid.scenarios.view import View
@@ -40,17 +41,25 @@ class Strategy(Settings):
 
     def propose_safely(self, view: View, site: Site, opening: States) -> Proposal:
         """A bid that needs no solver, for when a solve has failed."""
-        return unmanaged(view, site, opening)
+        return unmanaged(net_load_bid(view, site, opening), view, site, opening)
 
     def foreseen(self, series: Collection[str]) -> frozenset[str]:
         """Which of these series it is handed for tomorrow. An honest bidder is handed none."""
         return frozenset()
 
 
-def unmanaged(view: View, site: Site, opening: States, bid: Bid | None = None) -> Proposal:
-    """What `bid` earns on the forecast with no device managed. Without one, it bids the net load that results."""
-    forecast = view.outlook(site.values).hourly(view.day)
-    delivery = run_unmanaged(site, opening, forecast, step_h=1.0).delivery()
-    bid = bid or {ENERGY: Offer.at_any_price(delivery.metered_mw)}
+def net_load_bid(view: View, site: Site, opening: States) -> Bid:
+    """What the meter would show on the forecast, with no device managed."""
+    return {ENERGY: Offer.at_any_price(_unmanaged_day(view, site, opening)[1].metered_mw)}
+
+
+def unmanaged(bid: Bid, view: View, site: Site, opening: States) -> Proposal:
+    """What `bid` earns on the forecast, with no device managed."""
+    forecast, delivery = _unmanaged_day(view, site, opening)
     awards = clear(bid, site.market.prices(forecast))
     return Proposal(bid, totals(settle(site.market, forecast, awards, delivery, step_h=1.0)))
+
+
+def _unmanaged_day(view: View, site: Site, opening: States) -> tuple[Outlook, Delivery]:
+    forecast = view.outlook(site.values).hourly(view.day)
+    return forecast, run_unmanaged(site, opening, forecast, step_h=1.0).delivery()
