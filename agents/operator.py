@@ -122,7 +122,7 @@ class Operator(mesa.Agent):
             )
         if gaps := [solve.gap for solve in book.solves if solve.status == "feasible"]:
             book.events.append(
-                ("unproven_plan", f"A search stopped at its limit, up to {max(gaps):.2%} from the best.")
+                ("unproven_plan", f"A plan was not proved best, and may be up to {max(gaps):.2%} short of it.")
             )
         if spilled_mwh := sum(reading.spilled_mw for reading in book.plant.readings) * book.day.step_h:
             book.events.append(("spill", f"{spilled_mwh:.4g} MWh could be neither used nor exported, and were dumped."))

@@ -46,7 +46,7 @@ class Solution:
     objective: float
     gap: float
     is_optimal: bool
-    """False if the search stopped at its limit on nodes before it closed the gap."""
+    """False if the limit on nodes, or the solver's tolerances, left the gap open."""
     values: Array
     slots: Mapping[str, Slot]
 
