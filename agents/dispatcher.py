@@ -10,9 +10,10 @@ from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import States, same_states
 from microbid.agents.plan import Plan
 from microbid.agents.planner import Planner
-from microbid.agents.site import Site, Situation
+from microbid.agents.site import Situation
 from microbid.market.bids import Awards
 from microbid.scenarios.calendar import Day
+from microbid.scenarios.forecasting.persistence import faded
 from microbid.scenarios.outlook import Outlook, average
 from microbid.scenarios.values import Array, Indices
 from microbid.solver.problem import SolveFailed
@@ -33,12 +34,25 @@ class Duty:
     assumed_opening: States | None
     """The state that the bid was built on, if it was built on one."""
 
+    @classmethod
+    def of(
+        cls,
+        day: Day,
+        outlook: Outlook,
+        awards: Awards,
+        commitments: Mapping[str, Array],
+        assumed_opening: States | None,
+    ) -> "Duty":
+        """From hourly awards and commitments."""
+        awards, commitments = ({name: day.by_step(row) for name, row in rows.items()} for rows in (awards, commitments))
+        return cls(day, outlook, awards, commitments, assumed_opening)
+
 
 class Dispatcher:
     """One day's operation. It is shown each interval's actual numbers only when that interval comes."""
 
-    def __init__(self, site: Site, today: Duty) -> None:
-        self.planner = Planner(site, "real_time")
+    def __init__(self, planner: Planner, today: Duty) -> None:
+        self.planner = planner
         self.fallback_steps: list[int] = []
         self._day = today.day
         self._tomorrow: Duty | None = None
@@ -46,13 +60,15 @@ class Dispatcher:
         self._awards = today.awards
         self._commitments = {name: on.copy() for name, on in today.commitments.items()}
         self._midnights = [today.day.steps]
+        self._price_gap = 0.0
         self._last: tuple[Plan, Indices] | None = None
 
     def expect(self, tomorrow: Duty) -> None:
         self._tomorrow = tomorrow
 
-    def orders(self, step: int, observed: Array, states: States) -> Orders:
-        self._outlook.numbers[:, step] = observed
+    def orders(self, step: int, observed: Array, price_gap: float, states: States) -> Orders:
+        """It expects this step's real-time price to be `price_gap` above the usual, and later ones less so."""
+        self._outlook.numbers[:, step], self._price_gap = observed, price_gap
         try:
             plan = self._replan(step, states)
             if self._tomorrow is not None and not _is_safe(self._tomorrow, plan):
@@ -80,7 +96,7 @@ class Dispatcher:
         horizon = Horizon(tuple((lengths * self._day.step_h).tolist()), tuple(day_ends.tolist()))
         situation = Situation(
             horizon,
-            self._outlook.averaged(edges),
+            self._expected(step).averaged(edges),
             states,
             awards={name: average(mw, edges) for name, mw in self._awards.items()},
             first=first,
@@ -92,6 +108,14 @@ class Dispatcher:
             known[edges[0] :] = np.repeat(on, lengths)
         self._last = plan, edges
         return plan
+
+    def _expected(self, step: int) -> Outlook:
+        if not self._price_gap:
+            return self._outlook
+        numbers = self._outlook.numbers.copy()
+        ahead_h = np.arange(numbers.shape[1] - step) * self._day.step_h
+        numbers[self._outlook.rows[self.planner.site.market.real_time_price], step:] += faded(self._price_gap, ahead_h)
+        return replace(self._outlook, numbers=numbers)
 
     def _edges(self, step: int) -> Indices:
         """The steps at which the plan's intervals begin, and its end."""

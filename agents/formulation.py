@@ -1,23 +1,33 @@
-"""The one Pyomo model of a microgrid in its market. A bid chooses the awards, and real time is given them."""
+"""The one Pyomo model of a microgrid in its market."""
 
 from collections.abc import Mapping
+from enum import Enum, auto
 from typing import Any
 
-from pyomo.core import Binary, ConcreteModel, NonNegativeReals, Set, Var
 from pyomo.core import Block as PyomoBlock
+from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
 
+from microbid.agents.deviation import add_deviation
 from microbid.agents.devices.device import Block, Frame, Priority
 from microbid.agents.devices.holding import swing_mw
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import Microgrid
-from microbid.market.imbalance import SIDES, Imbalance, Side
 from microbid.market.products import Product
 from microbid.market.rules import Market
 from microbid.solver.variables import input_var, last_resort_var
 
 
+class Stage(Enum):
+    FIRM_BID = auto()
+    """It chooses the awards, and delivers them exactly."""
+    SCENARIO = auto()
+    """It chooses the awards, and may deviate from them, since they must suit other scenarios too."""
+    OPERATION = auto()
+    """It is given the awards."""
+
+
 def build_model(
-    microgrid: Microgrid, market: Market, products: Mapping[str, Product], horizon: Horizon, awards_given: bool
+    microgrid: Microgrid, market: Market, products: Mapping[str, Product], horizon: Horizon, stage: Stage
 ) -> ConcreteModel:
     m = ConcreteModel()
     m.intervals = Set(initialize=horizon.intervals)
@@ -25,40 +35,77 @@ def build_model(
     m.deployment = input_var(m.products, m.intervals)
     add_microgrid(m, microgrid, Frame(horizon, products, lambda t: {name: m.deployment[name, t] for name in products}))
 
-    if awards_given:
-        m.given_energy_mw, m.given_award_mw = input_var(m.intervals), input_var(m.products, m.intervals)
-        m.unheld_mw = last_resort_var(m.products, m.intervals, rank=Priority.HOLD_AWARDS)
-        add_deviation(m, market.imbalance)
-
-        @m.Constraint(m.products, m.intervals)
-        def unheld_is_bounded(m: Block, name: str, t: int) -> Any:
-            return m.unheld_mw[name, t] <= m.given_award_mw[name, t]
-
-        @m.Constraint(m.products, m.intervals)
-        def awards_are_held(m: Block, name: str, t: int) -> Any:
-            return m.held_mw[name, t] + m.unheld_mw[name, t] == m.given_award_mw[name, t]
-
-    @m.Expression(m.intervals)
-    def energy_mw(m: Block, t: int) -> Any:
-        """A bid offers what the devices will deliver, and takes no position on the real-time price."""
-        return m.given_energy_mw[t] if awards_given else m.base_mw[t]
-
-    @m.Expression(m.products, m.intervals)
-    def award_mw(m: Block, name: str, t: int) -> Any:
-        return m.given_award_mw[name, t] if awards_given else m.held_mw[name, t]
+    if stage is Stage.OPERATION:
+        _add_given_awards(m)
+    elif stage is Stage.SCENARIO:
+        _add_open_bid(m, products)
+    else:
+        m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.base_mw[t])
+        m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.held_mw[name, t])
 
     @m.Expression(m.products, m.intervals)
     def deployed_mw(m: Block, name: str, t: int) -> Any:
         return products[name].sign * m.deployment[name, t] * m.award_mw[name, t]
 
+    @m.Expression(m.intervals)
+    def instructed_mw(m: Block, t: int) -> Any:
+        return m.energy_mw[t] + sum(m.deployed_mw[name, t] for name in products)
+
+    if stage is not Stage.FIRM_BID:
+        add_deviation(m, market.imbalance, bid_is_open=stage is Stage.SCENARIO)
     if market.day_ahead_spread:
-        m.traded_mw = Var(m.intervals, domain=NonNegativeReals)
-
-        @m.Constraint([1, -1], m.intervals)
-        def spread_is_paid_either_way(m: Block, sign: int, t: int) -> Any:
-            return m.traded_mw[t] >= sign * m.energy_mw[t]
-
+        _add_spread(m, stage)
     return m
+
+
+def _add_given_awards(m: Block) -> None:
+    m.given_energy_mw, m.given_award_mw = input_var(m.intervals), input_var(m.products, m.intervals)
+    m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.given_energy_mw[t])
+    m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.given_award_mw[name, t])
+    m.unheld_mw = last_resort_var(m.products, m.intervals, rank=Priority.HOLD_AWARDS)
+
+    @m.Constraint(m.products, m.intervals)
+    def unheld_is_bounded(m: Block, name: str, t: int) -> Any:
+        return m.unheld_mw[name, t] <= m.award_mw[name, t]
+
+    @m.Constraint(m.products, m.intervals)
+    def awards_are_held(m: Block, name: str, t: int) -> Any:
+        return m.held_mw[name, t] + m.unheld_mw[name, t] == m.award_mw[name, t]
+
+
+def _add_open_bid(m: Block, products: Mapping[str, Product]) -> None:
+    m.energy_mw, m.award_mw = Var(m.intervals), Var(m.products, m.intervals, domain=NonNegativeReals)
+    m.bid_limit_mw = input_var(m.intervals)
+
+    @m.Constraint([1, -1], m.intervals)
+    def energy_is_bounded(m: Block, sign: int, t: int) -> Any:
+        return sign * m.energy_mw[t] <= m.tie_mw[t]
+
+    @m.Constraint(m.products, m.intervals)
+    def award_is_bounded(m: Block, name: str, t: int) -> Any:
+        return m.award_mw[name, t] <= 2 * m.tie_mw[t]
+
+    @m.Constraint(m.products, m.intervals)
+    def awards_are_held(m: Block, name: str, t: int) -> Any:
+        return m.held_mw[name, t] == m.award_mw[name, t]
+
+    @m.Constraint(sorted({product.sign for product in products.values()}), m.intervals)
+    def bid_fits_the_tie(m: Block, sign: int, t: int) -> Any:
+        """The ISO's own check."""
+        offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if product.sign == sign)
+        return sign * m.energy_mw[t] + offered_mw <= m.bid_limit_mw[t]
+
+
+def _add_spread(m: Block, stage: Stage) -> None:
+    m.traded_mw = Var(m.intervals, domain=NonNegativeReals)
+    if stage is Stage.SCENARIO:
+        m.spread_on_deviation = input_var(m.intervals)
+
+    @m.Constraint([1, -1], m.intervals)
+    def spread_is_paid_either_way(m: Block, sign: int, t: int) -> Any:
+        """A bid that does not speculate counts it on all that it delivers, or it would dodge it by deviating."""
+        extra_mw = m.spread_on_deviation[t] * m.deviation_mw[t] if stage is Stage.SCENARIO else 0
+        return m.traded_mw[t] >= sign * (m.energy_mw[t] + extra_mw)
 
 
 def add_microgrid(m: Block, microgrid: Microgrid, frame: Frame) -> None:
@@ -93,35 +140,3 @@ def add_microgrid(m: Block, microgrid: Microgrid, frame: Frame) -> None:
     def tie_carries_every_call(m: Block, way: str, t: int) -> Any:
         up, down = swing_mw({name: m.held_mw[name, t] for name in frame.products}, frame.products, frame.deployment(t))
         return m.export_mw[t] + up <= m.tie_mw[t] if way == "export" else m.export_mw[t] - down >= -m.tie_mw[t]
-
-
-def add_deviation(m: Block, rule: Imbalance) -> None:
-    """export − instruction, cut into the rule's bands on each side. Band 0 is the free one."""
-    m.bands = Set(initialize=range(len(rule.bands) + 1))
-    m.instructed_mw = input_var(m.intervals)
-    m.band_width_mw = input_var(m.bands, m.intervals)
-    m.short_mw = Var(m.bands, m.intervals, domain=NonNegativeReals)
-    m.long_mw = Var(m.bands, m.intervals, domain=NonNegativeReals)
-    inside_mw = {"short": m.short_mw, "long": m.long_mw}
-
-    @m.Constraint(m.intervals)
-    def deviation_is_measured(m: Block, t: int) -> Any:
-        return m.export_mw[t] - m.instructed_mw[t] == sum(m.long_mw[k, t] - m.short_mw[k, t] for k in m.bands)
-
-    @m.Constraint(list(SIDES), m.bands, m.intervals)
-    def band_has_its_width(m: Block, side: Side, k: int, t: int) -> Any:
-        return inside_mw[side][k, t] <= m.band_width_mw[k, t]
-
-    # Where penalties rise outward, the inner bands fill first of their own accord. Otherwise they must be made to.
-    uneven = [side for side in SIDES if rule.factors(side) != sorted(rule.factors(side))]
-    outer = range(1, len(m.bands))
-    m.band_is_reached = Var(uneven, outer, m.intervals, domain=Binary)
-
-    @m.Constraint(uneven, outer, m.intervals)
-    def band_is_empty_until_reached(m: Block, side: Side, k: int, t: int) -> Any:
-        return inside_mw[side][k, t] <= m.band_width_mw[k, t] * m.band_is_reached[side, k, t]
-
-    @m.Constraint(uneven, outer, m.intervals)
-    def inner_bands_fill_first(m: Block, side: Side, k: int, t: int) -> Any:
-        width_mw = sum(m.band_width_mw[inner, t] for inner in range(k))
-        return sum(inside_mw[side][inner, t] for inner in range(k)) >= width_mw * m.band_is_reached[side, k, t]

@@ -11,6 +11,7 @@ from microbid.market.replay import clear
 from microbid.market.rules import Market
 from microbid.market.settlement import settle
 from microbid.scenarios.calendar import Day
+from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.view import View
 from microbid.scenarios.world import World
 
@@ -23,12 +24,12 @@ class Iso(mesa.Agent):
         self.name, self.market, self._world = "iso", market, world
 
     def call_for_bids(self, day: Day, operators: Iterable[Operator]) -> None:
-        views: dict[frozenset[str], View] = {}
+        views: dict[tuple[Forecaster, frozenset[str]], View] = {}
         for operator in operators:
-            foreseen = operator.strategy.foreseen(self._world.tracks)
-            if foreseen not in views:
-                views[foreseen] = self._world.view(day, foreseen)
-            operator.prepare_bid(views[foreseen])
+            key = operator.forecaster, operator.strategy.foreseen(operator.forecaster.series)
+            if key not in views:
+                views[key] = self._world.view(day, *key)
+            operator.prepare_bid(views[key])
 
     def clear_day_ahead(self, day: Day, operators: Iterable[Operator]) -> None:
         prices = self.market.prices(self._world.actual(day, self.market.values).hourly(day))
@@ -38,10 +39,11 @@ class Iso(mesa.Agent):
             awards = clear({} if rejection else bid, prices)
             operator.receive_awards(awards, self._world.after_clearing(view, site.values), rejection)
 
-    def open_day(self, day: Day, operators: Iterable[Operator]) -> None:
+    def open_day(self, operators: Iterable[Operator]) -> None:
         for operator in operators:
-            values, view = operator.site.values, operator.tomorrow.view
-            operator.open_day(self._world.as_it_happens(view, values), self._world.actual(day, values))
+            operator.open_day(
+                self._world.happening(operator.tomorrow.view, operator.site.values, operator.gaps_persist)
+            )
 
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
         for operator in operators:

@@ -1,20 +1,25 @@
 """The operator: it bids for tomorrow, and runs its microgrid today."""
 
+import hashlib
 from dataclasses import dataclass, field
+from statistics import fmean
 
 import mesa
 
 from microbid.agents.dispatcher import Dispatcher, Duty
+from microbid.agents.microgrid import States
+from microbid.agents.operation import operate, replay
 from microbid.agents.planner import Planner, Solve
 from microbid.agents.plant import Plant
 from microbid.agents.site import Site
-from microbid.agents.strategies.strategy import Proposal, Strategy
+from microbid.agents.strategies.strategy import Brief, Diagnostic, Lesson, Proposal, Strategy, Trial
 from microbid.market.bids import Awards
 from microbid.market.ledger import Entry
 from microbid.scenarios.calendar import Day
+from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.view import View
-from microbid.solver.problem import SolveFailed
+from microbid.scenarios.world import Happening
 
 
 @dataclass
@@ -26,6 +31,7 @@ class Book:
     solves: list[Solve]
     events: list[tuple[str, str]] = field(default_factory=list)
     """Whatever went wrong: a kind, and what happened."""
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     awards: Awards = field(default_factory=dict)
     duty: Duty = field(init=False)
     plant: Plant = field(init=False)
@@ -48,13 +54,26 @@ class Operator(mesa.Agent):
     today: Book
     tomorrow: Book
 
-    def __init__(self, model: mesa.Model, name: str, site: Site, strategy: Strategy) -> None:
+    def __init__(
+        self,
+        model: mesa.Model,
+        name: str,
+        site: Site,
+        strategy: Strategy,
+        forecaster: Forecaster,
+        seed: int,
+        gaps_persist: bool,
+    ) -> None:
         super().__init__(model)
         self.name, self.site, self.strategy = name, site, strategy
+        self.forecaster, self.gaps_persist = forecaster, gaps_persist
         self.states = site.microgrid.initial_states()
+        self.lessons: list[Lesson] = []
+        # Its draws follow from its name, so adding another operator changes none of them.
+        self._seed = seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
         self._dispatcher: Dispatcher | None = None
-        self._observed: Outlook
-        self._actual: Outlook
+        self._happening: Happening
+        self._opening: States
 
     @property
     def expected(self) -> float:
@@ -70,46 +89,32 @@ class Operator(mesa.Agent):
         opening = self.states
         if self._dispatcher is not None:
             opening = self._dispatcher.projected_midnight(len(self.today.plant.readings), self.states)
-        planner, events = Planner(self.site, "day_ahead"), []
-        try:
-            proposal = self.strategy.propose(view, planner, opening)
-        except SolveFailed as failure:
-            proposal = self.strategy.propose_safely(view, self.site, opening)
-            events.append(
-                ("fallback", f"The bid's solve failed ({failure}), so a safe bid was made without the solver.")
-            )
-        self.tomorrow = Book(view, proposal, planner.solves, events)
+        brief = Brief(view, Planner(self.site, "day_ahead"), opening, self._seed, tuple(self.lessons))
+        proposal = self.strategy.propose_or_fall_back(brief)
+        if failures := self.forecaster.take_failures():
+            others = f" It failed {len(failures)} times at this gate." if len(failures) > 1 else ""
+            brief.events.append(("fallback", f"The built-in forecast was used instead. {failures[0]}{others}"))
+        self.tomorrow = Book(view, proposal, brief.planner.solves, brief.events, list(proposal.diagnostics))
 
     def receive_awards(self, awards: Awards, outlook: Outlook, rejection: str | None) -> None:
         book = self.tomorrow
-        day, proposal = book.day, book.proposal
         if rejection:
             book.events.append(("rejected_bid", f"The ISO rejected the bid: {rejection}."))
         book.awards = awards
-        book.duty = Duty(
-            day,
-            outlook,
-            awards={name: day.by_step(mw) for name, mw in awards.items()},
-            commitments={name: day.by_step(on) for name, on in proposal.commitments.items()},
-            assumed_opening=proposal.assumed_opening,
-        )
+        book.duty = Duty.of(book.day, outlook, awards, book.proposal.commitments, book.proposal.assumed_opening)
         if self._dispatcher is not None:
             self._dispatcher.expect(book.duty)
 
-    def open_day(self, observed: Outlook, actual: Outlook) -> None:
-        """`actual` goes to the plant alone. The dispatcher gets `observed`, one step at a time."""
-        self.today = self.tomorrow
+    def open_day(self, happening: Happening) -> None:
+        self.today, self._happening, self._opening = self.tomorrow, happening, self.states
         self.today.plant = Plant(self.site, self.states, self.today.day.step_h)
-        self._dispatcher = Dispatcher(self.site, self.today.duty)
-        self._observed, self._actual = observed, actual
+        self._dispatcher = Dispatcher(Planner(self.site, "real_time"), self.today.duty)
 
     def operate(self, until: int) -> None:
         """Run the microgrid until this many of today's steps are done."""
         assert self._dispatcher is not None
-        plant = self.today.plant
-        for step in range(len(plant.readings), until):
-            plant.apply(self._dispatcher.orders(step, self._observed.numbers[:, step], plant.states), self._actual)
-        self.states = plant.states
+        operate(self._dispatcher, self.today.plant, self._happening, until)
+        self.states = self.today.plant.states
 
     def close_day(self, statement: list[Entry]) -> None:
         assert self._dispatcher is not None
@@ -126,3 +131,15 @@ class Operator(mesa.Agent):
             )
         if spilled_mwh := sum(reading.spilled_mw for reading in book.plant.readings) * book.day.step_h:
             book.events.append(("spill", f"{spilled_mwh:.4g} MWh could be neither used nor exported, and were dumped."))
+        if book.proposal.trial is not None:
+            self.lessons.append(self._learn(book.proposal.trial))
+
+    def _learn(self, trial: Trial) -> Lesson:
+        book, earned = self.today, {}
+        if not trial.rivals:
+            return {trial.choice: book.realized - trial.yardstick}
+        for label, proposal in trial.rivals.items():
+            earned[label], solves = replay(self.site, proposal, book.duty.outlook, self._happening, self._opening)
+            book.solves += solves
+            book.diagnostics.append(Diagnostic("replayed_profit", earned[label], label))
+        return {label: profit - fmean(earned.values()) for label, profit in earned.items()}

@@ -13,7 +13,7 @@ from microbid.agents.microgrid import Microgrid, States
 from microbid.market.bids import Bid, Offer
 from microbid.market.products import ENERGY, Product
 from microbid.scenarios.values import Array
-from microbid.solver.problem import Solution
+from microbid.solver.problem import PriceList, Solution
 
 
 class Term(NamedTuple):
@@ -50,6 +50,15 @@ class Plan:
                     amounts[name] = amounts.get(name, 0.0) + float(part.sum())
         return amounts
 
+    def by_interval(self, prices: PriceList) -> Array:
+        """What its quantities are worth at these prices."""
+        parts = ((price * self.solution[quantity]).reshape(-1, len(self.horizon.hours)) for quantity, price in prices)
+        return np.asarray(sum(part.sum(axis=0) for part in parts))
+
+    @property
+    def money(self) -> PriceList:
+        return [(term.quantity, term.price) for term in self.terms if term.line is not None]
+
     def orders(self, t: int) -> Orders:
         solution, set_points = self.solution, []
         for position, device in enumerate(self.microgrid.devices.values()):
@@ -67,14 +76,42 @@ class Plan:
         names = (f"device[{position}].on" for position in range(len(self.opening)))
         return {name: self.solution[name] for name in names if name in self.solution}
 
+    def of_device(self, position: int, name: str) -> Array:
+        return self.solution[f"device[{position}].{name}"]
+
     def midnight_states(self) -> States:
         span = slice(self.first, self.horizon.day_ends[0] + 1)
         hours = np.array(self.horizon.hours[span])
 
         def read(position: int, name: str) -> Array:
-            return self.solution[f"device[{position}].{name}"][span]
+            return self.of_device(position, name)[span]
 
         return [
             device.planned_state(partial(read, position), hours, self.opening[position])
             for position, device in enumerate(self.microgrid.devices.values())
         ]
+
+
+@dataclass(frozen=True)
+class JointPlan:
+    """A plan for each scenario, under one bid."""
+
+    plans: Sequence[Plan]
+    probabilities: Array
+
+    def __getitem__(self, quantity: str) -> Array:
+        """Its first axis is the scenario."""
+        return np.array([plan.solution[quantity] for plan in self.plans])
+
+    def profits(self) -> Array:
+        return np.array([sum(plan.by_line().values()) for plan in self.plans])
+
+    def by_interval(self, prices: Sequence[PriceList]) -> Array:
+        """The mean worth, with a list of prices for each scenario."""
+        each = [plan.by_interval(own) for plan, own in zip(self.plans, prices, strict=True)]
+        return np.asarray(self.probabilities @ each)
+
+    def by_line(self) -> dict[str, float]:
+        """The mean over the scenarios."""
+        each = [plan.by_line() for plan in self.plans]
+        return {line: float(self.probabilities @ [amounts[line] for amounts in each]) for line in each[0]}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microbid.agents.formulation import build_model
+from microbid.agents.formulation import Stage, build_model
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import Microgrid, States
 from microbid.agents.plan import Term
@@ -19,12 +19,25 @@ from microbid.market.settlement import instructed_mw
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.settings import values_in
 from microbid.scenarios.values import Array
-from microbid.solver.problem import Problem
+from microbid.solver.problem import Bounds, PriceList, Problem
 from microbid.solver.program import Program, compile_model
 
 # $/MWh. They decide between plans that earn the same, and following the instruction comes first.
 _ACTIVITY_TIE_BREAK = 1e-5
 _DEVIATION_TIE_BREAK = 1e-3
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """How one scenario may deviate from a bid that is still being chosen."""
+
+    speculate: bool
+    likely_instruction_mw: Array
+    """It sizes the bands that are a share of the instruction."""
+    bands_move: bool = False
+    """Whether they then grow and shrink with the bid, along the straight piece that holds there."""
+    may_exceed_tie: bool = False
+    """For a bid that will be trimmed to fit. What is delivered and held keeps to the tie all the same."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,17 @@ class Situation:
     """None when the plan is to choose them."""
     first: int = 0
     likely_commitments: Mapping[str, Array] = field(default_factory=dict)
+    bounds: Bounds = field(default_factory=dict)
+    steering: PriceList = ()
+    """Prices that steer the plan, and are not money."""
+    leeway: Leeway | None = None
+    """Given when this is one of several scenarios that share a bid."""
+
+    @property
+    def stage(self) -> Stage:
+        if self.awards is not None:
+            return Stage.OPERATION
+        return Stage.FIRM_BID if self.leeway is None else Stage.SCENARIO
 
 
 class Site:
@@ -47,15 +71,18 @@ class Site:
         self.microgrid, self.market = microgrid, market
         self.products = {name: product for name, product in market.products.items() if name in products}
         self.values = [*market.values, *(value for _, value in values_in(microgrid))]
+        traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
+        self.series = sorted({value.series for _, value in traded if value.series})
+        """Those that bear on its profit, apart from the tie's."""
         self.accounts = [device.accounts() for device in microgrid.devices.values()]
-        self._programs: dict[tuple[Horizon, bool], Program] = {}
+        self._programs: dict[tuple[Horizon, Stage], Program] = {}
 
     def model(self, situation: Situation) -> Any:
         """A fresh Pyomo model, with no numbers in it yet."""
-        return build_model(self.microgrid, self.market, self.products, situation.horizon, situation.awards is not None)
+        return build_model(self.microgrid, self.market, self.products, situation.horizon, situation.stage)
 
     def program(self, situation: Situation) -> Program:
-        key = (situation.horizon, situation.awards is not None)
+        key = (situation.horizon, situation.stage)
         if key not in self._programs:
             self._programs[key] = compile_model(self.model(situation), situation.horizon.hours)
         return self._programs[key]
@@ -68,9 +95,13 @@ class Site:
         terms += self._day_ahead_terms(prices, hours)
         if situation.awards is not None:
             inputs |= self._award_inputs(situation.awards, prices, inputs["tie_mw"])
-            terms += self._real_time_terms(prices, hours)
-        objective = [(term.quantity, term.price) for term in terms]
-        return Problem(inputs, objective, situation.first, situation.likely_commitments), terms
+            terms.append(Term("no_pay", "unheld_mw", -self._by_product(prices.capacity, hours) * hours))
+            terms += self._deviation_terms(prices, hours)
+        elif (leeway := situation.leeway) is not None:
+            inputs |= self._leeway_inputs(leeway, inputs["tie_mw"])
+            terms += self._deviation_terms(prices, hours, leeway.speculate)
+        objective = [*((term.quantity, term.price) for term in terms), *situation.steering]
+        return Problem(inputs, objective, situation.first, situation.likely_commitments, situation.bounds), terms
 
     def _devices(self, situation: Situation) -> tuple[dict[str, Array], list[Term]]:
         outlook, starts_h = situation.outlook, situation.horizon.starts_h
@@ -106,16 +137,34 @@ class Site:
         return {
             "given_energy_mw": awards[ENERGY],
             "given_award_mw": self._by_product(awards, tie_mw),
-            "instructed_mw": instructed,
-            "band_width_mw": self.market.imbalance.split_mw(widest_deviation_mw, instructed),
+            "band_reach_mw": self.market.imbalance.split_mw(widest_deviation_mw, instructed),
         }
 
-    def _real_time_terms(self, prices: Prices, hours: Array) -> list[Term]:
-        rule = self.market.imbalance
-        terms = [Term("no_pay", "unheld_mw", -self._by_product(prices.capacity, hours) * hours)]
+    def _leeway_inputs(self, leeway: Leeway, tie_mw: Array) -> dict[str, Array]:
+        rule, likely_mw = self.market.imbalance, leeway.likely_instruction_mw
+        limit_mw = (3 if leeway.may_exceed_tie else 1) * tie_mw
+        shares = np.diff(rule.start_shares(likely_mw), axis=0) * leeway.bands_move
+        fixed_mw = np.diff(rule.starts_mw(likely_mw), axis=0) - shares * likely_mw
+        return {
+            "bid_limit_mw": limit_mw,
+            "spread_on_deviation": np.full_like(tie_mw, not leeway.speculate),
+            "band_fixed_mw": fixed_mw,
+            "band_share": shares,
+            "band_reach_mw": np.vstack([fixed_mw + np.abs(shares) * limit_mw, tie_mw + limit_mw]),
+        }
+
+    def real_time_money(self, prices: Prices) -> PriceList:
+        """All that the real-time price bears on, in an hourly scenario."""
+        terms = self._deviation_terms(prices, np.ones_like(prices.real_time))
+        return [("deployed_mw", prices.real_time), *((term.quantity, term.price) for term in terms if term.line)]
+
+    def _deviation_terms(self, prices: Prices, hours: Array, sees_gap: bool = True) -> list[Term]:
+        """Without `sees_gap`, deviation settles at the day-ahead price, so no bid gains by the gap between the two."""
+        rule, terms = self.market.imbalance, []
         for side, sign in SIDES.items():
+            price = rule.price(side, prices) if sees_gap or rule.base_price == "two_price" else prices.day_ahead
             terms += [
-                Term("imbalance", f"{side}_mw", sign * rule.price(side, prices) * hours),
+                Term("imbalance", f"{side}_mw", sign * price * hours),
                 Term("imbalance_penalty", f"{side}_mw", -rule.penalties(side, prices) * hours),
                 Term(None, f"{side}_mw", -_DEVIATION_TIE_BREAK * hours),
             ]

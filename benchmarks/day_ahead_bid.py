@@ -15,7 +15,8 @@ from pathlib import Path
 
 import microbid
 from microbid.agents.planner import Planner
-from microbid.agents.strategies.forecast_plans import point_forecast
+from microbid.agents.strategies.forecast_plans import point_forecast, situation_of
+from microbid.agents.strategies.strategy import Brief
 from microbid.experiments.starter import write_starter
 from microbid.solver.plain import solve_plain
 from microbid.solver.problem import DEFAULT_GAP
@@ -29,9 +30,10 @@ def compare_bids(study: Path) -> None:
     operator = max(bidders, key=lambda bidder: len(bidder.site.products))
     site, fast_s, plain_s, worst = operator.site, 0.0, 0.0, 0.0
     for day in model.days:
-        situation = point_forecast(model.data.world.view(day), site, operator.states)
+        brief = Brief(model.data.world.view(day, operator.forecaster), Planner(site, "day_ahead"), operator.states)
+        situation = situation_of(brief, point_forecast(brief))
         began = time.perf_counter()
-        plan = Planner(site, "day_ahead").plan(situation)  # the first of these compiles the model
+        plan = brief.planner.plan(situation)  # the first of these compiles the model
         plan.bid()
         halfway = time.perf_counter()
         plain = solve_plain(site.model(situation), site.problem(situation)[0], situation.horizon.hours)

@@ -58,6 +58,11 @@ class Imbalance(Settings):
                 raise Mistake("must start beyond the band before it. List the narrowest first.", "bands", position)
         return self
 
+    @property
+    def has_shares(self) -> bool:
+        """Whether a band's start depends on the instruction."""
+        return any(band.above for band in self.bands)
+
     def price(self, side: Side, prices: Prices) -> Array:
         """$/MWh for the energy itself.
 
@@ -81,6 +86,11 @@ class Imbalance(Settings):
         """Where each band starts, by band and interval. A band that a later one overtakes is empty."""
         starts = [np.maximum(band.above * np.abs(instructed_mw), band.floor_mw) for band in self.bands]
         return np.minimum.accumulate([*starts[::-1], np.zeros_like(instructed_mw)])[::-1]
+
+    def start_shares(self, instructed_mw: Array) -> Array:
+        """How far each band's start moves for one more MW of instruction. It is 0 while the band is at its floor."""
+        nudge_mw = np.where(instructed_mw < 0, -1e-6, 1e-6)
+        return np.round((self.starts_mw(instructed_mw + nudge_mw) - self.starts_mw(instructed_mw)) / nudge_mw, 6)
 
     def split_mw(self, size_mw: Array, instructed_mw: Array) -> Array:
         """The part of a deviation's size that lies inside each band."""

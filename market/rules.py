@@ -58,6 +58,11 @@ class Market(Settings):
         }
 
     @property
+    def price_series(self) -> set[str]:
+        mileage = [product.mileage.price for product in self.products.values() if product.mileage]
+        return self.day_ahead_series | {price.series for price in (self.real_time_price, *mileage) if price.series}
+
+    @property
     def values(self) -> list[Value]:
         """What an outlook must hold for `prices`."""
         return [self._day_peak_price, *(value for _, value in values_in(self))]
@@ -77,5 +82,6 @@ class Market(Settings):
                 for name, product in self.products.items()
                 if (mileage := product.mileage)
             },
-            deployment={name: outlook[product.deployment] for name, product in self.products.items()},
+            # A forecast or a scenario of a share can stray past its ends.
+            deployment={name: outlook[product.deployment].clip(0, 1) for name, product in self.products.items()},
         )

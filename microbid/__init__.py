@@ -1,6 +1,6 @@
 """microbid: what a microgrid's bids really earn over a season.
 
-The names in `__all__` are the public interface. Sub-packages are internal, and may change.
+The public interface is `__all__`, here and in `microbid.plugins`. Sub-packages are internal, and may change.
 """
 
 from importlib import import_module

@@ -54,9 +54,12 @@ def check(study: StudyPath, overrides: Overrides = None) -> None:
     """Validate a study, and show each series as it was read. Nothing is solved."""
     from microbid.display import show_check
     from microbid.sim.data import load_data
+    from microbid.sim.plugins import Equipment
 
     loaded = _load(study, overrides)
-    show_check(loaded, load_data(loaded))
+    data = load_data(loaded)
+    Equipment(loaded)  # loads any plug-ins
+    show_check(loaded, data)
 
 
 @app.command()

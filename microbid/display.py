@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -64,11 +65,44 @@ def show_run(run: Run) -> None:
         _say(console, "Capture: the share of the oracle's lead over passive that was earned.", "dim")
     else:
         _say(console, "Capture needs a passive operator, and an oracle that beats it, on the same microgrid.", "dim")
+    _show_choices(console, run.diagnostics)
+    _show_forecast_errors(console, run.forecasts)
     for (operator, kind), events in run.events.groupby(["operator", "kind"], sort=False):
         first, what = events.iloc[0], _count(len(events), str(kind).replace("_", " "))
         _say(console, f"Warning: {operator} had {what}. The first, on {first['day']}: {first['detail']}", "yellow")
     show_notes(console, run.info["notes"], "run.json lists them all")
     _say(console, f"The tables are in {run.path}")
+
+
+def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:
+    for operator, radii in (
+        diagnostics[diagnostics["name"] == "radius"].dropna().groupby("operator", sort=False)["value"]
+    ):
+        spread = f"{radii.median():.1%} on the median day, and from {radii.min():.1%} to {radii.max():.1%}"
+        _say(console, f"{operator}: the radius of the real-time price's error was {spread}.")
+    for operator, chosen in diagnostics[diagnostics["name"] == "chosen"].groupby("operator", sort=False)["detail"]:
+        turns = ", ".join(f"{label} on {_count(days, 'day')}" for label, days in chosen.value_counts().items())
+        _say(console, f"{operator} chose {turns}.")
+
+
+def _show_forecast_errors(console: Console, forecasts: pd.DataFrame) -> None:
+    """Operators whose forecasts were equally wrong share a row."""
+    errors = ["mae", "yesterday_mae", "published_mae"]
+    means = forecasts.groupby(["series", "method", "operator"], sort=False)[errors].mean().reset_index()
+    rows = (
+        means[means["mae"].round(9) > 0]
+        .drop_duplicates(["series", "method", "mae"])
+        .sort_values("series", kind="stable")
+    )
+    if rows.empty:
+        return
+    words = ["series", "method"] + ["operator"] * bool(rows.duplicated(["series", "method"]).any())
+    table = _table(words, ["mean error", "same as yesterday", "as published"])
+    for row in rows.to_dict("records"):
+        figures = ["-" if math.isnan(row[error]) else _figure(row[error]) for error in errors]
+        table.add_row(*map(Text, [*(row[word] for word in words), *figures]))
+    _print_whole(console, table)
+    _say(console, "Forecast errors are mean absolute errors by the hour, in each series' own unit.", "dim")
 
 
 def show_check(study: Study, data: Data) -> None:
@@ -134,6 +168,10 @@ def _say(console: Console, words: str, style: str = "") -> None:
 
 def _money(dollars: float) -> str:
     return f"{round(dollars):,}" if abs(dollars) >= 1000 else f"{round(dollars, 2) + 0.0:.2f}"
+
+
+def _figure(number: float) -> str:
+    return f"{number:.3g}" if abs(number) < 100 else f"{number:,.0f}"
 
 
 def _count(number: int, thing: str) -> str:

@@ -41,6 +41,11 @@ class Day:
     def step_h(self) -> float:
         return 1 / self.steps_per_hour
 
+    @property
+    def gate_s(self) -> int:
+        """When the last step before the gate ends."""
+        return self.start_s + self.gate_step * HOUR_S // self.steps_per_hour
+
     @cached_property
     def hour_times_s(self) -> Seconds:
         return self.start_s + HOUR_S * np.arange(self.hours, dtype=np.int64)

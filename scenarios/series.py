@@ -38,16 +38,18 @@ class Series:
     def history(self, calendar: Calendar) -> tuple[Array, Seconds]:
         """Hourly means by day and clock hour, and when each was complete. A repeated hour keeps its first copy."""
         hourly = self.on_grid(calendar, HOUR_S)
-        hour_ends_s = calendar.start_s + HOUR_S * np.arange(1, len(hourly) + 1)
-        known_s = hour_ends_s
-        if len(self.ends_s):  # a daily mean is not known until its day is over
-            known_s = np.maximum(known_s, self.ends_s[np.searchsorted(self.starts_s, hour_ends_s) - 1])
-
+        known_s = self.known_s(calendar.start_s + HOUR_S * np.arange(1, len(hourly) + 1))
         cells = np.concatenate([24 * row + day.clock_hours for row, day in enumerate(calendar.days)])
         cells, first_copy = np.unique(cells, return_index=True)
         history, history_known_s = np.full(24 * len(calendar.days), np.nan), np.zeros(24 * len(calendar.days), np.int64)
         history[cells], history_known_s[cells] = hourly[first_copy], known_s[first_copy]
         return history.reshape(-1, 24), history_known_s.reshape(-1, 24)
+
+    def known_s(self, ends_s: Seconds) -> Seconds:
+        """When the intervals that end at these times became known. A daily mean is not known until its day is over."""
+        if not len(self.ends_s):
+            return ends_s
+        return np.maximum(ends_s, self.ends_s[np.searchsorted(self.starts_s, ends_s) - 1])
 
     def place(self, time_s: int) -> str:
         """The file, and the line of the first row without a value after `time_s`, or else of the nearest row."""

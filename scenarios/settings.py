@@ -1,5 +1,6 @@
 """The base of everything that a study file can set."""
 
+import os
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -21,7 +22,7 @@ class Settings(BaseModel):
             field = cls.model_fields.get(key)
             if field is None and cls.model_config["extra"] == "forbid":
                 raise Mistake(f'has no key "{key}". {suggest(str(key), cls.model_fields)}', key=str(key))
-            if isinstance(value, bool) and field is not None and field.annotation is not bool:
+            if isinstance(value, bool) and field is not None and field.annotation not in (bool, bool | None):
                 raise Mistake(f"is {str(value).lower()}, but this key is not a switch. Give it a value.", key)
         return given
 
@@ -35,6 +36,11 @@ def values_in(setting: object, path: Path = ()) -> Iterator[tuple[Path, Value]]:
             yield from values_in(child, (*path, key))
 
 
+def as_type(given: Any) -> Any:
+    """A name alone stands for that type, with its defaults."""
+    return {"type": given} if isinstance(given, str) else given
+
+
 def _share(number: float) -> float:
     if not 0 <= number <= 1:
         fix = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
@@ -42,5 +48,8 @@ def _share(number: float) -> float:
     return number
 
 
+FileName = Annotated[str, BeforeValidator(lambda given: os.fspath(given) if isinstance(given, os.PathLike) else given)]
 Share = Annotated[float, BeforeValidator(read_number), AfterValidator(_share)]
+Fraction = Annotated[float, Field(ge=0), BeforeValidator(read_number)]
+"""Like a share, but it may pass 1."""
 Efficiency = Annotated[float, Field(gt=0), BeforeValidator(read_number), AfterValidator(_share)]

@@ -1,14 +1,16 @@
-"""What is known at a gate."""
+"""What an operator knows and expects at a gate."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from microbid.scenarios.calendar import Day
-from microbid.scenarios.forecast import recent_profile
+from microbid.scenarios.forecasting.bias import Bias, fit_bias
+from microbid.scenarios.forecasting.forecaster import Forecaster, Memory
+from microbid.scenarios.known import History, Known, read_only
 from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.values import Array, Value
+from microbid.scenarios.sets.scenario_set import ScenarioSet
+from microbid.scenarios.values import Array, Mask, Value
 
 
 @dataclass(frozen=True)
@@ -27,33 +29,69 @@ class EnergyPrices:
 
 
 class View:
-    """What was published before the gate for `day`. It holds copies, so it has no route to later data."""
+    """What was published before the gate for `day`, and the forecasts that follow from it."""
 
     def __init__(
         self,
-        day: Day,
-        past: Mapping[str, Array],
+        known: Known,
         published: Mapping[str, Array],
-        energy_prices: EnergyPrices,
         foreseen: frozenset[str],
+        scenario_files: Mapping[str, ScenarioSet],
+        energy_prices: EnergyPrices,
+        forecaster: Forecaster,
     ) -> None:
-        self.day, self.foreseen = day, foreseen
-        self._past, self._published, self._energy_prices = past, published, energy_prices
+        """`published` is step by step, and holds the actual values of the `foreseen` series."""
+        self.day, self.series, self.foreseen = known.days[-1], list(known.records), foreseen
+        self.published, self.scenario_files, self.energy_prices = published, scenario_files, energy_prices
+        self._known, self._forecaster, self._position = known, forecaster, len(known.days) - 1
         self._forecasts: dict[str, Array] = {}
+        self._biases: dict[str, Bias | None] = {}
 
-    def past(self, series: str) -> Array:
-        """A row for each day up to the gate's own, a column for each clock hour, and NaN where nothing is known."""
-        return self._past[series]
+    def history(self, series: str) -> History:
+        return History(self._known, series)
 
     def forecast(self, series: str) -> Array:
-        """One number for each step of the day: the published forecast, or else one made from the past."""
+        """One number for each step of the day."""
         if series not in self._forecasts:
-            forecast = self._published.get(series, np.full(self.day.steps, np.nan))
+            forecast = self.stated(series)
             if np.isnan(forecast).any():
                 forecast = np.where(np.isnan(forecast), self._own_forecast(series), forecast)
-            forecast.flags.writeable = False  # operators share a view
-            self._forecasts[series] = forecast
+            self._forecasts[series] = read_only(forecast)
         return self._forecasts[series]
+
+    def stated(self, series: str) -> Array:
+        """What a plug-in or the data's forecast column says of each step, or else NaN."""
+        clock_hours = self.day.step_clock_hours
+        if (own := self._from_plugin(series, self._position)) is not None:
+            return own[clock_hours]
+        published = self.published.get(series, np.full(self.day.steps, np.nan))
+        return published if (bias := self._bias(series)) is None else bias.corrected(published, clock_hours)
+
+    def method(self, series: str) -> str:
+        """Where the forecast comes from."""
+        if (plugin := self._forecaster.plugin) and self._from_plugin(series, self._position) is not None:
+            return plugin.name
+        if series in self.published:
+            return "published" if self._bias(series) is None else "corrected"
+        return "day_ahead" if series == self.energy_prices.real_time_series else self._forecaster.built_in.name
+
+    def past_forecasts(self, series: str, days: int) -> Array:
+        """What this operator's methods say of the last `days` rows of the history. NaN where they could say nothing."""
+        history, prices = self.history(series), self.energy_prices
+        positions = range(self._position)[-days:]
+        table = np.full((len(positions), 24), np.nan)
+        if history.published is not None:
+            published, bias = history.published[positions.start : positions.stop], self._bias(series)
+            table[:] = published if bias is None else bias.corrected(published, np.arange(24))
+        if self._forecaster.plugin:
+            self._recall(self._forecaster.plugin, series, table, np.ones_like(table, bool))
+        wanted = np.isnan(table) & ~np.isnan(history.past[-days:])
+        if series != prices.real_time_series:
+            self._recall(self._forecaster.built_in, series, table, wanted)
+        elif wanted.any():
+            day_ahead = prices.day_ahead.over_day(np.arange(24), lambda name: self.past_forecasts(name, days))
+            table = np.where(wanted, prices.stand_in(day_ahead), table)
+        return table
 
     def outlook(self, values: Iterable[Value]) -> Outlook:
         return Outlook.of(values, self.day, self.forecast)
@@ -62,7 +100,27 @@ class View:
         return self.day.by_hour(value.over_day(self.day.step_clock_hours, self.forecast))
 
     def _own_forecast(self, series: str) -> Array:
-        prices, clock_hours = self._energy_prices, self.day.step_clock_hours
+        prices, clock_hours = self.energy_prices, self.day.step_clock_hours
         if series == prices.real_time_series:
             return prices.stand_in(prices.day_ahead.over_day(clock_hours, self.forecast))
-        return recent_profile(self._past[series], self.day.date)[clock_hours]
+        own = self._forecaster.built_in.forecast(self._known, series, self._position)
+        assert own is not None
+        return own[clock_hours]
+
+    def _from_plugin(self, series: str, position: int) -> Array | None:
+        plugin = self._forecaster.plugin
+        return None if plugin is None or series in self.foreseen else plugin.forecast(self._known, series, position)
+
+    def _recall(self, memory: Memory, series: str, table: Array, wanted: Mask) -> None:
+        """Write into the `wanted` cells of `table`, whose last row is the day before this one."""
+        for row in np.flatnonzero(wanted.any(axis=1)).tolist():
+            position = self._position - len(table) + row
+            has_history = not np.isnan(self.history(series).past[: max(position - 1, 0)]).all()
+            if has_history and (made := memory.forecast(self._known, series, position)) is not None:
+                table[row, wanted[row]] = made[wanted[row]]
+
+    def _bias(self, series: str) -> Bias | None:
+        if series not in self._biases:
+            is_wanted = self._forecaster.correct_bias and series not in self.foreseen
+            self._biases[series] = fit_bias(self.history(series)) if is_wanted else None
+        return self._biases[series]

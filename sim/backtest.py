@@ -81,7 +81,7 @@ def _roll(model: MarketModel, append: Callable[[str, pa.Table], None], progress:
         records = list(price_records(day, prices))
         for operator in model.operators:
             tally.add_day(operator)
-            records += operator_records(operator, prices)
+            records += operator_records(operator, prices, model.data.world)
         for name, rows in records:
             waiting[name].append(rows)
             waiting_rows += row_count(rows)
@@ -102,5 +102,6 @@ def _info(model: MarketModel) -> dict[str, Any]:
         "notes": model.data.notes,
         "study": model.study.model_dump(mode="json"),
         "data_sha256": model.data.hashes,
+        "plugin_sha256": model._equipment.hashes,
         "versions": {"python": python_version()} | {name: version(name) for name in _LIBRARIES},
     }

@@ -9,7 +9,7 @@ import numpy as np
 
 from microbid.agents.strategies.oracle import Oracle
 from microbid.scenarios.calendar import HOUR_S, Calendar
-from microbid.scenarios.errors import Mistake, Path
+from microbid.scenarios.errors import Mistake, Path, suggest
 from microbid.scenarios.gaps import (
     describe_gap,
     find_gaps,
@@ -17,7 +17,9 @@ from microbid.scenarios.gaps import (
     interpolated_by_day,
     refuse_gaps,
 )
+from microbid.scenarios.known import Record
 from microbid.scenarios.series import Series
+from microbid.scenarios.sets.scenario_file import ScenarioFile, read_scenario_file
 from microbid.scenarios.settings import values_in
 from microbid.scenarios.values import Array, Value
 from microbid.scenarios.world import Track, World
@@ -58,15 +60,19 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     sources, market = Sources(study), study.market
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
     outcomes, schedules = _uses(market=market, microgrids=microgrids), _uses(operators=study.operators)
+    to_forecast = [name for name in outcomes if name != market.energy_prices.real_time_series]
+    for key, operator in study.operators.items():
+        for name in operator.extra_series:
+            outcomes.setdefault(name, [(("operators", key, "extra_series"), Value(series=name))])
     uses = {name: outcomes.get(name, []) + schedules.get(name, []) for name in outcomes | schedules}
     actuals = {name: sources.series(name, places[0][0]) for name, places in uses.items()}
     forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name))}
 
     grid = _Grid(study, actuals.values(), until_last_gate)
     tracks = {name: grid.track(actuals[name], forecasts.get(name), uses[name]) for name in uses}
-    world = World(grid.calendar, tracks, market.energy_prices, market.day_ahead_series)
+    scenario_files = _scenario_files(study, sources, grid.calendar)
+    world = World(grid.calendar, tracks, scenario_files, market.energy_prices, market.day_ahead_series)
 
-    to_forecast = [name for name in outcomes if name != market.energy_prices.real_time_series]
     if not all(isinstance(operator.strategy, Oracle) for operator in study.operators.values()):
         grid.check_history(world, [actuals[name] for name in to_forecast])
     foresight = [
@@ -82,6 +88,24 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         self_forecast=[name for name in to_forecast if name not in forecasts],
         notes=foresight + sources.notes + grid.notes,
     )
+
+
+def _scenario_files(study: Study, sources: Sources, calendar: Calendar) -> dict[str, ScenarioFile]:
+    """It also checks that each law of chance is for a series that its operator has."""
+    files, every_series = {}, {name for operator in study.operators.values() for name in study.series_of(operator)}
+    for key, operator in study.operators.items():
+        for path, settings in operator.strategy.scenario_settings():
+            place, own = ("operators", key, "strategy", *path), sorted(study.series_of(operator))
+            for name in settings.laws:
+                if name not in own:
+                    complaint = f'has a law for "{name}", but this operator has no such series. {suggest(name, own)}'
+                    raise Mistake(complaint, *place, "laws", key=name)
+            if settings.file is not None and settings.file not in files:
+                text, days = sources.text(settings.file, *place, key="file"), calendar.between(study.start, study.end)
+                files[settings.file] = read_scenario_file(
+                    text, settings.file, sorted(every_series), days, study.timezone
+                )
+    return files
 
 
 def _uses(**sections: object) -> Uses:
@@ -108,12 +132,23 @@ class _Grid:
     def track(self, actual: Series, forecast: Series | None, uses: list[tuple[Path, Value]]) -> Track:
         hourly = actual.name in self._study.market.day_ahead_series  # the day-ahead market is hourly
         needed = self._needed_steps(actual.name)
-        numbers = interpolated_between_gates(self._lay(actual, needed, hourly, uses), self.calendar, hourly)
+        given = self._lay(actual, needed, hourly, uses)
+        numbers = interpolated_between_gates(given, self.calendar, hourly)
         numbers[needed.stop :] = np.nan
         published = None
         if forecast is not None:
             published = interpolated_by_day(self._lay(forecast, self._run_steps, hourly, uses), self.calendar)
-        return Track(numbers, published, *actual.history(self.calendar))
+        past, known_s = actual.history(self.calendar)
+        record = Record(
+            past,
+            np.zeros_like(known_s) if hourly else known_s,  # a day's prices are out before that day begins
+            None if forecast is None else forecast.history(self.calendar)[0],
+            is_price=actual.name in self._study.market.price_series,
+        )
+        if actual.name != self._study.market.energy_prices.real_time_series:
+            return Track(numbers, published, record)
+        ends_s = self.calendar.start_s + self.calendar.step_s * np.arange(1, len(given) + 1)
+        return Track(numbers, published, record, settled_s=np.where(np.isnan(given), np.inf, actual.known_s(ends_s)))
 
     def check_history(self, world: World, actuals: Iterable[Series]) -> None:
         """Every series must have a forecast at each gate. History only grows, so the first day without one decides."""
@@ -122,7 +157,7 @@ class _Grid:
             name, published = series.name, world.tracks[series.name].forecast
             days = calendar.between(self._study.start, self._study.end)
             day = next((d for d in days if published is None or np.isnan(published[calendar.span(d)]).any()), None)
-            unseen_hours = 0 if day is None else np.isnan(world.view(day).past(name)).all(axis=0).sum()
+            unseen_hours = 0 if day is None else np.isnan(world.known(day, [name]).records[name].past).all(axis=0).sum()
             if day is not None and unseen_hours == 24:
                 raise Mistake(
                     f'is too early: {series.file} has no history of "{name}" from which to forecast {day.date}. '

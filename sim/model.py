@@ -10,6 +10,7 @@ from microbid.agents.operator import Operator
 from microbid.agents.site import Site
 from microbid.scenarios.calendar import Day
 from microbid.sim.data import Data, load_data
+from microbid.sim.plugins import Equipment
 from microbid.sim.study import Study
 from microbid.sim.study_file import StudyLike, load_study
 
@@ -23,6 +24,7 @@ class MarketModel(mesa.Model):
         self.study = study = load_study(study)
         super().__init__(rng=study.seed)
         self.data = data or load_data(study)
+        self._equipment = Equipment(study)
         self.iso = Iso(self, study.market, self.data.world)
         self.operators = mesa.agent.AgentSet(list(self._create_operators(study)), random=self.random)
         # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
@@ -59,7 +61,7 @@ class MarketModel(mesa.Model):
         today = self.days[self._settled]
         if not self._settled:
             self._trade(today)  # the first bid is made on the day before, from the devices' initial state
-        self.iso.open_day(today, self.operators)
+        self.iso.open_day(self.operators)
         self.operators.do("operate", until=today.gate_step)
 
     def _trade(self, day: Day) -> None:
@@ -74,4 +76,6 @@ class MarketModel(mesa.Model):
             key = (settings.microgrid, products, is_passive)
             if key not in sites:
                 sites[key] = Site(microgrid.parked() if is_passive else microgrid, study.market, products)
-            yield Operator(self, name, sites[key], settings.strategy)
+            strategy, forecaster = self._equipment.strategies[name], self._equipment.forecasters[name]
+            gaps_persist = settings.real_time == "persistence"
+            yield Operator(self, name, sites[key], strategy, forecaster, study.seed, gaps_persist)

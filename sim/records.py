@@ -12,7 +12,9 @@ from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
 from microbid.market.settlement import instructed_mw
 from microbid.scenarios.calendar import Day
+from microbid.scenarios.forecasting.yesterday import same_as_yesterday
 from microbid.scenarios.values import Array
+from microbid.scenarios.world import World
 from microbid.sim.tables import SPILL, Rows
 
 Records = Iterator[tuple[str, Rows]]
@@ -31,13 +33,14 @@ def price_records(day: Day, prices: Prices) -> Records:
     yield "prices", real_time | {"time": day.step_times_s, "price": prices.real_time}
 
 
-def operator_records(operator: Operator, prices: Prices) -> Records:
+def operator_records(operator: Operator, prices: Prices, world: World) -> Records:
     book = operator.today
     for records in (
         bid_records(book),
         _awards(operator, prices),
         _operation(operator, prices),
         _money(book),
+        _forecast_errors(operator, world),
         _log(book),
     ):
         for table, rows in records:
@@ -47,10 +50,9 @@ def operator_records(operator: Operator, prices: Prices) -> Records:
 def bid_records(book: Book) -> Records:
     for product, offer in book.proposal.bid.items():
         for segment, (mw, price) in enumerate(zip(offer.mw.T, offer.price.T, strict=True)):
-            yield (
-                "bids",
-                {"time": book.day.hour_times_s, "product": product, "segment": segment, "mw": mw, "price": price},
-            )
+            hours = np.flatnonzero((mw != 0) | (segment == 0))  # an hour may have fewer steps than the others
+            rows = {"time": book.day.hour_times_s[hours], "mw": mw[hours], "price": price[hours]}
+            yield "bids", {"product": product, "segment": segment, **rows}
 
 
 def _day_ahead(day: Day, prices: Prices) -> dict[str, Array]:
@@ -119,9 +121,31 @@ def _money(book: Book) -> Records:
     yield "daily", {"expected": book.expected, "realized": book.realized}
 
 
+def _forecast_errors(operator: Operator, world: World) -> Records:
+    """Hour by hour, in each series' own unit."""
+    view, day = operator.today.view, operator.today.day
+    for series in sorted({value.series for value in operator.site.values if value.series} - view.foreseen):
+        actual = day.by_hour(world.tracks[series].actual[world.calendar.span(day)])
+        error = day.by_hour(view.forecast(series)) - actual
+        published = day.by_hour(view.published[series]) if series in view.published else np.nan
+        yield (
+            "forecasts",
+            {
+                "series": series,
+                "method": view.method(series),
+                "mae": np.abs(error).mean(),
+                "bias": error.mean(),
+                "yesterday_mae": np.abs(same_as_yesterday(view.history(series))[day.clock_hours] - actual).mean(),
+                "published_mae": np.abs(published - actual).mean(),
+            },
+        )
+
+
 def _log(book: Book) -> Records:
     for (kind, status), run in groupby(book.solves, key=lambda solve: (solve.kind, solve.status)):
         gaps, seconds = np.array([(solve.gap, solve.seconds) for solve in run]).T
         yield "solves", {"kind": kind, "status": status, "gap": gaps, "seconds": seconds}
     for event, detail in book.events:
         yield "events", {"kind": event, "detail": detail}
+    for name, value, detail in book.diagnostics:
+        yield "diagnostics", {"name": name, "detail": detail, "value": float(value)}

@@ -12,8 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from microbid.scenarios.errors import InputError
+from microbid.sim.tables import SCHEMAS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_SINCE_VERSION = {"forecasts": 2, "diagnostics": 2}
+"""A run in an earlier format has these tables empty."""
 MANIFEST = "run.json"
 
 
@@ -39,7 +42,9 @@ class Run:
     dispatch = _table("dispatch", "What each device did.")
     meter = _table("meter", "The instruction and the meter reading at the tie.")
     solves = _table("solves", "Each solve's status, gap and time.")
-    events = _table("events", "Fallbacks, rejected bids, spills and unproven plans.")
+    events = _table("events", "Fallbacks, rejected bids, spills, unproven plans and short histories.")
+    forecasts = _table("forecasts", 'Each forecast\'s error, beside that of "same as yesterday".')
+    diagnostics = _table("diagnostics", "What strategies report of their bids, such as the IGDT radius.")
 
     def __init__(self, info: Mapping[str, Any], load: Callable[[str], pa.Table], path: Path | None = None) -> None:
         self.info, self.path, self._load = info, path, load
@@ -66,6 +71,8 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         raise InputError(f"{path}: this run did not finish. Run the study again, with --force.")
 
     def load(name: str) -> pa.Table:
+        if version < _SINCE_VERSION.get(name, 0):
+            return SCHEMAS[name].empty_table()
         try:
             return pq.read_table(folder / f"{name}.parquet")
         except (OSError, pa.ArrowException):

@@ -49,15 +49,21 @@ class Sources:
                 )
         return None
 
+    def text(self, file: str, *place: str | int, key: str) -> str:
+        """`place` is the setting that names the file."""
+        path = self._study._origin.folder / file
+        if not path.is_file():
+            complaint = f'names "{file}", but there is no file {path}. Paths are relative to the study.'
+            raise Mistake(complaint, *place, key=key)
+        content = read_bytes(path, file)
+        self.hashes[file] = hashlib.sha256(content).hexdigest()
+        return decode(content, file)
+
     def _read(self, position: int) -> Table:
         study, entry = self._study, self._study.data[position]
-        path = study._origin.folder / entry.file
-        if not path.is_file():
-            complaint = f'names "{entry.file}", but there is no file {path}. Paths are relative to the study.'
-            raise Mistake(complaint, "data", key=str(position))
-        content = read_bytes(path, entry.file)
-        self.hashes[entry.file] = hashlib.sha256(content).hexdigest()
-        table = read_tidy(decode(content, entry.file), entry.file, entry.timezone or study.timezone)
+        table = read_tidy(
+            self.text(entry.file, "data", key=str(position)), entry.file, entry.timezone or study.timezone
+        )
         if table.assumed_zone and not entry.timezone:
             self.notes.append(f"{entry.file} gives no UTC offsets, so its times were read as {table.assumed_zone}.")
         return table

@@ -7,16 +7,28 @@ from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, NonNegativeInt, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    NonNegativeInt,
+    PrivateAttr,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from microbid.agents.microgrid import Microgrid
+from microbid.agents.plugin import Plugin, as_plugin
 from microbid.agents.strategies import AnyStrategy
+from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.schedule import Schedule
 from microbid.market.ledger import all_lines
 from microbid.market.products import ENERGY
 from microbid.market.rules import Market
 from microbid.scenarios.errors import Mistake, suggest
-from microbid.scenarios.settings import Settings
+from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
+from microbid.scenarios.settings import FileName, Settings, values_in
+from microbid.scenarios.values import series_name
 from microbid.sim.origin import Origin
 from microbid.sim.tables import SPILL, SUMMARY_COLUMNS
 
@@ -46,7 +58,7 @@ Date = Annotated[dt.date, BeforeValidator(read_date)]
 
 
 class DataFile(Settings):
-    file: Annotated[str, BeforeValidator(lambda given: os.fspath(given) if isinstance(given, os.PathLike) else given)]
+    file: FileName
     timezone: Zone | None = None
     """The zone of times that carry no offset. None means the study's."""
 
@@ -56,6 +68,31 @@ class OperatorSettings(Settings):
     strategy: AnyStrategy
     products: tuple[str, ...] | None = None
     """What it may sell. None means every product."""
+    forecaster: str | Plugin = DEFAULT_METHOD
+    correct_bias: bool = True
+    extra_series: tuple[Annotated[str, AfterValidator(series_name)], ...] = ()
+    """Series that it may see, beyond those of its market and its microgrid."""
+    real_time: Literal["day_ahead", "persistence"] = "day_ahead"
+
+    @field_validator("forecaster", mode="plain")
+    @classmethod
+    def _method_or_plugin(cls, given: Any) -> str | Plugin:
+        if (keys := as_plugin(given)) is not None:
+            return Plugin(**keys)
+        name = given["type"] if isinstance(given, dict) and given.keys() == {"type"} else given
+        if not isinstance(name, str) or name not in METHODS:
+            raise Mistake(f'is "{name}". {suggest(str(name), METHODS)} A plug-in is written MODULE:CLASS.')
+        return name
+
+    @field_serializer("forecaster")
+    def _write_forecaster(self, forecaster: str | Plugin) -> Any:
+        return forecaster if isinstance(forecaster, str) else forecaster.model_dump()
+
+    @model_validator(mode="after")
+    def _oracle_is_a_yardstick(self) -> Self:
+        if isinstance(self.strategy, Oracle) and self.real_time == "persistence":
+            raise Mistake("cannot be persistence for an oracle, which delivers what it bids. Remove it.", "real_time")
+        return self
 
 
 class Study(Settings):
@@ -120,3 +157,8 @@ class Study(Settings):
         if operator.strategy.is_passive:
             return ()
         return tuple(name for name in self.market.products if operator.products is None or name in operator.products)
+
+    def series_of(self, operator: OperatorSettings) -> frozenset[str]:
+        """All that it may see."""
+        settings = {"market": self.market, "microgrid": self.microgrids[operator.microgrid], "bids": operator.strategy}
+        return frozenset({value.series for _, value in values_in(settings) if value.series} | {*operator.extra_series})

@@ -17,6 +17,9 @@ from microbid.sim.yaml_file import parse_yaml
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 
+_SHORT_FORMS = {"strategy": "type", "forecaster": "type", "scenarios": "count"}
+"""Keys whose value may stand alone, and the key inside them that it stands for."""
+
 _FIXES = {
     "float_parsing": "Write a plain number, with no unit",
     "float_type": "Write a plain number, with no unit",
@@ -25,6 +28,10 @@ _FIXES = {
     "int_type": "Write a whole number",
     "int_from_float": "Write a whole number",
     "greater_than": "It must be above {gt:g}",
+    "less_than": "It must be below {lt:g}",
+    "less_than_equal": "It must be {le:g} or less",
+    "bool_parsing": "Write true or false",
+    "bool_type": "Write true or false",
     "greater_than_equal": "It must be {ge:g} or more",
     "literal_error": "Choose from: {expected}",
     "string_type": "Write a name",
@@ -95,8 +102,8 @@ def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, s
                 if given and part not in given:
                     created[tuple(parts[: depth + 1])] = suggest(part, given)
                 given[part] = {}
-            elif part == "strategy" and isinstance(given[part], str):
-                given[part] = {"type": given[part]}
+            elif part in _SHORT_FORMS and isinstance(given[index], str | int):
+                given[index] = {_SHORT_FORMS[part]: given[index]}
             given = given[index]
     return created
 
@@ -110,7 +117,7 @@ def _as_mistake(error: ErrorDetails, given: Any) -> Mistake:
     if kind == "union_tag_not_found":
         return Mistake('needs the key "type". Add it.', *path)
     if kind == "union_tag_invalid":
-        known = [tag.strip("' ") for tag in context["expected_tags"].split(",")]
+        known = [tag.strip("' ") for tag in context["expected_tags"].split(",") if "plugin" not in tag]
         return Mistake(f'has an unknown type "{context["tag"]}". {suggest(context["tag"], known)}', *path, key="type")
     shown = "empty" if error["input"] is None else repr(error["input"])
     fix = _FIXES[kind].format(**context) if kind in _FIXES else error["msg"]
@@ -125,6 +132,8 @@ def _path_in(given: Any, location: tuple[str | int, ...]) -> list[str | int]:
         if may_be_type and part == (given.get("type") if isinstance(given, dict) else given):
             may_be_type = False
             continue
+        if not isinstance(given, dict | list) and path and path[-1] in _SHORT_FORMS:
+            break
         path.append(part)
         may_be_type = True
         try:

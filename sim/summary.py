@@ -39,7 +39,7 @@ class Tally:
             {
                 **self._totals[name],
                 "operator": name,
-                "strategy": settings.strategy.type,
+                "strategy": settings.strategy.label,
                 "microgrid": settings.microgrid,
                 "data": "synthetic" if self._is_synthetic else "supplied",
                 "capture": capture(study, realized, name),

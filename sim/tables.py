@@ -18,6 +18,7 @@ _TIME, _DAY, _TEXT, _NUMBER = pa.timestamp("us", "UTC"), pa.date32(), pa.string(
 _COLUMN_TYPES = {"time": _TIME, "day": _DAY, "segment": pa.int64()} | dict.fromkeys(
     ("operator", "market", "product", "node", "device", "line", "counterparty", "detail", "kind", "status"), _TEXT
 )
+_COLUMN_TYPES |= dict.fromkeys(("series", "method", "name"), _TEXT)
 _COLUMNS = {
     "prices": ("time", "market", "product", "node", "price"),
     "bids": ("time", "operator", "product", "segment", "mw", "price"),
@@ -29,6 +30,8 @@ _COLUMNS = {
     "daily": ("day", "operator", "expected", "realized"),
     "solves": ("day", "operator", "kind", "status", "gap", "seconds"),
     "events": ("day", "operator", "kind", "detail"),
+    "forecasts": ("day", "operator", "series", "method", "mae", "bias", "yesterday_mae", "published_mae"),
+    "diagnostics": ("day", "operator", "name", "detail", "value"),
 }
 SCHEMAS = {
     name: pa.schema([(column, _COLUMN_TYPES.get(column, _NUMBER)) for column in columns])

@@ -33,6 +33,11 @@ def fill(model: Any, problem: Problem) -> None:
     for constraint in model.component_data_objects(Constraint):
         if interval_of(constraint) < problem.first:
             constraint.deactivate()
+    model.bounded = ConstraintList()
+    for name, (least, most) in problem.bounds.items():
+        variable = model.find_component(name)
+        for (member, lower), (_, upper) in zip(pairs(variable, least), pairs(variable, most), strict=True):
+            model.bounded.add((lower, member, upper))
     model.no_last_resort = Constraint(expr=quicksum(barred) <= 0 if barred else Constraint.Skip)
     terms = (pair for name, price in problem.prices for pair in pairs(model.find_component(name), price))
     profit = quicksum(price * quantity for quantity, price in terms if interval_of(quantity) >= problem.first)

@@ -9,6 +9,11 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+PriceList = Sequence[tuple[str, Array | float]]
+"""Named quantities, each with its price."""
+Bounds = Mapping[str, tuple[Array | float, Array | float]]
+"""The least and the most for some variables, on top of the model's own limits."""
+
 DEFAULT_GAP = 1e-4
 
 
@@ -21,11 +26,12 @@ class Problem:
     """One set of numbers for a model. The objective is to maximise Σ price × named quantity."""
 
     inputs: Mapping[str, Array | float]
-    prices: Sequence[tuple[str, Array | float]]
+    prices: PriceList
     first: int = 0
     """Earlier intervals are past: their variables are zero, and their constraints are dropped."""
     guess: Mapping[str, Array] = field(default_factory=dict)
     """Likely values of integer variables, NaN where there is none. They only speed up the search."""
+    bounds: Bounds = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

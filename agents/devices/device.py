@@ -12,6 +12,7 @@ from microbid.market.settlement import Account
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.settings import Settings
 from microbid.scenarios.values import Array, Value
+from microbid.solver.problem import Bounds, PriceList
 from microbid.solver.variables import input_var
 
 Block = Any
@@ -77,11 +78,23 @@ class Response:
     on: bool | None = None
 
 
+@dataclass(frozen=True)
+class Room:
+    """What a device lets a curve's steps do. Each hour clears alone, so a step cannot count on its neighbours."""
+
+    break_even_prices: Sequence[Array] = ()
+    """Energy prices at which its best output jumps."""
+    bounds: Bounds = field(default_factory=dict)
+    steering: PriceList = ()
+
+
 class Device(Settings):
     products: tuple[str, ...] | None = None
     """What it may sell. None means every product."""
 
     role: ClassVar[Literal["dispatchable", "renewables", "load"]]
+    first_stage: ClassVar[tuple[str, ...]] = ("held_mw",)
+    """The variables that a two-stage bid settles before it knows the scenario."""
     tie_breaks: ClassVar[tuple[str, ...]] = ()
     """Quantities to keep small when that costs nothing, so that it does nothing without a reason."""
 
@@ -103,6 +116,10 @@ class Device(Settings):
     def inputs(self, outlook: Outlook, state: State, ahead_h: Array) -> Mapping[str, Array]:
         """The numbers for the block's inputs. `ahead_h` is how long after `state` each interval begins."""
         return {}
+
+    def room_to_move(self, plan: Callable[[str], Array], opening: State, outlook: Outlook, price: Array) -> Room:
+        """How a bid curve may move it from an hourly `plan`. A MWh that was not sold is worth `price`."""
+        return Room()
 
     def initial_state(self) -> State:
         return {}

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from pyomo.core import Binary, Constraint, UnitInterval, Var
 
-from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, SetPoint, State, carried
+from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, Room, SetPoint, State, carried
 from microbid.agents.devices.holding import clip, held_at, held_within, swing_mw
 from microbid.market.products import NON_SPIN
 from microbid.market.settlement import Account
@@ -37,6 +37,7 @@ class Generator(Device):
     """How long it has been on, or off, when the run begins. None means long enough."""
 
     role = "dispatchable"
+    first_stage = ("held_mw", "on", "start", "stop")
     tie_breaks = ("output_mwh", "start")
 
     @model_validator(mode="after")
@@ -181,6 +182,35 @@ class Generator(Device):
             Account("start_stop", "start", self.start_cost),
             Account("start_stop", "stop", self.stop_cost),
         )
+
+    def room_to_move(self, plan: Callable[[str], Array], opening: State, outlook: Outlook, price: Array) -> Room:
+        cost, on = outlook[self.cost], plan("on") > 0.5
+        bounds: dict[str, tuple[Array, Array | float]]
+        bounds = {"output_mw": self._ramp_room_mw(plan)} if self._ramp_mw(1) < self.max_mw else {}
+        if not self._needs_commitment or not self.max_mw:
+            return Room([cost], bounds)
+        # An hour that is switched alone pays for a start and a stop, and for the rest of its minimum time unsold.
+        neighbours = np.array([opening["on"], *on, on[-1]]) > 0.5
+        is_alone = (neighbours[:-2] == on) & (neighbours[2:] == on)
+        more_hours = max(math.ceil(self.min_up_h) - 1, 0)
+        unsold = np.where(on, 0, more_hours * self.min_mw * np.maximum(cost - price, 0))
+        alone = is_alone * (outlook[self.start_cost] + outlook[self.stop_cost] + unsold)
+        if self.min_down_h > 1:  # a stop would cost the next hours' sales, whatever their price
+            bounds["on"] = (on.astype(float), 1.0)
+        switch_price = np.where(on, cost - alone / (self.min_mw or self.max_mw), cost + alone / self._start_stop_mw(1))
+        return Room([cost, switch_price], bounds, [("on", np.where(on, alone, -alone))])
+
+    def _ramp_room_mw(self, plan: Callable[[str], Array]) -> tuple[Array, Array]:
+        """Outputs between which any mix of hours keeps to the ramp. Two neighbours share the slack between them."""
+        mw, high_mw, low_mw = plan("output_mw"), plan("high_mw"), plan("low_mw")
+        ramp_mw = np.where(high_mw[1:] + high_mw[:-1] > _TOLERANCE, self._ramp_mw(1), self._start_stop_mw(1))
+        up_mw, down_mw = np.full((2, len(mw)), self.max_mw)
+        for rising, falling in ((slice(1, None), slice(-1)), (slice(-1), slice(1, None))):
+            slack_mw = np.maximum(ramp_mw - (high_mw[rising] - low_mw[falling]), 0)
+            fall_mw = np.minimum(slack_mw / 2, mw[falling])
+            up_mw[rising] = np.minimum(up_mw[rising], slack_mw - fall_mw)
+            down_mw[falling] = np.minimum(down_mw[falling], fall_mw)
+        return mw - down_mw, mw + up_mw
 
     def initial_state(self) -> State:
         on = self.initial_mw > 0 or not self._needs_commitment

@@ -1,13 +1,13 @@
 """Wind and solar: any output up to what the weather makes available."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat
 from pyomo.core import Var
 
-from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, SetPoint, State
+from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, Room, SetPoint, State
 from microbid.agents.devices.holding import clip, held_within, high_and_low
 from microbid.market.settlement import Account
 from microbid.scenarios.outlook import Outlook
@@ -54,6 +54,9 @@ class Renewable(Device):
         return Account("renewables", "output_mwh", self.cost), Account(
             "curtailment", "curtailed_mwh", self.curtailment_cost
         )
+
+    def room_to_move(self, plan: Callable[[str], Array], opening: State, outlook: Outlook, price: Array) -> Room:
+        return Room([outlook[self.cost] - outlook[self.curtailment_cost]])
 
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
         available_mw = clip(now.actual[self.available_mw], 0.0, self.capacity_mw)

@@ -4,13 +4,18 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
+from microbid.agents.strategies.adaptive import Adaptive
 from microbid.agents.strategies.deterministic import Deterministic
+from microbid.agents.strategies.igdt import Igdt
 from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.passive import Passive
+from microbid.agents.strategies.plugged_in import PluggedIn, as_strategy
+from microbid.agents.strategies.robust import Robust
 from microbid.agents.strategies.schedule import Schedule
+from microbid.agents.strategies.two_stage import TwoStage
 
 AnyStrategy = Annotated[
-    Passive | Schedule | Deterministic | Oracle,
+    Passive | Schedule | Deterministic | Robust | TwoStage | Igdt | Adaptive | Oracle | PluggedIn,
     Field(discriminator="type"),
-    BeforeValidator(lambda given: {"type": given} if isinstance(given, str) else given),
+    BeforeValidator(as_strategy),
 ]

@@ -1,29 +1,38 @@
-"""Plans on the point forecast, which several strategies share."""
+"""Plans on a single forecast, which several strategies share."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from microbid.agents.horizon import Horizon
-from microbid.agents.microgrid import States
 from microbid.agents.plan import Plan
-from microbid.agents.planner import Planner
-from microbid.agents.site import Site, Situation
+from microbid.agents.site import Situation
+from microbid.agents.strategies.strategy import Brief, Proposal
 from microbid.market.bids import Bid
 from microbid.market.products import ENERGY
 from microbid.market.replay import clear
-from microbid.scenarios.view import View
+from microbid.scenarios.outlook import Outlook
 
 
-def point_forecast(view: View, site: Site, opening: States) -> Situation:
+def point_forecast(brief: Brief) -> Outlook:
     """Tomorrow, hour by hour, as the view expects it."""
-    return Situation(Horizon.hourly_day(view.day.hours), view.outlook(site.values).hourly(view.day), opening)
+    return brief.view.outlook(brief.site.values).hourly(brief.view.day)
 
 
-def plan_to_serve(bid: Bid, view: View, planner: Planner, opening: States) -> Plan:
+def situation_of(brief: Brief, outlook: Outlook) -> Situation:
+    return Situation(Horizon.hourly_day(brief.view.day.hours), outlook, brief.opening)
+
+
+def firm_proposal(brief: Brief, outlook: Outlook) -> Proposal:
+    """Bid the best plan for this outlook, at any price."""
+    plan = brief.planner.plan(situation_of(brief, outlook))
+    return Proposal(plan.bid(), plan.by_line(), plan.commitments(), brief.opening)
+
+
+def plan_to_serve(bid: Bid, brief: Brief) -> Plan:
     """How the microgrid would be run on the forecast, if this bid were already made."""
-    situation = point_forecast(view, planner.site, opening)
-    awards = clear(bid, planner.site.market.prices(situation.outlook))
+    forecast = point_forecast(brief)
+    awards = clear(bid, brief.site.market.prices(forecast))
     # A negative award of a product cannot be planned for. The ISO will reject it.
     awards = {name: mw if name == ENERGY else np.maximum(mw, 0) for name, mw in awards.items()}
-    return planner.plan(replace(situation, awards=awards))
+    return brief.planner.plan(replace(situation_of(brief, forecast), awards=awards))

@@ -2,11 +2,8 @@
 
 from typing import Literal
 
-from microbid.agents.microgrid import States
-from microbid.agents.planner import Planner
 from microbid.agents.strategies.forecast_plans import plan_to_serve
-from microbid.agents.strategies.strategy import Proposal, Strategy, net_load_bid
-from microbid.scenarios.view import View
+from microbid.agents.strategies.strategy import Brief, Proposal, Strategy, net_load_bid
 
 
 class Passive(Strategy):
@@ -14,6 +11,6 @@ class Passive(Strategy):
 
     is_passive = True
 
-    def propose(self, view: View, planner: Planner, opening: States) -> Proposal:
-        bid = net_load_bid(view, planner.site, opening)
-        return Proposal(bid, plan_to_serve(bid, view, planner, opening).by_line(), assumed_opening=opening)
+    def propose(self, brief: Brief) -> Proposal:
+        bid = net_load_bid(brief)
+        return Proposal(bid, plan_to_serve(bid, brief).by_line(), assumed_opening=brief.opening)

@@ -5,11 +5,8 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
-from microbid.agents.microgrid import States
-from microbid.agents.planner import Planner
-from microbid.agents.site import Site
 from microbid.agents.strategies.forecast_plans import plan_to_serve
-from microbid.agents.strategies.strategy import Proposal, Strategy, unmanaged
+from microbid.agents.strategies.strategy import Brief, Proposal, Strategy, unmanaged
 from microbid.market.bids import Bid, Offer
 from microbid.scenarios.values import Value
 from microbid.scenarios.view import View
@@ -31,14 +28,14 @@ class Schedule(Strategy):
         """A schedule's series are the bids themselves, so they are known at the gate."""
         return frozenset(value.series for value in self.quantities.values() if value.series)
 
-    def propose(self, view: View, planner: Planner, opening: States) -> Proposal:
+    def propose(self, brief: Brief) -> Proposal:
         """It expects what the microgrid would earn by serving this bid on the forecast."""
-        bid = self._bid(view)
-        plan = plan_to_serve(bid, view, planner, opening)
+        bid = self._bid(brief.view)
+        plan = plan_to_serve(bid, brief)
         return Proposal(bid, plan.by_line(), plan.commitments())
 
-    def propose_safely(self, view: View, site: Site, opening: States) -> Proposal:
-        return unmanaged(self._bid(view), view, site, opening)
+    def propose_safely(self, brief: Brief) -> Proposal:
+        return unmanaged(self._bid(brief.view), brief)
 
     def _bid(self, view: View) -> Bid:
         return {key.removesuffix("_mw"): Offer.at_any_price(view.hourly(mw)) for key, mw in self.quantities.items()}

@@ -1,23 +1,37 @@
-"""What every strategy provides."""
+"""What every strategy is handed, and what it provides."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import ClassVar
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from microbid.agents.microgrid import States
 from microbid.agents.planner import Planner
 from microbid.agents.plant import run_unmanaged
+from microbid.agents.plugin import Create
 from microbid.agents.site import Site
 from microbid.market.bids import Bid, Offer
 from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
 from microbid.market.replay import clear
 from microbid.market.settlement import Delivery, settle
+from microbid.scenarios.errors import Path
 from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.sets.scenarios import Scenarios
 from microbid.scenarios.settings import Settings
 from microbid.scenarios.values import Array
 from microbid.scenarios.view import View
+from microbid.solver.problem import SolveFailed
+
+
+class Diagnostic(NamedTuple):
+    """A figure that a strategy reports about its bid."""
+
+    name: str
+    value: float
+    detail: str = ""
 
 
 @dataclass(frozen=True)
@@ -29,37 +43,115 @@ class Proposal:
     """When it means each unit to run, hour by hour."""
     assumed_opening: States | None = None
     """The state at midnight from which the bid is known to be deliverable."""
+    diagnostics: Sequence[Diagnostic] = ()
+    trial: "Trial | None" = None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A bid that was picked from several, and what is to be learnt from it once its day is settled."""
+
+    choice: str
+    rivals: Mapping[str, Proposal]
+    """The bids to replay, its own among them. With none, only what it really earned is learnt."""
+    yardstick: float = 0.0
+    """What the day looked worth at the gate, whatever was picked."""
+
+
+Lesson = Mapping[str, float]
+"""From one settled day: by how much each tried choice beat that day's yardstick, in $."""
+
+
+@dataclass(frozen=True)
+class Brief:
+    """All that a strategy has at the gate for `view.day`."""
+
+    view: View
+    planner: Planner
+    opening: States
+    """The state that the operator projects for that day's start."""
+    seed: Sequence[int] = (0,)
+    lessons: Sequence[Lesson] = ()
+    events: list[tuple[str, str]] = field(default_factory=list)
+    """Whatever the user should be told: a kind, and what happened."""
+
+    @property
+    def site(self) -> Site:
+        return self.planner.site
+
+    def rng(self) -> np.random.Generator:
+        """This operator's stream for this day, from its beginning."""
+        return np.random.default_rng([*self.seed, self.view.day.date.toordinal()])
+
+    def with_fresh_solver(self) -> "Brief":
+        """So that one of several bids does not depend on those that were made before it."""
+        planner = Planner(self.site, "day_ahead")
+        planner.solves = self.planner.solves
+        return replace(self, planner=planner)
+
+    def note_short_history(self, what_happened: str) -> None:
+        if (event := ("short_history_note", what_happened)) not in self.events:
+            self.events.append(event)
+
+
+class NoBid(Exception):
+    """A strategy could not bid. The message says why."""
 
 
 class Strategy(Settings):
+    type: str
     is_passive: ClassVar[bool] = False
     """A passive operator keeps its generators off and its batteries idle, and sells no products."""
 
     @abstractmethod
-    def propose(self, view: View, planner: Planner, opening: States) -> Proposal:
-        """A bid for `view.day`. `opening` is the state that the operator projects for that day's start."""
+    def propose(self, brief: Brief) -> Proposal:
+        """It may raise `SolveFailed` or `NoBid`."""
 
-    def propose_safely(self, view: View, site: Site, opening: States) -> Proposal:
-        """A bid that needs no solver, for when a solve has failed."""
-        return unmanaged(net_load_bid(view, site, opening), view, site, opening)
+    def propose_safely(self, brief: Brief) -> Proposal:
+        """A bid that needs no solver."""
+        return unmanaged(net_load_bid(brief), brief)
+
+    def propose_or_fall_back(self, brief: Brief) -> Proposal:
+        try:
+            return self.propose(brief)
+        except SolveFailed as failure:
+            brief.events.append(
+                ("fallback", f"The bid's solve failed ({failure}), so a safe bid was made without the solver.")
+            )
+        except NoBid as failure:
+            brief.events.append(("fallback", f"The forecast net load was bid instead. {failure}"))
+        return self.propose_safely(brief)
 
     def foreseen(self, series: Collection[str]) -> frozenset[str]:
         """Which of these series it is handed for tomorrow. An honest bidder is handed none."""
         return frozenset()
 
+    def with_plugins(self, create: Create, path: Path) -> Self:
+        """A copy that is ready to bid for one operator. `path` is its place in the study."""
+        return self
 
-def net_load_bid(view: View, site: Site, opening: States) -> Bid:
+    def scenario_settings(self) -> Iterator[tuple[Path, Scenarios]]:
+        """Each `scenarios` key in it, with its place."""
+        for key, setting in self:
+            if isinstance(setting, Scenarios):
+                yield (key,), setting
+
+    @property
+    def label(self) -> str:
+        return self.type
+
+
+def net_load_bid(brief: Brief) -> Bid:
     """What the meter would show on the forecast, with no device managed."""
-    return {ENERGY: Offer.at_any_price(_unmanaged_day(view, site, opening)[1].metered_mw)}
+    return {ENERGY: Offer.at_any_price(_unmanaged_day(brief)[1].metered_mw)}
 
 
-def unmanaged(bid: Bid, view: View, site: Site, opening: States) -> Proposal:
+def unmanaged(bid: Bid, brief: Brief) -> Proposal:
     """What `bid` earns on the forecast, with no device managed."""
-    forecast, delivery = _unmanaged_day(view, site, opening)
-    awards = clear(bid, site.market.prices(forecast))
-    return Proposal(bid, totals(settle(site.market, forecast, awards, delivery, step_h=1.0)))
+    market, (forecast, delivery) = brief.site.market, _unmanaged_day(brief)
+    return Proposal(bid, totals(settle(market, forecast, clear(bid, market.prices(forecast)), delivery, step_h=1.0)))
 
 
-def _unmanaged_day(view: View, site: Site, opening: States) -> tuple[Outlook, Delivery]:
-    forecast = view.outlook(site.values).hourly(view.day)
-    return forecast, run_unmanaged(site, opening, forecast, step_h=1.0).delivery()
+def _unmanaged_day(brief: Brief) -> tuple[Outlook, Delivery]:
+    forecast = brief.view.outlook(brief.site.values).hourly(brief.view.day)
+    return forecast, run_unmanaged(brief.site, brief.opening, forecast, step_h=1.0).delivery()

@@ -35,7 +35,7 @@ class Table:
         return SOURCE_COLUMN in self.columns and bool((self.columns[SOURCE_COLUMN] == SYNTHETIC).any())
 
     def series(self, name: str, zone: ZoneInfo) -> Series:
-        numbers = self._numbers(name)
+        numbers = read_numbers(self.columns[name], name, self.lines, self.label)
         order = np.lexsort((np.isnan(numbers), self.times_s))
         times_s, numbers, lines = self.times_s[order], numbers[order], self.lines[order]
 
@@ -61,15 +61,17 @@ class Table:
             )
         return Series(name, self.label, interval_s, times_s, ends_s, numbers, lines)
 
-    def _numbers(self, name: str) -> Array:
-        cells = self.columns[name].str.strip()
-        numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-        for row in np.flatnonzero(~np.isfinite(numbers) & ~cells.str.lower().isin(_NO_VALUE).to_numpy())[:1]:
-            raise InputError(
-                f'{self.label}, line {self.lines[row]}: "{name}" is "{cells.iloc[row]}", which is not a plain number. '
-                "Write it like -1234.5, or leave the cell empty."
-            )
-        return numbers
+
+def read_numbers(cells: "pd.Series[str]", name: str, lines: Indices, label: str) -> Array:
+    """NaN for a cell with no value."""
+    cells = cells.str.strip()
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+    for row in np.flatnonzero(~np.isfinite(numbers) & ~cells.str.lower().isin(_NO_VALUE).to_numpy())[:1]:
+        raise InputError(
+            f'{label}, line {lines[row]}: "{name}" is "{cells.iloc[row]}", which is not a plain number. '
+            "Write it like -1234.5, or leave the cell empty."
+        )
+    return numbers
 
 
 def _usual_spacing(times_s: Seconds) -> int:

@@ -14,6 +14,14 @@ from microbid.scenarios.values import series_name
 
 
 def read_tidy(text: str, label: str, timezone: str) -> Table:
+    lines, named = read_columns(text, label)
+    time_column = next((position for position, (name, _) in enumerate(named) if name == "time"), 0)
+    times_s, assumed_zone = read_times(named.pop(time_column)[1], lines, label, timezone)
+    return Table(label, times_s, np.array(lines), {name: cells for name, cells in named if name}, assumed_zone)
+
+
+def read_columns(text: str, label: str) -> tuple[list[int], list[tuple[str, "pd.Series[str]"]]]:
+    """Each row's line number, and each column's name and cells."""
     rows = _rows(text, label)
     header_line, header = next(rows, (1, []))
     names = [series_name(name) for name in header]
@@ -39,10 +47,7 @@ def read_tidy(text: str, label: str, timezone: str) -> Table:
         raise InputError(f"{label}: there are no rows below the header. Add the data.")
 
     frame = pd.DataFrame(cells, dtype=object)
-    time_column = next((position for position, name in enumerate(names) if name == "time"), 0)
-    times_s, assumed_zone = read_times(frame[time_column], lines, label, timezone)
-    columns = {name: frame[position] for position, name in enumerate(names) if name and position != time_column}
-    return Table(label, times_s, np.array(lines), columns, assumed_zone)
+    return lines, [(name, frame[position]) for position, name in enumerate(names)]
 
 
 def _rows(text: str, label: str) -> Iterator[tuple[int, list[str]]]:

@@ -1,0 +1,117 @@
+"""Pick each day among other strategies, by how they have done on days that are settled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
+
+from microbid.agents.plugin import Create
+from microbid.agents.strategies.deterministic import Deterministic
+from microbid.agents.strategies.igdt import Igdt
+from microbid.agents.strategies.optimising import Optimising
+from microbid.agents.strategies.plugged_in import PluggedIn, as_strategy
+from microbid.agents.strategies.robust import Robust
+from microbid.agents.strategies.strategy import Brief, Diagnostic, Lesson, NoBid, Proposal, Strategy, Trial
+from microbid.agents.strategies.two_stage import TwoStage
+from microbid.scenarios.errors import Mistake, Path
+from microbid.scenarios.sets.scenarios import Scenarios
+from microbid.scenarios.values import Array
+from microbid.solver.problem import SolveFailed
+
+Candidate = Annotated[
+    Deterministic | Robust | TwoStage | Igdt | PluggedIn, Field(discriminator="type"), BeforeValidator(as_strategy)
+]
+
+_USUAL: dict[str, Candidate] = {
+    "two_stage": TwoStage(curve=True),
+    "deterministic": Deterministic(curve=True),
+    "robust": Robust(curve=True, gamma=0.3),
+}
+
+
+class Adaptive(Strategy):
+    """With `all_bids`, it replays every candidate's bid on each settled day, and follows the leader.
+
+    A replay takes prices as given. Where bids move them, `own_bids` learns only from what was really earned.
+    """
+
+    type: Literal["adaptive"] = "adaptive"
+    among: dict[str, Candidate] = Field(default_factory=_USUAL.copy)
+    learns_from: Literal["all_bids", "own_bids"] = "all_bids"
+    half_life_days: PositiveFloat = 60
+    curve: bool | None = None
+    speculate: bool | None = None
+    """These two, if given, apply to every built-in candidate."""
+
+    @field_validator("among", mode="before")
+    @classmethod
+    def _named(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            given = {item if isinstance(item, str) else str(at): item for at, item in enumerate(given)}
+        if isinstance(given, dict) and len(given) < 2:
+            raise Mistake("needs two or more strategies, such as [deterministic, robust].")
+        return given
+
+    def propose(self, brief: Brief) -> Proposal:
+        labels = list(self.among)
+        offers: Iterator[tuple[str, Proposal]]
+        if self.learns_from == "all_bids":
+            rivals = dict(self._proposals(labels, brief))
+            ranked = [label for label in by_mean(labels, brief.lessons, self.half_life_days) if label in rivals]
+            offers, yardstick = ((label, rivals[label]) for label in ranked), 0.0
+        else:
+            offers = self._proposals(by_sample(labels, brief.lessons, self.half_life_days, brief.rng()), brief)
+            rivals, yardstick = {}, sum(Deterministic().propose(brief).expected.values())
+        for label, proposal in offers:
+            diagnostics = [Diagnostic("chosen", 1, label), *proposal.diagnostics]
+            return replace(proposal, diagnostics=diagnostics, trial=Trial(label, rivals, yardstick))
+        raise NoBid("None of the candidates could bid.")
+
+    def with_plugins(self, create: Create, path: Path) -> Self:
+        among = {label: one.with_plugins(create, (*path, "among", label)) for label, one in self.among.items()}
+        return self.model_copy(update={"among": among})
+
+    def scenario_settings(self) -> Iterator[tuple[Path, Scenarios]]:
+        for label, candidate in self.among.items():
+            for path, settings in candidate.scenario_settings():
+                yield ("among", label, *path), settings
+
+    def _proposals(self, labels: Sequence[str], brief: Brief) -> Iterator[tuple[str, Proposal]]:
+        """Those of the candidates that can bid today."""
+        options = {key: value for key in ("curve", "speculate") if (value := getattr(self, key)) is not None}
+        for label in labels:
+            candidate: Strategy = self.among[label]
+            if isinstance(candidate, Optimising):
+                candidate = candidate.model_copy(update=options)
+            try:
+                yield label, candidate.propose(brief.with_fresh_solver())
+            except (SolveFailed, NoBid) as failure:
+                brief.events.append(("skipped_candidate", f'"{label}" could not bid. {failure}'))
+
+
+def by_mean(labels: Sequence[str], lessons: Sequence[Lesson], half_life_days: float) -> list[str]:
+    """The best first. Equals keep their order, so the first one listed leads until another has done better."""
+    means = _evidence(labels, lessons, half_life_days)[0]
+    return [labels[at] for at in np.argsort(-np.round(means, 2), kind="stable")]
+
+
+def by_sample(
+    labels: Sequence[str], lessons: Sequence[Lesson], half_life_days: float, rng: np.random.Generator
+) -> list[str]:
+    """Thompson sampling: in order of a draw from each mean's uncertainty, so a doubtful one still gets its turns."""
+    means, days, spread = _evidence(labels, lessons, half_life_days)
+    noise = rng.standard_normal(len(labels))
+    tries = np.array([sum(label in lesson for lesson in lessons) for label in labels])
+    scores = noise if tries.min() < 2 else means + spread * noise / np.sqrt(np.maximum(days, 1e-9))
+    return [labels[at] for at in np.lexsort((-scores, np.minimum(tries, 2)))]
+
+
+def _evidence(labels: Sequence[str], lessons: Sequence[Lesson], half_life_days: float) -> tuple[Array, Array, float]:
+    """Each label's weighted mean and its weight in days, and the spread of one day about those means."""
+    table = np.array([[lesson.get(label, np.nan) for label in labels] for lesson in lessons]).reshape(-1, len(labels))
+    weights = ~np.isnan(table) * 0.5 ** (np.arange(len(table))[::-1, None] / half_life_days)
+    days = weights.sum(axis=0)
+    means = np.nansum(weights * table, axis=0) / np.maximum(days, 1e-300)
+    return means, days, float(np.sqrt(np.nansum(weights * (table - means) ** 2) / max(days.sum(), 1e-300)))

@@ -1,0 +1,156 @@
+"""Give a bid price-quantity steps, by sweeping each price away from its forecast, rung by rung.
+
+At each rung the day is planned again, and may only add to what the rung before it did. So the quantities are
+monotone, and the last plan shows that all the steps of a sweep can be served together.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from microbid.agents.plan import Plan
+from microbid.agents.site import Leeway
+from microbid.agents.strategies.forecast_plans import situation_of
+from microbid.agents.strategies.steps import Rung, curve_bid
+from microbid.agents.strategies.strategy import Brief
+from microbid.market.bids import Awards, Bid
+from microbid.market.products import ENERGY
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.sets.past_errors import PastErrors
+from microbid.scenarios.values import Array, Value
+from microbid.solver.problem import Bounds
+
+# How far each rung is from the forecast, in multiples of the forecast's size.
+_ENERGY_RUNGS = {1: (0.15, 0.4, 1, 3, 20), -1: (0.15, 0.4, 1, 3)}
+_PRODUCT_RUNGS = {1: (0.5, 2, 6, 20, 100), -1: (0.5, 1)}
+_LEAST_PRODUCT_SIZE = 0.03
+"""A share of the energy price's size, so that a product forecast at zero still gets rungs."""
+_LINK_DAYS, _USUAL_LINK = 60, 0.5
+_NUDGE = 0.005
+"""$/MWh. A rung is planned just past its price, so that a device that breaks even there moves."""
+
+
+def with_curves(bid: Bid, brief: Brief, outlook: Outlook, speculate: bool) -> Bid:
+    """`bid` holds quantities, and was made for `outlook`. At that outlook's prices, the curves clear to it."""
+    base = {name: offer.award_mw(0.0) for name, offer in bid.items()}
+    sweep = _Sweep(brief, outlook, base, speculate)
+    steps = [*sweep.energy(1), *sweep.energy(-1)]
+    steps += [*sweep.products(1, steps), *sweep.products(-1, steps)]
+    return curve_bid(base, steps, brief.site.products, np.maximum(outlook[brief.site.microgrid.tie_mw], 0))
+
+
+class _Sweep:
+    def __init__(self, brief: Brief, outlook: Outlook, base: Awards, speculate: bool) -> None:
+        site = brief.site
+        self._brief, self._market, self._outlook, self._products = brief, site.market, outlook, site.products
+        self._held = {name: base[name] for name in site.products}
+        self._energy_price = outlook[site.market.day_ahead_price]
+        self._size = np.maximum(np.abs(self._energy_price), max(np.abs(self._energy_price).mean() / 2, 1))
+        # A speculator trades against a real-time forecast of its own. Anyone else's follows the day-ahead price.
+        self._real_time_stays = speculate and site.market.energy_prices.real_time_series in brief.view.published
+        self._links = {name: self._link(p.price) for name, p in site.products.items() if p.price.series}
+        leeway = Leeway(speculate, base[ENERGY], may_exceed_tie=True)
+        self._situation = replace(situation_of(brief, outlook), leeway=leeway)
+
+        # Steps are measured from this plan, so a bid that hedges its energy keeps the same hedge at every price.
+        centre = self._plan({}, self._bounds(self._held, self._held))
+        self._centre_mw = centre.solution["energy_mw"]
+        self._break_evens, self._device_bounds = self._make_room(centre)
+
+    def energy(self, sign: int) -> Iterator[Rung]:
+        """Products stay as they are. Every device's break-even price is a rung too."""
+        if self._market.day_ahead_price.series is None:
+            return
+        fixed = np.outer(_ENERGY_RUNGS[sign], self._size)
+        distances = sign * (self._break_evens - self._energy_price)
+        distances = np.where(distances >= 0, np.maximum(distances, 1e-6), fixed[-1])
+        mw = self._centre_mw
+        for remoteness, distance in enumerate(_ladder(np.vstack([fixed, distances]))):
+            price, reached = self._energy_price + sign * distance, self._held | {ENERGY: mw}
+            bounds = {**self._bounds(*(reached, self._held)[::sign]), **self._device_bounds}
+            plan = self._plan({self._market.day_ahead_price: price + sign * _NUDGE}, bounds)
+            mw, before = plan.solution["energy_mw"], mw
+            yield Rung(ENERGY, price, mw - before, remoteness)
+
+    def products(self, sign: int, energy_steps: list[Rung]) -> Iterator[Rung]:
+        """One product at a time, on top of the others' steps so far. The energy bid does not make way for it.
+
+        Where a step needs power that is already sold, its price has to pay for the imbalance.
+        """
+        energy, held = self._market.day_ahead_price, self._held
+        for remoteness, multiple in enumerate(_PRODUCT_RUNGS[sign]):
+            for name, link in self._links.items():
+                value = self._products[name].price
+                forecast = self._outlook[value]
+                least_size = _LEAST_PRODUCT_SIZE * self._size if sign > 0 else 1e-6
+                move = sign * multiple * np.maximum(np.abs(forecast), least_size)
+                energy_price = self._energy_price + link * move
+                # Upward room may be offered as energy too, so such a step must pay even if all of that is sold.
+                cleared_at = np.inf if sign > 0 and self._products[name].is_up else energy_price
+                sold_mw = self._centre_mw + sum(step.traded_mw(cleared_at) for step in energy_steps)
+                reached = held | {ENERGY: sold_mw}
+                others = {key: mw for key, mw in reached.items() if key != name}
+                plan = self._plan(
+                    {energy: energy_price, value: forecast + move + sign * _NUDGE},
+                    self._bounds(*(reached, others)[::sign]),
+                )
+                mw = plan.solution["award_mw"][list(held).index(name)]
+                yield Rung(name, forecast + move, mw - held[name], remoteness)
+                held = held | {name: mw}
+
+    def _link(self, price: Value) -> float:
+        """How far energy's price has moved with each $ of surprise in this one. Scarcity lifts them together."""
+        energy = self._market.day_ahead_price
+        if price.series is None or energy.series is None:
+            return 0.0
+        own, energys = (PastErrors.of(self._brief.view, name, _LINK_DAYS) for name in (price.series, energy.series))
+        x, y = price.scale * (own.actuals - own.forecasts), energy.scale * (energys.actuals - energys.forecasts)
+        spread = np.sum(x[~np.isnan(x + y)] ** 2)
+        return max(float(np.nansum(x * y) / spread), 0.0) if own.are_enough and spread > 1e-9 else _USUAL_LINK
+
+    def _make_room(self, centre: Plan) -> tuple[Array, Bounds]:
+        """Ask each device how it may be moved. Gives their break-even prices, and their bounds."""
+        prices = self._market.prices(self._outlook)
+        unsold_price = self._energy_price - self._market.imbalance.penalties("long", prices).max(axis=0)
+        break_evens = [self._outlook[self._market.real_time_price]] * self._real_time_stays
+        bounds: dict[str, tuple[Array | float, Array | float]] = {}
+        steering = []
+        for at, device in enumerate(centre.microgrid.devices.values()):
+            room = device.room_to_move(partial(centre.of_device, at), centre.opening[at], self._outlook, unsold_price)
+            break_evens += room.break_even_prices
+            bounds |= {f"device[{at}].{name}": ends for name, ends in room.bounds.items()}
+            steering += [(f"device[{at}].{name}", price) for name, price in room.steering]
+        self._situation = replace(self._situation, steering=steering)
+        return np.reshape(break_evens, (-1, len(unsold_price))), bounds
+
+    def _plan(self, prices: Mapping[Value, Array], bounds: Bounds) -> Plan:
+        market, rows, numbers = self._market, self._outlook.rows, self._outlook.numbers.copy()
+        for value, price in prices.items():  # whatever else is priced on the same series moves with it
+            for other, row in rows.items():
+                if other.series == value.series and value.series and value.scale:
+                    moved = price * other.scale / value.scale
+                    numbers[row] = moved.max() if other.at_daily_peak else moved
+        if market.energy_prices.real_time_series and not self._real_time_stays:
+            numbers[rows[market.real_time_price]] += numbers[rows[market.day_ahead_price]] - self._energy_price
+        plan = self._brief.planner.plan(replace(self._situation, outlook=Outlook(rows, numbers), bounds=bounds))
+        self._situation = replace(self._situation, likely_commitments=plan.commitments())
+        return plan
+
+    def _bounds(self, least: Awards, most: Awards) -> Bounds:
+        def table(limits: Awards, otherwise: float) -> Array:
+            rows = [limits.get(name, np.full_like(self._size, otherwise)) for name in self._products]
+            return np.reshape(rows, (-1, len(self._size)))
+
+        return {
+            "energy_mw": (least.get(ENERGY, -np.inf), most.get(ENERGY, np.inf)),
+            "award_mw": (table(least, 0), table(most, np.inf)),
+        }
+
+
+def _ladder(distances: Array) -> Array:
+    """Each hour's distinct distances in rising order. An hour that has fewer than the others repeats its last."""
+    hours = [np.unique(column) for column in distances.T]
+    rungs = max(map(len, hours))
+    return np.array([np.pad(hour, (0, rungs - len(hour)), "edge") for hour in hours]).T

@@ -1,0 +1,134 @@
+"""Information-gap decisions on the real-time price, over a two-stage bid (Bahramara et al.)."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+from scipy.optimize import brentq
+
+from microbid.agents.plan import JointPlan
+from microbid.agents.strategies.optimising import Optimising, draw
+from microbid.agents.strategies.scenario_plans import ScenarioModel
+from microbid.agents.strategies.strategy import Brief, Diagnostic, Proposal
+from microbid.scenarios.sets.scenario_set import ScenarioSet
+from microbid.scenarios.sets.scenarios import Scenarios
+from microbid.scenarios.settings import Fraction
+from microbid.scenarios.values import Array
+from microbid.solver.problem import PriceList
+
+_ROUNDS, _RADIUS_TOLERANCE = 20, 1e-4
+_DOLLAR_TOLERANCE = 1e-6
+
+
+class Igdt(Optimising):
+    """In each hour, the real-time price may be off its forecast by up to radius × its size, either way.
+
+    The radius multiplies the decisions, so it is found by Dinkelbach's method: plan for the radius so far, work out
+    that plan's own radius, and repeat while it improves. That takes a few solves where bisection takes a dozen.
+    """
+
+    type: Literal["igdt"] = "igdt"
+    attitude: Literal["averse", "seeking"] = "averse"
+    tolerance: Fraction = 0.1
+    """A share of the base profit: what may be lost if averse, and what is to be gained if seeking."""
+    max_radius: PositiveFloat = 1.0
+    scenarios: Scenarios = Scenarios()
+
+    def foresee(self, brief: Brief) -> ScenarioSet:
+        return draw(brief, self.scenarios, brief.site.series, with_real_time=False)
+
+    def optimise(self, brief: Brief, scenarios: ScenarioSet) -> Proposal:
+        model = ScenarioModel(brief, scenarios, self.speculate)
+        base, gap = model.solve(), _Gap(model, self.max_radius)
+        if not self.speculate:
+            delivered_mw = np.vstack([base["base_mw"], base["energy_mw"]])
+            model.bounds = {"energy_mw": (delivered_mw.min(axis=0), delivered_mw.max(axis=0))}
+
+        base_profit = _profit(base)
+        margin = self.tolerance * abs(base_profit)
+        if self.attitude == "averse":
+            plan, radius = gap.widest(base, base_profit - margin)
+        else:
+            plan, radius = gap.narrowest(base, base_profit + margin)
+        if math.isinf(radius):
+            what = f"No price error within {self.max_radius:.0%} gains {margin:,.2f} $, so the base bid was made."
+            brief.events.append(("missed_target", what))
+            radius = math.nan
+        return model.proposal(plan, Diagnostic("radius", radius, self.attitude), Diagnostic("base_profit", base_profit))
+
+
+class _Gap:
+    def __init__(self, model: ScenarioModel, max_radius: float) -> None:
+        self._model, self._max_radius = model, max_radius
+        self._prices = [model.site.market.prices(outlook) for outlook in model.outlooks]
+
+    def widest(self, base: JointPlan, floor: float) -> tuple[JointPlan, float]:
+        """The plan that stays above `floor` for the widest error. A lower price hurts only while it sells."""
+
+        def radius_of(plan: JointPlan) -> float:
+            return min(self._crossing(lambda radius: floor - self._extreme(plan, radius, np.min)), self._max_radius)
+
+        plan, radius = base, radius_of(base)
+        for _ in range(_ROUNDS):
+            if radius == self._max_radius:
+                break
+            rival = self._model.solve(adverse=[self._changes(radius), self._changes(-radius)])
+            if (wider := radius_of(rival)) < radius + _RADIUS_TOLERANCE:
+                break
+            plan, radius = rival, wider
+        return plan, radius
+
+    def narrowest(self, base: JointPlan, target: float) -> tuple[JointPlan, float]:
+        """The plan that reaches `target` with the narrowest error. The radius is infinite if none is found."""
+
+        def radius_of(plan: JointPlan) -> float:
+            return self._crossing(lambda radius: self._extreme(plan, radius, np.max) - target + 2 * _DOLLAR_TOLERANCE)
+
+        plan, radius = base, radius_of(base)
+        for _ in range(_ROUNDS):
+            rival = min(self._hopeful_plans(plan, min(radius, self._max_radius)), key=radius_of)
+            if (narrower := radius_of(rival)) >= radius - _RADIUS_TOLERANCE:
+                break
+            plan, radius = rival, narrower
+        return plan, radius
+
+    def _hopeful_plans(self, so_far: JointPlan, radius: float) -> Iterable[JointPlan]:
+        """Which way to hope in each hour is a choice among 2²⁴. This tries four likely ones."""
+        hourly = []
+        for error in (radius, -radius):
+            yield (plan := self._model.solve(self._changes(error)))
+            hourly.append(plan.by_interval([p.money for p in plan.plans]) + plan.by_interval(self._changes(error)))
+        for dearer, cheaper in (hourly, self._swings(so_far, radius)):
+            yield self._model.solve(self._changes(np.where(dearer > cheaper, radius, -radius)))
+
+    def _crossing(self, excess: Callable[[float], float]) -> float:
+        """The least radius at which `excess` is above zero."""
+        if excess(0) > _DOLLAR_TOLERANCE:
+            return 0.0
+        if excess(self._max_radius) <= _DOLLAR_TOLERANCE:
+            return math.inf
+        return float(brentq(lambda radius: excess(radius) - _DOLLAR_TOLERANCE, 0, self._max_radius, xtol=1e-7))
+
+    def _extreme(self, plan: JointPlan, radius: float, pick: Callable[..., Array]) -> float:
+        return _profit(plan) + float(pick(self._swings(plan, radius), axis=0).sum())
+
+    def _swings(self, plan: JointPlan, radius: float) -> list[Array]:
+        """What each hour gains with the price at the top of its range, and at the bottom."""
+        return [plan.by_interval(self._changes(error)) for error in (radius, -radius)]
+
+    def _changes(self, error: Array | float) -> list[PriceList]:
+        """For each scenario, what this relative error in the real-time price adds to the plan's prices."""
+        money, changes = self._model.site.real_time_money, list[PriceList]()
+        for prices in self._prices:
+            wrong = replace(prices, real_time=prices.real_time + error * np.abs(prices.real_time))
+            changes.append(
+                [(name, new - old) for (name, old), (_, new) in zip(money(prices), money(wrong), strict=True)]
+            )
+        return changes
+
+
+def _profit(plan: JointPlan) -> float:
+    return float(plan.probabilities @ plan.profits())

@@ -1,0 +1,48 @@
+"""Stochastic in prices, and robust in wind and solar (Wang et al., 2017)."""
+
+from typing import Literal
+
+import numpy as np
+
+from microbid.agents.devices.renewable import Renewable
+from microbid.agents.strategies.optimising import Optimising, draw
+from microbid.agents.strategies.strategy import Brief
+from microbid.scenarios.sets.past_errors import PastErrors, too_few_days
+from microbid.scenarios.sets.scenario_set import ScenarioSet
+from microbid.scenarios.sets.scenarios import ReductionName, Scenarios
+from microbid.scenarios.settings import Share
+from microbid.scenarios.values import Array
+
+
+class PriceClusters(Scenarios):
+    usual_count = 20
+    reduction: ReductionName = "k_means"
+
+
+class Robust(Optimising):
+    """The paper's eqs. 35–40 come to midpoint − gamma × half-width, and its price scenarios to their mean."""
+
+    type: Literal["robust"] = "robust"
+    gamma: Share = 0.6
+    confidence: Share = 0.95
+    scenarios: PriceClusters = PriceClusters()
+
+    def foresee(self, brief: Brief) -> ScenarioSet:
+        prices = [name for name in brief.site.series if brief.view.history(name).is_price]
+        drawn = draw(brief, self.scenarios, prices, with_real_time=self.speculate)
+        return ScenarioSet.certain(drawn.mean() | self._guarded_renewables(brief))
+
+    def _guarded_renewables(self, brief: Brief) -> dict[str, Array]:
+        capacities: dict[str, float] = {}  # in each series' own unit
+        for device in brief.site.microgrid.devices.values():
+            if isinstance(device, Renewable) and (value := device.available_mw).series and value.scale > 0:
+                capacities[value.series] = max(capacities.get(value.series, 0), device.capacity_mw / value.scale)
+
+        errors = {name: PastErrors.of(brief.view, name, self.scenarios.history_days) for name in capacities}
+        if short := [name for name, past in errors.items() if not past.are_enough]:
+            brief.note_short_history(too_few_days(short))
+        guarded = {}
+        for name in errors.keys() - short:
+            lower, upper = np.clip(errors[name].interval(self.confidence), 0, capacities[name])
+            guarded[name] = (lower + upper) / 2 - self.gamma * (upper - lower) / 2
+        return guarded

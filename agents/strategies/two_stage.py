@@ -1,0 +1,44 @@
+"""A two-stage stochastic bid with CVaR (Bahramara et al., Kim et al., Dong et al.)."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from microbid.agents.strategies.optimising import Optimising, draw
+from microbid.agents.strategies.scenario_plans import ScenarioModel
+from microbid.agents.strategies.strategy import Brief, Diagnostic, Proposal
+from microbid.scenarios.sets.scenario_set import ScenarioSet
+from microbid.scenarios.sets.scenarios import Scenarios
+from microbid.scenarios.settings import Share
+from microbid.scenarios.values import Array
+
+
+class TwoStage(Optimising):
+    """It maximises (1 − cvar_weight) × the mean profit + cvar_weight × the mean of the worst 1 − cvar_level."""
+
+    type: Literal["two_stage"] = "two_stage"
+    scenarios: Scenarios = Scenarios()
+    cvar_weight: Share = 0.0
+    cvar_level: Annotated[Share, Field(lt=1)] = 0.9
+
+    def foresee(self, brief: Brief) -> ScenarioSet:
+        gap_matters = self.speculate or brief.site.market.imbalance.base_price == "two_price"
+        return draw(brief, self.scenarios, brief.site.series, with_real_time=gap_matters)
+
+    def optimise(self, brief: Brief, scenarios: ScenarioSet) -> Proposal:
+        if len(scenarios) == 1:
+            proposal = super().optimise(brief, scenarios)
+            profit = sum(proposal.expected.values())
+            return replace(proposal, diagnostics=[Diagnostic("scenarios", 1), Diagnostic("cvar", profit)])
+        model = ScenarioModel(brief, scenarios, self.speculate)
+        plan = model.solve(tail_weight=self.cvar_weight, tail_share=1 - self.cvar_level)
+        return model.proposal(plan, Diagnostic("cvar", cvar(plan.profits(), plan.probabilities, self.cvar_level)))
+
+
+def cvar(profits: Array, probabilities: Array, level: float) -> float:
+    """The mean profit over the worst 1 − level of the probability."""
+    order = np.argsort(profits)
+    in_tail = np.diff(np.minimum(np.cumsum(probabilities[order]), 1 - level), prepend=0)
+    return float(in_tail @ profits[order] / (1 - level))

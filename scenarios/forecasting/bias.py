@@ -1,0 +1,45 @@
+"""Take the steady part of its past error out of a published forecast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from microbid.scenarios.forecasting.hours import days_with_data, known_mean, neighbours, ratio
+from microbid.scenarios.forecasting.scale import Scale
+from microbid.scenarios.known import History
+from microbid.scenarios.values import Array, Indices
+
+_DAYS_USED, _DAYS_NEEDED = 60, 14
+_POOLING = neighbours(width_h=1.5)
+
+
+@dataclass(frozen=True)
+class Bias:
+    """For each clock hour, the error as a straight line in the forecast, held level beyond the forecasts seen."""
+
+    scale: Scale
+    intercept: Array
+    slope: Array
+    least: Array
+    most: Array
+
+    def corrected(self, published: Array, clock_hours: Indices) -> Array:
+        level = np.clip(self.scale.to(published), self.least[clock_hours], self.most[clock_hours])
+        return self.scale.shifted(published, self.intercept[clock_hours] + self.slope[clock_hours] * level)
+
+
+def fit_bias(history: History) -> Bias | None:
+    """None while there are too few days to tell bias from luck."""
+    if history.published is None:
+        return None
+    scale = Scale.of(history, _DAYS_USED)
+    level = scale.to(history.published[:-1][-_DAYS_USED:])
+    error = scale.to(history.past[-_DAYS_USED:]) - level
+    if days_with_data(error) < _DAYS_NEEDED:
+        return None
+    level = np.where(np.isnan(error), np.nan, level)
+    mean_level = known_mean(level)
+    departure = np.round(level - mean_level, 12)
+    slope = ratio(_POOLING @ np.nansum(departure * error, axis=0), _POOLING @ np.nansum(departure**2, axis=0))
+    least, most = (np.nan_to_num(extreme.reduce(level)) for extreme in (np.fmin, np.fmax))
+    return Bias(scale, known_mean(error) - slope * mean_level, slope, least, most)

@@ -1,0 +1,53 @@
+"""An operator's way of forecasting, and its memory of what it forecast."""
+
+import datetime as dt
+from collections.abc import Callable, Collection
+
+from microbid.scenarios.forecasting.autoregression import autoregression
+from microbid.scenarios.forecasting.profile import recent_profile
+from microbid.scenarios.forecasting.yesterday import same_as_yesterday
+from microbid.scenarios.known import History, Known, read_only
+from microbid.scenarios.values import Array
+
+Method = Callable[[History], Array | None]
+"""24 numbers, by clock hour. Only a plug-in may give None, which leaves the series to the built-in forecast."""
+
+METHODS: dict[str, Method] = {
+    "autoregression": autoregression,
+    "profile": recent_profile,
+    "yesterday": same_as_yesterday,
+}
+DEFAULT_METHOD = "autoregression"
+
+
+class Memory:
+    """Each forecast is made once, so that measuring past errors costs little after the first day."""
+
+    def __init__(self, name: str, method: Method) -> None:
+        self.name, self._method = name, method
+        self._made: dict[tuple[str, dt.date], Array | None] = {}
+
+    def forecast(self, known: Known, series: str, position: int) -> Array | None:
+        """For the day at this position in the history, from only what its own gate knew."""
+        key = series, known.days[position].date
+        if key not in self._made:
+            then = known if position == len(known.days) - 1 else known.at_gate_for(position)
+            made = self._method(History(then, series))
+            self._made[key] = None if made is None else read_only(made)
+        return self._made[key]
+
+
+class Forecaster:
+    """A plug-in speaks first, then a published forecast, and the built-in method fills in the rest."""
+
+    def __init__(self, series: Collection[str], method: str = DEFAULT_METHOD, correct_bias: bool = True) -> None:
+        """`series` is all that it may see. Another operator's series would otherwise change its forecasts."""
+        self.series, self.correct_bias = sorted(series), correct_bias
+        self.built_in = Memory(method, METHODS[method])
+        self.plugin: Memory | None = None
+        self.failures: list[str] = []
+
+    def take_failures(self) -> list[str]:
+        """What has gone wrong with the plug-in since this was last asked."""
+        failures, self.failures = self.failures, []
+        return failures

@@ -1,0 +1,26 @@
+"""Sums over tables of days by clock hours that have gaps."""
+
+import numpy as np
+
+from microbid.scenarios.values import Array
+
+_HOURS_APART = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
+
+
+def neighbours(width_h: float) -> Array:
+    """Weights that pool each hour with those around it. Each row sums to 1."""
+    weights = np.exp(-0.5 * (_HOURS_APART / width_h) ** 2)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
+    return np.asarray(np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, otherwise), where=bottom > 0))
+
+
+def known_mean(table: Array, axis: int = 0) -> Array:
+    """0 where nothing is known."""
+    return ratio(np.nansum(table, axis), (~np.isnan(table)).sum(axis))
+
+
+def days_with_data(table: Array) -> int:
+    return int((~np.isnan(table)).any(axis=1).sum())

@@ -1,0 +1,27 @@
+"""A weighted mean of recent days. It needs only a day or two of history."""
+
+import numpy as np
+
+from microbid.scenarios.forecasting.hours import ratio
+from microbid.scenarios.known import History
+from microbid.scenarios.values import Array
+
+_DAYS_USED = 28
+_HALF_LIFE_DAYS = 3.0
+_OTHER_DAY_TYPE_WEIGHT = 0.3
+
+
+def recent_profile(history: History) -> Array:
+    """Newer days count for more, and so do days of the same type: weekday, Saturday or Sunday."""
+    past, weekday = history.past, history.day.weekday()
+    rows = np.flatnonzero(~np.isnan(past).all(axis=1))[-_DAYS_USED:]
+    same_type = np.maximum((weekday - (len(past) - rows)) % 7, 4) == max(weekday, 4)
+    day_weights = 0.5 ** (np.arange(len(rows))[::-1] / _HALF_LIFE_DAYS) * np.where(same_type, 1, _OTHER_DAY_TYPE_WEIGHT)
+    weights = day_weights[:, None] * ~np.isnan(past[rows])
+    return all_hours(ratio(np.nansum(weights * past[rows], axis=0), weights.sum(axis=0), otherwise=np.nan))
+
+
+def all_hours(profile: Array) -> Array:
+    """An hour never seen lies between its neighbours."""
+    seen = np.flatnonzero(~np.isnan(profile))
+    return np.asarray(np.interp(np.arange(24), seen, profile[seen], period=24)) if len(seen) else profile

@@ -1,0 +1,1 @@
+"""Scenario sets: how tomorrow might differ from its forecast."""

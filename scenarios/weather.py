@@ -1,0 +1,51 @@
+"""Power from weather, as a share of rated power (Dong et al., 2021, eqs. 3 and 6)."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from microbid.scenarios.errors import Mistake
+from microbid.scenarios.settings import Settings
+from microbid.scenarios.values import Array
+
+
+class PowerCurve(Settings):
+    """Cubic from cut-in to rated speed, level from there, and zero past cut-out. Speeds are in m/s."""
+
+    cut_in_speed: NonNegativeFloat = 3.0
+    rated_speed: PositiveFloat = 12.0
+    cut_out_speed: PositiveFloat = 25.0
+
+    @model_validator(mode="after")
+    def _speeds_are_in_order(self) -> Self:
+        if not self.cut_in_speed < self.rated_speed < self.cut_out_speed:
+            limits = f"cut_in_speed ({self.cut_in_speed:g}) and cut_out_speed ({self.cut_out_speed:g})"
+            raise Mistake(f"is {self.rated_speed:g}. Set it between {limits}.", "rated_speed")
+        return self
+
+    def power(self, speed: Array) -> Array:
+        rising = (speed**3 - self.cut_in_speed**3) / (self.rated_speed**3 - self.cut_in_speed**3)
+        return np.where(speed > self.cut_out_speed, 0.0, np.clip(rising, 0, 1))
+
+    def speed(self, power: Array) -> Array:
+        """The speed on the rising part that gives this power."""
+        return np.cbrt(self.cut_in_speed**3 + np.clip(power, 0, 1) * (self.rated_speed**3 - self.cut_in_speed**3))
+
+
+class Panel(Settings):
+    """Irradiance is in kW/m². The cell is warmer than the air in proportion to it, and a warm cell gives less."""
+
+    air_temperature_c: float = Field(20.0, ge=-60, le=60)
+    nominal_cell_temperature_c: float = Field(45.0, ge=20, le=60)
+    """At 0.8 kW/m², in air at 20 °C."""
+    temperature_coefficient: float = Field(-0.0047, ge=-0.006, le=0)
+    """The change in power for each degree above 25 °C, as a share."""
+
+    def power(self, irradiance: Array) -> Array:
+        cell_c = self.air_temperature_c + (self.nominal_cell_temperature_c - 20) * irradiance / 0.8
+        return irradiance * (1 + self.temperature_coefficient * (cell_c - 25))
+
+    def irradiance(self, power: Array) -> Array:
+        grid = np.linspace(0, 1.3, 1301)
+        return np.asarray(np.interp(power, self.power(grid), grid))

@@ -1,0 +1,91 @@
+"""Find a study's plug-ins, and give each operator its strategy and its forecaster."""
+
+import hashlib
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from microbid.agents.forecaster_plugin import plug_in
+from microbid.agents.plugin import Plugin, PluginFailed
+from microbid.agents.strategies.strategy import Strategy
+from microbid.scenarios.errors import Mistake, suggest
+from microbid.scenarios.errors import Path as Place
+from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, Forecaster
+from microbid.scenarios.readers.text import read_bytes
+from microbid.sim.study import Study
+
+
+class Equipment:
+    """A plug-in that cannot be loaded raises `InputError` here, before anything is solved."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self.hashes: dict[str, str] = {}
+        """The SHA-256 of each plug-in file beside the study."""
+        self.strategies: dict[str, Strategy] = {}
+        self.forecasters: dict[str, Forecaster] = {}
+        shared: dict[object, Forecaster] = {}
+        for name, operator in study.operators.items():
+            self.strategies[name] = operator.strategy.with_plugins(self._create, ("operators", name, "strategy"))
+            series, method = study.series_of(operator), operator.forecaster
+            if isinstance(method, str):
+                key = series, method, operator.correct_bias
+                self.forecasters[name] = shared.setdefault(key, Forecaster(*key))
+            else:
+                self.forecasters[name] = Forecaster(series, DEFAULT_METHOD, operator.correct_bias)
+                plug_in(
+                    self.forecasters[name], method, self._create(method, "forecast", ("operators", name, "forecaster"))
+                )
+
+    def _create(self, plugin: Plugin, method: str, place: Place) -> Any:
+        module_name, _, class_name = plugin.source.partition(":")
+        try:
+            module = self._load(plugin, module_name.removesuffix(".py"))
+            classes = {name: thing for name, thing in vars(module).items() if isinstance(thing, type)}
+            if class_name not in classes:
+                own = [name for name, thing in classes.items() if thing.__module__ == module.__name__]
+                raise Mistake(
+                    f'names the class "{class_name}", which is not in {module_name}. {suggest(class_name, own)}'
+                )
+            if not callable(getattr(classes[class_name], method, None)):
+                raise Mistake(f'names {plugin.source}, which has no method "{method}". Add it.')
+            return plugin.guarded(lambda: classes[class_name](**deepcopy(plugin.options)))
+        except PluginFailed as failure:
+            complaint = f"could not be loaded. {failure} Fix the plug-in, or its keys here."
+        except Mistake as mistake:
+            complaint = mistake.complaint
+        raise self._study._origin.error(Mistake(complaint, *place))
+
+    def _load(self, plugin: Plugin, name: str) -> ModuleType:
+        """A file beside the study is run afresh for each operator, so not even its globals are shared."""
+        folder = self._study._origin.folder
+        file = f"{name if '/' in name else name.replace('.', '/')}.py"
+        if not (folder / file).is_file():
+            if not name.partition(".")[0].isidentifier() or find_spec(name.partition(".")[0]) is None:
+                raise Mistake(f"needs the file {folder / file}, or an installed module of that name. Add it.")
+            return plugin.guarded(lambda: import_module(name))
+
+        source = read_bytes(folder / file, file)
+        self.hashes[file] = hashlib.sha256(source).hexdigest()
+        module = ModuleType(f"microbid_plugin_{Path(file).stem}")
+        module.__file__ = str(folder / file)
+        sys.modules[module.__name__] = module  # dataclasses look their module up there
+        with _importing_from(folder):
+            plugin.guarded(lambda: exec(compile(source, folder / file, "exec"), vars(module)))
+        return module
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """So that a plug-in can import the files beside it."""
+    sys.path.append(str(folder))
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
