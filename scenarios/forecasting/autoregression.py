@@ -12,7 +12,7 @@ from microbid.scenarios.values import Array
 
 _DAYS_USED, _DAYS_NEEDED = 90, 14
 _FAST_DAYS, _SLOW_DAYS, _FIT_DAYS = 3, 14, 45  # half-lives
-_RIDGE_DAYS = 5.0
+_RIDGE_DAYS = 15.0
 """The pull of each coefficient towards zero, as that many days of evidence."""
 _POOLING = neighbours(width_h=2)
 _FURTHEST_SDS = 5
