@@ -1,7 +1,7 @@
 """The one place that talks to HiGHS: an LP that stays loaded, and a MIP for the cases that need one."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
@@ -46,37 +46,18 @@ class LinearProgram:
         return float(self.cost @ x) + self.offset
 
 
-class Basis(NamedTuple):
-    """HiGHS's status for each column and each row."""
-
-    columns: list[Any]
-    rows: list[Any]
-
-    def repeated(self, copies: int, shape: tuple[int, int]) -> "Basis":
-        """For an LP that begins with copies of this one. Its other columns start at a bound, and its rows slack."""
-        columns, rows = self.columns * copies, self.rows * copies
-        status = highspy.HighsBasisStatus
-        return Basis(
-            columns + [status.kLower] * (shape[1] - len(columns)), rows + [status.kBasic] * (shape[0] - len(rows))
-        )
-
-
 class WarmLp:
     """Solves a run of similar LPs. HiGHS is told only what changed, and starts from its last basis."""
 
     def __init__(self) -> None:
         self._highs: Any = None
         self._loaded: LinearProgram | None = None
-        self._start: Basis | None = None
+        self._start: Any = None
 
-    def basis(self) -> Basis:
-        """That of the last solve."""
-        basis = self._highs.getBasis()
-        return Basis(basis.col_status, basis.row_status)
-
-    def start_afresh(self, basis: Basis | None) -> None:
-        """The next LP may have another matrix. `basis` must have its shape."""
-        self._loaded, self._start = None, basis
+    def start_afresh(self, shape: tuple[int, int]) -> None:
+        """The next LP has another matrix. The last basis is kept for it if it has this same shape."""
+        fits = self._loaded is not None and self._loaded.matrix.shape == shape
+        self._loaded, self._start = None, self._highs.getBasis() if fits else None
 
     def solve(self, lp: LinearProgram) -> Array | None:
         """The optimum, or None if the LP is infeasible."""
@@ -145,9 +126,7 @@ def _load(lp: LinearProgram, options: dict[str, Any]) -> Any:
     return highs
 
 
-def _set_basis(highs: Any, start: Basis) -> None:
-    basis = highspy.HighsBasis()
-    basis.col_status, basis.row_status, basis.alien = start.columns, start.rows, False
+def _set_basis(highs: Any, basis: Any) -> None:
     highs.setBasis(basis)
     # Steepest-edge weights for a given basis take a solve for each row, which costs more than they save.
     highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)

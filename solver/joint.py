@@ -7,7 +7,7 @@ import numpy as np
 from microbid.solver.highs import WarmLp
 from microbid.solver.instance import Filler
 from microbid.solver.last_resorts import solve_by_priority
-from microbid.solver.problem import DEFAULT_GAP, Array, Solution
+from microbid.solver.problem import DEFAULT_GAP, Solution
 from microbid.solver.program import Program
 from microbid.solver.search import ABSOLUTE_GAP, Search
 from microbid.solver.stack import JointProblem, Stack
@@ -27,11 +27,10 @@ class JointSolver:
     def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:
         self._program, self._gap = program, gap
         self._filler, self._warm = Filler(program), WarmLp()
-        self._shape: tuple[int, int] | None = None
 
     def solve(self, problem: JointProblem) -> JointSolution:
         stack = Stack(self._program, self._filler, problem)
-        self._warm_up(stack, problem.probabilities)
+        self._warm.start_afresh(stack.lp.matrix.shape)
         guess = np.full(len(stack.lp.cost), np.nan)
         best = solve_by_priority(
             stack.lp,
@@ -44,7 +43,3 @@ class JointSolver:
             for instance, x in zip(stack.instances, best.x[stack.columns], strict=True)
         ]
         return JointSolution(best.objective, best.gap, is_optimal, scenarios)
-
-    def _warm_up(self, stack: Stack, probabilities: Array) -> None:
-        shape, self._shape = self._shape, stack.lp.matrix.shape
-        self._warm.start_afresh(self._warm.basis() if shape == self._shape else None)

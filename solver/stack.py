@@ -70,20 +70,11 @@ class Stack:
         is_own = np.bincount(first.tocoo().row, is_own_cell, first.shape[0]) > 0
         row_lower, row_upper = np.array([lp.row_lower for lp in lps]), np.array([lp.row_upper for lp in lps])
         row_lower[0, ~is_own], row_upper[0, ~is_own] = row_lower[:, ~is_own].max(0), row_upper[:, ~is_own].min(0)
-        self.rows = np.vstack([np.ones_like(is_own), np.tile(is_own, (len(lps) - 1, 1))])
-        """For each scenario, which of its rows are here."""
-        matrix = self._one_below_another([lp.matrix for lp in lps])[self.rows.ravel()]
+        kept = np.vstack([np.ones_like(is_own), np.tile(is_own, (len(lps) - 1, 1))])
+        matrix = self._one_below_another([lp.matrix for lp in lps])[kept.ravel()]
         offset = float(probabilities @ [lp.offset for lp in lps])
-        return LinearProgram(
-            matrix,
-            cost.astype(float),
-            offset,
-            row_lower[self.rows],
-            row_upper[self.rows],
-            lower,
-            upper,
-            self._program.precision,
-        )
+        rows = row_lower[kept], row_upper[kept]
+        return LinearProgram(matrix, cost.astype(float), offset, *rows, lower, upper, self._program.precision)
 
     def _placed(self, blocks: Sequence[csr_array]) -> list[csr_array]:
         """Each scenario's rows, moved to its columns."""

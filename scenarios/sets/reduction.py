@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from microbid.scenarios.forecasting.hours import ratio
 from microbid.scenarios.values import Array, Indices
 
 _RESTARTS, _ROUNDS = 5, 100
-_FUZZINESS = 1.1
-"""With the textbook 2, and hundreds of dimensions, every centre collapses onto the overall mean."""
 
 
 class Reduced(NamedTuple):
@@ -78,13 +77,26 @@ def k_means(points: Array, probabilities: Array, count: int, rng: np.random.Gene
 
 def fuzzy_c_means(points: Array, probabilities: Array, count: int, rng: np.random.Generator) -> Reduced:
     """Bezdek's method, from the k-means centres. Each scenario shares its probability among all clusters."""
+    fuzziness = _fuzziness(points, probabilities)
 
     def shared(squared: Array) -> Array:
         squared = squared + 1e-12
-        closeness = (squared.min(axis=0) / squared) ** (1 / (_FUZZINESS - 1))
+        closeness = (squared.min(axis=0) / squared) ** (1 / (fuzziness - 1))
         return np.asarray(closeness / closeness.sum(axis=0))
 
-    return _cluster(points, probabilities, k_means(points, probabilities, count, rng).mix @ points, shared, _FUZZINESS)
+    return _cluster(points, probabilities, k_means(points, probabilities, count, rng).mix @ points, shared, fuzziness)
+
+
+def _fuzziness(points: Array, probabilities: Array) -> float:
+    """The textbook 2, or less where that would collapse every centre onto the overall mean.
+
+    The mean attracts all centres once the exponent passes 1 / (1 − 2λ), where λ is the largest eigenvalue of the
+    covariance of the points' directions from it. In hundreds of dimensions that is barely above 1. This goes half way.
+    """
+    offsets = points - probabilities @ points
+    directions = ratio(offsets, np.linalg.norm(offsets, axis=1, keepdims=True))
+    largest = min(float(np.linalg.norm(np.sqrt(probabilities)[:, None] * directions, 2)) ** 2, 1 / 3)
+    return 1 + largest / (1 - 2 * largest)
 
 
 REDUCTIONS: dict[str, Reduction] = {
