@@ -1,6 +1,7 @@
 """The examples in the README and the manual run as they are printed."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,15 @@ def in_starter(tmp_path, monkeypatch):
 def test_the_readmes_study(in_starter):
     Path("farm.yaml").write_text(*blocks("README.md", "yaml"))
     assert 0 < microbid.run("farm.yaml").summary.set_index("operator").loc["mine", "capture"] < 1
+
+
+def test_the_plugin_and_scenario_examples(in_starter):
+    for example in ("cautious.py", "median.py"):
+        shutil.copy(ROOT / "examples" / example, example)
+    plugins, drawn = (YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml")) for page in ("plugins", "strategies"))
+    plugins["operators"]["drawn"] = {"microgrid": "campus", **drawn}
+    run = microbid.run("study.yaml", overrides=plugins | {"end": "2025-05-01"})
+    assert len(run.summary) == 3 and run.events.empty and run.diagnostics["value"][0] == 10
 
 
 def test_the_python_example(in_starter, capsys):

@@ -3,18 +3,25 @@
 import datetime as dt
 import gc
 import types
+from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import microbid
+from microbid.agents.strategies import AnyStrategy
 from microbid.agents.strategies.deterministic import Deterministic
+from microbid.scenarios.forecasting.forecaster import METHODS
+from microbid.scenarios.sets.reduction import REDUCTIONS
+from microbid.scenarios.sets.scenarios import Scenarios
 from microbid.scenarios.world import World
 from random_studies import PRODUCTS, random_data, random_study
-from stories import JUNE_1, ZONE, Miss, backtest, battery, load, study, time_grid, write_csv
+from stories import JUNE_1, ZONE, Miss, backtest, battery, load, scenario_file, study, time_grid, write_csv
 
 DAY_AHEAD = ("da_energy", *PRODUCTS)
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def scrambled(frame, day, gate, rng):
@@ -33,16 +40,16 @@ def scrambled(frame, day, gate, rng):
 
 
 def bids_for(run, day):
-    bids = run.bids[run.bids["time"].dt.tz_convert(ZONE).dt.date == day]
+    bids = run.bids[run.bids["time"].dt.tz_convert(ZONE).dt.date == day].set_index("operator")[["mw", "price"]]
     expected = run.expected[run.expected["day"] == day]
     return {
-        name: (bids.query("operator == @name")["mw"].tolist(), expected.query("operator == @name")["amount"].tolist())
+        name: (bids.loc[name].to_csv(), expected.query("operator == @name")["amount"].tolist())
         for name in run.summary["operator"]
     }
 
 
 @pytest.mark.parametrize(
-    ("seed", "day_number", "step_minutes"), [(1, 0, 60), (2, 1, 60), (3, 2, 60), (4, 1, 60), (9, 1, 15)]
+    ("seed", "day_number", "step_minutes"), [(1, 0, 60), (2, 1, 60), (3, 2, 60), (4, 1, 60), (5, 1, 15)]
 )
 def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed, day_number, step_minutes):
     given = random_study(
@@ -60,6 +67,63 @@ def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed, day_number, s
     after = bids_for(microbid.run(given | {"data": [write_csv(noisy)]}), day)
     assert before.pop("oracle") != after.pop("oracle")  # so the noise can be seen by one who looks
     assert before == after
+
+
+def two_stage(count=3, **keys):
+    return {"strategy": {"type": "two_stage", "scenarios": {"count": count, "draws": 40, **keys}}}
+
+
+LAWS = {"wind": "weibull", "solar": "beta"}
+FEW = {"scenarios": 3}
+BIDDERS = {
+    "passive": {"strategy": "passive"},
+    "schedule": {"strategy": {"type": "schedule", "energy_mw": "sale"}},
+    "curve": {"strategy": {"type": "deterministic", "curve": True}},
+    "speculate": {"strategy": {"type": "deterministic", "speculate": True}},
+    "robust": {"strategy": {"type": "robust", **FEW}},
+    "cvar": {"strategy": {"type": "two_stage", "cvar_weight": 0.5, "speculate": True, **FEW}},
+    "averse": {"strategy": {"type": "igdt", "speculate": True, "scenarios": 2}},
+    "seeking": {"strategy": {"type": "igdt", "attitude": "seeking", "scenarios": 2}},
+    "all_bids": {"strategy": {"type": "adaptive", "among": ["deterministic", "robust"]}},
+    "own_bids": {"strategy": {"type": "adaptive", "among": ["deterministic", "robust"], "learns_from": "own_bids"}},
+    "plugin": {"strategy": f"{EXAMPLES}/cautious:Cautious"},
+    "plugin forecaster": {"strategy": "deterministic", "forecaster": f"{EXAMPLES}/median:Median"},
+    "persistence": {"strategy": "deterministic", "real_time": "persistence"},
+    "monte_carlo": two_stage(method="monte_carlo", laws=LAWS),
+    "latin_hypercube": two_stage(method="latin_hypercube", laws=LAWS),
+    "file": two_stage(**scenario_file(wind=[0.1, 0.3, 0.5, 0.9])),
+    **{name: two_stage(reduction=name) for name in REDUCTIONS},
+    **{name: {"strategy": "deterministic", "forecaster": name} for name in METHODS},
+    "oracle": {"strategy": "oracle"},
+}
+
+
+def test_noise_after_the_gate_reaches_no_strategy_forecaster_or_scenario_method():
+    """On the third day, with history enough for every method to be fitted, and one settled day to learn from."""
+    devices = {
+        "town": load({"series": "load", "scale": 3}),
+        "wind": {"type": "wind", "capacity_mw": 3, "available_mw": {"series": "wind", "scale": 3}},
+        "solar": {"type": "solar", "capacity_mw": 1, "available_mw": "solar"},
+        "pack": battery(mwh=3, efficiency=0.95, wear_cost=2),
+    }
+    market = {"day_ahead_price": "da_energy", "real_time_price": "rt_energy", "imbalance": "dong"}
+    given = study(devices, market=market | {"products": {"spin": {"price": "spin", "deployment": "called"}}}, days=3)
+    given["operators"] = {name: {"microgrid": "site", **keys} for name, keys in BIDDERS.items()}
+    day, rng = given["end"], np.random.default_rng(0)
+    frame = random_data(0, JUNE_1, 3, history_days=25)
+    frame["sale"] = rng.uniform(0, 0.4, len(frame))
+
+    run = microbid.run(given | {"data": [write_csv(frame)]})
+    before = bids_for(run, day)
+    after = bids_for(microbid.run(given | {"data": [write_csv(scrambled(frame, day, "10:00", rng))]}), day)
+    assert before.pop("oracle") != after.pop("oracle")
+    assert before == after
+    assert set(run.events["kind"]) <= {"missed_target"} and "corrected" in set(run.forecasts["method"])
+
+    strategies = [operator.strategy for operator in microbid.load_study(given).operators.values()]
+    assert set(map(type, strategies)) == set(get_args(get_args(AnyStrategy)[0]))
+    methods = {settings.method for strategy in strategies for _, settings in strategy.scenario_settings()}
+    assert methods == set(get_args(Scenarios.model_fields["method"].annotation))
 
 
 def first_bid(frame, **keys):

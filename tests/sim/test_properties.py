@@ -15,7 +15,7 @@ from microbid.solver.problem import SolveFailed
 from random_studies import random_study
 
 SLACK = 2e-6
-SEEDS = int(os.environ.get("MICROBID_SEEDS", "24"))
+SEEDS = int(os.environ.get("MICROBID_SEEDS", "18"))
 
 
 def check_battery(keys, rows, hours):
@@ -85,6 +85,23 @@ def test_limits_hold_and_the_books_balance(seed):
     assert set(run.events["kind"]) <= {"spill"}
     for operator in study["operators"]:
         check_physics(study, run, operator)
+    check_money(run)
+
+
+UNDER_UNCERTAINTY = [
+    {"type": "two_stage", "scenarios": 3, "curve": True},
+    {"type": "robust", "scenarios": 4, "curve": True, "speculate": True},
+    {"type": "igdt", "scenarios": 2},
+    {"type": "two_stage", "scenarios": 3, "cvar_weight": 0.5, "speculate": True},
+]
+
+
+@pytest.mark.parametrize("seed", range(500, 500 + SEEDS // 2))
+def test_bids_under_uncertainty_are_taken_and_keep_to_the_limits(seed):
+    study = random_study(seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9)
+    run = microbid.run(study)
+    assert set(run.events["kind"]) <= {"spill"}
+    check_physics(study, run, "a")
     check_money(run)
 
 

@@ -32,6 +32,15 @@ def test_the_manifest_holds_a_study_that_runs_again_to_the_same_tables(tmp_path)
     assert_same_tables(run, microbid.run(info["study"]))
 
 
+def test_a_run_in_the_first_format_opens_with_the_later_tables_empty(tmp_path):
+    info = microbid.run(study({"turbine": wind("wind")}, series={"wind": 1}), tmp_path).info
+    for name in ("forecasts", "diagnostics"):
+        (tmp_path / f"{name}.parquet").unlink()
+    (tmp_path / "run.json").write_text(json.dumps(info | {"format_version": 1}))
+    run = microbid.open_run(tmp_path)
+    assert run.forecasts.empty and run.diagnostics.empty and run.daily["realized"].item() == 960
+
+
 def test_no_row_is_lost_between_batches(tmp_path, monkeypatch):
     given = study({"town": load(1), "gen": engine(cost=99)}, days=5)
     whole = microbid.run(given)

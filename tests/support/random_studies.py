@@ -14,10 +14,10 @@ STARTS = (dt.date(2023, 3, 11), dt.date(2023, 7, 10), dt.date(2023, 11, 4), dt.d
 UNEVEN_BANDS = {"bands": [{"above": 0.02, "short": 0.8, "long": 0.5}, {"above": 0.2, "short": 0.1, "long": 0.7}]}
 
 
-def random_data(seed, start, days, exact=False):
+def random_data(seed, start, days, exact=False, history_days=4):
     """Synthetic data, made rougher. With `exact`, every forecast is right and the two energy prices agree."""
     rng = np.random.default_rng(seed)
-    frame = synthetic_data(start - dt.timedelta(days=4), start + dt.timedelta(days=days + 1), ZONE, seed)
+    frame = synthetic_data(start - dt.timedelta(days=history_days), start + dt.timedelta(days=days + 1), ZONE, seed)
     frame = frame.set_index(pd.to_datetime(frame["time"])).drop(columns=["time", "source"])
     frame["da_energy"] += rng.normal(0, 25, len(frame)).round(2)
     frame["called"] = rng.choice([0, 0.1, 0.5, 1], len(frame))
@@ -27,7 +27,7 @@ def random_data(seed, start, days, exact=False):
     return frame
 
 
-def random_study(seed, days=2, exact=False, step_minutes=60, strategies=("deterministic",)):
+def random_study(seed, days=2, exact=False, step_minutes=60, strategies=("deterministic",), history_days=4):
     rng = np.random.default_rng(seed)
 
     def pick(*options):
@@ -89,13 +89,13 @@ def random_study(seed, days=2, exact=False, step_minutes=60, strategies=("determ
             "charge_cost": pick(0, 1),
         }
 
-    start = pick(*STARTS)
+    start, named = pick(*STARTS), strategies if isinstance(strategies, dict) else {name: name for name in strategies}
     return {
         "start": start,
         "end": start + dt.timedelta(days=days - 1),
         "timezone": ZONE,
         "step_minutes": step_minutes,
-        "data": [write_csv(random_data(seed, start, days, exact))],
+        "data": [write_csv(random_data(seed, start, days, exact, history_days))],
         "market": {
             "gate_closure": pick("10:00", "00:00", "13:30"),
             "products": products,
@@ -103,5 +103,5 @@ def random_study(seed, days=2, exact=False, step_minutes=60, strategies=("determ
             "day_ahead_spread": 0 if exact else pick(0, 0.1),
         },
         "microgrids": {"site": {"tie_mw": pick(size(0.5, 3), 20, 20), "devices": devices}},
-        "operators": {name: {"microgrid": "site", "strategy": name} for name in strategies},
+        "operators": {name: {"microgrid": "site", "strategy": named[name]} for name in named},
     }

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 import microbid
+from microbid.agents.planner import Planner
+from microbid.agents.strategies.strategy import Brief
+from microbid.sim.tables import SCHEMAS
 
 ZONE = "America/Chicago"
 JUNE_1 = dt.date(2023, 6, 1)
@@ -53,6 +56,27 @@ def write_csv(frame):
     path = Path(tempfile.mkdtemp(dir=_SCRATCH.name)) / "data.csv"
     frame.set_axis(frame.index.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ")).to_csv(path, index_label="time")
     return str(path)
+
+
+def write_text(text, name):
+    path = Path(tempfile.mkdtemp(dir=_SCRATCH.name)) / name
+    path.write_text(text, "utf-8")
+    return str(path)
+
+
+def scenario_file(**series):
+    """Equally likely scenarios, the same in every hour. Each series is a list with a number for each scenario."""
+    rows = [[at, hour, *numbers] for at, numbers in enumerate(zip(*series.values(), strict=True)) for hour in range(24)]
+    table = pd.DataFrame(rows, columns=["scenario", "hour", *series])
+    return {"file": write_text(table.to_csv(index=False), "scenarios.csv")}
+
+
+def first_brief(study):
+    """What the first operator has at the first gate."""
+    model = microbid.MarketModel(study)
+    operator = model.operators[0]
+    view = model.data.world.view(model.days[0], operator.forecaster)
+    return Brief(view, Planner(operator.site, "day_ahead"), operator.states)
 
 
 def study(
@@ -100,6 +124,9 @@ class Outcome:
     def award(self, product="energy"):
         return self.run.awards.query("product == @product")["mw"].tolist()
 
+    def diagnostic(self, name, column="value"):
+        return self.run.diagnostics.query("name == @name")[column].tolist()
+
     @property
     def metered(self):
         return self.run.meter["metered_mw"].tolist()
@@ -113,7 +140,7 @@ def backtest(devices, **keys):
 
 def assert_same_tables(left, right, operator=None):
     """Bit for bit, apart from how long each solve took."""
-    for name in ("prices", "bids", "awards", "dispatch", "meter", "ledger", "daily", "expected", "events", "solves"):
+    for name in SCHEMAS:
         tables = [getattr(run, name).drop(columns="seconds", errors="ignore") for run in (left, right)]
         if operator and name != "prices":
             tables = [table[table["operator"] == operator].reset_index(drop=True) for table in tables]

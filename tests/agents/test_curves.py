@@ -1,0 +1,63 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from microbid.agents.strategies.deterministic import Deterministic
+from microbid.agents.strategies.forecast_plans import point_forecast, situation_of
+from microbid.market.bids import reason_to_reject
+from random_studies import random_study
+from stories import Miss, backtest, battery, engine, first_brief, wind
+
+CURVE = {"type": "deterministic", "curve": True}
+
+
+def surprised(devices, actual, forecast, **keys):
+    return backtest(devices, series={"da": Miss(actual, forecast), "rt": Miss(actual)}, strategy=CURVE, **keys)
+
+
+def test_a_generator_is_offered_at_its_cost_whatever_the_forecast():
+    for forecast in (10, 80):
+        assert surprised({"gen": engine(cost=30)}, [29, 31, 3000, -5], forecast).award()[:4] == [0, 10, 10, 0]
+
+
+def test_wind_is_withdrawn_at_a_negative_price_that_was_not_forecast():
+    assert surprised({"turbine": wind(5)}, [-1, 1, 40], forecast=40).award()[:3] == [0, 5, 5]
+
+
+def test_a_product_is_offered_for_a_spike_and_withdrawn_when_it_pays_nothing():
+    def sold(forecast):
+        keys = {"series": {"spin": Miss([500, 0.0], forecast)}, "market": {"products": {"spin": {"price": "spin"}}}}
+        return backtest({"gen": engine(cost=38)}, strategy=CURVE, **keys).award("spin")[:2]
+
+    assert sold(forecast=0) == [10, 0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_partly_awarded_battery_creates_no_energy(seed):
+    """Whatever it sold beyond its charge is bought back, at the same price. So it earns only what its meter shows."""
+    rng = np.random.default_rng(seed)
+    actual, pack = rng.choice([1, 30, 60, 900], 24), battery(mwh=2, efficiency=0.9, soc_day_end=0)
+    run = surprised({"pack": pack}, actual, forecast=rng.uniform(20, 60, 24))
+    mw = np.array(run.metered)
+    stored = 1 - np.cumsum(np.where(mw > 0, mw / 0.9, mw * 0.9))
+    assert stored.min() > -1e-6 and stored.max() < 2 + 1e-6 and run.realized == approx(actual @ mw)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_iso_takes_every_curve_and_any_mix_of_product_steps_can_be_held(seed):
+    given = random_study(seed, history_days=9)
+    given["microgrids"]["site"]["tie_mw"] = 20
+    brief, rng = first_brief(given), np.random.default_rng(seed)
+    bid, plain = (Deterministic(curve=c).propose(brief.with_fresh_solver()).bid for c in (True, False))
+    assert reason_to_reject(bid, brief.site.products, np.full(brief.view.day.hours, 20), brief.view.day) is None
+
+    forecast = point_forecast(brief)
+    prices = brief.site.market.prices(forecast)
+    for name, price in {"energy": prices.day_ahead, **prices.capacity}.items():
+        assert bid[name].award_mw(price) == approx(plain[name].award_mw(0), abs=1e-4)
+    for _ in range(4):
+        awards = {name: offer.award_mw(rng.choice([-1e5, 5, 40, 1e5], len(offer.mw))) for name, offer in bid.items()}
+        plan = brief.planner.plan(replace(situation_of(brief, forecast), awards=awards))
+        assert plan.by_line()["no_pay"] == approx(0, abs=0.01)
