@@ -22,11 +22,22 @@ def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
             forecaster.failures.append(f"{occasion} {failure}")
             return None
         except (TypeError, ValueError, OverflowError):
-            numbers = np.empty(0)
-        if numbers is None or (numbers.shape == (24,) and np.isfinite(numbers).all()):
-            return numbers
+            flaw = "it is not made of numbers"
+        else:
+            if numbers is None or not (flaw := _flaw(numbers, history)):
+                return numbers
         fix = "Return 24 finite numbers, one for each hour on the clock, or None."
-        forecaster.failures.append(f"{occasion} {plugin.source} gave a bad forecast. {fix}")
+        forecaster.failures.append(f"{occasion} {plugin.source} gave a bad forecast: {flaw}. {fix}")
         return None
 
     forecaster.plugin = Memory(plugin.source, forecast)
+
+
+def _flaw(numbers: Array, history: History) -> str:
+    if numbers.shape != (24,):
+        return f"its shape is {numbers.shape}"
+    for hour in np.flatnonzero(~np.isfinite(numbers)):
+        return f"it is {numbers[hour]} at {hour:02}:00. The history is NaN after the gate, and in any gap"
+    if not history.is_price and numbers.sum() < 0 < np.nansum(history.past) and not (history.past < 0).any():
+        return "it is negative, and this series never has been"
+    return ""

@@ -1,6 +1,6 @@
 """Run every strategy on one study's microgrid, and print what each expected, realized and captured.
 
-    python benchmarks/strategies.py STUDY [--split DATE] [--set KEY=VALUE]...
+    python benchmarks/strategies.py STUDY [--split DATE] [--set KEY=VALUE]... [--only NAME]... [--out DIR]
 
 The study's own operators are replaced. With a split, capture is also given before that day, and from it on.
 """
@@ -43,12 +43,14 @@ def main() -> None:
     parser.add_argument("study")
     parser.add_argument("--split", type=dt.date.fromisoformat)
     parser.add_argument("--set", action="append", default=[])
+    parser.add_argument("--only", action="append", default=[])
     parser.add_argument("--out")
     given = parser.parse_args()
 
     microgrid = next(iter(microbid.load_study(given.study).microgrids))
     overrides = dict(assignment.split("=", 1) for assignment in given.set)
-    overrides["operators"] = {name: {"microgrid": microgrid, **keys} for name, keys in OPERATORS.items()}
+    names = ["passive", *given.only, "oracle"] if given.only else OPERATORS
+    overrides["operators"] = {name: {"microgrid": microgrid, **OPERATORS[name]} for name in names}
     run = microbid.run(given.study, given.out, overrides=overrides, progress=True)
 
     daily = run.daily

@@ -75,11 +75,11 @@ def show_run(run: Run) -> None:
 
 
 def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:
-    for operator, radii in (
-        diagnostics[diagnostics["name"] == "radius"].dropna().groupby("operator", sort=False)["value"]
-    ):
+    for operator, rows in diagnostics[diagnostics["name"] == "radius"].dropna().groupby("operator", sort=False):
+        radii, capped = rows["value"], int((rows["detail"] == "capped").sum())
         spread = f"{radii.median():.1%} on the median day, and from {radii.min():.1%} to {radii.max():.1%}"
-        _say(console, f"{operator}: the radius of the real-time price's error was {spread}.")
+        cap = f" On {_count(capped, 'day')} the search stopped at max_radius, so it may be wider." * bool(capped)
+        _say(console, f"{operator}: the radius of the real-time price's error was {spread}.{cap}")
     for operator, chosen in diagnostics[diagnostics["name"] == "chosen"].groupby("operator", sort=False)["detail"]:
         turns = ", ".join(f"{label} on {_count(days, 'day')}" for label, days in chosen.value_counts().items())
         _say(console, f"{operator} chose {turns}.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from microbid.agents.strategies.oracle import Oracle
 from microbid.scenarios.calendar import HOUR_S, Calendar
-from microbid.scenarios.errors import Mistake, Path, suggest
+from microbid.scenarios.errors import Mistake, Path
 from microbid.scenarios.gaps import (
     describe_gap,
     find_gaps,
@@ -19,10 +19,10 @@ from microbid.scenarios.gaps import (
 )
 from microbid.scenarios.known import Record
 from microbid.scenarios.series import Series
-from microbid.scenarios.sets.scenario_file import ScenarioFile, read_scenario_file
 from microbid.scenarios.settings import values_in
 from microbid.scenarios.values import Array, Value
 from microbid.scenarios.world import Track, World
+from microbid.sim.scenario_files import check_scenario_files, read_scenario_files
 from microbid.sim.sources import FORECAST_SUFFIX, Sources
 from microbid.sim.study import Study
 
@@ -70,7 +70,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
 
     grid = _Grid(study, actuals.values(), until_last_gate)
     tracks = {name: grid.track(actuals[name], forecasts.get(name), uses[name]) for name in uses}
-    scenario_files = _scenario_files(study, sources, grid.calendar)
+    scenario_files = read_scenario_files(study, sources, grid.calendar)
     world = World(grid.calendar, tracks, scenario_files, market.energy_prices, market.day_ahead_series)
 
     if not all(isinstance(operator.strategy, Oracle) for operator in study.operators.values()):
@@ -86,26 +86,8 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         hashes=sources.hashes,
         is_synthetic=sources.is_synthetic,
         self_forecast=[name for name in to_forecast if name not in forecasts],
-        notes=foresight + sources.notes + grid.notes,
+        notes=[*foresight, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes)],
     )
-
-
-def _scenario_files(study: Study, sources: Sources, calendar: Calendar) -> dict[str, ScenarioFile]:
-    """It also checks that each law of chance is for a series that its operator has."""
-    files, every_series = {}, {name for operator in study.operators.values() for name in study.series_of(operator)}
-    for key, operator in study.operators.items():
-        for path, settings in operator.strategy.scenario_settings():
-            place, own = ("operators", key, "strategy", *path), sorted(study.series_of(operator))
-            for name in settings.laws:
-                if name not in own:
-                    complaint = f'has a law for "{name}", but this operator has no such series. {suggest(name, own)}'
-                    raise Mistake(complaint, *place, "laws", key=name)
-            if settings.file is not None and settings.file not in files:
-                text, days = sources.text(settings.file, *place, key="file"), calendar.between(study.start, study.end)
-                files[settings.file] = read_scenario_file(
-                    text, settings.file, sorted(every_series), days, study.timezone
-                )
-    return files
 
 
 def _uses(**sections: object) -> Uses:

@@ -2,13 +2,11 @@
 
 import hashlib
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import deepcopy
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from microbid.agents.forecaster_plugin import plug_in
@@ -18,6 +16,7 @@ from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.errors import Path as Place
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, Forecaster
 from microbid.scenarios.readers.text import read_bytes
+from microbid.sim.beside import Beside
 from microbid.sim.study import Study
 
 
@@ -46,7 +45,7 @@ class Equipment:
     def _create(self, plugin: Plugin, method: str, place: Place) -> Any:
         module_name, _, class_name = plugin.source.partition(":")
         try:
-            module = self._load(plugin, module_name.removesuffix(".py"))
+            module, beside = self._load(plugin, module_name.removesuffix(".py"))
             classes = {name: thing for name, thing in vars(module).items() if isinstance(thing, type)}
             if class_name not in classes:
                 own = [name for name, thing in classes.items() if thing.__module__ == module.__name__]
@@ -55,37 +54,28 @@ class Equipment:
                 )
             if not callable(getattr(classes[class_name], method, None)):
                 raise Mistake(f'names {plugin.source}, which has no method "{method}". Add it.')
-            return plugin.guarded(lambda: classes[class_name](**deepcopy(plugin.options)))
+            instance = plugin.guarded(beside.around(lambda: classes[class_name](**deepcopy(plugin.options))))
+            return SimpleNamespace(**{method: beside.around(getattr(instance, method))})
         except PluginFailed as failure:
             complaint = f"could not be loaded. {failure} Fix the plug-in, or its keys here."
         except Mistake as mistake:
             complaint = mistake.complaint
         raise self._study._origin.error(Mistake(complaint, *place))
 
-    def _load(self, plugin: Plugin, name: str) -> ModuleType:
+    def _load(self, plugin: Plugin, name: str) -> tuple[ModuleType, Beside]:
         """A file beside the study is run afresh for each operator, so not even its globals are shared."""
         folder = self._study._origin.folder
         file = f"{name if '/' in name else name.replace('.', '/')}.py"
         if not (folder / file).is_file():
             if not name.partition(".")[0].isidentifier() or find_spec(name.partition(".")[0]) is None:
                 raise Mistake(f"needs the file {folder / file}, or an installed module of that name. Add it.")
-            return plugin.guarded(lambda: import_module(name))
+            return plugin.guarded(lambda: import_module(name)), Beside(folder, [], self.hashes)
 
         source = read_bytes(folder / file, file)
         self.hashes[file] = hashlib.sha256(source).hexdigest()
         module = ModuleType(f"microbid_plugin_{Path(file).stem}")
         module.__file__ = str(folder / file)
         sys.modules[module.__name__] = module  # dataclasses look their module up there
-        with _importing_from(folder):
-            plugin.guarded(lambda: exec(compile(source, folder / file, "exec"), vars(module)))
-        return module
-
-
-@contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
-    """So that a plug-in can import the files beside it."""
-    sys.path.append(str(folder))
-    try:
-        yield
-    finally:
-        sys.path.remove(str(folder))
+        beside = Beside(folder, [(folder / file).parent, folder], self.hashes)
+        plugin.guarded(beside.around(lambda: exec(compile(source, folder / file, "exec"), vars(module))))
+        return module, beside

@@ -118,7 +118,10 @@ def _as_mistake(error: ErrorDetails, given: Any) -> Mistake:
         return Mistake('needs the key "type". Add it.', *path)
     if kind == "union_tag_invalid":
         known = [tag.strip("' ") for tag in context["expected_tags"].split(",") if "plugin" not in tag]
-        return Mistake(f'has an unknown type "{context["tag"]}". {suggest(context["tag"], known)}', *path, key="type")
+        fix = suggest(context["tag"], known) + " A plug-in is written MODULE:CLASS." * (
+            "plugin" in context["expected_tags"]
+        )
+        return Mistake(f'has an unknown type "{context["tag"]}". {fix}', *path, key="type")
     shown = "empty" if error["input"] is None else repr(error["input"])
     fix = _FIXES[kind].format(**context) if kind in _FIXES else error["msg"]
     return Mistake(f"is {shown if len(shown) < 60 else shown[:56] + ' ...'}. {fix}.", *path)

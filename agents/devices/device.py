@@ -117,8 +117,10 @@ class Device(Settings):
         """The numbers for the block's inputs. `ahead_h` is how long after `state` each interval begins."""
         return {}
 
-    def room_to_move(self, plan: Callable[[str], Array], opening: State, outlook: Outlook, price: Array) -> Room:
-        """How a bid curve may move it from an hourly `plan`. A MWh that was not sold is worth `price`."""
+    def room_to_move(
+        self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
+    ) -> Room:
+        """How a bid curve may move it from an hourly `plan`. `prices` are those of a "long" or "short" MWh."""
         return Room()
 
     def initial_state(self) -> State:

@@ -183,22 +183,26 @@ class Generator(Device):
             Account("start_stop", "stop", self.stop_cost),
         )
 
-    def room_to_move(self, plan: Callable[[str], Array], opening: State, outlook: Outlook, price: Array) -> Room:
+    def room_to_move(
+        self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
+    ) -> Room:
         cost, on = outlook[self.cost], plan("on") > 0.5
         bounds: dict[str, tuple[Array, Array | float]]
         bounds = {"output_mw": self._ramp_room_mw(plan)} if self._ramp_mw(1) < self.max_mw else {}
         if not self._needs_commitment or not self.max_mw:
             return Room([cost], bounds)
-        # An hour that is switched alone pays for a start and a stop, and for the rest of its minimum time unsold.
+        # An hour that is switched alone pays for a start and a stop, and the imbalance of its minimum time.
         neighbours = np.array([opening["on"], *on, on[-1]]) > 0.5
         is_alone = (neighbours[:-2] == on) & (neighbours[2:] == on)
-        more_hours = max(math.ceil(self.min_up_h) - 1, 0)
-        unsold = np.where(on, 0, more_hours * self.min_mw * np.maximum(cost - price, 0))
-        alone = is_alone * (outlook[self.start_cost] + outlook[self.stop_cost] + unsold)
-        if self.min_down_h > 1:  # a stop would cost the next hours' sales, whatever their price
-            bounds["on"] = (on.astype(float), 1.0)
+        more_up_h, more_down_h = (max(math.ceil(hours) - 1, 0) for hours in (self.min_up_h, self.min_down_h))
+        unsold = more_up_h * self.min_mw * np.maximum(cost - prices["long"], 0)
+        undelivered = more_down_h * self.max_mw * np.maximum(prices["short"] - cost, 0)
+        start_cost, stop_cost = outlook[self.start_cost], outlook[self.stop_cost]
+        alone = is_alone * (start_cost + stop_cost + np.where(on, undelivered, unsold))
         switch_price = np.where(on, cost - alone / (self.min_mw or self.max_mw), cost + alone / self._start_stop_mw(1))
-        return Room([cost, switch_price], bounds, [("on", np.where(on, alone, -alone))])
+        # Each hour bears that cost in place of the real starts and stops, or they would be counted twice.
+        steering = [("on", np.where(on, alone, -alone)), ("start", start_cost), ("stop", stop_cost)]
+        return Room([cost, switch_price], bounds, steering)
 
     def _ramp_room_mw(self, plan: Callable[[str], Array]) -> tuple[Array, Array]:
         """Outputs between which any mix of hours keeps to the ramp. Two neighbours share the slack between them."""

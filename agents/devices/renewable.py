@@ -55,7 +55,9 @@ class Renewable(Device):
             "curtailment", "curtailed_mwh", self.curtailment_cost
         )
 
-    def room_to_move(self, plan: Callable[[str], Array], opening: State, outlook: Outlook, price: Array) -> Room:
+    def room_to_move(
+        self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
+    ) -> Room:
         return Room([outlook[self.cost] - outlook[self.curtailment_cost]])
 
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:

@@ -13,7 +13,7 @@ from microbid.agents.strategies.igdt import Igdt
 from microbid.agents.strategies.optimising import Optimising
 from microbid.agents.strategies.plugged_in import PluggedIn, as_strategy
 from microbid.agents.strategies.robust import Robust
-from microbid.agents.strategies.strategy import Brief, Diagnostic, Lesson, NoBid, Proposal, Strategy, Trial
+from microbid.agents.strategies.strategy import Brief, Diagnostic, Events, Lesson, NoBid, Proposal, Strategy, Trial
 from microbid.agents.strategies.two_stage import TwoStage
 from microbid.scenarios.errors import Mistake, Path
 from microbid.scenarios.sets.scenarios import Scenarios
@@ -49,22 +49,23 @@ class Adaptive(Strategy):
     @classmethod
     def _named(cls, given: Any) -> Any:
         if isinstance(given, list | tuple):
-            given = {item if isinstance(item, str) else str(at): item for at, item in enumerate(given)}
+            given = {_label(item): item for item in given}
         if isinstance(given, dict) and len(given) < 2:
-            raise Mistake("needs two or more strategies, such as [deterministic, robust].")
+            raise Mistake("needs two or more different strategies, such as [deterministic, robust].")
         return given
 
     def propose(self, brief: Brief) -> Proposal:
-        labels = list(self.among)
+        labels, events = list(self.among), dict[str, Events]()
         offers: Iterator[tuple[str, Proposal]]
         if self.learns_from == "all_bids":
-            rivals = dict(self._proposals(labels, brief))
+            rivals = dict(self._proposals(labels, brief, events))
             ranked = [label for label in by_mean(labels, brief.lessons, self.half_life_days) if label in rivals]
             offers, yardstick = ((label, rivals[label]) for label in ranked), 0.0
         else:
-            offers = self._proposals(by_sample(labels, brief.lessons, self.half_life_days, brief.rng()), brief)
+            offers = self._proposals(by_sample(labels, brief.lessons, self.half_life_days, brief.rng()), brief, events)
             rivals, yardstick = {}, sum(Deterministic().propose(brief).expected.values())
         for label, proposal in offers:
+            brief.events.extend(events[label])
             diagnostics = [Diagnostic("chosen", 1, label), *proposal.diagnostics]
             return replace(proposal, diagnostics=diagnostics, trial=Trial(label, rivals, yardstick))
         raise NoBid("None of the candidates could bid.")
@@ -78,17 +79,26 @@ class Adaptive(Strategy):
             for path, settings in candidate.scenario_settings():
                 yield ("among", label, *path), settings
 
-    def _proposals(self, labels: Sequence[str], brief: Brief) -> Iterator[tuple[str, Proposal]]:
-        """Those of the candidates that can bid today."""
+    def _proposals(
+        self, labels: Sequence[str], brief: Brief, events: dict[str, Events]
+    ) -> Iterator[tuple[str, Proposal]]:
+        """Those of the candidates that can bid today. Each has its own events, which count only if it is chosen."""
         options = {key: value for key in ("curve", "speculate") if (value := getattr(self, key)) is not None}
         for label in labels:
             candidate: Strategy = self.among[label]
             if isinstance(candidate, Optimising):
                 candidate = candidate.model_copy(update=options)
             try:
-                yield label, candidate.propose(brief.with_fresh_solver())
+                yield label, candidate.propose(replace(brief.with_fresh_solver(), events=events.setdefault(label, [])))
             except (SolveFailed, NoBid) as failure:
                 brief.events.append(("skipped_candidate", f'"{label}" could not bid. {failure}'))
+
+
+def _label(given: Any) -> str:
+    """Such as "robust" or "robust, gamma 0.3"."""
+    if not isinstance(given, dict):
+        return str(given)
+    return ", ".join(str(value) if key == "type" else f"{key} {value}" for key, value in given.items())
 
 
 def by_mean(labels: Sequence[str], lessons: Sequence[Lesson], half_life_days: float) -> list[str]:
@@ -104,7 +114,7 @@ def by_sample(
     means, days, spread = _evidence(labels, lessons, half_life_days)
     noise = rng.standard_normal(len(labels))
     tries = np.array([sum(label in lesson for lesson in lessons) for label in labels])
-    scores = noise if tries.min() < 2 else means + spread * noise / np.sqrt(np.maximum(days, 1e-9))
+    scores = np.where(tries < 2, noise, means + spread * noise / np.sqrt(np.maximum(days, 1e-9)))
     return [labels[at] for at in np.lexsort((-scores, np.minimum(tries, 2)))]
 
 

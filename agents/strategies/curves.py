@@ -16,6 +16,7 @@ from microbid.agents.strategies.forecast_plans import situation_of
 from microbid.agents.strategies.steps import Rung, curve_bid
 from microbid.agents.strategies.strategy import Brief
 from microbid.market.bids import Awards, Bid
+from microbid.market.imbalance import SIDES
 from microbid.market.products import ENERGY
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.sets.past_errors import PastErrors
@@ -113,17 +114,20 @@ class _Sweep:
     def _make_room(self, centre: Plan) -> tuple[Array, Bounds]:
         """Ask each device how it may be moved. Gives their break-even prices, and their bounds."""
         prices = self._market.prices(self._outlook)
-        unsold_price = self._energy_price - self._market.imbalance.penalties("long", prices).max(axis=0)
+        rule = self._market.imbalance
+        by_side: dict[str, Array] = {
+            side: self._energy_price - sign * rule.penalties(side, prices).max(axis=0) for side, sign in SIDES.items()
+        }
         break_evens = [self._outlook[self._market.real_time_price]] * self._real_time_stays
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
         steering = []
         for at, device in enumerate(centre.microgrid.devices.values()):
-            room = device.room_to_move(partial(centre.of_device, at), centre.opening[at], self._outlook, unsold_price)
+            room = device.room_to_move(partial(centre.of_device, at), centre.opening[at], self._outlook, by_side)
             break_evens += room.break_even_prices
             bounds |= {f"device[{at}].{name}": ends for name, ends in room.bounds.items()}
             steering += [(f"device[{at}].{name}", price) for name, price in room.steering]
         self._situation = replace(self._situation, steering=steering)
-        return np.reshape(break_evens, (-1, len(unsold_price))), bounds
+        return np.reshape(break_evens, (-1, len(self._energy_price))), bounds
 
     def _plan(self, prices: Mapping[Value, Array], bounds: Bounds) -> Plan:
         market, rows, numbers = self._market, self._outlook.rows, self._outlook.numbers.copy()

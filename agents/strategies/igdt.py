@@ -57,7 +57,8 @@ class Igdt(Optimising):
             what = f"No price error within {self.max_radius:.0%} gains {margin:,.2f} $, so the base bid was made."
             brief.events.append(("missed_target", what))
             radius = math.nan
-        return model.proposal(plan, Diagnostic("radius", radius, self.attitude), Diagnostic("base_profit", base_profit))
+        detail = "capped" if radius == self.max_radius else self.attitude
+        return model.proposal(plan, Diagnostic("radius", radius, detail), Diagnostic("base_profit", base_profit))
 
 
 class _Gap:

@@ -14,7 +14,7 @@ from microbid.agents.strategies.forecast_plans import firm_proposal, plan_to_ser
 from microbid.agents.strategies.scenario_plans import mean_outlook
 from microbid.agents.strategies.strategy import Brief, NoBid, Proposal, Strategy
 from microbid.market.bids import Bid, Offer, clean_mw, reason_to_reject
-from microbid.scenarios.errors import Path
+from microbid.scenarios.errors import Mistake, Path
 from microbid.scenarios.known import History
 from microbid.scenarios.sets.scenario_set import ScenarioSet
 from microbid.scenarios.settings import as_type
@@ -103,7 +103,11 @@ class PluggedIn(Plugin, Strategy):
 
 def as_strategy(given: Any) -> Any:
     """A name alone is that type with its defaults, and a name with a colon is a plug-in."""
-    return as_type(given) if (keys := as_plugin(given)) is None else {"type": "plugin", **keys}
+    if (keys := as_plugin(given)) is not None:
+        return {"type": "plugin", **keys}
+    if isinstance(given := as_type(given), dict) and given.get("type") == "plugin":
+        raise Mistake('is "plugin". Name it as MODULE:CLASS, such as my_module:MyClass.')
+    return given
 
 
 def _as_bid(offers: Any, hours: int) -> Bid:

@@ -15,7 +15,7 @@ from microbid.scenarios.values import Array
 
 
 class PriceClusters(Scenarios):
-    usual_count = 20
+    usual_count, only_prices = 20, True
     reduction: ReductionName = "k_means"
 
 

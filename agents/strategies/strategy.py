@@ -61,6 +61,9 @@ class Trial:
 Lesson = Mapping[str, float]
 """From one settled day: by how much each tried choice beat that day's yardstick, in $."""
 
+Events = list[tuple[str, str]]
+"""Whatever the user should be told: a kind, and what happened."""
+
 
 @dataclass(frozen=True)
 class Brief:
@@ -72,8 +75,7 @@ class Brief:
     """The state that the operator projects for that day's start."""
     seed: Sequence[int] = (0,)
     lessons: Sequence[Lesson] = ()
-    events: list[tuple[str, str]] = field(default_factory=list)
-    """Whatever the user should be told: a kind, and what happened."""
+    events: Events = field(default_factory=list)
 
     @property
     def site(self) -> Site:

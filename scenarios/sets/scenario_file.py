@@ -42,6 +42,7 @@ class _File:
         self._rows: dict[int, dict[str, int]] = {}
         """By time or clock hour, and then by scenario."""
         names = self._columns["scenario"].str.strip()
+        names = names.mask(names == "").ffill().fillna("")  # a name may stand on its first row alone
         hours = self._read_hours() if "hour" in self._columns else None
         for name, positions in names.groupby(names, sort=False).indices.items():
             rows = np.asarray(positions)
@@ -109,6 +110,7 @@ class _File:
         return np.where(is_percent, numbers / 100, numbers)
 
     def _read_hours(self) -> Array:
+        self._columns["hour"] = self._columns["hour"].str.replace(r"(:00){1,2}\s*$", "", regex=True)
         hours = self._numbers("hour")
         for row in np.flatnonzero(~np.isin(hours, np.arange(24)))[:1]:
             self._refuse(row, f'"hour" is {hours[row]:g}. Give the hour at which each row begins, from 0 to 23.')

@@ -23,6 +23,7 @@ ReductionName = Literal["fast_forward", "backward", "k_means", "fuzzy_c_means"]
 
 class Scenarios(Settings):
     usual_count: ClassVar[int] = 10
+    only_prices: ClassVar[bool] = False
 
     count: PositiveInt | None = None
     """None means `usual_count`, or all that a file holds."""
@@ -37,6 +38,8 @@ class Scenarios(Settings):
     @model_validator(mode="before")
     @classmethod
     def _short_forms(cls, given: Any) -> Any:
+        if isinstance(given, str) and "." in given.strip("0123456789"):
+            return {"method": "file", "file": given}
         if isinstance(given, int | float) and not isinstance(given, bool):
             return {"count": given}
         return {"method": "file"} | given if isinstance(given, dict) and given.get("file") else given

@@ -38,6 +38,18 @@ def test_from_its_own_bids_alone_it_finds_the_best_through_noise():
     assert sum("b" in lesson for lesson in lessons[100:]) > 80
 
 
+def test_a_candidate_that_never_bids_does_not_stop_it_learning():
+    lessons = [{"good": 100}, {"bad": -100}] * 5
+    orders = [by_sample(["bad", "broken", "good"], lessons, 60, np.random.default_rng(seed)) for seed in range(10)]
+    assert orders == [["broken", "good", "bad"]] * 10
+
+
+def test_a_listed_candidate_is_named_by_its_keys_and_a_rivals_warnings_are_dropped():
+    among = [{"type": "deterministic", "curve": False}, {"type": "igdt", "attitude": "seeking", "scenarios": 1}]
+    run = backtest({"turbine": wind(5)}, strategy={"type": "adaptive", "among": among})
+    assert run.diagnostic("chosen", "detail") == ["deterministic, curve False"] and run.run.events.empty
+
+
 def test_where_its_bid_moves_the_price_only_its_own_bids_teach_it_rightly(monkeypatch):
     """Each MW that it sells lowers the day-ahead price by 3, and real time pays 20.
 

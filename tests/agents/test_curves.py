@@ -22,6 +22,24 @@ def test_a_generator_is_offered_at_its_cost_whatever_the_forecast():
         assert surprised({"gen": engine(cost=30)}, [29, 31, 3000, -5], forecast).award()[:4] == [0, 10, 10, 0]
 
 
+def test_an_hour_that_is_switched_alone_is_priced_to_pay_for_its_start():
+    """30 $ over 3 MW is 10 above the cost."""
+    run = surprised({"gen": engine(3, cost=50, min_mw=1, start_cost=30)}, [30, 59, 30, 61, 30], forecast=30)
+    assert run.award()[:5] == [0, 0, 0, 3, 0]
+
+
+def test_a_unit_stops_once_the_price_pays_for_the_sale_that_its_rest_would_miss():
+    """An hour's rest misses 3 × (96 − 50) at the imbalance price. Its minimum of 2 MW loses that much at −19."""
+    gen = engine(3, cost=50, min_mw=2, min_down_h=2, initial_mw=3)
+    assert surprised({"gen": gen}, [60, -18, 60, -20, 60], 60, market={"imbalance": "dong"}).award()[:5] == [
+        3,
+        2,
+        3,
+        0,
+        3,
+    ]
+
+
 def test_wind_is_withdrawn_at_a_negative_price_that_was_not_forecast():
     assert surprised({"turbine": wind(5)}, [-1, 1, 40], forecast=40).award()[:3] == [0, 5, 5]
 

@@ -82,6 +82,17 @@ def test_a_file_gives_probabilities_and_may_give_each_day_its_own_scenarios():
     assert from_file("scenario,time,w\n" + "".join(lines), start=start, days=2).award() == [4] * 24 + [5] * 25
 
 
+def test_a_sheet_with_merged_names_and_clock_times_is_read():
+    lines = [f"{name * (hour == 0)},{hour:02}:00,{mw}\n" for name, mw in (("a", 4), ("b", 6)) for hour in range(24)]
+    assert from_file("scenario,hour,w\n" + "".join(lines)).diagnostic("scenarios") == [2]
+
+
+def test_a_column_in_another_unit_or_one_that_is_not_used_gets_a_note():
+    strategy = {"type": "robust", "scenarios": write_text("scenario,hour,w\n" + rows(("a", 5000)), "kw.csv")}
+    unit, unused = backtest({"turbine": wind("w")}, series={"w": 5}, strategy=strategy).run.info["notes"]
+    assert "averages 5000" in unit and "and 5 in the data" in unit and "a does not use w" in unused
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -91,9 +102,10 @@ def test_a_file_gives_probabilities_and_may_give_each_day_its_own_scenarios():
         ("scenario,hour,w\n" + rows(("a", 1)) + "a,24,2\n", r"line 26: .*from 0 to 23"),
         ("scenario,hour,w\n" + rows(("a", 1), ("b", "")), r'line 26: "w" has no value'),
         ("scenario,hour,probability,w\n" + rows(("a", "0.5,1"), ("b", "0.4,2")), r"sum to 0\.9\."),
+        ("scenario,hour,w\n" + rows(("a", -1)), r'mine\.csv: "w" reaches -1, .*Change its sign'),
         ("scenario,w\na,1\n", r'the header needs "scenario", "time" or "hour"'),
     ],
-    ids=["name", "hole", "repeat", "hour", "empty", "sum", "header"],
+    ids=["name", "hole", "repeat", "hour", "empty", "sum", "sign", "header"],
 )
 def test_a_bad_file_is_refused_with_its_place_and_its_fix(text, message):
     with pytest.raises(microbid.InputError, match=message):

@@ -53,6 +53,16 @@ def plugin(method, body):
     return write_text(f"class Mine:\n    def {method}(self, {argument}):\n        {body}\n", "mine.py") + ":Mine"
 
 
+def test_a_file_that_a_plugin_imports_is_its_own_for_each_operator_and_each_run():
+    for mw in (1, 10):
+        source = plugin("bid", "import sizes; sizes.MW += 1; return {'energy': sizes.MW}")
+        Path(source).with_name("sizes.py").write_text(f"MW = {mw}")
+        given = study({}, strategy=source, days=2)
+        run = microbid.run(given | {"operators": dict.fromkeys("ab", given["operators"]["a"])})
+        assert run.awards["mw"][::24].tolist() == [mw + 1, mw + 1, mw + 2, mw + 2]
+        assert len(run.info["plugin_sha256"]) == 2
+
+
 def with_a_neighbour(**keys):
     """The neighbour bids second, from the same view, and must get what it would alone."""
     alone = study({"turbine": wind("w"), "pack": battery()}, series={"w": 5}, price=[10, 90, 40])
@@ -82,7 +92,13 @@ def test_a_bad_strategy_is_told_why_and_harms_no_other(body, message):
 
 
 @pytest.mark.parametrize(
-    ("body", "message"), [("return 1 / 0", "mine.py, line 3"), ("return [1, 2]", "Return 24 finite numbers")]
+    ("body", "message"),
+    [
+        ("return 1 / 0", "mine.py, line 3"),
+        ("return [1, 2]", "its shape is (2,)"),
+        ("return history.past[-1] if history.series == 'w' else None", "it is nan at 10:00"),
+        ("return None if history.is_price else [-1] * 24", "it is negative"),
+    ],
 )
 def test_a_bad_forecaster_is_told_why_and_the_built_in_forecast_is_used(body, message):
     run = with_a_neighbour(forecaster=plugin("forecast", body))
