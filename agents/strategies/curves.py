@@ -31,6 +31,8 @@ _LEAST_PRODUCT_SIZE = 0.03
 _LINK_DAYS, _USUAL_LINK = 60, 0.5
 _NUDGE = 0.005
 """$/MWh. A rung is planned just past its price, so that a device that breaks even there moves."""
+_GIVE_MW = 1e-6
+"""Each plan is exact only to the solver's tolerance, so holding all its awards exactly could be infeasible."""
 
 
 def with_curves(bid: Bid, brief: Brief, outlook: Outlook, speculate: bool) -> Bid:
@@ -149,7 +151,7 @@ class _Sweep:
 
         return {
             "energy_mw": (least.get(ENERGY, -np.inf), most.get(ENERGY, np.inf)),
-            "award_mw": (table(least, 0), table(most, np.inf)),
+            "award_mw": (np.maximum(table(least, 0) - _GIVE_MW, 0), table(most, np.inf)),
         }
 
 

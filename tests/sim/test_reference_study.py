@@ -19,6 +19,13 @@ def test_the_reference_study_agrees_with_a_separate_model():
     assert 0.68 <= summary.loc["deterministic", "capture"] < 1
 
 
+def test_curves_that_use_all_the_room_there_is_do_not_fail_on_rounding():
+    settings = {"data": "../data/ercot/ercot_2016.csv", "market.real_time_price": "da_energy"}
+    settings |= {"start": "2016-04-24", "end": "2016-04-27"}
+    settings["operators"] = {"a": {"microgrid": "campus", "strategy": {"type": "two_stage", "curve": True}}}
+    assert microbid.run(STUDY, overrides=settings).summary["fallbacks"].item() == 0
+
+
 def spring_2016(size, tie_mw, load_factor):
     """The campus, `size` times as large. Its infeasible LPs are hard for HiGHS to prove so."""
     settings = {"data": "../data/ercot/ercot_2016.csv", "market.real_time_price": "da_energy"}
