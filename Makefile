@@ -3,16 +3,16 @@ BIN := .venv/bin
 FOLDERS := experiments sim agents market scenarios solver
 SHARED ?= ../shared
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint browser bench
 
 install: .venv/installed
 
 demo: .venv/installed
 	$(BIN)/microbid demo --out demo-run --force
 
-test: lint
+test: lint browser
 	$(BIN)/pytest -n 2
-	@if [ -d $(SHARED)/cases ]; then $(BIN)/python $(SHARED)/cases/check $(SHARED)/cases/core.yaml $(SHARED)/cases/strategies.yaml; \
+	@if [ -d $(SHARED)/cases ]; then $(BIN)/python $(SHARED)/cases/check $(SHARED)/cases/core.yaml $(SHARED)/cases/strategies.yaml $(SHARED)/cases/attribution.yaml; \
 	else echo "The outside acceptance cases are not here, and were skipped."; fi
 
 # mypy and import-linter cannot follow the folders' mapping, so they read a copy laid out as it installs.
@@ -22,6 +22,13 @@ lint: .venv/installed-dev
 	rm -rf build/lint && mkdir -p build/lint && cp -R microbid build/lint/ && cp -R $(FOLDERS) build/lint/microbid/
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache microbid
 	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+# The report's tests need Chromium: the system's if it can be had, or else Playwright's. Without one they say so and skip, but not in CI.
+browser: .venv/installed-dev
+	@command -v chromium >/dev/null || command -v google-chrome >/dev/null \
+	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq && apt-get install -y -qq chromium >/dev/null; } \
+	|| $(BIN)/playwright install --only-shell chromium \
+	|| echo "Chromium could not be installed, so the report's browser tests will be skipped."
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/day_ahead_bid.py $(STUDY)

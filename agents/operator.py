@@ -6,6 +6,8 @@ from statistics import fmean
 
 import mesa
 
+from microbid.agents.attribution import OPERATION, Attribution
+from microbid.agents.calibration import Calibration, Quantiles
 from microbid.agents.dispatcher import Dispatcher, Duty
 from microbid.agents.microgrid import States
 from microbid.agents.operation import operate, replay
@@ -20,6 +22,7 @@ from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.view import View
 from microbid.scenarios.world import Happening
+from microbid.solver.problem import SolveFailed
 
 
 @dataclass
@@ -28,6 +31,9 @@ class Book:
 
     view: View
     proposal: Proposal
+    projected_opening: States
+    outlook: Quantiles
+    """What it will honestly earn, as judged at the gate."""
     solves: list[Solve]
     events: list[tuple[str, str]] = field(default_factory=list)
     """Whatever went wrong: a kind, and what happened."""
@@ -36,6 +42,8 @@ class Book:
     duty: Duty = field(init=False)
     plant: Plant = field(init=False)
     statement: list[Entry] = field(default_factory=list)
+    causes: dict[str, float] = field(default_factory=dict)
+    """They sum to realized − expected."""
 
     @property
     def day(self) -> Day:
@@ -69,6 +77,7 @@ class Operator(mesa.Agent):
         self.forecaster, self.gaps_persist = forecaster, gaps_persist
         self.states = site.microgrid.initial_states()
         self.lessons: list[Lesson] = []
+        self._calibration = Calibration()
         # Its draws follow from its name, so adding another operator changes none of them.
         self._seed = seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
         self._dispatcher: Dispatcher | None = None
@@ -94,7 +103,9 @@ class Operator(mesa.Agent):
         if failures := self.forecaster.take_failures():
             others = f" It failed {len(failures)} times at this gate." if len(failures) > 1 else ""
             brief.events.append(("fallback", f"The built-in forecast was used instead. {failures[0]}{others}"))
-        self.tomorrow = Book(view, proposal, brief.planner.solves, brief.events, list(proposal.diagnostics))
+        outlook = self._calibration.outlook(sum(proposal.expected.values()))
+        self.tomorrow = Book(view, proposal, opening, outlook, brief.planner.solves, brief.events)
+        self.tomorrow.diagnostics += proposal.diagnostics
 
     def receive_awards(self, awards: Awards, outlook: Outlook, rejection: str | None) -> None:
         book = self.tomorrow
@@ -133,6 +144,19 @@ class Operator(mesa.Agent):
             book.events.append(("spill", f"{spilled_mwh:.4g} MWh could be neither used nor exported, and were dumped."))
         if book.proposal.trial is not None:
             self.lessons.append(self._learn(book.proposal.trial))
+        self._calibration.learn(book.expected, book.outlook, book.realized)
+
+    def explain_day(self) -> None:
+        """It has its own solver and comes after settlement, so it changes no result."""
+        book, planner = self.today, Planner(self.site, "attribution")
+        attribution = Attribution(planner, book.view, book.proposal, book.projected_opening)
+        try:
+            book.causes.update(attribution.causes(self._happening.actual, book.duty.awards, self._opening))
+        except SolveFailed as failure:
+            what = f"A solve for the attribution failed ({failure}), so the causes that were left count as operation."
+            book.events.append(("unexplained_gap", what))
+        book.causes[OPERATION] = book.realized - book.expected - sum(book.causes.values())
+        book.solves += planner.solves
 
     def _learn(self, trial: Trial) -> Lesson:
         book, earned = self.today, {}

@@ -13,7 +13,7 @@ from microbid.solver.problem import Solution, SolveFailed
 from microbid.solver.program import Program
 from microbid.solver.stack import JointProblem
 
-Kind = Literal["day_ahead", "real_time", "replay"]
+Kind = Literal["day_ahead", "real_time", "replay", "attribution"]
 _Solved = TypeVar("_Solved", Solution, JointSolution)
 
 

@@ -5,6 +5,7 @@ start: 2025-05-01              # the first market day; earlier rows of the data 
 end: 2025-06-30                # the last market day, included
 timezone: America/Chicago
 step_minutes: 60               # the real-time interval: 60, 15 or 5
+attribution: true              # explain each day's realized - expected; false is faster
 data: [synthetic.csv]          # a time column, then a column for each series; X_forecast is the forecast of X
 
 market:
@@ -13,11 +14,9 @@ market:
   real_time_price: rt_energy
   products:                    # prices in $ per MW and hour; deployment is the share of an award that is called
     spin:      {price: spin, deployment: 0.02, sustain_minutes: 60}
-    non_spin:  {price: non_spin}
     reg_up:    {price: reg_up, deployment: 0.25, sustain_minutes: 15}
     reg_down:  {price: reg_down, deployment: 0.25, sustain_minutes: 15}
-    ramp_up:   {price: ramp_up}
-    ramp_down: {price: ramp_down}
+    # non_spin, ramp_up and ramp_down have prices in the data too
   imbalance:                   # or a preset, such as two_settlement or kim_caiso
     bands:                     # past 5% of the instruction, and 0.1 MW, a deviation also pays 25% of the price
       - {above: 0.05, floor_mw: 0.1, short: 0.25, long: 0.25}
@@ -33,7 +32,8 @@ microgrids:
       pack:      {type: battery, capacity_mwh: 4, charge_mw: 2, discharge_mw: 2, soc_min: 0.1, wear_cost: 4}
 
 operators:                     # each gets its own copy of the microgrid; capture needs a passive one and an oracle
-  passive:      {microgrid: campus, strategy: passive}
-  energy_only:  {microgrid: campus, strategy: deterministic, products: []}
-  all_products: {microgrid: campus, strategy: deterministic}
-  oracle:       {microgrid: campus, strategy: oracle}
+  passive:       {microgrid: campus, strategy: passive}
+  deterministic: {microgrid: campus, strategy: deterministic}
+  robust:        {microgrid: campus, strategy: {type: robust, gamma: 0.3}}
+  two_stage:     {microgrid: campus, strategy: {type: two_stage, curve: true}}
+  oracle:        {microgrid: campus, strategy: oracle}

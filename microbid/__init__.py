@@ -7,25 +7,43 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from microbid.api import bid, run
+    from microbid.api import bid, compare, run, sweep, write_report
+    from microbid.experiments.comparison import Comparison
     from microbid.scenarios.errors import InputError
     from microbid.sim.model import MarketModel
     from microbid.sim.results import Run, open_run
     from microbid.sim.study import Study
     from microbid.sim.study_file import load_study
 
-__all__ = ["InputError", "MarketModel", "Run", "Study", "bid", "load_study", "open_run", "run"]
+__all__ = [
+    "Comparison",
+    "InputError",
+    "MarketModel",
+    "Run",
+    "Study",
+    "bid",
+    "compare",
+    "load_study",
+    "open_run",
+    "run",
+    "sweep",
+    "write_report",
+]
 
 # Mesa, Pyomo and pandas take seconds to import, so each name is loaded when it is first used.
 _HOMES = {
+    "Comparison": "experiments.comparison",
     "InputError": "scenarios.errors",
     "MarketModel": "sim.model",
     "Run": "sim.results",
     "Study": "sim.study",
     "bid": "api",
+    "compare": "api",
     "load_study": "sim.study_file",
     "open_run": "sim.results",
     "run": "api",
+    "sweep": "api",
+    "write_report": "api",
 }
 
 

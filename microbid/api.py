@@ -3,34 +3,50 @@
 import datetime as dt
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from microbid.display import day_counter
+from microbid.display import counter
+from microbid.experiments import comparison, sweeps
+from microbid.experiments.comparison import Comparison
+from microbid.experiments.report.run_page import run_page
+from microbid.experiments.report.sweep_page import sweep_page
+from microbid.scenarios.errors import InputError
 from microbid.sim.backtest import backtest, one_bid
-from microbid.sim.results import Run
+from microbid.sim.results import Run, open_run
+from microbid.sim.run_folder import REPORT, write_whole
 from microbid.sim.study_file import StudyLike, load_study
+from microbid.sim.workers import Workers
+
+PathLike = str | os.PathLike[str]
 
 
 def run(
     study: StudyLike,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     force: bool = False,
     progress: bool = False,
+    report: bool = True,
+    workers: int = 1,
+    cluster: str | None = None,
 ) -> Run:
     """Run a study, given as a path, a dict or a `Study`.
 
-    `out` is the run folder to write. Without it, the tables stay in memory. `force` replaces a run that is already
-    there. `overrides` maps dotted keys to new values. Bad input raises `InputError` before anything is solved.
+    `out` is the run folder to write, with its `report`. Without it, the tables stay in memory. `force` replaces a run
+    that is already there. `overrides` maps dotted keys to new values. The operators are shared among `workers`
+    processes, or the workers of the Dask scheduler at `cluster`. Bad input raises `InputError` before any solve.
     """
     loaded = load_study(study, overrides)
-    with day_counter(visible=progress) as count:
-        return backtest(loaded, None if out is None else Path(out), force, count)
+    with counter("market days", visible=progress) as count:
+        done = backtest(loaded, None if out is None else Path(out), force, count, Workers(workers, cluster))
+    if report and out is not None:
+        write_report(open_run(out))
+    return done
 
 
 def bid(
@@ -40,7 +56,48 @@ def bid(
 
     The days from the study's start are run first, since they decide the state of the devices.
     """
-    table, notes = one_bid(load_study(study, overrides), day, operator, lambda done, total: None)
+    table, notes, _ = one_bid(load_study(study, overrides), day, operator, lambda done, total: None)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return table
+
+
+def write_report(run: Run | PathLike, path: PathLike | None = None) -> Path:
+    """Write a run's page to `path`, or else to report.html in its folder. Gives where it went."""
+    opened = _opened(run)
+    if path is None:
+        if opened.path is None:
+            raise InputError("This run has no folder. Give a path for its report.")
+        path = opened.path / REPORT
+    write_whole(Path(path), run_page(opened))
+    return Path(path)
+
+
+def compare(*runs: Run | PathLike, baseline: str | None = None) -> Comparison:
+    """Compare the operators of one run or more, day by day: each with `baseline`, or else the leader with the rest."""
+    return comparison.compare([_opened(run) for run in runs], baseline)
+
+
+def sweep(
+    study: StudyLike,
+    out: PathLike,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    seeds: int = 1,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = False,
+    workers: int = 1,
+    cluster: str | None = None,
+) -> pd.DataFrame:
+    """Run a study for every mix of the values in `vary`, by dotted key, and for `seeds` seeds from the study's own.
+
+    It gives the table in sweep.csv. A member that fails has its `error` there. One that is already in `out` is kept.
+    """
+    with counter("members", visible=progress) as count:
+        swept = sweeps.sweep(study, Path(out), vary or {}, seeds, overrides or {}, Workers(workers, cluster), count)
+    write_whole(Path(out) / sweeps.PAGE, sweep_page(swept))
+    return swept.table
+
+
+def _opened(run: Run | PathLike) -> Run:
+    return run if isinstance(run, Run) else open_run(run)

@@ -1,9 +1,11 @@
 """The command line. Each command imports what it needs, so that help and bad input are quick."""
 
 import io
+import math
+import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -27,16 +29,18 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as market.imbalance=shi. Repeatable."),
 ]
+WorkerCount = Annotated[int, typer.Option("--workers", metavar="N", help="Use this many processes on this machine.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")]
 
 
 @app.command()
 def demo(out: Out = Path("demo-run"), force: Force = False) -> None:
-    """Run a built-in study: two months on synthetic data."""
+    """Run a built-in study: five strategies on synthetic data, with a report."""
     from microbid.experiments.starter import write_starter
     from microbid.sim.run_folder import check_is_free
 
     check_is_free(out, force)
-    run(write_starter(out / "study"), out, force=force)
+    run(write_starter(out / "study"), out, force=force, workers=min(os.cpu_count() or 1, 4))
 
 
 @app.command()
@@ -69,14 +73,76 @@ def run(
     overrides: Overrides = None,
     force: Force = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write the tables and nothing else.")] = False,
+    workers: WorkerCount = 1,
+    cluster: Cluster = None,
 ) -> None:
     """Run a study, and show what each operator expected and realized."""
     loaded = _load(study, overrides)
 
     from microbid import api
-    from microbid.display import show_run
+    from microbid.display import show_run, show_verdict
 
-    show_run(api.run(loaded, out, force=force, progress=True))
+    done = api.run(loaded, out, force=force, progress=True, report=False, workers=workers, cluster=cluster)
+    show_run(done)
+    if not no_report:
+        show_verdict(api.compare(done))
+        print(f"The report is {api.write_report(done)}")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]) -> None:
+    """Write a run's report.html, which works offline."""
+    from microbid import api
+
+    print(f"The report is {api.write_report(folder)}")
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="One run folder or more.")],
+    baseline: Annotated[str | None, typer.Option(metavar="OPERATOR", help="Compare each other with this one.")] = None,
+) -> None:
+    """Say which operator is really better, and how sure that is."""
+    from microbid import api
+    from microbid.display import show_comparison
+
+    show_comparison(api.compare(*folders, baseline=baseline))
+
+
+@app.command()
+def sweep(
+    study: StudyPath,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder. Members already in it are kept.")],
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=V1,V2...", help="A setting, and the values to try. Repeatable.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Run each mix for this many seeds.")] = 1,
+    overrides: Overrides = None,
+    workers: WorkerCount = 1,
+    cluster: Cluster = None,
+) -> None:
+    """Run a study for every mix of some settings, into one table and one page of plots."""
+    values = _assigned(vary, "--vary", "KEY=V1,V2, such as --vary market.imbalance=shi,dong", "[{}]")
+    if len(values) < len(vary or []):
+        raise InputError("--vary: a key is given twice. List all its values in one --vary.")
+
+    from microbid import api
+    from microbid.display import show_sweep
+
+    table = api.sweep(
+        study,
+        out,
+        values,
+        seeds=seeds,
+        overrides=_overrides(overrides),
+        progress=True,
+        workers=workers,
+        cluster=cluster,
+    )
+    show_sweep(table)
+    print(f"The table is {out / 'sweep.csv'}, and the plots are in {out / 'sweep.html'}")
+    if (table["status"] != "done").any():
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -89,30 +155,41 @@ def bid(
     """Print one day's bid as CSV, from what was known at its gate."""
     loaded = _load(study, overrides)
 
-    from microbid.display import day_counter
+    from microbid.display import counter
+    from microbid.experiments.verdicts import dollars
     from microbid.sim.backtest import one_bid
-    from microbid.sim.run_folder import as_text
+    from microbid.sim.run_folder import as_csv
 
-    with day_counter(visible=True) as count:
-        table, notes = one_bid(loaded, day, operator, count)
+    with counter("market days", visible=True) as count:
+        table, notes, book = one_bid(loaded, day, operator, count)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
-    table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")).map(as_text).to_csv(
-        sys.stdout, index=False, lineterminator="\n"
-    )
+    low, middle, high = map(dollars, book.outlook)
+    outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." * math.isfinite(book.outlook.p50)
+    print(f"The bid expects {dollars(book.expected)}.{outlook}", file=sys.stderr)
+    sys.stdout.write(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
 
 
 def _load(study: Path, assignments: list[str] | None) -> "Study":
     from microbid.sim.study_file import load_study
+
+    return load_study(study, _overrides(assignments))
+
+
+def _overrides(assignments: list[str] | None) -> dict[str, Any]:
+    return _assigned(assignments, "--set", "KEY=VALUE, such as --set market.imbalance=shi", "{}")
+
+
+def _assigned(assignments: list[str] | None, flag: str, form: str, as_yaml: str) -> dict[str, Any]:
     from microbid.sim.yaml_file import parse_yaml
 
-    overrides = {}
+    values = {}
     for assignment in assignments or []:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
-            raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set market.imbalance=shi.")
-        overrides[key.strip()] = parse_yaml(text, f"--set {key}")[0]
-    return load_study(study, overrides)
+            raise InputError(f"{flag} {assignment}: write {form}.")
+        values[key.strip()] = parse_yaml(as_yaml.format(text), f"{flag} {key}")[0]
+    return values
 
 
 def main() -> None:

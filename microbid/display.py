@@ -1,6 +1,5 @@
 """What the terminal shows. Users' names are wrapped in `Text`, so that brackets in them are never read as markup."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -12,6 +11,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from microbid.experiments.comparison import Comparison
+from microbid.experiments.report.page import figure, money, percent
 from microbid.sim.data import Data
 from microbid.sim.results import Run
 from microbid.sim.study import Study
@@ -21,9 +22,15 @@ _NOTES_SHOWN = 10
 
 
 @contextmanager
-def day_counter(visible: bool) -> Iterator[Callable[[int, int], None]]:
+def counter(things: str, visible: bool) -> Iterator[Callable[[int, int], None]]:
     """A progress bar on standard error. It appears with the first count, so that bad input gets its message alone."""
-    columns = TextColumn("Market days"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")
+    columns = (
+        TextColumn(things.capitalize()),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        TextColumn("left"),
+    )
     console = Console(stderr=True)
     bar = Progress(*columns, console=console, transient=True, disable=not (visible and console.is_interactive))
     task = bar.add_task("")
@@ -33,7 +40,7 @@ def day_counter(visible: bool) -> Iterator[Callable[[int, int], None]]:
         bar.start()
         if visible and bar.disable and done and 10 * done // total > 10 * (done - 1) // total:  # a log gets ten lines
             seconds = bar.tasks[0].time_remaining
-            _say(console, f"{done}/{total} market days" + (f", about {seconds:.0f} s left" if seconds else ""))
+            _say(console, f"{done}/{total} {things}" + (f", about {seconds:.0f} s left" if seconds else ""))
 
     try:
         yield count
@@ -55,8 +62,13 @@ def show_run(run: Run) -> None:
     has_storage = bool(summary[["stored_start_mwh", "stored_end_mwh"]].to_numpy().any())
     table = _table(["operator", "strategy"], ["expected $", "realized $", "capture"] + ["MWh left"] * has_storage)
     for row in summary.to_dict("records"):
-        capture = "-" if math.isnan(row["capture"]) else f"{row['capture']:.1%}"
-        cells = [row["operator"], row["strategy"], _money(row["expected"]), _money(row["realized"]), capture]
+        cells = [
+            row["operator"],
+            row["strategy"],
+            money(row["expected"]),
+            money(row["realized"]),
+            percent(row["capture"]),
+        ]
         table.add_row(*map(Text, cells + [f"{row['stored_end_mwh']:,.2f}"] * has_storage))
     _print_whole(console, table)
 
@@ -72,6 +84,65 @@ def show_run(run: Run) -> None:
         _say(console, f"Warning: {operator} had {what}. The first, on {first['day']}: {first['detail']}", "yellow")
     show_notes(console, run.info["notes"], "run.json lists them all")
     _say(console, f"The tables are in {run.path}")
+
+
+def show_verdict(comparison: Comparison) -> None:
+    console = Console()
+    _say(console, f"\n{comparison.verdict}", "bold")
+    _say(console, comparison.reason)
+
+
+def show_comparison(comparison: Comparison) -> None:
+    console = Console()
+    show_verdict(comparison)
+    for warning in comparison.warnings:
+        _say(console, f"Warning: {warning}", "yellow")
+    if len(comparison.pairs):
+        table = _table(["operator", "against", "verdict"], ["lead $", "from $", "to $", "days ahead", "best 5 days"])
+        for pair in comparison.pairs.to_dict("records"):
+            figures = [*(money(pair[end]) for end in ("difference", "low", "high")), percent(pair["best_five_share"])]
+            figures.insert(-1, str(pair["days_ahead"]))
+            table.add_row(*map(Text, [pair["operator"], pair["against"], pair["verdict"], *figures]))
+        _print_whole(console, table)
+        _say(console, "All the intervals hold together 95% of the time. Best 5 days: their share of the lead.", "dim")
+    for columns in (
+        {"realized $": "realized", "expected $": "expected", "capture": "capture", "MWh left": "stored_end_mwh"},
+        {
+            "CVaR $": "cvar",
+            "worst day $": "worst_day",
+            "drawdown $": "drawdown",
+            "penalties $": "penalties",
+            "cycles": "battery_cycles",
+        },
+    ):
+        table = _table(["operator"], columns)
+        for row in comparison.operators.to_dict("records"):
+            cells = [(money if "$" in h else percent if h == "capture" else figure)(row[c]) for h, c in columns.items()]
+            table.add_row(*map(Text, [row["operator"], *cells]))
+        _print_whole(console, table)
+    _say(console, "CVaR: the mean of the worst 5% of days. Cycles: full ones, of all its batteries together.", "dim")
+
+
+def show_sweep(table: pd.DataFrame) -> None:
+    """The mean over the seeds, and then each member that failed."""
+    console, is_done = Console(), table["status"] == "done"
+    keys = table.columns[1 : table.columns.tolist().index("seed")].tolist()
+    done = table[is_done].assign(**{key: table.loc[is_done, key].map(str) for key in keys})
+    if "synthetic" in done["data"].tolist():
+        _say(console, SYNTHETIC_LABEL, "yellow")
+    shown = _table([*keys, "operator"], ["expected $", "realized $", "capture"])
+    means = done.groupby([*keys, "operator"], sort=False)[["expected", "realized", "capture"]].mean()
+    for *words, expected, realized, capture in means.reset_index().itertuples(index=False):
+        shown.add_row(*map(Text, [*words, money(expected), money(realized), percent(capture)]))
+    if len(done):
+        _print_whole(console, shown)
+    means_note = " Figures are means over the seeds." * (len(means) < len(done))
+    _say(console, f"{done['member'].nunique()} of {_count(table['member'].nunique(), 'member')} done.{means_note}")
+    if fallbacks := int(done[["fallbacks", "rejected_bids"]].to_numpy().sum()):
+        _say(console, f"Warning: there were {fallbacks} fallbacks or rejected bids. The table shows where.", "yellow")
+    for row in table[~is_done].to_dict("records"):
+        settings = "".join(f", {key}={row[key]}" for key in keys)
+        _say(Console(stderr=True), f"Failed: member {row['member']}{settings}: {row['error']}", "red")
 
 
 def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:
@@ -99,7 +170,7 @@ def _show_forecast_errors(console: Console, forecasts: pd.DataFrame) -> None:
     words = ["series", "method"] + ["operator"] * bool(rows.duplicated(["series", "method"]).any())
     table = _table(words, ["mean error", "same as yesterday", "as published"])
     for row in rows.to_dict("records"):
-        figures = ["-" if math.isnan(row[error]) else _figure(row[error]) for error in errors]
+        figures = [figure(row[error]) for error in errors]
         table.add_row(*map(Text, [*(row[word] for word in words), *figures]))
     _print_whole(console, table)
     _say(console, "Forecast errors are mean absolute errors by the hour, in each series' own unit.", "dim")
@@ -150,7 +221,9 @@ def show_notes(console: Console, notes: list[str], the_rest: str | None = None) 
 
 
 def _table(words: Iterable[str], numbers: Iterable[str]) -> Table:
-    table = Table(*words, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for header in words:
+        table.add_column(Text(header))
     for header in numbers:
         table.add_column(header, justify="right")
     return table
@@ -164,14 +237,6 @@ def _print_whole(console: Console, table: Table) -> None:
 
 def _say(console: Console, words: str, style: str = "") -> None:
     console.print(Text(words, style), soft_wrap=True)
-
-
-def _money(dollars: float) -> str:
-    return f"{round(dollars):,}" if abs(dollars) >= 1000 else f"{round(dollars, 2) + 0.0:.2f}"
-
-
-def _figure(number: float) -> str:
-    return f"{number:.3g}" if abs(number) < 100 else f"{number:,.0f}"
 
 
 def _count(number: int, thing: str) -> str:

@@ -47,6 +47,8 @@ class MarketModel(mesa.Model):
             self._trade(tomorrow)
         self.operators.do("operate", until=today.steps)
         self.iso.settle(today, self.operators)
+        if self.study.attribution:
+            self.operators.do("explain_day")
         self._settled += 1
         self.running = bool(later)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from microbid.scenarios.errors import InputError, Mistake
+from microbid.scenarios.readers.text import read_bytes
 
 Place = tuple[str, ...]
 
@@ -16,6 +17,14 @@ class Origin:
     """What the study's paths are relative to."""
     lines: Mapping[Place, int] = field(default_factory=dict)
     overridden: tuple[Place, ...] = ()
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    """Those that travel with the study, and need no disk."""
+
+    def read(self, file: str) -> bytes | None:
+        """A file that the study names, or None if there is none."""
+        if file in self.files:
+            return self.files[file]
+        return read_bytes(self.folder / file, file) if (self.folder / file).is_file() else None
 
     def error(self, mistake: Mistake) -> InputError:
         path = tuple(map(str, mistake.path))

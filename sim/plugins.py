@@ -15,7 +15,6 @@ from microbid.agents.strategies.strategy import Strategy
 from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.errors import Path as Place
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, Forecaster
-from microbid.scenarios.readers.text import read_bytes
 from microbid.sim.beside import Beside
 from microbid.sim.study import Study
 
@@ -64,14 +63,12 @@ class Equipment:
 
     def _load(self, plugin: Plugin, name: str) -> tuple[ModuleType, Beside]:
         """A file beside the study is run afresh for each operator, so not even its globals are shared."""
-        folder = self._study._origin.folder
-        file = f"{name if '/' in name else name.replace('.', '/')}.py"
-        if not (folder / file).is_file():
+        folder, file = self._study._origin.folder, file_of(plugin)
+        if (source := self._study._origin.read(file)) is None:
             if not name.partition(".")[0].isidentifier() or find_spec(name.partition(".")[0]) is None:
                 raise Mistake(f"needs the file {folder / file}, or an installed module of that name. Add it.")
             return plugin.guarded(lambda: import_module(name)), Beside(folder, [], self.hashes)
 
-        source = read_bytes(folder / file, file)
         self.hashes[file] = hashlib.sha256(source).hexdigest()
         module = ModuleType(f"microbid_plugin_{Path(file).stem}")
         module.__file__ = str(folder / file)
@@ -79,3 +76,9 @@ class Equipment:
         beside = Beside(folder, [(folder / file).parent, folder], self.hashes)
         plugin.guarded(beside.around(lambda: exec(compile(source, folder / file, "exec"), vars(module))))
         return module, beside
+
+
+def file_of(plugin: Plugin) -> str:
+    """Where it would be, from the study's folder."""
+    name = plugin.source.partition(":")[0].removesuffix(".py")
+    return f"{name if '/' in name else name.replace('.', '/')}.py"

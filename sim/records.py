@@ -7,7 +7,7 @@ import numpy as np
 
 from microbid.agents.operator import Book, Operator
 from microbid.market.bids import clean_mw
-from microbid.market.ledger import ISO
+from microbid.market.ledger import ISO, totals
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
 from microbid.market.settlement import instructed_mw
@@ -40,6 +40,7 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
         _awards(operator, prices),
         _operation(operator, prices),
         _money(book),
+        _gap(book),
         _forecast_errors(operator, world),
         _log(book),
     ):
@@ -118,7 +119,17 @@ def _money(book: Book) -> Records:
     for line, amount in book.proposal.expected.items():
         if amount:
             yield "expected", {"line": line, "amount": amount}
-    yield "daily", {"expected": book.expected, "realized": book.realized}
+    yield "daily", {"expected": book.expected, "realized": book.realized, **book.outlook._asdict()}
+
+
+def _gap(book: Book) -> Records:
+    for cause, amount in book.causes.items():
+        yield "attribution", {"cause": cause, "amount": round(amount, 9)}
+    earned = totals(book.statement)
+    for line in {**earned, **book.proposal.expected}:
+        expected, realized = book.proposal.expected.get(line, 0.0), earned.get(line, 0.0)
+        if expected or realized:
+            yield "line_gaps", {"line": line, "expected": expected, "realized": realized, "gap": realized - expected}
 
 
 def _forecast_errors(operator: Operator, world: World) -> Records:

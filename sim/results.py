@@ -14,9 +14,9 @@ import pyarrow.parquet as pq
 from microbid.scenarios.errors import InputError
 from microbid.sim.tables import SCHEMAS
 
-FORMAT_VERSION = 2
-_SINCE_VERSION = {"forecasts": 2, "diagnostics": 2}
-"""A run in an earlier format has these tables empty."""
+FORMAT_VERSION = 3
+_SINCE_VERSION = {"forecasts": 2, "diagnostics": 2, "attribution": 3, "line_gaps": 3}
+"""A run in an earlier format has these tables empty, and so is any column that was added since."""
 MANIFEST = "run.json"
 
 
@@ -33,7 +33,9 @@ class Run:
     """Each table is read when it is first used. `info` is the content of run.json, and `path` is its folder, if any."""
 
     summary = _table("summary", "One row for each operator.")
-    daily = _table("daily", "Each day's expected and realized profit.")
+    daily = _table("daily", "Each day's expected and realized profit, and the outlook at its gate.")
+    attribution = _table("attribution", "Each day's realized − expected, by cause.")
+    line_gaps = _table("line_gaps", "Each day's realized − expected, by ledger line.")
     expected = _table("expected", "What each bid promised, by ledger line.")
     ledger = _table("ledger", "Every payment. In each row, amount = quantity × price.")
     prices = _table("prices", "Day-ahead and real-time prices.")
@@ -62,7 +64,12 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         info = json.loads(manifest.read_text("utf-8"))
         version, is_complete = int(info["format_version"]), info["complete"]
     except OSError:
-        raise InputError(f"{path}: there is no {MANIFEST} here. Name the folder that a run wrote.") from None
+        fix = (
+            "This is a sweep: name a folder in its runs/."
+            if (folder / "sweep.csv").exists()
+            else "Name the folder that a run wrote."
+        )
+        raise InputError(f"{path}: there is no {MANIFEST} here. {fix}") from None
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{manifest}: this file is damaged. Run the study again.") from None
     if version > FORMAT_VERSION:
@@ -74,10 +81,14 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         if version < _SINCE_VERSION.get(name, 0):
             return SCHEMAS[name].empty_table()
         try:
-            return pq.read_table(folder / f"{name}.parquet")
+            table = pq.read_table(folder / f"{name}.parquet")
         except (OSError, pa.ArrowException):
             raise InputError(
                 f"{folder / name}.parquet: this file is missing or damaged. Run the study again."
             ) from None
+        for column in SCHEMAS.get(name, ()):
+            if column.name not in table.column_names:
+                table = table.append_column(column, pa.nulls(len(table), column.type))
+        return table
 
     return Run(info, load, folder)

@@ -14,14 +14,15 @@ from microbid.sim.results import MANIFEST
 from microbid.sim.tables import SCHEMAS
 
 _TABLES = (*SCHEMAS, "summary")
-_RUN_FILES = (MANIFEST, "summary.csv", *(f"{name}.parquet" for name in _TABLES))
+_RESULT_FILES = ("summary.csv", *(f"{name}.parquet" for name in _TABLES))
+REPORT = "report.html"
 _PARTIAL = ".partial"
 
 
 def check_is_free(folder: Path, force: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the run.")
-    in_the_way = [name for name in _RUN_FILES if (folder / name).exists()]
+    in_the_way = [name for name in (MANIFEST, *_RESULT_FILES, REPORT) if (folder / name).exists()]
     if MANIFEST in in_the_way and not force:
         raise InputError(f"{folder}: this folder already holds a run. Name another, or replace it with --force.")
     if in_the_way and MANIFEST not in in_the_way:
@@ -38,7 +39,7 @@ class RunFolder:
             self._write_manifest(info)
         except OSError as error:
             raise InputError(f"{folder}: cannot write here ({error.strerror}). Name another folder.") from None
-        for name in _RUN_FILES[1:]:
+        for name in (*_RESULT_FILES, REPORT):
             (folder / name).unlink(missing_ok=True)
         self._writers = {name: pq.ParquetWriter(self._partial(f"{name}.parquet"), SCHEMAS[name]) for name in SCHEMAS}
 
@@ -48,9 +49,8 @@ class RunFolder:
     def finish(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
         self.close()
         summary.to_parquet(self._partial("summary.parquet"), index=False)
-        safe = summary.map(as_text).rename(columns=as_text)
-        safe.to_csv(self._partial("summary.csv"), index=False, lineterminator="\n", encoding="utf-8")
-        for name in _RUN_FILES[1:]:
+        write_whole(self._partial("summary.csv"), as_csv(summary))
+        for name in _RESULT_FILES:
             self._partial(name).replace(self._folder / name)
         self._write_manifest(info)
 
@@ -59,14 +59,24 @@ class RunFolder:
             writer.close()
 
     def _write_manifest(self, info: Mapping[str, Any]) -> None:
-        self._partial(MANIFEST).write_text(json.dumps(info, indent=2, ensure_ascii=False) + "\n", "utf-8")
-        self._partial(MANIFEST).replace(self._folder / MANIFEST)
+        write_whole(self._folder / MANIFEST, json.dumps(info, indent=2, ensure_ascii=False) + "\n")
 
     def _partial(self, name: str) -> Path:
         return self._folder / (name + _PARTIAL)
 
 
-def as_text(cell: Any) -> Any:
+def write_whole(path: Path, content: str | bytes) -> None:
+    """A reader finds the old file or the new one, and never a part of it."""
+    partial = path.with_name(path.name + _PARTIAL)
+    partial.write_bytes(content.encode() if isinstance(content, str) else content)
+    partial.replace(path)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    return table.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(cell: Any) -> Any:
     """A spreadsheet would run a name such as =1+1 as a formula. A leading apostrophe keeps it text."""
     return (
         f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from microbid.scenarios.errors import Mistake, Path, suggest
 from microbid.scenarios.readers.table import Table
-from microbid.scenarios.readers.text import decode, read_bytes
+from microbid.scenarios.readers.text import decode
 from microbid.scenarios.readers.tidy import read_tidy
 from microbid.scenarios.series import Series
 from microbid.sim.study import Study
@@ -52,10 +52,9 @@ class Sources:
     def text(self, file: str, *place: str | int, key: str) -> str:
         """`place` is the setting that names the file."""
         path = self._study._origin.folder / file
-        if not path.is_file():
+        if (content := self._study._origin.read(file)) is None:
             complaint = f'names "{file}", but there is no file {path}. Paths are relative to the study.'
             raise Mistake(complaint, *place, key=key)
-        content = read_bytes(path, file)
         self.hashes[file] = hashlib.sha256(content).hexdigest()
         return decode(content, file)
 

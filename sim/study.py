@@ -101,6 +101,7 @@ class Study(Settings):
     timezone: Zone
     seed: NonNegativeInt = 0
     step_minutes: Literal[60, 15, 5] = 60
+    attribution: bool = True
     gaps: Literal["refuse", "interpolate"] = "refuse"
     data: tuple[DataFile, ...] = ()
     market: Market = Market()

@@ -16,42 +16,39 @@ _SMALLEST_LEAD = 0.005
 """$. Below this, the oracle's lead is rounding, and a share of it means nothing."""
 
 
-class Tally:
-    """Running totals, so that the summary needs no pass over the ledger."""
+Totals = dict[str, dict[str, float]]
+"""By operator and column. They are kept as the days go, so that the summary needs no pass over the ledger."""
 
-    def __init__(self, study: Study, is_synthetic: bool) -> None:
-        self._study, self._is_synthetic = study, is_synthetic
-        self._totals: dict[str, dict[str, float]] = {name: defaultdict(float) for name in study.operators}
 
-    def add_day(self, operator: Operator) -> None:
-        book, row = operator.today, self._totals[operator.name]
-        events = Counter(kind for kind, _ in book.events)
-        counts = {"days": 1, "fallbacks": events["fallback"], "rejected_bids": events["rejected_bid"]}
-        for column, amount in (
-            totals(book.statement) | counts | {"expected": book.expected, "realized": book.realized}
-        ).items():
-            row[column] += amount
-        row["stored_end_mwh"] = _stored_mwh(operator.states)
+def add_day(so_far: Totals, operator: Operator) -> None:
+    book, row = operator.today, so_far.setdefault(operator.name, defaultdict(float))
+    events = Counter(kind for kind, _ in book.events)
+    counts = {"days": 1, "fallbacks": events["fallback"], "rejected_bids": events["rejected_bid"]}
+    profits = {"expected": book.expected, "realized": book.realized}
+    for column, amount in (totals(book.statement) | counts | profits).items():
+        row[column] += amount
+    row["stored_end_mwh"] = _stored_mwh(operator.states)
 
-    def summary(self) -> pd.DataFrame:
-        study, realized = self._study, {name: row["realized"] for name, row in self._totals.items()}
-        rows = [
-            {
-                **self._totals[name],
-                "operator": name,
-                "strategy": settings.strategy.label,
-                "microgrid": settings.microgrid,
-                "data": "synthetic" if self._is_synthetic else "supplied",
-                "capture": capture(study, realized, name),
-                "stored_start_mwh": _stored_mwh(study.microgrids[settings.microgrid].initial_states()),
-            }
-            for name, settings in study.operators.items()
-        ]
-        lines = all_lines(study.market.products)
-        table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *lines]).fillna(dict.fromkeys(lines, 0.0))
-        numbers = table.select_dtypes("float").columns
-        table[numbers] = table[numbers].round(6) + 0.0
-        return table.astype(dict.fromkeys(("days", "fallbacks", "rejected_bids"), int))
+
+def summarise(study: Study, in_all: Totals, is_synthetic: bool) -> pd.DataFrame:
+    realized = {name: row["realized"] for name, row in in_all.items()}
+    rows = [
+        {
+            **in_all[name],
+            "operator": name,
+            "strategy": settings.strategy.label,
+            "microgrid": settings.microgrid,
+            "data": "synthetic" if is_synthetic else "supplied",
+            "capture": capture(study, realized, name),
+            "stored_start_mwh": _stored_mwh(study.microgrids[settings.microgrid].initial_states()),
+        }
+        for name, settings in study.operators.items()
+    ]
+    lines = all_lines(study.market.products)
+    table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *lines]).fillna(dict.fromkeys(lines, 0.0))
+    numbers = table.select_dtypes("float").columns
+    table[numbers] = table[numbers].round(6) + 0.0
+    return table.astype(dict.fromkeys(("days", "fallbacks", "rejected_bids"), int))
 
 
 def capture(study: Study, realized: Mapping[str, float], name: str) -> float:

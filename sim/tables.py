@@ -18,7 +18,7 @@ _TIME, _DAY, _TEXT, _NUMBER = pa.timestamp("us", "UTC"), pa.date32(), pa.string(
 _COLUMN_TYPES = {"time": _TIME, "day": _DAY, "segment": pa.int64()} | dict.fromkeys(
     ("operator", "market", "product", "node", "device", "line", "counterparty", "detail", "kind", "status"), _TEXT
 )
-_COLUMN_TYPES |= dict.fromkeys(("series", "method", "name"), _TEXT)
+_COLUMN_TYPES |= dict.fromkeys(("series", "method", "name", "cause"), _TEXT)
 _COLUMNS = {
     "prices": ("time", "market", "product", "node", "price"),
     "bids": ("time", "operator", "product", "segment", "mw", "price"),
@@ -27,7 +27,9 @@ _COLUMNS = {
     "meter": ("time", "operator", "instructed_mw", "metered_mw"),
     "ledger": ("time", "day", "operator", "line", "counterparty", "detail", "quantity", "price", "amount"),
     "expected": ("day", "operator", "line", "amount"),
-    "daily": ("day", "operator", "expected", "realized"),
+    "daily": ("day", "operator", "expected", "realized", "p05", "p50", "p95"),
+    "attribution": ("day", "operator", "cause", "amount"),
+    "line_gaps": ("day", "operator", "line", "expected", "realized", "gap"),
     "solves": ("day", "operator", "kind", "status", "gap", "seconds"),
     "events": ("day", "operator", "kind", "detail"),
     "forecasts": ("day", "operator", "series", "method", "mae", "bias", "yesterday_mae", "published_mae"),

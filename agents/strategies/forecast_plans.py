@@ -2,15 +2,12 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from microbid.agents.horizon import Horizon
 from microbid.agents.plan import Plan
 from microbid.agents.site import Situation
 from microbid.agents.strategies.strategy import Brief, Proposal
 from microbid.market.bids import Bid
-from microbid.market.products import ENERGY
-from microbid.market.replay import clear
+from microbid.market.replay import clear, plannable
 from microbid.scenarios.outlook import Outlook
 
 
@@ -32,7 +29,5 @@ def firm_proposal(brief: Brief, outlook: Outlook) -> Proposal:
 def plan_to_serve(bid: Bid, brief: Brief) -> Plan:
     """How the microgrid would be run on the forecast, if this bid were already made."""
     forecast = point_forecast(brief)
-    awards = clear(bid, brief.site.market.prices(forecast))
-    # A negative award of a product cannot be planned for. The ISO will reject it.
-    awards = {name: mw if name == ENERGY else np.maximum(mw, 0) for name, mw in awards.items()}
+    awards = plannable(clear(bid, brief.site.market.prices(forecast)))
     return brief.planner.plan(replace(situation_of(brief, forecast), awards=awards))

@@ -32,7 +32,7 @@ class Optimising(Strategy):
 
     def propose(self, brief: Brief) -> Proposal:
         scenarios = self.foresee(brief)
-        proposal = self.optimise(brief, scenarios)
+        proposal = replace(self.optimise(brief, scenarios), scenarios=scenarios)
         if not self.curve:
             return proposal
         try:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from microbid.agents.plan import JointPlan
-from microbid.agents.site import Leeway
-from microbid.agents.strategies.forecast_plans import point_forecast, situation_of
+from microbid.agents.site import Leeway, Site
+from microbid.agents.strategies.forecast_plans import situation_of
 from microbid.agents.strategies.strategy import Brief, Diagnostic, Proposal
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.sets.scenario_set import ScenarioSet
 from microbid.scenarios.values import Array
+from microbid.scenarios.view import View
 from microbid.solver.problem import Bounds, PriceList
 from microbid.solver.stack import JointProblem
 
@@ -27,7 +28,7 @@ class ScenarioModel:
 
     def __init__(self, brief: Brief, scenarios: ScenarioSet, speculate: bool) -> None:
         self._brief, self.site, self.probabilities = brief, brief.site, scenarios.probabilities
-        self.outlooks = outlooks_of(brief, scenarios)
+        self.outlooks = outlooks_of(brief.site, brief.view, scenarios)
         self.bounds: Bounds = {}
         self._leeways = [Leeway(speculate, np.zeros(brief.view.day.hours))] * len(scenarios)
         devices = enumerate(brief.site.microgrid.devices.values())
@@ -69,13 +70,13 @@ class ScenarioModel:
         )
 
 
-def outlooks_of(brief: Brief, scenarios: ScenarioSet) -> list[Outlook]:
+def outlooks_of(site: Site, view: View, scenarios: ScenarioSet) -> list[Outlook]:
     """A real-time price that has no scenarios of its own keeps its forecast gap to the day-ahead price."""
-    forecast, market = point_forecast(brief), brief.site.market
+    forecast, market = view.outlook(site.values).hourly(view.day), site.market
     numbers = np.tile(forecast.numbers, (len(scenarios), 1, 1))
     for value, row in forecast.rows.items():
         # The ISO checks the bid against the forecast of the tie, so the scenarios keep to it too.
-        if value.series and value.series in scenarios.series and value != brief.site.microgrid.tie_mw:
+        if value.series and value.series in scenarios.series and value != site.microgrid.tie_mw:
             table = value.scale * scenarios.series[value.series]
             numbers[:, row] = table.max(axis=1, keepdims=True) if value.at_daily_peak else table
     if (series := market.energy_prices.real_time_series) and series not in scenarios.series:
@@ -85,4 +86,4 @@ def outlooks_of(brief: Brief, scenarios: ScenarioSet) -> list[Outlook]:
 
 
 def mean_outlook(brief: Brief, scenarios: ScenarioSet) -> Outlook:
-    return outlooks_of(brief, ScenarioSet.certain(scenarios.mean()))[0]
+    return outlooks_of(brief.site, brief.view, ScenarioSet.certain(scenarios.mean()))[0]

@@ -19,6 +19,7 @@ from microbid.market.replay import clear
 from microbid.market.settlement import Delivery, settle
 from microbid.scenarios.errors import Path
 from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.sets.scenario_set import ScenarioSet
 from microbid.scenarios.sets.scenarios import Scenarios
 from microbid.scenarios.settings import Settings
 from microbid.scenarios.values import Array
@@ -45,6 +46,8 @@ class Proposal:
     """The state at midnight from which the bid is known to be deliverable."""
     diagnostics: Sequence[Diagnostic] = ()
     trial: "Trial | None" = None
+    scenarios: ScenarioSet = field(default_factory=ScenarioSet.certain)
+    """The days that `expected` is the mean of. A series that they lack is at its forecast."""
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ def test_from_init_through_check_to_a_run(folder):
     done = microbid("run", "study.yaml", "--out", "run", *settings, cwd=folder, COLUMNS="40")
     assert "2/2 market days" in done.stderr and "SYNTHETIC" in done.stdout
     summary = pd.read_csv(folder / "run/summary.csv")
-    assert len(summary) == 5 and set(summary["data"]) == {"synthetic"}
+    assert len(summary) == 6 and set(summary["data"]) == {"synthetic"}
     for row in summary.itertuples():
         figures = f" +{row.strategy} +{row.expected:,.0f} +{row.realized:,.0f} +{row.capture:.1%}"
         assert re.search(re.escape(row.operator) + figures, done.stdout)
@@ -52,7 +52,7 @@ def test_bad_input_exits_2_with_one_line_and_writes_nothing(folder):
 
 
 def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
-    arguments = ("bid", "study.yaml", "--day", "2025-05-03", "--operator", "all_products")
+    arguments = ("bid", "study.yaml", "--day", "2025-05-03", "--operator", "deterministic")
     with_hindsight = microbid(*arguments, cwd=folder).stdout
 
     data = pd.read_csv(folder / "synthetic.csv")
@@ -62,7 +62,7 @@ def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
     done = microbid(*arguments, cwd=folder)
     assert done.stdout == with_hindsight and "synthetic" in done.stderr
     bid = pd.read_csv(io.StringIO(done.stdout))
-    assert len(bid) == 24 * 7 and bid["time"].min() == "2025-05-03T05:00:00Z"
+    assert len(bid) == 24 * 4 and bid["time"].min() == "2025-05-03T05:00:00Z"
 
 
 def test_the_demo_prints_the_table_that_the_readme_shows(tmp_path):
@@ -74,9 +74,21 @@ def test_the_demo_prints_the_table_that_the_readme_shows(tmp_path):
             figures = re.search(rf"{row.operator} +{row.strategy} +([\d,]+) +([\d,]+)", text).groups()
             assert [int(f.replace(",", "")) for f in figures] == pytest.approx([row.expected, row.realized], rel=0.01)
         assert row.fallbacks == row.rejected_bids == 0
+    assert shown.endswith("report.html\n") and (tmp_path / "demo-run/report.html").exists()
     assert "--force" in microbid("demo", cwd=tmp_path, status=2).stderr
 
 
 def test_help_loads_none_of_the_heavy_libraries(tmp_path):
     done = microbid("--help", cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1")
     assert "typer" in done.stderr and not re.search(r"\b(pandas|mesa|pyomo|numpy)\b", done.stderr)
+
+
+def test_a_sweep_then_a_comparison_and_a_report_of_its_members(folder):
+    settings = ("--set", "end=2025-05-01", "--set", "operators={a: {microgrid: campus, strategy: deterministic}}")
+    vary = ("--vary", "market.imbalance=shi,dong,nonsense")
+    done = microbid("sweep", "study.yaml", "--out", "sweep", *settings, *vary, cwd=folder, status=1)
+    assert "2 of 3 members done" in done.stdout and "Failed: member 3, market.imbalance=nonsense" in done.stderr
+    members = pd.read_csv(folder / "sweep/sweep.csv")["run"][:2].tolist()
+    compared = microbid("compare", *members, cwd=folder / "sweep").stdout
+    assert "Too few days to tell." in compared and "did not see the same world" in compared
+    assert Path(microbid("report", members[0], cwd=folder / "sweep").stdout.split(maxsplit=3)[3].strip()).exists()

@@ -108,7 +108,7 @@ def test_noise_after_the_gate_reaches_no_strategy_forecaster_or_scenario_method(
     }
     market = {"day_ahead_price": "da_energy", "real_time_price": "rt_energy", "imbalance": "dong"}
     given = study(devices, market=market | {"products": {"spin": {"price": "spin", "deployment": "called"}}}, days=3)
-    given["operators"] = {name: {"microgrid": "site", **keys} for name, keys in BIDDERS.items()}
+    given |= {"attribution": False, "operators": {name: {"microgrid": "site", **BIDDERS[name]} for name in BIDDERS}}
     day, rng = given["end"], np.random.default_rng(0)
     frame = random_data(0, JUNE_1, 3, history_days=25)
     frame["sale"] = rng.uniform(0, 0.4, len(frame))

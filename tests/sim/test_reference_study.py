@@ -11,12 +11,20 @@ pytestmark = pytest.mark.skipif(not STUDY.exists(), reason="the ERCOT reference 
 
 
 def test_the_reference_study_agrees_with_a_separate_model():
-    run = microbid.run(STUDY)
+    run = microbid.run(STUDY, workers=2)
     summary = run.summary.set_index("operator")
     assert set(summary["days"]) == {214} and set(run.solves["status"]) == {"optimal"} and run.events.empty
     assert summary.loc["passive", "realized"] == pytest.approx(642_682, rel=0.03)
     assert summary.loc["oracle", "realized"] == pytest.approx(930_290, rel=0.02)
     assert 0.68 <= summary.loc["deterministic", "capture"] < 1
+
+    daily = run.daily.set_index(["operator", "day"]).sort_index()
+    explained = run.attribution.groupby(["operator", "day"])["amount"].sum()
+    assert explained.to_numpy() == pytest.approx((daily["realized"] - daily["expected"]).to_numpy(), abs=1e-6)
+    for operator in ("passive", "deterministic"):
+        days = daily.loc[operator][30:]
+        assert 0.85 <= days["realized"].between(days["p05"], days["p95"]).mean() <= 0.95
+        assert 0.4 <= (days["realized"] < days["p50"]).mean() <= 0.6
 
 
 def test_curves_that_use_all_the_room_there_is_do_not_fail_on_rounding():
@@ -30,6 +38,7 @@ def spring_2016(size, tie_mw, load_factor):
     """The campus, `size` times as large. Its infeasible LPs are hard for HiGHS to prove so."""
     settings = {"data": "../data/ercot/ercot_2016.csv", "market.real_time_price": "da_energy"}
     settings |= {"start": "2016-03-12", "end": "2016-03-20", "microgrids.campus.tie_mw": tie_mw * size}
+    settings["attribution"] = False
     settings["market.imbalance.bands.0.floor_mw"] = 0.1 * size
     for name, device in microbid.load_study(STUDY).model_dump()["microgrids"]["campus"]["devices"].items():
         for key, value in device.items():

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import microbid
-from microbid.sim import backtest
+from microbid.sim import backtest, rolling
+from microbid.sim.workers import Workers
 from random_studies import random_study
 from stories import Miss, assert_same_tables, engine, load, schedule, study, wind
 
@@ -26,7 +27,7 @@ def test_the_manifest_holds_a_study_that_runs_again_to_the_same_tables(tmp_path)
     given["operators"]["b"] = {"microgrid": "site", "strategy": schedule(energy_mw={"by_hour": [0.1] * 24})}
     run = microbid.run(given, tmp_path)
     info = json.loads((tmp_path / "run.json").read_text())
-    assert (info["format_version"], info["complete"], info["synthetic"]) == (2, True, False)
+    assert (info["format_version"], info["complete"], info["synthetic"]) == (3, True, False)
     assert list(info["data_sha256"].values()) == [hashlib.sha256(Path(given["data"][0]).read_bytes()).hexdigest()]
     assert "highspy" in info["versions"]
     assert_same_tables(run, microbid.run(info["study"]))
@@ -34,17 +35,20 @@ def test_the_manifest_holds_a_study_that_runs_again_to_the_same_tables(tmp_path)
 
 def test_a_run_in_the_first_format_opens_with_the_later_tables_empty(tmp_path):
     info = microbid.run(study({"turbine": wind("wind")}, series={"wind": 1}), tmp_path).info
-    for name in ("forecasts", "diagnostics"):
+    for name in ("forecasts", "diagnostics", "attribution", "line_gaps"):
         (tmp_path / f"{name}.parquet").unlink()
+    pd.read_parquet(tmp_path / "daily.parquet").iloc[:, :4].to_parquet(tmp_path / "daily.parquet")
+    del info["study"]["attribution"]
     (tmp_path / "run.json").write_text(json.dumps(info | {"format_version": 1}))
     run = microbid.open_run(tmp_path)
     assert run.forecasts.empty and run.diagnostics.empty and run.daily["realized"].item() == 960
+    assert run.daily["p50"].isna().all() and "earned $960" in microbid.write_report(run).read_text("utf-8")
 
 
 def test_no_row_is_lost_between_batches(tmp_path, monkeypatch):
     given = study({"town": load(1), "gen": engine(cost=99)}, days=5)
     whole = microbid.run(given)
-    monkeypatch.setattr(backtest, "_ROWS_PER_BATCH", 300)
+    monkeypatch.setattr(rolling, "_ROWS_PER_BATCH", 300)
     assert_same_tables(whole, microbid.run(given, tmp_path))
     assert (len(whole.dispatch), len(whole.meter), len(whole.daily)) == (240, 120, 5)
 
@@ -74,8 +78,8 @@ def test_an_interrupted_run_is_not_read_as_a_whole_one(tmp_path):
 
     microbid.run(study({}), tmp_path)
     with pytest.raises(KeyboardInterrupt):
-        backtest.backtest(microbid.load_study(study({}, days=2)), tmp_path, True, interrupt)
-    assert not (tmp_path / "summary.csv").exists()
+        backtest.backtest(microbid.load_study(study({}, days=2)), tmp_path, True, interrupt, Workers())
+    assert not (tmp_path / "summary.csv").exists() and not (tmp_path / "report.html").exists()
     with pytest.raises(microbid.InputError, match="did not finish"):
         microbid.open_run(tmp_path)
 

@@ -95,6 +95,7 @@ def random_study(seed, days=2, exact=False, step_minutes=60, strategies=("determ
         "end": start + dt.timedelta(days=days - 1),
         "timezone": ZONE,
         "step_minutes": step_minutes,
+        "attribution": False,
         "data": [write_csv(random_data(seed, start, days, exact, history_days))],
         "market": {
             "gate_closure": pick("10:00", "00:00", "13:30"),

@@ -138,9 +138,9 @@ def backtest(devices, **keys):
     return outcome
 
 
-def assert_same_tables(left, right, operator=None):
+def assert_same_tables(left, right, operator=None, but=()):
     """Bit for bit, apart from how long each solve took."""
-    for name in SCHEMAS:
+    for name in SCHEMAS.keys() - but:
         tables = [getattr(run, name).drop(columns="seconds", errors="ignore") for run in (left, right)]
         if operator and name != "prices":
             tables = [table[table["operator"] == operator].reset_index(drop=True) for table in tables]

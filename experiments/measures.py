@@ -1,0 +1,61 @@
+"""What each operator of a run earned and risked, over some of its days."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from microbid.agents.devices.battery import Battery
+from microbid.agents.strategies.two_stage import cvar
+from microbid.sim.results import Run
+from microbid.sim.study import Study
+from microbid.sim.summary import capture
+
+CVAR_LEVEL = 0.95
+_PENALTIES = ["imbalance_penalty", "no_pay"]
+
+
+def by_day(run: Run, column: str) -> pd.DataFrame:
+    """A row for each day, and a column for each operator."""
+    return run.daily.pivot(index="day", columns="operator", values=column)[list(run.summary["operator"])]
+
+
+def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
+    realized, expected = (by_day(run, column).loc[list(days)] for column in ("realized", "expected"))
+    totals = {str(name): float(total) for name, total in realized.sum().items()}
+    penalties = run.ledger[run.ledger["line"].isin(_PENALTIES) & run.ledger["day"].isin(days)]
+    stored = run.dispatch[run.dispatch["soc_mwh"].notna()]
+    stored = stored[stored["time"].dt.tz_convert(study.timezone).dt.date.isin(days)]
+    rows = []
+    for name, operator in study.operators.items():
+        profits = realized[name].to_numpy(float)
+        so_far = np.append(0, np.cumsum(profits))
+        own = stored[stored["operator"] == name]
+        rows.append(
+            {
+                "operator": name,
+                "strategy": operator.strategy.label,
+                "expected": expected[name].sum(),
+                "realized": totals[name],
+                "capture": capture(study, totals, name),
+                "stored_end_mwh": own.groupby("device")["soc_mwh"].last().sum(),
+                "cvar": cvar(profits, np.full(len(days), 1 / len(days)), CVAR_LEVEL),
+                "worst_day": profits.min(),
+                "drawdown": (np.maximum.accumulate(so_far) - so_far).max(),
+                "penalties": 0.0 - penalties.loc[penalties["operator"] == name, "amount"].sum(),
+                "battery_cycles": _cycles(own, study, operator.microgrid),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _cycles(dispatch: pd.DataFrame, study: Study, microgrid: str) -> float:
+    """The energy taken out of storage, over all the batteries' capacity."""
+    taken_mwh = capacity_mwh = 0.0
+    for name, device in study.microgrids[microgrid].devices.items():
+        if isinstance(device, Battery):
+            delivered_mwh = dispatch.loc[dispatch["device"] == name, "mw"].clip(lower=0).sum() * study.step_minutes / 60
+            taken_mwh += delivered_mwh / device.discharge_efficiency
+            capacity_mwh += device.capacity_mwh
+    return taken_mwh / capacity_mwh if capacity_mwh else float("nan")

@@ -1,0 +1,1 @@
+"""Pages that work offline: one for a run, and one for a sweep."""

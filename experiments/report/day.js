@@ -1,0 +1,109 @@
+// The day picker. These colours are for products and devices, and are kept apart from the operators'.
+const PARTS = ["#77AADD", "#44BB99", "#EEDD88", "#EE8866", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00", "#DDDDDD"];
+const [dayInput, productInput] = ["day", "product"].map((id) => document.getElementById(id));
+const unpacked = new Map();
+let position = 0, latestRequest = 0;
+
+function unpack(packed) {
+  if (!unpacked.has(packed)) {
+    const bytes = new Blob([Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0))]);
+    unpacked.set(packed, new Response(bytes.stream().pipeThrough(new DecompressionStream("gzip"))).json());
+  }
+  return unpacked.get(packed);
+}
+
+// One day's part of the run's arrays. Its axis counts hours from midnight, so a day may have 23 or 25.
+class Day {
+  constructor(clock) {
+    [this.first, this.end] = DATA.picker.firstHours.slice(position);
+    this.clock = clock.slice(this.first, this.end);
+  }
+
+  of(numbers, perHour = 1) {
+    return numbers.slice(this.first * perHour, this.end * perHour);
+  }
+
+  steps(name, numbers, perHour, line) {
+    const y = [...numbers, numbers.at(-1)];
+    return { name: text(name), x: y.map((_, at) => at / perHour), y, mode: "lines", line: { shape: "hv", ...line } };
+  }
+
+  layout(title, height = 260) {
+    const tickvals = this.clock.map((_, at) => at).filter((at) => this.clock[at] % (isNarrow() ? 6 : 3) === 0);
+    const ticktext = tickvals.map((at) => `${String(this.clock[at]).padStart(2, "0")}:00`);
+    const xaxis = axis("Local time (h)", { tickvals, ticktext, range: [0, this.clock.length], zeroline: false });
+    const yaxis = axis(title, { rangemode: "tozero", automargin: false, title: { text: title } });
+    return { height: height + 60 * isNarrow(), showlegend: true, margin: { l: 56, r: 14, t: 12, b: 10 }, xaxis, yaxis };
+  }
+}
+
+function drawPrices(day, prices) {
+  const [[, energy], ...products] = prices.day_ahead, perHour = DATA.picker.stepsPerHour;
+  draw("day-prices", [
+    day.steps("day-ahead", day.of(energy), 1, { color: "#444", width: 2.5 }),
+    day.steps("real time", day.of(prices.real_time, perHour), perHour, { color: GREY, width: 1.2 }),
+    ...products.map(([name, price], at) =>
+      day.steps(name, day.of(price), 1, { color: PARTS[at % PARTS.length], dash: DASHES[at % DASHES.length] })),
+  ], day.layout("Price ($/MWh)"));
+}
+
+function drawAwards(day, { products }) {
+  const wanted = productInput.value;
+  const product = products.find(({ name }) => name === wanted) ?? products[0];
+  productInput.replaceChildren(...products.map(({ name }) => new Option(name, name, false, name === product.name)));
+
+  const award = day.of(product.award), steps = award.map(() => []);
+  const [least, most] = [product.below, product.above].map((gaps) => day.of(gaps).map((gap, at) => award[at] + gap));
+  product.steps?.hour.forEach((hour, at) => {
+    const mw = product.steps.mw[at], price = product.steps.price[at];
+    steps[hour - day.first]?.push(mw < 0 ? `buy ${-mw} MW at $${price} or less` : `sell ${mw} MW at $${price} or more`);
+  });
+  draw("day-awards", [
+    { ...day.steps("least", least, 1, { width: 0 }), showlegend: false, hoverinfo: "skip" },
+    { ...day.steps("bid, over all prices", most, 1, { width: 0 }), fill: "tonexty", fillcolor: `${chosen.colour}33`, hoverinfo: "skip" },
+    { ...day.steps("award", award, 1, { color: chosen.colour }), text: steps.map((hour) => hour.join("<br>")), hovertemplate: "%{y} MW<br>%{text}" },
+  ], { ...day.layout("Power (MW)"), hovermode: "x" });
+}
+
+function drawOperation(day, { devices, instructed, metered }) {
+  const perHour = DATA.picker.stepsPerHour, colour = (device) => PARTS[devices.indexOf(device) % PARTS.length];
+  const bars = devices.map((device) => ({
+    type: "bar", name: text(device.name), y: day.of(device.mw, perHour), x0: 0.5 / perHour, dx: 1 / perHour,
+    marker: { color: colour(device) }, hovertemplate: "%{y} MW",
+  }));
+  draw("day-dispatch", [
+    ...bars,
+    day.steps("instructed", day.of(instructed, perHour), perHour, { color: "#444", dash: "dot" }),
+    day.steps("metered", day.of(metered, perHour), perHour, { color: "#000" }),
+  ], { ...day.layout("Power (MW)", 320), barmode: "relative", bargap: 0.08 });
+
+  const charges = devices.filter((device) => device.soc).map((device) => ({
+    name: text(device.name), y: [device.soc[day.first * perHour - 1] ?? null, ...day.of(device.soc, perHour)], dx: 1 / perHour,
+    mode: "lines", line: { color: colour(device), width: 3 }, hovertemplate: "%{y} MWh",
+  }));
+  if (charges.length) draw("day-charge", charges, day.layout("Energy (MWh)", 200));
+  else drawNothing("day-charge", "This microgrid has no battery.");
+}
+
+async function showDay(at = position) {
+  position = Math.min(Math.max(at, 0), DATA.days.length - 1);
+  dayInput.value = DATA.days[position];
+  const request = ++latestRequest;
+  const [prices, own] = await Promise.all([DATA.picker.prices, DATA.picker.operators[DATA.operators.indexOf(chosen)]].map(unpack));
+  if (request !== latestRequest) return;
+  const day = new Day(prices.clock);
+  drawPrices(day, prices);
+  drawAwards(day, own);
+  drawOperation(day, own);
+  const [expected, realized] = [chosen.expected, chosen.realized].map((amounts) => dollars(amounts[position]));
+  document.getElementById("day-profit").textContent = `On ${DATA.days[position]}, ${chosen.name} expected ${expected} and earned ${realized}.`;
+}
+
+dayInput.onchange = () => DATA.days.includes(dayInput.value) && showDay(DATA.days.indexOf(dayInput.value));
+productInput.onchange = () => showDay();
+document.getElementById("earlier").onclick = () => showDay(position - 1);
+document.getElementById("later").onclick = () => showDay(position + 1);
+document.getElementById("best").onclick = () => showDay(chosen.realized.indexOf(Math.max(...chosen.realized)));
+document.getElementById("worst").onclick = () => showDay(chosen.realized.indexOf(Math.min(...chosen.realized)));
+addEventListener("operator", () => showDay());
+showDay();

@@ -1,0 +1,107 @@
+"""The hour-by-hour numbers behind the day picker, packed small. The browser unpacks one operator's at a time."""
+
+import base64
+import gzip
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from microbid.scenarios.values import Array
+from microbid.sim.results import Run
+
+_BUDGET_BYTES = 8_500_000
+"""With Plotly's 5 MB, a page stays under 15 MB."""
+
+
+def day_picker(run: Run) -> dict[str, Any]:
+    """In as much detail as fits."""
+    day_ahead, is_real_time = run.prices[run.prices["market"] == "day_ahead"], run.prices["market"] == "real_time"
+    hours, steps_per_hour = pd.DatetimeIndex(day_ahead["time"].unique()), 60 // run.info["study"]["step_minutes"]
+    local = hours.tz_convert(run.info["study"]["timezone"])
+
+    def operators(has_steps: bool, merged: int) -> list[str]:
+        packs = []
+        for name in run.summary["operator"]:
+            bids, awards, dispatch, meter = (
+                table[table["operator"] == name] for table in (run.bids, run.awards, run.dispatch, run.meter)
+            )
+            packs.append(_packed(_bids(bids, awards, hours, has_steps) | _operation(dispatch, meter, merged)))
+        return packs
+
+    merged, note = 1, ""
+    if not _fit(packs := operators(True, merged)):
+        packs, note = operators(False, merged), "To keep this page small, a bid shows its range and not its steps."
+    if not _fit(packs) and steps_per_hour > 1:
+        packs, merged, note = (
+            operators(False, steps_per_hour),
+            steps_per_hour,
+            f"{note} Real time is shown by the hour.",
+        )
+    prices = {
+        "day_ahead": [[name, own["price"].round(2).tolist()] for name, own in day_ahead.groupby("product", sort=False)],
+        "real_time": run.prices["price"][is_real_time]
+        .to_numpy(float)
+        .reshape(-1, merged)
+        .mean(axis=1)
+        .round(2)
+        .tolist(),
+        "clock": local.hour.tolist(),
+    }
+    return {
+        "firstHours": [*np.unique(local.date, return_index=True)[1].tolist(), len(hours)],
+        "stepsPerHour": steps_per_hour // merged,
+        "prices": _packed(prices),
+        "operators": packs,
+        "note": note,
+    }
+
+
+def _fit(packs: list[str]) -> bool:
+    return sum(map(len, packs)) <= _BUDGET_BYTES
+
+
+def _bids(bids: pd.DataFrame, awards: pd.DataFrame, hours: pd.DatetimeIndex, has_steps: bool) -> dict[str, Any]:
+    products = []
+    for name, awarded in awards.groupby("product", sort=False):
+        own = bids[bids["product"] == name]
+        hour, mw, price = hours.searchsorted(own["time"]), own["mw"].to_numpy(float), own["price"].to_numpy(float)
+        is_priced = ~np.isnan(price)
+        least, most = (np.bincount(hour, mw * (~is_priced | (sign * mw > 0)), len(hours)) for sign in (-1, 1))
+        award = awarded["mw"].to_numpy(float)
+        product: dict[str, Any] = {"name": name, "award": _rounded(award)}
+        for key, ends in (("below", least), ("above", most)):  # differences are mostly zero, and so pack well
+            product[key] = _rounded(ends - award, like=ends.astype(float))
+        if has_steps:
+            steps = hour[is_priced].tolist(), _rounded(mw[is_priced]), price[is_priced].round(2).tolist()
+            product["steps"] = dict(zip(("hour", "mw", "price"), steps, strict=True))
+        products.append(product)
+    return {"products": products}
+
+
+def _operation(dispatch: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict[str, Any]:
+    """`merged` steps become one."""
+
+    def mean(mw: Any) -> list[float]:
+        return _rounded(mw.to_numpy(float).reshape(-1, merged).mean(axis=1))
+
+    devices = []
+    for name, rows in dispatch.set_index("time").groupby("device", sort=False):
+        device = {"name": name, "mw": mean(rows["mw"].reindex(meter["time"], fill_value=0))}
+        if rows["soc_mwh"].notna().any():
+            device["soc"] = _rounded(rows["soc_mwh"].to_numpy(float)[merged - 1 :: merged])
+        devices.append(device)
+    return {"devices": devices, "instructed": mean(meter["instructed_mw"]), "metered": mean(meter["metered_mw"])}
+
+
+def _rounded(numbers: Array, like: Array | None = None) -> list[float]:
+    """To about a thousandth of the largest, whether the site is measured in kW or in GW."""
+    largest = np.abs(numbers if like is None else like).max(initial=1e-6)
+    rounded: list[float] = (numbers.round(int(np.ceil(2.5 - np.log10(largest)))) + 0.0).tolist()
+    return rounded
+
+
+def _packed(content: object) -> str:
+    text = json.dumps(content, separators=(",", ":"))
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()

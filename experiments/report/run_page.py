@@ -1,0 +1,73 @@
+"""A run's report.html."""
+
+from typing import Any
+
+import pandas as pd
+
+from microbid.experiments.comparison import compare
+from microbid.experiments.measures import by_day
+from microbid.experiments.report.days import day_picker
+from microbid.experiments.report.page import plain, render, styles
+from microbid.sim.results import Run
+from microbid.sim.tables import SUMMARY_COLUMNS
+
+_QUANTILES = ("p05", "p50", "p95")
+
+
+def run_page(run: Run) -> str:
+    comparison, looks = compare([run], None), styles(run.summary["operator"])
+    summary, pairs = run.summary.set_index("operator"), comparison.pairs
+    lines = summary.drop(columns=list(SUMMARY_COLUMNS), errors="ignore")
+    lines = lines[lines.columns[lines.any()]]
+    daily = {column: by_day(run, column) for column in ("expected", "realized", *_QUANTILES)}
+    ranked = comparison.operators
+    operators = [
+        {
+            "name": name,
+            **looks[name],
+            **{column: plain(table[name]) for column, table in daily.items()},
+            "totals": plain([summary["expected"][name], summary["realized"][name]]),
+            "lines": plain(lines[line][name] for line in lines),
+            "causes": _totals(run.attribution, name, "cause", "amount"),
+            "gaps": _totals(run.line_gaps, name, "line", "gap"),
+            "calibration": _calibration(run.daily[run.daily["operator"] == name]),
+        }
+        for name in map(str, summary.index)
+    ]
+    charts = {
+        "operators": operators,
+        "first": [*ranked.loc[ranked["strategy"] != "oracle", "operator"], ranked["operator"][0]][0],
+        "days": daily["realized"].index.tolist(),
+        "lines": lines.columns.tolist(),
+        "pairs": [
+            {"against": pair["against"], "ends": plain([pair["low"], pair["difference"], pair["high"]])}
+            for pair in pairs.to_dict("records")
+        ],
+        "isOlder": run.line_gaps.empty and bool(lines.size),
+        "picker": day_picker(run),
+    }
+    errors = run.forecasts.groupby(["series", "method", "operator"], sort=False)[["mae", "yesterday_mae"]].mean()
+    events = run.events.groupby(["operator", "kind"], sort=False)
+    return render(
+        "run.html",
+        info=run.info,
+        comparison=comparison,
+        ranked=ranked.assign(**{c: summary[c][ranked["operator"]].to_numpy() for c in ("expected", "realized")}),
+        looks=looks,
+        charts=charts,
+        errors=errors.reset_index().drop_duplicates(["series", "method", "mae"]).sort_values("series", kind="stable"),
+        events=events.agg(count=("day", "size"), day=("day", "first"), detail=("detail", "first")).reset_index(),
+    )
+
+
+def _totals(table: pd.DataFrame, operator: str, key: str, column: str) -> list[tuple[Any, float]]:
+    totals = table[table["operator"] == operator].groupby(key, sort=False)[column].sum()
+    return [(name, round(amount, 2)) for name, amount in totals.items()]
+
+
+def _calibration(daily: pd.DataFrame) -> dict[str, Any] | None:
+    """The share of days that fell below each quantile. None for an operator that has no doubt to calibrate."""
+    daily = daily.dropna(subset=list(_QUANTILES))
+    if not (daily["p95"] - daily["p05"] > 1e-3 * daily["realized"].abs() + 0.03).mean() > 0.5:
+        return None
+    return {"days": len(daily), "below": plain((100 * (daily["realized"] < daily[q]).mean() for q in _QUANTILES), 1)}

@@ -1,0 +1,44 @@
+"""A sweep's page of plots."""
+
+from typing import Any
+
+import pandas as pd
+
+from microbid.experiments.report.page import plain, render, styles
+from microbid.experiments.sweeps import Sweep
+
+
+def sweep_page(sweep: Sweep) -> str:
+    is_done = sweep.table["status"] == "done"
+    done, failed = sweep.table[is_done], sweep.table[~is_done]
+    looks = styles(done["operator"].unique())
+    measures = ["realized", "capture"] if done["capture"].notna().any() else ["realized"]
+    plots = [
+        _plot(done, key, sweep.keys, measure) for key in sweep.keys or ["seed"] for measure in measures if len(done)
+    ]
+    charts = {"operators": [{"name": name, **look} for name, look in looks.items()], "plots": plots}
+    return render("sweep.html", keys=sweep.keys, done=done, failed=failed, looks=looks, charts=charts)
+
+
+def _plot(done: pd.DataFrame, key: str, keys: list[str], measure: str) -> dict[str, Any]:
+    """A line for each operator and each mix of the other keys. Only seeds are averaged."""
+    others = [other for other in keys if other != key]
+    is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in done[key].tolist())
+    done = done.assign(
+        x=done[key] if is_numeric else done[key].map(str), y=done[measure] * (100 if measure == "capture" else 1)
+    )
+    lines = []
+    for (operator, *settings), rows in done.groupby(
+        ["operator", *(done[other].map(str) for other in others)], sort=False
+    ):
+        spread = rows.groupby("x", sort=is_numeric)["y"].agg(["mean", "min", "max"])
+        label = ", ".join(f"{other} = {value}" for other, value in zip(others, settings, strict=True))
+        lines.append(
+            {
+                "operator": operator,
+                "label": label,
+                "x": spread.index.tolist(),
+                **{c: plain(spread[str(c)]) for c in spread},
+            }
+        )
+    return {"key": key, "measure": measure, "isNumeric": is_numeric, "lines": lines}

@@ -1,0 +1,182 @@
+"""Run a study for every mix of some settings and seeds. Each member is a run folder, named by all that went into it."""
+
+import datetime as dt
+import hashlib
+import itertools
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from microbid.scenarios.errors import InputError
+from microbid.sim.backtest import backtest
+from microbid.sim.packing import fingerprint, packed
+from microbid.sim.results import MANIFEST, open_run
+from microbid.sim.rolling import Progress
+from microbid.sim.run_folder import as_csv, write_whole
+from microbid.sim.study import Study
+from microbid.sim.study_file import StudyLike, load_study
+from microbid.sim.tables import SUMMARY_COLUMNS
+from microbid.sim.workers import WorkerDied, Workers
+
+PAGE, TABLE = "sweep.html", "sweep.csv"
+_RUNS = "runs"
+_NAME_LENGTH = 12
+_OWN_COLUMNS = ("status", "run", "error")
+
+
+@dataclass
+class _Member:
+    settings: dict[str, Any]
+    study: Study | None = None
+    folder: str = ""
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    table: pd.DataFrame
+    """A row for each member and operator. A member that failed has one row, with its `error`."""
+    keys: list[str]
+
+
+def sweep(
+    study: StudyLike,
+    out: Path,
+    vary: Mapping[str, Sequence[Any]],
+    seeds: int,
+    overrides: Mapping[str, Any],
+    workers: Workers,
+    progress: Progress,
+) -> Sweep:
+    _check(out, vary, seeds)
+    members = list(_members(study, vary, seeds, overrides))
+    if all(member.error for member in members):
+        raise InputError(members[0].error)
+    missing = {m.folder: m.study for m in members if m.study is not None and not _is_done(out / m.folder, m.study)}
+    if missing:
+        workers.check()
+    try:
+        (out / _RUNS).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out}: cannot write here ({error.strerror}). Name another folder.") from None
+
+    errors = dict(_run(missing, out, workers, progress))
+    for member in members:
+        member.error = member.error or errors.get(member.folder, "")
+    keys = [_column(key) for key in vary if key != "seed"]
+    table = _table(members, keys, out)
+    write_whole(out / TABLE, as_csv(table))
+    return Sweep(table, keys)
+
+
+def _check(out: Path, vary: Mapping[str, Sequence[Any]], seeds: int) -> None:
+    if seeds < 1:
+        raise InputError(f"--seeds {seeds}: it must be 1 or more.")
+    if seeds > 1 and "seed" in vary:
+        raise InputError("--seeds and --vary seed: give one of the two.")
+    for key, values in vary.items():
+        if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"--vary {key}: give a list of one value or more.")
+        if any(value in list(values)[:at] for at, value in enumerate(values)):
+            raise InputError(f"--vary {key}: a value is given twice. List each once.")
+    if (out / MANIFEST).exists():
+        raise InputError(f"{out}: this folder holds a run. Name another for the sweep.")
+    for name in (TABLE, PAGE):
+        if (out / name).exists() and not (out / _RUNS).is_dir():
+            raise InputError(f"{out}: a sweep would overwrite {name}, which no sweep wrote. Name another folder.")
+
+
+def _members(
+    study: StudyLike, vary: Mapping[str, Sequence[Any]], seeds: int, overrides: Mapping[str, Any]
+) -> Iterator[_Member]:
+    files: dict[str, bytes] = {}
+    plain = [[value.item() if hasattr(value, "item") else value for value in values] for values in vary.values()]
+    for *values, later in itertools.product(*plain, range(seeds)):
+        settings = dict(zip(vary, values, strict=True))
+        try:
+            loaded = load_study(study, {**overrides, **settings})
+            loaded = packed(loaded.model_copy(update={"seed": loaded.seed + later}), files)
+        except InputError as error:
+            words = str(error)
+            for key in vary:
+                words = words.replace(f"--set {key}:", f"--vary {key}:")
+            yield _Member({key: value for key, value in settings.items() if key != "seed"}, error=words)
+        else:
+            yield _Member(settings | {"seed": loaded.seed}, loaded, f"{_RUNS}/{fingerprint(loaded)[:_NAME_LENGTH]}")
+
+
+def _is_done(folder: Path, study: Study) -> bool:
+    """Only the run itself knows which files its plug-ins went on to import."""
+    try:
+        run = open_run(folder)
+        now = {file: hashlib.sha256(study._origin.read(file) or b"").hexdigest() for file in run.info["plugin_sha256"]}
+        return now == run.info["plugin_sha256"] and not run.summary.empty
+    except InputError:
+        return False
+
+
+def _run(studies: Mapping[str, Study], out: Path, workers: Workers, progress: Progress) -> Iterator[tuple[str, str]]:
+    """Each member is stored as soon as it ends. Gives the folder and the error of each that failed."""
+    folders = list(studies)
+    progress(0, len(folders))
+    with closing(workers.map(_files_of_a_run, list(studies.values()))) as outcomes:
+        for done, (position, outcome) in enumerate(outcomes, start=1):
+            if isinstance(outcome, BaseException):
+                is_plain = isinstance(outcome, InputError | WorkerDied)
+                yield folders[position], str(outcome) if is_plain else f"{type(outcome).__name__}: {outcome}"
+            else:
+                _store(outcome, out / folders[position])
+            progress(done, len(folders))
+
+
+def _files_of_a_run(study: Study) -> dict[str, bytes]:
+    """A worker sends them back, since it may not see the sweep's folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        backtest(study, Path(scratch), False, lambda done, total: None, Workers())
+        return {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
+
+
+def _store(files: Mapping[str, bytes], folder: Path) -> None:
+    """The manifest comes last, so a folder that has one is whole."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(exist_ok=True)
+    for name in sorted(files, key=lambda name: name == MANIFEST):
+        write_whole(folder / name, files[name])
+
+
+def _table(members: Sequence[_Member], keys: list[str], out: Path) -> pd.DataFrame:
+    rows: list[dict[Any, Any]] = []
+    for number, member in enumerate(members, start=1):
+        own = {"member": number} | {_column(key): _as_cell(value) for key, value in member.settings.items()}
+        if member.error:
+            rows.append(own | {"status": "failed", "error": member.error})
+        else:
+            summary = open_run(out / member.folder).summary
+            summary = summary.rename(
+                columns={name: f"product.{name}" for name in (*own, *_OWN_COLUMNS) if name in summary}
+            )
+            rows += [own | row | {"status": "done", "run": member.folder} for row in summary.to_dict("records")]
+    first, last = ["member", *keys, "seed", "status", *SUMMARY_COLUMNS], ["run", "error"]
+    lines = dict.fromkeys(column for row in rows for column in row if column not in first + last)
+    table = pd.DataFrame(rows, columns=[*first, *lines, *last])
+    is_done = table["status"] == "done"
+    table.loc[is_done, list(lines)] = table.loc[is_done, list(lines)].fillna(
+        0.0
+    )  # a product that only some members have
+    return table.astype(dict.fromkeys(("seed", "days", "fallbacks", "rejected_bids"), "Int64"))
+
+
+def _column(key: str) -> str:
+    """The summary has a column "data" of its own."""
+    return f"study.{key}" if key in SUMMARY_COLUMNS else key
+
+
+def _as_cell(value: Any) -> Any:
+    return value if isinstance(value, str | int | float | dt.date) else json.dumps(value, default=str)

@@ -1,0 +1,39 @@
+"""Tell whether two runs saw the same world. If they did not, a difference in profit is not the strategies' alone."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from microbid.sim.results import Run
+
+
+def differences(one: Run, other: Run) -> Iterator[str]:
+    """Each way in which they differ, apart from their days and their operators."""
+    left, right = one.info["study"], other.info["study"]
+    in_use = set(one.summary["microgrid"]), set(other.summary["microgrid"])
+    for key in ("timezone", "step_minutes", "market"):
+        yield from _keys(left[key], right[key], key)
+    for name in sorted(in_use[0] & in_use[1]):
+        yield from _keys(left["microgrids"][name], right["microgrids"][name], f"microgrids.{name}")
+    if in_use[0] != in_use[1]:
+        yield "which microgrids are run"
+    if _data(one.info) != _data(other.info):
+        yield "the data files"
+    prices = one.prices.merge(other.prices, on=["time", "market", "product", "node"])
+    if not np.allclose(prices["price_x"], prices["price_y"], rtol=1e-9):
+        yield "the prices"
+
+
+def _data(info: Mapping[str, Any]) -> set[tuple[str, str]]:
+    """By content and zone, so that a file may be moved or renamed."""
+    study = info["study"]
+    return {(info["data_sha256"][entry["file"]], entry["timezone"] or study["timezone"]) for entry in study["data"]}
+
+
+def _keys(left: Any, right: Any, path: str) -> Iterator[str]:
+    if isinstance(left, dict) and isinstance(right, dict):
+        for key in {**left, **right}:
+            yield from _keys(left.get(key), right.get(key), f"{path}.{key}")
+    elif left != right:
+        yield path
