@@ -50,8 +50,9 @@ def main() -> None:
     microgrid = next(iter(microbid.load_study(given.study).microgrids))
     overrides = dict(assignment.split("=", 1) for assignment in given.set)
     names = ["passive", *given.only, "oracle"] if given.only else OPERATORS
+    overrides["attribution"] = False
     overrides["operators"] = {name: {"microgrid": microgrid, **OPERATORS[name]} for name in names}
-    run = microbid.run(given.study, given.out, overrides=overrides, progress=True)
+    run = microbid.run(given.study, given.out, overrides=overrides, progress=True, report=False)
 
     daily = run.daily
     table = run.summary.set_index("operator")[["expected", "realized", "fallbacks"]].assign(capture=capture(daily))
