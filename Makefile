@@ -33,6 +33,7 @@ browser: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/python benchmarks/day_ahead_bid.py $(STUDY)
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
+	$(BIN)/python benchmarks/whole_run.py $(STUDY)
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'microbid needs Python 3.11 or later. Try: make PYTHON=python3.12')"

@@ -1,4 +1,4 @@
-"""Time a day-ahead bid against rebuilding the same model in plain Pyomo, and measure a whole run's memory.
+"""Time a day-ahead bid against rebuilding the same model in plain Pyomo.
 
     python benchmarks/day_ahead_bid.py [STUDY]
 
@@ -6,8 +6,6 @@ Without a study it uses the demo's. Each day's bid starts from the devices' init
 """
 
 import platform
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -50,17 +48,9 @@ def compare_bids(study: Path) -> None:
         sys.exit("The answers differ.")
 
 
-def measure_run(study: Path, out: Path) -> None:
-    began = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "microbid", "run", study, "--out", out], check=True, capture_output=True)
-    peak_bytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"The whole run: {time.perf_counter() - began:.0f} s, and {peak_bytes / 1e6:.0f} MB at its peak")
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(sys.argv[1]) if len(sys.argv) > 1 else write_starter(Path(scratch))
         name = path.name if len(sys.argv) > 1 else "The demo's study, on synthetic data"
         print(f"{name} ({platform.machine()}, Python {platform.python_version()})")
-        measure_run(path, Path(scratch) / "run")
         compare_bids(path)

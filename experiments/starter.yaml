@@ -2,7 +2,7 @@
 #   microbid check study.yaml
 #   microbid run study.yaml --out run
 start: 2025-05-01              # the first market day; earlier rows of the data are history, for forecasts
-end: 2025-06-30                # the last market day, included
+end: 2025-05-31                # the last market day, included
 timezone: America/Chicago
 step_minutes: 60               # the real-time interval: 60, 15 or 5
 attribution: true              # explain each day's realized - expected; false is faster

@@ -148,7 +148,7 @@ def sweep(
 @app.command()
 def bid(
     study: StudyPath,
-    day: Annotated[str, typer.Option(metavar="DATE", help="The market day, such as 2025-06-01.")],
+    day: Annotated[str, typer.Option(metavar="DATE", help="The market day, such as 2025-05-20.")],
     operator: Annotated[str, typer.Option(metavar="NAME")],
     overrides: Overrides = None,
 ) -> None:

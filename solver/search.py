@@ -90,7 +90,8 @@ class Search:
     def _enforce_violated(self) -> float:
         while True:
             enforced = np.flatnonzero(self._violated)
-            found = solve_mip(self._lp, enforced, self._gap, self._best)
+            # Half of the gap is kept for what its point loses in being made exact.
+            found = solve_mip(self._lp, enforced, self._gap / 2, self._best)
             if found is None:
                 return self._best_objective
             x, bound = found

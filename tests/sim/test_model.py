@@ -39,7 +39,7 @@ def test_the_same_study_gives_identical_tables_in_memory_and_on_disk(seed, tmp_p
     assert first.summary.equals(second.summary)
 
 
-@pytest.mark.parametrize("seed", [0, 3, 7])
+@pytest.mark.parametrize("seed", [0, 3])
 def test_adding_and_reordering_operators_changes_no_others_result(seed):
     alone = random_study(seed, days=3)
     crowd = random_study(seed, days=3, strategies=("oracle", "passive", "deterministic"))

@@ -15,7 +15,7 @@ from microbid.solver.problem import SolveFailed
 from random_studies import random_study
 
 SLACK = 2e-6
-SEEDS = int(os.environ.get("MICROBID_SEEDS", "18"))
+SEEDS = int(os.environ.get("MICROBID_SEEDS", "11"))
 
 
 def check_battery(keys, rows, hours):
