@@ -30,7 +30,10 @@ class Rung:
 def curve_bid(base: Awards, steps: Sequence[Rung], products: Mapping[str, Product], tie_mw: Array) -> Bid:
     """`base` is what trades at the forecast prices."""
     steps = _fitted_to_tie(base, steps, products, tie_mw)
-    return {name: _offer(mw, [step for step in steps if step.product == name]) for name, mw in base.items()}
+    return {
+        name: _offer(mw, [step for step in steps if step.product == name], -np.inf if name == ENERGY else 0)
+        for name, mw in base.items()
+    }
 
 
 def _fitted_to_tie(base: Awards, steps: Sequence[Rung], products: Mapping[str, Product], tie_mw: Array) -> list[Rung]:
@@ -51,9 +54,10 @@ def _fitted_to_tie(base: Awards, steps: Sequence[Rung], products: Mapping[str, P
     return fitted
 
 
-def _offer(base_mw: Array, steps: Sequence[Rung]) -> Offer:
+def _offer(base_mw: Array, steps: Sequence[Rung], least_mw: float) -> Offer:
+    """Rounding can take the steps down past `least_mw`, and the ISO rejects a bid that buys a product."""
     hours = [
-        _as_segments(mw, _few_enough(sorted((step.price[hour], step.mw[hour]) for step in steps if step.mw[hour])))
+        _as_segments(mw, _few_enough(sorted((s.price[hour], s.mw[hour]) for s in steps if s.mw[hour])), least_mw)
         for hour, mw in enumerate(base_mw)
     ]
     width = max(map(len, hours))
@@ -72,9 +76,10 @@ def _few_enough(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return steps
 
 
-def _as_segments(base_mw: float, steps: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+def _as_segments(base_mw: float, steps: Sequence[tuple[float, float]], least_mw: float) -> list[tuple[float, float]]:
     """Prices and MW: what trades at any price, then purchases and sales in rising order of price."""
     totals = clean_mw(np.cumsum([base_mw + sum(mw for _, mw in steps if mw < 0), *(abs(mw) for _, mw in steps)]))
+    totals = np.maximum(totals, least_mw)
     bought, sold = -np.diff(np.minimum(totals, 0)), np.diff(np.maximum(totals, 0))
     priced = [(price, mw) for side in (bought, sold) for (price, _), mw in zip(steps, side, strict=True) if mw]
     at_any_price = float(np.clip(0, totals[0], totals[-1]))

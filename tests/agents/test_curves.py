@@ -6,7 +6,9 @@ from pytest import approx
 
 from microbid.agents.strategies.deterministic import Deterministic
 from microbid.agents.strategies.forecast_plans import point_forecast, situation_of
+from microbid.agents.strategies.steps import Rung, curve_bid
 from microbid.market.bids import reason_to_reject
+from microbid.market.products import Product
 from random_studies import random_study
 from stories import Miss, backtest, battery, engine, first_brief, wind
 
@@ -79,3 +81,10 @@ def test_the_iso_takes_every_curve_and_any_mix_of_product_steps_can_be_held(seed
         awards = {name: offer.award_mw(rng.choice([-1e5, 5, 40, 1e5], len(offer.mw))) for name, offer in bid.items()}
         plan = brief.planner.plan(replace(situation_of(brief, forecast), awards=awards))
         assert plan.by_line()["no_pay"] == approx(0, abs=0.01)
+
+
+def test_steps_that_round_past_zero_do_not_buy_a_product():
+    base = {"energy": np.zeros(1), "spin": np.ones(1)}
+    steps = [Rung("spin", np.array([3.0]), np.array([-1.000001]), 0)]
+    bid = curve_bid(base, steps, {"spin": Product(price=5, direction="up")}, tie_mw=np.full(1, 5.0))
+    assert (bid["spin"].mw.tolist(), bid["spin"].price.tolist()) == ([[1]], [[3]])
