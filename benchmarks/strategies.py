@@ -55,7 +55,9 @@ def main() -> None:
     run = microbid.run(given.study, given.out, overrides=overrides, progress=True, report=False)
 
     daily = run.daily
-    table = run.summary.set_index("operator")[["expected", "realized", "fallbacks"]].assign(capture=capture(daily))
+    table = run.summary.set_index("operator")[["expected", "realized", "fallbacks", "rejected_bids"]].assign(
+        capture=capture(daily)
+    )
     if given.split:
         is_early = daily["day"] < given.split
         table = table.assign(before=capture(daily[is_early]), after=capture(daily[~is_early]))
