@@ -1,51 +1,73 @@
 """The ISO: it publishes what is known, checks and clears bids, and settles."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import mesa
 import numpy as np
 
-from microbid.agents.operator import Operator
-from microbid.market.bids import reason_to_reject
+from microbid.agents.operator import Book, Operator
+from microbid.market.bids import Awards, Bid, reason_to_reject
 from microbid.market.replay import clear
 from microbid.market.rules import Market
 from microbid.market.settlement import settle
 from microbid.scenarios.calendar import Day
 from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.view import View
-from microbid.scenarios.world import World
+from microbid.scenarios.world import Happening, World
 
 
 class Iso(mesa.Agent):
     """It is the only agent that holds the world. Operators get each part of it when its time comes."""
 
-    def __init__(self, model: mesa.Model, market: Market, world: World) -> None:
+    def __init__(self, model: mesa.Model, market: Market, worlds: Mapping[str, World]) -> None:
+        """`worlds` has each operator's: the same data, but for its own weather and its bus's prices."""
         super().__init__(model)
-        self.name, self.market, self._world = "iso", market, world
+        self.name, self.market, self._worlds = "iso", market, worlds
+
+    def warm_up(self, days: Iterable[Day]) -> None:
+        """Replayed prices come with their history."""
 
     def call_for_bids(self, day: Day, operators: Iterable[Operator]) -> None:
         views: dict[tuple[Forecaster, frozenset[str]], View] = {}
         for operator in operators:
-            key = operator.forecaster, operator.strategy.foreseen(operator.forecaster.series)
+            key = operator.forecaster, self._foreseeable(operator.strategy.foreseen(operator.forecaster.series))
             if key not in views:
-                views[key] = self._world.view(day, *key)
+                views[key] = self._worlds[operator.name].view(day, *key)
             operator.prepare_bid(views[key])
 
     def clear_day_ahead(self, day: Day, operators: Iterable[Operator]) -> None:
-        prices = self.market.prices(self._world.actual(day, self.market.values).hourly(day))
+        checked = {operator.name: self._checked_bid(operator) for operator in operators}
+        awards = self._clear(day, {name: bid for name, (bid, _) in checked.items()})
         for operator in operators:
-            site, view, bid = operator.site, operator.tomorrow.view, operator.tomorrow.proposal.bid
-            rejection = reason_to_reject(bid, site.products, np.maximum(view.hourly(site.microgrid.tie_mw), 0), day)
-            awards = clear({} if rejection else bid, prices)
-            operator.receive_awards(awards, self._world.after_clearing(view, site.values), rejection)
+            outlook = self._worlds[operator.name].after_clearing(operator.tomorrow.view, operator.site.values)
+            operator.receive_awards(awards[operator.name], outlook, rejection=checked[operator.name][1])
 
     def open_day(self, operators: Iterable[Operator]) -> None:
         for operator in operators:
-            operator.open_day(
-                self._world.happening(operator.tomorrow.view, operator.site.values, operator.gaps_persist)
-            )
+            operator.open_day(self._happening(operator, operator.tomorrow))
+
+    def operate(self, day: Day, operators: Iterable[Operator], until: int) -> None:
+        """Run real time until this many of the day's steps are done."""
+        for operator in operators:
+            operator.operate(until)
 
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
         for operator in operators:
-            book, actual = operator.today, self._world.actual(day, operator.site.values)
+            book, actual = operator.today, self._worlds[operator.name].actual(day, operator.site.values)
             operator.close_day(settle(self.market, actual, book.duty.awards, book.plant.delivery(), day.step_h))
+
+    def _foreseeable(self, series: frozenset[str]) -> frozenset[str]:
+        return series
+
+    def _checked_bid(self, operator: Operator) -> tuple[Bid, str | None]:
+        """A rejected bid is empty, and comes with the reason."""
+        site, view, bid = operator.site, operator.tomorrow.view, operator.tomorrow.proposal.bid
+        rejection = reason_to_reject(bid, site.products, np.maximum(view.hourly(site.microgrid.tie_mw), 0), view.day)
+        return {} if rejection else bid, rejection
+
+    def _clear(self, day: Day, bids: Mapping[str, Bid]) -> Mapping[str, Awards]:
+        prices = self.market.prices(self._worlds[next(iter(bids))].actual(day, self.market.values).hourly(day))
+        return {name: clear(bid, prices) for name, bid in bids.items()}
+
+    def _happening(self, operator: Operator, book: Book) -> Happening:
+        return self._worlds[operator.name].happening(book.view, operator.site.values, operator.gaps_persist)

@@ -121,6 +121,10 @@ class Operator(mesa.Agent):
         self.today.plant = Plant(self.site, self.states, self.today.day.step_h)
         self._dispatcher = Dispatcher(Planner(self.site, "real_time"), self.today.duty)
 
+    def observe(self, happening: Happening) -> None:
+        """In a pool, the day's numbers are made as it goes."""
+        self._happening = happening
+
     def operate(self, until: int) -> None:
         """Run the microgrid until this many of today's steps are done."""
         assert self._dispatcher is not None

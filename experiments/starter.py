@@ -1,6 +1,7 @@
 """The study that `microbid init` writes and `microbid demo` runs."""
 
 import datetime as dt
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
@@ -8,13 +9,16 @@ from microbid.scenarios.errors import InputError
 from microbid.scenarios.synthetic import synthetic_data
 
 
-def write_starter(folder: Path) -> Path:
-    """Write the study and a year of synthetic data, and give the study's path. An edited file is never replaced."""
+def write_starter(folder: Path, is_pool: bool = False) -> Path:
+    """Write the study and a year of synthetic data, and give the study's path."""
     data = synthetic_data(dt.date(2025, 1, 1), dt.date(2025, 12, 31), "America/Chicago", seed=1)
-    contents = {
-        folder / "study.yaml": files(__package__).joinpath("starter.yaml").read_text("utf-8"),
-        folder / "synthetic.csv": data.to_csv(index=False, lineterminator="\n"),
-    }
+    study = files(__package__).joinpath("starter_pool.yaml" if is_pool else "starter.yaml").read_text("utf-8")
+    return write_study(folder, {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")})
+
+
+def write_study(folder: Path, texts: Mapping[str, str]) -> Path:
+    """`texts` is by file name. An edited file is never replaced."""
+    contents = {folder / name: text for name, text in texts.items()}
     try:
         for path, text in contents.items():
             if path.exists() and path.read_text("utf-8", errors="replace") != text:

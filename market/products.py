@@ -30,8 +30,7 @@ class Mileage(Settings):
     score: ShareValue = Value(1.0)
 
 
-class Product(Settings):
-    price: Value
+class ProductTerms(Settings):
     direction: Literal["up", "down"]
     deployment: ShareValue = ZERO
     sustain_minutes: NonNegativeFloat = 60
@@ -49,6 +48,10 @@ class Product(Settings):
     @property
     def sustain_h(self) -> float:
         return self.sustain_minutes / 60
+
+
+class Product(ProductTerms):
+    price: Value
 
 
 def with_standard_defaults(name: str, given: Any) -> Any:

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, field_serializer, field_validator
 
@@ -17,13 +17,11 @@ from microbid.scenarios.values import Value
 from microbid.scenarios.view import EnergyPrices
 
 
-class Market(Settings):
-    clearing: Literal["replay"] = "replay"
+class Rules(Settings):
+    """What holds however the market clears."""
+
     gate_closure: dt.time = dt.time(10)
-    day_ahead_price: Value = Value(series="da_energy")
-    real_time_price: Value = Value(series="rt_energy")
     day_ahead_spread: Share = 0.0
-    products: dict[str, Product] = Field(default_factory=dict)
     imbalance: Imbalance = Imbalance()
 
     @field_validator("gate_closure", mode="before")
@@ -38,12 +36,34 @@ class Market(Settings):
     def _write_clock(self, time: dt.time) -> str:
         return f"{time:%H:%M}"
 
-    @field_validator("products", mode="before")
+    @field_validator("products", mode="before", check_fields=False)
     @classmethod
     def _know_standard_products(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
         return {name: with_standard_defaults(str(name), product) for name, product in given.items()}
+
+
+class Market(Rules):
+    """Its prices are series."""
+
+    clearing: Literal["replay"] = "replay"
+    day_ahead_price: Value = Value(series="da_energy")
+    real_time_price: Value = Value(series="rt_energy")
+    products: dict[str, Product] = Field(default_factory=dict)
+
+    prices_respond: ClassVar[bool] = False
+    """Whether bids move them."""
+
+    @property
+    def traded(self) -> "Market":
+        """The market as an operator meets it."""
+        return self
+
+    @property
+    def made_series(self) -> set[str]:
+        """Those that the clearing makes, and that no file gives."""
+        return set()
 
     @property
     def energy_prices(self) -> EnergyPrices:

@@ -44,12 +44,17 @@ def demo(out: Out = Path("demo-run"), force: Force = False) -> None:
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write a commented study and synthetic data, for you to edit."""
-    from microbid.experiments.starter import write_starter
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    pool: Annotated[bool, typer.Option("--pool", help="A small pool, in which bids move prices.")] = False,
+    rts_gmlc: Annotated[Path | None, typer.Option(metavar="FOLDER", help="A pool from the RTS-GMLC tables.")] = None,
+) -> None:
+    """Write a commented study and its data, for you to edit."""
+    from microbid.experiments.rts_gmlc import rts_gmlc_files
+    from microbid.experiments.starter import write_starter, write_study
 
-    study = write_starter(folder)
-    print(f"Wrote {study}, with synthetic data beside it. Edit it, and then:")
+    study = write_starter(folder, pool) if rts_gmlc is None else write_study(folder, rts_gmlc_files(rts_gmlc))
+    print(f"Wrote {study}, with {'its' if rts_gmlc else 'synthetic'} data beside it. Edit it, and then:")
     print(f"  microbid check {study}\n  microbid run {study} --out {folder / 'run'}")
 
 
@@ -59,10 +64,11 @@ def check(study: StudyPath, overrides: Overrides = None) -> None:
     from microbid.display import show_check
     from microbid.sim.data import load_data
     from microbid.sim.plugins import Equipment
+    from microbid.sim.populations import members_of
 
     loaded = _load(study, overrides)
     data = load_data(loaded)
-    Equipment(loaded)  # loads any plug-ins
+    Equipment(loaded, members_of(loaded))  # loads any plug-ins
     show_check(loaded, data)
 
 

@@ -97,6 +97,11 @@ class Calendar:
         first = (day.start_s - self.start_s) // self.step_s
         return slice(first, first + day.steps)
 
+    def clock_cells(self) -> tuple[Indices, Indices]:
+        """The cells of a table by day and clock hour, and the first hour that falls in each."""
+        cells = np.concatenate([24 * row + day.clock_hours for row, day in enumerate(self.days)])
+        return np.unique(cells, return_index=True)
+
     def time_s(self, step: int) -> int:
         return self.start_s + step * self.step_s
 

@@ -39,8 +39,7 @@ class Series:
         """Hourly means by day and clock hour, and when each was complete. A repeated hour keeps its first copy."""
         hourly = self.on_grid(calendar, HOUR_S)
         known_s = self.known_s(calendar.start_s + HOUR_S * np.arange(1, len(hourly) + 1))
-        cells = np.concatenate([24 * row + day.clock_hours for row, day in enumerate(calendar.days)])
-        cells, first_copy = np.unique(cells, return_index=True)
+        cells, first_copy = calendar.clock_cells()
         history, history_known_s = np.full(24 * len(calendar.days), np.nan), np.zeros(24 * len(calendar.days), np.int64)
         history[cells], history_known_s[cells] = hourly[first_copy], known_s[first_copy]
         return history.reshape(-1, 24), history_known_s.reshape(-1, 24)

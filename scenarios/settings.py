@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterator
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -18,10 +19,11 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key, value in given.items() if isinstance(given, dict) else ():
-            field = cls.model_fields.get(key)
+            field = fields.get(key)
             if field is None and cls.model_config["extra"] == "forbid":
-                raise Mistake(f'has no key "{key}". {suggest(str(key), cls.model_fields)}', key=str(key))
+                raise Mistake(f'has no key "{key}". {suggest(str(key), fields)}', key=str(key))
             if isinstance(value, bool) and field is not None and field.annotation not in (bool, bool | None):
                 raise Mistake(f"is {str(value).lower()}, but this key is not a switch. Give it a value.", key)
         return given
@@ -34,6 +36,28 @@ def values_in(setting: object, path: Path = ()) -> Iterator[tuple[Path, Value]]:
     elif isinstance(setting, BaseModel | dict):
         for key, child in dict(setting).items():
             yield from values_in(child, (*path, key))
+    elif isinstance(setting, tuple):
+        for position, child in enumerate(setting):
+            yield from values_in(child, (*path, position))
+
+
+_Sized = TypeVar("_Sized", bound=Settings)
+_SIZE_KEYS = ("mw", "mwh", "mw_per_h", "start_cost", "stop_cost")
+
+
+def scaled(settings: _Sized, factor: float) -> _Sized:
+    """The same thing, `factor` times as large. A key's name gives its unit, and so says whether it grows."""
+
+    def grown(key: str, setting: Any) -> Any:
+        if isinstance(setting, Settings):
+            return scaled(setting, factor)
+        if isinstance(setting, dict):
+            return {name: grown("", child) for name, child in setting.items()}
+        if setting is None or not key.endswith(_SIZE_KEYS):
+            return setting
+        return replace(setting, scale=setting.scale * factor) if isinstance(setting, Value) else setting * factor
+
+    return settings.model_copy(update={key: grown(key, setting) for key, setting in settings})
 
 
 def as_type(given: Any) -> Any:

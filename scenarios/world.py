@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microbid.scenarios.calendar import Calendar, Day
+from microbid.scenarios.calendar import HOUR_S, Calendar, Day
 from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.forecasting.persistence import lingering_gaps
 from microbid.scenarios.known import Known, Record, read_only
@@ -26,6 +26,16 @@ class Track:
     """Gaps stay empty here, since a filled value can depend on a later one."""
     settled_s: Array | None = None
     """For the real-time price: when each step's value became known. Infinite for one that was filled in."""
+
+    @classmethod
+    def blank(cls, calendar: Calendar, is_day_ahead: bool, is_price: bool) -> "Track":
+        """For a series that is published as the run goes."""
+        past, known_s = np.full((len(calendar.days), 24), np.nan), np.zeros((len(calendar.days), 24), np.int64)
+        if not is_day_ahead:
+            cells, hours = calendar.clock_cells()
+            known_s.flat[cells] = calendar.start_s + HOUR_S * (hours + 1)
+        ends_s = calendar.start_s + calendar.step_s * np.arange(1.0, calendar.steps + 1)
+        return cls(np.full(calendar.steps, np.nan), None, Record(past, known_s, None, is_price), ends_s)
 
 
 @dataclass(frozen=True)
@@ -77,6 +87,13 @@ class World:
 
     def actual(self, day: Day, values: Iterable[Value]) -> Outlook:
         return Outlook.of(values, day, lambda name: self._actual(day, name))
+
+    def publish(self, series: str, day: Day, first_step: int, numbers: Array) -> None:
+        """Fill in some steps of a blank track."""
+        actual = self._actual(day, series)
+        actual[first_step : first_step + len(numbers)] = numbers
+        clock_hours, first_copy = np.unique(day.clock_hours, return_index=True)
+        self.tracks[series].record.past[self.calendar.position(day.date), clock_hours] = day.by_hour(actual)[first_copy]
 
     def _actual(self, day: Day, name: str) -> Array:
         return self.tracks[name].actual[self.calendar.span(day)]

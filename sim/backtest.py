@@ -12,6 +12,7 @@ from microbid.agents.operator import Book
 from microbid.scenarios.errors import InputError, Mistake, suggest
 from microbid.sim.data import load_data
 from microbid.sim.model import MarketModel
+from microbid.sim.populations import members_of
 from microbid.sim.records import bid_records
 from microbid.sim.results import FORMAT_VERSION, Run, open_run
 from microbid.sim.rolling import Append, Progress, roll
@@ -28,7 +29,10 @@ def backtest(study: Study, out: Path | None, force: bool, progress: Progress, wo
     if out is not None:
         check_is_free(out, force)
     model = MarketModel(study)  # bad input stops here, before an earlier run is touched
-    info, is_split = _info(model), workers.cluster is not None or min(workers.count, len(study.operators)) > 1
+    info, is_split = _info(model), workers.cluster is not None or min(workers.count, len(model._members)) > 1
+    if is_split and study.market.traded.prices_respond:
+        info["notes"] = [*info["notes"], "A pool's operators meet in every step, so the run used one process."]
+        is_split = False
     workers.check()
 
     def summary(append: Append) -> pd.DataFrame:
@@ -49,10 +53,9 @@ def one_bid(
     study: Study, day: dt.date | str, operator: str, progress: Progress
 ) -> tuple[pd.DataFrame, list[str], Book]:
     """The bid that a run makes for `day`, and any notes on it. The days before it are run, for the devices' state."""
-    if operator not in study.operators:
-        raise InputError(
-            f'{study._origin.label}: there is no operator "{operator}". {suggest(operator, study.operators)}'
-        )
+    members = members_of(study)
+    if operator not in members:
+        raise InputError(f'{study._origin.label}: there is no operator "{operator}". {suggest(operator, members)}')
     try:
         day = read_date(day)
     except Mistake as mistake:
@@ -61,15 +64,15 @@ def one_bid(
         raise InputError(
             f"{study._origin.where(('start',))}: the study starts on {study.start}. Name that day or a later one."
         )
-    study = study.model_copy(
-        update={"end": day, "attribution": False, "operators": {operator: study.operators[operator]}}
-    )
-    model = MarketModel(study, load_data(study, until_last_gate=True))
+    is_alone, key = not study.market.traded.prices_respond, members[operator].population or operator
+    operators = {key: study.operators[key]} if is_alone else study.operators
+    study = study.model_copy(update={"end": day, "attribution": False, "operators": operators})
+    model = MarketModel(study, load_data(study, until_last_gate=True), only=operator if is_alone else None)
     for done in range(1, len(model.days) - 1):
         model.step()
         progress(done, len(model.days) - 2)
     model._bid_for_last_day()
-    book = model.operators[0].tomorrow
+    book = next(bidder.tomorrow for bidder in model.operators if bidder.name == operator)
     table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(book)])
     notes = model.data.notes + [detail for _, detail in book.events]
     return table.to_pandas(), ["This bid rests on synthetic data."] * model.data.is_synthetic + notes, book

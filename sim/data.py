@@ -7,8 +7,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from microbid.agents.pool.settings import PoolMarket
 from microbid.agents.strategies.oracle import Oracle
-from microbid.scenarios.calendar import HOUR_S, Calendar
+from microbid.market.rules import Market
+from microbid.scenarios.calendar import HOUR_S, Calendar, Day
 from microbid.scenarios.errors import Mistake, Path
 from microbid.scenarios.gaps import (
     describe_gap,
@@ -20,7 +22,7 @@ from microbid.scenarios.gaps import (
 from microbid.scenarios.known import Record
 from microbid.scenarios.series import Series
 from microbid.scenarios.settings import values_in
-from microbid.scenarios.values import Array, Value
+from microbid.scenarios.values import ZERO, Array, Value
 from microbid.scenarios.world import Track, World
 from microbid.sim.scenario_files import check_scenario_files, read_scenario_files
 from microbid.sim.sources import FORECAST_SUFFIX, Sources
@@ -46,6 +48,8 @@ class Data:
     """The series that are forecast from their own past."""
     notes: list[str]
     """What was assumed or filled in."""
+    warm_up: list[Day]
+    """The days before the start on which a pool runs without its operators."""
 
 
 def load_data(study: Study, until_last_gate: bool = False) -> Data:
@@ -57,12 +61,16 @@ def load_data(study: Study, until_last_gate: bool = False) -> Data:
 
 
 def _load(study: Study, until_last_gate: bool) -> Data:
-    sources, market = Sources(study), study.market
+    sources, market, made = Sources(study), _as_read(study), study.market.made_series
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
-    outcomes, schedules = _uses(market=market, microgrids=microgrids), _uses(operators=study.operators)
+    outcomes, schedules = _uses(market=study.market), _uses(operators=study.operators)
+    of_market = list(outcomes)
+    for name, places in _uses(microgrids=microgrids).items():
+        if name not in made:
+            outcomes[name] = outcomes.get(name, []) + places
     to_forecast = [name for name in outcomes if name != market.energy_prices.real_time_series]
     for key, operator in study.operators.items():
-        for name in operator.extra_series:
+        for name in (name for name in operator.extra_series if name not in made):
             outcomes.setdefault(name, [(("operators", key, "extra_series"), Value(series=name))])
     uses = {name: outcomes.get(name, []) + schedules.get(name, []) for name in outcomes | schedules}
     actuals = {name: sources.series(name, places[0][0]) for name, places in uses.items()}
@@ -73,8 +81,9 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     scenario_files = read_scenario_files(study, sources, grid.calendar)
     world = World(grid.calendar, tracks, scenario_files, market.energy_prices, market.day_ahead_series)
 
-    if not all(isinstance(operator.strategy, Oracle) for operator in study.operators.values()):
+    if made or not all(isinstance(operator.strategy, Oracle) for operator in study.operators.values()):
         grid.check_history(world, [actuals[name] for name in to_forecast])
+    warm_up = grid.warm_up(world, [actuals[name] for name in of_market])
     foresight = [
         f'{place[1]} bids "{name}", which is also an outcome of the day: that is foresight.'
         for name in outcomes
@@ -87,7 +96,13 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         is_synthetic=sources.is_synthetic,
         self_forecast=[name for name in to_forecast if name not in forecasts],
         notes=[*foresight, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes)],
+        warm_up=warm_up,
     )
+
+
+def _as_read(study: Study) -> Market:
+    """The market whose prices the files give. They give none of a pool's."""
+    return study.market if isinstance(study.market, Market) else Market(day_ahead_price=ZERO, real_time_price=ZERO)
 
 
 def _uses(**sections: object) -> Uses:
@@ -102,17 +117,19 @@ class _Grid:
     """Lays series on the study's calendar, which begins with the history, or else on the day of the first gate."""
 
     def __init__(self, study: Study, actuals: Iterable[Series], until_last_gate: bool) -> None:
-        self._study, self._until_last_gate = study, until_last_gate
+        self._study, self._market, self._until_last_gate = study, _as_read(study), until_last_gate
+        self._warm_up_days = study.market.pool.warm_up_days if isinstance(study.market, PoolMarket) else 0
         self.notes: list[str] = []
         zone, day = ZoneInfo(study.timezone), dt.timedelta(days=1)
         begins = [dt.datetime.fromtimestamp(s.starts_s[0], zone).date() for s in actuals if len(s.starts_s)]
         first = max(min([*begins, study.start - day]), study.start - _HISTORY_DAYS * day)
+        first = min(first, study.start - (self._warm_up_days + 1) * day)
         last = study.end + _DAYS_AFTER * day
         self.calendar = calendar = Calendar(first, last, study.timezone, study.step_minutes, study.market.gate_closure)
         self._run_steps = slice(calendar.span(calendar[study.start]).start, calendar.span(calendar[study.end]).stop)
 
     def track(self, actual: Series, forecast: Series | None, uses: list[tuple[Path, Value]]) -> Track:
-        hourly = actual.name in self._study.market.day_ahead_series  # the day-ahead market is hourly
+        hourly = actual.name in self._market.day_ahead_series  # the day-ahead market is hourly
         needed = self._needed_steps(actual.name)
         given = self._lay(actual, needed, hourly, uses)
         numbers = interpolated_between_gates(given, self.calendar, hourly)
@@ -125,9 +142,9 @@ class _Grid:
             past,
             np.zeros_like(known_s) if hourly else known_s,  # a day's prices are out before that day begins
             None if forecast is None else forecast.history(self.calendar)[0],
-            is_price=actual.name in self._study.market.price_series,
+            is_price=actual.name in self._market.price_series,
         )
-        if actual.name != self._study.market.energy_prices.real_time_series:
+        if actual.name != self._market.energy_prices.real_time_series:
             return Track(numbers, published, record)
         ends_s = self.calendar.start_s + self.calendar.step_s * np.arange(1, len(given) + 1)
         return Track(numbers, published, record, settled_s=np.where(np.isnan(given), np.inf, actual.known_s(ends_s)))
@@ -151,12 +168,35 @@ class _Grid:
         if thin:
             self.notes.append(f"The first forecast of {', '.join(thin)} rests on less than one whole day of history.")
 
+    def warm_up(self, world: World, actuals: list[Series]) -> list[Day]:
+        """The days just before the start, as far back as the pool's own series can be forecast."""
+        calendar, wanted = self.calendar, self._warm_up_days
+        start, days = calendar.position(self._study.start), list[Day]()
+
+        def can_be_forecast(name: str, day: Day) -> bool:
+            published = world.tracks[name].forecast
+            is_published = published is not None and not np.isnan(published[calendar.span(day)]).any()
+            return is_published or not np.isnan(world.known(day, [name]).records[name].past).all()
+
+        for day in reversed(calendar.days[start - wanted : start]):
+            if lacking := next((series for series in actuals if not can_be_forecast(series.name, day)), None):
+                if not days:
+                    raise Mistake(
+                        f"is too early: the pool must first clear {day.date}, and {lacking.file} has no "
+                        f'"{lacking.name}" from which to forecast it. Start at least two days after the data does.',
+                        "start",
+                    )
+                self.notes.append(f'The warm-up is {len(days)} of {wanted} days: "{lacking.name}" begins too late.')
+                break
+            days.insert(0, day)
+        return days
+
     def _needed_steps(self, name: str) -> slice:
         study, first = self._study, self._run_steps.start
         if not self._until_last_gate or any(name in o.strategy.foreseen([name]) for o in study.operators.values()):
             return self._run_steps
         gate_day = self.calendar[study.end - dt.timedelta(days=1)]
-        known = gate_day.steps_known_at_gate(name in study.market.day_ahead_series)
+        known = gate_day.steps_known_at_gate(name in self._market.day_ahead_series)
         return slice(first, max(first, self.calendar.span(gate_day).start + known))
 
     def _lay(self, series: Series, needed: slice, hourly: bool, uses: list[tuple[Path, Value]]) -> Array:

@@ -2,15 +2,20 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import replace
 
 import mesa
 
 from microbid.agents.iso import Iso
 from microbid.agents.operator import Operator
+from microbid.agents.pool.iso import PoolIso
+from microbid.agents.pool.settings import PoolMarket
 from microbid.agents.site import Site
 from microbid.scenarios.calendar import Day
+from microbid.scenarios.settings import scaled
 from microbid.sim.data import Data, load_data
 from microbid.sim.plugins import Equipment
+from microbid.sim.populations import members_of, worlds_of
 from microbid.sim.study import Study
 from microbid.sim.study_file import StudyLike, load_study
 
@@ -20,12 +25,14 @@ class MarketModel(mesa.Model):
 
     running: bool
 
-    def __init__(self, study: StudyLike, data: Data | None = None) -> None:
+    def __init__(self, study: StudyLike, data: Data | None = None, only: str | None = None) -> None:
         self.study = study = load_study(study)
         super().__init__(rng=study.seed)
         self.data = data or load_data(study)
-        self._equipment = Equipment(study)
-        self.iso = Iso(self, study.market, self.data.world)
+        self._members = {name: member for name, member in members_of(study).items() if only in (None, name)}
+        self._worlds = worlds_of(study, self._members, self.data.world)
+        self._equipment = Equipment(study, self._members)
+        self.iso = self._create_iso(study)
         self.operators = mesa.agent.AgentSet(list(self._create_operators(study)), random=self.random)
         # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
@@ -45,7 +52,7 @@ class MarketModel(mesa.Model):
         self._run_to_gate()
         for tomorrow in later:
             self._trade(tomorrow)
-        self.operators.do("operate", until=today.steps)
+        self.iso.operate(today, self.operators, until=today.steps)
         self.iso.settle(today, self.operators)
         if self.study.attribution:
             self.operators.do("explain_day")
@@ -56,28 +63,38 @@ class MarketModel(mesa.Model):
         """From the midnight before the last day's gate, run up to that gate, and leave the bids unopened."""
         if len(self.days) > 1:
             self._run_to_gate()
+        else:
+            self.iso.warm_up(self.data.warm_up)
         self.iso.call_for_bids(self.days[-1], self.operators)
 
     def _run_to_gate(self) -> None:
         """The morning of the next day to be run."""
         today = self.days[self._settled]
         if not self._settled:
+            self.iso.warm_up(self.data.warm_up)
             self._trade(today)  # the first bid is made on the day before, from the devices' initial state
         self.iso.open_day(self.operators)
-        self.operators.do("operate", until=today.gate_step)
+        self.iso.operate(today, self.operators, until=today.gate_step)
 
     def _trade(self, day: Day) -> None:
         self.iso.call_for_bids(day, self.operators)
         self.iso.clear_day_ahead(day, self.operators)
 
+    def _create_iso(self, study: Study) -> Iso:
+        if not isinstance(study.market, PoolMarket):
+            return Iso(self, study.market, self._worlds)
+        buses = {name: study.market.pool.position(member.node) for name, member in self._members.items()}
+        return PoolIso(self, study.market, replace(self.data.world, scenario_files={}), self._worlds, buses)
+
     def _create_operators(self, study: Study) -> Iterator[Operator]:
-        sites: dict[tuple[str, tuple[str, ...], bool], Site] = {}
-        for name, settings in study.operators.items():
+        sites: dict[tuple[str, tuple[str, ...], bool, float], Site] = {}
+        for name, settings in self._members.items():
             microgrid, products = study.microgrids[settings.microgrid], study.products_of(settings)
             is_passive = settings.strategy.is_passive
-            key = (settings.microgrid, products, is_passive)
+            key = (settings.microgrid, products, is_passive, settings.size)
             if key not in sites:
-                sites[key] = Site(microgrid.parked() if is_passive else microgrid, study.market, products)
+                sized = scaled(microgrid.parked() if is_passive else microgrid, settings.size)
+                sites[key] = Site(sized, study.market.traded, products)
             strategy, forecaster = self._equipment.strategies[name], self._equipment.forecasters[name]
             gaps_persist = settings.real_time == "persistence"
             yield Operator(self, name, sites[key], strategy, forecaster, study.seed, gaps_persist)

@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+from collections.abc import Mapping
 from copy import deepcopy
 from importlib import import_module
 from importlib.util import find_spec
@@ -16,30 +17,33 @@ from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.errors import Path as Place
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, Forecaster
 from microbid.sim.beside import Beside
+from microbid.sim.populations import Member
 from microbid.sim.study import Study
 
 
 class Equipment:
     """A plug-in that cannot be loaded raises `InputError` here, before anything is solved."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, members: Mapping[str, Member]) -> None:
         self._study = study
         self.hashes: dict[str, str] = {}
         """The SHA-256 of each plug-in file beside the study."""
         self.strategies: dict[str, Strategy] = {}
         self.forecasters: dict[str, Forecaster] = {}
         shared: dict[object, Forecaster] = {}
-        for name, operator in study.operators.items():
-            self.strategies[name] = operator.strategy.with_plugins(self._create, ("operators", name, "strategy"))
+        for name, operator in members.items():
+            place = ("operators", operator.population or name)
+            self.strategies[name] = operator.strategy.with_plugins(self._create, (*place, "strategy"))
             series, method = study.series_of(operator), operator.forecaster
             if isinstance(method, str):
-                key = series, method, operator.correct_bias
-                self.forecasters[name] = shared.setdefault(key, Forecaster(*key))
+                key, whose_world = (
+                    (series, method, operator.correct_bias),
+                    (operator.node, operator.own_weather and name),
+                )
+                self.forecasters[name] = shared.setdefault((key, whose_world), Forecaster(*key))
             else:
                 self.forecasters[name] = Forecaster(series, DEFAULT_METHOD, operator.correct_bias)
-                plug_in(
-                    self.forecasters[name], method, self._create(method, "forecast", ("operators", name, "forecaster"))
-                )
+                plug_in(self.forecasters[name], method, self._create(method, "forecast", (*place, "forecaster")))
 
     def _create(self, plugin: Plugin, method: str, place: Place) -> Any:
         module_name, _, class_name = plugin.source.partition(":")

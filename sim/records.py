@@ -1,12 +1,14 @@
 """Turn a settled day into rows of the run's tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 import numpy as np
 
 from microbid.agents.operator import Book, Operator
+from microbid.agents.planner import Solve
 from microbid.market.bids import clean_mw
+from microbid.market.grid import SYSTEM
 from microbid.market.ledger import ISO, totals
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
@@ -20,16 +22,14 @@ from microbid.sim.tables import SPILL, Rows
 Records = Iterator[tuple[str, Rows]]
 """Each block of rows, with the name of its table."""
 
-_NODE = "system"
-
 
 def price_records(day: Day, prices: Prices) -> Records:
     for product, price in _day_ahead(day, prices).items():
         yield (
             "prices",
-            {"time": day.hour_times_s, "market": "day_ahead", "product": product, "node": _NODE, "price": price},
+            {"time": day.hour_times_s, "market": "day_ahead", "product": product, "node": SYSTEM, "price": price},
         )
-    real_time = {"market": "real_time", "product": ENERGY, "node": _NODE}
+    real_time = {"market": "real_time", "product": ENERGY, "node": SYSTEM}
     yield "prices", real_time | {"time": day.step_times_s, "price": prices.real_time}
 
 
@@ -152,10 +152,14 @@ def _forecast_errors(operator: Operator, world: World) -> Records:
         )
 
 
-def _log(book: Book) -> Records:
-    for (kind, status), run in groupby(book.solves, key=lambda solve: (solve.kind, solve.status)):
+def solve_records(solves: Iterable[Solve]) -> Records:
+    for (kind, status), run in groupby(solves, key=lambda solve: (solve.kind, solve.status)):
         gaps, seconds = np.array([(solve.gap, solve.seconds) for solve in run]).T
         yield "solves", {"kind": kind, "status": status, "gap": gaps, "seconds": seconds}
+
+
+def _log(book: Book) -> Records:
+    yield from solve_records(book.solves)
     for event, detail in book.events:
         yield "events", {"kind": event, "detail": detail}
     for name, value, detail in book.diagnostics:

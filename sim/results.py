@@ -14,8 +14,16 @@ import pyarrow.parquet as pq
 from microbid.scenarios.errors import InputError
 from microbid.sim.tables import SCHEMAS
 
-FORMAT_VERSION = 3
-_SINCE_VERSION = {"forecasts": 2, "diagnostics": 2, "attribution": 3, "line_gaps": 3}
+FORMAT_VERSION = 4
+_SINCE_VERSION = {
+    "forecasts": 2,
+    "diagnostics": 2,
+    "attribution": 3,
+    "line_gaps": 3,
+    "demand": 4,
+    "flows": 4,
+    "accounts": 4,
+}
 """A run in an earlier format has these tables empty, and so is any column that was added since."""
 MANIFEST = "run.json"
 
@@ -47,6 +55,9 @@ class Run:
     events = _table("events", "Fallbacks, rejected bids, spills, unproven plans and short histories.")
     forecasts = _table("forecasts", 'Each forecast\'s error, beside that of "same as yesterday".')
     diagnostics = _table("diagnostics", "What strategies report of their bids, such as the IGDT radius.")
+    demand = _table("demand", "In a pool: the demand for energy and for each product, and what went unmet.")
+    flows = _table("flows", "In a pool: each line's flow and congestion rent.")
+    accounts = _table("accounts", "In a pool: what each party was paid each day. The amounts sum to zero.")
 
     def __init__(self, info: Mapping[str, Any], load: Callable[[str], pa.Table], path: Path | None = None) -> None:
         self.info, self.path, self._load = info, path, load

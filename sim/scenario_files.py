@@ -47,7 +47,7 @@ def check_scenario_files(study: Study, world: World, uses: Mapping[str, Sequence
                 yield f'"{name}" averages {size:g} in {file}, and {usual:g} in the data. Check its unit.'
     for key, operator in study.operators.items():
         for _, settings in operator.strategy.scenario_settings():
-            usable = study.market.price_series if settings.only_prices else study.series_of(operator)
+            usable = study.market.traded.price_series if settings.only_prices else study.series_of(operator)
             if settings.file and (unused := world.scenario_files[settings.file][study.start].series.keys() - usable):
                 why = "robust takes only prices from it" if settings.only_prices else "it has no such series"
                 yield f"{key} does not use {', '.join(sorted(unused))} in {settings.file}, since {why}."

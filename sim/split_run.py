@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from microbid.sim.data import load_data
 from microbid.sim.model import MarketModel
 from microbid.sim.packing import packed
 from microbid.sim.rolling import Append, Progress, roll
@@ -27,7 +26,7 @@ class _Part:
 
 def roll_apart(model: MarketModel, workers: Workers, append: Append, progress: Progress) -> Totals:
     """It gives the same rows as `roll`, in the same order."""
-    names, days, parts = list(model.study.operators), len(model.days), dict[int, _Part]()
+    names, days, parts = list(model._members), len(model.days), dict[int, _Part]()
     progress(0, days)
     with closing(workers.map(partial(_roll_one, packed(model.study, {})), names)) as outcomes:
         for position, outcome in outcomes:
@@ -49,11 +48,9 @@ def roll_apart(model: MarketModel, workers: Workers, append: Append, progress: P
 
 
 def _roll_one(study: Study, operator: str) -> _Part:
-    """The data is loaded for the whole study, so that the world is the one that the others see."""
-    alone = study.model_copy(update={"operators": {operator: study.operators[operator]}})
     sinks = {name: pa.BufferOutputStream() for name in SCHEMAS}
     writers = {name: pq.ParquetWriter(sinks[name], schema) for name, schema in SCHEMAS.items()}
-    totals = roll(MarketModel(alone, load_data(study)), lambda name, t: writers[name].write_table(t), lambda *_: None)
+    totals = roll(MarketModel(study, only=operator), lambda name, t: writers[name].write_table(t), lambda *_: None)
     for writer in writers.values():
         writer.close()
     return _Part(totals, {name: sink.getvalue().to_pybytes() for name, sink in sinks.items()})

@@ -10,7 +10,9 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    Field,
     NonNegativeInt,
+    PositiveInt,
     PrivateAttr,
     field_serializer,
     field_validator,
@@ -19,15 +21,17 @@ from pydantic import (
 
 from microbid.agents.microgrid import Microgrid
 from microbid.agents.plugin import Plugin, as_plugin
+from microbid.agents.pool.accounts import LOAD
+from microbid.agents.pool.settings import PoolMarket
 from microbid.agents.strategies import AnyStrategy
 from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.schedule import Schedule
-from microbid.market.ledger import all_lines
+from microbid.market.ledger import ISO, all_lines
 from microbid.market.products import ENERGY
 from microbid.market.rules import Market
 from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
-from microbid.scenarios.settings import FileName, Settings, values_in
+from microbid.scenarios.settings import FileName, Settings, Share, values_in
 from microbid.scenarios.values import series_name
 from microbid.sim.origin import Origin
 from microbid.sim.tables import SPILL, SUMMARY_COLUMNS
@@ -63,6 +67,15 @@ class DataFile(Settings):
     """The zone of times that carry no offset. None means the study's."""
 
 
+class Variety(Settings):
+    """How the members of a population differ."""
+
+    size: Annotated[Share, Field(lt=1)] = 0.3
+    """Each is up to this much smaller or larger than the microgrid."""
+    weather: Share = 0.1
+    """The spread of each one's own load, wind and sun about the data's."""
+
+
 class OperatorSettings(Settings):
     microgrid: str
     strategy: AnyStrategy
@@ -73,6 +86,26 @@ class OperatorSettings(Settings):
     extra_series: tuple[Annotated[str, AfterValidator(series_name)], ...] = ()
     """Series that it may see, beyond those of its market and its microgrid."""
     real_time: Literal["day_ahead", "persistence"] = "day_ahead"
+    bus: tuple[str, ...] | None = None
+    """In a pool. A population's members are dealt to these in turn."""
+    count: PositiveInt | None = None
+    variety: Variety = Variety()
+
+    @field_validator("bus", mode="before")
+    @classmethod
+    def _list_of_buses(cls, given: Any) -> Any:
+        return (given or None) if given is None or isinstance(given, list | tuple) else [given]
+
+    @model_validator(mode="after")
+    def _is_one_or_many(self) -> Self:
+        for key, is_set in (("bus", len(self.bus or ()) > 1), ("variety", self.variety != Variety())):
+            if is_set and self.count is None:
+                raise Mistake('is meant for several operators. Add "count", or remove it.', key)
+        return self
+
+    def names(self, key: str) -> list[str]:
+        """Of the operators that it stands for."""
+        return [key] if self.count is None else [f"{key}_{number}" for number in range(1, self.count + 1)]
 
     @field_validator("forecaster", mode="plain")
     @classmethod
@@ -104,7 +137,7 @@ class Study(Settings):
     attribution: bool = True
     gaps: Literal["refuse", "interpolate"] = "refuse"
     data: tuple[DataFile, ...] = ()
-    market: Market = Market()
+    market: Market | PoolMarket = Market()
     microgrids: dict[str, Microgrid]
     operators: dict[str, OperatorSettings]
 
@@ -116,13 +149,27 @@ class Study(Settings):
         entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
         return [{"file": entry} if isinstance(entry, str | os.PathLike) else entry for entry in entries]
 
+    @field_validator("market", mode="plain")
+    @classmethod
+    def _replay_or_pool(cls, given: Any) -> Market | PoolMarket:
+        clearing = given.get("clearing", "replay") if isinstance(given, dict) else getattr(given, "clearing", "replay")
+        if clearing not in ("replay", "pool"):
+            raise Mistake(f'is "{clearing}". {suggest(str(clearing), ["replay", "pool"])}', "clearing")
+        if clearing == "replay" and isinstance(given, dict) and "pool" in given:
+            raise Mistake('is given, but the market is a replay. Set "clearing: pool", or remove it.', "pool")
+        return (PoolMarket if clearing == "pool" else Market).model_validate(given)
+
+    @field_serializer("market", mode="wrap")
+    def _write_market(self, market: Market | PoolMarket, _: Any, how: Any) -> Any:
+        return market.model_dump(mode=how.mode)
+
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
         if self.end < self.start:
             raise Mistake(f"is {self.end}, before the start ({self.start}). Set it to the last day to be run.", "end")
         if not self.operators:
             raise Mistake("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
-        for name in self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS}:
+        for name in self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole"}:
             raise Mistake("has the name of a column in the results. Rename it.", "market", "products", name)
         for name, microgrid in self.microgrids.items():
             for key, device in microgrid.devices.items():
@@ -131,13 +178,37 @@ class Study(Settings):
                 self._check_products(device.products, "microgrids", name, "devices", key)
         for name, operator in self.operators.items():
             self._check_operator(operator, "operators", name)
+        self._check_names()
         return self
+
+    def _check_names(self) -> None:
+        """The results tell parties apart by name."""
+        taken: dict[str, str] = {}
+        parties: list[tuple[str, tuple[str, ...]]]
+        parties = [
+            (n, ("operators", key)) for key, operator in self.operators.items() for n in {key, *operator.names(key)}
+        ]
+        if isinstance(self.market, PoolMarket):
+            taken = dict.fromkeys((ISO, LOAD), "one of the pool's accounts")
+            parties += [(name, ("market", "pool", "units", name)) for name in self.market.pool.units]
+        for name, place in parties:
+            if name in taken:
+                raise Mistake(f'has the name "{name}", and so has {taken[name]}. Rename it.', *place)
+            taken[name] = ".".join(place)
 
     def _check_operator(self, operator: OperatorSettings, *path: str) -> None:
         if operator.microgrid not in self.microgrids:
             fix = suggest(operator.microgrid, self.microgrids)
             raise Mistake(f'is "{operator.microgrid}", but no microgrid has that name. {fix}', *path, "microgrid")
         self._check_products(operator.products, *path)
+        if isinstance(self.market, PoolMarket):
+            for bus in operator.bus or [None]:
+                self.market.pool.check_bus(bus, *path)
+        for place, value in values_in(operator.strategy, (*path, "strategy")):
+            if value.series in self.market.made_series:
+                raise Mistake(
+                    f'names "{value.series}", which the pool makes after the gate. Rename that series.', *place
+                )
         if isinstance(operator.strategy, Schedule):
             keys = [f"{name}_mw" for name in (ENERGY, *self.products_of(operator))]
             if not operator.strategy.quantities:
@@ -161,5 +232,9 @@ class Study(Settings):
 
     def series_of(self, operator: OperatorSettings) -> frozenset[str]:
         """All that it may see."""
-        settings = {"market": self.market, "microgrid": self.microgrids[operator.microgrid], "bids": operator.strategy}
+        settings = {
+            "market": self.market.traded,
+            "microgrid": self.microgrids[operator.microgrid],
+            "bids": operator.strategy,
+        }
         return frozenset({value.series for _, value in values_in(settings) if value.series} | {*operator.extra_series})

@@ -9,6 +9,7 @@ from microbid.agents.microgrid import States
 from microbid.agents.operator import Operator
 from microbid.agents.strategies.oracle import Oracle
 from microbid.market.ledger import all_lines, totals
+from microbid.sim.populations import members_of
 from microbid.sim.study import Study
 from microbid.sim.tables import SUMMARY_COLUMNS
 
@@ -40,9 +41,11 @@ def summarise(study: Study, in_all: Totals, is_synthetic: bool) -> pd.DataFrame:
             "microgrid": settings.microgrid,
             "data": "synthetic" if is_synthetic else "supplied",
             "capture": capture(study, realized, name),
-            "stored_start_mwh": _stored_mwh(study.microgrids[settings.microgrid].initial_states()),
+            "stored_start_mwh": _stored_mwh(study.microgrids[settings.microgrid].initial_states()) * settings.size,
+            "population": settings.population or "",
+            "size": settings.size,
         }
-        for name, settings in study.operators.items()
+        for name, settings in members_of(study).items()
     ]
     lines = all_lines(study.market.products)
     table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *lines]).fillna(dict.fromkeys(lines, 0.0))
@@ -55,9 +58,13 @@ def capture(study: Study, realized: Mapping[str, float], name: str) -> float:
     """(strategy − passive) / (oracle − passive), on the same microgrid. NaN if the study lacks either yardstick.
 
     Of several oracles, the one that sells the same products is used, or else the one that earned the most.
+    The members of a population differ, so they have no yardstick.
     """
-    own = study.operators[name]
-    peers = {key: peer for key, peer in study.operators.items() if peer.microgrid == own.microgrid}
+    own = study.operators.get(name)
+    if own is None or own.count is not None:
+        return float("nan")
+    alike = own.microgrid, own.bus, None
+    peers = {key: peer for key, peer in study.operators.items() if (peer.microgrid, peer.bus, peer.count) == alike}
     floors = [realized[key] for key, peer in peers.items() if peer.strategy.is_passive]
     oracles = [
         (study.products_of(peer) == study.products_of(own), realized[key])

@@ -11,14 +11,14 @@ SPILL = "(spill)"
 
 SUMMARY_COLUMNS = (
     *("operator", "strategy", "microgrid", "data", "days", "expected", "realized", "capture"),
-    *("stored_start_mwh", "stored_end_mwh", "fallbacks", "rejected_bids"),
+    *("stored_start_mwh", "stored_end_mwh", "fallbacks", "rejected_bids", "population", "size"),
 )
 
 _TIME, _DAY, _TEXT, _NUMBER = pa.timestamp("us", "UTC"), pa.date32(), pa.string(), pa.float64()
 _COLUMN_TYPES = {"time": _TIME, "day": _DAY, "segment": pa.int64()} | dict.fromkeys(
     ("operator", "market", "product", "node", "device", "line", "counterparty", "detail", "kind", "status"), _TEXT
 )
-_COLUMN_TYPES |= dict.fromkeys(("series", "method", "name", "cause"), _TEXT)
+_COLUMN_TYPES |= dict.fromkeys(("series", "method", "name", "cause", "party"), _TEXT)
 _COLUMNS = {
     "prices": ("time", "market", "product", "node", "price"),
     "bids": ("time", "operator", "product", "segment", "mw", "price"),
@@ -34,6 +34,9 @@ _COLUMNS = {
     "events": ("day", "operator", "kind", "detail"),
     "forecasts": ("day", "operator", "series", "method", "mae", "bias", "yesterday_mae", "published_mae"),
     "diagnostics": ("day", "operator", "name", "detail", "value"),
+    "demand": ("time", "market", "product", "node", "demand_mw", "shortage_mw", "surplus_mw", "deployment"),
+    "flows": ("time", "market", "line", "mw", "limit_mw", "rent"),
+    "accounts": ("day", "party", "kind", "line", "amount"),
 }
 SCHEMAS = {
     name: pa.schema([(column, _COLUMN_TYPES.get(column, _NUMBER)) for column in columns])

@@ -49,7 +49,9 @@ class LinearProgram:
 class WarmLp:
     """Solves a run of similar LPs. HiGHS is told only what changed, and starts from its last basis."""
 
-    def __init__(self) -> None:
+    def __init__(self, presolve: bool = False) -> None:
+        """`presolve` pays for a large LP that has no basis yet."""
+        self._presolve = presolve
         self._highs: Any = None
         self._loaded: LinearProgram | None = None
         self._start: Any = None
@@ -62,7 +64,7 @@ class WarmLp:
     def solve(self, lp: LinearProgram) -> Array | None:
         """The optimum, or None if the LP is infeasible."""
         if self._loaded is None:
-            self._highs = _load(lp, _LP_OPTIONS)
+            self._highs = _load(lp, {} if self._presolve else _LP_OPTIONS)
             if self._start is not None:
                 _set_basis(self._highs, self._start)
         else:
@@ -79,6 +81,11 @@ class WarmLp:
         if status != _Status.kOptimal:
             raise SolveFailed(self._highs.modelStatusToString(status))
         return _point(self._highs, lp)
+
+    def duals(self) -> tuple[Array, Array]:
+        """Of the last optimum: each column's reduced cost, and each row's dual."""
+        solution = self._highs.getSolution()
+        return np.array(solution.col_dual), np.array(solution.row_dual)
 
     def _update(self, old: LinearProgram, new: LinearProgram) -> None:
         if new.matrix is not old.matrix:

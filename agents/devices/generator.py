@@ -14,17 +14,16 @@ from microbid.market.products import NON_SPIN
 from microbid.market.settlement import Account
 from microbid.scenarios.errors import Mistake
 from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.settings import Settings
 from microbid.scenarios.values import ZERO, Array, Value
 from microbid.solver.variables import input_var
 
 _TOLERANCE = 1e-6
 
 
-class Generator(Device):
-    """Its state: `on`; `locked_h`, the minimum time still to run; and the last output, high and low, for its ramp."""
+class Machine(Settings):
+    """The keys that a microgrid's generator and a pool's unit have in common."""
 
-    type: Literal["generator"] = "generator"
-    max_mw: NonNegativeFloat
     min_mw: NonNegativeFloat = 0.0
     cost: Value
     ramp_mw_per_h: PositiveFloat | None = None
@@ -35,6 +34,13 @@ class Generator(Device):
     initial_mw: NonNegativeFloat = 0.0
     initial_h: NonNegativeFloat | None = None
     """How long it has been on, or off, when the run begins. None means long enough."""
+
+
+class Generator(Machine, Device):
+    """Its state: `on`; `locked_h`, the minimum time still to run; and the last output, high and low, for its ramp."""
+
+    type: Literal["generator"] = "generator"
+    max_mw: NonNegativeFloat
 
     role = "dispatchable"
     first_stage = ("held_mw", "on", "start", "stop")
@@ -60,6 +66,12 @@ class Generator(Device):
     def _start_stop_mw(self, hours: float) -> float:
         """The most that it can give in its first or last interval."""
         return max(self.min_mw, self._ramp_mw(hours))
+
+    def most_mw_before_stop(self, hours_left: float, step_h: float) -> float:
+        """The most that it can give in a step that begins `hours_left` before it must be off."""
+        if self.ramp_mw_per_h is None:
+            return self.max_mw
+        return self._start_stop_mw(step_h) + self.ramp_mw_per_h * max(hours_left - step_h, 0)
 
     def formulate(self, b: Block, frame: Frame) -> None:
         b.output_mw = Var(b.intervals, bounds=(0, self.max_mw))

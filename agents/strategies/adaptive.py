@@ -39,7 +39,8 @@ class Adaptive(Strategy):
 
     type: Literal["adaptive"] = "adaptive"
     among: dict[str, Candidate] = Field(default_factory=_USUAL.copy)
-    learns_from: Literal["all_bids", "own_bids"] = "all_bids"
+    learns_from: Literal["all_bids", "own_bids"] | None = None
+    """None means `own_bids` in a pool, and otherwise `all_bids`."""
     half_life_days: PositiveFloat = 60
     curve: bool | None = None
     speculate: bool | None = None
@@ -57,7 +58,7 @@ class Adaptive(Strategy):
     def propose(self, brief: Brief) -> Proposal:
         labels, events = list(self.among), dict[str, Events]()
         offers: Iterator[tuple[str, Proposal]]
-        if self.learns_from == "all_bids":
+        if (self.learns_from or ("own_bids" if brief.site.market.prices_respond else "all_bids")) == "all_bids":
             rivals = dict(self._proposals(labels, brief, events))
             ranked = [label for label in by_mean(labels, brief.lessons, self.half_life_days) if label in rivals]
             offers, yardstick = ((label, rivals[label]) for label in ranked), 0.0

@@ -1,0 +1,122 @@
+"""The `market` section of a study whose clearing is `pool`."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, PrivateAttr, field_validator, model_validator
+
+from microbid.agents.pool.unit import Unit
+from microbid.market.grid import SYSTEM, Line, buses_of, check_bus, check_is_connected
+from microbid.market.products import Product, ProductTerms
+from microbid.market.requirements import RAMPS, PoolProduct
+from microbid.market.rules import Market, Rules
+from microbid.scenarios.errors import Mistake, suggest
+from microbid.scenarios.settings import Settings, Share
+from microbid.scenarios.values import PowerValue, Value, series_name
+from microbid.solver.problem import DEFAULT_GAP
+
+
+class Pool(Settings):
+    demand: dict[str, PowerValue]
+    units: dict[str, Unit]
+    lines: dict[str, Line] = Field(default_factory=dict)
+    price_cap: PositiveFloat = 5000
+    price_floor: float | None = Field(default=None, le=0)
+    """None means −price_cap."""
+    gap: Share = DEFAULT_GAP
+    warm_up_days: PositiveInt = 7
+
+    _buses: list[str] = PrivateAttr()
+
+    @field_validator("demand", mode="before")
+    @classmethod
+    def _by_bus(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) and not given.keys() & {"series", "by_hour"} else {SYSTEM: given}
+
+    @field_validator("units", "lines")
+    @classmethod
+    def _in_order_of_name(cls, named: dict[str, Any]) -> dict[str, Any]:
+        """So that the order in the file cannot decide between equal optima."""
+        return dict(sorted(named.items()))
+
+    @model_validator(mode="after")
+    def _is_one_system(self) -> Self:
+        if not self.units:
+            raise Mistake("is empty. Add one, such as gas: {max_mw: 100, cost: 40}.", "units")
+        named = sorted({*self.demand, *(unit.bus for unit in self.units.values() if unit.bus)} - {SYSTEM})
+        self._buses = buses_of(self.lines) or named[:1] or [SYSTEM]
+        if self.lines:
+            check_is_connected(self.lines)
+            if SYSTEM in self.demand.keys() - {*self.buses}:
+                raise Mistake(f"must be given by bus, such as {{{self.buses[0]}: 10}}, in a pool with lines.", "demand")
+        for bus in sorted(self.demand.keys() - {SYSTEM}):
+            self.check_bus(bus, "demand", bus)
+        for name, unit in self.units.items():
+            self.check_bus(unit.bus, "units", name)
+        return self
+
+    @property
+    def buses(self) -> list[str]:
+        return self._buses
+
+    @property
+    def floor(self) -> float:
+        return -self.price_cap if self.price_floor is None else self.price_floor
+
+    def check_bus(self, bus: str | None, *place: str) -> None:
+        check_bus(bus, self.buses, bool(self.lines), place)
+
+    def position(self, bus: str | None) -> int:
+        return self.buses.index(str(bus)) if self.lines else 0
+
+
+class MadeMarket(Market):
+    """A pool as an operator meets it: prices and deployment are series, which the ISO publishes as it clears."""
+
+    prices_respond = True
+
+
+class PoolMarket(Rules):
+    clearing: Literal["pool"] = "pool"
+    products: dict[str, PoolProduct] = Field(default_factory=dict)
+    pool: Pool
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_prices(cls, given: Any) -> Any:
+        for key in ("day_ahead_price", "real_time_price"):
+            if isinstance(given, dict) and key in given:
+                raise Mistake("is given, but a pool makes its own prices. Remove it.", key)
+        return given
+
+    @model_validator(mode="after")
+    def _products_are_wanted(self) -> Self:
+        for name, product in self.products.items():
+            if product.is_derived and name not in RAMPS:
+                raise Mistake('needs the key "requirement_mw" or "demand_curve". Add one.', "products", name)
+        for key, unit in self.pool.units.items():
+            for name in unit.offers.keys() - self.products.keys():
+                complaint = f'names "{name}", which is not in market.products. {suggest(name, self.products)}'
+                raise Mistake(complaint, "pool", "units", key, "offers", key=name)
+        return self
+
+    @property
+    def traded(self) -> Market:
+        products = {}
+        for name, product in self.products.items():
+            made = {key: Value(series=series_name(f"{name}_{key}")) for key in ("price", "deployment")}
+            products[name] = Product(**{key: getattr(product, key) for key in ProductTerms.model_fields} | made)
+        return MadeMarket(**{key: getattr(self, key) for key in Rules.model_fields}, products=products)
+
+    @property
+    def made_series(self) -> set[str]:
+        market = self.traded
+        values = [market.day_ahead_price, market.real_time_price]
+        values += [value for product in market.products.values() for value in (product.price, product.deployment)]
+        return {str(value.series) for value in values}
+
+    def shortage_price(self, product: str) -> float:
+        """What its first MW is worth."""
+        terms = self.products[product]
+        if terms.demand_curve:
+            return max(step.price for step in terms.demand_curve)
+        return self.pool.price_cap / 5 if terms.shortage_price is None else terms.shortage_price

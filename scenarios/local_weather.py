@@ -1,0 +1,42 @@
+"""One site's own weather: a shared series, with seeded local differences."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from microbid.scenarios.calendar import Calendar
+from microbid.scenarios.values import Array
+from microbid.scenarios.world import Track
+
+_MEMORY_H = np.array([24.0, 4.0])
+"""Of the part that a published forecast sees, and of the part that it misses."""
+
+
+def localised(track: Track, calendar: Calendar, spread: float, rng: np.random.Generator) -> Track:
+    """The series times a factor whose mean is 1, and whose logarithm has the standard deviation `spread`."""
+    steps_per_hour = calendar.days[0].steps_per_hour
+    shocks, kept = rng.standard_normal((calendar.steps // steps_per_hour, 2)), np.exp(-1 / _MEMORY_H)
+    shocks[1:] *= np.sqrt(1 - kept**2)
+    seen, missed = (
+        np.exp(spread / np.sqrt(2) * lfilter([1], [1, -keep], column) - spread**2 / 4)
+        for keep, column in zip(kept, shocks.T, strict=True)
+    )
+    cells, first_copy = calendar.clock_cells()
+
+    def by_step(numbers: Array, factor: Array) -> Array:
+        return numbers * np.repeat(factor, steps_per_hour)
+
+    def by_clock(table: Array, factor: Array) -> Array:
+        scaled = table.flatten()
+        scaled[cells] *= factor[first_copy]
+        return scaled.reshape(table.shape)
+
+    record = track.record
+    published = None if record.published is None else by_clock(record.published, seen)
+    return replace(
+        track,
+        actual=by_step(track.actual, seen * missed),
+        forecast=None if track.forecast is None else by_step(track.forecast, seen),
+        record=replace(record, past=by_clock(record.past, seen * missed), published=published),
+    )

@@ -1,0 +1,82 @@
+"""An operator with a `count` stands for that many members, each with its own size, bus and weather."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from microbid.agents.pool.settings import PoolMarket
+from microbid.agents.strategies.schedule import Schedule
+from microbid.scenarios.local_weather import localised
+from microbid.scenarios.settings import scaled, values_in
+from microbid.scenarios.world import Track, World
+from microbid.sim.study import OperatorSettings, Study
+
+_SIZES = np.linspace(-1, 1, 9)
+"""Members of one size share their compiled models, so there are only a few sizes."""
+
+
+class Member(OperatorSettings):
+    """One operator of a run."""
+
+    population: str | None = None
+    size: float = 1.0
+
+    @property
+    def node(self) -> str | None:
+        return self.bus[0] if self.bus else None
+
+    @property
+    def own_weather(self) -> float:
+        return self.variety.weather if self.population else 0.0
+
+
+def members_of(study: Study) -> dict[str, Member]:
+    """A member follows from the seed and its name, so a larger count only adds members."""
+    members = {}
+    for key, operator in study.operators.items():
+        for position, name in enumerate(operator.names(key)):
+            own = {"count": None, "bus": operator.bus and (operator.bus[position % len(operator.bus)],)}
+            member = Member.model_construct(**dict(operator) | own)
+            if operator.count is not None:
+                size = 1 + operator.variety.size * float(_rng(study, name, "size").choice(_SIZES))
+                strategy = scaled(member.strategy, size) if isinstance(member.strategy, Schedule) else member.strategy
+                member = member.model_copy(update={"population": key, "size": size, "strategy": strategy})
+            members[name] = member
+    return members
+
+
+def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict[str, World]:
+    """Each member's: the study's data, with its own weather and its bus's prices."""
+    market, shared, worlds = study.market.traded, dict[str | None, World](), {}
+    for name, member in members.items():
+        own = world
+        if isinstance(study.market, PoolMarket):
+            bus = study.market.pool.buses[study.market.pool.position(member.node)]
+            if bus not in shared:
+                made = {
+                    series: Track.blank(
+                        world.calendar, series in market.day_ahead_series, series in market.price_series
+                    )
+                    for series in study.market.made_series
+                }
+                tracks = {**world.tracks, **made}
+                shared[bus] = World(
+                    world.calendar, tracks, world.scenario_files, market.energy_prices, market.day_ahead_series
+                )
+            own = shared[bus]
+        if member.own_weather:
+            devices = study.microgrids[member.microgrid].devices
+            weather = {value.series for _, value in values_in(devices) if value.series and value.kind == "power"}
+            local = {
+                series: localised(own.tracks[series], own.calendar, member.own_weather, _rng(study, name, series))
+                for series in weather - market.price_series
+            }
+            own = replace(own, tracks={**own.tracks, **local})
+        worlds[name] = own
+    return worlds
+
+
+def _rng(study: Study, *names: str) -> np.random.Generator:
+    return np.random.default_rng([study.seed, int.from_bytes(hashlib.sha256(repr(names).encode()).digest()[:16])])

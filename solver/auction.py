@@ -1,0 +1,114 @@
+"""Clear divisible steps against a compiled program, and price what they trade.
+
+The program has *ports*: variables, fixed at zero, through which supply enters a balance. Each step becomes a copy of
+its port's column, so the program is compiled once, however many steps there are.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import hstack
+
+from microbid.solver.diving import dive_and_prove
+from microbid.solver.highs import LinearProgram, WarmLp
+from microbid.solver.instance import Filler
+from microbid.solver.pro_rata import Claims, shared_pro_rata
+from microbid.solver.problem import Array, Indices, Problem, Solution, SolveFailed
+from microbid.solver.program import Program
+from microbid.solver.search import ABSOLUTE_GAP, fix_columns
+
+NUDGE = 1e-5
+"""Less than this much of anything sets no price."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    solution: Solution
+    traded: Array
+    """Each step's quantity, with the step's own sign."""
+    prices: Mapping[str, Array]
+    """By port, in the objective's units."""
+
+
+class Auction:
+    """One clearing. Add the steps, and then `clear` it."""
+
+    def __init__(self, program: Program, problem: Problem) -> None:
+        self._program, self._instance = program, Filler(program).fill(problem)
+        self._ports: list[Indices] = []
+        self._sizes: list[Array] = []
+        self._prices: list[Array] = []
+        self._claims: list[Claims] = []
+        self._count = 0
+
+    def columns(self, variable: str) -> Indices:
+        slot = self._program.value_slots[variable]
+        return np.arange(slot.span.start, slot.span.stop).reshape(slot.shape)
+
+    def add_steps(self, ports: Indices, size: Array, price: Array, market: Indices) -> Indices:
+        """A positive step sells at its price or above, and a negative one buys. Gives their positions in `traded`.
+
+        Steps with the same `market` and price share pro rata. All four broadcast together.
+        """
+        ports, size, price, market = np.broadcast_arrays(ports, size, price, market)
+        is_real = size != 0
+        positions = np.full(size.shape, -1)  # `traded` ends in a zero
+        positions[is_real] = self._count + np.arange(is_real.sum())
+        self._count += int(is_real.sum())
+        self._ports.append(ports[is_real])
+        self._sizes.append(size[is_real])
+        self._prices.append(price[is_real])
+        columns = len(self._instance.lp.cost) + positions[is_real]
+        self.add_claims(columns, np.minimum(size[is_real], 0), np.maximum(size[is_real], 0), market[is_real])
+        return positions
+
+    def add_claims(self, columns: Indices, least: Array, most: Array, market: Indices) -> None:
+        """Let variables of the program share with equal steps, in proportion to their ranges."""
+        self._claims.append(Claims(*(part.ravel() for part in np.broadcast_arrays(columns, least, most, market))))
+
+    def commit(self, gap: float) -> tuple[Array, float]:
+        """Choose the integers. Gives a value for each of the program's columns, and how far from the best it may be."""
+        x, reached = dive_and_prove(self._with_steps(), self._program.integers, gap)
+        integers = self._program.integers
+        self._instance = replace(self._instance, lp=fix_columns(self._instance.lp, integers, np.round(x[integers])))
+        return x, reached
+
+    def clear(self, references: Mapping[str, Array], gap: float = 0.0, allowed_gap: float = 0.0) -> Outcome:
+        """With every integer fixed. Of several prices that would clear a port, it takes the nearest to its reference.
+
+        A sliver of supply or demand at the reference price does that, and reads the price off its own reduced cost.
+        """
+        lp, warm = self._with_steps(), WarmLp(presolve=True)
+        lower, upper, cost = lp.lower.copy(), lp.upper.copy(), lp.cost.copy()
+        for port, reference in references.items():
+            columns = self.columns(port)
+            lower[columns], upper[columns], cost[columns] = -NUDGE, NUDGE, -reference
+        _solved(warm, replace(lp, lower=lower, upper=upper, cost=cost))
+        worth = warm.duals()[0] - cost
+        x = _solved(warm, lp)
+        x = shared_pro_rata(lp, x, *warm.duals(), Claims.joined(self._claims))
+
+        own = len(self._instance.lp.cost)
+        values, is_optimal = self._instance.values(x[:own]), gap <= allowed_gap + ABSOLUTE_GAP
+        solution = Solution(lp.objective(x), gap, is_optimal, values, self._program.value_slots)
+        return Outcome(solution, np.append(x[own:], 0.0), {port: worth[self.columns(port)] for port in references})
+
+    def _with_steps(self) -> LinearProgram:
+        lp = self._instance.lp
+        ports, sizes, prices = map(np.concatenate, (self._ports, self._sizes, self._prices))
+        return replace(
+            lp,
+            matrix=hstack([lp.matrix, lp.matrix[:, ports]], format="csr"),
+            cost=np.append(lp.cost, -prices),
+            # The objective is then a cost. Demand's worth would dwarf it, and make any gap look small.
+            offset=lp.offset - float(np.maximum(-prices * sizes, 0).sum()),
+            lower=np.append(lp.lower, np.minimum(sizes, 0)),
+            upper=np.append(lp.upper, np.maximum(sizes, 0)),
+        )
+
+
+def _solved(warm: WarmLp, lp: LinearProgram) -> Array:
+    if (x := warm.solve(lp)) is None:
+        raise SolveFailed("infeasible")
+    return x

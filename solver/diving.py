@@ -1,0 +1,42 @@
+"""A large commitment: dive from the LP to a good schedule, and call the MIP solver only if its gap is still open."""
+
+import numpy as np
+
+from microbid.solver.highs import LinearProgram, WarmLp, solve_mip
+from microbid.solver.problem import Array, Indices, SolveFailed
+from microbid.solver.search import fix_columns
+
+_INTEGRAL = 1e-6
+
+
+def dive_and_prove(lp: LinearProgram, binaries: Indices, gap: float) -> tuple[Array, float]:
+    """The best point found, and how far it may be from the optimum, as a share."""
+    warm = WarmLp(presolve=True)
+    if (root := warm.solve(lp)) is None:
+        raise SolveFailed("infeasible")
+    bound, best = lp.objective(root), _dive(warm, lp, binaries, root)
+
+    def gap_of(x: Array | None) -> float:
+        return np.inf if x is None else max(0.0, bound - lp.objective(x)) / max(1.0, abs(lp.objective(x)))
+
+    if best is not None and gap_of(best) > gap:
+        agreed = binaries[np.abs(best[binaries] - root[binaries]) < _INTEGRAL]
+        if found := solve_mip(fix_columns(lp, agreed, np.round(best[agreed])), binaries, gap / 2, best):
+            best = found[0]
+    if gap_of(best) > gap and (found := solve_mip(lp, binaries, gap, best)):
+        best, bound = found[0], min(bound, found[1])
+    if best is None:
+        raise SolveFailed("no integral point")
+    return best, gap_of(best)
+
+
+def _dive(warm: WarmLp, lp: LinearProgram, binaries: Indices, x: Array | None) -> Array | None:
+    """Fix the surest of the fractional columns, solve again, and repeat."""
+    while x is not None:
+        fractional = binaries[np.abs(x[binaries] - np.round(x[binaries])) > _INTEGRAL]
+        if not len(fractional):
+            return x
+        surest = fractional[x[fractional] >= 0.8 * x[fractional].max()]
+        lp = fix_columns(lp, surest, 1.0)
+        x = warm.solve(lp)
+    return None
