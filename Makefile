@@ -12,7 +12,7 @@ demo: .venv/installed
 
 test: lint browser
 	$(BIN)/pytest -n 2
-	@if [ -d $(SHARED)/cases ]; then $(BIN)/python $(SHARED)/cases/check $(SHARED)/cases/core.yaml $(SHARED)/cases/strategies.yaml $(SHARED)/cases/attribution.yaml; \
+	@if [ -d $(SHARED)/cases ]; then $(BIN)/python $(SHARED)/cases/check $(SHARED)/cases/core.yaml $(SHARED)/cases/strategies.yaml $(SHARED)/cases/attribution.yaml $(SHARED)/cases/pool.yaml; \
 	else echo "The outside acceptance cases are not here, and were skipped."; fi
 
 # mypy and import-linter cannot follow the folders' mapping, so they read a copy laid out as it installs.

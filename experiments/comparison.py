@@ -13,6 +13,7 @@ import pandas as pd
 from microbid.experiments import verdicts
 from microbid.experiments.bootstrap import interval
 from microbid.experiments.measures import by_day, measure
+from microbid.experiments.populations import as_populations
 from microbid.experiments.worlds import differences
 from microbid.scenarios.errors import InputError, suggest
 from microbid.sim.results import Run
@@ -44,8 +45,9 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
     named = _named(runs)
     days = _shared_days(named)
     prefixes = {name: f"{name}/" * (len(named) > 1) for name in named}
+    grouped = {name: as_populations(run) for name, run in named.items()}
     realized = pd.concat(
-        [by_day(run, "realized").loc[days].add_prefix(prefixes[n]) for n, run in named.items()], axis=1
+        [by_day(run, "realized").loc[days].add_prefix(prefixes[n]) for n, run in grouped.items()], axis=1
     )
     studies = {name: Study.model_validate(run.info["study"]) for name, run in named.items()}
     operators = pd.concat([measure(run, studies[name], days) for name, run in named.items()], ignore_index=True)
@@ -66,7 +68,7 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
         words = "There is no rival to compare with.", f"{_earnings(operators)} Add an operator with another strategy."
     else:
         words = verdicts.of_a_race(pairs) if baseline is None else verdicts.against_a_baseline(pairs, rivals)
-    warnings = [*_unlike_worlds(named, days), *_doubts(named, prefixes)]
+    warnings = [*_unlike_worlds(named, days), *_doubts(grouped, studies, prefixes)]
     return Comparison(*words, pairs, operators.reset_index(drop=True), warnings)
 
 
@@ -135,11 +137,13 @@ def _unlike_worlds(runs: Mapping[str, Run], days: list[dt.date]) -> Iterator[str
         yield f"The runs cover different days. Only those that they share, {days[0]} to {days[-1]}, are compared."
 
 
-def _doubts(runs: Mapping[str, Run], prefixes: Mapping[str, str]) -> Iterator[str]:
+def _doubts(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes: Mapping[str, str]) -> Iterator[str]:
     for name, run in runs.items():
+        where = f" in {name}" if prefixes[name] else ""
         if len(microgrids := run.summary["microgrid"].unique()) > 1:
-            where = f" in {name}" if prefixes[name] else ""
             yield f"The operators{where} run different microgrids ({', '.join(microgrids)}), which affects profit too."
+        elif len({operator.likeness for operator in studies[name].operators.values()}) > 1:
+            yield f"The operators{where} differ in their bus, count or variety, which affects profit too."
         for row in run.summary.to_dict("records"):
             if row["fallbacks"] or row["rejected_bids"]:
                 counts = f"{row['fallbacks']} fallbacks and {row['rejected_bids']} rejected bids"

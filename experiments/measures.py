@@ -8,9 +8,10 @@ import pandas as pd
 
 from microbid.agents.devices.battery import Battery
 from microbid.agents.strategies.two_stage import cvar
+from microbid.sim.populations import members_of
 from microbid.sim.results import Run
 from microbid.sim.study import Study
-from microbid.sim.summary import capture
+from microbid.sim.summary import captures
 
 CVAR_LEVEL = 0.95
 _PENALTIES = ["imbalance_penalty", "no_pay"]
@@ -22,32 +23,34 @@ def by_day(run: Run, column: str) -> pd.DataFrame:
 
 
 def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
+    """A population has the mean of its members' figures."""
     realized, expected = (by_day(run, column).loc[list(days)] for column in ("realized", "expected"))
-    totals = {str(name): float(total) for name, total in realized.sum().items()}
-    penalties = run.ledger[run.ledger["line"].isin(_PENALTIES) & run.ledger["day"].isin(days)]
+    fines = run.ledger[run.ledger["line"].isin(_PENALTIES) & run.ledger["day"].isin(days)]
+    penalties = fines.groupby("operator")["amount"].sum()
     stored = run.dispatch[run.dispatch["soc_mwh"].notna()]
     stored = stored[stored["time"].dt.tz_convert(study.timezone).dt.date.isin(days)]
-    rows = []
-    for name, operator in study.operators.items():
-        profits = realized[name].to_numpy(float)
+    positions, rows = stored.groupby("operator").indices, []
+    for name, member in members_of(study).items():
+        profits, own = realized[name].to_numpy(float), stored.iloc[positions.get(name, [])]
         so_far = np.append(0, np.cumsum(profits))
-        own = stored[stored["operator"] == name]
         rows.append(
             {
-                "operator": name,
-                "strategy": operator.strategy.label,
+                "operator": member.population or name,
+                "strategy": member.strategy.label,
                 "expected": expected[name].sum(),
-                "realized": totals[name],
-                "capture": capture(study, totals, name),
+                "realized": profits.sum(),
+                "capture": np.nan,
                 "stored_end_mwh": own.groupby("device")["soc_mwh"].last().sum(),
                 "cvar": cvar(profits, np.full(len(days), 1 / len(days)), CVAR_LEVEL),
                 "worst_day": profits.min(),
                 "drawdown": (np.maximum.accumulate(so_far) - so_far).max(),
-                "penalties": 0.0 - penalties.loc[penalties["operator"] == name, "amount"].sum(),
-                "battery_cycles": _cycles(own, study, operator.microgrid),
+                "penalties": 0.0 - penalties.get(name, 0.0),
+                "battery_cycles": _cycles(own, study, member.microgrid) / member.size,
             }
         )
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows).groupby(["operator", "strategy"], sort=False, as_index=False).mean()
+    totals = dict(zip(table["operator"], table["realized"], strict=True))
+    return table.assign(capture=table["operator"].map(captures(study, study.operators, totals)))
 
 
 def _cycles(dispatch: pd.DataFrame, study: Study, microgrid: str) -> float:

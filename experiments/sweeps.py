@@ -14,6 +14,8 @@ from typing import Any
 
 import pandas as pd
 
+from microbid.experiments.populations import as_populations
+from microbid.experiments.system import headline, is_pool
 from microbid.scenarios.errors import InputError
 from microbid.sim.backtest import backtest
 from microbid.sim.packing import fingerprint, packed
@@ -42,7 +44,7 @@ class _Member:
 @dataclass(frozen=True)
 class Sweep:
     table: pd.DataFrame
-    """A row for each member and operator. A member that failed has one row, with its `error`."""
+    """A row for each member and operator or population. A member that failed has one row, with its `error`."""
     keys: list[str]
 
 
@@ -158,18 +160,19 @@ def _table(members: Sequence[_Member], keys: list[str], out: Path) -> pd.DataFra
         if member.error:
             rows.append(own | {"status": "failed", "error": member.error})
         else:
-            summary = open_run(out / member.folder).summary
-            summary = summary.rename(
+            run = open_run(out / member.folder)
+            own |= headline(run) if is_pool(run) else {}
+            summary = as_populations(run).summary.rename(
                 columns={name: f"product.{name}" for name in (*own, *_OWN_COLUMNS) if name in summary}
             )
             rows += [own | row | {"status": "done", "run": member.folder} for row in summary.to_dict("records")]
     first, last = ["member", *keys, "seed", "status", *SUMMARY_COLUMNS], ["run", "error"]
+    last[:0] = dict.fromkeys(column for row in rows for column in row if column.startswith("price."))
     lines = dict.fromkeys(column for row in rows for column in row if column not in first + last)
     table = pd.DataFrame(rows, columns=[*first, *lines, *last])
     is_done = table["status"] == "done"
-    table.loc[is_done, list(lines)] = table.loc[is_done, list(lines)].fillna(
-        0.0
-    )  # a product that only some members have
+    # A product that only some members have earned the others nothing.
+    table.loc[is_done, list(lines)] = table.loc[is_done, list(lines)].fillna(0.0)
     return table.astype(dict.fromkeys(("seed", "days", "fallbacks", "rejected_bids"), "Int64"))
 
 

@@ -18,11 +18,21 @@ def differences(one: Run, other: Run) -> Iterator[str]:
         yield from _keys(left["microgrids"][name], right["microgrids"][name], f"microgrids.{name}")
     if in_use[0] != in_use[1]:
         yield "which microgrids are run"
+    elif _places(left) != _places(right):
+        yield "the operators' buses, counts or variety"
     if _data(one.info) != _data(other.info):
         yield "the data files"
     prices = one.prices.merge(other.prices, on=["time", "market", "product", "node"])
     if not np.allclose(prices["price_x"], prices["price_y"], rtol=1e-9):
         yield "the prices"
+
+
+def _places(study: Mapping[str, Any]) -> set[str]:
+    """A population's members are drawn from the seed."""
+    return {
+        repr([own.get("bus"), own.get("count") and (own["count"], own["variety"], study["seed"])])
+        for own in study["operators"].values()
+    }
 
 
 def _data(info: Mapping[str, Any]) -> set[tuple[str, str]]:

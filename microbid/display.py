@@ -12,7 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from microbid.experiments.comparison import Comparison
+from microbid.experiments.populations import as_populations, note_on_populations
 from microbid.experiments.report.page import figure, money, percent
+from microbid.experiments.system import headline, is_pool
 from microbid.sim.data import Data
 from microbid.sim.results import Run
 from microbid.sim.study import Study
@@ -49,7 +51,8 @@ def counter(things: str, visible: bool) -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
-def show_run(run: Run) -> None:
+def show_run(whole: Run) -> None:
+    run = as_populations(whole)
     console, summary, study = Console(), run.summary, run.info["study"]
     _say(
         console,
@@ -77,6 +80,12 @@ def show_run(run: Run) -> None:
         _say(console, "Capture: the share of the oracle's lead over passive that was earned.", "dim")
     else:
         _say(console, "Capture needs a passive operator, and an oracle that beats it, on the same microgrid.", "dim")
+    if note := note_on_populations(whole):
+        _say(console, note, "dim")
+    if is_pool(run):
+        prices = {name.removeprefix("price."): price for name, price in headline(run).items()}
+        to_load, listed = prices.pop("to_load"), ", ".join(f"{name} {money(price)}" for name, price in prices.items())
+        _say(console, f"Mean day-ahead prices, in $/MWh: {listed}. In all, load paid {money(to_load)}.")
     _show_choices(console, run.diagnostics)
     _show_forecast_errors(console, run.forecasts)
     for (operator, kind), events in run.events.groupby(["operator", "kind"], sort=False):
@@ -136,6 +145,12 @@ def show_sweep(table: pd.DataFrame) -> None:
         shown.add_row(*map(Text, [*words, money(expected), money(realized), percent(capture)]))
     if len(done):
         _print_whole(console, shown)
+    if keys and (prices := [column for column in done.columns if column.startswith("price.")]):
+        shown = _table(keys, [column.removeprefix("price.") for column in prices])
+        for row in done.groupby(keys, sort=False)[prices].mean().reset_index().itertuples(index=False):
+            shown.add_row(*map(Text, [*row[: len(keys)], *map(money, row[len(keys) :])]))
+        _print_whole(console, shown)
+        _say(console, "Mean day-ahead prices, and all that load paid, in $/MWh.", "dim")
     means_note = " Figures are means over the seeds." * (len(means) < len(done))
     _say(console, f"{done['member'].nunique()} of {_count(table['member'].nunique(), 'member')} done.{means_note}")
     if fallbacks := int(done[["fallbacks", "rejected_bids"]].to_numpy().sum()):
@@ -204,7 +219,8 @@ def show_check(study: Study, data: Data) -> None:
     if data.self_forecast:
         _say(console, f"Forecast from their own past: {', '.join(data.self_forecast)}.")
     show_notes(console, data.notes)
-    days, operators = _count((study.end - study.start).days + 1, "market day"), _count(len(study.operators), "operator")
+    days = _count((study.end - study.start).days + 1, "market day")
+    operators = _count(sum(operator.count or 1 for operator in study.operators.values()), "operator")
     _say(
         console,
         f"Ready to run: {days} from {study.start}, in steps of {study.step_minutes} minutes, for {operators}.",
@@ -225,7 +241,7 @@ def _table(words: Iterable[str], numbers: Iterable[str]) -> Table:
     for header in words:
         table.add_column(Text(header))
     for header in numbers:
-        table.add_column(header, justify="right")
+        table.add_column(Text(header), justify="right")
     return table
 
 

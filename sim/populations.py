@@ -1,13 +1,14 @@
 """An operator with a `count` stands for that many members, each with its own size, bus and weather."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from microbid.agents.pool.settings import PoolMarket
 from microbid.agents.strategies.schedule import Schedule
+from microbid.market.grid import SYSTEM
 from microbid.scenarios.local_weather import localised
 from microbid.scenarios.settings import scaled, values_in
 from microbid.scenarios.world import Track, World
@@ -21,11 +22,14 @@ class Member(OperatorSettings):
     """One operator of a run."""
 
     population: str | None = None
+    number: int = 0
     size: float = 1.0
+    node: str = SYSTEM
+    """Whose prices it gets."""
 
     @property
-    def node(self) -> str | None:
-        return self.bus[0] if self.bus else None
+    def likeness(self) -> Hashable:
+        return self.microgrid, self.node, self.number, self.variety
 
     @property
     def own_weather(self) -> float:
@@ -33,28 +37,34 @@ class Member(OperatorSettings):
 
 
 def members_of(study: Study) -> dict[str, Member]:
-    """A member follows from the seed and its name, so a larger count only adds members."""
+    """A larger count only adds members. On one microgrid, those of the same number are twins, so strategies compare."""
     members = {}
     for key, operator in study.operators.items():
         for position, name in enumerate(operator.names(key)):
-            own = {"count": None, "bus": operator.bus and (operator.bus[position % len(operator.bus)],)}
-            member = Member.model_construct(**dict(operator) | own)
+            member = Member.model_construct(**dict(operator), node=_node(study, operator, position))
             if operator.count is not None:
-                size = 1 + operator.variety.size * float(_rng(study, name, "size").choice(_SIZES))
+                member = member.model_copy(update={"population": key, "number": position + 1})
+                size = 1 + operator.variety.size * float(_rng(study, member).choice(_SIZES))
                 strategy = scaled(member.strategy, size) if isinstance(member.strategy, Schedule) else member.strategy
-                member = member.model_copy(update={"population": key, "size": size, "strategy": strategy})
+                member = member.model_copy(update={"size": size, "strategy": strategy})
             members[name] = member
     return members
 
 
+def _node(study: Study, operator: OperatorSettings, position: int) -> str:
+    if not isinstance(study.market, PoolMarket):
+        return SYSTEM
+    buses = operator.bus or study.market.pool.buses
+    return buses[position % len(buses)]
+
+
 def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict[str, World]:
     """Each member's: the study's data, with its own weather and its bus's prices."""
-    market, shared, worlds = study.market.traded, dict[str | None, World](), {}
+    market, shared, worlds = study.market.traded, dict[str, World](), {}
     for name, member in members.items():
         own = world
         if isinstance(study.market, PoolMarket):
-            bus = study.market.pool.buses[study.market.pool.position(member.node)]
-            if bus not in shared:
+            if (bus := member.node) not in shared:
                 made = {
                     series: Track.blank(
                         world.calendar, series in market.day_ahead_series, series in market.price_series
@@ -70,7 +80,7 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
             devices = study.microgrids[member.microgrid].devices
             weather = {value.series for _, value in values_in(devices) if value.series and value.kind == "power"}
             local = {
-                series: localised(own.tracks[series], own.calendar, member.own_weather, _rng(study, name, series))
+                series: localised(own.tracks[series], own.calendar, member.own_weather, _rng(study, member, series))
                 for series in weather - market.price_series
             }
             own = replace(own, tracks={**own.tracks, **local})
@@ -78,5 +88,6 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
     return worlds
 
 
-def _rng(study: Study, *names: str) -> np.random.Generator:
+def _rng(study: Study, member: Member, series: str = "") -> np.random.Generator:
+    names = member.microgrid, member.number, series
     return np.random.default_rng([study.seed, int.from_bytes(hashlib.sha256(repr(names).encode()).digest()[:16])])

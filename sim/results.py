@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from microbid.market.grid import SYSTEM
 from microbid.scenarios.errors import InputError
 from microbid.sim.tables import SCHEMAS
 
@@ -25,6 +26,7 @@ _SINCE_VERSION = {
     "accounts": 4,
 }
 """A run in an earlier format has these tables empty, and so is any column that was added since."""
+_ADDED_TO_SUMMARY = {"population": "", "size": 1.0, "bus": SYSTEM}
 MANIFEST = "run.json"
 
 
@@ -100,6 +102,8 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         for column in SCHEMAS.get(name, ()):
             if column.name not in table.column_names:
                 table = table.append_column(column, pa.nulls(len(table), column.type))
+        for column, value in _ADDED_TO_SUMMARY.items() if name == "summary" and version < 4 else ():
+            table = table.append_column(column, pa.repeat(value, len(table)))
         return table
 
     return Run(info, load, folder)

@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -103,6 +103,11 @@ class OperatorSettings(Settings):
                 raise Mistake('is meant for several operators. Add "count", or remove it.', key)
         return self
 
+    @property
+    def likeness(self) -> Hashable:
+        """Operators that share it differ only in how they trade."""
+        return self.microgrid, self.bus, self.count, self.variety
+
     def names(self, key: str) -> list[str]:
         """Of the operators that it stands for."""
         return [key] if self.count is None else [f"{key}_{number}" for number in range(1, self.count + 1)]
@@ -169,7 +174,7 @@ class Study(Settings):
             raise Mistake(f"is {self.end}, before the start ({self.start}). Set it to the last day to be run.", "end")
         if not self.operators:
             raise Mistake("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
-        for name in self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole"}:
+        for name in self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}:
             raise Mistake("has the name of a column in the results. Rename it.", "market", "products", name)
         for name, microgrid in self.microgrids.items():
             for key, device in microgrid.devices.items():

@@ -1,7 +1,7 @@
 """One row for each operator: what it expected, what it realized, and how much of the oracle's lead it captured."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from microbid.agents.operator import Operator
 from microbid.agents.strategies.oracle import Oracle
 from microbid.market.ledger import all_lines, totals
 from microbid.sim.populations import members_of
-from microbid.sim.study import Study
+from microbid.sim.study import OperatorSettings, Study
 from microbid.sim.tables import SUMMARY_COLUMNS
 
 _SMALLEST_LEAD = 0.005
@@ -32,7 +32,8 @@ def add_day(so_far: Totals, operator: Operator) -> None:
 
 
 def summarise(study: Study, in_all: Totals, is_synthetic: bool) -> pd.DataFrame:
-    realized = {name: row["realized"] for name, row in in_all.items()}
+    members = members_of(study)
+    capture = captures(study, members, {name: row["realized"] for name, row in in_all.items()})
     rows = [
         {
             **in_all[name],
@@ -40,12 +41,13 @@ def summarise(study: Study, in_all: Totals, is_synthetic: bool) -> pd.DataFrame:
             "strategy": settings.strategy.label,
             "microgrid": settings.microgrid,
             "data": "synthetic" if is_synthetic else "supplied",
-            "capture": capture(study, realized, name),
+            "capture": capture[name],
             "stored_start_mwh": _stored_mwh(study.microgrids[settings.microgrid].initial_states()) * settings.size,
             "population": settings.population or "",
             "size": settings.size,
+            "bus": settings.node,
         }
-        for name, settings in members_of(study).items()
+        for name, settings in members.items()
     ]
     lines = all_lines(study.market.products)
     table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *lines]).fillna(dict.fromkeys(lines, 0.0))
@@ -54,26 +56,27 @@ def summarise(study: Study, in_all: Totals, is_synthetic: bool) -> pd.DataFrame:
     return table.astype(dict.fromkeys(("days", "fallbacks", "rejected_bids"), int))
 
 
-def capture(study: Study, realized: Mapping[str, float], name: str) -> float:
-    """(strategy − passive) / (oracle − passive), on the same microgrid. NaN if the study lacks either yardstick.
+def captures(study: Study, operators: Mapping[str, OperatorSettings], realized: Mapping[str, float]) -> dict[str, float]:
+    """(strategy − passive) / (oracle − passive), among operators that are otherwise alike. NaN without both yardsticks.
 
     Of several oracles, the one that sells the same products is used, or else the one that earned the most.
-    The members of a population differ, so they have no yardstick.
     """
-    own = study.operators.get(name)
-    if own is None or own.count is not None:
-        return float("nan")
-    alike = own.microgrid, own.bus, None
-    peers = {key: peer for key, peer in study.operators.items() if (peer.microgrid, peer.bus, peer.count) == alike}
-    floors = [realized[key] for key, peer in peers.items() if peer.strategy.is_passive]
-    oracles = [
-        (study.products_of(peer) == study.products_of(own), realized[key])
-        for key, peer in peers.items()
-        if isinstance(peer.strategy, Oracle)
-    ]
-    if not floors or not oracles or (lead := max(oracles)[1] - floors[0]) < _SMALLEST_LEAD:
-        return float("nan")
-    return (realized[name] - floors[0]) / lead
+    floors: dict[Hashable, float] = {}
+    oracles = defaultdict(list)
+    for name, operator in operators.items():
+        if operator.strategy.is_passive:
+            floors.setdefault(operator.likeness, realized[name])
+        if isinstance(operator.strategy, Oracle):
+            oracles[operator.likeness].append((study.products_of(operator), realized[name]))
+
+    def capture(name: str, own: OperatorSettings) -> float:
+        rivals = [(products == study.products_of(own), earned) for products, earned in oracles[own.likeness]]
+        floor = floors.get(own.likeness)
+        if floor is None or not rivals or (lead := max(rivals)[1] - floor) < _SMALLEST_LEAD:
+            return float("nan")
+        return (realized[name] - floor) / lead
+
+    return {name: capture(name, operator) for name, operator in operators.items()}
 
 
 def _stored_mwh(states: States) -> float:

@@ -11,7 +11,7 @@ SPILL = "(spill)"
 
 SUMMARY_COLUMNS = (
     *("operator", "strategy", "microgrid", "data", "days", "expected", "realized", "capture"),
-    *("stored_start_mwh", "stored_end_mwh", "fallbacks", "rejected_bids", "population", "size"),
+    *("stored_start_mwh", "stored_end_mwh", "fallbacks", "rejected_bids", "population", "size", "bus"),
 )
 
 _TIME, _DAY, _TEXT, _NUMBER = pa.timestamp("us", "UTC"), pa.date32(), pa.string(), pa.float64()

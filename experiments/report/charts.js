@@ -1,6 +1,8 @@
 // What every chart shares.
 const DATA = JSON.parse(document.getElementById("charts").textContent);
 const GREY = "#6b6b6b";
+// For products and devices. They are kept apart from the operators' colours.
+const PARTS = ["#77AADD", "#44BB99", "#EEDD88", "#EE8866", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00", "#DDDDDD"];
 const DASHES = ["dot", "dash", "dashdot", "longdash", "longdashdot"];
 const isNarrow = () => innerWidth < 640;
 const byName = (name) => DATA.operators.find((operator) => operator.name === name);

@@ -1,5 +1,4 @@
-// The day picker. These colours are for products and devices, and are kept apart from the operators'.
-const PARTS = ["#77AADD", "#44BB99", "#EEDD88", "#EE8866", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00", "#DDDDDD"];
+// The day picker.
 const [dayInput, productInput] = ["day", "product"].map((id) => document.getElementById(id));
 const unpacked = new Map();
 let position = 0, latestRequest = 0;
@@ -89,7 +88,8 @@ async function showDay(at = position) {
   position = Math.min(Math.max(at, 0), DATA.days.length - 1);
   dayInput.value = DATA.days[position];
   const request = ++latestRequest;
-  const [prices, own] = await Promise.all([DATA.picker.prices, DATA.picker.operators[DATA.operators.indexOf(chosen)]].map(unpack));
+  const who = DATA.operators.indexOf(chosen);
+  const [prices, own] = await Promise.all([DATA.picker.prices[DATA.picker.buses[who]], DATA.picker.operators[who]].map(unpack));
   if (request !== latestRequest) return;
   const day = new Day(prices.clock);
   drawPrices(day, prices);

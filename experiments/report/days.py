@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from microbid.market.products import ENERGY
 from microbid.scenarios.values import Array
 from microbid.sim.results import Run
 
@@ -17,8 +18,8 @@ _BUDGET_BYTES = 8_500_000
 
 def day_picker(run: Run) -> dict[str, Any]:
     """In as much detail as fits."""
-    day_ahead, is_real_time = run.prices[run.prices["market"] == "day_ahead"], run.prices["market"] == "real_time"
-    hours, steps_per_hour = pd.DatetimeIndex(day_ahead["time"].unique()), 60 // run.info["study"]["step_minutes"]
+    hours = pd.DatetimeIndex(run.prices.loc[run.prices["market"] == "day_ahead", "time"].unique())
+    steps_per_hour, (bus_of_each, buses) = 60 // run.info["study"]["step_minutes"], pd.factorize(run.summary["bus"])
     local = hours.tz_convert(run.info["study"]["timezone"])
 
     def operators(has_steps: bool, merged: int) -> list[str]:
@@ -39,22 +40,22 @@ def day_picker(run: Run) -> dict[str, Any]:
             steps_per_hour,
             f"{note} Real time is shown by the hour.",
         )
-    prices = {
-        "day_ahead": [[name, own["price"].round(2).tolist()] for name, own in day_ahead.groupby("product", sort=False)],
-        "real_time": run.prices["price"][is_real_time]
-        .to_numpy(float)
-        .reshape(-1, merged)
-        .mean(axis=1)
-        .round(2)
-        .tolist(),
-        "clock": local.hour.tolist(),
-    }
     return {
         "firstHours": [*np.unique(local.date, return_index=True)[1].tolist(), len(hours)],
         "stepsPerHour": steps_per_hour // merged,
-        "prices": _packed(prices),
+        "prices": [_packed(_prices(run.prices, bus, merged) | {"clock": local.hour.tolist()}) for bus in buses],
+        "buses": bus_of_each.tolist(),
         "operators": packs,
         "note": note,
+    }
+
+
+def _prices(prices: pd.DataFrame, bus: str, merged: int) -> dict[str, Any]:
+    prices = prices[(prices["node"] == bus) | (prices["product"] != ENERGY)]
+    day_ahead, real_time = (prices[prices["market"] == market] for market in ("day_ahead", "real_time"))
+    return {
+        "day_ahead": [[name, own["price"].round(2).tolist()] for name, own in day_ahead.groupby("product", sort=False)],
+        "real_time": real_time["price"].to_numpy(float).reshape(-1, merged).mean(axis=1).round(2).tolist(),
     }
 
 

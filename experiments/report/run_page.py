@@ -6,16 +6,20 @@ import pandas as pd
 
 from microbid.experiments.comparison import compare
 from microbid.experiments.measures import by_day
+from microbid.experiments.populations import as_populations, groups, note_on_populations
 from microbid.experiments.report.days import day_picker
 from microbid.experiments.report.page import plain, render, styles
+from microbid.experiments.report.system_page import system_charts, system_tables
+from microbid.experiments.system import is_pool
 from microbid.sim.results import Run
 from microbid.sim.tables import SUMMARY_COLUMNS
 
 _QUANTILES = ("p05", "p50", "p95")
 
 
-def run_page(run: Run) -> str:
-    comparison, looks = compare([run], None), styles(run.summary["operator"])
+def run_page(whole: Run) -> str:
+    run, comparison = as_populations(whole), compare([whole], None)
+    looks, outlooks = styles(run.summary["operator"]), whole.daily.groupby(whole.daily["operator"].map(groups(whole)))
     summary, pairs = run.summary.set_index("operator"), comparison.pairs
     lines = summary.drop(columns=list(SUMMARY_COLUMNS), errors="ignore")
     lines = lines[lines.columns[lines.any()]]
@@ -30,7 +34,7 @@ def run_page(run: Run) -> str:
             "lines": plain(lines[line][name] for line in lines),
             "causes": _totals(run.attribution, name, "cause", "amount"),
             "gaps": _totals(run.line_gaps, name, "line", "gap"),
-            "calibration": _calibration(run.daily[run.daily["operator"] == name]),
+            "calibration": _calibration(outlooks.get_group(name)),
         }
         for name in map(str, summary.index)
     ]
@@ -45,6 +49,7 @@ def run_page(run: Run) -> str:
         ],
         "isOlder": run.line_gaps.empty and bool(lines.size),
         "picker": day_picker(run),
+        "system": system_charts(run) if is_pool(run) else None,
     }
     errors = run.forecasts.groupby(["series", "method", "operator"], sort=False)[["mae", "yesterday_mae"]].mean()
     events = run.events.groupby(["operator", "kind"], sort=False)
@@ -54,6 +59,8 @@ def run_page(run: Run) -> str:
         comparison=comparison,
         ranked=ranked.assign(**{c: summary[c][ranked["operator"]].to_numpy() for c in ("expected", "realized")}),
         looks=looks,
+        populations=note_on_populations(whole),
+        system=system_tables(run) if is_pool(run) else None,
         charts=charts,
         errors=errors.reset_index().drop_duplicates(["series", "method", "mae"]).sort_values("series", kind="stable"),
         events=events.agg(count=("day", "size"), day=("day", "first"), detail=("detail", "first")).reset_index(),

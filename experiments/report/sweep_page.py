@@ -16,8 +16,24 @@ def sweep_page(sweep: Sweep) -> str:
     plots = [
         _plot(done, key, sweep.keys, measure) for key in sweep.keys or ["seed"] for measure in measures if len(done)
     ]
+    plots += [_prices(done, key, sweep.keys, *group) for key in sweep.keys or ["seed"] for group in _price_groups(done)]
     charts = {"operators": [{"name": name, **look} for name, look in looks.items()], "plots": plots}
     return render("sweep.html", keys=sweep.keys, done=done, failed=failed, looks=looks, charts=charts)
+
+
+def _price_groups(done: pd.DataFrame) -> list[tuple[str, list[str]]]:
+    """A pool's prices. Energy's would dwarf the products', so they get a plot each."""
+    columns = [column for column in done.columns if column.startswith("price.")]
+    energy = [column for column in columns if column in ("price.energy", "price.to_load")]
+    groups = {"product prices": [column for column in columns if column not in energy], "energy prices": energy}
+    return [(title, group) for title, group in groups.items() if group]
+
+
+def _prices(done: pd.DataFrame, key: str, keys: list[str], title: str, columns: list[str]) -> dict[str, Any]:
+    members = done.drop_duplicates("member").drop(columns="operator")
+    rows = members.melt(list(dict.fromkeys([key, *keys])), columns, "operator", title)
+    rows["operator"] = rows["operator"].str.removeprefix("price.")
+    return _plot(rows, key, keys, title) | {"parts": rows["operator"].unique().tolist()}
 
 
 def _plot(done: pd.DataFrame, key: str, keys: list[str], measure: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from pytest import approx
 
 import microbid
 from microbid.experiments.report import days
+from pools import CHEAP, DEAR, line, pool_study
 from stories import Miss, battery, engine, study, wind
 
 SCRIPT, FORMULA, LINK = "<script>x</script>", "=1+1", '<a href="#">%{y}</a>'
@@ -133,3 +134,35 @@ def test_a_sweeps_page_plots_each_key_and_names_each_failure(browser, tmp_path):
         assert page.inner_text("h1") == "4 done, and 2 failed" and SCRIPT in page.locator(".warning").first.inner_text()
         assert trace(page, "plot-0", "a, market.imbalance = shi") == [7200, 2400]
         assert page.locator("#plot-1 .xtick").all_text_contents() == ["shi", "dong"]
+
+
+@pytest.mark.parametrize("width", [1100, 360])
+def test_a_pools_report_shows_the_system(browser, tmp_path, width):
+    """A 50 MW line brings $20 power to a town that needs 80 MW. In one hour it needs 160, which is 10 too many."""
+    units = {"cheap": CHEAP | {"bus": "x"}, "dear": DEAR | {"bus": SCRIPT, "offers": {"spin": {"mw": 5, "price": 3}}}}
+    given = pool_study(
+        {SCRIPT: "d"},
+        units,
+        products={"spin": {"requirement_mw": 5}},
+        pool={"lines": {LINK: line("x", SCRIPT, 50)}},
+        series={"d": Miss([160, 80], forecast=80)},
+        bus=SCRIPT,
+    )
+    given["operators"]["many"] = given["operators"]["a"] | {"count": 3, "bus": "x"}
+    microbid.run(given, tmp_path)
+
+    def cells(table, row):
+        return page.locator(f"#{table} tr").nth(row).locator("td").all_inner_texts()
+
+    with opened(browser, tmp_path / "report.html", width) as page:
+        assert page.locator("#summary .name").all_inner_texts() == ["a", "many"]
+        assert trace(page, "node-prices", "day-ahead") == [20, 50] and trace(page, "product-prices", "spin") == [3] * 24
+        assert trace(page, "energy-prices", "real time") == [5000] + [50] * 23
+        assert cells("congestion", 1) == [LINK, "50", "24", "24", "36,000"]
+        assert cells("shortages", 2) == ["energy", "real time", "2,000", "10", "1", "0"]
+        assert cells("cost-to-load", -1)[1] == f"{24 * (80 * 50 + 5 * 3) + 70 * 5000:,}"
+        assert (cells("iso-account", -1)[1], cells("parties", -1)[1]) == ("36,000", "0.00")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        page.locator(".choose-operator").first.select_option(label="many")
+        expect(page.locator("#day-profit")).to_contain_text("many expected")
+        assert trace(page, "day-prices", "day-ahead") == [20] * 25

@@ -142,6 +142,6 @@ def assert_same_tables(left, right, operator=None, but=()):
     """Bit for bit, apart from how long each solve took."""
     for name in SCHEMAS.keys() - but:
         tables = [getattr(run, name).drop(columns="seconds", errors="ignore") for run in (left, right)]
-        if operator and name != "prices":
+        if operator and "operator" in tables[0]:
             tables = [table[table["operator"] == operator].reset_index(drop=True) for table in tables]
         pd.testing.assert_frame_equal(*tables, check_exact=True, obj=name)
