@@ -41,7 +41,7 @@ def as_populations(run: Run) -> Run:
 
 def _summary(run: Run, members: pd.DataFrame) -> pd.DataFrame:
     ways = dict.fromkeys(members.columns.drop("operator"), "first")
-    ways |= dict.fromkeys(members.select_dtypes("float"), "mean") | dict.fromkeys(_COUNTS, "sum")
+    ways |= dict.fromkeys(members.select_dtypes("float").columns, "mean") | dict.fromkeys(_COUNTS, "sum")
     summary, study = members.groupby("operator", sort=False).agg(ways), Study.model_validate(run.info["study"])
     summary["capture"] = pd.Series(captures(study, study.operators, dict(summary["realized"])))
     return summary.reset_index()

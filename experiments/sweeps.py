@@ -162,7 +162,8 @@ def _table(members: Sequence[_Member], keys: list[str], out: Path) -> pd.DataFra
         else:
             run = open_run(out / member.folder)
             own |= headline(run) if is_pool(run) else {}
-            summary = as_populations(run).summary.rename(
+            summary = as_populations(run).summary
+            summary = summary.rename(
                 columns={name: f"product.{name}" for name in (*own, *_OWN_COLUMNS) if name in summary}
             )
             rows += [own | row | {"status": "done", "run": member.folder} for row in summary.to_dict("records")]

@@ -26,7 +26,7 @@ def energy_prices(run: Run, market: str) -> pd.DataFrame:
 def product_prices(run: Run) -> pd.DataFrame:
     """By time and product."""
     prices = run.prices[run.prices["product"] != ENERGY]
-    return prices.pivot(index="time", columns="product", values="price")[prices["product"].unique()]
+    return prices.pivot(index="time", columns="product", values="price").reindex(columns=prices["product"].unique())
 
 
 def headline(run: Run) -> dict[str, float]:

@@ -147,8 +147,8 @@ def show_sweep(table: pd.DataFrame) -> None:
         _print_whole(console, shown)
     if keys and (prices := [column for column in done.columns if column.startswith("price.")]):
         shown = _table(keys, [column.removeprefix("price.") for column in prices])
-        for row in done.groupby(keys, sort=False)[prices].mean().reset_index().itertuples(index=False):
-            shown.add_row(*map(Text, [*row[: len(keys)], *map(money, row[len(keys) :])]))
+        for row in done.groupby(keys, sort=False)[prices].mean().reset_index().to_dict("records"):
+            shown.add_row(*map(Text, [*(row[key] for key in keys), *(money(row[price]) for price in prices)]))
         _print_whole(console, shown)
         _say(console, "Mean day-ahead prices, and all that load paid, in $/MWh.", "dim")
     means_note = " Figures are means over the seeds." * (len(means) < len(done))

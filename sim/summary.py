@@ -56,7 +56,9 @@ def summarise(study: Study, in_all: Totals, is_synthetic: bool) -> pd.DataFrame:
     return table.astype(dict.fromkeys(("days", "fallbacks", "rejected_bids"), int))
 
 
-def captures(study: Study, operators: Mapping[str, OperatorSettings], realized: Mapping[str, float]) -> dict[str, float]:
+def captures(
+    study: Study, operators: Mapping[str, OperatorSettings], realized: Mapping[str, float]
+) -> dict[str, float]:
     """(strategy − passive) / (oracle − passive), among operators that are otherwise alike. NaN without both yardsticks.
 
     Of several oracles, the one that sells the same products is used, or else the one that earned the most.

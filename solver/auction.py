@@ -96,7 +96,7 @@ class Auction:
 
     def _with_steps(self) -> LinearProgram:
         lp = self._instance.lp
-        ports, sizes, prices = map(np.concatenate, (self._ports, self._sizes, self._prices))
+        ports, sizes, prices = np.concatenate(self._ports), np.concatenate(self._sizes), np.concatenate(self._prices)
         return replace(
             lp,
             matrix=hstack([lp.matrix, lp.matrix[:, ports]], format="csr"),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import block_array, csr_array, eye_array
 
 from microbid.solver.highs import LinearProgram, WarmLp
@@ -59,7 +60,7 @@ def shared_pro_rata(lp: LinearProgram, x: Array, reduced_costs: Array, duals: Ar
     return x
 
 
-def _optimal_face(lp: LinearProgram, x: Array, free: Indices, is_tight: Array, columns: Indices) -> LinearProgram:
+def _optimal_face(lp: LinearProgram, x: Array, free: Indices, is_tight: NDArray[np.bool_], columns: Indices) -> LinearProgram:
     """All optima, in the free columns alone. Its last rows are the claims' targets, and it minimises their misses."""
     matrix, claims = lp.matrix[:, free], len(columns)
     rows = np.flatnonzero(np.diff(matrix.indptr))
@@ -78,6 +79,6 @@ def _optimal_face(lp: LinearProgram, x: Array, free: Indices, is_tight: Array, c
     )
 
 
-def _numbered(*keys: Array | Indices) -> Indices:
+def _numbered(*keys: ArrayLike) -> Indices:
     """The same number for the same keys."""
     return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()

@@ -8,6 +8,7 @@ import mesa
 import numpy as np
 
 from microbid.agents.iso import Iso
+from microbid.agents.microgrid import States
 from microbid.agents.operator import Operator
 from microbid.agents.planner import Solve
 from microbid.agents.pool.accounts import Payment, accounts
@@ -39,6 +40,8 @@ class PoolDay:
 
 class PoolIso(Iso):
     today: PoolDay
+    _tomorrow: PoolDay | None
+    _states: States
 
     def __init__(
         self, model: mesa.Model, market: PoolMarket, world: World, worlds: Mapping[str, World], buses: Mapping[str, int]
@@ -106,7 +109,7 @@ class PoolIso(Iso):
 
     def _start_afresh(self) -> None:
         self._states = self._planned_states = self.system.initial_states()
-        self._tomorrow: PoolDay | None = None
+        self._tomorrow = None
 
     def _foreseeable(self, series: frozenset[str]) -> frozenset[str]:
         """Real time has not been made yet, so not even an oracle can be shown it."""

@@ -14,7 +14,7 @@ from microbid.market.bids import clean_mw
 from microbid.market.products import ENERGY
 from microbid.market.requirements import RAMPS
 from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.values import Array
+from microbid.scenarios.values import Array, Indices
 from microbid.solver.auction import Auction
 
 _FINE_HOURS, _LATER_HOURS = 2, 2
@@ -108,7 +108,7 @@ class Redispatch:
         running_mw = system.of_units(solution, "output_mw")[:, now]
         return energy, list(map(_steady, self._states, self._on[:, now], running_mw))
 
-    def _auction(self, operators_mw: Array) -> tuple[Auction, Array, Array]:
+    def _auction(self, operators_mw: Array) -> tuple[Auction, Array, Indices]:
         """Also the demand that is left for the fleet, and the positions of its steps."""
         system, now, step_h = self._system, self._first, self._hours[self._first]
         most_mw, opening = np.full(self._on.shape, np.inf), []

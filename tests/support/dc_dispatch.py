@@ -57,7 +57,9 @@ class DcDispatch:
         prices = prices[self.pool.buses].to_numpy()
         units = np.minimum(self.cost.to_numpy() - prices @ self._at_bus, 0) * self.max_mw.to_numpy()
         flow, limits = self._flow[:, 1:], np.tile(self._limit_mw, 2)
-        grid = [linprog(self._ends @ row @ flow, np.vstack([flow, -flow]), limits, bounds=(None, None)) for row in prices]
+        grid = [
+            linprog(self._ends @ row @ flow, np.vstack([flow, -flow]), limits, bounds=(None, None)) for row in prices
+        ]
         return (prices * self.demand_mw.to_numpy()).sum() + units.sum() + sum(hour.fun for hour in grid)
 
 

@@ -73,7 +73,11 @@ def random_pool(seed, days=1, step_minutes=60, has_commitment=True):
         units[f"u{number}"] = {"bus": pick(*buses), "max_mw": max_mw, "cost": pick(20, 20, 35, 70), "offers": offers}
         if has_commitment:
             units[f"u{number}"] |= {"min_mw": pick(0, 0.3 * max_mw), "start_cost": pick(0, 200)}
-            units[f"u{number}"] |= {"ramp_mw_per_h": pick(None, 8), "min_up_h": pick(0, 4), "initial_mw": pick(0, max_mw)}
+            units[f"u{number}"] |= {
+                "ramp_mw_per_h": pick(None, 8),
+                "min_up_h": pick(0, 4),
+                "initial_mw": pick(0, max_mw),
+            }
     devices = {
         "town": load({"series": "load", "scale": 3}, retail_price=50),
         "panels": {"type": "solar", "capacity_mw": 4, "available_mw": {"series": "solar", "scale": 4}},

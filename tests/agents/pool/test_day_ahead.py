@@ -88,13 +88,15 @@ def test_ramp_is_bought_only_while_it_is_worth_its_price():
 
 def test_the_need_for_ramp_follows_net_load():
     units = {"dear": DEAR | {"max_mw": 200}, "wind": {"max_mw": "w", "cost": 0}}
-    pool = Cleared("d", units, series={"d": [100, 130, 130, 110], "w": [10, 10, 0]}, products={"ramp_up": {}, "ramp_down": {}})
+    pool = Cleared(
+        "d", units, series={"d": [100, 130, 130, 110], "w": [10, 10, 0]}, products={"ramp_up": {}, "ramp_down": {}}
+    )
     assert pool.demand("demand_mw", "ramp_up")[:4] == approx([30, 10, 0, 0])
     assert pool.demand("demand_mw", "ramp_down")[:4] == approx([0, 0, 20, 0])
 
 
 def test_the_margin_for_ramp_errors_is_worth_the_chance_that_it_is_needed():
-    """The error has swung by 8 MW in every hour, up and down in turn. So at noon it rose in 2 of the 3 nearest hours."""
+    """The error has swung by 8 MW every hour, up and down in turn. So it rose in 2 of the 3 hours around noon."""
     errors_mw = np.tile([8.0, 0.0], (10, 12))
     mw, price = ramp_demand(5.0 * np.arange(24), errors_mw, np.arange(24), PoolProduct(direction="up"), 90)
     assert mw[12] == approx([5, 2, 2, 2, 2]) and price[12] == approx([90, 60, 60, 60, 60])

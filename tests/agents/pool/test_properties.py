@@ -92,7 +92,7 @@ def test_no_divisible_unit_could_earn_more_from_its_hours_products(seed):
         costs = [unit["cost"], *(offer["price"] for offer in unit["offers"].values())]
         limits = [(0, unit["max_mw"]), *((0, offer["mw"]) for offer in unit["offers"].values())]
         room = [["down" not in product for product in products], [-1, *("down" in p for p in unit["offers"])]]
-        own = run.awards.query("operator == @name").pivot(index="time", columns="product")
+        own = run.awards[run.awards["operator"] == name].pivot(index="time", columns="product")
         for mw, price in zip(own["mw"][products].to_numpy(), own["price"][products].to_numpy(), strict=True):
             best = -linprog(costs - price, np.array(room, float), [unit["max_mw"], 0], bounds=limits).fun
             assert mw @ (price - costs) == approx(best, abs=0.01)
@@ -107,6 +107,8 @@ def test_shuffling_the_agents_changes_nothing(seed):
 
     pool = study["market"]["pool"]
     pool = pool | {key: shuffled(pool[key]) for key in ("units", "lines", "demand")}
-    other = microbid.run(study | {"operators": shuffled(study["operators"]), "market": study["market"] | {"pool": pool}})
+    other = microbid.run(
+        study | {"operators": shuffled(study["operators"]), "market": study["market"] | {"pool": pool}}
+    )
     for party in bus_of(study):
         assert_same_tables(run, other, party)

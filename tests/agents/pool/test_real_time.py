@@ -11,7 +11,10 @@ from stories import Miss, engine, schedule, wind
 def test_an_operators_shortfall_moves_the_price_at_which_it_buys_back(steps_per_hour):
     series = {"w": Miss([5] * steps_per_hour + [30], forecast=30)}
     pool = Cleared(
-        devices={"turbine": wind("w")}, strategy=schedule(energy_mw=30), series=series, step_minutes=60 // steps_per_hour
+        devices={"turbine": wind("w")},
+        strategy=schedule(energy_mw=30),
+        series=series,
+        step_minutes=60 // steps_per_hour,
     )
     assert pool.price(market="real_time")[: steps_per_hour + 1] == [50] * steps_per_hour + [20]
     assert pool.paid("a")["imbalance"] == approx(-25 * 50)
@@ -42,7 +45,12 @@ def test_an_operators_reserve_is_deployed_when_the_fleet_runs_out():
     """It holds 10 MW of spin. Demand comes in 4 MW above all that the fleet has."""
     series, products = {"d": Miss([104, 90], forecast=90)}, {"spin": {"requirement_mw": 10, "shortage_price": 600}}
     pool = Cleared(
-        "d", {"cheap": CHEAP}, series=series, products=products, devices={"gen": engine()}, strategy=schedule(spin_mw=10)
+        "d",
+        {"cheap": CHEAP},
+        series=series,
+        products=products,
+        devices={"gen": engine()},
+        strategy=schedule(spin_mw=10),
     )
     assert pool.demand("deployment", "spin")[:2] == approx([0.4, 0]) and "shortage" not in pool.events
     assert pool.run.meter["metered_mw"].tolist()[:2] == approx([4, 0])
