@@ -94,6 +94,7 @@ def rts_gmlc_files(folder: Path) -> dict[str, str]:
                 "price_floor": -150,
                 "gap": 0.01,
                 "warm_up_days": 3,
+                "correct_bias": False,
                 "demand": demand,
                 "units": units,
                 "lines": lines,

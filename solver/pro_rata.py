@@ -60,7 +60,9 @@ def shared_pro_rata(lp: LinearProgram, x: Array, reduced_costs: Array, duals: Ar
     return x
 
 
-def _optimal_face(lp: LinearProgram, x: Array, free: Indices, is_tight: NDArray[np.bool_], columns: Indices) -> LinearProgram:
+def _optimal_face(
+    lp: LinearProgram, x: Array, free: Indices, is_tight: NDArray[np.bool_], columns: Indices
+) -> LinearProgram:
     """All optima, in the free columns alone. Its last rows are the claims' targets, and it minimises their misses."""
     matrix, claims = lp.matrix[:, free], len(columns)
     rows = np.flatnonzero(np.diff(matrix.indptr))

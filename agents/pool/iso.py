@@ -50,7 +50,8 @@ class PoolIso(Iso):
         super().__init__(model, market.traded, worlds)
         self.system, self._world, self._buses = System(market), world, buses
         self._audiences = {bus: worlds[name] for name, bus in buses.items()}  # a bus's operators share its prices
-        self._forecaster = Forecaster({value.series for value in self.system.values if value.series})
+        series = {value.series for value in self.system.values if value.series}
+        self._forecaster = Forecaster(series, correct_bias=market.pool.correct_bias)
         self._start_afresh()
 
     def warm_up(self, days: Iterable[Day]) -> None:

@@ -24,6 +24,7 @@ class Pool(Settings):
     """None means −price_cap."""
     gap: Share = DEFAULT_GAP
     warm_up_days: PositiveInt = 7
+    correct_bias: bool = True
 
     _buses: list[str] = PrivateAttr()
 
@@ -32,7 +33,7 @@ class Pool(Settings):
     def _by_bus(cls, given: Any) -> Any:
         return given if isinstance(given, dict) and not given.keys() & {"series", "by_hour"} else {SYSTEM: given}
 
-    @field_validator("units", "lines")
+    @field_validator("demand", "units", "lines")
     @classmethod
     def _in_order_of_name(cls, named: dict[str, Any]) -> dict[str, Any]:
         """So that the order in the file cannot decide between equal optima."""

@@ -19,7 +19,7 @@ _QUANTILES = ("p05", "p50", "p95")
 
 def run_page(whole: Run) -> str:
     run, comparison = as_populations(whole), compare([whole], None)
-    looks, outlooks = styles(run.summary["operator"]), whole.daily.groupby(whole.daily["operator"].map(groups(whole)))
+    looks, group_of_day = styles(run.summary["operator"]), whole.daily["operator"].map(groups(whole))
     summary, pairs = run.summary.set_index("operator"), comparison.pairs
     lines = summary.drop(columns=list(SUMMARY_COLUMNS), errors="ignore")
     lines = lines[lines.columns[lines.any()]]
@@ -34,7 +34,7 @@ def run_page(whole: Run) -> str:
             "lines": plain(lines[line][name] for line in lines),
             "causes": _totals(run.attribution, name, "cause", "amount"),
             "gaps": _totals(run.line_gaps, name, "line", "gap"),
-            "calibration": _calibration(outlooks.get_group(name)),
+            "calibration": _calibration(whole.daily[group_of_day == name]),
         }
         for name in map(str, summary.index)
     ]
