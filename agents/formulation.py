@@ -1,6 +1,7 @@
 """The one Pyomo model of a microgrid in its market."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from enum import Enum, auto
 from typing import Any
 
@@ -33,7 +34,11 @@ def build_model(
     m.intervals = Set(initialize=horizon.intervals)
     m.products = Set(initialize=list(products))
     m.deployment = input_var(m.products, m.intervals)
-    add_microgrid(m, microgrid, Frame(horizon, products, lambda t: {name: m.deployment[name, t] for name in products}))
+    frame = Frame(horizon, products, lambda t: {name: m.deployment[name, t] for name in products})
+    if stage is Stage.OPERATION:
+        m.awarded_up_mw, m.awarded_down_mw = input_var(m.intervals), input_var(m.intervals)
+        frame = replace(frame, awarded_swing_mw=lambda t: (m.awarded_up_mw[t], m.awarded_down_mw[t]))
+    add_microgrid(m, microgrid, frame)
 
     if stage is Stage.OPERATION:
         _add_given_awards(m)
@@ -116,7 +121,7 @@ def add_microgrid(m: Block, microgrid: Microgrid, frame: Frame) -> None:
         b.intervals = Set(initialize=frame.horizon.intervals)
         b.products = Set(initialize=list(sold))
         b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
-        device.formulate(b, Frame(frame.horizon, sold, frame.deployment))
+        device.formulate(b, replace(frame, products=sold))
 
     m.tie_mw = input_var(m.intervals)
     # A generator that may not stop can make more than the tie will take. The surplus has to go somewhere.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from microbid.agents.devices.holding import swing_mw
 from microbid.agents.formulation import Stage, build_model
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import Microgrid, States
@@ -134,7 +135,10 @@ class Site:
     def _award_inputs(self, awards: Awards, prices: Prices, tie_mw: Array) -> dict[str, Array]:
         instructed = instructed_mw(self.market, awards, prices)
         widest_deviation_mw = np.abs(instructed) + tie_mw
+        up_mw, down_mw = swing_mw({name: awards[name] for name in self.products}, self.products, prices.deployment)
         return {
+            "awarded_up_mw": up_mw,
+            "awarded_down_mw": down_mw,
             "given_energy_mw": awards[ENERGY],
             "given_award_mw": self._by_product(awards, tie_mw),
             "band_reach_mw": self.market.imbalance.split_mw(widest_deviation_mw, instructed),

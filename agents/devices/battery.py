@@ -6,7 +6,15 @@ from pydantic import NonNegativeFloat, model_validator
 from pyomo.core import Binary, Var
 
 from microbid.agents.devices.device import Block, Device, Frame, Moment, Priority, Response, SetPoint, State, carried
-from microbid.agents.devices.holding import clip, held_at, held_within, high_and_low, scaled_to_fit, sustained_mwh
+from microbid.agents.devices.holding import (
+    clip,
+    held_at,
+    held_within,
+    high_and_low,
+    scaled_to_fit,
+    sustained_mwh,
+    swing_mw,
+)
 from microbid.market.settlement import Account
 from microbid.scenarios.errors import Mistake
 from microbid.scenarios.settings import Efficiency, Share
@@ -96,6 +104,16 @@ class Battery(Device):
             """Both ends matter with any product: one that is partly called moves the base point the other way."""
             high, low = high_and_low(b, frame, t)
             return high <= self.discharge_mw if end == "high" else low >= -self.charge_mw
+
+        @b.Constraint(["charge", "discharge"] if frame.products and frame.awarded_swing_mw else [], b.intervals)
+        def each_way_leaves_room_for_awards(b: Block, way: str, t: int) -> Any:
+            """It follows from the two above, but not in their LP, which would burn energy to keep its awards."""
+            assert frame.awarded_swing_mw
+            up, down = swing_mw(held_at(b, frame, t), frame.products, frame.deployment(t))
+            (most_up, most_down), is_charging = frame.awarded_swing_mw(t), b.is_charging[t]
+            if way == "charge":
+                return b.charge_mw[t] + down <= self.charge_mw * is_charging + most_down * (1 - is_charging)
+            return b.discharge_mw[t] + up <= self.discharge_mw * (1 - is_charging) + most_up * is_charging
 
         @b.Constraint(["up", "down"], b.intervals)
         def awards_can_be_sustained(b: Block, direction: str, t: int) -> Any:

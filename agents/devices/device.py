@@ -39,6 +39,8 @@ class Frame:
     products: Mapping[str, Product]
     deployment: Callable[[int], Mapping[str, Any]]
     """The share of each product that is called in an interval."""
+    awarded_swing_mw: Callable[[int], tuple[Any, Any]] | None = None
+    """Once awards are given: the room above and below the output that they take in an interval, on all devices."""
 
 
 @dataclass(frozen=True)
