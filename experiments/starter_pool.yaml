@@ -60,4 +60,4 @@ microgrids:
 
 operators:                     # all of them trade in the one pool
   campus:  {microgrid: campus, strategy: deterministic, bus: city, count: 5}     # they vary in size and weather
-  passive: {microgrid: campus, strategy: passive, bus: city}
+  passive: {microgrid: campus, strategy: passive, bus: city, count: 5}           # their twins, which do nothing

@@ -43,6 +43,14 @@ def test_the_python_example(in_starter, capsys):
     assert "2025-05-01 [('passive', " in capsys.readouterr().out
 
 
+def test_the_pools_examples(tmp_path):
+    study, one_day = write_starter(tmp_path, is_pool=True), {"end": "2025-05-01", "attribution": False}
+    built_in = microbid.run(study, overrides=one_day | {"operators.campus.count": 1, "operators.passive.count": 1})
+    assert built_in.events.empty and built_in.flows["rent"].sum() > 0
+    printed = microbid.run(study, overrides=one_day | YAML(typ="safe").load(*blocks("docs/pool.md", "yaml")))
+    assert printed.summary["operator"].tolist() == ["campus_1", "campus_2"]
+
+
 def test_the_market_examples():
     products, imbalance = (Market(**YAML(typ="safe").load(text)) for text in blocks("docs/market.md", "yaml"))
     assert (len(products.products), len(imbalance.imbalance.bands)) == (3, 2)
