@@ -11,12 +11,22 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from microbid.market.grid import SYSTEM
 from microbid.scenarios.errors import InputError
 from microbid.sim.tables import SCHEMAS
 
-FORMAT_VERSION = 3
-_SINCE_VERSION = {"forecasts": 2, "diagnostics": 2, "attribution": 3, "line_gaps": 3}
+FORMAT_VERSION = 4
+_SINCE_VERSION = {
+    "forecasts": 2,
+    "diagnostics": 2,
+    "attribution": 3,
+    "line_gaps": 3,
+    "demand": 4,
+    "flows": 4,
+    "accounts": 4,
+}
 """A run in an earlier format has these tables empty, and so is any column that was added since."""
+_ADDED_TO_SUMMARY = {"population": "", "size": 1.0, "bus": SYSTEM}
 MANIFEST = "run.json"
 
 
@@ -47,6 +57,9 @@ class Run:
     events = _table("events", "Fallbacks, rejected bids, spills, unproven plans and short histories.")
     forecasts = _table("forecasts", 'Each forecast\'s error, beside that of "same as yesterday".')
     diagnostics = _table("diagnostics", "What strategies report of their bids, such as the IGDT radius.")
+    demand = _table("demand", "In a pool: the demand for energy and for each product, and what went unmet.")
+    flows = _table("flows", "In a pool: each line's flow and congestion rent.")
+    accounts = _table("accounts", "In a pool: what each party was paid each day. The amounts sum to zero.")
 
     def __init__(self, info: Mapping[str, Any], load: Callable[[str], pa.Table], path: Path | None = None) -> None:
         self.info, self.path, self._load = info, path, load
@@ -89,6 +102,8 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         for column in SCHEMAS.get(name, ()):
             if column.name not in table.column_names:
                 table = table.append_column(column, pa.nulls(len(table), column.type))
+        for column, value in _ADDED_TO_SUMMARY.items() if name == "summary" and version < 4 else ():
+            table = table.append_column(column, pa.repeat(value, len(table)))
         return table
 
     return Run(info, load, folder)
