@@ -145,7 +145,9 @@ class Operator(mesa.Agent):
                 ("unproven_plan", f"A plan was not proved best, and may be up to {max(gaps):.2%} short of it.")
             )
         if spilled_mwh := sum(reading.spilled_mw for reading in book.plant.readings) * book.day.step_h:
-            book.events.append(("spill", f"{spilled_mwh:.4g} MWh could be neither used nor exported, and were dumped."))
+            book.events.append(
+                ("spill", f"{spilled_mwh:,.3f} MWh could be neither used nor exported, and were dumped.")
+            )
         if book.proposal.trial is not None:
             self.lessons.append(self._learn(book.proposal.trial))
         self._calibration.learn(book.expected, book.outlook, book.realized)

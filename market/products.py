@@ -5,8 +5,9 @@ from typing import Any, Literal
 from pydantic import NonNegativeFloat
 
 from microbid.scenarios.errors import Mistake, suggest
+from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.settings import Settings
-from microbid.scenarios.values import ZERO, ShareValue, Value
+from microbid.scenarios.values import ZERO, Array, ShareValue, Value
 
 ENERGY = "energy"
 NON_SPIN = "non_spin"
@@ -28,6 +29,9 @@ class Mileage(Settings):
     price: Value
     ratio: Value = Value(1.0)
     score: ShareValue = Value(1.0)
+
+    def rate(self, outlook: Outlook) -> Array:
+        return outlook[self.score] * outlook[self.ratio] * outlook[self.price]
 
 
 class ProductTerms(Settings):

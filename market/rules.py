@@ -98,9 +98,7 @@ class Market(Rules):
             day_peak=outlook[self._day_peak_price],
             capacity={name: outlook[product.price] for name, product in self.products.items()},
             mileage={
-                name: outlook[mileage.score] * outlook[mileage.ratio] * outlook[mileage.price]
-                for name, product in self.products.items()
-                if (mileage := product.mileage)
+                name: mileage.rate(outlook) for name, product in self.products.items() if (mileage := product.mileage)
             },
             # A forecast or a scenario of a share can stray past its ends.
             deployment={name: outlook[product.deployment].clip(0, 1) for name, product in self.products.items()},

@@ -1,7 +1,7 @@
 """Check a study's data against what the study needs, and build its world. Nothing is solved here."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -95,9 +95,18 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         hashes=sources.hashes,
         is_synthetic=sources.is_synthetic,
         self_forecast=[name for name in to_forecast if name not in forecasts],
-        notes=[*foresight, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes)],
+        notes=[*foresight, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes), *_jumps(study)],
         warm_up=warm_up,
     )
+
+
+def _jumps(study: Study) -> Iterator[str]:
+    units = study.market.pool.units.values() if isinstance(study.market, PoolMarket) else ()
+    if study.step_minutes < 60 and any(unit.ramp_mw_per_h for unit in units):
+        yield (
+            f"Commitments, awards and hourly data jump on the hour, and the fleet has {study.step_minutes} minutes of "
+            "ramp to follow them. Price spikes just then may come from that alone: compare with step_minutes: 60."
+        )
 
 
 def _as_read(study: Study) -> Market:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from microbid.scenarios.settings import scaled, values_in
 from microbid.scenarios.world import Track, World
 from microbid.sim.study import OperatorSettings, Study
 
-_SIZES = np.linspace(-1, 1, 9)
+_SIZE_STEPS = np.array([0.25, 0.5, 0.75, 1.0])
 """Members of one size share their compiled models, so there are only a few sizes."""
 
 
@@ -29,7 +30,7 @@ class Member(OperatorSettings):
 
     @property
     def likeness(self) -> Hashable:
-        return self.microgrid, self.node, self.number, self.variety
+        return self.microgrid, self.node, self.number, self.size, self.variety
 
     @property
     def own_weather(self) -> float:
@@ -37,18 +38,26 @@ class Member(OperatorSettings):
 
 
 def members_of(study: Study) -> dict[str, Member]:
-    """A larger count only adds members. On one microgrid, those of the same number are twins, so strategies compare."""
+    """On one microgrid, members of the same number are twins, so strategies compare."""
     members = {}
     for key, operator in study.operators.items():
         for position, name in enumerate(operator.names(key)):
             member = Member.model_construct(**dict(operator), node=_node(study, operator, position))
             if operator.count is not None:
                 member = member.model_copy(update={"population": key, "number": position + 1})
-                size = 1 + operator.variety.size * float(_rng(study, member).choice(_SIZES))
+                size = _size(study, member, operator.count)
                 strategy = scaled(member.strategy, size) if isinstance(member.strategy, Schedule) else member.strategy
                 member = member.model_copy(update={"size": size, "strategy": strategy})
             members[name] = member
     return members
+
+
+def _size(study: Study, member: Member, count: int) -> float:
+    """Pairs lie either side of 1, and an odd one out is 1. So a sweep of the count does not also vary the mean size."""
+    if member.number == count and count % 2:
+        return 1.0
+    step = float(_rng(study, member.microgrid, (member.number + 1) // 2).choice(_SIZE_STEPS))
+    return 1 + member.variety.size * (-step if member.number % 2 else step)
 
 
 def _node(study: Study, operator: OperatorSettings, position: int) -> str:
@@ -79,8 +88,9 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
         if member.own_weather:
             devices = study.microgrids[member.microgrid].devices
             weather = {value.series for _, value in values_in(devices) if value.series and value.kind == "power"}
+            rng_of = partial(_rng, study, member.microgrid, member.number)
             local = {
-                series: localised(own.tracks[series], own.calendar, member.own_weather, _rng(study, member, series))
+                series: localised(own.tracks[series], own.calendar, member.own_weather, rng_of(series))
                 for series in weather - market.price_series
             }
             own = replace(own, tracks={**own.tracks, **local})
@@ -88,6 +98,5 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
     return worlds
 
 
-def _rng(study: Study, member: Member, series: str = "") -> np.random.Generator:
-    names = member.microgrid, member.number, series
+def _rng(study: Study, *names: object) -> np.random.Generator:
     return np.random.default_rng([study.seed, int.from_bytes(hashlib.sha256(repr(names).encode()).digest()[:16])])

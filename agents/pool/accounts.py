@@ -8,6 +8,7 @@ import numpy as np
 from microbid.agents.pool.day_ahead import Cleared, Energy
 from microbid.agents.pool.system import System
 from microbid.market.ledger import ISO, Entry, totals
+from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.values import Array
 
 LOAD = "load"
@@ -22,7 +23,7 @@ class Payment(NamedTuple):
 
 
 def accounts(
-    system: System, cleared: Cleared, real_time: Energy, statements: Mapping[str, Sequence[Entry]]
+    system: System, cleared: Cleared, real_time: Energy, actual: Outlook, statements: Mapping[str, Sequence[Entry]]
 ) -> Iterator[Payment]:
     """`statements` are the operators'. Their dealings with suppliers and customers are left out."""
     day, day_ahead = cleared.day, cleared.energy
@@ -33,17 +34,23 @@ def accounts(
             "imbalance": float(((actual_mw - day.by_step(awarded_mw)) * real_time.price[bus]).sum() * day.step_h),
         }
 
-    load = two_settlements(slice(None), *(e.shortage_mw - e.demand_mw for e in (day_ahead, real_time)))
+    markets = (day_ahead, real_time)
+    load = two_settlements(slice(None), *(e.shortage_mw - _undelivered_mw(e) - e.demand_mw for e in markets))
     iso = {
         "congestion_rent": float(congestion_rent(system, day_ahead, day_ahead.flow_mw).sum()),
         "real_time_congestion_rent": float(real_time_rent(system, cleared, real_time).sum()),
         "surplus": sum(two_settlements(slice(None), -day_ahead.surplus_mw, -real_time.surplus_mw).values()),
+        "undelivered": sum(two_settlements(slice(None), *map(_undelivered_mw, markets)).values()),
         "penalties": 0.0,
     }
+    mileage = {n: day.by_hour(p.mileage.rate(actual)) for n, p in system.market.products.items() if p.mileage}
     for at, (name, unit) in enumerate(system.pool.units.items()):
         lines = two_settlements(system.pool.position(unit.bus), day_ahead.unit_mw[at], real_time.unit_mw[at])
         services = dict(zip(system.products, (cleared.held_mw[at] * cleared.product_price).sum(axis=1), strict=True))
-        loss = cleared.offered_cost[at] - lines["energy"] - sum(services.values())
+        services["mileage"] = sum(cleared.held_mw[at, system.products.index(n)] @ rate for n, rate in mileage.items())
+        moved_mwh = (real_time.unit_mw[at] - day.by_step(day_ahead.unit_mw[at])) * day.step_h
+        real_time_gain = max(lines["imbalance"] - actual[unit.cost] @ moved_mwh, 0.0)
+        loss = cleared.offered_cost[at] - lines["energy"] - sum(services.values()) - real_time_gain
         services["make_whole"] = max(loss, 0.0) * unit.is_committed
         _charge(load, services)
         yield from _payments(name, "unit", lines | services)
@@ -70,6 +77,11 @@ def real_time_rent(system: System, cleared: Cleared, real_time: Energy) -> Array
     """$ by line and step, on the change from the day-ahead flow."""
     day = cleared.day
     return congestion_rent(system, real_time, real_time.flow_mw - day.by_step(cleared.energy.flow_mw)) * day.step_h
+
+
+def _undelivered_mw(market: Energy) -> Array:
+    """The shortage beyond a bus's own demand: what operators drew there, and the pool could not bring."""
+    return np.maximum(market.shortage_mw - np.maximum(market.demand_mw, 0), 0)
 
 
 def _charge(account: dict[str, float], paid: Mapping[str, float]) -> None:

@@ -91,6 +91,7 @@ def clear_day(system: System, view: View, opening: States, bids: Mapping[str, tu
     )
     unbought = [(clean_mw(mw + traded[at]), price) for (mw, price), at in zip(curves, bought, strict=True)]
     held_mw, nothing = system.held_mw(solution), np.full((day.hours, 1), -1)
+    shortage_prices = map(system.market.shortage_price, system.products)
 
     def by_product(rows: list[Array]) -> Array:
         return np.reshape(rows, (-1, day.hours))
@@ -99,7 +100,7 @@ def clear_day(system: System, view: View, opening: States, bids: Mapping[str, tu
         day,
         forecast,
         energy,
-        product_price=without_priority(outcome.prices[PRODUCT_PORT], 0.0),
+        product_price=without_priority(outcome.prices[PRODUCT_PORT], 0.0, *shortage_prices),
         required_mw=by_product([mw.sum(axis=1) for mw, _ in curves]),
         unbought_mw=by_product([mw.sum(axis=1) for mw, _ in unbought]),
         is_short=by_product([(mw * (price == price.max())).any(axis=1) for mw, price in unbought]),
@@ -119,8 +120,11 @@ def clear_day(system: System, view: View, opening: States, bids: Mapping[str, tu
     )
 
 
-def without_priority(price: Array, level: float) -> Array:
-    return np.where(np.abs(price - level) < 2 * PRIORITY, level, price.round(7))
+def without_priority(price: Array, *levels: float) -> Array:
+    price = price.round(7)
+    for level in levels:
+        price[np.abs(price - level) < 2 * PRIORITY] = level
+    return price
 
 
 def _of_unit(solution: Solution, at: int, name: str) -> Array:
@@ -160,7 +164,8 @@ def _demand_curve(system: System, view: View, name: str) -> tuple[Array, Array]:
         return ramp_demand(*_net_load(system, view), view.day.clock_hours, product, shortage_price)
     steps = [(step.mw, step.price) for step in product.demand_curve or ()]
     if product.requirement_mw is not None:
-        steps = [(product.requirement_mw, shortage_price)]
+        # A reserve meets its own need before it stands in for another.
+        steps = [(product.requirement_mw, shortage_price + PRIORITY / 2 * len(system.market.lesser_reserves(name)))]
     mw = np.column_stack([np.maximum(view.hourly(value), 0) for value, _ in steps])
     return mw, np.broadcast_to([price for _, price in steps], mw.shape)
 

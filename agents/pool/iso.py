@@ -106,7 +106,8 @@ class PoolIso(Iso):
             operator.observe(self._happening(operator, operator.today))
         super().settle(day, operators)
         statements = {o.name: o.today.statement for o in sorted(operators, key=lambda operator: operator.name)}
-        self.today.payments += accounts(self.system, self.today.cleared, self.today.real_time, statements)
+        actual = self._world.actual(day, self.system.values)
+        self.today.payments += accounts(self.system, self.today.cleared, self.today.real_time, actual, statements)
 
     def _start_afresh(self) -> None:
         self._states = self._planned_states = self.system.initial_states()

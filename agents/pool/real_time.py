@@ -20,8 +20,9 @@ from microbid.solver.auction import Auction
 _FINE_HOURS, _LATER_HOURS = 2, 2
 _LATER_WEIGHT = 0.5
 """A shortage now is certain and a later one is only forecast, so the later one counts for less."""
-_RELUCTANCE = 0.01
+_RELUCTANCE = 0.001
 """$/MWh. At equal cost, a product stays held."""
+_SHORT_OF_THE_LIMIT = 0.99
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Redispatch:
         sold_mw = np.array([self._operators_mw(today, name)[:, hour] for name in system.products])
 
         auction, _, _ = self._auction(self._awarded_mw[:, now] + (signs * usual * sold_mw).sum(axis=0))
-        offers = (price + signs * self._worth[:, now, None]) * self._hours[now]
+        offers = (price + signs * self._before_the_last_resort(price[:, None])[..., now].T) * self._hours[now]
         calls = auction.add_steps(
             auction.columns(ENERGY_PORT)[:, now], signs * (1 - usual) * sold_mw, offers, np.array(now)
         )
@@ -105,7 +106,9 @@ class Redispatch:
             unit_mw=system.of_units(solution, "delivered_mw")[:, now],
             flow_mw=clean_mw(solution["flow_mw"][:, now]),
         )
-        running_mw = system.of_units(solution, "output_mw")[:, now]
+        # A unit that has lost output must ramp back up from what is left.
+        running_mw = (system.of_units(solution, "output_mw") - system.of_units(solution, "lost_mw"))[:, now]
+        running_mw = np.maximum(running_mw, [unit.min_mw for unit in system.units] * self._on[:, now])
         return energy, list(map(_steady, self._states, self._on[:, now], running_mw))
 
     def _auction(self, operators_mw: Array) -> tuple[Auction, Array, Indices]:
@@ -117,7 +120,7 @@ class Redispatch:
             # Tomorrow's stop may have cleared too late for it to ramp down. It then drops faster than its ramp.
             before_mw = unit.generator.most_mw_before_stop(self._hours_to_stop[at] + step_h, step_h)
             opening.append(_steady(state, state["on"], min(state.get("running_mw", 0.0), before_mw)))
-        held_price = np.broadcast_to(-self._worth, self._held_mw.shape)
+        held_price = -self._before_the_last_resort(np.array([self._outlook[unit.cost] for unit in system.units]))
         fleet = FleetTerms(self._outlook, opening, self._held_mw, held_price, self._on, most_mw)
         intervals = np.arange(len(self._hours))
         weights = np.where(intervals == now, 1.0, _LATER_WEIGHT)
@@ -144,9 +147,17 @@ class Redispatch:
         for row, name in enumerate(system.products):
             if name not in RAMPS:
                 worth[row] = np.maximum(worth[row], system.market.shortage_price(name))
-            last_resort = system.pool.price_cap if system.market.products[name].is_up else -system.pool.floor
-            worth[row] = np.minimum(worth[row], _LATER_WEIGHT**2 * last_resort)
         return worth + _RELUCTANCE
+
+    def _before_the_last_resort(self, cost: Array) -> Array:
+        """What holding is worth, by seller, product and interval, if a call must come before shedding or dumping.
+
+        `cost` is that of the seller's energy, by seller and interval.
+        """
+        pool, products = self._system.pool, self._system.market.products
+        is_up = np.array([products[name].is_up for name in self._system.products], dtype=bool)[:, None]
+        room = np.where(is_up, pool.price_cap - cost[:, None], cost[:, None] - pool.floor)
+        return np.minimum(self._worth, _SHORT_OF_THE_LIMIT * np.maximum(room, 0))
 
 
 def _steady(like: State, on: float, mw: float) -> State:

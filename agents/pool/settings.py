@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, PrivateAttr, field_valid
 from microbid.agents.pool.unit import Unit
 from microbid.market.grid import SYSTEM, Line, buses_of, check_bus, check_is_connected
 from microbid.market.products import Product, ProductTerms
-from microbid.market.requirements import RAMPS, PoolProduct
+from microbid.market.requirements import CASCADE, RAMPS, PoolProduct
 from microbid.market.rules import Market, Rules
 from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.settings import Settings, Share
@@ -116,8 +116,13 @@ class PoolMarket(Rules):
         return {str(value.series) for value in values}
 
     def shortage_price(self, product: str) -> float:
-        """What its first MW is worth."""
+        """What its first MW is worth. A reserve is worth no less than one for which it can stand in."""
         terms = self.products[product]
         if terms.demand_curve:
             return max(step.price for step in terms.demand_curve)
-        return self.pool.price_cap / 5 if terms.shortage_price is None else terms.shortage_price
+        own = self.pool.price_cap / 5 if terms.shortage_price is None else terms.shortage_price
+        return max([own, *map(self.shortage_price, self.lesser_reserves(product))])
+
+    def lesser_reserves(self, product: str) -> list[str]:
+        lesser = CASCADE[CASCADE.index(product) + 1 :] if product in CASCADE else ()
+        return [name for name in lesser if name in self.products]

@@ -28,6 +28,11 @@ def test_members_have_their_own_weather_which_their_forecasts_partly_see():
     assert (run.forecasts.query("series == 'w'")["mae"] > 0).all()
 
 
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_the_mean_member_is_the_microgrid_as_written(count):
+    assert crowd(count, ("passive",)).summary["size"].mean() == approx(1)
+
+
 def test_a_larger_count_only_adds_members_and_another_seed_changes_them():
     assert_same_tables(crowd(2), crowd(3), operator="deterministic_2")
     assert crowd(2).summary["realized"].tolist() != crowd(2, seed=1).summary["realized"].tolist()

@@ -78,6 +78,15 @@ def test_a_product_that_falls_short_gets_its_shortage_price():
     assert pool.events == {"product_shortage"}
 
 
+@pytest.mark.parametrize("shortage_price", [100, 700])
+def test_a_reserve_meets_its_own_need_before_it_stands_in(shortage_price):
+    units = {"cheap": CHEAP, "dear": DEAR | {"offers": {"reg_up": {"mw": 8}}}}
+    products = {"reg_up": {"shortage_price": shortage_price}, "spin": {"shortage_price": 700}}
+    pool = Cleared(120, units, products={name: terms | {"requirement_mw": 5} for name, terms in products.items()})
+    assert [pool.demand("shortage_mw", name)[0] for name in products] == approx([0, 2])
+    assert pool.price("reg_up") == pool.price("spin") == [700] * 24
+
+
 def test_ramp_is_bought_only_while_it_is_worth_its_price():
     curve = [{"mw": 10, "price": 100}, {"mw": 10, "price": 5}]
     units = {"cheap": CHEAP, "dear": DEAR | {"offers": {"ramp_up": {"mw": 50, "price": 7}}}}
