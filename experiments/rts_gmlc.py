@@ -1,6 +1,5 @@
 """Read NREL's RTS-GMLC test system (Barrows et al., 2020) as a pool study and its data."""
 
-import csv
 import io
 from pathlib import Path
 from typing import Any
@@ -8,10 +7,17 @@ from typing import Any
 import pandas as pd
 from ruamel.yaml import YAML
 
-from microbid.scenarios.errors import InputError
+from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.text import decode, read_bytes
 
 _ZONE = "Etc/GMT+7"
+_FILES = {
+    "bus": "Bus ID,Bus Name",
+    "branch": "UID,From Bus",
+    "gen": "GEN UID,Bus ID",
+    "reserves": "Reserve Product,Timeframe (sec)",
+    "series": "time,load_1_forecast",
+}
 _THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 _BY_REGION = {"PV": "pv", "RTPV": "rtpv", "HYDRO": "hydro", "ROR": "hydro"}
 _PRODUCTS = {
@@ -30,47 +36,25 @@ _HEADER = """\
 """
 
 
-class _Table:
-    """A missing column or a bad number is reported with its place."""
-
-    def __init__(self, path: Path) -> None:
-        self.path, text = path, decode(read_bytes(path, str(path)), str(path))
-        try:
-            self.frame = pd.read_csv(io.StringIO(text), dtype=str, sep=None, engine="python").dropna(how="all")
-        except (ValueError, csv.Error):
-            raise InputError(f"{path}: this is not a CSV table. Use the file as RTS-GMLC publishes it.") from None
-        self.frame = self.frame.rename(columns=str.strip)
-
-    def words(self, column: str) -> "pd.Series[str]":
-        if column not in self.frame:
-            raise InputError(f'{self.path}: there is no column "{column}". Use the file as RTS-GMLC publishes it.')
-        return self.frame[column].fillna("").str.strip()
-
-    def numbers(self, column: str, may_be_empty: bool = False) -> "pd.Series[float]":
-        words = self.words(column)
-        numbers = pd.to_numeric(words, errors="coerce").astype(float)
-        for row in words.index[numbers.isna() & ((words != "") | (not may_be_empty))]:
-            raise InputError(f'{self.path}, line {row + 2}: "{column}" is "{words[row]}". Write a number.')
-        return numbers
+def _sheet(path: Path, header: str) -> Sheet:
+    return Sheet(decode(read_bytes(path, str(path)), str(path)), str(path), header)
 
 
 def rts_gmlc_files(folder: Path) -> dict[str, str]:
     """The text of study.yaml and series.csv, and of the notice if the folder has it."""
-    bus, branch, gen, reserves, series = (
-        _Table(folder / f"{name}.csv") for name in ("bus", "branch", "gen", "reserves", "series")
-    )
-    area = dict(zip(bus.words("Bus ID"), bus.words("Area"), strict=True))
+    bus, branch, gen, reserves, series = (_sheet(folder / f"{name}.csv", header) for name, header in _FILES.items())
+    area = dict(zip(bus.names("Bus ID"), bus.words("Area"), strict=True))
     load_mw = bus.numbers("MW Load")
     shares = load_mw / load_mw.groupby(bus.words("Area")).transform("sum")
     demand = {
         name: {"series": f"load_{area[name]}", "scale": round(share, 9)}
-        for name, share in zip(bus.words("Bus ID"), shares, strict=True)
+        for name, share in zip(area, shares, strict=True)
         if share
     }
-    ends = (*map(branch.words, ("UID", "From Bus", "To Bus")), *map(branch.numbers, ("X", "Cont Rating")))
+    ends = branch.names("UID"), branch.names("From Bus", area), branch.names("To Bus", area)
     lines = {
         name: {"from": start, "to": end, "reactance": x, "limit_mw": limit_mw}
-        for name, start, end, x, limit_mw in zip(*ends, strict=True)
+        for name, start, end, x, limit_mw in zip(*ends, branch.numbers("X"), branch.numbers("Cont Rating"), strict=True)
     }
     seconds = dict(zip(reserves.words("Reserve Product"), reserves.numbers("Timeframe (sec)"), strict=True))
     minutes = {name: seconds[row] / 60 for name, (row, _) in _PRODUCTS.items() if row in seconds}
@@ -81,7 +65,7 @@ def rts_gmlc_files(folder: Path) -> dict[str, str]:
         name: {"requirement_mw": _PRODUCTS[name][1], "shortage_price": 250 if "ramp" in name else 1000}
         for name in minutes
     }
-    units = _thermal_units(gen, minutes) | _variable_units(gen, area)
+    units = _thermal_units(gen, area, minutes) | _variable_units(gen, area)
     study = {
         "start": days[first],
         "end": days[min(first + 6, len(days) - 1)],
@@ -109,9 +93,9 @@ def rts_gmlc_files(folder: Path) -> dict[str, str]:
     return files | {path.name: path.read_text("utf-8") for path in folder.glob("DATA_USE_NOTICE*")}
 
 
-def _data(series: _Table) -> pd.DataFrame:
+def _data(series: Sheet) -> pd.DataFrame:
     """A series that has only a forecast turns out as forecast. Requirements are known at the gate."""
-    times, names = series.words("time"), series.frame.columns.drop("time")
+    times, names = series.words("time"), [name for name in series.columns if name != "time"]
     columns = {name: series.numbers(name, may_be_empty=True) for name in names}
     if regional := [numbers for name, numbers in columns.items() if name.startswith("spin_up_r")]:
         columns["spin_up"] = pd.concat(regional, axis=1).sum(axis=1, skipna=False).round(6)
@@ -122,7 +106,7 @@ def _data(series: _Table) -> pd.DataFrame:
     return pd.DataFrame({"time": times, **columns})
 
 
-def _thermal_units(gen: _Table, minutes: dict[str, float]) -> dict[str, Any]:
+def _thermal_units(gen: Sheet, area: dict[str, str], minutes: dict[str, float]) -> dict[str, Any]:
     fuel_price, max_mw, min_mw = map(gen.numbers, ("Fuel Price $/MMBTU", "PMax MW", "PMin MW"))
     points = [gen.numbers(f"Output_pct_{point}", may_be_empty=True) for point in range(5)]
     heat_rate = points[0] * gen.numbers("HR_avg_0")  # Btu/kWh at full load
@@ -141,21 +125,21 @@ def _thermal_units(gen: _Table, minutes: dict[str, float]) -> dict[str, Any]:
         "min_down_h": gen.numbers("Min Down Time Hr"),
         "initial_mw": min_mw.where((kind != "CT") & (gen.words("Fuel") != "Oil"), 0),
     }
-    units = {}
+    units, names, buses = {}, gen.names("GEN UID"), gen.names("Bus ID", area)
     for row in kind.index[kind.isin(_THERMAL)]:
         unit: dict[str, Any] = {key: round(float(column[row]), 4) for key, column in keys.items()}
         reach_mw = {
             name: min(span * ramp_mw_per_minute[row], max_mw[row] - min_mw[row]) for name, span in minutes.items()
         }
         offers = {name: {"mw": round(float(mw), 4)} for name, mw in reach_mw.items() if kind[row] != "NUCLEAR"}
-        units[gen.words("GEN UID")[row]] = {"bus": gen.words("Bus ID")[row], **unit, "offers": offers}
+        units[names[row]] = {"bus": buses[row], **unit, "offers": offers}
     return units
 
 
-def _variable_units(gen: _Table, area: dict[str, str]) -> dict[str, Any]:
+def _variable_units(gen: Sheet, area: dict[str, str]) -> dict[str, Any]:
     """Plants of one kind at one bus become one unit."""
     kind = gen.words("Unit Type").map(_BY_REGION | {"WIND": "wind"})
-    plants = pd.DataFrame({"kind": kind, "bus": gen.words("Bus ID"), "mw": gen.numbers("PMax MW")}).dropna()
+    plants = pd.DataFrame({"kind": kind, "bus": gen.names("Bus ID", area), "mw": gen.numbers("PMax MW")}).dropna()
     plants = plants.groupby(["kind", "bus"], as_index=False).agg(mw=("mw", "sum"))
     plants["series"] = plants["kind"] + "_" + plants["bus"].where(plants["kind"] == "wind", plants["bus"].map(area))
     plants["share"] = plants["mw"] / plants.groupby("series")["mw"].transform("sum")

@@ -20,15 +20,16 @@ def read_tidy(text: str, label: str, timezone: str) -> Table:
     return Table(label, times_s, np.array(lines), {name: cells for name, cells in named if name}, assumed_zone)
 
 
-def read_columns(text: str, label: str) -> tuple[list[int], list[tuple[str, "pd.Series[str]"]]]:
+def read_columns(
+    text: str, label: str, example: str = "time,da_energy"
+) -> tuple[list[int], list[tuple[str, "pd.Series[str]"]]]:
     """Each row's line number, and each column's name and cells."""
     rows = _rows(text, label)
     header_line, header = next(rows, (1, []))
     names = [series_name(name) for name in header]
     if len(names) < 2:
         raise InputError(
-            f"{label}, line {header_line}: expected a header with a time column and at least one series, "
-            'such as "time,da_energy". Make that the first line.'
+            f'{label}, line {header_line}: expected a header such as "{example}". Make that the first line.'
         )
     for position, name in enumerate(names):
         if name and name in names[:position]:

@@ -37,3 +37,12 @@ def test_a_damaged_table_is_refused_with_its_line(tmp_path):
     table.to_csv(folder / "branch.csv", index=False)
     with pytest.raises(microbid.InputError, match=r'branch\.csv, line 4: "X" is "low"'):
         rts_gmlc_files(folder)
+
+
+def test_a_plant_at_an_unknown_bus_is_refused_with_its_line(tmp_path):
+    folder = Path(shutil.copytree(FOLDER, tmp_path / "tables", copy_function=shutil.copyfile))
+    table = pd.read_csv(folder / "gen.csv", dtype=str).rename(columns=str.upper)
+    table.loc[:1, "BUS ID"] = ["101.0", "999"]
+    table.to_csv(folder / "gen.csv", index=False)
+    with pytest.raises(microbid.InputError, match=r'gen\.csv, line 3: "Bus ID" is "999". There is no such bus'):
+        rts_gmlc_files(folder)
