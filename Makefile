@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := experiments sim agents market scenarios solver
 SHARED ?= ../shared
+CASES := core strategies attribution pool
 
-.PHONY: install demo test lint browser bench
+.PHONY: install demo test acceptance lint browser bench
 
 install: .venv/installed
 
@@ -11,9 +12,12 @@ demo: .venv/installed
 	$(BIN)/microbid demo --out demo-run --force
 
 test: lint browser
-	$(BIN)/pytest -n 2
-	@if [ -d $(SHARED)/cases ]; then $(BIN)/python $(SHARED)/cases/check $(SHARED)/cases/core.yaml $(SHARED)/cases/strategies.yaml $(SHARED)/cases/attribution.yaml $(SHARED)/cases/pool.yaml; \
-	else echo "The outside acceptance cases are not here, and were skipped."; fi
+	$(BIN)/pytest -n 2 --dist worksteal -m "not outside"
+
+# These need data that is not ours to ship, in a folder beside the checkout.
+acceptance: .venv/installed-dev
+	$(BIN)/pytest -n 2 -m outside
+	$(BIN)/python $(SHARED)/cases/check $(CASES:%=$(SHARED)/cases/%.yaml)
 
 # mypy and import-linter cannot follow the folders' mapping, so they read a copy laid out as it installs.
 lint: .venv/installed-dev

@@ -12,7 +12,7 @@ from microbid.experiments.rts_gmlc import rts_gmlc_files
 from microbid.experiments.starter import write_study
 
 FOLDER = Path(__file__).parents[3] / "shared/data/rts_gmlc"
-pytestmark = pytest.mark.skipif(not FOLDER.exists(), reason="the RTS-GMLC tables are not here")
+pytestmark = [pytest.mark.outside, pytest.mark.skipif(not FOLDER.exists(), reason="the RTS-GMLC tables are not here")]
 
 
 def test_energy_only_it_costs_what_a_separate_lp_does_and_its_prices_are_optimal_duals(tmp_path):

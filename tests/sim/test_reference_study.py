@@ -7,7 +7,10 @@ import pytest
 import microbid
 
 STUDY = Path(__file__).parents[3] / "shared/studies/ercot_2024.yaml"
-pytestmark = pytest.mark.skipif(not STUDY.exists(), reason="the ERCOT reference study is not here")
+pytestmark = [
+    pytest.mark.outside,
+    pytest.mark.skipif(not STUDY.exists(), reason="the ERCOT reference study is not here"),
+]
 
 
 def test_the_reference_study_agrees_with_a_separate_model():

@@ -27,7 +27,7 @@ def test_the_manifest_holds_a_study_that_runs_again_to_the_same_tables(tmp_path)
     given["operators"]["b"] = {"microgrid": "site", "strategy": schedule(energy_mw={"by_hour": [0.1] * 24})}
     run = microbid.run(given, tmp_path)
     info = json.loads((tmp_path / "run.json").read_text())
-    assert (info["format_version"], info["complete"], info["synthetic"]) == (3, True, False)
+    assert (info["format_version"], info["complete"], info["synthetic"]) == (4, True, False)
     assert list(info["data_sha256"].values()) == [hashlib.sha256(Path(given["data"][0]).read_bytes()).hexdigest()]
     assert "highspy" in info["versions"]
     assert_same_tables(run, microbid.run(info["study"]))
@@ -35,9 +35,11 @@ def test_the_manifest_holds_a_study_that_runs_again_to_the_same_tables(tmp_path)
 
 def test_a_run_in_the_first_format_opens_with_the_later_tables_empty(tmp_path):
     info = microbid.run(study({"turbine": wind("wind")}, series={"wind": 1}), tmp_path).info
-    for name in ("forecasts", "diagnostics", "attribution", "line_gaps"):
+    for name in ("forecasts", "diagnostics", "attribution", "line_gaps", "demand", "flows", "accounts"):
         (tmp_path / f"{name}.parquet").unlink()
     pd.read_parquet(tmp_path / "daily.parquet").iloc[:, :4].to_parquet(tmp_path / "daily.parquet")
+    summary = pd.read_parquet(tmp_path / "summary.parquet")
+    summary.drop(columns=["population", "size", "bus"]).to_parquet(tmp_path / "summary.parquet")
     del info["study"]["attribution"]
     (tmp_path / "run.json").write_text(json.dumps(info | {"format_version": 1}))
     run = microbid.open_run(tmp_path)
