@@ -1,7 +1,7 @@
 """Clear a day: energy and every product together, over the fleet and the operators' bids."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from microbid.scenarios.calendar import Day
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.values import Array, Indices
 from microbid.scenarios.view import View
-from microbid.solver.auction import Auction
+from microbid.solver.auction import Auction, Outcome
 from microbid.solver.problem import Solution
 
 
@@ -30,6 +30,24 @@ class Energy:
     surplus_mw: Array
     unit_mw: Array
     flow_mw: Array
+
+    @classmethod
+    def of(
+        cls, system: System, outcome: Outcome, demand_mw: Array, unserved_mw: Array, hours: Array | float = 1.0
+    ) -> "Energy":
+        """Where `unserved_mw` is negative, it is supply that found no taker."""
+        solution, unserved_mw = outcome.solution, clean_mw(unserved_mw)
+        return cls(
+            price=_without_priority(outcome.prices[ENERGY_PORT] / hours, system.pool.floor),
+            demand_mw=demand_mw,
+            shortage_mw=np.maximum(unserved_mw, 0),
+            surplus_mw=clean_mw(solution["surplus_mw"]) - np.minimum(unserved_mw, 0),
+            unit_mw=system.of_units(solution, "delivered_mw"),
+            flow_mw=clean_mw(solution["flow_mw"]),
+        )
+
+    def at(self, interval: int) -> "Energy":
+        return Energy(*(getattr(self, key.name)[:, interval] for key in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -80,15 +98,7 @@ def clear_day(system: System, view: View, opening: States, bids: Mapping[str, tu
     outcome = auction.clear({ENERGY_PORT: np.zeros(1), PRODUCT_PORT: np.zeros(1)}, gap, pool.gap)
     solution, traded = outcome.solution, outcome.traded
 
-    unserved_mw = clean_mw(demand_mw + traded[served])
-    energy = Energy(
-        price=without_priority(outcome.prices[ENERGY_PORT], pool.floor),
-        demand_mw=demand_mw,
-        shortage_mw=np.maximum(unserved_mw, 0),
-        surplus_mw=clean_mw(solution["surplus_mw"]) - np.minimum(unserved_mw, 0),
-        unit_mw=system.of_units(solution, "delivered_mw"),
-        flow_mw=clean_mw(solution["flow_mw"]),
-    )
+    energy = Energy.of(system, outcome, demand_mw, unserved_mw=demand_mw + traded[served])
     unbought = [(clean_mw(mw + traded[at]), price) for (mw, price), at in zip(curves, bought, strict=True)]
     held_mw, nothing = system.held_mw(solution), np.full((day.hours, 1), -1)
     shortage_prices = map(system.market.shortage_price, system.products)
@@ -100,7 +110,7 @@ def clear_day(system: System, view: View, opening: States, bids: Mapping[str, tu
         day,
         forecast,
         energy,
-        product_price=without_priority(outcome.prices[PRODUCT_PORT], 0.0, *shortage_prices),
+        product_price=_without_priority(outcome.prices[PRODUCT_PORT], 0.0, *shortage_prices),
         required_mw=by_product([mw.sum(axis=1) for mw, _ in curves]),
         unbought_mw=by_product([mw.sum(axis=1) for mw, _ in unbought]),
         is_short=by_product([(mw * (price == price.max())).any(axis=1) for mw, price in unbought]),
@@ -120,7 +130,7 @@ def clear_day(system: System, view: View, opening: States, bids: Mapping[str, tu
     )
 
 
-def without_priority(price: Array, *levels: float) -> Array:
+def _without_priority(price: Array, *levels: float) -> Array:
     price = price.round(7)
     for level in levels:
         price[np.abs(price - level) < 2 * PRIORITY] = level

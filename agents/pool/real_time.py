@@ -8,7 +8,7 @@ import numpy as np
 from microbid.agents.devices.device import State
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import States
-from microbid.agents.pool.day_ahead import Cleared, Energy, without_priority
+from microbid.agents.pool.day_ahead import Cleared, Energy
 from microbid.agents.pool.system import ENERGY_PORT, FleetTerms, System
 from microbid.market.bids import clean_mw
 from microbid.market.products import ENERGY
@@ -97,15 +97,8 @@ class Redispatch:
         system.share_energy_ties(auction, self._outlook, self._on * (np.arange(len(self._hours)) == now))
         outcome = auction.clear({ENERGY_PORT: call.price[:, None] * self._hours})
         solution = outcome.solution
-        unserved_mw = clean_mw(net_demand_mw + outcome.traded[served])[:, now]
-        energy = Energy(
-            price=without_priority(outcome.prices[ENERGY_PORT][:, now] / self._hours[now], system.pool.floor),
-            demand_mw=system.demand_mw(self._outlook)[:, now],
-            shortage_mw=np.maximum(unserved_mw, 0),
-            surplus_mw=clean_mw(solution["surplus_mw"][:, now]) - np.minimum(unserved_mw, 0),
-            unit_mw=system.of_units(solution, "delivered_mw")[:, now],
-            flow_mw=clean_mw(solution["flow_mw"][:, now]),
-        )
+        unserved_mw = net_demand_mw + outcome.traded[served]
+        energy = Energy.of(system, outcome, system.demand_mw(self._outlook), unserved_mw, self._hours).at(now)
         # A unit that has lost output must ramp back up from what is left.
         running_mw = (system.of_units(solution, "output_mw") - system.of_units(solution, "lost_mw"))[:, now]
         running_mw = np.maximum(running_mw, [unit.min_mw for unit in system.units] * self._on[:, now])

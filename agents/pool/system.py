@@ -111,9 +111,9 @@ class System:
     def _model(self, horizon: Horizon, is_real_time: bool) -> ConcreteModel:
         m = ConcreteModel()
         m.intervals = Set(initialize=horizon.intervals)
-        m.unit = PyomoBlock(range(len(self.units)))
+        m.unit, products = PyomoBlock(range(len(self.units))), self.market.traded.products
         for b, unit in zip(m.unit.values(), self.units, strict=True):
-            unit.formulate(b, horizon, self.market.traded.products)
+            unit.formulate(b, horizon, products)
         _add_network(m, self.market)
         if not is_real_time:
             _add_product_balances(m, self.products)
