@@ -146,7 +146,7 @@ class Operator(mesa.Agent):
             )
         if spilled_mwh := sum(reading.spilled_mw for reading in book.plant.readings) * book.day.step_h:
             book.events.append(
-                ("spill", f"{spilled_mwh:,.3f} MWh could be neither used nor exported, and were dumped.")
+                ("spill", f"{spilled_mwh:,.7g} MWh could be neither used nor exported, and were dumped.")
             )
         if book.proposal.trial is not None:
             self.lessons.append(self._learn(book.proposal.trial))

@@ -75,9 +75,9 @@ def _events(system: System, book: PoolDay, real_time: Energy) -> Iterator[tuple[
     ]
     for market, energy, step_h in markets:
         if mwh := energy.shortage_mw.sum() * step_h:
-            yield "shortage", f"{mwh:,.3f} MWh of demand went unserved in {market}, at the price cap."
+            yield "shortage", f"{mwh:,.7g} MWh of demand went unserved in {market}, at the price cap."
         if mwh := energy.surplus_mw.sum() * step_h:
-            yield "energy_dump", f"{mwh:,.3f} MWh had nowhere to go in {market}, at the price floor."
+            yield "energy_dump", f"{mwh:,.7g} MWh had nowhere to go in {market}, at the price floor."
     for name, is_short in zip(system.products, cleared.is_short, strict=True):
         if hours := int(is_short.sum()):
             yield "product_shortage", f"The need for {name} was not met in {hours} of the day's hours."
