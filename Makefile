@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := experiments sim agents market scenarios solver
 SHARED ?= ../shared
-CASES := core strategies attribution pool
+CASES := core strategies attribution pool microgrid
 
 .PHONY: install demo test acceptance lint browser bench
 

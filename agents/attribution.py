@@ -18,7 +18,7 @@ from microbid.scenarios.settings import values_in
 from microbid.scenarios.values import Array
 from microbid.scenarios.view import View
 
-OPERATION = "operation"
+NETWORK, OPERATION = "network", "operation"
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Attribution:
         site, day, weights = planner.site, view.day, proposal.scenarios.probabilities
         forecast = view.outlook(site.values)
         hourly = np.array([outlook.numbers for outlook in outlooks_of(site, view, proposal.scenarios)])
-        self._rows = forecast.rows
+        self._rows, self._further = forecast.rows, forecast.hourly(day)
         awards = clear(proposal.bid, site.market.prices(Outlook(self._rows, np.tensordot(weights, hourly, 1))))
         self._at_the_gate = Inputs(
             forecast.numbers + day.by_step(hourly - forecast.hourly(day).numbers),
@@ -57,12 +57,17 @@ class Attribution:
     def causes(self, actual: Outlook, awards: Awards, opening: States) -> Iterator[tuple[str, float]]:
         """Each cause but `OPERATION`, which is whatever these leave. It may raise `SolveFailed`."""
         inputs, profit = self._at_the_gate, None
+        if self._site.microgrid.wiring and self._proposal.sees_feeder:
+            yield NETWORK, 0.0
+        elif self._site.microgrid.wiring:
+            profit = self._profit(inputs, self._planner)
+            yield NETWORK, profit - self._profit(inputs, self._planner.afresh(sees_feeder=False))
         for cause, swapped in self._swaps(actual, awards, opening):
             if swapped.equals(inputs):
                 yield cause, 0.0
                 continue
-            before = self._profit(inputs) if profit is None else profit
-            inputs, profit = swapped, self._profit(swapped)
+            before = self._profit(inputs, self._planner) if profit is None else profit
+            inputs, profit = swapped, self._profit(swapped, self._planner)
             yield cause, profit - before
 
     def _swaps(self, actual: Outlook, awards: Awards, opening: States) -> Iterator[tuple[str, Inputs]]:
@@ -92,7 +97,7 @@ class Attribution:
         has_scenarios = series in self._proposal.scenarios.series
         return real_time if has_scenarios else view.outlook([market.real_time_price])[market.real_time_price]
 
-    def _profit(self, inputs: Inputs) -> float:
+    def _profit(self, inputs: Inputs, planner: Planner) -> float:
         """The mean over the scenarios of the best plan for the whole day. Equal ones share a solve."""
         day, profits = self._view.day, dict[bytes, float]()
         horizon = Horizon((day.step_h,) * day.steps, (day.steps - 1,))
@@ -101,7 +106,7 @@ class Attribution:
         for key, numbers in zip(keys, inputs.numbers, strict=True):
             if key not in profits:
                 situation = Situation(horizon, Outlook(self._rows, numbers), inputs.opening, inputs.awards)
-                plan = self._planner.plan(replace(situation, likely_commitments=commitments))
+                plan = planner.plan(replace(situation, likely_commitments=commitments, further=self._further))
                 profits[key], commitments = sum(plan.by_line().values()), plan.commitments()
         return float(self._proposal.scenarios.probabilities @ [profits[key] for key in keys])
 
@@ -112,7 +117,7 @@ def series_by_cause(site: Site) -> Mapping[str, set[str]]:
 
     def power(role: str) -> set[str | None]:
         devices = [device for device in site.microgrid.devices.values() if device.role == role]
-        return {value.series for device in devices for _, value in values_in(device) if value.kind == "power"}
+        return {value.series for device in devices for _, value in values_in(device) if value.kind != "any"}
 
     named: dict[str, set[str | None]] = {
         "day_ahead_prices": {*market.day_ahead_series},

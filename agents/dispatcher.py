@@ -60,6 +60,7 @@ class Dispatcher:
         self._awards = today.awards
         self._commitments = {name: on.copy() for name, on in today.commitments.items()}
         self._midnights = [today.day.steps]
+        self._further = today.outlook.hourly(today.day)
         self._price_gap = 0.0
         self._last: tuple[Plan, Indices] | None = None
 
@@ -101,6 +102,7 @@ class Dispatcher:
             awards={name: average(mw, edges) for name, mw in self._awards.items()},
             first=first,
             likely_commitments={name: on[edges[:-1]] for name, on in self._commitments.items()},
+            further=self._further,
         )
         plan = self.planner.plan(situation)
         for name, on in plan.commitments().items():
@@ -135,7 +137,7 @@ class Dispatcher:
             for name, on in self._commitments.items()
         }
         self._midnights.append(self._day.steps + tomorrow.day.steps)
-        self._tomorrow = None
+        self._further, self._tomorrow = tomorrow.outlook.hourly(tomorrow.day), None
 
     def _safe_orders(self, step: int) -> Orders:
         """Generators and batteries keep to the last good plan. Loads and renewables run free: it is stale."""

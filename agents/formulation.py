@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 from pyomo.core import Block as PyomoBlock
@@ -12,10 +13,13 @@ from microbid.agents.deviation import add_deviation
 from microbid.agents.devices.device import Block, Frame, Priority
 from microbid.agents.devices.holding import swing_mw
 from microbid.agents.horizon import Horizon
-from microbid.agents.microgrid import Microgrid
+from microbid.agents.microgrid import Wired
+from microbid.agents.network.constraints import add_limits, add_losses
 from microbid.market.products import Product
 from microbid.market.rules import Market
-from microbid.solver.variables import input_var, last_resort_var
+from microbid.solver.variables import input_var, last_resort_var, later_block
+
+FURTHER_DAY = Horizon.hourly_day(24)
 
 
 class Stage(Enum):
@@ -28,17 +32,26 @@ class Stage(Enum):
 
 
 def build_model(
-    microgrid: Microgrid, market: Market, products: Mapping[str, Product], horizon: Horizon, stage: Stage
+    microgrid: Wired,
+    market: Market,
+    products: Mapping[str, Product],
+    horizon: Horizon,
+    stage: Stage,
+    feeder_slots: int | None,
 ) -> ConcreteModel:
+    """With `feeder_slots` of None, the model has no feeder."""
     m = ConcreteModel()
     m.intervals = Set(initialize=horizon.intervals)
     m.products = Set(initialize=list(products))
     m.deployment = input_var(m.products, m.intervals)
     frame = Frame(horizon, products, lambda t: {name: m.deployment[name, t] for name in products})
+    frame = replace(frame, looks_further=microgrid.looks_further)
     if stage is Stage.OPERATION:
         m.awarded_up_mw, m.awarded_down_mw = input_var(m.intervals), input_var(m.intervals)
         frame = replace(frame, awarded_swing_mw=lambda t: (m.awarded_up_mw[t], m.awarded_down_mw[t]))
-    add_microgrid(m, microgrid, frame)
+    _add_microgrid(m, microgrid, frame, feeder_slots)
+    if microgrid.looks_further:
+        _add_further_day(m, microgrid)
 
     if stage is Stage.OPERATION:
         _add_given_awards(m)
@@ -113,23 +126,47 @@ def _add_spread(m: Block, stage: Stage) -> None:
         return m.traded_mw[t] >= sign * (m.energy_mw[t] + extra_mw)
 
 
-def add_microgrid(m: Block, microgrid: Microgrid, frame: Frame) -> None:
+def _add_further_day(m: Block, microgrid: Wired) -> None:
+    """It trades only energy, on no feeder. It is there to give stored energy a value at midnight."""
+    m.further = later_block(after=len(m.intervals))
+    m.further.intervals, m.further.products = Set(initialize=FURTHER_DAY.intervals), Set(initialize=[])
+    _add_microgrid(m.further, microgrid, Frame(FURTHER_DAY, {}, lambda t: {}), None, day_before=m)
+
+
+def _at_its_end(b: Block, name: str) -> Any:
+    return b.component(name)[b.intervals.last()]
+
+
+def _add_microgrid(
+    m: Block, microgrid: Wired, frame: Frame, feeder_slots: int | None, day_before: Block = None
+) -> None:
     """The devices, and the sums that they share: `export_mw`, each product's `held_mw`, and the tie."""
     m.device = PyomoBlock(range(len(microgrid.devices)))
-    for b, device in zip(m.device.values(), microgrid.devices.values(), strict=True):
+    for position, device in enumerate(microgrid.devices.values()):
+        b, before = (
+            m.device[position],
+            None if day_before is None else partial(_at_its_end, day_before.device[position]),
+        )
         sold = {name: product for name, product in frame.products.items() if device.sells(name, product)}
         b.intervals = Set(initialize=frame.horizon.intervals)
         b.products = Set(initialize=list(sold))
         b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
-        device.formulate(b, replace(frame, products=sold))
+        device.formulate(b, replace(frame, products=sold, before=before))
+    if feeder_slots is not None:
+        m.feeder = PyomoBlock()
+        add_losses(m.feeder, list(m.device.values()), frame)
 
     m.tie_mw = input_var(m.intervals)
     # A generator that may not stop can make more than the tie will take. The surplus has to go somewhere.
-    m.spill_mw = last_resort_var(m.intervals, rank=Priority.KEEP_TO_THE_TIE)
+    m.spill_mw = last_resort_var(m.intervals, rank=Priority.KEEP_TO_THE_LIMITS)
 
     @m.Expression(m.intervals)
     def export_mw(m: Block, t: int) -> Any:
-        return sum(b.output_mw[t] for b in m.device.values()) - m.spill_mw[t]
+        loss_mw = 0 if feeder_slots is None else m.feeder.loss_mw[t]
+        return sum(b.output_mw[t] for b in m.device.values()) - loss_mw - m.spill_mw[t]
+
+    if feeder_slots is not None and microgrid.wiring:
+        add_limits(m.feeder, microgrid.wiring, feeder_slots, m.export_mw)
 
     @m.Expression(m.products, m.intervals)
     def held_mw(m: Block, name: str, t: int) -> Any:

@@ -1,27 +1,122 @@
-"""A microgrid: devices behind one tie to the grid."""
+"""A microgrid: devices behind one tie to the grid, as a study gives it, and as it is run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Self
 
+import numpy as np
+from pydantic import Field, model_validator
+
 from microbid.agents.devices import AnyDevice
-from microbid.agents.devices.device import State
+from microbid.agents.devices.battery import Battery
+from microbid.agents.devices.device import Device, Reactive, State
+from microbid.agents.devices.incentive_response import IncentiveResponse
+from microbid.agents.devices.load import Contracts, Load
+from microbid.agents.devices.price_response import PriceResponse
+from microbid.agents.devices.renewable import Renewable
+from microbid.agents.network.feeder import Feeder
+from microbid.agents.network.settings import Network
+from microbid.agents.network.wiring import Wiring
+from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.settings import Settings
-from microbid.scenarios.values import PowerValue
+from microbid.scenarios.values import PowerValue, Value
 
 States = Sequence[State]
 """One for each device, in order."""
 
+BUS_LOAD = "(bus {})"
+"""The name of a load that comes with the feeder."""
+
 
 class Microgrid(Settings):
     tie_mw: PowerValue
-    devices: dict[str, AnyDevice]
+    devices: dict[str, AnyDevice] = Field(default_factory=dict)
+    network: Network | None = None
+
+    @model_validator(mode="after")
+    def _responses_have_their_loads(self) -> Self:
+        loads = {name: device for name, device in self.devices.items() if isinstance(device, Load)}
+        for name, device in self.devices.items():
+            if not isinstance(device, PriceResponse | IncentiveResponse):
+                continue
+            if device.load not in loads:
+                fix = suggest(device.load, loads)
+                raise Mistake(f'is "{device.load}", but no load has that name. {fix}', "devices", name, "load")
+            if device.bus not in (None, loads[device.load].bus):
+                raise Mistake(f'is not the bus of "{device.load}". Remove it.', "devices", name, "bus")
+            if (share := self._ceded_share(device.load)) > 1 + 1e-9 and isinstance(device, IncentiveResponse):
+                complaint = (
+                    f'and the other contracts on "{device.load}" add up to {share:g}. Keep the sum at 1 or less.'
+                )
+                raise Mistake(complaint, "devices", name, "max_share")
+        return self
+
+    def initial_states(self) -> States:
+        return [device.initial_state() for device in self.devices.values() if isinstance(device, Device)]
+
+    def parked(self) -> Self:
+        """As a passive operator has it."""
+        devices = {name: d.parked() if isinstance(d, Device) else d for name, d in self.devices.items()}
+        return self.model_copy(update={"devices": devices})
+
+    def wired(self, day_ahead_price: Value, feeder: Feeder | None) -> "Wired":
+        devices = {name: device for name, device in self.devices.items() if isinstance(device, Device)}
+        renewables = [device for device in devices.values() if isinstance(device, Renewable)]
+        loads = {}
+        for name, load in devices.items():
+            if isinstance(load, Load):
+                tariffs = [d for d in self.devices.values() if isinstance(d, PriceResponse) and d.load == name]
+                reshapes = [partial(tariff.reshape, day_ahead_price, renewables) for tariff in tariffs]
+                edges = [edge for tariff in tariffs for edge in tariff.edges]
+                loads[name] = load.under(Contracts(reshapes, edges, min(self._ceded_share(name), 1.0)))
+        devices |= {name: d.on(loads[d.load]) for name, d in devices.items() if isinstance(d, IncentiveResponse)}
+        devices |= loads
+        if self.network is None or feeder is None:
+            return Wired(self.tie_mw, devices, None)
+        devices |= _bus_loads(self.network, feeder)
+        only_mvar = np.where(feeder.load_mva.real == 0, feeder.load_mva.imag, 0.0)
+        return Wired(self.tie_mw, devices, Wiring(self.network, feeder, list(devices.values()), only_mvar))
+
+    def _ceded_share(self, load: str) -> float:
+        return sum(d.max_share for d in self.devices.values() if isinstance(d, IncentiveResponse) and d.load == load)
+
+
+@dataclass(frozen=True)
+class Wired:
+    """Price responses are inside their loads, and the feeder's loads are devices."""
+
+    tie_mw: Value
+    devices: Mapping[str, Device]
+    wiring: Wiring | None
+
+    @cached_property
+    def looks_further(self) -> bool:
+        return any(isinstance(device, Battery) and device.soc_day_end == "free" for device in self.devices.values())
 
     def initial_states(self) -> States:
         return [device.initial_state() for device in self.devices.values()]
 
-    def parked(self) -> Self:
-        """With its generators off and its batteries idle."""
-        return self.model_copy(update={"devices": {name: device.parked() for name, device in self.devices.items()}})
+
+class _BusLoad(Load):
+    mvar_per_mw: float
+
+    def reactive(self) -> Reactive:
+        return Reactive(per_mw=self.mvar_per_mw)
+
+
+def _bus_loads(network: Network, feeder: Feeder) -> dict[str, Load]:
+    return {
+        BUS_LOAD.format(bus): _BusLoad.model_construct(
+            bus=bus,
+            mw=replace(network.load_shape, scale=network.load_shape.scale * mva.real),
+            mvar_per_mw=mva.imag / mva.real,
+            retail_price=network.retail_price,
+            shed_cost=network.shed_cost,
+        )
+        for bus, mva in zip(feeder.buses, feeder.load_mva.tolist(), strict=True)
+        if mva.real
+    }
 
 
 def same_states(left: States, right: States) -> bool:

@@ -1,6 +1,7 @@
 """The operator: it bids for tomorrow, and runs its microgrid today."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from statistics import fmean
 
@@ -11,7 +12,7 @@ from microbid.agents.calibration import Calibration, Quantiles
 from microbid.agents.dispatcher import Dispatcher, Duty
 from microbid.agents.microgrid import States
 from microbid.agents.operation import operate, replay
-from microbid.agents.planner import Planner, Solve
+from microbid.agents.planner import NO_POWER_FLOW, UNSETTLED_FEEDER, Planner, Solve
 from microbid.agents.plant import Plant
 from microbid.agents.site import Site
 from microbid.agents.strategies.strategy import Brief, Diagnostic, Lesson, Proposal, Strategy, Trial
@@ -136,6 +137,7 @@ class Operator(mesa.Agent):
         book, dispatcher, self._dispatcher = self.today, self._dispatcher, None
         book.statement = statement
         book.solves += dispatcher.planner.solves
+        book.events += _feeder_events(book)
         for step in dispatcher.fallback_steps:
             book.events.append(
                 ("fallback", f"The re-plan at {book.day.clock(step)} failed, so safe set points were sent.")
@@ -173,3 +175,21 @@ class Operator(mesa.Agent):
             book.solves += solves
             book.diagnostics.append(Diagnostic("replayed_profit", earned[label], label))
         return {label: profit - fmean(earned.values()) for label, profit in earned.items()}
+
+
+def _feeder_events(book: Book) -> Iterator[tuple[str, str]]:
+    """One for each kind of trouble, with its first interval."""
+    found: dict[str, list[tuple[int, str]]] = {}
+    for step, reading in enumerate(book.plant.readings):
+        for kind, what in reading.troubles:
+            found.setdefault(kind, []).append((step, what))
+    for kind, ((step, what), *later) in found.items():
+        yield (
+            kind,
+            f"At {book.day.clock(step)}, {what}." + f" The day had {len(later)} more such intervals." * bool(later),
+        )
+    statuses = {solve.status for solve in book.solves if solve.kind == "day_ahead"}
+    if NO_POWER_FLOW in statuses:
+        yield "no_power_flow", "The power flow of the bid's plan did not converge, so its losses were estimated."
+    if UNSETTLED_FEEDER in statuses:
+        yield "unsettled_feeder", "The bid's plan did not come to agree with its power flow, and may break a limit."

@@ -9,7 +9,7 @@ import numpy as np
 
 from microbid.agents.devices.device import Orders, SetPoint
 from microbid.agents.horizon import Horizon
-from microbid.agents.microgrid import Microgrid, States
+from microbid.agents.microgrid import States, Wired
 from microbid.market.bids import Bid, Offer
 from microbid.market.products import ENERGY, Product
 from microbid.scenarios.values import Array
@@ -27,7 +27,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    microgrid: Microgrid
+    microgrid: Wired
     products: Mapping[str, Product]
     horizon: Horizon
     first: int
@@ -60,15 +60,18 @@ class Plan:
         return [(term.quantity, term.price) for term in self.terms if term.line is not None]
 
     def orders(self, t: int) -> Orders:
-        solution, set_points = self.solution, []
+        solution, set_points, support_mvar = self.solution, [], dict[int, float]()
+        if self.microgrid.wiring and "feeder.support_mvar" in solution:
+            support_mvar.update(
+                zip(self.microgrid.wiring.supporters, solution["feeder.support_mvar"][:, t].tolist(), strict=True)
+            )
         for position, device in enumerate(self.microgrid.devices.values()):
             block = f"device[{position}]"
             sold = [name for name, product in self.products.items() if device.sells(name, product)]
             held_mw = zip(sold, solution[f"{block}.held_mw"][:, t].tolist(), strict=True)
             on = f"{block}.on" in solution and solution[f"{block}.on"][t] > 0.5
-            set_points.append(
-                SetPoint(float(solution[f"{block}.output_mw"][t]), {k: mw for k, mw in held_mw if mw}, bool(on))
-            )
+            output_mw, held = float(solution[f"{block}.output_mw"][t]), {name: mw for name, mw in held_mw if mw}
+            set_points.append(SetPoint(output_mw, held, bool(on), support_mvar.get(position, 0.0)))
         return Orders(set_points, float(solution["spill_mw"][t]))
 
     def commitments(self) -> dict[str, Array]:

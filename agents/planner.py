@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, TypeVar
 
+from microbid.agents.network.linearisation import Fit, Linearisation, enough_slots
 from microbid.agents.plan import JointPlan, Plan, Term
 from microbid.agents.site import Site, Situation
 from microbid.solver.fast import Solver
@@ -15,6 +17,9 @@ from microbid.solver.stack import JointProblem
 
 Kind = Literal["day_ahead", "real_time", "replay", "attribution"]
 _Solved = TypeVar("_Solved", Solution, JointSolution)
+
+NO_POWER_FLOW, UNSETTLED_FEEDER = "no power flow", "unsettled feeder"
+_MOST_ROUNDS, _MOST_ROUNDS_FOR_LOSSES = 25, 6
 
 
 @dataclass(frozen=True)
@@ -28,27 +33,65 @@ class Solve:
 class Planner:
     """One serves a single bid, or a single day's operation, so that no day inherits a solver's hidden state."""
 
-    def __init__(self, site: Site, kind: Kind) -> None:
+    def __init__(self, site: Site, kind: Kind, sees_feeder: bool = True) -> None:
         self.site, self._kind = site, kind
         self.solves: list[Solve] = []
         self._warm: tuple[Program, Solver] | None = None
-        self._joint: JointSolver | None = None
+        self._joint: tuple[Program, JointSolver] | None = None
+        self._wiring = site.microgrid.wiring if sees_feeder else None
+        self._linearisations: list[Linearisation] = []
+
+    def afresh(self, sees_feeder: bool = True) -> "Planner":
+        """A planner that owes nothing to this one's solves, and adds its own to the same record."""
+        planner = Planner(self.site, self._kind, sees_feeder)
+        planner.solves = self.solves
+        return planner
 
     def plan(self, situation: Situation) -> Plan:
         """The most profitable plan. It raises `SolveFailed` if the solver gives none."""
-        program = self.site.program(situation)
-        if self._warm is None or self._warm[0] is not program:
-            self._warm = program, Solver(program)
-        solver, (problem, terms) = self._warm[1], self.site.problem(situation)
-        return self._as_plan(situation, terms, self._recorded(lambda: solver.solve(problem)))
+        return self._through_the_feeder([situation], self._solve)[0]
 
     def plan_jointly(self, situations: Sequence[Situation], joint: JointProblem) -> JointPlan:
         """`joint` says how the scenarios are tied and weighed, and its own list of them is filled in here."""
-        solver = self._joint = self._joint or JointSolver(self.site.program(situations[0]))
-        problems, terms = zip(*map(self.site.problem, situations), strict=True)
-        joint = replace(joint, scenarios=problems)
-        solved = self._recorded(lambda: solver.solve(joint))
-        return JointPlan(list(map(self._as_plan, situations, terms, solved.scenarios)), joint.probabilities)
+        return JointPlan(self._through_the_feeder(situations, partial(self._solve_jointly, joint)), joint.probabilities)
+
+    def _through_the_feeder(
+        self, situations: Sequence[Situation], solve: Callable[[Sequence[Situation]], list[Plan]]
+    ) -> list[Plan]:
+        """Solve, correct the linear feeder by the AC power flow of the answer, and repeat until the two agree."""
+        if (wiring := self._wiring) is None:
+            return solve(situations)
+        while len(self._linearisations) < len(situations):
+            self._linearisations.append(Linearisation(wiring, self.site.sellers))
+        pairs = list(zip(self._linearisations, situations, strict=False))
+        for linear, s in pairs:
+            linear.aim(s.horizon, s.first, s.outlook, s.outlook[self.site.microgrid.tie_mw], s.awards is not None)
+        for rounds in range(1, _MOST_ROUNDS + 1):
+            slots = enough_slots(max(linear.slots for linear, _ in pairs))
+            plans = solve([replace(s, feeder=linear.linear_feeder(slots)) for linear, s in pairs])
+            fit = max(linear.learn(plan.solution) for (linear, _), plan in zip(pairs, plans, strict=True))
+            if fit is Fit.GOOD or (fit is Fit.LOSSES_ARE_OFF and rounds >= _MOST_ROUNDS_FOR_LOSSES):
+                break
+        if not all(linear.has_converged for linear, _ in pairs):
+            self.solves[-1] = replace(self.solves[-1], status=NO_POWER_FLOW)
+        elif fit is Fit.LIMITS_ARE_OFF:
+            self.solves[-1] = replace(self.solves[-1], status=UNSETTLED_FEEDER)
+        return plans
+
+    def _solve(self, situations: Sequence[Situation]) -> list[Plan]:
+        program = self.site.program(situation := situations[0])
+        if self._warm is None or self._warm[0] is not program:
+            self._warm = program, Solver(program)
+        solver, (problem, terms) = self._warm[1], self.site.problem(situation)
+        return [self._as_plan(situation, terms, self._recorded(lambda: solver.solve(problem)))]
+
+    def _solve_jointly(self, joint: JointProblem, situations: Sequence[Situation]) -> list[Plan]:
+        program = self.site.program(situations[0])
+        if self._joint is None or self._joint[0] is not program:
+            self._joint = program, JointSolver(program)
+        solver, (problems, terms) = self._joint[1], zip(*map(self.site.problem, situations), strict=True)
+        solved = self._recorded(lambda: solver.solve(replace(joint, scenarios=problems)))
+        return list(map(self._as_plan, situations, terms, solved.scenarios))
 
     def _recorded(self, solve: Callable[[], _Solved]) -> _Solved:
         began = time.perf_counter()

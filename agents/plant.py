@@ -8,6 +8,7 @@ import numpy as np
 from microbid.agents.devices.device import Moment, Orders, Response, SetPoint
 from microbid.agents.devices.holding import held_within
 from microbid.agents.microgrid import States
+from microbid.agents.network.metering import FeederReading, read_feeder, troubles
 from microbid.agents.site import Site
 from microbid.market.bids import clean_mw
 from microbid.market.settlement import Delivery
@@ -16,6 +17,7 @@ from microbid.scenarios.values import Array
 
 _TIE_TOLERANCE_MW = 1e-7
 _RELIEF_ORDER = ("renewables", "dispatchable", "load")
+_RELIEF_ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,15 @@ class Reading:
     metered_mw: float
     spilled_mw: float
     held_mw: dict[str, float]
+    feeder: FeederReading | None
+    troubles: Sequence[tuple[str, str]]
 
 
 class Plant:
     def __init__(self, site: Site, states: States, step_h: float) -> None:
         self._site, self._step_h = site, step_h
         self._devices = list(site.microgrid.devices.values())
+        self._relief_order = sorted(range(len(states)), key=lambda at: _RELIEF_ORDER.index(self._devices[at].role))
         self.states = states
         self.readings: list[Reading] = []
 
@@ -39,31 +44,55 @@ class Plant:
         """Run the next interval of `actual`."""
         site, numbers = self._site, actual.at(len(self.readings))
         deployment = {name: numbers[product.deployment] for name, product in site.products.items()}
-        now, tie_mw = Moment(self._step_h, numbers, site.products, deployment), max(numbers[site.microgrid.tie_mw], 0.0)
+        is_day_end = len(self.readings) == actual.numbers.shape[1] - 1
+        now = Moment(self._step_h, numbers, site.products, deployment, is_day_end)
+        tie_mw, wiring = max(numbers[site.microgrid.tie_mw], 0.0), site.microgrid.wiring
 
-        responses = [
+        wanted = [
             d.respond(order, state, now)
             for d, order, state in zip(self._devices, orders.set_points, self.states, strict=True)
         ]
-        self._relieve_tie(responses, orders.set_points, now, tie_mw + orders.spill_mw)
-        export_mw = sum(response.mw for response in responses)
+        responses, feeder = self._through_the_tie(wanted, orders.set_points, now, tie_mw + orders.spill_mw)
+        export_mw = sum(response.mw for response in responses) - (feeder.loss_mw if feeder else 0.0)
         spilled_mw = export_mw - tie_mw if export_mw > tie_mw + _TIE_TOLERANCE_MW else 0.0
         metered_mw = export_mw - spilled_mw
 
-        held_mw = {name: sum(response.held_mw.get(name, 0.0) for response in responses) for name in site.products}
+        share = feeder.deliverable_share if feeder else 1.0
+        held_mw = {name: share * sum(r.held_mw.get(name, 0.0) for r in responses) for name in site.products}
         held_mw = dict(held_within(held_mw, now, metered_mw, -tie_mw, tie_mw))
-        self.readings.append(Reading(responses, metered_mw, spilled_mw, held_mw))
+        found = list(troubles(wiring, feeder, is_islanded=not tie_mw)) if wiring and feeder else []
+        self.readings.append(Reading(responses, metered_mw, spilled_mw, held_mw, feeder, found))
         self.states = [response.state for response in responses]
 
-    def _relieve_tie(self, responses: list[Response], orders: Sequence[SetPoint], now: Moment, tie_mw: float) -> None:
+    def _through_the_tie(
+        self, wanted: Sequence[Response], orders: Sequence[SetPoint], now: Moment, tie_mw: float
+    ) -> tuple[Sequence[Response], FeederReading | None]:
+        """Relief changes the losses, and they change the relief that is needed."""
+        if (wiring := self._site.microgrid.wiring) is None:
+            return self._relieved(wanted, orders, now, tie_mw, 0.0), None
+        responses, feeder = wanted, read_feeder(wiring, wanted, orders, now)
+        for _ in range(_RELIEF_ROUNDS):
+            relieved = self._relieved(wanted, orders, now, tie_mw, loss_mw := feeder.loss_mw)
+            if relieved == responses:
+                break
+            responses, feeder = relieved, read_feeder(wiring, relieved, orders, now)
+            if abs(feeder.loss_mw - loss_mw) < _TIE_TOLERANCE_MW / 100:
+                break
+        return responses, feeder
+
+    def _relieved(
+        self, wanted: Sequence[Response], orders: Sequence[SetPoint], now: Moment, tie_mw: float, loss_mw: float
+    ) -> list[Response]:
         """Protection, for set points that would overload the tie: curtail, then redispatch, and shed load last."""
-        for position in sorted(range(len(orders)), key=lambda p: _RELIEF_ORDER.index(self._devices[p].role)):
-            export_mw = sum(response.mw for response in responses)
+        responses = list(wanted)
+        for position in self._relief_order:
+            export_mw = sum(response.mw for response in responses) - loss_mw
             if abs(export_mw) <= tie_mw + _TIE_TOLERANCE_MW:
-                return
+                break
             excess_mw = export_mw - (tie_mw if export_mw > 0 else -tie_mw)
             order = replace(orders[position], mw=responses[position].mw - excess_mw)
             responses[position] = self._devices[position].respond(order, self.states[position], now)
+        return responses
 
     def delivery(self) -> Delivery:
         """The meters, for the intervals run so far."""

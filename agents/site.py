@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from microbid.agents.devices.holding import swing_mw
-from microbid.agents.formulation import Stage, build_model
+from microbid.agents.formulation import FURTHER_DAY, Stage, build_model
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import Microgrid, States
+from microbid.agents.network.feeder import Feeder
+from microbid.agents.network.linearisation import LinearFeeder
 from microbid.agents.plan import Term
 from microbid.market.bids import Awards
 from microbid.market.imbalance import SIDES
@@ -57,6 +59,14 @@ class Situation:
     """Prices that steer the plan, and are not money."""
     leeway: Leeway | None = None
     """Given when this is one of several scenarios that share a bid."""
+    further: Outlook | None = None
+    """A day, hour by hour, like the one after the horizon. A battery whose `soc_day_end` is free needs it."""
+    feeder: LinearFeeder | None = None
+    """The planner fills it in. Without it, the microgrid is one bus."""
+
+    @property
+    def feeder_slots(self) -> int | None:
+        return None if self.feeder is None else self.feeder.slots
 
     @property
     def stage(self) -> Stage:
@@ -68,29 +78,34 @@ class Situation:
 class Site:
     """It holds no state, so operators with the same microgrid and products share one, and compile it once."""
 
-    def __init__(self, microgrid: Microgrid, market: Market, products: Collection[str]) -> None:
-        self.microgrid, self.market = microgrid, market
+    def __init__(self, microgrid: Microgrid, market: Market, products: Collection[str], feeder: Feeder | None) -> None:
+        self.microgrid, self.market = microgrid.wired(market.day_ahead_price, feeder), market
+        devices = self.microgrid.devices.values()
         self.products = {name: product for name, product in market.products.items() if name in products}
         self.values = [*market.values, *(value for _, value in values_in(microgrid))]
+        self.values += [value for device in devices for value in device.values()]
         traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
+        traded += values_in(microgrid.network)
         self.series = sorted({value.series for _, value in traded if value.series})
         """Those that bear on its profit, apart from the tie's."""
-        self.accounts = [device.accounts() for device in microgrid.devices.values()]
-        self._programs: dict[tuple[Horizon, Stage], Program] = {}
+        self.accounts = [device.accounts() for device in devices]
+        self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
+        self._programs: dict[tuple[Horizon, Stage, int | None], Program] = {}
 
     def model(self, situation: Situation) -> Any:
         """A fresh Pyomo model, with no numbers in it yet."""
-        return build_model(self.microgrid, self.market, self.products, situation.horizon, situation.stage)
+        shape = situation.horizon, situation.stage, situation.feeder_slots
+        return build_model(self.microgrid, self.market, self.products, *shape)
 
     def program(self, situation: Situation) -> Program:
-        key = (situation.horizon, situation.stage)
+        key = (situation.horizon, situation.stage, situation.feeder_slots)
         if key not in self._programs:
             self._programs[key] = compile_model(self.model(situation), situation.horizon.hours)
         return self._programs[key]
 
     def problem(self, situation: Situation) -> tuple[Problem, list[Term]]:
         hours, prices = np.array(situation.horizon.hours), self.market.prices(situation.outlook)
-        inputs, terms = self._devices(situation)
+        inputs, terms = self._devices(situation.outlook, situation.opening, situation.horizon, situation.first)
         inputs["tie_mw"] = np.maximum(situation.outlook[self.microgrid.tie_mw], 0)
         inputs["deployment"] = self._by_product(prices.deployment, hours)
         terms += self._day_ahead_terms(prices, hours)
@@ -101,22 +116,43 @@ class Site:
         elif (leeway := situation.leeway) is not None:
             inputs |= self._leeway_inputs(leeway, inputs["tie_mw"])
             terms += self._deviation_terms(prices, hours, leeway.speculate)
+        if (feeder := situation.feeder) is not None:
+            inputs |= feeder.inputs
+            terms += [Term(None, "feeder.way_mvar", -_ACTIVITY_TIE_BREAK)] * ("feeder.mvar_weight" in feeder.inputs)
+        if self.microgrid.looks_further:
+            assert situation.further is not None
+            further_inputs, further_terms = self._further_day(situation.further)
+            inputs, terms = inputs | further_inputs, terms + further_terms
         objective = [*((term.quantity, term.price) for term in terms), *situation.steering]
         return Problem(inputs, objective, situation.first, situation.likely_commitments, situation.bounds), terms
 
-    def _devices(self, situation: Situation) -> tuple[dict[str, Array], list[Term]]:
-        outlook, starts_h = situation.outlook, situation.horizon.starts_h
-        ahead_h = starts_h - starts_h[situation.first]
-        is_first = (ahead_h == 0).astype(float)
+    def _devices(
+        self, outlook: Outlook, opening: States, horizon: Horizon, first: int
+    ) -> tuple[dict[str, Array], list[Term]]:
+        is_first = (horizon.ahead_h(first) == 0).astype(float)
         inputs: dict[str, Array] = {}
         terms: list[Term] = []
         for position, device in enumerate(self.microgrid.devices.values()):
-            block, state = f"device[{position}]", situation.opening[position]
-            inputs |= {f"{block}.{name}": numbers for name, numbers in device.inputs(outlook, state, ahead_h).items()}
+            block, state = f"device[{position}]", opening[position]
+            own = device.inputs(outlook, state, horizon, first)
+            inputs |= {f"{block}.{name}": numbers for name, numbers in own.items()}
             inputs |= {f"{block}.opening_{name}": number * is_first for name, number in state.items()}
             terms += [Term(a.line, f"{block}.{a.quantity}", a.signed_price(outlook)) for a in self.accounts[position]]
             terms += [Term(None, f"{block}.{quantity}", -_ACTIVITY_TIE_BREAK) for quantity in device.tie_breaks]
         return inputs, terms
+
+    def _further_day(self, like: Outlook) -> tuple[dict[str, Array], list[Term]]:
+        """It steers the plan, and none of it is money. An outage is not expected to come again."""
+        outlook = Outlook(like.rows, like.numbers.take(FURTHER_DAY.intervals, axis=1, mode="clip"))
+        blank = [dict.fromkeys(state, 0.0) for state in self.microgrid.initial_states()]
+        inputs, terms = self._devices(outlook, blank, FURTHER_DAY, 0)
+        tie_mw = np.maximum(outlook[self.microgrid.tie_mw], 0)
+        inputs["tie_mw"] = np.where(tie_mw > 0, tie_mw, tie_mw.max())
+        terms.append(Term(None, "export_mw", outlook[self.market.day_ahead_price]))
+        return (
+            {f"further.{name}": numbers for name, numbers in inputs.items()},
+            [Term(None, f"further.{term.quantity}", term.price) for term in terms],
+        )
 
     def _day_ahead_terms(self, prices: Prices, hours: Array) -> list[Term]:
         terms = [Term("energy", "energy_mw", prices.day_ahead * hours)]

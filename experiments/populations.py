@@ -8,7 +8,7 @@ from microbid.sim.study import Study
 from microbid.sim.summary import captures
 
 _MEANS = {"daily": ["day"], "attribution": ["day", "cause"], "line_gaps": ["day", "line"]}
-_OF_THE_FIRST = ("bids", "awards", "dispatch", "meter")
+_OF_THE_FIRST = ("bids", "awards", "dispatch", "meter", "network", "voltages")
 _COUNTS = ["fallbacks", "rejected_bids"]
 
 

@@ -43,6 +43,8 @@ def values_in(setting: object, path: Path = ()) -> Iterator[tuple[Path, Value]]:
 
 _Sized = TypeVar("_Sized", bound=Settings)
 _SIZE_KEYS = ("mw", "mwh", "mw_per_h", "start_cost", "stop_cost")
+_PER_SIZE_KEYS = ("alpha", "beta")
+"""They are in $ for each MW²."""
 
 
 def scaled(settings: _Sized, factor: float) -> _Sized:
@@ -53,6 +55,8 @@ def scaled(settings: _Sized, factor: float) -> _Sized:
             return scaled(setting, factor)
         if isinstance(setting, dict):
             return {name: grown("", child) for name, child in setting.items()}
+        if key in _PER_SIZE_KEYS:
+            return setting / factor
         if setting is None or not key.endswith(_SIZE_KEYS):
             return setting
         return replace(setting, scale=setting.scale * factor) if isinstance(setting, Value) else setting * factor
@@ -65,7 +69,7 @@ def as_type(given: Any) -> Any:
     return {"type": given} if isinstance(given, str) else given
 
 
-def _share(number: float) -> float:
+def as_share(number: float) -> float:
     if not 0 <= number <= 1:
         fix = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
         raise Mistake(f"is {number:g}, but it must be a share between 0 and 1.{fix}")
@@ -73,7 +77,8 @@ def _share(number: float) -> float:
 
 
 FileName = Annotated[str, BeforeValidator(lambda given: os.fspath(given) if isinstance(given, os.PathLike) else given)]
-Share = Annotated[float, BeforeValidator(read_number), AfterValidator(_share)]
+Share = Annotated[float, BeforeValidator(read_number), AfterValidator(as_share)]
 Fraction = Annotated[float, Field(ge=0), BeforeValidator(read_number)]
 """Like a share, but it may pass 1."""
-Efficiency = Annotated[float, Field(gt=0), BeforeValidator(read_number), AfterValidator(_share)]
+Efficiency = Annotated[float, Field(gt=0), BeforeValidator(read_number), AfterValidator(as_share)]
+PowerFactor = Efficiency

@@ -18,6 +18,12 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 _NUMBER = r"(?P<digits>[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?) ?(?P<percent>%)?"
+Kind = Literal["any", "share", "power", "wind_speed", "irradiance", "temperature"]
+_WEATHER = {
+    "wind_speed": (0, 75, "m/s"),
+    "irradiance": (-50, 1600, "W/m²"),  # sensors read a little below zero at night
+    "temperature": (-60, 60, "°C"),
+}
 _FORMS = "Write a number, a series' name, {series: NAME, scale: X} or {by_hour: [24 numbers]}."
 
 
@@ -30,7 +36,12 @@ class Value:
     by_hour: tuple[float, ...] | None = None
     at_daily_peak: bool = False
     """Stands for the day's highest value, all day long."""
-    kind: Literal["any", "share", "power"] = field(default="any", compare=False)
+    kind: Kind = field(default="any", compare=False)
+
+    @property
+    def is_local(self) -> bool:
+        """Load, wind and sun, which differ from site to site."""
+        return self.kind in ("power", "wind_speed", "irradiance")
 
     def over_day(self, clock_hours: Indices, series: Callable[[str], Array]) -> Array:
         """One number for each of a day's intervals, given their hours on the clock and a source of series."""
@@ -49,6 +60,12 @@ class Value:
         # Meters show small negative readings, such as a panel's draw at night. A negative total is a sign mistake.
         if self.kind == "power" and np.nansum(numbers) < 0:
             return int(np.nanargmin(numbers)), "it must be given as positive MW. Change its sign"
+        if self.kind in _WEATHER:
+            least, most, unit = _WEATHER[self.kind]
+            if len(wrong := np.flatnonzero((numbers < least) | (numbers > most))):
+                return int(wrong[0]), f"it must be between {least} and {most} {unit}. Check its unit"
+        if self.kind == "irradiance" and 0 < np.nanmax(numbers, initial=0) < 2:
+            return int(np.nanargmax(numbers)), "that looks like kW/m², and it must be in W/m². Multiply it by 1000"
         return None
 
     @classmethod
@@ -107,7 +124,7 @@ def _write(value: Value) -> Any:
     return value.scale if value.by_hour is None else {"by_hour": list(value.by_hour), "scale": value.scale}
 
 
-def _of_kind(kind: Literal["share", "power"]) -> AfterValidator:
+def _of_kind(kind: Kind) -> AfterValidator:
     def check(value: Value) -> Value:
         value = replace(value, kind=kind)
         numbers = value.scale * np.array(value.by_hour or [1.0])
@@ -120,3 +137,6 @@ def _of_kind(kind: Literal["share", "power"]) -> AfterValidator:
 
 ShareValue = Annotated[Value, _of_kind("share")]
 PowerValue = Annotated[Value, _of_kind("power")]
+WindSpeedValue = Annotated[Value, _of_kind("wind_speed")]
+IrradianceValue = Annotated[Value, _of_kind("irradiance")]
+TemperatureValue = Annotated[Value, _of_kind("temperature")]

@@ -33,18 +33,26 @@ class PowerCurve(Settings):
         return np.cbrt(self.cut_in_speed**3 + np.clip(power, 0, 1) * (self.rated_speed**3 - self.cut_in_speed**3))
 
 
-class Panel(Settings):
+class Module(Settings):
     """Irradiance is in kW/m². The cell is warmer than the air in proportion to it, and a warm cell gives less."""
 
-    air_temperature_c: float = Field(20.0, ge=-60, le=60)
     nominal_cell_temperature_c: float = Field(45.0, ge=20, le=60)
     """At 0.8 kW/m², in air at 20 °C."""
     temperature_coefficient: float = Field(-0.0047, ge=-0.006, le=0)
     """The change in power for each degree above 25 °C, as a share."""
 
-    def power(self, irradiance: Array) -> Array:
-        cell_c = self.air_temperature_c + (self.nominal_cell_temperature_c - 20) * irradiance / 0.8
+    def power_in_air(self, irradiance: Array, air_c: Array | float) -> Array:
+        cell_c = air_c + (self.nominal_cell_temperature_c - 20) * irradiance / 0.8
         return irradiance * (1 + self.temperature_coefficient * (cell_c - 25))
+
+
+class Panel(Module):
+    """In air of one temperature."""
+
+    air_temperature_c: float = Field(20.0, ge=-60, le=60)
+
+    def power(self, irradiance: Array) -> Array:
+        return self.power_in_air(irradiance, self.air_temperature_c)
 
     def irradiance(self, power: Array) -> Array:
         grid = np.linspace(0, 1.3, 1301)

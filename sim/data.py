@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from microbid.agents.network.feeder import Feeder
 from microbid.agents.pool.settings import PoolMarket
 from microbid.agents.strategies.oracle import Oracle
 from microbid.market.rules import Market
@@ -24,6 +25,7 @@ from microbid.scenarios.series import Series
 from microbid.scenarios.settings import values_in
 from microbid.scenarios.values import ZERO, Array, Value
 from microbid.scenarios.world import Track, World
+from microbid.sim.feeders.reading import read_feeders
 from microbid.sim.scenario_files import check_scenario_files, read_scenario_files
 from microbid.sim.sources import FORECAST_SUFFIX, Sources
 from microbid.sim.study import Study
@@ -50,6 +52,8 @@ class Data:
     """What was assumed or filled in."""
     warm_up: list[Day]
     """The days before the start on which a pool runs without its operators."""
+    feeders: dict[str, Feeder]
+    """By microgrid."""
 
 
 def load_data(study: Study, until_last_gate: bool = False) -> Data:
@@ -63,6 +67,7 @@ def load_data(study: Study, until_last_gate: bool = False) -> Data:
 def _load(study: Study, until_last_gate: bool) -> Data:
     sources, market, made = Sources(study), _as_read(study), study.market.made_series
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
+    feeders = read_feeders(microgrids, sources)
     outcomes, schedules = _uses(market=study.market), _uses(operators=study.operators)
     of_market = list(outcomes)
     for name, places in _uses(microgrids=microgrids).items():
@@ -97,6 +102,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         self_forecast=[name for name in to_forecast if name not in forecasts],
         notes=[*foresight, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes), *_jumps(study)],
         warm_up=warm_up,
+        feeders=feeders,
     )
 
 

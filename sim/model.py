@@ -94,7 +94,8 @@ class MarketModel(mesa.Model):
             key = (settings.microgrid, products, is_passive, settings.size)
             if key not in sites:
                 sized = scaled(microgrid.parked() if is_passive else microgrid, settings.size)
-                sites[key] = Site(sized, study.market.traded, products)
+                feeder = self.data.feeders.get(settings.microgrid)
+                sites[key] = Site(sized, study.market.traded, products, feeder and feeder.scaled(settings.size))
             strategy, forecaster = self._equipment.strategies[name], self._equipment.forecasters[name]
             gaps_persist = settings.real_time == "persistence"
             yield Operator(self, name, sites[key], strategy, forecaster, study.seed, gaps_persist)

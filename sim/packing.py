@@ -16,6 +16,7 @@ from microbid.sim.study import Study
 def packed(study: Study, already_read: dict[str, bytes]) -> Study:
     """Studies that share `already_read` share one copy of each file. One that is missing is reported when it is run."""
     names = [*(entry.file for entry in study.data), *map(file_of, _plugins(study))]
+    names += [file for microgrid in study.microgrids.values() if microgrid.network for file in microgrid.network.files]
     for operator in study.operators.values():
         names += [settings.file for _, settings in operator.strategy.scenario_settings() if settings.file]
     for name in set(names) - already_read.keys():

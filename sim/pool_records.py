@@ -64,7 +64,7 @@ def _fleet(system: System, book: PoolDay, real_time: Energy) -> Records:
             yield "awards", {"time": day.hour_times_s, "operator": name, "product": product, "mw": mw, "price": price}
         on = day.by_step(cleared.on[at]) if unit.is_committed else np.nan
         rows = {"time": day.step_times_s, "mw": real_time.unit_mw[at], "soc_mwh": np.nan, "on": on}
-        yield "dispatch", {"operator": name, "device": name, **rows}
+        yield "dispatch", {"operator": name, "device": name, "mvar": np.nan, **rows}
 
 
 def _events(system: System, book: PoolDay, real_time: Energy) -> Iterator[tuple[str, str]]:

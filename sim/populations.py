@@ -86,8 +86,10 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
                 )
             own = shared[bus]
         if member.own_weather:
-            devices = study.microgrids[member.microgrid].devices
-            weather = {value.series for _, value in values_in(devices) if value.series and value.kind == "power"}
+            inside = values_in(study.microgrids[member.microgrid])
+            weather = {
+                value.series for place, value in inside if value.series and value.is_local and place != ("tie_mw",)
+            }
             rng_of = partial(_rng, study, member.microgrid, member.number)
             local = {
                 series: localised(own.tracks[series], own.calendar, member.own_weather, rng_of(series))

@@ -17,10 +17,12 @@ from microbid.scenarios.calendar import Day
 from microbid.scenarios.forecasting.yesterday import same_as_yesterday
 from microbid.scenarios.values import Array
 from microbid.scenarios.world import World
-from microbid.sim.tables import SPILL, Rows
+from microbid.sim.tables import LOSSES, SPILL, Rows
 
 Records = Iterator[tuple[str, Rows]]
 """Each block of rows, with the name of its table."""
+
+_NO_DEVICE = dict.fromkeys(("soc_mwh", "on", "mvar"), np.nan)
 
 
 def price_records(day: Day, prices: Prices) -> Records:
@@ -39,6 +41,7 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
         bid_records(book),
         _awards(operator, prices),
         _operation(operator, prices),
+        _feeder(operator),
         _money(book),
         _gap(book),
         _forecast_errors(operator, world),
@@ -71,6 +74,9 @@ def _awards(operator: Operator, prices: Prices) -> Records:
 def _operation(operator: Operator, prices: Prices) -> Records:
     book, site = operator.today, operator.site
     times, readings = book.day.step_times_s, book.plant.readings
+    mvar = np.array([r.feeder.device_mvar if r.feeder else np.full(len(r.responses), np.nan) for r in readings]).round(
+        9
+    )
     for position, device in enumerate(site.microgrid.devices):
         responses = [reading.responses[position] for reading in readings]
         yield (
@@ -81,14 +87,12 @@ def _operation(operator: Operator, prices: Prices) -> Records:
                 "mw": clean_mw(np.array([response.mw for response in responses])),
                 "soc_mwh": np.array([response.state.get("soc_mwh") for response in responses], float).round(9),
                 "on": np.array([response.on for response in responses], float),
+                "mvar": mvar[:, position],
             },
         )
     spilled_mw = np.array([reading.spilled_mw for reading in readings])
     if len(steps := np.flatnonzero(spilled_mw)):
-        yield (
-            "dispatch",
-            {"time": times[steps], "device": SPILL, "mw": -spilled_mw[steps], "soc_mwh": np.nan, "on": np.nan},
-        )
+        yield "dispatch", {"time": times[steps], "device": SPILL, "mw": -spilled_mw[steps], **_NO_DEVICE}
     yield (
         "meter",
         {
@@ -97,6 +101,23 @@ def _operation(operator: Operator, prices: Prices) -> Records:
             "metered_mw": clean_mw(np.array([reading.metered_mw for reading in readings])),
         },
     )
+
+
+def _feeder(operator: Operator) -> Records:
+    if (wiring := operator.site.microgrid.wiring) is None:
+        return
+    times, readings = operator.today.day.step_times_s, [r.feeder for r in operator.today.plant.readings if r.feeder]
+    loss_mw, tie_mvar, v_pu, loading = (
+        np.array([getattr(reading, name) for reading in readings]).round(9)
+        for name in ("loss_mw", "tie_mvar", "v_pu", "loading")
+    )
+    has_limits = np.isfinite(wiring.feeder.limit_mva).any()
+    extremes = {"v_min_pu": v_pu.min(axis=1), "v_max_pu": v_pu.max(axis=1)}
+    extremes["max_loading"] = loading.max(axis=1) if has_limits else np.nan
+    yield "dispatch", {"time": times, "device": LOSSES, "mw": -loss_mw, **_NO_DEVICE}
+    yield "network", {"time": times, "loss_mw": loss_mw, "tie_mvar": tie_mvar, **extremes}
+    for bus, own_pu in zip(wiring.feeder.buses, v_pu.T, strict=True):
+        yield "voltages", {"time": times, "bus": bus, "v_pu": own_pu}
 
 
 def _money(book: Book) -> Records:

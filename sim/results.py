@@ -15,7 +15,7 @@ from microbid.market.grid import SYSTEM
 from microbid.scenarios.errors import InputError
 from microbid.sim.tables import SCHEMAS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _SINCE_VERSION = {
     "forecasts": 2,
     "diagnostics": 2,
@@ -24,6 +24,8 @@ _SINCE_VERSION = {
     "demand": 4,
     "flows": 4,
     "accounts": 4,
+    "network": 5,
+    "voltages": 5,
 }
 """A run in an earlier format has these tables empty, and so is any column that was added since."""
 _ADDED_TO_SUMMARY = {"population": "", "size": 1.0, "bus": SYSTEM}
@@ -53,6 +55,10 @@ class Run:
     awards = _table("awards", "What the day-ahead market awarded.")
     dispatch = _table("dispatch", "What each device did.")
     meter = _table("meter", "The instruction and the meter reading at the tie.")
+    network = _table(
+        "network", "With a feeder: its losses, its extreme voltages and its busiest line, from an AC power flow."
+    )
+    voltages = _table("voltages", "With a feeder: each bus's voltage.")
     solves = _table("solves", "Each solve's status, gap and time.")
     events = _table("events", "Fallbacks, rejected bids, spills, unproven plans and short histories.")
     forecasts = _table("forecasts", 'Each forecast\'s error, beside that of "same as yesterday".')

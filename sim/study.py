@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from microbid.agents.microgrid import Microgrid
+from microbid.agents.microgrid import BUS_LOAD, Microgrid
 from microbid.agents.plugin import Plugin, as_plugin
 from microbid.agents.pool.accounts import LOAD
 from microbid.agents.pool.settings import PoolMarket
@@ -34,7 +34,7 @@ from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
 from microbid.scenarios.settings import FileName, Settings, Share, values_in
 from microbid.scenarios.values import series_name
 from microbid.sim.origin import Origin
-from microbid.sim.tables import SPILL, SUMMARY_COLUMNS
+from microbid.sim.tables import LOSSES, SPILL, SUMMARY_COLUMNS
 
 
 def _known_zone(name: str) -> str:
@@ -178,7 +178,7 @@ class Study(Settings):
             raise Mistake("has the name of a column in the results. Rename it.", "market", "products", name)
         for name, microgrid in self.microgrids.items():
             for key, device in microgrid.devices.items():
-                if key == SPILL:
+                if key in (SPILL, LOSSES) or key.startswith(BUS_LOAD.partition("{")[0]):
                     raise Mistake("has a name that the results use. Rename it.", "microgrids", name, "devices", key)
                 self._check_products(device.products, "microgrids", name, "devices", key)
         for name, operator in self.operators.items():

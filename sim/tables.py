@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-SPILL = "(spill)"
-"""In `dispatch`, the device that stands for dumped energy."""
+SPILL, LOSSES = "(spill)", "(losses)"
+"""In `dispatch`, the devices that stand for dumped energy, and for a feeder's losses."""
 
 SUMMARY_COLUMNS = (
     *("operator", "strategy", "microgrid", "data", "days", "expected", "realized", "capture"),
@@ -18,13 +18,15 @@ _TIME, _DAY, _TEXT, _NUMBER = pa.timestamp("us", "UTC"), pa.date32(), pa.string(
 _COLUMN_TYPES = {"time": _TIME, "day": _DAY, "segment": pa.int64()} | dict.fromkeys(
     ("operator", "market", "product", "node", "device", "line", "counterparty", "detail", "kind", "status"), _TEXT
 )
-_COLUMN_TYPES |= dict.fromkeys(("series", "method", "name", "cause", "party"), _TEXT)
+_COLUMN_TYPES |= dict.fromkeys(("series", "method", "name", "cause", "party", "bus"), _TEXT)
 _COLUMNS = {
     "prices": ("time", "market", "product", "node", "price"),
     "bids": ("time", "operator", "product", "segment", "mw", "price"),
     "awards": ("time", "operator", "product", "mw", "price"),
-    "dispatch": ("time", "operator", "device", "mw", "soc_mwh", "on"),
+    "dispatch": ("time", "operator", "device", "mw", "soc_mwh", "on", "mvar"),
     "meter": ("time", "operator", "instructed_mw", "metered_mw"),
+    "network": ("time", "operator", "loss_mw", "v_min_pu", "v_max_pu", "max_loading", "tie_mvar"),
+    "voltages": ("time", "operator", "bus", "v_pu"),
     "ledger": ("time", "day", "operator", "line", "counterparty", "detail", "quantity", "price", "amount"),
     "expected": ("day", "operator", "line", "amount"),
     "daily": ("day", "operator", "expected", "realized", "p05", "p50", "p95"),

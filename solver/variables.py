@@ -1,15 +1,16 @@
-"""Two kinds of Pyomo variable that the compiler treats apart from ordinary decisions."""
+"""Pyomo components that the compiler treats apart from ordinary ones."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from pyomo.core import NonNegativeReals, Var, quicksum
+from pyomo.core import Block, NonNegativeReals, Var, quicksum
 
 SLIVER = 1e-5
 """How far a rank of last resorts may exceed its least. With no room at all, HiGHS loses feasible points."""
 
 _INPUT = "input"
 _LAST_RESORT = "last resort "
+_AFTER = "after "
 _DISCOUNT = 1e-3
 
 
@@ -25,6 +26,11 @@ def last_resort_var(*index: Any, rank: int) -> Var:
     buy a slack, and would swamp the MILP's gap. An input named `<its name>_gravity` weighs it within its rank.
     """
     return Var(*index, domain=NonNegativeReals, doc=f"{_LAST_RESORT}{rank}")
+
+
+def later_block(after: int) -> Block:
+    """A block whose own interval 0 comes after this many of the model's. Its intervals are hours."""
+    return Block(doc=f"{_AFTER}{after}")
 
 
 def is_input(variable: Var) -> bool:
@@ -46,7 +52,8 @@ def last_resorts(model: Any, interval_hours: Sequence[float]) -> list[tuple[list
             gravity = variable.parent_block().component(f"{variable.local_name}_gravity")
             for index, member in variable.items():
                 t = interval_of(member)
-                weight = interval_hours[t] / (1 + _DISCOUNT * t) * (1 if gravity is None else gravity[index])
+                hours = interval_hours[t] if t < len(interval_hours) else 1.0
+                weight = hours / (1 + _DISCOUNT * t) * (1 if gravity is None else gravity[index])
                 ranked.setdefault(int(variable.doc.removeprefix(_LAST_RESORT)), []).append((member, weight))
     return [([m for m, _ in ranked[rank]], quicksum(w * m for m, w in ranked[rank])) for rank in sorted(ranked)]
 
@@ -56,4 +63,9 @@ def interval_of(member: Any) -> int:
     index = member.index()
     if index is None:
         return 2**31
-    return int(index[-1] if isinstance(index, tuple) else index)
+    t, block = int(index[-1] if isinstance(index, tuple) else index), member.parent_block()
+    while block is not None:
+        if (doc := block.parent_component().doc) and doc.startswith(_AFTER):
+            t += int(doc.removeprefix(_AFTER))
+        block = block.parent_block()
+    return t

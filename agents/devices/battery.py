@@ -1,11 +1,24 @@
 """A battery. Power is measured at its terminals, and stored energy inside it."""
 
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, Self
 
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import NonNegativeFloat, field_validator, model_validator
 from pyomo.core import Binary, Var
 
-from microbid.agents.devices.device import Block, Device, Frame, Moment, Priority, Response, SetPoint, State, carried
+from microbid.agents.devices.device import (
+    Block,
+    Device,
+    Frame,
+    Moment,
+    Priority,
+    Reactive,
+    Response,
+    SetPoint,
+    State,
+    carried,
+)
 from microbid.agents.devices.holding import (
     clip,
     held_at,
@@ -15,11 +28,18 @@ from microbid.agents.devices.holding import (
     sustained_mwh,
     swing_mw,
 )
+from microbid.agents.devices.runs import Run
+from microbid.agents.devices.wear import DOLLAR, QuadraticWear
+from microbid.agents.horizon import Horizon
 from microbid.market.settlement import Account
 from microbid.scenarios.errors import Mistake
-from microbid.scenarios.settings import Efficiency, Share
-from microbid.scenarios.values import ZERO, Value
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.settings import Efficiency, Share, as_share
+from microbid.scenarios.values import ZERO, Array, Value, read_number
 from microbid.solver.variables import last_resort_var
+
+_LEAST_RUNNING_SHARE = 1e-4
+"""Of its rating. With minimum times and no `min_mw`, this much tells running from idle."""
 
 
 class Battery(Device):
@@ -32,13 +52,26 @@ class Battery(Device):
     soc_min: Share = 0.0
     soc_max: Share = 1.0
     soc_initial: Share = 0.5
-    soc_day_end: Share | None = None
-    """The least charge at each midnight. None means `soc_initial`."""
+    soc_day_end: Share | Literal["free"] | None = None
+    """The least charge at each midnight. None means `soc_initial`. With "free", the day after decides it."""
     wear_cost: Value = ZERO
     charge_cost: Value = ZERO
+    quadratic_wear: QuadraticWear | None = None
+    min_mw: NonNegativeFloat = 0.0
+    min_charge_h: NonNegativeFloat = 0.0
+    min_discharge_h: NonNegativeFloat = 0.0
 
     role = "dispatchable"
     tie_breaks = ("delivered_mwh", "charged_mwh")
+
+    @field_validator("soc_day_end", mode="plain")
+    @classmethod
+    def _share_or_free(cls, given: Any) -> Any:
+        if isinstance(number := read_number(given), int | float):
+            return as_share(float(number))
+        if given is not None and str(given).strip().lower() != "free":
+            raise Mistake(f'is "{given}". Write a share between 0 and 1, or "free".')
+        return given and "free"
 
     @model_validator(mode="after")
     def _limits_are_in_order(self) -> Self:
@@ -47,10 +80,39 @@ class Battery(Device):
                 f"is {self.soc_min:g}, above soc_max ({self.soc_max:g}). Lower it, or raise soc_max.", "soc_min"
             )
         for key, share in (("soc_initial", self.soc_initial), ("soc_day_end", self.soc_day_end)):
-            if share is not None and not self.soc_min <= share <= self.soc_max:
+            if isinstance(share, float) and not self.soc_min <= share <= self.soc_max:
                 limits = f"soc_min ({self.soc_min:g}) and soc_max ({self.soc_max:g})"
                 raise Mistake(f"is {share:g}. Set it between {limits}.", key)
+        for key, rating_mw in (("charge_mw", self.charge_mw), ("discharge_mw", self.discharge_mw)):
+            if self.min_mw > rating_mw > 0:
+                raise Mistake(f"is {self.min_mw:g}, above {key} ({rating_mw:g}). Lower it, or raise {key}.", "min_mw")
+        for way, run in self._runs.items():
+            moved_mwh = self._moved_mwh(way, self.min_mw * max(math.ceil(run.min_h), 1))
+            if moved_mwh > self.max_mwh - self.min_mwh + 1e-9:
+                usable = f"only {self.max_mwh - self.min_mwh:g} MWh are usable"
+                fix = f"Lower min_mw or min_{way}_h."
+                raise Mistake(
+                    f"is so high that the shortest {way} moves {moved_mwh:g} MWh, but {usable}. {fix}", "min_mw"
+                )
         return self
+
+    @property
+    def _runs(self) -> dict[str, Run]:
+        """With a minimum power or time, it is charging, discharging or idle."""
+        if not (self.min_mw or self.min_charge_h or self.min_discharge_h):
+            return {}
+        return {
+            "charge": Run("is_charging", self.min_charge_h),
+            "discharge": Run("is_discharging", self.min_discharge_h),
+        }
+
+    @property
+    def _rating_mw(self) -> float:
+        return max(self.charge_mw, self.discharge_mw)
+
+    @property
+    def _least_mw(self) -> float:
+        return max(self.min_mw, _LEAST_RUNNING_SHARE * self._rating_mw)
 
     @property
     def min_mwh(self) -> float:
@@ -67,9 +129,10 @@ class Battery(Device):
         b.held_mw.setub(self.charge_mw + self.discharge_mw)
         b.is_charging = Var(b.intervals, domain=Binary)
         b.soc_mwh = Var(b.intervals, bounds=(self.min_mwh, self.max_mwh))
-        b.day_end_shortfall_mwh = last_resort_var(frame.horizon.day_ends, rank=Priority.DAY_END_CHARGE)
+        day_ends = () if self.soc_day_end == "free" and frame.looks_further else frame.horizon.day_ends
+        b.day_end_shortfall_mwh = last_resort_var(day_ends, rank=Priority.DAY_END_CHARGE)
         b.day_end_shortfall_mwh.setub(self.capacity_mwh)
-        soc_before = carried(b, "soc_mwh")
+        soc_before = carried(b, frame, "soc_mwh")
 
         @b.Expression(b.intervals)
         def output_mw(b: Block, t: int) -> Any:
@@ -94,9 +157,9 @@ class Battery(Device):
         def energy_is_conserved(b: Block, t: int) -> Any:
             return b.soc_mwh[t] == soc_before(t) + self._stored_mwh(b.charged_mwh[t], b.delivered_mwh[t])
 
-        @b.Constraint(frame.horizon.day_ends)
+        @b.Constraint(day_ends)
         def charge_is_left_for_tomorrow(b: Block, t: int) -> Any:
-            share = self.soc_initial if self.soc_day_end is None else self.soc_day_end
+            share = self.soc_day_end if isinstance(self.soc_day_end, float) else self.soc_initial
             return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= share * self.capacity_mwh
 
         @b.Constraint(["high", "low"] if frame.products else [], b.intervals)
@@ -126,11 +189,58 @@ class Battery(Device):
                 return b.delivered_mwh[t] + up_mwh <= self._deliverable_mwh(soc_before(t))
             return b.charged_mwh[t] + down_mwh <= self._absorbable_mwh(soc_before(t))
 
+        if self._runs:
+            self._keep_to_minimums(b, frame)
+        if self.quadratic_wear:
+            self.quadratic_wear.formulate(b, frame, self._rating_mw)
+
+    def _keep_to_minimums(self, b: Block, frame: Frame) -> None:
+        """Majzoobi et al., eqs. 12–14 and 18–21."""
+        b.is_discharging = Var(b.intervals, domain=Binary)
+        runs, last = self._runs, b.intervals.last()
+        owed_h = {way: run.formulate(b, frame) for way, run in runs.items()}
+
+        @b.Constraint(b.intervals)
+        def has_one_mode(b: Block, t: int) -> Any:
+            return b.is_charging[t] + b.is_discharging[t] <= 1
+
+        @b.Constraint(b.intervals)
+        def discharges_only_in_that_mode(b: Block, t: int) -> Any:
+            return b.discharge_mw[t] <= self.discharge_mw * b.is_discharging[t]
+
+        @b.Constraint(list(runs), b.intervals)
+        def runs_at_its_minimum_or_more(b: Block, way: str, t: int) -> Any:
+            return b.component(f"{way}_mw")[t] >= self._least_mw * b.component(runs[way].name)[t]
+
+        @b.Constraint(list(runs), [last])
+        def last_run_can_be_finished(b: Block, way: str, t: int) -> Any:
+            left_mwh = self.max_mwh - b.soc_mwh[t] if way == "charge" else b.soc_mwh[t] - self.min_mwh
+            return self._moved_mwh(way, self._least_mw * owed_h[way]) <= left_mwh
+
+    def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        return {name: mask for run in self._runs.values() for name, mask in run.inputs(state, horizon, first).items()}
+
+    def values(self) -> Iterable[Value]:
+        return [*super().values(), DOLLAR]
+
+    def reactive(self) -> Reactive:
+        return Reactive(widest_angle=math.pi / 2, rating_mva=self._rating_mw)
+
     def accounts(self) -> tuple[Account, ...]:
-        return Account("wear", "delivered_mwh", self.wear_cost), Account("wear", "charged_mwh", self.charge_cost)
+        linear = Account("wear", "delivered_mwh", self.wear_cost), Account("wear", "charged_mwh", self.charge_cost)
+        return (*linear, Account("wear", "quadratic_wear", DOLLAR)) if self.quadratic_wear else linear
 
     def initial_state(self) -> State:
-        return {"soc_mwh": self.soc_initial * self.capacity_mwh}
+        state = {"soc_mwh": self.soc_initial * self.capacity_mwh} | ({"output_mw": 0.0} if self.quadratic_wear else {})
+        for run in self._runs.values():
+            state |= run.idle()
+        return state
+
+    def planned_state(self, plan: Callable[[str], Array], hours: Array, opening: State) -> State:
+        state = {name: float(plan(name)[-1]) for name in ("soc_mwh", "output_mw") if name in opening}
+        for run in self._runs.values():
+            state |= run.after(opening, plan(run.name), hours)
+        return state
 
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
         before_mwh = state["soc_mwh"]
@@ -139,6 +249,8 @@ class Battery(Device):
             -min(self.charge_mw, self._absorbable_mwh(before_mwh) / now.hours),
             min(self.discharge_mw, self._deliverable_mwh(before_mwh) / now.hours),
         )
+        if self._runs and abs(mw) < 0.99 * self._least_mw:
+            mw = 0.0
         charged_mwh, delivered_mwh = max(-mw, 0.0) * now.hours, max(mw, 0.0) * now.hours
         after_mwh = clip(before_mwh + self._stored_mwh(charged_mwh, delivered_mwh), self.min_mwh, self.max_mwh)
 
@@ -149,12 +261,20 @@ class Battery(Device):
             (up_mwh, self._deliverable_mwh(min(before_mwh, after_mwh))),
             (down_mwh, self._absorbable_mwh(max(before_mwh, after_mwh))),
         )
-        return Response(
-            mw, held_mw, {"charged_mwh": charged_mwh, "delivered_mwh": delivered_mwh}, {"soc_mwh": after_mwh}
-        )
+        usage, after = {"charged_mwh": charged_mwh, "delivered_mwh": delivered_mwh}, {"soc_mwh": after_mwh}
+        for way, run in self._runs.items():
+            after |= run.after(state, [mw < 0 if way == "charge" else mw > 0], [now.hours])
+        if self.quadratic_wear:
+            usage["quadratic_wear"] = self.quadratic_wear.cost(state["output_mw"], mw, now.hours)
+            after["output_mw"] = mw
+        return Response(mw, held_mw, usage, after)
 
     def parked(self) -> Self:
-        return self.model_copy(update={"charge_mw": 0.0, "discharge_mw": 0.0, "soc_day_end": None})
+        unused = dict.fromkeys(("charge_mw", "discharge_mw", "min_mw", "min_charge_h", "min_discharge_h"), 0.0)
+        return self.model_copy(update={**unused, "soc_day_end": None, "quadratic_wear": None})
+
+    def _moved_mwh(self, way: str, at_terminals_mwh: Any) -> Any:
+        return at_terminals_mwh * (self.charge_efficiency if way == "charge" else 1 / self.discharge_efficiency)
 
     def _stored_mwh(self, charged_mwh: Any, delivered_mwh: Any) -> Any:
         return self.charge_efficiency * charged_mwh - delivered_mwh / self.discharge_efficiency

@@ -1,16 +1,17 @@
 """What every device provides: its constraints for the optimiser, and its plain arithmetic for the plant."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from microbid.agents.horizon import Horizon
 from microbid.market.products import Product
 from microbid.market.settlement import Account
 from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.settings import Settings
+from microbid.scenarios.settings import Settings, values_in
 from microbid.scenarios.values import Array, Value
 from microbid.solver.problem import Bounds, PriceList
 from microbid.solver.variables import input_var
@@ -21,14 +22,19 @@ Block = Any
 State = Mapping[str, float]
 """What a device carries from one interval to the next."""
 
+Numbers = Outlook | Mapping[Value, float]
+"""The numbers behind the values: for each of a plan's intervals, or for one moment."""
+
 
 class Priority(IntEnum):
     """What an operator puts before profit, the gravest first."""
 
-    KEEP_TO_THE_TIE = 1
+    KEEP_TO_THE_LIMITS = 1
     SERVE_LOAD = 2
-    HOLD_AWARDS = 3
-    DAY_END_CHARGE = 4
+    FINISH_RUNS = 3
+    HOLD_AWARDS = 4
+    DAY_END_CHARGE = 5
+    TIE_POWER_FACTOR = 6
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,10 @@ class Frame:
     """The share of each product that is called in an interval."""
     awarded_swing_mw: Callable[[int], tuple[Any, Any]] | None = None
     """Once awards are given: the room above and below the output that they take in an interval, on all devices."""
+    looks_further: bool = False
+    """Another day is planned after this horizon, which gives stored energy its value."""
+    before: Callable[[str], Any] | None = None
+    """In that further day: any of the device's quantities, as the day before leaves it."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,7 @@ class Moment:
     actual: Mapping[Value, float]
     products: Mapping[str, Product]
     deployment: Mapping[str, float]
+    is_day_end: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,7 @@ class SetPoint:
     mw: float | None = None
     held_mw: Mapping[str, float] = field(default_factory=dict)
     on: bool = False
+    support_mvar: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -90,7 +102,24 @@ class Room:
     steering: PriceList = ()
 
 
+class Reactive(NamedTuple):
+    """On a feeder, a device supplies `per_mw` × its output, and any support that it is asked for within limits."""
+
+    per_mw: float = 0.0
+    widest_angle: float = 0.0
+    """Of its output and its support together, in radians. A right angle means any support at any output."""
+    rating_mva: float = 0.0
+
+    def support_within_reach(self, mvar: float, mw: float) -> float:
+        most = math.sqrt(max(self.rating_mva**2 - mw**2, 0.0))
+        if self.widest_angle < math.pi / 2:
+            most = min(most, max(mw, 0.0) * math.tan(self.widest_angle))
+        return min(max(mvar, -most), most)
+
+
 class Device(Settings):
+    bus: str | None = None
+    """Where it stands on the feeder. None means at the tie."""
     products: tuple[str, ...] | None = None
     """What it may sell. None means every product."""
 
@@ -104,6 +133,7 @@ class Device(Settings):
     def formulate(self, b: Block, frame: Frame) -> None:
         """Add the constraints, `output_mw[t]`, and each quantity that `accounts` names.
 
+        A feeder multiplies `output_mw` by an input, so it must not itself multiply an input and a decision.
         Bound every variable, `held_mw` included. Without bounds, HiGHS can fail to prove that an LP is infeasible.
         """
 
@@ -115,9 +145,20 @@ class Device(Settings):
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
         """Follow a set point as far as the limits allow."""
 
-    def inputs(self, outlook: Outlook, state: State, ahead_h: Array) -> Mapping[str, Array]:
-        """The numbers for the block's inputs. `ahead_h` is how long after `state` each interval begins."""
+    def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        """The numbers for the block's inputs. `state` holds at the start of interval `first`."""
         return {}
+
+    def values(self) -> Iterable[Value]:
+        """Whatever it looks up in an outlook or a moment."""
+        return (value for _, value in values_in(self))
+
+    def reactive(self) -> Reactive:
+        return Reactive()
+
+    def usual_mw(self, outlook: Outlook) -> Array | float:
+        """Its likely output, around which a feeder's losses are made linear."""
+        return 0.0
 
     def room_to_move(
         self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
@@ -140,8 +181,10 @@ class Device(Settings):
         return self.products is None or product in self.products
 
 
-def carried(b: Block, name: str) -> Callable[[int], Any]:
+def carried(b: Block, frame: Frame, name: str) -> Callable[[int], Any]:
     """`b.<name>` in the interval before t. For a plan's first interval, that is the state's field of the same name."""
+    if before := frame.before:
+        return lambda t: b.component(name)[t - 1] if t else before(name)
     opening = input_var(b.intervals)
     b.add_component(f"opening_{name}", opening)
     return lambda t: opening[t] + (b.component(name)[t - 1] if t else 0)

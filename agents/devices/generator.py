@@ -8,13 +8,25 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from pyomo.core import Binary, Constraint, UnitInterval, Var
 
-from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, Room, SetPoint, State, carried
+from microbid.agents.devices.device import (
+    Block,
+    Device,
+    Frame,
+    Moment,
+    Reactive,
+    Response,
+    Room,
+    SetPoint,
+    State,
+    carried,
+)
 from microbid.agents.devices.holding import clip, held_at, held_within, swing_mw
+from microbid.agents.horizon import Horizon
 from microbid.market.products import NON_SPIN
 from microbid.market.settlement import Account
 from microbid.scenarios.errors import Mistake
 from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.settings import Settings
+from microbid.scenarios.settings import PowerFactor, Settings
 from microbid.scenarios.values import ZERO, Array, Value
 from microbid.solver.variables import input_var
 
@@ -41,6 +53,8 @@ class Generator(Machine, Device):
 
     type: Literal["generator"] = "generator"
     max_mw: NonNegativeFloat
+    power_factor: PowerFactor = 1.0
+    """The lowest at which it can run, leading or lagging."""
 
     role = "dispatchable"
     first_stage = ("held_mw", "on", "start", "stop")
@@ -123,7 +137,7 @@ class Generator(Machine, Device):
         b.start = Var(b.intervals, domain=UnitInterval)
         b.stop = Var(b.intervals, domain=UnitInterval)
         b.must_run, b.must_rest = input_var(b.intervals), input_var(b.intervals)
-        was_on, within = carried(b, "on"), frame.horizon.within
+        was_on, within = carried(b, frame, "on"), frame.horizon.within
 
         @b.Constraint(b.intervals)
         def starts_and_stops_are_counted(b: Block, t: int) -> Any:
@@ -163,7 +177,7 @@ class Generator(Machine, Device):
         if self.ramp_mw_per_h is None:
             return
         hours = frame.horizon.hours
-        output_before = carried(b, "running_mw")
+        output_before = carried(b, frame, "running_mw")
 
         def ramp(way: str, t: int, span_h: float, rise_mw: Any, fall_mw: Any) -> Any:
             if self._ramp_mw(span_h) == self.max_mw:
@@ -177,16 +191,19 @@ class Generator(Machine, Device):
             return ramp(way, t, hours[t], b.running_mw[t] - output_before(t), output_before(t) - b.running_mw[t])
 
         if self._ramp_mw(1) < self.max_mw:
-            high_before, low_before = carried(b, "high_mw"), carried(b, "low_mw")
+            high_before, low_before = carried(b, frame, "high_mw"), carried(b, frame, "low_mw")
 
             @b.Constraint(["up", "down"], b.intervals)
             def awards_can_ramp(b: Block, way: str, t: int) -> Any:
                 high, low = (high_before, low_before) if hours[t] == 1 else (output_before, output_before)
                 return ramp(way, t, 1, b.high_mw[t] - low(t), high(t) - b.low_mw[t])
 
-    def inputs(self, outlook: Outlook, state: State, ahead_h: Array) -> Mapping[str, Array]:
-        locked = (ahead_h < state["locked_h"] - _TOLERANCE).astype(np.float64)
+    def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        locked = (horizon.ahead_h(first) < state["locked_h"] - _TOLERANCE).astype(np.float64)
         return {"must_run": locked * state["on"], "must_rest": locked * (1 - state["on"])}
+
+    def reactive(self) -> Reactive:
+        return Reactive(widest_angle=math.acos(self.power_factor), rating_mva=self.max_mw / self.power_factor)
 
     def accounts(self) -> tuple[Account, ...]:
         return (
@@ -272,7 +289,7 @@ class Generator(Machine, Device):
         return Response(mw, held_mw, usage, after, is_running)
 
     def parked(self) -> Self:
-        return self.model_validate({"max_mw": 0, "cost": 0})
+        return self.model_validate({"max_mw": 0, "cost": 0, "bus": self.bus})
 
     def _reach(self, was_on: bool, hours: float, high_before: float, low_before: float) -> tuple[float, float]:
         """The range that it can cover in `hours`."""

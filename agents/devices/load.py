@@ -1,17 +1,47 @@
 """A load, which is shed only when it cannot be served."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
 
 import numpy as np
+from pydantic import PrivateAttr
+from pyomo.core import NonNegativeReals, Var
 
-from microbid.agents.devices.device import Block, Device, Frame, Moment, Priority, Response, SetPoint, State
+from microbid.agents.devices.device import (
+    Block,
+    Device,
+    Frame,
+    Moment,
+    Numbers,
+    Priority,
+    Reactive,
+    Response,
+    Room,
+    SetPoint,
+    State,
+)
 from microbid.agents.devices.holding import clip, held_within, high_and_low
+from microbid.agents.horizon import Horizon
 from microbid.market.products import Product
 from microbid.market.settlement import Account
 from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.settings import PowerFactor
 from microbid.scenarios.values import ZERO, Array, PowerValue, Value
 from microbid.solver.variables import input_var, last_resort_var
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """What demand response does to a load."""
+
+    reshapes: Sequence[Callable[[Any, Numbers], Any]] = ()
+    """Each turns a demand into a new one."""
+    price_edges: Sequence[float] = ()
+    """Day-ahead prices at which the demand jumps."""
+    ceded_share: float = 0.0
+    """Incentive responses cut this part of it, and shed it if need be."""
 
 
 class Load(Device):
@@ -19,9 +49,23 @@ class Load(Device):
     mw: PowerValue
     retail_price: Value = ZERO
     shed_cost: Value = Value(10_000.0)
+    power_factor: PowerFactor = 1.0
+    """Lagging. It stays the same when load is cut (Kim et al., eq. 19)."""
     products: tuple[str, ...] | None = ()
 
     role = "load"
+    _contracts: Contracts = PrivateAttr(Contracts())
+
+    def under(self, contracts: Contracts) -> Self:
+        bound = self.model_copy()
+        bound._contracts = contracts
+        return bound
+
+    def demand_mw(self, numbers: Numbers) -> Any:
+        mw = numbers[self.mw]
+        for reshape in self._contracts.reshapes:
+            mw = reshape(mw, numbers)
+        return mw
 
     def formulate(self, b: Block, frame: Frame) -> None:
         hours = frame.horizon.hours
@@ -30,11 +74,16 @@ class Load(Device):
         b.unserved_mw = last_resort_var(b.intervals, rank=Priority.SERVE_LOAD)
         b.unserved_mw_gravity = input_var(b.intervals)
 
+        if frame.products:
+            b.called_mw = Var(b.intervals, domain=NonNegativeReals)
+
+        @b.Constraint(b.intervals if frame.products else [])
+        def called_reserve_is_cut(b: Block, t: int) -> Any:
+            return b.called_mw[t] == sum(frame.deployment(t)[name] * b.held_mw[name, t] for name in frame.products)
+
         @b.Expression(b.intervals)
         def shed_mwh(b: Block, t: int) -> Any:
-            """A load that sells reserve is also cut when the reserve is called."""
-            called_mw = sum(frame.deployment(t)[name] * b.held_mw[name, t] for name in frame.products)
-            return (b.unserved_mw[t] + called_mw) * hours[t]
+            return (b.unserved_mw[t] + (b.called_mw[t] if frame.products else 0)) * hours[t]
 
         @b.Expression(b.intervals)
         def served_mwh(b: Block, t: int) -> Any:
@@ -52,17 +101,28 @@ class Load(Device):
         def held_is_bounded(b: Block, name: str, t: int) -> Any:
             return b.held_mw[name, t] <= b.sheddable_mw[t]
 
-        @b.Constraint(b.intervals)
+        @b.Constraint(b.intervals if frame.products else [])
         def only_its_own_demand_can_be_cut(b: Block, t: int) -> Any:
             return high_and_low(b, frame, t)[0] + b.demand_mw[t] <= b.sheddable_mw[t]
 
-    def inputs(self, outlook: Outlook, state: State, ahead_h: Array) -> Mapping[str, Array]:
+    def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        demand_mw = self.demand_mw(outlook)
         return {
-            "demand_mw": outlook[self.mw],
-            "sheddable_mw": np.maximum(outlook[self.mw], 0),
-            # Cheap load goes first. The logarithm keeps that order, and keeps the LP well scaled.
-            "unserved_mw_gravity": 1 + np.log10(np.maximum(outlook[self.shed_cost], 1)),
+            "demand_mw": demand_mw,
+            "sheddable_mw": np.maximum(demand_mw, 0) * (1 - self._contracts.ceded_share),
+            "unserved_mw_gravity": gravity(outlook[self.shed_cost]),
         }
+
+    def reactive(self) -> Reactive:
+        return Reactive(per_mw=math.tan(math.acos(self.power_factor)))
+
+    def usual_mw(self, outlook: Outlook) -> Any:
+        return -self.demand_mw(outlook)
+
+    def room_to_move(
+        self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
+    ) -> Room:
+        return Room([np.full_like(outlook[self.mw], edge) for edge in self._contracts.price_edges])
 
     def accounts(self) -> tuple[Account, ...]:
         return Account("retail", "served_mwh", self.retail_price, is_income=True), Account(
@@ -70,8 +130,8 @@ class Load(Device):
         )
 
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
-        least = -now.actual[self.mw]
-        most = max(least, 0.0)
+        least = -float(self.demand_mw(now.actual))
+        most = least + max(-least, 0.0) * (1 - self._contracts.ceded_share)
         mw = least if order.mw is None else clip(order.mw, least, most)
         usage = {"served_mwh": -mw * now.hours, "shed_mwh": (mw - least) * now.hours}
         return Response(mw, held_within(order.held_mw, now, mw, least, most), usage)
@@ -79,3 +139,8 @@ class Load(Device):
     def sells(self, product: str, terms: Product) -> bool:
         """It cannot draw more than its demand, so it has nothing to offer downward."""
         return terms.is_up and super().sells(product, terms)
+
+
+def gravity(shed_cost: Array) -> Array:
+    """Cheap load goes first. The logarithm keeps that order, and keeps the LP well scaled."""
+    return np.asarray(1 + np.log10(np.maximum(shed_cost, 1)))

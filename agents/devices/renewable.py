@@ -1,29 +1,72 @@
 """Wind and solar: any output up to what the weather makes available."""
 
+import math
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import NonNegativeFloat
+from pydantic import NonNegativeFloat, model_validator
 from pyomo.core import Var
 
-from microbid.agents.devices.device import Block, Device, Frame, Moment, Response, Room, SetPoint, State
+from microbid.agents.devices.device import (
+    Block,
+    Device,
+    Frame,
+    Moment,
+    Numbers,
+    Reactive,
+    Response,
+    Room,
+    SetPoint,
+    State,
+)
 from microbid.agents.devices.holding import clip, held_within, high_and_low
+from microbid.agents.horizon import Horizon
 from microbid.market.settlement import Account
+from microbid.scenarios.errors import Mistake
 from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.values import ZERO, Array, PowerValue, Value
+from microbid.scenarios.settings import PowerFactor
+from microbid.scenarios.values import ZERO, Array, IrradianceValue, PowerValue, TemperatureValue, Value, WindSpeedValue
+from microbid.scenarios.weather import Module, PowerCurve
 from microbid.solver.variables import input_var
 
 
 class Renewable(Device):
-    type: Literal["wind", "solar"]
     capacity_mw: NonNegativeFloat
-    available_mw: PowerValue
+    available_mw: PowerValue | None = None
     cost: Value = ZERO
     curtailment_cost: Value = ZERO
+    power_factor: PowerFactor = 1.0
+    """The lowest at which it can run, leading or lagging."""
 
     role = "renewables"
     tie_breaks = ("curtailed_mwh",)
+    weather_key: ClassVar[str]
+    """It stands in for `available_mw`."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.available_mw is None and getattr(self, self.weather_key) is None:
+            raise Mistake(f'needs the key "available_mw", or else "{self.weather_key}". Add one of them.')
+        if self.available_mw is not None and getattr(self, self.weather_key) is not None:
+            raise Mistake(f'has both "available_mw" and "{self.weather_key}". Remove one.', key=self.weather_key)
+        return self
+
+    @abstractmethod
+    def share_of_capacity(self, numbers: Numbers) -> Any:
+        """What the weather makes available."""
+
+    def driver(self) -> tuple[Value, float]:
+        """What its output rises with, and the level past which it rises no more."""
+        if self.available_mw is not None:
+            return self.available_mw, self.capacity_mw
+        return getattr(self, self.weather_key), getattr(self, "rated_speed", math.inf)
+
+    def most_mw(self, numbers: Numbers) -> Any:
+        given = self.available_mw
+        mw = self.capacity_mw * self.share_of_capacity(numbers) if given is None else numbers[given]
+        return np.minimum(np.maximum(mw, 0), self.capacity_mw)
 
     def formulate(self, b: Block, frame: Frame) -> None:
         hours = frame.horizon.hours
@@ -47,8 +90,14 @@ class Renewable(Device):
         def curtailed_mwh(b: Block, t: int) -> Any:
             return (b.available_mw[t] - b.output_mw[t]) * hours[t]
 
-    def inputs(self, outlook: Outlook, state: State, ahead_h: Array) -> Mapping[str, Array]:
-        return {"available_mw": np.minimum(np.maximum(outlook[self.available_mw], 0), self.capacity_mw)}
+    def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        return {"available_mw": self.most_mw(outlook)}
+
+    def reactive(self) -> Reactive:
+        return Reactive(widest_angle=math.acos(self.power_factor), rating_mva=self.capacity_mw)
+
+    def usual_mw(self, outlook: Outlook) -> Any:
+        return self.most_mw(outlook)
 
     def accounts(self) -> tuple[Account, ...]:
         return Account("renewables", "output_mwh", self.cost), Account(
@@ -61,7 +110,32 @@ class Renewable(Device):
         return Room([outlook[self.cost] - outlook[self.curtailment_cost]])
 
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
-        available_mw = clip(now.actual[self.available_mw], 0.0, self.capacity_mw)
+        available_mw = float(self.most_mw(now.actual))
         mw = available_mw if order.mw is None else clip(order.mw, 0.0, available_mw)
         usage = {"output_mwh": mw * now.hours, "curtailed_mwh": (available_mw - mw) * now.hours}
         return Response(mw, held_within(order.held_mw, now, mw, 0.0, available_mw), usage)
+
+
+class Wind(Renewable, PowerCurve):
+    type: Literal["wind"] = "wind"
+    wind_speed_m_per_s: WindSpeedValue | None = None
+    """At the hub."""
+
+    weather_key = "wind_speed_m_per_s"
+
+    def share_of_capacity(self, numbers: Numbers) -> Any:
+        assert self.wind_speed_m_per_s
+        return self.power(np.asarray(numbers[self.wind_speed_m_per_s]))
+
+
+class Solar(Renewable, Module):
+    type: Literal["solar"] = "solar"
+    irradiance_w_per_m2: IrradianceValue | None = None
+    """In the plane of the panels."""
+    air_temperature_c: TemperatureValue = Value(20.0)
+
+    weather_key = "irradiance_w_per_m2"
+
+    def share_of_capacity(self, numbers: Numbers) -> Any:
+        assert self.irradiance_w_per_m2
+        return self.power_in_air(np.asarray(numbers[self.irradiance_w_per_m2]) / 1000, numbers[self.air_temperature_c])

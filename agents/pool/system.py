@@ -62,13 +62,13 @@ class System:
     def auction(self, horizon: Horizon, first: int, fleet: FleetTerms, violation_weights: Array | float = 1) -> Auction:
         """With the fleet's offers in it, and no demand yet."""
         hours, outlook, key = np.array(horizon.hours), fleet.outlook, (horizon, fleet.on is not None)
-        ahead_h = horizon.starts_h - horizon.starts_h[first]
         inputs: dict[str, Array] = {}
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
         prices = [("surplus_mw", (self.pool.floor * violation_weights - PRIORITY) * hours)]
         for at, (unit, sold) in enumerate(zip(self.units, self._sold, strict=True)):
             block, held_mw = f"unit[{at}].", fleet.held_mw[at, sold]
-            inputs |= {block + k: v for k, v in unit.inputs(outlook, fleet.opening[at], ahead_h, held_mw).items()}
+            own = unit.inputs(outlook, fleet.opening[at], horizon, first, held_mw)
+            inputs |= {block + name: numbers for name, numbers in own.items()}
             prices += [
                 (block + "delivered_mw", -outlook[unit.cost] * hours),
                 (block + "lost_mw", -2 * (self.pool.price_cap - self.pool.floor) * hours),

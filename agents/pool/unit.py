@@ -83,13 +83,13 @@ class Unit(Machine):
     def available_mw(self, outlook: Outlook) -> Array:
         return np.maximum(outlook[self.max_mw], 0)
 
-    def inputs(self, outlook: Outlook, state: State, ahead_h: Array, held_mw: Array) -> dict[str, Array]:
+    def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int, held_mw: Array) -> dict[str, Array]:
         """`held_mw` is the most that it may hold, by product and interval."""
         available_mw = self.available_mw(outlook)
         non_spin_mw = dict(zip(sorted(self.offers), held_mw, strict=True)).get(NON_SPIN, 0.0)
         return {
-            **self.generator.inputs(outlook, state, ahead_h),
-            **{f"opening_{name}": number * (ahead_h == 0) for name, number in state.items()},
+            **self.generator.inputs(outlook, state, horizon, first),
+            **{f"opening_{name}": number * (horizon.ahead_h(first) == 0) for name, number in state.items()},
             "available_mw": available_mw,
             "callable_mw": np.minimum(non_spin_mw, available_mw),
         }

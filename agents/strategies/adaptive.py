@@ -44,7 +44,8 @@ class Adaptive(Strategy):
     half_life_days: PositiveFloat = 60
     curve: bool | None = None
     speculate: bool | None = None
-    """These two, if given, apply to every built-in candidate."""
+    network: Literal["aware", "blind"] | None = None
+    """These three, if given, apply to every built-in candidate."""
 
     @field_validator("among", mode="before")
     @classmethod
@@ -84,7 +85,7 @@ class Adaptive(Strategy):
         self, labels: Sequence[str], brief: Brief, events: dict[str, Events]
     ) -> Iterator[tuple[str, Proposal]]:
         """Those of the candidates that can bid today. Each has its own events, which count only if it is chosen."""
-        options = {key: value for key in ("curve", "speculate") if (value := getattr(self, key)) is not None}
+        options = {key: value for key in ("curve", "speculate", "network") if (value := getattr(self, key)) is not None}
         for label in labels:
             candidate: Strategy = self.among[label]
             if isinstance(candidate, Optimising):

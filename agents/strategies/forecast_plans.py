@@ -17,7 +17,9 @@ def point_forecast(brief: Brief) -> Outlook:
 
 
 def situation_of(brief: Brief, outlook: Outlook) -> Situation:
-    return Situation(Horizon.hourly_day(brief.view.day.hours), outlook, brief.opening)
+    """Nothing is published yet for the day after, so it is expected to be like this one."""
+    further = point_forecast(brief) if brief.site.microgrid.looks_further else None
+    return Situation(Horizon.hourly_day(brief.view.day.hours), outlook, brief.opening, further=further)
 
 
 def firm_proposal(brief: Brief, outlook: Outlook) -> Proposal:

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Literal
 
 from microbid.agents.strategies.curves import with_curves
 from microbid.agents.strategies.forecast_plans import firm_proposal
@@ -18,6 +19,8 @@ class Optimising(Strategy):
     """Bid price-quantity steps, and not quantities at any price."""
     speculate: bool = False
     """Take a position on the gap between day-ahead and real-time prices."""
+    network: Literal["aware", "blind"] = "aware"
+    """Whether the bid knows the feeder. Operation always does."""
 
     @abstractmethod
     def foresee(self, brief: Brief) -> ScenarioSet:
@@ -31,8 +34,9 @@ class Optimising(Strategy):
         return model.proposal(model.solve())
 
     def propose(self, brief: Brief) -> Proposal:
-        scenarios = self.foresee(brief)
-        proposal = replace(self.optimise(brief, scenarios), scenarios=scenarios)
+        scenarios, sees_feeder = self.foresee(brief), self.network == "aware"
+        brief = brief if sees_feeder else brief.with_fresh_solver(sees_feeder=False)
+        proposal = replace(self.optimise(brief, scenarios), scenarios=scenarios, sees_feeder=sees_feeder)
         if not self.curve:
             return proposal
         try:

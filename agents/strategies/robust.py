@@ -33,16 +33,19 @@ class Robust(Optimising):
         return ScenarioSet.certain(drawn.mean() | self._guarded_renewables(brief))
 
     def _guarded_renewables(self, brief: Brief) -> dict[str, Array]:
-        capacities: dict[str, float] = {}  # in each series' own unit
+        """With weather in place of power, it is the wind speed or the irradiance that is guarded."""
+        ceilings: dict[str, float] = {}  # in each series' own unit
         for device in brief.site.microgrid.devices.values():
-            if isinstance(device, Renewable) and (value := device.available_mw).series and value.scale > 0:
-                capacities[value.series] = max(capacities.get(value.series, 0), device.capacity_mw / value.scale)
+            if isinstance(device, Renewable):
+                value, ceiling = device.driver()
+                if value.series and value.scale > 0:
+                    ceilings[value.series] = max(ceilings.get(value.series, 0), ceiling / value.scale)
 
-        errors = {name: PastErrors.of(brief.view, name, self.scenarios.history_days) for name in capacities}
+        errors = {name: PastErrors.of(brief.view, name, self.scenarios.history_days) for name in ceilings}
         if short := [name for name, past in errors.items() if not past.are_enough]:
             brief.note_short_history(too_few_days(short))
         guarded = {}
         for name in errors.keys() - short:
-            lower, upper = np.clip(errors[name].interval(self.confidence), 0, capacities[name])
+            lower, upper = np.clip(errors[name].interval(self.confidence), 0, ceilings[name])
             guarded[name] = (lower + upper) / 2 - self.gamma * (upper - lower) / 2
         return guarded

@@ -48,6 +48,7 @@ class Proposal:
     trial: "Trial | None" = None
     scenarios: ScenarioSet = field(default_factory=ScenarioSet.certain)
     """The days that `expected` is the mean of. A series that they lack is at its forecast."""
+    sees_feeder: bool = True
 
 
 @dataclass(frozen=True)
@@ -88,11 +89,9 @@ class Brief:
         """This operator's stream for this day, from its beginning."""
         return np.random.default_rng([*self.seed, self.view.day.date.toordinal()])
 
-    def with_fresh_solver(self) -> "Brief":
+    def with_fresh_solver(self, sees_feeder: bool = True) -> "Brief":
         """So that one of several bids does not depend on those that were made before it."""
-        planner = Planner(self.site, "day_ahead")
-        planner.solves = self.planner.solves
-        return replace(self, planner=planner)
+        return replace(self, planner=self.planner.afresh(sees_feeder))
 
     def note_short_history(self, what_happened: str) -> None:
         if (event := ("short_history_note", what_happened)) not in self.events:

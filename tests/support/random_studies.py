@@ -7,7 +7,7 @@ import pandas as pd
 
 from microbid.market.imbalance import PRESETS
 from microbid.scenarios.synthetic import synthetic_data
-from stories import ZONE, write_csv
+from stories import ZONE, write_csv, write_text
 
 PRODUCTS = ("spin", "non_spin", "reg_up", "reg_down", "ramp_up", "ramp_down")
 STARTS = (dt.date(2023, 3, 11), dt.date(2023, 7, 10), dt.date(2023, 11, 4), dt.date(2024, 2, 28))
@@ -106,3 +106,44 @@ def random_study(seed, days=2, exact=False, step_minutes=60, strategies=("determ
         "microgrids": {"site": {"tie_mw": pick(size(0.5, 3), 20, 20), "devices": devices}},
         "operators": {name: {"microgrid": "site", "strategy": named[name]} for name in named},
     }
+
+
+def whole_study(seed, has_feeder=True, **keys):
+    """A random study, with flexible loads, choosier batteries, weather, an outage and a small feeder added."""
+    study, rng = random_study(seed, **keys), np.random.default_rng([seed, 1])
+    site = study["microgrids"]["site"]
+    devices = site["devices"]
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    sold = pick([], list(study["market"]["products"]))
+    devices["pump"] = {"type": "adjustable_load", "energy_mwh": 2.4, "max_mw": 0.6, "products": sold}
+    devices["pump"] |= {"window": pick(["08:00", "20:00"], ["20:00", "07:00"]), "retail_price": 30}
+    devices["pump"] |= pick({}, {"min_mw": 0.3}, {"min_mw": 0.4, "min_on_h": 3})
+    devices["deal"] = {"type": "incentive_response", "load": "town", "max_share": 0.2, "cost": pick(5, 40)}
+    devices["deal"] |= {"ramp_mw_per_h": pick(None, 0.1), "still_billed": pick(True, False), "products": sold}
+    devices["tariff"] = {"type": "price_response", "load": "town", "renewable_following": pick(True, False)}
+    devices["tariff"]["gears"] = [{"below": 20, "rate": 1.05}, {"below": 50, "rate": 1}, {"rate": 0.9}]
+    devices["mill"] = {"type": "wind", "capacity_mw": 1, "wind_speed_m_per_s": {"series": "wind", "scale": 14}}
+    for name in ("pack0", "pack1"):
+        if name in devices:
+            devices[name] |= pick(
+                {"soc_day_end": "free"},
+                {"quadratic_wear": {"alpha": 4, "beta": 3}},
+                {"min_mw": 0.1, "min_charge_h": 2, "min_discharge_h": 2},
+                {"soc_day_end": "free", "quadratic_wear": 2},
+            )
+    if rng.random() < 0.3:
+        site["tie_mw"] = {"by_hour": [site["tie_mw"] * (hour not in (14, 15)) for hour in range(24)]}
+    if has_feeder:
+        buses = "bus,load_mw,load_mvar\n1,0,0\n2,0.2,0.1\n3,0.3,0.1\n4,0,-0.1\n5,0.2,0.15\n"
+        lines = f"from,to,r_ohm,x_ohm,limit_mva\n1,2,1,1,\n2,3,3,2,\n3,4,2,2,{pick('', 1.5)}\n2,5,4,2,{pick('', 2)}\n"
+        site["network"] = {"buses": write_text(buses, "buses.csv"), "lines": write_text(lines, "lines.csv")}
+        site["network"] |= {"base_kv": 12, "v_min": 0.95, "v_max": 1.05, "tie_power_factor": pick(None, None, 0.9)}
+        for device in devices.values():
+            if "load" not in device:
+                device["bus"] = pick(2, 3, 4, 5)
+            if device["type"] in ("load", "wind", "solar", "generator"):
+                device["power_factor"] = pick(1, 0.9)
+    return study

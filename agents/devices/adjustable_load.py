@@ -1,0 +1,206 @@
+"""A load that needs some energy each day, at any time inside a window (Majzoobi et al., eqs. 22–25)."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, Self
+
+from pydantic import NonNegativeFloat, PositiveFloat, PrivateAttr, field_validator, model_validator
+from pyomo.core import Binary, Var
+
+from microbid.agents.devices.device import (
+    Block,
+    Device,
+    Frame,
+    Moment,
+    Priority,
+    Reactive,
+    Response,
+    Room,
+    SetPoint,
+    State,
+)
+from microbid.agents.devices.holding import clip, held_within, high_and_low
+from microbid.agents.devices.load import gravity
+from microbid.agents.devices.runs import Run
+from microbid.agents.horizon import Horizon
+from microbid.market.settlement import Account
+from microbid.scenarios.errors import Mistake
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.settings import PowerFactor
+from microbid.scenarios.values import ZERO, Array, Value
+from microbid.solver.variables import input_var, last_resort_var
+
+_ROUNDING = 1e-6
+
+
+class AdjustableLoad(Device):
+    """Each market day stands alone: its energy and its runs end by midnight. Energy that it misses is shed."""
+
+    type: Literal["adjustable_load"] = "adjustable_load"
+    energy_mwh: PositiveFloat
+    window: tuple[str, str] = ("00:00", "24:00")
+    min_mw: NonNegativeFloat = 0.0
+    max_mw: PositiveFloat
+    min_on_h: NonNegativeFloat = 0.0
+    retail_price: Value = ZERO
+    shed_cost: Value = Value(10_000.0)
+    power_factor: PowerFactor = 1.0
+    products: tuple[str, ...] | None = ()
+
+    role = "load"
+    first_stage = ("held_mw", "on")
+    _is_parked: bool = PrivateAttr(False)
+
+    @field_validator("window", mode="before")
+    @classmethod
+    def _whole_hours(cls, given: Any) -> Any:
+        if not isinstance(given, list | tuple) or len(given) != 2:
+            raise Mistake('must be a start and an end, such as ["08:00", "20:00"].')
+        clocks = [re.fullmatch(r"([01]?\d|2[0-4])(:00){0,2}", str(time).strip()) for time in given]
+        for at in (at for at, clock in enumerate(clocks) if clock is None):
+            raise Mistake(
+                f'is "{given[at]}". The day-ahead market is hourly, so write a whole hour, such as "08:00".', at
+            )
+        return [f"{int(clock[1]):02}:00" for clock in clocks if clock]
+
+    @model_validator(mode="after")
+    def _energy_fits_the_window(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise Mistake(f"is {self.min_mw:g}, above max_mw ({self.max_mw:g}). Lower it, or raise max_mw.", "min_mw")
+        open_h = sum(self._stretches_h)
+        if self.energy_mwh > open_h * self.max_mw * (1 + 1e-9):
+            needs = f"{self.energy_mwh:g} MWh at {self.max_mw:g} MW take {self.energy_mwh / self.max_mw:g}"
+            raise Mistake(f"is too short: it has {open_h} hours, and {needs}. Widen it, or raise max_mw.", "window")
+        if self._fewest_hours is None:
+            shortest_h = max(math.ceil(self.min_on_h), 1)
+            runs = f"runs of {shortest_h} or more whole hours at {self.min_mw:g} to {self.max_mw:g} MW"
+            fix = "Lower min_mw or min_on_h, or widen the window."
+            raise Mistake(
+                f"is {self.energy_mwh:g}, which no {runs} inside one day's window add up to. {fix}", "energy_mwh"
+            )
+        return self
+
+    @property
+    def _stretches_h(self) -> list[int]:
+        """A window through midnight is the day's first hours and its last."""
+        opens, closes = (int(clock[:2]) for clock in self.window)
+        return [closes - opens] if opens <= closes else [closes, 24 - opens]
+
+    @property
+    def _is_open(self) -> Value:
+        opens = int(self.window[0][:2])
+        return Value(by_hour=tuple(float((hour - opens) % 24 < sum(self._stretches_h)) for hour in range(24)))
+
+    @property
+    def _fewest_hours(self) -> int | None:
+        """In which it can draw its energy."""
+        shortest, totals = math.ceil(self.min_on_h) if self.min_mw else 0, {0}
+        for stretch_h in self._stretches_h:
+            totals |= {total + hours for total in totals for hours in range(shortest, stretch_h + 1)}
+        energy = self.energy_mwh
+        fits = (h for h in totals if h * self.min_mw <= energy * (1 + 1e-9) and h * self.max_mw >= energy * (1 - 1e-9))
+        return min(fits, default=None)
+
+    @property
+    def _run(self) -> Run | None:
+        return Run("on", self.min_on_h, ends_by_midnight=True) if self._is_committed and self.min_on_h else None
+
+    @property
+    def _is_committed(self) -> bool:
+        return self.min_mw > 0 and not self._is_parked
+
+    def formulate(self, b: Block, frame: Frame) -> None:
+        hours, day_ends = frame.horizon.hours, frame.horizon.day_ends
+        b.most_mw, b.opening_drawn_mwh = input_var(b.intervals), input_var(b.intervals)
+        b.output_mw = Var(b.intervals, bounds=(-self.max_mw, 0))
+        b.held_mw.setub(self.max_mw)
+        b.on = Var(b.intervals, domain=Binary) if self._is_committed else Var(b.intervals, bounds=(1, 1))
+        b.unserved_mw, b.unserved_mw_gravity = (
+            last_resort_var(day_ends, rank=Priority.SERVE_LOAD),
+            input_var(b.intervals),
+        )
+        b.overdrawn_mwh = last_resort_var(day_ends, rank=Priority.FINISH_RUNS)
+        if run := self._run:
+            run.formulate(b, frame)
+
+        @b.Expression(b.intervals)
+        def served_mwh(b: Block, t: int) -> Any:
+            return -b.output_mw[t] * hours[t]
+
+        @b.Expression(b.intervals)
+        def shed_mwh(b: Block, t: int) -> Any:
+            return b.unserved_mw[t] * hours[t] if t in day_ends else 0
+
+        @b.Constraint(b.intervals)
+        def draws_only_in_its_window(b: Block, t: int) -> Any:
+            return -high_and_low(b, frame, t)[1] <= b.most_mw[t]
+
+        @b.Constraint(["high", "low"] if self._is_committed or frame.products else [], b.intervals)
+        def draws_within_its_limits(b: Block, end: str, t: int) -> Any:
+            high, low = high_and_low(b, frame, t)
+            return -high >= self.min_mw * b.on[t] if end == "high" else -low <= self.max_mw * b.on[t]
+
+        @b.Constraint(day_ends)
+        def gets_its_energy(b: Block, t: int) -> Any:
+            day = range(max((end + 1 for end in day_ends if end < t), default=0), t + 1)
+            drawn_mwh = sum(b.opening_drawn_mwh[s] + b.served_mwh[s] for s in day)
+            return drawn_mwh + b.shed_mwh[t] - b.overdrawn_mwh[t] == self.energy_mwh
+
+    def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        is_open = outlook[self._is_open]
+        most_mw, drawn_mwh = self.max_mw * is_open, state["drawn_mwh"]
+        for t in horizon.intervals[first:] if self._is_parked else ():
+            most_mw[t] = is_open[t] * self._unmanaged_mw(drawn_mwh, horizon.hours[t])
+            drawn_mwh = 0.0 if t in horizon.day_ends else drawn_mwh + most_mw[t] * horizon.hours[t]
+        owed = run.inputs(state, horizon, first) if (run := self._run) else {}
+        return {"most_mw": most_mw, "unserved_mw_gravity": gravity(outlook[self.shed_cost]), **owed}
+
+    def values(self) -> Iterable[Value]:
+        return [*super().values(), self._is_open]
+
+    def reactive(self) -> Reactive:
+        return Reactive(per_mw=math.tan(math.acos(self.power_factor)))
+
+    def accounts(self) -> tuple[Account, ...]:
+        retail = Account("retail", "served_mwh", self.retail_price, is_income=True)
+        return retail, Account("shed", "shed_mwh", self.shed_cost)
+
+    def room_to_move(
+        self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
+    ) -> Room:
+        """It gets no steps, since energy that one hour failed to buy would have to be made up in another."""
+        return Room(bounds={"output_mw": (plan("output_mw") - _ROUNDING, plan("output_mw") + _ROUNDING)})
+
+    def initial_state(self) -> State:
+        return {"drawn_mwh": 0.0} | (run.idle() if (run := self._run) else {})
+
+    def planned_state(self, plan: Callable[[str], Array], hours: Array, opening: State) -> State:
+        return self.initial_state()
+
+    def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
+        wanted_mw = self._unmanaged_mw(state["drawn_mwh"], now.hours) if order.mw is None else -order.mw
+        least_mw = self.min_mw if self._is_committed else 0.0
+        on = bool(now.actual[self._is_open]) and wanted_mw >= least_mw * (1 - 100 * _ROUNDING)
+        mw = clip(wanted_mw, least_mw, self.max_mw) if on else 0.0
+        held_mw = held_within(order.held_mw, now, -mw, -self.max_mw, -least_mw) if on else {}
+
+        after = {"drawn_mwh": state["drawn_mwh"] + mw * now.hours}
+        after |= run.after(state, [on], [now.hours]) if (run := self._run) else {}
+        missed_mwh = self.energy_mwh - after["drawn_mwh"]
+        is_short = now.is_day_end and missed_mwh > _ROUNDING * self.energy_mwh
+        usage = {"served_mwh": mw * now.hours, "shed_mwh": missed_mwh if is_short else 0.0}
+        return Response(-mw, held_mw, usage, self.initial_state() if now.is_day_end else after, on and mw > 1e-9)
+
+    def parked(self) -> Self:
+        parked = self.model_copy(update={"min_on_h": 0.0, "min_mw": 0.0, "max_mw": self._steady_mw})
+        parked._is_parked = True
+        return parked
+
+    @property
+    def _steady_mw(self) -> float:
+        return self.energy_mwh / (self._fewest_hours or 1)
+
+    def _unmanaged_mw(self, drawn_mwh: float, hours: float) -> float:
+        """It begins as soon as it may, and is done as soon as it can be."""
+        return clip((self.energy_mwh - drawn_mwh) / hours, 0.0, self._steady_mw)

@@ -1,0 +1,157 @@
+"""A contract to cut part of a load, for a payment (Dong et al., eqs. 15 and 16)."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import PositiveFloat, PrivateAttr
+from pyomo.core import NonNegativeReals, Var
+
+from microbid.agents.devices.device import (
+    Block,
+    Device,
+    Frame,
+    Moment,
+    Numbers,
+    Priority,
+    Reactive,
+    Response,
+    Room,
+    SetPoint,
+    State,
+    carried,
+)
+from microbid.agents.devices.holding import clip, held_at, held_within, swing_mw
+from microbid.agents.devices.load import Load, gravity
+from microbid.agents.horizon import Horizon
+from microbid.market.settlement import Account
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.settings import Share
+from microbid.scenarios.values import Array, Value
+from microbid.solver.variables import input_var, last_resort_var
+
+_TOLERANCE_MW = 1e-7
+
+
+class IncentiveResponse(Device):
+    """Its output is load that is not drawn. What its ramp cannot reach in an emergency is shed, at the load's cost."""
+
+    type: Literal["incentive_response"] = "incentive_response"
+    load: str
+    max_share: Share
+    cost: Value
+    ramp_mw_per_h: PositiveFloat | None = None
+    still_billed: bool = False
+    """Whether users pay the retail price on what is cut too."""
+    products: tuple[str, ...] | None = ()
+
+    role = "load"
+    tie_breaks = ("cut_mwh",)
+    _load: Load = PrivateAttr()
+
+    def on(self, load: Load) -> Self:
+        bound = self.model_copy(update={"bus": load.bus})
+        bound._load = load
+        return bound
+
+    def formulate(self, b: Block, frame: Frame) -> None:
+        hours = frame.horizon.hours
+        b.cuttable_mw, b.unserved_mw_gravity = input_var(b.intervals), input_var(b.intervals)
+        b.cut_mw = Var(b.intervals, domain=NonNegativeReals)
+        b.unserved_mw = last_resort_var(b.intervals if self.ramp_mw_per_h else [], rank=Priority.SERVE_LOAD)
+
+        def unserved_mw(t: int) -> Any:
+            return b.unserved_mw[t] if self.ramp_mw_per_h else 0
+
+        def swing(t: int) -> tuple[Any, Any]:
+            return swing_mw(held_at(b, frame, t), frame.products, frame.deployment(t))
+
+        @b.Expression(b.intervals)
+        def output_mw(b: Block, t: int) -> Any:
+            return b.cut_mw[t] + unserved_mw(t)
+
+        @b.Expression(b.intervals)
+        def cut_mwh(b: Block, t: int) -> Any:
+            return b.cut_mw[t] * hours[t]
+
+        @b.Expression(b.intervals)
+        def shed_mwh(b: Block, t: int) -> Any:
+            return unserved_mw(t) * hours[t]
+
+        @b.Constraint(b.intervals)
+        def high_is_within_the_contract(b: Block, t: int) -> Any:
+            return b.output_mw[t] + swing(t)[0] <= b.cuttable_mw[t]
+
+        @b.Constraint(b.intervals if frame.products else [])
+        def low_is_not_negative(b: Block, t: int) -> Any:
+            return b.cut_mw[t] - swing(t)[1] >= 0
+
+        @b.Constraint(b.products, b.intervals)
+        def held_is_bounded(b: Block, name: str, t: int) -> Any:
+            return b.held_mw[name, t] <= b.cuttable_mw[t]
+
+        if (ramp := self.ramp_mw_per_h) is None:
+            return
+        # The load itself can fall faster than the ramp, and takes the cut down with it.
+        b.forced_fall_mw = last_resort_var(b.intervals, rank=Priority.FINISH_RUNS)
+        cut_before = carried(b, frame, "cut_mw")
+
+        @b.Constraint(["up", "down"], b.intervals)
+        def cut_can_ramp(b: Block, way: str, t: int) -> Any:
+            rise_mw = b.cut_mw[t] - cut_before(t)
+            return (rise_mw if way == "up" else -rise_mw - b.forced_fall_mw[t]) <= ramp * hours[t]
+
+        @b.Constraint(["up", "down"] if frame.products else [], b.intervals)
+        def awards_can_ramp(b: Block, way: str, t: int) -> Any:
+            rise_mw, (up_mw, down_mw) = b.cut_mw[t] - cut_before(t), swing(t)
+            return (rise_mw + up_mw if way == "up" else down_mw - rise_mw - b.forced_fall_mw[t]) <= ramp
+
+    def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        return {
+            "cuttable_mw": self._cuttable_mw(outlook),
+            "unserved_mw_gravity": gravity(outlook[self._load.shed_cost]),
+        }
+
+    def reactive(self) -> Reactive:
+        return self._load.reactive()
+
+    def accounts(self) -> tuple[Account, ...]:
+        """Its load books the retail price on all that it would have drawn, so what is not drawn is taken back."""
+        unbilled = ["shed_mwh"] if self.still_billed else ["shed_mwh", "cut_mwh"]
+        return (
+            Account("demand_response", "cut_mwh", self.cost),
+            Account("shed", "shed_mwh", self._load.shed_cost),
+            *(Account("retail", quantity, self._load.retail_price) for quantity in unbilled),
+        )
+
+    def room_to_move(
+        self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
+    ) -> Room:
+        price = outlook[self.cost] + (0 if self.still_billed else outlook[self._load.retail_price])
+        if self.ramp_mw_per_h is None:
+            return Room([price])
+        cut_mw = plan("cut_mw")
+        slack_mw = np.maximum(
+            self.ramp_mw_per_h - np.abs(np.diff(cut_mw, prepend=opening["cut_mw"], append=cut_mw[-1])), 0
+        )
+        room_mw = np.minimum(slack_mw[:-1], slack_mw[1:]) / 2  # two neighbours share the slack between them
+        return Room([price], {"cut_mw": (cut_mw - room_mw, cut_mw + room_mw)})
+
+    def initial_state(self) -> State:
+        return {"cut_mw": 0.0} if self.ramp_mw_per_h else {}
+
+    def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
+        most_mw, before_mw = float(self._cuttable_mw(now.actual)), state.get("cut_mw", 0.0)
+        ramp = self.ramp_mw_per_h or math.inf
+        mw = clip(order.mw or 0.0, max(before_mw - ramp * now.hours, 0.0), most_mw)
+        cut_mw = mw if mw < before_mw + ramp * now.hours + _TOLERANCE_MW else before_mw + ramp * now.hours
+        held_mw = held_within(order.held_mw, now, cut_mw, max(before_mw - ramp, 0.0), min(most_mw, before_mw + ramp))
+        usage = {"cut_mwh": cut_mw * now.hours, "shed_mwh": (mw - cut_mw) * now.hours}
+        return Response(mw, held_mw, usage, dict.fromkeys(state, cut_mw))
+
+    def parked(self) -> Self:
+        return self.model_copy(update={"max_share": 0.0, "ramp_mw_per_h": None})
+
+    def _cuttable_mw(self, numbers: Numbers) -> Any:
+        return self.max_share * np.maximum(self._load.demand_mw(numbers), 0)

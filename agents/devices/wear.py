@@ -1,0 +1,72 @@
+"""Wear that grows with the square of a battery's power, and of its changes (Kim et al., eq. 17)."""
+
+from typing import Any, Self
+
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pyomo.core import Var
+
+from microbid.agents.devices.device import Block, Frame, carried
+from microbid.scenarios.errors import Mistake
+from microbid.scenarios.settings import Settings
+from microbid.scenarios.values import Value
+
+DOLLAR = Value(1.0)
+"""The price of a quantity that is already money."""
+
+_PIECES = 12
+
+
+class QuadraticWear(Settings):
+    """An hour at P MW, after one at P₀, costs α P² − β P P₀ dollars.
+
+    That is (α − β) P² + β/2 (P − P₀)² + β/2 (P² − P₀²). Only the first term grows with an interval's length, so a
+    schedule costs the same at any step. The last cancels from one interval to the next, so the sum is convex.
+    """
+
+    alpha: PositiveFloat
+    beta: NonNegativeFloat = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _number_is_alpha(cls, given: Any) -> Any:
+        return {"alpha": given} if isinstance(given, int | float | str) else given
+
+    @model_validator(mode="after")
+    def _steady_power_costs_something(self) -> Self:
+        if self.beta >= self.alpha:
+            raise Mistake(
+                f"is {self.beta:g}. Set it below alpha ({self.alpha:g}), or steady power would be free.", "beta"
+            )
+        return self
+
+    def cost(self, before_mw: float, mw: float, hours: float) -> float:
+        return float(self._cost(before_mw**2, mw**2, (mw - before_mw) ** 2, hours))
+
+    def formulate(self, b: Block, frame: Frame, rating_mw: float) -> None:
+        """Add `quadratic_wear`, in $. HiGHS has no MIQP, so each square is a chain of straight pieces."""
+        before_mw = carried(b, frame, "output_mw")
+        widths_mw = {"power": rating_mw / _PIECES, "change": 2 * rating_mw / _PIECES}
+        b.piece_mw = Var(list(widths_mw), range(_PIECES), b.intervals, bounds=lambda b, of, k, t: (0, widths_mw[of]))
+
+        @b.Constraint(list(widths_mw), [1, -1], b.intervals)
+        def pieces_cover_it(b: Block, of: str, sign: int, t: int) -> Any:
+            mw = b.output_mw[t] - (before_mw(t) if of == "change" else 0)
+            return sum(b.piece_mw[of, k, t] for k in range(_PIECES)) >= sign * mw
+
+        def square(of: str, t: int) -> Any:
+            return sum((2 * k + 1) * widths_mw[of] * b.piece_mw[of, k, t] for k in range(_PIECES))
+
+        @b.Expression(b.intervals)
+        def squared_mw2(b: Block, t: int) -> Any:
+            return square("power", t)
+
+        @b.Expression(b.intervals)
+        def quadratic_wear(b: Block, t: int) -> Any:
+            if frame.before:
+                square_before = b.squared_mw2[t - 1] if t else frame.before("squared_mw2")
+            else:
+                square_before = b.opening_output_mw[t] * b.opening_output_mw[t] + (b.squared_mw2[t - 1] if t else 0)
+            return self._cost(square_before, b.squared_mw2[t], square("change", t), frame.horizon.hours[t])
+
+    def _cost(self, square_before: Any, square: Any, squared_change: Any, hours: float) -> Any:
+        return (self.alpha - self.beta) * hours * square + self.beta / 2 * (squared_change + square - square_before)

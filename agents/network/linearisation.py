@@ -1,0 +1,191 @@
+"""Fit a plan's linear feeder to the AC power flow of that same plan, round by round."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from microbid.agents.horizon import Horizon
+from microbid.agents.network.feeder import Complex, Flow
+from microbid.agents.network.limits import NO_EDGE, Limits
+from microbid.agents.network.wiring import Wiring
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.values import Array, Mask
+from microbid.solver.problem import Solution
+
+_LOSS_TOLERANCE = 1e-3
+"""A share of the losses."""
+_WEDGE_MARGIN = 2e-4
+"""A share of all the devices' power. A plan may miss the tie's power factor by this much."""
+
+
+class Fit(IntEnum):
+    """How a plan agrees with its own power flow, the best first."""
+
+    GOOD = 0
+    LOSSES_ARE_OFF = 1
+    LIMITS_ARE_OFF = 2
+
+
+@dataclass(frozen=True)
+class LinearFeeder:
+    """What one solve is told of the feeder."""
+
+    slots: int
+    inputs: dict[str, Array]
+
+
+def enough_slots(needed: int) -> int:
+    """Each number of slots is a model to be compiled, so there are few such numbers."""
+    slots = min(needed, 1) * 2
+    while slots < needed:
+        slots *= 2
+    return slots
+
+
+class Linearisation:
+    """It is exact at its anchor, which is the last plan. It serves one scenario, for one bid or one day.
+
+    Power has the axes (case, device, interval). The first case is as run. With products, the high and low ends follow.
+    """
+
+    def __init__(self, wiring: Wiring, sellers: list[int]) -> None:
+        self._wiring, self._limits, self._sellers = wiring, Limits(wiring), sellers
+        self._ends = slice(1, 3) if sellers else slice(1)
+        self._times_h = np.zeros(1)
+        self._usual: Complex = np.zeros((len(wiring.devices), 1), complex)
+        self._anchor = np.tile(self._usual, (self._ends.stop, 1, 1))
+        self._slope_point = self._usual
+        self._edges = np.full((2 if sellers else 1, 0, 1), NO_EDGE)
+        self._tie_side = np.zeros(1)
+        self.flow: Flow
+        """Of the anchor, with its cases side by side."""
+
+    @property
+    def slots(self) -> int:
+        return int(self._edges.shape[1])
+
+    @property
+    def has_converged(self) -> bool:
+        return bool(self._by_case(self.flow.has_converged)[:, self._first :].all())
+
+    def aim(self, horizon: Horizon, first: int, outlook: Outlook, tie_mw: Array, is_replan: bool) -> None:
+        """Before a plan: move the anchor with the load and the weather."""
+        wiring, times_h = self._wiring, horizon.starts_h - horizon.left_of_day_h(0)
+        same = np.maximum(np.searchsorted(self._times_h, times_h + 1e-9) - 1, 0)
+        usual_mw = np.zeros((len(wiring.devices), len(times_h)))
+        for row, device in zip(usual_mw, wiring.devices, strict=True):
+            row[:] = device.usual_mw(outlook)
+        usual = wiring.power(usual_mw)
+        change = usual - self._usual[:, same]
+        self._anchor, self._slope_point = self._anchor[..., same] + change, self._slope_point[:, same] + change
+        self._edges = self._edges[..., same]
+        # Whether the tie exports or imports is left free again, wherever the answer may have changed.
+        self._tie_side = self._tie_side[same] * (is_replan & ~change.any(axis=0))
+        self._times_h, self._usual, self._first, self._tie_mw = times_h, usual, first, tie_mw
+        self._load_shape, self._rounds = outlook[wiring.network.load_shape], 0
+        self._measure()
+
+    def linear_feeder(self, slots: int) -> LinearFeeder:
+        wiring, anchor = self._wiring, self._anchor
+        self._widen(slots)
+        self._loss_per_mw = wiring.loss_per_mw(self._slope_point)
+        self._fixed_loss_mw = self._by_case(self.flow.loss_mw)[0] - (self._loss_per_mw * anchor[0].real).sum(axis=0)
+        inputs = {"loss_per_mw": self._loss_per_mw, "fixed_loss_mw": self._fixed_loss_mw}
+        if slots or wiring.network.tie_power_factor:
+            self._weights = np.moveaxis(self._limits.weights(self._edges), -1, -2)
+            self._room_mva = self._weighed(anchor) - self._excess()
+            self._fixed_tie_mvar = self._tie_mva().imag - anchor[0].imag.sum(axis=0)
+            ratings_mva = sum(own.rating_mva for own in wiring.reactive)
+            inputs |= {
+                "mw_weight": self._weights.real + self._weights.imag * wiring.mvar_per_mw[:, None],
+                "mvar_weight": self._weights.imag[:, :, wiring.supporters],
+                "room_mva": self._room_mva,
+                "fixed_tie_mvar": self._fixed_tie_mvar,
+                "wedge_applies": np.array([self._tie_side > 0, self._tie_side < 0], float),
+                "reach_mva": 10 * (self._tie_mw + ratings_mva + self._size_mva() + np.abs(self._fixed_tie_mvar))
+                + np.abs(self._room_mva).max(axis=(0, 1), initial=0),
+            }
+        return LinearFeeder(slots, {f"feeder.{name}": numbers for name, numbers in inputs.items()})
+
+    def learn(self, solution: Solution) -> Fit:
+        """Make this plan the anchor, and say how wrong the last linear feeder was about it."""
+        ahead = slice(self._first, None)
+        self._anchor = self._anchor.copy()
+        self._anchor[..., ahead] = self._power(solution)[..., ahead]
+        self._measure()
+        loss_mw = self._by_case(self.flow.loss_mw)[0]
+        tolerance_mw = _LOSS_TOLERANCE * loss_mw + 1e-7 * self._size_mva()
+        losses_are_off = (np.abs(solution["feeder.loss_mw"] - loss_mw) > tolerance_mw)[ahead].any()
+        # A slope that followed every round could swing a plan between two corners for ever.
+        if losses_are_off and not self._rounds:
+            self._slope_point = (self._slope_point + self._anchor[0]) / 2
+        self._rounds += 1
+        if any([self._watched_limits_are_off(), self._watch_broken_limits(), self._power_factor_is_off()]):
+            return Fit.LIMITS_ARE_OFF
+        return Fit.LOSSES_ARE_OFF if losses_are_off else Fit.GOOD
+
+    def _watched_limits_are_off(self) -> bool:
+        if not self.slots:
+            return False
+        planned, actual = self._weighed(self._anchor) - self._room_mva, self._excess()
+        margins = self._limits.margins(self._edges)
+        is_off = (np.abs(planned - actual) > margins) & (np.maximum(planned, actual) > -margins)
+        return bool(is_off[..., self._first :].any())
+
+    def _watch_broken_limits(self) -> bool:
+        is_new = False
+        for column, edge in self._limits.broken(self.flow):
+            case, t = divmod(column, len(self._times_h))
+            if t >= self._first and (end := case - self._ends.start if self._sellers else 0) >= 0:
+                if edge in self._edges[end, :, t]:
+                    continue
+                self._widen(slot_count := int((self._edges[end, :, t] != NO_EDGE).sum()) + 1)
+                self._edges[end, slot_count - 1, t], is_new = edge, True
+        return is_new
+
+    def _power_factor_is_off(self) -> bool:
+        if self._wiring.network.tie_power_factor is None:
+            return False
+        tie_mva, margin_mva = self._tie_mva(), _WEDGE_MARGIN * self._size_mva()
+        matters = (self._wiring.past_power_factor(tie_mva) > margin_mva) & (self._tie_mw > 0)
+        matters[: self._first] = False
+        is_new = matters & (self._tie_side == 0)
+        self._tie_side = np.where(is_new, np.where(tie_mva.real > 0, 1, -1), self._tie_side)
+        planned_mvar = self._fixed_tie_mvar + self._anchor[0].imag.sum(axis=0)
+        return bool(is_new.any() or (matters & (np.abs(planned_mvar - tie_mva.imag) > margin_mva)).any())
+
+    def _power(self, solution: Solution) -> Complex:
+        mw = np.tile(solution["feeder.output_mw"], (len(self._anchor), 1, 1))
+        if self._sellers:
+            mw[1:, self._sellers] += np.array([1, -1])[:, None, None] * solution["feeder.called_mw"]
+        support_mvar = np.zeros_like(mw[0])
+        if "feeder.support_mvar" in solution:
+            support_mvar[self._wiring.supporters] = solution["feeder.support_mvar"]
+        return self._wiring.power(mw, support_mvar)
+
+    def _measure(self) -> None:
+        self.flow = self._wiring.flow(np.hstack(list(self._anchor)), np.tile(self._load_shape, len(self._anchor)))
+
+    def _widen(self, slots: int) -> None:
+        if slots > self.slots:
+            self._edges = np.pad(self._edges, ((0, 0), (0, slots - self.slots), (0, 0)), constant_values=NO_EDGE)
+
+    def _weighed(self, power: Complex) -> Array:
+        return np.asarray((np.conj(self._weights) * power[self._ends, None]).real.sum(axis=2))
+
+    def _excess(self) -> Array:
+        """By end, slot and interval."""
+        edges = np.full((len(self._anchor), *self._edges.shape[1:]), NO_EDGE)
+        edges[self._ends] = self._edges
+        excess = self._limits.excess(np.hstack(list(edges)), self.flow)
+        return np.moveaxis(self._by_case(excess), 1, 0)[self._ends]
+
+    def _tie_mva(self) -> Complex:
+        return self.flow.line_mva[0, : len(self._times_h)]
+
+    def _size_mva(self) -> Array:
+        return np.asarray(np.abs(self._anchor[0]).sum(axis=0))
+
+    def _by_case(self, columns: Array | Mask) -> Array:
+        return np.asarray(columns.reshape(*columns.shape[:-1], len(self._anchor), len(self._times_h)), float)

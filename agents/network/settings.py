@@ -1,0 +1,51 @@
+"""A microgrid's `network` key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from microbid.scenarios.errors import Mistake
+from microbid.scenarios.settings import FileName, PowerFactor, Settings
+from microbid.scenarios.values import ZERO, PowerValue, Value
+
+PerUnit = Annotated[float, Field(gt=0, lt=2)]
+_TABLE_KEYS = ("buses", "lines", "base_kv")
+
+
+class Network(Settings):
+    feeder: Literal["ieee33"] | None = None
+    pandapower: FileName | None = None
+    buses: FileName | None = None
+    lines: FileName | None = None
+    base_kv: PositiveFloat | None = None
+    v_min: PerUnit = 0.9
+    v_max: PerUnit = 1.1
+    v_tie: PerUnit | None = None
+    """None means 1, or what a pandapower network sets."""
+    tie_power_factor: PowerFactor | None = None
+    load_shape: PowerValue = Value(1.0, kind="power")
+    retail_price: Value = ZERO
+    shed_cost: Value = Value(10_000.0)
+    """These last three are for the feeder's own loads."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_is_a_built_in(cls, given: Any) -> Any:
+        return {"feeder": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        given = [key for key in ("feeder", "pandapower", *_TABLE_KEYS) if getattr(self, key) is not None]
+        if not given:
+            raise Mistake('needs "buses", "lines" and "base_kv", or "feeder: ieee33", or "pandapower: FILE". Add one.')
+        if given[0] not in _TABLE_KEYS and given[1:]:
+            raise Mistake(f'has both "{given[0]}" and "{given[1]}". Remove one.', key=given[1])
+        for key in (key for key in _TABLE_KEYS if given[0] in _TABLE_KEYS and key not in given):
+            raise Mistake(f'needs the key "{key}". Add it.')
+        if self.v_min >= self.v_max:
+            raise Mistake(f"is {self.v_min:g}. Set it below v_max ({self.v_max:g}).", "v_min")
+        return self
+
+    @property
+    def files(self) -> list[str]:
+        return [name for name in (self.pandapower, self.buses, self.lines) if name is not None]
