@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeVar
 
+import numpy as np
+
 from microbid.agents.network.linearisation import Fit, Linearisation, enough_slots
 from microbid.agents.plan import JointPlan, Plan, Term
 from microbid.agents.site import Site, Situation
+from microbid.market.products import ENERGY
 from microbid.solver.fast import Solver
 from microbid.solver.joint import JointSolution, JointSolver
 from microbid.solver.problem import Solution, SolveFailed
@@ -19,7 +22,7 @@ Kind = Literal["day_ahead", "real_time", "replay", "attribution"]
 _Solved = TypeVar("_Solved", Solution, JointSolution)
 
 NO_POWER_FLOW, UNSETTLED_FEEDER = "no power flow", "unsettled feeder"
-_MOST_ROUNDS, _MOST_ROUNDS_FOR_LOSSES = 25, 6
+_MOST_ROUNDS, _MOST_ROUGH_ROUNDS = 15, 6
 
 
 @dataclass(frozen=True)
@@ -62,19 +65,23 @@ class Planner:
         if (wiring := self._wiring) is None:
             return solve(situations)
         while len(self._linearisations) < len(situations):
-            self._linearisations.append(Linearisation(wiring, self.site.sellers))
+            self._linearisations.append(Linearisation(wiring, self.site.sellers, self._kind in ("real_time", "replay")))
         pairs = list(zip(self._linearisations, situations, strict=False))
         for linear, s in pairs:
-            linear.aim(s.horizon, s.first, s.outlook, s.outlook[self.site.microgrid.tie_mw], s.awards is not None)
+            tie_mw, awarded_mw = (
+                np.maximum(s.outlook[self.site.microgrid.tie_mw], 0),
+                None if s.awards is None else s.awards[ENERGY],
+            )
+            linear.aim(s.horizon, s.first, s.outlook, tie_mw, awarded_mw)
         for rounds in range(1, _MOST_ROUNDS + 1):
             slots = enough_slots(max(linear.slots for linear, _ in pairs))
             plans = solve([replace(s, feeder=linear.linear_feeder(slots)) for linear, s in pairs])
             fit = max(linear.learn(plan.solution) for (linear, _), plan in zip(pairs, plans, strict=True))
-            if fit is Fit.GOOD or (fit is Fit.LOSSES_ARE_OFF and rounds >= _MOST_ROUNDS_FOR_LOSSES):
+            if fit is Fit.GOOD or (fit is Fit.ROUGH and rounds >= _MOST_ROUGH_ROUNDS):
                 break
         if not all(linear.has_converged for linear, _ in pairs):
             self.solves[-1] = replace(self.solves[-1], status=NO_POWER_FLOW)
-        elif fit is Fit.LIMITS_ARE_OFF:
+        elif fit is Fit.BROKEN:
             self.solves[-1] = replace(self.solves[-1], status=UNSETTLED_FEEDER)
         return plans
 

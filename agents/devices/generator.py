@@ -281,7 +281,7 @@ class Generator(Machine, Device):
         else:
             is_free = locked_h + now.hours <= _TOLERANCE
             standby_mw = min(order.held_mw.get(NON_SPIN, 0.0), self._start_stop_mw(1)) if is_free else 0.0
-            mw, held_mw = now.deployment.get(NON_SPIN, 0.0) * standby_mw, {NON_SPIN: standby_mw}
+            mw, held_mw = now.deployment.get(NON_SPIN, 0.0) * standby_mw, {NON_SPIN: standby_mw} if standby_mw else {}
             after = self._state(on, locked_h, 0.0, 0.0, 0.0)
 
         usage = {"output_mwh": mw * now.hours, "start": float(on > was_on), "stop": float(on < was_on)}

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from pyomo.core import NonNegativeReals, Set, Var
+from pyomo.core import Binary, NonNegativeReals, Set, Var
 
 from microbid.agents.devices.device import Block, Frame, Priority
 from microbid.agents.devices.holding import swing_mw
@@ -111,19 +111,28 @@ def _add_slots(f: Block, slots: int, end_mw: Callable[[int, int, int], Any]) -> 
 
 
 def _add_tie_power_factor(f: Block, wiring: Wiring, cos: float, export_mw: Block) -> None:
-    """Kim et al., eq. 30, is one wedge for exports and one for imports. An input says which applies."""
-    f.fixed_tie_mvar, f.wedge_applies = input_var(f.intervals), input_var([1, -1], f.intervals)
+    """Kim et al., eq. 30, is one wedge for exports and one for imports."""
+    f.fixed_tie_mvar, f.wedge_applies = input_var([1, -1], f.intervals), input_var(f.intervals)
+    f.is_exporting, f.side_is_ruled_out = Var(f.intervals, domain=Binary), input_var([1, -1], f.intervals)
     f.past_wedge_mva = last_resort_var(f.intervals, rank=Priority.TIE_POWER_FACTOR)
 
+    def is_on(side: int, t: int) -> Any:
+        return f.is_exporting[t] if side > 0 else 1 - f.is_exporting[t]
+
     @f.Expression(f.intervals)
-    def tie_mvar(f: Block, t: int) -> Any:
+    def devices_mvar(f: Block, t: int) -> Any:
         tied = sum(per_mw * f.output_mw[d, t] for d, per_mw in enumerate(wiring.mvar_per_mw.tolist()) if per_mw)
-        return f.fixed_tie_mvar[t] + tied + sum(f.support_mvar[d, t] for d in f.supporters)
+        return tied + sum(f.support_mvar[d, t] for d in f.supporters)
+
+    @f.Constraint([1, -1], f.intervals)
+    def side_is_allowed(f: Block, side: int, t: int) -> Any:
+        return is_on(side, t) + f.side_is_ruled_out[side, t] <= 1
 
     @f.Constraint([1, -1], [1, -1], f.intervals)
     def tie_keeps_its_power_factor(f: Block, side: int, way: int, t: int) -> Any:
-        past_mva = cos * way * f.tie_mvar[t] - math.sqrt(1 - cos**2) * side * export_mw[t]
-        return past_mva - f.past_wedge_mva[t] <= f.reach_mva[t] * (1 - f.wedge_applies[side, t])
+        tie_mvar = f.devices_mvar[t] + f.fixed_tie_mvar[way, t]
+        past_mva = cos * way * tie_mvar - math.sqrt(1 - cos**2) * side * export_mw[t]
+        return past_mva - f.past_wedge_mva[t] <= f.reach_mva[t] * (2 - f.wedge_applies[t] - is_on(side, t))
 
     @f.Constraint(f.intervals)
     def past_wedge_is_bounded(f: Block, t: int) -> Any:

@@ -49,7 +49,7 @@ class Limits:
 
     def margins(self, edges: Indices) -> Array:
         kind, bus = np.divmod(np.maximum(edges, 0), self._buses)
-        return np.asarray(self._margins[(kind > 1).astype(int), bus])
+        return np.where(edges == NO_EDGE, 0, self._margins[(kind > 1).astype(int), bus])
 
     def broken(self, flow: Flow) -> list[tuple[int, int]]:
         """Each case and edge where a limit is passed by more than at the neighbours, who are likely to follow it."""

@@ -15,16 +15,22 @@ from microbid.solver.problem import Solution
 
 _LOSS_TOLERANCE = 1e-3
 """A share of the losses."""
-_WEDGE_MARGIN = 2e-4
+_WEDGE_MARGIN = 5e-4
 """A share of all the devices' power. A plan may miss the tie's power factor by this much."""
+_BIDS_SPARE = 2
+"""A bid keeps this many more margins inside each limit, or real time might hold its awards only at great cost."""
+_FREE_ROUNDS = 4
+"""After these, limits only tighten, so that a plan cannot go on swapping between equally good answers."""
 
 
 class Fit(IntEnum):
     """How a plan agrees with its own power flow, the best first."""
 
     GOOD = 0
-    LOSSES_ARE_OFF = 1
-    LIMITS_ARE_OFF = 2
+    ROUGH = 1
+    """It has the losses wrong, or keeps further from a limit than it must."""
+    BROKEN = 2
+    """It passes a limit without knowing it."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,9 @@ class Linearisation:
     Power has the axes (case, device, interval). The first case is as run. With products, the high and low ends follow.
     """
 
-    def __init__(self, wiring: Wiring, sellers: list[int]) -> None:
+    def __init__(self, wiring: Wiring, sellers: list[int], acts_now: bool) -> None:
+        """With `acts_now`, only a plan's first interval is carried out, and the rest are planned again."""
+        self._acts_now = acts_now
         self._wiring, self._limits, self._sellers = wiring, Limits(wiring), sellers
         self._ends = slice(1, 3) if sellers else slice(1)
         self._times_h = np.zeros(1)
@@ -58,6 +66,10 @@ class Linearisation:
         self._slope_point = self._usual
         self._edges = np.full((2 if sellers else 1, 0, 1), NO_EDGE)
         self._tie_side = np.zeros(1)
+        self._has_limits = False
+        self._weights: Complex
+        self._room_mva: Array
+        self._fixed_tie_mvar: Array
         self.flow: Flow
         """Of the anchor, with its cases side by side."""
 
@@ -69,7 +81,7 @@ class Linearisation:
     def has_converged(self) -> bool:
         return bool(self._by_case(self.flow.has_converged)[:, self._first :].all())
 
-    def aim(self, horizon: Horizon, first: int, outlook: Outlook, tie_mw: Array, is_replan: bool) -> None:
+    def aim(self, horizon: Horizon, first: int, outlook: Outlook, tie_mw: Array, awarded_mw: Array | None) -> None:
         """Before a plan: move the anchor with the load and the weather."""
         wiring, times_h = self._wiring, horizon.starts_h - horizon.left_of_day_h(0)
         same = np.maximum(np.searchsorted(self._times_h, times_h + 1e-9) - 1, 0)
@@ -81,9 +93,11 @@ class Linearisation:
         self._anchor, self._slope_point = self._anchor[..., same] + change, self._slope_point[:, same] + change
         self._edges = self._edges[..., same]
         # Whether the tie exports or imports is left free again, wherever the answer may have changed.
-        self._tie_side = self._tie_side[same] * (is_replan & ~change.any(axis=0))
+        self._tie_side = self._tie_side[same] * ((awarded_mw is not None) & ~change.any(axis=0))
         self._times_h, self._usual, self._first, self._tie_mw = times_h, usual, first, tie_mw
         self._load_shape, self._rounds = outlook[wiring.network.load_shape], 0
+        self._awarded_mw = 0.0 if awarded_mw is None else awarded_mw
+        self._spare = _BIDS_SPARE if awarded_mw is None else 0
         self._measure()
 
     def linear_feeder(self, slots: int) -> LinearFeeder:
@@ -93,20 +107,43 @@ class Linearisation:
         self._fixed_loss_mw = self._by_case(self.flow.loss_mw)[0] - (self._loss_per_mw * anchor[0].real).sum(axis=0)
         inputs = {"loss_per_mw": self._loss_per_mw, "fixed_loss_mw": self._fixed_loss_mw}
         if slots or wiring.network.tie_power_factor:
-            self._weights = np.moveaxis(self._limits.weights(self._edges), -1, -2)
-            self._room_mva = self._weighed(anchor) - self._excess()
-            self._fixed_tie_mvar = self._tie_mva().imag - anchor[0].imag.sum(axis=0)
+            inputs |= self._limit_inputs() | self._power_factor_inputs()
             ratings_mva = sum(own.rating_mva for own in wiring.reactive)
-            inputs |= {
-                "mw_weight": self._weights.real + self._weights.imag * wiring.mvar_per_mw[:, None],
-                "mvar_weight": self._weights.imag[:, :, wiring.supporters],
-                "room_mva": self._room_mva,
-                "fixed_tie_mvar": self._fixed_tie_mvar,
-                "wedge_applies": np.array([self._tie_side > 0, self._tie_side < 0], float),
-                "reach_mva": 10 * (self._tie_mw + ratings_mva + self._size_mva() + np.abs(self._fixed_tie_mvar))
-                + np.abs(self._room_mva).max(axis=(0, 1), initial=0),
-            }
+            sizes_mva = self._tie_mw + ratings_mva + self._size_mva() + np.abs(self._fixed_tie_mvar).max(axis=0)
+            inputs["reach_mva"] = 2 * sizes_mva + np.abs(self._room_mva).max(axis=(0, 1), initial=0)
+        self._has_limits = "room_mva" in inputs
         return LinearFeeder(slots, {f"feeder.{name}": numbers for name, numbers in inputs.items()})
+
+    def _limit_inputs(self) -> dict[str, Array]:
+        wiring, weights = self._wiring, np.moveaxis(self._limits.weights(self._edges), -1, -2)
+        was_watched = self._weights.any(axis=2) if self._tightens else None
+        self._weights = weights
+        room_mva = self._weighed(self._anchor) - self._excess() - self._spare_mva()
+        if was_watched is not None:
+            old = room_mva[:, : was_watched.shape[1]]
+            np.minimum(old, self._room_mva, out=old, where=was_watched)
+        self._room_mva = room_mva
+        return {
+            "mw_weight": weights.real + weights.imag * wiring.mvar_per_mw[:, None],
+            "mvar_weight": weights.imag[:, :, wiring.supporters],
+            "room_mva": room_mva,
+        }
+
+    def _power_factor_inputs(self) -> dict[str, Array]:
+        way = np.array([[1], [-1]])
+        fixed_mvar = self._tie_mva().imag - self._anchor[0].imag.sum(axis=0)
+        outward_mvar = way * fixed_mvar + self._spare * _WEDGE_MARGIN * self._size_mva()
+        if self._tightens:
+            outward_mvar = np.maximum(outward_mvar, way * self._fixed_tie_mvar)
+        self._fixed_tie_mvar = way * outward_mvar
+        is_ruled_out = way != np.where(self._tie_side, self._tie_side, 1)
+        if self._acts_now and self._tie_side[self._first]:
+            is_ruled_out[:, self._first] = False  # one binary is cheap, so the side that is acted on is the best
+        return {
+            "fixed_tie_mvar": self._fixed_tie_mvar,
+            "wedge_applies": np.abs(self._tie_side),
+            "side_is_ruled_out": is_ruled_out.astype(float),
+        }
 
     def learn(self, solution: Solution) -> Fit:
         """Make this plan the anchor, and say how wrong the last linear feeder was about it."""
@@ -115,45 +152,51 @@ class Linearisation:
         self._anchor[..., ahead] = self._power(solution)[..., ahead]
         self._measure()
         loss_mw = self._by_case(self.flow.loss_mw)[0]
-        tolerance_mw = _LOSS_TOLERANCE * loss_mw + 1e-7 * self._size_mva()
-        losses_are_off = (np.abs(solution["feeder.loss_mw"] - loss_mw) > tolerance_mw)[ahead].any()
+        is_rough = np.abs(solution["feeder.loss_mw"] - loss_mw) > _LOSS_TOLERANCE * loss_mw + 1e-7 * self._size_mva()
         # A slope that followed every round could swing a plan between two corners for ever.
-        if losses_are_off and not self._rounds:
-            self._slope_point = (self._slope_point + self._anchor[0]) / 2
+        if not self._rounds:
+            self._slope_point = np.where(is_rough, (self._slope_point + self._anchor[0]) / 2, self._slope_point)
         self._rounds += 1
-        if any([self._watched_limits_are_off(), self._watch_broken_limits(), self._power_factor_is_off()]):
-            return Fit.LIMITS_ARE_OFF
-        return Fit.LOSSES_ARE_OFF if losses_are_off else Fit.GOOD
+        fits = np.max([is_rough * Fit.ROUGH, self._fit_of_watched_limits(), self._fit_of_power_factor()], axis=0)
+        is_new = self._watch_broken_limits() | self._choose_tie_sides()
+        if is_new[ahead].any():
+            return Fit.BROKEN
+        return Fit(int(fits[self._first] if self._acts_now else fits[ahead].max()))
 
-    def _watched_limits_are_off(self) -> bool:
+    def _fit_of_watched_limits(self) -> Array:
         if not self.slots:
-            return False
-        planned, actual = self._weighed(self._anchor) - self._room_mva, self._excess()
+            return np.zeros(len(self._times_h))
         margins = self._limits.margins(self._edges)
-        is_off = (np.abs(planned - actual) > margins) & (np.maximum(planned, actual) > -margins)
-        return bool(is_off[..., self._first :].any())
+        planned, actual = self._weighed(self._anchor) - self._room_mva, self._excess() + self._spare_mva()
+        return np.asarray(_fit(planned, actual, margins).max(axis=(0, 1)))
 
-    def _watch_broken_limits(self) -> bool:
-        is_new = False
+    def _fit_of_power_factor(self) -> Array:
+        if not self._tie_side.any():
+            return np.zeros(len(self._times_h))
+        mw, mvar = self._anchor[0].real, np.abs(self._anchor[0].imag.sum(axis=0) + self._fixed_tie_mvar).max(axis=0)
+        planned_mva = ((1 - self._loss_per_mw) * mw).sum(axis=0) - self._fixed_loss_mw + 1j * mvar
+        planned, actual = map(self._wiring.past_power_factor, (planned_mva, self._tie_mva()))
+        return _fit(planned, actual, _WEDGE_MARGIN * self._size_mva()) * np.abs(self._tie_side)
+
+    def _watch_broken_limits(self) -> Mask:
+        """Gives the intervals that have a new one."""
+        is_new = np.zeros(len(self._times_h), bool)
         for column, edge in self._limits.broken(self.flow):
             case, t = divmod(column, len(self._times_h))
-            if t >= self._first and (end := case - self._ends.start if self._sellers else 0) >= 0:
-                if edge in self._edges[end, :, t]:
-                    continue
+            end = case - self._ends.start if self._sellers else 0
+            if t >= self._first and end >= 0 and edge not in self._edges[end, :, t]:
                 self._widen(slot_count := int((self._edges[end, :, t] != NO_EDGE).sum()) + 1)
-                self._edges[end, slot_count - 1, t], is_new = edge, True
+                self._edges[end, slot_count - 1, t], is_new[t] = edge, True
         return is_new
 
-    def _power_factor_is_off(self) -> bool:
+    def _choose_tie_sides(self) -> Mask:
+        """Where the power factor is missed, keep to the side of the free plan and its award. Gives those intervals."""
         if self._wiring.network.tie_power_factor is None:
-            return False
-        tie_mva, margin_mva = self._tie_mva(), _WEDGE_MARGIN * self._size_mva()
-        matters = (self._wiring.past_power_factor(tie_mva) > margin_mva) & (self._tie_mw > 0)
-        matters[: self._first] = False
-        is_new = matters & (self._tie_side == 0)
-        self._tie_side = np.where(is_new, np.where(tie_mva.real > 0, 1, -1), self._tie_side)
-        planned_mvar = self._fixed_tie_mvar + self._anchor[0].imag.sum(axis=0)
-        return bool(is_new.any() or (matters & (np.abs(planned_mvar - tie_mva.imag) > margin_mva)).any())
+            return np.zeros(len(self._times_h), bool)
+        is_missed = self._wiring.past_power_factor(self._tie_mva()) > _WEDGE_MARGIN * self._size_mva()
+        is_new: Mask = is_missed & (self._tie_mw > 0) & (self._tie_side == 0)
+        self._tie_side = np.where(is_new, np.where(self._tie_mva().real + self._awarded_mw > 0, 1, -1), self._tie_side)
+        return is_new
 
     def _power(self, solution: Solution) -> Complex:
         mw = np.tile(solution["feeder.output_mw"], (len(self._anchor), 1, 1))
@@ -163,6 +206,13 @@ class Linearisation:
         if "feeder.support_mvar" in solution:
             support_mvar[self._wiring.supporters] = solution["feeder.support_mvar"]
         return self._wiring.power(mw, support_mvar)
+
+    def _spare_mva(self) -> Array:
+        return self._spare * bool(self._sellers) * self._limits.margins(self._edges)
+
+    @property
+    def _tightens(self) -> bool:
+        return self._rounds > _FREE_ROUNDS and self._has_limits
 
     def _measure(self) -> None:
         self.flow = self._wiring.flow(np.hstack(list(self._anchor)), np.tile(self._load_shape, len(self._anchor)))
@@ -189,3 +239,9 @@ class Linearisation:
 
     def _by_case(self, columns: Array | Mask) -> Array:
         return np.asarray(columns.reshape(*columns.shape[:-1], len(self._anchor), len(self._times_h)), float)
+
+
+def _fit(planned: Array, actual: Array, margin: Array) -> Array:
+    """From how far a limit is passed, by the plan's own reckoning and by the power flow."""
+    is_rough = (np.abs(planned - actual) > margin) & (np.maximum(planned, actual) > -margin)
+    return np.where((actual > margin) & (planned < margin / 10), Fit.BROKEN, is_rough * Fit.ROUGH).astype(float)
