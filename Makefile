@@ -4,7 +4,7 @@ FOLDERS := experiments sim agents market scenarios solver
 SHARED ?= ../shared
 CASES := core strategies attribution pool microgrid
 
-.PHONY: install demo test acceptance lint browser bench
+.PHONY: install demo test acceptance lint browser bench pandapower
 
 install: .venv/installed
 
@@ -37,7 +37,14 @@ browser: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/python benchmarks/day_ahead_bid.py $(STUDY)
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
+	$(BIN)/python benchmarks/feeder_day.py
 	$(BIN)/python benchmarks/whole_run.py $(STUDY)
+
+# pandapower needs an older pandas than ours, so it has an environment of its own, and the tests read what it recorded.
+pandapower:
+	$(PYTHON) -m venv build/pandapower
+	build/pandapower/bin/python -m pip install --quiet --disable-pip-version-check pandapower
+	build/pandapower/bin/python tests/support/pandapower_cases/record.py
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'microbid needs Python 3.11 or later. Try: make PYTHON=python3.12')"

@@ -25,8 +25,7 @@ from microbid.scenarios.values import PowerValue, Value
 States = Sequence[State]
 """One for each device, in order."""
 
-BUS_LOAD = "(bus {})"
-"""The name of a load that comes with the feeder."""
+_BUS_LOAD = "(bus "
 
 
 class Microgrid(Settings):
@@ -107,7 +106,7 @@ class _BusLoad(Load):
 
 def _bus_loads(network: Network, feeder: Feeder) -> dict[str, Load]:
     return {
-        BUS_LOAD.format(bus): _BusLoad.model_construct(
+        f"{_BUS_LOAD}{bus})": _BusLoad.model_construct(
             bus=bus,
             mw=replace(network.load_shape, scale=network.load_shape.scale * mva.real),
             mvar_per_mw=mva.imag / mva.real,
@@ -117,6 +116,11 @@ def _bus_loads(network: Network, feeder: Feeder) -> dict[str, Load]:
         for bus, mva in zip(feeder.buses, feeder.load_mva.tolist(), strict=True)
         if mva.real
     }
+
+
+def is_bus_load(device: str) -> bool:
+    """Whether this is the name of a load that comes with a feeder."""
+    return device.startswith(_BUS_LOAD)
 
 
 def same_states(left: States, right: States) -> bool:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from microbid.sim.results import Run
+from microbid.sim.study import Study
 
 
 def differences(one: Run, other: Run) -> Iterator[str]:
     """Each way in which they differ, apart from their days and their operators."""
-    left, right = one.info["study"], other.info["study"]
+    left, right = _resolved(one.info), _resolved(other.info)
     in_use = set(one.summary["microgrid"]), set(other.summary["microgrid"])
     for key in ("timezone", "step_minutes", "market"):
         yield from _keys(left[key], right[key], key)
@@ -25,6 +26,14 @@ def differences(one: Run, other: Run) -> Iterator[str]:
     prices = one.prices.merge(other.prices, on=["time", "market", "product", "node"])
     if not np.allclose(prices["price_x"], prices["price_y"], rtol=1e-9):
         yield "the prices"
+
+
+def _resolved(info: Mapping[str, Any]) -> dict[str, Any]:
+    """With any keys that an older run lacks, and with each feeder's files given by their content."""
+    study = Study.model_validate(info["study"]).model_dump(mode="json")
+    for network in filter(None, (microgrid["network"] for microgrid in study["microgrids"].values())):
+        network |= {key: info["data_sha256"].get(network[key]) for key in ("pandapower", "buses", "lines")}
+    return study
 
 
 def _places(study: Mapping[str, Any]) -> set[str]:

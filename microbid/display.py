@@ -216,6 +216,10 @@ def show_check(study: Study, data: Data) -> None:
             f"Times are in {study.timezone}, and figures are before any scale. A gap in history is skipped.",
             "dim",
         )
+    for name, feeder in data.feeders.items():
+        load_mva, tie = feeder.load_mva.sum(), feeder.buses[0]
+        loads = f"{load_mva.real:,.6g} MW and {load_mva.imag:,.6g} Mvar of load, before its shape"
+        _say(console, f'The feeder of {name} has {len(feeder.buses)} buses, its tie at "{tie}", and {loads}.')
     if data.self_forecast:
         _say(console, f"Forecast from their own past: {', '.join(data.self_forecast)}.")
     show_notes(console, data.notes)

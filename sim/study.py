@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from microbid.agents.microgrid import BUS_LOAD, Microgrid
+from microbid.agents.microgrid import Microgrid, is_bus_load
 from microbid.agents.plugin import Plugin, as_plugin
 from microbid.agents.pool.accounts import LOAD
 from microbid.agents.pool.settings import PoolMarket
@@ -178,7 +178,7 @@ class Study(Settings):
             raise Mistake("has the name of a column in the results. Rename it.", "market", "products", name)
         for name, microgrid in self.microgrids.items():
             for key, device in microgrid.devices.items():
-                if key in (SPILL, LOSSES) or key.startswith(BUS_LOAD.partition("{")[0]):
+                if key in (SPILL, LOSSES) or is_bus_load(key):
                     raise Mistake("has a name that the results use. Rename it.", "microgrids", name, "devices", key)
                 self._check_products(device.products, "microgrids", name, "devices", key)
         for name, operator in self.operators.items():

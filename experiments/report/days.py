@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from microbid.agents.microgrid import is_bus_load
 from microbid.market.products import ENERGY
 from microbid.scenarios.values import Array
 from microbid.sim.results import Run
@@ -88,8 +89,9 @@ def _operation(dispatch: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict
         return _rounded(mw.to_numpy(float).reshape(-1, merged).mean(axis=1))
 
     devices = []
-    for name, rows in dispatch.set_index("time").groupby("device", sort=False):
-        device = {"name": name, "mw": mean(rows["mw"].reindex(meter["time"], fill_value=0))}
+    shown_as = {name: "(feeder's loads)" if is_bus_load(name) else name for name in dispatch["device"].unique()}
+    for name, rows in dispatch.groupby(dispatch["device"].map(shown_as), sort=False):
+        device = {"name": name, "mw": mean(rows.groupby("time")["mw"].sum().reindex(meter["time"], fill_value=0))}
         if rows["soc_mwh"].notna().any():
             device["soc"] = _rounded(rows["soc_mwh"].to_numpy(float)[merged - 1 :: merged])
         devices.append(device)

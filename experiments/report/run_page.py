@@ -8,6 +8,7 @@ from microbid.experiments.comparison import compare
 from microbid.experiments.measures import by_day
 from microbid.experiments.populations import as_populations, groups, note_on_populations
 from microbid.experiments.report.days import day_picker
+from microbid.experiments.report.feeder_page import feeder_charts
 from microbid.experiments.report.page import plain, render, styles
 from microbid.experiments.report.system_page import system_charts, system_tables
 from microbid.experiments.system import is_pool
@@ -49,6 +50,7 @@ def run_page(whole: Run) -> str:
         ],
         "isOlder": run.line_gaps.empty and bool(lines.size),
         "picker": day_picker(run),
+        "feeders": feeder_charts(run),
         "system": system_charts(run) if is_pool(run) else None,
     }
     errors = run.forecasts.groupby(["series", "method", "operator"], sort=False)[["mae", "yesterday_mae"]].mean()

@@ -68,8 +68,10 @@ class _Net:
             omega = 2 * math.pi * self._tables.get("f_hz", 50)
             siemens = complex(1e-6 * (line.get("g_us_per_km") or 0), 1e-9 * omega * line["c_nf_per_km"]) * km * count
             closed = [bus for bus in ends if bus in self._kv and ("l", index, bus) not in self._open]
-            for bus in closed:  # a cable that is open at one end still charges from the other
-                self._shunt[bus] += siemens / len(closed)
+            for bus in closed:
+                self._shunt[bus] += siemens / 2
+                if len(closed) == 1:  # a cable that is open at its far end still charges from this one
+                    self._shunt[bus] += siemens / (2 + ohm * siemens)
             if len(closed) == 2:
                 limit_mva = math.sqrt(3) * self._kv[ends[0]] * (line["max_i_ka"] or math.inf) * line["df"] * count
                 yield Branch(f"{self._label}, line {index}", str(ends[0]), str(ends[1]), ohm, limit_mva)

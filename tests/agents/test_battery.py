@@ -85,3 +85,54 @@ def test_the_day_end_charge_is_met_at_a_loss():
 def test_a_day_end_charge_out_of_reach_is_approached():
     run = backtest({"pack": battery(mwh=100, soc_initial=0, soc_day_end=1)})
     assert run.stored_end_mwh == approx(24)
+
+
+def test_it_runs_at_its_minimum_power_or_not_at_all():
+    """Its 1.5 MWh would go as 1 and 0.5. With a minimum of 0.7 MW they go as 0.8 and 0.7."""
+    pack = battery(mwh=1.5, soc_initial=1, soc_day_end=0, min_mw=0.7)
+    assert backtest({"pack": pack}, price=[100, 90, 1]).device("pack")[:3] == approx([0.8, 0.7, 0])
+
+
+def test_a_discharge_lasts_its_minimum_time_across_midnight():
+    pack = battery(mwh=2, soc_initial=1, soc_day_end=0, min_mw=0.5, min_discharge_h=3, charge_cost=1000)
+    outcome = backtest({"pack": pack}, price=[-10] * 23 + [500, -10], days=2)
+    assert outcome.device("pack")[22:27] == approx([0, 1, 0.5, 0.5, 0])
+    assert outcome.run.daily["realized"].tolist() == approx(outcome.run.daily["expected"].tolist())
+
+
+def test_a_charge_lasts_its_minimum_time():
+    pack = battery(mwh=2, soc_initial=0, soc_day_end=1, min_mw=0.5, min_charge_h=3, wear_cost=1000)
+    outcome = backtest({"pack": pack}, price=[10, 90, 20, 100], step_minutes=60)
+    assert outcome.device("pack")[:4] == approx([-1, -0.5, -0.5, 0])
+
+
+def test_quadratic_wear_spreads_the_power_and_the_ledger_books_it_exactly():
+    """Each hour earns 40 P − 40 P², which is best at 0.5 MW."""
+    outcome = backtest({"pack": battery(mwh=100, soc_day_end=0, quadratic_wear=40)})
+    assert outcome.device("pack") == approx([0.5] * 24) and outcome.wear == approx(-24 * 10)
+
+
+def test_quadratic_wear_is_kims_equation_17_at_any_step():
+    pack = battery(mwh=2, soc_initial=1, soc_day_end=0, charge_cost=1000, quadratic_wear={"alpha": 1, "beta": 0.75})
+    for steps in (1, 4):
+        keys = {"price": [900] * 2 * steps + [0], "step_minutes": 60 // steps, "market": {"imbalance": "nguyen"}}
+        outcome = backtest({"pack": pack}, **keys)
+        assert outcome.wear == approx(-(1 + 1 - 0.75)) and outcome.realized == approx(outcome.expected)
+
+
+def test_with_a_free_day_end_it_buys_tonight_for_the_morning():
+    """Each day is dear at 01:00, and cheap at 23:00."""
+    prices = ([40, 100] + [40] * 21 + [10]) * 3
+    keys = {"price": prices, "days": 3}
+    fixed, free = (
+        backtest({"pack": battery(mwh=1, soc_initial=0, wear_cost=1, soc_day_end=end)}, **keys)
+        for end in (None, "free")
+    )
+    assert fixed.run.daily["realized"].tolist() == approx([59] * 3)
+    assert free.run.daily["realized"].tolist() == free.run.daily["expected"].tolist() == approx([49, 89, 89])
+    assert free.stored_end_mwh == approx(1)
+
+
+def test_with_a_free_day_end_it_may_also_end_the_day_empty():
+    outcome = backtest({"pack": battery(mwh=1, soc_initial=1, soc_day_end="free")}, price=[10] * 23 + [100])
+    assert outcome.stored_end_mwh == 0 and outcome.realized == approx(100)
