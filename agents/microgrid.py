@@ -1,5 +1,6 @@
 """A microgrid: devices behind one tie to the grid, as a study gives it, and as it is run."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -68,7 +69,8 @@ class Microgrid(Settings):
                 tariffs = [d for d in self.devices.values() if isinstance(d, PriceResponse) and d.load == name]
                 reshapes = [partial(tariff.reshape, day_ahead_price, renewables) for tariff in tariffs]
                 edges = [edge for tariff in tariffs for edge in tariff.edges]
-                loads[name] = load.under(Contracts(reshapes, edges, min(self._ceded_share(name), 1.0)))
+                lasting_share = math.prod(tariff.lasting_share for tariff in tariffs)
+                loads[name] = load.under(Contracts(reshapes, edges, min(self._ceded_share(name), 1.0), lasting_share))
         devices |= {name: d.on(loads[d.load]) for name, d in devices.items() if isinstance(d, IncentiveResponse)}
         devices |= loads
         if self.network is None or feeder is None:

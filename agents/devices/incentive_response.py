@@ -136,7 +136,8 @@ class IncentiveResponse(Device):
             self.ramp_mw_per_h - np.abs(np.diff(cut_mw, prepend=opening["cut_mw"], append=cut_mw[-1])), 0
         )
         room_mw = np.minimum(slack_mw[:-1], slack_mw[1:]) / 2  # two neighbours share the slack between them
-        return Room([price], {"cut_mw": (cut_mw - room_mw, cut_mw + room_mw)})
+        least_mw = np.minimum(cut_mw - room_mw, self._load.lasting_share * self._cuttable_mw(outlook))
+        return Room([price], {"cut_mw": (least_mw, cut_mw + room_mw)})
 
     def initial_state(self) -> State:
         return {"cut_mw": 0.0} if self.ramp_mw_per_h else {}

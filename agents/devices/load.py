@@ -42,6 +42,8 @@ class Contracts:
     """Day-ahead prices at which the demand jumps."""
     ceded_share: float = 0.0
     """Incentive responses cut this part of it, and shed it if need be."""
+    lasting_share: float = 1.0
+    """This much of the demand at any one price is left at every other."""
 
 
 class Load(Device):
@@ -60,6 +62,10 @@ class Load(Device):
         bound = self.model_copy()
         bound._contracts = contracts
         return bound
+
+    @property
+    def lasting_share(self) -> float:
+        return self._contracts.lasting_share
 
     def demand_mw(self, numbers: Numbers) -> Any:
         mw = numbers[self.mw]

@@ -67,6 +67,11 @@ class PriceResponse(Settings):
     def edges(self) -> list[float]:
         return [gear.below for gear in self.gears if gear.below is not None]
 
+    @property
+    def lasting_share(self) -> float:
+        rates = [gear.rate for gear in self.gears] or [1.0]
+        return min(rates) / (max(rates) or 1.0)
+
     def reshape(self, price: Value, renewables: Sequence[Renewable], mw: Any, numbers: Numbers) -> Any:
         if self.gears:
             mw = mw * np.take(

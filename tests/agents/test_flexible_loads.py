@@ -92,6 +92,12 @@ def test_load_follows_the_gear_of_the_price_that_cleared_and_an_edge_is_in_the_h
     assert outcome.device("town")[:3] == approx([-10.5, -9, -9]) and outcome.award()[:3] == approx([-10.5] * 3)
 
 
+def test_a_curve_lets_a_slow_cut_shrink_with_its_load():
+    devices = {"town": load(10), "tariff": tariff(gears=GEARS), "deal": deal(cost=1, ramp_mw_per_h=0.4)}
+    outcome = backtest(devices, series={"da": Miss(51, 30)}, strategy={"type": "deterministic", "curve": True})
+    assert outcome.award()[-1] == approx(-0.8 * 9)
+
+
 def test_a_curve_follows_the_gears_and_a_contract_cuts_what_they_leave():
     devices = {"town": load(10), "tariff": tariff(gears=GEARS), "deal": deal()}
     keys = {"series": {"da": Miss([30, 51, 200, 30], 30)}, "market": {"imbalance": "dong"}}

@@ -166,3 +166,17 @@ def test_a_pools_report_shows_the_system(browser, tmp_path, width):
         page.locator(".choose-operator").first.select_option(label="many")
         expect(page.locator("#day-profit")).to_contain_text("many expected")
         assert trace(page, "day-prices", "day-ahead") == [20] * 25
+
+
+def test_the_voltage_profile_is_drawn_for_an_operator_with_a_feeder(browser, tmp_path):
+    given = study({}, attribution=False)
+    given["microgrids"]["wired"] = {"tie_mw": 9, "network": "ieee33"}
+    given["operators"]["b"] = {"microgrid": "wired", "strategy": "passive"}
+    microbid.run(given, tmp_path)
+    with opened(browser, tmp_path / "report.html", 360) as page:
+        page.locator(".choose-operator").first.select_option(label="b")
+        expect(page.locator("#feeder-summary")).to_contain_text("lost 4.864 MWh")
+        assert np.array(trace(page, "voltages", "lowest"))[[0, 17]] == approx([1, 0.9131])
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.locator(".choose-operator").first.select_option(label="a")
+        expect(page.locator("#voltages")).to_have_text("This microgrid has no feeder.")

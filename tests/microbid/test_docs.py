@@ -54,3 +54,17 @@ def test_the_pools_examples(tmp_path):
 def test_the_market_examples():
     products, imbalance = (Market(**YAML(typ="safe").load(text)) for text in blocks("docs/market.md", "yaml"))
     assert (len(products.products), len(imbalance.imbalance.bands)) == (3, 2)
+
+
+def test_the_feeders_examples(in_starter):
+    keys = YAML(typ="safe").load(*blocks("docs/feeder.md", "yaml")) | {"end": "2025-05-01", "attribution": False}
+    penalty = microbid.run("study.yaml", overrides=keys).summary.set_index("operator")["imbalance_penalty"]
+    assert penalty["blind"] < penalty["aware"]
+    for name, text in zip(("buses.csv", "lines.csv"), blocks("docs/feeder.md", "csv"), strict=True):
+        Path(name).write_text(text)
+    keys["microgrids"]["campus"] |= {
+        "network": {"buses": "buses.csv", "lines": "lines.csv", "base_kv": 11},
+        "devices": {},
+    }
+    lowest_pu = microbid.run("study.yaml", overrides=keys).network["v_min_pu"].min()
+    assert lowest_pu == pytest.approx(1 - (1.2 * 0.4 + 0.9 * 0.15) / 11**2, abs=1e-4)

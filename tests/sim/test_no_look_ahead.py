@@ -9,6 +9,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
+from checks import bids_for, scrambled
 
 import microbid
 from microbid.agents.strategies import AnyStrategy
@@ -17,35 +18,10 @@ from microbid.scenarios.forecasting.forecaster import METHODS
 from microbid.scenarios.sets.reduction import REDUCTIONS
 from microbid.scenarios.sets.scenarios import Scenarios
 from microbid.scenarios.world import World
-from random_studies import PRODUCTS, random_data, random_study
-from stories import JUNE_1, ZONE, Miss, backtest, battery, load, scenario_file, study, time_grid, write_csv
+from random_studies import random_data, random_study
+from stories import JUNE_1, Miss, backtest, battery, load, scenario_file, study, time_grid, write_csv
 
-DAY_AHEAD = ("da_energy", *PRODUCTS)
 EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-def scrambled(frame, day, gate, rng):
-    """Replace all that is published after the gate for `day`. Forecasts and schedules for `day` come before it."""
-    midnight = pd.Timestamp(day, tz=ZONE)
-    gate_time = pd.Timestamp(f"{day - dt.timedelta(days=1)} {gate}", tz=ZONE)
-    ends = frame.index + (frame.index[1] - frame.index[0])
-    noisy = frame.copy()
-    for name in frame:
-        if name.endswith("_forecast") or name == "sale":
-            later = frame.index >= midnight + pd.DateOffset(days=1)
-        else:
-            later = ends > (midnight if name in DAY_AHEAD else gate_time)
-        noisy.loc[later, name] = rng.uniform(0, 200 if name.endswith("energy") else 1, later.sum())
-    return noisy
-
-
-def bids_for(run, day):
-    bids = run.bids[run.bids["time"].dt.tz_convert(ZONE).dt.date == day].set_index("operator")[["mw", "price"]]
-    expected = run.expected[run.expected["day"] == day]
-    return {
-        name: (bids.loc[name].to_csv(), expected.query("operator == @name")["amount"].tolist())
-        for name in run.summary["operator"]
-    }
 
 
 @pytest.mark.parametrize(
