@@ -152,9 +152,9 @@ def _add_microgrid(
         b.products = Set(initialize=list(sold))
         b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
         device.formulate(b, replace(frame, products=sold, before=before))
-    if feeder_slots is not None:
+    if feeder_slots is not None and microgrid.wiring:
         m.feeder = PyomoBlock()
-        add_losses(m.feeder, list(m.device.values()), frame)
+        add_losses(m.feeder, microgrid.wiring, list(m.device.values()), frame)
 
     m.tie_mw = input_var(m.intervals)
     # A generator that may not stop can make more than the tie will take. The surplus has to go somewhere.
@@ -162,7 +162,7 @@ def _add_microgrid(
 
     @m.Expression(m.intervals)
     def export_mw(m: Block, t: int) -> Any:
-        loss_mw = 0 if feeder_slots is None else m.feeder.loss_mw[t]
+        loss_mw = 0 if feeder_slots is None else m.feeder.loss_mw[t] - m.feeder.unfed_mw[t]
         return sum(b.output_mw[t] for b in m.device.values()) - loss_mw - m.spill_mw[t]
 
     if feeder_slots is not None and microgrid.wiring:

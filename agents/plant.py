@@ -53,7 +53,10 @@ class Plant:
             for d, order, state in zip(self._devices, orders.set_points, self.states, strict=True)
         ]
         responses, feeder = self._through_the_tie(wanted, orders.set_points, now, tie_mw + orders.spill_mw)
-        export_mw = sum(response.mw for response in responses) - (feeder.loss_mw if feeder else 0.0)
+        export_mw = sum(response.mw for response in responses)
+        if feeder:  # an island that nothing feeds has no losses
+            feeder = replace(feeder, loss_mw=min(feeder.loss_mw, max(export_mw + tie_mw, 0.0)))
+            export_mw -= feeder.loss_mw
         spilled_mw = export_mw - tie_mw if export_mw > tie_mw + _TIE_TOLERANCE_MW else 0.0
         metered_mw = export_mw - spilled_mw
 

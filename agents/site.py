@@ -118,6 +118,8 @@ class Site:
             terms += self._deviation_terms(prices, hours, leeway.speculate)
         if (feeder := situation.feeder) is not None:
             inputs |= feeder.inputs
+            loss_price = np.maximum(prices.day_ahead, 0) * hours
+            terms += [Term(None, quantity, -loss_price * mw) for quantity, mw in feeder.unseen_losses]
             terms += [Term(None, "feeder.way_mvar", -_ACTIVITY_TIE_BREAK)] * ("feeder.mvar_weight" in feeder.inputs)
         if self.microgrid.looks_further:
             assert situation.further is not None

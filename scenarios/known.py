@@ -19,6 +19,8 @@ class Record:
     past_known_s: Seconds
     published: Array | None
     is_price: bool
+    is_rating: bool = False
+    """It stands at a level, such as a tie's, and an outage says nothing of later days."""
 
     def before(self, days: Sequence[Day]) -> "Record":
         """A read-only copy of what was known at the gate for the last of `days`."""

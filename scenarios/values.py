@@ -36,6 +36,8 @@ class Value:
     by_hour: tuple[float, ...] | None = None
     at_daily_peak: bool = False
     """Stands for the day's highest value, all day long."""
+    curve: Callable[[Array], Array] | None = None
+    """Applied step by step, so that an hour's mean is taken after it."""
     kind: Kind = field(default="any", compare=False)
 
     @property
@@ -46,12 +48,13 @@ class Value:
     def over_day(self, clock_hours: Indices, series: Callable[[str], Array]) -> Array:
         """One number for each of a day's intervals, given their hours on the clock and a source of series."""
         if self.series is not None:
-            numbers = self.scale * series(self.series)
-        elif self.by_hour is not None:
-            numbers = self.scale * np.array(self.by_hour)[clock_hours]
-        else:
-            numbers = np.full(len(clock_hours), self.scale)
-        return np.full_like(numbers, numbers.max()) if self.at_daily_peak else numbers
+            return self.of(series(self.series))
+        return self.of(np.ones(len(clock_hours)) if self.by_hour is None else np.array(self.by_hour)[clock_hours])
+
+    def of(self, unscaled: Array) -> Array:
+        """The last axis is one day."""
+        numbers = self.scale * unscaled if self.curve is None else self.curve(self.scale * unscaled)
+        return np.zeros_like(numbers) + numbers.max(axis=-1, keepdims=True) if self.at_daily_peak else numbers
 
     def out_of_range(self, numbers: Array) -> tuple[int, str] | None:
         """The position of a number that this kind of value cannot take, and the rule that it breaks."""

@@ -73,7 +73,7 @@ class View:
             return plugin.name
         if series in self.published:
             return "published" if self._bias(series) is None else "corrected"
-        return "day_ahead" if series == self.energy_prices.real_time_series else self._forecaster.built_in.name
+        return "day_ahead" if series == self.energy_prices.real_time_series else self._built_in(series).name
 
     def past_forecasts(self, series: str, days: int) -> Array:
         """What this operator's methods say of the last `days` rows of the history. NaN where they could say nothing."""
@@ -87,7 +87,7 @@ class View:
             self._recall(self._forecaster.plugin, series, table, np.ones_like(table, bool))
         wanted = np.isnan(table) & ~np.isnan(history.past[-days:])
         if series != prices.real_time_series:
-            self._recall(self._forecaster.built_in, series, table, wanted)
+            self._recall(self._built_in(series), series, table, wanted)
         elif wanted.any():
             day_ahead = prices.day_ahead.over_day(np.arange(24), lambda name: self.past_forecasts(name, days))
             table = np.where(wanted, prices.stand_in(day_ahead), table)
@@ -103,9 +103,12 @@ class View:
         prices, clock_hours = self.energy_prices, self.day.step_clock_hours
         if series == prices.real_time_series:
             return prices.stand_in(prices.day_ahead.over_day(clock_hours, self.forecast))
-        own = self._forecaster.built_in.forecast(self._known, series, self._position)
+        own = self._built_in(series).forecast(self._known, series, self._position)
         assert own is not None
         return own[clock_hours]
+
+    def _built_in(self, series: str) -> Memory:
+        return self._forecaster.of_ratings if self._known.records[series].is_rating else self._forecaster.built_in
 
     def _from_plugin(self, series: str, position: int) -> Array | None:
         plugin = self._forecaster.plugin
@@ -121,6 +124,7 @@ class View:
 
     def _bias(self, series: str) -> Bias | None:
         if series not in self._biases:
-            is_wanted = self._forecaster.correct_bias and series not in self.foreseen
+            is_exempt = series in self.foreseen or self._known.records[series].is_rating
+            is_wanted = self._forecaster.correct_bias and not is_exempt
             self._biases[series] = fit_bias(self.history(series)) if is_wanted else None
         return self._biases[series]

@@ -3,10 +3,13 @@
 import datetime as dt
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from microbid.agents.devices.adjustable_load import AdjustableLoad
+from microbid.agents.microgrid import Microgrid
 from microbid.agents.network.feeder import Feeder
 from microbid.agents.pool.settings import PoolMarket
 from microbid.agents.strategies.oracle import Oracle
@@ -82,6 +85,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name))}
 
     grid = _Grid(study, actuals.values(), until_last_gate)
+    _check_clock_changes(microgrids, grid.calendar.between(study.start, study.end))
     tracks = {name: grid.track(actuals[name], forecasts.get(name), uses[name]) for name in uses}
     scenario_files = read_scenario_files(study, sources, grid.calendar)
     world = World(grid.calendar, tracks, scenario_files, market.energy_prices, market.day_ahead_series)
@@ -104,6 +108,14 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         warm_up=warm_up,
         feeders=feeders,
     )
+
+
+def _check_clock_changes(microgrids: dict[str, Microgrid], days: Iterable[Day]) -> None:
+    for day, (name, microgrid) in product((day for day in days if day.hours != 24), microgrids.items()):
+        for key, device in microgrid.devices.items():
+            if isinstance(device, AdjustableLoad) and not device.fits(day.clock_hours):
+                complaint = f"is too short on {day.date}, when the clocks change. Widen it, or raise max_mw."
+                raise Mistake(complaint, "microgrids", name, "devices", key, "window")
 
 
 def _jumps(study: Study) -> Iterator[str]:
@@ -158,7 +170,11 @@ class _Grid:
             np.zeros_like(known_s) if hourly else known_s,  # a day's prices are out before that day begins
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
+            is_rating=all(place[2:] == ("tie_mw",) for place, _ in uses),
         )
+        if actual.interval_s < self.calendar.step_s and (record.is_rating or uses[0][1].kind == "wind_speed"):
+            hidden = "short outages" if record.is_rating else "the power in gusts"
+            self.notes.append(f'"{actual.name}" is averaged over each step, which hides {hidden}. Lower step_minutes.')
         if actual.name != self._market.energy_prices.real_time_series:
             return Track(numbers, published, record)
         ends_s = self.calendar.start_s + self.calendar.step_s * np.arange(1, len(given) + 1)

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PrivateAttr, field_validator, model_validator
-from pyomo.core import Binary, Var
+from pyomo.core import Binary, Constraint, Var
 
 from microbid.agents.devices.device import (
     Block,
@@ -28,10 +30,12 @@ from microbid.market.settlement import Account
 from microbid.scenarios.errors import Mistake
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.settings import PowerFactor
-from microbid.scenarios.values import ZERO, Array, Value
+from microbid.scenarios.values import ZERO, Array, Indices, Value
 from microbid.solver.variables import input_var, last_resort_var
 
 _ROUNDING = 1e-6
+_LEAST_RUNNING_SHARE = 1e-4
+_CLOCK = np.arange(24)
 
 
 class AdjustableLoad(Device):
@@ -68,11 +72,11 @@ class AdjustableLoad(Device):
     def _energy_fits_the_window(self) -> Self:
         if self.min_mw > self.max_mw:
             raise Mistake(f"is {self.min_mw:g}, above max_mw ({self.max_mw:g}). Lower it, or raise max_mw.", "min_mw")
-        open_h = sum(self._stretches_h)
+        open_h = sum(self._stretches_h(_CLOCK))
         if self.energy_mwh > open_h * self.max_mw * (1 + 1e-9):
             needs = f"{self.energy_mwh:g} MWh at {self.max_mw:g} MW take {self.energy_mwh / self.max_mw:g}"
             raise Mistake(f"is too short: it has {open_h} hours, and {needs}. Widen it, or raise max_mw.", "window")
-        if self._fewest_hours is None:
+        if not self.fits(_CLOCK):
             shortest_h = max(math.ceil(self.min_on_h), 1)
             runs = f"runs of {shortest_h} or more whole hours at {self.min_mw:g} to {self.max_mw:g} MW"
             fix = "Lower min_mw or min_on_h, or widen the window."
@@ -81,26 +85,41 @@ class AdjustableLoad(Device):
             )
         return self
 
+    def fits(self, clock_hours: Indices) -> bool:
+        """Whether it can draw its energy in a day with these hours on the clock."""
+        return self._quickest_runs_h(clock_hours) is not None
+
     @property
-    def _stretches_h(self) -> list[int]:
+    def _ends(self) -> tuple[int, int]:
+        return int(self.window[0][:2]), int(self.window[1][:2])
+
+    def _stretches_h(self, clock_hours: Indices) -> list[int]:
         """A window through midnight is the day's first hours and its last."""
-        opens, closes = (int(clock[:2]) for clock in self.window)
-        return [closes - opens] if opens <= closes else [closes, 24 - opens]
+        opens, closes = self._ends
+        early, late = clock_hours < closes, clock_hours >= opens
+        return [int(hours.sum()) for hours in ([early & late] if opens <= closes else [early, late])]
+
+    def _quickest_runs_h(self, clock_hours: Indices) -> tuple[int, ...] | None:
+        """The hours that it runs in each stretch, so as to be done in the fewest, and the earliest."""
+        choices = (
+            [*range(hours, max(math.ceil(self.min_on_h), 1) - 1, -1), 0] for hours in self._stretches_h(clock_hours)
+        )
+        least_mwh, most_mwh = self.energy_mwh * (1 - 1e-9), self.energy_mwh * (1 + 1e-9)
+        fits = (h for h in product(*choices) if sum(h) * self.min_mw <= most_mwh and sum(h) * self.max_mw >= least_mwh)
+        return min(fits, key=sum, default=None)
 
     @property
     def _is_open(self) -> Value:
-        opens = int(self.window[0][:2])
-        return Value(by_hour=tuple(float((hour - opens) % 24 < sum(self._stretches_h)) for hour in range(24)))
+        opens, closes = self._ends
+        if self._is_parked and opens > closes and (runs_h := self._quickest_runs_h(_CLOCK)) and self.min_on_h:
+            closes = runs_h[0] if runs_h[1] else closes  # it leaves enough for a whole run in the evening
+        is_open = (_CLOCK >= opens) & (_CLOCK < closes) if opens <= closes else (_CLOCK >= opens) | (_CLOCK < closes)
+        return Value(by_hour=tuple(is_open.astype(float).tolist()))
 
     @property
-    def _fewest_hours(self) -> int | None:
-        """In which it can draw its energy."""
-        shortest, totals = math.ceil(self.min_on_h) if self.min_mw else 0, {0}
-        for stretch_h in self._stretches_h:
-            totals |= {total + hours for total in totals for hours in range(shortest, stretch_h + 1)}
-        energy = self.energy_mwh
-        fits = (h for h in totals if h * self.min_mw <= energy * (1 + 1e-9) and h * self.max_mw >= energy * (1 - 1e-9))
-        return min(fits, default=None)
+    def _least_mw(self) -> float:
+        """A minimum time means nothing if it may run at zero."""
+        return max(self.min_mw, _LEAST_RUNNING_SHARE * self.max_mw * (self.min_on_h > 0))
 
     @property
     def _run(self) -> Run | None:
@@ -108,7 +127,7 @@ class AdjustableLoad(Device):
 
     @property
     def _is_committed(self) -> bool:
-        return self.min_mw > 0 and not self._is_parked
+        return self._least_mw > 0 and not self._is_parked
 
     def formulate(self, b: Block, frame: Frame) -> None:
         hours, day_ends = frame.horizon.hours, frame.horizon.day_ends
@@ -139,22 +158,31 @@ class AdjustableLoad(Device):
         @b.Constraint(["high", "low"] if self._is_committed or frame.products else [], b.intervals)
         def draws_within_its_limits(b: Block, end: str, t: int) -> Any:
             high, low = high_and_low(b, frame, t)
-            return -high >= self.min_mw * b.on[t] if end == "high" else -low <= self.max_mw * b.on[t]
+            return -high >= self._least_mw * b.on[t] if end == "high" else -low <= self.max_mw * b.on[t]
+
+        def drawn_mwh(t: int) -> Any:
+            today = range(max((end + 1 for end in day_ends if end < t), default=0), t + 1)
+            return sum(b.opening_drawn_mwh[s] + b.served_mwh[s] for s in today)
 
         @b.Constraint(day_ends)
         def gets_its_energy(b: Block, t: int) -> Any:
-            day = range(max((end + 1 for end in day_ends if end < t), default=0), t + 1)
-            drawn_mwh = sum(b.opening_drawn_mwh[s] + b.served_mwh[s] for s in day)
-            return drawn_mwh + b.shed_mwh[t] - b.overdrawn_mwh[t] == self.energy_mwh
+            return drawn_mwh(t) + b.shed_mwh[t] - b.overdrawn_mwh[t] == self.energy_mwh
+
+        if self._is_parked:
+            b.due_mwh, b.late_mwh = input_var(b.intervals), last_resort_var(b.intervals, rank=Priority.FINISH_RUNS)
+            b.draws_as_soon_as_it_can = Constraint(
+                b.intervals, rule=lambda b, t: drawn_mwh(t) + b.late_mwh[t] >= b.due_mwh[t]
+            )
 
     def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
-        is_open = outlook[self._is_open]
-        most_mw, drawn_mwh = self.max_mw * is_open, state["drawn_mwh"]
-        for t in horizon.intervals[first:] if self._is_parked else ():
-            most_mw[t] = is_open[t] * self._unmanaged_mw(drawn_mwh, horizon.hours[t])
-            drawn_mwh = 0.0 if t in horizon.day_ends else drawn_mwh + most_mw[t] * horizon.hours[t]
-        owed = run.inputs(state, horizon, first) if (run := self._run) else {}
-        return {"most_mw": most_mw, "unserved_mw_gravity": gravity(outlook[self.shed_cost]), **owed}
+        most_mw = self.max_mw * outlook[self._is_open]
+        inputs = {"most_mw": most_mw, "unserved_mw_gravity": gravity(outlook[self.shed_cost])}
+        if self._is_parked:
+            inputs["due_mwh"], drawn_mwh = np.zeros_like(most_mw), state["drawn_mwh"]
+            for t in horizon.intervals[first:]:
+                inputs["due_mwh"][t] = drawn_mwh = min(drawn_mwh + most_mw[t] * horizon.hours[t], self.energy_mwh)
+                drawn_mwh *= t not in horizon.day_ends
+        return inputs | (run.inputs(state, horizon, first) if (run := self._run) else {})
 
     def values(self) -> Iterable[Value]:
         return [*super().values(), self._is_open]
@@ -180,7 +208,7 @@ class AdjustableLoad(Device):
 
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:
         wanted_mw = self._unmanaged_mw(state["drawn_mwh"], now.hours) if order.mw is None else -order.mw
-        least_mw = self.min_mw if self._is_committed else 0.0
+        least_mw = self._least_mw if self._is_committed else 0.0
         on = bool(now.actual[self._is_open]) and wanted_mw >= least_mw * (1 - 100 * _ROUNDING)
         mw = clip(wanted_mw, least_mw, self.max_mw) if on else 0.0
         held_mw = held_within(order.held_mw, now, -mw, -self.max_mw, -least_mw) if on else {}
@@ -193,13 +221,13 @@ class AdjustableLoad(Device):
         return Response(-mw, held_mw, usage, self.initial_state() if now.is_day_end else after, on and mw > 1e-9)
 
     def parked(self) -> Self:
-        parked = self.model_copy(update={"min_on_h": 0.0, "min_mw": 0.0, "max_mw": self._steady_mw})
+        parked = self.model_copy(update={"max_mw": self._steady_mw})
         parked._is_parked = True
         return parked
 
     @property
     def _steady_mw(self) -> float:
-        return self.energy_mwh / (self._fewest_hours or 1)
+        return self.energy_mwh / sum(self._quickest_runs_h(_CLOCK) or [1])
 
     def _unmanaged_mw(self, drawn_mwh: float, hours: float) -> float:
         """It begins as soon as it may, and is done as soon as it can be."""

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -57,11 +58,15 @@ class Renewable(Device):
     def share_of_capacity(self, numbers: Numbers) -> Any:
         """What the weather makes available."""
 
-    def driver(self) -> tuple[Value, float]:
-        """What its output rises with, and the level past which it rises no more."""
-        if self.available_mw is not None:
-            return self.available_mw, self.capacity_mw
-        return getattr(self, self.weather_key), getattr(self, "rated_speed", math.inf)
+    @property
+    def driver(self) -> Value:
+        """The power, or the weather, that its output follows."""
+        return self.available_mw or getattr(self, self.weather_key)
+
+    def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
+        """The driver that gives the middle of its output's range, less `gamma` half-widths."""
+        lower, upper = np.clip([lower, upper], 0, math.inf if self.available_mw is None else self.capacity_mw)
+        return np.asarray((lower + upper) / 2 - gamma * (upper - lower) / 2)
 
     def most_mw(self, numbers: Numbers) -> Any:
         given = self.available_mw
@@ -124,8 +129,21 @@ class Wind(Renewable, PowerCurve):
     weather_key = "wind_speed_m_per_s"
 
     def share_of_capacity(self, numbers: Numbers) -> Any:
-        assert self.wind_speed_m_per_s
-        return self.power(np.asarray(numbers[self.wind_speed_m_per_s]))
+        return numbers[self._share]
+
+    def values(self) -> Iterable[Value]:
+        return [*super().values(), *[self._share] * (self.available_mw is None)]
+
+    def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
+        if self.available_mw is not None:
+            return super().guarded(lower, upper, gamma)
+        least = np.minimum(self.power(lower), self.power(upper))  # a storm stops it
+        most = self.power(np.clip(self.rated_speed, lower, upper))
+        return self.speed((least + most) / 2 - gamma * (most - least) / 2)
+
+    @property
+    def _share(self) -> Value:
+        return replace(self.driver, curve=self.power)
 
 
 class Solar(Renewable, Module):

@@ -8,18 +8,18 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from pyomo.core import Binary, NonNegativeReals, Set, Var
+from pyomo.core import Binary, Constraint, NonNegativeReals, Set, Var
 
 from microbid.agents.devices.device import Block, Frame, Priority
 from microbid.agents.devices.holding import swing_mw
-from microbid.agents.network.wiring import Wiring
+from microbid.agents.network.wiring import Piece, Wiring
 from microbid.solver.variables import input_var, last_resort_var
 
 _WIDEST_SIDE = math.pi / 8
 """Of the polygon inside a device's circle of P² + Q² ≤ rating². It gives up 2% at most."""
 
 
-def add_losses(f: Block, devices: Sequence[Block], frame: Frame) -> None:
+def add_losses(f: Block, wiring: Wiring, devices: Sequence[Block], frame: Frame) -> None:
     """`loss_mw` is an expression, and not a decision, so no price can make a plan invent it."""
     f.intervals, f.devices = Set(initialize=frame.horizon.intervals), Set(initialize=range(len(devices)))
     f.sellers = Set(initialize=[d for d in f.devices if len(devices[d].products)])
@@ -33,11 +33,25 @@ def add_losses(f: Block, devices: Sequence[Block], frame: Frame) -> None:
     def loss_mw(f: Block, t: int) -> Any:
         return f.fixed_loss_mw[t] + sum(f.loss_per_mw[d, t] * f.output_mw[d, t] for d in f.devices)
 
+    # Cables and transformers draw a little with no load at all, and an island may have nothing to give it.
+    f.unfed_mw, f.standing_mw = last_resort_var(f.intervals, rank=Priority.KEEP_TO_THE_LIMITS), input_var(f.intervals)
+    f.unfed_is_bounded = Constraint(f.intervals, rule=lambda f, t: f.unfed_mw[t] <= f.standing_mw[t])
+    _add_pieces(f, wiring.pieces)
+
     @f.Expression([1, -1], f.sellers, f.intervals)
     def called_mw(f: Block, end: int, d: int, t: int) -> Any:
         """What it adds at its high end, with every up award called, or takes away at its low end."""
         held_mw: Mapping[str, Any] = {name: devices[d].held_mw[name, t] for name in devices[d].products}
         return swing_mw(held_mw, frame.products, frame.deployment(t))[end < 0]
+
+
+def _add_pieces(f: Block, pieces: Sequence[Piece]) -> None:
+    """A device's own losses grow with the square of its power. These are priced for it, and are in no balance."""
+    f.piece_mw = Var(range(len(pieces)), f.intervals, bounds=lambda f, k, t: (0, pieces[k].width_mw))
+
+    @f.Constraint(sorted({piece.device for piece in pieces}), [1, -1], f.intervals)
+    def pieces_cover_the_output(f: Block, d: int, sign: int, t: int) -> Any:
+        return sum(f.piece_mw[k, t] for k, piece in enumerate(pieces) if piece.device == d) >= sign * f.output_mw[d, t]
 
 
 def add_limits(f: Block, wiring: Wiring, slots: int, export_mw: Block) -> None:

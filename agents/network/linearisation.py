@@ -19,6 +19,7 @@ _WEDGE_MARGIN = 5e-4
 """A share of all the devices' power. A plan may miss the tie's power factor by this much."""
 _BIDS_SPARE = 2
 """A bid keeps this many more margins inside each limit, or real time might hold its awards only at great cost."""
+_SLOPE_ROUNDS = 3
 _FREE_ROUNDS = 4
 """After these, limits only tighten, so that a plan cannot go on swapping between equally good answers."""
 
@@ -39,6 +40,8 @@ class LinearFeeder:
 
     slots: int
     inputs: dict[str, Array]
+    unseen_losses: list[tuple[str, Array]]
+    """MW for each unit of some quantities, beyond the straight line in `loss_mw`. They only steer the plan."""
 
 
 def enough_slots(needed: int) -> int:
@@ -103,16 +106,25 @@ class Linearisation:
     def linear_feeder(self, slots: int) -> LinearFeeder:
         wiring, anchor = self._wiring, self._anchor
         self._widen(slots)
-        self._loss_per_mw = wiring.loss_per_mw(self._slope_point)
+        slope = wiring.loss_slope(self._slope_point)
+        self._loss_per_mw = slope.real + wiring.mvar_per_mw[:, None] * slope.imag
         self._fixed_loss_mw = self._by_case(self.flow.loss_mw)[0] - (self._loss_per_mw * anchor[0].real).sum(axis=0)
         inputs = {"loss_per_mw": self._loss_per_mw, "fixed_loss_mw": self._fixed_loss_mw}
+        inputs["standing_mw"] = np.maximum(self._fixed_loss_mw, 0)
+        unseen = [
+            ("piece_mw", np.array([piece.loss_per_mw for piece in wiring.pieces]).reshape(-1, 1)),
+            ("output_mw", -2 * wiring.bend[:, None] * self._slope_point.real),
+        ]
         if slots or wiring.network.tie_power_factor:
             inputs |= self._limit_inputs() | self._power_factor_inputs()
             ratings_mva = sum(own.rating_mva for own in wiring.reactive)
             sizes_mva = self._tie_mw + ratings_mva + self._size_mva() + np.abs(self._fixed_tie_mvar).max(axis=0)
             inputs["reach_mva"] = 2 * sizes_mva + np.abs(self._room_mva).max(axis=(0, 1), initial=0)
+            # Support earns nothing for the losses that it saves, so it is given only to keep a limit.
+            unseen.append(("way_mvar", np.maximum(np.multiply.outer([1, -1], slope.imag[wiring.supporters]), 0)))
         self._has_limits = "room_mva" in inputs
-        return LinearFeeder(slots, {f"feeder.{name}": numbers for name, numbers in inputs.items()})
+        named = {f"feeder.{name}": numbers for name, numbers in inputs.items()}
+        return LinearFeeder(slots, named, [(f"feeder.{name}", numbers) for name, numbers in unseen])
 
     def _limit_inputs(self) -> dict[str, Array]:
         wiring, weights = self._wiring, np.moveaxis(self._limits.weights(self._edges), -1, -2)
@@ -154,8 +166,10 @@ class Linearisation:
         loss_mw = self._by_case(self.flow.loss_mw)[0]
         is_rough = np.abs(solution["feeder.loss_mw"] - loss_mw) > _LOSS_TOLERANCE * loss_mw + 1e-7 * self._size_mva()
         # A slope that followed every round could swing a plan between two corners for ever.
-        if not self._rounds:
-            self._slope_point = np.where(is_rough, (self._slope_point + self._anchor[0]) / 2, self._slope_point)
+        if self._rounds < _SLOPE_ROUNDS:
+            self._slope_point = self._slope_point + is_rough * (self._anchor[0] - self._slope_point) / (
+                self._rounds + 2
+            )
         self._rounds += 1
         fits = np.max([is_rough * Fit.ROUGH, self._fit_of_watched_limits(), self._fit_of_power_factor()], axis=0)
         is_new = self._watch_broken_limits() | self._choose_tie_sides()

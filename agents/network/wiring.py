@@ -1,6 +1,7 @@
 """Where a microgrid's devices stand on its feeder, and how each moves the losses, voltages and flows."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,17 @@ from microbid.agents.devices.device import Device
 from microbid.agents.network.feeder import Complex, Feeder, Flow
 from microbid.agents.network.settings import Network
 from microbid.scenarios.values import Array
+
+_PIECE_SLOPE, _MOST_PIECES = 0.02, 16
+"""From one piece to the next, a device's marginal losses rise by about this share of its power."""
+
+
+class Piece(NamedTuple):
+    """Part of a device's range of output, either way from zero."""
+
+    device: int
+    width_mw: float
+    loss_per_mw: float
 
 
 class Wiring:
@@ -22,6 +34,16 @@ class Wiring:
         self.supporters = [d for d, own in enumerate(self.reactive) if own.widest_angle and own.rating_mva]
         """The devices that can give reactive support."""
         self._placement = (np.arange(len(feeder.buses))[:, None] == self.at).astype(float)
+        own_resistance = np.diag(feeder.shared_impedance.real)[self.at] / feeder.v_tie**2
+        ratings_mva = np.array([own.rating_mva for own in self.reactive])
+        counts = np.minimum(np.ceil(2 * own_resistance * ratings_mva / _PIECE_SLOPE), _MOST_PIECES).astype(int)
+        self.bend = own_resistance * (counts > 1)
+        """Each device's own losses for a MW², where they are large enough to matter."""
+        self.pieces = [
+            Piece(d, width_mw := float(ratings_mva[d] / counts[d]), (2 * k + 1) * width_mw * self.bend[d])
+            for d in np.flatnonzero(self.bend).tolist()
+            for k in range(counts[d])
+        ]
 
     def power(self, mw: Array, support_mvar: Array | float = 0.0) -> Complex:
         return np.asarray(mw + 1j * (self.mvar_per_mw[:, None] * mw + support_mvar))
@@ -29,11 +51,10 @@ class Wiring:
     def flow(self, power: Complex, load_shape: Array | float) -> Flow:
         return self.feeder.flow(self._placement @ power - 1j * self._shaped_mvar[:, None] * load_shape)
 
-    def loss_per_mw(self, power: Complex) -> Array:
-        """The slope of Σ r (P² + Q²) / v². Support has none, so no plan circulates reactive power to make losses."""
+    def loss_slope(self, power: Complex) -> Complex:
+        """Of Σ r (P² + Q²) / v²: for a MW, and j for a Mvar."""
         feeder = self.feeder
-        slope = 2 * feeder.shared_impedance.real[self.at] @ (self._placement @ power) / feeder.v_tie**2
-        return np.asarray(slope.real + self.mvar_per_mw[:, None] * slope.imag)
+        return np.asarray(2 * feeder.shared_impedance.real[self.at] @ (self._placement @ power) / feeder.v_tie**2)
 
     def past_power_factor(self, tie_mva: Complex) -> Array:
         """How far the tie's power lies outside its allowed angle, in MVA."""

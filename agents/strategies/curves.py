@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from microbid.agents.devices.load import Load
 from microbid.agents.plan import Plan
 from microbid.agents.site import Leeway
 from microbid.agents.strategies.forecast_plans import situation_of
@@ -31,6 +32,7 @@ _LEAST_PRODUCT_SIZE = 0.03
 _LINK_DAYS, _USUAL_LINK = 60, 0.5
 _NUDGE = 0.005
 """$/MWh. A rung is planned just past its price, so that a device that breaks even there moves."""
+_EAGER_PRICE = 1e5
 _GIVE_MW = 1e-6
 """Each plan is exact only to the solver's tolerance, so holding all its awards exactly could be infeasible."""
 
@@ -54,6 +56,7 @@ class _Sweep:
         # A speculator trades against a real-time forecast of its own. Anyone else's follows the day-ahead price.
         self._real_time_stays = speculate and site.market.energy_prices.real_time_series in brief.view.published
         self._links = {name: self._link(p.price) for name, p in site.products.items() if p.price.series}
+        self._demand_moves = any(isinstance(d, Load) and d.lasting_share < 1 for d in site.microgrid.devices.values())
         leeway = Leeway(speculate, base[ENERGY], may_exceed_tie=True)
         self._situation = replace(situation_of(brief, outlook), leeway=leeway)
 
@@ -100,6 +103,7 @@ class _Sweep:
                     self._bounds(*(reached, others)[::sign]),
                 )
                 mw = plan.solution["award_mw"][list(held).index(name)]
+                mw = np.maximum(mw, held[name]) if sign > 0 else mw
                 yield Rung(name, forecast + move, mw - held[name], remoteness)
                 held = held | {name: mw}
 
@@ -140,7 +144,13 @@ class _Sweep:
                     numbers[row] = moved.max() if other.at_daily_peak else moved
         if market.energy_prices.real_time_series and not self._real_time_stays:
             numbers[rows[market.real_time_price]] += numbers[rows[market.day_ahead_price]] - self._energy_price
-        plan = self._brief.planner.plan(replace(self._situation, outlook=Outlook(rows, numbers), bounds=bounds))
+        planner, situation = self._brief.planner, replace(self._situation, outlook=Outlook(rows, numbers))
+        if self._demand_moves and self._products:  # a lower gear may leave a load less than it was to hold
+            least_mw, most_mw = bounds["award_mw"]
+            eager = replace(situation, steering=[*situation.steering, ("award_mw", _EAGER_PRICE)])
+            kept_mw = planner.plan(replace(eager, bounds={**bounds, "award_mw": (0.0, least_mw)})).solution["award_mw"]
+            bounds = {**bounds, "award_mw": (np.maximum(kept_mw - _GIVE_MW, 0), most_mw)}
+        plan = planner.plan(replace(situation, bounds=bounds))
         self._situation = replace(self._situation, likely_commitments=plan.commitments())
         return plan
 

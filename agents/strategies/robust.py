@@ -33,19 +33,17 @@ class Robust(Optimising):
         return ScenarioSet.certain(drawn.mean() | self._guarded_renewables(brief))
 
     def _guarded_renewables(self, brief: Brief) -> dict[str, Array]:
-        """With weather in place of power, it is the wind speed or the irradiance that is guarded."""
-        ceilings: dict[str, float] = {}  # in each series' own unit
+        devices: dict[str, list[Renewable]] = {}
         for device in brief.site.microgrid.devices.values():
-            if isinstance(device, Renewable):
-                value, ceiling = device.driver()
-                if value.series and value.scale > 0:
-                    ceilings[value.series] = max(ceilings.get(value.series, 0), ceiling / value.scale)
+            if isinstance(device, Renewable) and device.driver.series and device.driver.scale > 0:
+                devices.setdefault(device.driver.series, []).append(device)
 
-        errors = {name: PastErrors.of(brief.view, name, self.scenarios.history_days) for name in ceilings}
+        errors = {name: PastErrors.of(brief.view, name, self.scenarios.history_days) for name in devices}
         if short := [name for name, past in errors.items() if not past.are_enough]:
             brief.note_short_history(too_few_days(short))
         guarded = {}
         for name in errors.keys() - short:
-            lower, upper = np.clip(errors[name].interval(self.confidence), 0, ceilings[name])
-            guarded[name] = (lower + upper) / 2 - self.gamma * (upper - lower) / 2
+            lower, upper = errors[name].interval(self.confidence)
+            scaled = [(device, device.driver.scale) for device in devices[name]]
+            guarded[name] = np.max([d.guarded(k * lower, k * upper, self.gamma) / k for d, k in scaled], axis=0)
         return guarded

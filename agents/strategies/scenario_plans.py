@@ -77,8 +77,7 @@ def outlooks_of(site: Site, view: View, scenarios: ScenarioSet) -> list[Outlook]
     for value, row in forecast.rows.items():
         # The ISO checks the bid against the forecast of the tie, so the scenarios keep to it too.
         if value.series and value.series in scenarios.series and value != site.microgrid.tie_mw:
-            table = value.scale * scenarios.series[value.series]
-            numbers[:, row] = table.max(axis=1, keepdims=True) if value.at_daily_peak else table
+            numbers[:, row] = value.of(scenarios.series[value.series])
     if (series := market.energy_prices.real_time_series) and series not in scenarios.series:
         surprise = numbers[:, forecast.rows[market.day_ahead_price]] - forecast[market.day_ahead_price]
         numbers[:, forecast.rows[market.real_time_price]] += surprise

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Collection
 
 from microbid.scenarios.forecasting.autoregression import autoregression
-from microbid.scenarios.forecasting.profile import recent_profile
+from microbid.scenarios.forecasting.profile import recent_profile, usual_level
 from microbid.scenarios.forecasting.yesterday import same_as_yesterday
 from microbid.scenarios.known import History, Known, read_only
 from microbid.scenarios.values import Array
@@ -44,6 +44,7 @@ class Forecaster:
         """`series` is all that it may see. Another operator's series would otherwise change its forecasts."""
         self.series, self.correct_bias = sorted(series), correct_bias
         self.built_in = Memory(method, METHODS[method])
+        self.of_ratings = Memory("usual_level", usual_level)
         self.plugin: Memory | None = None
         self.failures: list[str] = []
 

@@ -21,6 +21,12 @@ def recent_profile(history: History) -> Array:
     return all_hours(ratio(np.nansum(weights * past[rows], axis=0), weights.sum(axis=0), otherwise=np.nan))
 
 
+def usual_level(history: History) -> Array:
+    """Each clock hour's median over its last 7 values. Of two middle ones it takes the higher."""
+    known = (column[~np.isnan(column)][-7:] for column in history.past.T)
+    return all_hours(np.array([np.sort(hour)[len(hour) // 2] if len(hour) else np.nan for hour in known]))
+
+
 def all_hours(profile: Array) -> Array:
     """An hour never seen lies between its neighbours."""
     seen = np.flatnonzero(~np.isnan(profile))

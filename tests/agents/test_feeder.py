@@ -217,3 +217,19 @@ def test_in_a_pool_the_fleet_makes_the_losses_too():
     given["operators"] = {"a": {"microgrid": "site", "strategy": "deterministic"}}
     dispatch = microbid.run(given).dispatch
     assert pd.unique(dispatch.query("device == 'cheap'")["mw"].round(3)).tolist() == [13.918]
+
+
+@pytest.mark.parametrize("engines", [1, 3])
+def test_engines_run_up_to_where_marginal_losses_eat_their_margin(engines):
+    """At $50, P MW through 2 ohms earn 50 (P − 0.02 P²) − 45 P, which is highest near 2.5 MW, at about $6.25."""
+    devices = {f"gen{n}": engine(6, cost=45) for n in range(engines)}
+    outcome = at_the_end(two_buses(r_ohm=2, v_max=1.2), devices, price=50)
+    assert outcome.realized / 24 == approx(6.6, abs=0.5) and outcome.metered == approx([2.7] * 24, abs=0.7)
+
+
+def test_an_island_that_nothing_feeds_has_no_losses_and_spoils_no_other_hour():
+    """A capacitor of 1 Mvar loses 0.01 MW in the line, with no load at all."""
+    network = two_buses() | {"buses": write_text("bus,load_mw,load_mvar\ntie,0,0\nend,0,-1\n", "buses.csv")}
+    outcome = at_the_end(network, {"town": load(1)}, tie_mw="tie", series={"tie": [0, 5]})
+    assert outcome.metered == approx([0] + [-1.02] * 23, abs=1e-3) and outcome.shed == approx(-10_000)
+    assert outcome.realized == approx(outcome.expected, abs=0.1)

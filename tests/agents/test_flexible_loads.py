@@ -128,3 +128,27 @@ def test_load_rises_with_a_surplus_of_wind(following, mw):
 def test_a_bad_device_is_refused_by_name(device, message):
     with pytest.raises(microbid.InputError, match=re.escape(message)):
         microbid.load_study(study({"town": load(1), "it": device, "deal": deal()}))
+
+
+def test_a_passive_pump_waits_for_room_on_the_tie_and_sheds_nothing():
+    keys = {"strategy": "passive", "tie_mw": "tie", "series": {"tie": [9] * 8 + [1, 1, 9]}}
+    outcome = backtest({"town": load(1), "pump": pump()}, **keys)
+    assert hours_on(outcome) == [10, 11] and outcome.expected == approx(outcome.realized) == -(24 + 4) * 40
+
+
+def test_a_minimum_time_holds_with_no_minimum_power_and_for_a_passive_pump():
+    assert len(hours_on(backtest({"pump": pump(min_mw=0, min_on_h=4)}, price=PRICES))) >= 4
+    night = pump(window=["21:00", "02:00"], energy_mwh=6, min_on_h=3)
+    assert hours_on(backtest({"pump": night}, strategy="passive")) == [21, 22, 23]
+
+
+def test_a_window_that_the_spring_clock_change_makes_too_short_is_refused():
+    with pytest.raises(microbid.InputError, match="window is too short on 2023-03-12"):
+        microbid.run(study({"pump": pump(window=["01:00", "03:00"])}, start=dt.date(2023, 3, 12)))
+
+
+def test_a_curve_is_made_though_a_lower_gear_leaves_less_reserve():
+    devices = {"town": load(10), "tariff": tariff(gears=GEARS), "deal": deal(products=["spin"])}
+    keys = {"market": {"products": {"spin": {"price": 15}}}, "series": {"da": Miss(51, 30)}}
+    outcome = backtest(devices, strategy={"type": "deterministic", "curve": True}, **keys)
+    assert (outcome.award()[0], outcome.award("spin")[0]) == approx((-9, 2.1), abs=1e-4)

@@ -66,3 +66,21 @@ def test_a_planned_outage_is_prepared_for_and_a_sudden_one_is_not():
 def test_reserve_is_not_paid_for_during_an_outage():
     market, tie = {"products": {"spin": {"price": 10}}}, Miss([0, 5], 5)
     assert backtest({"gen": engine(1, cost=100)}, market=market, tie_mw="tie", series={"tie": tie}).no_pay == -10
+
+
+def test_a_past_outage_does_not_shrink_the_forecast_of_the_tie():
+    tie = Miss([0] * 8 + [5])
+    daily = backtest({"town": load(4.9)}, tie_mw="tie", series={"tie": tie}, days=3, strategy="passive").run.daily
+    assert daily["expected"].tolist() == approx([-4.9 * 24 * 40] * 3)
+
+
+def test_an_hours_wind_is_the_mean_of_its_power_and_not_of_its_speed():
+    outcome = backtest({"mill": MILL}, series={"speed": [3, 12] * 48}, step_minutes=15)
+    assert outcome.award() == approx([1] * 24)
+    hourly = study({"mill": MILL}, series={"speed": [3, 12] * 48}, step_minutes=15) | {"step_minutes": 60}
+    assert "hides the power in gusts" in " ".join(microbid.run(hourly).info["notes"])
+
+
+def test_a_robust_bid_sells_nothing_into_a_storm():
+    given = study({"mill": MILL}, series={"speed": 30}, days=8, strategy="robust", attribution=False)
+    assert microbid.bid(given, given["end"], "a")["mw"].abs().sum() == 0
