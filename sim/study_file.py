@@ -74,6 +74,9 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
                 f"is not in the study. {hint} A new one {mistake.complaint}", *mistake.path, key=mistake.key
             )
         raise origin.error(mistake) from None
+    for name in loaded.microgrids.keys() - {operator.microgrid for operator in loaded.operators.values()}:
+        if hint := created.get(("microgrids", name)):
+            raise origin.error(Mistake(f"is not in the study. {hint}", "microgrids", name))
     loaded._origin = origin
     return loaded
 

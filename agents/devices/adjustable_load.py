@@ -113,7 +113,8 @@ class AdjustableLoad(Device):
         opens, closes = self._ends
         if self._is_parked and opens > closes and (runs_h := self._quickest_runs_h(_CLOCK)) and self.min_on_h:
             closes = runs_h[0] if runs_h[1] else closes  # it leaves enough for a whole run in the evening
-        is_open = (_CLOCK >= opens) & (_CLOCK < closes) if opens <= closes else (_CLOCK >= opens) | (_CLOCK < closes)
+        early, late = closes > _CLOCK, opens <= _CLOCK
+        is_open = early & late if opens <= closes else early | late
         return Value(by_hour=tuple(is_open.astype(float).tolist()))
 
     @property

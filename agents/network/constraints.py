@@ -46,12 +46,14 @@ def add_losses(f: Block, wiring: Wiring, devices: Sequence[Block], frame: Frame)
 
 
 def _add_pieces(f: Block, pieces: Sequence[Piece]) -> None:
-    """A device's own losses grow with the square of its power. These are priced for it, and are in no balance."""
+    """A bus's own losses grow with the square of its power. These are priced for it, and are in no balance."""
     f.piece_mw = Var(range(len(pieces)), f.intervals, bounds=lambda f, k, t: (0, pieces[k].width_mw))
+    groups = sorted({piece.devices for piece in pieces})
 
-    @f.Constraint(sorted({piece.device for piece in pieces}), [1, -1], f.intervals)
-    def pieces_cover_the_output(f: Block, d: int, sign: int, t: int) -> Any:
-        return sum(f.piece_mw[k, t] for k, piece in enumerate(pieces) if piece.device == d) >= sign * f.output_mw[d, t]
+    @f.Constraint(range(len(groups)), [1, -1], f.intervals)
+    def pieces_cover_the_output(f: Block, group: int, sign: int, t: int) -> Any:
+        covered_mw = sum(f.piece_mw[k, t] for k, piece in enumerate(pieces) if piece.devices == groups[group])
+        return covered_mw >= sign * sum(f.output_mw[d, t] for d in groups[group])
 
 
 def add_limits(f: Block, wiring: Wiring, slots: int, export_mw: Block) -> None:

@@ -113,7 +113,7 @@ class Linearisation:
         inputs["standing_mw"] = np.maximum(self._fixed_loss_mw, 0)
         unseen = [
             ("piece_mw", np.array([piece.loss_per_mw for piece in wiring.pieces]).reshape(-1, 1)),
-            ("output_mw", -2 * wiring.bend[:, None] * self._slope_point.real),
+            ("output_mw", -2 * wiring.bend @ self._slope_point.real),
         ]
         if slots or wiring.network.tie_power_factor:
             inputs |= self._limit_inputs() | self._power_factor_inputs()

@@ -1,5 +1,6 @@
 """Where a microgrid's devices stand on its feeder, and how each moves the losses, voltages and flows."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,13 +12,13 @@ from microbid.agents.network.settings import Network
 from microbid.scenarios.values import Array
 
 _PIECE_SLOPE, _MOST_PIECES = 0.02, 16
-"""From one piece to the next, a device's marginal losses rise by about this share of its power."""
+"""From one piece to the next, a bus's marginal losses rise by about this share of its power."""
 
 
 class Piece(NamedTuple):
-    """Part of a device's range of output, either way from zero."""
+    """Part of the range of some devices at one bus, either way from zero."""
 
-    device: int
+    devices: tuple[int, ...]
     width_mw: float
     loss_per_mw: float
 
@@ -34,16 +35,23 @@ class Wiring:
         self.supporters = [d for d, own in enumerate(self.reactive) if own.widest_angle and own.rating_mva]
         """The devices that can give reactive support."""
         self._placement = (np.arange(len(feeder.buses))[:, None] == self.at).astype(float)
-        own_resistance = np.diag(feeder.shared_impedance.real)[self.at] / feeder.v_tie**2
+        self.pieces, self.bend = self._loss_curves()
+        """The pieces' losses are P × `bend` × P, where P has each device's MW."""
+
+    def _loss_curves(self) -> tuple[list[Piece], Array]:
+        """One for each bus whose own losses are large enough to matter."""
+        pieces, bend = [], np.zeros((len(self.at), len(self.at)))
         ratings_mva = np.array([own.rating_mva for own in self.reactive])
-        counts = np.minimum(np.ceil(2 * own_resistance * ratings_mva / _PIECE_SLOPE), _MOST_PIECES).astype(int)
-        self.bend = own_resistance * (counts > 1)
-        """Each device's own losses for a MW², where they are large enough to matter."""
-        self.pieces = [
-            Piece(d, width_mw := float(ratings_mva[d] / counts[d]), (2 * k + 1) * width_mw * self.bend[d])
-            for d in np.flatnonzero(self.bend).tolist()
-            for k in range(counts[d])
-        ]
+        for bus in np.unique(self.at):
+            group = np.flatnonzero((self.at == bus) & (ratings_mva > 0))
+            resistance = float(self.feeder.shared_impedance.real[bus, bus]) / self.feeder.v_tie**2
+            range_mw = float(ratings_mva[group].sum())
+            count = min(math.ceil(2 * resistance * range_mw / _PIECE_SLOPE), _MOST_PIECES)
+            if count > 1:
+                bend[np.ix_(group, group)], width_mw = resistance, range_mw / count
+                devices = tuple(group.tolist())
+                pieces += [Piece(devices, width_mw, (2 * k + 1) * width_mw * resistance) for k in range(count)]
+        return pieces, bend
 
     def power(self, mw: Array, support_mvar: Array | float = 0.0) -> Complex:
         return np.asarray(mw + 1j * (self.mvar_per_mw[:, None] * mw + support_mvar))

@@ -82,5 +82,7 @@ def test_an_hours_wind_is_the_mean_of_its_power_and_not_of_its_speed():
 
 
 def test_a_robust_bid_sells_nothing_into_a_storm():
-    given = study({"mill": MILL}, series={"speed": 30}, days=8, strategy="robust", attribution=False)
+    given = study(
+        {"mill": MILL}, series={"speed": 30}, days=8, strategy={"type": "robust", "scenarios": 2}, attribution=False
+    )
     assert microbid.bid(given, given["end"], "a")["mw"].abs().sum() == 0
