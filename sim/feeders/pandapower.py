@@ -77,7 +77,7 @@ class _Net:
                 yield Branch(f"{self._label}, line {index}", str(ends[0]), str(ends[1]), ohm, limit_mva)
 
     def _transformers(self) -> Iterator[Branch]:
-        """Half of the magnetising current is drawn on each side."""
+        """pandapower's T circuit, as the pi circuit that equals it."""
         for index, trafo in self._rows("trafo"):
             high, low, place = trafo["hv_bus"], trafo["lv_bus"], f"{self._label}, trafo {index}"
             if any(bus not in self._kv or ("t", index, bus) in self._open for bus in (high, low)):
@@ -86,9 +86,11 @@ class _Net:
             z, r = trafo["vk_percent"] / 100, trafo["vkr_percent"] / 100
             iron_mw = trafo["pfe_kw"] / 1000 * trafo["parallel"]
             no_load = complex(iron_mw, -math.sqrt(max((trafo["i0_percent"] / 100 * mva) ** 2 - iron_mw**2, 0)))
-            self._shunt[high] += no_load / 2 / kv["hv"] ** 2
-            self._shunt[low] += no_load / 2 / kv["lv"] ** 2
-            ohm = complex(r, math.sqrt(z**2 - r**2)) * kv["lv"] ** 2 / mva
+            series = complex(r, math.sqrt(z**2 - r**2)) / mva
+            t_to_pi = 1 + series * no_load / 4
+            self._shunt[high] += no_load / t_to_pi / 2 / kv["hv"] ** 2
+            self._shunt[low] += no_load / t_to_pi / 2 / kv["lv"] ** 2
+            ohm = series * t_to_pi * kv["lv"] ** 2
             yield Branch(place, str(high), str(low), ohm, mva * trafo["df"], kv["lv"] / kv["hv"])
 
     def _tapped_kv(self, trafo: Row, place: str) -> dict[str, float]:

@@ -53,9 +53,8 @@ def test_baran_and_wus_feeder_loses_what_they_found_and_a_blind_bid_misses_it():
     assert run.dispatch.groupby(["operator", "time"])["mw"].sum().tolist() == approx(run.meter["metered_mw"].tolist())
 
 
-@pytest.mark.parametrize(("name", "tolerance"), [("ieee33", 1e-8), ("village", 2e-6)])
-def test_the_plants_power_flow_agrees_with_pandapower(name, tolerance):
-    """The village's transformer is a pi circuit here, and a T in pandapower."""
+@pytest.mark.parametrize("name", ["ieee33", "village"])
+def test_the_plants_power_flow_agrees_with_pandapower(name):
     network = "ieee33" if name == "ieee33" else {"pandapower": CASES / "village.json"}
     feeder = load_data(microbid.load_study(on(network, {}))).feeders["site"]
     position = np.argsort([int(bus) for bus in feeder.buses])
@@ -63,8 +62,8 @@ def test_the_plants_power_flow_agrees_with_pandapower(name, tolerance):
         injected_mva = np.zeros((len(position), 1), complex)
         injected_mva[position[FLOWS[name]["at"]], 0] = np.array(case["mw"]) + 1j * np.array(case["mvar"])
         flow = feeder.flow(injected_mva)
-        assert flow.v_pu[position, 0] == approx(case["v_pu"], abs=tolerance)
-        assert flow.loss_mw[0] == approx(case["loss_mw"], abs=tolerance)
+        assert flow.v_pu[position, 0] == approx(case["v_pu"], abs=1e-8)
+        assert flow.loss_mw[0] == approx(case["loss_mw"], abs=1e-8)
 
 
 def test_the_bidding_models_voltages_and_losses_agree_with_pandapower(monkeypatch):
