@@ -46,10 +46,11 @@ class Attribution:
         site, day, weights = planner.site, view.day, proposal.scenarios.probabilities
         forecast = view.outlook(site.values)
         hourly = np.array([outlook.numbers for outlook in outlooks_of(site, view, proposal.scenarios)])
-        self._rows, self._further = forecast.rows, forecast.hourly(day)
+        by_hour = forecast.hourly(day)
+        self._rows, self._further = forecast.rows, by_hour
         awards = clear(proposal.bid, site.market.prices(Outlook(self._rows, np.tensordot(weights, hourly, 1))))
         self._at_the_gate = Inputs(
-            forecast.numbers + day.by_step(hourly - forecast.hourly(day).numbers),
+            forecast.numbers + day.by_step(hourly - by_hour.numbers),
             {name: day.by_step(mw) for name, mw in plannable(awards).items()},
             projected_opening,
         )

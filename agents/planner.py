@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeVar
 
-import numpy as np
-
 from microbid.agents.network.linearisation import Fit, Linearisation, enough_slots
 from microbid.agents.plan import JointPlan, Plan, Term
 from microbid.agents.site import Site, Situation
@@ -41,7 +39,7 @@ class Planner:
         self.solves: list[Solve] = []
         self._warm: tuple[Program, Solver] | None = None
         self._joint: tuple[Program, JointSolver] | None = None
-        self._wiring = site.microgrid.wiring if sees_feeder else None
+        self._limits = site.limits if sees_feeder else None
         self._linearisations: list[Linearisation] = []
 
     def afresh(self, sees_feeder: bool = True) -> "Planner":
@@ -62,17 +60,14 @@ class Planner:
         self, situations: Sequence[Situation], solve: Callable[[Sequence[Situation]], list[Plan]]
     ) -> list[Plan]:
         """Solve, correct the linear feeder by the AC power flow of the answer, and repeat until the two agree."""
-        if (wiring := self._wiring) is None:
+        if (limits := self._limits) is None:
             return solve(situations)
         while len(self._linearisations) < len(situations):
-            self._linearisations.append(Linearisation(wiring, self.site.sellers, self._kind in ("real_time", "replay")))
+            self._linearisations.append(Linearisation(limits, self.site.sellers, self._kind in ("real_time", "replay")))
         pairs = list(zip(self._linearisations, situations, strict=False))
         for linear, s in pairs:
-            tie_mw, awarded_mw = (
-                np.maximum(s.outlook[self.site.microgrid.tie_mw], 0),
-                None if s.awards is None else s.awards[ENERGY],
-            )
-            linear.aim(s.horizon, s.first, s.outlook, tie_mw, awarded_mw)
+            awarded_mw = None if s.awards is None else s.awards[ENERGY]
+            linear.aim(s.horizon, s.first, s.outlook, self.site.tie_mw(s.outlook), awarded_mw)
         for rounds in range(1, _MOST_ROUNDS + 1):
             slots = enough_slots(max(linear.slots for linear, _ in pairs))
             plans = solve([replace(s, feeder=linear.linear_feeder(slots)) for linear, s in pairs])

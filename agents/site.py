@@ -11,6 +11,7 @@ from microbid.agents.formulation import FURTHER_DAY, Stage, build_model
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import Microgrid, States
 from microbid.agents.network.feeder import Feeder
+from microbid.agents.network.limits import Limits
 from microbid.agents.network.linearisation import LinearFeeder
 from microbid.agents.plan import Term
 from microbid.market.bids import Awards
@@ -90,7 +91,11 @@ class Site:
         """Those that bear on its profit, apart from the tie's."""
         self.accounts = [device.accounts() for device in devices]
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
+        self.limits = Limits(self.microgrid.wiring) if self.microgrid.wiring else None
         self._programs: dict[tuple[Horizon, Stage, int | None], Program] = {}
+
+    def tie_mw(self, outlook: Outlook) -> Array:
+        return np.maximum(outlook[self.microgrid.tie_mw], 0)
 
     def model(self, situation: Situation) -> Any:
         """A fresh Pyomo model, with no numbers in it yet."""
@@ -106,7 +111,7 @@ class Site:
     def problem(self, situation: Situation) -> tuple[Problem, list[Term]]:
         hours, prices = np.array(situation.horizon.hours), self.market.prices(situation.outlook)
         inputs, terms = self._devices(situation.outlook, situation.opening, situation.horizon, situation.first)
-        inputs["tie_mw"] = np.maximum(situation.outlook[self.microgrid.tie_mw], 0)
+        inputs["tie_mw"] = self.tie_mw(situation.outlook)
         inputs["deployment"] = self._by_product(prices.deployment, hours)
         terms += self._day_ahead_terms(prices, hours)
         if situation.awards is not None:
@@ -148,7 +153,7 @@ class Site:
         outlook = Outlook(like.rows, like.numbers.take(FURTHER_DAY.intervals, axis=1, mode="clip"))
         blank = [dict.fromkeys(state, 0.0) for state in self.microgrid.initial_states()]
         inputs, terms = self._devices(outlook, blank, FURTHER_DAY, 0)
-        tie_mw = np.maximum(outlook[self.microgrid.tie_mw], 0)
+        tie_mw = self.tie_mw(outlook)
         inputs["tie_mw"] = np.where(tie_mw > 0, tie_mw, tie_mw.max())
         terms.append(Term(None, "export_mw", outlook[self.market.day_ahead_price]))
         return (

@@ -24,17 +24,16 @@ from microbid.agents.devices.device import (
 )
 from microbid.agents.devices.holding import clip, held_within, high_and_low
 from microbid.agents.devices.load import gravity
-from microbid.agents.devices.runs import Run
+from microbid.agents.devices.runs import LEAST_RUNNING_SHARE, Run
 from microbid.agents.horizon import Horizon
 from microbid.market.settlement import Account
 from microbid.scenarios.errors import Mistake
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.settings import PowerFactor
-from microbid.scenarios.values import ZERO, Array, Indices, Value
+from microbid.scenarios.values import ZERO, Array, Indices, Mask, Value
 from microbid.solver.variables import input_var, last_resort_var
 
 _ROUNDING = 1e-6
-_LEAST_RUNNING_SHARE = 1e-4
 _CLOCK = np.arange(24)
 
 
@@ -72,13 +71,12 @@ class AdjustableLoad(Device):
     def _energy_fits_the_window(self) -> Self:
         if self.min_mw > self.max_mw:
             raise Mistake(f"is {self.min_mw:g}, above max_mw ({self.max_mw:g}). Lower it, or raise max_mw.", "min_mw")
-        open_h = sum(self._stretches_h(_CLOCK))
+        open_h = int(np.sum(_stretches(_CLOCK, *self._ends)))
         if self.energy_mwh > open_h * self.max_mw * (1 + 1e-9):
             needs = f"{self.energy_mwh:g} MWh at {self.max_mw:g} MW take {self.energy_mwh / self.max_mw:g}"
             raise Mistake(f"is too short: it has {open_h} hours, and {needs}. Widen it, or raise max_mw.", "window")
         if not self.fits(_CLOCK):
-            shortest_h = max(math.ceil(self.min_on_h), 1)
-            runs = f"runs of {shortest_h} or more whole hours at {self.min_mw:g} to {self.max_mw:g} MW"
+            runs = f"runs of {self._shortest_run_h} or more whole hours at {self.min_mw:g} to {self.max_mw:g} MW"
             fix = "Lower min_mw or min_on_h, or widen the window."
             raise Mistake(
                 f"is {self.energy_mwh:g}, which no {runs} inside one day's window add up to. {fix}", "energy_mwh"
@@ -93,17 +91,14 @@ class AdjustableLoad(Device):
     def _ends(self) -> tuple[int, int]:
         return int(self.window[0][:2]), int(self.window[1][:2])
 
-    def _stretches_h(self, clock_hours: Indices) -> list[int]:
-        """A window through midnight is the day's first hours and its last."""
-        opens, closes = self._ends
-        early, late = clock_hours < closes, clock_hours >= opens
-        return [int(hours.sum()) for hours in ([early & late] if opens <= closes else [early, late])]
+    @property
+    def _shortest_run_h(self) -> int:
+        return max(math.ceil(self.min_on_h), 1)
 
     def _quickest_runs_h(self, clock_hours: Indices) -> tuple[int, ...] | None:
         """The hours that it runs in each stretch, so as to be done in the fewest, and the earliest."""
-        choices = (
-            [*range(hours, max(math.ceil(self.min_on_h), 1) - 1, -1), 0] for hours in self._stretches_h(clock_hours)
-        )
+        stretches = _stretches(clock_hours, *self._ends)
+        choices = ([*range(hours.sum(), self._shortest_run_h - 1, -1), 0] for hours in stretches)
         least_mwh, most_mwh = self.energy_mwh * (1 - 1e-9), self.energy_mwh * (1 + 1e-9)
         fits = (h for h in product(*choices) if sum(h) * self.min_mw <= most_mwh and sum(h) * self.max_mw >= least_mwh)
         return min(fits, key=sum, default=None)
@@ -113,14 +108,13 @@ class AdjustableLoad(Device):
         opens, closes = self._ends
         if self._is_parked and opens > closes and (runs_h := self._quickest_runs_h(_CLOCK)) and self.min_on_h:
             closes = runs_h[0] if runs_h[1] else closes  # it leaves enough for a whole run in the evening
-        early, late = closes > _CLOCK, opens <= _CLOCK
-        is_open = early & late if opens <= closes else early | late
+        is_open = np.sum(_stretches(_CLOCK, opens, closes), axis=0)
         return Value(by_hour=tuple(is_open.astype(float).tolist()))
 
     @property
     def _least_mw(self) -> float:
         """A minimum time means nothing if it may run at zero."""
-        return max(self.min_mw, _LEAST_RUNNING_SHARE * self.max_mw * (self.min_on_h > 0))
+        return max(self.min_mw, LEAST_RUNNING_SHARE * self.max_mw * (self.min_on_h > 0))
 
     @property
     def _run(self) -> Run | None:
@@ -233,3 +227,9 @@ class AdjustableLoad(Device):
     def _unmanaged_mw(self, drawn_mwh: float, hours: float) -> float:
         """It begins as soon as it may, and is done as soon as it can be."""
         return clip((self.energy_mwh - drawn_mwh) / hours, 0.0, self._steady_mw)
+
+
+def _stretches(clock_hours: Indices, opens: int, closes: int) -> list[Mask]:
+    """The hours of each. A window through midnight is the day's first hours and its last."""
+    early, late = clock_hours < closes, clock_hours >= opens
+    return [early & late] if opens <= closes else [early, late]

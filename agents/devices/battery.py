@@ -28,7 +28,7 @@ from microbid.agents.devices.holding import (
     sustained_mwh,
     swing_mw,
 )
-from microbid.agents.devices.runs import Run
+from microbid.agents.devices.runs import LEAST_RUNNING_SHARE, Run
 from microbid.agents.devices.wear import DOLLAR, QuadraticWear
 from microbid.agents.horizon import Horizon
 from microbid.market.settlement import Account
@@ -37,9 +37,6 @@ from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.settings import Efficiency, Share, as_share
 from microbid.scenarios.values import ZERO, Array, Value, read_number
 from microbid.solver.variables import last_resort_var
-
-_LEAST_RUNNING_SHARE = 1e-4
-"""Of its rating. With minimum times and no `min_mw`, this much tells running from idle."""
 
 
 class Battery(Device):
@@ -112,7 +109,7 @@ class Battery(Device):
 
     @property
     def _least_mw(self) -> float:
-        return max(self.min_mw, _LEAST_RUNNING_SHARE * self._rating_mw)
+        return max(self.min_mw, LEAST_RUNNING_SHARE * self._rating_mw)
 
     @property
     def min_mwh(self) -> float:

@@ -66,7 +66,7 @@ class Renewable(Device):
     def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
         """The driver that gives the middle of its output's range, less `gamma` half-widths."""
         lower, upper = np.clip([lower, upper], 0, math.inf if self.available_mw is None else self.capacity_mw)
-        return np.asarray((lower + upper) / 2 - gamma * (upper - lower) / 2)
+        return _below_the_middle(lower, upper, gamma)
 
     def most_mw(self, numbers: Numbers) -> Any:
         given = self.available_mw
@@ -139,7 +139,7 @@ class Wind(Renewable, PowerCurve):
             return super().guarded(lower, upper, gamma)
         least = np.minimum(self.power(lower), self.power(upper))  # a storm stops it
         most = self.power(np.clip(self.rated_speed, lower, upper))
-        return self.speed((least + most) / 2 - gamma * (most - least) / 2)
+        return self.speed(_below_the_middle(least, most, gamma))
 
     @property
     def _share(self) -> Value:
@@ -157,3 +157,7 @@ class Solar(Renewable, Module):
     def share_of_capacity(self, numbers: Numbers) -> Any:
         assert self.irradiance_w_per_m2
         return self.power_in_air(np.asarray(numbers[self.irradiance_w_per_m2]) / 1000, numbers[self.air_temperature_c])
+
+
+def _below_the_middle(least: Array, most: Array, half_widths: float) -> Array:
+    return (least + most) / 2 - half_widths * (most - least) / 2

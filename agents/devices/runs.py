@@ -12,6 +12,8 @@ from microbid.agents.horizon import Horizon
 from microbid.scenarios.values import Array
 from microbid.solver.variables import input_var, last_resort_var
 
+LEAST_RUNNING_SHARE = 1e-4
+"""Of a device's rating. With a minimum time and no `min_mw`, this much tells running from idle."""
 _TOLERANCE_H = 1e-6
 
 

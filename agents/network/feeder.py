@@ -20,6 +20,8 @@ class Flow:
     squared_v: Array
     line_mva: Complex
     """Towards the tie, in the line that feeds each bus, at its busier end. The first row is the export."""
+    loading: Array
+    """Each line's flow as a share of its limit."""
     loss_mw: Array
     has_converged: Mask
 
@@ -87,4 +89,5 @@ class Feeder:
         squared_v = np.abs(v) ** 2
         if not has_converged.all():
             squared_v += ~has_converged * 2 * self.v_tie * (self.shared_impedance @ injected).real
-        return Flow(squared_v * self.gain[:, None] ** 2, line_mva, loss_mw, has_converged)
+        loading = np.abs(line_mva) / self.limit_mva[:, None]
+        return Flow(squared_v * self.gain[:, None] ** 2, line_mva, loading, loss_mw, has_converged)

@@ -20,7 +20,7 @@ _MARGIN_PU, _MARGIN_SHARE = 1e-4, 2e-4
 
 class Limits:
     def __init__(self, wiring: Wiring) -> None:
-        feeder, network = wiring.feeder, wiring.network
+        self.wiring, feeder, network = wiring, wiring.feeder, wiring.network
         self._feeder, self._network, self._buses = feeder, network, len(feeder.buses)
         own_impedance = np.abs(np.diag(feeder.shared_impedance))
         own_impedance = np.where(own_impedance > 0, own_impedance, 1.0)
@@ -53,11 +53,10 @@ class Limits:
 
     def broken(self, flow: Flow) -> list[tuple[int, int]]:
         """Each case and edge where a limit is passed by more than at the neighbours, who are likely to follow it."""
-        v_pu, loading = flow.v_pu, np.abs(flow.line_mva) / self._feeder.limit_mva[:, None]
         broken: list[tuple[int, int]] = []
         # The square of a first-order estimate can be negative, and still says which bus is lowest.
         for kind, beyond in enumerate(
-            (v_pu - self._network.v_max, self._network.v_min**2 - flow.squared_v, loading - 1)
+            (flow.v_pu - self._network.v_max, self._network.v_min**2 - flow.squared_v, flow.loading - 1)
         ):
             if (beyond > 1e-9).any():
                 bus, case = np.nonzero((beyond > 1e-9) & self._peaks(beyond))

@@ -8,7 +8,6 @@ import numpy as np
 from microbid.agents.horizon import Horizon
 from microbid.agents.network.feeder import Complex, Flow
 from microbid.agents.network.limits import NO_EDGE, Limits
-from microbid.agents.network.wiring import Wiring
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.values import Array, Mask
 from microbid.solver.problem import Solution
@@ -58,13 +57,13 @@ class Linearisation:
     Power has the axes (case, device, interval). The first case is as run. With products, the high and low ends follow.
     """
 
-    def __init__(self, wiring: Wiring, sellers: list[int], acts_now: bool) -> None:
+    def __init__(self, limits: Limits, sellers: list[int], acts_now: bool) -> None:
         """With `acts_now`, only a plan's first interval is carried out, and the rest are planned again."""
         self._acts_now = acts_now
-        self._wiring, self._limits, self._sellers = wiring, Limits(wiring), sellers
+        self._wiring, self._limits, self._sellers = limits.wiring, limits, sellers
         self._ends = slice(1, 3) if sellers else slice(1)
         self._times_h = np.zeros(1)
-        self._usual: Complex = np.zeros((len(wiring.devices), 1), complex)
+        self._usual: Complex = np.zeros((len(self._wiring.devices), 1), complex)
         self._anchor = np.tile(self._usual, (self._ends.stop, 1, 1))
         self._slope_point = self._usual
         self._edges = np.full((2 if sellers else 1, 0, 1), NO_EDGE)

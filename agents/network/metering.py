@@ -46,7 +46,7 @@ def read_feeder(
         loss_mw=float(flow.loss_mw[0]),
         tie_mvar=known * float(tie_mva[0].imag),
         v_pu=known * flow.v_pu[:, 0],
-        loading=known * np.abs(flow.line_mva[:, 0]) / wiring.feeder.limit_mva,
+        loading=known * flow.loading[:, 0],
         device_mvar=power[:, 0].imag,
         deliverable_share=_deliverable_share(wiring, flow) if cases.shape[1] > 1 else 1.0,
         misses_power_factor=bool(wiring.past_power_factor(tie_mva)[0] > _TOLERANCE_SHARE * np.abs(power[:, 0]).sum()),
@@ -54,10 +54,10 @@ def read_feeder(
 
 
 def _deliverable_share(wiring: Wiring, flow: Flow) -> float:
-    network, loading = wiring.network, np.abs(flow.line_mva) / wiring.feeder.limit_mva[:, None]
+    network = wiring.network
     # In units of each limit's tolerance.
     beyond = np.vstack([flow.v_pu - network.v_max, network.v_min - flow.v_pu]) / _TOLERANCE_PU
-    beyond = np.vstack([beyond, (loading - 1) / _TOLERANCE_SHARE])
+    beyond = np.vstack([beyond, (flow.loading - 1) / _TOLERANCE_SHARE])
     as_run, called = beyond[:, 0], beyond[:, 1:].max(axis=1)
     is_broken = called > np.maximum(as_run, 0) + 1
     shares = np.maximum(-as_run[is_broken], 0) / (called - as_run)[is_broken]

@@ -43,7 +43,7 @@ def with_curves(bid: Bid, brief: Brief, outlook: Outlook, speculate: bool) -> Bi
     sweep = _Sweep(brief, outlook, base, speculate)
     steps = [*sweep.energy(1), *sweep.energy(-1)]
     steps += [*sweep.products(1, steps), *sweep.products(-1, steps)]
-    return curve_bid(base, steps, brief.site.products, np.maximum(outlook[brief.site.microgrid.tie_mw], 0))
+    return curve_bid(base, steps, brief.site.products, brief.site.tie_mw(outlook))
 
 
 class _Sweep:
