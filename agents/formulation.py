@@ -10,13 +10,14 @@ from pyomo.core import Block as PyomoBlock
 from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
 
 from microbid.agents.deviation import add_deviation
-from microbid.agents.devices.device import Block, Frame, Priority
+from microbid.agents.devices.device import HELD_MWH, Block, Frame, Priority
 from microbid.agents.devices.holding import swing_mw
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import Wired
 from microbid.agents.network.constraints import add_limits, add_losses
 from microbid.market.products import Product
 from microbid.market.rules import Market
+from microbid.scenarios.values import ZERO
 from microbid.solver.variables import input_var, last_resort_var, later_block
 
 FURTHER_DAY = Horizon.hourly_day(24)
@@ -114,6 +115,46 @@ def _add_open_bid(m: Block, products: Mapping[str, Product]) -> None:
         return sign * m.energy_mw[t] + offered_mw <= m.bid_limit_mw[t]
 
 
+def add_forecast_balance(m: Block, products: Mapping[str, Product]) -> None:
+    """The energy bid is the generators' base points, and the forecast of all else (Dong et al., eq. 28).
+
+    The scenarios share the bid, so they share the sum of those base points too.
+    """
+    m.balance_mw = input_var(m.intervals)
+    m.off_balance_mw = last_resort_var([1, -1], m.intervals, rank=Priority.BALANCE_THE_FORECAST)
+
+    @m.Constraint(m.intervals)
+    def bid_balances_the_forecast(m: Block, t: int) -> Any:
+        base_mw = sum(
+            b.output_mw[t] - sum(products[k].sign * m.deployment[k, t] * b.held_mw[k, t] for k in b.products)
+            for b in _generators(m)
+        )
+        return m.energy_mw[t] == m.balance_mw[t] + base_mw + m.off_balance_mw[1, t] - m.off_balance_mw[-1, t]
+
+
+def _hold_back(m: Block) -> None:
+    """Majzoobi et al., eq. 28, less the balance of power."""
+    m.held_back_mw = input_var(m.intervals)
+    m.not_held_back_mw = last_resort_var(m.intervals, rank=Priority.HOLD_AWARDS)
+
+    units = _generators(m)
+    m.kept_mw = Var(range(len(units)), m.intervals, domain=NonNegativeReals)
+
+    @m.Constraint(["spare", "running"], range(len(units)), m.intervals)
+    def unit_keeps_what_it_has(m: Block, limit: str, unit: int, t: int) -> Any:
+        """The second limit adds nothing to the MILP. It stops the LP from running a large unit for a small part."""
+        b = units[unit]
+        return m.kept_mw[unit, t] <= (b.spare_mw[t] if limit == "spare" else m.held_back_mw[t] * b.on[t])
+
+    @m.Constraint(m.intervals)
+    def capacity_is_held_back(m: Block, t: int) -> Any:
+        return sum(m.kept_mw[unit, t] for unit in range(len(units))) + m.not_held_back_mw[t] >= m.held_back_mw[t]
+
+
+def _generators(m: Block) -> list[Block]:
+    return [b for b in m.device.values() if b.component("spare_mw") is not None]
+
+
 def _add_spread(m: Block, stage: Stage) -> None:
     m.traded_mw = Var(m.intervals, domain=NonNegativeReals)
     if stage is Stage.SCENARIO:
@@ -152,6 +193,13 @@ def _add_microgrid(
         b.products = Set(initialize=list(sold))
         b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
         device.formulate(b, replace(frame, products=sold, before=before))
+        if device.reserve_cost != ZERO:
+            held_mwh = {
+                t: sum(b.held_mw[name, t] for name in sold) * hours for t, hours in enumerate(frame.horizon.hours)
+            }
+            b.add_component(HELD_MWH, Expression(b.intervals, initialize=held_mwh))
+    if microgrid.held_back_mw is not None:
+        _hold_back(m)
     if feeder_slots is not None and microgrid.wiring:
         m.feeder = PyomoBlock()
         add_losses(m.feeder, microgrid.wiring, list(m.device.values()), frame)

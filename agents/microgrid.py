@@ -33,6 +33,8 @@ class Microgrid(Settings):
     tie_mw: PowerValue
     devices: dict[str, AnyDevice] = Field(default_factory=dict)
     network: Network | None = None
+    held_back_mw: PowerValue | None = None
+    """Capacity to keep spare on running generators, beyond all that is sold."""
 
     @model_validator(mode="after")
     def _responses_have_their_loads(self) -> Self:
@@ -58,7 +60,7 @@ class Microgrid(Settings):
     def parked(self) -> Self:
         """As a passive operator has it."""
         devices = {name: d.parked() if isinstance(d, Device) else d for name, d in self.devices.items()}
-        return self.model_copy(update={"devices": devices})
+        return self.model_copy(update={"devices": devices, "held_back_mw": None})
 
     def wired(self, day_ahead_price: Value, feeder: Feeder | None) -> "Wired":
         devices = {name: device for name, device in self.devices.items() if isinstance(device, Device)}
@@ -74,10 +76,11 @@ class Microgrid(Settings):
         devices |= {name: d.on(loads[d.load]) for name, d in devices.items() if isinstance(d, IncentiveResponse)}
         devices |= loads
         if self.network is None or feeder is None:
-            return Wired(self.tie_mw, devices, None)
+            return Wired(self.tie_mw, self.held_back_mw, devices, None)
         devices |= _bus_loads(self.network, feeder)
         only_mvar = np.where(feeder.load_mva.real == 0, feeder.load_mva.imag, 0.0)
-        return Wired(self.tie_mw, devices, Wiring(self.network, feeder, list(devices.values()), only_mvar))
+        wiring = Wiring(self.network, feeder, list(devices.values()), only_mvar)
+        return Wired(self.tie_mw, self.held_back_mw, devices, wiring)
 
     def _ceded_share(self, load: str) -> float:
         return sum(d.max_share for d in self.devices.values() if isinstance(d, IncentiveResponse) and d.load == load)
@@ -88,6 +91,7 @@ class Wired:
     """Price responses are inside their loads, and the feeder's loads are devices."""
 
     tie_mw: Value
+    held_back_mw: Value | None
     devices: Mapping[str, Device]
     wiring: Wiring | None
 

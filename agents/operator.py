@@ -137,7 +137,7 @@ class Operator(mesa.Agent):
         book, dispatcher, self._dispatcher = self.today, self._dispatcher, None
         book.statement = statement
         book.solves += dispatcher.planner.solves
-        book.events += _feeder_events(book)
+        book.events += _plant_events(book)
         for step in dispatcher.fallback_steps:
             book.events.append(
                 ("fallback", f"The re-plan at {book.day.clock(step)} failed, so safe set points were sent.")
@@ -177,7 +177,7 @@ class Operator(mesa.Agent):
         return {label: profit - fmean(earned.values()) for label, profit in earned.items()}
 
 
-def _feeder_events(book: Book) -> Iterator[tuple[str, str]]:
+def _plant_events(book: Book) -> Iterator[tuple[str, str]]:
     """One for each kind of trouble, with its first interval."""
     found: dict[str, list[tuple[int, str]]] = {}
     for step, reading in enumerate(book.plant.readings):

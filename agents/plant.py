@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microbid.agents.devices.device import Moment, Orders, Response, SetPoint
+from microbid.agents.devices.device import HELD_MWH, Moment, Orders, Response, SetPoint
 from microbid.agents.devices.holding import held_within
 from microbid.agents.microgrid import States
 from microbid.agents.network.metering import FeederReading, read_feeder, troubles
@@ -18,6 +18,7 @@ from microbid.scenarios.values import Array
 _TIE_TOLERANCE_MW = 1e-7
 _RELIEF_ORDER = ("renewables", "dispatchable", "load")
 _RELIEF_ROUNDS = 30
+_SPARE_TOLERANCE_MW = 1e-5
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,10 @@ class Plant:
         held_mw = {name: share * sum(r.held_mw.get(name, 0.0) for r in responses) for name in site.products}
         held_mw = dict(held_within(held_mw, now, metered_mw, -tie_mw, tie_mw))
         found = list(troubles(wiring, feeder, is_islanded=not tie_mw)) if wiring and feeder else []
+        if (wanted_mw := site.microgrid.held_back_mw) is not None:
+            spare_mw = sum(response.spare_mw for response in responses)
+            if spare_mw < numbers[wanted_mw] - _SPARE_TOLERANCE_MW:
+                found.append(("short_hold_back", f"only {spare_mw:.4g} of {numbers[wanted_mw]:g} MW were held back"))
         self.readings.append(Reading(responses, metered_mw, spilled_mw, held_mw, feeder, found))
         self.states = [response.state for response in responses]
 
@@ -102,7 +107,10 @@ class Plant:
         site, readings = self._site, self.readings
 
         def usage(position: int, quantity: str) -> Array:
-            return clean_mw(np.array([reading.responses[position].usage[quantity] for reading in readings]))
+            responses = [reading.responses[position] for reading in readings]
+            if quantity == HELD_MWH:
+                return clean_mw(np.array([sum(r.held_mw.values()) * self._step_h for r in responses], float))
+            return clean_mw(np.array([response.usage[quantity] for response in responses]))
 
         return Delivery(
             metered_mw=clean_mw(np.array([reading.metered_mw for reading in readings], float)),

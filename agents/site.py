@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from microbid.agents.devices.holding import swing_mw
-from microbid.agents.formulation import FURTHER_DAY, Stage, build_model
+from microbid.agents.formulation import FURTHER_DAY, Stage, add_forecast_balance, build_model
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import Microgrid, States
 from microbid.agents.network.feeder import Feeder
@@ -42,6 +42,8 @@ class Leeway:
     """Whether they then grow and shrink with the bid, along the straight piece that holds there."""
     may_exceed_tie: bool = False
     """For a bid that will be trimmed to fit. What is delivered and held keeps to the tie all the same."""
+    balance_mw: Array | None = None
+    """If given, the energy bid is this and the generators' base points."""
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,16 @@ class Situation:
     """A day, hour by hour, like the one after the horizon. A battery whose `soc_day_end` is free needs it."""
     feeder: LinearFeeder | None = None
     """The planner fills it in. Without it, the microgrid is one bus."""
+    relaxed_from: float = np.inf
+    """From this interval on, a unit may be partly on. That is enough for a look ahead, and is far quicker."""
 
     @property
     def feeder_slots(self) -> int | None:
         return None if self.feeder is None else self.feeder.slots
+
+    @property
+    def balance_mw(self) -> Array | None:
+        return None if self.leeway is None else self.leeway.balance_mw
 
     @property
     def stage(self) -> Stage:
@@ -86,13 +94,13 @@ class Site:
         self.values = [*market.values, *(value for _, value in values_in(microgrid))]
         self.values += [value for device in devices for value in device.values()]
         traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
-        traded += values_in(microgrid.network)
+        traded += [*values_in(microgrid.network), *values_in(microgrid.held_back_mw)]
         self.series = sorted({value.series for _, value in traded if value.series})
         """Those that bear on its profit, apart from the tie's."""
-        self.accounts = [device.accounts() for device in devices]
+        self.accounts = [device.all_accounts() for device in devices]
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
         self.limits = Limits(self.microgrid.wiring) if self.microgrid.wiring else None
-        self._programs: dict[tuple[Horizon, Stage, int | None], Program] = {}
+        self._programs: dict[tuple[Horizon, Stage, int | None, bool], Program] = {}
 
     def tie_mw(self, outlook: Outlook) -> Array:
         return np.maximum(outlook[self.microgrid.tie_mw], 0)
@@ -100,10 +108,13 @@ class Site:
     def model(self, situation: Situation) -> Any:
         """A fresh Pyomo model, with no numbers in it yet."""
         shape = situation.horizon, situation.stage, situation.feeder_slots
-        return build_model(self.microgrid, self.market, self.products, *shape)
+        model = build_model(self.microgrid, self.market, self.products, *shape)
+        if situation.balance_mw is not None:
+            add_forecast_balance(model, self.products)
+        return model
 
     def program(self, situation: Situation) -> Program:
-        key = (situation.horizon, situation.stage, situation.feeder_slots)
+        key = (situation.horizon, situation.stage, situation.feeder_slots, situation.balance_mw is None)
         if key not in self._programs:
             self._programs[key] = compile_model(self.model(situation), situation.horizon.hours)
         return self._programs[key]
@@ -131,7 +142,8 @@ class Site:
             further_inputs, further_terms = self._further_day(situation.further)
             inputs, terms = inputs | further_inputs, terms + further_terms
         objective = [*((term.quantity, term.price) for term in terms), *situation.steering]
-        return Problem(inputs, objective, situation.first, situation.likely_commitments, situation.bounds), terms
+        first, guess = situation.first, situation.likely_commitments
+        return Problem(inputs, objective, first, guess, situation.bounds, situation.relaxed_from), terms
 
     def _devices(
         self, outlook: Outlook, opening: States, horizon: Horizon, first: int
@@ -139,6 +151,8 @@ class Site:
         is_first = (horizon.ahead_h(first) == 0).astype(float)
         inputs: dict[str, Array] = {}
         terms: list[Term] = []
+        if self.microgrid.held_back_mw is not None:
+            inputs["held_back_mw"] = np.maximum(outlook[self.microgrid.held_back_mw], 0)
         for position, device in enumerate(self.microgrid.devices.values()):
             block, state = f"device[{position}]", opening[position]
             own = device.inputs(outlook, state, horizon, first)
@@ -193,6 +207,7 @@ class Site:
         shares = np.diff(rule.start_shares(likely_mw), axis=0) * leeway.bands_move
         fixed_mw = np.diff(rule.starts_mw(likely_mw), axis=0) - shares * likely_mw
         return {
+            **({} if leeway.balance_mw is None else {"balance_mw": leeway.balance_mw}),
             "bid_limit_mw": limit_mw,
             "spread_on_deviation": np.full_like(tie_mw, not leeway.speculate),
             "band_fixed_mw": fixed_mw,

@@ -20,11 +20,11 @@ from microbid.scenarios.errors import InputError
 from microbid.sim.backtest import backtest
 from microbid.sim.packing import fingerprint, packed
 from microbid.sim.results import MANIFEST, open_run
-from microbid.sim.rolling import Progress
 from microbid.sim.run_folder import as_csv, write_whole
 from microbid.sim.study import Study
 from microbid.sim.study_file import StudyLike, load_study
 from microbid.sim.tables import SUMMARY_COLUMNS
+from microbid.sim.tally import Progress
 from microbid.sim.workers import WorkerDied, Workers
 
 PAGE, TABLE = "sweep.html", "sweep.csv"

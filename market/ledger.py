@@ -12,6 +12,7 @@ DEVICE_LINES = {
     "fuel": "suppliers",
     "start_stop": "suppliers",
     "wear": "suppliers",
+    "reserve_cost": "suppliers",
     "renewables": "suppliers",
     "curtailment": "suppliers",
     "retail": "customers",

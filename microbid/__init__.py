@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from microbid.api import bid, compare, run, sweep, write_report
+    from microbid.api import bid, compare, paper, run, sweep, value_of_ramping, write_report
     from microbid.experiments.comparison import Comparison
     from microbid.scenarios.errors import InputError
     from microbid.sim.model import MarketModel
@@ -25,8 +25,10 @@ __all__ = [
     "compare",
     "load_study",
     "open_run",
+    "paper",
     "run",
     "sweep",
+    "value_of_ramping",
     "write_report",
 ]
 
@@ -41,8 +43,10 @@ _HOMES = {
     "compare": "api",
     "load_study": "sim.study_file",
     "open_run": "sim.results",
+    "paper": "api",
     "run": "api",
     "sweep": "api",
+    "value_of_ramping": "api",
     "write_report": "api",
 }
 

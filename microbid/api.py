@@ -4,20 +4,23 @@ import datetime as dt
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from microbid.display import counter
-from microbid.experiments import comparison, sweeps
+from microbid.display import counter, show_paper, show_ramping
+from microbid.experiments import comparison, ramping, sweeps
 from microbid.experiments.comparison import Comparison
+from microbid.experiments.papers.reproduce import Changes, reproduce
+from microbid.experiments.report.ramping_page import ramping_page
 from microbid.experiments.report.run_page import run_page
 from microbid.experiments.report.sweep_page import sweep_page
 from microbid.scenarios.errors import InputError
 from microbid.sim.backtest import backtest, one_bid
 from microbid.sim.results import Run, open_run
-from microbid.sim.run_folder import REPORT, write_whole
+from microbid.sim.run_folder import REPORT, as_csv, write_whole
 from microbid.sim.study_file import StudyLike, load_study
 from microbid.sim.workers import Workers
 
@@ -97,6 +100,67 @@ def sweep(
         swept = sweeps.sweep(study, Path(out), vary or {}, seeds, overrides or {}, Workers(workers, cluster), count)
     write_whole(Path(out) / sweeps.PAGE, sweep_page(swept))
     return swept.table
+
+
+def paper(
+    name: str,
+    out: PathLike,
+    *,
+    data: PathLike | None = None,
+    study: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    days: int | None = None,
+    force: bool = False,
+    progress: bool = False,
+    workers: int = 1,
+) -> pd.DataFrame:
+    """Reproduce "wang", "bahramara", "kim", "majzoobi" or "dong" into `out`, and give the table in its results.csv.
+
+    `data` is a file of your own prices, and `study` is an edited copy of the paper's study. `days` shortens every run.
+    With `progress`, the findings are printed too.
+    """
+    changes = Changes(
+        None if data is None else Path(data), None if study is None else Path(study), overrides or {}, days
+    )
+    results, month = reproduce(name, Path(out), changes, force, Workers(workers), partial(counter, visible=progress))
+    if progress:
+        show_paper(results, month)
+    return results.as_frame()
+
+
+def value_of_ramping(
+    study: StudyLike,
+    mw: Sequence[float] | None = None,
+    out: PathLike | None = None,
+    *,
+    microgrid: str | None = None,
+    when: float | str | Mapping[str, Any] = 1,
+    overrides: Mapping[str, Any] | None = None,
+    force: bool = False,
+    progress: bool = False,
+    workers: int = 1,
+) -> pd.DataFrame:
+    """What it costs to keep each of `mw` spare on running generators, in $/MWh, with hindsight over the study's days.
+
+    `when` is the share of it that is asked for in each hour: a series' name, or {"by_hour": [24 numbers]}.
+    `out` gets the table and a page with its curve. With `progress`, the table is printed too.
+    """
+    loaded = load_study(study, overrides)
+    request = ramping.read_request(loaded, microgrid, when)
+    amounts_mw = ramping.read_amounts(loaded, request, mw)
+    if out is not None:
+        ramping.claim_folder(Path(out), force)
+    with counter("scheduled days", visible=progress) as count:
+        (curve,) = ramping.curves(loaded, [request], amounts_mw, Workers(workers), count)
+    table, doubts = curve.table, [*curve.notes, *curve.warnings()]
+    if out is not None:
+        write_whole(Path(out) / ramping.PAGE, ramping_page(loaded, request.microgrid, table, doubts))
+        write_whole(Path(out) / ramping.TABLE, as_csv(table))
+    if progress:
+        show_ramping(table, doubts)
+    for doubt in [] if progress else curve.warnings():
+        warnings.warn(doubt, stacklevel=2)
+    return table
 
 
 def _opened(run: Run | PathLike) -> Run:

@@ -22,6 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+_CORES = min(os.cpu_count() or 1, 4)
+
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's YAML file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace a run that is already in the folder.")]
@@ -40,7 +42,7 @@ def demo(out: Out = Path("demo-run"), force: Force = False) -> None:
     from microbid.sim.run_folder import check_is_free
 
     check_is_free(out, force)
-    run(write_starter(out / "study"), out, force=force, workers=min(os.cpu_count() or 1, 4))
+    run(write_starter(out / "study"), out, force=force, workers=_CORES)
 
 
 @app.command()
@@ -174,6 +176,64 @@ def bid(
     outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." * math.isfinite(book.outlook.p50)
     print(f"The bid expects {dollars(book.expected)}.{outlook}", file=sys.stderr)
     sys.stdout.write(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
+
+
+@app.command()
+def paper(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="wang, bahramara, kim, majzoobi or dong.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its study, results and page.")],
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="Take the prices from this file.")] = None,
+    study: Annotated[Path | None, typer.Option(metavar="FILE", help="An edited copy of the paper's study.")] = None,
+    overrides: Overrides = None,
+    days: Annotated[int | None, typer.Option(metavar="N", help="Shorten each run to this many days.")] = None,
+    force: Force = False,
+    workers: WorkerCount = _CORES,
+) -> None:
+    """Reproduce a published study, and roll its cases through a month."""
+    from microbid import api
+
+    changes = _overrides(overrides)
+    api.paper(
+        name, out, data=data, study=study, overrides=changes, days=days, force=force, progress=True, workers=workers
+    )
+    print(f"The numbers are in {out / 'results.csv'}, and the page is {out / 'report.html'}")
+
+
+@app.command()
+def value_of_ramping(
+    study: StudyPath,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its table and page.")],
+    mw: Annotated[str | None, typer.Option(metavar="MW1,MW2...", help="The amounts to hold back.")] = None,
+    microgrid: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the study has several.")] = None,
+    when: Annotated[
+        str | None, typer.Option(metavar="SERIES", help="A series that is 1 in the hours asked for.")
+    ] = None,
+    hours: Annotated[
+        str | None, typer.Option(metavar="H1,H2...", help="Or the hours, from 0 to 23, of each day.")
+    ] = None,
+    overrides: Overrides = None,
+    force: Force = False,
+    workers: WorkerCount = 1,
+) -> None:
+    """Find what it costs a microgrid to keep MW spare on its generators, against the MW."""
+    amounts_mw, asked = _numbers(mw, "--mw"), _numbers(hours, "--hours")
+    if asked is not None and (when is not None or not set(asked) <= set(range(24))):
+        raise InputError(f"--hours {hours}: give the hours' beginnings from 0 to 23, such as 17,18,19, and no --when.")
+    loaded = _load(study, overrides)
+    from microbid import api
+
+    shares = {"by_hour": [float(hour in asked) for hour in range(24)]} if asked else when or 1
+    api.value_of_ramping(
+        loaded, amounts_mw, out, microgrid=microgrid, when=shares, force=force, progress=True, workers=workers
+    )
+    print(f"The table is {out / 'ramping.csv'}, and its curve is in {out / 'ramping.html'}")
+
+
+def _numbers(listed: str | None, flag: str) -> list[float] | None:
+    try:
+        return None if listed is None else [float(number) for number in listed.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} {listed}: write plain numbers with commas between them, such as 1,2,3.") from None
 
 
 def _load(study: Path, assignments: list[str] | None) -> "Study":

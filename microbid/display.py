@@ -12,8 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from microbid.experiments.comparison import Comparison
+from microbid.experiments.papers.month import Month
+from microbid.experiments.papers.results import Results
 from microbid.experiments.populations import as_populations, note_on_populations
+from microbid.experiments.report import exhibits
 from microbid.experiments.report.page import figure, money, percent
+from microbid.experiments.report.ramping_page import ramping_table
 from microbid.experiments.system import headline, is_pool
 from microbid.sim.data import Data
 from microbid.sim.results import Run
@@ -158,6 +162,34 @@ def show_sweep(table: pd.DataFrame) -> None:
     for row in table[~is_done].to_dict("records"):
         settings = "".join(f", {key}={row[key]}" for key in keys)
         _say(Console(stderr=True), f"Failed: member {row['member']}{settings}: {row['error']}", "red")
+
+
+def show_paper(results: Results, month: Month) -> None:
+    console = Console()
+    _show_exhibit(console, next(exhibit for exhibit in results.exhibits if isinstance(exhibit, exhibits.Table)))
+    _say(console, f"The paper's numbers are in brackets. {results.caveat}", "dim")
+    _say(console, f"\n{results.headline}", "bold")
+    for claim, holds, evidence in results.findings:
+        _say(console, f"{'Holds' if holds else 'Does not hold'}: {claim} {evidence}", "" if holds else "yellow")
+    _say(console, f"\nFrom {month.span}", "bold")
+    _show_exhibit(console, month.leads)
+    for warning in results.warnings:
+        _say(console, f"Warning: {warning}", "yellow")
+
+
+def show_ramping(table: pd.DataFrame, doubts: Iterable[str]) -> None:
+    console = Console()
+    _show_exhibit(console, ramping_table(table))
+    for doubt in doubts:
+        _say(console, f"Note: {doubt}", "yellow")
+
+
+def _show_exhibit(console: Console, exhibit: exhibits.Table) -> None:
+    table = _table(exhibit.header[:1], exhibit.header[1:])
+    for row in exhibit.rows:
+        table.add_row(*(Text(f"{cell.text} ({cell.printed})" if cell.printed else cell.text) for cell in row))
+    _say(console, exhibit.title)
+    _print_whole(console, table)
 
 
 def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:

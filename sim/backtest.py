@@ -15,12 +15,13 @@ from microbid.sim.model import MarketModel
 from microbid.sim.populations import members_of
 from microbid.sim.records import bid_records
 from microbid.sim.results import FORMAT_VERSION, Run, open_run
-from microbid.sim.rolling import Append, Progress, roll
+from microbid.sim.rolling import Append, roll
 from microbid.sim.run_folder import RunFolder, check_is_free
 from microbid.sim.split_run import roll_apart
 from microbid.sim.study import Study, read_date
 from microbid.sim.summary import summarise
 from microbid.sim.tables import SCHEMAS, to_arrow
+from microbid.sim.tally import Progress
 from microbid.sim.workers import Workers, versions
 
 

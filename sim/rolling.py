@@ -11,10 +11,9 @@ from microbid.sim.pool_records import pool_records
 from microbid.sim.records import operator_records, price_records
 from microbid.sim.summary import Totals, add_day
 from microbid.sim.tables import SCHEMAS, Rows, row_count, to_arrow
+from microbid.sim.tally import Progress
 
 Append = Callable[[str, pa.Table], None]
-Progress = Callable[[int, int], None]
-"""Told how much is done, and how much there is."""
 
 _ROWS_PER_BATCH = 50_000
 

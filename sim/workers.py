@@ -4,12 +4,14 @@ import threading
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
 from dataclasses import dataclass
 from importlib.metadata import version
 from platform import python_version
 from typing import Any, TypeVar
 
 from microbid.scenarios.errors import InputError
+from microbid.sim.tally import Progress
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -61,6 +63,20 @@ class Workers:
         if self.cluster is not None and tasks:
             return _on_cluster(work, tasks, self.cluster)
         return _in_processes(work, tasks, self.count) if self.count > 1 else _here(work, tasks)
+
+    def results(
+        self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], progress: Progress = lambda *_: None
+    ) -> list[_Result]:
+        """In the order of the tasks. The first to fail stops them all."""
+        done: dict[int, _Result] = {}
+        progress(0, len(tasks))
+        with closing(self.map(work, tasks)) as outcomes:
+            for position, outcome in outcomes:
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                done[position] = outcome
+                progress(len(done), len(tasks))
+        return [done[position] for position in range(len(tasks))]
 
 
 def versions() -> dict[str, str]:

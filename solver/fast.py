@@ -20,10 +20,11 @@ class Solver:
 
     def solve(self, problem: Problem) -> Solution:
         program, instance = self._program, self._filler.fill(problem)
+        integers = program.integers[program.value_interval[program.integers] < problem.relaxed_from]
         best = solve_by_priority(
             instance.lp,
             program.last_resorts,
-            lambda lp, feasible: Search(self._warm, lp, program.integers, self._gap).run(instance.guess, feasible),
+            lambda lp, feasible: Search(self._warm, lp, integers, self._gap).run(instance.guess, feasible),
         )
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         return Solution(best.objective, best.gap, is_optimal, instance.values(best.x), program.value_slots)

@@ -32,6 +32,8 @@ class Problem:
     guess: Mapping[str, Array] = field(default_factory=dict)
     """Likely values of integer variables, NaN where there is none. They only speed up the search."""
     bounds: Bounds = field(default_factory=dict)
+    relaxed_from: float = np.inf
+    """From this interval on, integers may be fractions."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from microbid.market.products import Product
 from microbid.market.settlement import Account
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.settings import Settings, values_in
-from microbid.scenarios.values import Array, Value
+from microbid.scenarios.values import ZERO, Array, Value
 from microbid.solver.problem import Bounds, PriceList
 from microbid.solver.variables import input_var
 
@@ -26,6 +26,10 @@ Numbers = Outlook | Mapping[Value, float]
 """The numbers behind the values: for each of a plan's intervals, or for one moment."""
 
 
+HELD_MWH = "held_mwh"
+"""A quantity that every device has: all that it holds, times the hours."""
+
+
 class Priority(IntEnum):
     """What an operator puts before profit, the gravest first."""
 
@@ -35,6 +39,7 @@ class Priority(IntEnum):
     HOLD_AWARDS = 4
     DAY_END_CHARGE = 5
     TIE_POWER_FACTOR = 6
+    BALANCE_THE_FORECAST = 7
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,8 @@ class Response:
     """The quantities that the device's accounts name."""
     state: State = field(default_factory=dict)
     on: bool | None = None
+    spare_mw: float = 0.0
+    """Capacity that is running, and is neither used nor sold."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +129,8 @@ class Device(Settings):
     """Where it stands on the feeder. None means at the tie."""
     products: tuple[str, ...] | None = None
     """What it may sell. None means every product."""
+    reserve_cost: Value = ZERO
+    """$ for each MW of any product that it holds for an hour."""
 
     role: ClassVar[Literal["dispatchable", "renewables", "load"]]
     first_stage: ClassVar[tuple[str, ...]] = ("held_mw",)
@@ -140,6 +149,10 @@ class Device(Settings):
     @abstractmethod
     def accounts(self) -> tuple[Account, ...]:
         """Its costs and income. Plans and the ledger both price them from here."""
+
+    def all_accounts(self) -> tuple[Account, ...]:
+        holding = Account("reserve_cost", HELD_MWH, self.reserve_cost)
+        return (*self.accounts(), *[holding] * (self.reserve_cost != ZERO))
 
     @abstractmethod
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:

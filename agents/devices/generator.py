@@ -121,9 +121,13 @@ class Generator(Machine, Device):
         def low_mw(b: Block, t: int) -> Any:
             return b.running_mw[t] - swing(t)[1]
 
+        @b.Expression(b.intervals)
+        def spare_mw(b: Block, t: int) -> Any:
+            return self.max_mw * b.on[t] - b.high_mw[t]
+
         @b.Constraint(b.intervals)
         def high_is_within_capacity(b: Block, t: int) -> Any:
-            return b.high_mw[t] <= self.max_mw * b.on[t]
+            return b.spare_mw[t] >= 0
 
         @b.Constraint(b.intervals)
         def low_is_stable(b: Block, t: int) -> Any:
@@ -197,6 +201,15 @@ class Generator(Machine, Device):
             def awards_can_ramp(b: Block, way: str, t: int) -> Any:
                 high, low = (high_before, low_before) if hours[t] == 1 else (output_before, output_before)
                 return ramp(way, t, 1, b.high_mw[t] - low(t), high(t) - b.low_mw[t])
+
+        if self._needs_commitment and (unreached_mw := self.max_mw - self._start_stop_mw(1)):
+
+            @b.Constraint(["start"] if self.min_up_h > 1 else ["start", "stop"], b.intervals)
+            def ends_of_a_run_leave_capacity_spare(b: Block, end: str, t: int) -> Any:
+                """It follows from the ramps, but not in their LP. A run of two hours has its two ends apart."""
+                stop = b.stop[t + 1] if hours[t : t + 2] == (1, 1) else 0
+                ends = stop if end == "stop" else b.start[t] + (stop if self.min_up_h > 1 else 0)
+                return b.spare_mw[t] >= unreached_mw * ends
 
     def inputs(self, outlook: Outlook, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
         locked = (horizon.ahead_h(first) < state["locked_h"] - _TOLERANCE).astype(np.float64)
@@ -277,16 +290,16 @@ class Generator(Machine, Device):
             mw = clip(clip(order.mw or 0.0, least_low, most_high), least, most)
             held_mw = held_within(order.held_mw, now, mw, least_low, most_high)
             up_mw, down_mw = swing_mw(held_mw, now.products, now.deployment)
-            after = self._state(on, locked_h, mw, mw + up_mw, mw - down_mw)
+            after, spare_mw = self._state(on, locked_h, mw, mw + up_mw, mw - down_mw), self.max_mw - mw - up_mw
         else:
             is_free = locked_h + now.hours <= _TOLERANCE
             standby_mw = min(order.held_mw.get(NON_SPIN, 0.0), self._start_stop_mw(1)) if is_free else 0.0
             mw, held_mw = now.deployment.get(NON_SPIN, 0.0) * standby_mw, {NON_SPIN: standby_mw} if standby_mw else {}
-            after = self._state(on, locked_h, 0.0, 0.0, 0.0)
+            after, spare_mw = self._state(on, locked_h, 0.0, 0.0, 0.0), 0.0
 
         usage = {"output_mwh": mw * now.hours, "start": float(on > was_on), "stop": float(on < was_on)}
         is_running = on if self._needs_commitment else mw + sum(held_mw.values()) > _TOLERANCE
-        return Response(mw, held_mw, usage, after, is_running)
+        return Response(mw, held_mw, usage, after, is_running, spare_mw)
 
     def parked(self) -> Self:
         return self.model_validate({"max_mw": 0, "cost": 0, "bus": self.bus})

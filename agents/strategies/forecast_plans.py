@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from microbid.agents.horizon import Horizon
-from microbid.agents.plan import Plan
+from microbid.agents.plan import JointPlan, Plan
 from microbid.agents.site import Situation
 from microbid.agents.strategies.strategy import Brief, Proposal
 from microbid.market.bids import Bid
@@ -25,7 +27,7 @@ def situation_of(brief: Brief, outlook: Outlook) -> Situation:
 def firm_proposal(brief: Brief, outlook: Outlook) -> Proposal:
     """Bid the best plan for this outlook, at any price."""
     plan = brief.planner.plan(situation_of(brief, outlook))
-    return Proposal(plan.bid(), plan.by_line(), plan.commitments(), brief.opening)
+    return Proposal(plan.bid(), plan.by_line(), plan.commitments(), brief.opening, plan=JointPlan([plan], np.ones(1)))
 
 
 def plan_to_serve(bid: Bid, brief: Brief) -> Plan:

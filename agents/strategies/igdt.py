@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, model_validator
 from scipy.optimize import brentq
 
 from microbid.agents.plan import JointPlan
 from microbid.agents.strategies.optimising import Optimising, draw
 from microbid.agents.strategies.scenario_plans import ScenarioModel
 from microbid.agents.strategies.strategy import Brief, Diagnostic, Proposal
+from microbid.scenarios.errors import Mistake
 from microbid.scenarios.sets.scenario_set import ScenarioSet
 from microbid.scenarios.sets.scenarios import Scenarios
 from microbid.scenarios.settings import Fraction
@@ -35,7 +36,16 @@ class Igdt(Optimising):
     tolerance: Fraction = 0.1
     """A share of the base profit: what may be lost if averse, and what is to be gained if seeking."""
     max_radius: PositiveFloat = 1.0
+    radius: Fraction | None = None
+    """If given, it plans for this radius, and reports the profit there."""
     scenarios: Scenarios = Scenarios()
+
+    @model_validator(mode="after")
+    def _radius_is_given_or_found(self) -> Self:
+        for key in ("tolerance", "max_radius") if self.radius is not None else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise Mistake('serves to find a radius, but "radius" is given. Remove one of the two.', key)
+        return self
 
     def foresee(self, brief: Brief) -> ScenarioSet:
         return draw(brief, self.scenarios, brief.site.series, with_real_time=False)
@@ -48,6 +58,10 @@ class Igdt(Optimising):
             model.bounds = {"energy_mw": (delivered_mw.min(axis=0), delivered_mw.max(axis=0))}
 
         base_profit = _profit(base)
+        if self.radius is not None:
+            plan, profit = (gap.safest if self.attitude == "averse" else gap.boldest)(base, self.radius)
+            figures = Diagnostic("profit_at_radius", profit, self.attitude), Diagnostic("base_profit", base_profit)
+            return model.proposal(plan, *figures)
         margin = self.tolerance * abs(base_profit)
         if self.attitude == "averse":
             plan, radius = gap.widest(base, base_profit - margin)
@@ -66,6 +80,16 @@ class _Gap:
         self._model, self._max_radius = model, max_radius
         self._prices = [model.site.market.prices(outlook) for outlook in model.outlooks]
 
+    def safest(self, base: JointPlan, radius: float) -> tuple[JointPlan, float]:
+        """The plan whose worst case is best, and its profit in that case."""
+        plan = self._hedged(radius) if radius else base
+        return plan, self._extreme(plan, radius, np.min)
+
+    def boldest(self, base: JointPlan, radius: float) -> tuple[JointPlan, float]:
+        """The plan whose best case is best, and its profit in that case."""
+        plans = [base, *self._hopeful_plans(base, radius)] if radius else [base]
+        return max(((plan, self._extreme(plan, radius, np.max)) for plan in plans), key=lambda pair: pair[1])
+
     def widest(self, base: JointPlan, floor: float) -> tuple[JointPlan, float]:
         """The plan that stays above `floor` for the widest error. A lower price hurts only while it sells."""
 
@@ -76,7 +100,7 @@ class _Gap:
         for _ in range(_ROUNDS):
             if radius == self._max_radius:
                 break
-            rival = self._model.solve(adverse=[self._changes(radius), self._changes(-radius)])
+            rival = self._hedged(radius)
             if (wider := radius_of(rival)) < radius + _RADIUS_TOLERANCE:
                 break
             plan, radius = rival, wider
@@ -95,6 +119,9 @@ class _Gap:
                 break
             plan, radius = rival, narrower
         return plan, radius
+
+    def _hedged(self, radius: float) -> JointPlan:
+        return self._model.solve(adverse=[self._changes(radius), self._changes(-radius)])
 
     def _hopeful_plans(self, so_far: JointPlan, radius: float) -> Iterable[JointPlan]:
         """Which way to hope in each hour is a choice among 2²⁴. This tries four likely ones."""

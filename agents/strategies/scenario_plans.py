@@ -26,11 +26,11 @@ class ScenarioModel:
     Each scenario then has its own dispatch, and pays the market's rule for its deviation.
     """
 
-    def __init__(self, brief: Brief, scenarios: ScenarioSet, speculate: bool) -> None:
+    def __init__(self, brief: Brief, scenarios: ScenarioSet, speculate: bool, balance_mw: Array | None = None) -> None:
         self._brief, self.site, self.probabilities = brief, brief.site, scenarios.probabilities
         self.outlooks = outlooks_of(brief.site, brief.view, scenarios)
         self.bounds: Bounds = {}
-        self._leeways = [Leeway(speculate, np.zeros(brief.view.day.hours))] * len(scenarios)
+        self._leeways = [Leeway(speculate, np.zeros(brief.view.day.hours), balance_mw=balance_mw)] * len(scenarios)
         devices = enumerate(brief.site.microgrid.devices.values())
         self._first_stage = ["energy_mw", "award_mw"]
         self._first_stage += [f"device[{at}].{name}" for at, device in devices for name in device.first_stage]
@@ -55,7 +55,7 @@ class ScenarioModel:
     def proposal(self, plan: JointPlan, *diagnostics: Diagnostic) -> Proposal:
         first = plan.plans[0]
         diagnostics = (Diagnostic("scenarios", len(plan.plans)), *diagnostics)
-        return Proposal(first.bid(), plan.by_line(), first.commitments(), self._brief.opening, diagnostics)
+        return Proposal(first.bid(), plan.by_line(), first.commitments(), self._brief.opening, diagnostics, plan=plan)
 
     def _resize_bands(self, instructed_mw: Array) -> bool:
         """Take each band's straight piece at these instructions. Gives whether any piece has changed."""

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from microbid.agents.microgrid import States
+from microbid.agents.plan import JointPlan
 from microbid.agents.planner import Planner
 from microbid.agents.plant import run_unmanaged
 from microbid.agents.plugin import Create
@@ -49,6 +50,8 @@ class Proposal:
     scenarios: ScenarioSet = field(default_factory=ScenarioSet.certain)
     """The days that `expected` is the mean of. A series that they lack is at its forecast."""
     sees_feeder: bool = True
+    plan: JointPlan | None = None
+    """What each device would do in each scenario, if the strategy planned that."""
 
 
 @dataclass(frozen=True)

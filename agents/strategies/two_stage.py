@@ -1,14 +1,16 @@
 """A two-stage stochastic bid with CVaR (Bahramara et al., Kim et al., Dong et al.)."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from microbid.agents.plant import run_unmanaged
 from microbid.agents.strategies.optimising import Optimising, draw
-from microbid.agents.strategies.scenario_plans import ScenarioModel
+from microbid.agents.strategies.scenario_plans import ScenarioModel, mean_outlook
 from microbid.agents.strategies.strategy import Brief, Diagnostic, Proposal
+from microbid.scenarios.errors import Mistake
 from microbid.scenarios.sets.scenario_set import ScenarioSet
 from microbid.scenarios.sets.scenarios import Scenarios
 from microbid.scenarios.settings import Share
@@ -22,19 +24,35 @@ class TwoStage(Optimising):
     scenarios: Scenarios = Scenarios()
     cvar_weight: Share = 0.0
     cvar_level: Annotated[Share, Field(lt=1)] = 0.9
+    balance_forecast: bool = False
+    """Bid the mean net load and the generators' schedule, and leave storage and response for real time."""
+
+    @model_validator(mode="after")
+    def _balance_is_a_quantity(self) -> Self:
+        if self.balance_forecast and self.curve:
+            raise Mistake('is one quantity for each hour, and cannot be a curve. Remove "curve".', "balance_forecast")
+        return self
 
     def foresee(self, brief: Brief) -> ScenarioSet:
         gap_matters = self.speculate or brief.site.market.imbalance.base_price == "two_price"
         return draw(brief, self.scenarios, brief.site.series, with_real_time=gap_matters)
 
     def optimise(self, brief: Brief, scenarios: ScenarioSet) -> Proposal:
-        if len(scenarios) == 1:
+        if len(scenarios) == 1 and not self.balance_forecast:
             proposal = super().optimise(brief, scenarios)
             profit = sum(proposal.expected.values())
             return replace(proposal, diagnostics=[Diagnostic("scenarios", 1), Diagnostic("cvar", profit)])
-        model = ScenarioModel(brief, scenarios, self.speculate)
+        balance_mw = _net_of_dispatchables_mw(brief, scenarios) if self.balance_forecast else None
+        model = ScenarioModel(brief, scenarios, self.speculate, balance_mw)
         plan = model.solve(tail_weight=self.cvar_weight, tail_share=1 - self.cvar_level)
         return model.proposal(plan, Diagnostic("cvar", cvar(plan.profits(), plan.probabilities, self.cvar_level)))
+
+
+def _net_of_dispatchables_mw(brief: Brief, scenarios: ScenarioSet) -> Array:
+    """What the meter would show on the scenarios' mean, but for any generator that is still winding down."""
+    plant = run_unmanaged(brief.site, brief.opening, mean_outlook(brief, scenarios), step_h=1.0)
+    others = [at for at, device in enumerate(brief.site.microgrid.devices.values()) if device.role == "dispatchable"]
+    return np.array([r.metered_mw - sum(r.responses[at].mw for at in others) for r in plant.readings])
 
 
 def cvar(profits: Array, probabilities: Array, level: float) -> float:

@@ -1,0 +1,153 @@
+"""Bahramara et al.: energy and reserve in two stages, and information gaps in the real-time price."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import pandas as pd
+
+from microbid.agents.devices.battery import Battery
+from microbid.experiments.papers.first_day import FirstDay
+from microbid.experiments.papers.inputs import packaged_table
+from microbid.experiments.papers.lab import Case, Lab
+from microbid.experiments.papers.month import Month, roll_month
+from microbid.experiments.papers.paper import Paper
+from microbid.experiments.papers.results import Results
+from microbid.experiments.report.exhibits import Chart
+from microbid.market.ledger import DEVICE_LINES
+from microbid.market.products import ENERGY
+from microbid.scenarios.values import Array
+from microbid.sim.study import Study
+
+_RADII, _ATTITUDES = (0.05, 0.1, 0.2, 0.3), ("averse", "seeking")
+_TRADES = ["cost", "reserve_mwh", "day_ahead_sold_mwh", "real_time_sold_mwh"]
+_MEAN_DAYS = 28
+
+
+def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
+    """Each energy price is forecast by its mean in that hour, over the last days that are whole at the gate."""
+    hours = pd.DatetimeIndex(world.index).hour
+    forecasts = {
+        f"{name}_forecast": world[name]
+        .groupby(hours)
+        .transform(lambda prices: prices.shift(3).rolling(_MEAN_DAYS, min_periods=1).mean().round(2))
+        for name in ("da_energy", "rt_energy")
+    }
+    data = world.drop(columns=["non_spin", "reg_up", "reg_down", "ramp_up", "ramp_down"]).assign(**forecasts)
+    return {"data.csv": data} | {f"{name}.csv": packaged_table(f"bahramara_{name}.csv") for name in ("buses", "lines")}
+
+
+@dataclass(frozen=True)
+class _Bid:
+    trades: dict[str, float]
+    costs: Array
+    """In each scenario."""
+    first_scenario: dict[str, float]
+    markets_mw: dict[str, Array]
+    devices_mw: dict[str, Array]
+    stored_mwh: dict[str, Array]
+    prices: dict[str, Array]
+
+
+def _measure(day: FirstDay) -> _Bid:
+    profit = next((d.value for d in day.proposal.diagnostics if d.name == "profit_at_radius"), day.profit)
+    reserve_mw, lines = day.mean("award_mw").sum(axis=0), day.plan.plans[0].by_line()
+    real_time_mw = day.plan["export_mw"] - day.plan["instructed_mw"]
+    real_time_sold_mwh = day.plan.probabilities @ real_time_mw.clip(min=0).sum(axis=1)
+    trades = -profit, reserve_mw.sum(), day.awards[ENERGY].clip(min=0).sum(), real_time_sold_mwh
+
+    def total(*names: str) -> float:
+        return sum(lines.get(name, 0.0) for name in names)
+
+    first_scenario = {
+        "day_ahead_cost": -total(ENERGY, "spread"),
+        "reserve_revenue": total(*day.site.products, "mileage"),
+        "real_time_cost": -total("imbalance", "imbalance_penalty"),
+        "deployment_revenue": total("deployment"),
+        "device_cost": -total(*DEVICE_LINES),
+        "cost": -total(*lines),
+    }
+    return _Bid(
+        dict(zip(_TRADES, trades, strict=True)),
+        -day.plan.profits(),
+        first_scenario,
+        {"day ahead": day.awards[ENERGY], "real time": day.plan.probabilities @ real_time_mw, "reserve": reserve_mw},
+        day.by_kind(),
+        day.by_device("soc_mwh", Battery),
+        {"day ahead": day.prices.day_ahead, "real time": day.prices.real_time, **day.prices.capacity},
+    )
+
+
+def _reproduce(lab: Lab, results: Results) -> Month:
+    cases = [Case(name, name) for name in ("with_reserve", "energy_only", *_ATTITUDES)]
+    sweeps = {a: [Case(f"{a}_{r:g}", a, {f"operators.{a}.strategy.radius": r}) for r in _RADII] for a in _ATTITUDES}
+    bids = lab.solve(_measure, [*sweeps["seeking"], *sweeps["averse"], *cases[:2]])
+    by_radius = {attitude: ["with_reserve", *(case.name for case in sweep)] for attitude, sweep in sweeps.items()}
+    names = ["energy_only", *by_radius["averse"], *by_radius["seeking"][1:]]
+    for name in names:
+        results.record(name, bids[name].trades)
+    results.record("scenario_1", bids["with_reserve"].first_scenario)
+    _show(results, bids, names, by_radius)
+
+    results.find_rise(
+        "Selling reserve lowers the expected cost.",
+        "cost",
+        ["with_reserve", "energy_only"],
+        "At these prices, reserve does not pay for its own cost and the energy that it gives up.",
+    )
+    unexposed = "The radius acts only on what is traded in real time, and this bid trades nothing there."
+    results.find_rise("An averse bidder's cost rises with the radius.", "cost", by_radius["averse"], unexposed)
+    results.find_rise("A seeking bidder's cost falls with the radius.", "cost", by_radius["seeking"][::-1], unexposed)
+    leads = [("with_reserve", "energy_only"), ("with_reserve", "averse"), ("seeking", "with_reserve")]
+    return roll_month(lab, results, cases, leads)
+
+
+def _show(results: Results, bids: dict[str, _Bid], names: list[str], by_radius: dict[str, list[str]]) -> None:
+    base = bids["with_reserve"]
+
+    def against_radius(title: str, unit: str, quantity: str) -> Chart:
+        lines = {attitude: results.ours(quantity, cases) for attitude, cases in by_radius.items()}
+        return Chart(f"{title} against the radius (Fig. 14)", unit, lines, x=(0, *_RADII), x_title="Radius")
+
+    results.show(
+        results.table(
+            "Expected cost in $, and what is sold in the day (Section V)",
+            names,
+            _TRADES,
+            "A negative cost is a profit. An averse bidder's cost is at the worst prices within its radius, and a "
+            "seeking bidder's is at the best.",
+        ),
+        results.table("The first scenario with reserve, in $ (Table II)", ["scenario_1"], list(base.first_scenario)),
+        Chart("Forecast prices (Figs. 5 and 6)", "$/MWh", base.prices),
+        Chart(
+            "Cost in each scenario (Fig. 7)",
+            "$",
+            {name: bids[name].costs for name in ("with_reserve", "energy_only")},
+            x=range(1, len(base.costs) + 1),
+            x_title="Scenario",
+        ),
+        Chart("Sold in each market (Figs. 9 and 11)", "MW", base.markets_mw, note="Purchases are negative."),
+        Chart("Load and supply, mean of the scenarios (Figs. 3, 4 and 12)", "MW", bars=base.devices_mw),
+        Chart("Stored energy, mean of the scenarios (Figs. 10 and 13)", "MWh", base.stored_mwh),
+        against_radius("Cost", "$", "cost"),
+        against_radius("Reserve", "MWh", "reserve_mwh"),
+        against_radius("Real-time sales", "MWh", "real_time_sold_mwh"),
+    )
+
+
+PAPER = Paper(
+    name="bahramara",
+    authors="Bahramara, Sheikhahmadi, Chicco, Mazza, Wang and Catalão",
+    title="Co-optimization of Microgrid's bids in Day-ahead Energy and Reserve Markets Considering Stochastic "
+    "Decisions in a Real-time Market",
+    caveat="The paper does not print its prices, load, weather or feeder, so compare the findings, and not the dollars.",
+    printed="the four generators and four batteries with their costs, the tie, the voltage limits, 10% deployment, "
+    "and 1,000 scenarios cut to 15.",
+    assumed=(
+        "A radial 11 kV feeder of 15 buses with up to 3 MW of load, and each device's bus.",
+        "1 MW each of wind and solar. The spread of each law of chance comes from past forecast errors.",
+        f"Both energy prices are forecast by their mean in that hour over {_MEAN_DAYS} past days. "
+        "The bidder speculates on the gap between the two, up to the tie's limit.",
+    ),
+    files=_files,
+    reproduce=_reproduce,
+)

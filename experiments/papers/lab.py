@@ -1,0 +1,64 @@
+"""Where a paper's cases are solved: each is one of its study's operators, perhaps with some settings changed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from microbid.experiments.papers.first_day import FirstDay
+from microbid.scenarios.errors import InputError
+from microbid.sim.populations import members_of
+from microbid.sim.study import Study
+from microbid.sim.study_file import load_study
+from microbid.sim.tally import Progress
+from microbid.sim.workers import Workers
+
+_Measured = TypeVar("_Measured")
+Counter = Callable[[str], AbstractContextManager[Progress]]
+"""Makes a progress bar for things of some name."""
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    operator: str
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Lab:
+    study: Study
+    days: int | None
+    """If given, no run is longer."""
+    out: Path
+    workers: Workers
+    counter: Counter
+    warnings: list[str]
+
+    def study_of(self, case: Case) -> Study:
+        self.require(case.operator)
+        return load_study(self.study, case.overrides)
+
+    def require(self, *operators: str) -> None:
+        for name in (name for name in operators if name not in members_of(self.study)):
+            where = self.study._origin.where(("operators",))
+            raise InputError(f'{where}: the paper has a case for one operator named "{name}". Add it, with no count.')
+
+    def solve(self, measure: Callable[[FirstDay], _Measured], cases: Sequence[Case]) -> dict[str, _Measured]:
+        """Each case's bid for the study's first day, which stands for the paper's day."""
+        tasks = [(self.study_of(case), case.operator) for case in cases]
+        with self.counter("bids for the paper's day") as progress:
+            solved = self.workers.results(partial(_measured, measure), tasks, progress)
+        troubles = {what: case.name for case, (_, events) in zip(cases, solved, strict=True) for what in events}
+        self.warnings.extend(f"On the paper's day, in {name}: {what}" for what, name in troubles.items())
+        return {case.name: measured for case, (measured, _) in zip(cases, solved, strict=True)}
+
+
+def _measured(measure: Callable[[FirstDay], _Measured], task: tuple[Study, str]) -> tuple[_Measured, list[str]]:
+    with threadpool_limits(1):
+        day = FirstDay(*task)
+        return measure(day), day.troubles()

@@ -1,0 +1,114 @@
+"""Roll a paper's cases through a month, and see whether each advantage that it claims is really earned."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from microbid.experiments import verdicts
+from microbid.experiments.bootstrap import interval
+from microbid.experiments.measures import by_day
+from microbid.experiments.papers.lab import Case, Lab
+from microbid.experiments.papers.results import Results
+from microbid.experiments.report.exhibits import Cell, Chart, Table, number
+from microbid.experiments.report.run_page import run_page
+from microbid.sim.backtest import backtest
+from microbid.sim.results import Run
+from microbid.sim.run_folder import REPORT, write_whole
+
+MONTH_DAYS, FOLDER = 31, "month"
+_ALPHA, _CENT = 0.05, 0.005
+_OUTCOMES = {
+    verdicts.BETTER: "survives",
+    verdicts.WORSE: "is reversed",
+    verdicts.TOO_CLOSE: "too close to call",
+    verdicts.TOO_FEW: "too few days to tell",
+    verdicts.SAME: "no difference",
+}
+
+
+@dataclass(frozen=True)
+class Month:
+    span: str
+    summary: str
+    leads: Table
+    exhibits: list[Table | Chart]
+    folders: list[str]
+    runs: Mapping[str, Run]
+    """By case."""
+
+
+def roll_month(
+    lab: Lab, results: Results, cases: Sequence[Case], leads: Sequence[tuple[str, str]], start: dt.date | None = None
+) -> Month:
+    """In each of `leads`, the paper has the first case earn more than the second."""
+    start = start or lab.study.start
+    end = min(lab.study.end, start + dt.timedelta(days=min(lab.days or MONTH_DAYS, MONTH_DAYS) - 1))
+    runs = dict(_runs(lab, cases, start, end))
+    expected, realized = (
+        pd.DataFrame({case.name: by_day(runs[case.name], column)[case.operator] for case in cases})
+        for column in ("expected", "realized")
+    )
+    for case in cases:
+        promised, earned = expected[case.name].sum(), realized[case.name].sum()
+        results.record(
+            case.name, {"month_expected": promised, "month_realized": earned, "month_gap": earned - promised}
+        )
+        lab.warnings.extend(_troubles(runs[case.name], case))
+
+    rows = [_lead(expected, realized, *pair, _ALPHA / len(leads)) for pair in leads]
+    outcomes = [f"{row[0].text}: {row[-1].text}." for row in rows]
+    names, header = list(expected), ["lead", "expected $", "realized $", "from $", "to $", "outcome"]
+    so_far = {f"{one} over {other}": (realized[one] - realized[other]).cumsum() for one, other in leads}
+    table = Table("Does each lead survive?", header, rows, "All the intervals hold together 95% of the time.")
+    exhibits: list[Table | Chart] = [
+        results.table("Profit, in $", names, ["month_expected", "month_realized", "month_gap"]),
+        table,
+        Chart(
+            "Expected and realized profit",
+            "$",
+            bars={"expected": expected.sum(), "realized": realized.sum()},
+            x=names,
+            x_title="",
+            bar_mode="group",
+        ),
+        Chart("Each realized lead, so far", "$", so_far, x=range(1, len(realized) + 1), x_title="Day"),
+    ]
+    summary = (
+        "Each case bids every day from what is known at its gate, and is settled on what then happens. "
+        + " ".join(outcomes)
+    )
+    folders = dict.fromkeys(f"{FOLDER}/{run.path.name}" for run in runs.values() if run.path)
+    return Month(f"{start} to {end}", summary, table, exhibits, list(folders), runs)
+
+
+def _runs(lab: Lab, cases: Sequence[Case], start: dt.date, end: dt.date) -> Iterator[tuple[str, Run]]:
+    """Cases with the same settings share a run."""
+    for first in [case for at, case in enumerate(cases) if all(case.overrides != c.overrides for c in cases[:at])]:
+        group, study = [case for case in cases if case.overrides == first.overrides], lab.study_of(first)
+        lab.require(*(case.operator for case in group))
+        operators = {case.operator: study.operators[case.operator] for case in group}
+        study = study.model_copy(update={"start": start, "end": end, "operators": operators})
+        folder = lab.out / FOLDER / (first.name if first.overrides else "study")
+        with lab.counter(f"market days of {verdicts.listed(case.name for case in group)}") as progress:
+            run = backtest(study, folder, True, progress, lab.workers)
+        write_whole(folder / REPORT, run_page(run))
+        yield from ((case.name, run) for case in group)
+
+
+def _lead(expected: pd.DataFrame, realized: pd.DataFrame, one: str, other: str, alpha: float) -> list[Cell]:
+    daily = (realized[one] - realized[other]).to_numpy(float)
+    is_same = np.abs(daily).max() < _CENT
+    low, high = (0.0, 0.0) if is_same else (len(daily) * end for end in interval(daily, alpha))
+    outcome = _OUTCOMES[verdicts.SAME if is_same else verdicts.judge(low, high, len(daily))]
+    figures = (expected[one] - expected[other]).sum(), daily.sum(), low, high
+    return [Cell(text) for text in (f"{one} over {other}", *map(number, figures), outcome)]
+
+
+def _troubles(run: Run, case: Case) -> Iterator[str]:
+    events = run.events[run.events["operator"] == case.operator]
+    for kind, rows in events.groupby("kind", sort=False):
+        what = f'{rows["day"].nunique()} of its days had the event "{str(kind).replace("_", " ")}"'
+        yield f"In the month of {case.name}, {what}. The first: {rows['detail'].iloc[0]}"

@@ -1,0 +1,126 @@
+"""The value of ramping: what it costs a microgrid to keep MW spare for the grid (Majzoobi et al., eq. 29)."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import TypeAdapter, ValidationError
+from threadpoolctl import threadpool_limits
+
+from microbid.agents.devices.generator import Generator
+from microbid.experiments.hindsight import Hindsight, ScheduledDay
+from microbid.scenarios.errors import InputError, suggest
+from microbid.scenarios.values import ShareValue, Value
+from microbid.sim.study import Study
+from microbid.sim.tally import Progress, Tick, tally
+from microbid.sim.workers import Workers
+
+TABLE, PAGE = "ramping.csv", "ramping.html"
+
+Schedule = Sequence[ScheduledDay]
+
+
+class Request(NamedTuple):
+    """Who is to hold back, and in which hours."""
+
+    microgrid: str
+    when: Value
+
+
+@dataclass(frozen=True)
+class Curve:
+    schedules: Mapping[float, Schedule]
+    """By the MW held back, from 0 upward."""
+    notes: Sequence[str]
+    """On its data."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        cost, held_mwh, short_mwh = (
+            np.array([sum(getattr(day, name) for day in days) for days in self.schedules.values()])
+            for name in ("cost", "held_mwh", "short_mwh")
+        )
+        extra_cost = cost - cost[0]
+        columns = {"held_back_mw": list(self.schedules), "cost": cost, "extra_cost": extra_cost, "held_mwh": held_mwh}
+        value = extra_cost / np.where(held_mwh > 1e-3, held_mwh, np.nan)
+        return pd.DataFrame(columns | {"short_mwh": short_mwh, "value_of_ramping": value}).round(6) + 0.0
+
+    def warnings(self) -> Iterator[str]:
+        if short := [mw for mw, days in self.schedules.items() if any(day.short_mwh for day in days)]:
+            yield f"From {short[0]:g} MW up, the generators could not always hold it back. Only what they held is valued."
+        if unproved := sum(not day.is_proved for days in self.schedules.values() for day in days):
+            yield f"{unproved} of the daily plans were not proved best, so a cost may be a little high."
+
+
+def read_request(study: Study, microgrid: str | None, when: Any) -> Request:
+    label, names = study._origin.label, list(study.microgrids)
+    if study.market.traded.prices_respond:
+        raise InputError(f"{label}: the value of ramping needs given prices, and a pool has none. Use a replay.")
+    if microgrid is None and len(names) > 1:
+        raise InputError(f"{label}: there are several microgrids. Name one with --microgrid: {', '.join(names)}.")
+    if (microgrid := microgrid or names[0]) not in names:
+        raise InputError(f'{label}: there is no microgrid "{microgrid}". {suggest(microgrid, names)}')
+    if not _generators_mw(study, microgrid):
+        where = study._origin.where(("microgrids", microgrid))
+        raise InputError(f'{where}: ramping is held back on generators, and "{microgrid}" has none. Add one.')
+    try:
+        return Request(microgrid, TypeAdapter(ShareValue).validate_python(when))
+    except ValidationError as invalid:
+        raise InputError(f"--when {invalid.errors()[0]['ctx']['error']}") from None
+
+
+def read_amounts(study: Study, request: Request, mw: Sequence[float] | None) -> list[float]:
+    """With none given: ten equal steps, up to half of the generators' capacity."""
+    if mw is None:
+        return [round(step * _generators_mw(study, request.microgrid) / 20, 9) for step in range(1, 11)]
+    if not any(mw) or not all(0 <= amount < math.inf for amount in mw):
+        raise InputError(f"--mw {','.join(map(str, mw))}: give one amount or more above 0, such as 0.5,1,2.")
+    return sorted({float(amount) for amount in mw} - {0.0})
+
+
+def claim_folder(out: Path, force: bool) -> None:
+    for name in (name for name in (TABLE, PAGE) if (out / name).exists() and not force):
+        raise InputError(f"{out}: this folder already holds {name}. Name another, or replace it with --force.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out}: cannot write here ({error.strerror}). Name another folder.") from None
+
+
+def curves(
+    study: Study, requests: Sequence[Request], mw: Sequence[float], workers: Workers, progress: Progress
+) -> list[Curve]:
+    """One for each request. Those on one microgrid share the schedule that holds nothing back."""
+    for request in requests:  # bad input stops here, before any solve
+        hindsight = Hindsight(study, *request)
+        if not any(hindsight.asked(day).any() for day in hindsight.days):
+            raise InputError(f"--when is 0 from {study.start} to {study.end}, so nothing is held back. Change it.")
+    firsts = list({request.microgrid: request for request in requests}.values())
+    with tally(len(hindsight.days) * (len(firsts) + len(requests) * len(mw)), progress) as tick:
+        work = partial(_schedules, study, tick)
+        solved = workers.results(work, [(request, [0.0], ()) for request in firsts])
+        bases = {request.microgrid: days[0.0] for request, days in zip(firsts, solved, strict=True)}
+        # Few tasks, since each compiles its models anew.
+        shares = [mw[first :: workers.count] for first in range(min(workers.count, len(mw)))]
+        tasks = [(request, share, bases[request.microgrid]) for request in requests for share in shares]
+        found = {request: {0.0: bases[request.microgrid]} for request in requests}
+        for (request, *_), schedules in zip(tasks, workers.results(work, tasks), strict=True):
+            found[request] |= schedules
+    notes = ["The data is synthetic: it is made up."] * hindsight.data.is_synthetic + hindsight.data.notes
+    return [Curve(dict(sorted(found[request].items())), notes) for request in requests]
+
+
+def _schedules(study: Study, tick: Tick, task: tuple[Request, Sequence[float], Schedule]) -> dict[float, Schedule]:
+    request, amounts_mw, base = task
+    hindsight = Hindsight(study, *request)
+    with threadpool_limits(1):
+        return {mw: hindsight.rolled(mw, tick, base) for mw in amounts_mw}
+
+
+def _generators_mw(study: Study, microgrid: str) -> float:
+    return sum(d.max_mw for d in study.microgrids[microgrid].devices.values() if isinstance(d, Generator))

@@ -1,0 +1,54 @@
+"""Tables and charts as plain data, for pages that are put together in Python."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from microbid.experiments.report.page import plain
+
+HOUR = "Hour beginning"
+
+
+class Cell(NamedTuple):
+    text: str
+    printed: str = ""
+    """The paper's number, to stand beside ours."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    unit: str
+    lines: Mapping[str, Iterable[float]] = field(default_factory=dict)
+    bars: Mapping[str, Iterable[float]] = field(default_factory=dict)
+    printed: Mapping[str, Iterable[float]] = field(default_factory=dict)
+    """The paper's lines. Each is dashed, in the colour of our line of the same name."""
+    x: Iterable[float | str] | None = None
+    """None means the hours of a day."""
+    x_title: str = HOUR
+    bar_mode: Literal["relative", "group"] = "relative"
+    note: str = ""
+
+    def as_json(self) -> dict[str, Any]:
+        kinds = {"bar": self.bars, "line": self.lines, "printed": self.printed}
+        traces = [{"kind": kind, "name": n, "y": plain(y, 4)} for kind, ys in kinds.items() for n, y in ys.items()]
+        x = None if self.x is None else [x if isinstance(x, str) else float(x) for x in self.x]
+        return {"traces": traces, "x": x, "xTitle": self.x_title, "unit": self.unit, "barMode": self.bar_mode}
+
+
+def number(value: float) -> str:
+    return "-" if not math.isfinite(value) else f"{round(value, 2) + 0.0:,.{0 if abs(value) >= 1e5 else 2}f}"
+
+
+def charts_in(exhibits: Iterable[Table | Chart]) -> dict[str, Any]:
+    """What exhibits.js draws, in the order of the page."""
+    return {"plots": [exhibit.as_json() for exhibit in exhibits if isinstance(exhibit, Chart)]}
