@@ -60,7 +60,8 @@ class Microgrid(Settings):
     def parked(self) -> Self:
         """As a passive operator has it."""
         devices = {name: d.parked() if isinstance(d, Device) else d for name, d in self.devices.items()}
-        return self.model_copy(update={"devices": devices, "held_back_mw": None})
+        network = self.network and self.network.model_copy(update={"curtailable": False})
+        return self.model_copy(update={"devices": devices, "network": network, "held_back_mw": None})
 
     def wired(self, day_ahead_price: Value, feeder: Feeder | None) -> "Wired":
         devices = {name: device for name, device in self.devices.items() if isinstance(device, Device)}
@@ -118,6 +119,7 @@ def _bus_loads(network: Network, feeder: Feeder) -> dict[str, Load]:
             mvar_per_mw=mva.imag / mva.real,
             retail_price=network.retail_price,
             shed_cost=network.shed_cost,
+            curtailable=network.curtailable,
         )
         for bus, mva in zip(feeder.buses, feeder.load_mva.tolist(), strict=True)
         if mva.real

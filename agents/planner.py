@@ -52,12 +52,16 @@ class Planner:
         """The most profitable plan. It raises `SolveFailed` if the solver gives none."""
         return self._through_the_feeder([situation], self._solve)[0]
 
-    def plan_jointly(self, situations: Sequence[Situation], joint: JointProblem) -> JointPlan:
-        """`joint` says how the scenarios are tied and weighed, and its own list of them is filled in here."""
-        return JointPlan(self._through_the_feeder(situations, partial(self._solve_jointly, joint)), joint.probabilities)
+    def plan_jointly(self, situations: Sequence[Situation], joint: JointProblem, is_draft: bool = False) -> JointPlan:
+        """`joint` says how the scenarios are tied and weighed, and its own list of them is filled in here.
+
+        A draft is not brought to agree with its power flow.
+        """
+        plans = self._through_the_feeder(situations, partial(self._solve_jointly, joint), is_draft)
+        return JointPlan(plans, joint.probabilities)
 
     def _through_the_feeder(
-        self, situations: Sequence[Situation], solve: Callable[[Sequence[Situation]], list[Plan]]
+        self, situations: Sequence[Situation], solve: Callable[[Sequence[Situation]], list[Plan]], is_draft: bool = False
     ) -> list[Plan]:
         """Solve, correct the linear feeder by the AC power flow of the answer, and repeat until the two agree."""
         if (limits := self._limits) is None:
@@ -72,6 +76,8 @@ class Planner:
             slots = enough_slots(max(linear.slots for linear, _ in pairs))
             plans = solve([replace(s, feeder=linear.linear_feeder(slots)) for linear, s in pairs])
             fit = max(linear.learn(plan.solution) for (linear, _), plan in zip(pairs, plans, strict=True))
+            if is_draft:
+                return plans
             if fit is Fit.GOOD or (fit is Fit.ROUGH and rounds >= _MOST_ROUGH_ROUNDS):
                 break
         if not all(linear.has_converged for linear, _ in pairs):

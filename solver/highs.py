@@ -14,6 +14,9 @@ _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
 _LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
+_MOST_CHANGED_CELLS = 500
+"""HiGHS takes them one by one. Past this many, it is quicker to load the LP again."""
+_ROWS_FOR_PRESOLVE = 10_000
 _MIP_OPTIONS = {
     # A limit on nodes gives the same answer on every run, which a limit on time does not.
     "mip_max_nodes": 2_000,
@@ -63,8 +66,11 @@ class WarmLp:
 
     def solve(self, lp: LinearProgram) -> Array | None:
         """The optimum, or None if the LP is infeasible."""
+        if self._loaded is not None and _changed_cells(self._loaded, lp) > _MOST_CHANGED_CELLS:
+            self.start_afresh(lp.matrix.shape)
         if self._loaded is None:
-            self._highs = _load(lp, {} if self._presolve else _LP_OPTIONS)
+            is_large_and_cold = self._start is None and lp.matrix.shape[0] > _ROWS_FOR_PRESOLVE
+            self._highs = _load(lp, {} if self._presolve or is_large_and_cold else _LP_OPTIONS)
             if self._start is not None:
                 _set_basis(self._highs, self._start)
         else:
@@ -113,6 +119,10 @@ def solve_mip(lp: LinearProgram, integers: Indices, gap: float, start: Array | N
     if status in _INFEASIBLE:
         return None
     raise SolveFailed(highs.modelStatusToString(status))
+
+
+def _changed_cells(old: LinearProgram, new: LinearProgram) -> int:
+    return 0 if new.matrix is old.matrix else int(np.count_nonzero(new.matrix.data != old.matrix.data))
 
 
 def _load(lp: LinearProgram, options: dict[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""A load, which is shed only when it cannot be served."""
+"""A load. Unless it is curtailable, it is shed only when it cannot be served."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -51,6 +51,8 @@ class Load(Device):
     mw: PowerValue
     retail_price: Value = ZERO
     shed_cost: Value = Value(10_000.0)
+    curtailable: bool = False
+    """Whether it is also shed wherever that pays, or keeps a lesser limit (Kim et al., eq. 18)."""
     power_factor: PowerFactor = 1.0
     """Lagging. It stays the same when load is cut (Kim et al., eq. 19)."""
     products: tuple[str, ...] | None = ()
@@ -77,7 +79,10 @@ class Load(Device):
         hours = frame.horizon.hours
         b.demand_mw = input_var(b.intervals)
         b.sheddable_mw = input_var(b.intervals)
-        b.unserved_mw = last_resort_var(b.intervals, rank=Priority.SERVE_LOAD)
+        if self.curtailable:
+            b.unserved_mw = Var(b.intervals, domain=NonNegativeReals)
+        else:
+            b.unserved_mw = last_resort_var(b.intervals, rank=Priority.SERVE_LOAD)
         b.unserved_mw_gravity = input_var(b.intervals)
 
         if frame.products:
@@ -128,7 +133,11 @@ class Load(Device):
     def room_to_move(
         self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
     ) -> Room:
-        return Room([np.full_like(outlook[self.mw], edge) for edge in self._contracts.price_edges])
+        edges = [np.full_like(outlook[self.mw], edge) for edge in self._contracts.price_edges]
+        return Room(edges + [outlook[self.shed_cost] + outlook[self.retail_price]] * self.curtailable)
+
+    def parked(self) -> Self:
+        return self.model_copy(update={"curtailable": False})
 
     def accounts(self) -> tuple[Account, ...]:
         return Account("retail", "served_mwh", self.retail_price, is_income=True), Account(

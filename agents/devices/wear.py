@@ -1,5 +1,6 @@
 """Wear that grows with the square of a battery's power, and of its changes (Kim et al., eq. 17)."""
 
+import math
 from typing import Any, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
@@ -13,7 +14,9 @@ from microbid.scenarios.values import Value
 DOLLAR = Value(1.0)
 """The price of a quantity that is already money."""
 
-_PIECES = 12
+_MOST_PIECES = 12
+_PRICE_STEP = 0.25
+"""$/MWh. Slight wear needs few pieces: only enough that its marginal cost rises by no more from one to the next."""
 
 
 class QuadraticWear(Settings):
@@ -45,16 +48,17 @@ class QuadraticWear(Settings):
     def formulate(self, b: Block, frame: Frame, rating_mw: float) -> None:
         """Add `quadratic_wear`, in $. HiGHS has no MIQP, so each square is a chain of straight pieces."""
         before_mw = carried(b, frame, "output_mw")
-        widths_mw = {"power": rating_mw / _PIECES, "change": 2 * rating_mw / _PIECES}
-        b.piece_mw = Var(list(widths_mw), range(_PIECES), b.intervals, bounds=lambda b, of, k, t: (0, widths_mw[of]))
+        pieces = min(math.ceil(2 * self.alpha * rating_mw / _PRICE_STEP) or 1, _MOST_PIECES)
+        widths_mw = {"power": rating_mw / pieces, "change": 2 * rating_mw / pieces}
+        b.piece_mw = Var(list(widths_mw), range(pieces), b.intervals, bounds=lambda b, of, k, t: (0, widths_mw[of]))
 
         @b.Constraint(list(widths_mw), [1, -1], b.intervals)
         def pieces_cover_it(b: Block, of: str, sign: int, t: int) -> Any:
             mw = b.output_mw[t] - (before_mw(t) if of == "change" else 0)
-            return sum(b.piece_mw[of, k, t] for k in range(_PIECES)) >= sign * mw
+            return sum(b.piece_mw[of, k, t] for k in range(pieces)) >= sign * mw
 
         def square(of: str, t: int) -> Any:
-            return sum((2 * k + 1) * widths_mw[of] * b.piece_mw[of, k, t] for k in range(_PIECES))
+            return sum((2 * k + 1) * widths_mw[of] * b.piece_mw[of, k, t] for k in range(pieces))
 
         @b.Expression(b.intervals)
         def squared_mw2(b: Block, t: int) -> Any:

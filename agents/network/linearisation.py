@@ -18,6 +18,8 @@ _WEDGE_MARGIN = 5e-4
 """A share of all the devices' power. A plan may miss the tie's power factor by this much."""
 _BIDS_SPARE = 2
 """A bid keeps this many more margins inside each limit, or real time might hold its awards only at great cost."""
+_CORNER = 0.002
+"""MW of losses for each Mvar."""
 _SLOPE_ROUNDS = 3
 _FREE_ROUNDS = 4
 """After these, limits only tighten, so that a plan cannot go on swapping between equally good answers."""
@@ -95,7 +97,9 @@ class Linearisation:
         self._anchor, self._slope_point = self._anchor[..., same] + change, self._slope_point[:, same] + change
         self._edges = self._edges[..., same]
         # Whether the tie exports or imports is left free again, wherever the answer may have changed.
-        self._tie_side = self._tie_side[same] * ((awarded_mw is not None) & ~change.any(axis=0))
+        is_kept = (awarded_mw is not None) & ~change.any(axis=0)
+        is_kept[first] |= self._acts_now and tie_mw[first] > 0  # a binary chooses that one
+        self._tie_side = self._tie_side[same] * is_kept
         self._times_h, self._usual, self._first, self._tie_mw = times_h, usual, first, tie_mw
         self._load_shape, self._rounds = outlook[wiring.network.load_shape], 0
         self._awarded_mw = 0.0 if awarded_mw is None else awarded_mw
@@ -120,7 +124,9 @@ class Linearisation:
             sizes_mva = self._tie_mw + ratings_mva + self._size_mva() + np.abs(self._fixed_tie_mvar).max(axis=0)
             inputs["reach_mva"] = 2 * sizes_mva + np.abs(self._room_mva).max(axis=(0, 1), initial=0)
             # Support earns nothing for the losses that it saves, so it is given only to keep a limit.
-            unseen.append(("way_mvar", np.maximum(np.multiply.outer([1, -1], slope.imag[wiring.supporters]), 0)))
+            # The corner is rounded, so that what saves the most comes first, and rounds do not swap equal choices.
+            per_mvar = np.multiply.outer([1, -1], slope.imag[wiring.supporters])
+            unseen.append(("way_mvar", (per_mvar + np.hypot(per_mvar, _CORNER)) / 2))
         self._has_limits = "room_mva" in inputs
         named = {f"feeder.{name}": numbers for name, numbers in inputs.items()}
         return LinearFeeder(slots, named, [(f"feeder.{name}", numbers) for name, numbers in unseen])

@@ -26,7 +26,8 @@ class Network(Settings):
     load_shape: PowerValue = Value(1.0, kind="power")
     retail_price: Value = ZERO
     shed_cost: Value = Value(10_000.0)
-    """These last three are for the feeder's own loads."""
+    curtailable: bool = False
+    """These last four are for the feeder's own loads."""
 
     @model_validator(mode="before")
     @classmethod

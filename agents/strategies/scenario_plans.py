@@ -45,8 +45,9 @@ class ScenarioModel:
                     self.outlooks, self._leeways, steering or [()] * len(self.outlooks), strict=True
                 )
             ]
-            plan = self._brief.planner.plan_jointly(situations, joint)
-            if not self.site.market.imbalance.has_shares or not self._resize_bands(plan["instructed_mw"]):
+            has_shares = self.site.market.imbalance.has_shares
+            plan = self._brief.planner.plan_jointly(situations, joint, has_shares and not self._leeways[0].bands_move)
+            if not has_shares or not self._resize_bands(plan["instructed_mw"]):
                 break
         for scenario in plan.plans if self.site.market.day_ahead_spread else ():
             scenario.solution["traded_mw"][:] = np.abs(scenario.solution["energy_mw"])  # only the bid really pays it

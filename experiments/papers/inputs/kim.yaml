@@ -23,6 +23,7 @@ microgrids:
       v_max: 1.05
       tie_power_factor: 0.95
       load_shape: site_load    # ASSUMED: a share of the feeder's 3.715 MW
+      curtailable: true
       shed_cost: {series: da_energy, scale: 3}
       retail_price:            # the three prices are the paper's, and their hours are ASSUMED
         by_hour: [38.71, 38.71, 38.71, 38.71, 38.71, 38.71, 38.71, 38.71, 38.71, 77.42, 77.42, 77.42,
