@@ -154,4 +154,6 @@ def _is_safe(tomorrow: Duty, plan: Plan) -> bool:
     """Tomorrow's awards need no thought while today's plan ends in the state that their bid was built on."""
     if not any(plan.opening):
         return True
-    return tomorrow.assumed_opening is not None and same_states(plan.midnight_states(), tomorrow.assumed_opening)
+    assumed = tomorrow.assumed_opening
+    # A battery's last output only prices its wear, and limits nothing.
+    return assumed is not None and same_states(plan.midnight_states(), assumed, but="output_mw")

@@ -131,5 +131,6 @@ def is_bus_load(device: str) -> bool:
     return device.startswith(_BUS_LOAD)
 
 
-def same_states(left: States, right: States) -> bool:
-    return all(abs(one[name] - other[name]) < 1e-6 for one, other in zip(left, right, strict=True) for name in one)
+def same_states(left: States, right: States, but: str | None = None) -> bool:
+    pairs = zip(left, right, strict=True)
+    return all(abs(one[name] - other[name]) < 1e-6 for one, other in pairs for name in one if name != but)

@@ -41,6 +41,7 @@ class Planner:
         self._joint: tuple[Program, JointSolver] | None = None
         self._limits = site.limits if sees_feeder else None
         self._linearisations: list[Linearisation] = []
+        self._has_draft = False
 
     def afresh(self, sees_feeder: bool = True) -> "Planner":
         """A planner that owes nothing to this one's solves, and adds its own to the same record."""
@@ -55,13 +56,16 @@ class Planner:
     def plan_jointly(self, situations: Sequence[Situation], joint: JointProblem, is_draft: bool = False) -> JointPlan:
         """`joint` says how the scenarios are tied and weighed, and its own list of them is filled in here.
 
-        A draft is not brought to agree with its power flow.
+        A draft is only the feeder's first round. The next plan must be for the same days, and goes on from it.
         """
         plans = self._through_the_feeder(situations, partial(self._solve_jointly, joint), is_draft)
         return JointPlan(plans, joint.probabilities)
 
     def _through_the_feeder(
-        self, situations: Sequence[Situation], solve: Callable[[Sequence[Situation]], list[Plan]], is_draft: bool = False
+        self,
+        situations: Sequence[Situation],
+        solve: Callable[[Sequence[Situation]], list[Plan]],
+        is_draft: bool = False,
     ) -> list[Plan]:
         """Solve, correct the linear feeder by the AC power flow of the answer, and repeat until the two agree."""
         if (limits := self._limits) is None:
@@ -69,7 +73,8 @@ class Planner:
         while len(self._linearisations) < len(situations):
             self._linearisations.append(Linearisation(limits, self.site.sellers, self._kind in ("real_time", "replay")))
         pairs = list(zip(self._linearisations, situations, strict=False))
-        for linear, s in pairs:
+        follows_a_draft, self._has_draft = self._has_draft, False
+        for linear, s in [] if follows_a_draft else pairs:
             awarded_mw = None if s.awards is None else s.awards[ENERGY]
             linear.aim(s.horizon, s.first, s.outlook, self.site.tie_mw(s.outlook), awarded_mw)
         for rounds in range(1, _MOST_ROUNDS + 1):
@@ -77,6 +82,7 @@ class Planner:
             plans = solve([replace(s, feeder=linear.linear_feeder(slots)) for linear, s in pairs])
             fit = max(linear.learn(plan.solution) for (linear, _), plan in zip(pairs, plans, strict=True))
             if is_draft:
+                self._has_draft = True
                 return plans
             if fit is Fit.GOOD or (fit is Fit.ROUGH and rounds >= _MOST_ROUGH_ROUNDS):
                 break

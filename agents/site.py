@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from microbid.agents.devices.holding import swing_mw
 from microbid.agents.formulation import FURTHER_DAY, Stage, add_forecast_balance, build_model
@@ -116,7 +117,8 @@ class Site:
     def program(self, situation: Situation) -> Program:
         key = (situation.horizon, situation.stage, situation.feeder_slots, situation.balance_mw is None)
         if key not in self._programs:
-            self._programs[key] = compile_model(self.model(situation), situation.horizon.hours)
+            with PauseGC():  # a model is a great many small objects, and none is garbage yet
+                self._programs[key] = compile_model(self.model(situation), situation.horizon.hours)
         return self._programs[key]
 
     def problem(self, situation: Situation) -> tuple[Problem, list[Term]]:

@@ -103,6 +103,7 @@ class Linearisation:
         self._times_h, self._usual, self._first, self._tie_mw = times_h, usual, first, tie_mw
         self._load_shape, self._rounds = outlook[wiring.network.load_shape], 0
         self._awarded_mw = 0.0 if awarded_mw is None else awarded_mw
+        self._loss_per_mvar = wiring.loss_slope(self._slope_point).imag  # if it moved, support would chase it
         self._spare = _BIDS_SPARE if awarded_mw is None else 0
         self._measure()
 
@@ -125,7 +126,7 @@ class Linearisation:
             inputs["reach_mva"] = 2 * sizes_mva + np.abs(self._room_mva).max(axis=(0, 1), initial=0)
             # Support earns nothing for the losses that it saves, so it is given only to keep a limit.
             # The corner is rounded, so that what saves the most comes first, and rounds do not swap equal choices.
-            per_mvar = np.multiply.outer([1, -1], slope.imag[wiring.supporters])
+            per_mvar = np.multiply.outer([1, -1], self._loss_per_mvar[wiring.supporters])
             unseen.append(("way_mvar", (per_mvar + np.hypot(per_mvar, _CORNER)) / 2))
         self._has_limits = "room_mva" in inputs
         named = {f"feeder.{name}": numbers for name, numbers in inputs.items()}

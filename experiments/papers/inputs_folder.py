@@ -57,6 +57,7 @@ def paper_inputs(paper: Paper, data: Path | None, overrides: Mapping[str, Any]) 
         source = f"From {data.name}: {listed(prices)}. Synthetic: {listed([*others, 'load', 'wind', 'sun'])}."
         if "rt_energy" in others:
             source += " The real-time price is the file's day-ahead price plus a synthetic gap."
+    source += " On the paper's day, wind and sun are forecast at their means over the days before it."
     return Inputs({STUDY: text.encode(), **made}, source)
 
 
@@ -89,6 +90,7 @@ def _world(study: Study, history_days: int, prices: Mapping[str, Series]) -> pd.
     first = study.start - history_days * _DAY
     world = synthetic_data(first, study.end, study.timezone, study.seed)
     world.index = pd.DatetimeIndex(pd.to_datetime(world["time"])).tz_convert(study.timezone).rename(None)
+    _make_typical(world, study.start)
     calendar = Calendar(first, study.end, study.timezone, 60, study.market.gate_closure)
     real = {name: series.on_grid(calendar, HOUR_S).round(6) for name, series in prices.items()}
     days = slice(calendar.span(calendar[study.start]).start, calendar.steps)
@@ -97,3 +99,14 @@ def _world(study: Study, history_days: int, prices: Mapping[str, Series]) -> pd.
     if real:
         world["rt_energy"] = (world["rt_energy"] - world["da_energy"] + real["da_energy"]).round(2)
     return world.assign(**real).rename(columns=lambda name: f"site_{name}" if name.startswith(_SITE) else name)
+
+
+def _make_typical(world: pd.DataFrame, day: dt.date) -> None:
+    """A paper shows an ordinary day, so this one's weather forecast becomes the mean of the days before it."""
+    times = pd.DatetimeIndex(world.index)
+    before, today = times.date < day, times.date == day
+    for name in ("wind", "solar"):
+        forecast = f"{name}_forecast"
+        usual = world.loc[before, forecast].groupby(times.hour[before]).mean()[times.hour[today]].to_numpy()
+        shift = usual - world.loc[today, forecast]
+        world.loc[today, [name, forecast]] = world.loc[today, [name, forecast]].add(shift, axis=0).clip(0, 1).round(4)

@@ -1,18 +1,20 @@
 """Kim et al.: bidding with the feeder in mind."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from microbid.agents.devices.renewable import Wind
+from microbid.agents.network.settings import Network
 from microbid.agents.plant import Plant, run_unmanaged
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.month import Month, roll_month
 from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
-from microbid.experiments.report.exhibits import Chart, number
+from microbid.experiments.report.exhibits import Chart
 from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
 from microbid.market.settlement import settle
@@ -29,6 +31,7 @@ _COSTS = {
     "load_curtailment_cost": ("shed", "demand_response"),
 }
 """Table 5's rows, and their ledger lines."""
+_BIDDERS = ("basic", "proposed")
 _RULES = {1: {}, 2: {"market.imbalance": "kim_case_2"}}
 _TOLERANCE_PU = 1e-4
 
@@ -78,22 +81,34 @@ def _of_feeder(plant: Plant, quantity: str) -> Array:
     return np.array([getattr(reading.feeder, quantity) for reading in plant.readings])
 
 
+def _calm(lab: Lab, operator: str) -> Case:
+    """Case 1 with half the wind, so that the microgrid imports, as the paper's does."""
+    name = lab.study.operators[operator].microgrid
+    winds = {key: d.available_mw for key, d in lab.study.microgrids[name].devices.items() if isinstance(d, Wind)}
+    halved = {key: replace(mw, scale=mw.scale / 2) for key, mw in winds.items() if mw}
+    return Case(
+        f"{operator}_calm", operator, {f"microgrids.{name}.devices.{k}.available_mw": v for k, v in halved.items()}
+    )
+
+
 def _reproduce(lab: Lab, results: Results) -> Month:
-    cases = [Case(f"{name}_{n}", name, rule) for n, rule in _RULES.items() for name in ("basic", "proposed")]
-    lab.require("basic", "proposed")
-    networks = [lab.study.microgrids[lab.study.operators[name].microgrid].network for name in ("basic", "proposed")]
-    if networks[0] is None or networks[1] is None:
+    lab.require(*_BIDDERS)
+    network, other = (lab.study.microgrids[lab.study.operators[name].microgrid].network for name in _BIDDERS)
+    if network is None or other is None:
         raise InputError(f"{lab.study._origin.where(('microgrids',))}: the paper's cases need a network. Add one.")
-    bids, names = lab.solve(_measure, cases), [case.name for case in cases]
+    cases = [Case(f"{name}_{n}", name, rule) for n, rule in _RULES.items() for name in _BIDDERS]
+    bids = lab.solve(_measure, cases + [_calm(lab, name) for name in _BIDDERS])
     for name, bid in bids.items():
         results.record(name, bid.money)
-    _show(results, bids, networks[0].v_min)
-    _find(results, bids["basic_1"], networks[0].v_min, networks[0].v_max)
+    names = [case.name for case in cases]
+    _show(results, bids, names, network)
+    _find_costs(results, bids["basic_1"])
+    _find_voltages(results, bids, network)
 
     month = roll_month(lab, results, cases, [(f"proposed_{n}", f"basic_{n}") for n in _RULES])
     for case in cases:
         gaps = month.runs[case.name].line_gaps
-        penalties = gaps[(gaps["operator"] == case.operator) & (gaps["line"] == "imbalance_penalty")]
+        penalties = gaps[gaps["line"] == "imbalance_penalty"]
         costs = {f"month_{side}_imbalance_cost": -penalties[side].sum() for side in ("expected", "realized")}
         results.record(case.name, costs)
     note = (
@@ -103,67 +118,87 @@ def _reproduce(lab: Lab, results: Results) -> Month:
     return month
 
 
-def _show(results: Results, bids: dict[str, _Bid], v_min: float) -> None:
-    basic = bids["basic_1"]
-    scenario, hour, _ = np.unravel_index(np.nanargmin(basic.unmanaged_pu), basic.unmanaged_pu.shape)
-    voltages = {"unmanaged": basic.unmanaged_pu[scenario, hour], "managed": basic.managed_pu[scenario, hour]}
-    buses = range(1, len(voltages["managed"]) + 1)
+def _show(results: Results, bids: dict[str, _Bid], names: list[str], network: Network) -> None:
+    proposed, quantities = bids["proposed_1"], list(bids["basic_1"].money)
     results.show(
         results.transposed(
             "Expected revenue, costs and profit, in $ (Table 5)",
-            list(bids),
-            list(basic.money),
+            names,
+            quantities,
             "The loss cost is a memo line. The exchange cost already pays for the losses, and the paper's profit "
             "subtracts them again. In case 1 a deviation past 5% pays 50% of the price, and in case 2 it pays 75%.",
         ),
-        Chart(
-            "Load and supply (Figs. 4 and 5)", "MW", {"bid": bids["proposed_1"].bid_mw}, bids["proposed_1"].devices_mw
+        results.table(
+            "Case 1 with half the wind, in $ (not in the paper)",
+            [f"{name}_calm" for name in _BIDDERS],
+            ["exchange_cost", "imbalance_cost", "load_curtailment_cost", "profit"],
         ),
-        Chart("Forecast price (Fig. 6)", "$/MWh", {"price": basic.price}),
+        Chart("Load and supply (Figs. 4 and 5)", "MW", {"bid": proposed.bid_mw}, proposed.devices_mw),
+        Chart("Forecast price (Fig. 6)", "$/MWh", {"price": proposed.price}),
+        _voltages("Voltages", bids["basic_1"], network),
+        _voltages("With half the wind, voltages", bids["basic_calm"], network),
         *(
             Chart(
                 f"Mean imbalance in case {n} (Fig. 8)",
                 "% of the bid",
-                {name: 100 * bids[f"{name}_{n}"].imbalance_share for name in ("basic", "proposed")},
+                {name: 100 * bids[f"{name}_{n}"].imbalance_share for name in _BIDDERS},
             )
             for n in _RULES
-        ),
-        Chart(
-            f"Voltages at {hour:02}:00, with the basic bid (Fig. 7)",
-            "pu",
-            voltages | {"limit": [v_min] * len(buses)},
-            x=buses,
-            x_title="Bus",
-            note="This is the scenario and the hour with the lowest voltage. Both profiles come from an AC power flow.",
         ),
     )
 
 
-def _find(results: Results, basic: _Bid, v_min: float, v_max: float) -> None:
+def _voltages(title: str, bid: _Bid, network: Network) -> Chart:
+    scenario, hour, _ = np.unravel_index(np.argmin(np.nan_to_num(bid.unmanaged_pu, nan=1)), bid.unmanaged_pu.shape)
+    lines = {"unmanaged": bid.unmanaged_pu[scenario, hour], "managed": bid.managed_pu[scenario, hour]}
+    buses = range(1, len(lines["managed"]) + 1)
+    note = "The basic bid, in the scenario and the hour with the lowest voltage. Both come from an AC power flow."
+    lines["limit"] = np.full(len(buses), network.v_min)
+    return Chart(f"{title} at {hour:02}:00 (Fig. 7)", "pu", lines, x=buses, x_title="Bus", note=note)
+
+
+def _cut(costs: Callable[[str, list[str]], list[float]], case: int | str) -> float:
+    """The share of the basic bid's imbalance cost that the proposed bid saves."""
+    before, after = costs("imbalance_cost", [f"{name}_{case}" for name in _BIDDERS])
+    return 1 - after / before if round(before, 2) else 0.0
+
+
+def _find_costs(results: Results, basic: _Bid) -> None:
     for n in _RULES:
-        pair = [f"basic_{n}", f"proposed_{n}"]
-        (before, after), printed = results.ours("imbalance_cost", pair), results.theirs("imbalance_cost", pair)
-        cut = f"a cut of {1 - after / before:.0%}" if before > after else "no cut"
-        results.find(
+        results.find_rise(
             f"In case {n}, knowing the feeder cuts the imbalance cost.",
-            round(after, 2) < round(before, 2),
-            f"From ${number(before)} to ${number(after)}, which is {cut}. The paper has {1 - printed[1] / printed[0]:.0%}.",
-            "The losses and limits move the tie's flow by less than the band and the batteries absorb.",
+            "imbalance_cost",
+            [f"proposed_{n}", f"basic_{n}"],
+            "The feeder moves the tie's flow by less than the band and the batteries absorb.",
         )
         why_not = "What the basic bid misses, real-time operation makes up at almost no cost."
-        results.find_rise(f"In case {n}, it raises the profit.", "profit", pair, why_not)
+        results.find_rise(f"In case {n}, it raises the profit.", "profit", [f"basic_{n}", f"proposed_{n}"], why_not)
+    ours, theirs = ([_cut(costs, n) for n in _RULES] for costs in (results.ours, results.theirs))
+    results.find(
+        f"It removes most of that cost: {theirs[0]:.0%} and {theirs[1]:.0%} in the paper.",
+        min(ours) > 0.5,
+        f"Here it removes {ours[0]:.0%} and {ours[1]:.0%}.",
+        f"The mean bid is only {np.abs(basic.bid_mw).mean():.1f} MW either way, so 5% of it is narrow beside the forecast "
+        "errors, which no bid can remove. The paper's microgrid buys nearly half of its energy. "
+        f"With half the wind, the cut in case 1 is {_cut(results.ours, 'calm'):.0%}.",
+    )
 
+
+def _find_voltages(results: Results, bids: dict[str, _Bid], network: Network) -> None:
     def is_within(v_pu: Array) -> bool:
-        return bool(v_min - _TOLERANCE_PU <= v_pu.min() and v_pu.max() <= v_max + _TOLERANCE_PU)
+        return bool(network.v_min - _TOLERANCE_PU <= v_pu.min() and v_pu.max() <= network.v_max + _TOLERANCE_PU)
 
-    ranges = [f"{v_pu.min():.3f} to {v_pu.max():.3f} pu" for v_pu in (basic.unmanaged_pu, basic.managed_pu)]
+    def ranges(bid: _Bid) -> str:
+        unmanaged, managed = (f"{v.min():.3f} to {v.max():.3f} pu" for v in (bid.unmanaged_pu, bid.managed_pu))
+        return f"{unmanaged} unmanaged, and {managed} managed"
+
+    basic = bids["basic_1"]
+    why_not = "This day has enough wind to hold them up." if is_within(basic.unmanaged_pu) else "Support falls short."
     results.find(
         "Unmanaged, voltages leave their limits, and management brings them back.",
         is_within(basic.managed_pu) and not is_within(basic.unmanaged_pu),
-        f"Unmanaged, they range from {ranges[0]}, and managed from {ranges[1]}.",
-        "On this day, the feeder needs no managing."
-        if is_within(basic.unmanaged_pu)
-        else "The devices cannot reach them.",
+        f"They are {ranges(basic)}.",
+        f"{why_not} With half the wind, they are {ranges(bids['basic_calm'])}.",
     )
 
 

@@ -3,6 +3,8 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,10 +15,11 @@ from microbid.experiments.measures import by_day
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import Cell, Chart, Table, number
-from microbid.experiments.report.run_page import run_page
 from microbid.sim.backtest import backtest
-from microbid.sim.results import Run
-from microbid.sim.run_folder import REPORT, write_whole
+from microbid.sim.results import Run, open_run
+from microbid.sim.study import Study
+from microbid.sim.tally import Tick, tally
+from microbid.sim.workers import Workers
 
 MONTH_DAYS, FOLDER = 31, "month"
 _ALPHA, _CENT = 0.05, 0.005
@@ -35,7 +38,6 @@ class Month:
     summary: str
     leads: Table
     exhibits: list[Table | Chart]
-    folders: list[str]
     runs: Mapping[str, Run]
     """By case."""
 
@@ -46,7 +48,7 @@ def roll_month(
     """In each of `leads`, the paper has the first case earn more than the second."""
     start = start or lab.study.start
     end = min(lab.study.end, start + dt.timedelta(days=min(lab.days or MONTH_DAYS, MONTH_DAYS) - 1))
-    runs = dict(_runs(lab, cases, start, end))
+    runs = _runs(lab, cases, start, end)
     expected, realized = (
         pd.DataFrame({case.name: by_day(runs[case.name], column)[case.operator] for case in cases})
         for column in ("expected", "realized")
@@ -80,22 +82,22 @@ def roll_month(
         "Each case bids every day from what is known at its gate, and is settled on what then happens. "
         + " ".join(outcomes)
     )
-    folders = dict.fromkeys(f"{FOLDER}/{run.path.name}" for run in runs.values() if run.path)
-    return Month(f"{start} to {end}", summary, table, exhibits, list(folders), runs)
+    return Month(f"{start} to {end}", summary, table, exhibits, runs)
 
 
-def _runs(lab: Lab, cases: Sequence[Case], start: dt.date, end: dt.date) -> Iterator[tuple[str, Run]]:
-    """Cases with the same settings share a run."""
-    for first in [case for at, case in enumerate(cases) if all(case.overrides != c.overrides for c in cases[:at])]:
-        group, study = [case for case in cases if case.overrides == first.overrides], lab.study_of(first)
-        lab.require(*(case.operator for case in group))
-        operators = {case.operator: study.operators[case.operator] for case in group}
-        study = study.model_copy(update={"start": start, "end": end, "operators": operators})
-        folder = lab.out / FOLDER / (first.name if first.overrides else "study")
-        with lab.counter(f"market days of {verdicts.listed(case.name for case in group)}") as progress:
-            run = backtest(study, folder, True, progress, lab.workers)
-        write_whole(folder / REPORT, run_page(run))
-        yield from ((case.name, run) for case in group)
+def _runs(lab: Lab, cases: Sequence[Case], start: dt.date, end: dt.date) -> dict[str, Run]:
+    tasks = []
+    for case in cases:
+        study = lab.study_of(case)
+        alone = {"start": start, "end": end, "operators": {case.operator: study.operators[case.operator]}}
+        tasks.append((study.model_copy(update=alone), lab.out / FOLDER / case.name))
+    with lab.counter("market days") as progress, tally(len(cases) * ((end - start).days + 1), progress) as tick:
+        lab.workers.results(partial(_run, tick), tasks)
+    return {case.name: open_run(folder) for case, (_, folder) in zip(cases, tasks, strict=True)}
+
+
+def _run(tick: Tick, task: tuple[Study, Path]) -> None:
+    backtest(*task, force=True, progress=lambda done, _: tick() if done else None, workers=Workers())
 
 
 def _lead(expected: pd.DataFrame, realized: pd.DataFrame, one: str, other: str, alpha: float) -> list[Cell]:
@@ -108,7 +110,6 @@ def _lead(expected: pd.DataFrame, realized: pd.DataFrame, one: str, other: str, 
 
 
 def _troubles(run: Run, case: Case) -> Iterator[str]:
-    events = run.events[run.events["operator"] == case.operator]
-    for kind, rows in events.groupby("kind", sort=False):
+    for kind, rows in run.events.groupby("kind", sort=False):
         what = f'{rows["day"].nunique()} of its days had the event "{str(kind).replace("_", " ")}"'
         yield f"In the month of {case.name}, {what}. The first: {rows['detail'].iloc[0]}"

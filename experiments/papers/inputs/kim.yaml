@@ -4,7 +4,7 @@
 #   microbid paper kim --study study.yaml --out again
 
 start: 2025-07-02
-end: 2025-08-01
+end: 2025-07-31
 timezone: America/Chicago
 attribution: false             # true explains each day's gap, and takes several times as long
 data: [data.csv]
