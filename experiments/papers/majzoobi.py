@@ -169,7 +169,7 @@ PAPER = Paper(
     printed="four generators that ramp 18 MW/h in all, wind, solar, a battery, five adjustable loads, a 10 MW tie, and "
     "an uncertainty of 10% more load and 20% less wind and sun.",
     assumed=(
-        "Every device's size, cost and minimum times, and a fixed load of up to 15 MW.",
+        "Every device's size, cost and minimum times, and a fixed load of up to 15 MW. The battery has no minimums.",
         f"The peak hours: the {_PEAK_HOURS} with the most load, on each of the {_PEAK_DAYS} days with the highest peaks.",
         "The month is the one with the most peak hours. In it, deviations settle at the real-time price.",
     ),

@@ -24,8 +24,9 @@ microgrids:
       unit_2:  {type: generator, cost: 39, min_mw: 1, max_mw: 6, ramp_mw_per_h: 5, min_up_h: 3, min_down_h: 3}
       unit_3:  {type: generator, cost: 61, min_mw: 0.8, max_mw: 4, ramp_mw_per_h: 4}
       unit_4:  {type: generator, cost: 66, min_mw: 0.8, max_mw: 4, ramp_mw_per_h: 4}
-      storage: {type: battery, capacity_mwh: 10, charge_mw: 2, discharge_mw: 2, min_mw: 0.4, min_charge_h: 2,
-                min_discharge_h: 2, charge_efficiency: 1, discharge_efficiency: 0.9, soc_day_end: free}
+      # For eqs. 12-13 and 18-21, add min_mw, min_charge_h and min_discharge_h. The run then takes three times as long.
+      storage: {type: battery, capacity_mwh: 10, charge_mw: 2, discharge_mw: 2, charge_efficiency: 1,
+                discharge_efficiency: 0.9, soc_day_end: free}
       load_1:  {type: adjustable_load, energy_mwh: 1.6, window: ["10:00", "15:00"], max_mw: 0.4}
       load_2:  {type: adjustable_load, energy_mwh: 1.6, window: ["14:00", "19:00"], max_mw: 0.4}
       load_3:  {type: adjustable_load, energy_mwh: 1.6, window: ["15:00", "18:00"], min_mw: 0.2, max_mw: 0.8}
