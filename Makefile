@@ -38,6 +38,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/day_ahead_bid.py $(STUDY)
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
 	$(BIN)/python benchmarks/feeder_day.py
+	$(BIN)/python benchmarks/majzoobi_year.py
 	$(BIN)/python benchmarks/whole_run.py $(STUDY)
 
 # pandapower needs an older pandas than ours, so it has an environment of its own, and the tests read what it recorded.

@@ -52,7 +52,7 @@ class Curve:
 
     def warnings(self) -> Iterator[str]:
         if short := [mw for mw, days in self.schedules.items() if any(day.short_mwh for day in days)]:
-            yield f"From {short[0]:g} MW up, the generators could not always hold it back. Only what they held is valued."
+            yield f"From {short[0]:g} MW up, the generators could not always hold it. Only what they held is valued."
         if unproved := sum(not day.is_proved for days in self.schedules.values() for day in days):
             yield f"{unproved} of the daily plans were not proved best, so a cost may be a little high."
 
@@ -97,7 +97,10 @@ def curves(
 ) -> list[Curve]:
     """One for each request. Those on one microgrid share the schedule that holds nothing back."""
     for request in requests:  # bad input stops here, before any solve
-        hindsight = Hindsight(study, *request)
+        try:
+            hindsight = Hindsight(study, *request)
+        except InputError as error:
+            raise InputError(str(error).replace(f"microgrids.{request.microgrid}.held_back_mw", "--when")) from None
         if not any(hindsight.asked(day).any() for day in hindsight.days):
             raise InputError(f"--when is 0 from {study.start} to {study.end}, so nothing is held back. Change it.")
     firsts = list({request.microgrid: request for request in requests}.values())

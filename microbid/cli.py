@@ -270,3 +270,9 @@ def main() -> None:
     except OSError as error:
         print(error, file=sys.stderr)
         sys.exit(1)
+    except Exception as error:
+        from microbid.solver.problem import SolveFailed
+
+        if not isinstance(error, SolveFailed):
+            raise
+        sys.exit(f"A solve that has no fallback failed ({error}). Check the study's limits and units.")

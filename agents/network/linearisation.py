@@ -97,7 +97,7 @@ class Linearisation:
         self._anchor, self._slope_point = self._anchor[..., same] + change, self._slope_point[:, same] + change
         self._edges = self._edges[..., same]
         # Whether the tie exports or imports is left free again, wherever the answer may have changed.
-        is_kept = (awarded_mw is not None) & ~change.any(axis=0)
+        is_kept = np.asarray((awarded_mw is not None) & ~change.any(axis=0))
         is_kept[first] |= self._acts_now and tie_mw[first] > 0  # a binary chooses that one
         self._tie_side = self._tie_side[same] * is_kept
         self._times_h, self._usual, self._first, self._tie_mw = times_h, usual, first, tie_mw

@@ -1,7 +1,7 @@
 """Bahramara et al.: energy and reserve in two stages, and information gaps in the real-time price."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -98,7 +98,8 @@ def _reproduce(lab: Lab, results: Results) -> Month:
     results.find_rise("An averse bidder's cost rises with the radius.", "cost", by_radius["averse"], unexposed)
     results.find_rise("A seeking bidder's cost falls with the radius.", "cost", by_radius["seeking"][::-1], unexposed)
     leads = [("with_reserve", "energy_only"), ("with_reserve", "averse"), ("seeking", "with_reserve")]
-    return roll_month(lab, results, cases, leads)
+    month = roll_month(lab, results, cases, leads)
+    return replace(month, summary=f"{month.summary} Here every case's expected profit is at the forecast prices.")
 
 
 def _show(results: Results, bids: dict[str, _Bid], names: list[str], by_radius: dict[str, list[str]]) -> None:
@@ -139,7 +140,7 @@ PAPER = Paper(
     authors="Bahramara, Sheikhahmadi, Chicco, Mazza, Wang and Catalão",
     title="Co-optimization of Microgrid's bids in Day-ahead Energy and Reserve Markets Considering Stochastic "
     "Decisions in a Real-time Market",
-    caveat="The paper does not print its prices, load, weather or feeder, so compare the findings, and not the dollars.",
+    caveat="The paper prints no prices, load, weather or feeder, so compare the findings, and not the dollars.",
     printed="the four generators and four batteries with their costs, the tie, the voltage limits, 10% deployment, "
     "and 1,000 scenarios cut to 15.",
     assumed=(

@@ -193,7 +193,7 @@ def _find(results: Results) -> None:
         "The real-time spread matters more than the day-ahead spread.",
         swings["real_time_spread"] > swings["day_ahead_spread"],
         f"Revenue moves by ${number(swings['real_time_spread'])} and ${number(swings['day_ahead_spread'])}.",
-        "The bid is the forecast balance, and the scenarios lie close to the forecast, so little is traded in real time.",
+        "The bid is the forecast balance, and the scenarios lie close to it, so little is traded in real time.",
     )
 
 
@@ -202,16 +202,18 @@ PAPER = Paper(
     authors="Dong, Wang, Dou, Chen, Zhang and Liu (2021)",
     title="Research on Decision Optimization Model of Microgrid Participating in Spot Market Transaction",
     caveat="The paper's levels are higher than ours, by about $90 a day, and could not be reached from what it prints. "
-    "It leaves out its scenario weights, its opening state and its residential share. Nothing here was tuned to close the gap.",
+    "It leaves out its scenario weights, its opening state and its residential share. "
+    "Nothing here was tuned to close the gap.",
     printed="the prices, the load, 10 scenarios of wind and 5 of sun (Tables A2 to A4), the devices (Table 2) and the "
     "load's response rates (Table 1).",
     assumed=(
         "The 50 scenarios are equally likely, and the forecast is their mean.",
         "The turbine starts from off. The battery opens with 50 kWh, and ends with no less.",
-        "Incentive response has no ramp limit, and users still pay for what it cuts. There is no second-level price response.",
+        "Incentive response has no ramp limit, and users still pay for what it cuts.",
+        "There is no second level of price response.",
         "The price gears change at 37, 44, 51, 59, 66, 73, 80, 87 and 94 $/MWh, since Table 1's ranges overlap.",
-        "Weak and strong wind stay all day at the lowest and the highest hour of the normal mean, with the same scatter.",
-        "In the month, every day is forecast to be the paper's day. What then happens departs from it by synthetic errors.",
+        "Weak and strong wind stay at the normal mean's lowest and highest hour, with the same scatter.",
+        "In the month, every day is forecast to be the paper's day. What happens departs from it by synthetic errors.",
     ),
     files=_files,
     reproduce=_reproduce,

@@ -178,8 +178,8 @@ def _find_costs(results: Results, basic: _Bid) -> None:
         f"It removes most of that cost: {theirs[0]:.0%} and {theirs[1]:.0%} in the paper.",
         min(ours) > 0.5,
         f"Here it removes {ours[0]:.0%} and {ours[1]:.0%}.",
-        f"The mean bid is only {np.abs(basic.bid_mw).mean():.1f} MW either way, so 5% of it is narrow beside the forecast "
-        "errors, which no bid can remove. The paper's microgrid buys nearly half of its energy. "
+        f"The mean bid is only {np.abs(basic.bid_mw).mean():.1f} MW either way, so 5% of it is narrow beside the "
+        "forecast errors, which no bid can remove. The paper's microgrid buys nearly half of its energy. "
         f"With half the wind, the cut in case 1 is {_cut(results.ours, 'calm'):.0%}.",
     )
 
@@ -207,8 +207,8 @@ PAPER = Paper(
     authors="Kim, Kim, Jin and Yoon (2016)",
     title="Optimal Bidding Strategy for Renewable Microgrid with Active Network Management",
     caveat="The paper shows its price, load and weather only as figures, so compare the findings, and not the dollars.",
-    printed="the 33-bus feeder, the 15 devices and their buses, the limits, the costs, the two penalty rules, the three "
-    "retail prices, the forecast errors, and 1,000 scenarios cut to 10.",
+    printed="the 33-bus feeder, the 15 devices and their buses, the limits, the costs, the two penalty rules, the "
+    "three retail prices, the forecast errors, and 1,000 scenarios cut to 10.",
     assumed=(
         "The hours of each retail price, the tie's rating, and batteries that open and end each day half full.",
         "Backward reduction of the scenarios. The paper only cites its method.",

@@ -31,8 +31,8 @@ _CASES = ("all_hours", "all_hours_uncertain", "peak_hours")
 def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
     """The peak hours are part of a contract, so they are known ahead."""
     load = world["site_load"][pd.DatetimeIndex(world.index).date >= study.start]
-    days = pd.DatetimeIndex(load.index).date
-    is_peak_day = load.groupby(days).max().rank(method="first", ascending=False)[days].to_numpy() <= _PEAK_DAYS
+    days = pd.Series(pd.DatetimeIndex(load.index).date, load.index)
+    is_peak_day = days.isin(load.groupby(days).max().nlargest(_PEAK_DAYS).index)
     is_peak = is_peak_day & (load.groupby(days).rank(method="first", ascending=False) <= _PEAK_HOURS)
     peak = is_peak.reindex(world.index, fill_value=False).astype(int)
     columns = world.filter(regex="^(time|da_energy|rt_energy|site_.*|source)$")
@@ -78,7 +78,7 @@ def _reproduce(lab: Lab, results: Results) -> Month:
 
 
 def _at(curve: Curve, mw: float) -> dict[str, float]:
-    row = curve.table.set_index("held_back_mw").loc[mw]
+    row = curve.table.to_dict("records")[list(curve.schedules).index(mw)]
     return {quantity: row[quantity] for quantity in ("cost", "extra_cost", "value_of_ramping")[: 3 if mw else 1]}
 
 
@@ -170,7 +170,7 @@ PAPER = Paper(
     "an uncertainty of 10% more load and 20% less wind and sun.",
     assumed=(
         "Every device's size, cost and minimum times, and a fixed load of up to 15 MW. The battery has no minimums.",
-        f"The peak hours: the {_PEAK_HOURS} with the most load, on each of the {_PEAK_DAYS} days with the highest peaks.",
+        f"The peak hours: the {_PEAK_HOURS} with the most load, on the {_PEAK_DAYS} days with the highest peaks.",
         "The month is the one with the most peak hours. In it, deviations settle at the real-time price.",
     ),
     files=_files,

@@ -25,7 +25,7 @@ MONTH_DAYS, FOLDER = 31, "month"
 _ALPHA, _CENT = 0.05, 0.005
 _OUTCOMES = {
     verdicts.BETTER: "survives",
-    verdicts.WORSE: "is reversed",
+    verdicts.WORSE: "reversed",
     verdicts.TOO_CLOSE: "too close to call",
     verdicts.TOO_FEW: "too few days to tell",
     verdicts.SAME: "no difference",
@@ -61,8 +61,11 @@ def roll_month(
         lab.warnings.extend(_troubles(runs[case.name], case))
 
     rows = [_lead(expected, realized, *pair, _ALPHA / len(leads)) for pair in leads]
-    outcomes = [f"{row[0].text}: {row[-1].text}." for row in rows]
-    names, header = list(expected), ["lead", "expected $", "realized $", "from $", "to $", "outcome"]
+    outcomes = [
+        f"{outcome.capitalize()}: {verdicts.listed(row[0].text for row in rows if row[-1].text == outcome)}."
+        for outcome in dict.fromkeys(row[-1].text for row in rows)
+    ]
+    names, header = list(runs), ["lead", "expected $", "realized $", "from $", "to $", "outcome"]
     so_far = {f"{one} over {other}": (realized[one] - realized[other]).cumsum() for one, other in leads}
     table = Table("Does each lead survive?", header, rows, "All the intervals hold together 95% of the time.")
     exhibits: list[Table | Chart] = [

@@ -23,7 +23,7 @@ class Paper:
     """The inputs that it gives."""
     assumed: Sequence[str]
     files: Callable[[pd.DataFrame, Study, Collection[str]], Mapping[str, pd.DataFrame]]
-    """The tables that its study names, from a world with a row for each hour, and the names of the user's own prices."""
+    """The tables that its study names, from a world hour by hour. It is told which prices are the user's own."""
     reproduce: Callable[[Lab, Results], Month]
     history_days: int = 60
     """How much data it would like before its first day."""

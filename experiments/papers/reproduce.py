@@ -53,6 +53,9 @@ def reproduce(
     results = Results(packaged_table(f"{paper.name}_printed.csv").set_index("case"), paper.caveat)
     results.warnings += _changed(changes)
     month = paper.reproduce(Lab(study, changes.days, out, workers, counter, results.warnings), results)
+    if any(run.info["synthetic"] for run in month.runs.values()):
+        which = "The data is" if paper.takes_prices else "What happens in the month is"
+        results.warnings.insert(0, f"{which} {'partly ' * bool(changes.data)}synthetic: it is made up.")
     context = {"paper": paper, "results": results, "month": month, "assumed": assumed, "study": shown}
     write_whole(out / REPORT, render("paper.html", charts=charts_in(results.exhibits + month.exhibits), **context))
     write_whole(out / RESULTS, as_csv(results.as_frame()))

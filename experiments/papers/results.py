@@ -10,7 +10,8 @@ import pandas as pd
 from microbid.experiments.report.exhibits import Cell, Chart, Table, number
 from microbid.solver.problem import DEFAULT_GAP
 
-COLUMNS = ["case", "quantity", "value", "paper"]
+_SPELLINGS = {"mw": "MW", "mwh": "MWh", "milp": "MILP"}
+_COLUMNS = ["case", "quantity", "value", "paper"]
 
 
 class Finding(NamedTuple):
@@ -43,10 +44,10 @@ class Results:
 
     def table(self, title: str, cases: Iterable[str], quantities: Sequence[str], note: str = "") -> Table:
         rows = [[Cell(case), *(self.cell(case, quantity) for quantity in quantities)] for case in cases]
-        return Table(title, ["case", *(quantity.replace("_", " ") for quantity in quantities)], rows, note)
+        return Table(title, ["case", *map(_words, quantities)], rows, note)
 
     def transposed(self, title: str, cases: Sequence[str], quantities: Iterable[str], note: str = "") -> Table:
-        rows = [[Cell(q.replace("_", " ")), *(self.cell(case, q) for case in cases)] for q in quantities]
+        rows = [[Cell(_words(q)), *(self.cell(case, q) for case in cases)] for q in quantities]
         return Table(title, ["", *cases], rows, note)
 
     def show(self, *exhibits: Table | Chart) -> None:
@@ -62,16 +63,24 @@ class Results:
         noise = 2 * DEFAULT_GAP * max(map(abs, values))
         holds = all(after - before > (noise if strictly else -noise) for before, after in pairwise(values))
         figures = ", ".join(f"{case} {number(value)}" for case, value in zip(cases, values, strict=True))
-        self.find(claim, holds, f"{quantity.replace('_', ' ').capitalize()}: {figures}.", why_not)
+        self.find(claim, holds, f"{_words(quantity).capitalize()}: {figures}.", why_not)
 
     @property
     def headline(self) -> str:
         held, count = sum(finding.holds for finding in self.findings), len(self.findings)
-        return f"All {count} findings hold." if held == count else f"{held} of {count} findings hold."
+        return (
+            f"{'Both' if count == 2 else f'All {count}'} findings hold."
+            if held == count
+            else f"{held} of {count} findings hold."
+        )
 
     def as_frame(self) -> pd.DataFrame:
         rows = [
             (case, quantity, round(value, 6) + 0.0, *self.theirs(quantity, [case]))
             for (case, quantity), value in self._values.items()
         ]
-        return pd.DataFrame(rows, columns=COLUMNS)
+        return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _words(quantity: str) -> str:
+    return " ".join(_SPELLINGS.get(word, word) for word in quantity.split("_"))

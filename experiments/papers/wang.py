@@ -144,7 +144,12 @@ def _show(
         results.table(
             "Expected revenue of each device, in $ (Table II)", [f"S1/{d}" for d in base.revenues], _REVENUES
         ),
-        results.table("Ramping sold in the day, and the most at 10:00 (Tables IV and VII)", _BY_GAMMA, ramping),
+        results.table(
+            "Ramping sold in the day, and the most at 10:00 (Tables IV and VII)",
+            _BY_GAMMA,
+            ramping,
+            "The most is what it would sell at any price, with every device moved to make room.",
+        ),
         Chart("Mean of the price scenarios (Fig. 2)", "$/MWh", base.prices),
         Chart("Wind and sun: forecast, and counted on (Fig. 3)", "MW", dict(sorted(renewables.items()))),
         Chart("The bid of S1 (Fig. 4)", "MW", base.awards),
@@ -201,7 +206,7 @@ PAPER = Paper(
         "ESS-1, whose size Table I leaves out: 16 MWh and 2 MW.",
         "Synthetic ramping prices follow the change in net load, and have the same mean as regulation's.",
         "Deployment: 2% of reserve, and 25% of regulation and ramping.",
-        "In the month, deviations settle at the real-time price with no penalty, and the price scenarios stay the same.",
+        "In the month, deviations settle at the real-time price, and the price scenarios stay the same.",
     ),
     files=_files,
     reproduce=_reproduce,

@@ -1,53 +1,22 @@
 """The pages, in a real Chromium with the network off."""
 
 import datetime as dt
-import os
-import shutil
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import Error, expect, sync_playwright
+from playwright.sync_api import expect
 from pytest import approx
 
 import microbid
 from microbid.experiments.report import days
+from pages import opened, trace
 from pools import CHEAP, DEAR, line, pool_study
 from stories import Miss, battery, engine, study, wind
 
 SCRIPT, FORMULA, LINK = "<script>x</script>", "=1+1", '<a href="#">%{y}</a>'
 CHARTS = ["lead", "cumulative", "causes", "gaps", "income", "outlook", "calibration", "distribution"]
 CHARTS += ["day-prices", "day-awards", "day-dispatch", "day-charge"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        try:
-            yield playwright.chromium.launch(executable_path=shutil.which("chromium") or shutil.which("google-chrome"))
-        except Error:
-            if os.environ.get("CI"):
-                raise
-            pytest.skip("there is no Chromium, so the report was not opened in a browser; try make browser")
-
-
-@contextmanager
-def opened(browser, path, width=1100):
-    page, faults = browser.new_context(offline=True, viewport={"width": width, "height": 800}).new_page(), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", faults.append)
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
-    page.goto(path.as_uri())
-    yield page
-    page.context.close()
-    assert not faults
-
-
-def trace(page, chart, name):
-    return page.evaluate(
-        "([id, name]) => document.getElementById(id).data.find((t) => t.name === name).y", [chart, name]
-    )
 
 
 @pytest.fixture(scope="module")

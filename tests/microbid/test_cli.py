@@ -51,6 +51,21 @@ def test_bad_input_exits_2_with_one_line_and_writes_nothing(folder):
     assert "would be lost" in microbid("init", ".", cwd=folder, status=2).stderr
 
 
+def test_the_value_of_ramping_in_some_hours(folder):
+    arguments = ("value-of-ramping", "study.yaml", "--out", "r", "--set", "end=2025-05-02", "--mw", "0.5,1")
+    assert "from 0 to 23" in microbid(*arguments, "--hours", "24", cwd=folder, status=2).stderr
+    done = microbid(*arguments, "--hours", "17,18,19", cwd=folder)
+    table = pd.read_csv(folder / "r/ramping.csv")
+    assert table["held_mwh"].tolist() == [0, 3, 6] and f"{table['value_of_ramping'][2]:.2f}" in done.stdout
+    assert "synthetic" in done.stdout and "6/6 scheduled days" in done.stderr
+
+
+def test_a_paper_shows_its_progress_and_its_findings(tmp_path):
+    done = microbid("paper", "dong", "--out", "d", "--days", "1", "--set", "attribution=false", cwd=tmp_path)
+    assert "871.59 (962.21)" in done.stdout and "could not be reached" in done.stdout
+    assert "4/4 market days" in done.stderr
+
+
 def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
     arguments = ("bid", "study.yaml", "--day", "2025-05-03", "--operator", "deterministic")
     with_hindsight = microbid(*arguments, cwd=folder).stdout

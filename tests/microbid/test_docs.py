@@ -43,6 +43,18 @@ def test_the_python_example(in_starter, capsys):
     assert "2025-05-01 [('passive', " in capsys.readouterr().out
 
 
+def test_the_value_of_ramping_example(in_starter, capsys):
+    exec(*blocks("docs/ramping.md", "python"), {})
+    assert "value_of_ramping" in capsys.readouterr().out
+
+
+def test_the_papers_page_names_files_that_exist():
+    named = re.findall(
+        r"`((?:agents|experiments|market|scenarios)/[\w/.]*)`", (ROOT / "docs/papers.md").read_text("utf-8")
+    )
+    assert len(named) > 30 and [name for name in named if not (ROOT / name).exists()] == []
+
+
 def test_the_pools_examples(tmp_path):
     study, one_day = write_starter(tmp_path, is_pool=True), {"end": "2025-05-01", "attribution": False}
     built_in = microbid.run(study, overrides=one_day | {"operators.campus.count": 1, "operators.passive.count": 1})

@@ -9,9 +9,9 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
-from checks import bids_for, scrambled
 
 import microbid
+from checks import bids_for, scrambled
 from microbid.agents.strategies import AnyStrategy
 from microbid.agents.strategies.deterministic import Deterministic
 from microbid.scenarios.forecasting.forecaster import METHODS

@@ -4,9 +4,9 @@ import os
 
 import numpy as np
 import pytest
-from checks import check_money, check_physics
 
 import microbid
+from checks import check_money, check_physics
 from microbid.agents.planner import Planner
 from microbid.solver.fast import Solver
 from microbid.solver.plain import solve_plain

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from checks import bids_for, check_battery, check_generator, check_money, scrambled
 from pytest import approx
 
 import microbid
+from checks import bids_for, check_battery, check_generator, check_money, scrambled
 from pools import CHEAP, DEAR, pool_study
 from random_studies import random_data, whole_study
 from stories import JUNE_1, Outcome, study, write_csv, write_text
