@@ -128,7 +128,8 @@ def series_by_cause(site: Site) -> Mapping[str, set[str]]:
         "deployment": {product.deployment.series for product in site.products.values()},
         "real_time_prices": {market.real_time_price.series},
     }
-    left, causes = {*site.series, *filter(None, [site.microgrid.tie_mw.series])} | market.day_ahead_series, {}
+    limits = [limit.series for limit in (site.microgrid.tie_mw, site.microgrid.held_back_mw) if limit and limit.series]
+    left, causes = {*site.series, *limits} | market.day_ahead_series, {}
     for cause, series in named.items():
         causes[cause] = {name for name in left if name in series}
         left = left - causes[cause]

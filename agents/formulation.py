@@ -135,7 +135,7 @@ def add_forecast_balance(m: Block, products: Mapping[str, Product]) -> None:
 def _hold_back(m: Block) -> None:
     """Majzoobi et al., eq. 28, less the balance of power."""
     m.held_back_mw = input_var(m.intervals)
-    m.not_held_back_mw = last_resort_var(m.intervals, rank=Priority.HOLD_AWARDS)
+    m.not_held_back_mw = last_resort_var(m.intervals, rank=Priority.HOLD_BACK)
 
     units = _generators(m)
     m.kept_mw = Var(range(len(units)), m.intervals, domain=NonNegativeReals)

@@ -53,7 +53,7 @@ class Plan:
     def by_interval(self, prices: PriceList) -> Array:
         """What its quantities are worth at these prices."""
         parts = ((price * self.solution[quantity]).reshape(-1, len(self.horizon.hours)) for quantity, price in prices)
-        return np.asarray(sum(part.sum(axis=0) for part in parts))
+        return sum((part.sum(axis=0) for part in parts), np.zeros(len(self.horizon.hours)))
 
     @property
     def money(self) -> PriceList:

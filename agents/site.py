@@ -95,9 +95,9 @@ class Site:
         self.values = [*market.values, *(value for _, value in values_in(microgrid))]
         self.values += [value for device in devices for value in device.values()]
         traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
-        traded += [*values_in(microgrid.network), *values_in(microgrid.held_back_mw)]
+        traded += values_in(microgrid.network)
         self.series = sorted({value.series for _, value in traded if value.series})
-        """Those that bear on its profit, apart from the tie's."""
+        """Those that bear on its profit, apart from the tie's and that of `held_back_mw`."""
         self.accounts = [device.all_accounts() for device in devices]
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
         self.limits = Limits(self.microgrid.wiring) if self.microgrid.wiring else None

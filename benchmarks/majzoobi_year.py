@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 import microbid
 from microbid.experiments.hindsight import Hindsight
 from microbid.experiments.papers import PAPERS
-from microbid.experiments.papers.inputs_folder import STUDY, paper_inputs
+from microbid.experiments.papers.assumed import paper_inputs
+from microbid.experiments.papers.folder import STUDY
 from microbid.scenarios.values import Value
 
 MINIMUMS = {"min_mw": 0.4, "min_charge_h": 2, "min_discharge_h": 2}

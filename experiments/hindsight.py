@@ -27,6 +27,8 @@ _HELD_BACK = Value(series="(held back)")
 class ScheduledDay:
     cost: float
     """Net of all income."""
+    shed_cost: float
+    """The part of it that is paid for unserved load."""
     held_mwh: float
     short_mwh: float
     """What was to be held back, and could not be."""
@@ -84,6 +86,9 @@ class Hindsight:
         short_mwh = round(float(plan.solution["not_held_back_mw"][today].sum()), 4)
         return ScheduledDay(
             cost=-float(plan.by_interval(plan.money)[today].sum()),
+            shed_cost=-float(
+                plan.by_interval([(t.quantity, t.price) for t in plan.terms if t.line == "shed"])[today].sum()
+            ),
             held_mwh=float(situation.outlook[_HELD_BACK][today].sum()) - short_mwh,
             short_mwh=short_mwh,
             export_mw=plan.solution["export_mw"][today].copy(),

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from microbid.agents.devices.generator import Generator
 from microbid.experiments.hindsight import Hindsight, ScheduledDay
+from microbid.experiments.verdicts import dollars
 from microbid.scenarios.errors import InputError, suggest
 from microbid.scenarios.values import ShareValue, Value
 from microbid.sim.study import Study
@@ -53,6 +54,8 @@ class Curve:
     def warnings(self) -> Iterator[str]:
         if short := [mw for mw, days in self.schedules.items() if any(day.short_mwh for day in days)]:
             yield f"From {short[0]:g} MW up, the generators could not always hold it. Only what they held is valued."
+        if shed_cost := round(max(sum(day.shed_cost for day in days) for days in self.schedules.values()), 2):
+            yield f"A cost includes up to {dollars(shed_cost)} for load that was shed."
         if unproved := sum(not day.is_proved for days in self.schedules.values() for day in days):
             yield f"{unproved} of the daily plans were not proved best, so a cost may be a little high."
 
@@ -84,8 +87,10 @@ def read_amounts(study: Study, request: Request, mw: Sequence[float] | None) -> 
 
 
 def claim_folder(out: Path, force: bool) -> None:
-    for name in (name for name in (TABLE, PAGE) if (out / name).exists() and not force):
-        raise InputError(f"{out}: this folder already holds {name}. Name another, or replace it with --force.")
+    if not force and any((out / name).exists() for name in (TABLE, PAGE)):
+        raise InputError(
+            f"{out}: this folder already holds a value of ramping. Name another, or replace it with --force."
+        )
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -100,9 +105,12 @@ def curves(
         try:
             hindsight = Hindsight(study, *request)
         except InputError as error:
-            raise InputError(str(error).replace(f"microgrids.{request.microgrid}.held_back_mw", "--when")) from None
+            raise InputError(
+                str(error).replace(f"microgrids.{request.microgrid}.held_back_mw", "the hold-back")
+            ) from None
         if not any(hindsight.asked(day).any() for day in hindsight.days):
-            raise InputError(f"--when is 0 from {study.start} to {study.end}, so nothing is held back. Change it.")
+            what = f'The series "{request.when.series}"' if request.when.series else "--when"
+            raise InputError(f"{what} is 0 from {study.start} to {study.end}, so nothing is held back. Change either.")
     firsts = list({request.microgrid: request for request in requests}.values())
     with tally(len(hindsight.days) * (len(firsts) + len(requests) * len(mw)), progress) as tick:
         work = partial(_schedules, study, tick)
@@ -114,7 +122,8 @@ def curves(
         found = {request: {0.0: bases[request.microgrid]} for request in requests}
         for (request, *_), schedules in zip(tasks, workers.results(work, tasks), strict=True):
             found[request] |= schedules
-    notes = ["The data is synthetic: it is made up."] * hindsight.data.is_synthetic + hindsight.data.notes
+    data = hindsight.data
+    notes = ["The data is synthetic: it is made up.", *data.notes] if data.is_synthetic else data.notes
     return [Curve(dict(sorted(found[request].items())), notes) for request in requests]
 
 

@@ -74,6 +74,10 @@ class History:
         return self._record.published
 
     @property
+    def is_rating(self) -> bool:
+        return self._record.is_rating
+
+    @property
     def is_price(self) -> bool:
         return self._record.is_price
 

@@ -170,10 +170,11 @@ class _Grid:
             np.zeros_like(known_s) if hourly else known_s,  # a day's prices are out before that day begins
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
-            is_rating=all(place[2:] == ("tie_mw",) for place, _ in uses),
+            is_rating=all(place[2:] in (("tie_mw",), ("held_back_mw",)) for place, _ in uses),
         )
-        if actual.interval_s < self.calendar.step_s and (record.is_rating or uses[0][1].kind == "wind_speed"):
-            hidden = "short outages" if record.is_rating else "the power in gusts"
+        is_tie = all(place[2:] == ("tie_mw",) for place, _ in uses)
+        if actual.interval_s < self.calendar.step_s and (is_tie or uses[0][1].kind == "wind_speed"):
+            hidden = "short outages" if is_tie else "the power in gusts"
             self.notes.append(f'"{actual.name}" is averaged over each step, which hides {hidden}. Lower step_minutes.')
         if actual.name != self._market.energy_prices.real_time_series:
             return Track(numbers, published, record)

@@ -39,7 +39,8 @@ class Priority(IntEnum):
     HOLD_AWARDS = 4
     DAY_END_CHARGE = 5
     TIE_POWER_FACTOR = 6
-    BALANCE_THE_FORECAST = 7
+    HOLD_BACK = 7
+    BALANCE_THE_FORECAST = 8
 
 
 @dataclass(frozen=True)
@@ -151,8 +152,9 @@ class Device(Settings):
         """Its costs and income. Plans and the ledger both price them from here."""
 
     def all_accounts(self) -> tuple[Account, ...]:
-        holding = Account("reserve_cost", HELD_MWH, self.reserve_cost)
-        return (*self.accounts(), *[holding] * (self.reserve_cost != ZERO))
+        if self.reserve_cost == ZERO:
+            return self.accounts()
+        return (*self.accounts(), Account("reserve_cost", HELD_MWH, self.reserve_cost))
 
     @abstractmethod
     def respond(self, order: SetPoint, state: State, now: Moment) -> Response:

@@ -134,7 +134,7 @@ class Load(Device):
         self, plan: Callable[[str], Array], opening: State, outlook: Outlook, prices: Mapping[str, Array]
     ) -> Room:
         edges = [np.full_like(outlook[self.mw], edge) for edge in self._contracts.price_edges]
-        return Room(edges + [outlook[self.shed_cost] + outlook[self.retail_price]] * self.curtailable)
+        return Room([*edges, outlook[self.shed_cost] + outlook[self.retail_price]] if self.curtailable else edges)
 
     def parked(self) -> Self:
         return self.model_copy(update={"curtailable": False})

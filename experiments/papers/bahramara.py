@@ -12,7 +12,7 @@ from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.month import Month, roll_month
 from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
-from microbid.experiments.report.exhibits import Chart
+from microbid.experiments.report.exhibits import Chart, number
 from microbid.market.ledger import DEVICE_LINES
 from microbid.market.products import ENERGY
 from microbid.scenarios.values import Array
@@ -97,9 +97,34 @@ def _reproduce(lab: Lab, results: Results) -> Month:
     unexposed = "The radius acts only on what is traded in real time, and this bid trades nothing there."
     results.find_rise("An averse bidder's cost rises with the radius.", "cost", by_radius["averse"], unexposed)
     results.find_rise("A seeking bidder's cost falls with the radius.", "cost", by_radius["seeking"][::-1], unexposed)
-    leads = [("with_reserve", "energy_only"), ("with_reserve", "averse"), ("seeking", "with_reserve")]
+    _find_trades(results, bids["with_reserve"])
+    leads = [("with_reserve", "energy_only"), ("with_reserve", "averse")]
     month = roll_month(lab, results, cases, leads)
     return replace(month, summary=f"{month.summary} Here every case's expected profit is at the forecast prices.")
+
+
+def _find_trades(results: Results, base: _Bid) -> None:
+    cheaper_h = int((base.prices["real time"] < base.prices["day ahead"]).sum())
+    gap = f"The real-time price is forecast below the day-ahead price in {cheaper_h} of the day's hours"
+    day_ahead_mwh, real_time_mwh = (base.markets_mw[market].sum() for market in ("day ahead", "real time"))
+    results.find(
+        "The microgrid buys a day ahead, and sells in real time.",
+        day_ahead_mwh < 0 < real_time_mwh,
+        f"Its net sales are {number(day_ahead_mwh)} MWh a day ahead, and {number(real_time_mwh)} MWh in real time.",
+        f"{gap}, and it sells in whichever market is dearer.",
+    )
+    results.find_rise(
+        "An averse bidder sells more a day ahead.",
+        "day_ahead_sold_mwh",
+        ["with_reserve", "averse_0.3"],
+        f"{gap}. There the base bid sells ahead and buys back, and an averse bidder gives that up.",
+    )
+    results.find_rise(
+        "An averse bidder sells more reserve, and a seeking one sells less.",
+        "reserve_mwh",
+        ["seeking_0.3", "with_reserve", "averse_0.3"],
+        "Reserve competes with real-time trades for the batteries, and at these prices the radius does not tip that.",
+    )
 
 
 def _show(results: Results, bids: dict[str, _Bid], names: list[str], by_radius: dict[str, list[str]]) -> None:

@@ -1,5 +1,6 @@
 """Dong et al.: two spot markets, and two kinds of demand response."""
 
+import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import product
@@ -32,6 +33,7 @@ _DEVICE_COSTS = {
     "incentive_cost": ("contract", ["cost"]),
 }
 _COEFFICIENTS = ("day_ahead_spread", "real_time_spread", *_DEVICE_COSTS)
+_WIDEST_CHANGE = 0.4
 _RATED_MW = {"site_wind": 0.65, "site_solar": 0.3}
 
 
@@ -46,7 +48,7 @@ def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict
         "site_solar": solar.mean(axis=0),
     }
     levels = forecasts["site_wind"].min(), forecasts["site_wind"], forecasts["site_wind"].max()
-    files = {"data.csv": _month_around(forecasts, world)}
+    files = {"data.csv": _month_around(forecasts, world, study.start)}
     for name, level in zip(_WINDS, levels, strict=True):
         pairs = enumerate(product(wind - forecasts["site_wind"] + level, solar), start=1)
         rows = [(n, hour, *mw) for n, pair in pairs for hour, mw in enumerate(zip(*pair, strict=True))]
@@ -54,16 +56,19 @@ def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict
     return files
 
 
-def _month_around(forecasts: dict[str, Array], world: pd.DataFrame) -> pd.DataFrame:
-    """What happens departs from the paper's day as the synthetic world departs from what it expects."""
+def _month_around(forecasts: dict[str, Array], world: pd.DataFrame, start: dt.date) -> pd.DataFrame:
+    """What happens departs from the paper's day as the synthetic world does from its own usual day, within limits."""
+    world = world[pd.DatetimeIndex(world.index).date >= start]
     hours, data = pd.DatetimeIndex(world.index).hour, world[["time", "source"]].copy()
     for name, by_hour in forecasts.items():
         forecast = by_hour[hours]
         if name in _RATED_MW:
-            room_mw = np.minimum(forecast, _RATED_MW[name] - forecast).clip(min=0)  # the same each way, for no bias
+            room_mw = np.minimum(forecast, _RATED_MW[name] - forecast).clip(min=0)
             error = (_RATED_MW[name] * (world[name] - world[f"{name}_forecast"])).clip(-room_mw, room_mw)
         else:
-            error = forecast * (world[name] / world[name].groupby(hours).transform("mean") - 1)
+            change = (world[name] - world[name].groupby(hours).transform("mean")) / world[name].mean()
+            change = change.clip(-_WIDEST_CHANGE, _WIDEST_CHANGE)
+            error = forecast * (change - change.groupby(hours).transform("mean"))  # so that the forecast has no bias
         data[name], data[f"{name}_forecast"] = (forecast + error).round(9), forecast.round(9)
     return data
 
@@ -213,7 +218,8 @@ PAPER = Paper(
         "There is no second level of price response.",
         "The price gears change at 37, 44, 51, 59, 66, 73, 80, 87 and 94 $/MWh, since Table 1's ranges overlap.",
         "Weak and strong wind stay at the normal mean's lowest and highest hour, with the same scatter.",
-        "In the month, every day is forecast to be the paper's day. What happens departs from it by synthetic errors.",
+        "In the month, every day is forecast to be the paper's day. Prices and load depart from it by up to about "
+        f"{_WIDEST_CHANGE:.0%} with no bias, and wind and sun by the synthetic world's forecast errors.",
     ),
     files=_files,
     reproduce=_reproduce,

@@ -15,6 +15,7 @@ from microbid.experiments.papers.month import Month, roll_month
 from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import Chart
+from microbid.experiments.verdicts import dollars
 from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
 from microbid.market.settlement import settle
@@ -164,13 +165,13 @@ def _cut(costs: Callable[[str, list[str]], list[float]], case: int | str) -> flo
 
 
 def _find_costs(results: Results, basic: _Bid) -> None:
+    def shedding(n: int) -> str:
+        blind, aware = map(dollars, results.ours("load_curtailment_cost", [f"{name}_{n}" for name in _BIDDERS]))
+        return f"Both can shed load in place of deviating: in case {n} that costs basic {blind}, and proposed {aware}."
+
     for n in _RULES:
-        results.find_rise(
-            f"In case {n}, knowing the feeder cuts the imbalance cost.",
-            "imbalance_cost",
-            [f"proposed_{n}", f"basic_{n}"],
-            "The feeder moves the tie's flow by less than the band and the batteries absorb.",
-        )
+        claim = f"In case {n}, knowing the feeder cuts the imbalance cost."
+        results.find_rise(claim, "imbalance_cost", [f"proposed_{n}", f"basic_{n}"], shedding(n))
         why_not = "What the basic bid misses, real-time operation makes up at almost no cost."
         results.find_rise(f"In case {n}, it raises the profit.", "profit", [f"basic_{n}", f"proposed_{n}"], why_not)
     ours, theirs = ([_cut(costs, n) for n in _RULES] for costs in (results.ours, results.theirs))
@@ -178,8 +179,8 @@ def _find_costs(results: Results, basic: _Bid) -> None:
         f"It removes most of that cost: {theirs[0]:.0%} and {theirs[1]:.0%} in the paper.",
         min(ours) > 0.5,
         f"Here it removes {ours[0]:.0%} and {ours[1]:.0%}.",
-        f"The mean bid is only {np.abs(basic.bid_mw).mean():.1f} MW either way, so 5% of it is narrow beside the "
-        "forecast errors, which no bid can remove. The paper's microgrid buys nearly half of its energy. "
+        f"{shedding(1)} Also, the free band is 5% of the bid, which here averages {np.abs(basic.bid_mw).mean():.1f} MW "
+        "either way. The paper's microgrid buys nearly half of its energy. "
         f"With half the wind, the cut in case 1 is {_cut(results.ours, 'calm'):.0%}.",
     )
 

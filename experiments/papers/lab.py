@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from microbid.experiments.papers.first_day import FirstDay
+from microbid.experiments.papers.folder import PaperFolder
 from microbid.scenarios.errors import InputError
 from microbid.sim.populations import members_of
 from microbid.sim.study import Study
@@ -34,19 +34,22 @@ class Lab:
     study: Study
     days: int | None
     """If given, no run is longer."""
-    out: Path
+    folder: PaperFolder
     workers: Workers
     counter: Counter
     warnings: list[str]
 
     def study_of(self, case: Case) -> Study:
         self.require(case.operator)
-        return load_study(self.study, case.overrides)
+        try:
+            return load_study(self.study, case.overrides)
+        except InputError as error:
+            raise InputError(f'{error} The paper\'s case "{case.name}" makes that change to the study.') from None
 
     def require(self, *operators: str) -> None:
-        for name in (name for name in operators if name not in members_of(self.study)):
+        if missing := [name for name in operators if name not in members_of(self.study)]:
             where = self.study._origin.where(("operators",))
-            raise InputError(f'{where}: the paper has a case for one operator named "{name}". Add it, with no count.')
+            raise InputError(f'{where}: the paper needs one operator named "{missing[0]}". Add it, with no count.')
 
     def solve(self, measure: Callable[[FirstDay], _Measured], cases: Sequence[Case]) -> dict[str, _Measured]:
         """Each case's bid for the study's first day, which stands for the paper's day."""

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -74,12 +75,13 @@ def _reproduce(lab: Lab, results: Results) -> Month:
     leads = [(base, name) for name, base in bases.items()]
     month = roll_month(lab, results, [Case(name, name) for name in operators], leads, month_study.start)
     _value_in_the_month(results, month, month_study, bases)
-    return month
+    return replace(month, summary=f"{month.summary} Here a lead is what holding back costs.")
 
 
 def _at(curve: Curve, mw: float) -> dict[str, float]:
     row = curve.table.to_dict("records")[list(curve.schedules).index(mw)]
-    return {quantity: row[quantity] for quantity in ("cost", "extra_cost", "value_of_ramping")[: 3 if mw else 1]}
+    quantities = ["cost", "extra_cost", "value_of_ramping"] if mw else ["cost"]
+    return {quantity: row[quantity] for quantity in quantities}
 
 
 def _sweep(name: str, amounts_mw: Sequence[float] = (0, *_AMOUNTS_MW)) -> list[str]:
@@ -158,14 +160,17 @@ def _value_in_the_month(results: Results, month: Month, study: Study, bases: dic
             without, holding = results.ours(f"month_{side}", [base, name])
             results.record(name, {f"month_{side}_value": (without - holding) / held_mwh})
     quantities = ["month_expected_value", "month_realized_value"]
-    month.exhibits.insert(0, results.table("The value of ramping to a real bidder, in $/MWh", _CASES, quantities))
+    month.exhibits.insert(
+        0, results.table("The value of ramping to a real bidder, in $ for each MWh asked for", _CASES, quantities)
+    )
 
 
 PAPER = Paper(
     name="majzoobi",
     authors="Majzoobi, Mahoor and Khodaei",
     title="Microgrid Value of Ramping",
-    caveat="The paper prints neither its devices nor its prices, so compare the findings, and not the dollars.",
+    caveat="The paper prints neither its devices nor its prices, so compare the findings, and not the dollars. "
+    "Our devices have round sizes, and any likeness to the paper's costs is chance.",
     printed="four generators that ramp 18 MW/h in all, wind, solar, a battery, five adjustable loads, a 10 MW tie, and "
     "an uncertainty of 10% more load and 20% less wind and sun.",
     assumed=(

@@ -21,7 +21,7 @@ from microbid.sim.study import Study
 from microbid.sim.tally import Tick, tally
 from microbid.sim.workers import Workers
 
-MONTH_DAYS, FOLDER = 31, "month"
+MONTH_DAYS = 31
 _ALPHA, _CENT = 0.05, 0.005
 _OUTCOMES = {
     verdicts.BETTER: "survives",
@@ -93,7 +93,8 @@ def _runs(lab: Lab, cases: Sequence[Case], start: dt.date, end: dt.date) -> dict
     for case in cases:
         study = lab.study_of(case)
         alone = {"start": start, "end": end, "operators": {case.operator: study.operators[case.operator]}}
-        tasks.append((study.model_copy(update=alone), lab.out / FOLDER / case.name))
+        tasks.append((study.model_copy(update=alone), lab.folder.month / case.name))
+    lab.folder.drop_results()
     with lab.counter("market days") as progress, tally(len(cases) * ((end - start).days + 1), progress) as tick:
         lab.workers.results(partial(_run, tick), tasks)
     return {case.name: open_run(folder) for case, (_, folder) in zip(cases, tasks, strict=True)}

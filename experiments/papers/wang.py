@@ -189,6 +189,14 @@ def _find(results: Results) -> None:
         _BY_GAMMA,
         "Γ acts only where past forecasts of wind and sun have missed, and where their energy has a positive price.",
     )
+    results.find_rise(
+        "A less guarded bid sells more upward ramping.",
+        "ramp_up_mwh",
+        _BY_GAMMA,
+        "Γ moves only wind and sun, and they sell upward ramping only where it pays more than their energy does.",
+    )
+    why_not = "At 10:00, the intervals of wind and sun have no width."
+    results.find_rise("A less guarded bid could ramp further at 10:00.", "up_capability_mw", _BY_GAMMA, why_not)
     claim = "Revenue follows the price of ramping: S7 ≤ S1 ≤ S6."
     results.find_rise(claim, "revenue", ["S7", "S1", "S6"], "Some of ramping's prices are negative.", strictly=False)
 

@@ -65,7 +65,7 @@ def _regressors(history: History, series: Array, usual: Array, lags: _Lags) -> l
     weekdays = (history.day.weekday() + np.arange(1 - len(series), 1)) % 7
     foreseen: list[Array] = [np.outer(weekdays == weekend, np.ones(24)) for weekend in (5, 6)]
     for other in history.others.values():
-        if other.published is not None:
+        if other.published is not None and not other.is_rating:  # a site's own limits say nothing of the world
             foreseen.append(Scale.of(other, _DAYS_USED).to(other.published[-len(series) :]))
     for table in foreseen:
         its_usual = lags.average(table, _FAST_DAYS)

@@ -1,10 +1,13 @@
 """The keys that the papers need: a cost of reserve, curtailable load, holding back, a balanced bid, a given radius."""
 
+import datetime as dt
+
+import numpy as np
 import pytest
 from pytest import approx
 
 import microbid
-from stories import Miss, Outcome, backtest, battery, engine, load, scenario_file, study, wind
+from stories import Miss, Outcome, backtest, battery, engine, first_brief, load, scenario_file, study, wind
 
 SPIN = {"products": {"spin": {"price": 5}}}
 
@@ -44,6 +47,17 @@ def test_what_is_held_back_is_not_sold_as_energy_or_as_reserve(strategy):
 
 def test_holding_back_starts_a_unit_that_would_stay_off():
     assert holding_back(3, {"g": engine(10, cost=50, min_mw=1)}).device("g") == approx([1] * 24)
+
+
+@pytest.mark.parametrize("key", ["held_back_mw", "tie_mw"])
+def test_a_published_limit_changes_no_other_forecast(key):
+    rng, start = np.random.default_rng(0), dt.date(2023, 5, 1)
+    limit = rng.integers(1, 3, 24 * 30).astype(float)
+    given = study({"g": engine()}, series={"da": Miss(20 * limit), "limit": limit}, start=start, days=30)
+    given["start"] = given["end"]
+    without = first_brief(given).view.forecast("da")
+    given["microgrids"]["site"][key] = "limit"
+    assert first_brief(given).view.forecast("da").tolist() == without.tolist()
 
 
 def test_load_comes_before_holding_back_and_the_shortfall_is_reported():

@@ -10,7 +10,7 @@ from pytest import approx
 
 import microbid
 from microbid.experiments.papers import PAPERS
-from microbid.experiments.papers.inputs_folder import paper_inputs
+from microbid.experiments.papers.assumed import paper_inputs
 from microbid.experiments.papers.results import Results
 from microbid.scenarios.synthetic import synthetic_data
 from pages import opened
@@ -48,7 +48,7 @@ def test_wang(tmp_path, browser):
     # The devices' revenues are worked out apart from the bid's objective, and add up to it.
     assert "S1/(other)" not in set(wang.table["case"]) and wang("revenue", "S1") == approx(wang("month_expected", "S1"))
     assert wang("month_realized", "S6") == approx(microbid.open_run(tmp_path / "month/S6").summary["realized"].tolist())
-    assert wang.verdicts(browser) == [True] * 4 and "synthetic" in wang.text
+    assert wang.verdicts(browser) == [True, True, True, False, True, True] and "synthetic" in wang.text
 
 
 @pytest.mark.outside
@@ -65,6 +65,8 @@ def test_dong(tmp_path, browser):
     assert dong("revenue", *cases, column="paper") == [962.21, 957.11, 957.99, 952.80]
     assert dong.verdicts(browser) == [True, True, False, True, True, True, False]
     assert "levels are higher than ours" in dong.text and "could not be reached from what it prints" in dong.text
+    month = pd.read_csv(tmp_path / "study/data.csv")
+    assert month["da_energy"].mean() == approx(month["da_energy_forecast"].mean()) and month["da_energy"].min() > 0
 
 
 def test_bahramara(tmp_path, browser):
@@ -74,7 +76,10 @@ def test_bahramara(tmp_path, browser):
     bahramara = Paper("bahramara", tmp_path, overrides=fewer)
     costs = bahramara("cost", "seeking_0.3", "seeking_0.1", "with_reserve", "averse_0.1", "averse_0.3")
     assert costs == sorted(set(costs)) and bahramara("cost", "with_reserve") < bahramara("cost", "energy_only")
-    assert bahramara.verdicts(browser) == [True] * 3 and "The inputs were changed" in bahramara.text
+    assert (
+        bahramara.verdicts(browser) == [True, True, True, False, False, True]
+        and "The inputs were changed" in bahramara.text
+    )
 
 
 def test_kim(tmp_path, browser):
@@ -112,9 +117,13 @@ def test_an_edited_study_is_kept_and_can_be_run_and_a_finding_can_fail(tmp_path)
     study.write_text(study.read_text("utf-8").replace("gamma: 0.2", "gamma: 0.9"), "utf-8")
     with pytest.raises(microbid.InputError, match="was edited, and would be lost"):
         microbid.paper("wang", tmp_path, force=True)
+    with pytest.raises(microbid.InputError, match='The paper\'s case "gamma_0" makes that change'):
+        microbid.paper("wang", tmp_path, study=study, overrides={"operators.S1.strategy": "oracle"}, force=True)
+    with pytest.raises(microbid.InputError, match="holds wang"):
+        microbid.paper("dong", tmp_path, force=True)
     assert (tmp_path / "results.csv").exists()
     microbid.paper("wang", tmp_path, study=study, days=1, overrides=quick, force=True)
-    assert "3 of 4 findings hold" in (tmp_path / "report.html").read_text("utf-8")
+    assert "3 of 6 findings hold" in (tmp_path / "report.html").read_text("utf-8")
 
     copy = shutil.copytree(study.parent, tmp_path / "copy") / "study.yaml"
     copy.write_text(copy.read_text("utf-8").replace("S5:", "mine:"), "utf-8")

@@ -42,6 +42,16 @@ def test_what_cannot_be_held_is_reported_and_not_valued():
     assert row[["held_mwh", "short_mwh", "value_of_ramping"]].tolist() == approx([240, 48, 10], abs=1e-3)
 
 
+def test_a_battery_is_not_drained_for_free_to_hold_back_and_shed_load_is_named():
+    devices = {"g": engine(3), "town": load(2), "pack": battery()}
+    with pytest.warns(UserWarning, match="From 2 MW up"):
+        row = microbid.value_of_ramping(study(devices, tie_mw=0), [2]).iloc[1]
+    assert row[["extra_cost", "held_mwh"]].tolist() == approx([0, 24], abs=0.01)
+    with pytest.warns(UserWarning) as said:
+        microbid.value_of_ramping(study({"g": engine(3), "town": load(4)}, tie_mw=0), [1])
+    assert "$240,000 for load that was shed" in str(said[-1].message)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_rolling_is_near_the_single_milp_and_copying_the_base_changes_nothing(seed):
     rng = np.random.default_rng(seed)
@@ -80,8 +90,8 @@ def test_the_folder_and_two_workers(tmp_path, browser):
         ({"g": engine()}, {"microgrid": "sight"}, 'Did you mean "site"'),
         ({"g": engine()}, {"when": 0}, "nothing is held back"),
         ({"g": engine()}, {"when": 2}, "between 0 and 1"),
-        ({"g": engine()}, {"when": "da"}, "--when.*between 0 and 1"),
-        ({"g": engine()}, {"when": "peek"}, '--when.*"peek"'),
+        ({"g": engine()}, {"when": "da"}, "hold-back.*between 0 and 1"),
+        ({"g": engine()}, {"when": "peek"}, 'hold-back.*"peek"'),
     ],
 )
 def test_bad_input(devices, keys, words):

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from microbid.experiments.papers.folder import STUDY
 from microbid.experiments.papers.inputs import packaged
 from microbid.experiments.papers.paper import Paper
 from microbid.experiments.verdicts import listed
@@ -25,7 +26,6 @@ from microbid.sim.study import Study
 from microbid.sim.study_file import load_study
 from microbid.sim.yaml_file import parse_yaml
 
-STUDY = "study.yaml"
 _DAY = dt.timedelta(days=1)
 _SITE = ("load", "wind", "solar")
 
@@ -57,7 +57,7 @@ def paper_inputs(paper: Paper, data: Path | None, overrides: Mapping[str, Any]) 
         source = f"From {data.name}: {listed(prices)}. Synthetic: {listed([*others, 'load', 'wind', 'sun'])}."
         if "rt_energy" in others:
             source += " The real-time price is the file's day-ahead price plus a synthetic gap."
-    source += " On the paper's day, wind and sun are forecast at their means over the days before it."
+    source += " On the first day, wind and sun are forecast at their means over the days before it."
     return Inputs({STUDY: text.encode(), **made}, source)
 
 
