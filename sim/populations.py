@@ -15,6 +15,7 @@ from microbid.scenarios.settings import scaled, values_in
 from microbid.scenarios.world import Track, World
 from microbid.sim.study import OperatorSettings, Study
 
+_LIMITS = ("tie_mw",), ("held_back_mw",)
 _SIZE_STEPS = np.array([0.25, 0.5, 0.75, 1.0])
 """Members of one size share their compiled models, so there are only a few sizes."""
 
@@ -88,7 +89,7 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
         if member.own_weather:
             inside = values_in(study.microgrids[member.microgrid])
             weather = {
-                value.series for place, value in inside if value.series and value.is_local and place != ("tie_mw",)
+                value.series for place, value in inside if value.series and value.is_local and place not in _LIMITS
             }
             rng_of = partial(_rng, study, member.microgrid, member.number)
             local = {

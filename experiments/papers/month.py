@@ -96,7 +96,7 @@ def _runs(lab: Lab, cases: Sequence[Case], start: dt.date, end: dt.date) -> dict
         tasks.append((study.model_copy(update=alone), lab.folder.month / case.name))
     lab.folder.drop_results()
     with lab.counter("market days") as progress, tally(len(cases) * ((end - start).days + 1), progress) as tick:
-        lab.workers.results(partial(_run, tick), tasks)
+        lab.workers.results(partial(_run, tick), tasks[::-1])  # a paper lists its slowest case last
     return {case.name: open_run(folder) for case, (_, folder) in zip(cases, tasks, strict=True)}
 
 
