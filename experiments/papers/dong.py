@@ -215,7 +215,7 @@ PAPER = Paper(
         "The 50 scenarios are equally likely, and the forecast is their mean.",
         "The turbine starts from off. The battery opens with 50 kWh, and ends with no less.",
         "Incentive response has no ramp limit, and users still pay for what it cuts.",
-        "There is no second level of price response.",
+        "There is no second level of price response. Wind is rated at 660 kW, since Table A3 passes the printed 650.",
         "The price gears change at 37, 44, 51, 59, 66, 73, 80, 87 and 94 $/MWh, since Table 1's ranges overlap.",
         "Weak and strong wind stay at the normal mean's lowest and highest hour, with the same scatter.",
         "In the month, every day is forecast to be the paper's day. Prices and load depart from it by up to about "
