@@ -63,7 +63,8 @@ class Results:
         noise = 2 * DEFAULT_GAP * max(map(abs, values))
         holds = all(after - before > (noise if strictly else -noise) for before, after in pairwise(values))
         figures = ", ".join(f"{case} {number(value)}" for case, value in zip(cases, values, strict=True))
-        self.find(claim, holds, f"{_words(quantity).capitalize()}: {figures}.", why_not)
+        words = _words(quantity)
+        self.find(claim, holds, f"{words[0].upper()}{words[1:]}: {figures}.", why_not)
 
     @property
     def headline(self) -> str:
