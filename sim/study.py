@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Hashable, Iterable
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -31,19 +30,11 @@ from microbid.market.products import ENERGY
 from microbid.market.rules import Market
 from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
-from microbid.scenarios.settings import FileName, Settings, Share, values_in
+from microbid.scenarios.settings import Settings, Share, values_in
 from microbid.scenarios.values import series_name
+from microbid.sim.data_file import DataFile, Zone
 from microbid.sim.origin import Origin
 from microbid.sim.tables import LOSSES, SPILL, SUMMARY_COLUMNS
-
-
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        fix = suggest(name, ["America/Chicago", "Europe/Berlin", "UTC", *sorted(available_timezones())])
-        raise Mistake(f'is "{name}", which is not an IANA time zone. {fix}') from None
-    return name
 
 
 def read_date(given: Any) -> dt.date:
@@ -57,14 +48,7 @@ def read_date(given: Any) -> dt.date:
     return date
 
 
-Zone = Annotated[str, AfterValidator(_known_zone)]
 Date = Annotated[dt.date, BeforeValidator(read_date)]
-
-
-class DataFile(Settings):
-    file: FileName
-    timezone: Zone | None = None
-    """The zone of times that carry no offset. None means the study's."""
 
 
 class Variety(Settings):
