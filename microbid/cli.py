@@ -179,6 +179,23 @@ def bid(
 
 
 @app.command()
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A price or meter file, or a folder or pattern of many.")],
+    node: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the file has several.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of times that carry none.")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="day_first or month_first.")] = None,
+) -> None:
+    """Print a price or meter file as tidy CSV, with each interval's start in UTC."""
+    from microbid.sim import convert
+    from microbid.sim.run_folder import as_csv
+
+    table, notes = convert.convert(file, node, timezone, date_order)
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+    sys.stdout.write(as_csv(table))
+
+
+@app.command()
 def paper(
     name: Annotated[str, typer.Argument(metavar="NAME", help="wang, bahramara, kim, majzoobi or dong.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its study, results and page.")],
