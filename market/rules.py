@@ -27,10 +27,11 @@ class Rules(Settings):
     @field_validator("gate_closure", mode="before")
     @classmethod
     def _read_clock(cls, given: Any) -> dt.time:
-        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(given).strip())
-        if not match:
+        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)? ?(?:([ap])\.?m\.?)?", str(given).strip().lower())
+        if not match or (match[3] and not 1 <= int(match[1]) <= 12):
             raise Mistake(f'is {given!r}. Write a local time from "00:00" to "23:59", such as "10:00".')
-        return dt.time(int(match[1]), int(match[2]))
+        hour = int(match[1]) % 12 + 12 * (match[3] == "p") if match[3] else int(match[1])
+        return dt.time(hour, int(match[2]))
 
     @field_serializer("gate_closure")
     def _write_clock(self, time: dt.time) -> str:

@@ -1,6 +1,8 @@
 """The base of everything that a study file can set."""
 
 import os
+import re
+import reprlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, TypeVar
@@ -9,6 +11,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from microbid.scenarios.errors import Mistake, Path, suggest
 from microbid.scenarios.values import Value, read_number
+
+_HAS_A_UNIT = re.compile(r"(^|_)(mwh?|h|s|c|kv|m2|minutes|days|speed|price|cost|below|rated)($|_)")
+_LONGEST_NAME = 255
 
 
 class Settings(BaseModel):
@@ -20,13 +25,20 @@ class Settings(BaseModel):
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        shares = {}
         for key, value in given.items() if isinstance(given, dict) else ():
             field = fields.get(key)
             if field is None and cls.model_config["extra"] == "forbid":
                 raise Mistake(f'has no key "{key}". {suggest(str(key), fields)}', key=str(key))
             if isinstance(value, bool) and field is not None and field.annotation not in (bool, bool | None):
                 raise Mistake(f"is {str(value).lower()}, but this key is not a switch. Give it a value.", key)
-        return given
+            if isinstance(value, str) and "%" in value and isinstance(share := read_number(value), float):
+                kind = field.annotation if field else Value if key.endswith("_mw") else None
+                if kind and _HAS_A_UNIT.search(key):
+                    raise Mistake(f"is {value}, but this key is not a share. Write a plain number, in its unit.", key)
+                if "float" in str(kind):
+                    shares[key] = share
+        return given | shares if shares else given
 
 
 def values_in(setting: object, path: Path = ()) -> Iterator[tuple[Path, Value]]:
@@ -76,7 +88,20 @@ def as_share(number: float) -> float:
     return number
 
 
-FileName = Annotated[str, BeforeValidator(lambda given: os.fspath(given) if isinstance(given, os.PathLike) else given)]
+def _portable(file: str) -> str:
+    """Every system takes forward slashes, so a study typed on Windows runs anywhere."""
+    file = file.replace("\\", "/")
+    is_too_long = len(file) > 8 * _LONGEST_NAME or any(len(part) > _LONGEST_NAME for part in file.split("/"))
+    if not file.strip() or is_too_long or re.search("[\0-\x1f]", file):
+        raise Mistake(f"is {reprlib.repr(file)}, which cannot be a file's name. Write a path, such as data/prices.csv.")
+    return file
+
+
+FileName = Annotated[
+    str,
+    BeforeValidator(lambda given: os.fspath(given) if isinstance(given, os.PathLike) else given),
+    AfterValidator(_portable),
+]
 Share = Annotated[float, BeforeValidator(read_number), AfterValidator(as_share)]
 Fraction = Annotated[float, Field(ge=0), BeforeValidator(read_number)]
 """Like a share, but it may pass 1."""

@@ -1,7 +1,7 @@
 """A setting that can change with time: a number, a series, a scaled series, or 24 numbers by hour of the clock."""
 
-import math
 import re
+import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
@@ -17,13 +17,15 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-_NUMBER = r"(?P<digits>[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?) ?(?P<percent>%)?"
+_NUMBER = r"(?P<digits>[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?) ?(?P<percent>%)?"
 Kind = Literal["any", "share", "power", "wind_speed", "irradiance", "temperature"]
 _WEATHER = {
     "wind_speed": (0, 75, "m/s"),
     "irradiance": (-50, 1600, "W/m²"),  # sensors read a little below zero at night
     "temperature": (-60, 60, "°C"),
 }
+_LARGEST = 1e15
+"""The solver takes no larger coefficient."""
 _FORMS = "Write a number, a series' name, {series: NAME, scale: X} or {by_hour: [24 numbers]}."
 
 
@@ -115,9 +117,12 @@ def _read(given: Any) -> Value:
 
 
 def _number(given: Any, *path: str | int) -> float:
-    if isinstance(given, bool) or not isinstance(given, int | float | np.number) or not math.isfinite(given):
-        fix = "Write a finite number." if path else _FORMS
-        raise Mistake(f"is {'empty' if given in (None, '') else repr(given)}. {fix}", *path)
+    given = read_number(given)
+    if isinstance(given, bool) or not isinstance(given, int | float | np.number) or not abs(given) < _LARGEST:
+        shown = "empty" if given is None or (isinstance(given, str) and not given) else reprlib.repr(given)
+        if isinstance(given, int | float) and not isinstance(given, bool):
+            raise Mistake(f"is {shown}. Write a finite number, smaller than {_LARGEST:g}.", *path)
+        raise Mistake(f"is {shown}. {'Write a finite number.' if path else _FORMS}", *path)
     return float(given)
 
 

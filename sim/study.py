@@ -31,15 +31,20 @@ from microbid.market.rules import Market
 from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
 from microbid.scenarios.settings import Settings, Share, values_in
-from microbid.scenarios.values import series_name
+from microbid.scenarios.values import read_number, series_name
 from microbid.sim.data_file import DataFile, Zone
 from microbid.sim.origin import Origin
 from microbid.sim.tables import LOSSES, SPILL, SUMMARY_COLUMNS
 
+MAX_DAYS = 10_000
+MAX_OPERATORS = 10_000
+MAX_WARM_UP_DAYS = 366
+MAX_SCENARIOS = 5_000
+
 
 def read_date(given: Any) -> dt.date:
     try:
-        parts = re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)(?:[ T]00:00:00)?", str(given).strip())
+        parts = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]00:00(?::00)?)?", str(given).strip())
         date = dt.date(*map(int, parts.groups())) if parts else None
     except ValueError:
         date = None
@@ -122,7 +127,7 @@ class Study(Settings):
     end: Date
     timezone: Zone
     seed: NonNegativeInt = 0
-    step_minutes: Literal[60, 15, 5] = 60
+    step_minutes: Annotated[Literal[60, 15, 5], BeforeValidator(read_number)] = 60
     attribution: bool = True
     gaps: Literal["refuse", "interpolate"] = "refuse"
     data: tuple[DataFile, ...] = ()
@@ -156,6 +161,7 @@ class Study(Settings):
     def _parts_fit_together(self) -> Self:
         if self.end < self.start:
             raise Mistake(f"is {self.end}, before the start ({self.start}). Set it to the last day to be run.", "end")
+        self._check_limits()
         if not self.operators:
             raise Mistake("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
         for name in self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}:
@@ -169,6 +175,25 @@ class Study(Settings):
             self._check_operator(operator, "operators", name)
         self._check_names()
         return self
+
+    def _check_limits(self) -> None:
+        """A slip of the finger must not take all of a machine's memory."""
+
+        def check(number: int, limit: int, things: str, *place: str | int) -> None:
+            if number > limit:
+                raise Mistake(f"makes {number:,} {things}, and the limit is {limit:,}. Ask for fewer.", *place)
+
+        check((self.end - self.start).days + 1, MAX_DAYS, "market days", "end")
+        if isinstance(self.market, PoolMarket):
+            check(self.market.pool.warm_up_days, MAX_WARM_UP_DAYS, "days", "market", "pool", "warm_up_days")
+        operators = 0
+        for name, operator in self.operators.items():
+            operators += operator.count or 1
+            check(operators, MAX_OPERATORS, "operators in all", "operators", name, *["count"] * bool(operator.count))
+            for path, scenarios in operator.strategy.scenario_settings():
+                place = ("operators", name, "strategy", *path)
+                check(scenarios.count or 0, MAX_SCENARIOS, "scenarios", *place, "count")
+                check(scenarios.history_days, MAX_DAYS, "days", *place, "history_days")
 
     def _check_names(self) -> None:
         """The results tell parties apart by name."""

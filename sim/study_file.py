@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from microbid.scenarios.errors import InputError, Mistake, suggest
 from microbid.scenarios.readers.text import decode, read_bytes
 from microbid.sim.origin import Origin, Place
 from microbid.sim.study import Study
-from microbid.sim.yaml_file import parse_yaml
+from microbid.sim.yaml_file import MAX_DEPTH, MAX_VALUES, parse_yaml
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
+
+MAX_BYTES = 1_000_000
 
 _SHORT_FORMS = {"strategy": "type", "forecaster": "type", "scenarios": "count"}
 """Keys whose value may stand alone, and the key inside them that it stands for."""
@@ -53,18 +56,18 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
         given, origin = study, Origin()
     else:
         label = os.fspath(study)
-        given, lines = parse_yaml(decode(read_bytes(Path(label), label), label), label)
+        given, lines = parse_yaml(_read(label), label)
         origin = Origin(label, Path(label).absolute().parent, lines)
     if not isinstance(given, Mapping):
         raise InputError(
             f'{origin.where(())}: a study is a set of keys, such as "start:". See what microbid init writes.'
         )
 
-    given = _unshared(given)
+    given = _unshared(given, origin)
     created: dict[Place, str] = {}
     for key, value in (overrides or {}).items():
         origin = replace(origin, overridden=(*origin.overridden, tuple(key.split("."))))
-        created |= _override(given, key, _unshared(value), origin)
+        created |= _override(given, key, _unshared(value, origin), origin)
     try:
         loaded = Study.model_validate(given)
     except ValidationError as invalid:
@@ -81,11 +84,33 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
     return loaded
 
 
-def _unshared(given: Any) -> Any:
+def _read(file: str) -> str:
+    try:
+        with Path(file).open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)  # a pipe has no size to ask for
+    except OSError:
+        content = read_bytes(Path(file), file)  # which says why it cannot be read
+    if len(content) > MAX_BYTES:
+        raise InputError(
+            f"{file}: it is larger than the limit of {MAX_BYTES / 1e6:g} MB for a study. "
+            "Name the study's YAML file here, and keep series in the files under its data key."
+        )
+    return decode(content, file)
+
+
+def _unshared(whole: Any, origin: Origin) -> Any:
     """A deep copy in which a YAML alias no longer shares its anchor's settings, so an override changes one place."""
-    if isinstance(given, Mapping):
-        return {str(key): _unshared(value) for key, value in given.items()}
-    return [_unshared(item) for item in given] if isinstance(given, list | tuple) else given
+    values = count(1)
+
+    def copy(given: Any, depth: int) -> Any:
+        if depth > MAX_DEPTH or next(values) > MAX_VALUES:  # a dict from Python can share its parts, or hold itself
+            limits = f"{MAX_DEPTH} levels or {MAX_VALUES:,} values"
+            raise InputError(f"{origin.label}: it passes the limit of {limits}. Check that no part holds itself.")
+        if isinstance(given, Mapping):
+            return {str(key): copy(value, depth + 1) for key, value in given.items()}
+        return [copy(item, depth + 1) for item in given] if isinstance(given, list | tuple) else given
+
+    return copy(whole, 1)
 
 
 def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, str]:
