@@ -228,6 +228,7 @@ def show_check(study: Study, data: Data) -> None:
     if data.is_synthetic:
         _say(console, SYNTHETIC_LABEL, "yellow")
     table = _table(["series", "from", "to"], ["minutes", "min", "mean", "max", "gaps"])
+    longest_gaps = []
     for series in data.series:
         given = ~np.isnan(series.numbers)
         numbers, starts_s, ends_s = series.numbers[given], series.starts_s[given], series.ends_s[given]
@@ -236,10 +237,13 @@ def show_check(study: Study, data: Data) -> None:
             continue
         span = [f"{calendar.local(time_s):%Y-%m-%d %H:%M}" for time_s in (starts_s[0], ends_s[-1])]
         figures = [
-            f"{round(float(f), 2):,g}" if abs(f) < 1e3 else f"{f:,.0f}"
-            for f in (min(numbers), numbers.mean(), max(numbers))
+            f"{round(float(f), 2 if abs(f) >= 1 else 4):,g}" if abs(f) < 1e3 else f"{f:,.0f}"
+            for f in (numbers.min(), numbers.mean(), numbers.max())
         ]
-        gaps = int((starts_s[1:] > ends_s[:-1]).sum())
+        gaps_s = starts_s[1:] - ends_s[:-1]
+        if gaps := int((gaps_s > 0).sum()):
+            since = f"{calendar.local(ends_s[gaps_s.argmax()]):%Y-%m-%d %H:%M}"
+            longest_gaps.append(f'The longest gap in "{series.name}" is {gaps_s.max() / 3600:,.6g} h, from {since}.')
         table.add_row(*map(Text, [series.name, *span, f"{series.interval_s / 60:g}", *figures, str(gaps)]))
     if data.series:
         _print_whole(console, table)
@@ -248,6 +252,8 @@ def show_check(study: Study, data: Data) -> None:
             f"Times are in {study.timezone}, and figures are before any scale. A gap in history is skipped.",
             "dim",
         )
+    for sentence in longest_gaps:
+        _say(console, sentence)
     for name, feeder in data.feeders.items():
         load_mva, tie = feeder.load_mva.sum(), feeder.buses[0]
         loads = f"{load_mva.real:,.6g} MW and {load_mva.imag:,.6g} Mvar of load, before its shape"

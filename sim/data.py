@@ -29,6 +29,7 @@ from microbid.scenarios.settings import values_in
 from microbid.scenarios.values import ZERO, Array, Value
 from microbid.scenarios.world import Track, World
 from microbid.sim.feeders.reading import read_feeders
+from microbid.sim.likely_mistakes import likely_mistakes
 from microbid.sim.scenario_files import check_scenario_files, read_scenario_files
 from microbid.sim.sources import FORECAST_SUFFIX, Sources
 from microbid.sim.study import Study
@@ -52,7 +53,7 @@ class Data:
     self_forecast: list[str]
     """The series that are forecast from their own past."""
     notes: list[str]
-    """What was assumed or filled in."""
+    """Likely mistakes, and then what was assumed or filled in."""
     warm_up: list[Day]
     """The days before the start on which a pool runs without its operators."""
     feeders: dict[str, Feeder]
@@ -98,13 +99,14 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for name in outcomes
         for place, _ in schedules.get(name, [])
     ]
+    doubts = [*foresight, *likely_mistakes(study, microgrids, world)]
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],
         hashes=sources.hashes,
         is_synthetic=sources.is_synthetic,
         self_forecast=[name for name in to_forecast if name not in forecasts],
-        notes=[*foresight, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes), *_jumps(study)],
+        notes=[*doubts, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes), *_jumps(study)],
         warm_up=warm_up,
         feeders=feeders,
     )
