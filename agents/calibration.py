@@ -1,9 +1,11 @@
 """An honest outlook on tomorrow's profit, from how far settled days have been from what their bids promised."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 _LEVELS = np.array([0.05, 0.5, 0.95])
 _DAYS_NEEDED, _DAYS_USED = 10, 90
@@ -29,9 +31,11 @@ class Calibration:
     change of season (adaptive conformal inference: Gibbs and Candès, 2021).
     """
 
-    def __init__(self) -> None:
-        self._gaps: list[float] = []
-        self._levels = _LEVELS.copy()
+    def __init__(self, gaps: Sequence[float] = (), levels: ArrayLike = _LEVELS) -> None:
+        self._gaps, self._levels = list(gaps), np.array(levels, float)
+
+    def checkpoint(self) -> dict[str, list[float]]:
+        return {"gaps": self._gaps[-_DAYS_USED:], "levels": self._levels.tolist()}
 
     def outlook(self, expected: float) -> Quantiles:
         """NaN until enough days are settled."""

@@ -54,6 +54,7 @@ class Dispatcher:
     def __init__(self, planner: Planner, today: Duty) -> None:
         self.planner = planner
         self.fallback_steps: list[int] = []
+        self.lost_projection = False
         self._day = today.day
         self._tomorrow: Duty | None = None
         self._outlook = replace(today.outlook, numbers=today.outlook.numbers.copy())
@@ -86,6 +87,7 @@ class Dispatcher:
             if self._last is None or step - 1 in self.fallback_steps:
                 return self._replan(step, states).midnight_states()
         except SolveFailed:
+            self.lost_projection = True
             return states
         return self._last[0].midnight_states()
 

@@ -1,6 +1,7 @@
 """The ISO: it publishes what is known, checks and clears bids, and settles."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import mesa
 import numpy as np
@@ -55,6 +56,13 @@ class Iso(mesa.Agent):
         for operator in operators:
             book, actual = operator.today, self._worlds[operator.name].actual(day, operator.site.values)
             operator.close_day(settle(self.market, actual, book.duty.awards, book.plant.delivery(), day.step_h))
+
+    def checkpoint(self) -> dict[str, Any]:
+        """Replayed prices leave it no state."""
+        return {}
+
+    def return_to_gate(self, saved: Mapping[str, Any]) -> None:
+        """The gate at which tomorrow was cleared, so that it can be cleared again."""
 
     def _foreseeable(self, series: frozenset[str]) -> frozenset[str]:
         return series

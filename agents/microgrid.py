@@ -131,6 +131,10 @@ def is_bus_load(device: str) -> bool:
     return device.startswith(_BUS_LOAD)
 
 
+def plain_states(states: States) -> list[dict[str, float]]:
+    return [{name: float(number) for name, number in state.items()} for state in states]
+
+
 def same_states(left: States, right: States, but: str | None = None) -> bool:
     pairs = zip(left, right, strict=True)
     return all(abs(one[name] - other[name]) < 1e-6 for one, other in pairs for name in one if name != but)

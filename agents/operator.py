@@ -1,16 +1,17 @@
 """The operator: it bids for tomorrow, and runs its microgrid today."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from statistics import fmean
+from typing import Any
 
 import mesa
 
 from microbid.agents.attribution import OPERATION, Attribution
 from microbid.agents.calibration import Calibration, Quantiles
 from microbid.agents.dispatcher import Dispatcher, Duty
-from microbid.agents.microgrid import States
+from microbid.agents.microgrid import States, plain_states
 from microbid.agents.operation import operate, replay
 from microbid.agents.planner import NO_POWER_FLOW, UNSETTLED_FEEDER, Planner, Solve
 from microbid.agents.plant import Plant
@@ -36,6 +37,7 @@ class Book:
     outlook: Quantiles
     """What it will honestly earn, as judged at the gate."""
     solves: list[Solve]
+    lessons_known: int
     events: list[tuple[str, str]] = field(default_factory=list)
     """Whatever went wrong: a kind, and what happened."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
@@ -105,7 +107,7 @@ class Operator(mesa.Agent):
             others = f" It failed {len(failures)} times at this gate." if len(failures) > 1 else ""
             brief.events.append(("fallback", f"The built-in forecast was used instead. {failures[0]}{others}"))
         outlook = self._calibration.outlook(sum(proposal.expected.values()))
-        self.tomorrow = Book(view, proposal, opening, outlook, brief.planner.solves, brief.events)
+        self.tomorrow = Book(view, proposal, opening, outlook, brief.planner.solves, len(self.lessons), brief.events)
         self.tomorrow.diagnostics += proposal.diagnostics
 
     def receive_awards(self, awards: Awards, outlook: Outlook, rejection: str | None) -> None:
@@ -138,6 +140,9 @@ class Operator(mesa.Agent):
         book.statement = statement
         book.solves += dispatcher.planner.solves
         book.events += _plant_events(book)
+        if dispatcher.lost_projection:
+            what = "The plan for the state projected at midnight failed, so tomorrow's bid took the state at the gate."
+            book.events.append(("fallback", what))
         for step in dispatcher.fallback_steps:
             book.events.append(
                 ("fallback", f"The re-plan at {book.day.clock(step)} failed, so safe set points were sent.")
@@ -166,6 +171,24 @@ class Operator(mesa.Agent):
         book.causes[OPERATION] = book.realized - book.expected - sum(book.causes.values())
         book.solves += planner.solves
 
+    def checkpoint(self) -> dict[str, Any]:
+        """At midnight: its state, and what tomorrow's bid was made from. A bid is made again, and is not stored."""
+        return {
+            "states": plain_states(self.states),
+            "lessons": [{label: float(lead) for label, lead in lesson.items()} for lesson in self.lessons],
+            "calibration": self._calibration.checkpoint(),
+            "projected_opening": plain_states(self.tomorrow.projected_opening),
+            "lessons_known": self.tomorrow.lessons_known,
+            "outlook": list(self.tomorrow.outlook),
+        }
+
+    def return_to_gate(self, saved: Mapping[str, Any]) -> None:
+        self.states, self.lessons = saved["projected_opening"], saved["lessons"][: saved["lessons_known"]]
+
+    def return_to_midnight(self, saved: Mapping[str, Any]) -> None:
+        self.states, self.lessons = saved["states"], list(saved["lessons"])
+        self._calibration, self.tomorrow.outlook = Calibration(**saved["calibration"]), Quantiles(*saved["outlook"])
+
     def _learn(self, trial: Trial) -> Lesson:
         book, earned = self.today, {}
         if not trial.rivals:
@@ -173,6 +196,10 @@ class Operator(mesa.Agent):
         for label, proposal in trial.rivals.items():
             earned[label], solves = replay(self.site, proposal, book.duty.outlook, self._happening, self._opening)
             book.solves += solves
+            if any(solve.status.startswith("failed") for solve in solves):
+                book.events.append(
+                    ("failed_replay", f'A re-plan failed in replaying "{label}", so its lesson is rough.')
+                )
             book.diagnostics.append(Diagnostic("replayed_profit", earned[label], label))
         return {label: profit - fmean(earned.values()) for label, profit in earned.items()}
 

@@ -33,6 +33,7 @@ def run(
     *,
     overrides: Mapping[str, Any] | None = None,
     force: bool = False,
+    resume: bool = False,
     progress: bool = False,
     report: bool = True,
     workers: int = 1,
@@ -41,12 +42,13 @@ def run(
     """Run a study, given as a path, a dict or a `Study`.
 
     `out` is the run folder to write, with its `report`. Without it, the tables stay in memory. `force` replaces a run
-    that is already there. `overrides` maps dotted keys to new values. The operators are shared among `workers`
+    that is already there, and `resume` finishes it, or extends it to a later `end`.
+    `overrides` maps dotted keys to new values. The operators are shared among `workers`
     processes, or the workers of the Dask scheduler at `cluster`. Bad input raises `InputError` before any solve.
     """
     loaded = load_study(study, overrides)
     with counter("market days", visible=progress) as count:
-        done = backtest(loaded, None if out is None else Path(out), force, count, Workers(workers, cluster))
+        done = backtest(loaded, None if out is None else Path(out), force, count, Workers(workers, cluster), resume)
     if report and out is not None:
         write_report(open_run(out))
     return done

@@ -80,6 +80,7 @@ def run(
     out: Out,
     overrides: Overrides = None,
     force: Force = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish the run in the folder, or extend it.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write the tables and nothing else.")] = False,
     workers: WorkerCount = 1,
     cluster: Cluster = None,
@@ -89,8 +90,14 @@ def run(
 
     from microbid import api
     from microbid.display import show_run, show_verdict
+    from microbid.sim.results import RESUME_HINT
 
-    done = api.run(loaded, out, force=force, progress=True, report=False, workers=workers, cluster=cluster)
+    try:
+        done = api.run(
+            loaded, out, force=force, resume=resume, progress=True, report=False, workers=workers, cluster=cluster
+        )
+    except KeyboardInterrupt:
+        sys.exit(f"The run was interrupted. {RESUME_HINT}")
     show_run(done)
     if not no_report:
         show_verdict(api.compare(done))
@@ -180,7 +187,9 @@ def bid(
 
 @app.command()
 def convert(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A price or meter file, or a folder or pattern of many.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A price or meter file, or a folder or pattern of many.")
+    ],
     node: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the file has several.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of times that carry none.")] = None,
     date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="day_first or month_first.")] = None,

@@ -1,7 +1,8 @@
 """Roll a study through its days, and keep what happened."""
 
 import datetime as dt
-from contextlib import closing
+import itertools
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,42 +13,99 @@ from microbid.agents.operator import Book
 from microbid.scenarios.errors import InputError, Mistake, suggest
 from microbid.sim.data import load_data
 from microbid.sim.model import MarketModel
+from microbid.sim.parts import Stored, in_order, joined_checkpoint, latest, published_in
 from microbid.sim.populations import members_of
 from microbid.sim.records import bid_records
-from microbid.sim.results import FORMAT_VERSION, Run, open_run
-from microbid.sim.rolling import Append, roll
-from microbid.sim.run_folder import RunFolder, check_is_free
+from microbid.sim.results import FORMAT_VERSION, MANIFEST, RESUME_HINT, Run, open_run
+from microbid.sim.resuming import before_the_last_day, earlier_parts, series_hashes
+from microbid.sim.rolling import roll
+from microbid.sim.run_folder import RunFolder, check_is_free, locked
 from microbid.sim.split_run import roll_apart
 from microbid.sim.study import Study, read_date
 from microbid.sim.summary import summarise
 from microbid.sim.tables import SCHEMAS, to_arrow
-from microbid.sim.tally import Progress
+from microbid.sim.tally import Progress, tally
 from microbid.sim.workers import Workers, versions
 
 
-def backtest(study: Study, out: Path | None, force: bool, progress: Progress, workers: Workers) -> Run:
-    """With no `out`, the tables stay in memory."""
+def backtest(
+    study: Study, out: Path | None, force: bool, progress: Progress, workers: Workers, resume: bool = False
+) -> Run:
+    """With no `out`, the tables stay in memory. With `resume`, a run that is already in `out` is carried on."""
+    if resume and (force or out is None):
+        raise InputError("--resume needs the folder of the run to carry on, and no --force.")
     if out is not None:
-        check_is_free(out, force)
+        check_is_free(out, force or resume)
     model = MarketModel(study)  # bad input stops here, before an earlier run is touched
-    info, is_split = _info(model), workers.cluster is not None or min(workers.count, len(model._members)) > 1
-    if is_split and study.market.traded.prices_respond:
+    info = _info(model)
+    if (workers.cluster or workers.count > 1) and study.market.traded.prices_respond:
         info["notes"] = [*info["notes"], "A pool's operators meet in every step, so the run used one process."]
-        is_split = False
     workers.check()
-
-    def summary(append: Append) -> pd.DataFrame:
-        totals = roll_apart(model, workers, append, progress) if is_split else roll(model, append, progress)
-        return summarise(study, totals, model.data.is_synthetic)
-
     if out is None:
-        batches: dict[str, list[pa.Table]] = {name: [] for name in SCHEMAS}
-        table = summary(lambda name, table: batches[name].append(table))
-        batches["summary"] = [pa.Table.from_pandas(table, preserve_index=False)]
-        return Run(info | {"complete": True}, lambda name: pa.concat_tables(batches[name]))
-    with closing(RunFolder(out, info)) as folder:
-        folder.finish(summary(folder.append), info | {"complete": True})
+        return _in_memory(model, info, progress, workers)
+    with locked(out) as folder:
+        check_is_free(out, force or resume)  # another run may have ended since
+        parts = earlier_parts(folder, model, info) if resume and (out / MANIFEST).exists() else []
+        if parts is not None:
+            folder.begin(info, parts)
+            try:
+                _into_folder(folder, model, info, parts, progress, workers)
+            except OSError as error:
+                raise OSError(f"{out}: the run stopped ({error.strerror or error}). {RESUME_HINT}") from error
     return open_run(out)
+
+
+def _in_memory(model: MarketModel, info: dict[str, Any], progress: Progress, workers: Workers) -> Run:
+    parts: list[Stored] = []
+    _roll_on(model, parts, lambda content: parts.append(Stored(content)), progress, workers)
+    summary, days = pa.Table.from_pandas(_summary(model, parts), preserve_index=False), model.days
+
+    def load(name: str) -> pa.Table:
+        if name == "summary":
+            return summary
+        return pa.concat_tables([SCHEMAS[name].empty_table(), *in_order(parts, name, days)])
+
+    return Run(info | {"complete": True}, load)
+
+
+def _into_folder(
+    folder: RunFolder,
+    model: MarketModel,
+    info: dict[str, Any],
+    parts: list[Stored],
+    progress: Progress,
+    workers: Workers,
+) -> None:
+    _roll_on(model, parts, lambda content: parts.append(folder.save(content)), progress, workers)
+    for name in SCHEMAS:
+        folder.write_table(name, in_order(parts, name, model.days))
+    folder.finish(_summary(model, parts), before_the_last_day(model, parts).packed(), info | {"complete": True})
+
+
+def _roll_on(
+    model: MarketModel, parts: list[Stored], save: Callable[[bytes], None], progress: Progress, workers: Workers
+) -> None:
+    """From wherever `parts` leave each operator. `save` adds to them."""
+    names, days = list(model._members), len(model.days)
+    lasts = latest(parts, len(names))
+    reached = [0 if last is None else last.days.stop for last in lasts]
+    is_shared_out = workers.cluster is not None or min(workers.count, len(names)) > 1
+    if (is_shared_out and not model.study.market.traded.prices_respond) or len(set(reached)) > 1:
+        done = sum(reached) // len(names)
+        with tally(days - done, lambda more, _: progress(done + more, days), ticks_each=len(names)) as tick:
+            roll_apart(model, parts, save, workers, tick)
+    elif (start := reached[0]) < days:
+        progress(start, days)
+        counted, checkpoint = itertools.count(start + 1), joined_checkpoint(lasts, names)
+        for part in roll(model, lambda: progress(next(counted), days), start, checkpoint, published_in(parts)):
+            save(part.packed())
+
+
+def _summary(model: MarketModel, parts: Sequence[Stored]) -> pd.DataFrame:
+    names = list(model._members)
+    return summarise(
+        model.study, joined_checkpoint(latest(parts, len(names)), names)["totals"], model.data.is_synthetic
+    )
 
 
 def one_bid(
@@ -87,6 +145,7 @@ def _info(model: MarketModel) -> dict[str, Any]:
         "notes": model.data.notes,
         "study": model.study.model_dump(mode="json"),
         "data_sha256": model.data.hashes,
+        "series_sha256": series_hashes(model.data.world, model.study.end),
         "plugin_sha256": model._equipment.hashes,
         "versions": versions(),
     }

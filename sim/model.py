@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import mesa
+import numpy as np
+import pyarrow as pa
 
 from microbid.agents.iso import Iso
 from microbid.agents.operator import Operator
@@ -14,6 +16,7 @@ from microbid.agents.site import Site
 from microbid.scenarios.calendar import Day
 from microbid.scenarios.settings import scaled
 from microbid.sim.data import Data, load_data
+from microbid.sim.parts import Checkpoint
 from microbid.sim.plugins import Equipment
 from microbid.sim.populations import members_of, worlds_of
 from microbid.sim.study import Study
@@ -58,6 +61,30 @@ class MarketModel(mesa.Model):
             self.operators.do("explain_day")
         self._settled += 1
         self.running = bool(later)
+
+    @property
+    def _has_plugins(self) -> bool:
+        """What a plug-in remembers cannot be stored, so a run with one cannot be restored."""
+        return self._equipment.has_plugins
+
+    def _checkpoint(self) -> Checkpoint:
+        return {"operators": {o.name: o.checkpoint() for o in self.operators}, "iso": self.iso.checkpoint()}
+
+    def _restore(self, settled: int, saved: Checkpoint, published: pa.Table | None) -> None:
+        """To the midnight after this many days. The next day's bids are made and cleared again, as they were."""
+        self.iso.warm_up(self.data.warm_up)
+        if isinstance(self.iso, PoolIso) and published is not None:
+            midnights = np.cumsum([day.steps for day in self.days[: settled - 1]], dtype=int)
+            for (bus, series), numbers in published.to_pandas().groupby(["node", "series"])["value"]:
+                for day, own in zip(self.days, np.split(numbers.to_numpy(), midnights), strict=False):
+                    self.iso.publish_again(int(bus), series, day, own)
+        self.iso.return_to_gate(saved["iso"])
+        for operator in self.operators:
+            operator.return_to_gate(saved["operators"][operator.name])
+        self._trade(self.days[settled])
+        for operator in self.operators:
+            operator.return_to_midnight(saved["operators"][operator.name])
+        self._settled = settled
 
     def _bid_for_last_day(self) -> None:
         """From the midnight before the last day's gate, run up to that gate, and leave the bids unopened."""

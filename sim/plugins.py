@@ -28,6 +28,7 @@ class Equipment:
         self._study = study
         self.hashes: dict[str, str] = {}
         """The SHA-256 of each plug-in file beside the study."""
+        self.has_plugins = False
         self.strategies: dict[str, Strategy] = {}
         self.forecasters: dict[str, Forecaster] = {}
         shared: dict[object, Forecaster] = {}
@@ -46,6 +47,7 @@ class Equipment:
                 plug_in(self.forecasters[name], method, self._create(method, "forecast", (*place, "forecaster")))
 
     def _create(self, plugin: Plugin, method: str, place: Place) -> Any:
+        self.has_plugins = True
         module_name, _, class_name = plugin.source.partition(":")
         try:
             module, beside = self._load(plugin, module_name.removesuffix(".py"))

@@ -3,7 +3,9 @@
 import json
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
+from hashlib import file_digest
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,8 @@ from microbid.market.grid import SYSTEM
 from microbid.scenarios.errors import InputError
 from microbid.sim.tables import SCHEMAS
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
+_HASHED_SINCE = 6
 _SINCE_VERSION = {
     "forecasts": 2,
     "diagnostics": 2,
@@ -30,6 +33,7 @@ _SINCE_VERSION = {
 """A run in an earlier format has these tables empty, and so is any column that was added since."""
 _ADDED_TO_SUMMARY = {"population": "", "size": 1.0, "bus": SYSTEM}
 MANIFEST = "run.json"
+RESUME_HINT = "Give the same command again with --resume, to carry on from its last checkpoint."
 
 
 def _table(name: str, doc: str) -> "cached_property[pd.DataFrame]":
@@ -76,35 +80,50 @@ class Run:
         return f"Run from {study['start']} to {study['end']}{label}\n{table.to_string(index=False)}"
 
 
-def open_run(path: str | os.PathLike[str]) -> Run:
-    """Open the folder that a finished run wrote."""
-    folder, manifest = Path(path).absolute(), Path(path) / MANIFEST
+def read_manifest(path: str | os.PathLike[str]) -> dict[str, Any]:
+    manifest = Path(path) / MANIFEST
     try:
-        info = json.loads(manifest.read_text("utf-8"))
-        version, is_complete = int(info["format_version"]), info["complete"]
+        info: dict[str, Any] = json.loads(manifest.read_text("utf-8"))
+        version = int(info["format_version"])
     except OSError:
-        fix = (
-            "This is a sweep: name a folder in its runs/."
-            if (folder / "sweep.csv").exists()
-            else "Name the folder that a run wrote."
-        )
+        is_sweep = (Path(path) / "sweep.csv").exists()
+        fix = "This is a sweep: name a folder in its runs/." if is_sweep else "Name the folder that a run wrote."
         raise InputError(f"{path}: there is no {MANIFEST} here. {fix}") from None
     except (ValueError, LookupError, TypeError):
-        raise InputError(f"{manifest}: this file is damaged. Run the study again.") from None
+        info, version = {}, 0
     if version > FORMAT_VERSION:
         raise InputError(f"{manifest}: a newer microbid wrote this run (format {version}). Upgrade microbid.")
-    if not is_complete:
-        raise InputError(f"{path}: this run did not finish. Run the study again, with --force.")
+    has_hashes = version < _HASHED_SINCE or not info.get("complete") or "tables_sha256" in info
+    if not (has_hashes and info.keys() >= {"complete", "synthetic", "notes", "study", "data_sha256", "versions"}):
+        raise InputError(f"{manifest}: this file is damaged. Run the study again, with --force.")
+    return info
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open the folder that a finished run wrote."""
+    folder, info = Path(path).absolute(), read_manifest(path)
+    version = int(info["format_version"])
+    if not info["complete"]:
+        raise InputError(f"{path}: this run did not finish. {RESUME_HINT}")
+
+    def check(name: str) -> Path:
+        """That the table is as the run wrote it."""
+        file = folder / f"{name}.parquet"
+        with suppress(OSError), file.open("rb") as content:
+            if version < _HASHED_SINCE or file_digest(content, "sha256").hexdigest() == info["tables_sha256"].get(name):
+                return file
+        raise InputError(f"{file}: this file is missing, damaged or changed. Run the study again, with --force.")
+
+    for name in (name for name in (*SCHEMAS, "summary") if version >= _SINCE_VERSION.get(name, 0)):
+        check(name)
 
     def load(name: str) -> pa.Table:
         if version < _SINCE_VERSION.get(name, 0):
             return SCHEMAS[name].empty_table()
         try:
-            table = pq.read_table(folder / f"{name}.parquet")
+            table = pq.read_table(check(name))  # another run may have replaced this one since it was opened
         except (OSError, pa.ArrowException):
-            raise InputError(
-                f"{folder / name}.parquet: this file is missing or damaged. Run the study again."
-            ) from None
+            raise InputError(f"{folder / name}.parquet: this file is damaged. Run the study again.") from None
         for column in SCHEMAS.get(name, ()):
             if column.name not in table.column_names:
                 table = table.append_column(column, pa.nulls(len(table), column.type))

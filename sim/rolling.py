@@ -1,47 +1,76 @@
-"""Step a model through its days, and hand over its tables in batches."""
+"""Step a model through its days, and hand them over in parts."""
 
-from collections.abc import Callable
+import math
+import time
+from collections.abc import Iterator
 
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from microbid.agents.pool.iso import PoolIso
 from microbid.sim.model import MarketModel
+from microbid.sim.parts import EVERYONE, Checkpoint, Part
 from microbid.sim.pool_records import pool_records
-from microbid.sim.records import operator_records, price_records
+from microbid.sim.records import Records, operator_records, price_records
 from microbid.sim.summary import Totals, add_day
-from microbid.sim.tables import SCHEMAS, Rows, row_count, to_arrow
-from microbid.sim.tally import Progress
+from microbid.sim.tables import PUBLISHED, Rows, row_count, to_arrow
+from microbid.sim.tally import Tick
 
-Append = Callable[[str, pa.Table], None]
-
-_ROWS_PER_BATCH = 50_000
+_ROWS_PER_PART, _SECONDS_PER_PART = 50_000, 5.0
 
 
-def roll(model: MarketModel, append: Append, progress: Progress) -> Totals:
-    market, totals = model.study.market.traded, Totals()
-    waiting: dict[str, list[Rows]] = {name: [] for name in SCHEMAS}
-    waiting_rows = 0
-    progress(0, len(model.days))
+def roll(
+    model: MarketModel,
+    tick: Tick,
+    start: int = 0,
+    checkpoint: Checkpoint | None = None,
+    published: pa.Table | None = None,
+    lane: int = EVERYONE,
+    for_s: float = math.inf,
+) -> Iterator[Part]:
+    """From the day at position `start`, for which the `checkpoint` was made. It stops after about `for_s` seconds."""
+    began = time.monotonic()
     # The matrices are small, so more threads only get in the way. They could also change the last digit of a sum.
     with threadpool_limits(1):
-        for done, day in enumerate(model.days, start=1):
-            model.step()
-            if isinstance(iso := model.iso, PoolIso):
-                records = list(pool_records(iso.system, iso.today))
-            else:
-                records = list(price_records(day, market.prices(model.data.world.actual(day, market.values))))
-            for operator in model.operators:
-                add_day(totals, operator)
-                world = model._worlds[operator.name]
-                records += operator_records(operator, market.prices(world.actual(day, market.values)), world)
-            for name, rows in records:
-                waiting[name].append(rows)
-                waiting_rows += row_count(rows)
-            if waiting_rows >= _ROWS_PER_BATCH or not model.running:
-                for name, blocks in waiting.items():
-                    append(name, to_arrow(name, blocks))
-                    blocks.clear()
-                waiting_rows = 0
-            progress(done, len(model.days))
-    return totals
+        totals: Totals = {}
+        if checkpoint and start:
+            model._restore(start, checkpoint, published)
+            totals = {name: dict(checkpoint["totals"][name]) for name in model._members}
+        while model.running:
+            part = _part(model, start, totals, lane, tick)
+            start = part.days.stop
+            yield part
+            if time.monotonic() - began >= for_s:
+                return
+
+
+def _part(model: MarketModel, start: int, totals: Totals, lane: int, tick: Tick) -> Part:
+    began, stop, rows_so_far, waiting = time.monotonic(), start, 0, dict[str, list[Rows]]()
+    # A later `end` runs the last day again, since that day then has a tomorrow. So it is a part of its own.
+    last = len(model.days) - 1
+    while True:
+        model.step()
+        for operator in model.operators:
+            add_day(totals, operator)
+        for name, rows in _day_records(model, stop, with_prices=lane in (EVERYONE, 0)):
+            waiting.setdefault(name, []).append(rows)
+            rows_so_far += row_count(rows)
+        stop += 1
+        tick()
+        if stop >= last or rows_so_far >= _ROWS_PER_PART or time.monotonic() - began >= _SECONDS_PER_PART:
+            break
+    checkpoint = {**model._checkpoint(), "totals": {name: dict(row) for name, row in totals.items()}}
+    return Part(lane, range(start, stop), checkpoint, {name: to_arrow(name, rows) for name, rows in waiting.items()})
+
+
+def _day_records(model: MarketModel, position: int, with_prices: bool) -> Records:
+    market, day = model.study.market.traded, model.days[position]
+    if isinstance(iso := model.iso, PoolIso):
+        yield from pool_records(iso.system, iso.today)
+        for bus, series, numbers in iso.published(day):
+            yield PUBLISHED, {"time": day.step_times_s, "node": str(bus), "series": series, "value": numbers}
+    elif with_prices:
+        yield from price_records(day, market.prices(model.data.world.actual(day, market.values)))
+    for operator in model.operators:
+        world = model._worlds[operator.name]
+        yield from operator_records(operator, market.prices(world.actual(day, market.values)), world)

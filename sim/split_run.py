@@ -1,60 +1,61 @@
 """One run, with a task for each operator. They take prices as given, so none needs to wait for another."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
+from typing import NamedTuple
 
 from microbid.sim.model import MarketModel
 from microbid.sim.packing import packed
-from microbid.sim.rolling import Append, roll
+from microbid.sim.parts import Checkpoint, Stored, joined_checkpoint, latest
+from microbid.sim.rolling import roll
 from microbid.sim.study import Study
-from microbid.sim.summary import Totals
-from microbid.sim.tables import SCHEMAS
-from microbid.sim.tally import Progress, Tick, tally
+from microbid.sim.tally import Tick
 from microbid.sim.workers import Workers
 
-
-@dataclass(frozen=True)
-class _Part:
-    totals: Totals
-    tables: dict[str, bytes]
-    """As Parquet, which is small to send and to keep."""
+_SECONDS_PER_TASK = 120.0
+"""A worker then hands back what it has, to be saved. Each task has to load and compile again."""
 
 
-def roll_apart(model: MarketModel, workers: Workers, append: Append, progress: Progress) -> Totals:
-    """It gives the same rows as `roll`, in the same order."""
-    names, days, study = list(model._members), len(model.days), packed(model.study, {})
-    if workers.cluster is None:
-        with tally(days, progress, ticks_each=len(names)) as tick:
-            parts = workers.results(partial(_roll_one, study, tick), names)
-    else:  # its workers share no disk, so they are counted as they finish
-        parts = workers.results(
-            partial(_roll_one, study, None), names, lambda done, _: progress(days * done // len(names), days)
-        )
-
-    midnights_us = np.array([day.start_s for day in model.days]) * 1_000_000
-    for name in SCHEMAS:
-        holders = [0] if name == "prices" else range(len(parts))
-        table = pa.concat_tables(pq.read_table(pa.BufferReader(parts[at].tables[name])) for at in holders)
-        if "day" in table.column_names:
-            day = table["day"].cast(pa.int32()).to_numpy()
-        else:
-            day = np.searchsorted(midnights_us, table["time"].cast(pa.int64()).to_numpy(), side="right")
-        append(name, table.take(np.argsort(day, kind="stable")))
-    return {name: parts[position].totals[name] for position, name in enumerate(names)}
+class _Task(NamedTuple):
+    lane: int
+    operator: str
+    start: int
+    checkpoint: Checkpoint
 
 
-def _roll_one(study: Study, tick: Tick | None, operator: str) -> _Part:
-    sinks = {name: pa.BufferOutputStream() for name in SCHEMAS}
-    writers = {name: pq.ParquetWriter(sinks[name], schema) for name, schema in SCHEMAS.items()}
-    totals = roll(
-        MarketModel(study, only=operator),
-        lambda name, table: writers[name].write_table(table),
-        lambda done, _: tick() if tick and done else None,
-    )
-    for writer in writers.values():
-        writer.close()
-    return _Part(totals, {name: sink.getvalue().to_pybytes() for name, sink in sinks.items()})
+def roll_apart(
+    model: MarketModel, parts: Sequence[Stored], save: Callable[[bytes], None], workers: Workers, tick: Tick
+) -> None:
+    """It goes on from `parts`, which grows with each that is saved. Only this process writes."""
+    names, is_local = list(model._members), workers.cluster is None
+    for_s = math.inf if model._has_plugins else _SECONDS_PER_TASK
+    work = partial(_roll_one, packed(model.study, {}), tick if is_local else None, for_s)
+    while tasks := _unfinished(parts, names, len(model.days)):
+        with closing(workers.map(work, tasks)) as outcomes:
+            for _, outcome in outcomes:
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                for content in outcome:
+                    save(content)
+                    for _ in () if is_local else parts[-1].days:  # a cluster shares no disk, so it cannot tick
+                        tick()
+
+
+def _unfinished(parts: Sequence[Stored], names: Sequence[str], days: int) -> list[_Task]:
+    lasts = latest(parts, len(names))
+    whole, tasks = joined_checkpoint(lasts, names), []
+    for lane, (name, last) in enumerate(zip(names, lasts, strict=True)):
+        if last is None:
+            tasks.append(_Task(lane, name, 0, {}))
+        elif last.days.stop < days:
+            own = {key: {name: whole[key][name]} for key in ("operators", "totals")}
+            tasks.append(_Task(lane, name, last.days.stop, own | {"iso": {}}))
+    return tasks
+
+
+def _roll_one(study: Study, tick: Tick | None, for_s: float, task: _Task) -> list[bytes]:
+    model = MarketModel(study, only=task.operator)
+    parts = roll(model, tick or (lambda: None), task.start, task.checkpoint, lane=task.lane, for_s=for_s)
+    return [part.packed() for part in parts]

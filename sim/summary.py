@@ -22,12 +22,12 @@ Totals = dict[str, dict[str, float]]
 
 
 def add_day(so_far: Totals, operator: Operator) -> None:
-    book, row = operator.today, so_far.setdefault(operator.name, defaultdict(float))
+    book, row = operator.today, so_far.setdefault(operator.name, {})
     events = Counter(kind for kind, _ in book.events)
     counts = {"days": 1, "fallbacks": events["fallback"], "rejected_bids": events["rejected_bid"]}
     profits = {"expected": book.expected, "realized": book.realized}
     for column, amount in (totals(book.statement) | counts | profits).items():
-        row[column] += amount
+        row[column] = row.get(column, 0.0) + amount
     row["stored_end_mwh"] = _stored_mwh(operator.states)
 
 

@@ -40,10 +40,14 @@ _COLUMNS = {
     "flows": ("time", "market", "line", "mw", "limit_mw", "rent"),
     "accounts": ("day", "party", "kind", "line", "amount"),
 }
-SCHEMAS = {
+PUBLISHED = "published"
+"""What a pool has told each bus's operators. It is kept only with checkpoints."""
+
+_ALL_SCHEMAS = {
     name: pa.schema([(column, _COLUMN_TYPES.get(column, _NUMBER)) for column in columns])
-    for name, columns in _COLUMNS.items()
+    for name, columns in (_COLUMNS | {PUBLISHED: ("time", "node", "series", "value")}).items()
 }
+SCHEMAS = {name: _ALL_SCHEMAS[name] for name in _COLUMNS}
 
 Rows = Mapping[str, Any]
 """A block of rows. A column is an array, or one value for all of them. Times are seconds since 1970."""
@@ -54,7 +58,7 @@ def row_count(rows: Rows) -> int:
 
 
 def to_arrow(table: str, blocks: Sequence[Rows]) -> pa.Table:
-    schema = SCHEMAS[table]
+    schema = _ALL_SCHEMAS[table]
     if not blocks:
         return schema.empty_table()
     counts = [row_count(rows) for rows in blocks]

@@ -1,14 +1,15 @@
 """The ISO of a pool. It makes the prices that a replay only reads, and publishes them to each bus's operators."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import mesa
 import numpy as np
 
 from microbid.agents.iso import Iso
-from microbid.agents.microgrid import States
+from microbid.agents.microgrid import States, plain_states
 from microbid.agents.operator import Operator
 from microbid.agents.planner import Solve
 from microbid.agents.pool.accounts import Payment, accounts
@@ -29,6 +30,7 @@ class PoolDay:
 
     cleared: Cleared
     solves: list[Solve]
+    planned_opening: States
     steps: list[Energy] = field(default_factory=list)
     deployment: list[Array] = field(default_factory=list)
     payments: list[Payment] = field(default_factory=list)
@@ -51,6 +53,7 @@ class PoolIso(Iso):
         self.system, self._world, self._buses = System(market), world, buses
         self._audiences = {bus: worlds[name] for name, bus in buses.items()}  # a bus's operators share its prices
         series = {value.series for value in self.system.values if value.series}
+        self._made_series = sorted(market.made_series)
         self._forecaster = Forecaster(series, correct_bias=market.pool.correct_bias)
         self._start_afresh()
 
@@ -109,6 +112,22 @@ class PoolIso(Iso):
         actual = self._world.actual(day, self.system.values)
         self.today.payments += accounts(self.system, self.today.cleared, self.today.real_time, actual, statements)
 
+    def checkpoint(self) -> dict[str, Any]:
+        planned = self._planned_states if self._tomorrow is None else self._tomorrow.planned_opening
+        return {"states": plain_states(self._states), "planned_opening": plain_states(planned)}
+
+    def return_to_gate(self, saved: Mapping[str, Any]) -> None:
+        self._states, self._planned_states = saved["states"], saved["planned_opening"]
+
+    def published(self, day: Day) -> Iterator[tuple[int, str, Array]]:
+        """Each series that it made for each bus, step by step."""
+        for bus, world in self._audiences.items():
+            for series in self._made_series:
+                yield bus, series, world.tracks[series].actual[world.calendar.span(day)]
+
+    def publish_again(self, bus: int, series: str, day: Day, numbers: Array) -> None:
+        self._audiences[bus].publish(series, day, 0, numbers)
+
     def _start_afresh(self) -> None:
         self._states = self._planned_states = self.system.initial_states()
         self._tomorrow = None
@@ -123,7 +142,7 @@ class PoolIso(Iso):
         cleared = self._cleared(day, bids)
         status = "optimal" if cleared.solution.is_optimal else "feasible"
         solve = Solve("day_ahead", status, cleared.solution.gap, time.perf_counter() - began)
-        self._tomorrow, self._planned_states = PoolDay(cleared, [solve]), cleared.closing
+        self._tomorrow, self._planned_states = PoolDay(cleared, [solve], self._planned_states), cleared.closing
         return cleared.awards
 
     def _cleared(self, day: Day, bids: Mapping[str, Bid]) -> Cleared:

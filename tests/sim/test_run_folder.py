@@ -27,7 +27,7 @@ def test_the_manifest_holds_a_study_that_runs_again_to_the_same_tables(tmp_path)
     given["operators"]["b"] = {"microgrid": "site", "strategy": schedule(energy_mw={"by_hour": [0.1] * 24})}
     run = microbid.run(given, tmp_path)
     info = json.loads((tmp_path / "run.json").read_text())
-    assert (info["format_version"], info["complete"], info["synthetic"]) == (5, True, False)
+    assert (info["format_version"], info["complete"], info["synthetic"]) == (6, True, False)
     assert list(info["data_sha256"].values()) == [hashlib.sha256(Path(given["data"][0]).read_bytes()).hexdigest()]
     assert "highspy" in info["versions"]
     assert_same_tables(run, microbid.run(info["study"]))
@@ -50,7 +50,7 @@ def test_a_run_in_the_first_format_opens_with_the_later_tables_empty(tmp_path):
 def test_no_row_is_lost_between_batches(tmp_path, monkeypatch):
     given = study({"town": load(1), "gen": engine(cost=99)}, days=5)
     whole = microbid.run(given)
-    monkeypatch.setattr(rolling, "_ROWS_PER_BATCH", 300)
+    monkeypatch.setattr(rolling, "_ROWS_PER_PART", 300)
     assert_same_tables(whole, microbid.run(given, tmp_path))
     assert (len(whole.dispatch), len(whole.meter), len(whole.daily)) == (240, 120, 5)
 
