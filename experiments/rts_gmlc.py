@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 from ruamel.yaml import YAML
 
+from microbid.scenarios.readers.files import read_sheet
 from microbid.scenarios.readers.sheet import Sheet
-from microbid.scenarios.readers.text import decode, read_bytes
+from microbid.scenarios.readers.text import read_bytes
 
 _ZONE = "Etc/GMT+7"
 _FILES = {
@@ -37,7 +38,7 @@ _HEADER = """\
 
 
 def _sheet(path: Path, header: str) -> Sheet:
-    return Sheet(decode(read_bytes(path, str(path)), str(path)), str(path), header)
+    return read_sheet(read_bytes(path, str(path)), str(path), header).without_totals()
 
 
 def rts_gmlc_files(folder: Path) -> dict[str, str]:

@@ -19,6 +19,10 @@ class Series:
     ends_s: Seconds
     numbers: Array
     lines: Indices
+    parts: tuple[str, ...] = ()
+    """The files or worksheets that `file` stands for."""
+    part_of: Indices | None = None
+    """Which of them each row is from."""
 
     def on_grid(self, calendar: Calendar, step_s: int) -> Array:
         """Coarser rows are held and finer ones are averaged. A step that is not wholly covered is NaN."""
@@ -56,4 +60,5 @@ class Series:
             return self.file
         row = min(int(np.searchsorted(self.ends_s, time_s, side="right")), len(self.lines) - 1)
         empty = np.flatnonzero(np.isnan(self.numbers[row:]) & (self.starts_s[row:] < time_s + HOUR_S))
-        return f"{self.file}, line {self.lines[row + (empty[0] if len(empty) else 0)]}"
+        row += empty[0] if len(empty) else 0
+        return f"{self.file if self.part_of is None else self.parts[self.part_of[row]]}, line {self.lines[row]}"

@@ -6,6 +6,15 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator
 
 from microbid.scenarios.errors import Mistake, suggest
+from microbid.scenarios.readers.hints import (
+    DateOrder,
+    DecimalMark,
+    Duplicates,
+    Hints,
+    MarketName,
+    RepeatedHour,
+    StampsAt,
+)
 from microbid.scenarios.settings import FileName, Settings
 
 
@@ -23,5 +32,23 @@ Zone = Annotated[str, AfterValidator(_known_zone)]
 
 class DataFile(Settings):
     file: FileName
+    """A file, a folder, or a pattern such as prices/*.zip."""
+    node: str | None = None
+    """Which one to read, in an operator's file that has several."""
     timezone: Zone | None = None
     """The zone of times that carry no offset. None means the study's."""
+    date_order: DateOrder | None = None
+    """How to read 01/02/2024, if no other date shows it."""
+    decimal: DecimalMark | None = None
+    """How to read 1.234, if no other number shows it."""
+    stamps: StampsAt | None = None
+    """Which end of its interval a row's time gives."""
+    repeated_hour: RepeatedHour | None = None
+    """In a file that is out of order, take the first row for autumn's repeated hour as its first copy."""
+    duplicates: Duplicates | None = None
+    """What to do with two values for one time. None refuses them."""
+    market: MarketName | None = None
+    """For an operator's hourly file that does not say."""
+
+    def hints(self, usual_zone: str | None, options: tuple[str, ...] = ()) -> Hints:
+        return Hints(**self.model_dump(exclude={"file"}), usual_zone=usual_zone, options=options)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from microbid.scenarios.errors import InputError, Mistake
+from microbid.scenarios.readers.folders import files_named
 from microbid.scenarios.readers.text import read_bytes
 
 Place = tuple[str, ...]
@@ -19,6 +20,14 @@ class Origin:
     overridden: tuple[Place, ...] = ()
     files: Mapping[str, bytes] = field(default_factory=dict)
     """Those that travel with the study, and need no disk."""
+    listings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Which of them each folder or pattern stood for."""
+
+    def names(self, file: str) -> tuple[str, ...]:
+        """The files that an entry in `data` stands for: itself, a folder's, or a pattern's."""
+        if file in self.listings:
+            return self.listings[file]
+        return (file,) if file in self.files else files_named(file, self.folder)
 
     def read(self, file: str) -> bytes | None:
         """A file that the study names, or None if there is none."""

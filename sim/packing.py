@@ -15,7 +15,8 @@ from microbid.sim.study import Study
 
 def packed(study: Study, already_read: dict[str, bytes]) -> Study:
     """Studies that share `already_read` share one copy of each file. One that is missing is reported when it is run."""
-    names = [*(entry.file for entry in study.data), *map(file_of, _plugins(study))]
+    listings = {entry.file: study._origin.names(entry.file) for entry in study.data}
+    names = [*(name for listing in listings.values() for name in listing), *map(file_of, _plugins(study))]
     names += [file for microgrid in study.microgrids.values() if microgrid.network for file in microgrid.network.files]
     for operator in study.operators.values():
         names += [settings.file for _, settings in operator.strategy.scenario_settings() if settings.file]
@@ -23,7 +24,8 @@ def packed(study: Study, already_read: dict[str, bytes]) -> Study:
         if (content := study._origin.read(name)) is not None:
             already_read[name] = content
     copy = study.model_copy()
-    copy._origin = replace(study._origin, files={name: already_read[name] for name in names if name in already_read})
+    files = {name: already_read[name] for name in names if name in already_read}
+    copy._origin = replace(study._origin, files=files, listings=listings)
     return copy
 
 

@@ -26,9 +26,10 @@ def read_scenario_files(study: Study, sources: Sources, calendar: Calendar) -> d
                     complaint = f'has a law for "{name}", but this operator has no such series. {suggest(name, own)}'
                     raise Mistake(complaint, *place, "laws", key=name)
             if settings.file is not None and settings.file not in files:
-                text, days = sources.text(settings.file, *place, key="file"), calendar.between(study.start, study.end)
+                content = sources.content(settings.file, *place, key="file")
+                days = calendar.between(study.start, study.end)
                 files[settings.file] = read_scenario_file(
-                    text, settings.file, sorted(every_series), days, study.timezone
+                    content, settings.file, sorted(every_series), days, study.timezone
                 )
     return files
 

@@ -2,12 +2,14 @@
 
 import difflib
 import hashlib
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from microbid.scenarios.errors import Mistake, Path, suggest
+from microbid.scenarios.readers.data import read_table
+from microbid.scenarios.readers.sheet import squashed
 from microbid.scenarios.readers.table import Table
 from microbid.scenarios.readers.text import decode
-from microbid.scenarios.readers.tidy import read_tidy
 from microbid.scenarios.series import Series
 from microbid.sim.study import Study
 
@@ -25,12 +27,14 @@ class Sources:
 
     def series(self, name: str, place: Path) -> Series:
         """`place` is the setting that asks for it."""
-        holders = [table for table in self._tables if name in table.columns]
-        if len(holders) == 1:
-            return holders[0].series(name, ZoneInfo(self._study.timezone))
+        column = self._column(name)
+        holders = [table for table in self._tables if column in table.columns]
+        if column and len(holders) == 1:
+            return replace(holders[0].series(column, ZoneInfo(self._study.timezone)), name=name)
         if holders:
             files = " and ".join(table.label for table in holders)
-            raise Mistake(f'has the series "{name}" twice, in {files}. Rename or remove one of them.', "data")
+            fix = "Rename or remove one of them. To join files, name their folder, or a pattern such as prices_*.csv."
+            raise Mistake(f'has the series "{name}" twice, in {files}. {fix}', "data")
         if not self._tables:
             raise Mistake(f'needs the series "{name}", but the study has no data. Add data: [FILE].', *place)
         files = " or ".join(table.label for table in self._tables)
@@ -38,7 +42,7 @@ class Sources:
 
     def forecast(self, name: str) -> Series | None:
         """The published forecast. A column that was probably meant as one is pointed out, and not used."""
-        if name + FORECAST_SUFFIX in self._columns:
+        if self._column(name + FORECAST_SUFFIX):
             return self.series(name + FORECAST_SUFFIX, ("data",))
         for column in self._columns:
             if column.startswith(name) and difflib.get_close_matches(
@@ -50,19 +54,28 @@ class Sources:
         return None
 
     def text(self, file: str, *place: str | int, key: str) -> str:
+        return decode(self.content(file, *place, key=key), file)
+
+    def content(self, file: str, *place: str | int, key: str) -> bytes:
         """`place` is the setting that names the file."""
         path = self._study._origin.folder / file
         if (content := self._study._origin.read(file)) is None:
             complaint = f'names "{file}", but there is no file {path}. Paths are relative to the study.'
             raise Mistake(complaint, *place, key=key)
         self.hashes[file] = hashlib.sha256(content).hexdigest()
-        return decode(content, file)
+        return content
+
+    def _column(self, name: str) -> str | None:
+        """Its own, or else the only one that differs in spaces and signs alone, as "DA Energy" from da_energy."""
+        if name in self._columns:
+            return name
+        alike = {column for column in self._columns if squashed(column) == squashed(name)}
+        return alike.pop() if len(alike) == 1 else None
 
     def _read(self, position: int) -> Table:
         study, entry = self._study, self._study.data[position]
-        table = read_tidy(
-            self.text(entry.file, "data", key=str(position)), entry.file, entry.timezone or study.timezone
-        )
-        if table.assumed_zone and not entry.timezone:
-            self.notes.append(f"{entry.file} gives no UTC offsets, so its times were read as {table.assumed_zone}.")
+        names = study._origin.names(entry.file) or (entry.file,)
+        files = ((name, self.content(name, "data", key=str(position))) for name in names)
+        table = read_table(files, entry.file, entry.hints(study.timezone))
+        self.notes += table.notes
         return table

@@ -18,8 +18,9 @@ from microbid.experiments.verdicts import listed
 from microbid.scenarios.calendar import HOUR_S, Calendar
 from microbid.scenarios.errors import InputError
 from microbid.scenarios.gaps import refuse_gaps
-from microbid.scenarios.readers.text import decode, read_bytes
-from microbid.scenarios.readers.tidy import read_tidy
+from microbid.scenarios.readers.data import read_table
+from microbid.scenarios.readers.folders import read_files
+from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.series import Series
 from microbid.scenarios.synthetic import synthetic_data
 from microbid.sim.study import Study
@@ -62,7 +63,7 @@ def paper_inputs(paper: Paper, data: Path | None, overrides: Mapping[str, Any]) 
 
 
 def _read_prices(data: Path, study: Study) -> dict[str, Series]:
-    table = read_tidy(decode(read_bytes(data, str(data)), str(data)), str(data), study.timezone)
+    table = read_table(read_files(data), str(data), Hints(usual_zone=study.timezone, has_keys=False))
     names = sorted(study.market.traded.price_series & table.columns.keys())
     if "da_energy" not in names:
         raise InputError(f'{data}: there is no column "da_energy". Give the day-ahead price that name, in $/MWh.')

@@ -1,1 +1,1 @@
-"""File formats, one to a file. Each gives a `Table` of times and raw columns."""
+"""Users' tables. A file's bytes become sheets of text, and the sheets of a data file become a `Table` of series."""

@@ -1,39 +1,111 @@
-"""A table of things, such as buses or lines, with a row for each."""
+"""One table of a file, as columns of text."""
 
-from collections.abc import Collection
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, TypeAlias
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from microbid.scenarios.errors import InputError, suggest
-from microbid.scenarios.readers.table import read_numbers
-from microbid.scenarios.readers.tidy import read_columns
-from microbid.scenarios.values import series_name
+from microbid.scenarios.readers.hints import DecimalMark, Hints
+from microbid.scenarios.readers.numbers import read_numbers
+from microbid.scenarios.values import Indices, series_name
+
+Cells: TypeAlias = "pd.Series[str]"
+Mask: TypeAlias = "pd.Series[bool] | npt.NDArray[np.bool_]"
+
+TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+TOTAL = r"(?i:(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|gesamt(?:summe)?|somme|suma))(?:[ :(].*)?"
 
 
+class NoTable(InputError):
+    """A file or a worksheet holds something else. Among others that do hold tables, it is passed over."""
+
+
+class NoRows(NoTable):
+    """A header alone, as in the months of a yearly workbook that are still to come."""
+
+    def __init__(self, label: str) -> None:
+        super().__init__(f"{label}: there are no rows below the header. Add the data.")
+
+
+def squashed(name: str) -> str:
+    """Only its letters and digits, so that "Delivery Date" is DeliveryDate and delivery_date."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
+
+
+@dataclass(frozen=True)
 class Sheet:
-    """Its columns are indexed by line number. Letter case in the header does not count."""
+    """Its columns are indexed by line number. They stay text until asked for, so an unused one can hold anything."""
 
-    def __init__(self, text: str, label: str, header: str) -> None:
-        """`header` is an example of one, for messages."""
-        lines, named = read_columns(text, label, header)
-        self.label, self._lines = label, np.array(lines)
-        self.columns = {name: cells.str.strip().set_axis(lines) for name, cells in named if name}
+    label: str
+    columns: Mapping[str, Cells]
+    titles: Mapping[str, str]
+    """Each column's name as the header spells it."""
+    usual_decimal: DecimalMark | None
+    """What 1.234 has, if nothing shows otherwise. Between semicolons or tabs, it is open."""
+    hints: Hints
 
-    def words(self, column: str) -> "pd.Series[str]":
-        if series_name(column) not in self.columns:
-            raise InputError(f'{self.label}: there is no column "{column}". {suggest(column, self.columns)}')
-        return self.columns[series_name(column)]
+    @property
+    def lines(self) -> Indices:
+        return next(iter(self.columns.values())).index.to_numpy(np.intp)
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        """Each column's name, by its squashed name."""
+        return {squashed(name): name for name in reversed(list(self.columns))}
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that it has, however they are spelt."""
+        found = (name if name in self.columns else self.keys.get(squashed(name)) for name in map(series_name, names))
+        return next(filter(None, found), None)
+
+    def require(self, *names: str) -> str:
+        if (name := self.find(*names)) is None:
+            raise InputError(f'{self.label}: there is no column "{names[0]}". {suggest(names[0], self.columns)}')
+        return name
+
+    def take(self, rows: Mask) -> Self:
+        if (rows := np.asarray(rows, bool)).all():
+            return self
+        return replace(self, columns={name: cells[rows] for name, cells in self.columns.items()})
+
+    def row(self, position: int) -> tuple[str, ...]:
+        return tuple(cells.iloc[position] for cells in self.columns.values())
+
+    def without_totals(self) -> Self:
+        """For a table of things, such as buses."""
+        first = self.first_cells()
+        return self.take(~first.str.fullmatch(TOTAL) & ~first.str.fullmatch(r"[-=_* ]{3,}"))
+
+    def without_repeats(self) -> Self:
+        return self.take(~pd.DataFrame(dict(self.columns)).duplicated())
+
+    def first_cells(self) -> Cells:
+        """The first in each row that is not empty."""
+        first, *others = self.columns.values()
+        for cells in others:
+            if (is_empty := first == "").any():
+                first = first.mask(is_empty, cells)
+        return first
+
+    def words(self, column: str) -> Cells:
+        return self.columns[self.require(column)]
 
     def numbers(self, column: str, may_be_empty: bool = False) -> "pd.Series[float]":
-        numbers = pd.Series(read_numbers(self.words(column), column, self._lines, self.label), self._lines)
+        numbers = pd.Series(read_numbers(self, column), self.lines)
         if not may_be_empty:
             self.refuse(numbers.isna(), column, "Write a number.")
         return numbers
 
-    def names(self, column: str, among: Collection[str] | None = None) -> "pd.Series[str]":
+    def names(self, column: str, among: Collection[str] | None = None) -> Cells:
         """Each row's own name, or with `among`, the one of those that it refers to."""
-        names = self.words(column).str.replace(r"^(\d+)\.0*$", r"\1", regex=True)  # a spreadsheet's 7.0
+        names = self.words(column).str.replace(r"^(\d+)[.,]0{0,2}$", r"\1", regex=True)  # a spreadsheet's 7.0
         self.refuse(names == "", column, "Fill it in, or remove the row.")
         if among is None:
             self.refuse(names.duplicated(), column, "An earlier row has that name. Rename one, or remove it.")
@@ -41,6 +113,10 @@ class Sheet:
             self.refuse(is_unknown, column, f"There is no such bus. {suggest(names[is_unknown].iloc[0], among)}")
         return names
 
-    def refuse(self, is_wrong: "pd.Series[bool]", column: str, fix: str) -> None:
-        for line in is_wrong.index[is_wrong][:1]:
-            raise InputError(f'{self.label}, line {line}: "{column}" is "{self.words(column)[line]}". {fix}')
+    def refuse(self, is_wrong: Mask, column: str, fix: str) -> None:
+        for row in np.flatnonzero(is_wrong)[:1]:
+            raise self.error(row, column, fix)
+
+    def error(self, row: int, column: str, fix: str) -> InputError:
+        cell = " ".join(self.words(column).iloc[row][:80].split())
+        return InputError(f'{self.label}, line {self.lines[row]}: "{column}" is "{cell}". {fix}')

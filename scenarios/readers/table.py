@@ -1,7 +1,7 @@
-"""A file's rows, and how one of its columns becomes a series."""
+"""What a data file holds, and how one of its columns becomes a series."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -10,84 +10,113 @@ import pandas as pd
 
 from microbid.scenarios.calendar import HOUR_S, Seconds
 from microbid.scenarios.errors import InputError
+from microbid.scenarios.readers.hints import Hints
+from microbid.scenarios.readers.stamps import DAY_S
+from microbid.scenarios.readers.times import usual_spacing
 from microbid.scenarios.series import Series
 from microbid.scenarios.values import Array, Indices
 
 SOURCE_COLUMN, SYNTHETIC = "source", "synthetic"
 """Made-up data says so in every row, so that the label travels with the file."""
 
-_NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
-_DAY_S = 24 * HOUR_S
+_STEADY_ROWS = 23
+"""So many rows at one spacing are a change of interval, and not a run of gaps."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """What one sheet gives of one series."""
+
+    name: str
+    label: str
+    lines: Indices
+    starts_s: Seconds
+    lengths_s: Seconds | None
+    """None if only the spacing of the rows tells."""
+    read: Callable[[], Array]
+    """Called only if the series is used, so that other columns can hold anything."""
+    is_numeric: Callable[[], bool] = lambda: True
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns stay as text until they are asked for, so one that the study does not use can hold anything."""
-
     label: str
-    times_s: Seconds
-    lines: Indices
-    columns: Mapping[str, "pd.Series[str]"]
-    assumed_zone: str | None
-
-    @property
-    def is_synthetic(self) -> bool:
-        return SOURCE_COLUMN in self.columns and bool((self.columns[SOURCE_COLUMN] == SYNTHETIC).any())
+    columns: Mapping[str, Sequence[Piece]]
+    notes: Sequence[str]
+    is_synthetic: bool
+    hints: Hints
 
     def series(self, name: str, zone: ZoneInfo) -> Series:
-        numbers = read_numbers(self.columns[name], name, self.lines, self.label)
-        order = np.lexsort((np.isnan(numbers), self.times_s))
-        times_s, numbers, lines = self.times_s[order], numbers[order], self.lines[order]
+        pieces = self.columns[name]
+        numbers = np.concatenate([piece.read() for piece in pieces])
+        times_s, lines = np.concatenate([p.starts_s for p in pieces]), np.concatenate([p.lines for p in pieces])
+        piece_of = np.repeat(np.arange(len(pieces)), [len(piece.lines) for piece in pieces])
 
-        repeated = np.diff(times_s, prepend=times_s[0] - 1) == 0
-        for row in np.flatnonzero(repeated & ~np.isnan(numbers) & (numbers != np.roll(numbers, 1)))[:1]:
+        def place(row: int, beside: int | None = None) -> str:
+            is_same_file = beside is not None and piece_of[row] == piece_of[beside]
+            return f"line {lines[row]}" if is_same_file else f"{pieces[piece_of[row]].label}, line {lines[row]}"
+
+        rows, values = self._one_for_each_time(name, times_s, numbers, place)
+        local = pd.to_datetime(times_s[rows], unit="s", utc=True).tz_convert(zone)
+        if len(known := [piece.lengths_s for piece in pieces if piece.lengths_s is not None]) == len(pieces):
+            lengths_s = np.concatenate(known)[rows]
+            interval_s = int(pd.Series(lengths_s).mode().iloc[0])
+        else:
+            interval_s, given = usual_spacing(times_s[rows]), ~np.isnan(values)
+            on_the_hour = (local.minute == 0) & (local.second == 0)
+            if interval_s < HOUR_S and given.any() and on_the_hour[given].all():  # an hourly column in a finer file
+                rows, values, local, interval_s = rows[given], values[given], local[given], HOUR_S
+            lengths_s = _lengths_s(times_s[rows], interval_s, local)
+
+        starts_s = times_s[rows]
+        ends_s = starts_s + lengths_s
+        for n in np.flatnonzero((starts_s[1:] < ends_s[:-1]) | (starts_s[1:] % np.gcd(interval_s, 60) > 0))[:1]:
             raise InputError(
-                f'{self.label}, line {lines[row]}: "{name}" is {numbers[row]:g} here, but {numbers[row - 1]:g} '
-                f"for the same time on line {lines[row - 1]}. Keep one of the two rows."
+                f"{place(rows[n + 1])}: this row is {(starts_s[n + 1] - starts_s[n]) / 60:g} minutes after "
+                f"{place(rows[n], rows[n + 1])}, but that row lasts {lengths_s[n] / 60:g} minutes. Use one interval."
             )
-        times_s, numbers, lines = times_s[~repeated], numbers[~repeated], lines[~repeated]
+        labels = tuple(piece.label for piece in pieces)
+        return Series(name, self.label, interval_s, starts_s, ends_s, values, lines[rows], labels, piece_of[rows])
 
-        interval_s = _usual_spacing(times_s)
-        given = ~np.isnan(numbers)
-        local = pd.to_datetime(times_s, unit="s", utc=True).tz_convert(zone)
-        on_the_hour = (local.minute == 0) & (local.second == 0)
-        if interval_s < HOUR_S and on_the_hour[given].all():  # an hourly column in a finer file
-            times_s, numbers, lines, interval_s = times_s[given], numbers[given], lines[given], HOUR_S
-        ends_s = _ends_s(times_s, interval_s, local)
-        for row in np.flatnonzero((times_s[1:] < ends_s[:-1]) | (times_s[1:] % np.gcd(interval_s, 60) > 0))[:1]:
-            raise InputError(
-                f"{self.label}, line {lines[row + 1]}: this row is {(times_s[row + 1] - times_s[row]) / 60:g} minutes "
-                f"after line {lines[row]}, but most rows are {interval_s / 60:g} minutes apart. Use one interval."
-            )
-        return Series(name, self.label, interval_s, times_s, ends_s, numbers, lines)
-
-
-def read_numbers(cells: "pd.Series[str]", name: str, lines: Indices, label: str) -> Array:
-    """NaN for a cell with no value."""
-    cells = cells.str.strip()
-    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-    for row in np.flatnonzero(~np.isfinite(numbers) & ~cells.str.lower().isin(_NO_VALUE).to_numpy())[:1]:
+    def _one_for_each_time(
+        self, name: str, times_s: Seconds, numbers: Array, place: Callable[..., str]
+    ) -> tuple[Indices, Array]:
+        """The rows to keep, in order of time, and their values. An empty cell gives way to a value."""
+        rows = np.lexsort((np.isnan(numbers), times_s))
+        values, is_repeat = numbers[rows], np.diff(times_s[rows], prepend=times_s.min() - 1) == 0
+        differing = np.flatnonzero(is_repeat & ~np.isnan(values) & (values != np.roll(values, 1)))
+        if not len(differing):
+            return rows[~is_repeat], values[~is_repeat]
+        if self.hints.duplicates:
+            return rows[~is_repeat], pd.Series(values).groupby(times_s[rows]).agg(self.hints.duplicates).to_numpy(float)
+        row, earlier = rows[differing[0]], rows[differing[0] - 1]
+        fix = self.hints.fix("duplicates", "first | last | mean", "keep one of the two rows")
         raise InputError(
-            f'{label}, line {lines[row]}: "{name}" is "{cells.iloc[row]}", which is not a plain number. '
-            "Write it like -1234.5, or leave the cell empty."
+            f'{place(row)}: "{name}" is {numbers[row]:.10g} here, but {numbers[earlier]:.10g} for the same time on '
+            f"{place(earlier, row)}. {fix}"
         )
-    return numbers
 
 
-def _usual_spacing(times_s: Seconds) -> int:
-    spacings, counts = np.unique(np.diff(times_s), return_counts=True)
-    return int(spacings[np.argmax(counts)]) if len(spacings) else HOUR_S
+def _lengths_s(times_s: Seconds, interval_s: int, local: pd.DatetimeIndex) -> Seconds:
+    if interval_s >= 23 * HOUR_S:
+        return _calendar_ends_s(round(interval_s / DAY_S), local) - times_s
+    if interval_s > HOUR_S or len(times_s) <= _STEADY_ROWS:
+        return np.full(len(times_s), interval_s)
+    # The interval may change part way, as Europe's prices went from hours to quarters.
+    spacings = np.diff(times_s, append=times_s[-1])
+    run_of = np.cumsum(np.diff(spacings, prepend=-1) != 0)
+    is_steady = (np.bincount(run_of)[run_of] >= _STEADY_ROWS) & (spacings <= HOUR_S)
+    steady = pd.Series(spacings).where(is_steady)
+    nearest_s = np.fmin(steady.ffill().to_numpy(), steady.bfill().to_numpy())
+    lengths_s: Seconds = np.nan_to_num(nearest_s, nan=interval_s).astype(np.int64)
+    return lengths_s
 
 
-def _ends_s(times_s: Seconds, interval_s: int, local: pd.DatetimeIndex) -> Seconds:
+def _calendar_ends_s(days: int, local: pd.DatetimeIndex) -> Seconds:
     """Days, weeks and months run by the clock, so their lengths vary."""
-    days = round(interval_s / _DAY_S)
-    if interval_s < 23 * HOUR_S:
-        return times_s + interval_s
     on_local_clock = local.hour.nunique() == 1
-    starts = local.tz_localize(None) if on_local_clock else local.tz_convert(None)
-    ends = starts + (
-        pd.DateOffset(months=1) if 28 <= days <= 31 and (starts.day == 1).all() else pd.Timedelta(days=days)
-    )
+    starts = (local.tz_localize(None) if on_local_clock else local.tz_convert(None)).as_unit("s")
+    is_monthly = 28 <= days <= 31 and (starts.day == 1).all()
+    ends = starts + (pd.DateOffset(months=1) if is_monthly else pd.DateOffset(days=days))
     zone = local.tz if on_local_clock else dt.UTC
     return np.array([end.replace(tzinfo=zone).timestamp() for end in ends.to_pydatetime()], np.int64)

@@ -1,52 +1,206 @@
-"""Read a column of time stamps."""
+"""Find the columns that give the time in a user's own table, and when each row's interval starts."""
 
-from collections.abc import Sequence
+import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from microbid.scenarios.calendar import Seconds
-from microbid.scenarios.errors import InputError
+from microbid.scenarios.calendar import HOUR_S, Seconds
+from microbid.scenarios.readers.local_time import LocalTime
+from microbid.scenarios.readers.numbers import are_numbers
+from microbid.scenarios.readers.sheet import TOTAL, Cells, NoRows, NoTable, Sheet, squashed
+from microbid.scenarios.readers.stamps import (
+    COMPACT,
+    DAY_S,
+    EPOCH,
+    SERIAL,
+    Stamps,
+    clock_s,
+    each,
+    looks_like_date,
+    offset_s,
+    read_stamps,
+)
 
-_ISO_DATE = r"\d{4}-\d{1,2}-\d{1,2}(?:[T ]|$)"
-_OFFSET = r"[T ].*(?:Z|[+-]\d{2}(?::?\d{2})?)$"
+TIME_NAMES = r".*(?:time|date|datum|stamp|zeit|fecha).*|(?:mtu|hour|interval|period|start|end).*|day|year|utc|ts"
+"""Squashed, as the other patterns of names here are."""
+_HOUR_NAMES = (
+    r"(?:start|end|local|delivery|opr)?(?:hour|hr|time)(?:end|ending|beginning|begin|start|starting|ofday)?(?:utc|local)?"
+    r"|he|hb|stunde|uhrzeit|zeit|heure|hora|(?:interval|period)?(?:start|end)|from|to|von|bis"
+)
+_END_NAMES = r"(?:.*[a-z])?(?<!week)end(?:ing|time|date)?(?:utc|local|gmt)?|he|to|.*bis|ende"
+_START_NAMES = r".*(?:start|begin).*|hb|from|.*von"
+_SUMMARY = rf"(?:{TOTAL}|(?i:average|avg|mean|mittelwert|min|max|minimum|maximum|count)(?:[ :(].*)?)"
+_SAMPLE_ROWS = 9
 
 
-def read_times(cells: "pd.Series[str]", lines: Sequence[int], label: str, timezone: str) -> tuple[Seconds, str | None]:
-    """The times, and the zone that was assumed for them if they carry no offset."""
-    stamps = cells.str.strip()
+@dataclass(frozen=True)
+class Times:
+    sheet: Sheet
+    """Without its totals and footnotes."""
+    columns: list[str]
+    starts_s: Seconds
+    notes: list[str]
 
-    def refuse(wrong: "pd.Series[bool]", complaint: str) -> None:
-        if wrong.any():
-            row = int(np.argmax(wrong.to_numpy()))
-            raise InputError(f'{label}, line {lines[row]}: "{stamps.iloc[row]}" {complaint}')
 
-    times = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce")
-    refuse(
-        times.isna() | ~stamps.str.match(_ISO_DATE).astype(bool) | ~times.dt.year.between(1900, 2200),
-        "is not a time that can be read. Give each interval's start as 2024-04-01 13:00, or as 2024-04-01T18:00:00Z.",
+def read_times(sheet: Sheet, group: str | None = None) -> Times:
+    """`group` is a column that tells several series apart."""
+    parts = [] if (column := _date_column(sheet)) else [sheet.require(part) for part in _date_parts(sheet)]
+    column = column or parts[-1]
+    sheet = without_summaries(sheet, column)
+    if parts:
+        year, month, day = (sheet.words(part).str.removesuffix(".0") for part in parts)
+        stamps = read_stamps(sheet, column, cells=year + "-" + month + "-" + day)
+    else:
+        stamps = read_stamps(sheet, column)
+
+    columns, notes = [*(parts or [column])], []
+    if not stamps.clocks_s.any() and (hour := _hour_column(sheet, columns, stamps)):
+        columns.append(hour)
+        stamps = _with_hours(sheet, hour, stamps)
+    minute = sheet.find("minute", "min") if columns[-1] not in (column, *parts) else None
+    within_s = 0 if minute is None else 60 * sheet.numbers(minute).to_numpy().clip(0, 60).astype(np.int64)
+    if stamps.offsets_s is None and (zone_column := sheet.find("timezone", "tz", "utc offset", "offset")):
+        stamps = _with_offsets(sheet, zone_column, stamps)
+
+    is_end = _is_end(sheet, columns[-1], columns[-1] != column, stamps, notes)
+    wall_s = stamps.wall_s + within_s
+    interval_s = (
+        HOUR_S if minute else usual_spacing(np.unique(wall_s - (0 if stamps.offsets_s is None else stamps.offsets_s)))
     )
-    has_offset = stamps.str.contains(_OFFSET).astype(bool)
-    refuse(has_offset != has_offset.iloc[0], "differs from the first row. Give every time a UTC offset, or none.")
-    if has_offset.iloc[0]:
-        return _seconds(times), None
+    used = [*columns, *filter(None, [minute])]
+    if stamps.offsets_s is not None:
+        return Times(sheet, used, wall_s - stamps.offsets_s - is_end * interval_s, notes)
 
-    local = times.dt.tz_localize(None)
-    # Only the order of the rows can tell the two copies of a repeated autumn hour apart.
-    newest_first = local.iloc[0] > local.iloc[-1]
-    is_first_copy = ~local.duplicated(keep="last" if newest_first else "first").to_numpy()
-    times = local.dt.tz_localize(timezone, ambiguous=is_first_copy, nonexistent="NaT")
-    refuse(
-        times.isna(),
-        f"does not exist in {timezone}, whose clocks skip it. "
-        f"Name the file's own zone in the study, such as {{file: {label}, timezone: UTC}}.",
-    )
-    steps = times.diff().dropna().dt.total_seconds()
-    if not ((steps >= 0).all() or (steps <= 0).all()):
-        repeated = local.dt.tz_localize(timezone, ambiguous="NaT").isna()
-        refuse(repeated, f"happens twice in {timezone}, and the rows are out of order. Sort them, or add UTC offsets.")
-    return _seconds(times), timezone
+    zone = _zone(sheet, columns, notes)
+    clock = LocalTime(sheet, columns, zone, groups=sheet.words(group) if group else None)
+    if not is_end:
+        return Times(sheet, used, clock.utc_s(wall_s), notes)
+    if interval_s == HOUR_S and stamps.clocks_s.all() and not (stamps.clocks_s % HOUR_S).any() and columns[1:]:
+        return Times(sheet, used, clock.numbered_hours_s(stamps.dates_s, stamps.clocks_s // HOUR_S, within_s), notes)
+    return Times(sheet, used, clock.starts_from_ends_s(wall_s, interval_s), notes)
 
 
-def _seconds(times: "pd.Series[pd.Timestamp]") -> Seconds:
-    return times.dt.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64)
+def usual_spacing(times_s: Seconds) -> int:
+    spacings, counts = np.unique(np.diff(times_s), return_counts=True)
+    return int(spacings[np.argmax(counts)]) if len(spacings) else HOUR_S
+
+
+def without_summaries(sheet: Sheet, column: str) -> Sheet:
+    """Totals, rules and notes have no time in `column`. Any other row without one stays, and is refused."""
+    cells = sheet.words(column)
+    if (is_timed := cells.str.match(r"(?i:h[eb]? ?)?\d")).all():
+        return sheet
+    worded = cells[~is_timed & ~cells.str.fullmatch(_SUMMARY)]
+    is_timed |= cells.isin([cell for cell in worded.unique().tolist() if looks_like_date(cell)])
+    others = sheet.take(~is_timed)
+    has_number = pd.concat([are_numbers(cells) for cells in others.columns.values()], axis=1).any(axis=1)
+    is_summary = others.first_cells().str.fullmatch(_SUMMARY) | others.words(column).str.fullmatch(_SUMMARY)
+    kept = sheet.take(~np.isin(sheet.lines, others.lines[np.asarray(is_summary | ~has_number)]))
+    if not len(kept.lines):
+        raise NoRows(sheet.label)
+    return kept
+
+
+def read_hours(sheet: Sheet, column: str) -> Seconds:
+    """Times of day in a column of their own: 13, 13:00, 1 PM, HE13, 13:00-14:00, or Excel's share of a day."""
+    cells = sheet.words(column).str.lower().str.replace(r"^h[eb]? ?| ?[-–] ?\d+(?::\d\d)?$|[.,]0+$", "", regex=True)
+    is_share = cells.str.fullmatch(r"0[.,]\d{3,}").any()
+
+    def parse(text: str) -> int:
+        return round(float(text.replace(",", ".")) * 24 * 60) * 60 if is_share else clock_s(text or "?")
+
+    return each(sheet, column, cells, parse, "That is no time of day. Write it like 13 or 13:00.")
+
+
+def _date_column(sheet: Sheet) -> str | None:
+    """Of several, the one that says most: with a time of day, at the start, and in UTC."""
+    ranks = {}
+    for position, (name, cells) in enumerate(sheet.columns.items()):
+        key, sample = squashed(name), cells.iloc[:_SAMPLE_ROWS].tolist()
+        is_named = bool(re.fullmatch(TIME_NAMES, key))
+        counted = rf"{SERIAL}|{EPOCH}|{COMPACT}(?:[T ]?\d.*)?" if is_named or not position else "(?!)"
+        if dates := [cell for cell in sample if looks_like_date(cell) or re.fullmatch(counted, cell)]:
+            has_clock = any(re.search(r"[1-9]\d?:\d\d|:[1-9]", cell) for cell in dates)
+            is_absolute = "utc" in key or "gmt" in key or bool(re.search(r":\d\d ?(?:Z|[-+]\d\d:?\d\d)$", dates[0]))
+            is_start = not re.fullmatch(_END_NAMES, key)
+            ranks[name] = (
+                key == "time",
+                is_named or not position,
+                len(set(dates)) > 1 and has_clock,
+                is_start,
+                is_absolute,
+            )
+    return max(ranks, key=ranks.__getitem__) if ranks else None
+
+
+def _date_parts(sheet: Sheet) -> tuple[str, ...]:
+    if all(map(sheet.find, parts := ("year", "month", "day"))):
+        return parts
+    advice = "Give each interval's start like 2024-04-01 13:00"
+    if name := sheet.find("time", "timestamp", "datetime", "date"):
+        raise sheet.error(0, name, f"That is not a time that can be read. {advice}.")
+    raise NoTable(f'{sheet.label}, line {sheet.lines[0]}: no column holds dates. {advice}, in a column "time".')
+
+
+def _hour_column(sheet: Sheet, taken: list[str], stamps: Stamps) -> str | None:
+    named = [name for name in sheet.columns if name not in taken and re.fullmatch(_HOUR_NAMES, squashed(name))]
+    if len(np.unique(stamps.dates_s)) < len(stamps.dates_s):
+        named += [name for name, cells in sheet.columns.items() if re.fullmatch(r"\d\d?:\d\d(:00)?", cells.iloc[0])]
+    else:  # one row a day
+        named = [name for name in named if ":" in sheet.columns[name].iloc[0]]
+    return min(named, key=lambda name: bool(re.fullmatch(_END_NAMES, squashed(name))), default=None)
+
+
+def _with_hours(sheet: Sheet, column: str, stamps: Stamps) -> Stamps:
+    if not re.search(
+        r":\d\d ?(?:Z|[A-Z]{3,4}|\+\d\d:?\d\d|-\d{4})$|:\d\d:\d\d-\d\d:\d\d$", sheet.words(column).iloc[0]
+    ):
+        return Stamps(stamps.dates_s, read_hours(sheet, column), stamps.offsets_s)
+    timed = read_stamps(sheet, column, cells="2000-01-01 " + sheet.words(column))
+    return Stamps(stamps.dates_s, timed.clocks_s, timed.offsets_s)
+
+
+def _with_offsets(sheet: Sheet, column: str, stamps: Stamps) -> Stamps:
+    cells: Cells = sheet.words(column).str.lower()
+    if not cells.str.fullmatch(r"(?:utc|gmt|[a-z]{1,2}[sd]t|[cew]et|(?:utc|gmt)?[-+]\d[\d:]*)").all():
+        return stamps
+    fix = "That is no UTC offset. Write it like -05:00."
+    return Stamps(stamps.dates_s, stamps.clocks_s, each(sheet, column, cells, offset_s, fix))
+
+
+def _is_end(sheet: Sheet, column: str, is_hour: bool, stamps: Stamps, notes: list[str]) -> bool:
+    """Whether the times are those at which the intervals end."""
+    key, clocks_s, hints = squashed(column), stamps.clocks_s, sheet.hints
+    if hints.stamps:
+        return hints.stamps == "end"
+    if re.fullmatch(_END_NAMES, key):
+        return True
+    fix = hints.fix("stamps", "start | end", 'name the column "hour beginning" or "hour ending"')
+    if (clocks_s >= DAY_S).any():
+        if clocks_s.min() == 0 or re.fullmatch(_START_NAMES, key):
+            sheet.refuse(clocks_s >= DAY_S, column, f"That ends a day, but other rows seem to give starts. {fix}")
+        notes.append(f'In {sheet.label}, "{column}" runs to 24, so it was read as the end of each interval.')
+        return True
+    if re.fullmatch(_START_NAMES, key):
+        return False
+    if is_hour and clocks_s.min() > 0 and ":" not in sheet.words(column).iloc[0]:
+        raise sheet.error(0, column, f"With no hour 0 and no hour 24, it may be the hour's start or its end. {fix}")
+    first, last = clocks_s[np.argmin(stamps.wall_s)], clocks_s[np.argmax(stamps.wall_s)]
+    if last == 0 and 0 < first <= HOUR_S and stamps.offsets_s is None:
+        notes.append(f"{sheet.label} runs from just after midnight to midnight. Its times were read as starts. {fix}")
+    return False
+
+
+def _zone(sheet: Sheet, columns: list[str], notes: list[str]) -> str:
+    hints = sheet.hints
+    if hints.timezone and hints.has_keys:
+        return hints.timezone
+    if any(re.search(r"(?:utc|gmt)(?! ?[-+]\s?\d)", name) for name in columns):
+        return "UTC"
+    if (zone := hints.timezone or hints.usual_zone) is None:
+        fix = hints.fix("timezone", "ZONE", "give the times UTC offsets")
+        raise sheet.error(0, columns[0], f"It has no UTC offset, so it needs a zone such as America/Chicago. {fix}")
+    notes.append(f"{sheet.label} gives no UTC offsets, so its times were read as {zone}.")
+    return zone

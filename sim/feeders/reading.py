@@ -8,6 +8,7 @@ from microbid.agents.microgrid import Microgrid
 from microbid.agents.network.feeder import Feeder
 from microbid.agents.network.settings import Network
 from microbid.scenarios.errors import Mistake, Path, suggest
+from microbid.scenarios.readers.files import read_sheet
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.sim.feeders.pandapower import read_pandapower
 from microbid.sim.feeders.tables import BUS_HEADER, LINE_HEADER, read_tables
@@ -45,8 +46,8 @@ def _read(network: Network, sources: Sources, place: Path) -> tuple[Feeder, list
 
     def sheet(key: str, header: str) -> Sheet:
         if (file := getattr(network, key)) is not None:
-            return Sheet(sources.text(file, *place, key=key), file, header)
-        return Sheet(files(__package__).joinpath(f"{network.feeder}_{key}.csv").read_text("utf-8"), key, header)
+            return read_sheet(sources.content(file, *place, key=key), file, header)
+        return read_sheet(files(__package__).joinpath(f"{network.feeder}_{key}.csv").read_bytes(), key, header)
 
     return read_tables(sheet("buses", BUS_HEADER), sheet("lines", LINE_HEADER), network.base_kv or _IEEE33_KV)
 

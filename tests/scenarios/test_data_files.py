@@ -127,8 +127,8 @@ def with_row(position, row, lines=None):
         (with_row(5, "2023-06-01T05:00-0500,five"), 'line 7: "town" is "five"'),
         (with_row(5, "2023-06-01T05:00-0500,inf"), 'line 7: "town" is "inf"'),
         (with_row(5, "2023-06-01T05:00-0500,5,5"), "line 7: there are 3 values"),
-        (with_row(23, "2023-06-01 24:00,5"), "line 25: .* interval's start"),
-        (with_row(0, "01/06/2023 00:00,5"), "line 2: .* is not a time"),
+        (with_row(23, "2023-06-01 24:00,5"), "line 25: .* a UTC offset, or none"),
+        (with_row(0, "01/06/2023 00:00,5"), "line 2: .* date_order: day_first . month_first"),
         (with_row(5, "2023-06-01 05:00,5"), "line 7: .* a UTC offset, or none"),
         (with_row(5, "2023-06-01T04:20-0500,5"), "line 7: this row is 20 minutes after line 6"),
         (csv([*rows(), "2023-06-01T05:00-0500,6"]), 'line 26: "town" is 6 here, but 5 .* line 7'),
@@ -136,7 +136,7 @@ def with_row(position, row, lines=None):
         (csv(rows(), header="time,town,town"), 'line 1: two columns are named "town"'),
         (csv([]), "no rows below the header"),
         ("", "line 1: expected a header"),
-        ("PK\x03\x04", "Export it as CSV"),
+        ("PK\x03\x04", "damaged or incomplete"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_line_and_the_fix(metered, text, message):

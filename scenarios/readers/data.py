@@ -1,0 +1,63 @@
+"""Read the files of one entry in a study's `data` into one table."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from microbid.scenarios.errors import InputError
+from microbid.scenarios.readers.files import read_sheets
+from microbid.scenarios.readers.header import Expected
+from microbid.scenarios.readers.hints import Hints
+from microbid.scenarios.readers.publishers import PUBLISHERS
+from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice
+from microbid.scenarios.readers.sheet import NoRows, NoTable, Sheet
+from microbid.scenarios.readers.table import SOURCE_COLUMN, SYNTHETIC, Piece, Table
+from microbid.scenarios.readers.tidy import read_tidy
+from microbid.scenarios.readers.times import TIME_NAMES
+
+
+def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> Table:
+    """`files` gives each one's name and content, and `label` stands for them all."""
+    choice, expected = Choice(hints), Expected("time,da_energy", TIME_NAMES, hints)
+    columns: dict[str, list[Piece]] = defaultdict(list)
+    notes: list[str] = []
+    passed_over: list[NoTable] = []
+    is_synthetic = False
+    try:
+        for name, content in files:
+            for sheet in read_sheets(content, name, expected):
+                try:
+                    if isinstance(sheet, NoTable):
+                        raise sheet
+                    pieces, assumed = _read(sheet, choice)
+                except NoTable as error:
+                    passed_over.append(error)
+                    continue
+                for piece in pieces:
+                    columns[piece.name].append(piece)
+                notes += [note.replace(sheet.label, label, 1) for note in assumed]  # once for a whole folder
+                is_synthetic |= SOURCE_COLUMN in sheet.columns and bool((sheet.words(SOURCE_COLUMN) == SYNTHETIC).any())
+    except MemoryError:
+        raise InputError(f"{label}: there is not enough memory to read it. Split it into a folder of files.") from None
+
+    notes += choice.finish(label)
+    if not columns:
+        raise passed_over[0] if passed_over else InputError(f"{label}: it holds no series. Name a table of them.")
+    passed_over = [error for error in passed_over if not isinstance(error, NoRows)]
+    notes += [f"This was passed over. {error}" for error in passed_over[:5]]
+    if passed_over[5:]:
+        notes.append(f"So were {len(passed_over) - 5} more in {label}.")
+    for name in [name for name in columns if name.startswith(REAL_TIME)]:
+        product = name.removeprefix(REAL_TIME)
+        if product in columns:
+            columns[f"rt_{product}"] = columns.pop(name)
+        else:
+            columns[product] = columns.pop(name)
+            notes.append(f'"{product}" in {label} is a real-time price.')
+    return Table(label, dict(columns), list(dict.fromkeys(notes)), is_synthetic, hints)
+
+
+def _read(sheet: Sheet, choice: Choice) -> tuple[list[Piece], list[str]]:
+    for publisher in PUBLISHERS:
+        if publisher.recognises(sheet):
+            return list(publisher.read(sheet, choice)), []
+    return read_tidy(sheet)

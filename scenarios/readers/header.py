@@ -1,0 +1,134 @@
+"""Find the header among a file's first rows, and gather the rows below it into a sheet."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from microbid.scenarios.errors import InputError
+from microbid.scenarios.readers import limits
+from microbid.scenarios.readers.hints import DecimalMark, Hints
+from microbid.scenarios.readers.sheet import TEXT, NoRows, NoTable, Sheet, squashed
+from microbid.scenarios.readers.stamps import looks_like_date
+from microbid.scenarios.values import series_name
+
+Row = tuple[int, Sequence[str]]
+"""Its line number and its cells."""
+
+HEAD_ROWS = 200
+_CHUNK_CELLS = 100_000
+_NUMBER = re.compile(r"[-+($€£ ]*\.?\d[\d.,:' ]*[)$€£% ]*")
+_UNIT = re.compile(
+    r"(?i)[\[(]?(?:|-|%|units?|utc|local|[kmg]?(?:wh?|var?|v)|ohms?|ω|p\.?u\.?|h"
+    r"|(?:[$€£]|usd|eur|gbp)(?: ?/ ?[km]wh?)?)[\])]?"
+)
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the caller is looking for."""
+
+    example: str
+    """A header, for messages."""
+    names: str
+    """A pattern that one of the header's squashed names should match."""
+    hints: Hints
+
+
+def gather(rows: Iterable[Row], label: str, expected: Expected, decimal: DecimalMark | None) -> Sheet:
+    filled = (row for row in rows if "".join(row[1]).strip())
+    head = list(islice(filled, HEAD_ROWS))
+    if (position := find_header(head, expected)) is None:
+        line = head[0][0] if head else 1
+        raise NoTable(f'{label}, line {line}: expected a header such as "{expected.example}". Add one above the rows.')
+    line, header = head[position]
+    limits.check_count(len(header), limits.COLUMNS, label, "columns")
+    below = head[position + 1 :]
+    if below and _is_units(below[0][1]):
+        below = below[1:]
+
+    lines, chunks = [], []
+    for chunk in _chunks(chain(below, filled), header, label):
+        lines.append(np.array([line for line, _ in chunk]))
+        chunks.append([pa.array(cells, pa.large_string()) for cells in zip(*(row for _, row in chunk), strict=True)])
+    if not chunks:
+        raise NoRows(label)
+    columns = [pa.chunked_array(parts) for parts in zip(*chunks, strict=True)]
+    return sheet_of(header, columns, pd.Index(np.concatenate(lines)), (label, line), expected.hints, decimal)
+
+
+def sheet_of(
+    header: Sequence[str],
+    arrays: Sequence[pa.ChunkedArray],
+    lines: "pd.Index[int]",
+    place: tuple[str, int],
+    hints: Hints,
+    decimal: DecimalMark | None,
+) -> Sheet:
+    """`place` is the file and the header's line."""
+    columns, titles = {}, {}
+    for position, (title, array) in enumerate(zip(header, arrays, strict=True)):
+        title = " ".join(title.replace("\ufeff", "").replace("\u200b", "").split())
+        name = series_name(title) or ("" if position else "unnamed")  # pandas leaves its index without a name
+        if name in columns:
+            raise InputError(f'{place[0]}, line {place[1]}: two columns are named "{name}". Rename one.')
+        cells = pd.Series(pd.array(pc.utf8_trim_whitespace(array), TEXT), lines)
+        if title or (name and (cells != "").any()):
+            columns[name], titles[name] = cells, title
+    if not columns:
+        raise NoTable(f"{place[0]}: there are no named columns. Add a header.")
+    return Sheet(place[0], columns, titles, decimal, hints)
+
+
+def find_header(head: Sequence[Row], expected: Expected) -> int | None:
+    """The row that is most like one. Titles and notes may stand above it."""
+    rows = [(n, [cell.strip() for cell in row[:500]]) for n, (_, row) in enumerate(head)]
+    best, best_score = None, (False, False, False, 0)
+    for rank, (position, cells) in enumerate(rows):
+        words = [cell for cell in cells if cell and not _NUMBER.fullmatch(cell)]
+        count = sum(map(bool, cells))
+        is_too_short = len(cells) < 2 or (count < 2 and cells[0] != "")
+        if is_too_short or not words or any(map(looks_like_date, cells[:8])):
+            continue
+        is_known = any(re.fullmatch(expected.names, squashed(word)) for word in words)
+        following = [row for _, row in rows[rank + 1 : rank + 5] if not _is_units(row)][:3]
+        leads_data = bool(following) and all(map(_is_data, following))
+        if (score := (is_known and count > 1, leads_data, len(words) == count, count)) > best_score:
+            best, best_score = position, score
+        if all(score[:3]):
+            break
+    return best
+
+
+def _is_data(cells: Sequence[str]) -> bool:
+    return any(_NUMBER.fullmatch(cell) or looks_like_date(cell) for cell in cells)
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    return all(_UNIT.fullmatch(cell.strip()) for cell in cells)
+
+
+def _chunks(rows: Iterator[Row], header: Sequence[str], label: str) -> Iterator[list[Row]]:
+    """Rows of the header's width, a few at a time, since text takes far less memory once it is in columns."""
+    width, count = len(header), 0
+    while chunk := list(islice(rows, max(_CHUNK_CELLS // width, 1))):
+        count += len(chunk)
+        limits.check_count(count * width, limits.CELLS, label, "cells")
+        # Files that were joined repeat their header.
+        kept = [(line, row) for line, row in chunk if row != header and not row[0].startswith("# ")]
+        if kept:
+            yield [(line, row if len(row) == width else _fitted(row, width, label, line)) for line, row in kept]
+
+
+def _fitted(row: Sequence[str], width: int, label: str, line: int) -> Sequence[str]:
+    if "".join(row[width:]).strip():
+        raise InputError(
+            f"{label}, line {line}: there are {len(row)} values, but the header has {width}. "
+            "Name every column, and put quotes around a number that has a comma."
+        )
+    return [*row, *[""] * (width - len(row))][:width]

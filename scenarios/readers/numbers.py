@@ -1,0 +1,97 @@
+"""Numbers as people and spreadsheets write them: 1.234,5 or $1,234.50 or (12.5)."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from microbid.scenarios.readers.hints import DecimalMark
+from microbid.scenarios.values import Array
+
+if TYPE_CHECKING:
+    from microbid.scenarios.readers.sheet import Cells, Sheet
+
+_NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "#nv", "n/e", "n.a.", "null", "none", "-", "--", "–", "—")
+_SPACES = "[ \u00a0\u202f\u2009'\u2019]"
+_MONEY = r"(?i)(?:us|[acr])?\$|[€£¥₹]|usd|eur|gbp|chf|cad|aud|dkk|nok|sek|pln"
+_UNIT = r"(?i)\s*/?\s*mwh?$"
+"""Only our own units: one such as kW would change the number."""
+_PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_FORMS: dict[DecimalMark, str] = {
+    mark: rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}_]\d\d)*(?:[{group}_]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)"
+    r"(?:[eE][+-]?\d+)?"
+    for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
+}
+_SAMPLE_ROWS = 2000
+
+
+def read_numbers(sheet: "Sheet", column: str) -> Array:
+    """NaN for a cell with no value."""
+    cells = sheet.words(column)
+    cells = cells.mask(cells.str.lower().isin(_NO_VALUE), "")
+    given, per_cent = (cells != "").to_numpy(bool), np.zeros(len(cells), bool)
+    if (sheet.hints.decimal or sheet.usual_decimal) != "point" or not cells[given].str.fullmatch(_PLAIN).all():
+        per_cent, cells = cells.str.endswith("%").to_numpy(bool), _bare(cells)
+        mark = sheet.hints.decimal or _decimal_mark(sheet, column, cells)
+        sheet.refuse(
+            given & ~cells.str.fullmatch(_FORMS[mark]).to_numpy(bool),
+            column,
+            f"That is not a number with a decimal {mark}. Write one, or leave the cell empty.",
+        )
+        cells = cells.str.replace("[_,]" if mark == "point" else "[_.]", "", regex=True).str.replace(",", ".")
+    numbers = np.full(len(cells), np.nan)
+    numbers[given] = cells[given].str.removeprefix("+").astype("float64[pyarrow]").to_numpy(float)
+    sheet.refuse(np.isinf(numbers), column, "That is too large. Write a finite number.")
+    return np.where(per_cent, numbers / 100, numbers)
+
+
+def are_numbers(cells: "Cells") -> "pd.Series[bool]":
+    bare = _bare(cells)
+    return bare.str.fullmatch(_FORMS["point"]) | bare.str.fullmatch(_FORMS["comma"])
+
+
+def is_numeric(cells: "Cells") -> bool:
+    """Whether a column was meant to hold numbers, though some cells may be wrong."""
+    given = cells[~cells.str.lower().isin(_NO_VALUE)].iloc[:_SAMPLE_ROWS]
+    return bool(2 * (are_numbers(given) | given.str.fullmatch(r"-?[\d.,]+ ?[A-Za-z/]+")).sum() >= len(given))
+
+
+def _bare(cells: "Cells") -> "Cells":
+    """Digits and marks, with the sign in front. A space or an apostrophe between groups becomes an underscore."""
+    for pattern, replacement in (
+        ("_", "?"),
+        ("[\u2212\u2013]", "-"),
+        (_UNIT, ""),
+        (f"{_MONEY}|%$", ""),
+        (rf"(\d){_SPACES}(\d)", r"\1_\2"),
+        (_SPACES, ""),
+        (r"^\((.*)\)$", r"-\1"),
+        (r"^(.+)-$", r"-\1"),
+    ):
+        cells = cells.str.replace(pattern, replacement, regex=True)
+    return cells
+
+
+def _decimal_mark(sheet: "Sheet", column: str, cells: "Cells") -> DecimalMark:
+    """From a cell that can be read in only one way: in this column, or else in the others."""
+    if mark := _shown_by([cells]):
+        return mark
+    if not (is_open := cells.str.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")).any():
+        return "point"
+    if not cells[is_open].str.contains(",").any() and sheet.usual_decimal == "point":
+        return "point"
+    others = (other.iloc[:_SAMPLE_ROWS] for name, other in sheet.columns.items() if name != column)
+    if mark := _shown_by(_bare(other) for other in others if is_numeric(other)):
+        return mark
+    fix = sheet.hints.fix("decimal", "point | comma", "write it with no separator, or with a fourth decimal")
+    sheet.refuse(is_open, column, f"Its mark may be a decimal one, or separate thousands. {fix}")
+    return "point"
+
+
+def _shown_by(columns: Iterable["Cells"]) -> DecimalMark | None:
+    points = commas = 0
+    for cells in columns:
+        as_point, as_comma = (cells.str.fullmatch(form) for form in _FORMS.values())
+        points, commas = points + (as_point & ~as_comma).sum(), commas + (as_comma & ~as_point).sum()
+    return None if not points + commas else "point" if points >= commas else "comma"

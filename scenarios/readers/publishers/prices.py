@@ -1,0 +1,133 @@
+"""What publishers' files have in common: nodes, products, and intervals."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from microbid.scenarios.calendar import HOUR_S, Seconds
+from microbid.scenarios.errors import InputError, suggest
+from microbid.scenarios.readers.hints import Hints
+from microbid.scenarios.readers.numbers import read_numbers
+from microbid.scenarios.readers.sheet import Cells, Sheet
+from microbid.scenarios.readers.table import Piece
+from microbid.scenarios.readers.times import without_summaries
+
+REAL_TIME = "real-time "
+"""Before the name of a reserve, until it is known whether its day-ahead price is there too."""
+GRID_S = 300
+_LISTED = 40
+
+
+class Choice:
+    """The node to read, across all the files of an entry. With none named, there must be only one."""
+
+    def __init__(self, hints: Hints) -> None:
+        self._hints, self._wanted = hints, hints.node and hints.node.strip().lower()
+        self._seen: dict[str, None] = {}
+        self._without: list[str] = []
+        self._is_found = False
+        self._notes: list[str] = []
+
+    def among(self, nodes: list[str], label: str) -> str | None:
+        self._seen |= dict.fromkeys(nodes)
+        self._wanted = self._wanted or next(iter(self._seen), "").lower()
+        node = next((node for node in nodes if node.lower() == self._wanted), None)
+        self._is_found |= node is not None
+        if node is None and nodes:
+            self._without.append(label)
+        return node
+
+    def rows(self, sheet: Sheet, nodes: Cells, numbers: str | None = None) -> Sheet:
+        """`numbers` is a column with the nodes' numbers, which also name them."""
+        if numbers and self._hints.node and (is_chosen := sheet.words(numbers) == self._wanted).any():
+            self._is_found = True
+            return sheet.take(is_chosen)
+        node = self.among(nodes.unique().tolist(), sheet.label)
+        sheet = sheet.take(np.zeros(len(nodes), bool) if node is None else nodes == node)
+        if numbers and len(ids := sheet.words(numbers).unique().tolist()) > 1:
+            fix = self._hints.fix("node", " | ".join(ids[:_LISTED]))
+            raise InputError(f'{sheet.label}: {len(ids)} nodes are named "{node}". Name one by its number. {fix}')
+        return sheet
+
+    def energy(self, sheet: Sheet, shown: str | None) -> str:
+        """The series of a file that need not say which market it is from. `shown` is what its name suggests."""
+        if not (market := self._hints.market or shown):
+            fix = self._hints.fix("market", "real_time", 'put "realtime" in its name')
+            self._notes[:] = [f"{sheet.label} does not name its market, and was read as day-ahead. If it is not: {fix}"]
+        return "rt_energy" if market == "real_time" else "da_energy"
+
+    def finish(self, label: str) -> list[str]:
+        """It refuses a node that is missing, and gives the notes."""
+        node, nodes = self._hints.node, sorted(self._seen)
+        listed = ", ".join(nodes[:_LISTED]) + (f" and {len(nodes) - _LISTED:,} more" if nodes[_LISTED:] else "")
+        if node is None and len(nodes) > 1:
+            raise InputError(f"{label}: it has {len(nodes):,} nodes: {listed}. {self._hints.fix('node', 'NAME')}")
+        if node is None:
+            return self._notes
+        if nodes and not self._is_found:
+            nearest = suggest(node, nodes)
+            fix = f"{nearest} It has {listed}." if nearest.startswith("Did") else f"Choose from: {listed}."
+            raise InputError(f'{label}: there is no node "{node}". {fix}')
+        if not self._is_found:
+            return [*self._notes, f'{label} has no nodes, so "{node}" is not used.']
+        more = f" and {len(self._without) - 1} more" if self._without[1:] else ""
+        return [*self._notes, *(f'"{node}" is not in {first}{more}.' for first in self._without[:1])]
+
+
+def timed(sheet: Sheet, *names: str) -> tuple[Sheet, str]:
+    """The first of these columns of times, and the sheet without what a user added below the rows."""
+    column = sheet.require(*names)
+    return without_summaries(sheet, column), column
+
+
+def market_in_name(sheet: Sheet) -> str | None:
+    name = sheet.label.lower().rpartition("/")[2].replace("-", "_")
+    if any(word in name for word in ("rtlbmp", "realtime", "real_time", "rt_")):
+        return "real_time"
+    return "day_ahead" if any(word in name for word in ("dam", "day_ahead", "dayahead", "da_")) else None
+
+
+def prices(
+    sheet: Sheet, columns: Mapping[str, str | None], starts_s: Seconds, lengths_s: Seconds | int | None
+) -> Iterator[Piece]:
+    """`columns` gives each series' column, or None where the sheet lacks it."""
+    for name, column in columns.items():
+        if column and len(starts_s):
+            lengths = None if lengths_s is None else np.zeros_like(starts_s) + lengths_s
+            piece = Piece(name, sheet.label, sheet.lines, starts_s, lengths, read_numbers(sheet, column).copy)
+            is_irregular = lengths is not None and ((starts_s % GRID_S).any() or (lengths % GRID_S).any())
+            yield folded(piece) if is_irregular else piece
+
+
+def by_product(
+    sheet: Sheet, products: Cells, column: str, starts_s: Seconds, lengths_s: Seconds | int | None
+) -> Iterator[Piece]:
+    """For a file with a row for each product. `products` has each row's series, or nothing."""
+    for name in products.dropna().unique().tolist():
+        rows = (products == name).to_numpy(bool)
+        lengths = lengths_s[rows] if isinstance(lengths_s, np.ndarray) else lengths_s
+        yield from prices(sheet.take(rows), {name: column}, starts_s[rows], lengths)
+
+
+def wall_lengths_s(starts_s: Seconds, ends_s: Seconds) -> Seconds | None:
+    """From times on the wall, where a clock change adds or takes an hour. None for days and longer."""
+    lengths_s = ends_s - starts_s
+    return None if (lengths_s > 2 * HOUR_S).any() else (lengths_s - 1) % HOUR_S + 1
+
+
+def folded(piece: Piece) -> Piece:
+    """Irregular intervals as five-minute means, weighted by time. One that is not wholly covered is left out."""
+    assert piece.lengths_s is not None
+    starts_s, rows = np.unique(piece.starts_s, return_index=True)
+    ends_s, numbers = starts_s + piece.lengths_s[rows], piece.read()[rows]
+    edges_s = np.unique(
+        np.concatenate([starts_s, ends_s, *(starts_s // GRID_S * GRID_S + n * GRID_S for n in range(13))])
+    )
+    row_of = np.searchsorted(starts_s, edges_s[:-1], side="right") - 1
+    is_covered = (row_of >= 0) & (edges_s[:-1] < ends_s[row_of])
+    row_of, seconds = row_of[is_covered], np.diff(edges_s)[is_covered]
+    cells, first, cell_of = np.unique(edges_s[:-1][is_covered] // GRID_S, return_index=True, return_inverse=True)
+    means = (np.bincount(cell_of, numbers[row_of] * seconds) / GRID_S).round(8)
+    means[np.bincount(cell_of, seconds) != GRID_S] = np.nan
+    lines = piece.lines[rows][row_of[first]]
+    return Piece(piece.name, piece.label, lines, cells * GRID_S, np.full(len(cells), GRID_S), means.copy)

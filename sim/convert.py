@@ -1,0 +1,48 @@
+"""Any price or meter file as a tidy table."""
+
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from microbid.scenarios.errors import InputError, Mistake
+from microbid.scenarios.readers.data import read_table
+from microbid.scenarios.readers.folders import read_files
+from microbid.scenarios.readers.table import SOURCE_COLUMN, SYNTHETIC
+from microbid.sim.data_file import DataFile
+
+
+def convert(
+    path: Path, node: str | None, timezone: str | None, date_order: str | None, **keys: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, with each interval's start in UTC, and notes. `keys` are other keys of an entry in `data`."""
+    keys = {"node": node, "timezone": timezone, "date_order": date_order and date_order.replace("-", "_"), **keys}
+    table = read_table(read_files(path), str(path), _entry(path, keys).hints(None, options=tuple(keys)))
+    notes, columns = list(table.notes), {}
+    for name, pieces in table.columns.items():
+        if any(not piece.is_numeric() for piece in pieces) or name == "time":
+            if not (table.is_synthetic and name == SOURCE_COLUMN):
+                notes.append(f'"{name}" holds no numbers, and is left out.')
+            continue
+        series = table.series(name, ZoneInfo(timezone or "UTC"))
+        columns[name] = pd.Series(series.numbers, series.starts_s)
+    if not columns:
+        raise InputError(f"{path}: no column holds numbers. Name a file of prices or of meter readings.")
+
+    tidy = pd.DataFrame(columns).sort_index()
+    tidy.insert(0, "time", np.datetime_as_string(tidy.index.to_numpy().astype("datetime64[s]"), timezone="UTC"))
+    if table.is_synthetic:
+        tidy[SOURCE_COLUMN] = SYNTHETIC
+    return tidy.reset_index(drop=True), notes
+
+
+def _entry(path: Path, keys: dict[str, str | None]) -> DataFile:
+    try:
+        return DataFile.model_validate({"file": path, **keys})
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        cause = error.get("ctx", {}).get("error")
+        complaint = cause.complaint if isinstance(cause, Mistake) else f'is "{error["input"]}". {error["msg"]}.'
+        raise InputError(f"--{str(error['loc'][0]).replace('_', '-')} {complaint}") from None
