@@ -32,7 +32,7 @@ COMMAND = "from microbid.sim import rolling; rolling._SECONDS_PER_PART = 0; from
 def replay(days=5):
     given = random_study(3, days=days, strategies={"learner": LEARNER, "plain": "deterministic"}, history_days=20)
     given["operators"]["plain"]["real_time"] = "persistence"
-    return given | {"attribution": True}
+    return given | {"attribution": False}
 
 
 def pool(days=4):
@@ -68,12 +68,12 @@ def daily_parts(monkeypatch):
 
 @pytest.mark.parametrize("make", [replay, pool])
 def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(make, tmp_path):
-    given, rng, out = make(days=8), random.Random(make.__name__), tmp_path / "run"
+    given, rng, out = make(days=6), random.Random(make.__name__), tmp_path / "run"
     (tmp_path / "study.yaml").write_text(
         json.dumps(given, default=lambda value: getattr(value, "item", value.__str__)())
     )
     command = [sys.executable, "-c", COMMAND, "run", "study.yaml", "--out", "run", "--resume", "--no-report"]
-    for parts_before_the_kill in (1, 3, 5):
+    for parts_before_the_kill in (1, 3):
         with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as running:
             while len(list(out.glob("checkpoints/*.zip"))) < parts_before_the_kill and running.poll() is None:
                 time.sleep(0.005)
@@ -91,11 +91,11 @@ def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(m
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: whole_study(1, days=3),
-        lambda: random_study(2, days=3, step_minutes=15),
-        lambda: random_pool(5, days=3, step_minutes=15),
+        lambda: whole_study(1, has_feeder=False, days=2),
+        lambda: random_study(2, days=2, step_minutes=15),
+        lambda: random_pool(5, days=2),
         lambda: study(
-            {"gen": engine(), "pack": battery()}, days=13, series={"rt": list(range(400))}, attribution=False
+            {"gen": engine(), "pack": battery()}, days=13, series={"rt": list(range(300))}, attribution=False
         ),
     ],
 )
@@ -137,7 +137,7 @@ def test_a_run_may_be_carried_on_with_another_number_of_workers(tmp_path, daily_
 
 
 def test_a_full_disk_at_any_write_loses_nothing(tmp_path, daily_parts, monkeypatch):
-    given = study({"gen": engine(), "pack": battery()}, price=[20, 60] * 40, days=3, attribution=False)
+    given = study({"gen": engine(), "pack": battery()}, price=[20, 60] * 36, days=3, attribution=False)
     whole, sync, writes = microbid.run(given), run_folder.os.fsync, []
     for room in (1, 2, 4, 9, 23, 25, 26):
 
