@@ -77,6 +77,8 @@ def sheet_of(
         name = series_name(title) or ("" if position else "unnamed")  # pandas leaves its index without a name
         if name in columns:
             raise InputError(f'{place[0]}, line {place[1]}: two columns are named "{name}". Rename one.')
+        if not pc.all(pc.string_is_ascii(array)).as_py():
+            array = pc.utf8_normalize(array, "NFC")  # a Mac may write é as two characters
         cells = pd.Series(pd.array(pc.utf8_trim_whitespace(array), TEXT), lines)
         if title or (name and (cells != "").any()):
             columns[name], titles[name] = cells, title

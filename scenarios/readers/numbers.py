@@ -12,16 +12,22 @@ from microbid.scenarios.values import Array
 if TYPE_CHECKING:
     from microbid.scenarios.readers.sheet import Cells, Sheet
 
+
+def _whole(mark: str) -> str:
+    """Plain digits, or groups of three. India has groups of two before the last."""
+    return f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{mark}_][0-9]{{2}})*(?:[{mark}_][0-9]{{3}})+)"
+
+
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "#nv", "n/e", "n.a.", "null", "none", "-", "--", "–", "—")
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
 _MONEY = r"(?i)(?:us|[acr])?\$|[€£¥₹]|usd|eur|gbp|chf|cad|aud|dkk|nok|sek|pln"
 _UNIT = r"(?i)\s*/?\s*mwh?$"
 """Only our own units: one such as kW would change the number."""
-_PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_EXPONENT = "(?:[eE][+-]?[0-9]+)?"
+_PLAIN = rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
 _FORMS: dict[DecimalMark, str] = {
-    mark: rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}_]\d\d)*(?:[{group}_]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)"
-    r"(?:[eE][+-]?\d+)?"
-    for mark, point, group in (("point", ".", ","), ("comma", ",", "."))
+    "point": rf"[+-]?(?:{_whole(',')}(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}",
+    "comma": rf"[+-]?(?:{_whole('.')}(?:,[0-9]*)?|,[0-9]+){_EXPONENT}",
 }
 _SAMPLE_ROWS = 2000
 
@@ -37,7 +43,7 @@ def read_numbers(sheet: "Sheet", column: str) -> Array:
         sheet.refuse(
             given & ~cells.str.fullmatch(_FORMS[mark]).to_numpy(bool),
             column,
-            f"That is not a number with a decimal {mark}. Write one, or leave the cell empty.",
+            f"That is not a number. Write it like {'-1234.5' if mark == 'point' else '-1234,5'}, or leave it empty.",
         )
         cells = cells.str.replace("[_,]" if mark == "point" else "[_.]", "", regex=True).str.replace(",", ".")
     numbers = np.full(len(cells), np.nan)

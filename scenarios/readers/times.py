@@ -29,7 +29,7 @@ _HOUR_NAMES = (
     r"(?:start|end|local|delivery|opr)?(?:hour|hr|time)(?:end|ending|beginning|begin|start|starting|ofday)?(?:utc|local)?"
     r"|he|hb|stunde|uhrzeit|zeit|heure|hora|(?:interval|period)?(?:start|end)|from|to|von|bis"
 )
-_END_NAMES = r"(?:.*[a-z])?(?<!week)end(?:ing|time|date)?(?:utc|local|gmt)?|he|to|.*bis|ende"
+_END_NAMES = r".*(?<!week)end(?!ar).*|he|to|validto|.*bis"
 _START_NAMES = r".*(?:start|begin).*|hb|from|.*von"
 _SUMMARY = rf"(?:{TOTAL}|(?i:average|avg|mean|mittelwert|min|max|minimum|maximum|count)(?:[ :(].*)?)"
 _SAMPLE_ROWS = 9
@@ -59,11 +59,12 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
     if not stamps.clocks_s.any() and (hour := _hour_column(sheet, columns, stamps)):
         columns.append(hour)
         stamps = _with_hours(sheet, hour, stamps)
-    minute = sheet.find("minute", "min") if columns[-1] not in (column, *parts) else None
+    minute = sheet.find("minute") if columns[-1] not in (column, *parts) else None
     within_s = 0 if minute is None else 60 * sheet.numbers(minute).to_numpy().clip(0, 60).astype(np.int64)
     if stamps.offsets_s is None and (zone_column := sheet.find("timezone", "tz", "utc offset", "offset")):
         stamps = _with_offsets(sheet, zone_column, stamps)
 
+    stamps = _with_closing_midnights(stamps)
     is_end = _is_end(sheet, columns[-1], columns[-1] != column, stamps, notes)
     wall_s = stamps.wall_s + within_s
     interval_s = (
@@ -168,6 +169,17 @@ def _with_offsets(sheet: Sheet, column: str, stamps: Stamps) -> Stamps:
         return stamps
     fix = "That is no UTC offset. Write it like -05:00."
     return Stamps(stamps.dates_s, stamps.clocks_s, each(sheet, column, cells, offset_s, fix))
+
+
+def _with_closing_midnights(stamps: Stamps) -> Stamps:
+    """A spreadsheet saves 24:00 as 0:00 under the same date. It shows as the last row of every day."""
+    rows, wall_s = np.flatnonzero(stamps.clocks_s == 0), stamps.wall_s
+    if len(rows) < 2 or rows[0] < 2:
+        return stamps
+    step_s = wall_s[rows - 1] - wall_s[rows - 2]
+    if not ((step_s > 0) & (wall_s[rows - 1] + step_s == wall_s[rows] + DAY_S)).all():
+        return stamps
+    return Stamps(stamps.dates_s, np.where(stamps.clocks_s == 0, DAY_S, stamps.clocks_s), stamps.offsets_s)
 
 
 def _is_end(sheet: Sheet, column: str, is_hour: bool, stamps: Stamps, notes: list[str]) -> bool:

@@ -62,7 +62,8 @@ def _text(cell: object) -> str:
     if isinstance(cell, str):
         return cell
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        text = repr(cell).removesuffix(".0")
+        return text + "0" * (text[-4:-3] == ".")  # 1.2340 cannot be taken for thousands
     if isinstance(cell, dt.date) and cell.year <= 1900:  # how Excel keeps 24:00
         cell = dt.datetime.fromisoformat(cell.isoformat()) - _EXCEL_ZERO
     if isinstance(cell, dt.timedelta):

@@ -10,7 +10,7 @@ from microbid.scenarios.calendar import HOUR_S, Day, Seconds
 from microbid.scenarios.errors import InputError, suggest
 from microbid.scenarios.known import read_only
 from microbid.scenarios.readers.files import read_sheet
-from microbid.scenarios.readers.numbers import read_numbers
+from microbid.scenarios.readers.numbers import is_numeric, read_numbers
 from microbid.scenarios.readers.sheet import Sheet, squashed
 from microbid.scenarios.readers.times import read_hours, read_times, without_summaries
 from microbid.scenarios.sets.scenario_set import ScenarioSet
@@ -38,6 +38,8 @@ class _File:
         if not sheet.find("scenario") or not (when := sheet.find(*_DATES, *_HOURS)):
             raise self._wrong_header()
         sheet = without_summaries(sheet, when)
+        if len(sheet.lines) - len((rows := sheet.without_totals()).lines) < min(23, len(sheet.lines)):
+            sheet = rows  # too few for a scenario that is named "total"
         names = sheet.words("scenario")
         names = names.mask(names == "").ffill().fillna("")  # a name may stand on its first row alone
         self._sheet = sheet = replace(sheet, columns={**sheet.columns, sheet.require("scenario"): names})
@@ -98,6 +100,8 @@ class _File:
             if not title or column in times or squashed(column) in _KEYS:
                 continue
             if (name := column if column in series else by_key.get(squashed(column))) is None:
+                if (cells := self._sheet.words(column)).eq("").all() or not is_numeric(cells):
+                    continue  # remarks
                 fix = suggest(column, [*series, *_KEYS, "time", "hour"])
                 raise InputError(f'{self._label}: the column "{column}" is no series of this study. {fix}')
             columns[name] = column

@@ -160,6 +160,12 @@ def test_a_workbooks_own_dates_and_lines(read):
         read(workbook([*rows, [None, DAY, dt.time(3), "4 kW"]]))
 
 
+def test_hour_ending_24_that_a_spreadsheet_saved_as_0(read):
+    rows = [f"2023-06-0{1 + n // 24},{(n + 1) % 24}:00,{n}" for n in range(48)]
+    town = read("\n".join(["date,hour ending,town", *rows]))["town"]
+    assert town.tolist() == list(range(48)) and town.index[0] == "2023-06-01T05:00:00Z"
+
+
 def test_an_interval_that_changes_part_way_leaves_no_gaps(read):
     times = [*pd.date_range("2025-09-30", periods=24, freq="h"), *pd.date_range("2025-10-01", periods=96, freq="15min")]
     assert len(read("time,a\n" + "".join(f"{time}Z,1\n" for time in times))) == 120

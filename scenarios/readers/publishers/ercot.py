@@ -14,6 +14,7 @@ from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import read_hours
 
 _ENERGY = ("SettlementPointPrice", "LMP")
+_NODES = ("SettlementPoint", "SettlementPointName", "BusName")
 _PRODUCTS = {"REGUP": "reg_up", "REGDN": "reg_down", "RRS": "spin", "NSPIN": "non_spin", "ECRS": "ecrs"}
 _QUARTER_S = 900
 
@@ -22,12 +23,13 @@ def recognises(sheet: Sheet) -> bool:
     if sheet.find("SCEDTimestamp"):
         raise InputError(f"{sheet.label}: ERCOT does not settle at SCED's prices. Use its settlement point prices.")
     has_time = sheet.find("DeliveryDate") and sheet.find("HourEnding", "DeliveryHour")
-    return bool(has_time and sheet.find(*_ENERGY, "MCPC", "REGDN", "NSPIN"))
+    has_energy = sheet.find(_ENERGY[0]) or (sheet.find(*_ENERGY) and sheet.find(*_NODES))
+    return bool(has_time and (has_energy or sheet.find("MCPC", "REGDN", "NSPIN")))
 
 
 def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     sheet, date = timed(sheet, "DeliveryDate")
-    if point := sheet.find("SettlementPoint", "SettlementPointName", "BusName"):
+    if point := sheet.find(*_NODES):
         nodes = sheet.words(point)
         if kind := sheet.find("SettlementPointType"):  # a load zone comes twice, once weighted by energy
             nodes = nodes.mask(sheet.words(kind).str.endswith("EW"), nodes + "_EW")

@@ -1,5 +1,6 @@
 """What publishers' files have in common: nodes, products, and intervals."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -81,10 +82,10 @@ def timed(sheet: Sheet, *names: str) -> tuple[Sheet, str]:
 
 
 def market_in_name(sheet: Sheet) -> str | None:
-    name = sheet.label.lower().rpartition("/")[2].replace("-", "_")
-    if any(word in name for word in ("rtlbmp", "realtime", "real_time", "rt_")):
+    name = sheet.label.lower().rpartition("/")[2]
+    if re.search(r"rtlbmp|real.?time|(?<![a-z])rtm?(?![a-z])", name):
         return "real_time"
-    return "day_ahead" if any(word in name for word in ("dam", "day_ahead", "dayahead", "da_")) else None
+    return "day_ahead" if re.search(r"damlbmp|day.?ahead|(?<![a-z])dam?(?![a-z])", name) else None
 
 
 def prices(

@@ -12,15 +12,17 @@ from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import read_hours
 
 _DATES = ("Datum von", "Start date", "Datum", "Date")
+_ENDS = ("Datum bis", "End date")
 _HOURS = ("Anfang", "Uhrzeit", "Start", "Time of day")
 _PRICE = re.compile(r"(.+?) ?\[(?:€|Euro)/MWh\](.*)")
 _OWN_WORDS = r"(?i)auflösung|resolution|(?:Deutschland|Germany)/|DE/AT/LU"
 
 
 def recognises(sheet: Sheet) -> bool:
-    titles = [title for title in sheet.titles.values() if _PRICE.fullmatch(title)]
+    titles = list(sheet.titles.values())
     is_own = sheet.find(*_DATES[:2], "Anfang") or any(re.search(_OWN_WORDS, title) for title in titles)
-    return bool(titles and is_own and sheet.find(*_DATES))
+    has_prices = any(map(_PRICE.fullmatch, titles)) and not any("[MW" in title for title in titles)
+    return bool(has_prices and is_own and sheet.find(*_DATES))
 
 
 def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
@@ -32,7 +34,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     starts_s, lengths_s = read_stamps(sheet, date, order).wall_s, None
     if hour := sheet.find(*_HOURS):
         starts_s = starts_s + read_hours(sheet, hour)
-    elif end := sheet.find("Datum bis", "End date"):
+    elif end := sheet.find(*_ENDS):
         lengths_s = wall_lengths_s(starts_s, read_stamps(sheet, end, order).wall_s)
     clock = LocalTime(sheet, [date, *filter(None, [hour])], "Europe/Berlin")
     yield from prices(sheet, {"da_energy": zones[zone]}, clock.utc_s(starts_s), lengths_s)
