@@ -31,7 +31,7 @@ class LocalTime:
 
     def utc_s(self, wall_s: Seconds) -> Seconds:
         early, late, is_skipped = self._readings(wall_s)
-        for row in np.flatnonzero(is_skipped):
+        for row in np.flatnonzero(is_skipped).tolist():
             # An empty row for the skipped hour lands on the next hour, and gives way to that hour's own row.
             others = (cells.iloc[row] for name, cells in self.sheet.columns.items() if name not in self.columns)
             if any(re.fullmatch(r"[^A-Za-z:]*\d[^A-Za-z:]*", cell) for cell in others):

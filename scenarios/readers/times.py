@@ -55,7 +55,8 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
     else:
         stamps = read_stamps(sheet, column)
 
-    columns, notes = [*(parts or [column])], []
+    columns = [*(parts or [column])]
+    notes: list[str] = []
     if not stamps.clocks_s.any() and (hour := _hour_column(sheet, columns, stamps)):
         columns.append(hour)
         stamps = _with_hours(sheet, hour, stamps)

@@ -42,7 +42,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     if quarter:
         quarters = sheet.numbers(quarter)
         sheet.refuse(~quarters.isin([1, 2, 3, 4]), quarter, "It must be 1, 2, 3 or 4.")
-        within_s = (quarters.to_numpy(np.int64) - 1) * _QUARTER_S
+        within_s = ((quarters.to_numpy() - 1) * _QUARTER_S).astype(np.int64)
     flag, kinds = sheet.find("RepeatedHourFlag", "DSTFlag"), sheet.find("AncillaryType", "ASType")
     is_second = sheet.words(flag).str.upper().isin(["Y", "TRUE", "1"]).to_numpy(bool) if flag else None
     clock = LocalTime(sheet, [date, hour], "America/Chicago", is_second, sheet.words(kinds) if kinds else None)
