@@ -118,7 +118,7 @@ def _read(given: Any) -> Value:
 
 def _number(given: Any, *path: str | int) -> float:
     given = read_number(given)
-    if isinstance(given, bool) or not isinstance(given, int | float | np.number) or not abs(given) < _LARGEST:
+    if isinstance(given, bool) or not isinstance(given, int | float | np.number) or not -_LARGEST < given < _LARGEST:
         shown = "empty" if given is None or (isinstance(given, str) and not given) else reprlib.repr(given)
         if isinstance(given, int | float) and not isinstance(given, bool):
             raise Mistake(f"is {shown}. Write a finite number, smaller than {_LARGEST:g}.", *path)

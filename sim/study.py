@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import re
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -41,16 +42,17 @@ MAX_OPERATORS = 10_000
 MAX_WARM_UP_DAYS = 366
 MAX_SCENARIOS = 5_000
 
+_DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+"""Those that leave no doubt which number is the month."""
+
 
 def read_date(given: Any) -> dt.date:
-    try:
-        parts = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]00:00(?::00)?)?", str(given).strip())
-        date = dt.date(*map(int, parts.groups())) if parts else None
-    except ValueError:
-        date = None
-    if date is None or not 1900 < date.year < 2200:
-        raise Mistake(f'is "{given}", which is not a date. Write year-month-day, such as 2024-04-01.')
-    return date
+    text = re.sub(r"[ T]00:00(:00)?$", "", str(given).strip())
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            if 1900 < (date := dt.datetime.strptime(text, form).date()).year < 2200:
+                return date
+    raise Mistake(f'is "{given}", which is not a date. Write year-month-day, such as 2024-04-01.')
 
 
 Date = Annotated[dt.date, BeforeValidator(read_date)]

@@ -14,6 +14,7 @@ from microbid.sim.origin import Place
 MAX_DEPTH = 50
 MAX_VALUES = 200_000
 """Keys count too, and an alias counts as all that it stands for."""
+_TOO_MANY = f'it passes the limit of {MAX_VALUES:,} keys and values. Use fewer, or "count" for many like operators.'
 
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {_TAG + name for name in ("map", "seq", "str", "int", "float", "bool", "null")}
@@ -56,9 +57,13 @@ def parse_yaml(text: str, label: str) -> tuple[Any, dict[Place, int]]:
     """The document, with every key as text, and the line of each place in it."""
     text = re.sub("\r\n?|[\x85\u2028\u2029]", "\n", re.sub(f"[{_INVISIBLE}]", "", text))
     text = re.sub(r"(?m)^%YAML\b.*", "", text)  # 1.1 would make 10:00 a number, and `no` false
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # the fence around an example that was copied whole
     if unprintable := Reader.NON_PRINTABLE.search(text):
         line = text.count("\n", 0, unprintable.start()) + 1
         raise InputError(f"{label}, line {line}: it has the hidden character U+{ord(unprintable[0]):04X}. Delete it.")
+    # Each separator comes with a key or a value, and counting them is far quicker than parsing.
+    if len(re.findall(r",|[-:]\s", re.sub(r"(?<!\S)#.*", "", text))) > MAX_VALUES:
+        raise InputError(f"{label}: {_TOO_MANY}")
 
     # A tab's width is an editor's setting, so its meaning is certain only if every usual width gives the same study.
     tab = re.search(r"(?m)^[ -]*+\t[\t ]*+[^#\n]", text)
@@ -140,11 +145,7 @@ class _WithinLimits(Composer):
         if self._deepest > MAX_DEPTH:
             raise _Refusal(mark, f"the nesting passes the limit of {MAX_DEPTH} levels. Check the brackets and aliases.")
         if self._values > MAX_VALUES:
-            raise _Refusal(
-                mark,
-                f"with its aliases written out, the study passes the limit of {MAX_VALUES:,} keys and values. "
-                'Use fewer, or "count" for many like operators.',
-            )
+            raise _Refusal(mark, f"with the study's aliases written out, {_TOO_MANY}")
 
 
 def _parse(text: str) -> tuple[Any, dict[Place, int]]:

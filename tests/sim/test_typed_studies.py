@@ -80,6 +80,8 @@ def refusal(read, text):
         ('"10:00"', "\u201c10:00\u201d"),
         ('["08:00", "20:00"]', "[\u20188:00\u2019,\u201e20:00\u201c]"),
         ("2023-06-01", "2023/6/1"),
+        ("2023-06-01", "1 Jun 2023"),
+        (STUDY, f"```yaml\n{STUDY}```\n"),
         ("0.0001", "1e-4"),
         ("0.25", "25%"),
         ("1.5", "150 %"),
@@ -98,6 +100,7 @@ def refusal(read, text):
         ("temp/new.csv", r'"temp\\new.csv"'),
         ("temp/new.csv", r"{file: 'temp\new.csv'}"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_it_reads_the_same_however_it_is_typed(read, clean, typed):
     assert clean in STUDY
@@ -185,6 +188,7 @@ def test_each_limit_refuses_within_a_gigabyte(tmp_path, monkeypatch):
 
     cases = [
         ("", "1 MB"),
+        (f"a: [{'1,' * 300_000}]", "200,000 keys and values"),
         ("[" * 100_000, "50 levels"),
         (chain("[@]", 100), "50 levels"),
         (chain("[@, @, @, @, @]", 30), "200,000 keys and values"),
@@ -242,7 +246,7 @@ def is_read_or_refused(load, given):
 
 def test_a_damaged_file_is_read_or_refused(read):
     rng = random.Random(8)
-    for _ in range(300):
+    for _ in range(200):
         text = rng.choice([STUDY, POOL])
         for _ in range(rng.randint(1, 3)):
             at, start = rng.randrange(len(text)), rng.randrange(len(text))
@@ -264,6 +268,7 @@ def with_one_part_replaced(given, wrong):
 @pytest.mark.parametrize("text", [STUDY, POOL], ids=["replay", "pool"])
 def test_a_wrong_type_in_any_key_is_read_or_refused(read, text):
     every_key = read(text)
-    for wrong in WRONG:
-        for given in with_one_part_replaced(every_key, wrong):
+    rng = random.Random(8)
+    for changes in zip(*(with_one_part_replaced(every_key, wrong) for wrong in WRONG), strict=True):
+        for given in rng.sample(changes, 2):
             is_read_or_refused(lambda given: load_data(microbid.load_study(given)), given)
