@@ -56,6 +56,6 @@ def as_plugin(given: Any) -> dict[str, Any] | None:
     keys = {"type": given} if isinstance(given, str) else given
     if not isinstance(keys, dict) or ":" not in str(keys.get("type")):
         return None
-    if not re.fullmatch(r"[^:]+:[^\W\d]\w*", source := str(keys["type"]).strip()):
+    if not re.fullmatch(r"[^:]+:[^\W\d]\w*", source := str(keys["type"]).strip().replace("\\", "/")):
         raise Mistake(f'is "{source}". Write a plug-in as MODULE:CLASS, such as my_module:MyClass.')
     return {"source": source, "options": {key: value for key, value in keys.items() if key != "type"}}

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from microbid.scenarios.calendar import Day
+from microbid.scenarios.values import Indices
 from microbid.sim.tables import PUBLISHED
 
 EVERYONE = -1
@@ -119,8 +120,8 @@ def in_order(parts: Sequence[Stored], name: str, days: Sequence[Day]) -> Iterato
         yield whole.take(np.argsort(day_positions(whole, days), kind="stable"))
 
 
-def day_positions(table: pa.Table, days: Sequence[Day]) -> np.ndarray:
+def day_positions(table: pa.Table, days: Sequence[Day]) -> Indices:
     if "day" in table.column_names:
         return np.asarray(pc.days_between(days[0].date, table["day"]).to_numpy())
     midnights_us = np.array([day.start_s for day in days]) * 1_000_000
-    return np.searchsorted(midnights_us, table["time"].cast(pa.int64()).to_numpy(), side="right") - 1
+    return np.asarray(np.searchsorted(midnights_us, table["time"].cast(pa.int64()).to_numpy(), side="right") - 1)
