@@ -80,6 +80,11 @@ def sheet_of(
         if not pc.all(pc.string_is_ascii(array)).as_py():
             array = pc.utf8_normalize(array, "NFC")  # a Mac may write é as two characters
         cells = pd.Series(pd.array(pc.utf8_trim_whitespace(array), TEXT), lines)
+        if not name and decimal == "point" and 2 * cells.str.fullmatch("[0-9]+").sum() > len(cells):
+            raise InputError(
+                f"{place[0]}, line {place[1]}: column {position + 1} has numbers, but no name. "
+                "Name it, or if they are the decimals of the column before it, use a decimal point."
+            )
         if title or (name and (cells != "").any()):
             columns[name], titles[name] = cells, title
     if not columns:

@@ -69,6 +69,7 @@ def _bare(cells: "Cells") -> "Cells":
         ("_", "?"),
         ("[\u2212\u2013]", "-"),
         (_UNIT, ""),
+        (r"^(?:[$€£]\s*-|-\s*[$€£])$", "0"),  # as the accounting format shows it
         (f"{_MONEY}|%$", ""),
         (rf"(\d){_SPACES}(\d)", r"\1_\2"),
         (_SPACES, ""),
@@ -81,6 +82,8 @@ def _bare(cells: "Cells") -> "Cells":
 
 def _decimal_mark(sheet: "Sheet", column: str, cells: "Cells") -> DecimalMark:
     """From a cell that can be read in only one way: in this column, or else in the others."""
+    if sheet.usual_decimal == "point" and cells.str.contains(r"\.").sum() > cells.str.contains(",").sum():
+        return "point"  # so that one stray 1,5 is refused, and does not turn every 1.234 into thousands
     if mark := _shown_by([cells]):
         return mark
     if not (is_open := cells.str.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")).any():

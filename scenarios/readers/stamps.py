@@ -75,7 +75,8 @@ def read_stamps(sheet: Sheet, column: str, order: DateOrder | None = None, cells
     wrong_date = f"That is no date, read {order.replace('_', ' ')}. Correct it." if order else _ADVICE
     dates_s = each(sheet, column, dates, lambda date: _date_s(date, order), wrong_date)
     clocks_s = each(sheet, column, clocks, clock_s, _ADVICE)
-    zones = zones.str.replace(r"^[-–] .*|^-\d\d?:\d\d-.*", "", regex=True)  # the end of a range
+    # The end of a range is dropped. In 13:00-14:00 it looks like an offset, but no zone has so many.
+    zones = zones.str.replace(r"^[-–].*" if zones.nunique() > 3 else r"^(?:- |–).*", "", regex=True)
     offsets_s = each(sheet, column, zones, offset_s, _ADVICE)
     has_offset = (zones != "").to_numpy(bool)
     sheet.refuse(has_offset != has_offset[:1], column, "It differs from the first row. Give all a UTC offset, or none.")

@@ -64,6 +64,8 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
     within_s = 0 if minute is None else 60 * sheet.numbers(minute).to_numpy().clip(0, 60).astype(np.int64)
     if stamps.offsets_s is None and (zone_column := sheet.find("timezone", "tz", "utc offset", "offset")):
         stamps = _with_offsets(sheet, zone_column, stamps)
+    elif stamps.offsets_s is None and (named := re.search(r"(?:utc|gmt) ?[-+]0?\d(?::[034][05])?(?!\d)", column)):
+        stamps = Stamps(stamps.dates_s, stamps.clocks_s, np.full_like(stamps.dates_s, offset_s(named[0])))
 
     stamps = _with_closing_midnights(stamps)
     is_end = _is_end(sheet, columns[-1], columns[-1] != column, stamps, notes)

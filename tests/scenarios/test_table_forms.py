@@ -198,6 +198,31 @@ def test_what_is_ambiguous_is_refused_with_the_key_that_settles_it(read, text, m
     assert {time[5:13]: value for time, value in read(text, **key)["a"].dropna().items()} == wanted
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,a\n" + "".join(f"2024-02-01 0{n}:00-0{n + 1}:00,{n}\n" for n in range(4)),
+        "Time (UTC+1),a\n" + "".join(f"2024-02-01 0{n + 1}:00,{n}\n" for n in range(4)),
+        "Year,Month,Day,Hour,a\n" + "".join(f"2024,2,1,{n},$ {n or '-'}\n" for n in range(4)),
+    ],
+)
+def test_ranges_offsets_in_the_header_and_dates_in_parts(read, text):
+    assert read(text, "UTC")["a"].to_dict() == {f"2024-02-01T0{n}:00:00Z": n for n in range(4)}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('time,a\n2024-02-01,1.234\n2024-02-02,"1,5"\n2024-02-03,2.345', 'line 3: "a" is "1,5"'),
+        ("time,a,\n2024-02-01,1,5\n2024-02-02,2,5", "line 1: column 3 has numbers, but no name"),
+        ('time,a,b\n2024-02-01,1,"x\n2024-02-02,2,y', "line 2: .*quote that is not closed"),
+    ],
+)
+def test_a_slip_that_would_change_other_values_is_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
 def test_local_times_need_a_zone(read):
     with pytest.raises(InputError, match=r"line 2: .*--timezone"):
         read("time,a\n2024-02-01 06:00,1", timezone=None)
