@@ -3,13 +3,14 @@
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pydantic import ValidationError
 
 from microbid.scenarios.errors import InputError, Mistake
 from microbid.scenarios.readers.data import read_table
 from microbid.scenarios.readers.folders import read_files
+from microbid.scenarios.readers.sheet import TEXT
 from microbid.scenarios.readers.table import SOURCE_COLUMN, SYNTHETIC
 from microbid.sim.data_file import DataFile
 
@@ -32,7 +33,8 @@ def convert(
         raise InputError(f"{path}: no column holds numbers. Name a file of prices or of meter readings.")
 
     tidy = pd.DataFrame(columns).sort_index()
-    tidy.insert(0, "time", np.datetime_as_string(tidy.index.to_numpy().astype("datetime64[s]"), timezone="UTC"))
+    times = pa.array(tidy.index.to_numpy(), pa.timestamp("s")).cast(pa.large_string())
+    tidy.insert(0, "time", pd.Series(pd.array(times, TEXT), tidy.index).str.replace(" ", "T") + "Z")
     if table.is_synthetic:
         tidy[SOURCE_COLUMN] = SYNTHETIC
     return tidy.reset_index(drop=True), notes

@@ -21,7 +21,7 @@ Row = tuple[int, Sequence[str]]
 """Its line number and its cells."""
 
 HEAD_ROWS = 200
-_CHUNK_CELLS = 100_000
+_CHUNK_ROWS, _CHUNK_CELLS = 2000, 500_000
 _NUMBER = re.compile(r"[-+($€£ ]*\.?\d[\d.,:' ]*[)$€£% ]*")
 _UNIT = re.compile(
     r"(?i)[\[(]?(?:|-|%|units?|utc|local|[kmg]?(?:wh?|var?|v)|ohms?|ω|p\.?u\.?|h"
@@ -123,7 +123,7 @@ def _is_units(cells: Sequence[str]) -> bool:
 def _chunks(rows: Iterator[Row], header: Sequence[str], label: str) -> Iterator[list[Row]]:
     """Rows of the header's width, a few at a time, since text takes far less memory once it is in columns."""
     width, count = len(header), 0
-    while chunk := list(islice(rows, max(_CHUNK_CELLS // width, 1))):
+    while chunk := list(islice(rows, min(_CHUNK_CELLS // width, _CHUNK_ROWS))):
         count += len(chunk)
         limits.check_count(count * width, limits.CELLS, label, "cells")
         # Files that were joined repeat their header.

@@ -66,8 +66,10 @@ def read_stamps(sheet: Sheet, column: str, order: DateOrder | None = None, cells
     cells = sheet.words(column) if cells is None else cells
     if len(cells) and (counted := _counted(cells)):
         return counted
-    text = pc.replace_substring_regex(pc.utf8_lower(pa.array(cells)), "[\u00a0\u202f]", " ")
-    parts = pc.extract_regex(text, _STAMP)
+    parts = pc.extract_regex(
+        pc.replace_substring_regex(pc.utf8_lower(pa.array(cells)), "[\u00a0\u202f]", " "),
+        _STAMP,
+    )
     sheet.refuse(np.asarray(parts.is_null()), column, _ADVICE)
     dates, clocks, zones = (pc.struct_field(parts, name).to_pandas() for name in ("date", "clock", "zone"))
 
