@@ -33,7 +33,7 @@ _SINCE_VERSION = {
 """A run in an earlier format has these tables empty, and so is any column that was added since."""
 _ADDED_TO_SUMMARY = {"population": "", "size": 1.0, "bus": SYSTEM}
 MANIFEST = "run.json"
-RESUME_HINT = "Give the same command again with --resume, to carry on from its last checkpoint."
+RESUME_HINT = "To carry on from its last checkpoint, run it again with --resume, and with no --force."
 
 
 def _table(name: str, doc: str) -> "cached_property[pd.DataFrame]":

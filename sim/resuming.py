@@ -37,6 +37,9 @@ def series_hashes(world: World, end: dt.date) -> dict[str, str]:
 def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -> list[Stored] | None:
     """None if the run is already whole. It adds its notes to `info`."""
     before = read_manifest(folder.path)
+    found = [] if before["complete"] else folder.parts()
+    if not before["complete"] and max((part.days.stop for part in found), default=0) < len(model.days):
+        before["study"]["end"] = min(before["study"]["end"], info["study"]["end"])  # it has not come that far yet
     _check_is_the_same(folder.path, before, info, model.data.world)
     days_before = (dt.date.fromisoformat(before["study"]["end"]) - model.study.start).days + 1
     is_longer = days_before < len(model.days)
@@ -47,7 +50,7 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
     if model._has_plugins:
         warnings.warn("What a plug-in remembers cannot be stored, so this run starts from its first day.", stacklevel=1)
         return []
-    parts = [folder.save(_reopened(folder.path, model).packed())] if before["complete"] else folder.parts()
+    parts = [folder.save(_reopened(folder.path, model).packed())] if before["complete"] else found
     # What was the last day is run again, since it now has a tomorrow.
     usable = [part for part in parts if part.days and (part.days.stop < days_before or not is_longer)]
     return unbroken(usable, len(model._members))
@@ -110,13 +113,17 @@ def _differences(before: Any, now: Any, path: tuple[str, ...]) -> Iterator[str]:
 def _data_changes(before: Mapping[str, Any], now: Mapping[str, Any], world: World) -> Iterator[str]:
     """To move `end` later, files of series may gain rows. They must still say the same of the days so far."""
     end = before["study"]["end"]
-    series = series_hashes(world, dt.date.fromisoformat(end))
-    for name in (name for name in series if series[name] != before["series_sha256"].get(name)):
-        yield f'the series "{name}" changed on or before {end}'
-    may_grow = _files_of_series(now) if now["study"]["end"] > end else set()
-    for key in ("data_sha256", "plugin_sha256"):
-        for file in (file for file in now[key] if file not in may_grow and before[key].get(file) != now[key][file]):
-            yield f"{file} changed"
+    is_longer = now["study"]["end"] > end
+    for name, digest in series_hashes(world, dt.date.fromisoformat(end)).items() if is_longer else ():
+        if digest != before["series_sha256"].get(name):
+            yield f'the series "{name}" changed on or before {end}'
+    may_grow = _files_of_series(now) if is_longer else set()
+    files_now = now["data_sha256"] | now["plugin_sha256"]
+    # A plug-in may import more files as it runs, so those of the earlier run need not all be known yet.
+    files_before = before["data_sha256"] | {f: h for f, h in before["plugin_sha256"].items() if f in files_now}
+    for file in files_before | files_now:
+        if file not in may_grow and files_before.get(file) != files_now.get(file):
+            yield f"{file} {'changed' if file in files_before and file in files_now else 'was added or removed'}"
 
 
 def _files_of_series(info: Mapping[str, Any]) -> set[str]:

@@ -33,13 +33,15 @@ def check_is_free(folder: Path, force: bool) -> None:
     if MANIFEST in in_the_way and not force:
         fix = "Name another, carry it on with --resume, or replace it with --force."
         raise InputError(f"{folder}: this folder already holds a run. {fix}")
+    if REPORT in in_the_way and b"<title>microbid: " not in (folder / REPORT).read_bytes()[:1000]:
+        in_the_way = [REPORT]
     if in_the_way and not (MANIFEST in in_the_way and _is_ours(folder / MANIFEST)):
         raise InputError(f"{folder}: a run would overwrite {in_the_way[0]}, which no run wrote. Name another folder.")
 
 
 def _is_ours(manifest: Path) -> bool:
-    """Even one that is cut short begins with its format."""
-    return b'"format_version"' in (content := manifest.read_bytes()) or not content.strip(b"\0")
+    """Even one that is cut short begins in the same way."""
+    return bool(re.match(rb'\{\s*"format_version": \d+,\s*"complete": \w+,\s*"synthetic"', manifest.read_bytes()))
 
 
 @contextmanager

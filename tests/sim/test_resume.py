@@ -215,10 +215,21 @@ def test_force_deletes_only_what_a_run_wrote(tmp_path, daily_parts):
     assert [path.name for path in (tmp_path / "checkpoints").iterdir()] == ["mine.zip"]
 
 
-def test_another_programs_manifest_is_never_replaced(tmp_path):
-    (tmp_path / "run.json").write_text('{"mine": 1}')
-    with pytest.raises(microbid.InputError, match="which no run wrote"):
-        microbid.run(study({}), tmp_path, force=True)
+def test_another_programs_file_is_never_replaced(tmp_path):
+    microbid.run(study({}), tmp_path, report=False)
+    for file in ("report.html", "run.json"):
+        (tmp_path / file).write_text('{"format_version": 1, "mine": 1}')
+        with pytest.raises(microbid.InputError, match=f"{file}, which no run wrote"):
+            microbid.run(study({}), tmp_path, force=True)
+        (tmp_path / "report.html").unlink(missing_ok=True)
+
+
+def test_an_interrupted_extension_can_be_taken_back(tmp_path):
+    short = (given := study({"gen": engine()}, days=9)) | {"end": "2023-06-03"}
+    microbid.run(short, tmp_path, report=False)
+    stop_after(2, given, tmp_path)
+    assert days_run(short, tmp_path) == [3]
+    assert_same_run(microbid.open_run(tmp_path), microbid.run(short))
 
 
 @pytest.mark.parametrize("file", ["ledger.parquet", "summary.parquet", "run.json"])
