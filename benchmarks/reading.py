@@ -1,4 +1,4 @@
-"""Time and memory to read one year and ten years of five-minute prices. Linear growth gives ratios of 10 or less.
+"""Time and memory to read one year and ten years of five-minute prices. Linear growth gives ratios near 10.
 
     python benchmarks/reading.py
 

@@ -72,7 +72,7 @@ def _sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | 
 
 
 def _tables_in(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    members = (item for item in archive.infolist() if may_hold_a_table(item.filename) and not item.is_dir())
+    members = (item for item in archive.infolist() if may_hold_a_table(item.filename) and item.file_size)
     return sorted(members, key=lambda member: member.filename)
 
 

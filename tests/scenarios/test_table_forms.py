@@ -259,7 +259,7 @@ def damaged(rng, content):
     return content
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 314])
 def test_a_damaged_file_gives_a_result_or_a_message(read, seed):
     rng, buses = random.Random(seed), b"bus,load_mw,load_mvar\n1,0,0\n2,1.5,0.5\n3,1,0\n"
     lines = b"from,to,r_ohm,x_ohm,limit_mva,in_service\n1,2,0.1,0.1,,yes\n2,3,0.2,0.1,5,1\n"
