@@ -18,6 +18,7 @@ test: lint browser
 acceptance: .venv/installed-dev
 	$(BIN)/pytest -n 2 -m outside
 	$(BIN)/python $(SHARED)/cases/check $(CASES:%=$(SHARED)/cases/%.yaml)
+	$(BIN)/python $(SHARED)/cases/check_files
 
 # mypy and import-linter cannot follow the folders' mapping, so they read a copy laid out as it installs.
 lint: .venv/installed-dev

@@ -193,12 +193,18 @@ def convert(
     node: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the file has several.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of times that carry none.")] = None,
     date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="day_first or month_first.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="point or comma.")] = None,
+    stamps: Annotated[str | None, typer.Option(metavar="AT", help="start or end, of each interval.")] = None,
+    repeated_hour: Annotated[str | None, typer.Option(metavar="BY", help="row_order.")] = None,
+    duplicates: Annotated[str | None, typer.Option(metavar="KEEP", help="first, last or mean.")] = None,
+    market: Annotated[str | None, typer.Option(metavar="NAME", help="day_ahead or real_time.")] = None,
 ) -> None:
     """Print a price or meter file as tidy CSV, with each interval's start in UTC."""
     from microbid.sim import convert
     from microbid.sim.run_folder import as_csv
 
-    table, notes = convert.convert(file, node, timezone, date_order)
+    keys = {"decimal": decimal, "stamps": stamps, "repeated_hour": repeated_hour, "duplicates": duplicates}
+    table, notes = convert.convert(file, node, timezone, date_order, market=market, **keys)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     sys.stdout.write(as_csv(table))

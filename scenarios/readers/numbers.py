@@ -38,8 +38,11 @@ def read_numbers(sheet: "Sheet", column: str) -> Array:
     cells = cells.mask(cells.str.lower().isin(_NO_VALUE), "")
     given, per_cent = (cells != "").to_numpy(bool), np.zeros(len(cells), bool)
     if (sheet.hints.decimal or sheet.usual_decimal) != "point" or not cells[given].str.fullmatch(_PLAIN).all():
+        is_english = sheet.usual_decimal == "point" and cells.str.match(r"[-(]?[$£]").any()
         per_cent, cells = cells.str.endswith("%").to_numpy(bool), _bare(cells)
-        mark = sheet.hints.decimal or _decimal_mark(sheet, column, cells)
+        mark = sheet.hints.decimal or (
+            _shown_by([cells]) or "point" if is_english else _decimal_mark(sheet, column, cells)
+        )
         sheet.refuse(
             given & ~cells.str.fullmatch(_FORMS[mark]).to_numpy(bool),
             column,

@@ -138,17 +138,21 @@ def _date_order(sheet: Sheet, column: str, dates: Cells, usual: DateOrder | None
     found = (re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d+)", date) for date in dates.unique().tolist())
     if not (numeric := [date for date in found if date]):
         return None
-    if len(numeric[0][4]) == 2 and len({date[4] for date in numeric}) > len({date.group(1, 3) for date in numeric}):
+    years, others = {date[4] for date in numeric}, {date.group(1, 3) for date in numeric}
+    if len(numeric[0][4]) == 2 and (len(years) > len(others) or (len(numeric) == 1 and numeric[0][2] == "-")):
         sheet.refuse(dates == numeric[0][0], column, "Its year may come first or last. Write years with four digits.")
     for date in numeric:
         if max(int(date[1]), int(date[3])) > 12:
             return "day_first" if int(date[1]) > 12 else "month_first"
-    if usual:
+    # With points the day comes first, unless that makes each day of the file a month of its own.
+    is_one_day_a_month = len(numeric) > 1 and len({date[1] for date in numeric}) == 1 and len(dates) > len(numeric)
+    if numeric[0][2] == "." and not is_one_day_a_month:
+        return "day_first"
+    if usual and numeric[0][2] != ".":
         return usual
-    for date in numeric:
-        if date[2] != "." and int(date[1]) != int(date[3]):  # with points, the day always comes first
-            fix = sheet.hints.fix("date_order", "day_first | month_first", "write dates like 2024-04-01")
-            sheet.refuse(dates == date[0], column, f"The day or the month may come first. {fix}")
+    for date in (date for date in numeric if int(date[1]) != int(date[3])):
+        fix = sheet.hints.fix("date_order", "day_first | month_first", "write dates like 2024-04-01")
+        sheet.refuse(dates == date[0], column, f"The day or the month may come first. {fix}")
     return "day_first"
 
 

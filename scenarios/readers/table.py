@@ -12,15 +12,12 @@ from microbid.scenarios.calendar import HOUR_S, Seconds
 from microbid.scenarios.errors import InputError
 from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.stamps import DAY_S
-from microbid.scenarios.readers.times import usual_spacing
+from microbid.scenarios.readers.times import STEADY_ROWS, usual_spacing
 from microbid.scenarios.series import Series
 from microbid.scenarios.values import Array, Indices
 
 SOURCE_COLUMN, SYNTHETIC = "source", "synthetic"
 """Made-up data says so in every row, so that the label travels with the file."""
-
-_STEADY_ROWS = 23
-"""So many rows at one spacing are a change of interval, and not a run of gaps."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +88,11 @@ class Table:
             return rows[~is_repeat], pd.Series(values).groupby(times_s[rows]).agg(self.hints.duplicates).to_numpy(float)
         row, earlier = rows[differing[0]], rows[differing[0] - 1]
         fix = self.hints.fix("duplicates", "first | last | mean", "keep one of the two rows")
+        if is_repeat.sum() > max(len(rows) / 2, STEADY_ROWS / 2):
+            fix = (
+                'Most times repeat, so a column of hours or of places may have been missed. Name the hours "hour '
+                'beginning" or "hour ending", or give each place a column. If they really are repeats: ' + fix
+            )
         raise InputError(
             f'{place(row)}: "{name}" is {numbers[row]:.10g} here, but {numbers[earlier]:.10g} for the same time on '
             f"{place(earlier, row)}. {fix}"
@@ -100,12 +102,12 @@ class Table:
 def _lengths_s(times_s: Seconds, interval_s: int, local: pd.DatetimeIndex) -> Seconds:
     if interval_s >= 23 * HOUR_S:
         return _calendar_ends_s(round(interval_s / DAY_S), local) - times_s
-    if interval_s > HOUR_S or len(times_s) <= _STEADY_ROWS:
+    if interval_s > HOUR_S or len(times_s) <= STEADY_ROWS:
         return np.full(len(times_s), interval_s)
     # The interval may change part way, as Europe's prices went from hours to quarters.
     spacings = np.diff(times_s, append=times_s[-1])
     run_of = np.cumsum(np.diff(spacings, prepend=-1) != 0)
-    is_steady = (np.bincount(run_of)[run_of] >= _STEADY_ROWS) & (spacings <= HOUR_S)
+    is_steady = (np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings <= HOUR_S)
     steady = pd.Series(spacings).where(is_steady)
     nearest_s = np.fmin(steady.ffill().to_numpy(), steady.bfill().to_numpy())
     lengths_s: Seconds = np.nan_to_num(nearest_s, nan=interval_s).astype(np.int64)

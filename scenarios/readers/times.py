@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from microbid.scenarios.calendar import HOUR_S, Seconds
-from microbid.scenarios.readers.local_time import LocalTime
+from microbid.scenarios.readers.local_time import Flags, LocalTime
 from microbid.scenarios.readers.numbers import are_numbers
 from microbid.scenarios.readers.sheet import TOTAL, Cells, NoRows, NoTable, Sheet, squashed
 from microbid.scenarios.readers.stamps import (
@@ -29,10 +29,16 @@ _HOUR_NAMES = (
     r"(?:start|end|local|delivery|opr)?(?:hour|hr|time)(?:end|ending|beginning|begin|start|starting|ofday)?(?:utc|local)?"
     r"|he|hb|stunde|uhrzeit|zeit|heure|hora|(?:interval|period)?(?:start|end)|from|to|von|bis"
 )
-_END_NAMES = r".*(?<!week)end(?!ar).*|he|to|validto|.*bis"
+_END_WORD = r"(?:^|[\W_]|hour|hr|interval|period|time|date|stamp)end"
+"""Not the end of "trend" or "weekend"."""
+_ZONE_WORD = r"(?<![a-z])(?:[ecmp][sdp]?t|ces?t|mes?z)(?![a-z])"
+_RANGE = r"(?i:h[eb]? ?)?\d\d?(?::\d\d)? ?[-–] ?\d\d?(?::\d\d)?"
+_SUBTOTAL = r"(?i)(?:.* )?(?:sub-?)?totals?(?:[ :(].*)?"
 _START_NAMES = r".*(?:start|begin).*|hb|from|.*von"
 _SUMMARY = rf"(?:{TOTAL}|(?i:average|avg|mean|mittelwert|min|max|minimum|maximum|count)(?:[ :(].*)?)"
 _SAMPLE_ROWS = 9
+STEADY_ROWS = 23
+"""So many rows at one spacing are a change of interval, and not a run of gaps."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
     """`group` is a column that tells several series apart."""
     parts = [] if (column := _date_column(sheet)) else [sheet.require(part) for part in _date_parts(sheet)]
     column = column or parts[-1]
-    sheet = without_summaries(sheet, column)
+    sheet = without_summaries(_without_subtotals(sheet, column), column)
     if parts:
         year, month, day = (sheet.words(part).str.removesuffix(".0") for part in parts)
         stamps = read_stamps(sheet, column, cells=year + "-" + month + "-" + day)
@@ -60,25 +66,30 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
     if not stamps.clocks_s.any() and (hour := _hour_column(sheet, columns, stamps)):
         columns.append(hour)
         stamps = _with_hours(sheet, hour, stamps)
-    minute = sheet.find("minute") if columns[-1] not in (column, *parts) else None
-    within_s = 0 if minute is None else 60 * sheet.numbers(minute).to_numpy().clip(0, 60).astype(np.int64)
+    minute = sheet.find("minute", "interval") if columns[-1] not in (column, *parts) else None
+    minute = (
+        minute if minute and not (stamps.clocks_s % HOUR_S).any() and are_numbers(sheet.words(minute)).all() else None
+    )
+    within_s = 0 if minute is None else _within_the_hour_s(sheet, minute)
     if stamps.offsets_s is None and (zone_column := sheet.find("timezone", "tz", "utc offset", "offset")):
         stamps = _with_offsets(sheet, zone_column, stamps)
     elif stamps.offsets_s is None and (named := re.search(r"(?:utc|gmt) ?[-+]0?\d(?::[034][05])?(?!\d)", column)):
         stamps = Stamps(stamps.dates_s, stamps.clocks_s, np.full_like(stamps.dates_s, offset_s(named[0])))
 
-    stamps = _with_closing_midnights(stamps)
+    stamps = _with_closing_midnights(sheet, columns, stamps)
     is_end = _is_end(sheet, columns[-1], columns[-1] != column, stamps, notes)
     wall_s = stamps.wall_s + within_s
     interval_s = (
         HOUR_S if minute else usual_spacing(np.unique(wall_s - (0 if stamps.offsets_s is None else stamps.offsets_s)))
     )
+    if is_end and not minute:
+        _check_one_interval(sheet, columns[-1], wall_s - (0 if stamps.offsets_s is None else stamps.offsets_s))
     used = [*columns, *filter(None, [minute])]
     if stamps.offsets_s is not None:
         return Times(sheet, used, wall_s - stamps.offsets_s - is_end * interval_s, notes)
 
     zone = _zone(sheet, columns, notes)
-    clock = LocalTime(sheet, columns, zone, groups=sheet.words(group) if group else None)
+    clock = LocalTime(sheet, columns, zone, _second_copies(sheet, stamps), sheet.words(group) if group else None)
     if not is_end:
         return Times(sheet, used, clock.utc_s(wall_s), notes)
     if interval_s == HOUR_S and stamps.clocks_s.all() and not (stamps.clocks_s % HOUR_S).any() and columns[1:]:
@@ -110,12 +121,58 @@ def without_summaries(sheet: Sheet, column: str) -> Sheet:
 def read_hours(sheet: Sheet, column: str) -> Seconds:
     """Times of day in a column of their own: 13, 13:00, 1 PM, HE13, 13:00-14:00, or Excel's share of a day."""
     cells = sheet.words(column).str.lower().str.replace(r"^h[eb]? ?| ?[-–] ?\d+(?::\d\d)?$|[.,]0+$", "", regex=True)
+    if half := sheet.find("AM/PM"):
+        cells = cells + " " + sheet.words(half).str.lower()
     is_share = cells.str.fullmatch(r"0[.,]\d{3,}").any()
 
     def parse(text: str) -> int:
         return round(float(text.replace(",", ".")) * 24 * 60) * 60 if is_share else clock_s(text or "?")
 
     return each(sheet, column, cells, parse, "That is no time of day. Write it like 13 or 13:00.")
+
+
+def _without_zone(name: str) -> str:
+    return squashed(re.sub(_ZONE_WORD, "", name))
+
+
+def _names_an_end(name: str) -> bool:
+    return bool(re.search(_END_WORD, name) or re.fullmatch("he|to|validto|.*bis", _without_zone(name)))
+
+
+def _without_subtotals(sheet: Sheet, column: str) -> Sheet:
+    """A spreadsheet labels them "2024-07-01 Total", or puts the word in place of the hour."""
+    labels = [name for name in sheet.columns if name == column or re.fullmatch(_HOUR_NAMES, _without_zone(name))]
+    is_total = np.any([sheet.words(name).str.fullmatch(_SUBTOTAL) for name in labels], axis=0)
+    return sheet if is_total.all() else sheet.take(~is_total)
+
+
+def _within_the_hour_s(sheet: Sheet, column: str) -> Seconds:
+    """From minutes, which are ends if they run to 60, or from intervals that are numbered from 1."""
+    numbers = sheet.numbers(column).to_numpy().clip(0, 61).astype(np.int64)
+    sheet.refuse(numbers > 60, column, "It must be a minute, or the number of an interval within the hour.")
+    if numbers.min() == numbers.max():
+        return numbers * 0 if column == "interval" else numbers % 60 * 60
+    if numbers.min() == 1 and numbers.max() in (2, 4, 6, 12):
+        return np.asarray((numbers - 1) * (HOUR_S // numbers.max()))
+    return np.asarray(60 * (numbers - (numbers.min() if numbers.max() == 60 else 0)))
+
+
+def _second_copies(sheet: Sheet, stamps: Stamps) -> Flags | None:
+    """A flag on the repeated hour alone. One that is set all summer says the opposite, and is left to the row order."""
+    if (flag := sheet.find("repeated hour flag", "dst flag")) is None:
+        return None
+    is_set = sheet.words(flag).str.upper().isin(["Y", "TRUE", "1"]).to_numpy(bool)
+    spans = pd.Series(stamps.clocks_s[is_set]).groupby(stamps.dates_s[is_set]).agg(np.ptp)
+    return is_set if (spans < HOUR_S).all() else None
+
+
+def _check_one_interval(sheet: Sheet, column: str, ends_s: Seconds) -> None:
+    spacings = np.diff(distinct_s := np.unique(ends_s))
+    run_of = np.cumsum(np.diff(spacings, prepend=-1) != 0)
+    steady = np.flatnonzero((np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings <= HOUR_S))
+    for at in steady[spacings[steady] != spacings[steady[:1]]][:1]:
+        fix = "Give the starts, or split the file here and name the folder."
+        sheet.refuse(ends_s == distinct_s[at + 1], column, f"These are ends, and their interval changes. {fix}")
 
 
 def _date_column(sheet: Sheet) -> str | None:
@@ -128,7 +185,7 @@ def _date_column(sheet: Sheet) -> str | None:
         if dates := [cell for cell in sample if looks_like_date(cell) or re.fullmatch(counted, cell)]:
             has_clock = any(re.search(r"[1-9]\d?:\d\d|:[1-9]", cell) for cell in dates)
             is_absolute = "utc" in key or "gmt" in key or bool(re.search(r":\d\d ?(?:Z|[-+]\d\d:?\d\d)$", dates[0]))
-            is_start = not re.fullmatch(_END_NAMES, key)
+            is_start = not _names_an_end(name)
             ranks[name] = (
                 key == "time",
                 is_named or not position,
@@ -149,12 +206,12 @@ def _date_parts(sheet: Sheet) -> tuple[str, ...]:
 
 
 def _hour_column(sheet: Sheet, taken: list[str], stamps: Stamps) -> str | None:
-    named = [name for name in sheet.columns if name not in taken and re.fullmatch(_HOUR_NAMES, squashed(name))]
+    named = [name for name in sheet.columns if name not in taken and re.fullmatch(_HOUR_NAMES, _without_zone(name))]
     if len(np.unique(stamps.dates_s)) < len(stamps.dates_s):
         named += [name for name, cells in sheet.columns.items() if re.fullmatch(r"\d\d?:\d\d(:00)?", cells.iloc[0])]
     else:  # one row a day
         named = [name for name in named if ":" in sheet.columns[name].iloc[0]]
-    return min(named, key=lambda name: bool(re.fullmatch(_END_NAMES, squashed(name))), default=None)
+    return min(named, key=_names_an_end, default=None)
 
 
 def _with_hours(sheet: Sheet, column: str, stamps: Stamps) -> Stamps:
@@ -174,23 +231,35 @@ def _with_offsets(sheet: Sheet, column: str, stamps: Stamps) -> Stamps:
     return Stamps(stamps.dates_s, stamps.clocks_s, each(sheet, column, cells, offset_s, fix))
 
 
-def _with_closing_midnights(stamps: Stamps) -> Stamps:
-    """A spreadsheet saves 24:00 as 0:00 under the same date. It shows as the last row of every day."""
-    rows, wall_s = np.flatnonzero(stamps.clocks_s == 0), stamps.wall_s
-    if len(rows) < 2 or rows[0] < 2:
+def _with_closing_midnights(sheet: Sheet, columns: list[str], stamps: Stamps) -> Stamps:
+    """A spreadsheet saves 24:00 as 0:00 under the same date. In a sorted day, it then stands at the late end."""
+    if not (is_zero := stamps.clocks_s == 0).any() or is_zero.all():
         return stamps
-    step_s = wall_s[rows - 1] - wall_s[rows - 2]
-    if not ((step_s > 0) & (wall_s[rows - 1] + step_s == wall_s[rows] + DAY_S)).all():
+    rows = pd.DataFrame({"date": stamps.dates_s, "clock": stamps.clocks_s, "row": np.arange(len(is_zero))})
+    others = rows[~is_zero].assign(step=lambda rows: rows.groupby("date")["clock"].diff()).groupby("date")
+    days = others.agg(first=("row", "min"), last=("row", "max"), least=("step", "min"), most=("step", "max"))
+    zeros = rows[is_zero].join(days, on="date")
+    rises, falls = (zeros["least"] >= 0) & (zeros["most"] > 0), (zeros["most"] <= 0) & (zeros["least"] < 0)
+    is_before, is_after = zeros["row"] < zeros["first"], zeros["row"] > zeros["last"]
+    if ((rises & is_before) | (falls & is_after)).any():
         return stamps
-    return Stamps(stamps.dates_s, np.where(stamps.clocks_s == 0, DAY_S, stamps.clocks_s), stamps.offsets_s)
+    # Two rows are in some order by chance, so a day must have several.
+    if (((rises & is_after) | (falls & is_before)) & (zeros["last"] - zeros["first"] >= _SAMPLE_ROWS)).any():
+        return Stamps(stamps.dates_s, np.where(is_zero, DAY_S, stamps.clocks_s), stamps.offsets_s)
+    is_range = re.fullmatch(_RANGE, sheet.words(columns[-1]).iloc[0])
+    if columns[1:] and _names_an_end(columns[-1]) and not is_range and not is_zero[np.argmax(stamps.wall_s)]:
+        sheet.refuse(is_zero, columns[-1], "It may end this date or the day before. Sort the rows, or write 24:00.")
+    return stamps
 
 
 def _is_end(sheet: Sheet, column: str, is_hour: bool, stamps: Stamps, notes: list[str]) -> bool:
     """Whether the times are those at which the intervals end."""
-    key, clocks_s, hints = squashed(column), stamps.clocks_s, sheet.hints
+    key, clocks_s, hints = _without_zone(column), stamps.clocks_s, sheet.hints
     if hints.stamps:
         return hints.stamps == "end"
-    if re.fullmatch(_END_NAMES, key):
+    if is_hour and re.fullmatch(_RANGE, sheet.words(column).iloc[0]):
+        return False  # its start is the part that was read
+    if _names_an_end(column):
         return True
     fix = hints.fix("stamps", "start | end", 'name the column "hour beginning" or "hour ending"')
     if (clocks_s >= DAY_S).any():
@@ -218,4 +287,7 @@ def _zone(sheet: Sheet, columns: list[str], notes: list[str]) -> str:
         fix = hints.fix("timezone", "ZONE", "give the times UTC offsets")
         raise sheet.error(0, columns[0], f"It has no UTC offset, so it needs a zone such as America/Chicago. {fix}")
     notes.append(f"{sheet.label} gives no UTC offsets, so its times were read as {zone}.")
+    if named := re.search(r"(?<![a-z])[ecmp]st(?![a-z])", " ".join(columns)):
+        fixed = f"Etc/GMT+{-offset_s(named[0]) // HOUR_S}"
+        notes.append(f"{sheet.label} says {named[0].upper()}. If its clock never changes, its timezone is {fixed}.")
     return zone

@@ -47,7 +47,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     is_second = sheet.words(flag).str.upper().isin(["Y", "TRUE", "1"]).to_numpy(bool) if flag else None
     clock = LocalTime(sheet, [date, hour], "America/Chicago", is_second, sheet.words(kinds) if kinds else None)
     hours = read_hours(sheet, hour) // HOUR_S
-    hours[hours == 0] = 24  # a spreadsheet saves 24:00 as 0:00
+    hours[(hours == 0) & sheet.words(hour).str.contains(":").to_numpy(bool)] = 24  # a spreadsheet saves 24:00 as 0:00
     starts_s = clock.numbered_hours_s(read_stamps(sheet, date, "month_first").dates_s, hours, within_s)
 
     length_s, market = (_QUARTER_S, REAL_TIME) if quarter else (HOUR_S, "")

@@ -46,7 +46,8 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
         if (lengths_s <= 0).any() or (lengths_s > HOUR_S).any():  # times that lost their offsets
             lengths_s = None
     is_hourly = not (starts_s % 1800).any() and (lengths_s is None or bool((lengths_s == HOUR_S).all()))
-    market = "" if is_hourly else REAL_TIME
+    says_real_time = sheet.find("Market") and not sheet.words("Market").str.upper().str.match("DA").any()
+    market = "" if is_hourly and not says_real_time else REAL_TIME
 
     if (energy := sheet.find(*_ENERGY)) and sheet.find("Market"):
         is_day_ahead = sheet.words("Market").str.upper().str.match("DA")

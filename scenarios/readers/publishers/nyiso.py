@@ -50,7 +50,8 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     wall_s = read_stamps(sheet, stamp, "month_first").wall_s
     is_hourly, zone = not (wall_s % HOUR_S).any(), sheet.find("Time Zone")
     is_second = (sheet.words(zone) == "EST").to_numpy(bool) if zone and is_hourly else None
-    times_s = LocalTime(sheet, [stamp], "America/New_York", is_second, is_in_order=not is_hourly).utc_s(wall_s)
+    is_in_order = not is_hourly and (np.diff(wall_s) < 0).sum() <= len(np.unique(wall_s // (24 * HOUR_S)))
+    times_s = LocalTime(sheet, [stamp], "America/New_York", is_second, is_in_order=bool(is_in_order)).utc_s(wall_s)
 
     market = "" if is_hourly else REAL_TIME
     columns = {market + name: _column(sheet, region + pattern) for name, pattern in _PRODUCTS.items()}
