@@ -80,6 +80,7 @@ def run(
     out: Out,
     overrides: Overrides = None,
     force: Force = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish the run in the folder, or extend it.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write the tables and nothing else.")] = False,
     workers: WorkerCount = 1,
     cluster: Cluster = None,
@@ -89,8 +90,14 @@ def run(
 
     from microbid import api
     from microbid.display import show_run, show_verdict
+    from microbid.sim.results import RESUME_HINT
 
-    done = api.run(loaded, out, force=force, progress=True, report=False, workers=workers, cluster=cluster)
+    try:
+        done = api.run(
+            loaded, out, force=force, resume=resume, progress=True, report=False, workers=workers, cluster=cluster
+        )
+    except KeyboardInterrupt:
+        sys.exit(f"The run was interrupted. {RESUME_HINT}")
     show_run(done)
     if not no_report:
         show_verdict(api.compare(done))
@@ -176,6 +183,31 @@ def bid(
     outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." * math.isfinite(book.outlook.p50)
     print(f"The bid expects {dollars(book.expected)}.{outlook}", file=sys.stderr)
     sys.stdout.write(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
+
+
+@app.command()
+def convert(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A price or meter file, or a folder or pattern of many.")
+    ],
+    node: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the file has several.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of times that carry none.")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="day_first or month_first.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="point or comma.")] = None,
+    stamps: Annotated[str | None, typer.Option(metavar="AT", help="start or end, of each interval.")] = None,
+    repeated_hour: Annotated[str | None, typer.Option(metavar="BY", help="row_order.")] = None,
+    duplicates: Annotated[str | None, typer.Option(metavar="KEEP", help="first, last or mean.")] = None,
+    market: Annotated[str | None, typer.Option(metavar="NAME", help="day_ahead or real_time.")] = None,
+) -> None:
+    """Print a price or meter file as tidy CSV, with each interval's start in UTC."""
+    from microbid.sim import convert
+    from microbid.sim.run_folder import as_csv
+
+    keys = {"decimal": decimal, "stamps": stamps, "repeated_hour": repeated_hour, "duplicates": duplicates}
+    table, notes = convert.convert(file, node, timezone, date_order, market=market, **keys)
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+    sys.stdout.write(as_csv(table))
 
 
 @app.command()

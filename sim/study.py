@@ -4,8 +4,8 @@ import datetime as dt
 import os
 import re
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -31,40 +31,31 @@ from microbid.market.products import ENERGY
 from microbid.market.rules import Market
 from microbid.scenarios.errors import Mistake, suggest
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
-from microbid.scenarios.settings import FileName, Settings, Share, values_in
-from microbid.scenarios.values import series_name
+from microbid.scenarios.settings import Settings, Share, values_in
+from microbid.scenarios.values import read_number, series_name
+from microbid.sim.data_file import DataFile, Zone
 from microbid.sim.origin import Origin
 from microbid.sim.tables import LOSSES, SPILL, SUMMARY_COLUMNS
 
+MAX_DAYS = 10_000
+MAX_OPERATORS = 10_000
+MAX_WARM_UP_DAYS = 366
+MAX_SCENARIOS = 5_000
 
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        fix = suggest(name, ["America/Chicago", "Europe/Berlin", "UTC", *sorted(available_timezones())])
-        raise Mistake(f'is "{name}", which is not an IANA time zone. {fix}') from None
-    return name
+_DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+"""Those that leave no doubt which number is the month."""
 
 
 def read_date(given: Any) -> dt.date:
-    try:
-        parts = re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)(?:[ T]00:00:00)?", str(given).strip())
-        date = dt.date(*map(int, parts.groups())) if parts else None
-    except ValueError:
-        date = None
-    if date is None or not 1900 < date.year < 2200:
-        raise Mistake(f'is "{given}", which is not a date. Write year-month-day, such as 2024-04-01.')
-    return date
+    text = re.sub(r"[ T]00:00(:00)?$", "", str(given).strip())
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            if 1900 < (date := dt.datetime.strptime(text, form).date()).year < 2200:
+                return date
+    raise Mistake(f'is "{given}", which is not a date. Write year-month-day, such as 2024-04-01.')
 
 
-Zone = Annotated[str, AfterValidator(_known_zone)]
 Date = Annotated[dt.date, BeforeValidator(read_date)]
-
-
-class DataFile(Settings):
-    file: FileName
-    timezone: Zone | None = None
-    """The zone of times that carry no offset. None means the study's."""
 
 
 class Variety(Settings):
@@ -138,7 +129,7 @@ class Study(Settings):
     end: Date
     timezone: Zone
     seed: NonNegativeInt = 0
-    step_minutes: Literal[60, 15, 5] = 60
+    step_minutes: Annotated[Literal[60, 15, 5], BeforeValidator(read_number)] = 60
     attribution: bool = True
     gaps: Literal["refuse", "interpolate"] = "refuse"
     data: tuple[DataFile, ...] = ()
@@ -172,6 +163,7 @@ class Study(Settings):
     def _parts_fit_together(self) -> Self:
         if self.end < self.start:
             raise Mistake(f"is {self.end}, before the start ({self.start}). Set it to the last day to be run.", "end")
+        self._check_limits()
         if not self.operators:
             raise Mistake("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
         for name in self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}:
@@ -185,6 +177,25 @@ class Study(Settings):
             self._check_operator(operator, "operators", name)
         self._check_names()
         return self
+
+    def _check_limits(self) -> None:
+        """A slip of the finger must not take all of a machine's memory."""
+
+        def check(number: int, limit: int, things: str, *place: str | int) -> None:
+            if number > limit:
+                raise Mistake(f"makes {number:,} {things}, and the limit is {limit:,}. Ask for fewer.", *place)
+
+        check((self.end - self.start).days + 1, MAX_DAYS, "market days", "end")
+        if isinstance(self.market, PoolMarket):
+            check(self.market.pool.warm_up_days, MAX_WARM_UP_DAYS, "days", "market", "pool", "warm_up_days")
+        operators = 0
+        for name, operator in self.operators.items():
+            operators += operator.count or 1
+            check(operators, MAX_OPERATORS, "operators in all", "operators", name, *["count"] * bool(operator.count))
+            for path, scenarios in operator.strategy.scenario_settings():
+                place = ("operators", name, "strategy", *path)
+                check(scenarios.count or 0, MAX_SCENARIOS, "scenarios", *place, "count")
+                check(scenarios.history_days, MAX_DAYS, "days", *place, "history_days")
 
     def _check_names(self) -> None:
         """The results tell parties apart by name."""
