@@ -10,6 +10,7 @@ from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.publishers import PUBLISHERS
 from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice
 from microbid.scenarios.readers.sheet import NoRows, NoTable, Sheet
+from microbid.scenarios.readers.stamps import OrderUnknown
 from microbid.scenarios.readers.table import SOURCE_COLUMN, SYNTHETIC, Piece, Table
 from microbid.scenarios.readers.tidy import read_tidy
 from microbid.scenarios.readers.times import TIME_NAMES
@@ -22,20 +23,29 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
     notes: list[str] = []
     passed_over: list[NoTable] = []
     is_synthetic = False
+
+    def add(sheet: Sheet) -> None:
+        nonlocal is_synthetic
+        pieces, assumed = _read(sheet, choice)
+        for piece in pieces:
+            columns[piece.name].append(piece)
+        notes.extend(note.replace(sheet.label, label, 1) for note in assumed)  # once for a whole folder
+        is_synthetic |= SOURCE_COLUMN in sheet.columns and bool((sheet.words(SOURCE_COLUMN) == SYNTHETIC).any())
+
     try:
-        for name, content in files:
-            for sheet in read_sheets(content, name, expected):
-                try:
-                    if isinstance(sheet, NoTable):
-                        raise sheet
-                    pieces, assumed = _read(sheet, choice)
-                except NoTable as error:
-                    passed_over.append(error)
-                    continue
-                for piece in pieces:
-                    columns[piece.name].append(piece)
-                notes += [note.replace(sheet.label, label, 1) for note in assumed]  # once for a whole folder
-                is_synthetic |= SOURCE_COLUMN in sheet.columns and bool((sheet.words(SOURCE_COLUMN) == SYNTHETIC).any())
+        waiting: list[Sheet] = []
+        for sheet in (sheet for name, content in files for sheet in read_sheets(content, name, expected)):
+            if isinstance(sheet, NoTable):
+                passed_over.append(sheet)
+                continue
+            try:
+                add(sheet)
+            except NoTable as error:
+                passed_over.append(error)
+            except OrderUnknown:
+                waiting.append(sheet)
+        for sheet in waiting:
+            add(sheet)
     except MemoryError:
         raise InputError(f"{label}: there is not enough memory to read it. Split it into a folder of files.") from None
 

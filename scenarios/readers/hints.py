@@ -1,6 +1,6 @@
 """What a user can say about a file that is ambiguous."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 DateOrder = Literal["day_first", "month_first"]
@@ -30,6 +30,8 @@ class Hints:
     """False for a file that is named outside `data`, where only the file itself can be changed."""
     options: tuple[str, ...] = ()
     """The keys that the command at hand takes as options."""
+    orders_shown: set[DateOrder] = field(default_factory=set, compare=False)
+    """By the entry's files so far. A file for the 13th settles the one for the 12th."""
 
     def fix(self, key: str, choices: str, edit: str = "") -> str:
         """A sentence on how to settle it: with the key, or by the `edit` to the file."""

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from microbid.scenarios.calendar import HOUR_S, Seconds
+from microbid.scenarios.errors import InputError
 from microbid.scenarios.readers.hints import DateOrder
 from microbid.scenarios.readers.sheet import Cells, Sheet
 
@@ -41,6 +42,10 @@ _CLOCK = r"\d{1,2}(?:[:.h]?\d\d(?:[:.]?\d\d(?:[.,]\d+)?)?)? ?(?:[ap]\.?m\.?|uhr|
 _STAMP = rf"^{_WEEKDAY}(?P<date>{_DATE}|{COMPACT})(?:(?:t|,? +(?:at )?|_|)(?P<clock>{_CLOCK}))? ?(?P<zone>.*)$"
 _STARTS_WITH_DATE = re.compile(rf"{_WEEKDAY}({_DATE})(?![\d.])")
 _ADVICE = "That is not a time that can be read. Write it like 2024-04-01 13:00, or 2024-04-01T18:00:00Z."
+
+
+class OrderUnknown(InputError):
+    """Another file of the same entry may yet show it."""
 
 
 @dataclass(frozen=True)
@@ -143,7 +148,11 @@ def _date_order(sheet: Sheet, column: str, dates: Cells, usual: DateOrder | None
         sheet.refuse(dates == numeric[0][0], column, "Its year may come first or last. Write years with four digits.")
     for date in numeric:
         if max(int(date[1]), int(date[3])) > 12:
-            return "day_first" if int(date[1]) > 12 else "month_first"
+            shown: DateOrder = "day_first" if int(date[1]) > 12 else "month_first"
+            sheet.hints.orders_shown.add(shown)
+            return shown
+    if len(sheet.hints.orders_shown) == 1 and usual is None and numeric[0][2] != ".":
+        return min(sheet.hints.orders_shown)
     # With points the day comes first, unless that makes each day of the file a month of its own.
     is_one_day_a_month = len(numeric) > 1 and len({date[1] for date in numeric}) == 1 and len(dates) > len(numeric)
     if numeric[0][2] == "." and not is_one_day_a_month:
@@ -152,7 +161,8 @@ def _date_order(sheet: Sheet, column: str, dates: Cells, usual: DateOrder | None
         return usual
     for date in (date for date in numeric if int(date[1]) != int(date[3])):
         fix = sheet.hints.fix("date_order", "day_first | month_first", "write dates like 2024-04-01")
-        sheet.refuse(dates == date[0], column, f"The day or the month may come first. {fix}")
+        row = int(np.argmax(dates == date[0]))
+        raise OrderUnknown(sheet.error(row, column, f"The day or the month may come first. {fix}"))
     return "day_first"
 
 

@@ -140,9 +140,10 @@ def _names_an_end(name: str) -> bool:
 
 
 def _without_subtotals(sheet: Sheet, column: str) -> Sheet:
-    """A spreadsheet labels them "2024-07-01 Total", or puts the word in place of the hour."""
+    """A spreadsheet labels them "2024-07-01 Total", or puts the word in place of the hour. The last may have none."""
     labels = [name for name in sheet.columns if name == column or re.fullmatch(_HOUR_NAMES, _without_zone(name))]
     is_total = np.any([sheet.words(name).str.fullmatch(_SUBTOTAL) for name in labels], axis=0)
+    is_total[-1] |= sheet.words(column).iloc[-1] == ""
     return sheet if is_total.all() else sheet.take(~is_total)
 
 

@@ -29,7 +29,10 @@ def read(tmp_path):
         ("Date,Hour Ending,p", [f"2024-07-01,{h:02}:00-{h + 1:02}:00,{h}" for h in range(24)]),
         ("Date,Hour Ending,p", [f"2024-07-01,{h}-{h + 1},{h}" for h in range(24)]),
         ("Date,HE (CT),p", NUMBERED),
-        ("Date,Hour Ending,p", [*NUMBERED, "2024-07-01 Total,,276", "2024-07-01,Total,276", "Daily Total,,276"]),
+        (
+            "Date,Hour Ending,p",
+            [*NUMBERED, "2024-07-01 Total,,276", "2024-07-01,Total,276", "Daily Total,,276", ",,276"],
+        ),
         ("Trend Time,p", [f"2024-07-01 {h}:00,{h}" for h in range(24)]),
         ("Date,Time,AM/PM,p", [f"2024-07-01,{h % 12 or 12}:00,{'AP'[h // 12]}M,{h}" for h in range(24)]),
         (ERCOT, [f"01.07.2024,{h + 1}:00,{h}" for h in range(24)]),
@@ -56,6 +59,13 @@ def test_a_flag_tells_the_repeated_hours_apart(read):
     rows = ["2024-11-03,1,N,1", "2024-11-03,2,Y,22", *(f"2024-11-03,{h},N,{h}" for h in range(2, 25))]
     values = read("Date,Hour Ending,DSTFlag,p", rows)
     assert (values["2024-11-03T06:00:00Z"], values["2024-11-03T07:00:00Z"]) == (2, 22)
+
+
+def test_one_file_of_a_folder_shows_the_order_of_the_others_dates(tmp_path):
+    for day in (12, 13):
+        (tmp_path / f"{day}.csv").write_text("\n".join(["time,p", *(f"07/{day}/2024 {h}:00,{day}" for h in range(24))]))
+    table = convert(tmp_path, None, "UTC", None)[0]
+    assert (table["time"][0], table["p"][0], len(table)) == ("2024-07-12T00:00:00Z", 12, 48)
 
 
 def test_a_dollar_sign_settles_the_thousands(read):
