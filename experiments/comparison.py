@@ -19,7 +19,8 @@ from microbid.scenarios.errors import InputError, suggest
 from microbid.sim.results import Run
 from microbid.sim.study import Study
 
-_ALPHA, _BEST_DAYS = 0.05, 5
+ALPHA = 0.05
+_BEST_DAYS = 5
 _CENT = 0.005
 _PAIR_COLUMNS = ["operator", "against", "days", "days_ahead", "difference", "low", "high", "verdict", "best_five_share"]
 _DIFFERENCES_NAMED = 6
@@ -62,7 +63,7 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
         baseline = _find(baseline, list(realized.columns), list(prefixes.values()))
         couples, count = [(other, baseline) for other in ranked if other != baseline], _distinct(realized) - 1
     pairs = pd.DataFrame(
-        [_pair(realized, *couple, _ALPHA / max(count, 1)) for couple in couples], columns=_PAIR_COLUMNS
+        [paired(realized, *couple, ALPHA / max(count, 1)) for couple in couples], columns=_PAIR_COLUMNS
     )
     if pairs.empty:
         words = "There is no rival to compare with.", f"{_earnings(operators)} Add an operator with another strategy."
@@ -77,7 +78,7 @@ def _distinct(realized: pd.DataFrame) -> int:
     return len(realized.round(2).T.drop_duplicates())
 
 
-def _pair(realized: pd.DataFrame, operator: str, against: str, alpha: float) -> dict[str, Any]:
+def paired(realized: pd.DataFrame, operator: str, against: str, alpha: float) -> dict[str, Any]:
     daily = (realized[operator] - realized[against]).to_numpy(float)
     total, days, is_same = float(daily.sum()), len(daily), bool(np.abs(daily).max() < _CENT)
     low, high = (0.0, 0.0) if is_same else (days * end for end in interval(daily, alpha))

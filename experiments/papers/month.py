@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from microbid.experiments import verdicts
-from microbid.experiments.bootstrap import interval
+from microbid.experiments.comparison import ALPHA, paired
 from microbid.experiments.measures import by_day
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.results import Results
@@ -22,7 +21,6 @@ from microbid.sim.tally import Tick, tally
 from microbid.sim.workers import Workers
 
 MONTH_DAYS = 31
-_ALPHA, _CENT = 0.05, 0.005
 _OUTCOMES = {
     verdicts.BETTER: "survives",
     verdicts.WORSE: "reversed",
@@ -60,7 +58,7 @@ def roll_month(
         )
         lab.warnings.extend(_troubles(runs[case.name], case))
 
-    rows = [_lead(expected, realized, *pair, _ALPHA / len(leads)) for pair in leads]
+    rows = [_lead(expected, realized, *pair, ALPHA / len(leads)) for pair in leads]
     outcomes = [
         f"{outcome.capitalize()}: {verdicts.listed(row[0].text for row in rows if row[-1].text == outcome)}."
         for outcome in dict.fromkeys(row[-1].text for row in rows)
@@ -105,12 +103,9 @@ def _run(tick: Tick, task: tuple[Study, Path]) -> None:
 
 
 def _lead(expected: pd.DataFrame, realized: pd.DataFrame, one: str, other: str, alpha: float) -> list[Cell]:
-    daily = (realized[one] - realized[other]).to_numpy(float)
-    is_same = np.abs(daily).max() < _CENT
-    low, high = (0.0, 0.0) if is_same else (len(daily) * end for end in interval(daily, alpha))
-    outcome = _OUTCOMES[verdicts.SAME if is_same else verdicts.judge(low, high, len(daily))]
-    figures = (expected[one] - expected[other]).sum(), daily.sum(), low, high
-    return [Cell(text) for text in (f"{one} over {other}", *map(number, figures), outcome)]
+    pair = paired(realized, one, other, alpha)
+    figures = (expected[one] - expected[other]).sum(), pair["difference"], pair["low"], pair["high"]
+    return [Cell(text) for text in (f"{one} over {other}", *map(number, figures), _OUTCOMES[pair["verdict"]])]
 
 
 def _troubles(run: Run, case: Case) -> Iterator[str]:

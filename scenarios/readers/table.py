@@ -12,7 +12,7 @@ from microbid.scenarios.calendar import HOUR_S, Seconds
 from microbid.scenarios.errors import InputError
 from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.stamps import DAY_S
-from microbid.scenarios.readers.times import STEADY_ROWS, usual_spacing
+from microbid.scenarios.readers.times import STEADY_ROWS, is_steady, usual_spacing
 from microbid.scenarios.series import Series
 from microbid.scenarios.values import Array, Indices
 
@@ -106,9 +106,7 @@ def _lengths_s(times_s: Seconds, interval_s: int, local: pd.DatetimeIndex) -> Se
         return np.full(len(times_s), interval_s)
     # The interval may change part way, as Europe's prices went from hours to quarters.
     spacings = np.diff(times_s, append=times_s[-1])
-    run_of = np.cumsum(np.diff(spacings, prepend=-1) != 0)
-    is_steady = (np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings <= HOUR_S)
-    steady = pd.Series(spacings).where(is_steady)
+    steady = pd.Series(spacings).where(is_steady(spacings))
     nearest_s = np.fmin(steady.ffill().to_numpy(), steady.bfill().to_numpy())
     lengths_s: Seconds = np.nan_to_num(nearest_s, nan=interval_s).astype(np.int64)
     return lengths_s

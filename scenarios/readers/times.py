@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from microbid.scenarios.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.local_time import Flags, LocalTime
@@ -167,10 +168,16 @@ def _second_copies(sheet: Sheet, stamps: Stamps) -> Flags | None:
     return is_set if (spans < HOUR_S).all() else None
 
 
+def is_steady(spacings_s: Seconds) -> NDArray[np.bool_]:
+    """Which spacings, of an hour or less, hold for too many rows in a row to be gaps."""
+    run_of = np.cumsum(np.diff(spacings_s, prepend=-1) != 0)
+    steady: NDArray[np.bool_] = (np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings_s <= HOUR_S)
+    return steady
+
+
 def _check_one_interval(sheet: Sheet, column: str, ends_s: Seconds) -> None:
     spacings = np.diff(distinct_s := np.unique(ends_s))
-    run_of = np.cumsum(np.diff(spacings, prepend=-1) != 0)
-    steady = np.flatnonzero((np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings <= HOUR_S))
+    steady = np.flatnonzero(is_steady(spacings))
     for at in steady[spacings[steady] != spacings[steady[:1]]][:1]:
         fix = "Give the starts, or split the file here and name the folder."
         sheet.refuse(ends_s == distinct_s[at + 1], column, f"These are ends, and their interval changes. {fix}")

@@ -15,7 +15,7 @@ from microbid.scenarios.readers.times import read_hours
 
 _ENERGY = ("SettlementPointPrice", "LMP")
 _NODES = ("SettlementPoint", "SettlementPointName", "BusName")
-_PRODUCTS = {"REGUP": "reg_up", "REGDN": "reg_down", "RRS": "spin", "NSPIN": "non_spin", "ECRS": "ecrs"}
+PRODUCT_CODES = {"REGUP": "reg_up", "REGDN": "reg_down", "RRS": "spin", "NSPIN": "non_spin", "ECRS": "ecrs"}
 _QUARTER_S = 900
 
 
@@ -51,7 +51,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     starts_s = clock.numbered_hours_s(read_stamps(sheet, date, "month_first").dates_s, hours, within_s)
 
     length_s, market = (_QUARTER_S, REAL_TIME) if quarter else (HOUR_S, "")
-    products = {code: market + name for code, name in _PRODUCTS.items()}
+    products = {code: market + name for code, name in PRODUCT_CODES.items()}
     if kinds:
         yield from by_product(sheet, sheet.words(kinds).map(products), sheet.require("MCPC"), starts_s, length_s)
     else:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from microbid.scenarios.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.local_time import LocalTime
+from microbid.scenarios.readers.publishers.ercot import PRODUCT_CODES
 from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, market_in_name, prices, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
@@ -20,7 +21,6 @@ _PRODUCTS = {
     "spin": ("Responsive Reserves", "Spinning Reserves", "10 Min Spin Reserves"),
     "non_spin": ("Non-Spinning Reserves", "10 Min Non-Spin Reserves"),
 }
-_CODES = {"REGUP": "reg_up", "REGDN": "reg_down", "RRS": "spin", "NSPIN": "non_spin", "ECRS": "ecrs"}
 
 
 def recognises(sheet: Sheet) -> bool:
@@ -57,7 +57,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
         name = choice.energy(sheet, market_in_name(sheet) if is_hourly else "real_time")
         yield from prices(sheet, {name: energy}, starts_s, lengths_s)
     elif sheet.find("MCPC"):
-        names = sheet.words("AS Type").map({code: market + name for code, name in _CODES.items()})
+        names = sheet.words("AS Type").map({code: market + name for code, name in PRODUCT_CODES.items()})
         yield from by_product(sheet, names, "MCPC", starts_s, lengths_s)
     else:
         columns = {market + name: sheet.find(*names) for name, names in _PRODUCTS.items()}
