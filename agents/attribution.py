@@ -8,7 +8,8 @@ import numpy as np
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import States, same_states
 from microbid.agents.planner import Planner
-from microbid.agents.site import Site, Situation
+from microbid.agents.site import Site
+from microbid.agents.situation import Situation
 from microbid.agents.strategies.scenario_plans import outlooks_of
 from microbid.agents.strategies.strategy import Proposal
 from microbid.market.bids import Awards

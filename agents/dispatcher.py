@@ -1,4 +1,4 @@
-"""Real-time operation: at each interval, re-plan to the end of the awards and send the first set points."""
+"""Real-time operation: at each interval that brings news, re-plan to the end of the awards. Then send set points."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,20 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microbid.agents.devices.device import Orders, SetPoint
-from microbid.agents.horizon import Horizon
+from microbid.agents.horizon import Intervals, intervals_from
 from microbid.agents.microgrid import States, same_states
 from microbid.agents.plan import Plan
 from microbid.agents.planner import Planner
-from microbid.agents.site import Situation
+from microbid.agents.plant import Plant
+from microbid.agents.situation import Situation
 from microbid.market.bids import Awards
 from microbid.scenarios.calendar import Day
 from microbid.scenarios.forecasting.persistence import faded
-from microbid.scenarios.outlook import Outlook, average
-from microbid.scenarios.values import Array, Indices
+from microbid.scenarios.outlook import Outlook
+from microbid.scenarios.values import Array
 from microbid.solver.problem import SolveFailed
-
-FINE_HOURS = 2
-"""With steps shorter than an hour, this hour and the next are planned step by step, and later ones by the hour."""
 
 
 @dataclass(frozen=True)
@@ -60,26 +58,27 @@ class Dispatcher:
         self._outlook = replace(today.outlook, numbers=today.outlook.numbers.copy())
         self._awards = today.awards
         self._commitments = {name: on.copy() for name, on in today.commitments.items()}
-        self._midnights = [today.day.steps]
+        self._midnights: tuple[int, ...] = (today.day.steps,)
         self._further = today.outlook.hourly(today.day)
         self._price_gap = 0.0
-        self._last: tuple[Plan, Indices] | None = None
+        self._last: tuple[Plan, Intervals] | None = None
 
     def expect(self, tomorrow: Duty) -> None:
         self._tomorrow = tomorrow
 
-    def orders(self, step: int, observed: Array, price_gap: float, states: States) -> Orders:
+    def orders(self, step: int, observed: Array, price_gap: float, plant: Plant) -> Orders:
         """It expects this step's real-time price to be `price_gap` above the usual, and later ones less so."""
+        is_news = bool(price_gap or self._price_gap or (self._outlook.numbers[:, step] != observed).any())
         self._outlook.numbers[:, step], self._price_gap = observed, price_gap
         try:
-            plan = self._replan(step, states)
+            plan = (not is_news and self._standing_plan(step, plant)) or self._replan(step, plant.states)
             if self._tomorrow is not None and not _is_safe(self._tomorrow, plan):
                 self._plan_through(self._tomorrow)
-                plan = self._replan(step, states)
+                plan = self._replan(step, plant.states)
         except SolveFailed:
             self.fallback_steps.append(step)
             return self._safe_orders(step)
-        return plan.orders(plan.first)
+        return plan.orders(self._intervals(step).at(step))
 
     def projected_midnight(self, step: int, states: States) -> States:
         """Where the latest plan leaves the devices. `step` is the next to be run."""
@@ -91,44 +90,45 @@ class Dispatcher:
             return states
         return self._last[0].midnight_states()
 
+    def _standing_plan(self, step: int, plant: Plant) -> Plan | None:
+        """The rest of a best plan is still the best, while the world and the devices have done just as it expected.
+
+        A feeder's linear model is exact only for the interval that was to be acted on, so it is planned again.
+        """
+        if self._last is None or step - 1 in self.fallback_steps or self.planner.site.microgrid.wiring:
+            return None
+        plan, intervals = self._last
+        return plan if intervals.horizon == self._intervals(step).horizon and plant.kept_to_orders else None
+
     def _replan(self, step: int, states: States) -> Plan:
-        edges = self._edges(step)
-        first = int(np.searchsorted(edges, step))
-        lengths = np.diff(edges)
-        day_ends = np.searchsorted(edges, self._midnights) - 1
-        horizon = Horizon(tuple((lengths * self._day.step_h).tolist()), tuple(day_ends.tolist()))
+        intervals = self._intervals(step)
         situation = Situation(
-            horizon,
-            self._expected(step).averaged(edges),
+            intervals.horizon,
+            Outlook(self._outlook.rows, intervals.mean(self._expected(step))),
             states,
-            awards={name: average(mw, edges) for name, mw in self._awards.items()},
-            first=first,
-            likely_commitments={name: on[edges[:-1]] for name, on in self._commitments.items()},
+            awards={name: intervals.mean(mw) for name, mw in self._awards.items()},
+            first=intervals.at(step),
+            likely_commitments={name: on[intervals.edges[:-1]] for name, on in self._commitments.items()},
             further=self._further,
         )
         plan = self.planner.plan(situation)
         for name, on in plan.commitments().items():
-            known = self._commitments.setdefault(name, np.full(self._midnights[-1], np.nan))
-            known[edges[0] :] = np.repeat(on, lengths)
-        self._last = plan, edges
+            if name not in self._commitments:
+                self._commitments[name] = np.full(self._midnights[-1], np.nan)
+            self._commitments[name][intervals.edges[0] :] = on.repeat(intervals.steps)
+        self._last = plan, intervals
         return plan
 
-    def _expected(self, step: int) -> Outlook:
-        if not self._price_gap:
-            return self._outlook
+    def _expected(self, step: int) -> Array:
         numbers = self._outlook.numbers.copy()
-        ahead_h = np.arange(numbers.shape[1] - step) * self._day.step_h
-        numbers[self._outlook.rows[self.planner.site.market.real_time_price], step:] += faded(self._price_gap, ahead_h)
-        return replace(self._outlook, numbers=numbers)
+        if self._price_gap:
+            ahead_h = np.arange(numbers.shape[1] - step) * self._day.step_h
+            real_time = self._outlook.rows[self.planner.site.market.real_time_price]
+            numbers[real_time, step:] += faded(self._price_gap, ahead_h)
+        return numbers
 
-    def _edges(self, step: int) -> Indices:
-        """The steps at which the plan's intervals begin, and its end."""
-        per_hour, end = self._day.steps_per_hour, self._midnights[-1]
-        if per_hour == 1:
-            return np.arange(end + 1)  # past hours stay in the model, switched off, so one model serves all day
-        begin = step - step % per_hour
-        fine_until = min(begin + FINE_HOURS * per_hour, end)
-        return np.concatenate([np.arange(begin, fine_until), np.arange(fine_until, end + 1, per_hour)])
+    def _intervals(self, step: int) -> Intervals:
+        return intervals_from(step, self._day.steps_per_hour, self._midnights)
 
     def _plan_through(self, tomorrow: Duty) -> None:
         self._outlook = self._outlook.followed_by(tomorrow.outlook)
@@ -138,7 +138,7 @@ class Dispatcher:
             name: np.concatenate([on, tomorrow.commitments.get(name, unknown)])
             for name, on in self._commitments.items()
         }
-        self._midnights.append(self._day.steps + tomorrow.day.steps)
+        self._midnights += (self._day.steps + tomorrow.day.steps,)
         self._further, self._tomorrow = tomorrow.outlook.hourly(tomorrow.day), None
 
     def _safe_orders(self, step: int) -> Orders:
@@ -146,8 +146,8 @@ class Dispatcher:
         devices = self.planner.site.microgrid.devices.values()
         if self._last is None:
             return Orders([SetPoint()] * len(devices))
-        plan, edges = self._last
-        planned = plan.orders(int(np.searchsorted(edges, step, side="right")) - 1).set_points
+        plan, intervals = self._last
+        planned = plan.orders(intervals.at(step)).set_points
         pairs = zip(devices, planned, strict=True)
         return Orders([point if device.role == "dispatchable" else replace(point, mw=None) for device, point in pairs])
 

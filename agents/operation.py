@@ -18,7 +18,7 @@ from microbid.scenarios.world import Happening
 def operate(dispatcher: Dispatcher, plant: Plant, happening: Happening, until: int) -> None:
     """The actual numbers go to the plant alone. The dispatcher gets what is observed, one step at a time."""
     for step in range(len(plant.readings), until):
-        orders = dispatcher.orders(step, happening.observed.numbers[:, step], happening.price_gaps[step], plant.states)
+        orders = dispatcher.orders(step, happening.observed.numbers[:, step], happening.price_gaps[step], plant)
         plant.apply(orders, happening.actual)
 
 

@@ -3,26 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from microbid.agents.devices.device import Orders, SetPoint
 from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import States, Wired
+from microbid.agents.objective import Term
 from microbid.market.bids import Bid, Offer
 from microbid.market.products import ENERGY, Product
 from microbid.scenarios.values import Array
 from microbid.solver.problem import PriceList, Solution
-
-
-class Term(NamedTuple):
-    """Part of the objective: a quantity of the model, at a price."""
-
-    line: str | Sequence[str] | None
-    """Its ledger line, or one line for each of the quantity's rows. A tie-break has none, and is never money."""
-    quantity: str
-    price: Array | float
 
 
 @dataclass(frozen=True)

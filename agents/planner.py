@@ -7,8 +7,11 @@ from functools import partial
 from typing import Literal, TypeVar
 
 from microbid.agents.network.linearisation import Fit, Linearisation, enough_slots
-from microbid.agents.plan import JointPlan, Plan, Term
-from microbid.agents.site import Site, Situation
+from microbid.agents.objective import Term
+from microbid.agents.plan import JointPlan, Plan
+from microbid.agents.posing import Poser
+from microbid.agents.site import Site
+from microbid.agents.situation import Situation
 from microbid.market.products import ENERGY
 from microbid.solver.fast import Solver
 from microbid.solver.joint import JointSolution, JointSolver
@@ -35,7 +38,7 @@ class Planner:
     """One serves a single bid, or a single day's operation, so that no day inherits a solver's hidden state."""
 
     def __init__(self, site: Site, kind: Kind, sees_feeder: bool = True) -> None:
-        self.site, self._kind = site, kind
+        self.site, self._kind, self._poser = site, kind, Poser(site)
         self.solves: list[Solve] = []
         self._warm: tuple[Program, Solver] | None = None
         self._joint: tuple[Program, JointSolver] | None = None
@@ -96,14 +99,14 @@ class Planner:
         program = self.site.program(situation := situations[0])
         if self._warm is None or self._warm[0] is not program:
             self._warm = program, Solver(program)
-        solver, (problem, terms) = self._warm[1], self.site.problem(situation)
+        solver, (problem, terms) = self._warm[1], self._poser.pose(situation)
         return [self._as_plan(situation, terms, self._recorded(lambda: solver.solve(problem)))]
 
     def _solve_jointly(self, joint: JointProblem, situations: Sequence[Situation]) -> list[Plan]:
         program = self.site.program(situations[0])
         if self._joint is None or self._joint[0] is not program:
             self._joint = program, JointSolver(program)
-        solver, (problems, terms) = self._joint[1], zip(*map(self.site.problem, situations), strict=True)
+        solver, (problems, terms) = self._joint[1], zip(*map(self._poser.pose, situations), strict=True)
         solved = self._recorded(lambda: solver.solve(replace(joint, scenarios=problems)))
         return list(map(self._as_plan, situations, terms, solved.scenarios))
 

@@ -16,6 +16,7 @@ from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.values import Array
 
 _TIE_TOLERANCE_MW = 1e-7
+_ROUNDING_MW = 1e-9
 _RELIEF_ORDER = ("renewables", "dispatchable", "load")
 _RELIEF_ROUNDS = 30
 _SPARE_TOLERANCE_MW = 1e-5
@@ -40,6 +41,16 @@ class Plant:
         self._relief_order = sorted(range(len(states)), key=lambda at: _RELIEF_ORDER.index(self._devices[at].role))
         self.states = states
         self.readings: list[Reading] = []
+        self._orders: Sequence[SetPoint] = ()
+
+    @property
+    def kept_to_orders(self) -> bool:
+        """Whether every device gave and held just what it was last told to."""
+        return bool(self.readings) and all(
+            order.mw is not None
+            and abs(done.mw - order.mw) + abs(sum(done.held_mw.values()) - sum(order.held_mw.values())) < _ROUNDING_MW
+            for order, done in zip(self._orders, self.readings[-1].responses, strict=True)
+        )
 
     def apply(self, orders: Orders, actual: Outlook) -> None:
         """Run the next interval of `actual`."""
@@ -70,7 +81,7 @@ class Plant:
             if spare_mw < numbers[wanted_mw] - _SPARE_TOLERANCE_MW:
                 found.append(("short_hold_back", f"only {spare_mw:.4g} of {numbers[wanted_mw]:g} MW were held back"))
         self.readings.append(Reading(responses, metered_mw, spilled_mw, held_mw, feeder, found))
-        self.states = [response.state for response in responses]
+        self.states, self._orders = [response.state for response in responses], orders.set_points
 
     def _through_the_tie(
         self, wanted: Sequence[Response], orders: Sequence[SetPoint], now: Moment, tie_mw: float

@@ -11,7 +11,8 @@ from microbid.agents.horizon import Horizon
 from microbid.agents.microgrid import States, same_states
 from microbid.agents.plan import Plan
 from microbid.agents.planner import Planner
-from microbid.agents.site import Site, Situation
+from microbid.agents.site import Site
+from microbid.agents.situation import Situation
 from microbid.agents.strategies.oracle import Oracle
 from microbid.scenarios.calendar import Day
 from microbid.scenarios.outlook import Outlook

@@ -1,6 +1,6 @@
 """The numbers behind a set of values, over some intervals: forecast, actual, or a mix."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,10 @@ class Outlook:
     def __getitem__(self, value: Value) -> Array:
         row: Array = self.numbers[self.rows[value]]
         return row
+
+    def only(self, values: Sequence[Value]) -> "Outlook":
+        rows = {value: row for row, value in enumerate(values)}
+        return Outlook(rows, self.numbers[[self.rows[value] for value in values]])
 
     def at(self, interval: int) -> dict[Value, float]:
         return dict(zip(self.rows, self.numbers[:, interval].tolist(), strict=True))

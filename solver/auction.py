@@ -11,12 +11,13 @@ import numpy as np
 from scipy.sparse import hstack
 
 from microbid.solver.diving import dive_and_prove
-from microbid.solver.highs import LinearProgram, WarmLp
+from microbid.solver.highs import WarmLp
 from microbid.solver.instance import Filler
+from microbid.solver.linear_program import LinearProgram
 from microbid.solver.pro_rata import Claims, shared_pro_rata
 from microbid.solver.problem import Array, Indices, Problem, Solution, SolveFailed
 from microbid.solver.program import Program
-from microbid.solver.search import ABSOLUTE_GAP, fix_columns
+from microbid.solver.search import ABSOLUTE_GAP
 
 NUDGE = 1e-5
 """Less than this much of anything sets no price."""
@@ -71,7 +72,7 @@ class Auction:
         """Choose the integers. Gives a value for each of the program's columns, and how far from the best it may be."""
         x, reached = dive_and_prove(self._with_steps(), self._program.integers, gap)
         integers = self._program.integers
-        self._instance = replace(self._instance, lp=fix_columns(self._instance.lp, integers, np.round(x[integers])))
+        self._instance = replace(self._instance, lp=self._instance.lp.fixed(integers, np.round(x[integers])))
         return x, reached
 
     def clear(self, references: Mapping[str, Array], gap: float = 0.0, allowed_gap: float = 0.0) -> Outcome:
@@ -85,9 +86,9 @@ class Auction:
             columns = self.columns(port)
             lower[columns], upper[columns], cost[columns] = -NUDGE, NUDGE, -reference
         _solved(warm, replace(lp, lower=lower, upper=upper, cost=cost))
-        worth = warm.duals()[0] - cost
+        worth = warm.reduced_costs() - cost
         x = _solved(warm, lp)
-        x = shared_pro_rata(lp, x, *warm.duals(), Claims.joined(self._claims))
+        x = shared_pro_rata(lp, x, warm.reduced_costs(), warm.duals(), Claims.joined(self._claims))
 
         own = len(self._instance.lp.cost)
         values, is_optimal = self._instance.values(x[:own]), gap <= allowed_gap + ABSOLUTE_GAP

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from microbid.solver.highs import LinearProgram, WarmLp, solve_mip
+from microbid.solver.highs import WarmLp, solve_mip
+from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import Array, Indices, SolveFailed
-from microbid.solver.search import fix_columns
 
 _INTEGRAL = 1e-6
 
@@ -21,7 +21,7 @@ def dive_and_prove(lp: LinearProgram, binaries: Indices, gap: float) -> tuple[Ar
 
     if best is not None and gap_of(best) > gap:
         agreed = binaries[np.abs(best[binaries] - root[binaries]) < _INTEGRAL]
-        if found := solve_mip(fix_columns(lp, agreed, np.round(best[agreed])), binaries, gap / 2, best):
+        if found := solve_mip(lp.fixed(agreed, np.round(best[agreed])), binaries, gap / 2, best):
             best = found[0]
     if gap_of(best) > gap and (found := solve_mip(lp, binaries, gap, best)):
         best, bound = found[0], min(bound, found[1])
@@ -37,6 +37,6 @@ def _dive(warm: WarmLp, lp: LinearProgram, binaries: Indices, x: Array | None) -
         if not len(fractional):
             return x
         surest = fractional[x[fractional] >= 0.8 * x[fractional].max()]
-        lp = fix_columns(lp, surest, 1.0)
+        lp = lp.fixed(surest, 1.0)
         x = warm.solve(lp)
     return None

@@ -1,11 +1,16 @@
 """Solve a compiled program for one set of numbers after another."""
 
+from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.highs import WarmLp
 from microbid.solver.instance import Filler
 from microbid.solver.last_resorts import solve_by_priority
-from microbid.solver.problem import DEFAULT_GAP, Problem, Solution
+from microbid.solver.linear_program import LinearProgram
+from microbid.solver.problem import DEFAULT_GAP, Array, Problem, Solution
 from microbid.solver.program import Program
-from microbid.solver.search import ABSOLUTE_GAP, Search
+from microbid.solver.search import ABSOLUTE_GAP, Optimum, Search
+
+_FORGET_EVERY = 4
+"""Intervals. Taking the past out of HiGHS costs a new factorisation."""
 
 
 class Solver:
@@ -16,15 +21,21 @@ class Solver:
 
     def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:
         self._program, self._gap = program, gap
-        self._filler, self._warm = Filler(program), WarmLp()
+        self._filler, self._warm, self._bounds = Filler(program), WarmLp(), BranchBounds()
+        self._forgotten = 0
 
     def solve(self, problem: Problem) -> Solution:
         program, instance = self._program, self._filler.fill(problem)
         integers = program.integers[program.value_interval[program.integers] < problem.relaxed_from]
-        best = solve_by_priority(
-            instance.lp,
-            program.last_resorts,
-            lambda lp, feasible: Search(self._warm, lp, integers, self._gap).run(instance.guess, feasible),
-        )
+        if problem.first < self._forgotten:
+            self._warm, self._forgotten = WarmLp(), 0
+
+        def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
+            return Search(self._warm, self._bounds, lp, integers, self._gap).run(instance.guess, feasible)
+
+        best = solve_by_priority(instance.lp, program.last_resorts, optimise)
+        if problem.first >= self._forgotten + _FORGET_EVERY:
+            self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
+            self._warm.forget(program.row_interval < problem.first, column_interval < problem.first)
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         return Solution(best.objective, best.gap, is_optimal, instance.values(best.x), program.value_slots)

@@ -1,19 +1,20 @@
 """The one place that talks to HiGHS: an LP that stays loaded, and a MIP for the cases that need one."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
-from microbid.solver.problem import Array, Indices, SolveFailed
+from microbid.solver.linear_program import LinearProgram
+from microbid.solver.problem import Array, Indices, Mask, SolveFailed
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
 _LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
+_UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
+"""Perturbed costs guard against stalling, but each solve from a good basis then pays to take them out again."""
 _MOST_CHANGED_CELLS = 500
 """HiGHS takes them one by one. Past this many, it is quicker to load the LP again."""
 _ROWS_FOR_PRESOLVE = 10_000
@@ -31,22 +32,28 @@ _MIP_OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class LinearProgram:
-    """Maximise cost @ x + offset, with row_lower ≤ matrix @ x ≤ row_upper and lower ≤ x ≤ upper."""
+class _Kept:
+    """The rows, or the columns, that HiGHS still holds."""
 
-    matrix: csr_array
-    cost: Array
-    offset: float
-    row_lower: Array
-    row_upper: Array
-    lower: Array
-    upper: Array
-    precision: float
-    """Scales the tolerances on x, which are absolute."""
+    def __init__(self, count: int) -> None:
+        self.kept, self.place = np.arange(count), np.arange(count)
+        """`place` is each one's position in HiGHS, or −1."""
 
-    def objective(self, x: Array) -> float:
-        return float(self.cost @ x) + self.offset
+    def drop(self, unwanted: Mask) -> Indices:
+        """Gives their old positions in HiGHS."""
+        is_dropped = unwanted[self.kept]
+        self.kept = self.kept[~is_dropped]
+        self.place[unwanted], self.place[self.kept] = -1, np.arange(len(self.kept))
+        return np.flatnonzero(is_dropped)
+
+    def among(self, is_changed: Mask) -> Indices:
+        changed: Indices = self.kept[is_changed[self.kept]]
+        return changed
+
+    def spread(self, numbers: list[float]) -> Array:
+        whole = np.zeros(len(self.place))
+        whole[self.kept] = np.fromiter(numbers, float, len(numbers))
+        return whole
 
 
 class WarmLp:
@@ -58,11 +65,20 @@ class WarmLp:
         self._highs: Any = None
         self._loaded: LinearProgram | None = None
         self._start: Any = None
+        self._solution: Any = None
+        self._rows: _Kept
+        self._columns: _Kept
 
     def start_afresh(self, shape: tuple[int, int]) -> None:
         """The next LP has another matrix. The last basis is kept for it if it has this same shape."""
-        fits = self._loaded is not None and self._loaded.matrix.shape == shape
+        fits = self._loaded is not None and (len(self._rows.kept), len(self._columns.kept)) == shape
         self._loaded, self._start = None, self._highs.getBasis() if fits else None
+
+    def forget(self, rows: Mask, columns: Mask) -> None:
+        """In every later LP these rows are free, and these columns zero. HiGHS is quicker without them."""
+        if self._loaded is not None:
+            self._highs.deleteCols(len(at := self._columns.drop(columns)), at)
+            self._highs.deleteRows(len(at := self._rows.drop(rows)), at)
 
     def solve(self, lp: LinearProgram) -> Array | None:
         """The optimum, or None if the LP is infeasible."""
@@ -70,7 +86,7 @@ class WarmLp:
             self.start_afresh(lp.matrix.shape)
         if self._loaded is None:
             is_large_and_cold = self._start is None and lp.matrix.shape[0] > _ROWS_FOR_PRESOLVE
-            self._highs = _load(lp, {} if self._presolve or is_large_and_cold else _LP_OPTIONS)
+            self._load(lp, {} if self._presolve or is_large_and_cold else _LP_OPTIONS | _UNPERTURBED)
             if self._start is not None:
                 _set_basis(self._highs, self._start)
         else:
@@ -79,43 +95,53 @@ class WarmLp:
         status = _run(self._highs)
         for method in ("simplex", "ipm"):  # an old basis can stall the simplex method, and rarely so can a new one
             if status != _Status.kOptimal and status not in _INFEASIBLE:
-                self._highs = _load(lp, _LP_OPTIONS | {"solver": method})
+                self._load(lp, _LP_OPTIONS | {"solver": method})
                 status = _run(self._highs)
                 self._highs.setOptionValue("solver", "simplex")
         if status in _INFEASIBLE:
             return None
         if status != _Status.kOptimal:
             raise SolveFailed(self._highs.modelStatusToString(status))
-        return _point(self._highs, lp)
+        self._solution = self._highs.getSolution()
+        return _point(self._highs, self._columns.spread(self._solution.col_value), lp)
 
-    def duals(self) -> tuple[Array, Array]:
-        """Of the last optimum: each column's reduced cost, and each row's dual."""
-        solution = self._highs.getSolution()
-        return np.array(solution.col_dual), np.array(solution.row_dual)
+    def reduced_costs(self) -> Array:
+        """Of the last optimum."""
+        return self._columns.spread(self._solution.col_dual)
+
+    def duals(self) -> Array:
+        """Of the last optimum, by row."""
+        return self._rows.spread(self._solution.row_dual)
+
+    def _load(self, lp: LinearProgram, options: dict[str, Any]) -> None:
+        self._highs, (self._rows, self._columns) = _loaded(lp, options), map(_Kept, lp.matrix.shape)
 
     def _update(self, old: LinearProgram, new: LinearProgram) -> None:
+        highs, rows, columns = self._highs, self._rows, self._columns
         if new.matrix is not old.matrix:
             cells = new.matrix.tocoo()
-            for cell in np.flatnonzero(new.matrix.data != old.matrix.data):
-                self._highs.changeCoeff(cells.row[cell], cells.col[cell], cells.data[cell])
-        if new.cost is not old.cost and len(at := np.flatnonzero(new.cost != old.cost)):
-            self._highs.changeColsCost(len(at), at, new.cost[at])
-        if len(at := np.flatnonzero((new.lower != old.lower) | (new.upper != old.upper))):
-            self._highs.changeColsBounds(len(at), at, new.lower[at], new.upper[at])
-        if len(at := np.flatnonzero((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper))):
-            self._highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
+            row, column = rows.place[cells.row], columns.place[cells.col]
+            for cell in np.flatnonzero((new.matrix.data != old.matrix.data) & (row >= 0) & (column >= 0)):
+                highs.changeCoeff(row[cell], column[cell], cells.data[cell])
+        if new.cost is not old.cost and len(at := columns.among(new.cost != old.cost)):
+            highs.changeColsCost(len(at), columns.place[at], new.cost[at])
+        if len(at := columns.among((new.lower != old.lower) | (new.upper != old.upper))):
+            highs.changeColsBounds(len(at), columns.place[at], new.lower[at], new.upper[at])
+        if new.row_lower is not old.row_lower or new.row_upper is not old.row_upper:
+            at = rows.among((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper))
+            highs.changeRowsBounds(len(at), rows.place[at], new.row_lower[at], new.row_upper[at])
 
 
 def solve_mip(lp: LinearProgram, integers: Indices, gap: float, start: Array | None) -> tuple[Array, float] | None:
     """The best point with these columns integral and a bound on the optimum, or None if there is no such point."""
     for presolve in ("on", "off"):  # presolve has been known to call a feasible model infeasible
-        highs = _load(lp, _MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve})
+        highs = _loaded(lp, _MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve})
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
         status = _run(highs)
         if status in (_Status.kOptimal, _Status.kSolutionLimit):
-            return _point(highs, lp), float(highs.getInfo().mip_dual_bound)
+            return _point(highs, np.array(highs.getSolution().col_value), lp), float(highs.getInfo().mip_dual_bound)
     if status in _INFEASIBLE:
         return None
     raise SolveFailed(highs.modelStatusToString(status))
@@ -125,7 +151,7 @@ def _changed_cells(old: LinearProgram, new: LinearProgram) -> int:
     return 0 if new.matrix is old.matrix else int(np.count_nonzero(new.matrix.data != old.matrix.data))
 
 
-def _load(lp: LinearProgram, options: dict[str, Any]) -> Any:
+def _loaded(lp: LinearProgram, options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
     matrix = lp.matrix
     rows, columns = matrix.shape
@@ -157,8 +183,8 @@ def _run(highs: Any) -> Any:
     return highs.getModelStatus()
 
 
-def _point(highs: Any, lp: LinearProgram) -> Array:
+def _point(highs: Any, found: Array, lp: LinearProgram) -> Array:
     if highs.getInfoValue("primal_solution_status")[1] != _FEASIBLE:
         raise SolveFailed("no feasible point")
-    x: Array = np.minimum(np.maximum(highs.getSolution().col_value, lp.lower), lp.upper)
+    x: Array = np.minimum(np.maximum(found, lp.lower), lp.upper)
     return x

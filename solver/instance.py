@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from microbid.solver.highs import LinearProgram
-from microbid.solver.problem import Array, PriceList, Problem, SolveFailed
+from microbid.solver.linear_program import LinearProgram
+from microbid.solver.problem import Array, Bounds, PriceList, Problem, SolveFailed
 from microbid.solver.program import Program
 
 _BOUND_TOLERANCE = 1e-7
@@ -25,30 +25,50 @@ class Instance:
 
 
 class Filler:
-    """It keeps its matrices until an input that they depend on changes."""
+    """It keeps its matrices until an input that they depend on changes, and its prices until it is given others."""
 
     def __init__(self, program: Program) -> None:
-        self._program = program
-        self._coefficients: Array | None = None
+        self._program, self._inputs = program, np.ones(program.input_count + 1)
+        self._input_views = {name: slot.of(self._inputs) for name, slot in program.input_slots.items()}
+        self._in_matrices = np.union1d(program.constraints.coefficient_inputs, program.quantities.coefficient_inputs)
+        self._coefficients: bytes | None = None
+        self._priced: tuple[PriceList, Array] | None = None
         self._constraints: csr_array
         self._quantities: csr_array
         self._quantities_by_column: csr_array
 
     def fill(self, problem: Problem) -> Instance:
-        program = self._program
-        inputs, prices = np.ones(program.input_count + 1), self.price_vector(problem.prices)
-        for name, slot in program.input_slots.items():
-            slot.of(inputs)[...] = problem.inputs[name]
-        prices[program.value_interval < problem.first] = 0.0
-        if not (np.isfinite(inputs).all() and np.isfinite(prices).all()):
+        program, inputs, first = self._program, self._inputs, problem.first
+        for name, view in self._input_views.items():
+            view[...] = problem.inputs[name]
+        if self._priced is None or self._priced[0] is not problem.prices:
+            self._priced = problem.prices, self.price_vector(problem.prices)
+        is_past, columns = program.value_interval < first, len(program.column_lower)
+        prices = np.where(is_past, 0.0, self._priced[1])
+        if not np.isfinite(inputs.sum() + prices.sum()):
             raise SolveFailed("an input is not a number")  # HiGHS might answer with its previous optimum
-        self._refresh_matrices(inputs)
+        self._refresh_matrices()
 
-        guess = np.full(len(program.column_lower), np.nan)
+        lower, upper = self._column_bounds(problem.bounds)
+        lower[is_past[:columns]] = upper[is_past[:columns]] = 0.0
+        if (lower - upper).max(initial=0) > _BOUND_TOLERANCE:
+            raise SolveFailed("infeasible")
+        shift, constant = program.constraints.offset(inputs), program.quantities.offset(inputs)
+        is_dropped = program.row_interval < first
+        lp = LinearProgram(
+            matrix=self._constraints,
+            cost=prices[:columns] + self._quantities_by_column @ prices[columns:],
+            offset=float(prices[columns:] @ constant),
+            row_lower=np.where(is_dropped, -np.inf, program.row_lower - shift),
+            row_upper=np.where(is_dropped, np.inf, program.row_upper - shift),
+            lower=lower,
+            upper=np.maximum(lower, upper),
+            precision=program.precision,
+        )
+        guess = np.full(columns, np.nan)
         for name, values in problem.guess.items():
             program.value_slots[name].of(guess)[...] = values
-        constant = program.quantities.offset(inputs)
-        return Instance(self._linear_program(inputs, prices, constant, problem), self._quantities, constant, guess)
+        return Instance(lp, self._quantities, constant, guess)
 
     def price_vector(self, prices: PriceList) -> Array:
         """A price for each decision and each named expression."""
@@ -57,48 +77,24 @@ class Filler:
             self._program.value_slots[name].of(vector)[...] += price
         return vector
 
-    def _refresh_matrices(self, inputs: Array) -> None:
-        constraints, quantities = self._program.constraints, self._program.quantities
-        coefficients = np.concatenate([inputs[constraints.coefficient_inputs], inputs[quantities.coefficient_inputs]])
-        if self._coefficients is None or not np.array_equal(coefficients, self._coefficients):
+    def _refresh_matrices(self) -> None:
+        program, inputs = self._program, self._inputs
+        if (coefficients := inputs[self._in_matrices].tobytes()) != self._coefficients:
             self._coefficients = coefficients
-            self._constraints, self._quantities = constraints.matrix(inputs), quantities.matrix(inputs)
+            self._constraints, self._quantities = program.constraints.matrix(inputs), program.quantities.matrix(inputs)
             self._quantities_by_column = self._quantities.T
 
-    def _linear_program(self, inputs: Array, prices: Array, constant: Array, problem: Problem) -> LinearProgram:
-        program, first = self._program, problem.first
-        columns = len(program.column_lower)
-
-        shift = program.limits.offset(inputs)
-        ends = (
-            (program.limit_lower - shift) / program.limit_factor,
-            (program.limit_upper - shift) / program.limit_factor,
-        )
+    def _column_bounds(self, extra: Bounds) -> tuple[Array, Array]:
+        program = self._program
+        shift = program.limits.offset(self._inputs)
+        ends = [(limit - shift) / program.limit_factor for limit in (program.limit_lower, program.limit_upper)]
         lower, upper = program.column_lower.copy(), program.column_upper.copy()
         np.maximum.at(lower, program.limit_column, np.minimum(*ends))
         np.minimum.at(upper, program.limit_column, np.maximum(*ends))
-        for name, (least, most) in problem.bounds.items():
-            slot = program.value_slots[name]
-            slot.of(lower)[...], slot.of(upper)[...] = (
-                np.maximum(slot.of(lower), least),
-                np.minimum(slot.of(upper), most),
-            )
+        for name, (least, most) in extra.items():
+            own_lower, own_upper = map(program.value_slots[name].of, (lower, upper))
+            np.maximum(own_lower, least, out=own_lower)
+            np.minimum(own_upper, most, out=own_upper)
         lower[program.integers] = np.ceil(lower[program.integers] - _BOUND_TOLERANCE)
         upper[program.integers] = np.floor(upper[program.integers] + _BOUND_TOLERANCE)
-        past = program.value_interval[:columns] < first
-        lower[past] = upper[past] = 0.0
-        if (lower > upper + _BOUND_TOLERANCE).any():
-            raise SolveFailed("infeasible")
-
-        shift = program.constraints.offset(inputs)
-        dropped = program.row_interval < first
-        return LinearProgram(
-            matrix=self._constraints,
-            cost=prices[:columns] + self._quantities_by_column @ prices[columns:],
-            offset=float(prices[columns:] @ constant),
-            row_lower=np.where(dropped, -np.inf, program.row_lower - shift),
-            row_upper=np.where(dropped, np.inf, program.row_upper - shift),
-            lower=lower,
-            upper=np.maximum(lower, upper),
-            precision=program.precision,
-        )
+        return lower, upper

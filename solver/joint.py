@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.highs import WarmLp
 from microbid.solver.instance import Filler
 from microbid.solver.last_resorts import solve_by_priority
@@ -26,7 +27,7 @@ class JointSolver:
 
     def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:
         self._program, self._gap = program, gap
-        self._filler, self._warm = Filler(program), WarmLp()
+        self._filler, self._warm, self._bounds = Filler(program), WarmLp(), BranchBounds()
 
     def solve(self, problem: JointProblem) -> JointSolution:
         stack = Stack(self._program, self._filler, problem)
@@ -35,7 +36,7 @@ class JointSolver:
         best = solve_by_priority(
             stack.lp,
             stack.last_resorts,
-            lambda lp, feasible: Search(self._warm, lp, stack.integers, self._gap).run(guess, feasible),
+            lambda lp, feasible: Search(self._warm, self._bounds, lp, stack.integers, self._gap).run(guess, feasible),
         )
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         scenarios = [

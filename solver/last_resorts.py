@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from microbid.solver.highs import LinearProgram
+from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import Array, Indices, SolveFailed
-from microbid.solver.search import Optimum, fix_columns
+from microbid.solver.search import Optimum
 from microbid.solver.variables import SLIVER
 
 Optimise = Callable[[LinearProgram, Array | None], Optimum | None]
@@ -19,13 +19,8 @@ _RANK_PRICE, _PROFIT_PRICE = 1e4, 1e6
 
 def solve_by_priority(lp: LinearProgram, ranks: Sequence[Indices], optimise: Optimise) -> Optimum:
     """`ranks` has each rank's columns, and the LP's last rows hold their totals."""
-    return optimise(without_last_resorts(lp, ranks), None) or _rank_by_rank(lp, ranks, optimise)
-
-
-def without_last_resorts(lp: LinearProgram, ranks: Sequence[Indices]) -> LinearProgram:
-    for columns in ranks:
-        lp = fix_columns(lp, columns, 0.0)
-    return lp
+    without_any = lp.fixed(np.concatenate(ranks), 0.0) if ranks else lp
+    return optimise(without_any, None) or _rank_by_rank(lp, ranks, optimise)
 
 
 def _rank_by_rank(lp: LinearProgram, ranks: Sequence[Indices], optimise: Optimise) -> Optimum:
@@ -52,7 +47,7 @@ def _rank_by_rank(lp: LinearProgram, ranks: Sequence[Indices], optimise: Optimis
             lp = replace(lp, row_lower=row_lower, row_upper=row_upper)
             overrun, allowed = overrun + amount, allowed + least
         else:
-            lp = fix_columns(lp, columns, 0.0)
+            lp = lp.fixed(columns, 0.0)
 
     best = best_of(lp.cost, lp.offset, max(_PROFIT_PRICE, 100 * np.abs(lp.cost).max()))
     return replace(best, objective=lp.objective(best.x))

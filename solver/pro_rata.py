@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import block_array, csr_array, eye_array
 
-from microbid.solver.highs import LinearProgram, WarmLp
+from microbid.solver.highs import WarmLp
+from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import Array, Indices, SolveFailed
 
 _TOLERANCE = 1e-6
@@ -56,7 +57,7 @@ def shared_pro_rata(lp: LinearProgram, x: Array, reduced_costs: Array, duals: Ar
                 break
             x[free] = found[: len(free)]
             is_uneven = np.bincount(group, x[columns] < target - _TOLERANCE)[group] > 0
-            group = _numbered(group, is_uneven & (np.abs(warm.duals()[1][-len(columns) :]) > 0.5))
+            group = _numbered(group, is_uneven & (np.abs(warm.duals()[-len(columns) :]) > 0.5))
     return x
 
 

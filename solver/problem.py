@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 PriceList = Sequence[tuple[str, Array | float]]
 """Named quantities, each with its price."""
@@ -44,7 +45,7 @@ class Slot:
     shape: tuple[int, ...]
 
     def of(self, vector: Array) -> Array:
-        return vector[self.span].reshape(self.shape)
+        return vector[self.span] if len(self.shape) == 1 else vector[self.span].reshape(self.shape)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class AffineMap:
 
     def offset(self, inputs: Array) -> Array:
         rows, left, right, factors = self._offsets
-        return np.bincount(rows, factors * inputs[left] * inputs[right], self.shape[0]).astype(float)
+        return np.bincount(rows, factors * inputs[left] * inputs[right], self.shape[0]).astype(float, copy=False)
 
 
 @dataclass(frozen=True)

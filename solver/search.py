@@ -5,15 +5,18 @@ starting HiGHS's MIP solver. That solver gets what is left, with only the violat
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from microbid.solver.highs import LinearProgram, WarmLp, solve_mip
+from microbid.solver.branch_bounds import BranchBounds
+from microbid.solver.highs import WarmLp, solve_mip
+from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import Array, Indices, SolveFailed
+from microbid.solver.rounding import round_freely
 
 _NODE_LIMIT = 60
-_ROW_TOLERANCE = 1e-7
 ABSOLUTE_GAP = 1e-6
 
 
@@ -24,11 +27,19 @@ class Optimum:
     gap: float
 
 
-class Search:
-    """The search for one MILP."""
+class _Node(NamedTuple):
+    lp: LinearProgram
+    branch: tuple[int, float, float]
+    """The column, and its new bounds."""
+    parent_objective: float
+    parent_duals: Array
 
-    def __init__(self, warm: WarmLp, lp: LinearProgram, integers: Indices, gap: float) -> None:
-        self._warm, self._lp, self._integers, self._gap = warm, lp, integers, gap
+
+class Search:
+    """The search for one MILP. `warm` and `bounds` carry what they know on to the next."""
+
+    def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float) -> None:
+        self._warm, self._bounds, self._lp, self._integers, self._gap = warm, bounds, lp, integers, gap
         self._best: Array | None = None
         self._best_objective = -np.inf
         self._violated = np.zeros(len(lp.cost), bool)
@@ -53,39 +64,57 @@ class Search:
         root = self._warm.solve(self._lp)
         if root is None:
             return -np.inf if self._best is None else None
-        if not len(self._accept(root)):
+        if not (children := self._children(self._lp, root)):
             return self._lp.objective(root)
         if self._best is not None:
             self._try(self._integers, self._best[self._integers])
         if len(guessed := self._integers[~np.isnan(guess[self._integers])]):
             self._try(guessed, guess[guessed])
-        return self._branch(self._lp, root)
+        return self._branch(children)
 
     def _try(self, columns: Indices, values: Array) -> None:
         """Look for a good point with these columns fixed. It proves nothing, so a failure costs nothing."""
-        fixed = fix_columns(self._lp, columns, values)
+        fixed = self._lp.fixed(columns, values)
         with suppress(SolveFailed):
-            self._branch(fixed, self._warm.solve(fixed))
+            if (x := self._warm.solve(fixed)) is not None:
+                self._branch(self._children(fixed, x))
 
-    def _branch(self, lp: LinearProgram, root: Array | None) -> float | None:
+    def _branch(self, waiting: list[_Node]) -> float | None:
         """Depth first. Gives a bound on the optimum, or None if the nodes ran out."""
-        bound, x = -np.inf, root
-        waiting: list[tuple[LinearProgram, float]] = []
-        for _ in range(_NODE_LIMIT):
-            if x is not None:
-                objective = lp.objective(x)
-                if self._could_beat_best(objective) and len(violated := self._accept(x)):
-                    column = violated[np.argmax(np.abs(x[violated] - np.round(x[violated])))]
-                    waiting += [(child, objective) for child in _split(lp, column, x[column])]
-                else:
-                    bound = max(bound, objective)
-            while waiting and not self._could_beat_best(waiting[-1][1]):
-                bound = max(bound, waiting.pop()[1])
-            if not waiting:
-                return bound
-            lp = waiting.pop()[0]
-            x = self._warm.solve(lp)
-        return None
+        bound, solves = -np.inf, 0
+        while waiting:
+            node = waiting.pop()
+            if (too_low := self._rules_out(node)) is not None:
+                bound = max(bound, too_low)
+            elif (solves := solves + 1) > _NODE_LIMIT:
+                return None
+            elif (x := self._warm.solve(node.lp)) is not None:
+                self._bounds.learn(node.branch, node.parent_duals, duals := self._warm.duals())
+                waiting += (children := self._children(node.lp, x, duals))
+                bound = bound if children else max(bound, node.lp.objective(x))
+        return bound
+
+    def _rules_out(self, node: _Node) -> float | None:
+        """A bound on the node that is too low to be worth a solve, if one is known."""
+        if not self._could_beat_best(node.parent_objective):
+            return node.parent_objective
+        bounds = () if self._best is None else self._bounds.of(node.lp, node.branch, node.parent_duals)
+        return next((bound for bound in bounds if not self._could_beat_best(bound)), None)
+
+    def _children(self, lp: LinearProgram, x: Array, duals: Array | None = None) -> list[_Node]:
+        """Of the LP that was solved last, the nearer one last. It has none if it is integral, or cannot be the best."""
+        objective = lp.objective(x)
+        if not self._could_beat_best(objective) or not len(violated := self._accept(x)):
+            return []
+        column = int(violated[np.abs(x[violated] - np.rint(x[violated])).argmax()])
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower[column], upper[column] = np.ceil(x[column]), np.floor(x[column])
+        duals = self._warm.duals() if duals is None else duals
+        children = [
+            _Node(lp.within(least, most), (column, least[column], most[column]), objective, duals)
+            for least, most in ((lower, lp.upper), (lp.lower, upper))
+        ]
+        return children if x[column] % 1 < 0.5 else children[::-1]
 
     def _enforce_violated(self) -> float:
         while True:
@@ -112,53 +141,8 @@ class Search:
 
     def _accept(self, x: Array) -> Indices:
         """Keep `x` if it rounds at no cost and is the best so far. Gives the columns that do not round."""
-        rounded, violated = _round_freely(self._lp, x, self._integers)
+        rounded, violated = round_freely(self._lp, x, self._integers)
         self._violated[violated] = True
         if not len(violated) and (objective := self._lp.objective(rounded)) > self._best_objective:
             self._best, self._best_objective = rounded, objective
         return violated
-
-
-def fix_columns(lp: LinearProgram, columns: Indices, values: Array | float) -> LinearProgram:
-    """A value outside its column's bounds is moved to the nearest one."""
-    lower, upper = lp.lower.copy(), lp.upper.copy()
-    lower[columns] = upper[columns] = np.clip(values, lp.lower[columns], lp.upper[columns])
-    return replace(lp, lower=lower, upper=upper)
-
-
-def _split(lp: LinearProgram, column: int, value: float) -> list[LinearProgram]:
-    """The two children, the nearer one last."""
-    lower, upper = lp.lower.copy(), lp.upper.copy()
-    lower[column], upper[column] = np.ceil(value), np.floor(value)
-    children = [replace(lp, lower=lower), replace(lp, upper=upper)]
-    return children if value - np.floor(value) < 0.5 else children[::-1]
-
-
-def _round_freely(lp: LinearProgram, x: Array, integers: Indices) -> tuple[Array, Indices]:
-    """Round each integer in a direction that breaks no row and loses nothing, as a battery's mode nearly always can."""
-    fractional = integers[np.abs(x[integers] - np.round(x[integers])) > 1e-9]
-    rounded = x.copy()
-    rounded[integers] = np.round(x[integers])
-    if not len(fractional):
-        return rounded, fractional
-
-    matrix = lp.matrix
-    activity = matrix @ x
-    above = np.maximum(lp.row_upper - activity, 0) + _ROW_TOLERANCE * lp.precision
-    below = np.minimum(lp.row_lower - activity, 0) - _ROW_TOLERANCE * lp.precision
-    is_fractional = np.zeros(len(x), bool)
-    is_fractional[fractional] = True
-    cells = np.flatnonzero(is_fractional[matrix.indices])
-    columns, rows = matrix.indices[cells], np.searchsorted(matrix.indptr, cells, side="right") - 1
-
-    stuck = is_fractional
-    for target in (np.floor(x), np.ceil(x)):
-        change = matrix.data[cells] * (target[columns] - x[columns])
-        blocked = lp.cost * (target - x) < -1e-9
-        blocked[columns[(change > above[rows]) | (change < below[rows])]] = True
-        rounded = np.where(stuck & ~blocked, target, rounded)
-        stuck = stuck & blocked
-    if stuck.any():
-        return rounded, np.flatnonzero(stuck)
-    change = matrix @ (rounded - x)  # two columns that share a row may not both fit
-    return rounded, fractional if ((change > above) | (change < below)).any() else fractional[:0]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
-from microbid.solver.highs import LinearProgram
 from microbid.solver.instance import Filler, Instance
+from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import Array, PriceList, Problem
 from microbid.solver.program import Program
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from microbid.agents.devices.load import Load
 from microbid.agents.plan import Plan
-from microbid.agents.site import Leeway
+from microbid.agents.situation import Leeway
 from microbid.agents.strategies.forecast_plans import situation_of
 from microbid.agents.strategies.steps import Rung, curve_bid
 from microbid.agents.strategies.strategy import Brief

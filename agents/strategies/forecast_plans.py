@@ -6,7 +6,7 @@ import numpy as np
 
 from microbid.agents.horizon import Horizon
 from microbid.agents.plan import JointPlan, Plan
-from microbid.agents.site import Situation
+from microbid.agents.situation import Situation
 from microbid.agents.strategies.strategy import Brief, Proposal
 from microbid.market.bids import Bid
 from microbid.market.replay import clear, plannable

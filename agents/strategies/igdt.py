@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 from scipy.optimize import brentq
 
+from microbid.agents.objective import real_time_money
 from microbid.agents.plan import JointPlan
 from microbid.agents.strategies.optimising import Optimising, draw
 from microbid.agents.strategies.scenario_plans import ScenarioModel
@@ -149,7 +151,7 @@ class _Gap:
 
     def _changes(self, error: Array | float) -> list[PriceList]:
         """For each scenario, what this relative error in the real-time price adds to the plan's prices."""
-        money, changes = self._model.site.real_time_money, list[PriceList]()
+        money, changes = partial(real_time_money, self._model.site.market.imbalance), list[PriceList]()
         for prices in self._prices:
             wrong = replace(prices, real_time=prices.real_time + error * np.abs(prices.real_time))
             changes.append(

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from microbid.agents.plan import JointPlan
-from microbid.agents.site import Leeway, Site
+from microbid.agents.site import Site
+from microbid.agents.situation import Leeway
 from microbid.agents.strategies.forecast_plans import situation_of
 from microbid.agents.strategies.strategy import Brief, Diagnostic, Proposal
 from microbid.scenarios.outlook import Outlook

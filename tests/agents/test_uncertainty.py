@@ -9,6 +9,7 @@ import pytest
 from pyomo.environ import ConcreteModel, ConstraintList, Objective, SolverFactory, Var, maximize, value
 from pytest import approx
 
+from microbid.agents.posing import Poser
 from microbid.agents.strategies.deterministic import Deterministic
 from microbid.agents.strategies.robust import Robust
 from microbid.agents.strategies.two_stage import TwoStage
@@ -102,8 +103,8 @@ def test_the_stacked_scenarios_equal_a_plain_extensive_form(seed, monkeypatch):
     given = random_study(seed, history_days=9)
     given["microgrids"]["site"]["tie_mw"] = 20
     brief, solves, solve = first_brief(given), [], JointSolver.solve
-    situations, problem_of = [], brief.site.problem
-    monkeypatch.setattr(brief.site, "problem", lambda situation: situations.append(situation) or problem_of(situation))
+    situations, pose = [], Poser.pose
+    monkeypatch.setattr(Poser, "pose", lambda *both: situations.append(both[1]) or pose(*both))
     monkeypatch.setattr(JointSolver, "solve", lambda *both: solves.append((both[1], solve(*both))) or solves[-1][1])
     TwoStage(scenarios=2, cvar_weight=0.4, cvar_level=0.6).propose(brief)
     joint, solved = solves[-1]

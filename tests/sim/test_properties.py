@@ -8,6 +8,7 @@ import pytest
 import microbid
 from checks import check_money, check_physics
 from microbid.agents.planner import Planner
+from microbid.agents.posing import Poser
 from microbid.solver.fast import Solver
 from microbid.solver.plain import solve_plain
 from microbid.solver.problem import SolveFailed
@@ -70,7 +71,7 @@ def test_the_fast_path_equals_the_plain_milp(seed, monkeypatch):
     bids = [plan for plan in plans if plan[1].awards is None]
     assert len(bids) == 2
     for site, situation, plan in bids + plans[3::17]:
-        plain = solve_plain(site.model(situation), site.problem(situation)[0], situation.horizon.hours)
+        plain = solve_plain(site.model(situation), Poser(site).pose(situation)[0], situation.horizon.hours)
         assert plan.solution.objective == pytest.approx(plain, rel=1e-4, abs=0.01)
 
 

@@ -1,0 +1,39 @@
+"""An LP as plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from microbid.solver.problem import Array, Indices
+
+
+@dataclass(frozen=True)
+class LinearProgram:
+    """Maximise cost @ x + offset, with row_lower ≤ matrix @ x ≤ row_upper and lower ≤ x ≤ upper.
+
+    Its arrays are never changed in place, so HiGHS need not be told of one that it has already seen.
+    """
+
+    matrix: csr_array
+    cost: Array
+    offset: float
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    precision: float
+    """Scales the tolerances on x, which are absolute."""
+
+    def objective(self, x: Array) -> float:
+        return float(self.cost @ x) + self.offset
+
+    def within(self, lower: Array, upper: Array) -> "LinearProgram":
+        rows = self.row_lower, self.row_upper
+        return LinearProgram(self.matrix, self.cost, self.offset, *rows, lower, upper, self.precision)
+
+    def fixed(self, columns: Indices, values: Array | float) -> "LinearProgram":
+        """A value outside its column's bounds is moved to the nearest one."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = np.minimum(np.maximum(values, lower[columns]), upper[columns])
+        return self.within(lower, upper)
