@@ -71,7 +71,7 @@ class Hindsight:
             else:
                 schedule.append(self._first_day(planner, window, mw, opening))
             opening = schedule[-1].midnight
-            tick()
+            tick(1)
         return schedule
 
     def at_once(self, mw: float) -> tuple[float, float]:

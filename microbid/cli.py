@@ -70,7 +70,7 @@ def check(study: StudyPath, overrides: Overrides = None) -> None:
 
     loaded = _load(study, overrides)
     data = load_data(loaded)
-    Equipment(loaded, members_of(loaded))  # loads any plug-ins
+    Equipment(loaded, members_of(loaded), {})  # loads any plug-ins
     show_check(loaded, data)
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from microbid.agents.operator import Book
 from microbid.scenarios.errors import InputError, Mistake, suggest
 from microbid.sim.data import load_data
-from microbid.sim.model import MarketModel
+from microbid.sim.model import MarketModel, Stock
 from microbid.sim.parts import Stored, in_order, joined_checkpoint, latest, published_in
 from microbid.sim.populations import members_of
 from microbid.sim.records import bid_records
@@ -97,7 +97,9 @@ def _roll_on(
     elif (start := reached[0]) < days:
         progress(start, days)
         counted, checkpoint = itertools.count(start + 1), joined_checkpoint(lasts, names)
-        for part in roll(model, lambda: progress(next(counted), days), start, checkpoint, published_in(parts)):
+        for part in roll(
+            model, lambda _: progress(next(counted), days), range(start, days), checkpoint, published_in(parts)
+        ):
             save(part.packed())
 
 
@@ -126,7 +128,9 @@ def one_bid(
     is_alone, key = not study.market.traded.prices_respond, members[operator].population or operator
     operators = {key: study.operators[key]} if is_alone else study.operators
     study = study.model_copy(update={"end": day, "attribution": False, "operators": operators})
-    model = MarketModel(study, load_data(study, until_last_gate=True), only=operator if is_alone else None)
+    model = MarketModel(
+        study, _stock=Stock(load_data(study, until_last_gate=True)), _only=[operator] if is_alone else None
+    )
     for done in range(1, len(model.days) - 1):
         model.step()
         progress(done, len(model.days) - 2)

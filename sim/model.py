@@ -1,8 +1,8 @@
 """The Mesa model. One step is one market day."""
 
 import datetime as dt
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection, Hashable, Iterator
+from dataclasses import dataclass, field, replace
 
 import mesa
 import numpy as np
@@ -14,6 +14,7 @@ from microbid.agents.pool.iso import PoolIso
 from microbid.agents.pool.settings import PoolMarket
 from microbid.agents.site import Site
 from microbid.scenarios.calendar import Day
+from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.settings import scaled
 from microbid.sim.data import Data, load_data
 from microbid.sim.parts import Checkpoint
@@ -23,18 +24,28 @@ from microbid.sim.study import Study
 from microbid.sim.study_file import StudyLike, load_study
 
 
+@dataclass(frozen=True)
+class Stock:
+    """What is slow to make, and can serve every model of one study. Sharing it changes no result."""
+
+    data: Data
+    sites: dict[Hashable, Site] = field(default_factory=dict)
+    forecasters: dict[Hashable, Forecaster] = field(default_factory=dict)
+
+
 class MarketModel(mesa.Model):
     """Step it by hand, or with `run_model`. After a step, each operator's `expected` and `realized` are that day's."""
 
     running: bool
 
-    def __init__(self, study: StudyLike, data: Data | None = None, only: str | None = None) -> None:
+    def __init__(self, study: StudyLike, *, _stock: Stock | None = None, _only: Collection[str] | None = None) -> None:
         self.study = study = load_study(study)
         super().__init__(rng=study.seed)
-        self.data = data or load_data(study)
-        self._members = {name: member for name, member in members_of(study).items() if only in (None, name)}
+        self._stock = _stock or Stock(load_data(study))
+        self.data, members = self._stock.data, members_of(study)
+        self._members = members if _only is None else {name: members[name] for name in _only}
         self._worlds = worlds_of(study, self._members, self.data.world)
-        self._equipment = Equipment(study, self._members)
+        self._equipment = Equipment(study, self._members, self._stock.forecasters)
         self.iso = self._create_iso(study)
         self.operators = mesa.agent.AgentSet(list(self._create_operators(study)), random=self.random)
         # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
@@ -114,7 +125,7 @@ class MarketModel(mesa.Model):
         return PoolIso(self, study.market, replace(self.data.world, scenario_files={}), self._worlds, buses)
 
     def _create_operators(self, study: Study) -> Iterator[Operator]:
-        sites: dict[tuple[str, tuple[str, ...], bool, float], Site] = {}
+        sites = self._stock.sites
         for name, settings in self._members.items():
             microgrid, products = study.microgrids[settings.microgrid], study.products_of(settings)
             is_passive = settings.strategy.is_passive

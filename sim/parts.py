@@ -1,10 +1,12 @@
-"""A run is made in parts. Each has some days' rows, and the state from which the days after them can be run."""
+"""A run is made in parts. Each has some operators' rows for some days, and the state to go on from."""
 
 import io
 import json
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,6 @@ from microbid.scenarios.calendar import Day
 from microbid.scenarios.values import Indices
 from microbid.sim.tables import PUBLISHED
 
-EVERYONE = -1
 _STATE = "state.json"
 
 Checkpoint = Mapping[str, Any]
@@ -26,10 +27,9 @@ Checkpoint = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Part:
-    lane: int
-    """The position of its one operator, or `EVERYONE`."""
+    operators: range
     days: range
-    """Positions among the run's days."""
+    """Both are positions among the run's."""
     checkpoint: Checkpoint
     tables: Mapping[str, pa.Table]
     """Those with no rows are left out."""
@@ -37,8 +37,10 @@ class Part:
     def packed(self) -> bytes:
         """A zip of JSON and Parquet. Nothing in it can run code, and its checksums show any damage."""
         with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-            state = {"lane": self.lane, "days": [self.days.start, self.days.stop], "checkpoint": self.checkpoint}
-            archive.writestr(zipfile.ZipInfo(_STATE), json.dumps(state), zipfile.ZIP_DEFLATED)
+            state = {name: [own.start, own.stop] for name, own in (("operators", self.operators), ("days", self.days))}
+            archive.writestr(
+                zipfile.ZipInfo(_STATE), json.dumps({**state, "checkpoint": self.checkpoint}), zipfile.ZIP_DEFLATED
+            )
             for name, table in self.tables.items():
                 pq.write_table(table, sink := io.BytesIO())
                 archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), sink.getvalue())
@@ -51,7 +53,7 @@ class Stored:
     def __init__(self, source: Path | bytes) -> None:
         self._source = source
         state = self._state()
-        self.lane, self.days = int(state["lane"]), range(*state["days"])
+        self.operators, self.days = range(*state["operators"]), range(*state["days"])
 
     @classmethod
     def if_whole(cls, path: Path) -> "Stored | None":
@@ -80,10 +82,9 @@ class Stored:
 def unbroken(parts: Sequence[Stored], operators: int) -> list[Stored]:
     """Those that follow on from the first day with no hole, in order of their days."""
     reached, kept = np.zeros(operators, int), []
-    for part in sorted(parts, key=lambda part: (part.days.start, part.lane)):
-        lanes = slice(None) if part.lane == EVERYONE else slice(part.lane, part.lane + 1)
-        if (reached[lanes] == part.days.start).all():
-            reached[lanes] = part.days.stop
+    for part in sorted(parts, key=_start):
+        if (reached[part.operators] == part.days.start).all():
+            reached[part.operators] = part.days.stop
             kept.append(part)
     return kept
 
@@ -92,8 +93,8 @@ def latest(parts: Sequence[Stored], operators: int) -> list[Stored | None]:
     """For each operator, the last of these unbroken parts that has it."""
     found: list[Stored | None] = [None] * operators
     for part in parts:
-        for lane in range(operators) if part.lane == EVERYONE else [part.lane]:
-            found[lane] = part
+        for position in part.operators:
+            found[position] = part
     return found
 
 
@@ -106,18 +107,28 @@ def joined_checkpoint(lasts: Sequence[Stored | None], names: Sequence[str]) -> C
 
 
 def published_in(parts: Sequence[Stored]) -> pa.Table | None:
-    tables = [table for part in parts if part.lane == EVERYONE and (table := part.table(PUBLISHED)) is not None]
+    tables = [table for part in parts if (table := part.table(PUBLISHED)) is not None]
     return pa.concat_tables(tables) if tables else None
 
 
 def in_order(parts: Sequence[Stored], name: str, days: Sequence[Day]) -> Iterator[pa.Table]:
-    """A table's rows, by day and then by operator, however the run was split."""
-    tables = ((part.lane, table) for part in parts if (table := part.table(name)) is not None)
-    if all(part.lane == EVERYONE for part in parts):
-        yield from (table for _, table in tables)
-    elif by_lane := [table for _, table in sorted(tables, key=lambda pair: pair[0])]:
-        whole = pa.concat_tables(by_lane)
-        yield whole.take(np.argsort(day_positions(whole, days), kind="stable"))
+    """A table's rows, by day and then by operator, however the run was split. Few are held at once."""
+    ordered, waiting = sorted(parts, key=_start), list[tuple[int, pa.Table]]()
+    for part, following in zip_longest(ordered, ordered[1:]):
+        if (table := part.table(name)) is not None:
+            waiting.append((part.operators.start, table))
+        whole_until = following.days.start if following else len(days)  # no later part has a day before this
+        if waiting and whole_until > part.days.start:
+            waiting.sort(key=itemgetter(0))
+            table = pa.concat_tables(table for _, table in waiting)
+            positions = day_positions(table, days)
+            yield table.take(np.argsort(positions, kind="stable")[: np.count_nonzero(positions < whole_until)])
+            later = ((first, own.filter(day_positions(own, days) >= whole_until)) for first, own in waiting)
+            waiting = [(first, own) for first, own in later if len(own)]
+
+
+def _start(part: Stored) -> tuple[int, int]:
+    return part.days.start, part.operators.start
 
 
 def day_positions(table: pa.Table, days: Sequence[Day]) -> Indices:

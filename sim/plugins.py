@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from copy import deepcopy
 from importlib import import_module
 from importlib.util import find_spec
@@ -24,14 +24,14 @@ from microbid.sim.study import Study
 class Equipment:
     """A plug-in that cannot be loaded raises `InputError` here, before anything is solved."""
 
-    def __init__(self, study: Study, members: Mapping[str, Member]) -> None:
+    def __init__(self, study: Study, members: Mapping[str, Member], shared: dict[Hashable, Forecaster]) -> None:
+        """Operators that see the same series get the same forecaster, which is kept in `shared`."""
         self._study = study
         self.hashes: dict[str, str] = {}
         """The SHA-256 of each plug-in file beside the study."""
         self.has_plugins = False
         self.strategies: dict[str, Strategy] = {}
         self.forecasters: dict[str, Forecaster] = {}
-        shared: dict[object, Forecaster] = {}
         for name, operator in members.items():
             place = ("operators", operator.population or name)
             self.strategies[name] = operator.strategy.with_plugins(self._create, (*place, "strategy"))

@@ -13,7 +13,7 @@ import numpy as np
 from microbid.scenarios.errors import InputError
 from microbid.scenarios.world import World
 from microbid.sim.model import MarketModel
-from microbid.sim.parts import EVERYONE, Part, Stored, day_positions, joined_checkpoint, latest, published_in, unbroken
+from microbid.sim.parts import Part, Stored, day_positions, joined_checkpoint, latest, published_in, unbroken
 from microbid.sim.results import open_run, read_manifest
 from microbid.sim.run_folder import CHECKPOINT, RunFolder
 from microbid.sim.study import Study
@@ -61,7 +61,7 @@ def before_the_last_day(model: MarketModel, parts: Sequence[Stored]) -> Part:
     names, last = list(model._members), len(model.days) - 1
     earlier = [part for part in parts if part.days.stop <= last]
     tables = {} if (published := published_in(earlier)) is None else {PUBLISHED: published}
-    return Part(EVERYONE, range(last), joined_checkpoint(latest(earlier, len(names)), names), tables)
+    return Part(range(len(names)), range(last), joined_checkpoint(latest(earlier, len(names)), names), tables)
 
 
 def _reopened(folder: Path, model: MarketModel) -> Part:
@@ -73,7 +73,7 @@ def _reopened(folder: Path, model: MarketModel) -> Part:
     for name in SCHEMAS:
         table = run._load(name)
         tables[name] = table.filter(day_positions(table, model.days) < kept.days.stop)
-    return Part(EVERYONE, kept.days, kept.checkpoint, tables)
+    return Part(kept.operators, kept.days, kept.checkpoint, tables)
 
 
 def _check_is_the_same(folder: Path, before: Mapping[str, Any], now: Mapping[str, Any], world: World) -> None:

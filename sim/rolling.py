@@ -1,6 +1,5 @@
 """Step a model through its days, and hand them over in parts."""
 
-import math
 import time
 from collections.abc import Iterator
 
@@ -9,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from microbid.agents.pool.iso import PoolIso
 from microbid.sim.model import MarketModel
-from microbid.sim.parts import EVERYONE, Checkpoint, Part
+from microbid.sim.parts import Checkpoint, Part
 from microbid.sim.pool_records import pool_records
 from microbid.sim.records import Records, operator_records, price_records
 from microbid.sim.summary import Totals, add_day
@@ -22,45 +21,41 @@ _ROWS_PER_PART, _SECONDS_PER_PART = 50_000, 5.0
 def roll(
     model: MarketModel,
     tick: Tick,
-    start: int = 0,
-    checkpoint: Checkpoint | None = None,
+    days: range,
+    checkpoint: Checkpoint,
     published: pa.Table | None = None,
-    lane: int = EVERYONE,
-    for_s: float = math.inf,
+    first: int = 0,
 ) -> Iterator[Part]:
-    """From the day at position `start`, for which the `checkpoint` was made. It stops after about `for_s` seconds."""
-    began = time.monotonic()
+    """`checkpoint` is for the first of `days`. `first` is where the model's operators begin among the run's."""
     # The matrices are small, so more threads only get in the way. They could also change the last digit of a sum.
     with threadpool_limits(1):
         totals: Totals = {}
-        if checkpoint and start:
-            model._restore(start, checkpoint, published)
+        if days.start:
+            model._restore(days.start, checkpoint, published)
             totals = {name: dict(checkpoint["totals"][name]) for name in model._members}
-        while model.running:
-            part = _part(model, start, totals, lane, tick)
-            start = part.days.stop
-            yield part
-            if time.monotonic() - began >= for_s:
-                return
+        while days:
+            yield (part := _part(model, range(first, first + len(model._members)), days, totals, tick))
+            days = range(part.days.stop, days.stop)
 
 
-def _part(model: MarketModel, start: int, totals: Totals, lane: int, tick: Tick) -> Part:
-    began, stop, rows_so_far, waiting = time.monotonic(), start, 0, dict[str, list[Rows]]()
+def _part(model: MarketModel, operators: range, days: range, totals: Totals, tick: Tick) -> Part:
+    began, stop, rows_so_far, waiting = time.monotonic(), days.start, 0, dict[str, list[Rows]]()
     # A later `end` runs the last day again, since that day then has a tomorrow. So it is a part of its own.
-    last = len(model.days) - 1
+    last = min(len(model.days) - 1, days.stop)
     while True:
         model.step()
         for operator in model.operators:
             add_day(totals, operator)
-        for name, rows in _day_records(model, stop, with_prices=lane in (EVERYONE, 0)):
+        for name, rows in _day_records(model, stop, with_prices=0 in operators):
             waiting.setdefault(name, []).append(rows)
             rows_so_far += row_count(rows)
         stop += 1
-        tick()
+        tick(len(operators))
         if stop >= last or rows_so_far >= _ROWS_PER_PART or time.monotonic() - began >= _SECONDS_PER_PART:
             break
     checkpoint = {**model._checkpoint(), "totals": {name: dict(row) for name, row in totals.items()}}
-    return Part(lane, range(start, stop), checkpoint, {name: to_arrow(name, rows) for name, rows in waiting.items()})
+    tables = {name: to_arrow(name, rows) for name, rows in waiting.items()}
+    return Part(operators, range(days.start, stop), checkpoint, tables)
 
 
 def _day_records(model: MarketModel, position: int, with_prices: bool) -> Records:

@@ -22,7 +22,7 @@ from microbid.sim.tables import SCHEMAS
 REPORT, CHECKPOINT = "report.html", "checkpoint.zip"
 _PARTS, _LOCK, _PARTIAL = "checkpoints", ".lock", ".partial"
 _RESULT_FILES = ("summary.csv", "summary.parquet", *(f"{name}.parquet" for name in SCHEMAS), CHECKPOINT, REPORT)
-_PART_NAME = r"(all|\d+)-\d+-\d+\.zip(\.partial)?"
+_PART_NAME = r"\d+-\d+-\d+\.zip(\.partial)?"
 _ROWS_PER_GROUP = 100_000
 
 
@@ -110,7 +110,7 @@ class RunFolder:
         write_whole(self.path / MANIFEST, json.dumps(info, indent=2, ensure_ascii=False) + "\n")
 
     def _file_of(self, part: Stored) -> Path:
-        return self.path / _PARTS / f"{'all' if part.lane < 0 else part.lane}-{part.days.start}-{part.days.stop}.zip"
+        return self.path / _PARTS / f"{part.operators.start}-{part.days.start}-{part.days.stop}.zip"
 
     def _part_files(self) -> list[Path]:
         return [path for path in (self.path / _PARTS).glob("*") if re.fullmatch(_PART_NAME, path.name)]

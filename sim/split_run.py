@@ -1,12 +1,20 @@
-"""One run, with a task for each operator. They take prices as given, so none needs to wait for another."""
+"""One run on several workers. Operators take prices as given, so none needs to wait for another.
+
+A task is a few operators for a stretch of days. Short tasks keep every worker busy to the end, however unlike the
+operators are.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
-from microbid.sim.model import MarketModel
+from microbid.sim.data import load_data
+from microbid.sim.model import MarketModel, Stock
 from microbid.sim.packing import packed
 from microbid.sim.parts import Checkpoint, Stored, joined_checkpoint, latest
 from microbid.sim.rolling import roll
@@ -14,14 +22,20 @@ from microbid.sim.study import Study
 from microbid.sim.tally import Tick
 from microbid.sim.workers import Workers
 
-_SECONDS_PER_TASK = 120.0
-"""A worker then hands back what it has, to be saved. Each task has to load and compile again."""
+_GROUPS_PER_WORKER, _GROUPS_ON_A_CLUSTER = 4, 128
+_STRETCHES, _FEWEST_DAYS = 16, 10
+"""Each stretch makes one day's bids again."""
+_SECONDS_PER_TASK = 60.0
+"""A worker then hands back what it has, to be saved."""
+
+_stocks: dict[uuid.UUID, Stock] = {}
+"""That of the run which this process last worked for."""
 
 
 class _Task(NamedTuple):
-    lane: int
-    operator: str
-    start: int
+    operators: range
+    names: Sequence[str]
+    days: range
     checkpoint: Checkpoint
 
 
@@ -29,33 +43,52 @@ def roll_apart(
     model: MarketModel, parts: Sequence[Stored], save: Callable[[bytes], None], workers: Workers, tick: Tick
 ) -> None:
     """It goes on from `parts`, which grows with each that is saved. Only this process writes."""
-    names, is_local = list(model._members), workers.cluster is None
+    names, days, is_local = list(model._members), len(model.days), workers.cluster is None
+    stretch = days if model._has_plugins else max(_FEWEST_DAYS, math.ceil(days / _STRETCHES))
     for_s = math.inf if model._has_plugins else _SECONDS_PER_TASK
-    work = partial(_roll_one, packed(model.study, {}), tick if is_local else None, for_s)
-    while tasks := _unfinished(parts, names, len(model.days)):
+
+    def next_task(operators: range, lasts: Sequence[Stored | None]) -> list[_Task]:
+        start, own = _reached(lasts[0]), names[operators.start : operators.stop]
+        checkpoint = joined_checkpoint(lasts, own) if start else {}
+        return [_Task(operators, own, range(start, min(start + stretch, days)), checkpoint)] * (start < days)
+
+    lasts = latest(parts, len(names))
+    groups = _groups(lasts, _GROUPS_PER_WORKER * workers.count if is_local else _GROUPS_ON_A_CLUSTER)
+    tasks = [task for group in groups for task in next_task(group, lasts[group.start : group.stop])]
+    work = partial(_roll_some, run := uuid.uuid4(), packed(model.study, {}), tick if is_local else None, for_s)
+    try:
         with closing(workers.map(work, tasks)) as outcomes:
             for _, outcome in outcomes:
                 if isinstance(outcome, BaseException):
                     raise outcome
                 for content in outcome:
                     save(content)
-                    for _ in () if is_local else parts[-1].days:  # a cluster shares no disk, so it cannot tick
-                        tick()
+                    if not is_local:  # a cluster shares no disk, so it cannot tick
+                        tick(len(parts[-1].days) * len(parts[-1].operators))
+                tasks += next_task(parts[-1].operators, [parts[-1]] * len(parts[-1].operators))
+    finally:
+        _stocks.pop(run, None)
 
 
-def _unfinished(parts: Sequence[Stored], names: Sequence[str], days: int) -> list[_Task]:
-    lasts = latest(parts, len(names))
-    whole, tasks = joined_checkpoint(lasts, names), []
-    for lane, (name, last) in enumerate(zip(names, lasts, strict=True)):
-        if last is None:
-            tasks.append(_Task(lane, name, 0, {}))
-        elif last.days.stop < days:
-            own = {key: {name: whole[key][name]} for key in ("operators", "totals")}
-            tasks.append(_Task(lane, name, last.days.stop, own | {"iso": {}}))
-    return tasks
+def _reached(last: Stored | None) -> int:
+    return 0 if last is None else last.days.stop
 
 
-def _roll_one(study: Study, tick: Tick | None, for_s: float, task: _Task) -> list[bytes]:
-    model = MarketModel(study, only=task.operator)
-    parts = roll(model, tick or (lambda: None), task.start, task.checkpoint, lane=task.lane, for_s=for_s)
-    return [part.packed() for part in parts]
+def _groups(lasts: Sequence[Stored | None], count: int) -> Iterator[range]:
+    """About `count` runs of neighbours, each of which has come equally far."""
+    size = math.ceil(len(lasts) / count)
+    for _, members in groupby(range(len(lasts)), key=lambda position: (position // size, _reached(lasts[position]))):
+        positions = list(members)
+        yield range(positions[0], positions[-1] + 1)
+
+
+def _roll_some(run: uuid.UUID, study: Study, tick: Tick | None, for_s: float, task: _Task) -> list[bytes]:
+    if run not in _stocks:
+        _stocks.clear()
+        _stocks[run] = Stock(load_data(study))
+    model, began, contents = MarketModel(study, _stock=_stocks[run], _only=task.names), time.monotonic(), []
+    for part in roll(model, tick or (lambda _: None), task.days, task.checkpoint, first=task.operators.start):
+        contents.append(part.packed())
+        if time.monotonic() - began >= for_s:
+            break
+    return contents

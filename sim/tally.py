@@ -10,14 +10,15 @@ from pathlib import Path
 Progress = Callable[[int, int], None]
 """Told how much is done, and how much there is."""
 
-Tick = Callable[[], None]
+Tick = Callable[[int], None]
+"""Told how many more steps are done."""
 
 _POLL_S = 0.2
 
 
 @contextmanager
 def tally(total: int, progress: Progress, ticks_each: int = 1) -> Iterator[Tick]:
-    """What it gives can be sent to a worker. Each call adds a byte to a file, whose size is watched."""
+    """What it gives can be sent to a worker. Each step adds a byte to a file, whose size is watched."""
     is_over = threading.Event()
 
     def watch(file: Path) -> None:
@@ -38,6 +39,6 @@ def tally(total: int, progress: Progress, ticks_each: int = 1) -> Iterator[Tick]
             watcher.join()
 
 
-def _tick(file: Path) -> None:
+def _tick(file: Path, steps: int) -> None:
     with suppress(OSError), file.open("ab") as ticks:  # a count is not worth a run
-        ticks.write(b".")
+        ticks.write(b"." * steps)

@@ -59,7 +59,7 @@ class Workers:
                 )
 
     def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Outcomes[_Result]:
-        """A task may be done twice, so `work` must write nothing that lasts."""
+        """`tasks` may grow as the outcomes are read. One may be done twice, so `work` must write nothing that lasts."""
         if self.cluster is not None and tasks:
             return _on_cluster(work, tasks, self.cluster)
         return _in_processes(work, tasks, self.count) if self.count > 1 else _here(work, tasks)
@@ -98,14 +98,15 @@ def _in_processes(work: Callable[[_Task], _Result], tasks: Sequence[_Task], coun
     """
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    waiting = list(enumerate(tasks))[::-1]
+    started = 0
     running: dict[Future[_Result], tuple[int, Any]] = {}
     idle: list[Any] = []
     try:
-        while waiting or running:
-            while waiting and len(running) < count:
-                (position, task), pool = waiting.pop(), idle.pop() if idle else ProcessPoolExecutor(1)
-                running[pool.submit(work, task)] = position, pool
+        while started < len(tasks) or running:
+            while started < len(tasks) and len(running) < count:
+                pool = idle.pop() if idle else ProcessPoolExecutor(1)
+                running[pool.submit(work, tasks[started])] = started, pool
+                started += 1
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 position, pool = running.pop(future)
                 if isinstance(error := future.exception(), BrokenProcessPool):
@@ -138,9 +139,12 @@ def _on_cluster(work: Callable[[_Task], _Result], tasks: Sequence[_Task], addres
     from distributed import as_completed
 
     with _connect(address) as client:
-        futures = {client.submit(_alone, work, task, pure=False): position for position, task in enumerate(tasks)}
-        for future in as_completed(futures, loop=client.loop):
-            position = futures.pop(future)  # so that the cluster can forget the result
+        started, running, finishing = 0, dict[Any, int](), as_completed(loop=client.loop)
+        while started < len(tasks) or running:
+            for position in range(started, started := len(tasks)):
+                running[future := client.submit(_alone, work, tasks[position], pure=False)] = position
+                finishing.add(future)
+            position = running.pop(future := next(finishing))  # so that the cluster can forget the result
             if future.cancelled():
                 raise WorkerDied(f"The cluster at {address} went away. Run this again: a sweep keeps what it has done.")
             try:

@@ -18,7 +18,7 @@ _UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 _MOST_CHANGED_CELLS = 500
 """HiGHS takes them one by one. Past this many, it is quicker to load the LP again."""
 _ROWS_FOR_PRESOLVE = 10_000
-_MIP_OPTIONS = {
+MIP_OPTIONS = {
     # A limit on nodes gives the same answer on every run, which a limit on time does not.
     "mip_max_nodes": 2_000,
     "simplex_iteration_limit": highspy.kHighsIInf,
@@ -135,7 +135,7 @@ class WarmLp:
 def solve_mip(lp: LinearProgram, integers: Indices, gap: float, start: Array | None) -> tuple[Array, float] | None:
     """The best point with these columns integral and a bound on the optimum, or None if there is no such point."""
     for presolve in ("on", "off"):  # presolve has been known to call a feasible model infeasible
-        highs = _loaded(lp, _MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve})
+        highs = _loaded(lp, MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve})
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)

@@ -1,6 +1,6 @@
 """The slow, ordinary way: put the numbers into the Pyomo model itself. It is the fast path's reference."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,10 +44,13 @@ def fill(model: Any, problem: Problem) -> None:
     model.profit = Objective(expr=profit, sense=maximize)
 
 
-def solve_plain(model: Any, problem: Problem, interval_hours: Sequence[float], gap: float = DEFAULT_GAP) -> float:
-    """The optimal objective, from Pyomo's own interface to HiGHS, with every integer enforced."""
+def solve_plain(
+    model: Any, problem: Problem, interval_hours: Sequence[float], options: Mapping[str, Any] | None = None
+) -> float:
+    """The optimal objective, from Pyomo's own interface to HiGHS with these `options`. Every integer is enforced."""
     fill(model, problem)
-    if _solve(model, gap):
+    options = {"mip_rel_gap": DEFAULT_GAP, **(options or {})}
+    if _solve(model, options):
         return float(value(model.profit))
 
     model.no_last_resort.deactivate()
@@ -55,19 +58,19 @@ def solve_plain(model: Any, problem: Problem, interval_hours: Sequence[float], g
     model.held_down = ConstraintList()
     for _, total in last_resorts(model, interval_hours):
         model.least = Objective(expr=total)
-        if not _solve(model, 0.0):
+        if not _solve(model, options | {"mip_rel_gap": 0.0}):
             raise SolveFailed("infeasible")
         # Less room than the fast path gives, since nothing here stops profit from using it.
         model.held_down.add(total <= value(total) + (SLIVER / 100 if value(total) else 0))
         model.del_component(model.least)
     model.profit.activate()
-    if not _solve(model, gap):
+    if not _solve(model, options):
         raise SolveFailed("infeasible")
     return float(value(model.profit))
 
 
-def _solve(model: Any, gap: float) -> bool:
-    results = SolverFactory("appsi_highs").solve(model, load_solutions=False, options={"mip_rel_gap": gap})
+def _solve(model: Any, options: Mapping[str, Any]) -> bool:
+    results = SolverFactory("appsi_highs").solve(model, load_solutions=False, options=options)
     if results.solver.termination_condition != TerminationCondition.optimal:
         return False
     model.solutions.load_from(results)

@@ -265,9 +265,8 @@ class Generator(Machine, Device):
 
     def planned_state(self, plan: Callable[[str], Array], hours: Array, opening: State) -> State:
         on = plan("on")
-        switches = np.flatnonzero(np.diff(on, prepend=opening["on"]))
-        if len(switches):
-            locked_h = self._minimum_h(bool(on[-1])) - hours[switches[-1] :].sum()
+        if len(unlike := (on != on[-1]).nonzero()[0]) or on[-1] != opening["on"]:
+            locked_h = self._minimum_h(bool(on[-1])) - hours[unlike[-1] + 1 if len(unlike) else 0 :].sum()
         else:
             locked_h = opening["locked_h"] - hours.sum()
         return self._state(

@@ -54,7 +54,7 @@ def held_within(held_mw: Mapping[str, float], now: Moment, mw: float, least: flo
 
 def scaled_to_fit(held_mw: Mapping[str, float], *needs: tuple[float, float]) -> Mapping[str, float]:
     """Each need is a pair: the room that `held_mw` takes, and the room that there is."""
-    shares = [max(room, 0.0) / need for need, room in needs if need > max(room, 0.0) + _TOLERANCE]
+    shares = [max(room, 0.0) / need for need, room in needs if need > _TOLERANCE and need > room + _TOLERANCE]
     return {name: min(shares) * mw for name, mw in held_mw.items()} if shares else held_mw
 
 

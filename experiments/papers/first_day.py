@@ -23,7 +23,7 @@ class FirstDay:
     """Every case draws the same scenarios, whatever its operator's name, so that they differ only as the paper's do."""
 
     def __init__(self, study: Study, name: str) -> None:
-        model = MarketModel(study.model_copy(update={"end": study.start}), only=name)
+        model = MarketModel(study.model_copy(update={"end": study.start}), _only=[name])
         operator, day = model.operators[0], model.days[0]
         view = model.data.world.view(day, operator.forecaster, operator.strategy.foreseen(operator.forecaster.series))
         self.site, self.devices = operator.site, operator.site.microgrid.devices

@@ -124,7 +124,7 @@ def _compare_with_one_milp(lab: Lab, results: Results, week: Study, request: Req
     with lab.counter("weeks as one MILP") as progress:
         for done, (case, mw) in enumerate(cases.items()):
             progress(done, len(cases))
-            rolled, (single, gap) = sum(day.cost for day in hindsight.rolled(mw, lambda: None)), hindsight.at_once(mw)
+            rolled, (single, gap) = sum(day.cost for day in hindsight.rolled(mw, lambda _: None)), hindsight.at_once(mw)
             costs = {"rolled_cost": rolled, "single_milp_cost": single, "difference": rolled - single}
             results.record(case, costs | {"single_milp_gap": gap * abs(single)})
     note = "The paper solves its year as one MILP. We roll day by day, each with a look at the next."

@@ -99,7 +99,7 @@ def _runs(lab: Lab, cases: Sequence[Case], start: dt.date, end: dt.date) -> dict
 
 
 def _run(tick: Tick, task: tuple[Study, Path]) -> None:
-    backtest(*task, force=True, progress=lambda done, _: tick() if done else None, workers=Workers())
+    backtest(*task, force=True, progress=lambda done, _: tick(done > 0), workers=Workers())
 
 
 def _lead(expected: pd.DataFrame, realized: pd.DataFrame, one: str, other: str, alpha: float) -> list[Cell]:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from microbid.scenarios.forecasting.hours import days_with_data, known_mean, neighbours, ratio
+from microbid.scenarios.forecasting.hours import days_with_data, known_mean, neighbours, or_zero, ratio
 from microbid.scenarios.forecasting.profile import recent_profile
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.known import History
@@ -35,7 +35,7 @@ def autoregression(history: History) -> Array:
     least, most = np.nanmin(series), np.nanmax(series)
     margin = 0.1 * (most - least)
     forecast = scale.back(np.clip(usual[-1] + departure, least - margin, most + margin))
-    return np.where(np.isnan(forecast), recent_profile(history), forecast)
+    return np.where(np.isnan(forecast), recent_profile(history), forecast) if np.isnan(forecast).any() else forecast
 
 
 class _Lags:
@@ -48,8 +48,8 @@ class _Lags:
         return np.where(self._is_known, _days_ago(table, 1), _days_ago(table, 2))
 
     def average(self, table: Array, half_life_days: int) -> Array:
-        weights = _decay(len(table), half_life_days)
-        return self.latest(ratio(weights @ np.nan_to_num(table), weights @ ~np.isnan(table), otherwise=np.nan))
+        weights, is_known = _decay(len(table), half_life_days), 1.0 - np.isnan(table)
+        return self.latest(ratio(weights @ or_zero(table), weights @ is_known, otherwise=np.nan))
 
 
 def _regressors(history: History, series: Array, usual: Array, lags: _Lags) -> list[Array]:
@@ -67,29 +67,37 @@ def _regressors(history: History, series: Array, usual: Array, lags: _Lags) -> l
     for other in history.others.values():
         if other.published is not None and not other.is_rating:  # a site's own limits say nothing of the world
             foreseen.append(Scale.of(other, _DAYS_USED).to(other.published[-len(series) :]))
-    for table in foreseen:
-        its_usual = lags.average(table, _FAST_DAYS)
-        change = np.round(table - its_usual, 12)
-        regressors += [change, known_mean(change, axis=1)[:, None], np.round(lags.latest(table) - its_usual, 12)]
-    return regressors
+    return regressors + [part for table in foreseen for part in _departures(table.tobytes(), lags.hours_known)]
+
+
+@lru_cache(maxsize=64)
+def _departures(numbers: bytes, hours_known: int) -> tuple[Array, Array, Array]:
+    """Of a table that is known ahead. Every series that is forecast at one gate asks for the same ones."""
+    table, lags = np.frombuffer(numbers).reshape(-1, 24), _Lags(hours_known)
+    usual = lags.average(table, _FAST_DAYS)
+    change = np.round(table - usual, 12)
+    return change, known_mean(change, axis=1)[:, None], np.round(lags.latest(table) - usual, 12)
 
 
 def _predict_last_day(target: Array, regressors: list[Array]) -> Array:
     # Hours are pooled in units of their own spread, so one that never varies, such as solar at night, stays put.
     spread = np.sqrt(known_mean(target**2))
     y = ratio(target, spread).T
-    x = np.nan_to_num(np.stack(np.broadcast_arrays(*regressors), axis=-1)).transpose(1, 0, 2)
-    x = np.clip(ratio(x, np.sqrt((x[:, :-1] ** 2).mean(axis=1, keepdims=True))), -_FURTHEST_SDS, _FURTHEST_SDS)
+    x = np.empty((24, len(regressors), len(target)))
+    for position, regressor in enumerate(regressors):
+        x[:, position] = regressor.T
+    x[np.isnan(x)] = 0.0
+    x *= ratio(np.ones(1), np.sqrt(np.einsum("hrd,hrd->hr", x[..., :-1], x[..., :-1]) / (len(target) - 1)))[..., None]
+    x.clip(-_FURTHEST_SDS, _FURTHEST_SDS, out=x)
 
-    weights = ~np.isnan(y) * _decay(len(target), _FIT_DAYS)[-1]
-    weighted = (x * weights[..., None]).transpose(0, 2, 1)
-    gram = np.tensordot(_POOLING, weighted @ x, 1) + _RIDGE_DAYS * np.eye(x.shape[-1])
-    coefficients = np.linalg.solve(gram, np.tensordot(_POOLING, weighted @ np.nan_to_num(y)[..., None], 1))
-    return np.asarray(spread * (x[:, -1] * coefficients[..., 0]).sum(axis=1))
+    weighted = x * (~np.isnan(y) * _decay(len(target), _FIT_DAYS)[-1])[:, None]
+    gram = np.tensordot(_POOLING, weighted @ x.transpose(0, 2, 1), 1) + _RIDGE_DAYS * np.eye(len(regressors))
+    coefficients = np.linalg.solve(gram, np.tensordot(_POOLING, weighted @ or_zero(y)[..., None], 1))
+    return np.asarray(spread * (x[..., -1] * coefficients[..., 0]).sum(axis=1))
 
 
 def _days_ago(table: Array, days: int) -> Array:
-    return np.vstack([np.full((days, 24), np.nan), table[:-days]])
+    return np.concatenate([np.full((days, 24), np.nan), table[:-days]])
 
 
 @lru_cache(maxsize=8)

@@ -19,7 +19,11 @@ def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
 
 def known_mean(table: Array, axis: int = 0) -> Array:
     """0 where nothing is known."""
-    return ratio(np.nansum(table, axis), (~np.isnan(table)).sum(axis))
+    return ratio(or_zero(table).sum(axis), (~np.isnan(table)).sum(axis))
+
+
+def or_zero(table: Array) -> Array:
+    return np.where(np.isnan(table), 0.0, table)
 
 
 def days_with_data(table: Array) -> int:

@@ -132,7 +132,7 @@ def test_a_run_may_be_carried_on_with_another_number_of_workers(tmp_path, daily_
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(run_folder.RunFolder, "save", save_one)
         microbid.run(given, tmp_path, resume=True, workers=2)
-    assert saved[0].lane >= 0 and saved[0].days.start == 1
+    assert len(saved[0].operators) == 1 and saved[0].days.start == 1
     assert_same_run(microbid.run(given, tmp_path, resume=True, report=False), microbid.run(given))
 
 
@@ -159,7 +159,7 @@ def test_a_full_disk_at_any_write_loses_nothing(tmp_path, daily_parts, monkeypat
 def test_a_damaged_checkpoint_is_run_again(tmp_path, daily_parts):
     given = study({"pack": battery()}, price=[20, 60] * 60, days=5)
     stop_after(3, given, tmp_path)
-    content = bytearray((part := tmp_path / "checkpoints/all-1-2.zip").read_bytes())
+    content = bytearray((part := tmp_path / "checkpoints/0-1-2.zip").read_bytes())
     content[len(content) // 2] ^= 1
     part.write_bytes(content)
     assert days_run(given, tmp_path) == [2, 3, 4, 5]

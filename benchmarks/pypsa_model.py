@@ -11,6 +11,7 @@ import pypsa
 import microbid
 from microbid.agents.site import Site
 from microbid.scenarios.outlook import Outlook
+from microbid.solver.highs import MIP_OPTIONS
 from microbid.solver.problem import DEFAULT_GAP
 
 # Handing HiGHS the matrix is PyPSA's quickest way. The other options are those that we give HiGHS ourselves.
@@ -18,16 +19,7 @@ SETTINGS = {
     "io_api": "direct",
     "include_objective_constant": False,
     "log_to_console": False,
-    "solver_options": {
-        "output_flag": False,
-        "threads": 1,
-        "mip_rel_gap": DEFAULT_GAP,
-        "mip_heuristic_effort": 0.0,
-        "mip_heuristic_run_feasibility_jump": False,
-        "mip_heuristic_run_rins": False,
-        "mip_heuristic_run_rens": False,
-        "mip_allow_restart": False,
-    },
+    "solver_options": MIP_OPTIONS | {"mip_rel_gap": DEFAULT_GAP, "output_flag": False, "threads": 1},
 }
 
 
@@ -35,8 +27,7 @@ def roll_in_pypsa(model: microbid.MarketModel, site: Site) -> tuple[float, float
     """The seconds that one 24-hour solve a day takes, and the profit, with the actual series known."""
     days = [model.data.world.actual(day, site.values) for day in model.days]
     actual = Outlook(days[0].rows, np.hstack([day.numbers for day in days]))
-    for library in ("pypsa", "linopy"):
-        logging.getLogger(library).setLevel(logging.ERROR)
+    logging.disable(logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
         network, fixed_income = _network(site, actual)
         began = time.perf_counter()

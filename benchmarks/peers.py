@@ -1,0 +1,90 @@
+"""Time a bid against plain Pyomo, and a whole day against PyPSA. It fails if the answers differ.
+
+    python benchmarks/peers.py [STUDY]
+
+Without a study it uses the demo's. It takes the first operator's microgrid, for 61 days from the study's start.
+"""
+
+import gc
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from pypsa_model import roll_in_pypsa
+from studies import for_days, write_campus
+
+import microbid
+from microbid.agents.planner import Planner
+from microbid.agents.posing import Poser
+from microbid.agents.strategies.forecast_plans import point_forecast, situation_of
+from microbid.agents.strategies.strategy import Brief
+from microbid.sim.rolling import roll
+from microbid.solver.highs import MIP_OPTIONS
+from microbid.solver.plain import solve_plain
+from microbid.solver.problem import DEFAULT_GAP
+
+DAYS = 61
+
+
+def model_of(path: Path, strategy: str, has_products: bool = False) -> microbid.MarketModel:
+    study = microbid.load_study(path)
+    alone = {"microgrid": next(iter(study.operators.values())).microgrid, "strategy": strategy}
+    changes = for_days(DAYS, study.start) | {"operators": {"alone": alone}, "attribution": False, "step_minutes": 60}
+    return microbid.MarketModel(
+        microbid.load_study(path, changes if has_products else changes | {"market.products": {}})
+    )
+
+
+def bids_against_pyomo(path: Path) -> float:
+    """Each day's bid starts from the devices' initial state. Gives the largest difference in profit, as a share."""
+    model = model_of(path, "deterministic", has_products=True)
+    (operator,), ours_s, pyomo_s, worst = model.operators, 0.0, 0.0, 0.0
+    site = operator.site
+    for day in model.days:
+        brief = Brief(model.data.world.view(day, operator.forecaster), Planner(site, "day_ahead"), operator.states)
+        situation = situation_of(brief, point_forecast(brief))
+        began = time.perf_counter()
+        plan = brief.planner.plan(situation)  # the first of these compiles the model
+        plan.bid()
+        halfway = time.perf_counter()
+        problem, _ = Poser(site).pose(situation)
+        plain = solve_plain(site.model(situation), problem, situation.horizon.hours, options=MIP_OPTIONS)
+        ours_s, pyomo_s = ours_s + halfway - began, pyomo_s + time.perf_counter() - halfway
+        worst = max(worst, abs(plan.solution.objective - plain) / max(abs(plain), 1))
+    show(f"A bid with {len(site.products)} products, rebuilt in Pyomo", pyomo_s)
+    show("  microbid, compiling included", ours_s, pyomo_s)
+    return worst
+
+
+def days_against_pypsa(path: Path) -> float:
+    """The oracle knows what PyPSA knows, so it must realize PyPSA's profit. Gives the difference, as a share."""
+    (forecasting_s, _), (oracle_s, realized) = (rolled(model_of(path, name)) for name in ("deterministic", "oracle"))
+    model = model_of(path, "oracle")
+    pypsa_s, profit = roll_in_pypsa(model, model.operators[0].site)
+    show("A day of energy, as one solve in PyPSA", pypsa_s)
+    show("  microbid: forecasts, bid, 24 re-plans and settlement", forecasting_s, pypsa_s)
+    show("  microbid, with PyPSA's foresight and so no re-plans", oracle_s, pypsa_s)
+    return abs(realized - profit) / max(abs(profit), 1)
+
+
+def rolled(model: microbid.MarketModel) -> tuple[float, float]:
+    """The seconds, with compiling and the result tables, and the profit."""
+    gc.collect()
+    began = time.perf_counter()
+    *_, last = roll(model, lambda _: None, range(DAYS), {})
+    return time.perf_counter() - began, last.checkpoint["totals"]["alone"]["realized"]
+
+
+def show(what: str, seconds: float, peer_s: float | None = None) -> None:
+    ratio = f"{peer_s / seconds:7.1f} times as fast" if peer_s else ""
+    print(f"{what:56}{1000 * seconds / DAYS:8.1f} ms{ratio}", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        given = Path(sys.argv[1]) if len(sys.argv) > 1 else write_campus(Path(scratch))
+        for compare in (bids_against_pyomo, days_against_pypsa):
+            print(f"  The profits differ by {(difference := compare(given)):.0e}, and the gap is {DEFAULT_GAP:.0e}.")
+            if not difference <= DEFAULT_GAP:
+                sys.exit("The answers differ.")
