@@ -4,14 +4,11 @@ FOLDERS := experiments sim agents market scenarios solver
 SHARED ?= ../shared
 CASES := core strategies attribution pool microgrid
 
-.PHONY: install demo test acceptance lint browser bench pandapower
+.PHONY: install test acceptance lint browser package reference bench bench-long bench-parts pandapower
 
 install: .venv/installed
 
-demo: .venv/installed
-	$(BIN)/microbid demo --out demo-run --force
-
-test: lint browser
+test: lint browser package
 	$(BIN)/pytest -n 2 --dist worksteal -m "not outside"
 
 # These need data that is not ours to ship, in a folder beside the checkout.
@@ -35,12 +32,25 @@ browser: .venv/installed-dev
 	|| $(BIN)/playwright install --only-shell chromium \
 	|| echo "Chromium could not be installed, so the report's browser tests will be skipped."
 
-bench: .venv/installed
-	$(BIN)/python benchmarks/day_ahead_bid.py $(STUDY)
+package: .venv/installed-dev
+	$(BIN)/python tools/try_package.py
+
+reference: .venv/installed
+	$(BIN)/python tools/study_reference.py
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/peers.py $(STUDY)
+	$(BIN)/python benchmarks/whole_runs.py
+
+bench-long: .venv/installed
+	$(BIN)/python benchmarks/whole_runs.py --long
+
+bench-parts: .venv/installed
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
 	$(BIN)/python benchmarks/feeder_day.py
 	$(BIN)/python benchmarks/majzoobi_year.py
-	$(BIN)/python benchmarks/whole_run.py $(STUDY)
+	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/population.py
 
 # pandapower needs an older pandas than ours, so it has an environment of its own, and the tests read what it recorded.
 pandapower:
@@ -54,6 +64,6 @@ pandapower:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
 	touch $@
 
-.venv/installed-dev: .venv/installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+.venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$*]"
 	touch $@

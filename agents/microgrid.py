@@ -31,8 +31,11 @@ _BUS_LOAD = "(bus "
 
 class Microgrid(Settings):
     tie_mw: PowerValue
+    """The most that can flow to or from the grid. 0 is an outage."""
     devices: dict[str, AnyDevice] = Field(default_factory=dict)
+    """By name."""
     network: Network | None = None
+    """Its feeder. Without one, it is a single bus."""
     held_back_mw: PowerValue | None = None
     """Capacity to keep spare on running generators, beyond all that is sold."""
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic import Field, model_serializer
 
-from microbid.scenarios.errors import Mistake, Path
+from microbid.scenarios.errors import Mistake, Place
 from microbid.scenarios.settings import Settings
 
 _Result = TypeVar("_Result")
@@ -47,7 +47,7 @@ class Plugin(Settings):
         return f"{type(error).__name__}{place}{': ' if words else ''}{words}."
 
 
-Create = Callable[[Plugin, str, Path], Any]
+Create = Callable[[Plugin, str, Place], Any]
 """Makes a fresh instance of a plug-in, given the method that it must have, and its place in the study."""
 
 

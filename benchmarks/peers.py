@@ -11,9 +11,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from pypsa_model import roll_in_pypsa
-from studies import for_days, write_campus
-
 import microbid
 from microbid.agents.planner import Planner
 from microbid.agents.posing import Poser
@@ -23,6 +20,7 @@ from microbid.sim.rolling import roll
 from microbid.solver.highs import MIP_OPTIONS
 from microbid.solver.plain import solve_plain
 from microbid.solver.problem import DEFAULT_GAP
+from studies import for_days, write_campus
 
 DAYS = 61
 
@@ -59,6 +57,8 @@ def bids_against_pyomo(path: Path) -> float:
 
 def days_against_pypsa(path: Path) -> float:
     """The oracle knows what PyPSA knows, so it must realize PyPSA's profit. Gives the difference, as a share."""
+    from pypsa_model import roll_in_pypsa  # only this needs PyPSA
+
     (forecasting_s, _), (oracle_s, realized) = (rolled(model_of(path, name)) for name in ("deterministic", "oracle"))
     model = model_of(path, "oracle")
     pypsa_s, profit = roll_in_pypsa(model, model.operators[0].site)
@@ -85,6 +85,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         given = Path(sys.argv[1]) if len(sys.argv) > 1 else write_campus(Path(scratch))
         for compare in (bids_against_pyomo, days_against_pypsa):
-            print(f"  The profits differ by {(difference := compare(given)):.0e}, and the gap is {DEFAULT_GAP:.0e}.")
+            print(f"  The profits differ by {(difference := compare(given)):.1e}, and the gap is {DEFAULT_GAP:.0e}.")
             if not difference <= DEFAULT_GAP:
                 sys.exit("The answers differ.")

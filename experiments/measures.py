@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from microbid.agents.devices.battery import Battery
 from microbid.agents.strategies.two_stage import cvar
@@ -25,9 +26,9 @@ def by_day(run: Run, column: str) -> pd.DataFrame:
 def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
     """A population has the mean of its members' figures."""
     realized, expected = (by_day(run, column).loc[list(days)] for column in ("realized", "expected"))
-    fines = run.ledger[run.ledger["line"].isin(_PENALTIES) & run.ledger["day"].isin(days)]
+    fines = run._rows("ledger", pc.field("line").isin(_PENALTIES) & pc.field("day").isin(days))
     penalties = fines.groupby("operator")["amount"].sum()
-    stored = run.dispatch[run.dispatch["soc_mwh"].notna()]
+    stored = run._rows("dispatch", pc.field("soc_mwh").is_valid())
     stored = stored[stored["time"].dt.tz_convert(study.timezone).dt.date.isin(days)]
     positions, rows = stored.groupby("operator").indices, []
     for name, member in members_of(study).items():

@@ -1,11 +1,15 @@
 """Show each population of a run as one operator, so that 200 members make one line and not 200."""
 
+from functools import cache
+
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from microbid.sim.results import Run
 from microbid.sim.study import Study
 from microbid.sim.summary import captures
+from microbid.sim.tables import SCHEMAS
 
 _MEANS = {"daily": ["day"], "attribution": ["day", "cause"], "line_gaps": ["day", "line"]}
 _OF_THE_FIRST = ("bids", "awards", "dispatch", "meter", "network", "voltages")
@@ -24,19 +28,21 @@ def as_populations(run: Run) -> Run:
         return run
     group = groups(run)
 
-    def load(name: str) -> pa.Table:
-        table: pd.DataFrame = getattr(run, name)
-        if "operator" not in table:
-            return run._load(name)
+    def read(name: str) -> list[pa.Table]:
+        if name != "summary" and "operator" not in SCHEMAS[name].names:
+            return list(run._read(name))
         if name in _OF_THE_FIRST:
-            table = table[~table["operator"].isin(group.index[group.duplicated()])]
+            table = run._rows(name, ~pc.field("operator").isin(pa.array(group.index[group.duplicated()], pa.string())))
+        else:
+            table = getattr(run, name)
         table = table.assign(operator=table["operator"].map(group).fillna(table["operator"]))
         if name in _MEANS:  # a member may have no row where another has one
             totals = table.groupby([*_MEANS[name], "operator"], sort=False).sum(min_count=1)
             table = totals.div(group.value_counts(), axis=0, level="operator").reset_index()
-        return pa.Table.from_pandas(_summary(run, table) if name == "summary" else table, preserve_index=False)
+        table = _summary(run, table) if name == "summary" else table
+        return [pa.Table.from_pandas(table, SCHEMAS.get(name), preserve_index=False)]
 
-    return Run(run.info, load, run.path)
+    return Run(run.info, cache(read), run.path)
 
 
 def _summary(run: Run, members: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from microbid.agents.devices.generator import Generator
 from microbid.experiments.hindsight import Hindsight, ScheduledDay
 from microbid.experiments.verdicts import dollars
-from microbid.scenarios.errors import InputError, suggest
+from microbid.scenarios.errors import InputError, suggest, writing_in
 from microbid.scenarios.values import ShareValue, Value
 from microbid.sim.study import Study
 from microbid.sim.tally import Progress, Tick, tally
@@ -91,10 +91,8 @@ def claim_folder(out: Path, force: bool) -> None:
         raise InputError(
             f"{out}: this folder already holds a value of ramping. Name another, or replace it with --force."
         )
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out}: cannot write here ({error.strerror}). Name another folder.") from None
+    with writing_in(out):
+        pass
 
 
 def curves(

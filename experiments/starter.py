@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
-from microbid.scenarios.errors import InputError
+from microbid.scenarios.errors import InputError, writing_in
 from microbid.scenarios.synthetic import synthetic_data
+
+_SCHEMA = "study.schema.json"
 
 
 def write_starter(folder: Path, is_pool: bool = False) -> Path:
@@ -17,17 +19,15 @@ def write_starter(folder: Path, is_pool: bool = False) -> Path:
 
 
 def write_study(folder: Path, texts: Mapping[str, str]) -> Path:
-    """`texts` is by file name. An edited file is never replaced."""
+    """`texts` is by file name. An edited file is never replaced. Editors complete the study from its schema."""
     contents = {folder / name: text for name, text in texts.items()}
-    try:
+    contents[folder / "study.yaml"] = f"# yaml-language-server: $schema={_SCHEMA}\n{texts['study.yaml']}"
+    with writing_in(folder):
         for path, text in contents.items():
             if path.exists() and path.read_text("utf-8", errors="replace") != text:
-                raise InputError(
-                    f"{path}: this file already exists, and would be lost. Move it, or name another folder."
-                )
-        folder.mkdir(parents=True, exist_ok=True)
+                fix = "Move it, or name another folder."
+                raise InputError(f"{path}: this file already exists, and would be lost. {fix}")
         for path, text in contents.items():
             path.write_text(text, "utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here ({error.strerror}). Name another folder.") from None
+        (folder / _SCHEMA).write_bytes(files("microbid").joinpath(_SCHEMA).read_bytes())
     return folder / "study.yaml"

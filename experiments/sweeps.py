@@ -16,7 +16,7 @@ import pandas as pd
 
 from microbid.experiments.populations import as_populations
 from microbid.experiments.system import headline, is_pool
-from microbid.scenarios.errors import InputError
+from microbid.scenarios.errors import InputError, writing_in
 from microbid.sim.backtest import backtest
 from microbid.sim.packing import fingerprint, packed
 from microbid.sim.results import MANIFEST, open_run
@@ -64,10 +64,8 @@ def sweep(
     missing = {m.folder: m.study for m in members if m.study is not None and not _is_done(out / m.folder, m.study)}
     if missing:
         workers.check()
-    try:
-        (out / _RUNS).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out}: cannot write here ({error.strerror}). Name another folder.") from None
+    with writing_in(out):
+        (out / _RUNS).mkdir(exist_ok=True)
 
     errors = dict(_run(missing, out, workers, progress))
     for member in members:

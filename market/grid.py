@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from microbid.scenarios.errors import Mistake, Path, suggest
+from microbid.scenarios.errors import Mistake, Place, suggest
 from microbid.scenarios.settings import Settings
 
 SYSTEM = "system"
@@ -16,9 +16,13 @@ class Line(Settings):
     """A flow is positive from `from` to `to`."""
 
     from_: str = Field(alias="from")
+    """A bus."""
     to: str
+    """Another bus."""
     reactance: PositiveFloat
+    """In any one unit."""
     limit_mw: NonNegativeFloat | None = None
+    """Either way."""
 
     model_config = ConfigDict(serialize_by_alias=True)
 
@@ -43,7 +47,7 @@ def check_is_connected(lines: Mapping[str, Line]) -> None:
         raise Mistake(f'leave an island: no path leads from "{main[0]}" to {named}. Add a line to join them.', "lines")
 
 
-def check_bus(bus: str | None, buses: list[str], has_lines: bool, place: Path) -> None:
+def check_bus(bus: str | None, buses: list[str], has_lines: bool, place: Place) -> None:
     """`place` is what stands at the bus."""
     if bus is None and has_lines:
         raise Mistake(f'needs the key "bus", since the pool has lines. {suggest("", buses)}', *place)

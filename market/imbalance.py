@@ -34,15 +34,22 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 class Band(Settings):
     above: Share = 0.0
+    """It starts at this share of the instruction's size, or at `floor_mw` if that is more."""
     floor_mw: NonNegativeFloat = 0.0
+    """The least at which it starts."""
     short: NonNegativeFloat = 0.0
+    """What a shortfall inside it pays, as a multiple of the penalty price."""
     long: NonNegativeFloat = 0.0
+    """What a surplus inside it pays, likewise."""
 
 
 class Imbalance(Settings):
     base_price: Literal["real_time", "day_ahead", "two_price"] = "real_time"
+    """What the deviation's energy settles at."""
     penalty_price: Literal["base", "day_ahead", "day_peak"] = "base"
+    """What the bands multiply. `day_peak` is the day's highest day-ahead price."""
     bands: tuple[Band, ...] = ()
+    """The narrowest first."""
 
     @model_validator(mode="before")
     @classmethod

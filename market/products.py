@@ -27,8 +27,11 @@ class Mileage(Settings):
     """Pay for following a regulation signal: award × score × ratio × price, for each hour."""
 
     price: Value
+    """$ for each MW of movement."""
     ratio: Value = Value(1.0)
+    """MW of movement for each MW awarded, in an hour."""
     score: ShareValue = Value(1.0)
+    """How well the signal is followed."""
 
     def rate(self, outlook: Outlook) -> Array:
         return outlook[self.score] * outlook[self.ratio] * outlook[self.price]
@@ -36,9 +39,13 @@ class Mileage(Settings):
 
 class ProductTerms(Settings):
     direction: Literal["up", "down"]
+    """It is known for `spin`, `non_spin`, `reg_up`, `reg_down`, `ramp_up` and `ramp_down`, and needed for any other."""
     deployment: ShareValue = ZERO
+    """The share of an award that is called. A pool's ISO may call more."""
     sustain_minutes: NonNegativeFloat = 60
+    """How long a battery must be able to deliver the whole award. For regulation and ramping the default is 15."""
     mileage: Mileage | None = None
+    """Pay for following the signal."""
 
     @property
     def is_up(self) -> bool:
@@ -56,6 +63,7 @@ class ProductTerms(Settings):
 
 class Product(ProductTerms):
     price: Value
+    """$ for each MW and hour."""
 
 
 def with_standard_defaults(name: str, given: Any) -> Any:

@@ -19,17 +19,22 @@ _MARGIN_STEPS = 4
 
 class DemandStep(Settings):
     mw: PowerValue
+    """The step's size."""
     price: NonNegativeFloat
+    """The most that the ISO pays for it."""
 
 
 class PoolProduct(ProductTerms):
     """A ramp product with neither a requirement nor a curve has both derived from net load."""
 
     requirement_mw: PowerValue | None = None
+    """How much the ISO buys."""
     shortage_price: NonNegativeFloat | None = None
-    """None means a fifth of the price cap."""
+    """The most that it pays. Without it, a fifth of the price cap."""
     demand_curve: Annotated[tuple[DemandStep, ...], Field(min_length=1)] | None = None
+    """In place of `requirement_mw` and `shortage_price`."""
     quantile: Share = 0.975
+    """Of past errors in net load, which a derived ramp requirement covers."""
 
     @model_validator(mode="before")
     @classmethod

@@ -21,8 +21,11 @@ class Rules(Settings):
     """What holds however the market clears."""
 
     gate_closure: dt.time = dt.time(10)
+    """The local time by which tomorrow's bids are due."""
     day_ahead_spread: Share = 0.0
+    """The share of the price's size that is paid on every MWh awarded, sold or bought."""
     imbalance: Imbalance = Imbalance()
+    """A preset's name, or a rule. The default is the real-time price and no penalty."""
 
     @field_validator("gate_closure", mode="before")
     @classmethod
@@ -49,9 +52,13 @@ class Market(Rules):
     """Its prices are series."""
 
     clearing: Literal["replay"] = "replay"
+    """Prices come from the data, and operators take them."""
     day_ahead_price: Value = Value(series="da_energy")
+    """Of energy."""
     real_time_price: Value = Value(series="rt_energy")
+    """Of energy."""
     products: dict[str, Product] = Field(default_factory=dict)
+    """By name."""
 
     prices_respond: ClassVar[bool] = False
     """Whether bids move them."""

@@ -10,10 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from microbid.display import counter, show_paper, show_ramping
+from microbid.display.console import counter
 from microbid.experiments import comparison, ramping, sweeps
 from microbid.experiments.comparison import Comparison
-from microbid.experiments.papers.reproduce import Changes, reproduce
 from microbid.experiments.report.ramping_page import ramping_page
 from microbid.experiments.report.run_page import run_page
 from microbid.experiments.report.sweep_page import sweep_page
@@ -121,6 +120,9 @@ def paper(
     `data` is a file of your own prices, and `study` is an edited copy of the paper's study. `days` shortens every run.
     With `progress`, the findings are printed too.
     """
+    from microbid.display.papers import show_paper  # the papers take a while to import, and most runs need none
+    from microbid.experiments.papers.reproduce import Changes, reproduce
+
     changes = Changes(
         None if data is None else Path(data), None if study is None else Path(study), overrides or {}, days
     )
@@ -147,6 +149,8 @@ def value_of_ramping(
     `when` is the share of it that is asked for in each hour: a series' name, or {"by_hour": [24 numbers]}.
     `out` gets the table and a page with its curve. With `progress`, the table is printed too.
     """
+    from microbid.display.papers import show_ramping
+
     loaded = load_study(study, overrides)
     request = ramping.read_request(loaded, microgrid, when)
     amounts_mw = ramping.read_amounts(loaded, request, mw)

@@ -4,6 +4,7 @@ import io
 import math
 import os
 import sys
+from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,9 +62,15 @@ def init(
 
 
 @app.command()
+def schema() -> None:
+    """Print the JSON Schema of a study file, with which an editor completes its keys."""
+    sys.stdout.buffer.write(files("microbid").joinpath("study.schema.json").read_bytes())
+
+
+@app.command()
 def check(study: StudyPath, overrides: Overrides = None) -> None:
     """Validate a study, and show each series as it was read. Nothing is solved."""
-    from microbid.display import show_check
+    from microbid.display.check import show_check
     from microbid.sim.data import load_data
     from microbid.sim.plugins import Equipment
     from microbid.sim.populations import members_of
@@ -89,7 +96,7 @@ def run(
     loaded = _load(study, overrides)
 
     from microbid import api
-    from microbid.display import show_run, show_verdict
+    from microbid.display.runs import show_run, show_verdict
     from microbid.sim.results import RESUME_HINT
 
     try:
@@ -119,7 +126,7 @@ def compare(
 ) -> None:
     """Say which operator is really better, and how sure that is."""
     from microbid import api
-    from microbid.display import show_comparison
+    from microbid.display.runs import show_comparison
 
     show_comparison(api.compare(*folders, baseline=baseline))
 
@@ -142,7 +149,7 @@ def sweep(
         raise InputError("--vary: a key is given twice. List all its values in one --vary.")
 
     from microbid import api
-    from microbid.display import show_sweep
+    from microbid.display.runs import show_sweep
 
     table = api.sweep(
         study,
@@ -170,7 +177,7 @@ def bid(
     """Print one day's bid as CSV, from what was known at its gate."""
     loaded = _load(study, overrides)
 
-    from microbid.display import counter
+    from microbid.display.console import counter
     from microbid.experiments.verdicts import dollars
     from microbid.sim.backtest import one_bid
     from microbid.sim.run_folder import as_csv

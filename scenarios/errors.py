@@ -1,9 +1,11 @@
 """How bad input is reported."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
-Path = tuple[str | int, ...]
+Place = tuple[str | int, ...]
 """A place in the study, such as ("microgrids", "campus", "tie_mw")."""
 
 
@@ -20,6 +22,16 @@ class Mistake(ValueError):
     def __init__(self, complaint: str, *path: str | int, key: str | None = None) -> None:
         super().__init__(complaint)
         self.complaint, self.path, self.key = complaint, path, key
+
+
+@contextmanager
+def writing_in(folder: Path) -> Iterator[None]:
+    """Make the folder. If that fails, or what is then done in it, the folder was a bad choice."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write here ({error.strerror}). Name another folder.") from None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

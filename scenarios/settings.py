@@ -9,10 +9,10 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from microbid.scenarios.errors import Mistake, Path, suggest
+from microbid.scenarios.errors import Mistake, Place, suggest
 from microbid.scenarios.values import Value, read_number
 
-_HAS_A_UNIT = re.compile(r"(^|_)(mwh?|h|s|c|kv|m2|minutes|days|speed|price|cost|below|rated)($|_)")
+_HAS_A_UNIT = re.compile(r"(^|_)(mwh?|h|s|c|kv|m2|minutes|days|price|cost|below|rated)($|_)")
 _LONGEST_NAME = 255
 
 
@@ -41,7 +41,7 @@ class Settings(BaseModel):
         return given | shares if shares else given
 
 
-def values_in(setting: object, path: Path = ()) -> Iterator[tuple[Path, Value]]:
+def values_in(setting: object, path: Place = ()) -> Iterator[tuple[Place, Value]]:
     """Every value that can change with time, however deep, with its place."""
     if isinstance(setting, Value):
         yield path, setting

@@ -13,24 +13,27 @@ from microbid.scenarios.values import Array
 class PowerCurve(Settings):
     """Cubic from cut-in to rated speed, level from there, and zero past cut-out. Speeds are in m/s."""
 
-    cut_in_speed: NonNegativeFloat = 3.0
-    rated_speed: PositiveFloat = 12.0
-    cut_out_speed: PositiveFloat = 25.0
+    cut_in_m_per_s: NonNegativeFloat = 3.0
+    """Power is cubic from here to `rated_m_per_s`."""
+    rated_m_per_s: PositiveFloat = 12.0
+    """Power is level from here on."""
+    cut_out_m_per_s: PositiveFloat = 25.0
+    """Power is zero past this."""
 
     @model_validator(mode="after")
     def _speeds_are_in_order(self) -> Self:
-        if not self.cut_in_speed < self.rated_speed < self.cut_out_speed:
-            limits = f"cut_in_speed ({self.cut_in_speed:g}) and cut_out_speed ({self.cut_out_speed:g})"
-            raise Mistake(f"is {self.rated_speed:g}. Set it between {limits}.", "rated_speed")
+        if not self.cut_in_m_per_s < self.rated_m_per_s < self.cut_out_m_per_s:
+            limits = f"cut_in_m_per_s ({self.cut_in_m_per_s:g}) and cut_out_m_per_s ({self.cut_out_m_per_s:g})"
+            raise Mistake(f"is {self.rated_m_per_s:g}. Set it between {limits}.", "rated_m_per_s")
         return self
 
     def power(self, speed: Array) -> Array:
-        rising = (speed**3 - self.cut_in_speed**3) / (self.rated_speed**3 - self.cut_in_speed**3)
-        return np.where(speed > self.cut_out_speed, 0.0, np.clip(rising, 0, 1))
+        rising = (speed**3 - self.cut_in_m_per_s**3) / (self.rated_m_per_s**3 - self.cut_in_m_per_s**3)
+        return np.where(speed > self.cut_out_m_per_s, 0.0, np.clip(rising, 0, 1))
 
     def speed(self, power: Array) -> Array:
         """The speed on the rising part that gives this power."""
-        return np.cbrt(self.cut_in_speed**3 + np.clip(power, 0, 1) * (self.rated_speed**3 - self.cut_in_speed**3))
+        return np.cbrt(self.cut_in_m_per_s**3 + np.clip(power, 0, 1) * (self.rated_m_per_s**3 - self.cut_in_m_per_s**3))
 
 
 class Module(Settings):
@@ -50,6 +53,7 @@ class Panel(Module):
     """In air of one temperature."""
 
     air_temperature_c: float = Field(20.0, ge=-60, le=60)
+    """Around the panels."""
 
     def power(self, irradiance: Array) -> Array:
         return self.power_in_air(irradiance, self.air_temperature_c)

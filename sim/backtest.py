@@ -60,12 +60,10 @@ def _in_memory(model: MarketModel, info: dict[str, Any], progress: Progress, wor
     _roll_on(model, parts, lambda content: parts.append(Stored(content)), progress, workers)
     summary, days = pa.Table.from_pandas(_summary(model, parts), preserve_index=False), model.days
 
-    def load(name: str) -> pa.Table:
-        if name == "summary":
-            return summary
-        return pa.concat_tables([SCHEMAS[name].empty_table(), *in_order(parts, name, days)])
+    def read(name: str) -> list[pa.Table]:
+        return [summary] if name == "summary" else [SCHEMAS[name].empty_table(), *in_order(parts, name, days)]
 
-    return Run(info | {"complete": True}, load)
+    return Run(info | {"complete": True}, read)
 
 
 def _into_folder(

@@ -15,7 +15,7 @@ from microbid.agents.pool.settings import PoolMarket
 from microbid.agents.strategies.oracle import Oracle
 from microbid.market.rules import Market
 from microbid.scenarios.calendar import HOUR_S, Calendar, Day
-from microbid.scenarios.errors import Mistake, Path
+from microbid.scenarios.errors import Mistake, Place
 from microbid.scenarios.gaps import (
     describe_gap,
     find_gaps,
@@ -38,7 +38,7 @@ _HISTORY_DAYS = 731
 _DAYS_AFTER = 31
 """How far past the end to look for the other side of a gap."""
 
-Uses = dict[str, list[tuple[Path, Value]]]
+Uses = dict[str, list[tuple[Place, Value]]]
 """By series, the settings that name it."""
 
 
@@ -157,7 +157,7 @@ class _Grid:
         self.calendar = calendar = Calendar(first, last, study.timezone, study.step_minutes, study.market.gate_closure)
         self._run_steps = slice(calendar.span(calendar[study.start]).start, calendar.span(calendar[study.end]).stop)
 
-    def track(self, actual: Series, forecast: Series | None, uses: list[tuple[Path, Value]]) -> Track:
+    def track(self, actual: Series, forecast: Series | None, uses: list[tuple[Place, Value]]) -> Track:
         hourly = actual.name in self._market.day_ahead_series  # the day-ahead market is hourly
         needed = self._needed_steps(actual.name)
         given = self._lay(actual, needed, hourly, uses)
@@ -233,7 +233,7 @@ class _Grid:
         known = gate_day.steps_known_at_gate(name in self._market.day_ahead_series)
         return slice(first, max(first, self.calendar.span(gate_day).start + known))
 
-    def _lay(self, series: Series, needed: slice, hourly: bool, uses: list[tuple[Path, Value]]) -> Array:
+    def _lay(self, series: Series, needed: slice, hourly: bool, uses: list[tuple[Place, Value]]) -> Array:
         """The series step by step, checked for gaps in the `needed` steps, and for its range in the history too."""
         calendar = self.calendar
         step_s = HOUR_S if hourly else calendar.step_s

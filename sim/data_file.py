@@ -36,7 +36,7 @@ class DataFile(Settings):
     node: str | None = None
     """Which one to read, in an operator's file that has several."""
     timezone: Zone | None = None
-    """The zone of times that carry no offset. None means the study's."""
+    """The zone of times that carry no offset. Without it, the study's."""
     date_order: DateOrder | None = None
     """How to read 01/02/2024, if no other date shows it."""
     decimal: DecimalMark | None = None
@@ -46,7 +46,7 @@ class DataFile(Settings):
     repeated_hour: RepeatedHour | None = None
     """In a file that is out of order, take the first row for autumn's repeated hour as its first copy."""
     duplicates: Duplicates | None = None
-    """What to do with two values for one time. None refuses them."""
+    """What to do with two values for one time. Without it, they are refused."""
     market: MarketName | None = None
     """For an operator's hourly file that does not say."""
 

@@ -13,7 +13,7 @@ from microbid.agents.devices.renewable import Renewable, Solar
 from microbid.agents.microgrid import Microgrid
 from microbid.agents.pool.settings import Pool, PoolMarket
 from microbid.agents.strategies.schedule import Schedule
-from microbid.scenarios.errors import Mistake, Path
+from microbid.scenarios.errors import Mistake, Place
 from microbid.scenarios.settings import values_in
 from microbid.scenarios.values import Array, Mask, Value
 from microbid.scenarios.world import World
@@ -68,7 +68,7 @@ def _kilowatts(study: Study, microgrids: Mapping[str, Microgrid], world: World) 
             yield Mistake(f"reaches {usual:,.6g} MW, but {what} {size_mw:,.6g} MW. If it is in kW, {fix}.", *place)
 
 
-def _site_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tuple[Path, Value, float, str]]:
+def _site_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tuple[Place, Value, float, str]]:
     """Each power, and the size to judge it by."""
     tie_mw = _peak(microgrid.tie_mw, world)
     devices = microgrid.devices.values()
@@ -86,14 +86,14 @@ def _site_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tupl
             yield (*place, rating), Value(getattr(device, rating)), tie_mw + load_mw, "the tie and the loads come to"
 
 
-def _pool_powers(pool: Pool, world: World) -> Iterator[tuple[Path, Value, float, str]]:
+def _pool_powers(pool: Pool, world: World) -> Iterator[tuple[Place, Value, float, str]]:
     fleet_mw = sum(_peak(unit.max_mw, world) for unit in pool.units.values())
     for bus, demand in pool.demand.items():
         place = ("market", "pool", "demand", *[bus] * (len(pool.demand) > 1))
         yield place, demand, fleet_mw, "the units give at most"
 
 
-def _per_kwh(values: list[tuple[Path, Value]], world: World) -> Iterator[Mistake]:
+def _per_kwh(values: list[tuple[Place, Value]], world: World) -> Iterator[Mistake]:
     """Reserves, wear and wind can cost under $1, but energy does not, day after day."""
     for place, value in values:
         if place[-1] in _ENERGY_PRICES and len(sizes := _sizes(value, world)) and np.quantile(sizes, 0.9) < 1:
@@ -102,7 +102,7 @@ def _per_kwh(values: list[tuple[Path, Value]], world: World) -> Iterator[Mistake
 
 
 def _sun_at_night(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> Iterator[Mistake]:
-    suns: dict[str | None, Path] = {}
+    suns: dict[str | None, Place] = {}
     for name, microgrid in microgrids.items():
         for key, device in microgrid.devices.items():
             if isinstance(device, Solar):
@@ -134,7 +134,7 @@ def _wrong_with_the_sun(days: Array) -> str | None:
     return None
 
 
-def _foresight(values: list[tuple[Path, Value]], world: World) -> Iterator[str]:
+def _foresight(values: list[tuple[Place, Value]], world: World) -> Iterator[str]:
     for series in dict.fromkeys(value.series for place, value in values if place[-1] not in _PLANNED):
         if series is None or series not in world.tracks or (record := world.tracks[series].record).published is None:
             continue

@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from microbid.scenarios.errors import InputError, Mistake
+from microbid.scenarios.errors import InputError, Mistake, Place
 from microbid.scenarios.readers.folders import files_named
 from microbid.scenarios.readers.text import read_bytes
-
-Place = tuple[str, ...]
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ from typing import Any
 from microbid.agents.forecaster_plugin import plug_in
 from microbid.agents.plugin import Plugin, PluginFailed
 from microbid.agents.strategies.strategy import Strategy
-from microbid.scenarios.errors import Mistake, suggest
-from microbid.scenarios.errors import Path as Place
+from microbid.scenarios.errors import Mistake, Place, suggest
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, Forecaster
 from microbid.sim.beside import Beside
 from microbid.sim.populations import Member

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from hashlib import file_digest
@@ -11,27 +11,15 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from microbid.market.grid import SYSTEM
 from microbid.scenarios.errors import InputError
 from microbid.sim.tables import SCHEMAS
 
 FORMAT_VERSION = 6
-_HASHED_SINCE = 6
-_SINCE_VERSION = {
-    "forecasts": 2,
-    "diagnostics": 2,
-    "attribution": 3,
-    "line_gaps": 3,
-    "demand": 4,
-    "flows": 4,
-    "accounts": 4,
-    "network": 5,
-    "voltages": 5,
-}
-"""A run in an earlier format has these tables empty, and so is any column that was added since."""
-_ADDED_TO_SUMMARY = {"population": "", "size": 1.0, "bus": SYSTEM}
+"""The first that was released. A later one must still open it: tests/support/stored_runs holds a run of each."""
+_ROWS_AT_ONCE = 32_768
 MANIFEST = "run.json"
 RESUME_HINT = "To carry on from its last checkpoint, run it again with --resume, and with no --force."
 
@@ -71,8 +59,18 @@ class Run:
     flows = _table("flows", "In a pool: each line's flow and congestion rent.")
     accounts = _table("accounts", "In a pool: what each party was paid each day. The amounts sum to zero.")
 
-    def __init__(self, info: Mapping[str, Any], load: Callable[[str], pa.Table], path: Path | None = None) -> None:
-        self.info, self.path, self._load = info, path, load
+    def __init__(
+        self, info: Mapping[str, Any], read: Callable[[str], Iterable[pa.Table]], path: Path | None = None
+    ) -> None:
+        self.info, self.path, self._read = info, path, read
+
+    def _load(self, name: str) -> pa.Table:
+        return pa.concat_tables(self._read(name))
+
+    def _rows(self, name: str, where: pc.Expression) -> pd.DataFrame:
+        """Some of a table, without ever holding all of it."""
+        frame: pd.DataFrame = pa.concat_tables(piece.filter(where) for piece in self._read(name)).to_pandas()
+        return frame
 
     def __repr__(self) -> str:
         study, label = self.info["study"], " on synthetic data" if self.info["synthetic"] else ""
@@ -93,7 +91,9 @@ def read_manifest(path: str | os.PathLike[str]) -> dict[str, Any]:
         info, version = {}, 0
     if version > FORMAT_VERSION:
         raise InputError(f"{manifest}: a newer microbid wrote this run (format {version}). Upgrade microbid.")
-    has_hashes = version < _HASHED_SINCE or not info.get("complete") or "tables_sha256" in info
+    if 0 < version < FORMAT_VERSION:
+        raise InputError(f"{manifest}: this run is from before microbid's first release. Run it again, with --force.")
+    has_hashes = not info.get("complete") or "tables_sha256" in info
     if not (has_hashes and info.keys() >= {"complete", "synthetic", "notes", "study", "data_sha256", "versions"}):
         raise InputError(f"{manifest}: this file is damaged. Run the study again, with --force.")
     return info
@@ -102,7 +102,6 @@ def read_manifest(path: str | os.PathLike[str]) -> dict[str, Any]:
 def open_run(path: str | os.PathLike[str]) -> Run:
     """Open the folder that a finished run wrote."""
     folder, info = Path(path).absolute(), read_manifest(path)
-    version = int(info["format_version"])
     if not info["complete"]:
         raise InputError(f"{path}: this run did not finish. {RESUME_HINT}")
 
@@ -110,25 +109,19 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         """That the table is as the run wrote it."""
         file = folder / f"{name}.parquet"
         with suppress(OSError), file.open("rb") as content:
-            if version < _HASHED_SINCE or file_digest(content, "sha256").hexdigest() == info["tables_sha256"].get(name):
+            if file_digest(content, "sha256").hexdigest() == info["tables_sha256"].get(name):
                 return file
         raise InputError(f"{file}: this file is missing, damaged or changed. Run the study again, with --force.")
 
-    for name in (name for name in (*SCHEMAS, "summary") if version >= _SINCE_VERSION.get(name, 0)):
+    for name in (*SCHEMAS, "summary"):
         check(name)
 
-    def load(name: str) -> pa.Table:
-        if version < _SINCE_VERSION.get(name, 0):
-            return SCHEMAS[name].empty_table()
+    def read(name: str) -> Iterator[pa.Table]:
         try:
-            table = pq.read_table(check(name))  # another run may have replaced this one since it was opened
+            with pq.ParquetFile(check(name)) as file:  # another run may have replaced this one since it was opened
+                yield file.schema_arrow.empty_table()
+                yield from map(pa.table, file.iter_batches(_ROWS_AT_ONCE, use_threads=False))
         except (OSError, pa.ArrowException):
             raise InputError(f"{folder / name}.parquet: this file is damaged. Run the study again.") from None
-        for column in SCHEMAS.get(name, ()):
-            if column.name not in table.column_names:
-                table = table.append_column(column, pa.nulls(len(table), column.type))
-        for column, value in _ADDED_TO_SUMMARY.items() if name == "summary" and version < 4 else ():
-            table = table.append_column(column, pa.repeat(value, len(table)))
-        return table
 
-    return Run(info, load, folder)
+    return Run(info, read, folder)

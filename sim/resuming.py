@@ -78,11 +78,8 @@ def _reopened(folder: Path, model: MarketModel) -> Part:
 
 def _check_is_the_same(folder: Path, before: Mapping[str, Any], now: Mapping[str, Any], world: World) -> None:
     """`before` and `now` are manifests."""
-    if "series_sha256" not in before:
-        changes = ["its format has no checkpoints"]
-    else:
-        study = Study.model_validate(before["study"]).model_dump(mode="json")  # with any keys that are newer than it
-        changes = list(_study_changes(study, now["study"]) or _data_changes(before, now, world))
+    study = Study.model_validate(before["study"]).model_dump(mode="json")  # with any keys that are newer than it
+    changes = list(_study_changes(study, now["study"]) or _data_changes(before, now, world))
     if changes:
         listed = "; ".join(changes[:_CHANGES_NAMED]) + ("; and more" if changes[_CHANGES_NAMED:] else "")
         raise InputError(
@@ -102,7 +99,7 @@ def _differences(before: Any, now: Any, path: tuple[str, ...]) -> Iterator[str]:
     if isinstance(before, dict) and isinstance(now, dict):
         for key in before | now:
             yield from _differences(before.get(key, _ABSENT), now.get(key, _ABSENT), (*path, str(key)))
-        if before.keys() == now.keys() and list(before) != list(now) and path[-1:] != ("options",):
+        if before.keys() == now.keys() and list(before) != list(now):
             yield f"{place} is in another order"
     elif before is _ABSENT or now is _ABSENT:
         yield f"{place} was {'added' if before is _ABSENT else 'removed'}"

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from microbid.scenarios.errors import InputError
+from microbid.scenarios.errors import InputError, writing_in
 from microbid.sim.parts import Stored
 from microbid.sim.results import MANIFEST
 from microbid.sim.tables import SCHEMAS
@@ -48,13 +48,11 @@ def _is_ours(manifest: Path) -> bool:
 def locked(folder: Path) -> Iterator["RunFolder"]:
     """The system holds the lock, so it goes when its process does, however that ends."""
     lock = FileLock(folder / _LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"{folder}: another run is writing here. Wait for it, or name another folder.") from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here ({error.strerror}). Name another folder.") from None
+    with writing_in(folder):
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"{folder}: another run is writing here. Wait for it, or name another folder.") from None
     try:
         yield RunFolder(folder)
     finally:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from microbid.scenarios.calendar import Calendar
-from microbid.scenarios.errors import InputError, Mistake, Path, suggest
+from microbid.scenarios.errors import InputError, Mistake, Place, suggest
 from microbid.scenarios.sets.scenario_file import ScenarioFile, read_scenario_file
 from microbid.scenarios.values import Value
 from microbid.scenarios.world import World
@@ -34,7 +34,9 @@ def read_scenario_files(study: Study, sources: Sources, calendar: Calendar) -> d
     return files
 
 
-def check_scenario_files(study: Study, world: World, uses: Mapping[str, Sequence[tuple[Path, Value]]]) -> Iterator[str]:
+def check_scenario_files(
+    study: Study, world: World, uses: Mapping[str, Sequence[tuple[Place, Value]]]
+) -> Iterator[str]:
     """It refuses what would be refused in the data, and gives a note on what is only suspect."""
     for file, days in world.scenario_files.items():
         for name in sorted(days[study.start].series.keys() & uses.keys()):

@@ -5,7 +5,7 @@ import hashlib
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
-from microbid.scenarios.errors import Mistake, Path, suggest
+from microbid.scenarios.errors import Mistake, Place, suggest
 from microbid.scenarios.readers.data import read_table
 from microbid.scenarios.readers.sheet import squashed
 from microbid.scenarios.readers.table import Table
@@ -25,7 +25,7 @@ class Sources:
         self._columns = [name for table in self._tables for name in table.columns]
         self.is_synthetic = any(table.is_synthetic for table in self._tables)
 
-    def series(self, name: str, place: Path) -> Series:
+    def series(self, name: str, place: Place) -> Series:
         """`place` is the setting that asks for it."""
         column = self._column(name)
         holders = [table for table in self._tables if column in table.columns]

@@ -69,18 +69,26 @@ class Variety(Settings):
 
 class OperatorSettings(Settings):
     microgrid: str
+    """A microgrid's name. Each operator gets its own copy."""
     strategy: AnyStrategy
+    """A name, `{type: NAME, ...}` with its keys, or a plug-in's `MODULE:CLASS`."""
     products: tuple[str, ...] | None = None
-    """What it may sell. None means every product."""
+    """What it may sell. Without it, every product."""
     forecaster: str | Plugin = DEFAULT_METHOD
+    """For series with no published forecast. It may be a plug-in's `MODULE:CLASS`."""
     correct_bias: bool = True
+    """Whether it takes the steady part of their past error out of published forecasts."""
     extra_series: tuple[Annotated[str, AfterValidator(series_name)], ...] = ()
-    """Series that it may see, beyond those of its market and its microgrid."""
+    """Series that its forecaster and its plug-ins may see, beyond those of its market and its microgrid."""
     real_time: Literal["day_ahead", "persistence"] = "day_ahead"
+    """What it expects of the real-time price. With `persistence`, the last settled gap lingers, and halves every
+    hour."""
     bus: tuple[str, ...] | None = None
-    """In a pool. A population's members are dealt to these in turn."""
+    """Where it stands in a pool with lines. A population may have a list, and is dealt to them in turn."""
     count: PositiveInt | None = None
+    """Makes it a population, whose members are `NAME_1`, `NAME_2` and so on."""
     variety: Variety = Variety()
+    """How a population's members differ."""
 
     @field_validator("bus", mode="before")
     @classmethod
@@ -126,16 +134,27 @@ class OperatorSettings(Settings):
 
 class Study(Settings):
     start: Date
+    """The first market day. Earlier rows of the data are history, for forecasts."""
     end: Date
+    """The last market day, which is included."""
     timezone: Zone
+    """An IANA name, such as `America/Chicago`. A market day is a local day of 23, 24 or 25 hours."""
     seed: NonNegativeInt = 0
+    """Each operator's random draws follow from it, from the operator's name and from the day."""
     step_minutes: Annotated[Literal[60, 15, 5], BeforeValidator(read_number)] = 60
+    """The real-time interval. The day-ahead market is hourly."""
     attribution: bool = True
+    """Whether to explain each day's realized − expected. A run is faster without."""
     gaps: Literal["refuse", "interpolate"] = "refuse"
+    """What to do about a gap in the days to be run."""
     data: tuple[DataFile, ...] = ()
+    """The files that hold the series. A name alone is a `file`."""
     market: Market | PoolMarket = Market()
+    """Its rules, and where its prices come from."""
     microgrids: dict[str, Microgrid]
+    """By name."""
     operators: dict[str, OperatorSettings]
+    """By name. All see the same world."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 

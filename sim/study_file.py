@@ -10,9 +10,9 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from microbid.scenarios.errors import InputError, Mistake, suggest
+from microbid.scenarios.errors import InputError, Mistake, Place, suggest
 from microbid.scenarios.readers.text import decode, read_bytes
-from microbid.sim.origin import Origin, Place
+from microbid.sim.origin import Origin
 from microbid.sim.study import Study
 from microbid.sim.yaml_file import MAX_DEPTH, MAX_VALUES, parse_yaml
 

@@ -126,7 +126,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--cluster needs Dask. Install it with: pip install "microbid[cluster]"') from None
+        raise InputError("--cluster needs Dask. Install it with: pip install distributed") from None
     try:
         return Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError):

@@ -8,8 +8,7 @@ from ruamel.yaml.composer import Composer
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import Reader
 
-from microbid.scenarios.errors import InputError
-from microbid.sim.origin import Place
+from microbid.scenarios.errors import InputError, Place
 
 MAX_DEPTH = 50
 MAX_VALUES = 200_000

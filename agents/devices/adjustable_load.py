@@ -42,13 +42,21 @@ class AdjustableLoad(Device):
 
     type: Literal["adjustable_load"] = "adjustable_load"
     energy_mwh: PositiveFloat
+    """What it needs each market day."""
     window: tuple[str, str] = ("00:00", "24:00")
+    """Whole hours. One through midnight is the day's first hours and its last."""
     min_mw: NonNegativeFloat = 0.0
+    """The least that it draws while it runs."""
     max_mw: PositiveFloat
+    """The most that it draws."""
     min_on_h: NonNegativeFloat = 0.0
+    """Its shortest run."""
     retail_price: Value = ZERO
+    """Earned on what it draws."""
     shed_cost: Value = Value(10_000.0)
+    """Paid on energy that it has not had by midnight."""
     power_factor: PowerFactor = 1.0
+    """Lagging."""
     products: tuple[str, ...] | None = ()
 
     role = "load"

@@ -42,21 +42,35 @@ from microbid.solver.variables import last_resort_var
 class Battery(Device):
     type: Literal["battery"] = "battery"
     capacity_mwh: NonNegativeFloat
+    """All that it can store."""
     charge_mw: NonNegativeFloat
+    """The most that it draws, at its terminals."""
     discharge_mw: NonNegativeFloat
+    """The most that it delivers, at its terminals."""
     charge_efficiency: Efficiency = 0.95
+    """The share of what it draws that is stored."""
     discharge_efficiency: Efficiency = 0.95
+    """The share of what it takes from store that is delivered."""
     soc_min: Share = 0.0
+    """The least charge, as a share of its capacity."""
     soc_max: Share = 1.0
+    """The most charge."""
     soc_initial: Share = 0.5
+    """Its charge before the first day."""
     soc_day_end: Share | Literal["free"] | None = None
-    """The least charge at each midnight. None means `soc_initial`. With "free", the day after decides it."""
+    """The least charge at each midnight. Without it, `soc_initial`. With `free`, the day after decides it."""
     wear_cost: Value = ZERO
+    """Paid on what it delivers."""
     charge_cost: Value = ZERO
+    """Paid on what it draws."""
     quadratic_wear: QuadraticWear | None = None
+    """A number alone is its `alpha`."""
     min_mw: NonNegativeFloat = 0.0
+    """The least power, once it charges or discharges."""
     min_charge_h: NonNegativeFloat = 0.0
+    """Its shortest charge."""
     min_discharge_h: NonNegativeFloat = 0.0
+    """Its shortest discharge."""
 
     role = "dispatchable"
     tie_breaks = ("delivered_mwh", "charged_mwh")

@@ -127,9 +127,9 @@ class Reactive(NamedTuple):
 
 class Device(Settings):
     bus: str | None = None
-    """Where it stands on the feeder. None means at the tie."""
+    """Where it stands on the feeder. Without it, at the tie."""
     products: tuple[str, ...] | None = None
-    """What it may sell. None means every product."""
+    """What it may sell. Without it, every product, but none for a load or a response."""
     reserve_cost: Value = ZERO
     """$ for each MW of any product that it holds for an hour."""
 

@@ -37,15 +37,23 @@ class Machine(Settings):
     """The keys that a microgrid's generator and a pool's unit have in common."""
 
     min_mw: NonNegativeFloat = 0.0
+    """The least that it gives while it runs."""
     cost: Value
+    """Of fuel."""
     ramp_mw_per_h: PositiveFloat | None = None
+    """Up and down. Without it, there is no limit."""
     start_cost: Value = ZERO
+    """$ each time."""
     stop_cost: Value = ZERO
+    """$ each time."""
     min_up_h: NonNegativeFloat = 0.0
+    """Its shortest run, which is rounded up to whole intervals."""
     min_down_h: NonNegativeFloat = 0.0
+    """Its shortest rest, likewise."""
     initial_mw: NonNegativeFloat = 0.0
+    """Its output before the first day. 0 is off."""
     initial_h: NonNegativeFloat | None = None
-    """How long it has been on, or off, when the run begins. None means long enough."""
+    """How long it has been on, or off, by then. Without it, long enough."""
 
 
 class Generator(Machine, Device):
@@ -53,6 +61,7 @@ class Generator(Machine, Device):
 
     type: Literal["generator"] = "generator"
     max_mw: NonNegativeFloat
+    """Its capacity."""
     power_factor: PowerFactor = 1.0
     """The lowest at which it can run, leading or lagging."""
 

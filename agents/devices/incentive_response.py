@@ -39,9 +39,13 @@ class IncentiveResponse(Device):
 
     type: Literal["incentive_response"] = "incentive_response"
     load: str
+    """The name of the load that it cuts."""
     max_share: Share
+    """Up to this much of the load may be cut."""
     cost: Value
+    """Paid on what is cut."""
     ramp_mw_per_h: PositiveFloat | None = None
+    """How fast the cut may change."""
     still_billed: bool = False
     """Whether users pay the retail price on what is cut too."""
     products: tuple[str, ...] | None = ()

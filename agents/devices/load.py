@@ -49,10 +49,13 @@ class Contracts:
 class Load(Device):
     type: Literal["load"] = "load"
     mw: PowerValue
+    """Demand, as a positive number."""
     retail_price: Value = ZERO
+    """Earned on what is served."""
     shed_cost: Value = Value(10_000.0)
+    """Paid on what is not."""
     curtailable: bool = False
-    """Whether it is also shed wherever that pays, or keeps a lesser limit (Kim et al., eq. 18)."""
+    """Whether it is also shed wherever that pays, and not only as a last resort (Kim et al., eq. 18)."""
     power_factor: PowerFactor = 1.0
     """Lagging. It stays the same when load is cut (Kim et al., eq. 19)."""
     products: tuple[str, ...] | None = ()

@@ -17,15 +17,18 @@ _ROUNDING = 1e-9
 
 class Gear(Settings):
     below: float | None = None
-    """A price on this edge is in the next gear."""
+    """The day-ahead price up to which it applies. A price on this edge is in the next gear. The last gear has none."""
     rate: Fraction
+    """What the load is multiplied by."""
 
 
 class Following(Settings):
     """The load takes up `share` of what wind and sun could give beyond it and `above_mw`."""
 
     share: Share = 0.1
+    """Of the surplus."""
     above_mw: NonNegativeFloat = 0.0
+    """A surplus counts only beyond this."""
 
 
 class PriceResponse(Settings):
@@ -33,10 +36,15 @@ class PriceResponse(Settings):
 
     type: Literal["price_response"] = "price_response"
     load: str
+    """The name of the load that it changes."""
     gears: tuple[Gear, ...] = ()
+    """From the lowest price up."""
     renewable_following: Following | None = None
+    """Whether the load takes up some of the wind and sun beyond itself. A number is its `share`."""
     bus: str | None = None
+    """If given, it must be its load's."""
     products: tuple[str, ...] | None = ()
+    """It must be empty, since a tariff cannot be called on."""
 
     @model_validator(mode="before")
     @classmethod

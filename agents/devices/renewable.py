@@ -35,9 +35,13 @@ from microbid.solver.variables import input_var
 
 class Renewable(Device):
     capacity_mw: NonNegativeFloat
+    """Its output is at most this, whatever is available."""
     available_mw: PowerValue | None = None
+    """What the weather lets it give."""
     cost: Value = ZERO
+    """Paid on what it produces."""
     curtailment_cost: Value = ZERO
+    """Paid on what it leaves unused."""
     power_factor: PowerFactor = 1.0
     """The lowest at which it can run, leading or lagging."""
 
@@ -124,7 +128,7 @@ class Renewable(Device):
 class Wind(Renewable, PowerCurve):
     type: Literal["wind"] = "wind"
     wind_speed_m_per_s: WindSpeedValue | None = None
-    """At the hub."""
+    """At the hub, in place of `available_mw`. Data finer than `step_minutes` is averaged before the power curve."""
 
     weather_key = "wind_speed_m_per_s"
 
@@ -138,7 +142,7 @@ class Wind(Renewable, PowerCurve):
         if self.available_mw is not None:
             return super().guarded(lower, upper, gamma)
         least = np.minimum(self.power(lower), self.power(upper))  # a storm stops it
-        most = self.power(np.clip(self.rated_speed, lower, upper))
+        most = self.power(np.clip(self.rated_m_per_s, lower, upper))
         return self.speed(_below_the_middle(least, most, gamma))
 
     @property
@@ -149,8 +153,9 @@ class Wind(Renewable, PowerCurve):
 class Solar(Renewable, Module):
     type: Literal["solar"] = "solar"
     irradiance_w_per_m2: IrradianceValue | None = None
-    """In the plane of the panels."""
+    """In the plane of the panels, in place of `available_mw`."""
     air_temperature_c: TemperatureValue = Value(20.0)
+    """It counts only with `irradiance_w_per_m2`."""
 
     weather_key = "irradiance_w_per_m2"
 

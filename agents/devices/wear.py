@@ -27,7 +27,9 @@ class QuadraticWear(Settings):
     """
 
     alpha: PositiveFloat
+    """α, in $ for each MW² and hour."""
     beta: NonNegativeFloat = 0.0
+    """β, likewise."""
 
     @model_validator(mode="before")
     @classmethod

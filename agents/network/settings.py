@@ -14,20 +14,31 @@ _TABLE_KEYS = ("buses", "lines", "base_kv")
 
 class Network(Settings):
     feeder: Literal["ieee33"] | None = None
+    """The 33 buses of Baran and Wu (1989), named 1 to 33, with 3.715 MW of load. `network: ieee33` is short for it."""
     pandapower: FileName | None = None
+    """Or a file saved by `pandapower.to_json`."""
     buses: FileName | None = None
+    """Or your own table of buses, with `lines` and `base_kv`."""
     lines: FileName | None = None
+    """Your own table of lines."""
     base_kv: PositiveFloat | None = None
+    """Their line-to-line voltage."""
     v_min: PerUnit = 0.9
+    """The lowest voltage allowed, per unit."""
     v_max: PerUnit = 1.1
+    """The highest."""
     v_tie: PerUnit | None = None
-    """None means 1, or what a pandapower network sets."""
+    """The voltage at the tie. Without it, 1, or what a pandapower network sets."""
     tie_power_factor: PowerFactor | None = None
+    """The lowest that is allowed at the tie."""
     load_shape: PowerValue = Value(1.0, kind="power")
+    """It multiplies the feeder's own loads. In `dispatch` they are `(bus 2)`, `(bus 3)` and so on."""
     retail_price: Value = ZERO
+    """For the feeder's own loads."""
     shed_cost: Value = Value(10_000.0)
+    """For the feeder's own loads."""
     curtailable: bool = False
-    """These last four are for the feeder's own loads."""
+    """For the feeder's own loads."""
 
     @model_validator(mode="before")
     @classmethod

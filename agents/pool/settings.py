@@ -17,14 +17,22 @@ from microbid.solver.problem import DEFAULT_GAP
 
 class Pool(Settings):
     demand: dict[str, PowerValue]
+    """MW by bus, or one value if there are no lines. It is forecast like any series."""
     units: dict[str, Unit]
+    """The fleet, by name."""
     lines: dict[str, Line] = Field(default_factory=dict)
+    """By name. An island or an unknown bus is refused."""
     price_cap: PositiveFloat = 5000
+    """What unserved demand is worth."""
     price_floor: float | None = Field(default=None, le=0)
-    """None means −price_cap."""
+    """What dumped power is paid. Without it, −`price_cap`."""
     gap: Share = DEFAULT_GAP
+    """How much more than the best a commitment may cost. Use 1% on a large fleet."""
     warm_up_days: PositiveInt = 7
+    """Days that are cleared without operators before `start`, to give prices a history. The fleet then starts from its
+    initial state."""
     correct_bias: bool = True
+    """Whether the ISO corrects published forecasts."""
 
     _buses: list[str] = PrivateAttr()
 
@@ -78,8 +86,11 @@ class MadeMarket(Market):
 
 class PoolMarket(Rules):
     clearing: Literal["pool"] = "pool"
+    """An ISO makes the prices, and operators move them."""
     products: dict[str, PoolProduct] = Field(default_factory=dict)
+    """By name."""
     pool: Pool
+    """The system that the ISO clears."""
 
     @model_validator(mode="before")
     @classmethod

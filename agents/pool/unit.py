@@ -21,13 +21,18 @@ _UNLIMITED_MW = 1e6
 
 class UnitOffer(Settings):
     mw: PowerValue
+    """The most that it sells."""
     price: Value = ZERO
+    """$ for each MW and hour."""
 
 
 class Unit(Machine):
     max_mw: PowerValue
+    """A series makes it a plant that follows the weather."""
     bus: str | None = None
+    """Needed in a pool with lines."""
     offers: dict[str, UnitOffer] = Field(default_factory=dict)
+    """By product. It always offers energy, at its `cost`."""
 
     _generator: Generator = PrivateAttr()
 

@@ -15,7 +15,7 @@ from microbid.agents.strategies.plugged_in import PluggedIn, as_strategy
 from microbid.agents.strategies.robust import Robust
 from microbid.agents.strategies.strategy import Brief, Diagnostic, Events, Lesson, NoBid, Proposal, Strategy, Trial
 from microbid.agents.strategies.two_stage import TwoStage
-from microbid.scenarios.errors import Mistake, Path
+from microbid.scenarios.errors import Mistake, Place
 from microbid.scenarios.sets.scenarios import Scenarios
 from microbid.scenarios.values import Array
 from microbid.solver.problem import SolveFailed
@@ -39,13 +39,18 @@ class Adaptive(Strategy):
 
     type: Literal["adaptive"] = "adaptive"
     among: dict[str, Candidate] = Field(default_factory=_USUAL.copy)
+    """Strategies, as a list or by name. The default is `two_stage`, `deterministic` and `robust` at gamma 0.3, all with
+    curves."""
     learns_from: Literal["all_bids", "own_bids"] | None = None
-    """None means `own_bids` in a pool, and otherwise `all_bids`."""
+    """Without it, `own_bids` in a pool, and otherwise `all_bids`."""
     half_life_days: PositiveFloat = 60
+    """A settled day counts half as much after this many more."""
     curve: bool | None = None
+    """If given, it applies to every built-in candidate."""
     speculate: bool | None = None
+    """Likewise."""
     network: Literal["aware", "blind"] | None = None
-    """These three, if given, apply to every built-in candidate."""
+    """Likewise."""
 
     @field_validator("among", mode="before")
     @classmethod
@@ -72,11 +77,11 @@ class Adaptive(Strategy):
             return replace(proposal, diagnostics=diagnostics, trial=Trial(label, rivals, yardstick))
         raise NoBid("None of the candidates could bid.")
 
-    def with_plugins(self, create: Create, path: Path) -> Self:
+    def with_plugins(self, create: Create, path: Place) -> Self:
         among = {label: one.with_plugins(create, (*path, "among", label)) for label, one in self.among.items()}
         return self.model_copy(update={"among": among})
 
-    def scenario_settings(self) -> Iterator[tuple[Path, Scenarios]]:
+    def scenario_settings(self) -> Iterator[tuple[Place, Scenarios]]:
         for label, candidate in self.among.items():
             for path, settings in candidate.scenario_settings():
                 yield ("among", label, *path), settings

@@ -35,12 +35,15 @@ class Igdt(Optimising):
 
     type: Literal["igdt"] = "igdt"
     attitude: Literal["averse", "seeking"] = "averse"
+    """`averse` finds the widest error that profit can bear, and `seeking` the narrowest that reaches a target."""
     tolerance: Fraction = 0.1
     """A share of the base profit: what may be lost if averse, and what is to be gained if seeking."""
     max_radius: PositiveFloat = 1.0
+    """Where the search stops."""
     radius: Fraction | None = None
     """If given, it plans for this radius, and reports the profit there."""
     scenarios: Scenarios = Scenarios()
+    """Of all but the real-time price."""
 
     @model_validator(mode="after")
     def _radius_is_given_or_found(self) -> Self:

@@ -14,7 +14,7 @@ from microbid.agents.strategies.forecast_plans import firm_proposal, plan_to_ser
 from microbid.agents.strategies.scenario_plans import mean_outlook
 from microbid.agents.strategies.strategy import Brief, NoBid, Proposal, Strategy
 from microbid.market.bids import Bid, Offer, clean_mw, reason_to_reject
-from microbid.scenarios.errors import Mistake, Path
+from microbid.scenarios.errors import Mistake, Place
 from microbid.scenarios.known import History
 from microbid.scenarios.sets.scenario_set import ScenarioSet
 from microbid.scenarios.settings import as_type
@@ -81,7 +81,7 @@ class PluggedIn(Plugin, Strategy):
     def label(self) -> str:
         return self.source
 
-    def with_plugins(self, create: Create, path: Path) -> Self:
+    def with_plugins(self, create: Create, path: Place) -> Self:
         ready = self.model_copy()
         ready._instance = create(self, "bid", path)
         return ready

@@ -24,8 +24,11 @@ class Robust(Optimising):
 
     type: Literal["robust"] = "robust"
     gamma: Share = 0.6
+    """How many half-widths below the middle of their interval wind and solar are taken."""
     confidence: Share = 0.95
+    """The share of past errors that the interval holds."""
     scenarios: PriceClusters = PriceClusters()
+    """Of prices."""
 
     def foresee(self, brief: Brief) -> ScenarioSet:
         prices = [name for name in brief.site.series if brief.view.history(name).is_price]

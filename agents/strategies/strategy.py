@@ -18,7 +18,7 @@ from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
 from microbid.market.replay import clear
 from microbid.market.settlement import Delivery, settle
-from microbid.scenarios.errors import Path
+from microbid.scenarios.errors import Place
 from microbid.scenarios.outlook import Outlook
 from microbid.scenarios.sets.scenario_set import ScenarioSet
 from microbid.scenarios.sets.scenarios import Scenarios
@@ -133,11 +133,11 @@ class Strategy(Settings):
         """Which of these series it is handed for tomorrow. An honest bidder is handed none."""
         return frozenset()
 
-    def with_plugins(self, create: Create, path: Path) -> Self:
+    def with_plugins(self, create: Create, path: Place) -> Self:
         """A copy that is ready to bid for one operator. `path` is its place in the study."""
         return self
 
-    def scenario_settings(self) -> Iterator[tuple[Path, Scenarios]]:
+    def scenario_settings(self) -> Iterator[tuple[Place, Scenarios]]:
         """Each `scenarios` key in it, with its place."""
         for key, setting in self:
             if isinstance(setting, Scenarios):

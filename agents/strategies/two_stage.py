@@ -22,8 +22,11 @@ class TwoStage(Optimising):
 
     type: Literal["two_stage"] = "two_stage"
     scenarios: Scenarios = Scenarios()
+    """The days that it plans for."""
     cvar_weight: Share = 0.0
+    """The weight of the worst scenarios, against the mean."""
     cvar_level: Annotated[Share, Field(lt=1)] = 0.9
+    """The worst scenarios are those beyond this much of the probability."""
     balance_forecast: bool = False
     """Bid the mean net load and the generators' schedule, and leave storage and response for real time."""
 

@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from microbid.scenarios.errors import InputError
+from microbid.scenarios.errors import InputError, writing_in
 from microbid.sim.run_folder import REPORT, write_whole
 from microbid.sim.workers import versions
 
@@ -49,11 +49,8 @@ class PaperFolder:
 
     def claim(self) -> None:
         manifest = {"paper": self._paper, "inputs_sha256": self._hashes, "versions": versions()}
-        try:
-            self._out.mkdir(parents=True, exist_ok=True)
+        with writing_in(self._out):
             write_whole(self._out / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
-        except OSError as error:
-            raise InputError(f"{self._out}: cannot write here ({error.strerror}). Name another folder.") from None
 
     def drop_results(self) -> None:
         """Before what they rest on is replaced, so that they are never taken for the new run's."""

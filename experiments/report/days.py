@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from microbid.agents.microgrid import is_bus_load
 from microbid.market.products import ENERGY
@@ -26,9 +27,8 @@ def day_picker(run: Run) -> dict[str, Any]:
     def operators(has_steps: bool, merged: int) -> list[str]:
         packs = []
         for name in run.summary["operator"]:
-            bids, awards, dispatch, meter = (
-                table[table["operator"] == name] for table in (run.bids, run.awards, run.dispatch, run.meter)
-            )
+            is_own = pc.field("operator") == name
+            bids, awards, dispatch, meter = (run._rows(t, is_own) for t in ("bids", "awards", "dispatch", "meter"))
             packs.append(_packed(_bids(bids, awards, hours, has_steps) | _operation(dispatch, meter, merged)))
         return packs
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from microbid.experiments.report.page import plain
 from microbid.sim.results import Run
@@ -19,7 +20,8 @@ def _of(run: Run, operator: str, microgrid: str) -> dict[str, Any] | None:
     study, own = run.info["study"], run.network[run.network["operator"] == operator]
     if own.empty:
         return None
-    voltages, network = run.voltages[run.voltages["operator"] == operator], study["microgrids"][microgrid]["network"]
+    voltages = run._rows("voltages", pc.field("operator") == operator)
+    network = study["microgrids"][microgrid]["network"]
     by_bus = voltages.groupby("bus", sort=False)["v_pu"]
     return {
         "buses": list(by_bus.groups),

@@ -48,7 +48,6 @@ def run_page(whole: Run) -> str:
             {"against": pair["against"], "ends": plain([pair["low"], pair["difference"], pair["high"]])}
             for pair in pairs.to_dict("records")
         ],
-        "isOlder": run.line_gaps.empty and bool(lines.size),
         "picker": day_picker(run),
         "feeders": feeder_charts(run),
         "system": system_charts(run) if is_pool(run) else None,

@@ -1,7 +1,6 @@
 // The charts of a whole run.
 const sums = (amounts, total = 0) => amounts.map((amount) => (total += amount));
 const dayAxis = () => axis("Market day", { type: "date", ...(DATA.days.length < 8 && { dtick: 86400000 }) });
-const OLDER = DATA.isOlder && "An older microbid wrote this run. Run the study again to see this.";
 let chosen = byName(DATA.first);
 
 function drawLead() {
@@ -30,7 +29,7 @@ function drawCumulative() {
 
 // The axis does not start at zero, so the two totals are points and not bars.
 function drawWaterfall(id, parts, whyNone) {
-  if (!parts.length) return drawNothing(id, OLDER || whyNone);
+  if (!parts.length) return drawNothing(id, whyNone);
   const [expected, realized] = chosen.totals, amounts = parts.map(([, amount]) => amount);
   const levels = [expected, ...sums(amounts, expected)], least = Math.min(...levels), most = Math.max(...levels);
   const room = (most - least || 1) * (isNarrow() ? 1 : 0.35);
@@ -79,7 +78,7 @@ function drawCalibration() {
     x: [5, 50, 95], y: operator.calibration.below, name: text(operator.name), mode: "lines+markers", marker: marker(operator),
     line: { color: operator.colour, width: 1 }, hovertemplate: `%{y}% of ${operator.calibration.days} days`,
   }));
-  if (!traces.length) return drawNothing("calibration", OLDER || "There is nothing to calibrate: too few days, or no surprises.");
+  if (!traces.length) return drawNothing("calibration", "There is nothing to calibrate: too few days, or no surprises.");
   const diagonal = { x: [0, 100], y: [0, 100], mode: "lines", line: { color: GREY, dash: "dash", width: 1 }, hoverinfo: "skip" };
   draw("calibration", [diagonal, ...traces], {
     xaxis: axis("Quantile of the outlook (%)", { tickvals: [5, 50, 95] }), yaxis: axis("Days that fell below it (%)", { tickvals: [5, 50, 95] }),

@@ -18,7 +18,7 @@ _QUANTILES = (np.arange(200) + 0.5) / 200
 class Normal(Settings):
     type: Literal["normal"] = "normal"
     relative_sd: Share | None = None
-    """A share of the forecast. None takes each hour's spread from past errors."""
+    """A share of the forecast. Without it, each hour's spread comes from past errors."""
 
     @property
     def needs_history(self) -> bool:
@@ -35,9 +35,9 @@ class Weibull(PowerCurve):
 
     type: Literal["weibull"] = "weibull"
     shape: Annotated[float, Field(ge=1)] | None = None
-    """None takes it from past errors in speed (Dong et al., eq. 5)."""
+    """Without it, it is taken from past errors in speed (Dong et al., eq. 5)."""
     rated: PositiveFloat | None = None
-    """The series' value at rated power. None means its highest recent value."""
+    """The series' value at rated power. Without it, its highest recent value."""
 
     @property
     def needs_history(self) -> bool:
@@ -50,7 +50,7 @@ class Weibull(PowerCurve):
         def power(scale: Array, quantile: Array) -> Array:
             return rated * self.power(scale * (-np.log1p(-quantile)) ** (1 / shape))
 
-        scales = np.linspace(0, self.cut_out_speed, 500)
+        scales = np.linspace(0, self.cut_out_m_per_s, 500)
         means = power(scales[:, None], _QUANTILES).mean(axis=1)
         rising = slice(np.argmax(means > 0) - 1, np.argmax(means) + 1)  # beyond it, storms cut the turbine out
         drawn = power(np.interp(past.tomorrow, means[rising], scales[rising]), uniform)
@@ -67,9 +67,9 @@ class Beta(Panel):
 
     type: Literal["beta"] = "beta"
     relative_sd: NonNegativeFloat | None = None
-    """A share of the mean irradiance. None takes each hour's spread from past errors."""
+    """A share of the mean irradiance. Without it, each hour's spread comes from past errors."""
     rated: PositiveFloat | None = None
-    """The series' value at 1 kW/m² and 25 °C. None means that its highest recent value came at 1 kW/m²."""
+    """The series' value at 1 kW/m² and 25 °C. Without it, its highest recent value is taken to have come at 1 kW/m²."""
 
     @property
     def needs_history(self) -> bool:

@@ -26,14 +26,22 @@ class Scenarios(Settings):
     only_prices: ClassVar[bool] = False
 
     count: PositiveInt | None = None
-    """None means `usual_count`, or all that a file holds."""
+    """How many are left after reduction. Without it, 10, or 20 for `robust`, or all of a file. 1 is the point forecast,
+    unless it is from a file."""
     method: Literal["past_days", "monte_carlo", "latin_hypercube", "file"] = "past_days"
+    """`past_days` adds whole past days of the operator's own errors to the forecast, which keeps links across hours and
+    between series. `monte_carlo` and `latin_hypercube` draw each hour and series apart."""
     reduction: ReductionName = "fast_forward"
+    """`fast_forward` and `backward` keep real scenarios (Heitsch and Römisch, 2003). `k_means` and `fuzzy_c_means`
+    average them, which narrows the tails. The default for `robust` is `k_means`."""
     history_days: int = Field(60, ge=DAYS_NEEDED)
+    """How far back errors are taken."""
     draws: int = Field(1000, ge=1, le=5000)
+    """How many are drawn, before reduction."""
     laws: dict[str, AnyLaw] = Field(default_factory=dict)
-    """By series. One that is not here is normal."""
+    """By series, for draws. One that is not here is normal."""
     file: FileName | None = None
+    """Your own scenarios."""
 
     @model_validator(mode="before")
     @classmethod

@@ -7,7 +7,7 @@ from importlib.resources import files
 from microbid.agents.microgrid import Microgrid
 from microbid.agents.network.feeder import Feeder
 from microbid.agents.network.settings import Network
-from microbid.scenarios.errors import Mistake, Path, suggest
+from microbid.scenarios.errors import Mistake, Place, suggest
 from microbid.scenarios.readers.files import read_sheet
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.sim.feeders.pandapower import read_pandapower
@@ -40,7 +40,7 @@ def read_feeders(microgrids: dict[str, Microgrid], sources: Sources) -> dict[str
     return feeders
 
 
-def _read(network: Network, sources: Sources, place: Path) -> tuple[Feeder, list[str]]:
+def _read(network: Network, sources: Sources, place: Place) -> tuple[Feeder, list[str]]:
     if network.pandapower is not None:
         return read_pandapower(sources.text(network.pandapower, *place, key="pandapower"), network.pandapower)
 

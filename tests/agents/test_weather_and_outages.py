@@ -14,7 +14,7 @@ ROOF = {"type": "solar", "capacity_mw": 2, "irradiance_w_per_m2": "sun", "air_te
 
 
 def test_wind_follows_the_power_curve():
-    outcome = backtest({"mill": MILL | {"rated_speed": 9}}, series={"speed": [2, 6, 9, 25, 26]})
+    outcome = backtest({"mill": MILL | {"rated_m_per_s": 9}}, series={"speed": [2, 6, 9, 25, 26]})
     assert outcome.device("mill")[:5] == approx([0, 2 * (216 - 27) / (729 - 27), 2, 2, 0])
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import microbid
-from microbid.display import show_sweep
+from microbid.display.runs import show_sweep
 from microbid.experiments import sweeps
 from stories import engine, study, write_text
 

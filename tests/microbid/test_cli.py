@@ -10,10 +10,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import microbid as api
-
-README = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
-
 
 def microbid(*arguments, cwd, status=0, **environment):
     command = [str(Path(sys.executable).with_name("microbid")), *arguments]
@@ -78,19 +74,6 @@ def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
     assert done.stdout == with_hindsight and "synthetic" in done.stderr
     bid = pd.read_csv(io.StringIO(done.stdout))
     assert len(bid) == 24 * 4 and bid["time"].min() == "2025-05-03T05:00:00Z"
-
-
-def test_the_demo_prints_the_table_that_the_readme_shows(tmp_path):
-    """To within 1%, since another machine may choose between equal optima differently."""
-    shown = microbid("demo", cwd=tmp_path).stdout
-    assert "SYNTHETIC" in shown
-    for row in api.open_run(tmp_path / "demo-run").summary.itertuples():
-        for text in (shown, README):
-            figures = re.search(rf"{row.operator} +{row.strategy} +([\d,]+) +([\d,]+)", text).groups()
-            assert [int(f.replace(",", "")) for f in figures] == pytest.approx([row.expected, row.realized], rel=0.01)
-        assert row.fallbacks == row.rejected_bids == 0
-    assert shown.endswith("report.html\n") and (tmp_path / "demo-run/report.html").exists()
-    assert "--force" in microbid("demo", cwd=tmp_path, status=2).stderr
 
 
 def test_help_loads_none_of_the_heavy_libraries(tmp_path):

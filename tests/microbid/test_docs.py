@@ -1,5 +1,6 @@
 """The examples in the README and the manual run as they are printed."""
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -10,8 +11,10 @@ from ruamel.yaml import YAML
 import microbid
 from microbid.experiments.starter import write_starter
 from microbid.market.rules import Market
+from microbid.sim.convert import convert
 
 ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 
 
 def blocks(page, language):
@@ -48,11 +51,35 @@ def test_the_value_of_ramping_example(in_starter, capsys):
     assert "value_of_ramping" in capsys.readouterr().out
 
 
-def test_the_papers_page_names_files_that_exist():
-    named = re.findall(
-        r"`((?:agents|experiments|market|scenarios)/[\w/.]*)`", (ROOT / "docs/papers.md").read_text("utf-8")
-    )
-    assert len(named) > 30 and [name for name in named if not (ROOT / name).exists()] == []
+def test_every_link_and_every_file_that_the_docs_name_exists():
+    for page in PAGES:
+        text = page.read_text("utf-8")
+        for file in re.findall(r"`((?:agents|experiments|market|scenarios|sim|solver)/[\w/.]*)`", text):
+            assert (ROOT / file).exists() or "electrolyser" in file, (page.name, file)
+        for file, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            assert (target := page.parent / file if file else page).exists(), (page.name, file)
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], (
+                page.name,
+                anchor,
+            )
+
+
+def test_the_notebook(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells, names = json.loads((ROOT / "examples/tour.ipynb").read_text("utf-8"))["cells"], {}
+    with pytest.warns(UserWarning, match="synthetic"):
+        exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
+    assert names["run"].summary["capture"].tolist()[::2] == [0, 1] and len(names["swept"]) == 6
+
+
+def test_the_data_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data.csv").write_text(*blocks("docs/data.md", "csv"))
+    assert convert(Path("data.csv"), None, None, None)[0]["rt_energy"].tolist() == [11.9, -3.5]
+    for page in ("data", "price-files"):
+        keys = YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml"))
+        assert microbid.load_study(write_starter(tmp_path), keys).data[0].file == keys["data"][0]["file"]
 
 
 def test_the_pools_examples(tmp_path):

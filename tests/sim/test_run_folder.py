@@ -33,18 +33,12 @@ def test_the_manifest_holds_a_study_that_runs_again_to_the_same_tables(tmp_path)
     assert_same_tables(run, microbid.run(info["study"]))
 
 
-def test_a_run_in_the_first_format_opens_with_the_later_tables_empty(tmp_path):
-    info = microbid.run(study({"turbine": wind("wind")}, series={"wind": 1}), tmp_path).info
-    for name in ("forecasts", "diagnostics", "attribution", "line_gaps", "demand", "flows", "accounts"):
-        (tmp_path / f"{name}.parquet").unlink()
-    pd.read_parquet(tmp_path / "daily.parquet").iloc[:, :4].to_parquet(tmp_path / "daily.parquet")
-    summary = pd.read_parquet(tmp_path / "summary.parquet")
-    summary.drop(columns=["population", "size", "bus"]).to_parquet(tmp_path / "summary.parquet")
-    del info["study"]["attribution"]
-    (tmp_path / "run.json").write_text(json.dumps(info | {"format_version": 1}))
-    run = microbid.open_run(tmp_path)
-    assert run.forecasts.empty and run.diagnostics.empty and run.daily["realized"].item() == 960
-    assert run.daily["p50"].isna().all() and "earned $960" in microbid.write_report(run).read_text("utf-8")
+def test_a_run_from_before_the_first_release_is_refused_and_can_be_replaced(tmp_path):
+    info = microbid.run(given := study({"turbine": wind(1)}), tmp_path, report=False).info
+    (tmp_path / "run.json").write_text(json.dumps(info | {"format_version": 5}))
+    with pytest.raises(microbid.InputError, match=r"first release.*--force"):
+        microbid.open_run(tmp_path)
+    assert microbid.run(given, tmp_path, force=True, report=False).daily["realized"].item() == 960
 
 
 def test_no_row_is_lost_between_batches(tmp_path, monkeypatch):

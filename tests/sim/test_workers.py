@@ -8,6 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 import microbid
+from microbid.sim import split_run
 from microbid.sim.packing import packed
 from random_studies import random_study
 from stories import assert_same_tables, engine, study, write_text
@@ -43,6 +44,17 @@ def test_one_worker_two_workers_and_a_cluster_give_identical_tables(cluster, tmp
     for other in (microbid.run(given, tmp_path, workers=2, report=False), microbid.run(given, cluster=cluster)):
         assert_same_tables(alone, other)
         assert alone.summary.equals(other.summary) and alone.summary["capture"].notna().all()
+
+
+def test_a_population_cut_into_groups_and_stretches_gives_identical_tables(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(split_run, "_FEWEST_DAYS", 2)
+    monkeypatch.setattr(split_run, "_GROUPS_PER_WORKER", 1)
+    given = random_study(1, days=5, history_days=20)
+    given["operators"]["deterministic"]["count"] = 3
+    alone = microbid.run(given)
+    for other in (microbid.run(given, tmp_path, workers=2, report=False), microbid.run(given, cluster=cluster)):
+        assert_same_tables(alone, other)
+        assert alone.summary.equals(other.summary)
 
 
 def test_ending_a_dask_worker_in_the_middle_of_a_sweep_loses_nothing(cluster, tmp_path):

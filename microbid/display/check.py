@@ -1,0 +1,56 @@
+"""What `microbid check` shows."""
+
+import numpy as np
+from rich.console import Console
+from rich.text import Text
+
+from microbid.display.console import SYNTHETIC_LABEL, count_of, new_table, print_whole, say, show_notes
+from microbid.sim.data import Data
+from microbid.sim.study import Study
+
+
+def show_check(study: Study, data: Data) -> None:
+    console, calendar = Console(), data.world.calendar
+    if data.is_synthetic:
+        say(console, SYNTHETIC_LABEL, "yellow")
+    table = new_table(["series", "from", "to"], ["minutes", "min", "mean", "max", "gaps"])
+    longest_gaps = []
+    for series in data.series:
+        given = ~np.isnan(series.numbers)
+        numbers, starts_s, ends_s = series.numbers[given], series.starts_s[given], series.ends_s[given]
+        if not given.any():
+            table.add_row(Text(series.name), "empty")
+            continue
+        span = [f"{calendar.local(time_s):%Y-%m-%d %H:%M}" for time_s in (starts_s[0], ends_s[-1])]
+        figures = [
+            f"{round(float(f), 2 if abs(f) >= 1 else 4):,g}" if abs(f) < 1e3 else f"{f:,.0f}"
+            for f in (numbers.min(), numbers.mean(), numbers.max())
+        ]
+        gaps_s = starts_s[1:] - ends_s[:-1]
+        if gaps := int((gaps_s > 0).sum()):
+            since = f"{calendar.local(ends_s[gaps_s.argmax()]):%Y-%m-%d %H:%M}"
+            longest_gaps.append(f'The longest gap in "{series.name}" is {gaps_s.max() / 3600:,.6g} h, from {since}.')
+        table.add_row(*map(Text, [series.name, *span, f"{series.interval_s / 60:g}", *figures, str(gaps)]))
+    if data.series:
+        print_whole(console, table)
+        say(
+            console,
+            f"Times are in {study.timezone}, and figures are before any scale. A gap in history is skipped.",
+            "dim",
+        )
+    for sentence in longest_gaps:
+        say(console, sentence)
+    for name, feeder in data.feeders.items():
+        load_mva, tie = feeder.load_mva.sum(), feeder.buses[0]
+        loads = f"{load_mva.real:,.6g} MW and {load_mva.imag:,.6g} Mvar of load, before its shape"
+        say(console, f'The feeder of {name} has {len(feeder.buses)} buses, its tie at "{tie}", and {loads}.')
+    if data.self_forecast:
+        say(console, f"Forecast from their own past: {', '.join(data.self_forecast)}.")
+    show_notes(console, data.notes)
+    days = count_of((study.end - study.start).days + 1, "market day")
+    operators = count_of(sum(operator.count or 1 for operator in study.operators.values()), "operator")
+    say(
+        console,
+        f"Ready to run: {days} from {study.start}, in steps of {study.step_minutes} minutes, for {operators}.",
+        "green",
+    )

@@ -1,0 +1,41 @@
+"""A paper's findings and the value of ramping, in the terminal."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+from rich.console import Console
+from rich.text import Text
+
+from microbid.display.console import new_table, print_whole, say
+from microbid.experiments.papers.month import Month
+from microbid.experiments.papers.results import Results
+from microbid.experiments.report import exhibits
+from microbid.experiments.report.ramping_page import ramping_table
+
+
+def show_paper(results: Results, month: Month) -> None:
+    console = Console()
+    _show_exhibit(console, next(exhibit for exhibit in results.exhibits if isinstance(exhibit, exhibits.Table)))
+    say(console, f"The paper's numbers are in brackets. {results.caveat}", "dim")
+    say(console, f"\n{results.headline}", "bold")
+    for claim, holds, evidence in results.findings:
+        say(console, f"{'Holds' if holds else 'Does not hold'}: {claim} {evidence}", "" if holds else "yellow")
+    say(console, f"\nFrom {month.span}", "bold")
+    _show_exhibit(console, month.leads)
+    for warning in results.warnings:
+        say(console, f"Warning: {warning}", "yellow")
+
+
+def show_ramping(table: pd.DataFrame, doubts: Iterable[str]) -> None:
+    console = Console()
+    _show_exhibit(console, ramping_table(table))
+    for doubt in doubts:
+        say(console, f"Note: {doubt}", "yellow")
+
+
+def _show_exhibit(console: Console, exhibit: exhibits.Table) -> None:
+    table = new_table(exhibit.header[:1], exhibit.header[1:])
+    for row in exhibit.rows:
+        table.add_row(*(Text(f"{cell.text} ({cell.printed})" if cell.printed else cell.text) for cell in row))
+    say(console, exhibit.title)
+    print_whole(console, table)

@@ -1,0 +1,152 @@
+"""A run, a comparison and a sweep, in the terminal."""
+
+import pandas as pd
+from rich.console import Console
+from rich.text import Text
+
+from microbid.display.console import SYNTHETIC_LABEL, count_of, new_table, print_whole, say, show_notes
+from microbid.experiments.comparison import Comparison
+from microbid.experiments.populations import as_populations, note_on_populations
+from microbid.experiments.report.page import figure, money, percent
+from microbid.experiments.system import headline, is_pool
+from microbid.sim.results import Run
+
+
+def show_run(whole: Run) -> None:
+    run = as_populations(whole)
+    console, summary, study = Console(), run.summary, run.info["study"]
+    say(
+        console,
+        f"Profit from {study['start']} to {study['end']}, {count_of(summary['days'].max(), 'market day')}",
+        "bold",
+    )
+    if run.info["synthetic"]:
+        say(console, SYNTHETIC_LABEL, "yellow")
+
+    has_storage = bool(summary[["stored_start_mwh", "stored_end_mwh"]].to_numpy().any())
+    table = new_table(["operator", "strategy"], ["expected $", "realized $", "capture"] + ["MWh left"] * has_storage)
+    for row in summary.to_dict("records"):
+        cells = [
+            row["operator"],
+            row["strategy"],
+            money(row["expected"]),
+            money(row["realized"]),
+            percent(row["capture"]),
+        ]
+        table.add_row(*map(Text, cells + [f"{row['stored_end_mwh']:,.2f}"] * has_storage))
+    print_whole(console, table)
+
+    say(console, "Expected: what each day's bid promised. Realized: what settlement paid.", "dim")
+    if summary["capture"].notna().any():
+        say(console, "Capture: the share of the oracle's lead over passive that was earned.", "dim")
+    else:
+        say(console, "Capture needs a passive operator, and an oracle that beats it, on the same microgrid.", "dim")
+    if note := note_on_populations(whole):
+        say(console, note, "dim")
+    if is_pool(run):
+        prices = {name.removeprefix("price."): price for name, price in headline(run).items()}
+        to_load, listed = prices.pop("to_load"), ", ".join(f"{name} {money(price)}" for name, price in prices.items())
+        say(console, f"Mean day-ahead prices, in $/MWh: {listed}. In all, load paid {money(to_load)}.")
+    _show_choices(console, run.diagnostics)
+    _show_forecast_errors(console, run.forecasts)
+    for (operator, kind), events in run.events.groupby(["operator", "kind"], sort=False):
+        first, what = events.iloc[0], count_of(len(events), str(kind).replace("_", " "))
+        say(console, f"Warning: {operator} had {what}. The first, on {first['day']}: {first['detail']}", "yellow")
+    show_notes(console, run.info["notes"], "run.json lists them all")
+    say(console, f"The tables are in {run.path}")
+
+
+def show_verdict(comparison: Comparison) -> None:
+    console = Console()
+    say(console, f"\n{comparison.verdict}", "bold")
+    say(console, comparison.reason)
+
+
+def show_comparison(comparison: Comparison) -> None:
+    console = Console()
+    show_verdict(comparison)
+    for warning in comparison.warnings:
+        say(console, f"Warning: {warning}", "yellow")
+    if len(comparison.pairs):
+        table = new_table(["operator", "against", "verdict"], ["lead $", "from $", "to $", "days ahead", "best 5 days"])
+        for pair in comparison.pairs.to_dict("records"):
+            figures = [*(money(pair[end]) for end in ("difference", "low", "high")), percent(pair["best_five_share"])]
+            figures.insert(-1, str(pair["days_ahead"]))
+            table.add_row(*map(Text, [pair["operator"], pair["against"], pair["verdict"], *figures]))
+        print_whole(console, table)
+        say(console, "All the intervals hold together 95% of the time. Best 5 days: their share of the lead.", "dim")
+    for columns in (
+        {"realized $": "realized", "expected $": "expected", "capture": "capture", "MWh left": "stored_end_mwh"},
+        {
+            "CVaR $": "cvar",
+            "worst day $": "worst_day",
+            "drawdown $": "drawdown",
+            "penalties $": "penalties",
+            "cycles": "battery_cycles",
+        },
+    ):
+        table = new_table(["operator"], columns)
+        for row in comparison.operators.to_dict("records"):
+            cells = [(money if "$" in h else percent if h == "capture" else figure)(row[c]) for h, c in columns.items()]
+            table.add_row(*map(Text, [row["operator"], *cells]))
+        print_whole(console, table)
+    say(console, "CVaR: the mean of the worst 5% of days. Cycles: full ones, of all its batteries together.", "dim")
+
+
+def show_sweep(table: pd.DataFrame) -> None:
+    """The mean over the seeds, and then each member that failed."""
+    console, is_done = Console(), table["status"] == "done"
+    keys = table.columns[1 : table.columns.tolist().index("seed")].tolist()
+    done = table[is_done].assign(**{key: table.loc[is_done, key].map(str) for key in keys})
+    if "synthetic" in done["data"].tolist():
+        say(console, SYNTHETIC_LABEL, "yellow")
+    shown = new_table([*keys, "operator"], ["expected $", "realized $", "capture"])
+    means = done.groupby([*keys, "operator"], sort=False)[["expected", "realized", "capture"]].mean()
+    for *words, expected, realized, capture in means.reset_index().itertuples(index=False):
+        shown.add_row(*map(Text, [*words, money(expected), money(realized), percent(capture)]))
+    if len(done):
+        print_whole(console, shown)
+    if keys and (prices := [column for column in done.columns if column.startswith("price.")]):
+        shown = new_table(keys, [column.removeprefix("price.") for column in prices])
+        for row in done.groupby(keys, sort=False)[prices].mean().reset_index().to_dict("records"):
+            shown.add_row(*map(Text, [*(row[key] for key in keys), *(money(row[price]) for price in prices)]))
+        print_whole(console, shown)
+        say(console, "Mean day-ahead prices, and all that load paid, in $/MWh.", "dim")
+    means_note = " Figures are means over the seeds." * (len(means) < len(done))
+    say(console, f"{done['member'].nunique()} of {count_of(table['member'].nunique(), 'member')} done.{means_note}")
+    if fallbacks := int(done[["fallbacks", "rejected_bids"]].to_numpy().sum()):
+        say(console, f"Warning: there were {fallbacks} fallbacks or rejected bids. The table shows where.", "yellow")
+    for row in table[~is_done].to_dict("records"):
+        settings = "".join(f", {key}={row[key]}" for key in keys)
+        say(Console(stderr=True), f"Failed: member {row['member']}{settings}: {row['error']}", "red")
+
+
+def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:
+    for operator, rows in diagnostics[diagnostics["name"] == "radius"].dropna().groupby("operator", sort=False):
+        radii, capped = rows["value"], int((rows["detail"] == "capped").sum())
+        spread = f"{radii.median():.1%} on the median day, and from {radii.min():.1%} to {radii.max():.1%}"
+        cap = f" On {count_of(capped, 'day')} the search stopped at max_radius, so it may be wider." * bool(capped)
+        say(console, f"{operator}: the radius of the real-time price's error was {spread}.{cap}")
+    for operator, chosen in diagnostics[diagnostics["name"] == "chosen"].groupby("operator", sort=False)["detail"]:
+        turns = ", ".join(f"{label} on {count_of(days, 'day')}" for label, days in chosen.value_counts().items())
+        say(console, f"{operator} chose {turns}.")
+
+
+def _show_forecast_errors(console: Console, forecasts: pd.DataFrame) -> None:
+    """Operators whose forecasts were equally wrong share a row."""
+    errors = ["mae", "yesterday_mae", "published_mae"]
+    means = forecasts.groupby(["series", "method", "operator"], sort=False)[errors].mean().reset_index()
+    rows = (
+        means[means["mae"].round(9) > 0]
+        .drop_duplicates(["series", "method", "mae"])
+        .sort_values("series", kind="stable")
+    )
+    if rows.empty:
+        return
+    words = ["series", "method"] + ["operator"] * bool(rows.duplicated(["series", "method"]).any())
+    table = new_table(words, ["mean error", "same as yesterday", "as published"])
+    for row in rows.to_dict("records"):
+        figures = [figure(row[error]) for error in errors]
+        table.add_row(*map(Text, [*(row[word] for word in words), *figures]))
+    print_whole(console, table)
+    say(console, "Forecast errors are mean absolute errors by the hour, in each series' own unit.", "dim")

@@ -1,0 +1,96 @@
+"""Write the study's JSON Schema and its reference page from the code. `make reference` runs it."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from study_schema import Schema, study_schema
+
+ROOT = Path(__file__).parents[1]
+
+_INTRODUCTION = """# Study reference
+
+<!-- `make reference` writes this page from the docstrings of the settings. -->
+
+Every key of [a study file](study.md). Power is in MW, and prices and costs are in $/MWh, unless a key says otherwise.
+A *share* is a number from 0 to 1, or a percentage such as `25%`.
+A *value* [may change with time](study.md#values-that-change-with-time). Keys in bold are required.
+"""
+_HEADINGS = {
+    "Market": "Replay market",
+    "OperatorSettings": "Operator",
+    "PriceClusters": "Scenarios",
+    "Following": "Renewable following",
+}
+_WORDS = {"number": "number", "integer": "whole number", "boolean": "true or false", "string": "text"}
+_EVERY_DEVICE = ("bus", "products", "reserve_cost")
+
+
+def generated() -> dict[Path, str]:
+    schema = study_schema()
+    return {
+        ROOT / "microbid/study.schema.json": json.dumps(schema, indent=1, ensure_ascii=False) + "\n",
+        ROOT / "docs/reference.md": _page(schema),
+    }
+
+
+def _page(schema: Schema) -> str:
+    sections = {name: own.get("anyOf", [own])[0] for name, own in ({"Study": schema} | schema["definitions"]).items()}
+    tables = {}
+    for name, section in sections.items():
+        keys = {key: own for key, own in section.get("properties", {}).items() if key != "type"}
+        if "reserve_cost" in keys:
+            tables.setdefault("Every device", _table({key: keys[key] for key in _EVERY_DEVICE}, [], sections))
+            keys = {key: own for key, own in keys.items() if key not in _EVERY_DEVICE}
+        if "properties" in section:
+            has_others = section["additionalProperties"]
+            no_table = "It takes `energy_mw` and each `<product>_mw`, as values." if has_others else "It has no keys."
+            tables[_heading(name, sections)] = _table(keys, section["required"], sections) if keys else no_table
+    return _INTRODUCTION + "".join(f"\n## {heading}\n\n{table}\n" for heading, table in tables.items())
+
+
+def _heading(name: str, sections: Schema) -> str:
+    if kind := sections[name]["properties"].get("type"):
+        return f"`{kind['default']}`"
+    return _HEADINGS.get(name) or re.sub("(?<=.)([A-Z])", r" \1", name).capitalize()
+
+
+def _table(keys: Schema, required: list[str], sections: Schema) -> str:
+    rows = ["| key | is | default | meaning |", "|---|---|---|---|"]
+    for key, own in sorted(keys.items(), key=lambda item: item[0] not in required):
+        name, default = f"**`{key}`**" if key in required else f"`{key}`", _shown(own.get("default"))
+        rows.append(
+            f"| {name} | {', '.join(dict.fromkeys(_kinds(own, sections)))} | {default} | {own['description']} |"
+        )
+    return "\n".join(rows)
+
+
+def _kinds(own: Schema, sections: Schema) -> list[str]:
+    if "title" in own:
+        return [own["title"]]
+    if "$ref" in own:
+        if (name := own["$ref"].split("/")[-1]) in ("Value", "Plugin"):
+            return ["value" if name == "Value" else "[plug-in](plugins.md)"]
+        heading = _heading(name, sections).lower()
+        return [f"[{heading}](#{heading.strip('`').replace(' ', '-')})"]
+    if "enum" in own:
+        return [f"`{choice}`" for choice in own["enum"]]
+    if "anyOf" in own:
+        return [kind for form in own["anyOf"] for kind in _kinds(form, sections)]
+    if own["type"] == "array":
+        return [] if "anyOf" in own["items"] else [f"list of {_kinds(own['items'], sections)[0]}"]
+    if own["type"] == "object":
+        return _kinds(own["additionalProperties"], sections)
+    return [] if own["type"] == "null" else [_WORDS[own["type"] if isinstance(own["type"], str) else "string"]]
+
+
+def _shown(default: Any) -> str:
+    if isinstance(default, float):
+        return f"{default:g}"
+    return "" if default is None else f"`{default}`" if isinstance(default, str) else json.dumps(default)
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        path.write_text(text, "utf-8", newline="\n")

@@ -1,0 +1,156 @@
+"""The JSON Schema of a study file, from the settings' classes.
+
+Pydantic's own has none of the short forms that our validators take, and would mark good studies as wrong.
+"""
+
+import ast
+import datetime as dt
+import inspect
+from itertools import pairwise
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from microbid.agents.devices.price_response import Following
+from microbid.agents.devices.wear import QuadraticWear
+from microbid.agents.network.settings import Network
+from microbid.agents.plugin import Plugin
+from microbid.agents.pool.settings import PoolMarket
+from microbid.market.imbalance import PRESETS, Imbalance
+from microbid.scenarios.forecasting.forecaster import METHODS
+from microbid.scenarios.sets.scenarios import Scenarios
+from microbid.scenarios.settings import Settings, as_share
+from microbid.scenarios.values import Value, read_number
+from microbid.sim.data_file import DataFile
+from microbid.sim.study import Study
+
+Schema = dict[str, Any]
+
+_TEXT, _NUMBER, _SWITCH = {"type": "string"}, {"type": "number"}, {"type": "boolean"}
+_NAME = {"type": ["string", "number"]}
+_PERCENT = {"type": "string", "pattern": "% *$"}
+_LIMITS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+
+
+def _ref(name: str) -> Schema:
+    return {"$ref": f"#/definitions/{name}"}
+
+
+def _either(*forms: Schema) -> Schema:
+    return {"anyOf": list(forms)}
+
+
+def _list_of(item: Schema) -> Schema:
+    return {"type": "array", "items": item}
+
+
+def _section(keys: dict[str, Schema], required: list[str], others: Schema | bool = False) -> Schema:
+    return {"type": "object", "properties": keys, "required": required, "additionalProperties": others}
+
+
+_HOURS = _list_of(_either(_NUMBER, _PERCENT)) | {"minItems": 24, "maxItems": 24}
+_SCALE = {"scale": _either(_NUMBER, _PERCENT)}
+_CLASS = {"type": "string", "pattern": ".:."}
+_GIVEN = {
+    "Value": _either(
+        _NAME, _section({"series": _NAME} | _SCALE, ["series"]), _section({"by_hour": _HOURS} | _SCALE, ["by_hour"])
+    ),
+    "Plugin": _either(_CLASS, _section({"type": _CLASS}, ["type"], others=True)),
+}
+_SHORT_FORMS = {
+    DataFile: [_TEXT],
+    Following: [_SWITCH, _NUMBER, _PERCENT],
+    Imbalance: [{"enum": list(PRESETS)}],
+    Network: [{"enum": ["ieee33"]}],
+    QuadraticWear: [_NUMBER],
+    Scenarios: [_NAME],
+}
+_WIDER = {
+    "among": lambda own: _either(own, _list_of(own["additionalProperties"])),
+    "data": lambda own: _either(own, own["items"]),
+    "demand": lambda own: _either(own, _ref("Value")),
+    "forecaster": lambda _: _either({"enum": list(METHODS)}, _ref("Plugin")),
+}
+"""By key, the forms that its annotation does not show."""
+
+
+def study_schema() -> Schema:
+    definitions = dict(_GIVEN)
+    _of_type(Study, [], definitions)
+    head = {"$schema": "http://json-schema.org/draft-07/schema#"}
+    return head | definitions.pop("Study") | {"definitions": definitions}
+
+
+def _of_type(kind: Any, notes: list[Any], definitions: Schema) -> Schema:
+    """`notes` are the limits and validators that annotate it."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        nested = [note for field in parts[1:] if isinstance(field, FieldInfo) for note in field.metadata]
+        return _of_type(parts[0], [*notes, *parts[1:], *nested], definitions)
+    if origin in (Union, UnionType):
+        return _either(*(_of_type(part, notes, definitions) for part in parts))
+    if origin is Literal:
+        return {"enum": list(parts)}
+    if origin is tuple:
+        return _list_of(_of_type(parts[0], [], definitions))
+    if origin is dict:
+        return {"type": "object", "additionalProperties": _of_type(parts[1], [], definitions)}
+    if kind in (int, float):
+        return _of_number(kind, notes)
+    if issubclass(kind, Value | Plugin):
+        return _ref("Value" if kind is Value else "Plugin")
+    if issubclass(kind, Settings):
+        if kind.__name__ not in definitions:
+            definitions[kind.__name__] = {}  # so that sections keep the order in which a study meets them
+            definitions[kind.__name__] = _of_settings(kind, definitions)
+        return _ref(kind.__name__)
+    dates = {dt.date: _TEXT | {"title": "date"}, dt.time: _TEXT | {"title": "time"}}
+    return ({str: _NAME, bool: _SWITCH, NoneType: {"type": "null"}} | dates)[kind]
+
+
+def _of_number(kind: type, notes: list[Any]) -> Schema:
+    number: Schema = {"type": "integer" if kind is int else "number"}
+    number |= {word: getattr(note, key) for note in notes for key, word in _LIMITS.items() if hasattr(note, key)}
+    validators = [getattr(note, "func", None) for note in notes]
+    if as_share in validators:
+        return _either({"minimum": 0, "maximum": 1} | number, _PERCENT) | {"title": "share"}
+    return _either(number, _PERCENT) | {"title": "number"} if read_number in validators else number
+
+
+def _of_settings(settings: type[Settings], definitions: Schema) -> Schema:
+    keys, required = {}, []
+    for name, field in settings.model_fields.items():
+        own = _WIDER.get(name, dict)(_of_type(field.annotation, field.metadata, definitions))
+        if field.annotation == tuple[str, ...] | None and name == "bus":
+            own = _either(_NAME, *own["anyOf"])
+        own = _either(own) if "$ref" in own else own  # this draft ignores whatever stands beside a reference
+        keys[key := field.alias or name] = own | _described(settings, name) | _default(field.default)
+        required += [key] * (field.is_required() and key != "direction")  # a standard product's is known
+
+    forms = [form for kind, own in _SHORT_FORMS.items() if issubclass(settings, kind) for form in own]
+    is_open = settings.model_config["extra"] == "allow"
+    if "type" in keys and not required and not is_open:
+        forms.append({"enum": keys["type"]["enum"]})
+    required = ["type"] * ("type" in keys) + ["clearing"] * (settings is PoolMarket) + required
+    section = _section(keys, required, _ref("Value") if is_open else False)
+    return _either(section, *forms) if forms else section
+
+
+def _default(default: Any) -> Schema:
+    if isinstance(default, Value):
+        default = default.series or default.scale
+    elif isinstance(default, dt.time):
+        default = f"{default:%H:%M}"
+    elif isinstance(default, tuple):
+        default = list(default) or None
+    return {"default": default} if isinstance(default, bool | int | float | str | list) else {}
+
+
+def _described(settings: type, name: str) -> Schema:
+    """By the docstring below the field, in its own class or the nearest base that has one."""
+    for owner in settings.__mro__[: settings.__mro__.index(Settings)]:
+        for node, below in pairwise(ast.parse(inspect.getsource(owner)).body[0].body):
+            if isinstance(node, ast.AnnAssign) and node.target.id == name and isinstance(below, ast.Expr):
+                return {"description": " ".join(below.value.value.split())}
+    return {}

@@ -1,0 +1,82 @@
+"""Install microbid as a stranger would, in two ways, and run the demo and a paper from each. `make package` runs it.
+
+The wheel goes into Python 3.13 with the newest libraries. The last commit goes, by git, into this Python with the oldest
+libraries that pyproject.toml allows.
+"""
+
+import csv
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+DONG_REVENUE = 871.59
+
+
+def run(*command: object, cwd: Path) -> str:
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def built_wheel(scratch: Path) -> Path:
+    """From a source archive, so that nothing stale in the checkout can get in."""
+    run(sys.executable, "-m", "build", "--outdir", scratch, ROOT, cwd=scratch)
+    (wheel,) = scratch.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        names = set(archive.namelist())
+    about = f"microbid-{PROJECT['project']['version']}.dist-info"
+    if (tops := {name.split("/")[0] for name in names}) != {"microbid", about}:
+        sys.exit(f"The wheel installs {sorted(tops)}, and should install microbid alone.")
+    folders = PROJECT["tool"]["setuptools"]["package-dir"].values()
+    sources = run("git", "ls-files", *folders, cwd=ROOT).splitlines()
+    wanted = {f"microbid/{file.removeprefix('microbid/')}" for file in sources} | {f"{about}/licenses/LICENSE"}
+    if missing := wanted - names:
+        sys.exit(f"The wheel lacks {sorted(missing)}.")
+    return wheel
+
+
+def oldest_libraries() -> list[str]:
+    bounds = (re.match(r"([\w.-]+)>=([\d.]+)", line) for line in PROJECT["project"]["dependencies"])
+    return [f"{bound[1]}=={bound[2]}" for bound in bounds if bound]
+
+
+def python_3_13() -> str:
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    if found := next(pyenv.glob("versions/3.13*/bin/python"), None) or shutil.which("python3.13"):
+        return str(found)
+    print("There is no Python 3.13 here, so the wheel is tried on this one.")
+    return sys.executable
+
+
+def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str:
+    folder.mkdir()
+    run(python, "-m", "venv", "env", cwd=folder)
+    scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+    run(scripts / "python", "-m", "pip", "install", "--no-compile", source, *libraries, cwd=folder)
+    run(scripts / "microbid", "demo", cwd=folder)
+    run(scripts / "microbid", "paper", "dong", "--out", "dong", "--days", "2", cwd=folder)
+    with (folder / "dong/results.csv").open(encoding="utf-8") as file:
+        (revenue,) = (
+            row["value"] for row in csv.DictReader(file) if (row["case"], row["quantity"]) == ("both", "revenue")
+        )
+    if abs(float(revenue) - DONG_REVENUE) > 0.05 or not (folder / "demo-run/report.html").exists():
+        sys.exit(f"From {folder.name}, dong gave {revenue} and not {DONG_REVENUE}, or the demo wrote no report.")
+    return f"From {folder.name}, on {run(python, '--version', cwd=folder).strip()}: the demo and dong ran."
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor() as threads:
+        scratch = Path(name)
+        by_git = threads.submit(try_out, scratch / "git", sys.executable, f"git+{ROOT.as_uri()}", oldest_libraries())
+        print(try_out(scratch / "wheel", python_3_13(), str(built_wheel(scratch)), []))
+        print(by_git.result())
