@@ -14,6 +14,7 @@ from microbid.scenarios.values import Value
 class Electrolyser(Device):
     type: Literal["electrolyser"] = "electrolyser"
     max_mw: NonNegativeFloat
+    """The most that it draws."""
     hydrogen_value: Value
     """$ for each MWh that it draws."""
 

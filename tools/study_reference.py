@@ -61,7 +61,7 @@ def _table(keys: Schema, required: list[str], sections: Schema) -> str:
     for key, own in sorted(keys.items(), key=lambda item: item[0] not in required):
         name, default = f"**`{key}`**" if key in required else f"`{key}`", _shown(own.get("default"))
         rows.append(
-            f"| {name} | {', '.join(dict.fromkeys(_kinds(own, sections)))} | {default} | {own['description']} |"
+            f"| {name} | {', '.join(dict.fromkeys(_kinds(own, sections)))} | {default} | {own.get('description', '')} |"
         )
     return "\n".join(rows)
 

@@ -1,7 +1,7 @@
 """Install microbid as a stranger would, in two ways, and run the demo and a paper from each. `make package` runs it.
 
-The wheel goes into Python 3.13 with the newest libraries. The last commit goes, by git, into this Python with the oldest
-libraries that pyproject.toml allows.
+The wheel goes into Python 3.13 with the newest libraries. The last commit goes, by git, into this Python with the
+oldest libraries that pyproject.toml allows.
 """
 
 import csv

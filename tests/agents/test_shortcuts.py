@@ -1,5 +1,6 @@
 """Work that is saved changes no answer."""
 
+import datetime as dt
 import os
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import microbid
 from microbid.agents.dispatcher import Dispatcher
 from microbid.agents.planner import Planner
+from microbid.experiments.starter import write_starter
 from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.highs import WarmLp
 from random_studies import random_study, whole_study
@@ -37,18 +39,15 @@ def test_a_skipped_replan_would_have_earned_the_same(seed, monkeypatch):
     assert skipping.summary["realized"].item() == pytest.approx(always.summary["realized"].item(), rel=2e-4, abs=0.01)
 
 
-def generators_at_the_margin(seed):
-    """Each hour's load is a surprise, and a free band tempts the LP to run part of a unit."""
-    devices = {"town": load("town"), "pack": battery(), "gen": engine(max_mw=2, min_mw=0.6, cost=40, start_cost=25)}
-    waves = [[1 + (hour * step + seed) % 7 / 7 for hour in range(24)] for step in (2, 3)]
-    given = study(devices, price=[30 * wave for wave in waves[0]], series={"town": waves[1], "town_forecast": 1.4})
-    return given | {
-        "market": given["market"] | {"imbalance": {"bands": [{"floor_mw": 0.1, "short": 0.5, "long": 0.5}]}}
-    }
+def generator_at_the_margin(seed, folder):
+    """On these days of the demo, the free band tempts the LP to run a part of the engine."""
+    start, alone = dt.date(2025, 5, 1 + 3 * seed % 30), {"a": {"microgrid": "campus", "strategy": "deterministic"}}
+    changes = {"start": start, "end": start + dt.timedelta(days=2), "operators": alone, "market.products": {}}
+    return microbid.load_study(write_starter(folder), changes | {"attribution": False})
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 2))
-def test_old_duals_never_put_a_branch_below_its_optimum(seed, monkeypatch):
+def test_old_duals_never_put_a_branch_below_its_optimum(seed, monkeypatch, tmp_path):
     of, slacks = BranchBounds.of, []
 
     def checked(bounds, lp, *branch):
@@ -58,12 +57,12 @@ def test_old_duals_never_put_a_branch_below_its_optimum(seed, monkeypatch):
             yield bound
 
     monkeypatch.setattr(BranchBounds, "of", checked)
-    microbid.run(generators_at_the_margin(seed))
+    microbid.run(generator_at_the_margin(seed, tmp_path))
     assert len(slacks) > 10 and min(slacks) == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
-def test_each_replan_equals_that_of_a_planner_with_no_memory(seed, monkeypatch):
+def test_each_replan_equals_that_of_a_planner_with_no_memory(seed, monkeypatch, tmp_path):
     plan, pairs = Planner.plan, []
 
     def twice(planner, situation):
@@ -72,6 +71,6 @@ def test_each_replan_equals_that_of_a_planner_with_no_memory(seed, monkeypatch):
         return both[0]
 
     monkeypatch.setattr(Planner, "plan", twice)
-    microbid.run(random_study(seed, days=1) if seed % 2 else generators_at_the_margin(seed))
+    microbid.run(random_study(seed, days=1) if seed % 2 else generator_at_the_margin(seed, tmp_path))
     warm, cold = zip(*pairs, strict=True)
     assert len(warm) > 20 and warm == pytest.approx(cold, rel=1e-4, abs=0.01)

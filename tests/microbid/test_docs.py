@@ -57,7 +57,8 @@ def test_every_link_and_every_file_that_the_docs_name_exists():
         for file in re.findall(r"`((?:agents|experiments|market|scenarios|sim|solver)/[\w/.]*)`", text):
             assert (ROOT / file).exists() or "electrolyser" in file, (page.name, file)
         for file, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", text):
-            assert (target := page.parent / file if file else page).exists(), (page.name, file)
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], (
                 page.name,
