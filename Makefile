@@ -3,12 +3,15 @@ BIN := .venv/bin
 FOLDERS := experiments sim agents market scenarios solver
 SHARED ?= ../shared
 CASES := core strategies attribution pool microgrid
+# Without cached bytecode, each of the tests' many processes would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install test acceptance lint browser package reference bench bench-long bench-parts pandapower
 
 install: .venv/installed
 
-test: lint browser package
+test: .venv/installed-dev
+	$(MAKE) -j3 lint browser package
 	$(BIN)/pytest -n 2 --dist worksteal -m "not outside"
 
 # These need data that is not ours to ship, in a folder beside the checkout.

@@ -70,7 +70,7 @@ class Attribution:
                 continue
             before = self._profit(inputs, self._planner) if profit is None else profit
             inputs, profit = swapped, self._profit(swapped, self._planner)
-            yield cause, profit - before
+            yield cause, round(profit - before, 6) + 0.0  # the rest is the solver's noise
 
     def _swaps(self, actual: Outlook, awards: Awards, opening: States) -> Iterator[tuple[str, Inputs]]:
         market, inputs = self._site.market, self._at_the_gate

@@ -37,7 +37,7 @@ class Calibration:
     def checkpoint(self) -> dict[str, list[float]]:
         return {"gaps": self._gaps[-_DAYS_USED:], "levels": self._levels.tolist()}
 
-    def outlook(self, expected: float) -> Quantiles:
+    def quantiles(self, expected: float) -> Quantiles:
         """NaN until enough days are settled."""
         if len(self._gaps) < _DAYS_NEEDED:
             return Quantiles(math.nan, math.nan, math.nan)

@@ -98,7 +98,8 @@ class Dispatcher:
         if self._last is None or step - 1 in self.fallback_steps or self.planner.site.microgrid.wiring:
             return None
         plan, intervals = self._last
-        return plan if intervals.horizon == self._intervals(step).horizon and plant.kept_to_orders else None
+        is_unchanged = intervals.horizon == self._intervals(step).horizon and plant.kept_to_orders
+        return plan if is_unchanged and plan.solution.is_optimal else None
 
     def _replan(self, step: int, states: States) -> Plan:
         intervals = self._intervals(step)

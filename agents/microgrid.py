@@ -33,7 +33,7 @@ class Microgrid(Settings):
     tie_mw: PowerValue
     """The most that can flow to or from the grid. 0 is an outage."""
     devices: dict[str, AnyDevice] = Field(default_factory=dict)
-    """By name."""
+    """What it is made of. The tables use these names."""
     network: Network | None = None
     """Its feeder. Without one, it is a single bus."""
     held_back_mw: PowerValue | None = None

@@ -34,7 +34,7 @@ class Book:
     view: View
     proposal: Proposal
     projected_opening: States
-    outlook: Quantiles
+    quantiles: Quantiles
     """What it will honestly earn, as judged at the gate."""
     solves: list[Solve]
     lessons_known: int
@@ -106,8 +106,8 @@ class Operator(mesa.Agent):
         if failures := self.forecaster.take_failures():
             others = f" It failed {len(failures)} times at this gate." if len(failures) > 1 else ""
             brief.events.append(("fallback", f"The built-in forecast was used instead. {failures[0]}{others}"))
-        outlook = self._calibration.outlook(sum(proposal.expected.values()))
-        self.tomorrow = Book(view, proposal, opening, outlook, brief.planner.solves, len(self.lessons), brief.events)
+        quantiles = self._calibration.quantiles(sum(proposal.expected.values()))
+        self.tomorrow = Book(view, proposal, opening, quantiles, brief.planner.solves, len(self.lessons), brief.events)
         self.tomorrow.diagnostics += proposal.diagnostics
 
     def receive_awards(self, awards: Awards, outlook: Outlook, rejection: str | None) -> None:
@@ -157,7 +157,7 @@ class Operator(mesa.Agent):
             )
         if book.proposal.trial is not None:
             self.lessons.append(self._learn(book.proposal.trial))
-        self._calibration.learn(book.expected, book.outlook, book.realized)
+        self._calibration.learn(book.expected, book.quantiles, book.realized)
 
     def explain_day(self) -> None:
         """It has its own solver and comes after settlement, so it changes no result."""
@@ -179,7 +179,7 @@ class Operator(mesa.Agent):
             "calibration": self._calibration.checkpoint(),
             "projected_opening": plain_states(self.tomorrow.projected_opening),
             "lessons_known": self.tomorrow.lessons_known,
-            "outlook": list(self.tomorrow.outlook),
+            "outlook": list(self.tomorrow.quantiles),
         }
 
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
@@ -187,7 +187,8 @@ class Operator(mesa.Agent):
 
     def return_to_midnight(self, saved: Mapping[str, Any]) -> None:
         self.states, self.lessons = saved["states"], list(saved["lessons"])
-        self._calibration, self.tomorrow.outlook = Calibration(**saved["calibration"]), Quantiles(*saved["outlook"])
+        self._calibration = Calibration(**saved["calibration"])
+        self.tomorrow.quantiles = Quantiles(*saved["outlook"])
 
     def _learn(self, trial: Trial) -> Lesson:
         book, earned = self.today, {}

@@ -1,7 +1,6 @@
 """Run a study with its report in a fresh process, and measure it. The peak of memory is read as Unix gives it."""
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -30,6 +29,8 @@ def timed_run(study: Path, overrides: dict[str, Any], workers: int = 1) -> Measu
 
 
 def _measure(**arguments: Any) -> Measured:
+    import resource  # Windows has none
+
     run, solve, solves_s = microbid.run, highspy.Highs.run, 0.0
 
     def timed_solve(highs: highspy.Highs) -> Any:

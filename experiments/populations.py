@@ -27,12 +27,13 @@ def as_populations(run: Run) -> Run:
     if not (run.summary["population"] != "").any():
         return run
     group = groups(run)
+    later_members = pa.array(group.index[group.duplicated()].tolist(), pa.string())
 
     def read(name: str) -> list[pa.Table]:
         if name != "summary" and "operator" not in SCHEMAS[name].names:
             return list(run._read(name))
         if name in _OF_THE_FIRST:
-            table = run._rows(name, ~pc.field("operator").isin(pa.array(group.index[group.duplicated()], pa.string())))
+            table = run._rows(name, ~pc.field("operator").isin(later_members))
         else:
             table = getattr(run, name)
         table = table.assign(operator=table["operator"].map(group).fillna(table["operator"]))

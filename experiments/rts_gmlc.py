@@ -77,7 +77,7 @@ def rts_gmlc_files(folder: Path) -> dict[str, str]:
             "products": products,
             "pool": {
                 "price_floor": -150,
-                "gap": 0.01,
+                "mip_gap": 0.01,
                 "warm_up_days": 3,
                 "correct_bias": False,
                 "demand": demand,

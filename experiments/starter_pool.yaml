@@ -21,7 +21,7 @@ market:
   pool:
     price_cap: 2000
     price_floor: -150
-    gap: 0.001                 # a commitment may cost this share more than the best
+    mip_gap: 0.001             # a commitment may cost this share more than the best
     demand:                    # MW, by bus
       city: {series: load, scale: 700}
       port: {series: load, scale: 250}

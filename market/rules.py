@@ -58,7 +58,7 @@ class Market(Rules):
     real_time_price: Value = Value(series="rt_energy")
     """Of energy."""
     products: dict[str, Product] = Field(default_factory=dict)
-    """By name."""
+    """What may be sold beside energy."""
 
     prices_respond: ClassVar[bool] = False
     """Whether bids move them."""

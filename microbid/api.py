@@ -17,7 +17,8 @@ from microbid.experiments.report.ramping_page import ramping_page
 from microbid.experiments.report.run_page import run_page
 from microbid.experiments.report.sweep_page import sweep_page
 from microbid.scenarios.errors import InputError
-from microbid.sim.backtest import backtest, one_bid
+from microbid.sim.backtest import backtest
+from microbid.sim.one_bid import one_bid
 from microbid.sim.results import Run, open_run
 from microbid.sim.run_folder import REPORT, as_csv, write_whole
 from microbid.sim.study_file import StudyLike, load_study
@@ -66,15 +67,15 @@ def bid(
     return table
 
 
-def write_report(run: Run | PathLike, path: PathLike | None = None) -> Path:
-    """Write a run's page to `path`, or else to report.html in its folder. Gives where it went."""
+def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
+    """Write a run's page to the file `out`, or else to report.html in its folder. Gives where it went."""
     opened = _opened(run)
-    if path is None:
+    if out is None:
         if opened.path is None:
-            raise InputError("This run has no folder. Give a path for its report.")
-        path = opened.path / REPORT
-    write_whole(Path(path), run_page(opened))
-    return Path(path)
+            raise InputError("This run has no folder. Name a file for its report, as `out`.")
+        out = opened.path / REPORT
+    write_whole(Path(out), run_page(opened))
+    return Path(out)
 
 
 def compare(*runs: Run | PathLike, baseline: str | None = None) -> Comparison:
@@ -134,9 +135,9 @@ def paper(
 
 def value_of_ramping(
     study: StudyLike,
-    mw: Sequence[float] | None = None,
     out: PathLike | None = None,
     *,
+    mw: Sequence[float] | None = None,
     microgrid: str | None = None,
     when: float | str | Mapping[str, Any] = 1,
     overrides: Mapping[str, Any] | None = None,

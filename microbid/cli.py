@@ -64,7 +64,7 @@ def init(
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of a study file, with which an editor completes its keys."""
-    sys.stdout.buffer.write(files("microbid").joinpath("study.schema.json").read_bytes())
+    _write_utf8(files("microbid").joinpath("study.schema.json").read_text("utf-8"))
 
 
 @app.command()
@@ -179,17 +179,17 @@ def bid(
 
     from microbid.display.console import counter
     from microbid.experiments.verdicts import dollars
-    from microbid.sim.backtest import one_bid
+    from microbid.sim.one_bid import one_bid
     from microbid.sim.run_folder import as_csv
 
     with counter("market days", visible=True) as count:
         table, notes, book = one_bid(loaded, day, operator, count)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
-    low, middle, high = map(dollars, book.outlook)
-    outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." * math.isfinite(book.outlook.p50)
+    low, middle, high = map(dollars, book.quantiles)
+    outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." * math.isfinite(book.quantiles.p50)
     print(f"The bid expects {dollars(book.expected)}.{outlook}", file=sys.stderr)
-    sys.stdout.write(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
+    _write_utf8(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
 
 
 @app.command()
@@ -214,13 +214,15 @@ def convert(
     table, notes = convert.convert(file, node, timezone, date_order, market=market, **keys)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
-    sys.stdout.write(as_csv(table))
+    _write_utf8(as_csv(table))
 
 
 @app.command()
 def paper(
     name: Annotated[str, typer.Argument(metavar="NAME", help="wang, bahramara, kim, majzoobi or dong.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its study, results and page.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for its study, results and page. Default: NAME.")
+    ] = None,
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="Take the prices from this file.")] = None,
     study: Annotated[Path | None, typer.Option(metavar="FILE", help="An edited copy of the paper's study.")] = None,
     overrides: Overrides = None,
@@ -231,7 +233,7 @@ def paper(
     """Reproduce a published study, and roll its cases through a month."""
     from microbid import api
 
-    changes = _overrides(overrides)
+    out, changes = out or Path(name), _overrides(overrides)
     api.paper(
         name, out, data=data, study=study, overrides=changes, days=days, force=force, progress=True, workers=workers
     )
@@ -263,9 +265,14 @@ def value_of_ramping(
 
     shares = {"by_hour": [float(hour in asked) for hour in range(24)]} if asked else when or 1
     api.value_of_ramping(
-        loaded, amounts_mw, out, microgrid=microgrid, when=shares, force=force, progress=True, workers=workers
+        loaded, out, mw=amounts_mw, microgrid=microgrid, when=shares, force=force, progress=True, workers=workers
     )
     print(f"The table is {out / 'ramping.csv'}, and its curve is in {out / 'ramping.html'}")
+
+
+def _write_utf8(text: str) -> None:
+    """Redirected output on Windows is otherwise in a code page, which lacks most letters."""
+    sys.stdout.buffer.write(text.encode())
 
 
 def _numbers(listed: str | None, flag: str) -> list[float] | None:

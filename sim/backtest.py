@@ -1,6 +1,5 @@
 """Roll a study through its days, and keep what happened."""
 
-import datetime as dt
 import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,21 +8,17 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from microbid.agents.operator import Book
-from microbid.scenarios.errors import InputError, Mistake, suggest
-from microbid.sim.data import load_data
-from microbid.sim.model import MarketModel, Stock
-from microbid.sim.parts import Stored, in_order, joined_checkpoint, latest, published_in
-from microbid.sim.populations import members_of
-from microbid.sim.records import bid_records
+from microbid.scenarios.errors import InputError
+from microbid.sim.model import MarketModel
+from microbid.sim.parts import Stored, days_done, in_order, joined_checkpoint, latest, published_in
 from microbid.sim.results import FORMAT_VERSION, MANIFEST, RESUME_HINT, Run, open_run
 from microbid.sim.resuming import before_the_last_day, earlier_parts, series_hashes
 from microbid.sim.rolling import roll
 from microbid.sim.run_folder import RunFolder, check_is_free, locked
 from microbid.sim.split_run import roll_apart
-from microbid.sim.study import Study, read_date
+from microbid.sim.study import Study
 from microbid.sim.summary import summarise
-from microbid.sim.tables import SCHEMAS, to_arrow
+from microbid.sim.tables import SCHEMAS
 from microbid.sim.tally import Progress, tally
 from microbid.sim.workers import Workers, versions
 
@@ -77,7 +72,7 @@ def _into_folder(
     _roll_on(model, parts, lambda content: parts.append(folder.save(content)), progress, workers)
     for name in SCHEMAS:
         folder.write_table(name, in_order(parts, name, model.days))
-    folder.finish(_summary(model, parts), before_the_last_day(model, parts).packed(), info | {"complete": True})
+    folder.finish(_summary(model, parts), before_the_last_day(model, parts).zipped(), info | {"complete": True})
 
 
 def _roll_on(
@@ -86,7 +81,7 @@ def _roll_on(
     """From wherever `parts` leave each operator. `save` adds to them."""
     names, days = list(model._members), len(model.days)
     lasts = latest(parts, len(names))
-    reached = [0 if last is None else last.days.stop for last in lasts]
+    reached = [days_done(last) for last in lasts]
     is_shared_out = workers.cluster is not None or min(workers.count, len(names)) > 1
     if (is_shared_out and not model.study.market.traded.prices_respond) or len(set(reached)) > 1:
         done = sum(reached) // len(names)
@@ -98,7 +93,7 @@ def _roll_on(
         for part in roll(
             model, lambda _: progress(next(counted), days), range(start, days), checkpoint, published_in(parts)
         ):
-            save(part.packed())
+            save(part.zipped())
 
 
 def _summary(model: MarketModel, parts: Sequence[Stored]) -> pd.DataFrame:
@@ -106,37 +101,6 @@ def _summary(model: MarketModel, parts: Sequence[Stored]) -> pd.DataFrame:
     return summarise(
         model.study, joined_checkpoint(latest(parts, len(names)), names)["totals"], model.data.is_synthetic
     )
-
-
-def one_bid(
-    study: Study, day: dt.date | str, operator: str, progress: Progress
-) -> tuple[pd.DataFrame, list[str], Book]:
-    """The bid that a run makes for `day`, and any notes on it. The days before it are run, for the devices' state."""
-    members = members_of(study)
-    if operator not in members:
-        raise InputError(f'{study._origin.label}: there is no operator "{operator}". {suggest(operator, members)}')
-    try:
-        day = read_date(day)
-    except Mistake as mistake:
-        raise InputError(f"The day {mistake.complaint}") from None
-    if day < study.start:
-        raise InputError(
-            f"{study._origin.where(('start',))}: the study starts on {study.start}. Name that day or a later one."
-        )
-    is_alone, key = not study.market.traded.prices_respond, members[operator].population or operator
-    operators = {key: study.operators[key]} if is_alone else study.operators
-    study = study.model_copy(update={"end": day, "attribution": False, "operators": operators})
-    model = MarketModel(
-        study, _stock=Stock(load_data(study, until_last_gate=True)), _only=[operator] if is_alone else None
-    )
-    for done in range(1, len(model.days) - 1):
-        model.step()
-        progress(done, len(model.days) - 2)
-    model._bid_for_last_day()
-    book = next(bidder.tomorrow for bidder in model.operators if bidder.name == operator)
-    table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(book)])
-    notes = model.data.notes + [detail for _, detail in book.events]
-    return table.to_pandas(), ["This bid rests on synthetic data."] * model.data.is_synthetic + notes, book
 
 
 def _info(model: MarketModel) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class DataFile(Settings):
     file: FileName
     """A file, a folder, or a pattern such as prices/*.zip."""
     node: str | None = None
-    """Which one to read, in an operator's file that has several."""
+    """Which one to read, in an ISO's file that has several."""
     timezone: Zone | None = None
     """The zone of times that carry no offset. Without it, the study's."""
     date_order: DateOrder | None = None

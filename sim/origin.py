@@ -42,7 +42,7 @@ class Origin:
         """The file and the line of `path`, or of the nearest setting around it that the file spells out."""
         for override in self.overridden:
             if path[: len(override)] == override or (override[: len(path)] == path and path not in self.lines):
-                return f"{self.label}, with --set {'.'.join(override)}"
+                return f"{self.label}, with --set {'.'.join(map(str, override))}"
         for depth in range(len(path), -1, -1):
             if path[:depth] in self.lines:
                 return f"{self.label}, line {self.lines[path[:depth]]}"

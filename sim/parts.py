@@ -34,7 +34,7 @@ class Part:
     tables: Mapping[str, pa.Table]
     """Those with no rows are left out."""
 
-    def packed(self) -> bytes:
+    def zipped(self) -> bytes:
         """A zip of JSON and Parquet. Nothing in it can run code, and its checksums show any damage."""
         with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
             state = {name: [own.start, own.stop] for name, own in (("operators", self.operators), ("days", self.days))}
@@ -48,7 +48,7 @@ class Part:
 
 
 class Stored:
-    """A packed part, of which only what is asked for is read."""
+    """A zipped part, of which only what is asked for is read."""
 
     def __init__(self, source: Path | bytes) -> None:
         self._source = source
@@ -87,6 +87,10 @@ def unbroken(parts: Sequence[Stored], operators: int) -> list[Stored]:
             reached[part.operators] = part.days.stop
             kept.append(part)
     return kept
+
+
+def days_done(last: Stored | None) -> int:
+    return 0 if last is None else last.days.stop
 
 
 def latest(parts: Sequence[Stored], operators: int) -> list[Stored | None]:

@@ -140,7 +140,7 @@ def _money(book: Book) -> Records:
     for line, amount in book.proposal.expected.items():
         if amount:
             yield "expected", {"line": line, "amount": amount}
-    yield "daily", {"expected": book.expected, "realized": book.realized, **book.outlook._asdict()}
+    yield "daily", {"expected": book.expected, "realized": book.realized, **book.quantiles._asdict()}
 
 
 def _gap(book: Book) -> Records:

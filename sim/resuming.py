@@ -50,7 +50,7 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
     if model._has_plugins:
         warnings.warn("What a plug-in remembers cannot be stored, so this run starts from its first day.", stacklevel=1)
         return []
-    parts = [folder.save(_reopened(folder.path, model).packed())] if before["complete"] else found
+    parts = [folder.save(_reopened(folder.path, model).zipped())] if before["complete"] else found
     # What was the last day is run again, since it now has a tomorrow.
     usable = [part for part in parts if part.days and (part.days.stop < days_before or not is_longer)]
     return unbroken(usable, len(model._members))

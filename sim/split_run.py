@@ -16,7 +16,7 @@ from typing import NamedTuple
 from microbid.sim.data import load_data
 from microbid.sim.model import MarketModel, Stock
 from microbid.sim.packing import packed
-from microbid.sim.parts import Checkpoint, Stored, joined_checkpoint, latest
+from microbid.sim.parts import Checkpoint, Stored, days_done, joined_checkpoint, latest
 from microbid.sim.rolling import roll
 from microbid.sim.study import Study
 from microbid.sim.tally import Tick
@@ -48,7 +48,7 @@ def roll_apart(
     for_s = math.inf if model._has_plugins else _SECONDS_PER_TASK
 
     def next_task(operators: range, lasts: Sequence[Stored | None]) -> list[_Task]:
-        start, own = _reached(lasts[0]), names[operators.start : operators.stop]
+        start, own = days_done(lasts[0]), names[operators.start : operators.stop]
         checkpoint = joined_checkpoint(lasts, own) if start else {}
         return [_Task(operators, own, range(start, min(start + stretch, days)), checkpoint)] * (start < days)
 
@@ -70,14 +70,10 @@ def roll_apart(
         _stocks.pop(run, None)
 
 
-def _reached(last: Stored | None) -> int:
-    return 0 if last is None else last.days.stop
-
-
 def _groups(lasts: Sequence[Stored | None], count: int) -> Iterator[range]:
     """About `count` runs of neighbours, each of which has come equally far."""
     size = math.ceil(len(lasts) / count)
-    for _, members in groupby(range(len(lasts)), key=lambda position: (position // size, _reached(lasts[position]))):
+    for _, members in groupby(range(len(lasts)), key=lambda position: (position // size, days_done(lasts[position]))):
         positions = list(members)
         yield range(positions[0], positions[-1] + 1)
 
@@ -88,7 +84,7 @@ def _roll_some(run: uuid.UUID, study: Study, tick: Tick | None, for_s: float, ta
         _stocks[run] = Stock(load_data(study))
     model, began, contents = MarketModel(study, _stock=_stocks[run], _only=task.names), time.monotonic(), []
     for part in roll(model, tick or (lambda _: None), task.days, task.checkpoint, first=task.operators.start):
-        contents.append(part.packed())
+        contents.append(part.zipped())
         if time.monotonic() - began >= for_s:
             break
     return contents

@@ -152,9 +152,9 @@ class Study(Settings):
     market: Market | PoolMarket = Market()
     """Its rules, and where its prices come from."""
     microgrids: dict[str, Microgrid]
-    """By name."""
+    """The sites. Each operator runs its own copy of one."""
     operators: dict[str, OperatorSettings]
-    """By name. All see the same world."""
+    """Who bids. All see the same world."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 

@@ -115,7 +115,7 @@ def _unshared(whole: Any, origin: Origin) -> Any:
 
 def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, str]:
     """Set one value. Gives each section that this had to create, with the name that may have been meant."""
-    parts, created = key.split("."), {}
+    parts, created = key.split("."), dict[Place, str]()
     for depth, part in enumerate(parts):
         index: str | int = part
         if isinstance(given, list) and part.isdecimal() and int(part) < len(given):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from platform import python_version
 from typing import Any, TypeVar
@@ -140,9 +141,10 @@ def _on_cluster(work: Callable[[_Task], _Result], tasks: Sequence[_Task], addres
 
     with _connect(address) as client:
         started, running, finishing = 0, dict[Any, int](), as_completed(loop=client.loop)
+        sent = client.submit(partial, work, pure=False)  # it may carry the data, so it travels once
         while started < len(tasks) or running:
             for position in range(started, started := len(tasks)):
-                running[future := client.submit(_alone, work, tasks[position], pure=False)] = position
+                running[future := client.submit(_alone, sent, tasks[position], pure=False)] = position
                 finishing.add(future)
             position = running.pop(future := next(finishing))  # so that the cluster can forget the result
             if future.cancelled():

@@ -54,6 +54,8 @@ def python_3_13() -> str:
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
     if found := next(pyenv.glob("versions/3.13*/bin/python"), None) or shutil.which("python3.13"):
         return str(found)
+    if os.environ.get("CI"):
+        sys.exit("There is no Python 3.13 here to try the wheel on. Install one.")
     print("There is no Python 3.13 here, so the wheel is tried on this one.")
     return sys.executable
 
@@ -64,7 +66,7 @@ def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str
     scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
     run(scripts / "python", "-m", "pip", "install", "--no-compile", source, *libraries, cwd=folder)
     run(scripts / "microbid", "demo", cwd=folder)
-    run(scripts / "microbid", "paper", "dong", "--out", "dong", "--days", "2", cwd=folder)
+    run(scripts / "microbid", "paper", "dong", "--days", "2", cwd=folder)
     with (folder / "dong/results.csv").open(encoding="utf-8") as file:
         (revenue,) = (
             row["value"] for row in csv.DictReader(file) if (row["case"], row["quantity"]) == ("both", "revenue")

@@ -24,7 +24,7 @@ from microbid.agents.devices.device import (
 )
 from microbid.agents.devices.holding import clip, held_within, high_and_low
 from microbid.agents.devices.load import gravity
-from microbid.agents.devices.runs import LEAST_RUNNING_SHARE, Run
+from microbid.agents.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun
 from microbid.agents.horizon import Horizon
 from microbid.market.settlement import Account
 from microbid.scenarios.errors import Mistake
@@ -125,8 +125,8 @@ class AdjustableLoad(Device):
         return max(self.min_mw, LEAST_RUNNING_SHARE * self.max_mw * (self.min_on_h > 0))
 
     @property
-    def _run(self) -> Run | None:
-        return Run("on", self.min_on_h, ends_by_midnight=True) if self._is_committed and self.min_on_h else None
+    def _run(self) -> MinimumRun | None:
+        return MinimumRun("on", self.min_on_h, ends_by_midnight=True) if self._is_committed and self.min_on_h else None
 
     @property
     def _is_committed(self) -> bool:

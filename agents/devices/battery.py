@@ -28,7 +28,7 @@ from microbid.agents.devices.holding import (
     sustained_mwh,
     swing_mw,
 )
-from microbid.agents.devices.runs import LEAST_RUNNING_SHARE, Run
+from microbid.agents.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun
 from microbid.agents.devices.wear import DOLLAR, QuadraticWear
 from microbid.agents.horizon import Horizon
 from microbid.market.settlement import Account
@@ -108,13 +108,13 @@ class Battery(Device):
         return self
 
     @property
-    def _runs(self) -> dict[str, Run]:
+    def _runs(self) -> dict[str, MinimumRun]:
         """With a minimum power or time, it is charging, discharging or idle."""
         if not (self.min_mw or self.min_charge_h or self.min_discharge_h):
             return {}
         return {
-            "charge": Run("is_charging", self.min_charge_h),
-            "discharge": Run("is_discharging", self.min_discharge_h),
+            "charge": MinimumRun("is_charging", self.min_charge_h),
+            "discharge": MinimumRun("is_discharging", self.min_discharge_h),
         }
 
     @property

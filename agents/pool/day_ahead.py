@@ -91,11 +91,11 @@ def clear_day(system: System, view: View, opening: States, bids: Mapping[str, tu
         for operator, (bus, bid) in sorted(bids.items())
     }
 
-    x, gap = auction.commit(pool.gap)
+    x, gap = auction.commit(pool.mip_gap)
     on = np.array([x[auction.columns(f"unit[{at}].on")] for at in range(len(system.units))]).round()
     system.share_energy_ties(auction, forecast, on)
     _share_product_ties(system, auction, fleet, on)
-    outcome = auction.clear({ENERGY_PORT: np.zeros(1), PRODUCT_PORT: np.zeros(1)}, gap, pool.gap)
+    outcome = auction.clear({ENERGY_PORT: np.zeros(1), PRODUCT_PORT: np.zeros(1)}, gap, pool.mip_gap)
     solution, traded = outcome.solution, outcome.traded
 
     energy = Energy.of(system, outcome, demand_mw, unserved_mw=demand_mw + traded[served])

@@ -21,12 +21,12 @@ class Pool(Settings):
     units: dict[str, Unit]
     """The fleet, by name."""
     lines: dict[str, Line] = Field(default_factory=dict)
-    """By name. An island or an unknown bus is refused."""
+    """The grid. An island or an unknown bus is refused."""
     price_cap: PositiveFloat = 5000
     """What unserved demand is worth."""
     price_floor: float | None = Field(default=None, le=0)
     """What dumped power is paid. Without it, −`price_cap`."""
-    gap: Share = DEFAULT_GAP
+    mip_gap: Share = DEFAULT_GAP
     """How much more than the best a commitment may cost. Use 1% on a large fleet."""
     warm_up_days: PositiveInt = 7
     """Days that are cleared without operators before `start`, to give prices a history. The fleet then starts from its
@@ -88,7 +88,7 @@ class PoolMarket(Rules):
     clearing: Literal["pool"] = "pool"
     """An ISO makes the prices, and operators move them."""
     products: dict[str, PoolProduct] = Field(default_factory=dict)
-    """By name."""
+    """What the ISO buys beside energy."""
     pool: Pool
     """The system that the ISO clears."""
 

@@ -97,7 +97,7 @@ class Brief:
         return replace(self, planner=self.planner.afresh(sees_feeder))
 
     def note_short_history(self, what_happened: str) -> None:
-        if (event := ("short_history_note", what_happened)) not in self.events:
+        if (event := ("short_history", what_happened)) not in self.events:
             self.events.append(event)
 
 

@@ -3,6 +3,8 @@
 import base64
 import gzip
 import json
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from microbid.sim.results import Run
 
 _BUDGET_BYTES = 8_500_000
 """With Plotly's 5 MB, a page stays under 15 MB."""
+_PASSES = 10
 
 
 def day_picker(run: Run) -> dict[str, Any]:
@@ -25,12 +28,10 @@ def day_picker(run: Run) -> dict[str, Any]:
     local = hours.tz_convert(run.info["study"]["timezone"])
 
     def operators(has_steps: bool, merged: int) -> list[str]:
-        packs = []
-        for name in run.summary["operator"]:
-            is_own = pc.field("operator") == name
-            bids, awards, dispatch, meter = (run._rows(t, is_own) for t in ("bids", "awards", "dispatch", "meter"))
-            packs.append(_packed(_bids(bids, awards, hours, has_steps) | _operation(dispatch, meter, merged)))
-        return packs
+        return [
+            _compressed(_bids(bids, awards, hours, has_steps) | _operation(dispatch, meter, merged))
+            for bids, awards, dispatch, meter in _by_operator(run, ("bids", "awards", "dispatch", "meter"))
+        ]
 
     merged, note = 1, ""
     if not _fit(packs := operators(True, merged)):
@@ -44,11 +45,22 @@ def day_picker(run: Run) -> dict[str, Any]:
     return {
         "firstHours": [*np.unique(local.date, return_index=True)[1].tolist(), len(hours)],
         "stepsPerHour": steps_per_hour // merged,
-        "prices": [_packed(_prices(run.prices, bus, merged) | {"clock": local.hour.tolist()}) for bus in buses],
+        "prices": [_compressed(_prices(run.prices, bus, merged) | {"clock": local.hour.tolist()}) for bus in buses],
         "buses": bus_of_each.tolist(),
         "operators": packs,
         "note": note,
     }
+
+
+def _by_operator(run: Run, names: Sequence[str]) -> Iterator[list[pd.DataFrame]]:
+    """Each one's rows of these tables. A few passes keep both the memory and the reading small."""
+    operators = run.summary["operator"].tolist()
+    size = math.ceil(len(operators) / _PASSES)
+    for batch in (operators[start : start + size] for start in range(0, len(operators), size)):
+        tables = [run._rows(name, pc.field("operator").isin(batch)) for name in names]
+        positions = [table.groupby("operator").indices for table in tables]
+        for operator in batch:
+            yield [table.iloc[rows.get(operator, [])] for table, rows in zip(tables, positions, strict=True)]
 
 
 def _prices(prices: pd.DataFrame, bus: str, merged: int) -> dict[str, Any]:
@@ -105,6 +117,6 @@ def _rounded(numbers: Array, like: Array | None = None) -> list[float]:
     return rounded
 
 
-def _packed(content: object) -> str:
+def _compressed(content: object) -> str:
     text = json.dumps(content, separators=(",", ":"))
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()

@@ -117,7 +117,7 @@ def test_wind_is_curtailed_with_compensation_to_hold_the_voltage():
 def test_a_blind_bid_promises_power_that_cannot_get_out():
     blind = {"type": "two_stage", "network": "blind", "curve": True}
     outcome = at_the_end(
-        two_buses(), {"turbine": wind(8)}, ["short_history_note"], strategy=blind, market={"imbalance": "dong"}
+        two_buses(), {"turbine": wind(8)}, ["short_history"], strategy=blind, market={"imbalance": "dong"}
     )
     assert outcome.award() == approx([8] * 24)
     assert outcome.imbalance_penalty == approx(-3 * 24 * 0.6 * 40, rel=0.01)

@@ -11,7 +11,7 @@ def outlooks(gaps):
     for day in range(len(gaps)):
         if day >= 2:
             calibration.learn(1000, made[day - 2], 1000 + gaps[day - 2])
-        made.append(calibration.outlook(1000))
+        made.append(calibration.quantiles(1000))
     return np.array(made) - 1000
 
 

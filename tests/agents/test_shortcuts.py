@@ -39,6 +39,17 @@ def test_a_skipped_replan_would_have_earned_the_same(seed, monkeypatch):
     assert skipping.summary["realized"].item() == pytest.approx(always.summary["realized"].item(), rel=2e-4, abs=0.01)
 
 
+def test_between_two_surprises_the_standing_plan_earns_what_replans_would(monkeypatch):
+    """The load of 1 MW is 3 MW at 06:00 and 15:00. Each 2 MWh that is not bought ahead comes from the engine at 40."""
+    series = {"town": [3.0 if hour in (6, 15) else 1.0 for hour in range(24)], "town_forecast": [1.0] * 24}
+    given = study({"town": load("town"), "gen": engine(cost=40)}, price=30, series=series, market={"imbalance": "dong"})
+    skipping = microbid.run(given)
+    monkeypatch.setattr(Dispatcher, "_standing_plan", lambda *_: None)
+    always = microbid.run(given)
+    assert (replans(skipping), replans(always)) == (3, 24)
+    assert [run.summary["realized"].item() for run in (skipping, always)] == pytest.approx([-24 * 30 - 4 * 40] * 2)
+
+
 def generator_at_the_margin(seed, folder):
     """On these days of the demo, the free band tempts the LP to run a part of the engine."""
     start, alone = dt.date(2025, 5, 1 + 3 * seed % 30), {"a": {"microgrid": "campus", "strategy": "deterministic"}}
@@ -46,8 +57,7 @@ def generator_at_the_margin(seed, folder):
     return microbid.load_study(write_starter(folder), changes | {"attribution": False})
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 2))
-def test_old_duals_never_put_a_branch_below_its_optimum(seed, monkeypatch, tmp_path):
+def test_old_duals_never_put_a_branch_below_its_optimum(monkeypatch, tmp_path):
     of, slacks = BranchBounds.of, []
 
     def checked(bounds, lp, *branch):
@@ -57,7 +67,8 @@ def test_old_duals_never_put_a_branch_below_its_optimum(seed, monkeypatch, tmp_p
             yield bound
 
     monkeypatch.setattr(BranchBounds, "of", checked)
-    microbid.run(generator_at_the_margin(seed, tmp_path))
+    for seed in range(SEEDS // 2):
+        microbid.run(generator_at_the_margin(seed, tmp_path / str(seed)))
     assert len(slacks) > 10 and min(slacks) == pytest.approx(0, abs=1e-6)
 
 

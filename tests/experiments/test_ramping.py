@@ -14,7 +14,7 @@ from stories import Miss, battery, engine, load, study
 
 
 def values(devices, mw, when=1, **keys):
-    return microbid.value_of_ramping(study(devices, **keys), mw, when=when)["value_of_ramping"].tolist()[1:]
+    return microbid.value_of_ramping(study(devices, **keys), mw=mw, when=when)["value_of_ramping"].tolist()[1:]
 
 
 def test_the_value_is_the_margin_that_is_given_up_and_the_dearer_unit_goes_first():
@@ -33,22 +33,22 @@ def test_only_the_hours_asked_for_count_and_at_their_real_price():
 
 def test_the_long_day_has_25_hours_and_finer_steps_change_nothing():
     given = study({"g": engine()}, start=dt.date(2023, 11, 4), days=3, step_minutes=15)
-    assert microbid.value_of_ramping(given, [1]).iloc[1][["held_mwh", "extra_cost"]].tolist() == approx([73, 730])
+    assert microbid.value_of_ramping(given, mw=[1]).iloc[1][["held_mwh", "extra_cost"]].tolist() == approx([73, 730])
 
 
 def test_what_cannot_be_held_is_reported_and_not_valued():
     with pytest.warns(UserWarning, match="From 12 MW up"):
-        row = microbid.value_of_ramping(study({"g": engine(10)}), [12]).iloc[1]
+        row = microbid.value_of_ramping(study({"g": engine(10)}), mw=[12]).iloc[1]
     assert row[["held_mwh", "short_mwh", "value_of_ramping"]].tolist() == approx([240, 48, 10], abs=1e-3)
 
 
 def test_a_battery_is_not_drained_for_free_to_hold_back_and_shed_load_is_named():
     devices = {"g": engine(3), "town": load(2), "pack": battery()}
     with pytest.warns(UserWarning, match="From 2 MW up"):
-        row = microbid.value_of_ramping(study(devices, tie_mw=0), [2]).iloc[1]
+        row = microbid.value_of_ramping(study(devices, tie_mw=0), mw=[2]).iloc[1]
     assert row[["extra_cost", "held_mwh"]].tolist() == approx([0, 24], abs=0.01)
     with pytest.warns(UserWarning) as said:
-        microbid.value_of_ramping(study({"g": engine(3), "town": load(4)}, tie_mw=0), [1])
+        microbid.value_of_ramping(study({"g": engine(3), "town": load(4)}, tie_mw=0), mw=[1])
     assert "$240,000 for load that was shed" in str(said[-1].message)
 
 
@@ -64,8 +64,8 @@ def test_rolling_is_near_the_single_milp_and_copying_the_base_changes_nothing(se
     series = {"asked": [0] * 60 + [1] * 5 + [0]}
     given = microbid.load_study(study(devices, price=rng.uniform(15, 70, 120), series=series, days=5))
     hindsight = Hindsight(given, "site", Value(series="asked"))
-    base = hindsight.rolled(0, lambda: None)
-    fresh, copied = (hindsight.rolled(5, lambda: None, known) for known in ((), base))
+    base = hindsight.rolled(0, lambda _: None)
+    fresh, copied = (hindsight.rolled(5, lambda _: None, known) for known in ((), base))
     single, cost = hindsight.at_once(5)[0], sum(day.cost for day in fresh)
     assert copied[0] is base[0] and sum(day.cost for day in copied) == approx(cost, rel=1e-3)
     assert single * (1 - 1e-4) <= cost <= single * 1.002 and cost > sum(day.cost for day in base)

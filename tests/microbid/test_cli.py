@@ -76,6 +76,11 @@ def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
     assert len(bid) == 24 * 4 and bid["time"].min() == "2025-05-03T05:00:00Z"
 
 
+def test_csv_output_is_utf8_whatever_the_code_page(tmp_path):
+    (tmp_path / "meter.csv").write_text("time,Łódź\n2025-05-01T00:00Z,1\n2025-05-01T01:00Z,2\n", "utf-8")
+    assert microbid("convert", "meter.csv", cwd=tmp_path, PYTHONIOENCODING="cp1252").stdout.startswith("time,Łódź\n")
+
+
 def test_help_loads_none_of_the_heavy_libraries(tmp_path):
     done = microbid("--help", cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1")
     assert "typer" in done.stderr and not re.search(r"\b(pandas|mesa|pyomo|numpy)\b", done.stderr)

@@ -37,7 +37,7 @@ def test_too_little_history_is_said_and_the_forecast_is_used():
     assert len(scenarios) == 1 and not scenarios.series and "Fewer than 5 days" in warnings[0]
     assert "not 10" in drawn([-3, 3, 1, 2, -2, 0.5])[1][0]
     run = backtest({"turbine": wind("w")}, series={"w": 5}, strategy="two_stage")
-    assert run.award() == [5] * 24 and run.run.events["kind"].tolist() == ["short_history_note"]
+    assert run.award() == [5] * 24 and run.run.events["kind"].tolist() == ["short_history"]
 
 
 @pytest.mark.parametrize(

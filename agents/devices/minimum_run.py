@@ -18,7 +18,7 @@ _TOLERANCE_H = 1e-6
 
 
 @dataclass(frozen=True)
-class Run:
+class MinimumRun:
     name: str
     """The device's binary that says whether it is running."""
     min_h: float

@@ -1,0 +1,46 @@
+"""One operator's bid for one day, from data that need reach only that day's gate."""
+
+import datetime as dt
+
+import pandas as pd
+
+from microbid.agents.operator import Book
+from microbid.scenarios.errors import InputError, Mistake, suggest
+from microbid.sim.data import load_data
+from microbid.sim.model import MarketModel, Stock
+from microbid.sim.populations import members_of
+from microbid.sim.records import bid_records
+from microbid.sim.study import Study, read_date
+from microbid.sim.tables import to_arrow
+from microbid.sim.tally import Progress
+
+
+def one_bid(
+    study: Study, day: dt.date | str, operator: str, progress: Progress
+) -> tuple[pd.DataFrame, list[str], Book]:
+    """The bid that a run makes for `day`, and any notes on it. The days before it are run, for the devices' state."""
+    members = members_of(study)
+    if operator not in members:
+        raise InputError(f'{study._origin.label}: there is no operator "{operator}". {suggest(operator, members)}')
+    try:
+        day = read_date(day)
+    except Mistake as mistake:
+        raise InputError(f"The day {mistake.complaint}") from None
+    if day < study.start:
+        raise InputError(
+            f"{study._origin.where(('start',))}: the study starts on {study.start}. Name that day or a later one."
+        )
+    is_alone, key = not study.market.traded.prices_respond, members[operator].population or operator
+    operators = {key: study.operators[key]} if is_alone else study.operators
+    study = study.model_copy(update={"end": day, "attribution": False, "operators": operators})
+    model = MarketModel(
+        study, _stock=Stock(load_data(study, until_last_gate=True)), _only=[operator] if is_alone else None
+    )
+    for done in range(1, len(model.days) - 1):
+        model.step()
+        progress(done, len(model.days) - 2)
+    model._bid_for_last_day()
+    book = next(bidder.tomorrow for bidder in model.operators if bidder.name == operator)
+    table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(book)])
+    notes = model.data.notes + [detail for _, detail in book.events]
+    return table.to_pandas(), ["This bid rests on synthetic data."] * model.data.is_synthetic + notes, book
