@@ -77,8 +77,8 @@ def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
 
 
 def test_csv_output_is_utf8_whatever_the_code_page(tmp_path):
-    (tmp_path / "meter.csv").write_text("time,Łódź\n2025-05-01T00:00Z,1\n2025-05-01T01:00Z,2\n", "utf-8")
-    assert microbid("convert", "meter.csv", cwd=tmp_path, PYTHONIOENCODING="cp1252").stdout.startswith("time,Łódź\n")
+    (tmp_path / "meter.csv").write_text("time,łódź\n2025-05-01T00:00Z,1\n2025-05-01T01:00Z,2\n", "utf-8")
+    assert microbid("convert", "meter.csv", cwd=tmp_path, PYTHONIOENCODING="cp1252").stdout.startswith("time,łódź\n")
 
 
 def test_help_loads_none_of_the_heavy_libraries(tmp_path):
