@@ -10,8 +10,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 install: .venv/installed
 
-test: .venv/installed-dev
-	$(MAKE) -j3 lint browser package
+test:
+	$(MAKE) -j3 package lint browser
 	$(BIN)/pytest -n 2 --dist worksteal -m "not outside"
 
 # These need data that is not ours to ship, in a folder beside the checkout.
@@ -35,8 +35,8 @@ browser: .venv/installed-dev
 	|| $(BIN)/playwright install --only-shell chromium \
 	|| echo "Chromium could not be installed, so the report's browser tests will be skipped."
 
-package: .venv/installed-dev
-	$(BIN)/python tools/try_package.py
+package:
+	$(PYTHON) tools/try_package.py
 
 reference: .venv/installed
 	$(BIN)/python tools/study_reference.py
@@ -64,9 +64,9 @@ pandapower:
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'microbid needs Python 3.11 or later. Try: make PYTHON=python3.12')"
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e .
 	touch $@
 
 .venv/installed-%: .venv/installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e ".[$*]"
 	touch $@

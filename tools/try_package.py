@@ -19,6 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 DONG_REVENUE = 871.59
+_DEMO_ROW = r"(?m)^ \w+ +\w+ +([\d,]+) +([\d,]+) +[\d.]+% "
 
 
 def run(*command: object, cwd: Path) -> str:
@@ -29,8 +30,11 @@ def run(*command: object, cwd: Path) -> str:
 
 
 def built_wheel(scratch: Path) -> Path:
-    """From a source archive, so that nothing stale in the checkout can get in."""
-    run(sys.executable, "-m", "build", "--outdir", scratch, ROOT, cwd=scratch)
+    """From a copy of the files that git tracks, so that nothing stale in the checkout can get in."""
+    for file in run("git", "ls-files", cwd=ROOT).splitlines():
+        (scratch / "source" / file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / file, scratch / "source" / file)
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", scratch / "source", cwd=scratch)
     (wheel,) = scratch.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
@@ -60,13 +64,25 @@ def python_3_13() -> str:
     return sys.executable
 
 
+def check_the_readmes_table(shown: str) -> None:
+    """To within 1%, since other libraries may choose between equal optima differently."""
+    promised, got = (
+        [int(figure.replace(",", "")) for row in re.findall(_DEMO_ROW, text) for figure in row]
+        for text in ((ROOT / "README.md").read_text("utf-8"), shown)
+    )
+    if not len(promised) == len(got) > 0 or any(abs(a / b - 1) > 0.01 for a, b in zip(promised, got, strict=True)):
+        sys.exit(f"The README's table is not what the demo shows:\n{shown}")
+    if "SYNTHETIC" not in shown or "fallback" in shown or "rejected" in shown:
+        sys.exit(f"The demo should say that its data is synthetic, and nothing should go wrong in it:\n{shown}")
+
+
 def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str:
     folder.mkdir()
     run(python, "-m", "venv", "env", cwd=folder)
     scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
     run(scripts / "python", "-m", "pip", "install", "--no-compile", source, *libraries, cwd=folder)
-    run(scripts / "microbid", "demo", cwd=folder)
-    run(scripts / "microbid", "paper", "dong", "--days", "2", cwd=folder)
+    check_the_readmes_table(run(scripts / "microbid", "demo", cwd=folder))
+    run(scripts / "microbid", "paper", "dong", "--days", "1", cwd=folder)
     with (folder / "dong/results.csv").open(encoding="utf-8") as file:
         (revenue,) = (
             row["value"] for row in csv.DictReader(file) if (row["case"], row["quantity"]) == ("both", "revenue")

@@ -56,10 +56,10 @@ def test_the_value_of_ramping_in_some_hours(folder):
     assert "synthetic" in done.stdout and "6/6 scheduled days" in done.stderr
 
 
-def test_a_paper_shows_its_progress_and_its_findings(tmp_path):
-    done = microbid("paper", "dong", "--out", "d", "--days", "1", "--set", "attribution=false", cwd=tmp_path)
-    assert "871.59 (962.21)" in done.stdout and "could not be reached" in done.stdout
-    assert "4/4 market days" in done.stderr
+def test_the_demo_does_not_replace_a_run(tmp_path):
+    (tmp_path / "demo-run").mkdir()
+    (tmp_path / "demo-run/run.json").write_text("{}")
+    assert "--force" in microbid("demo", cwd=tmp_path, status=2).stderr
 
 
 def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):

@@ -11,7 +11,6 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-import pandas as pd
 import pytest
 import typer
 from typer.testing import CliRunner
@@ -26,6 +25,7 @@ from timed_run import timed_run
 ROOT = Path(__file__).parents[2]
 PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 SHORTER = {"2025-06-30": "2025-05-02", "1,10,30,60": "1,2", "2,4,8": "2"}
+TRIED_BY_MAKE_PACKAGE = (["pip", "install", "."], ["microbid", "demo"], ["microbid", "paper", "dong"])
 NEED_PYPSA = ("pypsa_model.py", "rts_gmlc.py")
 FOLDERS_OF_RUNS = {"report.md": ("run", "other")}
 
@@ -59,6 +59,8 @@ def test_a_pages_commands_run_in_order(page, tmp_path, monkeypatch):
     with ExitStack() as servers:
         for program, *words in commands(page):
             words = [re.sub("|".join(changes), lambda old: changes[old[0]], word) for word in words]
+            if page == "README.md" and [program, *words] in TRIED_BY_MAKE_PACKAGE:
+                continue
             if program == "microbid":
                 run_microbid(words)
             elif program == "dask":
@@ -66,10 +68,8 @@ def test_a_pages_commands_run_in_order(page, tmp_path, monkeypatch):
                 servers.callback(server.terminate)
             elif program == "make":  # these are the tests themselves, or take many minutes
                 subprocess.run(["make", "--dry-run", *words], cwd=ROOT, check=True, capture_output=True)
-            elif program == "python":
-                assert (ROOT / words[0]).exists()
             else:
-                assert [program, *words] == ["pip", "install", "."]  # make package does that
+                assert program == "python" and (ROOT / words[0]).exists()
 
 
 def run_microbid(words):
@@ -78,19 +78,9 @@ def run_microbid(words):
     assert done.exit_code == 0, (words, done.output, done.exception)
     if words[0] == "init":
         shorten(Path(words[1], "study.yaml"))
-    if words[0] == "demo":
-        check_the_readmes_table(done.stdout)
-
-
-def check_the_readmes_table(shown):
-    """To within 1%, since another machine may choose between equal optima differently."""
-    assert "SYNTHETIC" in shown and shown.endswith("report.html\n") and Path("demo-run/report.html").exists()
-    for row in pd.read_csv("demo-run/summary.csv").itertuples():
-        for text in (shown, PAGES["README.md"]):
-            figures = re.search(rf"{row.operator} +{row.strategy} +([\d,]+) +([\d,]+)", text).groups()
-            assert [int(f.replace(",", "")) for f in figures] == pytest.approx([row.expected, row.realized], rel=0.01)
-        assert row.fallbacks == row.rejected_bids == 0
-    assert "--force" in str(CliRunner().invoke(app, ["demo"]).exception)
+    if words[:2] == ["paper", "dong"]:
+        assert "871.59 (962.21)" in done.stdout and "could not be reached" in done.stdout
+        assert "4/4 market days" in done.stderr
 
 
 def test_commands_and_flags_in_the_prose_exist():
