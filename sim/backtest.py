@@ -15,7 +15,7 @@ from microbid.sim.results import FORMAT_VERSION, MANIFEST, RESUME_HINT, Run, ope
 from microbid.sim.resuming import before_the_last_day, earlier_parts, series_hashes
 from microbid.sim.rolling import roll
 from microbid.sim.run_folder import RunFolder, check_is_free, locked
-from microbid.sim.split_run import roll_apart
+from microbid.sim.split_run import MOST_IN_A_GROUP, roll_apart
 from microbid.sim.study import Study
 from microbid.sim.summary import summarise
 from microbid.sim.tables import SCHEMAS
@@ -82,7 +82,7 @@ def _roll_on(
     names, days = list(model._members), len(model.days)
     lasts = latest(parts, len(names))
     reached = [days_done(last) for last in lasts]
-    is_shared_out = workers.cluster is not None or min(workers.count, len(names)) > 1
+    is_shared_out = workers.cluster is not None or min(workers.count, len(names)) > 1 or len(names) > MOST_IN_A_GROUP
     if (is_shared_out and not model.study.market.traded.prices_respond) or len(set(reached)) > 1:
         done = sum(reached) // len(names)
         with tally(days - done, lambda more, _: progress(done + more, days), ticks_each=len(names)) as tick:

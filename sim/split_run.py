@@ -1,4 +1,4 @@
-"""One run on several workers. Operators take prices as given, so none needs to wait for another.
+"""One run in several tasks. Operators take prices as given, so none needs to wait for another.
 
 A task is a few operators for a stretch of days. Short tasks keep every worker busy to the end, however unlike the
 operators are.
@@ -23,6 +23,8 @@ from microbid.sim.tally import Tick
 from microbid.sim.workers import Workers
 
 _GROUPS_PER_WORKER, _GROUPS_ON_A_CLUSTER = 4, 128
+MOST_IN_A_GROUP = 50
+"""An operator in the middle of its day holds a solver, of some megabytes."""
 _STRETCHES, _FEWEST_DAYS = 16, 10
 """Each stretch makes one day's bids again."""
 _SECONDS_PER_TASK = 60.0
@@ -71,8 +73,8 @@ def roll_apart(
 
 
 def _groups(lasts: Sequence[Stored | None], count: int) -> Iterator[range]:
-    """About `count` runs of neighbours, each of which has come equally far."""
-    size = math.ceil(len(lasts) / count)
+    """`count` or more runs of neighbours, each of which has come equally far."""
+    size = min(math.ceil(len(lasts) / count), MOST_IN_A_GROUP)
     for _, members in groupby(range(len(lasts)), key=lambda position: (position // size, days_done(lasts[position]))):
         positions = list(members)
         yield range(positions[0], positions[-1] + 1)

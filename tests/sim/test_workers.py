@@ -8,7 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 import microbid
-from microbid.sim import split_run
+from microbid.sim import backtest, split_run
 from microbid.sim.packing import packed
 from random_studies import random_study
 from stories import assert_same_tables, engine, study, write_text
@@ -52,7 +52,10 @@ def test_a_population_cut_into_groups_and_stretches_gives_identical_tables(clust
     given = random_study(1, days=5, history_days=20)
     given["operators"]["deterministic"]["count"] = 3
     alone = microbid.run(given)
-    for other in (microbid.run(given, tmp_path, workers=2, report=False), microbid.run(given, cluster=cluster)):
+    shared_out = microbid.run(given, tmp_path, workers=2, report=False), microbid.run(given, cluster=cluster)
+    for module in (backtest, split_run):
+        monkeypatch.setattr(module, "MOST_IN_A_GROUP", 2)
+    for other in (*shared_out, microbid.run(given)):
         assert_same_tables(alone, other)
         assert alone.summary.equals(other.summary)
 
