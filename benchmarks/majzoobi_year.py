@@ -10,8 +10,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 import microbid
 from microbid.experiments.hindsight import Hindsight
 from microbid.experiments.papers import PAPERS
@@ -27,13 +25,13 @@ WEEK = {"start": dt.date(2025, 7, 23), "end": dt.date(2025, 7, 29)}
 def rolled(study: microbid.Study, mw: float) -> tuple[float, float]:
     """The seconds, and the cost."""
     began = time.perf_counter()
-    cost = sum(day.cost for day in Hindsight(study, "base", Value(1.0)).rolled(mw, lambda: None))
+    cost = sum(day.cost for day in Hindsight(study, "base", Value(1.0)).rolled(mw, lambda _: None))
     return time.perf_counter() - began, cost
 
 
 if __name__ == "__main__":
     print(f"{'battery minimums':18}{'MW held':>8}{'year, s':>9}{'cost $':>12}{'a week rolled / as one MILP':>30}")
-    with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
+    with tempfile.TemporaryDirectory() as scratch:
         for name, content in paper_inputs(PAPERS["majzoobi"], None, {}).files.items():
             Path(scratch, name).write_bytes(content)
         for label, keys in BATTERIES.items():

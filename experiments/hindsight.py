@@ -20,6 +20,7 @@ from microbid.scenarios.values import Array, Value
 from microbid.sim.data import load_data
 from microbid.sim.study import OperatorSettings, Study
 from microbid.sim.tally import Tick
+from microbid.sim.threads import one_thread
 
 _HELD_BACK = Value(series="(held back)")
 
@@ -61,6 +62,7 @@ class Hindsight:
         """For each hour, the share of the MW that is to be held back."""
         return np.maximum(self.data.world.actual(day, [self._when]).hourly(day)[self._when], 0)
 
+    @one_thread
     def rolled(self, mw: float, tick: Tick, base: Sequence[ScheduledDay] = ()) -> list[ScheduledDay]:
         """Day by day, each with a look at the next. `base` holds nothing back, and is copied where that is the same."""
         planner, opening, schedule = Planner(self._site, "day_ahead"), self._site.microgrid.initial_states(), []

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
-from threadpoolctl import threadpool_limits
 
 from microbid.agents.devices.generator import Generator
 from microbid.experiments.hindsight import Hindsight, ScheduledDay
@@ -128,8 +127,7 @@ def curves(
 def _schedules(study: Study, tick: Tick, task: tuple[Request, Sequence[float], Schedule]) -> dict[float, Schedule]:
     request, amounts_mw, base = task
     hindsight = Hindsight(study, *request)
-    with threadpool_limits(1):
-        return {mw: hindsight.rolled(mw, tick, base) for mw in amounts_mw}
+    return {mw: hindsight.rolled(mw, tick, base) for mw in amounts_mw}
 
 
 def _generators_mw(study: Study, microgrid: str) -> float:

@@ -22,6 +22,7 @@ from microbid.sim.plugins import Equipment
 from microbid.sim.populations import members_of, worlds_of
 from microbid.sim.study import Study
 from microbid.sim.study_file import StudyLike, load_study
+from microbid.sim.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class MarketModel(mesa.Model):
         """The last day to have been settled."""
         return self.days[self._settled - 1].date if self._settled else None
 
+    @one_thread
     def step(self) -> None:
         if not self.running:
             raise RuntimeError(f"The study ended on {self.study.end}.")
@@ -81,6 +83,7 @@ class MarketModel(mesa.Model):
     def _checkpoint(self) -> Checkpoint:
         return {"operators": {o.name: o.checkpoint() for o in self.operators}, "iso": self.iso.checkpoint()}
 
+    @one_thread
     def _restore(self, settled: int, saved: Checkpoint, published: pa.Table | None) -> None:
         """To the midnight after this many days. The next day's bids are made and cleared again, as they were."""
         self.iso.warm_up(self.data.warm_up)
@@ -97,6 +100,7 @@ class MarketModel(mesa.Model):
             operator.return_to_midnight(saved["operators"][operator.name])
         self._settled = settled
 
+    @one_thread
     def _bid_for_last_day(self) -> None:
         """From the midnight before the last day's gate, run up to that gate, and leave the bids unopened."""
         if len(self.days) > 1:

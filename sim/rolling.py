@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
 
 from microbid.agents.pool.iso import PoolIso
 from microbid.sim.model import MarketModel
@@ -14,6 +13,7 @@ from microbid.sim.records import Records, operator_records, price_records
 from microbid.sim.summary import Totals, add_day
 from microbid.sim.tables import PUBLISHED, Rows, row_count, to_arrow
 from microbid.sim.tally import Tick
+from microbid.sim.threads import one_thread
 
 _ROWS_PER_PART, _SECONDS_PER_PART = 50_000, 5.0
 
@@ -27,17 +27,16 @@ def roll(
     first: int = 0,
 ) -> Iterator[Part]:
     """`checkpoint` is for the first of `days`. `first` is where the model's operators begin among the run's."""
-    # The matrices are small, so more threads only get in the way. They could also change the last digit of a sum.
-    with threadpool_limits(1):
-        totals: Totals = {}
-        if days.start:
-            model._restore(days.start, checkpoint, published)
-            totals = {name: dict(checkpoint["totals"][name]) for name in model._members}
-        while days:
-            yield (part := _part(model, range(first, first + len(model._members)), days, totals, tick))
-            days = range(part.days.stop, days.stop)
+    totals: Totals = {}
+    if days.start:
+        model._restore(days.start, checkpoint, published)
+        totals = {name: dict(checkpoint["totals"][name]) for name in model._members}
+    while days:
+        yield (part := _part(model, range(first, first + len(model._members)), days, totals, tick))
+        days = range(part.days.stop, days.stop)
 
 
+@one_thread
 def _part(model: MarketModel, operators: range, days: range, totals: Totals, tick: Tick) -> Part:
     began, stop, rows_so_far, waiting = time.monotonic(), days.start, 0, dict[str, list[Rows]]()
     # A later `end` runs the last day again, since that day then has a tomorrow. So it is a part of its own.

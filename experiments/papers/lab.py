@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.folder import PaperFolder
 from microbid.scenarios.errors import InputError
@@ -15,6 +13,7 @@ from microbid.sim.populations import members_of
 from microbid.sim.study import Study
 from microbid.sim.study_file import load_study
 from microbid.sim.tally import Progress
+from microbid.sim.threads import one_thread
 from microbid.sim.workers import Workers
 
 _Measured = TypeVar("_Measured")
@@ -61,7 +60,7 @@ class Lab:
         return {case.name: measured for case, (measured, _) in zip(cases, solved, strict=True)}
 
 
+@one_thread
 def _measured(measure: Callable[[FirstDay], _Measured], task: tuple[Study, str]) -> tuple[_Measured, list[str]]:
-    with threadpool_limits(1):
-        day = FirstDay(*task)
-        return measure(day), day.troubles()
+    day = FirstDay(*task)
+    return measure(day), day.troubles()

@@ -3,6 +3,7 @@ import weakref
 
 import mesa
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import microbid
 from random_studies import random_study
@@ -20,6 +21,19 @@ def test_it_can_be_stepped_by_hand_under_mesas_own_collector():
     assert collector.model_vars["day"][0] == JUNE_1
     with pytest.raises(RuntimeError, match="ended"):
         model.step()
+
+
+def test_a_step_uses_one_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        return {library["num_threads"] for library in threadpool_info()}
+
+    seen, model = [], microbid.MarketModel(study({}))
+    monkeypatch.setattr(
+        model.iso, "open_day", lambda *given, real=model.iso.open_day: (seen.append(threads()), real(*given))
+    )
+    with threadpool_limits(2):
+        model.step()
+        assert seen == [{1}] and threads() == {2}
 
 
 def test_a_finished_model_is_freed():
