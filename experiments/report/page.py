@@ -61,6 +61,9 @@ def money(dollars: float) -> str:
 
 
 def percent(share: float) -> str:
+    """A share of almost nothing is huge, and its digits mean little."""
+    if abs(share) >= 10:
+        return "over 999%" if share > 0 else "under -999%"
     return "-" if math.isnan(share) else f"{round(share, 3) + 0.0:.1%}"
 
 
