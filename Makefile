@@ -10,9 +10,10 @@ unexport PYTHONDONTWRITEBYTECODE
 
 install: .venv/installed
 
+# The tests already fill both cores, so idle BLAS threads would only spin in their way.
 test:
 	$(MAKE) -j3 package lint browser
-	$(BIN)/pytest -n 2 --dist worksteal -m "not outside"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not outside"
 
 # These need data that is not ours to ship, in a folder beside the checkout.
 acceptance: .venv/installed-dev
