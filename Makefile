@@ -6,14 +6,17 @@ CASES := core strategies attribution pool microgrid
 # Without cached bytecode, each of the tests' many processes would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install test acceptance lint browser package reference bench bench-long bench-parts pandapower
+.PHONY: install test test-slow acceptance lint browser package reference bench bench-long bench-parts pandapower
 
 install: .venv/installed
 
 # The tests already fill both cores, so idle BLAS threads would only spin in their way.
 test:
 	$(MAKE) -j3 package lint browser
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not outside"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not outside and not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n 2 -m slow
 
 # These need data that is not ours to ship, in a folder beside the checkout.
 acceptance: .venv/installed-dev

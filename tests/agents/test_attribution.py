@@ -86,7 +86,7 @@ EVERY_STRATEGY = {
 }
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [0, pytest.param(3, marks=pytest.mark.slow)])
 def test_for_every_strategy_the_causes_sum_to_the_gap_and_change_no_result(seed):
     given = random_study(seed, days=1, strategies=EVERY_STRATEGY, history_days=9)
     run, without = microbid.run(given | {"attribution": True}), microbid.run(given)

@@ -108,6 +108,7 @@ def test_majzoobi(tmp_path, browser):
     assert pd.read_csv(tmp_path / "study/data.csv")["peak"].sum() == 90
 
 
+@pytest.mark.slow
 def test_an_edited_study_is_kept_and_can_be_run_and_a_finding_can_fail(tmp_path):
     quick = {"attribution": False}
     microbid.paper("wang", tmp_path, days=1, overrides=quick)

@@ -108,7 +108,7 @@ def test_stopping_after_every_day_changes_nothing(make, tmp_path, daily_parts):
     assert_same_run(microbid.open_run(tmp_path), microbid.run(given))
 
 
-@pytest.mark.parametrize("make", [replay, pool])
+@pytest.mark.parametrize("make", [replay, pytest.param(pool, marks=pytest.mark.slow)])
 def test_a_later_end_extends_a_finished_run_and_runs_only_its_last_day_again(make, tmp_path):
     given = make(days=4)
     microbid.run(given | {"end": given["start"]}, tmp_path, report=False)
@@ -117,6 +117,7 @@ def test_a_later_end_extends_a_finished_run_and_runs_only_its_last_day_again(mak
     assert_same_run(microbid.open_run(tmp_path), microbid.run(given))
 
 
+@pytest.mark.slow
 def test_a_run_may_be_carried_on_with_another_number_of_workers(tmp_path, daily_parts, monkeypatch):
     given = replay(days=4)
     stop_after(1, given, tmp_path)
