@@ -58,6 +58,7 @@ def roll_apart(
     groups = _groups(lasts, _GROUPS_PER_WORKER * workers.count if is_local else _GROUPS_ON_A_CLUSTER)
     tasks = [task for group in groups for task in next_task(group, lasts[group.start : group.stop])]
     work = partial(_roll_some, run := uuid.uuid4(), packed(model.study, {}), tick if is_local else None, for_s)
+    _stocks[run] = model._stock  # tasks that run in this process need not load the data again
     try:
         with closing(workers.map(work, tasks)) as outcomes:
             for _, outcome in outcomes:
