@@ -1,12 +1,10 @@
 """A paper's findings and the value of ramping, in the terminal."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from microbid.display.console import new_table, print_whole, say
+from microbid.display.console import new_table, print_whole, say, show_notes
 from microbid.experiments.papers.month import Month
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report import exhibits
@@ -26,11 +24,10 @@ def show_paper(results: Results, month: Month) -> None:
         say(console, f"Warning: {warning}", "yellow")
 
 
-def show_ramping(table: pd.DataFrame, doubts: Iterable[str]) -> None:
+def show_ramping(table: pd.DataFrame, doubts: list[str]) -> None:
     console = Console()
     _show_exhibit(console, ramping_table(table))
-    for doubt in doubts:
-        say(console, f"Note: {doubt}", "yellow")
+    show_notes(console, doubts)
 
 
 def _show_exhibit(console: Console, exhibit: exhibits.Table) -> None:
