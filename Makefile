@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := experiments sim agents market scenarios solver
+FOLDERS := experiments sim agents market assets scenarios solver core
+LINKS := $(FOLDERS:%=microbid/%)
 SHARED ?= ../shared
 CASES := core strategies attribution pool microgrid
 # Without cached bytecode, each of the tests' many processes would compile its imports again.
@@ -24,13 +25,11 @@ acceptance: .venv/installed-dev
 	$(BIN)/python $(SHARED)/cases/check $(CASES:%=$(SHARED)/cases/%.yaml)
 	$(BIN)/python $(SHARED)/cases/check_files
 
-# mypy and import-linter cannot follow the folders' mapping, so they read a copy laid out as it installs.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/lint && mkdir -p build/lint && cp -R microbid build/lint/ && cp -R $(FOLDERS) build/lint/microbid/
-	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache microbid
-	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # The report's tests need Chromium: the system's if it can be had, or else Playwright's. Without one they say so and skip, but not in CI.
 browser: .venv/installed-dev
@@ -65,7 +64,11 @@ pandapower:
 	build/pandapower/bin/python -m pip install --quiet --disable-pip-version-check pandapower
 	build/pandapower/bin/python tests/support/pandapower_cases/record.py
 
-.venv/installed: pyproject.toml constraints.txt
+# Editors, mypy and import-linter cannot follow the folder mapping in pyproject.toml, but they do follow links.
+$(LINKS):
+	ln -s ../$(@F) $@
+
+.venv/installed: pyproject.toml constraints.txt | $(LINKS)
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'microbid needs Python 3.11 or later. Try: make PYTHON=python3.12')"
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e .

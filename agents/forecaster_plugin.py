@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from microbid.agents.plugin import Plugin, PluginFailed
-from microbid.scenarios.forecasting.forecaster import Forecaster, Memory
-from microbid.scenarios.known import History
-from microbid.scenarios.values import Array
+from microbid.core.values import Array
+from microbid.scenarios.forecasting.forecaster import ForecastCache, Forecaster
+from microbid.scenarios.information.history import History
 
 
 def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
@@ -30,7 +30,7 @@ def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
         forecaster.failures.append(f"{occasion} {plugin.source} gave a bad forecast: {flaw}. {fix}")
         return None
 
-    forecaster.plugin = Memory(plugin.source, forecast)
+    forecaster.plugin = ForecastCache(plugin.source, forecast)
 
 
 def _flaw(numbers: Array, history: History) -> str:

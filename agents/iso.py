@@ -6,15 +6,15 @@ from typing import Any
 import mesa
 import numpy as np
 
-from microbid.agents.operator import Book, Operator
+from microbid.agents.operator import DayRecord, Operator
+from microbid.core.calendar import Day
 from microbid.market.bids import Awards, Bid, reason_to_reject
-from microbid.market.replay import clear
+from microbid.market.price_taker import clear
 from microbid.market.rules import Market
 from microbid.market.settlement import settle
-from microbid.scenarios.calendar import Day
 from microbid.scenarios.forecasting.forecaster import Forecaster
-from microbid.scenarios.view import View
-from microbid.scenarios.world import Happening, World
+from microbid.scenarios.information.information_set import InformationSet
+from microbid.scenarios.information.world import Realization, World
 
 
 class Iso(mesa.Agent):
@@ -29,23 +29,23 @@ class Iso(mesa.Agent):
         """Replayed prices come with their history."""
 
     def call_for_bids(self, day: Day, operators: Iterable[Operator]) -> None:
-        views: dict[tuple[Forecaster, frozenset[str]], View] = {}
+        infos: dict[tuple[Forecaster, frozenset[str]], InformationSet] = {}
         for operator in operators:
             key = operator.forecaster, self._foreseeable(operator.strategy.foreseen(operator.forecaster.series))
-            if key not in views:
-                views[key] = self._worlds[operator.name].view(day, *key)
-            operator.prepare_bid(views[key])
+            if key not in infos:
+                infos[key] = self._worlds[operator.name].info(day, *key)
+            operator.prepare_bid(infos[key])
 
     def clear_day_ahead(self, day: Day, operators: Iterable[Operator]) -> None:
         checked = {operator.name: self._checked_bid(operator) for operator in operators}
         awards = self._clear(day, {name: bid for name, (bid, _) in checked.items()})
         for operator in operators:
-            outlook = self._worlds[operator.name].after_clearing(operator.tomorrow.view, operator.site.values)
-            operator.receive_awards(awards[operator.name], outlook, rejection=checked[operator.name][1])
+            profiles = self._worlds[operator.name].after_clearing(operator.tomorrow.info, operator.site.values)
+            operator.receive_awards(awards[operator.name], profiles, rejection=checked[operator.name][1])
 
     def open_day(self, operators: Iterable[Operator]) -> None:
         for operator in operators:
-            operator.open_day(self._happening(operator, operator.tomorrow))
+            operator.open_day(self._realization(operator, operator.tomorrow))
 
     def operate(self, day: Day, operators: Iterable[Operator], until: int) -> None:
         """Run real time until this many of the day's steps are done."""
@@ -54,8 +54,10 @@ class Iso(mesa.Agent):
 
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
         for operator in operators:
-            book, actual = operator.today, self._worlds[operator.name].actual(day, operator.site.values)
-            operator.close_day(settle(self.market, actual, book.duty.awards, book.plant.delivery(), day.step_h))
+            record, actual = operator.today, self._worlds[operator.name].actual(day, operator.site.values)
+            operator.close_day(
+                settle(self.market, actual, record.position.awards, record.emulator.delivery(), day.step_h)
+            )
 
     def checkpoint(self) -> dict[str, Any]:
         """Replayed prices leave it no state."""
@@ -69,13 +71,13 @@ class Iso(mesa.Agent):
 
     def _checked_bid(self, operator: Operator) -> tuple[Bid, str | None]:
         """A rejected bid is empty, and comes with the reason."""
-        site, view, bid = operator.site, operator.tomorrow.view, operator.tomorrow.proposal.bid
-        rejection = reason_to_reject(bid, site.products, np.maximum(view.hourly(site.microgrid.tie_mw), 0), view.day)
+        site, info, bid = operator.site, operator.tomorrow.info, operator.tomorrow.decision.bid
+        rejection = reason_to_reject(bid, site.products, np.maximum(info.hourly(site.tie_mw), 0), info.day)
         return {} if rejection else bid, rejection
 
     def _clear(self, day: Day, bids: Mapping[str, Bid]) -> Mapping[str, Awards]:
         prices = self.market.prices(self._worlds[next(iter(bids))].actual(day, self.market.values).hourly(day))
         return {name: clear(bid, prices) for name, bid in bids.items()}
 
-    def _happening(self, operator: Operator, book: Book) -> Happening:
-        return self._worlds[operator.name].happening(book.view, operator.site.values, operator.gaps_persist)
+    def _realization(self, operator: Operator, record: DayRecord) -> Realization:
+        return self._worlds[operator.name].realization(record.info, operator.site.values, operator.gaps_persist)

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 from pydantic import Field, model_serializer
 
-from microbid.scenarios.errors import Mistake, Place
-from microbid.scenarios.settings import Settings
+from microbid.core.errors import Place, SettingError
+from microbid.core.settings import Settings
 
 _Result = TypeVar("_Result")
 
@@ -47,7 +47,7 @@ class Plugin(Settings):
         return f"{type(error).__name__}{place}{': ' if words else ''}{words}."
 
 
-Create = Callable[[Plugin, str, Place], Any]
+PluginFactory = Callable[[Plugin, str, Place], Any]
 """Makes a fresh instance of a plug-in, given the method that it must have, and its place in the study."""
 
 
@@ -57,5 +57,5 @@ def as_plugin(given: Any) -> dict[str, Any] | None:
     if not isinstance(keys, dict) or ":" not in str(keys.get("type")):
         return None
     if not re.fullmatch(r"[^:]+:[^\W\d]\w*", source := str(keys["type"]).strip().replace("\\", "/")):
-        raise Mistake(f'is "{source}". Write a plug-in as MODULE:CLASS, such as my_module:MyClass.')
+        raise SettingError(f'is "{source}". Write a plug-in as MODULE:CLASS, such as my_module:MyClass.')
     return {"source": source, "options": {key: value for key, value in keys.items() if key != "type"}}

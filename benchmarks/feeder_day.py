@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import microbid
-from microbid.experiments.starter import write_starter
+from microbid.experiments.cases.starter import write_starter
 
 FEEDER_MW = 3.715
 BUSES = {"turbine": 30, "panels": 14, "engine": 7, "pack": 25}
@@ -30,7 +30,7 @@ def timed(path: Path, keys: dict) -> tuple[float, float, float]:
     while model.running:
         model.step()
         marks.append(time.perf_counter())
-        readings = model.operators[0].today.plant.readings
+        readings = model.operators[0].today.emulator.readings
         lowest_pu = min([lowest_pu, *(reading.feeder.v_pu.min() for reading in readings if reading.feeder)])
     days = len(marks) - 1
     return (marks[-1] - marks[0]) / days, (marks[-1] - marks[1]) / (days - 1), lowest_pu

@@ -11,11 +11,11 @@ import time
 from pathlib import Path
 
 import microbid
+from microbid.core.values import Value
 from microbid.experiments.hindsight import Hindsight
 from microbid.experiments.papers import PAPERS
 from microbid.experiments.papers.assumed import paper_inputs
 from microbid.experiments.papers.folder import STUDY
-from microbid.scenarios.values import Value
 
 MINIMUMS = {"min_mw": 0.4, "min_charge_h": 2, "min_discharge_h": 2}
 BATTERIES = {"none": {}, "0.4 MW for 2 h": {f"microgrids.base.devices.storage.{k}": v for k, v in MINIMUMS.items()}}

@@ -12,14 +12,15 @@ import time
 from pathlib import Path
 
 import microbid
-from microbid.agents.planner import Planner
-from microbid.agents.posing import Poser
-from microbid.agents.strategies.forecast_plans import point_forecast, situation_of
-from microbid.agents.strategies.strategy import Brief
+from microbid.agents.scheduling.formulation import build_model
+from microbid.agents.scheduling.problem import build_problem
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.agents.strategies.point_forecast import bid_inputs, point_forecast
+from microbid.agents.strategies.strategy import BidContext
 from microbid.sim.rolling import roll
 from microbid.solver.highs import MIP_OPTIONS
-from microbid.solver.plain import solve_plain
 from microbid.solver.problem import DEFAULT_GAP
+from microbid.solver.reference import solve_plain
 from studies import for_days, write_campus
 
 DAYS = 61
@@ -40,16 +41,18 @@ def bids_against_pyomo(path: Path) -> float:
     (operator,), ours_s, pyomo_s, worst = model.operators, 0.0, 0.0, 0.0
     site = operator.site
     for day in model.days:
-        brief = Brief(model.data.world.view(day, operator.forecaster), Planner(site, "day_ahead"), operator.states)
-        situation = situation_of(brief, point_forecast(brief))
+        context = BidContext(
+            model.data.world.info(day, operator.forecaster), Scheduler(site, "day_ahead"), operator.states
+        )
+        inputs = bid_inputs(context, point_forecast(context))
         began = time.perf_counter()
-        plan = brief.planner.plan(situation)  # the first of these compiles the model
-        plan.bid()
+        schedule = context.scheduler.solve(inputs)  # the first of these compiles the model
+        schedule.bid()
         halfway = time.perf_counter()
-        problem, _ = Poser(site).pose(situation)
-        plain = solve_plain(site.model(situation), problem, situation.horizon.hours, options=MIP_OPTIONS)
+        problem, _ = build_problem(site, inputs, {})
+        plain = solve_plain(build_model(site, inputs), problem, inputs.horizon.hours, options=MIP_OPTIONS)
         ours_s, pyomo_s = ours_s + halfway - began, pyomo_s + time.perf_counter() - halfway
-        worst = max(worst, abs(plan.solution.objective - plain) / max(abs(plain), 1))
+        worst = max(worst, abs(schedule.solution.objective - plain) / max(abs(plain), 1))
     show(f"A bid with {len(site.products)} products, rebuilt in Pyomo", pyomo_s)
     show("  microbid, compiling included", ours_s, pyomo_s)
     return worst

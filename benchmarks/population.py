@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import microbid
-from microbid.experiments.starter import write_starter
+from microbid.experiments.cases.starter import write_starter
 
 
 def seconds_and_megabytes(study: Path, days: int, count: int) -> tuple[float, float]:

@@ -9,8 +9,8 @@ import pandas as pd
 import pypsa
 
 import microbid
-from microbid.agents.site import Site
-from microbid.scenarios.outlook import Outlook
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.core.time_series import TimeSeries
 from microbid.solver.highs import MIP_OPTIONS
 from microbid.solver.problem import DEFAULT_GAP
 
@@ -23,10 +23,10 @@ SETTINGS = {
 }
 
 
-def roll_in_pypsa(model: microbid.MarketModel, site: Site) -> tuple[float, float]:
+def roll_in_pypsa(model: microbid.MarketModel, site: MicrogridModel) -> tuple[float, float]:
     """The seconds that one 24-hour solve a day takes, and the profit, with the actual series known."""
     days = [model.data.world.actual(day, site.values) for day in model.days]
-    actual = Outlook(days[0].rows, np.hstack([day.numbers for day in days]))
+    actual = TimeSeries(days[0].rows, np.hstack([day.numbers for day in days]))
     logging.disable(logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
         network, fixed_income = _network(site, actual)
@@ -35,7 +35,7 @@ def roll_in_pypsa(model: microbid.MarketModel, site: Site) -> tuple[float, float
         return time.perf_counter() - began, fixed_income - _cost(network)
 
 
-def _network(site: Site, actual: Outlook) -> tuple[pypsa.Network, float]:
+def _network(site: MicrogridModel, actual: TimeSeries) -> tuple[pypsa.Network, float]:
     network, fixed_income = pypsa.Network(), 0.0
     network.set_snapshots(hours := pd.RangeIndex(actual.numbers.shape[1]))
     network.add("Bus", "site")
@@ -44,9 +44,9 @@ def _network(site: Site, actual: Outlook) -> tuple[pypsa.Network, float]:
         series = {key: pd.Series(value, hours) for key, value in keys.items() if isinstance(value, np.ndarray)}
         network.add(kind, name, bus="site", **(keys | series))
 
-    tie_mw, price = site.tie_mw(actual), actual[site.market.day_ahead_price]
+    tie_mw, price = site.tie_limit_mw(actual), actual[site.market.day_ahead_price]
     add("Generator", "(tie)", p_nom=1, p_min_pu=-tie_mw, p_max_pu=tie_mw, marginal_cost=price)
-    for name, d in site.microgrid.devices.items():
+    for name, d in site.devices.items():
         if d.type == "load":
             add("Load", name, p_set=actual[d.mw])
             fixed_income += actual[d.mw] @ actual[d.retail_price]

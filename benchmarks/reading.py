@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microbid.sim.convert import convert
+from microbid.sim.inputs.convert import convert
 
 ZONE = "America/New_York"
 

@@ -16,8 +16,8 @@ import pandas as pd
 import pypsa
 
 import microbid
-from microbid.experiments.rts_gmlc import rts_gmlc_files
-from microbid.experiments.starter import write_study
+from microbid.experiments.cases.rts_gmlc import rts_gmlc_files
+from microbid.experiments.cases.starter import write_study
 
 sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
 from dc_dispatch import DcDispatch, cost_and_prices, energy_only

@@ -4,8 +4,8 @@ import datetime as dt
 from pathlib import Path
 from typing import Any
 
-from microbid.experiments.starter import write_starter
-from microbid.scenarios.synthetic import synthetic_data
+from microbid.experiments.cases.starter import write_starter
+from microbid.scenarios.generation.synthetic import synthetic_data
 
 START = dt.date(2025, 1, 1)
 

@@ -11,11 +11,11 @@ import time
 from pathlib import Path
 
 import microbid
-from microbid.agents.planner import Planner
+from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.deterministic import Deterministic
-from microbid.agents.strategies.strategy import Brief, Strategy
+from microbid.agents.strategies.strategy import BidContext, Strategy
 from microbid.agents.strategies.two_stage import TwoStage
-from microbid.experiments.starter import write_starter
+from microbid.experiments.cases.starter import write_starter
 
 DAYS = 20
 
@@ -27,11 +27,11 @@ def seconds_per_bid(study: Path, strategy: Strategy) -> tuple[float, float]:
     whole_s, solves_s = [], []
     for day in model.days[: DAYS + 1]:
         began = time.perf_counter()
-        view = model.data.world.view(day, operator.forecaster)
-        brief = Brief(view, Planner(operator.site, "day_ahead"), operator.states)
-        strategy.propose(brief)
+        info = model.data.world.info(day, operator.forecaster)
+        context = BidContext(info, Scheduler(operator.site, "day_ahead"), operator.states)
+        strategy.decide(context)
         whole_s.append(time.perf_counter() - began)
-        solves_s.append(sum(solve.seconds for solve in brief.planner.solves))
+        solves_s.append(sum(solve.seconds for solve in context.scheduler.solves))
     return sum(whole_s[1:]) / len(whole_s[1:]), sum(solves_s[1:]) / len(solves_s[1:])
 
 

@@ -6,21 +6,21 @@ from functools import reduce
 
 import numpy as np
 
-from microbid.agents.devices.battery import Battery
-from microbid.agents.horizon import Horizon
-from microbid.agents.microgrid import States, same_states
-from microbid.agents.plan import Plan
-from microbid.agents.planner import Planner
-from microbid.agents.site import Site
-from microbid.agents.situation import Situation
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.inputs import ScheduleInputs
+from microbid.agents.scheduling.schedule import Schedule
+from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.oracle import Oracle
-from microbid.scenarios.calendar import Day
-from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.values import Array, Value
-from microbid.sim.data import load_data
-from microbid.sim.study import OperatorSettings, Study
-from microbid.sim.tally import Tick
-from microbid.sim.threads import one_thread
+from microbid.assets.devices.battery import Battery
+from microbid.assets.microgrid import States, same_states
+from microbid.core.calendar import Day
+from microbid.core.horizon import Horizon
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array, Value
+from microbid.sim.inputs.data import load_data
+from microbid.sim.parallel.progress import Tick
+from microbid.sim.parallel.threads import one_thread
+from microbid.sim.study.schema import OperatorSettings, Study
 
 _HELD_BACK = Value(series="(held back)")
 
@@ -36,7 +36,7 @@ class ScheduledDay:
     """What was to be held back, and could not be."""
     export_mw: Array
     price: Array
-    opening: States
+    initial_state: States
     midnight: States
     is_proved: bool
 
@@ -56,7 +56,7 @@ class Hindsight:
         self.data = load_data(study.model_copy(update={"microgrids": {microgrid: asked}, "operators": {"": oracle}}))
         self.days, self._when = self.data.world.calendar.between(study.start, study.end), when
         market, holding = study.market.traded, asked.model_copy(update={"held_back_mw": _HELD_BACK})
-        self._site = Site(holding, market, market.products, self.data.feeders.get(microgrid))
+        self._site = MicrogridModel(holding, market, market.products, self.data.feeders.get(microgrid))
 
     def asked(self, day: Day) -> Array:
         """For each hour, the share of the MW that is to be held back."""
@@ -65,47 +65,51 @@ class Hindsight:
     @one_thread
     def rolled(self, mw: float, tick: Tick, base: Sequence[ScheduledDay] = ()) -> list[ScheduledDay]:
         """Day by day, each with a look at the next. `base` holds nothing back, and is copied where that is the same."""
-        planner, opening, schedule = Planner(self._site, "day_ahead"), self._site.microgrid.initial_states(), []
+        scheduler, initial_state, scheduled_days = Scheduler(self._site, "day_ahead"), self._site.initial_states(), []
         for at in range(len(self.days)):
             window = self.days[at : at + 2]
-            if base and same_states(opening, base[at].opening) and not any(self.asked(day).any() for day in window):
-                schedule.append(base[at])
+            if (
+                base
+                and same_states(initial_state, base[at].initial_state)
+                and not any(self.asked(day).any() for day in window)
+            ):
+                scheduled_days.append(base[at])
             else:
-                schedule.append(self._first_day(planner, window, mw, opening))
-            opening = schedule[-1].midnight
+                scheduled_days.append(self._first_day(scheduler, window, mw, initial_state))
+            initial_state = scheduled_days[-1].midnight
             tick(1)
-        return schedule
+        return scheduled_days
 
     def at_once(self, mw: float) -> tuple[float, float]:
         """The cost of all the days as a single MILP, and that solve's gap."""
-        situation = self._situation(self.days, mw, self._site.microgrid.initial_states(), np.inf)
-        plan = Planner(self._site, "day_ahead").plan(situation)
-        return -sum(plan.by_line().values()), plan.solution.gap
+        inputs = self._inputs(self.days, mw, self._site.initial_states(), np.inf)
+        schedule = Scheduler(self._site, "day_ahead").solve(inputs)
+        return -sum(schedule.by_line().values()), schedule.solution.gap
 
-    def _first_day(self, planner: Planner, window: Sequence[Day], mw: float, opening: States) -> ScheduledDay:
+    def _first_day(self, scheduler: Scheduler, window: Sequence[Day], mw: float, initial_state: States) -> ScheduledDay:
         today = slice(window[0].hours)
-        situation = self._situation(window, mw, opening, relaxed_from=today.stop)
-        plan: Plan = planner.plan(situation)
-        short_mwh = round(float(plan.solution["not_held_back_mw"][today].sum()), 4)
+        inputs = self._inputs(window, mw, initial_state, relaxed_from=today.stop)
+        schedule: Schedule = scheduler.solve(inputs)
+        short_mwh = round(float(schedule.solution["not_held_back_mw"][today].sum()), 4)
         return ScheduledDay(
-            cost=-float(plan.by_interval(plan.money)[today].sum()),
+            cost=-float(schedule.by_interval(schedule.money)[today].sum()),
             shed_cost=-float(
-                plan.by_interval([(t.quantity, t.price) for t in plan.terms if t.line == "shed"])[today].sum()
+                schedule.by_interval([(t.quantity, t.price) for t in schedule.terms if t.line == "shed"])[today].sum()
             ),
-            held_mwh=float(situation.outlook[_HELD_BACK][today].sum()) - short_mwh,
+            held_mwh=float(inputs.profiles[_HELD_BACK][today].sum()) - short_mwh,
             short_mwh=short_mwh,
-            export_mw=plan.solution["export_mw"][today].copy(),
-            price=situation.outlook[self._site.market.day_ahead_price][today].copy(),
-            opening=opening,
-            midnight=plan.midnight_states(),
-            is_proved=planner.solves[-1].status == "optimal",
+            export_mw=schedule.solution["export_mw"][today].copy(),
+            price=inputs.profiles[self._site.market.day_ahead_price][today].copy(),
+            initial_state=initial_state,
+            midnight=schedule.midnight_states(),
+            is_proved=scheduler.solves[-1].status == "optimal",
         )
 
-    def _situation(self, days: Sequence[Day], mw: float, opening: States, relaxed_from: float) -> Situation:
+    def _inputs(self, days: Sequence[Day], mw: float, initial_state: States, relaxed_from: float) -> ScheduleInputs:
         values = [value for value in self._site.values if value != _HELD_BACK]
-        known = reduce(Outlook.followed_by, (self.data.world.actual(day, values).hourly(day) for day in days))
+        known = reduce(TimeSeries.followed_by, (self.data.world.actual(day, values).hourly(day) for day in days))
         held_back_mw = mw * np.concatenate([self.asked(day) for day in days])
-        outlook = Outlook({**known.rows, _HELD_BACK: len(known.rows)}, np.vstack([known.numbers, held_back_mw]))
+        profiles = TimeSeries({**known.rows, _HELD_BACK: len(known.rows)}, np.vstack([known.numbers, held_back_mw]))
         day_ends = np.cumsum([day.hours for day in days]) - 1
         horizon = Horizon((1.0,) * len(held_back_mw), tuple(day_ends.tolist()))
-        return Situation(horizon, outlook, opening, relaxed_from=relaxed_from)
+        return ScheduleInputs(horizon, profiles, initial_state, relaxed_from=relaxed_from)

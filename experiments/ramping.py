@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from microbid.agents.devices.generator import Generator
+from microbid.assets.devices.generator import Generator
+from microbid.core.errors import InputError, suggest, writing_in
+from microbid.core.values import ShareValue, Value
+from microbid.experiments.analysis.verdicts import dollars
 from microbid.experiments.hindsight import Hindsight, ScheduledDay
-from microbid.experiments.verdicts import dollars
-from microbid.scenarios.errors import InputError, suggest, writing_in
-from microbid.scenarios.values import ShareValue, Value
-from microbid.sim.study import Study
-from microbid.sim.tally import Progress, Tick, tally
-from microbid.sim.workers import Workers
+from microbid.sim.parallel.progress import Progress, Tick, tally
+from microbid.sim.parallel.workers import Workers
+from microbid.sim.study.schema import Study
 
 TABLE, PAGE = "ramping.csv", "ramping.html"
 
-Schedule = Sequence[ScheduledDay]
+SelfSchedule = Sequence[ScheduledDay]
 
 
 class Request(NamedTuple):
@@ -34,7 +34,7 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Curve:
-    schedules: Mapping[float, Schedule]
+    schedules: Mapping[float, SelfSchedule]
     """By the MW held back, from 0 upward."""
     notes: Sequence[str]
     """On its data."""
@@ -124,7 +124,9 @@ def curves(
     return [Curve(dict(sorted(found[request].items())), notes) for request in requests]
 
 
-def _schedules(study: Study, tick: Tick, task: tuple[Request, Sequence[float], Schedule]) -> dict[float, Schedule]:
+def _schedules(
+    study: Study, tick: Tick, task: tuple[Request, Sequence[float], SelfSchedule]
+) -> dict[float, SelfSchedule]:
     request, amounts_mw, base = task
     hindsight = Hindsight(study, *request)
     return {mw: hindsight.rolled(mw, tick, base) for mw in amounts_mw}

@@ -14,18 +14,18 @@ from typing import Any
 
 import pandas as pd
 
-from microbid.experiments.populations import as_populations
-from microbid.experiments.system import headline, is_pool
-from microbid.scenarios.errors import InputError, writing_in
+from microbid.core.errors import InputError, writing_in
+from microbid.experiments.analysis.populations import as_populations
+from microbid.experiments.analysis.system import headline, is_pool
 from microbid.sim.backtest import backtest
-from microbid.sim.packing import fingerprint, packed
-from microbid.sim.results import MANIFEST, open_run
-from microbid.sim.run_folder import as_csv, write_whole
-from microbid.sim.study import Study
-from microbid.sim.study_file import StudyLike, load_study
-from microbid.sim.tables import SUMMARY_COLUMNS
-from microbid.sim.tally import Progress
-from microbid.sim.workers import WorkerDied, Workers
+from microbid.sim.parallel.packing import fingerprint, packed
+from microbid.sim.parallel.progress import Progress
+from microbid.sim.parallel.workers import WorkerDied, Workers
+from microbid.sim.results.run import MANIFEST, open_run
+from microbid.sim.results.tables import SUMMARY_COLUMNS
+from microbid.sim.storage.run_folder import as_csv, write_whole
+from microbid.sim.study.loading import StudyLike, load_study
+from microbid.sim.study.schema import Study
 
 PAGE, TABLE = "sweep.html", "sweep.csv"
 _RUNS = "runs"

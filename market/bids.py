@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microbid.core.calendar import Day
+from microbid.core.values import Array
 from microbid.market.products import ENERGY, Product
-from microbid.scenarios.calendar import Day
-from microbid.scenarios.values import Array
 
 MAX_STEPS = 10
 _TIE_TOLERANCE_MW = 1e-6

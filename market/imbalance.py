@@ -6,10 +6,10 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
+from microbid.core.errors import SettingError, suggest
+from microbid.core.settings import Settings, Share
+from microbid.core.values import Array
 from microbid.market.prices import Prices
-from microbid.scenarios.errors import Mistake, suggest
-from microbid.scenarios.settings import Settings, Share
-from microbid.scenarios.values import Array
 
 Side = Literal["short", "long"]
 SIDES: dict[Side, int] = {"short": -1, "long": 1}
@@ -55,14 +55,14 @@ class Imbalance(Settings):
     @classmethod
     def _from_preset(cls, given: Any) -> Any:
         if isinstance(given, str) and given not in PRESETS:
-            raise Mistake(f'names no preset "{given}". {suggest(given, PRESETS)}')
+            raise SettingError(f'names no preset "{given}". {suggest(given, PRESETS)}')
         return PRESETS[given] if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _bands_widen(self) -> Self:
         for position, (inner, outer) in enumerate(pairwise(self.bands), start=1):
             if (outer.above, outer.floor_mw) <= (inner.above, inner.floor_mw):
-                raise Mistake("must start beyond the band before it. List the narrowest first.", "bands", position)
+                raise SettingError("must start beyond the band before it. List the narrowest first.", "bands", position)
         return self
 
     @property

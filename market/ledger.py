@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from microbid.scenarios.values import Array
+from microbid.core.values import Array
 
 ISO = "iso"
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from microbid.scenarios.values import Array
+from microbid.core.values import Array
 
 
 @dataclass(frozen=True)

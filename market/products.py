@@ -4,13 +4,13 @@ from typing import Any, Literal
 
 from pydantic import NonNegativeFloat
 
-from microbid.scenarios.errors import Mistake, suggest
-from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.settings import Settings
-from microbid.scenarios.values import ZERO, Array, ShareValue, Value
+from microbid.assets.devices.device import NON_SPIN
+from microbid.core.errors import SettingError, suggest
+from microbid.core.settings import Settings
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import ZERO, Array, ShareValue, Value
 
 ENERGY = "energy"
-NON_SPIN = "non_spin"
 
 # Sustain times are those of Wang et al.
 _STANDARD: dict[str, dict[str, Any]] = {
@@ -33,8 +33,8 @@ class Mileage(Settings):
     score: ShareValue = Value(1.0)
     """How well the signal is followed."""
 
-    def rate(self, outlook: Outlook) -> Array:
-        return outlook[self.score] * outlook[self.ratio] * outlook[self.price]
+    def rate(self, profiles: TimeSeries) -> Array:
+        return profiles[self.score] * profiles[self.ratio] * profiles[self.price]
 
 
 class ProductTerms(Settings):
@@ -72,9 +72,9 @@ def with_standard_defaults(name: str, given: Any) -> Any:
     standard = _STANDARD.get(name)
     if standard is None and "direction" not in given:
         fix = f'Give it "direction: up" or "direction: down". {suggest(name, _STANDARD)}'
-        raise Mistake(f"is not a standard product. {fix}", name)
+        raise SettingError(f"is not a standard product. {fix}", name)
     if standard and given.get("direction", standard["direction"]) != standard["direction"]:
-        raise Mistake(
+        raise SettingError(
             f'must be "{standard["direction"]}" for {name}. Remove it, or rename the product.', name, "direction"
         )
     return (standard or {}) | given

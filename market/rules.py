@@ -7,14 +7,14 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field, field_serializer, field_validator
 
+from microbid.core.errors import SettingError
+from microbid.core.settings import Settings, Share, values_in
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Value
 from microbid.market.imbalance import Imbalance
 from microbid.market.prices import Prices
 from microbid.market.products import Product, with_standard_defaults
-from microbid.scenarios.errors import Mistake
-from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.settings import Settings, Share, values_in
-from microbid.scenarios.values import Value
-from microbid.scenarios.view import EnergyPrices
+from microbid.scenarios.information.information_set import EnergyPrices
 
 
 class Rules(Settings):
@@ -32,7 +32,7 @@ class Rules(Settings):
     def _read_clock(cls, given: Any) -> dt.time:
         match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)? ?(?:([ap])\.?m\.?)?", str(given).strip().lower())
         if not match or (match[3] and not 1 <= int(match[1]) <= 12):
-            raise Mistake(f'is {given!r}. Write a local time from "00:00" to "23:59", such as "10:00".')
+            raise SettingError(f'is {given!r}. Write a local time from "00:00" to "23:59", such as "10:00".')
         hour = int(match[1]) % 12 + 12 * (match[3] == "p") if match[3] else int(match[1])
         return dt.time(hour, int(match[2]))
 
@@ -99,15 +99,15 @@ class Market(Rules):
     def _day_peak_price(self) -> Value:
         return replace(self.day_ahead_price, at_daily_peak=True)
 
-    def prices(self, outlook: Outlook) -> Prices:
+    def prices(self, profiles: TimeSeries) -> Prices:
         return Prices(
-            day_ahead=outlook[self.day_ahead_price],
-            real_time=outlook[self.real_time_price],
-            day_peak=outlook[self._day_peak_price],
-            capacity={name: outlook[product.price] for name, product in self.products.items()},
+            day_ahead=profiles[self.day_ahead_price],
+            real_time=profiles[self.real_time_price],
+            day_peak=profiles[self._day_peak_price],
+            capacity={name: profiles[product.price] for name, product in self.products.items()},
             mileage={
-                name: mileage.rate(outlook) for name, product in self.products.items() if (mileage := product.mileage)
+                name: mileage.rate(profiles) for name, product in self.products.items() if (mileage := product.mileage)
             },
             # A forecast or a scenario of a share can stray past its ends.
-            deployment={name: outlook[product.deployment].clip(0, 1) for name, product in self.products.items()},
+            deployment={name: profiles[product.deployment].clip(0, 1) for name, product in self.products.items()},
         )

@@ -5,27 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microbid.assets.devices.device import Account
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
 from microbid.market.bids import Awards, clean_mw
 from microbid.market.imbalance import SIDES
 from microbid.market.ledger import Entry
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
 from microbid.market.rules import Market
-from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.values import Array, Value
-
-
-@dataclass(frozen=True)
-class Account:
-    """A device's running cost or income: one of its metered quantities, at a price."""
-
-    line: str
-    quantity: str
-    price: Value
-    is_income: bool = False
-
-    def signed_price(self, outlook: Outlook) -> Array:
-        return outlook[self.price] if self.is_income else -outlook[self.price]
 
 
 @dataclass(frozen=True)
@@ -47,9 +35,9 @@ def instructed_mw(market: Market, awards: Awards, prices: Prices) -> Array:
     return sum(deployed_mw(market, awards, prices).values(), start=awards[ENERGY])
 
 
-def settle(market: Market, outlook: Outlook, awards: Awards, delivery: Delivery, step_h: float) -> list[Entry]:
+def settle(market: Market, profiles: TimeSeries, awards: Awards, delivery: Delivery, step_h: float) -> list[Entry]:
     """All arrays have one number for each interval of `step_h` hours."""
-    prices = market.prices(outlook)
+    prices = market.prices(profiles)
     energy_mwh = awards[ENERGY] * step_h
     entries = [Entry("energy", energy_mwh, prices.day_ahead)]
     if market.day_ahead_spread:
@@ -76,5 +64,5 @@ def settle(market: Market, outlook: Outlook, awards: Awards, delivery: Delivery,
             )
 
     for device, account, quantity in delivery.usage:
-        entries.append(Entry(account.line, quantity, account.signed_price(outlook), device))
+        entries.append(Entry(account.line, quantity, account.signed_price(profiles), device))
     return entries

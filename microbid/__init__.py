@@ -3,17 +3,20 @@
 The public interface is `__all__`, here and in `microbid.plugins`. Sub-packages are internal, and may change.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from microbid._old_names import OldNames
+
 if TYPE_CHECKING:
     from microbid.api import bid, compare, paper, run, sweep, value_of_ramping, write_report
-    from microbid.experiments.comparison import Comparison
-    from microbid.scenarios.errors import InputError
+    from microbid.core.errors import InputError
+    from microbid.experiments.analysis.comparison import Comparison
     from microbid.sim.model import MarketModel
-    from microbid.sim.results import Run, open_run
-    from microbid.sim.study import Study
-    from microbid.sim.study_file import load_study
+    from microbid.sim.results.run import Run, open_run
+    from microbid.sim.study.loading import load_study
+    from microbid.sim.study.schema import Study
 
 __all__ = [
     "Comparison",
@@ -34,21 +37,22 @@ __all__ = [
 
 # Mesa, Pyomo and pandas take seconds to import, so each name is loaded when it is first used.
 _HOMES = {
-    "Comparison": "experiments.comparison",
-    "InputError": "scenarios.errors",
+    "Comparison": "experiments.analysis.comparison",
+    "InputError": "core.errors",
     "MarketModel": "sim.model",
-    "Run": "sim.results",
-    "Study": "sim.study",
+    "Run": "sim.results.run",
+    "Study": "sim.study.schema",
     "bid": "api",
     "compare": "api",
-    "load_study": "sim.study_file",
-    "open_run": "sim.results",
+    "load_study": "sim.study.loading",
+    "open_run": "sim.results.run",
     "paper": "api",
     "run": "api",
     "sweep": "api",
     "value_of_ramping": "api",
     "write_report": "api",
 }
+sys.meta_path.insert(0, OldNames())
 
 
 def __getattr__(name: str) -> Any:

@@ -10,19 +10,20 @@ from typing import Any
 
 import pandas as pd
 
+from microbid.core.errors import InputError
 from microbid.display.console import counter
-from microbid.experiments import comparison, ramping, sweeps
-from microbid.experiments.comparison import Comparison
+from microbid.experiments import ramping, sweeps
+from microbid.experiments.analysis import comparison
+from microbid.experiments.analysis.comparison import Comparison
 from microbid.experiments.report.ramping_page import ramping_page
 from microbid.experiments.report.run_page import run_page
 from microbid.experiments.report.sweep_page import sweep_page
-from microbid.scenarios.errors import InputError
 from microbid.sim.backtest import backtest
 from microbid.sim.one_bid import one_bid
-from microbid.sim.results import Run, open_run
-from microbid.sim.run_folder import REPORT, as_csv, write_whole
-from microbid.sim.study_file import StudyLike, load_study
-from microbid.sim.workers import Workers
+from microbid.sim.parallel.workers import Workers
+from microbid.sim.results.run import Run, open_run
+from microbid.sim.storage.run_folder import REPORT, as_csv, write_whole
+from microbid.sim.study.loading import StudyLike, load_study
 
 PathLike = str | os.PathLike[str]
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 
 if TYPE_CHECKING:
-    from microbid.sim.study import Study
+    from microbid.sim.study.schema import Study
 
 app = typer.Typer(
     help="Backtest microgrid bids: what they promised, and what they really earned.",
@@ -39,8 +39,8 @@ Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the wo
 @app.command()
 def demo(out: Out = Path("demo-run"), force: Force = False) -> None:
     """Run a built-in study: five strategies on synthetic data, with a report."""
-    from microbid.experiments.starter import write_starter
-    from microbid.sim.run_folder import check_is_free
+    from microbid.experiments.cases.starter import write_starter
+    from microbid.sim.storage.run_folder import check_is_free
 
     check_is_free(out, force)
     run(write_starter(out / "study"), out, force=force, workers=_CORES)
@@ -53,8 +53,8 @@ def init(
     rts_gmlc: Annotated[Path | None, typer.Option(metavar="FOLDER", help="A pool from the RTS-GMLC tables.")] = None,
 ) -> None:
     """Write a commented study and its data, for you to edit."""
-    from microbid.experiments.rts_gmlc import rts_gmlc_files
-    from microbid.experiments.starter import write_starter, write_study
+    from microbid.experiments.cases.rts_gmlc import rts_gmlc_files
+    from microbid.experiments.cases.starter import write_starter, write_study
 
     study = write_starter(folder, pool) if rts_gmlc is None else write_study(folder, rts_gmlc_files(rts_gmlc))
     print(f"Wrote {study}, with {'its' if rts_gmlc else 'synthetic'} data beside it. Edit it, and then:")
@@ -71,13 +71,13 @@ def schema() -> None:
 def check(study: StudyPath, overrides: Overrides = None) -> None:
     """Validate a study, and show each series as it was read. Nothing is solved."""
     from microbid.display.check import show_check
-    from microbid.sim.data import load_data
-    from microbid.sim.plugins import Equipment
+    from microbid.sim.inputs.data import load_data
+    from microbid.sim.inputs.plugin_loader import PluginLoader
     from microbid.sim.populations import members_of
 
     loaded = _load(study, overrides)
     data = load_data(loaded)
-    Equipment(loaded, members_of(loaded), {})  # loads any plug-ins
+    PluginLoader(loaded, members_of(loaded), {})  # loads any plug-ins
     show_check(loaded, data)
 
 
@@ -97,7 +97,7 @@ def run(
 
     from microbid import api
     from microbid.display.runs import show_run, show_verdict
-    from microbid.sim.results import RESUME_HINT
+    from microbid.sim.results.run import RESUME_HINT
 
     try:
         done = api.run(
@@ -178,17 +178,19 @@ def bid(
     loaded = _load(study, overrides)
 
     from microbid.display.console import counter
-    from microbid.experiments.verdicts import dollars
+    from microbid.experiments.analysis.verdicts import dollars
     from microbid.sim.one_bid import one_bid
-    from microbid.sim.run_folder import as_csv
+    from microbid.sim.storage.run_folder import as_csv
 
     with counter("market days", visible=True) as count:
-        table, notes, book = one_bid(loaded, day, operator, count)
+        table, notes, record = one_bid(loaded, day, operator, count)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
-    low, middle, high = map(dollars, book.quantiles)
-    outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." * math.isfinite(book.quantiles.p50)
-    print(f"The bid expects {dollars(book.expected)}.{outlook}", file=sys.stderr)
+    low, middle, high = map(dollars, record.quantiles)
+    outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." * math.isfinite(
+        record.quantiles.p50
+    )
+    print(f"The bid expects {dollars(record.expected)}.{outlook}", file=sys.stderr)
     _write_utf8(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
 
 
@@ -207,8 +209,8 @@ def convert(
     market: Annotated[str | None, typer.Option(metavar="NAME", help="day_ahead or real_time.")] = None,
 ) -> None:
     """Print a price or meter file as tidy CSV, with each interval's start in UTC."""
-    from microbid.sim import convert
-    from microbid.sim.run_folder import as_csv
+    from microbid.sim.inputs import convert
+    from microbid.sim.storage.run_folder import as_csv
 
     keys = {"decimal": decimal, "stamps": stamps, "repeated_hour": repeated_hour, "duplicates": duplicates}
     table, notes = convert.convert(file, node, timezone, date_order, market=market, **keys)
@@ -283,7 +285,7 @@ def _numbers(listed: str | None, flag: str) -> list[float] | None:
 
 
 def _load(study: Path, assignments: list[str] | None) -> "Study":
-    from microbid.sim.study_file import load_study
+    from microbid.sim.study.loading import load_study
 
     return load_study(study, _overrides(assignments))
 
@@ -293,7 +295,7 @@ def _overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def _assigned(assignments: list[str] | None, flag: str, form: str, as_yaml: str) -> dict[str, Any]:
-    from microbid.sim.yaml_file import parse_yaml
+    from microbid.sim.study.yaml_file import parse_yaml
 
     values = {}
     for assignment in assignments or []:

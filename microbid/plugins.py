@@ -4,8 +4,8 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from microbid.agents.strategies.plugged_in import Gate, Offers, Step
-from microbid.scenarios.known import History
+from microbid.agents.strategies.plugin import Gate, Offers, Step
+from microbid.scenarios.information.history import History
 
 __all__ = ["Forecaster", "Gate", "History", "Offers", "Step", "Strategy"]
 

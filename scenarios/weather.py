@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from microbid.scenarios.errors import Mistake
-from microbid.scenarios.settings import Settings
-from microbid.scenarios.values import Array
+from microbid.core.errors import SettingError
+from microbid.core.settings import Settings
+from microbid.core.values import Array
 
 
 class PowerCurve(Settings):
@@ -24,7 +24,7 @@ class PowerCurve(Settings):
     def _speeds_are_in_order(self) -> Self:
         if not self.cut_in_m_per_s < self.rated_m_per_s < self.cut_out_m_per_s:
             limits = f"cut_in_m_per_s ({self.cut_in_m_per_s:g}) and cut_out_m_per_s ({self.cut_out_m_per_s:g})"
-            raise Mistake(f"is {self.rated_m_per_s:g}. Set it between {limits}.", "rated_m_per_s")
+            raise SettingError(f"is {self.rated_m_per_s:g}. Set it between {limits}.", "rated_m_per_s")
         return self
 
     def power(self, speed: Array) -> Array:

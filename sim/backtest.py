@@ -8,19 +8,19 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.sim.model import MarketModel
-from microbid.sim.parts import Stored, days_done, in_order, joined_checkpoint, latest, published_in
-from microbid.sim.results import FORMAT_VERSION, MANIFEST, RESUME_HINT, Run, open_run
-from microbid.sim.resuming import before_the_last_day, earlier_parts, series_hashes
+from microbid.sim.parallel.progress import Progress, tally
+from microbid.sim.parallel.split_run import MOST_IN_A_GROUP, roll_apart
+from microbid.sim.parallel.workers import Workers, versions
+from microbid.sim.results.run import FORMAT_VERSION, MANIFEST, RESUME_HINT, Run, open_run
+from microbid.sim.results.summary import summarise
+from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.rolling import roll
-from microbid.sim.run_folder import RunFolder, check_is_free, locked
-from microbid.sim.split_run import MOST_IN_A_GROUP, roll_apart
-from microbid.sim.study import Study
-from microbid.sim.summary import summarise
-from microbid.sim.tables import SCHEMAS
-from microbid.sim.tally import Progress, tally
-from microbid.sim.workers import Workers, versions
+from microbid.sim.storage.parts import Stored, days_done, in_order, joined_checkpoint, latest, published_in
+from microbid.sim.storage.resuming import before_the_last_day, earlier_parts, series_hashes
+from microbid.sim.storage.run_folder import RunFolder, check_is_free, locked
+from microbid.sim.study.schema import Study
 
 
 def backtest(
@@ -112,6 +112,6 @@ def _info(model: MarketModel) -> dict[str, Any]:
         "study": model.study.model_dump(mode="json"),
         "data_sha256": model.data.hashes,
         "series_sha256": series_hashes(model.data.world, model.study.end),
-        "plugin_sha256": model._equipment.hashes,
+        "plugin_sha256": model._plugins.hashes,
         "versions": versions(),
     }

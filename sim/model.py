@@ -9,28 +9,28 @@ import numpy as np
 import pyarrow as pa
 
 from microbid.agents.iso import Iso
+from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.operator import Operator
-from microbid.agents.pool.iso import PoolIso
-from microbid.agents.pool.settings import PoolMarket
-from microbid.agents.site import Site
-from microbid.scenarios.calendar import Day
+from microbid.agents.pool_iso import PoolIso
+from microbid.core.calendar import Day
+from microbid.core.settings import scaled
+from microbid.market.pool.settings import PoolMarket
 from microbid.scenarios.forecasting.forecaster import Forecaster
-from microbid.scenarios.settings import scaled
-from microbid.sim.data import Data, load_data
-from microbid.sim.parts import Checkpoint
-from microbid.sim.plugins import Equipment
+from microbid.sim.inputs.data import Data, load_data
+from microbid.sim.inputs.plugin_loader import PluginLoader
+from microbid.sim.parallel.threads import one_thread
 from microbid.sim.populations import members_of, worlds_of
-from microbid.sim.study import Study
-from microbid.sim.study_file import StudyLike, load_study
-from microbid.sim.threads import one_thread
+from microbid.sim.storage.parts import Checkpoint
+from microbid.sim.study.loading import StudyLike, load_study
+from microbid.sim.study.schema import Study
 
 
 @dataclass(frozen=True)
-class Stock:
+class ModelCache:
     """What is slow to make, and can serve every model of one study. Sharing it changes no result."""
 
     data: Data
-    sites: dict[Hashable, Site] = field(default_factory=dict)
+    sites: dict[Hashable, MicrogridModel] = field(default_factory=dict)
     forecasters: dict[Hashable, Forecaster] = field(default_factory=dict)
 
 
@@ -39,14 +39,16 @@ class MarketModel(mesa.Model):
 
     running: bool
 
-    def __init__(self, study: StudyLike, *, _stock: Stock | None = None, _only: Collection[str] | None = None) -> None:
+    def __init__(
+        self, study: StudyLike, *, _cache: ModelCache | None = None, _only: Collection[str] | None = None
+    ) -> None:
         self.study = study = load_study(study)
         super().__init__(rng=study.seed)
-        self._stock = _stock or Stock(load_data(study))
-        self.data, members = self._stock.data, members_of(study)
+        self._cache = _cache or ModelCache(load_data(study))
+        self.data, members = self._cache.data, members_of(study)
         self._members = members if _only is None else {name: members[name] for name in _only}
         self._worlds = worlds_of(study, self._members, self.data.world)
-        self._equipment = Equipment(study, self._members, self._stock.forecasters)
+        self._plugins = PluginLoader(study, self._members, self._cache.forecasters)
         self.iso = self._create_iso(study)
         self.operators = mesa.agent.AgentSet(list(self._create_operators(study)), random=self.random)
         # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
@@ -78,7 +80,7 @@ class MarketModel(mesa.Model):
     @property
     def _has_plugins(self) -> bool:
         """What a plug-in remembers cannot be stored, so a run with one cannot be restored."""
-        return self._equipment.has_plugins
+        return self._plugins.has_plugins
 
     def _checkpoint(self) -> Checkpoint:
         return {"operators": {o.name: o.checkpoint() for o in self.operators}, "iso": self.iso.checkpoint()}
@@ -129,7 +131,7 @@ class MarketModel(mesa.Model):
         return PoolIso(self, study.market, replace(self.data.world, scenario_files={}), self._worlds, buses)
 
     def _create_operators(self, study: Study) -> Iterator[Operator]:
-        sites = self._stock.sites
+        sites = self._cache.sites
         for name, settings in self._members.items():
             microgrid, products = study.microgrids[settings.microgrid], study.products_of(settings)
             is_passive = settings.strategy.is_passive
@@ -137,7 +139,9 @@ class MarketModel(mesa.Model):
             if key not in sites:
                 sized = scaled(microgrid.parked() if is_passive else microgrid, settings.size)
                 feeder = self.data.feeders.get(settings.microgrid)
-                sites[key] = Site(sized, study.market.traded, products, feeder and feeder.scaled(settings.size))
-            strategy, forecaster = self._equipment.strategies[name], self._equipment.forecasters[name]
+                sites[key] = MicrogridModel(
+                    sized, study.market.traded, products, feeder and feeder.scaled(settings.size)
+                )
+            strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]
             gaps_persist = settings.real_time == "persistence"
             yield Operator(self, name, sites[key], strategy, forecaster, study.seed, gaps_persist)

@@ -4,27 +4,27 @@ import datetime as dt
 
 import pandas as pd
 
-from microbid.agents.operator import Book
-from microbid.scenarios.errors import InputError, Mistake, suggest
-from microbid.sim.data import load_data
-from microbid.sim.model import MarketModel, Stock
+from microbid.agents.operator import DayRecord
+from microbid.core.errors import InputError, SettingError, suggest
+from microbid.sim.inputs.data import load_data
+from microbid.sim.model import MarketModel, ModelCache
+from microbid.sim.parallel.progress import Progress
 from microbid.sim.populations import members_of
-from microbid.sim.records import bid_records
-from microbid.sim.study import Study, read_date
-from microbid.sim.tables import to_arrow
-from microbid.sim.tally import Progress
+from microbid.sim.results.records import bid_records
+from microbid.sim.results.tables import to_arrow
+from microbid.sim.study.schema import Study, read_date
 
 
 def one_bid(
     study: Study, day: dt.date | str, operator: str, progress: Progress
-) -> tuple[pd.DataFrame, list[str], Book]:
+) -> tuple[pd.DataFrame, list[str], DayRecord]:
     """The bid that a run makes for `day`, and any notes on it. The days before it are run, for the devices' state."""
     members = members_of(study)
     if operator not in members:
         raise InputError(f'{study._origin.label}: there is no operator "{operator}". {suggest(operator, members)}')
     try:
         day = read_date(day)
-    except Mistake as mistake:
+    except SettingError as mistake:
         raise InputError(f"The day {mistake.complaint}") from None
     if day < study.start:
         raise InputError(
@@ -34,13 +34,13 @@ def one_bid(
     operators = {key: study.operators[key]} if is_alone else study.operators
     study = study.model_copy(update={"end": day, "attribution": False, "operators": operators})
     model = MarketModel(
-        study, _stock=Stock(load_data(study, until_last_gate=True)), _only=[operator] if is_alone else None
+        study, _cache=ModelCache(load_data(study, until_last_gate=True)), _only=[operator] if is_alone else None
     )
     for done in range(1, len(model.days) - 1):
         model.step()
         progress(done, len(model.days) - 2)
     model._bid_for_last_day()
-    book = next(bidder.tomorrow for bidder in model.operators if bidder.name == operator)
-    table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(book)])
-    notes = model.data.notes + [detail for _, detail in book.events]
-    return table.to_pandas(), ["This bid rests on synthetic data."] * model.data.is_synthetic + notes, book
+    record = next(bidder.tomorrow for bidder in model.operators if bidder.name == operator)
+    table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(record)])
+    notes = model.data.notes + [detail for _, detail in record.events]
+    return table.to_pandas(), ["This bid rests on synthetic data."] * model.data.is_synthetic + notes, record

@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from microbid.agents.pool.settings import PoolMarket
-from microbid.agents.strategies.schedule import Schedule
-from microbid.market.grid import SYSTEM
-from microbid.scenarios.local_weather import localised
-from microbid.scenarios.settings import scaled, values_in
-from microbid.scenarios.world import Track, World
-from microbid.sim.study import OperatorSettings, Study
+from microbid.agents.strategies.self_schedule import SelfSchedule
+from microbid.core.settings import scaled, values_in
+from microbid.market.pool.grid import SYSTEM
+from microbid.market.pool.settings import PoolMarket
+from microbid.scenarios.generation.local_weather import localised
+from microbid.scenarios.information.record import SeriesRecord
+from microbid.scenarios.information.world import World
+from microbid.sim.study.schema import OperatorSettings, Study
 
 _LIMITS = ("tie_mw",), ("held_back_mw",)
 _SIZE_STEPS = np.array([0.25, 0.5, 0.75, 1.0])
@@ -47,7 +48,9 @@ def members_of(study: Study) -> dict[str, Member]:
             if operator.count is not None:
                 member = member.model_copy(update={"population": key, "number": position + 1})
                 size = _size(study, member, operator.count)
-                strategy = scaled(member.strategy, size) if isinstance(member.strategy, Schedule) else member.strategy
+                strategy = (
+                    scaled(member.strategy, size) if isinstance(member.strategy, SelfSchedule) else member.strategy
+                )
                 member = member.model_copy(update={"size": size, "strategy": strategy})
             members[name] = member
     return members
@@ -76,14 +79,14 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
         if isinstance(study.market, PoolMarket):
             if (bus := member.node) not in shared:
                 made = {
-                    series: Track.blank(
+                    series: SeriesRecord.blank(
                         world.calendar, series in market.day_ahead_series, series in market.price_series
                     )
                     for series in study.market.made_series
                 }
-                tracks = {**world.tracks, **made}
+                records = {**world.records, **made}
                 shared[bus] = World(
-                    world.calendar, tracks, world.scenario_files, market.energy_prices, market.day_ahead_series
+                    world.calendar, records, world.scenario_files, market.energy_prices, market.day_ahead_series
                 )
             own = shared[bus]
         if member.own_weather:
@@ -93,10 +96,10 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
             }
             rng_of = partial(_rng, study, member.microgrid, member.number)
             local = {
-                series: localised(own.tracks[series], own.calendar, member.own_weather, rng_of(series))
+                series: localised(own.records[series], own.calendar, member.own_weather, rng_of(series))
                 for series in weather - market.price_series
             }
-            own = replace(own, tracks={**own.tracks, **local})
+            own = replace(own, records={**own.records, **local})
         worlds[name] = own
     return worlds
 

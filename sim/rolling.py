@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from microbid.agents.pool.iso import PoolIso
+from microbid.agents.pool_iso import PoolIso
 from microbid.sim.model import MarketModel
-from microbid.sim.parts import Checkpoint, Part
-from microbid.sim.pool_records import pool_records
-from microbid.sim.records import Records, operator_records, price_records
-from microbid.sim.summary import Totals, add_day
-from microbid.sim.tables import PUBLISHED, Rows, row_count, to_arrow
-from microbid.sim.tally import Tick
-from microbid.sim.threads import one_thread
+from microbid.sim.parallel.progress import Tick
+from microbid.sim.parallel.threads import one_thread
+from microbid.sim.results.pool_records import pool_records
+from microbid.sim.results.records import Records, operator_records, price_records
+from microbid.sim.results.summary import Totals, add_day
+from microbid.sim.results.tables import PUBLISHED, Rows, row_count, to_arrow
+from microbid.sim.storage.parts import Checkpoint, Part
 
 _ROWS_PER_PART, _SECONDS_PER_PART = 50_000, 5.0
 

@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import hstack
 
+from microbid.core.values import Array, Indices
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP
 from microbid.solver.diving import dive_and_prove
 from microbid.solver.highs import WarmLp
-from microbid.solver.instance import Filler
+from microbid.solver.instance import InstanceBuilder
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.pro_rata import Claims, shared_pro_rata
-from microbid.solver.problem import Array, Indices, Problem, Solution, SolveFailed
+from microbid.solver.problem import Problem, Solution, SolveFailed
 from microbid.solver.program import Program
-from microbid.solver.search import ABSOLUTE_GAP
 
 NUDGE = 1e-5
 """Less than this much of anything sets no price."""
@@ -36,7 +37,7 @@ class Auction:
     """One clearing. Add the steps, and then `clear` it."""
 
     def __init__(self, program: Program, problem: Problem) -> None:
-        self._program, self._instance = program, Filler(program).fill(problem)
+        self._program, self._instance = program, InstanceBuilder(program).fill(problem)
         self._ports: list[Indices] = []
         self._sizes: list[Array] = []
         self._prices: list[Array] = []

@@ -9,8 +9,8 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
+from microbid.core.values import Array
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import Array
 
 _NOISE = 1e-9
 

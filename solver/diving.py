@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from microbid.core.values import Array, Indices
 from microbid.solver.highs import WarmLp, solve_mip
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import Array, Indices, SolveFailed
+from microbid.solver.problem import SolveFailed
 
 _INTEGRAL = 1e-6
 

@@ -5,8 +5,9 @@ from typing import Any
 import highspy
 import numpy as np
 
+from microbid.core.values import Array, Indices, Mask
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import Array, Indices, Mask, SolveFailed
+from microbid.solver.problem import SolveFailed
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from microbid.core.values import Array
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import Array, Bounds, PriceList, Problem, SolveFailed
+from microbid.solver.problem import Bounds, PriceList, Problem, SolveFailed
 from microbid.solver.program import Program
 
 _BOUND_TOLERANCE = 1e-7
@@ -24,7 +25,7 @@ class Instance:
         return np.concatenate([x, self.quantities @ x + self.constant])
 
 
-class Filler:
+class InstanceBuilder:
     """It keeps its matrices until an input that they depend on changes, and its prices until it is given others."""
 
     def __init__(self, program: Program) -> None:
@@ -39,8 +40,8 @@ class Filler:
 
     def fill(self, problem: Problem) -> Instance:
         program, inputs, first = self._program, self._inputs, problem.first
-        for name, view in self._input_views.items():
-            view[...] = problem.inputs[name]
+        for name, info in self._input_views.items():
+            info[...] = problem.inputs[name]
         if self._priced is None or self._priced[0] is not problem.prices:
             self._priced = problem.prices, self.price_vector(problem.prices)
         is_past, columns = program.value_interval < first, len(program.column_lower)

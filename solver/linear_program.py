@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from microbid.solver.problem import Array, Indices
+from microbid.core.values import Array, Indices
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import block_array, csr_array, eye_array
 
+from microbid.core.values import Array, Indices
 from microbid.solver.highs import WarmLp
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import Array, Indices, SolveFailed
+from microbid.solver.problem import SolveFailed
 
 _TOLERANCE = 1e-6
 _ROUNDS = 8

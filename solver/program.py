@@ -9,8 +9,9 @@ from pyomo.core import Constraint, Expression, Var
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from microbid.solver.problem import Array, Indices, Slot
-from microbid.solver.variables import interval_of, is_input, last_resorts
+from microbid.core.values import Array, Indices
+from microbid.solver.problem import Slot
+from microbid.solver.variables import interval_of, is_input, slacks
 
 
 class _Row(NamedTuple):
@@ -75,7 +76,7 @@ class Program:
     integers: Indices
     precision: float
     """1 for a model whose bounds reach 1 or more, and less for a smaller one, such as a household in MW."""
-    last_resorts: list[Indices]
+    slacks: list[Indices]
     """Each rank's columns. The program's last rows hold their totals."""
 
     constraints: AffineMap
@@ -112,9 +113,9 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         is_limit = len(decided) == 1 and not form.quadratic_vars and interval_of(decided[0]) == row.interval
         (limits if is_limit else rows).append(row)
 
-    ranks = []
-    for members, total in last_resorts(model, interval_hours):
-        ranks.append(np.array([column_of[id(member)] for member in members], np.intp))
+    priorities = []
+    for members, total in slacks(model, interval_hours):
+        priorities.append(np.array([column_of[id(member)] for member in members], np.intp))
         rows.append(_Row(-np.inf, generate_standard_repn(total), np.inf, len(interval_hours)))
 
     limit_map = AffineMap([row.body for row in limits], column_of, input_of)
@@ -129,7 +130,7 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         column_upper=np.array([np.inf if v.ub is None else v.ub for v in decisions], float),
         integers=np.flatnonzero([v.is_integer() for v in decisions]),
         precision=float(np.clip(max((v.ub for v in decisions if v.ub not in (None, 0, 1)), default=1), 0.01, 1)),
-        last_resorts=ranks,
+        slacks=priorities,
         constraints=AffineMap([row.body for row in rows], column_of, input_of),
         row_lower=np.array([row.lower for row in rows], float),
         row_upper=np.array([row.upper for row in rows], float),

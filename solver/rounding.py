@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from microbid.core.values import Array, Indices
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import Array, Indices
 
 _ROW_TOLERANCE = 1e-7
 

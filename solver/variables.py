@@ -5,11 +5,11 @@ from typing import Any
 
 from pyomo.core import Block, NonNegativeReals, Var, quicksum
 
-SLIVER = 1e-5
+SLACK_TOLERANCE = 1e-5
 """How far a rank of last resorts may exceed its least. With no room at all, HiGHS loses feasible points."""
 
 _INPUT = "input"
-_LAST_RESORT = "last resort "
+_SLACK = "slack "
 _AFTER = "after "
 _DISCOUNT = 1e-3
 
@@ -19,13 +19,18 @@ def input_var(*index: Any) -> Var:
     return Var(*index, doc=_INPUT)
 
 
-def last_resort_var(*index: Any, rank: int) -> Var:
+def slack_var(*index: Any, priority: int) -> Var:
     """A slack that no profit can justify: zero if it can be, and otherwise as small as it can be.
 
     Lower ranks are made small first. Large penalties alone would let a high enough price
-    buy a slack, and would swamp the MILP's gap. An input named `<its name>_gravity` weighs it within its rank.
+    buy a slack, and would swamp the MILP's gap. An input named `<its name>_weight` weighs it within its rank.
     """
-    return Var(*index, domain=NonNegativeReals, doc=f"{_LAST_RESORT}{rank}")
+    return Var(*index, domain=NonNegativeReals, doc=f"{_SLACK}{priority}")
+
+
+def last_resort_var(*index: Any, rank: int) -> Var:
+    """The earlier name of `slack_var`, which users' devices may still import."""
+    return slack_var(*index, priority=rank)
 
 
 def later_block(after: int) -> Block:
@@ -37,25 +42,27 @@ def is_input(variable: Var) -> bool:
     return bool(variable.doc == _INPUT)
 
 
-def is_last_resort(variable: Var) -> bool:
-    return str(variable.doc).startswith(_LAST_RESORT)
+def is_slack(variable: Var) -> bool:
+    return str(variable.doc).startswith(_SLACK)
 
 
-def last_resorts(model: Any, interval_hours: Sequence[float]) -> list[tuple[list[Any], Any]]:
+def slacks(model: Any, interval_hours: Sequence[float]) -> list[tuple[list[Any], Any]]:
     """For each rank, the gravest first: its variables, and the total that is to be made small.
 
     Later intervals count a little less, since a need now is certain and a later one is only forecast.
     """
     ranked: dict[int, list[tuple[Any, Any]]] = {}
     for variable in model.component_objects(Var):
-        if is_last_resort(variable):
-            gravity = variable.parent_block().component(f"{variable.local_name}_gravity")
+        if is_slack(variable):
+            priced = variable.parent_block().component(f"{variable.local_name}_weight")
             for index, member in variable.items():
                 t = interval_of(member)
                 hours = interval_hours[t] if t < len(interval_hours) else 1.0
-                weight = hours / (1 + _DISCOUNT * t) * (1 if gravity is None else gravity[index])
-                ranked.setdefault(int(variable.doc.removeprefix(_LAST_RESORT)), []).append((member, weight))
-    return [([m for m, _ in ranked[rank]], quicksum(w * m for m, w in ranked[rank])) for rank in sorted(ranked)]
+                weight = hours / (1 + _DISCOUNT * t) * (1 if priced is None else priced[index])
+                ranked.setdefault(int(variable.doc.removeprefix(_SLACK)), []).append((member, weight))
+    return [
+        ([m for m, _ in ranked[priority]], quicksum(w * m for m, w in ranked[priority])) for priority in sorted(ranked)
+    ]
 
 
 def interval_of(member: Any) -> int:

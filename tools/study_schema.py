@@ -12,18 +12,18 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from microbid.agents.devices.price_response import Following
-from microbid.agents.devices.wear import QuadraticWear
-from microbid.agents.network.settings import Network
 from microbid.agents.plugin import Plugin
-from microbid.agents.pool.settings import PoolMarket
+from microbid.assets.devices.price_response import Following
+from microbid.assets.devices.wear import QuadraticWear
+from microbid.assets.network.settings import Network
+from microbid.core.settings import Settings, as_share
+from microbid.core.values import Value, read_number
 from microbid.market.imbalance import PRESETS, Imbalance
+from microbid.market.pool.settings import PoolMarket
 from microbid.scenarios.forecasting.forecaster import METHODS
-from microbid.scenarios.sets.scenarios import Scenarios
-from microbid.scenarios.settings import Settings, as_share
-from microbid.scenarios.values import Value, read_number
-from microbid.sim.data_file import DataFile
-from microbid.sim.study import Study
+from microbid.scenarios.generation.settings import Scenarios
+from microbid.sim.study.data_file import DataFile
+from microbid.sim.study.schema import Study
 
 Schema = dict[str, Any]
 

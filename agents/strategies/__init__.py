@@ -9,13 +9,13 @@ from microbid.agents.strategies.deterministic import Deterministic
 from microbid.agents.strategies.igdt import Igdt
 from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.passive import Passive
-from microbid.agents.strategies.plugged_in import PluggedIn, as_strategy
+from microbid.agents.strategies.plugin import PluginStrategy, as_strategy
 from microbid.agents.strategies.robust import Robust
-from microbid.agents.strategies.schedule import Schedule
+from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.agents.strategies.two_stage import TwoStage
 
 AnyStrategy = Annotated[
-    Passive | Schedule | Deterministic | Robust | TwoStage | Igdt | Adaptive | Oracle | PluggedIn,
+    Passive | SelfSchedule | Deterministic | Robust | TwoStage | Igdt | Adaptive | Oracle | PluginStrategy,
     Field(discriminator="type"),
     BeforeValidator(as_strategy),
 ]

@@ -7,21 +7,30 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
-from microbid.agents.plugin import Create
+from microbid.agents.plugin import PluginFactory
 from microbid.agents.strategies.deterministic import Deterministic
 from microbid.agents.strategies.igdt import Igdt
 from microbid.agents.strategies.optimising import Optimising
-from microbid.agents.strategies.plugged_in import PluggedIn, as_strategy
+from microbid.agents.strategies.plugin import PluginStrategy, as_strategy
 from microbid.agents.strategies.robust import Robust
-from microbid.agents.strategies.strategy import Brief, Diagnostic, Events, Lesson, NoBid, Proposal, Strategy, Trial
+from microbid.agents.strategies.strategy import (
+    BidContext,
+    BidDecision,
+    DayScores,
+    Diagnostic,
+    Events,
+    NoBid,
+    Strategy,
+    Trial,
+)
 from microbid.agents.strategies.two_stage import TwoStage
-from microbid.scenarios.errors import Mistake, Place
-from microbid.scenarios.sets.scenarios import Scenarios
-from microbid.scenarios.values import Array
+from microbid.core.errors import Place, SettingError
+from microbid.core.values import Array
+from microbid.scenarios.generation.settings import Scenarios
 from microbid.solver.problem import SolveFailed
 
 Candidate = Annotated[
-    Deterministic | Robust | TwoStage | Igdt | PluggedIn, Field(discriminator="type"), BeforeValidator(as_strategy)
+    Deterministic | Robust | TwoStage | Igdt | PluginStrategy, Field(discriminator="type"), BeforeValidator(as_strategy)
 ]
 
 _USUAL: dict[str, Candidate] = {
@@ -58,26 +67,28 @@ class Adaptive(Strategy):
         if isinstance(given, list | tuple):
             given = {_label(item): item for item in given}
         if isinstance(given, dict) and len(given) < 2:
-            raise Mistake("needs two or more different strategies, such as [deterministic, robust].")
+            raise SettingError("needs two or more different strategies, such as [deterministic, robust].")
         return given
 
-    def propose(self, brief: Brief) -> Proposal:
+    def decide(self, context: BidContext) -> BidDecision:
         labels, events = list(self.among), dict[str, Events]()
-        offers: Iterator[tuple[str, Proposal]]
-        if (self.learns_from or ("own_bids" if brief.site.market.prices_respond else "all_bids")) == "all_bids":
-            rivals = dict(self._proposals(labels, brief, events))
-            ranked = [label for label in by_mean(labels, brief.lessons, self.half_life_days) if label in rivals]
+        offers: Iterator[tuple[str, BidDecision]]
+        if (self.learns_from or ("own_bids" if context.site.market.prices_respond else "all_bids")) == "all_bids":
+            rivals = dict(self._decisions(labels, context, events))
+            ranked = [label for label in by_mean(labels, context.scores, self.half_life_days) if label in rivals]
             offers, yardstick = ((label, rivals[label]) for label in ranked), 0.0
         else:
-            offers = self._proposals(by_sample(labels, brief.lessons, self.half_life_days, brief.rng()), brief, events)
-            rivals, yardstick = {}, sum(Deterministic().propose(brief).expected.values())
-        for label, proposal in offers:
-            brief.events.extend(events[label])
-            diagnostics = [Diagnostic("chosen", 1, label), *proposal.diagnostics]
-            return replace(proposal, diagnostics=diagnostics, trial=Trial(label, rivals, yardstick))
+            offers = self._decisions(
+                by_sample(labels, context.scores, self.half_life_days, context.rng()), context, events
+            )
+            rivals, yardstick = {}, sum(Deterministic().decide(context).expected.values())
+        for label, decision in offers:
+            context.events.extend(events[label])
+            diagnostics = [Diagnostic("chosen", 1, label), *decision.diagnostics]
+            return replace(decision, diagnostics=diagnostics, trial=Trial(label, rivals, yardstick))
         raise NoBid("None of the candidates could bid.")
 
-    def with_plugins(self, create: Create, path: Place) -> Self:
+    def with_plugins(self, create: PluginFactory, path: Place) -> Self:
         among = {label: one.with_plugins(create, (*path, "among", label)) for label, one in self.among.items()}
         return self.model_copy(update={"among": among})
 
@@ -86,9 +97,9 @@ class Adaptive(Strategy):
             for path, settings in candidate.scenario_settings():
                 yield ("among", label, *path), settings
 
-    def _proposals(
-        self, labels: Sequence[str], brief: Brief, events: dict[str, Events]
-    ) -> Iterator[tuple[str, Proposal]]:
+    def _decisions(
+        self, labels: Sequence[str], context: BidContext, events: dict[str, Events]
+    ) -> Iterator[tuple[str, BidDecision]]:
         """Those of the candidates that can bid today. Each has its own events, which count only if it is chosen."""
         options = {key: value for key in ("curve", "speculate", "network") if (value := getattr(self, key)) is not None}
         for label in labels:
@@ -96,9 +107,9 @@ class Adaptive(Strategy):
             if isinstance(candidate, Optimising):
                 candidate = candidate.model_copy(update=options)
             try:
-                yield label, candidate.propose(replace(brief.with_fresh_solver(), events=events.setdefault(label, [])))
+                yield label, candidate.decide(replace(context.with_fresh_solver(), events=events.setdefault(label, [])))
             except (SolveFailed, NoBid) as failure:
-                brief.events.append(("skipped_candidate", f'"{label}" could not bid. {failure}'))
+                context.events.append(("skipped_candidate", f'"{label}" could not bid. {failure}'))
 
 
 def _label(given: Any) -> str:
@@ -108,26 +119,28 @@ def _label(given: Any) -> str:
     return ", ".join(str(value) if key == "type" else f"{key} {value}" for key, value in given.items())
 
 
-def by_mean(labels: Sequence[str], lessons: Sequence[Lesson], half_life_days: float) -> list[str]:
+def by_mean(labels: Sequence[str], scores: Sequence[DayScores], half_life_days: float) -> list[str]:
     """The best first. Equals keep their order, so the first one listed leads until another has done better."""
-    means = _evidence(labels, lessons, half_life_days)[0]
+    means = _evidence(labels, scores, half_life_days)[0]
     return [labels[at] for at in np.argsort(-np.round(means, 2), kind="stable")]
 
 
 def by_sample(
-    labels: Sequence[str], lessons: Sequence[Lesson], half_life_days: float, rng: np.random.Generator
+    labels: Sequence[str], scores: Sequence[DayScores], half_life_days: float, rng: np.random.Generator
 ) -> list[str]:
     """Thompson sampling: in order of a draw from each mean's uncertainty, so a doubtful one still gets its turns."""
-    means, days, spread = _evidence(labels, lessons, half_life_days)
+    means, days, spread = _evidence(labels, scores, half_life_days)
     noise = rng.standard_normal(len(labels))
-    tries = np.array([sum(label in lesson for lesson in lessons) for label in labels])
-    scores = np.where(tries < 2, noise, means + spread * noise / np.sqrt(np.maximum(days, 1e-9)))
-    return [labels[at] for at in np.lexsort((-scores, np.minimum(tries, 2)))]
+    tries = np.array([sum(label in day_scores for day_scores in scores) for label in labels])
+    draws = np.where(tries < 2, noise, means + spread * noise / np.sqrt(np.maximum(days, 1e-9)))
+    return [labels[at] for at in np.lexsort((-draws, np.minimum(tries, 2)))]
 
 
-def _evidence(labels: Sequence[str], lessons: Sequence[Lesson], half_life_days: float) -> tuple[Array, Array, float]:
+def _evidence(labels: Sequence[str], scores: Sequence[DayScores], half_life_days: float) -> tuple[Array, Array, float]:
     """Each label's weighted mean and its weight in days, and the spread of one day about those means."""
-    table = np.array([[lesson.get(label, np.nan) for label in labels] for lesson in lessons]).reshape(-1, len(labels))
+    table = np.array([[day_scores.get(label, np.nan) for label in labels] for day_scores in scores]).reshape(
+        -1, len(labels)
+    )
     weights = ~np.isnan(table) * 0.5 ** (np.arange(len(table))[::-1, None] / half_life_days)
     days = weights.sum(axis=0)
     means = np.nansum(weights * table, axis=0) / np.maximum(days, 1e-300)

@@ -10,18 +10,19 @@ from functools import partial
 
 import numpy as np
 
-from microbid.agents.devices.load import Load
-from microbid.agents.plan import Plan
-from microbid.agents.situation import Leeway
-from microbid.agents.strategies.forecast_plans import situation_of
-from microbid.agents.strategies.steps import Rung, curve_bid
-from microbid.agents.strategies.strategy import Brief
+from microbid.agents.microgrid_model import device_key
+from microbid.agents.scheduling.inputs import Recourse
+from microbid.agents.scheduling.schedule import Schedule
+from microbid.agents.strategies.curve_steps import CurveStep, curve_bid
+from microbid.agents.strategies.point_forecast import bid_inputs
+from microbid.agents.strategies.strategy import BidContext
+from microbid.assets.devices.load import Load
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array, Value
 from microbid.market.bids import Awards, Bid
 from microbid.market.imbalance import SIDES
 from microbid.market.products import ENERGY
-from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.sets.past_errors import PastErrors
-from microbid.scenarios.values import Array, Value
+from microbid.scenarios.generation.past_errors import PastErrors
 from microbid.solver.problem import Bounds
 
 # How far each rung is from the forecast, in multiples of the forecast's size.
@@ -37,35 +38,35 @@ _GIVE_MW = 1e-6
 """Each plan is exact only to the solver's tolerance, so holding all its awards exactly could be infeasible."""
 
 
-def with_curves(bid: Bid, brief: Brief, outlook: Outlook, speculate: bool) -> Bid:
-    """`bid` holds quantities, and was made for `outlook`. At that outlook's prices, the curves clear to it."""
+def with_curves(bid: Bid, context: BidContext, profiles: TimeSeries, speculate: bool) -> Bid:
+    """`bid` holds quantities, and was made for `profiles`. At that outlook's prices, the curves clear to it."""
     base = {name: offer.award_mw(0.0) for name, offer in bid.items()}
-    sweep = _Sweep(brief, outlook, base, speculate)
+    sweep = _Sweep(context, profiles, base, speculate)
     steps = [*sweep.energy(1), *sweep.energy(-1)]
     steps += [*sweep.products(1, steps), *sweep.products(-1, steps)]
-    return curve_bid(base, steps, brief.site.products, brief.site.tie_mw(outlook))
+    return curve_bid(base, steps, context.site.products, context.site.tie_limit_mw(profiles))
 
 
 class _Sweep:
-    def __init__(self, brief: Brief, outlook: Outlook, base: Awards, speculate: bool) -> None:
-        site = brief.site
-        self._brief, self._market, self._outlook, self._products = brief, site.market, outlook, site.products
+    def __init__(self, context: BidContext, profiles: TimeSeries, base: Awards, speculate: bool) -> None:
+        site = context.site
+        self._context, self._market, self._profiles, self._products = context, site.market, profiles, site.products
         self._held = {name: base[name] for name in site.products}
-        self._energy_price = outlook[site.market.day_ahead_price]
+        self._energy_price = profiles[site.market.day_ahead_price]
         self._size = np.maximum(np.abs(self._energy_price), max(np.abs(self._energy_price).mean() / 2, 1))
         # A speculator trades against a real-time forecast of its own. Anyone else's follows the day-ahead price.
-        self._real_time_stays = speculate and site.market.energy_prices.real_time_series in brief.view.published
+        self._real_time_stays = speculate and site.market.energy_prices.real_time_series in context.info.published
         self._links = {name: self._link(p.price) for name, p in site.products.items() if p.price.series}
-        self._demand_moves = any(isinstance(d, Load) and d.lasting_share < 1 for d in site.microgrid.devices.values())
-        leeway = Leeway(speculate, base[ENERGY], may_exceed_tie=True)
-        self._situation = replace(situation_of(brief, outlook), leeway=leeway)
+        self._demand_moves = any(isinstance(d, Load) and d.lasting_share < 1 for d in site.devices.values())
+        recourse = Recourse(speculate, base[ENERGY], may_exceed_tie=True)
+        self._inputs = replace(bid_inputs(context, profiles), recourse=recourse)
 
         # Steps are measured from this plan, so a bid that hedges its energy keeps the same hedge at every price.
-        centre = self._plan({}, self._bounds(self._held, self._held))
+        centre = self._schedule({}, self._bounds(self._held, self._held))
         self._centre_mw = centre.solution["energy_mw"]
         self._break_evens, self._device_bounds = self._make_room(centre)
 
-    def energy(self, sign: int) -> Iterator[Rung]:
+    def energy(self, sign: int) -> Iterator[CurveStep]:
         """Products stay as they are. Every device's break-even price is a rung too."""
         if self._market.day_ahead_price.series is None:
             return
@@ -76,11 +77,11 @@ class _Sweep:
         for remoteness, distance in enumerate(_ladder(np.vstack([fixed, distances]))):
             price, reached = self._energy_price + sign * distance, self._held | {ENERGY: mw}
             bounds = {**self._bounds(*(reached, self._held)[::sign]), **self._device_bounds}
-            plan = self._plan({self._market.day_ahead_price: price + sign * _NUDGE}, bounds)
-            mw, before = plan.solution["energy_mw"], mw
-            yield Rung(ENERGY, price, mw - before, remoteness)
+            schedule = self._schedule({self._market.day_ahead_price: price + sign * _NUDGE}, bounds)
+            mw, before = schedule.solution["energy_mw"], mw
+            yield CurveStep(ENERGY, price, mw - before, remoteness)
 
-    def products(self, sign: int, energy_steps: list[Rung]) -> Iterator[Rung]:
+    def products(self, sign: int, energy_steps: list[CurveStep]) -> Iterator[CurveStep]:
         """One product at a time, on top of the others' steps so far. The energy bid does not make way for it.
 
         Where a step needs power that is already sold, its price has to pay for the imbalance.
@@ -89,7 +90,7 @@ class _Sweep:
         for remoteness, multiple in enumerate(_PRODUCT_RUNGS[sign]):
             for name, link in self._links.items():
                 value = self._products[name].price
-                forecast = self._outlook[value]
+                forecast = self._profiles[value]
                 least_size = _LEAST_PRODUCT_SIZE * self._size if sign > 0 else 1e-6
                 move = sign * multiple * np.maximum(np.abs(forecast), least_size)
                 energy_price = self._energy_price + link * move
@@ -98,13 +99,13 @@ class _Sweep:
                 sold_mw = self._centre_mw + sum(step.traded_mw(cleared_at) for step in energy_steps)
                 reached = held | {ENERGY: sold_mw}
                 others = {key: mw for key, mw in reached.items() if key != name}
-                plan = self._plan(
+                schedule = self._schedule(
                     {energy: energy_price, value: forecast + move + sign * _NUDGE},
                     self._bounds(*(reached, others)[::sign]),
                 )
-                mw = plan.solution["award_mw"][list(held).index(name)]
+                mw = schedule.solution["award_mw"][list(held).index(name)]
                 mw = np.maximum(mw, held[name]) if sign > 0 else mw
-                yield Rung(name, forecast + move, mw - held[name], remoteness)
+                yield CurveStep(name, forecast + move, mw - held[name], remoteness)
                 held = held | {name: mw}
 
     def _link(self, price: Value) -> float:
@@ -112,31 +113,31 @@ class _Sweep:
         energy = self._market.day_ahead_price
         if price.series is None or energy.series is None:
             return 0.0
-        own, energys = (PastErrors.of(self._brief.view, name, _LINK_DAYS) for name in (price.series, energy.series))
+        own, energys = (PastErrors.of(self._context.info, name, _LINK_DAYS) for name in (price.series, energy.series))
         x, y = price.scale * (own.actuals - own.forecasts), energy.scale * (energys.actuals - energys.forecasts)
         spread = np.sum(x[~np.isnan(x + y)] ** 2)
         return max(float(np.nansum(x * y) / spread), 0.0) if own.are_enough and spread > 1e-9 else _USUAL_LINK
 
-    def _make_room(self, centre: Plan) -> tuple[Array, Bounds]:
+    def _make_room(self, centre: Schedule) -> tuple[Array, Bounds]:
         """Ask each device how it may be moved. Gives their break-even prices, and their bounds."""
-        prices = self._market.prices(self._outlook)
+        prices = self._market.prices(self._profiles)
         rule = self._market.imbalance
         by_side: dict[str, Array] = {
             side: self._energy_price - sign * rule.penalties(side, prices).max(axis=0) for side, sign in SIDES.items()
         }
-        break_evens = [self._outlook[self._market.real_time_price]] * self._real_time_stays
+        break_evens = [self._profiles[self._market.real_time_price]] * self._real_time_stays
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
-        steering = []
-        for at, device in enumerate(centre.microgrid.devices.values()):
-            room = device.room_to_move(partial(centre.of_device, at), centre.opening[at], self._outlook, by_side)
+        guide_prices = []
+        for at, device in enumerate(centre.site.devices.values()):
+            room = device.room_to_move(partial(centre.of_device, at), centre.initial_state[at], self._profiles, by_side)
             break_evens += room.break_even_prices
-            bounds |= {f"device[{at}].{name}": ends for name, ends in room.bounds.items()}
-            steering += [(f"device[{at}].{name}", price) for name, price in room.steering]
-        self._situation = replace(self._situation, steering=steering)
+            bounds |= {device_key(at, name): ends for name, ends in room.bounds.items()}
+            guide_prices += [(device_key(at, name), price) for name, price in room.guide_prices]
+        self._inputs = replace(self._inputs, guide_prices=guide_prices)
         return np.reshape(break_evens, (-1, len(self._energy_price))), bounds
 
-    def _plan(self, prices: Mapping[Value, Array], bounds: Bounds) -> Plan:
-        market, rows, numbers = self._market, self._outlook.rows, self._outlook.numbers.copy()
+    def _schedule(self, prices: Mapping[Value, Array], bounds: Bounds) -> Schedule:
+        market, rows, numbers = self._market, self._profiles.rows, self._profiles.numbers.copy()
         for value, price in prices.items():  # whatever else is priced on the same series moves with it
             for other, row in rows.items():
                 if other.series == value.series and value.series and value.scale:
@@ -144,15 +145,17 @@ class _Sweep:
                     numbers[row] = moved.max() if other.at_daily_peak else moved
         if market.energy_prices.real_time_series and not self._real_time_stays:
             numbers[rows[market.real_time_price]] += numbers[rows[market.day_ahead_price]] - self._energy_price
-        planner, situation = self._brief.planner, replace(self._situation, outlook=Outlook(rows, numbers))
+        scheduler, inputs = self._context.scheduler, replace(self._inputs, profiles=TimeSeries(rows, numbers))
         if self._demand_moves and self._products:  # a lower gear may leave a load less than it was to hold
             least_mw, most_mw = bounds["award_mw"]
-            eager = replace(situation, steering=[*situation.steering, ("award_mw", _EAGER_PRICE)])
-            kept_mw = planner.plan(replace(eager, bounds={**bounds, "award_mw": (0.0, least_mw)})).solution["award_mw"]
+            eager = replace(inputs, guide_prices=[*inputs.guide_prices, ("award_mw", _EAGER_PRICE)])
+            kept_mw = scheduler.solve(replace(eager, bounds={**bounds, "award_mw": (0.0, least_mw)})).solution[
+                "award_mw"
+            ]
             bounds = {**bounds, "award_mw": (np.maximum(kept_mw - _GIVE_MW, 0), most_mw)}
-        plan = planner.plan(replace(situation, bounds=bounds))
-        self._situation = replace(self._situation, likely_commitments=plan.commitments())
-        return plan
+        schedule = scheduler.solve(replace(inputs, bounds=bounds))
+        self._inputs = replace(self._inputs, likely_commitments=schedule.commitments())
+        return schedule
 
     def _bounds(self, least: Awards, most: Awards) -> Bounds:
         def table(limits: Awards, otherwise: float) -> Array:

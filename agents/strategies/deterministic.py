@@ -3,12 +3,12 @@
 from typing import Literal
 
 from microbid.agents.strategies.optimising import Optimising
-from microbid.agents.strategies.strategy import Brief
-from microbid.scenarios.sets.scenario_set import ScenarioSet
+from microbid.agents.strategies.strategy import BidContext
+from microbid.scenarios.generation.scenario_set import ScenarioSet
 
 
 class Deterministic(Optimising):
     type: Literal["deterministic"] = "deterministic"
 
-    def foresee(self, brief: Brief) -> ScenarioSet:
+    def choose_scenarios(self, context: BidContext) -> ScenarioSet:
         return ScenarioSet.certain()

@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import PositiveFloat, model_validator
 from scipy.optimize import brentq
 
-from microbid.agents.objective import real_time_money
-from microbid.agents.plan import JointPlan
+from microbid.agents.scheduling.objective import real_time_money
+from microbid.agents.scheduling.schedule import StochasticSchedule
 from microbid.agents.strategies.optimising import Optimising, draw
-from microbid.agents.strategies.scenario_plans import ScenarioModel
-from microbid.agents.strategies.strategy import Brief, Diagnostic, Proposal
-from microbid.scenarios.errors import Mistake
-from microbid.scenarios.sets.scenario_set import ScenarioSet
-from microbid.scenarios.sets.scenarios import Scenarios
-from microbid.scenarios.settings import Fraction
-from microbid.scenarios.values import Array
+from microbid.agents.strategies.stochastic import ScenarioModel
+from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
+from microbid.core.errors import SettingError
+from microbid.core.settings import Fraction
+from microbid.core.values import Array
+from microbid.scenarios.generation.scenario_set import ScenarioSet
+from microbid.scenarios.generation.settings import Scenarios
 from microbid.solver.problem import PriceList
 
 _ROUNDS, _RADIUS_TOLERANCE = 20, 1e-4
@@ -49,14 +49,14 @@ class Igdt(Optimising):
     def _radius_is_given_or_found(self) -> Self:
         for key in ("tolerance", "max_radius") if self.radius is not None else ():
             if getattr(self, key) != type(self).model_fields[key].default:
-                raise Mistake('serves to find a radius, but "radius" is given. Remove one of the two.', key)
+                raise SettingError('serves to find a radius, but "radius" is given. Remove one of the two.', key)
         return self
 
-    def foresee(self, brief: Brief) -> ScenarioSet:
-        return draw(brief, self.scenarios, brief.site.series, with_real_time=False)
+    def choose_scenarios(self, context: BidContext) -> ScenarioSet:
+        return draw(context, self.scenarios, context.site.series, with_real_time=False)
 
-    def optimise(self, brief: Brief, scenarios: ScenarioSet) -> Proposal:
-        model = ScenarioModel(brief, scenarios, self.speculate)
+    def optimise(self, context: BidContext, scenarios: ScenarioSet) -> BidDecision:
+        model = ScenarioModel(context, scenarios, self.speculate)
         base, gap = model.solve(), _Gap(model, self.max_radius)
         if not self.speculate:
             delivered_mw = np.vstack([base["base_mw"], base["energy_mw"]])
@@ -64,76 +64,82 @@ class Igdt(Optimising):
 
         base_profit = _profit(base)
         if self.radius is not None:
-            plan, profit = (gap.safest if self.attitude == "averse" else gap.boldest)(base, self.radius)
+            schedule, profit = (gap.safest if self.attitude == "averse" else gap.boldest)(base, self.radius)
             figures = Diagnostic("profit_at_radius", profit, self.attitude), Diagnostic("base_profit", base_profit)
-            return model.proposal(plan, *figures)
+            return model.decision(schedule, *figures)
         margin = self.tolerance * abs(base_profit)
         if self.attitude == "averse":
-            plan, radius = gap.widest(base, base_profit - margin)
+            schedule, radius = gap.widest(base, base_profit - margin)
         else:
-            plan, radius = gap.narrowest(base, base_profit + margin)
+            schedule, radius = gap.narrowest(base, base_profit + margin)
         if math.isinf(radius):
             what = f"No price error within {self.max_radius:.0%} gains {margin:,.2f} $, so the base bid was made."
-            brief.events.append(("missed_target", what))
+            context.events.append(("missed_target", what))
             radius = math.nan
         detail = "capped" if radius == self.max_radius else self.attitude
-        return model.proposal(plan, Diagnostic("radius", radius, detail), Diagnostic("base_profit", base_profit))
+        return model.decision(schedule, Diagnostic("radius", radius, detail), Diagnostic("base_profit", base_profit))
 
 
 class _Gap:
     def __init__(self, model: ScenarioModel, max_radius: float) -> None:
         self._model, self._max_radius = model, max_radius
-        self._prices = [model.site.market.prices(outlook) for outlook in model.outlooks]
+        self._prices = [model.site.market.prices(profiles) for profiles in model.scenario_profiles]
 
-    def safest(self, base: JointPlan, radius: float) -> tuple[JointPlan, float]:
+    def safest(self, base: StochasticSchedule, radius: float) -> tuple[StochasticSchedule, float]:
         """The plan whose worst case is best, and its profit in that case."""
-        plan = self._hedged(radius) if radius else base
-        return plan, self._extreme(plan, radius, np.min)
+        schedule = self._hedged(radius) if radius else base
+        return schedule, self._extreme(schedule, radius, np.min)
 
-    def boldest(self, base: JointPlan, radius: float) -> tuple[JointPlan, float]:
+    def boldest(self, base: StochasticSchedule, radius: float) -> tuple[StochasticSchedule, float]:
         """The plan whose best case is best, and its profit in that case."""
-        plans = [base, *self._hopeful_plans(base, radius)] if radius else [base]
-        return max(((plan, self._extreme(plan, radius, np.max)) for plan in plans), key=lambda pair: pair[1])
+        schedules = [base, *self._hopeful_schedules(base, radius)] if radius else [base]
+        return max(
+            ((schedule, self._extreme(schedule, radius, np.max)) for schedule in schedules), key=lambda pair: pair[1]
+        )
 
-    def widest(self, base: JointPlan, floor: float) -> tuple[JointPlan, float]:
+    def widest(self, base: StochasticSchedule, floor: float) -> tuple[StochasticSchedule, float]:
         """The plan that stays above `floor` for the widest error. A lower price hurts only while it sells."""
 
-        def radius_of(plan: JointPlan) -> float:
-            return min(self._crossing(lambda radius: floor - self._extreme(plan, radius, np.min)), self._max_radius)
+        def radius_of(schedule: StochasticSchedule) -> float:
+            return min(self._crossing(lambda radius: floor - self._extreme(schedule, radius, np.min)), self._max_radius)
 
-        plan, radius = base, radius_of(base)
+        schedule, radius = base, radius_of(base)
         for _ in range(_ROUNDS):
             if radius == self._max_radius:
                 break
             rival = self._hedged(radius)
             if (wider := radius_of(rival)) < radius + _RADIUS_TOLERANCE:
                 break
-            plan, radius = rival, wider
-        return plan, radius
+            schedule, radius = rival, wider
+        return schedule, radius
 
-    def narrowest(self, base: JointPlan, target: float) -> tuple[JointPlan, float]:
+    def narrowest(self, base: StochasticSchedule, target: float) -> tuple[StochasticSchedule, float]:
         """The plan that reaches `target` with the narrowest error. The radius is infinite if none is found."""
 
-        def radius_of(plan: JointPlan) -> float:
-            return self._crossing(lambda radius: self._extreme(plan, radius, np.max) - target + 2 * _DOLLAR_TOLERANCE)
+        def radius_of(schedule: StochasticSchedule) -> float:
+            return self._crossing(
+                lambda radius: self._extreme(schedule, radius, np.max) - target + 2 * _DOLLAR_TOLERANCE
+            )
 
-        plan, radius = base, radius_of(base)
+        schedule, radius = base, radius_of(base)
         for _ in range(_ROUNDS):
-            rival = min(self._hopeful_plans(plan, min(radius, self._max_radius)), key=radius_of)
+            rival = min(self._hopeful_schedules(schedule, min(radius, self._max_radius)), key=radius_of)
             if (narrower := radius_of(rival)) >= radius - _RADIUS_TOLERANCE:
                 break
-            plan, radius = rival, narrower
-        return plan, radius
+            schedule, radius = rival, narrower
+        return schedule, radius
 
-    def _hedged(self, radius: float) -> JointPlan:
+    def _hedged(self, radius: float) -> StochasticSchedule:
         return self._model.solve(adverse=[self._changes(radius), self._changes(-radius)])
 
-    def _hopeful_plans(self, so_far: JointPlan, radius: float) -> Iterable[JointPlan]:
+    def _hopeful_schedules(self, so_far: StochasticSchedule, radius: float) -> Iterable[StochasticSchedule]:
         """Which way to hope in each hour is a choice among 2²⁴. This tries four likely ones."""
         hourly = []
         for error in (radius, -radius):
-            yield (plan := self._model.solve(self._changes(error)))
-            hourly.append(plan.by_interval([p.money for p in plan.plans]) + plan.by_interval(self._changes(error)))
+            yield (schedule := self._model.solve(self._changes(error)))
+            hourly.append(
+                schedule.by_interval([p.money for p in schedule.schedules]) + schedule.by_interval(self._changes(error))
+            )
         for dearer, cheaper in (hourly, self._swings(so_far, radius)):
             yield self._model.solve(self._changes(np.where(dearer > cheaper, radius, -radius)))
 
@@ -145,12 +151,12 @@ class _Gap:
             return math.inf
         return float(brentq(lambda radius: excess(radius) - _DOLLAR_TOLERANCE, 0, self._max_radius, xtol=1e-7))
 
-    def _extreme(self, plan: JointPlan, radius: float, pick: Callable[..., Array]) -> float:
-        return _profit(plan) + float(pick(self._swings(plan, radius), axis=0).sum())
+    def _extreme(self, schedule: StochasticSchedule, radius: float, pick: Callable[..., Array]) -> float:
+        return _profit(schedule) + float(pick(self._swings(schedule, radius), axis=0).sum())
 
-    def _swings(self, plan: JointPlan, radius: float) -> list[Array]:
+    def _swings(self, schedule: StochasticSchedule, radius: float) -> list[Array]:
         """What each hour gains with the price at the top of its range, and at the bottom."""
-        return [plan.by_interval(self._changes(error)) for error in (radius, -radius)]
+        return [schedule.by_interval(self._changes(error)) for error in (radius, -radius)]
 
     def _changes(self, error: Array | float) -> list[PriceList]:
         """For each scenario, what this relative error in the real-time price adds to the plan's prices."""
@@ -163,5 +169,5 @@ class _Gap:
         return changes
 
 
-def _profit(plan: JointPlan) -> float:
-    return float(plan.probabilities @ plan.profits())
+def _profit(schedule: StochasticSchedule) -> float:
+    return float(schedule.probabilities @ schedule.profits())

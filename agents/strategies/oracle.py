@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import Literal
 
-from microbid.agents.strategies.forecast_plans import firm_proposal, point_forecast
-from microbid.agents.strategies.strategy import Brief, Proposal, Strategy
+from microbid.agents.strategies.point_forecast import firm_bid, point_forecast
+from microbid.agents.strategies.strategy import BidContext, BidDecision, Strategy
 
 
 class Oracle(Strategy):
@@ -13,5 +13,5 @@ class Oracle(Strategy):
     def foreseen(self, series: Collection[str]) -> frozenset[str]:
         return frozenset(series)
 
-    def propose(self, brief: Brief) -> Proposal:
-        return firm_proposal(brief, point_forecast(brief))
+    def decide(self, context: BidContext) -> BidDecision:
+        return firm_bid(context, point_forecast(context))

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from microbid.agents.strategies.forecast_plans import plan_to_serve
-from microbid.agents.strategies.strategy import Brief, Proposal, Strategy, net_load_bid
+from microbid.agents.strategies.point_forecast import schedule_to_serve
+from microbid.agents.strategies.strategy import BidContext, BidDecision, Strategy, net_load_bid
 
 
 class Passive(Strategy):
@@ -11,6 +11,6 @@ class Passive(Strategy):
 
     is_passive = True
 
-    def propose(self, brief: Brief) -> Proposal:
-        bid = net_load_bid(brief)
-        return Proposal(bid, plan_to_serve(bid, brief).by_line(), assumed_opening=brief.opening)
+    def decide(self, context: BidContext) -> BidDecision:
+        bid = net_load_bid(context)
+        return BidDecision(bid, schedule_to_serve(bid, context).by_line(), assumed_state=context.initial_state)

@@ -4,14 +4,14 @@ from typing import Literal
 
 import numpy as np
 
-from microbid.agents.devices.renewable import Renewable
 from microbid.agents.strategies.optimising import Optimising, draw
-from microbid.agents.strategies.strategy import Brief
-from microbid.scenarios.sets.past_errors import PastErrors, too_few_days
-from microbid.scenarios.sets.scenario_set import ScenarioSet
-from microbid.scenarios.sets.scenarios import ReductionName, Scenarios
-from microbid.scenarios.settings import Share
-from microbid.scenarios.values import Array
+from microbid.agents.strategies.strategy import BidContext
+from microbid.assets.devices.renewable import Renewable
+from microbid.core.settings import Share
+from microbid.core.values import Array
+from microbid.scenarios.generation.past_errors import PastErrors, too_few_days
+from microbid.scenarios.generation.scenario_set import ScenarioSet
+from microbid.scenarios.generation.settings import ReductionName, Scenarios
 
 
 class PriceClusters(Scenarios):
@@ -30,20 +30,20 @@ class Robust(Optimising):
     scenarios: PriceClusters = PriceClusters()
     """Of prices."""
 
-    def foresee(self, brief: Brief) -> ScenarioSet:
-        prices = [name for name in brief.site.series if brief.view.history(name).is_price]
-        drawn = draw(brief, self.scenarios, prices, with_real_time=self.speculate)
-        return ScenarioSet.certain(drawn.mean() | self._guarded_renewables(brief))
+    def choose_scenarios(self, context: BidContext) -> ScenarioSet:
+        prices = [name for name in context.site.series if context.info.history(name).is_price]
+        drawn = draw(context, self.scenarios, prices, with_real_time=self.speculate)
+        return ScenarioSet.certain(drawn.mean() | self._guarded_renewables(context))
 
-    def _guarded_renewables(self, brief: Brief) -> dict[str, Array]:
+    def _guarded_renewables(self, context: BidContext) -> dict[str, Array]:
         devices: dict[str, list[Renewable]] = {}
-        for device in brief.site.microgrid.devices.values():
+        for device in context.site.devices.values():
             if isinstance(device, Renewable) and device.driver.series and device.driver.scale > 0:
                 devices.setdefault(device.driver.series, []).append(device)
 
-        errors = {name: PastErrors.of(brief.view, name, self.scenarios.history_days) for name in devices}
+        errors = {name: PastErrors.of(context.info, name, self.scenarios.history_days) for name in devices}
         if short := [name for name, past in errors.items() if not past.are_enough]:
-            brief.note_short_history(too_few_days(short))
+            context.note_short_history(too_few_days(short))
         guarded = {}
         for name in errors.keys() - short:
             lower, upper = errors[name].interval(self.confidence)

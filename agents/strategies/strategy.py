@@ -7,24 +7,24 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from microbid.agents.microgrid import States
-from microbid.agents.plan import JointPlan
-from microbid.agents.planner import Planner
-from microbid.agents.plant import run_unmanaged
-from microbid.agents.plugin import Create
-from microbid.agents.site import Site
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.plugin import PluginFactory
+from microbid.agents.real_time.emulator import run_unmanaged
+from microbid.agents.scheduling.schedule import StochasticSchedule
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.assets.microgrid import States
+from microbid.core.errors import Place
+from microbid.core.settings import Settings
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
 from microbid.market.bids import Bid, Offer
 from microbid.market.ledger import totals
+from microbid.market.price_taker import clear
 from microbid.market.products import ENERGY
-from microbid.market.replay import clear
 from microbid.market.settlement import Delivery, settle
-from microbid.scenarios.errors import Place
-from microbid.scenarios.outlook import Outlook
-from microbid.scenarios.sets.scenario_set import ScenarioSet
-from microbid.scenarios.sets.scenarios import Scenarios
-from microbid.scenarios.settings import Settings
-from microbid.scenarios.values import Array
-from microbid.scenarios.view import View
+from microbid.scenarios.generation.scenario_set import ScenarioSet
+from microbid.scenarios.generation.settings import Scenarios
+from microbid.scenarios.information.information_set import InformationSet
 from microbid.solver.problem import SolveFailed
 
 
@@ -37,20 +37,20 @@ class Diagnostic(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Proposal:
+class BidDecision:
     bid: Bid
     expected: Mapping[str, float]
     """What the strategy's own model promises, by ledger line."""
     commitments: Mapping[str, Array] = field(default_factory=dict)
     """When it means each unit to run, hour by hour."""
-    assumed_opening: States | None = None
+    assumed_state: States | None = None
     """The state at midnight from which the bid is known to be deliverable."""
     diagnostics: Sequence[Diagnostic] = ()
     trial: "Trial | None" = None
     scenarios: ScenarioSet = field(default_factory=ScenarioSet.certain)
     """The days that `expected` is the mean of. A series that they lack is at its forecast."""
     sees_feeder: bool = True
-    plan: JointPlan | None = None
+    schedule: StochasticSchedule | None = None
     """What each device would do in each scenario, if the strategy planned that."""
 
 
@@ -59,13 +59,13 @@ class Trial:
     """A bid that was picked from several, and what is to be learnt from it once its day is settled."""
 
     choice: str
-    rivals: Mapping[str, Proposal]
+    rivals: Mapping[str, BidDecision]
     """The bids to replay, its own among them. With none, only what it really earned is learnt."""
     yardstick: float = 0.0
     """What the day looked worth at the gate, whatever was picked."""
 
 
-Lesson = Mapping[str, float]
+DayScores = Mapping[str, float]
 """From one settled day: by how much each tried choice beat that day's yardstick, in $."""
 
 Events = list[tuple[str, str]]
@@ -73,28 +73,28 @@ Events = list[tuple[str, str]]
 
 
 @dataclass(frozen=True)
-class Brief:
-    """All that a strategy has at the gate for `view.day`."""
+class BidContext:
+    """All that a strategy has at the gate for `info.day`."""
 
-    view: View
-    planner: Planner
-    opening: States
+    info: InformationSet
+    scheduler: Scheduler
+    initial_state: States
     """The state that the operator projects for that day's start."""
     seed: Sequence[int] = (0,)
-    lessons: Sequence[Lesson] = ()
+    scores: Sequence[DayScores] = ()
     events: Events = field(default_factory=list)
 
     @property
-    def site(self) -> Site:
-        return self.planner.site
+    def site(self) -> MicrogridModel:
+        return self.scheduler.site
 
     def rng(self) -> np.random.Generator:
         """This operator's stream for this day, from its beginning."""
-        return np.random.default_rng([*self.seed, self.view.day.date.toordinal()])
+        return np.random.default_rng([*self.seed, self.info.day.date.toordinal()])
 
-    def with_fresh_solver(self, sees_feeder: bool = True) -> "Brief":
+    def with_fresh_solver(self, sees_feeder: bool = True) -> "BidContext":
         """So that one of several bids does not depend on those that were made before it."""
-        return replace(self, planner=self.planner.afresh(sees_feeder))
+        return replace(self, scheduler=self.scheduler.fresh_copy(sees_feeder))
 
     def note_short_history(self, what_happened: str) -> None:
         if (event := ("short_history", what_happened)) not in self.events:
@@ -111,29 +111,29 @@ class Strategy(Settings):
     """A passive operator keeps its generators off and its batteries idle, and sells no products."""
 
     @abstractmethod
-    def propose(self, brief: Brief) -> Proposal:
+    def decide(self, context: BidContext) -> BidDecision:
         """It may raise `SolveFailed` or `NoBid`."""
 
-    def propose_safely(self, brief: Brief) -> Proposal:
+    def decide_safely(self, context: BidContext) -> BidDecision:
         """A bid that needs no solver."""
-        return unmanaged(net_load_bid(brief), brief)
+        return unmanaged(net_load_bid(context), context)
 
-    def propose_or_fall_back(self, brief: Brief) -> Proposal:
+    def decide_or_fall_back(self, context: BidContext) -> BidDecision:
         try:
-            return self.propose(brief)
+            return self.decide(context)
         except SolveFailed as failure:
-            brief.events.append(
+            context.events.append(
                 ("fallback", f"The bid's solve failed ({failure}), so a safe bid was made without the solver.")
             )
         except NoBid as failure:
-            brief.events.append(("fallback", f"The forecast net load was bid instead. {failure}"))
-        return self.propose_safely(brief)
+            context.events.append(("fallback", f"The forecast net load was bid instead. {failure}"))
+        return self.decide_safely(context)
 
     def foreseen(self, series: Collection[str]) -> frozenset[str]:
         """Which of these series it is handed for tomorrow. An honest bidder is handed none."""
         return frozenset()
 
-    def with_plugins(self, create: Create, path: Place) -> Self:
+    def with_plugins(self, create: PluginFactory, path: Place) -> Self:
         """A copy that is ready to bid for one operator. `path` is its place in the study."""
         return self
 
@@ -148,17 +148,17 @@ class Strategy(Settings):
         return self.type
 
 
-def net_load_bid(brief: Brief) -> Bid:
+def net_load_bid(context: BidContext) -> Bid:
     """What the meter would show on the forecast, with no device managed."""
-    return {ENERGY: Offer.at_any_price(_unmanaged_day(brief)[1].metered_mw)}
+    return {ENERGY: Offer.at_any_price(_unmanaged_day(context)[1].metered_mw)}
 
 
-def unmanaged(bid: Bid, brief: Brief) -> Proposal:
+def unmanaged(bid: Bid, context: BidContext) -> BidDecision:
     """What `bid` earns on the forecast, with no device managed."""
-    market, (forecast, delivery) = brief.site.market, _unmanaged_day(brief)
-    return Proposal(bid, totals(settle(market, forecast, clear(bid, market.prices(forecast)), delivery, step_h=1.0)))
+    market, (forecast, delivery) = context.site.market, _unmanaged_day(context)
+    return BidDecision(bid, totals(settle(market, forecast, clear(bid, market.prices(forecast)), delivery, step_h=1.0)))
 
 
-def _unmanaged_day(brief: Brief) -> tuple[Outlook, Delivery]:
-    forecast = brief.view.outlook(brief.site.values).hourly(brief.view.day)
-    return forecast, run_unmanaged(brief.site, brief.opening, forecast, step_h=1.0).delivery()
+def _unmanaged_day(context: BidContext) -> tuple[TimeSeries, Delivery]:
+    forecast = context.info.profiles(context.site.values).hourly(context.info.day)
+    return forecast, run_unmanaged(context.site, context.initial_state, forecast, step_h=1.0).delivery()

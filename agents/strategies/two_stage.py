@@ -6,15 +6,15 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from microbid.agents.plant import run_unmanaged
+from microbid.agents.real_time.emulator import run_unmanaged
 from microbid.agents.strategies.optimising import Optimising, draw
-from microbid.agents.strategies.scenario_plans import ScenarioModel, mean_outlook
-from microbid.agents.strategies.strategy import Brief, Diagnostic, Proposal
-from microbid.scenarios.errors import Mistake
-from microbid.scenarios.sets.scenario_set import ScenarioSet
-from microbid.scenarios.sets.scenarios import Scenarios
-from microbid.scenarios.settings import Share
-from microbid.scenarios.values import Array
+from microbid.agents.strategies.stochastic import ScenarioModel, mean_profiles
+from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
+from microbid.core.errors import SettingError
+from microbid.core.settings import Share
+from microbid.core.values import Array
+from microbid.scenarios.generation.scenario_set import ScenarioSet
+from microbid.scenarios.generation.settings import Scenarios
 
 
 class TwoStage(Optimising):
@@ -33,29 +33,33 @@ class TwoStage(Optimising):
     @model_validator(mode="after")
     def _balance_is_a_quantity(self) -> Self:
         if self.balance_forecast and self.curve:
-            raise Mistake('is one quantity for each hour, and cannot be a curve. Remove "curve".', "balance_forecast")
+            raise SettingError(
+                'is one quantity for each hour, and cannot be a curve. Remove "curve".', "balance_forecast"
+            )
         return self
 
-    def foresee(self, brief: Brief) -> ScenarioSet:
-        gap_matters = self.speculate or brief.site.market.imbalance.base_price == "two_price"
-        return draw(brief, self.scenarios, brief.site.series, with_real_time=gap_matters)
+    def choose_scenarios(self, context: BidContext) -> ScenarioSet:
+        gap_matters = self.speculate or context.site.market.imbalance.base_price == "two_price"
+        return draw(context, self.scenarios, context.site.series, with_real_time=gap_matters)
 
-    def optimise(self, brief: Brief, scenarios: ScenarioSet) -> Proposal:
+    def optimise(self, context: BidContext, scenarios: ScenarioSet) -> BidDecision:
         if len(scenarios) == 1 and not self.balance_forecast:
-            proposal = super().optimise(brief, scenarios)
-            profit = sum(proposal.expected.values())
-            return replace(proposal, diagnostics=[Diagnostic("scenarios", 1), Diagnostic("cvar", profit)])
-        balance_mw = _net_of_dispatchables_mw(brief, scenarios) if self.balance_forecast else None
-        model = ScenarioModel(brief, scenarios, self.speculate, balance_mw)
-        plan = model.solve(tail_weight=self.cvar_weight, tail_share=1 - self.cvar_level)
-        return model.proposal(plan, Diagnostic("cvar", cvar(plan.profits(), plan.probabilities, self.cvar_level)))
+            decision = super().optimise(context, scenarios)
+            profit = sum(decision.expected.values())
+            return replace(decision, diagnostics=[Diagnostic("scenarios", 1), Diagnostic("cvar", profit)])
+        balance_mw = _net_of_dispatchables_mw(context, scenarios) if self.balance_forecast else None
+        model = ScenarioModel(context, scenarios, self.speculate, balance_mw)
+        schedule = model.solve(tail_weight=self.cvar_weight, tail_share=1 - self.cvar_level)
+        return model.decision(
+            schedule, Diagnostic("cvar", cvar(schedule.profits(), schedule.probabilities, self.cvar_level))
+        )
 
 
-def _net_of_dispatchables_mw(brief: Brief, scenarios: ScenarioSet) -> Array:
+def _net_of_dispatchables_mw(context: BidContext, scenarios: ScenarioSet) -> Array:
     """What the meter would show on the scenarios' mean, but for any generator that is still winding down."""
-    plant = run_unmanaged(brief.site, brief.opening, mean_outlook(brief, scenarios), step_h=1.0)
-    others = [at for at, device in enumerate(brief.site.microgrid.devices.values()) if device.role == "dispatchable"]
-    return np.array([r.metered_mw - sum(r.responses[at].mw for at in others) for r in plant.readings])
+    emulator = run_unmanaged(context.site, context.initial_state, mean_profiles(context, scenarios), step_h=1.0)
+    others = [at for at, device in enumerate(context.site.devices.values()) if device.role == "dispatchable"]
+    return np.array([r.metered_mw - sum(r.responses[at].mw for at in others) for r in emulator.readings])
 
 
 def cvar(profits: Array, probabilities: Array, level: float) -> float:

@@ -11,21 +11,21 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from microbid.core.calendar import HOUR_S, Calendar
+from microbid.core.errors import InputError
+from microbid.experiments.analysis.verdicts import listed
 from microbid.experiments.papers.folder import STUDY
 from microbid.experiments.papers.inputs import packaged
 from microbid.experiments.papers.paper import Paper
-from microbid.experiments.verdicts import listed
-from microbid.scenarios.calendar import HOUR_S, Calendar
-from microbid.scenarios.errors import InputError
-from microbid.scenarios.gaps import refuse_gaps
+from microbid.scenarios.generation.synthetic import synthetic_data
+from microbid.scenarios.information.gaps import refuse_gaps
 from microbid.scenarios.readers.data import read_table
 from microbid.scenarios.readers.folders import read_files
 from microbid.scenarios.readers.hints import Hints
-from microbid.scenarios.series import Series
-from microbid.scenarios.synthetic import synthetic_data
-from microbid.sim.study import Study
-from microbid.sim.study_file import load_study
-from microbid.sim.yaml_file import parse_yaml
+from microbid.scenarios.readers.series import FileSeries
+from microbid.sim.study.loading import load_study
+from microbid.sim.study.schema import Study
+from microbid.sim.study.yaml_file import parse_yaml
 
 _DAY = dt.timedelta(days=1)
 _SITE = ("load", "wind", "solar")
@@ -62,7 +62,7 @@ def paper_inputs(paper: Paper, data: Path | None, overrides: Mapping[str, Any]) 
     return Inputs({STUDY: text.encode(), **made}, source)
 
 
-def _read_prices(data: Path, study: Study) -> dict[str, Series]:
+def _read_prices(data: Path, study: Study) -> dict[str, FileSeries]:
     table = read_table(read_files(data), str(data), Hints(usual_zone=study.timezone, has_keys=False))
     names = sorted(study.market.traded.price_series & table.columns.keys())
     if "da_energy" not in names:
@@ -70,7 +70,7 @@ def _read_prices(data: Path, study: Study) -> dict[str, Series]:
     return {name: table.series(name, ZoneInfo(study.timezone)) for name in names}
 
 
-def _moved(study: Study, price: Series, paper: Paper) -> Study:
+def _moved(study: Study, price: FileSeries, paper: Paper) -> Study:
     """To the same dates in the file's latest year that has them, or else to the file's last days."""
     zone, given = ZoneInfo(study.timezone), ~np.isnan(price.numbers)
     first = last = study.start
@@ -86,7 +86,7 @@ def _moved(study: Study, price: Series, paper: Paper) -> Study:
     return study.model_copy(update={"start": start, "end": min(start + length, last)})
 
 
-def _world(study: Study, history_days: int, prices: Mapping[str, Series]) -> pd.DataFrame:
+def _world(study: Study, history_days: int, prices: Mapping[str, FileSeries]) -> pd.DataFrame:
     """Hour by hour, indexed by local time. Load, wind and solar are named site_load and so on."""
     first = study.start - history_days * _DAY
     world = synthetic_data(first, study.end, study.timezone, study.seed)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from microbid.agents.devices.battery import Battery
+from microbid.assets.devices.battery import Battery
+from microbid.core.values import Array
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.inputs import packaged_table
 from microbid.experiments.papers.lab import Case, Lab
@@ -15,8 +16,7 @@ from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import Chart, number
 from microbid.market.ledger import DEVICE_LINES
 from microbid.market.products import ENERGY
-from microbid.scenarios.values import Array
-from microbid.sim.study import Study
+from microbid.sim.study.schema import Study
 
 _RADII, _ATTITUDES = (0.05, 0.1, 0.2, 0.3), ("averse", "seeking")
 _TRADES = ["cost", "reserve_mwh", "day_ahead_sold_mwh", "real_time_sold_mwh"]
@@ -49,10 +49,10 @@ class _Bid:
 
 
 def _measure(day: FirstDay) -> _Bid:
-    profit = next((d.value for d in day.proposal.diagnostics if d.name == "profit_at_radius"), day.profit)
-    reserve_mw, lines = day.mean("award_mw").sum(axis=0), day.plan.plans[0].by_line()
-    real_time_mw = day.plan["export_mw"] - day.plan["instructed_mw"]
-    real_time_sold_mwh = day.plan.probabilities @ real_time_mw.clip(min=0).sum(axis=1)
+    profit = next((d.value for d in day.decision.diagnostics if d.name == "profit_at_radius"), day.profit)
+    reserve_mw, lines = day.mean("award_mw").sum(axis=0), day.schedule.schedules[0].by_line()
+    real_time_mw = day.schedule["export_mw"] - day.schedule["instructed_mw"]
+    real_time_sold_mwh = day.schedule.probabilities @ real_time_mw.clip(min=0).sum(axis=1)
     trades = -profit, reserve_mw.sum(), day.awards[ENERGY].clip(min=0).sum(), real_time_sold_mwh
 
     def total(*names: str) -> float:
@@ -68,9 +68,13 @@ def _measure(day: FirstDay) -> _Bid:
     }
     return _Bid(
         dict(zip(_TRADES, trades, strict=True)),
-        -day.plan.profits(),
+        -day.schedule.profits(),
         first_scenario,
-        {"day ahead": day.awards[ENERGY], "real time": day.plan.probabilities @ real_time_mw, "reserve": reserve_mw},
+        {
+            "day ahead": day.awards[ENERGY],
+            "real time": day.schedule.probabilities @ real_time_mw,
+            "reserve": reserve_mw,
+        },
         day.by_kind(),
         day.by_device("soc_mwh", Battery),
         {"day ahead": day.prices.day_ahead, "real time": day.prices.real_time, **day.prices.capacity},

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from microbid.agents.devices.incentive_response import IncentiveResponse
-from microbid.agents.devices.load import Load
+from microbid.assets.devices.incentive_response import IncentiveResponse
+from microbid.assets.devices.load import Load
+from microbid.core.errors import InputError
+from microbid.core.values import Array, Value
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.inputs import packaged_table
 from microbid.experiments.papers.lab import Case, Lab
@@ -19,9 +21,7 @@ from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import Cell, Chart, Table, number
 from microbid.market.products import ENERGY
-from microbid.scenarios.errors import InputError
-from microbid.scenarios.values import Array, Value
-from microbid.sim.study import Study
+from microbid.sim.study.schema import Study
 
 _CASES, _WINDS = ("both", "incentive_only", "price_only", "none"), ("weak_wind", "normal_wind", "strong_wind")
 _CHANGES = [change for change in range(-50, 51, 10) if change]
@@ -92,7 +92,7 @@ def _measure(day: FirstDay) -> _Bid:
         {"day ahead": day.awards[ENERGY], "real time": day.mean("export_mw") - day.mean("instructed_mw")},
         -np.sum(drawn_mw, axis=0),
         {"day ahead": day.prices.day_ahead, "real time": day.prices.real_time},
-        dict(day.proposal.scenarios.series),
+        dict(day.decision.scenarios.series),
     )
 
 

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from microbid.agents.devices.device import Device
-from microbid.agents.planner import Planner
-from microbid.agents.plant import Plant
-from microbid.agents.strategies.forecast_plans import situation_of
-from microbid.agents.strategies.scenario_plans import mean_outlook, outlooks_of
-from microbid.agents.strategies.strategy import Brief
+from microbid.agents.real_time.emulator import Emulator
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.agents.strategies.point_forecast import bid_inputs
+from microbid.agents.strategies.stochastic import mean_profiles, profiles_of
+from microbid.agents.strategies.strategy import BidContext
+from microbid.assets.devices.device import Device
+from microbid.core.errors import InputError
+from microbid.core.values import Array
 from microbid.market.bids import Awards
-from microbid.market.replay import clear
-from microbid.scenarios.errors import InputError
-from microbid.scenarios.values import Array
+from microbid.market.price_taker import clear
 from microbid.sim.model import MarketModel
-from microbid.sim.study import Study
+from microbid.sim.study.schema import Study
 
 
 class FirstDay:
@@ -25,23 +25,23 @@ class FirstDay:
     def __init__(self, study: Study, name: str) -> None:
         model = MarketModel(study.model_copy(update={"end": study.start}), _only=[name])
         operator, day = model.operators[0], model.days[0]
-        view = model.data.world.view(day, operator.forecaster, operator.strategy.foreseen(operator.forecaster.series))
-        self.site, self.devices = operator.site, operator.site.microgrid.devices
-        self.brief = Brief(view, Planner(self.site, "day_ahead"), operator.states, (study.seed,))
-        self.proposal = operator.strategy.propose(self.brief)
-        if self.proposal.plan is None:
+        info = model.data.world.info(day, operator.forecaster, operator.strategy.foreseen(operator.forecaster.series))
+        self.site, self.devices = operator.site, operator.site.devices
+        self.context = BidContext(info, Scheduler(self.site, "day_ahead"), operator.states, (study.seed,))
+        self.decision = operator.strategy.decide(self.context)
+        if self.decision.schedule is None:
             where = study._origin.where(("operators", name, "strategy"))
             raise InputError(f"{where}: the paper's figures need the plan of a built-in optimising strategy. Use one.")
-        self.plan, self.expected = self.proposal.plan, self.proposal.expected
+        self.schedule, self.expected = self.decision.schedule, self.decision.expected
         self.profit = sum(self.expected.values())
-        self.outlooks = outlooks_of(self.site, view, self.proposal.scenarios)
-        self.outlook = mean_outlook(self.brief, self.proposal.scenarios)
-        self.prices = self.site.market.prices(self.outlook)
-        self.awards: Awards = clear(self.proposal.bid, self.prices)
+        self.scenario_profiles = profiles_of(self.site, info, self.decision.scenarios)
+        self.profiles = mean_profiles(self.context, self.decision.scenarios)
+        self.prices = self.site.market.prices(self.profiles)
+        self.awards: Awards = clear(self.decision.bid, self.prices)
 
     def mean(self, quantity: str) -> Array:
         """Over the scenarios."""
-        return np.asarray(np.tensordot(self.plan.probabilities, self.plan[quantity], 1))
+        return np.asarray(np.tensordot(self.schedule.probabilities, self.schedule[quantity], 1))
 
     def by_device(self, quantity: str, kind: type[Device] = Device) -> dict[str, Array]:
         devices = enumerate(self.devices.items())
@@ -55,16 +55,16 @@ class FirstDay:
             totals[kind] = totals.get(kind, 0.0) + mw
         return totals
 
-    def served(self) -> Iterator[Plant]:
+    def served(self) -> Iterator[Emulator]:
         """In each scenario, the microgrid after it has served the awards as best it can, on its AC power flow."""
-        planner = self.brief.planner.afresh()
-        for outlook in self.outlooks:
-            plan = planner.plan(replace(situation_of(self.brief, outlook), awards=self.awards))
-            plant = Plant(self.site, self.brief.opening, step_h=1.0)
-            for hour in plan.horizon.intervals:
-                plant.apply(plan.orders(hour), outlook)
-            yield plant
+        scheduler = self.context.scheduler.fresh_copy()
+        for profiles in self.scenario_profiles:
+            schedule = scheduler.solve(replace(bid_inputs(self.context, profiles), awards=self.awards))
+            emulator = Emulator(self.site, self.context.initial_state, step_h=1.0)
+            for hour in schedule.horizon.intervals:
+                emulator.apply(schedule.orders(hour), profiles)
+            yield emulator
 
     def troubles(self) -> list[str]:
-        statuses = {solve.status for solve in self.brief.planner.solves} - {"optimal"}
-        return [what for _, what in self.brief.events] + [f'A solve ended as "{s}".' for s in sorted(statuses)]
+        statuses = {solve.status for solve in self.context.scheduler.solves} - {"optimal"}
+        return [what for _, what in self.context.events] + [f'A solve ended as "{s}".' for s in sorted(statuses)]

@@ -5,9 +5,9 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from microbid.scenarios.errors import InputError, writing_in
-from microbid.sim.run_folder import REPORT, write_whole
-from microbid.sim.workers import versions
+from microbid.core.errors import InputError, writing_in
+from microbid.sim.parallel.workers import versions
+from microbid.sim.storage.run_folder import REPORT, write_whole
 
 STUDY, RESULTS, _MANIFEST = "study.yaml", "results.csv", "paper.json"
 

@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from microbid.agents.devices.renewable import Wind
-from microbid.agents.network.settings import Network
-from microbid.agents.plant import Plant, run_unmanaged
+from microbid.agents.real_time.emulator import Emulator, run_unmanaged
+from microbid.assets.devices.renewable import Wind
+from microbid.assets.network.settings import Network
+from microbid.core.errors import InputError
+from microbid.core.values import Array
+from microbid.experiments.analysis.verdicts import dollars
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.month import Month, roll_month
 from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import Chart
-from microbid.experiments.verdicts import dollars
 from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
 from microbid.market.settlement import settle
-from microbid.scenarios.errors import InputError
-from microbid.scenarios.values import Array
-from microbid.sim.study import Study
+from microbid.sim.study.schema import Study
 
 _COSTS = {
     "exchange_cost": (ENERGY, "spread", "imbalance"),
@@ -56,30 +56,32 @@ class _Bid:
 
 def _measure(day: FirstDay) -> _Bid:
     """Whether or not the bid knew the feeder, it is served on the feeder in each scenario, and settled."""
-    plants, weights, rows = list(day.served()), day.plan.probabilities, []
-    for plant, outlook in zip(plants, day.outlooks, strict=True):
-        lines = totals(settle(day.site.market, outlook, day.awards, plant.delivery(), step_h=1.0))
+    emulators, weights, rows = list(day.served()), day.schedule.probabilities, []
+    for emulator, profiles in zip(emulators, day.scenario_profiles, strict=True):
+        lines = totals(settle(day.site.market, profiles, day.awards, emulator.delivery(), step_h=1.0))
         costs = {name: -sum(lines.get(line, 0.0) for line in own) for name, own in _COSTS.items()}
-        loss_cost = day.site.market.prices(outlook).day_ahead @ _of_feeder(plant, "loss_mw")
+        loss_cost = day.site.market.prices(profiles).day_ahead @ _of_feeder(emulator, "loss_mw")
         rows.append(
             {"revenue": lines.get("retail", 0.0), **costs, "profit": sum(lines.values()), "loss_cost": loss_cost}
         )
     bid_mw = day.awards[ENERGY]
-    deviation_mw = weights @ np.abs([plant.delivery().metered_mw - bid_mw for plant in plants])
-    unmanaged = [run_unmanaged(day.site, day.brief.opening, outlook, step_h=1.0) for outlook in day.outlooks]
+    deviation_mw = weights @ np.abs([emulator.delivery().metered_mw - bid_mw for emulator in emulators])
+    unmanaged = [
+        run_unmanaged(day.site, day.context.initial_state, profiles, step_h=1.0) for profiles in day.scenario_profiles
+    ]
     return _Bid(
         {name: float(weights @ [row[name] for row in rows]) for name in rows[0]},
         deviation_mw / np.where(bid_mw == 0, np.nan, np.abs(bid_mw)),
-        np.array([_of_feeder(plant, "v_pu") for plant in plants]),
-        np.array([_of_feeder(plant, "v_pu") for plant in unmanaged]),
+        np.array([_of_feeder(emulator, "v_pu") for emulator in emulators]),
+        np.array([_of_feeder(emulator, "v_pu") for emulator in unmanaged]),
         day.by_kind(),
         bid_mw,
         day.prices.day_ahead,
     )
 
 
-def _of_feeder(plant: Plant, quantity: str) -> Array:
-    return np.array([getattr(reading.feeder, quantity) for reading in plant.readings])
+def _of_feeder(emulator: Emulator, quantity: str) -> Array:
+    return np.array([getattr(reading.feeder, quantity) for reading in emulator.readings])
 
 
 def _calm(lab: Lab, operator: str) -> Case:

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
+from microbid.core.errors import InputError
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.folder import PaperFolder
-from microbid.scenarios.errors import InputError
+from microbid.sim.parallel.progress import Progress
+from microbid.sim.parallel.threads import one_thread
+from microbid.sim.parallel.workers import Workers
 from microbid.sim.populations import members_of
-from microbid.sim.study import Study
-from microbid.sim.study_file import load_study
-from microbid.sim.tally import Progress
-from microbid.sim.threads import one_thread
-from microbid.sim.workers import Workers
+from microbid.sim.study.loading import load_study
+from microbid.sim.study.schema import Study
 
 _Measured = TypeVar("_Measured")
 Counter = Callable[[str], AbstractContextManager[Progress]]

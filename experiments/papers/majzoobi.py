@@ -15,7 +15,7 @@ from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
 from microbid.experiments.ramping import Curve, Request
 from microbid.experiments.report.exhibits import Cell, Chart, Table, number
-from microbid.sim.study import Study
+from microbid.sim.study.schema import Study
 
 _AMOUNTS_MW, _USUAL_MW = [step / 2 for step in range(1, 11)], 2.0
 _PEAK_DAYS, _PEAK_HOURS, _WEEK_DAYS = 30, 3, 7

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from microbid.experiments import verdicts
-from microbid.experiments.comparison import ALPHA, paired
-from microbid.experiments.measures import by_day
+from microbid.experiments.analysis import verdicts
+from microbid.experiments.analysis.comparison import ALPHA, paired
+from microbid.experiments.analysis.metrics import by_day
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import Cell, Chart, Table, number
 from microbid.sim.backtest import backtest
-from microbid.sim.results import Run, open_run
-from microbid.sim.study import Study
-from microbid.sim.tally import Tick, tally
-from microbid.sim.workers import Workers
+from microbid.sim.parallel.progress import Tick, tally
+from microbid.sim.parallel.workers import Workers
+from microbid.sim.results.run import Run, open_run
+from microbid.sim.study.schema import Study
 
 MONTH_DAYS = 31
 _OUTCOMES = {

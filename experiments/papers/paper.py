@@ -8,7 +8,7 @@ import pandas as pd
 from microbid.experiments.papers.lab import Lab
 from microbid.experiments.papers.month import Month
 from microbid.experiments.papers.results import Results
-from microbid.sim.study import Study
+from microbid.sim.study.schema import Study
 
 
 @dataclass(frozen=True)

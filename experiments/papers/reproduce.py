@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from microbid.core.errors import InputError, suggest
 from microbid.experiments.papers import PAPERS
 from microbid.experiments.papers.assumed import paper_inputs
 from microbid.experiments.papers.folder import RESULTS, PaperFolder
@@ -16,10 +17,9 @@ from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import charts_in
 from microbid.experiments.report.page import render
-from microbid.scenarios.errors import InputError, suggest
-from microbid.sim.run_folder import REPORT, as_csv, write_whole
-from microbid.sim.study_file import load_study
-from microbid.sim.workers import Workers
+from microbid.sim.parallel.workers import Workers
+from microbid.sim.storage.run_folder import REPORT, as_csv, write_whole
+from microbid.sim.study.loading import load_study
 
 
 @dataclass(frozen=True)

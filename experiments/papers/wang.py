@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from microbid.agents.devices.renewable import Renewable
-from microbid.agents.strategies.forecast_plans import point_forecast, situation_of
+from microbid.agents.strategies.point_forecast import bid_inputs, point_forecast
+from microbid.assets.devices.renewable import Renewable
+from microbid.core.errors import InputError
+from microbid.core.values import Array
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.month import Month, roll_month
@@ -15,9 +17,7 @@ from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import Chart
 from microbid.market.products import ENERGY
-from microbid.scenarios.errors import InputError
-from microbid.scenarios.values import Array
-from microbid.sim.study import Study
+from microbid.sim.study.schema import Study
 
 _MARKETS = {"spin": "reserve", "reg_up": "regulation", "reg_down": "regulation"}
 _MARKETS |= {"ramp_up": "ramping", "ramp_down": "ramping"}
@@ -57,24 +57,24 @@ class _Bid:
 
 def _measure(day: FirstDay) -> _Bid:
     """As in the paper, energy includes what is deployed, and is net of fuel."""
-    plan, prices, revenues, energy_mw = day.plan.plans[0], day.prices, {}, {}
+    schedule, prices, revenues, energy_mw = day.schedule.schedules[0], day.prices, {}, {}
     for at, (name, device) in enumerate(day.devices.items()):
         sold = [product for product, terms in day.site.products.items() if device.sells(product, terms)]
-        own, energy_mw[name] = dict.fromkeys(_REVENUES, 0.0), plan.of_device(at, "output_mw")
-        for product, mw in zip(sold, plan.of_device(at, "held_mw"), strict=True):
+        own, energy_mw[name] = dict.fromkeys(_REVENUES, 0.0), schedule.of_device(at, "output_mw")
+        for product, mw in zip(sold, schedule.of_device(at, "held_mw"), strict=True):
             called_mw = day.site.products[product].sign * prices.deployment[product] * mw
             own[_MARKETS.get(product, "reserve")] += float(prices.capacity[product] @ mw)
             own[ENERGY] += float(prices.real_time @ called_mw)
             energy_mw[name] = energy_mw[name] - called_mw
-        costs = (a.signed_price(day.outlook) @ plan.of_device(at, a.quantity) for a in day.site.accounts[at])
+        costs = (a.signed_price(day.profiles) @ schedule.of_device(at, a.quantity) for a in day.site.accounts[at])
         own[ENERGY] += float(prices.day_ahead @ energy_mw[name] + sum(costs))
         revenues[name] = own | {"revenue": sum(own.values())}
     if rest := round(day.profit - sum(own["revenue"] for own in revenues.values()), 4):  # such as losses or a spread
         revenues["(other)"] = dict.fromkeys(_REVENUES, 0.0) | {ENERGY: rest, "revenue": rest}
     renewables = {name: device for name, device in day.devices.items() if isinstance(device, Renewable)}
     guarded, forecast = (
-        {name: device.most_mw(outlook) for name, device in renewables.items()}
-        for outlook in (day.outlook, point_forecast(day.brief))
+        {name: device.most_mw(profiles) for name, device in renewables.items()}
+        for profiles in (day.profiles, point_forecast(day.context))
     )
     return _Bid(revenues, dict(day.awards), energy_mw, {ENERGY: prices.day_ahead, **prices.capacity}, guarded, forecast)
 
@@ -86,8 +86,10 @@ def _ramp_curves(day: FirstDay) -> dict[str, list[float]]:
         raised = np.zeros((len(day.site.products), len(day.prices.day_ahead)))
         row = list(day.site.products).index(product)
         raised[row, _CURVE_HOUR] = price - day.prices.capacity[product][_CURVE_HOUR]
-        plan = day.brief.planner.plan(replace(situation_of(day.brief, day.outlook), steering=[("award_mw", raised)]))
-        return float(plan.solution["award_mw"][row, _CURVE_HOUR])
+        schedule = day.context.scheduler.solve(
+            replace(bid_inputs(day.context, day.profiles), guide_prices=[("award_mw", raised)])
+        )
+        return float(schedule.solution["award_mw"][row, _CURVE_HOUR])
 
     return {
         product: [

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from microbid.agents.microgrid import is_bus_load
+from microbid.assets.microgrid import is_bus_load
+from microbid.core.values import Array
 from microbid.market.products import ENERGY
-from microbid.scenarios.values import Array
-from microbid.sim.results import Run
+from microbid.sim.results.run import Run
 
 _BUDGET_BYTES = 8_500_000
 """With Plotly's 5 MB, a page stays under 15 MB."""

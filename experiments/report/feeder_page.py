@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from microbid.experiments.report.page import plain
-from microbid.sim.results import Run
+from microbid.sim.results.run import Run
 
 
 def feeder_charts(run: Run) -> list[dict[str, Any] | None] | None:

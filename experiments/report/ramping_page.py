@@ -6,7 +6,7 @@ import pandas as pd
 
 from microbid.experiments.report.exhibits import Cell, Chart, Table, charts_in, number
 from microbid.experiments.report.page import render
-from microbid.sim.study import Study
+from microbid.sim.study.schema import Study
 
 _HEADINGS = {
     "held_back_mw": "MW held back",

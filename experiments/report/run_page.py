@@ -4,16 +4,16 @@ from typing import Any
 
 import pandas as pd
 
-from microbid.experiments.comparison import compare
-from microbid.experiments.measures import by_day
-from microbid.experiments.populations import as_populations, groups, note_on_populations
+from microbid.experiments.analysis.comparison import compare
+from microbid.experiments.analysis.metrics import by_day
+from microbid.experiments.analysis.populations import as_populations, groups, note_on_populations
+from microbid.experiments.analysis.system import is_pool
 from microbid.experiments.report.days import day_picker
 from microbid.experiments.report.feeder_page import feeder_charts
 from microbid.experiments.report.page import plain, render, styles
 from microbid.experiments.report.system_page import system_charts, system_tables
-from microbid.experiments.system import is_pool
-from microbid.sim.results import Run
-from microbid.sim.tables import SUMMARY_COLUMNS
+from microbid.sim.results.run import Run
+from microbid.sim.results.tables import SUMMARY_COLUMNS
 
 _QUANTILES = ("p05", "p50", "p95")
 

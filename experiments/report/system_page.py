@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from microbid.experiments import system
+from microbid.experiments.analysis import system
 from microbid.experiments.report.page import plain
 from microbid.market.ledger import ISO
 from microbid.market.products import ENERGY
-from microbid.sim.results import Run
+from microbid.sim.results.run import Run
 
 _HOURLY_UP_TO_DAYS = 31
 

@@ -5,8 +5,8 @@ from rich.console import Console
 from rich.text import Text
 
 from microbid.display.console import SYNTHETIC_LABEL, count_of, new_table, print_whole, say, show_notes
-from microbid.sim.data import Data
-from microbid.sim.study import Study
+from microbid.sim.inputs.data import Data
+from microbid.sim.study.schema import Study
 
 
 def show_check(study: Study, data: Data) -> None:

@@ -5,11 +5,11 @@ from rich.console import Console
 from rich.text import Text
 
 from microbid.display.console import SYNTHETIC_LABEL, count_of, new_table, print_whole, say, show_notes
-from microbid.experiments.comparison import Comparison
-from microbid.experiments.populations import as_populations, note_on_populations
+from microbid.experiments.analysis.comparison import Comparison
+from microbid.experiments.analysis.populations import as_populations, note_on_populations
+from microbid.experiments.analysis.system import headline, is_pool
 from microbid.experiments.report.page import figure, money, percent
-from microbid.experiments.system import headline, is_pool
-from microbid.sim.results import Run
+from microbid.sim.results.run import Run
 
 
 def show_run(whole: Run) -> None:

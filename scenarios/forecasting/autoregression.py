@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from microbid.core.values import Array
 from microbid.scenarios.forecasting.hours import days_with_data, known_mean, neighbours, or_zero, ratio
 from microbid.scenarios.forecasting.profile import recent_profile
 from microbid.scenarios.forecasting.scale import Scale
-from microbid.scenarios.known import History
-from microbid.scenarios.values import Array
+from microbid.scenarios.information.history import History
 
 _DAYS_USED, _DAYS_NEEDED = 90, 14
 _FAST_DAYS, _SLOW_DAYS, _FIT_DAYS = 3, 14, 45  # half-lives

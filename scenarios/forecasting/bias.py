@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microbid.core.values import Array, Indices
 from microbid.scenarios.forecasting.hours import days_with_data, known_mean, neighbours, ratio
 from microbid.scenarios.forecasting.scale import Scale
-from microbid.scenarios.known import History
-from microbid.scenarios.values import Array, Indices
+from microbid.scenarios.information.history import History
 
 _DAYS_USED, _DAYS_NEEDED = 60, 14
 _POOLING = neighbours(width_h=1.5)

@@ -1,13 +1,15 @@
 """An operator's way of forecasting, and its memory of what it forecast."""
 
 import datetime as dt
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 
+from microbid.core.calendar import Day
+from microbid.core.values import Array
 from microbid.scenarios.forecasting.autoregression import autoregression
 from microbid.scenarios.forecasting.profile import recent_profile, usual_level
 from microbid.scenarios.forecasting.yesterday import same_as_yesterday
-from microbid.scenarios.known import History, Known, read_only
-from microbid.scenarios.values import Array
+from microbid.scenarios.information.history import History
+from microbid.scenarios.information.record import SeriesRecord, read_only
 
 Method = Callable[[History], Array | None]
 """24 numbers, by clock hour. Only a plug-in may give None, which leaves the series to the built-in forecast."""
@@ -20,19 +22,23 @@ METHODS: dict[str, Method] = {
 DEFAULT_METHOD = "autoregression"
 
 
-class Memory:
+class ForecastCache:
     """Each forecast is made once, so that measuring past errors costs little after the first day."""
 
     def __init__(self, name: str, method: Method) -> None:
         self.name, self._method = name, method
         self._made: dict[tuple[str, dt.date], Array | None] = {}
 
-    def forecast(self, known: Known, series: str, position: int) -> Array | None:
-        """For the day at this position in the history, from only what its own gate knew."""
-        key = series, known.days[position].date
+    def forecast(
+        self, series: str, records: Mapping[str, SeriesRecord], days: Sequence[Day], position: int
+    ) -> Array | None:
+        """The forecast for the day at this position in `days`, made from only what was known at its gate closure."""
+        key = series, days[position].date
         if key not in self._made:
-            then = known if position == len(known.days) - 1 else known.at_gate_for(position)
-            made = self._method(History(then, series))
+            if position < len(days) - 1:
+                days = days[: position + 1]
+                records = {name: record.at_gate(days) for name, record in records.items()}
+            made = self._method(History(series, records, days))
             self._made[key] = None if made is None else read_only(made)
         return self._made[key]
 
@@ -43,9 +49,9 @@ class Forecaster:
     def __init__(self, series: Collection[str], method: str = DEFAULT_METHOD, correct_bias: bool = True) -> None:
         """`series` is all that it may see. Another operator's series would otherwise change its forecasts."""
         self.series, self.correct_bias = sorted(series), correct_bias
-        self.built_in = Memory(method, METHODS[method])
-        self.of_ratings = Memory("usual_level", usual_level)
-        self.plugin: Memory | None = None
+        self.built_in = ForecastCache(method, METHODS[method])
+        self.of_ratings = ForecastCache("usual_level", usual_level)
+        self.plugin: ForecastCache | None = None
         self.failures: list[str] = []
 
     def take_failures(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microbid.scenarios.values import Array
+from microbid.core.values import Array
 
 _HOURS_APART = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
 

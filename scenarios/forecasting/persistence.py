@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from microbid.scenarios.calendar import HOUR_S, Seconds
-from microbid.scenarios.values import Array
+from microbid.core.calendar import HOUR_S, Seconds
+from microbid.core.values import Array
 
 _HALF_LIFE_H = 1.0
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from microbid.core.values import Array
 from microbid.scenarios.forecasting.hours import ratio
-from microbid.scenarios.known import History
-from microbid.scenarios.values import Array
+from microbid.scenarios.information.history import History
 
 _DAYS_USED = 28
 _HALF_LIFE_DAYS = 3.0

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microbid.scenarios.known import History
-from microbid.scenarios.values import Array
+from microbid.core.values import Array
+from microbid.scenarios.information.history import History
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from microbid.core.values import Array
 from microbid.scenarios.forecasting.profile import all_hours
-from microbid.scenarios.known import History
-from microbid.scenarios.values import Array
+from microbid.scenarios.information.history import History
 
 
 def same_as_yesterday(history: History) -> Array:

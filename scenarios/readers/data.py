@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers.files import read_sheets
 from microbid.scenarios.readers.header import Expected
 from microbid.scenarios.readers.hints import Hints

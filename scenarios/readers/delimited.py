@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.header import HEAD_ROWS, Expected, Row, find_header, gather
 from microbid.scenarios.readers.sheet import Sheet

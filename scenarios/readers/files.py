@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.delimited import read_delimited
 from microbid.scenarios.readers.header import Expected

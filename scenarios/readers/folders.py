@@ -4,7 +4,7 @@ import glob
 from collections.abc import Iterator
 from pathlib import Path
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.files import may_hold_a_table
 from microbid.scenarios.readers.text import read_bytes

@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
+from microbid.core.values import series_name
 from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.hints import DecimalMark, Hints
 from microbid.scenarios.readers.sheet import TEXT, NoRows, NoTable, Sheet, squashed
 from microbid.scenarios.readers.stamps import looks_like_date
-from microbid.scenarios.values import series_name
 
 Row = tuple[int, Sequence[str]]
 """Its line number and its cells."""

@@ -1,6 +1,6 @@
 """How much is read. Each limit is checked before the memory is taken, and docs/data.md states them."""
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 
 MB = 1_000_000
 FILE_BYTES = 250 * MB

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
-from microbid.scenarios.calendar import HOUR_S, Seconds
+from microbid.core.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.sheet import Cells, Sheet
 from microbid.scenarios.readers.stamps import DAY_S
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from microbid.core.values import Array
 from microbid.scenarios.readers.hints import DecimalMark
-from microbid.scenarios.values import Array
 
 if TYPE_CHECKING:
     from microbid.scenarios.readers.sheet import Cells, Sheet

@@ -4,7 +4,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.header import Expected, sheet_of
 from microbid.scenarios.readers.sheet import NoRows, Sheet

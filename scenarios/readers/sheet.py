@@ -11,10 +11,10 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
-from microbid.scenarios.errors import InputError, suggest
+from microbid.core.errors import InputError, suggest
+from microbid.core.values import Indices, series_name
 from microbid.scenarios.readers.hints import DecimalMark, Hints
 from microbid.scenarios.readers.numbers import read_numbers
-from microbid.scenarios.values import Indices, series_name
 
 Cells: TypeAlias = "pd.Series[str]"
 Mask: TypeAlias = "pd.Series[bool] | npt.NDArray[np.bool_]"

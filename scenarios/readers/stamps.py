@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from microbid.scenarios.calendar import HOUR_S, Seconds
-from microbid.scenarios.errors import InputError
+from microbid.core.calendar import HOUR_S, Seconds
+from microbid.core.errors import InputError
 from microbid.scenarios.readers.hints import DateOrder
 from microbid.scenarios.readers.sheet import Cells, Sheet
 

@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from microbid.scenarios.calendar import HOUR_S, Seconds
-from microbid.scenarios.errors import InputError
+from microbid.core.calendar import HOUR_S, Seconds
+from microbid.core.errors import InputError
+from microbid.core.values import Array, Indices
 from microbid.scenarios.readers.hints import Hints
+from microbid.scenarios.readers.series import FileSeries
 from microbid.scenarios.readers.stamps import DAY_S
 from microbid.scenarios.readers.times import STEADY_ROWS, is_steady, usual_spacing
-from microbid.scenarios.series import Series
-from microbid.scenarios.values import Array, Indices
 
 SOURCE_COLUMN, SYNTHETIC = "source", "synthetic"
 """Made-up data says so in every row, so that the label travels with the file."""
@@ -43,7 +43,7 @@ class Table:
     is_synthetic: bool
     hints: Hints
 
-    def series(self, name: str, zone: ZoneInfo) -> Series:
+    def series(self, name: str, zone: ZoneInfo) -> FileSeries:
         pieces = self.columns[name]
         numbers = np.concatenate([piece.read() for piece in pieces])
         times_s, lines = np.concatenate([p.starts_s for p in pieces]), np.concatenate([p.lines for p in pieces])
@@ -73,7 +73,7 @@ class Table:
                 f"{place(rows[n], rows[n + 1])}, but that row lasts {lengths_s[n] / 60:g} minutes. Use one interval."
             )
         labels = tuple(piece.label for piece in pieces)
-        return Series(name, self.label, interval_s, starts_s, ends_s, values, lines[rows], labels, piece_of[rows])
+        return FileSeries(name, self.label, interval_s, starts_s, ends_s, values, lines[rows], labels, piece_of[rows])
 
     def _one_for_each_time(
         self, name: str, times_s: Seconds, numbers: Array, place: Callable[..., str]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers import limits
 
 ZIP, PARQUET, GZIP, OLD_WORKBOOK = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"

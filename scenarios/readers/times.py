@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from microbid.scenarios.calendar import HOUR_S, Seconds
+from microbid.core.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.local_time import Flags, LocalTime
 from microbid.scenarios.readers.numbers import are_numbers
 from microbid.scenarios.readers.sheet import TOTAL, Cells, NoRows, NoTable, Sheet, squashed

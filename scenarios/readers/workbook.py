@@ -6,7 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.header import Expected, gather
 from microbid.scenarios.readers.sheet import NoTable, Sheet

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 import microbid
+from microbid.core.values import Value
 from microbid.experiments.hindsight import Hindsight
-from microbid.scenarios.values import Value
 from pages import opened, trace
 from pools import pool_study
 from stories import Miss, battery, engine, load, study

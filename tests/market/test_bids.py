@@ -3,9 +3,9 @@ import datetime as dt
 import numpy as np
 import pytest
 
+from microbid.core.calendar import Calendar
 from microbid.market.bids import Offer, reason_to_reject
 from microbid.market.rules import Market
-from microbid.scenarios.calendar import Calendar
 from stories import JUNE_1, ZONE
 
 DAY = Calendar(JUNE_1, JUNE_1, ZONE, 60, dt.time(10))[JUNE_1]

@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 import microbid
 import peers
 from microbid.cli import app
-from microbid.experiments.starter import write_starter
+from microbid.experiments.cases.starter import write_starter
 from studies import for_days, write_campus
 from timed_run import timed_run
 

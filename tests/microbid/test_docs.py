@@ -9,9 +9,9 @@ import pytest
 from ruamel.yaml import YAML
 
 import microbid
-from microbid.experiments.starter import write_starter
+from microbid.experiments.cases.starter import write_starter
 from microbid.market.rules import Market
-from microbid.sim.convert import convert
+from microbid.sim.inputs.convert import convert
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]

@@ -9,7 +9,7 @@ from jsonschema import Draft7Validator
 from ruamel.yaml import YAML
 
 import microbid
-from microbid.experiments.starter import write_starter
+from microbid.experiments.cases.starter import write_starter
 from pools import random_pool
 from random_studies import whole_study
 from study_reference import generated
@@ -26,7 +26,7 @@ def is_valid(study):
 
 
 def starter(key=None, value=None):
-    study = inner = YAML(typ="safe").load(ROOT / "experiments/starter.yaml")
+    study = inner = YAML(typ="safe").load(ROOT / "experiments/cases/starter.yaml")
     if key:
         *parents, last = key.split(".")
         for parent in parents:

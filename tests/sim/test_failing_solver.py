@@ -5,9 +5,9 @@ import pytest
 
 import microbid
 from checks import check_money
-from microbid.solver.fast import Solver
-from microbid.solver.joint import JointSolver
+from microbid.solver.milp import Solver
 from microbid.solver.problem import SolveFailed
+from microbid.solver.stochastic import StochasticSolver
 from pools import random_pool
 from random_studies import random_study
 
@@ -35,7 +35,7 @@ LISTED_AS = {
 )
 def test_each_failed_solve_is_listed(make, seed, monkeypatch, tmp_path):
     rng = np.random.default_rng(seed)
-    for solver in (Solver, JointSolver):
+    for solver in (Solver, StochasticSolver):
 
         def unreliable(self, problem, solve=solver.solve):
             if rng.random() < 0.2:

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 import microbid
-from microbid.experiments.populations import as_populations
+from microbid.experiments.analysis.populations import as_populations
 from pools import pool_study
 from stories import Miss, assert_same_tables, battery, engine, study, wind
 

@@ -7,11 +7,12 @@ import pytest
 
 import microbid
 from checks import check_money, check_physics
-from microbid.agents.planner import Planner
-from microbid.agents.posing import Poser
-from microbid.solver.fast import Solver
-from microbid.solver.plain import solve_plain
+from microbid.agents.scheduling.formulation import build_model
+from microbid.agents.scheduling.problem import build_problem
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.solver.milp import Solver
 from microbid.solver.problem import SolveFailed
+from microbid.solver.reference import solve_plain
 from random_studies import random_study
 
 SEEDS = int(os.environ.get("MICROBID_SEEDS", "11"))
@@ -60,19 +61,19 @@ def test_the_oracle_delivers_what_it_bids(seed):
 
 @pytest.mark.parametrize("seed", range(200, 200 + SEEDS))
 def test_the_fast_path_equals_the_plain_milp(seed, monkeypatch):
-    plans, fast = [], Planner.plan
+    schedules, fast = [], Scheduler.solve
 
-    def plan_and_keep(planner, situation):
-        plans.append((planner.site, situation, fast(planner, situation)))
-        return plans[-1][-1]
+    def plan_and_keep(scheduler, inputs):
+        schedules.append((scheduler.site, inputs, fast(scheduler, inputs)))
+        return schedules[-1][-1]
 
-    monkeypatch.setattr(Planner, "plan", plan_and_keep)
+    monkeypatch.setattr(Scheduler, "solve", plan_and_keep)
     microbid.run(random_study(seed))
-    bids = [plan for plan in plans if plan[1].awards is None]
+    bids = [schedule for schedule in schedules if schedule[1].awards is None]
     assert len(bids) == 2
-    for site, situation, plan in bids + plans[3::17]:
-        plain = solve_plain(site.model(situation), Poser(site).pose(situation)[0], situation.horizon.hours)
-        assert plan.solution.objective == pytest.approx(plain, rel=1e-4, abs=0.01)
+    for site, inputs, schedule in bids + schedules[3::17]:
+        plain = solve_plain(build_model(site, inputs), build_problem(site, inputs, {})[0], inputs.horizon.hours)
+        assert schedule.solution.objective == pytest.approx(plain, rel=1e-4, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(300, 300 + SEEDS // 3))

@@ -16,6 +16,7 @@ from random_studies import random_data, whole_study
 from stories import JUNE_1, Outcome, study, write_csv, write_text
 
 ROOT = Path(__file__).parents[2]
+FOLDERS = ("experiments", "sim", "agents", "market", "assets", "scenarios", "solver", "core")
 FLEXIBLE = {
     "town": {"type": "load", "mw": 2, "retail_price": 50, "bus": 2},
     "tariff": {"type": "price_response", "load": "town", "gears": [{"below": 35, "rate": 1.05}, {"rate": 0.9}]},
@@ -96,10 +97,10 @@ def test_with_exact_forecasts_limits_hold_and_realized_is_what_was_expected(seed
 def test_the_manuals_new_device_takes_one_file_and_one_name(tmp_path):
     """It draws 2 MW for 23 hours at $40, and idles at $100. The $5 for its reserve is earned while it draws."""
     package = tmp_path / "microbid"
-    shutil.copytree(ROOT / "microbid", package)
-    for folder in ("experiments", "sim", "agents", "market", "scenarios", "solver"):
+    shutil.copytree(ROOT / "microbid", package, ignore=shutil.ignore_patterns(*FOLDERS))
+    for folder in FOLDERS:
         shutil.copytree(ROOT / folder, package / folder)
-    devices = package / "agents" / "devices"
+    devices = package / "assets" / "devices"
     shutil.copy(ROOT / "examples" / "electrolyser.py", devices)
     listed = (devices / "__init__.py").read_text("utf-8").replace("Load | Wind", "Electrolyser | Load | Wind")
     (devices / "__init__.py").write_text(f"from .electrolyser import Electrolyser\n{listed}", "utf-8")

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from pyomo.core import Binary, ConcreteModel, Constraint, Expression, Var
 
-from microbid.solver import highs, search
-from microbid.solver.fast import Solver
-from microbid.solver.plain import fill
+from microbid.solver import branch_and_bound, highs
+from microbid.solver.milp import Solver
 from microbid.solver.problem import Problem, SolveFailed
 from microbid.solver.program import compile_model
-from microbid.solver.variables import input_var, last_resort_var
+from microbid.solver.reference import fill
+from microbid.solver.variables import input_var, slack_var
 
 ITEMS = range(12)
 
@@ -31,7 +31,7 @@ def solver_for(model):
 @pytest.mark.parametrize("node_limit", [1, 60])
 def test_one_compiled_model_matches_brute_force_as_its_coefficients_change(node_limit, monkeypatch):
     """With one node, the answer has to come from HiGHS's own MIP solver."""
-    monkeypatch.setattr(search, "_NODE_LIMIT", node_limit)
+    monkeypatch.setattr(branch_and_bound, "_NODE_LIMIT", node_limit)
     rng, solver = np.random.default_rng(0), solver_for(knapsack())
     choices = np.array(list(itertools.product([0, 1], repeat=len(ITEMS))))
     for _ in range(20):
@@ -75,7 +75,7 @@ def test_past_intervals_are_switched_off():
 def test_last_resorts_are_taken_in_order_whatever_they_would_earn(need, taken):
     m = ConcreteModel()
     m.need, m.made = input_var(), Var([0], bounds=(0, 2))
-    m.grave, m.mild = last_resort_var([0], rank=1), last_resort_var([0], rank=2)
+    m.grave, m.mild = slack_var([0], priority=1), slack_var([0], priority=2)
     m.mild.setub(1)
     m.met = Constraint(expr=m.made[0] + m.grave[0] + m.mild[0] == m.need)
     solution = solver_for(m).solve(Problem({"need": need}, [("grave", 1e9), ("mild", 1e6)]))

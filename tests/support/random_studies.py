@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microbid.market.imbalance import PRESETS
-from microbid.scenarios.synthetic import synthetic_data
+from microbid.scenarios.generation.synthetic import synthetic_data
 from stories import ZONE, write_csv, write_text
 
 PRODUCTS = ("spin", "non_spin", "reg_up", "reg_down", "ramp_up", "ramp_down")

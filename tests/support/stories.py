@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import microbid
-from microbid.agents.planner import Planner
-from microbid.agents.strategies.strategy import Brief
-from microbid.sim.tables import SCHEMAS
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.agents.strategies.strategy import BidContext
+from microbid.sim.results.tables import SCHEMAS
 
 ZONE = "America/Chicago"
 JUNE_1 = dt.date(2023, 6, 1)
@@ -71,12 +71,12 @@ def scenario_file(**series):
     return {"file": write_text(table.to_csv(index=False), "scenarios.csv")}
 
 
-def first_brief(study):
+def first_context(study):
     """What the first operator has at the first gate."""
     model = microbid.MarketModel(study)
     operator = model.operators[0]
-    view = model.data.world.view(model.days[0], operator.forecaster)
-    return Brief(view, Planner(operator.site, "day_ahead"), operator.states)
+    info = model.data.world.info(model.days[0], operator.forecaster)
+    return BidContext(info, Scheduler(operator.site, "day_ahead"), operator.states)
 
 
 def study(

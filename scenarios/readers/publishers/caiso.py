@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from microbid.scenarios.errors import InputError
+from microbid.core.errors import InputError
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.publishers.prices import Choice, prices, timed, wall_lengths_s
 from microbid.scenarios.readers.sheet import Sheet

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from microbid.scenarios.calendar import HOUR_S
-from microbid.scenarios.errors import InputError
+from microbid.core.calendar import HOUR_S
+from microbid.core.errors import InputError
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, prices, timed
 from microbid.scenarios.readers.sheet import Sheet

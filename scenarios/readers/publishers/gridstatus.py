@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from microbid.scenarios.calendar import HOUR_S, Seconds
+from microbid.core.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.publishers.ercot import PRODUCT_CODES
 from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, market_in_name, prices, timed

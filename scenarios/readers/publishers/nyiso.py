@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from microbid.scenarios.calendar import HOUR_S, Seconds
+from microbid.core.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.publishers.prices import (
     GRID_S,

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from microbid.scenarios.calendar import HOUR_S, Seconds
-from microbid.scenarios.errors import InputError, suggest
+from microbid.core.calendar import HOUR_S, Seconds
+from microbid.core.errors import InputError, suggest
 from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.numbers import read_numbers
 from microbid.scenarios.readers.sheet import Cells, Sheet

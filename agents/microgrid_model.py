@@ -1,0 +1,56 @@
+"""A microgrid as it takes part in a market: the data from which its schedules and its emulator are built."""
+
+from collections.abc import Collection, Hashable
+
+import numpy as np
+
+from microbid.assets.devices.battery import Battery
+from microbid.assets.microgrid import Microgrid, States
+from microbid.assets.network.feeder import Feeder
+from microbid.assets.network.limits import Limits
+from microbid.assets.network.wiring import Wiring
+from microbid.core.settings import values_in
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.market.rules import Market
+from microbid.solver.program import Program
+
+
+class MicrogridModel:
+    """One microgrid, with the products that it may sell. Code calls an instance a `site`.
+
+    It holds no state, so operators with the same microgrid and products share one, and compile each MILP once.
+    """
+
+    def __init__(self, microgrid: Microgrid, market: Market, products: Collection[str], feeder: Feeder | None) -> None:
+        self.market, self.tie_mw, self.held_back_mw = market, microgrid.tie_mw, microgrid.held_back_mw
+        self.devices = microgrid.modelled_devices(market.day_ahead_price, feeder)
+        devices = list(self.devices.values())
+        self.products = {name: product for name, product in market.products.items() if name in products}
+        self.values = [*market.values, *(value for _, value in values_in(microgrid))]
+        self.values += [value for device in devices for value in device.values()]
+        traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
+        traded += values_in(microgrid.network)
+        self.series = sorted({value.series for _, value in traded if value.series})
+        """The series that affect its profit, other than those of `tie_mw` and `held_back_mw`."""
+        self.accounts = [device.all_accounts() for device in devices]
+        prices = [account.price for accounts in self.accounts for account in accounts]
+        self.money_values = list(dict.fromkeys([*market.values, self.tie_mw, *prices]))
+        """The values on which the objective and the market constraints depend."""
+        self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
+        self.looks_ahead = any(isinstance(d, Battery) and d.soc_day_end == "free" for d in devices)
+        self.wiring = Wiring(microgrid.network, feeder, devices) if microgrid.network and feeder else None
+        self.limits = Limits(self.wiring) if self.wiring else None
+        self.programs: dict[Hashable, Program] = {}
+        """The MILPs that have been compiled so far, by their shape."""
+
+    def initial_states(self) -> States:
+        return [device.initial_state() for device in self.devices.values()]
+
+    def tie_limit_mw(self, profiles: TimeSeries) -> Array:
+        return np.maximum(profiles[self.tie_mw], 0)
+
+
+def device_key(position: int, name: str) -> str:
+    """The MILP's name for a component of one device's block, such as "device[3].soc_mwh"."""
+    return f"device[{position}].{name}"

@@ -1,0 +1,147 @@
+"""What really happens: set points meet the devices' limits and the actual weather. There is no solver here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.assets.devices.device import HELD_MWH, IntervalActuals, Orders, Response, SetPoint
+from microbid.assets.devices.headroom import held_within
+from microbid.assets.microgrid import States
+from microbid.assets.network.metering import FeederReading, read_feeder, violations
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.market.bids import clean_mw
+from microbid.market.settlement import Delivery
+
+_TIE_TOLERANCE_MW = 1e-7
+_ROUNDING_MW = 1e-9
+_RELIEF_ORDER = ("renewables", "dispatchable", "load")
+_RELIEF_ROUNDS = 30
+_SPARE_TOLERANCE_MW = 1e-5
+
+
+@dataclass(frozen=True)
+class MeterReading:
+    """One interval."""
+
+    responses: Sequence[Response]
+    metered_mw: float
+    spilled_mw: float
+    held_mw: dict[str, float]
+    feeder: FeederReading | None
+    violations: Sequence[tuple[str, str]]
+
+
+class Emulator:
+    def __init__(self, site: MicrogridModel, states: States, step_h: float) -> None:
+        self._site, self._step_h = site, step_h
+        self._devices = list(site.devices.values())
+        self._relief_order = sorted(range(len(states)), key=lambda at: _RELIEF_ORDER.index(self._devices[at].role))
+        self.states = states
+        self.readings: list[MeterReading] = []
+        self._orders: Sequence[SetPoint] = ()
+
+    @property
+    def kept_to_orders(self) -> bool:
+        """Whether every device gave and held just what it was last told to."""
+        return bool(self.readings) and all(
+            order.mw is not None
+            and abs(done.mw - order.mw) + abs(sum(done.held_mw.values()) - sum(order.held_mw.values())) < _ROUNDING_MW
+            for order, done in zip(self._orders, self.readings[-1].responses, strict=True)
+        )
+
+    def apply(self, orders: Orders, actual: TimeSeries) -> None:
+        """Run the next interval of `actual`."""
+        site, numbers = self._site, actual.at(len(self.readings))
+        deployment = {name: numbers[product.deployment] for name, product in site.products.items()}
+        is_day_end = len(self.readings) == actual.numbers.shape[1] - 1
+        now = IntervalActuals(self._step_h, numbers, site.products, deployment, is_day_end)
+        tie_mw, wiring = max(numbers[site.tie_mw], 0.0), site.wiring
+
+        wanted = [
+            d.respond(order, state, now)
+            for d, order, state in zip(self._devices, orders.set_points, self.states, strict=True)
+        ]
+        responses, feeder = self._through_the_tie(wanted, orders.set_points, now, tie_mw + orders.spill_mw)
+        export_mw = sum(response.mw for response in responses)
+        if feeder:  # an island that nothing feeds has no losses
+            feeder = replace(feeder, loss_mw=min(feeder.loss_mw, max(export_mw + tie_mw, 0.0)))
+            export_mw -= feeder.loss_mw
+        spilled_mw = export_mw - tie_mw if export_mw > tie_mw + _TIE_TOLERANCE_MW else 0.0
+        metered_mw = export_mw - spilled_mw
+
+        share = feeder.deliverable_share if feeder else 1.0
+        held_mw = {name: share * sum(r.held_mw.get(name, 0.0) for r in responses) for name in site.products}
+        held_mw = dict(held_within(held_mw, now, metered_mw, -tie_mw, tie_mw))
+        found = list(violations(wiring, feeder, is_islanded=not tie_mw)) if wiring and feeder else []
+        if (wanted_mw := site.held_back_mw) is not None:
+            spare_mw = sum(response.spare_mw for response in responses)
+            if spare_mw < numbers[wanted_mw] - _SPARE_TOLERANCE_MW:
+                found.append(("short_hold_back", f"only {spare_mw:.4g} of {numbers[wanted_mw]:g} MW were held back"))
+        self.readings.append(MeterReading(responses, metered_mw, spilled_mw, held_mw, feeder, found))
+        self.states, self._orders = [response.state for response in responses], orders.set_points
+
+    def _through_the_tie(
+        self, wanted: Sequence[Response], orders: Sequence[SetPoint], now: IntervalActuals, tie_mw: float
+    ) -> tuple[Sequence[Response], FeederReading | None]:
+        """Relief changes the losses, and they change the relief that is needed."""
+        if (wiring := self._site.wiring) is None:
+            return self._relieved(wanted, orders, now, tie_mw, 0.0), None
+        responses, feeder = wanted, read_feeder(wiring, wanted, orders, now)
+        for _ in range(_RELIEF_ROUNDS):
+            relieved = self._relieved(wanted, orders, now, tie_mw, loss_mw := feeder.loss_mw)
+            if relieved == responses:
+                break
+            responses, feeder = relieved, read_feeder(wiring, relieved, orders, now)
+            if abs(feeder.loss_mw - loss_mw) < _TIE_TOLERANCE_MW / 100:
+                break
+        return responses, feeder
+
+    def _relieved(
+        self,
+        wanted: Sequence[Response],
+        orders: Sequence[SetPoint],
+        now: IntervalActuals,
+        tie_mw: float,
+        loss_mw: float,
+    ) -> list[Response]:
+        """Protection, for set points that would overload the tie: curtail, then redispatch, and shed load last."""
+        responses = list(wanted)
+        for position in self._relief_order:
+            export_mw = sum(response.mw for response in responses) - loss_mw
+            if abs(export_mw) <= tie_mw + _TIE_TOLERANCE_MW:
+                break
+            excess_mw = export_mw - (tie_mw if export_mw > 0 else -tie_mw)
+            order = replace(orders[position], mw=responses[position].mw - excess_mw)
+            responses[position] = self._devices[position].respond(order, self.states[position], now)
+        return responses
+
+    def delivery(self) -> Delivery:
+        """The meters, for the intervals run so far."""
+        site, readings = self._site, self.readings
+
+        def usage(position: int, quantity: str) -> Array:
+            responses = [reading.responses[position] for reading in readings]
+            if quantity == HELD_MWH:
+                return clean_mw(np.array([sum(r.held_mw.values()) * self._step_h for r in responses], float))
+            return clean_mw(np.array([response.usage[quantity] for response in responses]))
+
+        return Delivery(
+            metered_mw=clean_mw(np.array([reading.metered_mw for reading in readings], float)),
+            held_mw={name: np.array([reading.held_mw[name] for reading in readings], float) for name in site.products},
+            usage=[
+                (name, account, usage(position, account.quantity))
+                for position, name in enumerate(site.devices)
+                for account in site.accounts[position]
+            ],
+        )
+
+
+def run_unmanaged(site: MicrogridModel, states: States, profiles: TimeSeries, step_h: float) -> Emulator:
+    """Every interval of `profiles`, with no set points: loads draw, renewables produce, and the rest wind down."""
+    emulator = Emulator(site, states, step_h)
+    for _ in range(profiles.numbers.shape[1]):
+        emulator.apply(Orders([SetPoint()] * len(states)), profiles)
+    return emulator

@@ -1,0 +1,38 @@
+"""Run a microgrid through a day: the real one, or a settled one again, for a bid that was not made."""
+
+from collections.abc import Sequence
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.real_time.controller import DayAheadPosition, RealTimeController
+from microbid.agents.real_time.emulator import Emulator
+from microbid.agents.scheduling.scheduler import Scheduler, SolveRecord
+from microbid.agents.strategies.strategy import BidDecision
+from microbid.assets.microgrid import States
+from microbid.core.time_series import TimeSeries
+from microbid.market.ledger import totals
+from microbid.market.price_taker import clear
+from microbid.market.settlement import settle
+from microbid.scenarios.information.world import Realization
+
+
+def operate(controller: RealTimeController, emulator: Emulator, realization: Realization, until: int) -> None:
+    """The actual numbers go to the plant alone. The dispatcher gets what is observed, one step at a time."""
+    for step in range(len(emulator.readings), until):
+        orders = controller.orders(step, realization.observed.numbers[:, step], realization.price_gaps[step], emulator)
+        emulator.apply(orders, realization.actual)
+
+
+def replay(
+    site: MicrogridModel, decision: BidDecision, profiles: TimeSeries, realization: Realization, initial_state: States
+) -> tuple[float, Sequence[SolveRecord]]:
+    """It is cleared at the real prices, and operated step by step with no hindsight. Prices do not respond to it."""
+    day = realization.day
+    awards = clear(decision.bid, site.market.prices(realization.actual.hourly(day)))
+    position = DayAheadPosition.of(day, profiles, awards, decision.commitments, decision.assumed_state)
+    controller, emulator = (
+        RealTimeController(Scheduler(site, "replay"), position),
+        Emulator(site, initial_state, day.step_h),
+    )
+    operate(controller, emulator, realization, until=day.steps)
+    statement = settle(site.market, realization.actual, position.awards, emulator.delivery(), day.step_h)
+    return sum(totals(statement).values()), controller.scheduler.solves

@@ -1,0 +1,139 @@
+"""Explain a day's realized − expected: swap one input at a time from forecast to actual, and plan the day again."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.inputs import ScheduleInputs
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.agents.strategies.stochastic import profiles_of
+from microbid.agents.strategies.strategy import BidDecision
+from microbid.assets.microgrid import States, same_states
+from microbid.core.horizon import Horizon
+from microbid.core.settings import values_in
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.market.bids import Awards
+from microbid.market.price_taker import clear, plannable
+from microbid.scenarios.information.information_set import InformationSet
+
+NETWORK, OPERATION = "network", "operation"
+
+
+@dataclass(frozen=True)
+class _Case:
+    """What a day's profit follows from, step by step."""
+
+    numbers: Array
+    """The numbers of an outlook, for each scenario."""
+    awards: Awards
+    initial_state: States
+
+    def equals(self, other: "_Case") -> bool:
+        """To within rounding, so that an exact forecast gets exactly zero."""
+        pairs = [(self.numbers, other.numbers), *((mw, other.awards[name]) for name, mw in self.awards.items())]
+        return all(np.allclose(*pair, rtol=1e-9, atol=1e-9) for pair in pairs) and same_states(
+            self.initial_state, other.initial_state
+        )
+
+
+class Attribution:
+    """It starts from the days that the strategy planned for. With scenarios, each swap is made in all of them."""
+
+    def __init__(
+        self, scheduler: Scheduler, info: InformationSet, decision: BidDecision, projected_state: States
+    ) -> None:
+        self._scheduler, self._site, self._info, self._decision = scheduler, scheduler.site, info, decision
+        site, day, weights = scheduler.site, info.day, decision.scenarios.probabilities
+        forecast = info.profiles(site.values)
+        hourly = np.array([profiles.numbers for profiles in profiles_of(site, info, decision.scenarios)])
+        by_hour = forecast.hourly(day)
+        self._rows, self._look_ahead = forecast.rows, by_hour
+        awards = clear(decision.bid, site.market.prices(TimeSeries(self._rows, np.tensordot(weights, hourly, 1))))
+        self._at_the_gate = _Case(
+            forecast.numbers + day.by_step(hourly - by_hour.numbers),
+            {name: day.by_step(mw) for name, mw in plannable(awards).items()},
+            projected_state,
+        )
+
+    def causes(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, float]]:
+        """Each cause but `OPERATION`, which is whatever these leave. It may raise `SolveFailed`."""
+        case, profit = self._at_the_gate, None
+        if self._site.wiring and self._decision.sees_feeder:
+            yield NETWORK, 0.0
+        elif self._site.wiring:
+            profit = self._profit(case, self._scheduler)
+            yield NETWORK, profit - self._profit(case, self._scheduler.fresh_copy(sees_feeder=False))
+        for cause, swapped in self._swaps(actual, awards, initial_state):
+            if swapped.equals(case):
+                yield cause, 0.0
+                continue
+            before = self._profit(case, self._scheduler) if profit is None else profit
+            case, profit = swapped, self._profit(swapped, self._scheduler)
+            yield cause, round(profit - before, 6) + 0.0  # the rest is the solver's noise
+
+    def _swaps(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, _Case]]:
+        market, case = self._site.market, self._at_the_gate
+        for cause, series in series_by_cause(self._site).items():
+            rows = [row for value, row in self._rows.items() if value.series in series]
+            numbers = case.numbers.copy()
+            numbers[:, rows] = actual.numbers[rows]
+            if cause == "day_ahead_prices":
+                numbers[:, self._rows[market.real_time_price]] = self._real_time_price_after_clearing(actual)
+            case = replace(case, numbers=numbers, awards=awards)
+            case = replace(case, initial_state=initial_state) if cause == "opening_state" else case
+            yield cause, case
+
+    def _real_time_price_after_clearing(self, actual: TimeSeries) -> Array:
+        """Where the day-ahead price is all that it expects of real time, the one moves with the other."""
+        market, info = self._site.market, self._info
+        series = market.energy_prices.real_time_series
+        real_time, day_ahead = (
+            self._at_the_gate.numbers[:, self._rows[price]]
+            for price in (market.real_time_price, market.day_ahead_price)
+        )
+        if series is None:
+            return actual[market.real_time_price]
+        if info.method(series) == "day_ahead":
+            return np.asarray(real_time + actual[market.day_ahead_price] - day_ahead)
+        has_scenarios = series in self._decision.scenarios.series
+        return real_time if has_scenarios else info.profiles([market.real_time_price])[market.real_time_price]
+
+    def _profit(self, case: _Case, scheduler: Scheduler) -> float:
+        """The mean over the scenarios of the best plan for the whole day. Equal ones share a solve."""
+        day, profits = self._info.day, dict[bytes, float]()
+        horizon = Horizon((day.step_h,) * day.steps, (day.steps - 1,))
+        commitments = {name: day.by_step(on) for name, on in self._decision.commitments.items()}
+        keys = [(numbers.round(8) + 0.0).tobytes() for numbers in case.numbers]
+        for key, numbers in zip(keys, case.numbers, strict=True):
+            if key not in profits:
+                inputs = ScheduleInputs(horizon, TimeSeries(self._rows, numbers), case.initial_state, case.awards)
+                schedule = scheduler.solve(replace(inputs, likely_commitments=commitments, look_ahead=self._look_ahead))
+                profits[key], commitments = sum(schedule.by_line().values()), schedule.commitments()
+        return float(self._decision.scenarios.probabilities @ [profits[key] for key in keys])
+
+
+def series_by_cause(site: MicrogridModel) -> Mapping[str, set[str]]:
+    """In the order of the swaps. A series that has two uses goes with the first."""
+    market = site.market
+
+    def power(role: str) -> set[str | None]:
+        devices = [device for device in site.devices.values() if device.role == role]
+        return {value.series for device in devices for _, value in values_in(device) if value.kind != "any"}
+
+    named: dict[str, set[str | None]] = {
+        "day_ahead_prices": {*market.day_ahead_series},
+        "opening_state": set(),
+        "renewables": power("renewables"),
+        "load": power("load"),
+        "deployment": {product.deployment.series for product in site.products.values()},
+        "real_time_prices": {market.real_time_price.series},
+    }
+    limits = [limit.series for limit in (site.tie_mw, site.held_back_mw) if limit and limit.series]
+    left, causes = {*site.series, *limits} | market.day_ahead_series, {}
+    for cause, series in named.items():
+        causes[cause] = {name for name in left if name in series}
+        left = left - causes[cause]
+    return causes | ({"other_inputs": left} if left else {})

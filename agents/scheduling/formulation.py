@@ -1,0 +1,220 @@
+"""The one Pyomo model of a microgrid in its market."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from pyomo.core import Block as PyomoBlock
+from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.deviation import add_deviation
+from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
+from microbid.assets.devices.device import HELD_MWH, Block, FormulationContext, Priority
+from microbid.assets.devices.headroom import swing_mw
+from microbid.assets.network.constraints import add_limits, add_losses
+from microbid.core.horizon import Horizon
+from microbid.core.values import ZERO
+from microbid.market.products import Product
+from microbid.solver.variables import input_var, later_block, slack_var
+
+LOOK_AHEAD_DAY = Horizon.hourly_day(24)
+
+
+def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
+    """A fresh Pyomo model in the shape that these inputs need, with no numbers in it yet."""
+    market, products, horizon, stage = site.market, site.products, inputs.horizon, inputs.stage
+    m = ConcreteModel()
+    m.intervals = Set(initialize=horizon.intervals)
+    m.products = Set(initialize=list(products))
+    m.deployment = input_var(m.products, m.intervals)
+    context = FormulationContext(horizon, products, lambda t: {name: m.deployment[name, t] for name in products})
+    context = replace(context, looks_ahead=site.looks_ahead)
+    if stage is Stage.OPERATION:
+        m.awarded_up_mw, m.awarded_down_mw = input_var(m.intervals), input_var(m.intervals)
+        context = replace(context, awarded_swing_mw=lambda t: (m.awarded_up_mw[t], m.awarded_down_mw[t]))
+    _add_microgrid(m, site, context, inputs.feeder_slots)
+    if site.looks_ahead:
+        _add_look_ahead_day(m, site)
+
+    if stage is Stage.OPERATION:
+        _add_given_awards(m)
+    elif stage is Stage.SCENARIO:
+        _add_open_bid(m, products)
+    else:
+        m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.base_mw[t])
+        m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.held_mw[name, t])
+
+    @m.Expression(m.products, m.intervals)
+    def deployed_mw(m: Block, name: str, t: int) -> Any:
+        return products[name].sign * m.deployment[name, t] * m.award_mw[name, t]
+
+    @m.Expression(m.intervals)
+    def instructed_mw(m: Block, t: int) -> Any:
+        return m.energy_mw[t] + sum(m.deployed_mw[name, t] for name in products)
+
+    if stage is not Stage.FIRM_BID:
+        add_deviation(m, market.imbalance, bid_is_open=stage is Stage.SCENARIO)
+    if market.day_ahead_spread:
+        _add_spread(m, stage)
+    if inputs.balance_mw is not None:
+        _add_forecast_balance(m, products)
+    return m
+
+
+def _add_given_awards(m: Block) -> None:
+    m.given_energy_mw, m.given_award_mw = input_var(m.intervals), input_var(m.products, m.intervals)
+    m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.given_energy_mw[t])
+    m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.given_award_mw[name, t])
+    m.unheld_mw = slack_var(m.products, m.intervals, priority=Priority.HOLD_AWARDS)
+
+    @m.Constraint(m.products, m.intervals)
+    def unheld_is_bounded(m: Block, name: str, t: int) -> Any:
+        return m.unheld_mw[name, t] <= m.award_mw[name, t]
+
+    @m.Constraint(m.products, m.intervals)
+    def awards_are_held(m: Block, name: str, t: int) -> Any:
+        return m.held_mw[name, t] + m.unheld_mw[name, t] == m.award_mw[name, t]
+
+
+def _add_open_bid(m: Block, products: Mapping[str, Product]) -> None:
+    m.energy_mw, m.award_mw = Var(m.intervals), Var(m.products, m.intervals, domain=NonNegativeReals)
+    m.bid_limit_mw = input_var(m.intervals)
+
+    @m.Constraint([1, -1], m.intervals)
+    def energy_is_bounded(m: Block, sign: int, t: int) -> Any:
+        return sign * m.energy_mw[t] <= m.tie_mw[t]
+
+    @m.Constraint(m.products, m.intervals)
+    def award_is_bounded(m: Block, name: str, t: int) -> Any:
+        return m.award_mw[name, t] <= 2 * m.tie_mw[t]
+
+    @m.Constraint(m.products, m.intervals)
+    def awards_are_held(m: Block, name: str, t: int) -> Any:
+        return m.held_mw[name, t] == m.award_mw[name, t]
+
+    @m.Constraint(sorted({product.sign for product in products.values()}), m.intervals)
+    def bid_fits_the_tie(m: Block, sign: int, t: int) -> Any:
+        """The ISO's own check."""
+        offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if product.sign == sign)
+        return sign * m.energy_mw[t] + offered_mw <= m.bid_limit_mw[t]
+
+
+def _add_forecast_balance(m: Block, products: Mapping[str, Product]) -> None:
+    """The energy bid is the generators' base points, and the forecast of all else (Dong et al., eq. 28).
+
+    The scenarios share the bid, so they share the sum of those base points too.
+    """
+    m.balance_mw = input_var(m.intervals)
+    m.off_balance_mw = slack_var([1, -1], m.intervals, priority=Priority.BALANCE_THE_FORECAST)
+
+    @m.Constraint(m.intervals)
+    def bid_balances_the_forecast(m: Block, t: int) -> Any:
+        base_mw = sum(
+            b.output_mw[t] - sum(products[k].sign * m.deployment[k, t] * b.held_mw[k, t] for k in b.products)
+            for b in _generators(m)
+        )
+        return m.energy_mw[t] == m.balance_mw[t] + base_mw + m.off_balance_mw[1, t] - m.off_balance_mw[-1, t]
+
+
+def _hold_back(m: Block) -> None:
+    """Majzoobi et al., eq. 28, less the balance of power."""
+    m.held_back_mw = input_var(m.intervals)
+    m.not_held_back_mw = slack_var(m.intervals, priority=Priority.HOLD_BACK)
+
+    units = _generators(m)
+    m.kept_mw = Var(range(len(units)), m.intervals, domain=NonNegativeReals)
+
+    @m.Constraint(["spare", "running"], range(len(units)), m.intervals)
+    def unit_keeps_what_it_has(m: Block, limit: str, unit: int, t: int) -> Any:
+        """The second limit adds nothing to the MILP. It stops the LP from running a large unit for a small part."""
+        b = units[unit]
+        return m.kept_mw[unit, t] <= (b.spare_mw[t] if limit == "spare" else m.held_back_mw[t] * b.on[t])
+
+    @m.Constraint(m.intervals)
+    def capacity_is_held_back(m: Block, t: int) -> Any:
+        return sum(m.kept_mw[unit, t] for unit in range(len(units))) + m.not_held_back_mw[t] >= m.held_back_mw[t]
+
+
+def _generators(m: Block) -> list[Block]:
+    return [b for b in m.device.values() if b.component("spare_mw") is not None]
+
+
+def _add_spread(m: Block, stage: Stage) -> None:
+    m.traded_mw = Var(m.intervals, domain=NonNegativeReals)
+    if stage is Stage.SCENARIO:
+        m.spread_on_deviation = input_var(m.intervals)
+
+    @m.Constraint([1, -1], m.intervals)
+    def spread_is_paid_either_way(m: Block, sign: int, t: int) -> Any:
+        """A bid that does not speculate counts it on all that it delivers, or it would dodge it by deviating."""
+        extra_mw = m.spread_on_deviation[t] * m.deviation_mw[t] if stage is Stage.SCENARIO else 0
+        return m.traded_mw[t] >= sign * (m.energy_mw[t] + extra_mw)
+
+
+def _add_look_ahead_day(m: Block, site: MicrogridModel) -> None:
+    """It trades only energy, on no feeder. It is there to give stored energy a value at midnight."""
+    m.look_ahead = later_block(after=len(m.intervals))
+    m.look_ahead.intervals, m.look_ahead.products = Set(initialize=LOOK_AHEAD_DAY.intervals), Set(initialize=[])
+    _add_microgrid(m.look_ahead, site, FormulationContext(LOOK_AHEAD_DAY, {}, lambda t: {}), None, day_before=m)
+
+
+def _at_its_end(b: Block, name: str) -> Any:
+    return b.component(name)[b.intervals.last()]
+
+
+def _add_microgrid(
+    m: Block, site: MicrogridModel, context: FormulationContext, feeder_slots: int | None, day_before: Block = None
+) -> None:
+    """The devices, and the sums that they share: `export_mw`, each product's `held_mw`, and the tie."""
+    m.device = PyomoBlock(range(len(site.devices)))
+    for position, device in enumerate(site.devices.values()):
+        b, before = (
+            m.device[position],
+            None if day_before is None else partial(_at_its_end, day_before.device[position]),
+        )
+        sold = {name: product for name, product in context.products.items() if device.sells(name, product)}
+        b.intervals = Set(initialize=context.horizon.intervals)
+        b.products = Set(initialize=list(sold))
+        b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
+        device.formulate(b, replace(context, products=sold, before=before))
+        if device.reserve_cost != ZERO:
+            held_mwh = {
+                t: sum(b.held_mw[name, t] for name in sold) * hours for t, hours in enumerate(context.horizon.hours)
+            }
+            b.add_component(HELD_MWH, Expression(b.intervals, initialize=held_mwh))
+    if site.held_back_mw is not None:
+        _hold_back(m)
+    if feeder_slots is not None and site.wiring:
+        m.feeder = PyomoBlock()
+        add_losses(m.feeder, site.wiring, list(m.device.values()), context)
+
+    m.tie_mw = input_var(m.intervals)
+    # A generator that may not stop can make more than the tie will take. The surplus has to go somewhere.
+    m.spill_mw = slack_var(m.intervals, priority=Priority.KEEP_TO_THE_LIMITS)
+
+    @m.Expression(m.intervals)
+    def export_mw(m: Block, t: int) -> Any:
+        loss_mw = 0 if feeder_slots is None else m.feeder.loss_mw[t] - m.feeder.unfed_mw[t]
+        return sum(b.output_mw[t] for b in m.device.values()) - loss_mw - m.spill_mw[t]
+
+    if feeder_slots is not None and site.wiring:
+        add_limits(m.feeder, site.wiring, feeder_slots, m.export_mw)
+
+    @m.Expression(m.products, m.intervals)
+    def held_mw(m: Block, name: str, t: int) -> Any:
+        return sum(b.held_mw[name, t] for b in m.device.values() if name in b.products)
+
+    @m.Expression(m.intervals)
+    def base_mw(m: Block, t: int) -> Any:
+        """The export if no product were called."""
+        called = context.deployment(t)
+        return m.export_mw[t] - sum(p.sign * called[name] * m.held_mw[name, t] for name, p in context.products.items())
+
+    @m.Constraint(["export", "import"], m.intervals)
+    def tie_carries_every_call(m: Block, way: str, t: int) -> Any:
+        up, down = swing_mw(
+            {name: m.held_mw[name, t] for name in context.products}, context.products, context.deployment(t)
+        )
+        return m.export_mw[t] + up <= m.tie_mw[t] if way == "export" else m.export_mw[t] - down >= -m.tie_mw[t]

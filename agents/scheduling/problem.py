@@ -1,0 +1,144 @@
+"""Turn a situation into the numbers that go into its site's model."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from microbid.agents.microgrid_model import MicrogridModel, device_key
+from microbid.agents.scheduling import objective
+from microbid.agents.scheduling.formulation import LOOK_AHEAD_DAY, build_model
+from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
+from microbid.agents.scheduling.objective import Term, by_product
+from microbid.assets.devices.headroom import swing_mw
+from microbid.assets.microgrid import States
+from microbid.core.horizon import Horizon
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.market.bids import Awards
+from microbid.market.imbalance import Imbalance
+from microbid.market.prices import Prices
+from microbid.market.products import ENERGY
+from microbid.market.settlement import instructed_mw
+from microbid.solver.problem import PriceList, Problem
+from microbid.solver.program import Program, compile_model
+
+
+class _Money(NamedTuple):
+    """The part of a problem that neither the weather nor the devices' state bears on."""
+
+    inputs: Mapping[str, Array]
+    terms: Sequence[Term]
+    prices: PriceList
+
+
+MoneyCache = dict[Hashable, _Money]
+"""Prices and awards seldom change from one re-schedule to the next, so a scheduler keeps their last terms."""
+
+
+def compiled(site: MicrogridModel, s: ScheduleInputs) -> Program:
+    """The site's MILP in the shape that these inputs need. Each shape is compiled once."""
+    key = s.horizon, s.stage, s.feeder_slots, s.balance_mw is None
+    if key not in site.programs:
+        with PauseGC():  # a model is a great many small objects, and none is garbage yet
+            site.programs[key] = compile_model(build_model(site, s), s.horizon.hours)
+    return site.programs[key]
+
+
+def build_problem(site: MicrogridModel, s: ScheduleInputs, cache: MoneyCache) -> tuple[Problem, Sequence[Term]]:
+    """The parameters and objective coefficients of one solve, and the objective's terms with their ledger lines."""
+    money, extra = _cached_money(site, s, cache), list[Term]()
+    inputs = {**money.inputs, **_device_inputs(site, s.profiles, s.initial_state, s.horizon, s.first)}
+    if s.feeder is not None:
+        inputs |= s.feeder.inputs
+        extra += objective.feeder_terms(s.feeder, site.market.prices(s.profiles), np.array(s.horizon.hours))
+    if site.looks_ahead:
+        assert s.look_ahead is not None
+        look_ahead = TimeSeries(
+            s.look_ahead.rows, s.look_ahead.numbers.take(LOOK_AHEAD_DAY.intervals, axis=1, mode="clip")
+        )
+        inputs |= _look_ahead_inputs(site, look_ahead)
+        extra += objective.look_ahead_terms(site, look_ahead)
+    prices = [*money.prices, *_prices(extra), *s.guide_prices] if extra or s.guide_prices else money.prices
+    return Problem(inputs, prices, s.first, s.likely_commitments, s.bounds, s.relaxed_from), [*money.terms, *extra]
+
+
+def _cached_money(site: MicrogridModel, s: ScheduleInputs, cache: MoneyCache) -> _Money:
+    profiles = s.profiles.only(site.money_values)  # so it cannot come to depend on more than its key
+    if s.awards is None:
+        return _money(site, profiles, s.horizon, None, s.recourse)
+    key = s.horizon, profiles.numbers.tobytes(), *((name, mw.tobytes()) for name, mw in s.awards.items())
+    if key not in cache:
+        cache.clear()
+        cache[key] = _money(site, profiles, s.horizon, s.awards, None)
+    return cache[key]
+
+
+def _prices(terms: Sequence[Term]) -> PriceList:
+    return [(term.quantity, term.price) for term in terms]
+
+
+def _money(
+    site: MicrogridModel, profiles: TimeSeries, horizon: Horizon, awards: Awards | None, recourse: Recourse | None
+) -> _Money:
+    hours, prices, rule = np.array(horizon.hours), site.market.prices(profiles), site.market.imbalance
+    inputs = {"tie_mw": site.tie_limit_mw(profiles), "deployment": by_product(site, prices.deployment, hours)}
+    terms = objective.device_terms(site, profiles) + objective.day_ahead_terms(site, prices, hours)
+    if awards is not None:
+        inputs |= _award_inputs(site, awards, prices, inputs["tie_mw"])
+        terms += [objective.no_pay_term(site, prices, hours), *objective.deviation_terms(rule, prices, hours)]
+    elif recourse is not None:
+        inputs |= _recourse_inputs(rule, recourse, inputs["tie_mw"])
+        terms += objective.deviation_terms(rule, prices, hours, recourse.speculate)
+    return _Money(inputs, terms, _prices(terms))
+
+
+def _device_inputs(
+    site: MicrogridModel, profiles: TimeSeries, initial_state: States, horizon: Horizon, first: int
+) -> dict[str, Array]:
+    inputs, is_first = dict[str, Array](), np.zeros(len(horizon.hours))
+    is_first[first] = 1.0
+    if site.held_back_mw is not None:
+        inputs["held_back_mw"] = np.maximum(profiles[site.held_back_mw], 0)
+    for position, (device, state) in enumerate(zip(site.devices.values(), initial_state, strict=True)):
+        for name, numbers in device.inputs(profiles, state, horizon, first).items():
+            inputs[device_key(position, name)] = numbers
+        for name, number in state.items():
+            inputs[device_key(position, f"initial_{name}")] = number * is_first
+    return inputs
+
+
+def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries) -> dict[str, Array]:
+    blank, tie_mw = [dict.fromkeys(state, 0.0) for state in site.initial_states()], site.tie_limit_mw(profiles)
+    inputs = _device_inputs(site, profiles, blank, LOOK_AHEAD_DAY, 0)
+    inputs["tie_mw"] = np.where(tie_mw > 0, tie_mw, tie_mw.max())  # an outage is not expected to come again
+    return {f"look_ahead.{name}": numbers for name, numbers in inputs.items()}
+
+
+def _award_inputs(site: MicrogridModel, awards: Awards, prices: Prices, tie_mw: Array) -> dict[str, Array]:
+    instructed = instructed_mw(site.market, awards, prices)
+    widest_deviation_mw = np.abs(instructed) + tie_mw
+    up_mw, down_mw = swing_mw({name: awards[name] for name in site.products}, site.products, prices.deployment)
+    return {
+        "awarded_up_mw": up_mw,
+        "awarded_down_mw": down_mw,
+        "given_energy_mw": awards[ENERGY],
+        "given_award_mw": by_product(site, awards, tie_mw),
+        "band_reach_mw": site.market.imbalance.split_mw(widest_deviation_mw, instructed),
+    }
+
+
+def _recourse_inputs(rule: Imbalance, recourse: Recourse, tie_mw: Array) -> dict[str, Array]:
+    likely_mw = recourse.likely_instruction_mw
+    limit_mw = (3 if recourse.may_exceed_tie else 1) * tie_mw
+    shares = np.diff(rule.start_shares(likely_mw), axis=0) * recourse.bands_move
+    fixed_mw = np.diff(rule.starts_mw(likely_mw), axis=0) - shares * likely_mw
+    return {
+        **({} if recourse.balance_mw is None else {"balance_mw": recourse.balance_mw}),
+        "bid_limit_mw": limit_mw,
+        "spread_on_deviation": np.full_like(tie_mw, not recourse.speculate),
+        "band_fixed_mw": fixed_mw,
+        "band_share": shares,
+        "band_reach_mw": np.vstack([fixed_mw + np.abs(shares) * limit_mw, tie_mw + limit_mw]),
+    }

@@ -1,0 +1,139 @@
+"""A user's own strategy: what it is handed, what it returns, and the checks on that."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PrivateAttr
+
+from microbid.agents.plugin import Plugin, PluginFactory, PluginFailed, as_plugin
+from microbid.agents.strategies.point_forecast import firm_bid, schedule_to_serve
+from microbid.agents.strategies.stochastic import mean_profiles
+from microbid.agents.strategies.strategy import BidContext, BidDecision, NoBid, Strategy
+from microbid.core.errors import Place, SettingError
+from microbid.core.settings import as_type
+from microbid.core.values import Array, Indices
+from microbid.market.bids import Bid, Offer, clean_mw, reason_to_reject
+from microbid.scenarios.generation.scenario_set import ScenarioSet
+from microbid.scenarios.information.history import History
+
+
+@dataclass(frozen=True)
+class Step:
+    """Positive MW sell at `price` or above, and negative MW buy at `price` or below. With no price, they always trade.
+
+    Each is one number, or one for each hour. A product's steps add up.
+    """
+
+    mw: ArrayLike
+    price: ArrayLike | None = None
+
+
+Offers = Mapping[str, ArrayLike | Step | Sequence[Step]]
+"""By product, with "energy" as one of them: MW at any price, or steps."""
+
+
+class Gate:
+    """What an operator knows when it bids for `day`. Arrays have one number for each of that day's hours."""
+
+    def __init__(self, context: BidContext) -> None:
+        self._context, info, site = context, context.info, context.site
+        self.day: dt.date = info.day.date
+        self.clock_hours: Indices = info.day.clock_hours.copy()
+        """0 to 23, with one missing or repeated when the clocks change."""
+        self.products: tuple[str, ...] = tuple(site.products)
+        self.tie_mw: Array = np.maximum(info.hourly(site.tie_mw), 0)
+        self.stored_mwh: dict[str, float] = {
+            name: state["soc_mwh"]
+            for name, state in zip(site.devices, context.initial_state, strict=True)
+            if "soc_mwh" in state
+        }
+        """By battery, as projected for the start of `day`."""
+        self.rng: np.random.Generator = context.rng()
+
+    def history(self, series: str) -> History:
+        return self._context.info.history(series)
+
+    def forecast(self, series: str) -> Array:
+        info = self._context.info
+        return info.day.by_hour(info.forecast(self.history(series).series))
+
+    def plan(self, forecasts: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
+        """The MW that `deterministic` would bid, with these series' forecasts replaced."""
+        hours = len(self.clock_hours)
+        given = {
+            self.history(name).series: _hourly(numbers, hours, name) for name, numbers in (forecasts or {}).items()
+        }
+        bid = firm_bid(self._context, mean_profiles(self._context, ScenarioSet.certain(given))).bid
+        return {name: offer.award_mw(0.0) for name, offer in bid.items()}
+
+
+class PluginStrategy(Plugin, Strategy):
+    """It expects what the microgrid would earn by serving its bid on the forecast."""
+
+    type: Literal["plugin"] = "plugin"
+    _instance: Any = PrivateAttr(None)
+
+    @property
+    def label(self) -> str:
+        return self.source
+
+    def with_plugins(self, create: PluginFactory, path: Place) -> Self:
+        ready = self.model_copy()
+        ready._instance = create(self, "bid", path)
+        return ready
+
+    def decide(self, context: BidContext) -> BidDecision:
+        gate = Gate(context)
+        day, tie_mw = context.info.day, gate.tie_mw.copy()
+        try:
+            bid = _as_bid(self.guarded(lambda: self._instance.bid(gate)), day.hours)
+        except PluginFailed as failure:
+            raise NoBid(str(failure)) from None
+        except ValueError as flaw:
+            raise NoBid(f"{self.source} gave a bad bid: {flaw}.") from None
+        if reason := reason_to_reject(bid, context.site.products, tie_mw, day):
+            raise NoBid(f"{self.source} gave a bad bid: {reason}.")
+        schedule = schedule_to_serve(bid, context)
+        return BidDecision(bid, schedule.by_line(), schedule.commitments())
+
+
+def as_strategy(given: Any) -> Any:
+    """A name alone is that type with its defaults, and a name with a colon is a plug-in."""
+    if (keys := as_plugin(given)) is not None:
+        return {"type": "plugin", **keys}
+    if isinstance(given := as_type(given), dict) and given.get("type") == "plugin":
+        raise SettingError('is "plugin". Name it as MODULE:CLASS, such as my_module:MyClass.')
+    return given
+
+
+def _as_bid(offers: Any, hours: int) -> Bid:
+    if not isinstance(offers, Mapping):
+        raise ValueError(f'it returned {type(offers).__name__}, and not a dict such as {{"energy": mw}}')
+    return {str(name): _as_offer(offer, hours, str(name)) for name, offer in offers.items()}
+
+
+def _as_offer(given: Any, hours: int, product: str) -> Offer:
+    is_steps = isinstance(given, list | tuple) and all(isinstance(step, Step) for step in given)
+    steps = (given or [Step(0)]) if is_steps else [given if isinstance(given, Step) else Step(given)]
+    mw = np.column_stack([_hourly(step.mw, hours, product) for step in steps])
+    price = np.column_stack(
+        [np.full(hours, np.nan) if s.price is None else _hourly(s.price, hours, f"{product}'s price") for s in steps]
+    )
+    order = np.argsort(np.nan_to_num(price, nan=-np.inf), axis=1, kind="stable")
+    return Offer(clean_mw(np.take_along_axis(mw, order, 1)), np.take_along_axis(price, order, 1))
+
+
+def _hourly(given: Any, hours: int, what: str) -> Array:
+    try:
+        numbers = np.array(given, float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{what} is not made of numbers") from None
+    if numbers.shape not in ((), (hours,)):
+        raise ValueError(f"{what} has the shape {numbers.shape}, but the day has {hours} hours")
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"{what} is not a finite number in every hour")
+    return np.broadcast_to(numbers, hours).copy()

@@ -1,0 +1,41 @@
+"""Replay bids that were really made."""
+
+from collections.abc import Collection
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from microbid.agents.strategies.point_forecast import schedule_to_serve
+from microbid.agents.strategies.strategy import BidContext, BidDecision, Strategy, unmanaged
+from microbid.core.values import Value
+from microbid.market.bids import Bid, Offer
+from microbid.scenarios.information.information_set import InformationSet
+
+
+class SelfSchedule(Strategy):
+    """Its keys are `energy_mw`, and `<product>_mw` for any of the market's products."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Value] = Field(init=False)
+
+    type: Literal["schedule"] = "schedule"
+
+    @property
+    def quantities(self) -> dict[str, Value]:
+        return dict(self.__pydantic_extra__)
+
+    def foreseen(self, series: Collection[str]) -> frozenset[str]:
+        """A schedule's series are the bids themselves, so they are known at the gate."""
+        return frozenset(value.series for value in self.quantities.values() if value.series)
+
+    def decide(self, context: BidContext) -> BidDecision:
+        """It expects what the microgrid would earn by serving this bid on the forecast."""
+        bid = self._bid(context.info)
+        schedule = schedule_to_serve(bid, context)
+        return BidDecision(bid, schedule.by_line(), schedule.commitments())
+
+    def decide_safely(self, context: BidContext) -> BidDecision:
+        return unmanaged(self._bid(context.info), context)
+
+    def _bid(self, info: InformationSet) -> Bid:
+        return {key.removesuffix("_mw"): Offer.at_any_price(info.hourly(mw)) for key, mw in self.quantities.items()}

@@ -1,0 +1,106 @@
+"""One bid over many scenarios: what the strategies that face uncertainty share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from microbid.agents.microgrid_model import MicrogridModel, device_key
+from microbid.agents.scheduling.inputs import Recourse
+from microbid.agents.scheduling.schedule import StochasticSchedule
+from microbid.agents.strategies.point_forecast import bid_inputs
+from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.scenarios.generation.scenario_set import ScenarioSet
+from microbid.scenarios.information.information_set import InformationSet
+from microbid.solver.extensive_form import StochasticProblem
+from microbid.solver.problem import Bounds, PriceList
+
+_BAND_ROUNDS = 5
+
+
+class ScenarioModel:
+    """First come the bid, the generators' commitment, and which device holds each product.
+
+    Each scenario then has its own dispatch, and pays the market's rule for its deviation.
+    """
+
+    def __init__(
+        self, context: BidContext, scenarios: ScenarioSet, speculate: bool, balance_mw: Array | None = None
+    ) -> None:
+        self._context, self.site, self.probabilities = context, context.site, scenarios.probabilities
+        self.scenario_profiles = profiles_of(context.site, context.info, scenarios)
+        self.bounds: Bounds = {}
+        self._recourses = [Recourse(speculate, np.zeros(context.info.day.hours), balance_mw=balance_mw)] * len(
+            scenarios
+        )
+        devices = enumerate(context.site.devices.values())
+        self._first_stage = ["energy_mw", "award_mw"]
+        self._first_stage += [device_key(at, name) for at, device in devices for name in device.first_stage]
+
+    def solve(self, guide_prices: Sequence[PriceList] | None = None, **objective: Any) -> StochasticSchedule:
+        """`guide_prices` has prices for each scenario, and `objective` has keys of `StochasticProblem`."""
+        joint = StochasticProblem((), self.probabilities, self._first_stage, **objective)
+        for _ in range(_BAND_ROUNDS):
+            cases = [
+                replace(bid_inputs(self._context, profiles), recourse=recourse, bounds=self.bounds, guide_prices=prices)
+                for profiles, recourse, prices in zip(
+                    self.scenario_profiles,
+                    self._recourses,
+                    guide_prices or [()] * len(self.scenario_profiles),
+                    strict=True,
+                )
+            ]
+            has_shares = self.site.market.imbalance.has_shares
+            schedule = self._context.scheduler.solve_stochastic(
+                cases, joint, has_shares and not self._recourses[0].bands_move
+            )
+            if not has_shares or not self._resize_bands(schedule["instructed_mw"]):
+                break
+        for scenario in schedule.schedules if self.site.market.day_ahead_spread else ():
+            scenario.solution["traded_mw"][:] = np.abs(scenario.solution["energy_mw"])  # only the bid really pays it
+        return schedule
+
+    def decision(self, schedule: StochasticSchedule, *diagnostics: Diagnostic) -> BidDecision:
+        first = schedule.schedules[0]
+        diagnostics = (Diagnostic("scenarios", len(schedule.schedules)), *diagnostics)
+        return BidDecision(
+            first.bid(),
+            schedule.by_line(),
+            first.commitments(),
+            self._context.initial_state,
+            diagnostics,
+            schedule=schedule,
+        )
+
+    def _resize_bands(self, instructed_mw: Array) -> bool:
+        """Take each band's straight piece at these instructions. Gives whether any piece has changed."""
+        shares, before = self.site.market.imbalance.start_shares, self._recourses
+        self._recourses = [
+            replace(recourse, likely_instruction_mw=mw, bands_move=True)
+            for recourse, mw in zip(before, instructed_mw, strict=True)
+        ]
+        return any(
+            not recourse.bands_move or not np.array_equal(shares(recourse.likely_instruction_mw), shares(mw))
+            for recourse, mw in zip(before, instructed_mw, strict=True)
+        )
+
+
+def profiles_of(site: MicrogridModel, info: InformationSet, scenarios: ScenarioSet) -> list[TimeSeries]:
+    """A real-time price that has no scenarios of its own keeps its forecast gap to the day-ahead price."""
+    forecast, market = info.profiles(site.values).hourly(info.day), site.market
+    numbers = np.tile(forecast.numbers, (len(scenarios), 1, 1))
+    for value, row in forecast.rows.items():
+        # The ISO checks the bid against the forecast of the tie, so the scenarios keep to it too.
+        if value.series and value.series in scenarios.series and value != site.tie_mw:
+            numbers[:, row] = value.of(scenarios.series[value.series])
+    if (series := market.energy_prices.real_time_series) and series not in scenarios.series:
+        surprise = numbers[:, forecast.rows[market.day_ahead_price]] - forecast[market.day_ahead_price]
+        numbers[:, forecast.rows[market.real_time_price]] += surprise
+    return [TimeSeries(forecast.rows, scenario) for scenario in numbers]
+
+
+def mean_profiles(context: BidContext, scenarios: ScenarioSet) -> TimeSeries:
+    return profiles_of(context.site, context.info, ScenarioSet.certain(scenarios.mean()))[0]

@@ -1,0 +1,1 @@
+"""A microgrid's physical assets: its devices and its distribution feeder."""

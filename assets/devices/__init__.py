@@ -1,0 +1,18 @@
+"""The devices of a microgrid, one to a file. To add one, write its file and name it in `AnyDevice`."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from microbid.assets.devices.adjustable_load import AdjustableLoad
+from microbid.assets.devices.battery import Battery
+from microbid.assets.devices.generator import Generator
+from microbid.assets.devices.incentive_response import IncentiveResponse
+from microbid.assets.devices.load import Load
+from microbid.assets.devices.price_response import PriceResponse
+from microbid.assets.devices.renewable import Solar, Wind
+
+AnyDevice = Annotated[
+    Load | Wind | Solar | Generator | Battery | AdjustableLoad | PriceResponse | IncentiveResponse,
+    Field(discriminator="type"),
+]

@@ -1,0 +1,247 @@
+"""A load that needs some energy each day, at any time inside a window (Majzoobi et al., eqs. 22–25)."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, PrivateAttr, field_validator, model_validator
+from pyomo.core import Binary, Constraint, Var
+
+from microbid.assets.devices.device import (
+    Account,
+    Block,
+    Device,
+    FormulationContext,
+    IntervalActuals,
+    OfferRange,
+    Priority,
+    ReactiveCapability,
+    Response,
+    SetPoint,
+    State,
+)
+from microbid.assets.devices.headroom import clip, held_within, high_and_low
+from microbid.assets.devices.load import shed_weight
+from microbid.assets.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun
+from microbid.core.errors import SettingError
+from microbid.core.horizon import Horizon
+from microbid.core.settings import PowerFactor
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import ZERO, Array, Indices, Mask, Value
+from microbid.solver.variables import input_var, slack_var
+
+_ROUNDING = 1e-6
+_CLOCK = np.arange(24)
+
+
+class AdjustableLoad(Device):
+    """Each market day stands alone: its energy and its runs end by midnight. Energy that it misses is shed."""
+
+    type: Literal["adjustable_load"] = "adjustable_load"
+    energy_mwh: PositiveFloat
+    """What it needs each market day."""
+    window: tuple[str, str] = ("00:00", "24:00")
+    """Whole hours. One through midnight is the day's first hours and its last."""
+    min_mw: NonNegativeFloat = 0.0
+    """The least that it draws while it runs."""
+    max_mw: PositiveFloat
+    """The most that it draws."""
+    min_on_h: NonNegativeFloat = 0.0
+    """Its shortest run."""
+    retail_price: Value = ZERO
+    """Earned on what it draws."""
+    shed_cost: Value = Value(10_000.0)
+    """Paid on energy that it has not had by midnight."""
+    power_factor: PowerFactor = 1.0
+    """Lagging."""
+    products: tuple[str, ...] | None = ()
+
+    role = "load"
+    first_stage = ("held_mw", "on")
+    _is_parked: bool = PrivateAttr(False)
+
+    @field_validator("window", mode="before")
+    @classmethod
+    def _whole_hours(cls, given: Any) -> Any:
+        if not isinstance(given, list | tuple) or len(given) != 2:
+            raise SettingError('must be a start and an end, such as ["08:00", "20:00"].')
+        clocks = [re.fullmatch(r"([01]?\d|2[0-4])(:00){0,2}", str(time).strip()) for time in given]
+        for at in (at for at, clock in enumerate(clocks) if clock is None):
+            raise SettingError(
+                f'is "{given[at]}". The day-ahead market is hourly, so write a whole hour, such as "08:00".', at
+            )
+        return [f"{int(clock[1]):02}:00" for clock in clocks if clock]
+
+    @model_validator(mode="after")
+    def _energy_fits_the_window(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise SettingError(
+                f"is {self.min_mw:g}, above max_mw ({self.max_mw:g}). Lower it, or raise max_mw.", "min_mw"
+            )
+        open_h = int(np.sum(_stretches(_CLOCK, *self._ends)))
+        if self.energy_mwh > open_h * self.max_mw * (1 + 1e-9):
+            needs = f"{self.energy_mwh:g} MWh at {self.max_mw:g} MW take {self.energy_mwh / self.max_mw:g}"
+            raise SettingError(
+                f"is too short: it has {open_h} hours, and {needs}. Widen it, or raise max_mw.", "window"
+            )
+        if not self.fits(_CLOCK):
+            runs = f"runs of {self._shortest_run_h} or more whole hours at {self.min_mw:g} to {self.max_mw:g} MW"
+            fix = "Lower min_mw or min_on_h, or widen the window."
+            raise SettingError(
+                f"is {self.energy_mwh:g}, which no {runs} inside one day's window add up to. {fix}", "energy_mwh"
+            )
+        return self
+
+    def fits(self, clock_hours: Indices) -> bool:
+        """Whether it can draw its energy in a day with these hours on the clock."""
+        return self._quickest_runs_h(clock_hours) is not None
+
+    @property
+    def _ends(self) -> tuple[int, int]:
+        return int(self.window[0][:2]), int(self.window[1][:2])
+
+    @property
+    def _shortest_run_h(self) -> int:
+        return max(math.ceil(self.min_on_h), 1)
+
+    def _quickest_runs_h(self, clock_hours: Indices) -> tuple[int, ...] | None:
+        """The hours that it runs in each stretch, so as to be done in the fewest, and the earliest."""
+        stretches = _stretches(clock_hours, *self._ends)
+        choices = ([*range(hours.sum(), self._shortest_run_h - 1, -1), 0] for hours in stretches)
+        least_mwh, most_mwh = self.energy_mwh * (1 - 1e-9), self.energy_mwh * (1 + 1e-9)
+        fits = (h for h in product(*choices) if sum(h) * self.min_mw <= most_mwh and sum(h) * self.max_mw >= least_mwh)
+        return min(fits, key=sum, default=None)
+
+    @property
+    def _is_open(self) -> Value:
+        opens, closes = self._ends
+        if self._is_parked and opens > closes and (runs_h := self._quickest_runs_h(_CLOCK)) and self.min_on_h:
+            closes = runs_h[0] if runs_h[1] else closes  # it leaves enough for a whole run in the evening
+        is_open = np.sum(_stretches(_CLOCK, opens, closes), axis=0)
+        return Value(by_hour=tuple(is_open.astype(float).tolist()))
+
+    @property
+    def _least_mw(self) -> float:
+        """A minimum time means nothing if it may run at zero."""
+        return max(self.min_mw, LEAST_RUNNING_SHARE * self.max_mw * (self.min_on_h > 0))
+
+    @property
+    def _run(self) -> MinimumRun | None:
+        return MinimumRun("on", self.min_on_h, ends_by_midnight=True) if self._is_committed and self.min_on_h else None
+
+    @property
+    def _is_committed(self) -> bool:
+        return self._least_mw > 0 and not self._is_parked
+
+    def formulate(self, b: Block, context: FormulationContext) -> None:
+        hours, day_ends = context.horizon.hours, context.horizon.day_ends
+        b.most_mw, b.initial_drawn_mwh = input_var(b.intervals), input_var(b.intervals)
+        b.output_mw = Var(b.intervals, bounds=(-self.max_mw, 0))
+        b.held_mw.setub(self.max_mw)
+        b.on = Var(b.intervals, domain=Binary) if self._is_committed else Var(b.intervals, bounds=(1, 1))
+        b.unserved_mw, b.unserved_mw_weight = (
+            slack_var(day_ends, priority=Priority.SERVE_LOAD),
+            input_var(b.intervals),
+        )
+        b.overdrawn_mwh = slack_var(day_ends, priority=Priority.FINISH_RUNS)
+        if run := self._run:
+            run.formulate(b, context)
+
+        @b.Expression(b.intervals)
+        def served_mwh(b: Block, t: int) -> Any:
+            return -b.output_mw[t] * hours[t]
+
+        @b.Expression(b.intervals)
+        def shed_mwh(b: Block, t: int) -> Any:
+            return b.unserved_mw[t] * hours[t] if t in day_ends else 0
+
+        @b.Constraint(b.intervals)
+        def draws_only_in_its_window(b: Block, t: int) -> Any:
+            return -high_and_low(b, context, t)[1] <= b.most_mw[t]
+
+        @b.Constraint(["high", "low"] if self._is_committed or context.products else [], b.intervals)
+        def draws_within_its_limits(b: Block, end: str, t: int) -> Any:
+            high, low = high_and_low(b, context, t)
+            return -high >= self._least_mw * b.on[t] if end == "high" else -low <= self.max_mw * b.on[t]
+
+        def drawn_mwh(t: int) -> Any:
+            today = range(max((end + 1 for end in day_ends if end < t), default=0), t + 1)
+            return sum(b.initial_drawn_mwh[s] + b.served_mwh[s] for s in today)
+
+        @b.Constraint(day_ends)
+        def gets_its_energy(b: Block, t: int) -> Any:
+            return drawn_mwh(t) + b.shed_mwh[t] - b.overdrawn_mwh[t] == self.energy_mwh
+
+        if self._is_parked:
+            b.due_mwh, b.late_mwh = input_var(b.intervals), slack_var(b.intervals, priority=Priority.FINISH_RUNS)
+            b.draws_as_soon_as_it_can = Constraint(
+                b.intervals, rule=lambda b, t: drawn_mwh(t) + b.late_mwh[t] >= b.due_mwh[t]
+            )
+
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        most_mw = self.max_mw * profiles[self._is_open]
+        inputs = {"most_mw": most_mw, "unserved_mw_weight": shed_weight(profiles[self.shed_cost])}
+        if self._is_parked:
+            inputs["due_mwh"], drawn_mwh = np.zeros_like(most_mw), state["drawn_mwh"]
+            for t in horizon.intervals[first:]:
+                inputs["due_mwh"][t] = drawn_mwh = min(drawn_mwh + most_mw[t] * horizon.hours[t], self.energy_mwh)
+                drawn_mwh *= t not in horizon.day_ends
+        return inputs | (run.inputs(state, horizon, first) if (run := self._run) else {})
+
+    def values(self) -> Iterable[Value]:
+        return [*super().values(), self._is_open]
+
+    def reactive(self) -> ReactiveCapability:
+        return ReactiveCapability(per_mw=math.tan(math.acos(self.power_factor)))
+
+    def accounts(self) -> tuple[Account, ...]:
+        retail = Account("retail", "served_mwh", self.retail_price, is_income=True)
+        return retail, Account("shed", "shed_mwh", self.shed_cost)
+
+    def room_to_move(
+        self, schedule: Callable[[str], Array], initial_state: State, profiles: TimeSeries, prices: Mapping[str, Array]
+    ) -> OfferRange:
+        """It gets no steps, since energy that one hour failed to buy would have to be made up in another."""
+        return OfferRange(bounds={"output_mw": (schedule("output_mw") - _ROUNDING, schedule("output_mw") + _ROUNDING)})
+
+    def initial_state(self) -> State:
+        return {"drawn_mwh": 0.0} | (run.idle() if (run := self._run) else {})
+
+    def planned_state(self, schedule: Callable[[str], Array], hours: Array, initial_state: State) -> State:
+        return self.initial_state()
+
+    def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
+        wanted_mw = self._unmanaged_mw(state["drawn_mwh"], now.hours) if order.mw is None else -order.mw
+        least_mw = self._least_mw if self._is_committed else 0.0
+        on = bool(now.actual[self._is_open]) and wanted_mw >= least_mw * (1 - 100 * _ROUNDING)
+        mw = clip(wanted_mw, least_mw, self.max_mw) if on else 0.0
+        held_mw = held_within(order.held_mw, now, -mw, -self.max_mw, -least_mw) if on else {}
+
+        after = {"drawn_mwh": state["drawn_mwh"] + mw * now.hours}
+        after |= run.after(state, [on], [now.hours]) if (run := self._run) else {}
+        missed_mwh = self.energy_mwh - after["drawn_mwh"]
+        is_short = now.is_day_end and missed_mwh > _ROUNDING * self.energy_mwh
+        usage = {"served_mwh": mw * now.hours, "shed_mwh": missed_mwh if is_short else 0.0}
+        return Response(-mw, held_mw, usage, self.initial_state() if now.is_day_end else after, on and mw > 1e-9)
+
+    def parked(self) -> Self:
+        parked = self.model_copy(update={"max_mw": self._steady_mw})
+        parked._is_parked = True
+        return parked
+
+    @property
+    def _steady_mw(self) -> float:
+        return self.energy_mwh / sum(self._quickest_runs_h(_CLOCK) or [1])
+
+    def _unmanaged_mw(self, drawn_mwh: float, hours: float) -> float:
+        """It begins as soon as it may, and is done as soon as it can be."""
+        return clip((self.energy_mwh - drawn_mwh) / hours, 0.0, self._steady_mw)
+
+
+def _stretches(clock_hours: Indices, opens: int, closes: int) -> list[Mask]:
+    """The hours of each. A window through midnight is the day's first hours and its last."""
+    early, late = clock_hours < closes, clock_hours >= opens
+    return [early & late] if opens <= closes else [early, late]

@@ -1,0 +1,66 @@
+"""Something that, once begun, goes on for a minimum time: a battery's charge or discharge, or a pump's run."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core import Constraint, UnitInterval, Var
+
+from microbid.assets.devices.device import Block, FormulationContext, Priority, State, carried
+from microbid.core.horizon import Horizon
+from microbid.core.values import Array
+from microbid.solver.variables import input_var, slack_var
+
+LEAST_RUNNING_SHARE = 1e-4
+"""Of a device's rating. With a minimum time and no `min_mw`, this much tells running from idle."""
+_TOLERANCE_H = 1e-6
+
+
+@dataclass(frozen=True)
+class MinimumRun:
+    name: str
+    """The device's binary that says whether it is running."""
+    min_h: float
+    ends_by_midnight: bool = False
+
+    def formulate(self, b: Block, context: FormulationContext) -> Any:
+        """Gives the hours that are still to be run when the horizon ends."""
+        horizon, on, was_on = context.horizon, b.component(self.name), carried(b, context, self.name)
+        start, owed = Var(b.intervals, domain=UnitInterval), input_var(b.intervals)
+        # A run that is under way can meet an outage, or an empty battery.
+        cut_short = slack_var(b.intervals, priority=Priority.FINISH_RUNS)
+        for name, component in (("start", start), ("owed", owed), ("cut_short", cut_short)):
+            b.add_component(f"{self.name}_{name}", component)
+        cut_short.setub(1)
+        for t in b.intervals if self.ends_by_midnight else ():
+            start[t].setub(float(horizon.left_of_day_h(t) > self.min_h - _TOLERANCE_H))
+
+        def start_is_counted(b: Block, t: int) -> Any:
+            is_new_day = self.ends_by_midnight and (t - 1 in horizon.day_ends or (not t and context.before))
+            return start[t] >= on[t] - (0 if is_new_day else was_on(t))
+
+        def runs_its_minimum_time(b: Block, t: int) -> Any:
+            return owed[t] - cut_short[t] + sum(start[s] for s in horizon.within(self.min_h, t)) <= on[t]
+
+        for rule in (start_is_counted, runs_its_minimum_time):
+            b.add_component(f"{self.name}_{rule.__name__}", Constraint(b.intervals, rule=rule))
+        return sum(start[t] * max(math.ceil(self.min_h) - sum(horizon.hours[t:]), 0) for t in b.intervals)
+
+    def inputs(self, state: State, horizon: Horizon, first: int) -> dict[str, Array]:
+        return {f"{self.name}_owed": (horizon.ahead_h(first) < state[self._owed_key] - _TOLERANCE_H).astype(float)}
+
+    def idle(self) -> dict[str, float]:
+        return {self.name: 0.0, self._owed_key: 0.0}
+
+    def after(self, state: State, running: Iterable[float], hours: Iterable[float]) -> dict[str, float]:
+        """Its state once it has run, or not, through intervals of these lengths."""
+        was_on, owed_h = bool(state[self.name]), state[self._owed_key]
+        for on, length_h in zip(running, hours, strict=True):
+            owed_h = max((owed_h if was_on else self.min_h) - length_h, 0.0) if on > 0.5 else 0.0
+            was_on = on > 0.5
+        return {self.name: float(was_on), self._owed_key: float(owed_h)}
+
+    @property
+    def _owed_key(self) -> str:
+        return f"{self.name}_owed_h"

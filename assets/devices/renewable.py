@@ -1,0 +1,168 @@
+"""Wind and solar: any output up to what the weather makes available."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, model_validator
+from pyomo.core import Var
+
+from microbid.assets.devices.device import (
+    Account,
+    Block,
+    Device,
+    FormulationContext,
+    IntervalActuals,
+    Numbers,
+    OfferRange,
+    ReactiveCapability,
+    Response,
+    SetPoint,
+    State,
+)
+from microbid.assets.devices.headroom import clip, held_within, high_and_low
+from microbid.core.errors import SettingError
+from microbid.core.horizon import Horizon
+from microbid.core.settings import PowerFactor
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import ZERO, Array, IrradianceValue, PowerValue, TemperatureValue, Value, WindSpeedValue
+from microbid.scenarios.weather import Module, PowerCurve
+from microbid.solver.variables import input_var
+
+
+class Renewable(Device):
+    capacity_mw: NonNegativeFloat
+    """Its output is at most this, whatever is available."""
+    available_mw: PowerValue | None = None
+    """What the weather lets it give."""
+    cost: Value = ZERO
+    """Paid on what it produces."""
+    curtailment_cost: Value = ZERO
+    """Paid on what it leaves unused."""
+    power_factor: PowerFactor = 1.0
+    """The lowest at which it can run, leading or lagging."""
+
+    role = "renewables"
+    tie_breaks = ("curtailed_mwh",)
+    weather_key: ClassVar[str]
+    """It stands in for `available_mw`."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.available_mw is None and getattr(self, self.weather_key) is None:
+            raise SettingError(f'needs the key "available_mw", or else "{self.weather_key}". Add one of them.')
+        if self.available_mw is not None and getattr(self, self.weather_key) is not None:
+            raise SettingError(f'has both "available_mw" and "{self.weather_key}". Remove one.', key=self.weather_key)
+        return self
+
+    @abstractmethod
+    def share_of_capacity(self, numbers: Numbers) -> Any:
+        """What the weather makes available."""
+
+    @property
+    def driver(self) -> Value:
+        """The power, or the weather, that its output follows."""
+        return self.available_mw or getattr(self, self.weather_key)
+
+    def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
+        """The driver that gives the middle of its output's range, less `gamma` half-widths."""
+        lower, upper = np.clip([lower, upper], 0, math.inf if self.available_mw is None else self.capacity_mw)
+        return _below_the_middle(lower, upper, gamma)
+
+    def most_mw(self, numbers: Numbers) -> Any:
+        given = self.available_mw
+        mw = self.capacity_mw * self.share_of_capacity(numbers) if given is None else numbers[given]
+        return np.minimum(np.maximum(mw, 0), self.capacity_mw)
+
+    def formulate(self, b: Block, context: FormulationContext) -> None:
+        hours = context.horizon.hours
+        b.available_mw = input_var(b.intervals)
+        b.output_mw = Var(b.intervals, bounds=(0, self.capacity_mw))
+        b.held_mw.setub(self.capacity_mw)
+
+        @b.Constraint(b.intervals)
+        def high_is_available(b: Block, t: int) -> Any:
+            return high_and_low(b, context, t)[0] <= b.available_mw[t]
+
+        @b.Constraint(b.intervals)
+        def low_is_not_negative(b: Block, t: int) -> Any:
+            return high_and_low(b, context, t)[1] >= 0
+
+        @b.Expression(b.intervals)
+        def output_mwh(b: Block, t: int) -> Any:
+            return b.output_mw[t] * hours[t]
+
+        @b.Expression(b.intervals)
+        def curtailed_mwh(b: Block, t: int) -> Any:
+            return (b.available_mw[t] - b.output_mw[t]) * hours[t]
+
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+        return {"available_mw": self.most_mw(profiles)}
+
+    def reactive(self) -> ReactiveCapability:
+        return ReactiveCapability(widest_angle=math.acos(self.power_factor), rating_mva=self.capacity_mw)
+
+    def usual_mw(self, profiles: TimeSeries) -> Any:
+        return self.most_mw(profiles)
+
+    def accounts(self) -> tuple[Account, ...]:
+        return Account("renewables", "output_mwh", self.cost), Account(
+            "curtailment", "curtailed_mwh", self.curtailment_cost
+        )
+
+    def room_to_move(
+        self, schedule: Callable[[str], Array], initial_state: State, profiles: TimeSeries, prices: Mapping[str, Array]
+    ) -> OfferRange:
+        return OfferRange([profiles[self.cost] - profiles[self.curtailment_cost]])
+
+    def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
+        available_mw = float(self.most_mw(now.actual))
+        mw = available_mw if order.mw is None else clip(order.mw, 0.0, available_mw)
+        usage = {"output_mwh": mw * now.hours, "curtailed_mwh": (available_mw - mw) * now.hours}
+        return Response(mw, held_within(order.held_mw, now, mw, 0.0, available_mw), usage)
+
+
+class Wind(Renewable, PowerCurve):
+    type: Literal["wind"] = "wind"
+    wind_speed_m_per_s: WindSpeedValue | None = None
+    """At the hub, in place of `available_mw`. Data finer than `step_minutes` is averaged before the power curve."""
+
+    weather_key = "wind_speed_m_per_s"
+
+    def share_of_capacity(self, numbers: Numbers) -> Any:
+        return numbers[self._share]
+
+    def values(self) -> Iterable[Value]:
+        return [*super().values(), *[self._share] * (self.available_mw is None)]
+
+    def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
+        if self.available_mw is not None:
+            return super().guarded(lower, upper, gamma)
+        least = np.minimum(self.power(lower), self.power(upper))  # a storm stops it
+        most = self.power(np.clip(self.rated_m_per_s, lower, upper))
+        return self.speed(_below_the_middle(least, most, gamma))
+
+    @property
+    def _share(self) -> Value:
+        return replace(self.driver, curve=self.power)
+
+
+class Solar(Renewable, Module):
+    type: Literal["solar"] = "solar"
+    irradiance_w_per_m2: IrradianceValue | None = None
+    """In the plane of the panels, in place of `available_mw`."""
+    air_temperature_c: TemperatureValue = Value(20.0)
+    """It counts only with `irradiance_w_per_m2`."""
+
+    weather_key = "irradiance_w_per_m2"
+
+    def share_of_capacity(self, numbers: Numbers) -> Any:
+        assert self.irradiance_w_per_m2
+        return self.power_in_air(np.asarray(numbers[self.irradiance_w_per_m2]) / 1000, numbers[self.air_temperature_c])
+
+
+def _below_the_middle(least: Array, most: Array, half_widths: float) -> Array:
+    return (least + most) / 2 - half_widths * (most - least) / 2

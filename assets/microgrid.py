@@ -1,0 +1,120 @@
+"""A microgrid: devices behind one tie to the grid, as a study gives it, and as it is run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from microbid.assets.devices import AnyDevice
+from microbid.assets.devices.device import Device, ReactiveCapability, State
+from microbid.assets.devices.incentive_response import IncentiveResponse
+from microbid.assets.devices.load import DemandResponse, Load
+from microbid.assets.devices.price_response import PriceResponse
+from microbid.assets.devices.renewable import Renewable
+from microbid.assets.network.feeder import Feeder
+from microbid.assets.network.settings import Network
+from microbid.core.errors import SettingError, suggest
+from microbid.core.settings import Settings
+from microbid.core.values import PowerValue, Value
+
+States = Sequence[State]
+"""One for each device, in order."""
+
+_BUS_LOAD = "(bus "
+
+
+class Microgrid(Settings):
+    tie_mw: PowerValue
+    """The most that can flow to or from the grid. 0 is an outage."""
+    devices: dict[str, AnyDevice] = Field(default_factory=dict)
+    """What it is made of. The tables use these names."""
+    network: Network | None = None
+    """Its feeder. Without one, it is a single bus."""
+    held_back_mw: PowerValue | None = None
+    """Capacity to keep spare on running generators, beyond all that is sold."""
+
+    @model_validator(mode="after")
+    def _responses_have_their_loads(self) -> Self:
+        loads = {name: device for name, device in self.devices.items() if isinstance(device, Load)}
+        for name, device in self.devices.items():
+            if not isinstance(device, PriceResponse | IncentiveResponse):
+                continue
+            if device.load not in loads:
+                fix = suggest(device.load, loads)
+                raise SettingError(f'is "{device.load}", but no load has that name. {fix}', "devices", name, "load")
+            if device.bus not in (None, loads[device.load].bus):
+                raise SettingError(f'is not the bus of "{device.load}". Remove it.', "devices", name, "bus")
+            if (share := self._ceded_share(device.load)) > 1 + 1e-9 and isinstance(device, IncentiveResponse):
+                complaint = (
+                    f'and the other contracts on "{device.load}" add up to {share:g}. Keep the sum at 1 or less.'
+                )
+                raise SettingError(complaint, "devices", name, "max_share")
+        return self
+
+    def initial_states(self) -> States:
+        return [device.initial_state() for device in self.devices.values() if isinstance(device, Device)]
+
+    def parked(self) -> Self:
+        """As a passive operator has it."""
+        devices = {name: d.parked() if isinstance(d, Device) else d for name, d in self.devices.items()}
+        network = self.network and self.network.model_copy(update={"curtailable": False})
+        return self.model_copy(update={"devices": devices, "network": network, "held_back_mw": None})
+
+    def modelled_devices(self, day_ahead_price: Value, feeder: Feeder | None) -> dict[str, Device]:
+        """The devices as the MILP has them: price responses are folded into their loads, and bus loads are added."""
+        devices = {name: device for name, device in self.devices.items() if isinstance(device, Device)}
+        renewables = [device for device in devices.values() if isinstance(device, Renewable)]
+        loads = {}
+        for name, load in devices.items():
+            if isinstance(load, Load):
+                tariffs = [d for d in self.devices.values() if isinstance(d, PriceResponse) and d.load == name]
+                reshapes = [partial(tariff.reshape, day_ahead_price, renewables) for tariff in tariffs]
+                edges = [edge for tariff in tariffs for edge in tariff.edges]
+                lasting_share = math.prod(tariff.lasting_share for tariff in tariffs)
+                loads[name] = load.under(
+                    DemandResponse(reshapes, edges, min(self._ceded_share(name), 1.0), lasting_share)
+                )
+        devices |= {name: d.on(loads[d.load]) for name, d in devices.items() if isinstance(d, IncentiveResponse)}
+        return {**devices, **loads, **(_bus_loads(self.network, feeder) if self.network and feeder else {})}
+
+    def _ceded_share(self, load: str) -> float:
+        return sum(d.max_share for d in self.devices.values() if isinstance(d, IncentiveResponse) and d.load == load)
+
+
+class _BusLoad(Load):
+    mvar_per_mw: float
+
+    def reactive(self) -> ReactiveCapability:
+        return ReactiveCapability(per_mw=self.mvar_per_mw)
+
+
+def _bus_loads(network: Network, feeder: Feeder) -> dict[str, Load]:
+    return {
+        f"{_BUS_LOAD}{bus})": _BusLoad.model_construct(
+            bus=bus,
+            mw=replace(network.load_shape, scale=network.load_shape.scale * mva.real),
+            mvar_per_mw=mva.imag / mva.real,
+            retail_price=network.retail_price,
+            shed_cost=network.shed_cost,
+            curtailable=network.curtailable,
+        )
+        for bus, mva in zip(feeder.buses, feeder.load_mva.tolist(), strict=True)
+        if mva.real
+    }
+
+
+def is_bus_load(device: str) -> bool:
+    """Whether this is the name of a load that comes with a feeder."""
+    return device.startswith(_BUS_LOAD)
+
+
+def plain_states(states: States) -> list[dict[str, float]]:
+    return [{name: float(number) for name, number in state.items()} for state in states]
+
+
+def same_states(left: States, right: States, but: str | None = None) -> bool:
+    pairs = zip(left, right, strict=True)
+    return all(abs(one[name] - other[name]) < 1e-6 for one, other in pairs for name in one if name != but)

@@ -1,0 +1,113 @@
+"""The base of everything that a study file can set."""
+
+import os
+import re
+import reprlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from microbid.core.errors import Place, SettingError, suggest
+from microbid.core.values import Value, read_number
+
+_HAS_A_UNIT = re.compile(r"(^|_)(mwh?|h|s|c|kv|m2|minutes|days|price|cost|below|rated)($|_)")
+_LONGEST_NAME = 255
+
+
+class Settings(BaseModel):
+    """Frozen, finite, and with no key that it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        shares = {}
+        for key, value in given.items() if isinstance(given, dict) else ():
+            field = fields.get(key)
+            if field is None and cls.model_config["extra"] == "forbid":
+                raise SettingError(f'has no key "{key}". {suggest(str(key), fields)}', key=str(key))
+            if isinstance(value, bool) and field is not None and field.annotation not in (bool, bool | None):
+                raise SettingError(f"is {str(value).lower()}, but this key is not a switch. Give it a value.", key)
+            if isinstance(value, str) and "%" in value and isinstance(share := read_number(value), float):
+                kind = field.annotation if field else Value if key.endswith("_mw") else None
+                if kind and _HAS_A_UNIT.search(key):
+                    raise SettingError(
+                        f"is {value}, but this key is not a share. Write a plain number, in its unit.", key
+                    )
+                if "float" in str(kind):
+                    shares[key] = share
+        return given | shares if shares else given
+
+
+def values_in(setting: object, path: Place = ()) -> Iterator[tuple[Place, Value]]:
+    """Every value that can change with time, however deep, with its place."""
+    if isinstance(setting, Value):
+        yield path, setting
+    elif isinstance(setting, BaseModel | dict):
+        for key, child in dict(setting).items():
+            yield from values_in(child, (*path, key))
+    elif isinstance(setting, tuple):
+        for position, child in enumerate(setting):
+            yield from values_in(child, (*path, position))
+
+
+_Sized = TypeVar("_Sized", bound=Settings)
+_SIZE_KEYS = ("mw", "mwh", "mw_per_h", "start_cost", "stop_cost")
+_PER_SIZE_KEYS = ("alpha", "beta")
+"""They are in $ for each MW²."""
+
+
+def scaled(settings: _Sized, factor: float) -> _Sized:
+    """The same thing, `factor` times as large. A key's name gives its unit, and so says whether it grows."""
+
+    def grown(key: str, setting: Any) -> Any:
+        if isinstance(setting, Settings):
+            return scaled(setting, factor)
+        if isinstance(setting, dict):
+            return {name: grown("", child) for name, child in setting.items()}
+        if key in _PER_SIZE_KEYS:
+            return setting / factor
+        if setting is None or not key.endswith(_SIZE_KEYS):
+            return setting
+        return replace(setting, scale=setting.scale * factor) if isinstance(setting, Value) else setting * factor
+
+    return settings.model_copy(update={key: grown(key, setting) for key, setting in settings})
+
+
+def as_type(given: Any) -> Any:
+    """A name alone stands for that type, with its defaults."""
+    return {"type": given} if isinstance(given, str) else given
+
+
+def as_share(number: float) -> float:
+    if not 0 <= number <= 1:
+        fix = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
+        raise SettingError(f"is {number:g}, but it must be a share between 0 and 1.{fix}")
+    return number
+
+
+def _portable(file: str) -> str:
+    """Every system takes forward slashes, so a study typed on Windows runs anywhere."""
+    file = file.replace("\\", "/")
+    is_too_long = len(file) > 8 * _LONGEST_NAME or any(len(part) > _LONGEST_NAME for part in file.split("/"))
+    if not file.strip() or is_too_long or re.search("[\0-\x1f]", file):
+        raise SettingError(
+            f"is {reprlib.repr(file)}, which cannot be a file's name. Write a path, such as data/prices.csv."
+        )
+    return file
+
+
+FileName = Annotated[
+    str,
+    BeforeValidator(lambda given: os.fspath(given) if isinstance(given, os.PathLike) else given),
+    AfterValidator(_portable),
+]
+Share = Annotated[float, BeforeValidator(read_number), AfterValidator(as_share)]
+Fraction = Annotated[float, Field(ge=0), BeforeValidator(read_number)]
+"""Like a share, but it may pass 1."""
+Efficiency = Annotated[float, Field(gt=0), BeforeValidator(read_number), AfterValidator(as_share)]
+PowerFactor = Efficiency

@@ -1,0 +1,150 @@
+"""A setting that can change with time: a number, a series, a scaled series, or 24 numbers by hour of the clock."""
+
+import re
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator
+from pydantic_core import core_schema
+
+from microbid.core.errors import SettingError, suggest
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+_NUMBER = r"(?P<digits>[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?) ?(?P<percent>%)?"
+Kind = Literal["any", "share", "power", "wind_speed", "irradiance", "temperature"]
+_WEATHER = {
+    "wind_speed": (0, 75, "m/s"),
+    "irradiance": (-50, 1600, "W/m²"),  # sensors read a little below zero at night
+    "temperature": (-60, 60, "°C"),
+}
+_LARGEST = 1e15
+"""The solver takes no larger coefficient."""
+_FORMS = "Write a number, a series' name, {series: NAME, scale: X} or {by_hour: [24 numbers]}."
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    """`scale` times the series, or times the hour's number, or alone."""
+
+    scale: float = 1.0
+    series: str | None = None
+    by_hour: tuple[float, ...] | None = None
+    at_daily_peak: bool = False
+    """Stands for the day's highest value, all day long."""
+    curve: Callable[[Array], Array] | None = None
+    """Applied step by step, so that an hour's mean is taken after it."""
+    kind: Kind = field(default="any", compare=False)
+
+    @property
+    def is_local(self) -> bool:
+        """Load, wind and sun, which differ from site to site."""
+        return self.kind in ("power", "wind_speed", "irradiance")
+
+    def over_day(self, clock_hours: Indices, series: Callable[[str], Array]) -> Array:
+        """One number for each of a day's intervals, given their hours on the clock and a source of series."""
+        if self.series is not None:
+            return self.of(series(self.series))
+        return self.of(np.ones(len(clock_hours)) if self.by_hour is None else np.array(self.by_hour)[clock_hours])
+
+    def of(self, unscaled: Array) -> Array:
+        """The last axis is one day."""
+        numbers = self.scale * unscaled if self.curve is None else self.curve(self.scale * unscaled)
+        return np.zeros_like(numbers) + numbers.max(axis=-1, keepdims=True) if self.at_daily_peak else numbers
+
+    def out_of_range(self, numbers: Array) -> tuple[int, str] | None:
+        """The position of a number that this kind of value cannot take, and the rule that it breaks."""
+        if self.kind == "share" and len(wrong := np.flatnonzero((numbers < 0) | (numbers > 1 + 1e-9))):
+            return int(wrong[0]), "it must be a share between 0 and 1. For 25%, write 0.25"
+        # Meters show small negative readings, such as a panel's draw at night. A negative total is a sign mistake.
+        if self.kind == "power" and np.nansum(numbers) < 0:
+            return int(np.nanargmin(numbers)), "it must be given as positive MW. Change its sign"
+        if self.kind in _WEATHER:
+            least, most, unit = _WEATHER[self.kind]
+            if len(wrong := np.flatnonzero((numbers < least) | (numbers > most))):
+                return int(wrong[0]), f"it must be between {least} and {most} {unit}. Check its unit"
+        if self.kind == "irradiance" and 0 < np.nanmax(numbers, initial=0) < 2:
+            return int(np.nanargmax(numbers)), "that looks like kW/m², and it must be in W/m². Multiply it by 1000"
+        return None
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        writer = core_schema.plain_serializer_function_ser_schema(_write)
+        return core_schema.no_info_plain_validator_function(_read, serialization=writer)
+
+
+ZERO = Value(0.0)
+
+
+def series_name(text: str) -> str:
+    """Letter case and stray spaces do not count, in a file's header or in a study."""
+    return text.strip().lower()
+
+
+def read_number(given: Any) -> Any:
+    """The number that text such as "2.5" or "25%" stands for. Anything else comes back as it is."""
+    if isinstance(given, str) and (parts := re.fullmatch(_NUMBER, given.strip().lower())):
+        return float(parts["digits"]) / (100 if parts["percent"] else 1)
+    return given
+
+
+def _read(given: Any) -> Value:
+    if isinstance(given, Value):
+        return given
+    if isinstance(given, str) and given.strip():
+        number = read_number(given)
+        return Value(series=series_name(given)) if isinstance(number, str) else Value(_number(number))
+    if not isinstance(given, dict):
+        return Value(_number(given))
+    for key in given:
+        if key not in (keys := ("series", "scale", "by_hour")):
+            raise SettingError(f'has no key "{key}". {suggest(str(key), keys)}', key=str(key))
+    if (given.get("series") is None) == (given.get("by_hour") is None):
+        raise SettingError(f'needs either "series" or "by_hour". {_FORMS}')
+    scale = _number(given.get("scale", 1.0), "scale")
+    if given.get("series") is not None:
+        return Value(scale, series=series_name(str(given["series"])))
+    hours = given["by_hour"]
+    if not isinstance(hours, list | tuple | np.ndarray) or len(hours) != 24:
+        raise SettingError("must be a list of 24 numbers, the first for the hour from 00:00.", "by_hour")
+    return Value(scale, by_hour=tuple(_number(number, "by_hour", hour) for hour, number in enumerate(hours)))
+
+
+def _number(given: Any, *path: str | int) -> float:
+    given = read_number(given)
+    if isinstance(given, bool) or not isinstance(given, int | float | np.number) or not -_LARGEST < given < _LARGEST:
+        shown = "empty" if given is None or (isinstance(given, str) and not given) else reprlib.repr(given)
+        if isinstance(given, int | float) and not isinstance(given, bool):
+            raise SettingError(f"is {shown}. Write a finite number, smaller than {_LARGEST:g}.", *path)
+        raise SettingError(f"is {shown}. {'Write a finite number.' if path else _FORMS}", *path)
+    return float(given)
+
+
+def _write(value: Value) -> Any:
+    if value.series is not None:
+        return {"series": value.series, "scale": value.scale}
+    return value.scale if value.by_hour is None else {"by_hour": list(value.by_hour), "scale": value.scale}
+
+
+def _of_kind(kind: Kind) -> AfterValidator:
+    def check(value: Value) -> Value:
+        value = replace(value, kind=kind)
+        numbers = value.scale * np.array(value.by_hour or [1.0])
+        if value.series is None and (wrong := value.out_of_range(numbers)):  # a series is checked once it is read
+            raise SettingError(f"is {numbers[wrong[0]]:g}, but {wrong[1]}.")
+        return value
+
+    return AfterValidator(check)
+
+
+ShareValue = Annotated[Value, _of_kind("share")]
+PowerValue = Annotated[Value, _of_kind("power")]
+WindSpeedValue = Annotated[Value, _of_kind("wind_speed")]
+IrradianceValue = Annotated[Value, _of_kind("irradiance")]
+TemperatureValue = Annotated[Value, _of_kind("temperature")]

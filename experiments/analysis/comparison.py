@@ -1,0 +1,153 @@
+"""Is one operator really better than another, or only lucky? Days are paired, since both met the same prices."""
+
+import datetime as dt
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from microbid.core.errors import InputError, suggest
+from microbid.experiments.analysis import verdicts
+from microbid.experiments.analysis.bootstrap import interval
+from microbid.experiments.analysis.metrics import by_day, measure
+from microbid.experiments.analysis.populations import as_populations
+from microbid.experiments.analysis.worlds import differences
+from microbid.sim.results.run import Run
+from microbid.sim.study.schema import Study
+
+ALPHA = 0.05
+_BEST_DAYS = 5
+_CENT = 0.005
+_PAIR_COLUMNS = ["operator", "against", "days", "days_ahead", "difference", "low", "high", "verdict", "best_five_share"]
+_DIFFERENCES_NAMED = 6
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    verdict: str
+    reason: str
+    pairs: pd.DataFrame
+    """Each difference in realized profit, with an interval. All the intervals hold together 95% of the time."""
+    operators: pd.DataFrame
+    """What each earned and risked on the days that were compared, the highest earner first."""
+    warnings: list[str]
+    """Whatever should make a reader doubt the verdict."""
+
+    def __repr__(self) -> str:
+        return "\n".join([self.verdict, self.reason, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
+    """With no baseline, the leader is compared with each rival. An oracle is a yardstick, and not a rival."""
+    named = _named(runs)
+    days = _shared_days(named)
+    prefixes = {name: f"{name}/" * (len(named) > 1) for name in named}
+    grouped = {name: as_populations(run) for name, run in named.items()}
+    realized = pd.concat(
+        [by_day(run, "realized").loc[days].add_prefix(prefixes[n]) for n, run in grouped.items()], axis=1
+    )
+    studies = {name: Study.model_validate(run.info["study"]) for name, run in named.items()}
+    operators = pd.concat([measure(run, studies[name], days) for name, run in named.items()], ignore_index=True)
+    operators = operators.assign(operator=realized.columns).sort_values("realized", ascending=False, kind="stable")
+    ranked = operators["operator"].tolist()
+
+    rivals = operators.loc[operators["strategy"] != "oracle", "operator"].tolist()
+    if baseline is None:
+        # The leader is picked after the fact, so every pair that it might have been in counts as a comparison.
+        couples, count = [(rivals[0], other) for other in rivals[1:]], math.comb(_distinct(realized[rivals]), 2)
+    else:
+        baseline = _find(baseline, list(realized.columns), list(prefixes.values()))
+        couples, count = [(other, baseline) for other in ranked if other != baseline], _distinct(realized) - 1
+    pairs = pd.DataFrame(
+        [paired(realized, *couple, ALPHA / max(count, 1)) for couple in couples], columns=_PAIR_COLUMNS
+    )
+    if pairs.empty:
+        words = "There is no rival to compare with.", f"{_earnings(operators)} Add an operator with another strategy."
+    else:
+        words = verdicts.of_a_race(pairs) if baseline is None else verdicts.against_a_baseline(pairs, rivals)
+    warnings = [*_unlike_worlds(named, days), *_doubts(grouped, studies, prefixes)]
+    return Comparison(*words, pairs, operators.reset_index(drop=True), warnings)
+
+
+def _distinct(realized: pd.DataFrame) -> int:
+    """An operator that two runs have in common is no second chance to be lucky."""
+    return len(realized.round(2).T.drop_duplicates())
+
+
+def paired(realized: pd.DataFrame, operator: str, against: str, alpha: float) -> dict[str, Any]:
+    daily = (realized[operator] - realized[against]).to_numpy(float)
+    total, days, is_same = float(daily.sum()), len(daily), bool(np.abs(daily).max() < _CENT)
+    low, high = (0.0, 0.0) if is_same else (days * end for end in interval(daily, alpha))
+    best_days = np.sort(np.sign(total) * daily)[-_BEST_DAYS:].clip(min=0).sum()
+    share = best_days / abs(total) if abs(total) >= _CENT and not is_same else math.nan
+    verdict = verdicts.SAME if is_same else verdicts.judge(low, high, days)
+    row = operator, against, days, int((daily > _CENT).sum()), total, low, high, verdict, share
+    return dict(zip(_PAIR_COLUMNS, row, strict=True))
+
+
+def _earnings(operators: pd.DataFrame) -> str:
+    own = operators.sort_values("strategy", key=lambda labels: labels == "oracle", kind="stable").iloc[0]
+    expected, realized = verdicts.dollars(own["expected"]), verdicts.dollars(own["realized"])
+    return f"{own['operator']} expected {expected}, and earned {realized}."
+
+
+def _named(runs: Sequence[Run]) -> dict[str, Run]:
+    """By as much of each folder's path as tells them apart."""
+    if not runs:
+        raise InputError("There is nothing to compare. Name one run or more.")
+    paths = [run.path.resolve() for run in runs if run.path is not None]
+    for path in paths:
+        if paths.count(path) > 1:
+            raise InputError(f"{path}: this run is named twice. Name each run once.")
+    if len(paths) < len(runs):
+        return {f"run {number}": run for number, run in enumerate(runs, start=1)}
+    root = os.path.commonpath([path.parent for path in paths])
+    return {path.relative_to(root).as_posix(): run for path, run in zip(paths, runs, strict=True)}
+
+
+def _shared_days(runs: Mapping[str, Run]) -> list[dt.date]:
+    days = sorted(set.intersection(*(set(run.daily["day"]) for run in runs.values())))
+    if not days:
+        spans = (f"{name} ({run.info['study']['start']} to {run.info['study']['end']})" for name, run in runs.items())
+        raise InputError(f"{verdicts.listed(spans)} share no day, so none can be paired. Run them over the same days.")
+    return days
+
+
+def _find(baseline: str, labels: list[str], prefixes: list[str]) -> str:
+    """A name alone means that operator in the first run that has it."""
+    for prefix in ["", *prefixes]:
+        if prefix + baseline in labels:
+            return prefix + baseline
+    raise InputError(f'--baseline: there is no operator "{baseline}". {suggest(baseline, labels)}')
+
+
+def _unlike_worlds(runs: Mapping[str, Run], days: list[dt.date]) -> Iterator[str]:
+    (first_name, first), *others = runs.items()
+    for name, run in others:
+        if found := list(differences(first, run)):
+            found[_DIFFERENCES_NAMED:] = ["more"] * (len(found) > _DIFFERENCES_NAMED)
+            yield (
+                f"{first_name} and {name} did not see the same world. They differ in {verdicts.listed(found)}, "
+                "so a difference in profit is not the strategies' alone."
+            )
+    if any(run.daily["day"].nunique() > len(days) for run in runs.values()):
+        yield f"The runs cover different days. Only those that they share, {days[0]} to {days[-1]}, are compared."
+
+
+def _doubts(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes: Mapping[str, str]) -> Iterator[str]:
+    for name, run in runs.items():
+        where = f" in {name}" if prefixes[name] else ""
+        if len(microgrids := run.summary["microgrid"].unique()) > 1:
+            yield f"The operators{where} run different microgrids ({', '.join(microgrids)}), which affects profit too."
+        elif len({operator.likeness for operator in studies[name].operators.values()}) > 1:
+            yield f"The operators{where} differ in their bus, count or variety, which affects profit too."
+        for row in run.summary.to_dict("records"):
+            if row["fallbacks"] or row["rejected_bids"]:
+                counts = f"{row['fallbacks']} fallbacks and {row['rejected_bids']} rejected bids"
+                yield f"{prefixes[name]}{row['operator']} had {counts}, so its profit is not wholly its strategy's."
+    if any(run.info["synthetic"] for run in runs.values()):
+        yield "The data is synthetic: these prices and this weather are made up."

@@ -1,0 +1,65 @@
+"""What each operator of a run earned and risked, over some of its days."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from microbid.agents.strategies.two_stage import cvar
+from microbid.assets.devices.battery import Battery
+from microbid.sim.populations import members_of
+from microbid.sim.results.run import Run
+from microbid.sim.results.summary import captures
+from microbid.sim.study.schema import Study
+
+CVAR_LEVEL = 0.95
+_PENALTIES = ["imbalance_penalty", "no_pay"]
+
+
+def by_day(run: Run, column: str) -> pd.DataFrame:
+    """A row for each day, and a column for each operator."""
+    return run.daily.pivot(index="day", columns="operator", values=column)[list(run.summary["operator"])]
+
+
+def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
+    """A population has the mean of its members' figures."""
+    realized, expected = (by_day(run, column).loc[list(days)] for column in ("realized", "expected"))
+    fines = run._rows("ledger", pc.field("line").isin(_PENALTIES) & pc.field("day").isin(days))
+    penalties = fines.groupby("operator")["amount"].sum()
+    stored = run._rows("dispatch", pc.field("soc_mwh").is_valid())
+    stored = stored[stored["time"].dt.tz_convert(study.timezone).dt.date.isin(days)]
+    positions, rows = stored.groupby("operator").indices, []
+    for name, member in members_of(study).items():
+        profits, own = realized[name].to_numpy(float), stored.iloc[positions.get(name, [])]
+        so_far = np.append(0, np.cumsum(profits))
+        rows.append(
+            {
+                "operator": member.population or name,
+                "strategy": member.strategy.label,
+                "expected": expected[name].sum(),
+                "realized": profits.sum(),
+                "capture": np.nan,
+                "stored_end_mwh": own.groupby("device")["soc_mwh"].last().sum(),
+                "cvar": cvar(profits, np.full(len(days), 1 / len(days)), CVAR_LEVEL),
+                "worst_day": profits.min(),
+                "drawdown": (np.maximum.accumulate(so_far) - so_far).max(),
+                "penalties": 0.0 - penalties.get(name, 0.0),
+                "battery_cycles": _cycles(own, study, member.microgrid) / member.size,
+            }
+        )
+    table = pd.DataFrame(rows).groupby(["operator", "strategy"], sort=False, as_index=False).mean()
+    totals = dict(zip(table["operator"], table["realized"], strict=True))
+    return table.assign(capture=table["operator"].map(captures(study, study.operators, totals)))
+
+
+def _cycles(dispatch: pd.DataFrame, study: Study, microgrid: str) -> float:
+    """The energy taken out of storage, over all the batteries' capacity."""
+    taken_mwh = capacity_mwh = 0.0
+    for name, device in study.microgrids[microgrid].devices.items():
+        if isinstance(device, Battery):
+            delivered_mwh = dispatch.loc[dispatch["device"] == name, "mw"].clip(lower=0).sum() * study.step_minutes / 60
+            taken_mwh += delivered_mwh / device.discharge_efficiency
+            capacity_mwh += device.capacity_mwh
+    return taken_mwh / capacity_mwh if capacity_mwh else float("nan")

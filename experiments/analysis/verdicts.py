@@ -1,0 +1,69 @@
+"""A comparison's answer, in plain words."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from microbid.experiments.analysis.bootstrap import DAYS_NEEDED
+
+BETTER, WORSE, TOO_CLOSE, SAME, TOO_FEW = "better", "worse", "too close to call", "the same", "too few days to tell"
+
+
+def judge(low: float, high: float, days: int) -> str:
+    if days < DAYS_NEEDED:
+        return TOO_FEW
+    return BETTER if round(low, 2) > 0 else WORSE if round(high, 2) < 0 else TOO_CLOSE
+
+
+def of_a_race(pairs: pd.DataFrame) -> tuple[str, str]:
+    """A headline and its reason. Each pair is the leader against another, the nearest first."""
+    nearest = pairs.iloc[0].to_dict()
+    leader, unbeaten = nearest["operator"], pairs[pairs["verdict"] != BETTER]
+    if unbeaten.empty:
+        return f"{leader} wins.", _lead(nearest) + " Its lead over every rival is more than luck."
+    rivals, closest = listed([leader, *unbeaten["against"]]), _first_that_differs(unbeaten)
+    if (unbeaten["verdict"] == SAME).all():
+        headline, reason = f"It is a tie between {rivals}.", "They earned the same on every day."
+    elif (unbeaten["verdict"] == TOO_FEW).any():
+        headline, reason = "Too few days to tell.", f"{_lead(closest)} A verdict needs {DAYS_NEEDED} days."
+    else:
+        headline, reason = f"Too close to call between {rivals}.", _lead(closest)
+    beaten = pairs.loc[pairs["verdict"] == BETTER, "against"]
+    return headline, reason + (f" {leader} does beat {listed(beaten)}." if len(beaten) else "")
+
+
+def against_a_baseline(pairs: pd.DataFrame, rivals: list[str]) -> tuple[str, str]:
+    """A yardstick is spoken of only if there is no rival."""
+    is_rival = pairs["operator"].isin(rivals)
+    pairs = pairs[is_rival] if is_rival.any() else pairs
+    groups = [
+        f"{verdict.capitalize()}: {listed(rows)}."
+        for verdict in (BETTER, WORSE, TOO_CLOSE, SAME, TOO_FEW)
+        if len(rows := pairs.loc[pairs["verdict"] == verdict, "operator"])
+    ]
+    best = _first_that_differs(pairs)
+    return f"Against {best['against']}. {' '.join(groups)}", _lead(best)
+
+
+def _first_that_differs(pairs: pd.DataFrame) -> dict[Any, Any]:
+    return pairs.iloc[int((pairs["verdict"] != SAME).to_numpy().argmax())].to_dict()
+
+
+def _lead(pair: Mapping[Any, Any]) -> str:
+    difference, days = pair["difference"], f"{pair['days']} day{'s' * (pair['days'] != 1)}"
+    sign, way = (1, "more") if difference >= 0 else (-1, "less")
+    lead = f"{pair['operator']} earned {dollars(abs(difference))} {way} than {pair['against']} in {days}"
+    low, high = sorted([sign * pair["low"], sign * pair["high"]])
+    return f"{lead}." if math.isinf(low) else f"{lead} (95% interval: {dollars(low)} to {dollars(high)})."
+
+
+def dollars(amount: float) -> str:
+    size = f"{abs(amount):,.0f}" if abs(amount) >= 100 else f"{abs(amount):.2f}"
+    return f"{'-' if round(amount, 2) < 0 else ''}${size}"
+
+
+def listed(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last

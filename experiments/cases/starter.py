@@ -1,0 +1,33 @@
+"""The study that `microbid init` writes and `microbid demo` runs."""
+
+import datetime as dt
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+
+from microbid.core.errors import InputError, writing_in
+from microbid.scenarios.generation.synthetic import synthetic_data
+
+_SCHEMA = "study.schema.json"
+
+
+def write_starter(folder: Path, is_pool: bool = False) -> Path:
+    """Write the study and a year of synthetic data, and give the study's path."""
+    data = synthetic_data(dt.date(2025, 1, 1), dt.date(2025, 12, 31), "America/Chicago", seed=1)
+    study = files(__package__).joinpath("starter_pool.yaml" if is_pool else "starter.yaml").read_text("utf-8")
+    return write_study(folder, {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")})
+
+
+def write_study(folder: Path, texts: Mapping[str, str]) -> Path:
+    """`texts` is by file name. An edited file is never replaced. Editors complete the study from its schema."""
+    contents = {folder / name: text for name, text in texts.items()}
+    contents[folder / "study.yaml"] = f"# yaml-language-server: $schema={_SCHEMA}\n{texts['study.yaml']}"
+    with writing_in(folder):
+        for path, text in contents.items():
+            if path.exists() and path.read_text("utf-8", errors="replace") != text:
+                fix = "Move it, or name another folder."
+                raise InputError(f"{path}: this file already exists, and would be lost. {fix}")
+        for path, text in contents.items():
+            path.write_text(text, "utf-8")
+        (folder / _SCHEMA).write_bytes(files("microbid").joinpath(_SCHEMA).read_bytes())
+    return folder / "study.yaml"

@@ -1,0 +1,97 @@
+"""Who pays whom in a pool. Each party's lines are worked out on their own, and together they sum to zero."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.market.ledger import ISO, Entry, totals
+from microbid.market.pool.day_ahead import DayAheadResult, EnergyResult
+from microbid.market.pool.system import System
+
+LOAD = "load"
+
+
+class Payment(NamedTuple):
+    party: str
+    kind: str
+    """One of unit, operator, load and iso."""
+    line: str
+    amount: float
+
+
+def accounts(
+    system: System,
+    cleared: DayAheadResult,
+    real_time: EnergyResult,
+    actual: TimeSeries,
+    statements: Mapping[str, Sequence[Entry]],
+) -> Iterator[Payment]:
+    """`statements` are the operators'. Their dealings with suppliers and customers are left out."""
+    day, day_ahead = cleared.day, cleared.energy
+
+    def two_settlements(bus: int | slice, awarded_mw: Array, actual_mw: Array) -> dict[str, float]:
+        return {
+            "energy": float((awarded_mw * day_ahead.price[bus]).sum()),
+            "imbalance": float(((actual_mw - day.by_step(awarded_mw)) * real_time.price[bus]).sum() * day.step_h),
+        }
+
+    markets = (day_ahead, real_time)
+    load = two_settlements(slice(None), *(e.shortage_mw - _undelivered_mw(e) - e.demand_mw for e in markets))
+    iso = {
+        "congestion_rent": float(congestion_rent(system, day_ahead, day_ahead.flow_mw).sum()),
+        "real_time_congestion_rent": float(real_time_rent(system, cleared, real_time).sum()),
+        "surplus": sum(two_settlements(slice(None), -day_ahead.surplus_mw, -real_time.surplus_mw).values()),
+        "undelivered": sum(two_settlements(slice(None), *map(_undelivered_mw, markets)).values()),
+        "penalties": 0.0,
+    }
+    mileage = {n: day.by_hour(p.mileage.rate(actual)) for n, p in system.market.products.items() if p.mileage}
+    for at, (name, unit) in enumerate(system.pool.units.items()):
+        lines = two_settlements(system.pool.position(unit.bus), day_ahead.unit_mw[at], real_time.unit_mw[at])
+        services = dict(zip(system.products, (cleared.held_mw[at] * cleared.product_price).sum(axis=1), strict=True))
+        services["mileage"] = sum(cleared.held_mw[at, system.products.index(n)] @ rate for n, rate in mileage.items())
+        moved_mwh = (real_time.unit_mw[at] - day.by_step(day_ahead.unit_mw[at])) * day.step_h
+        real_time_gain = max(lines["imbalance"] - actual[unit.cost] @ moved_mwh, 0.0)
+        loss = cleared.offered_cost[at] - lines["energy"] - sum(services.values()) - real_time_gain
+        services["make_whole"] = max(loss, 0.0) * unit.is_committed
+        _charge(load, services)
+        yield from _payments(name, "unit", lines | services)
+    for name, statement in statements.items():
+        entries = [entry for entry in statement if entry.counterparty == ISO]
+        lines, price = totals(entries), real_time.price[cleared.buses[name]]
+        _charge(load, {line: lines[line] for line in (*system.products, "mileage") if line in lines})
+        iso["penalties"] -= sum(lines.get(line, 0.0) for line in ("spread", "imbalance_penalty", "no_pay"))
+        iso["penalties"] -= sum(float(e.quantity @ (e.price - price)) for e in entries if e.line == "imbalance")
+        yield from _payments(name, "operator", lines)
+    yield from _payments(LOAD, LOAD, load)
+    yield from _payments(ISO, ISO, iso)
+
+
+def congestion_rent(system: System, market: EnergyResult, flow_mw: Array) -> Array:
+    """$/h by line and interval: the flow, bought at one end and sold at the other."""
+    pool = system.pool
+    starts = [pool.position(line.from_) for line in pool.lines.values()]
+    ends = [pool.position(line.to) for line in pool.lines.values()]
+    return np.asarray(flow_mw * (market.price[ends] - market.price[starts]))
+
+
+def real_time_rent(system: System, cleared: DayAheadResult, real_time: EnergyResult) -> Array:
+    """$ by line and step, on the change from the day-ahead flow."""
+    day = cleared.day
+    return congestion_rent(system, real_time, real_time.flow_mw - day.by_step(cleared.energy.flow_mw)) * day.step_h
+
+
+def _undelivered_mw(market: EnergyResult) -> Array:
+    """The shortage beyond a bus's own demand: what operators drew there, and the pool could not bring."""
+    return np.maximum(market.shortage_mw - np.maximum(market.demand_mw, 0), 0)
+
+
+def _charge(account: dict[str, float], paid: Mapping[str, float]) -> None:
+    for line, amount in paid.items():
+        account[line] = account.get(line, 0.0) - amount
+
+
+def _payments(party: str, kind: str, lines: Mapping[str, float]) -> Iterator[Payment]:
+    return (Payment(party, kind, line, float(amount)) for line, amount in lines.items() if abs(amount) > 1e-6)

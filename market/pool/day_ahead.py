@@ -1,0 +1,209 @@
+"""Clear a day: energy and every product together, over the fleet and the operators' bids."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+
+import numpy as np
+
+from microbid.assets.devices.device import NON_SPIN
+from microbid.assets.microgrid import States
+from microbid.core.calendar import Day
+from microbid.core.horizon import Horizon
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array, Indices
+from microbid.market.bids import Awards, Bid, clean_mw
+from microbid.market.pool.requirements import ERROR_DAYS, ramp_demand
+from microbid.market.pool.system import ENERGY_PORT, PRIORITY, PRODUCT_PORT, FleetOffers, System
+from microbid.market.products import ENERGY
+from microbid.scenarios.information.information_set import InformationSet
+from microbid.solver.auction import Auction, Outcome
+from microbid.solver.problem import Solution
+
+
+@dataclass(frozen=True)
+class EnergyResult:
+    """One market's result. Arrays are by bus, unit or line, and then by interval."""
+
+    price: Array
+    demand_mw: Array
+    shortage_mw: Array
+    surplus_mw: Array
+    unit_mw: Array
+    flow_mw: Array
+
+    @classmethod
+    def of(
+        cls, system: System, outcome: Outcome, demand_mw: Array, unserved_mw: Array, hours: Array | float = 1.0
+    ) -> "EnergyResult":
+        """Where `unserved_mw` is negative, it is supply that found no taker."""
+        solution, unserved_mw = outcome.solution, clean_mw(unserved_mw)
+        return cls(
+            price=_without_priority(outcome.prices[ENERGY_PORT] / hours, system.pool.floor),
+            demand_mw=demand_mw,
+            shortage_mw=np.maximum(unserved_mw, 0),
+            surplus_mw=clean_mw(solution["surplus_mw"]) - np.minimum(unserved_mw, 0),
+            unit_mw=system.of_units(solution, "delivered_mw"),
+            flow_mw=clean_mw(solution["flow_mw"]),
+        )
+
+    def at(self, interval: int) -> "EnergyResult":
+        return EnergyResult(*(getattr(self, key.name)[:, interval] for key in fields(self)))
+
+
+@dataclass(frozen=True)
+class DayAheadResult:
+    """A day-ahead market. Arrays are by unit or by product, or both, and then by hour."""
+
+    day: Day
+    forecast: TimeSeries
+    energy: EnergyResult
+    product_price: Array
+    required_mw: Array
+    unbought_mw: Array
+    is_short: Array
+    """Whether even the most valued step of a product's demand went partly unbought."""
+    on: Array
+    held_mw: Array
+    offered_cost: Array
+    """For each unit, what its schedule costs at its own offers."""
+    awards: Mapping[str, Awards]
+    buses: Mapping[str, int]
+    """Each operator's."""
+    final_state: States
+    solution: Solution
+
+
+def clear_day(
+    system: System, info: InformationSet, initial_state: States, bids: Mapping[str, tuple[int, Bid]]
+) -> DayAheadResult:
+    """`bids` has each operator's bus and bid."""
+    day, pool = info.day, system.pool
+    forecast = info.profiles(system.values).hourly(day)
+    fleet = FleetOffers(forecast, initial_state, *_product_offers(system, forecast))
+    auction = system.auction(Horizon.hourly_day(day.hours), 0, fleet)
+    add = partial(_add_steps, system, auction)
+
+    demand_mw, curves = system.demand_mw(forecast), [_demand_curve(system, info, name) for name in system.products]
+    served = np.array(
+        [add(bus, ENERGY, -mw[:, None], np.full((1, 1), np.nan))[:, 0] for bus, mw in enumerate(demand_mw)]
+    )
+    bought = [add(0, name, -mw, price) for name, (mw, price) in zip(system.products, curves, strict=True)]
+    offered = {
+        operator: {name: add(bus, name, bid[name].mw, bid[name].price) for name in sorted(bid)}
+        for operator, (bus, bid) in sorted(bids.items())
+    }
+
+    x, gap = auction.commit(pool.mip_gap)
+    on = np.array([x[auction.columns(f"unit[{at}].on")] for at in range(len(system.units))]).round()
+    system.share_energy_ties(auction, forecast, on)
+    _share_product_ties(system, auction, fleet, on)
+    outcome = auction.clear({ENERGY_PORT: np.zeros(1), PRODUCT_PORT: np.zeros(1)}, gap, pool.mip_gap)
+    solution, traded = outcome.solution, outcome.traded
+
+    energy = EnergyResult.of(system, outcome, demand_mw, unserved_mw=demand_mw + traded[served])
+    unbought = [(clean_mw(mw + traded[at]), price) for (mw, price), at in zip(curves, bought, strict=True)]
+    held_mw, nothing = system.held_mw(solution), np.full((day.hours, 1), -1)
+    shortage_prices = map(system.market.shortage_price, system.products)
+
+    def by_product(rows: list[Array]) -> Array:
+        return np.reshape(rows, (-1, day.hours))
+
+    return DayAheadResult(
+        day,
+        forecast,
+        energy,
+        product_price=_without_priority(outcome.prices[PRODUCT_PORT], 0.0, *shortage_prices),
+        required_mw=by_product([mw.sum(axis=1) for mw, _ in curves]),
+        unbought_mw=by_product([mw.sum(axis=1) for mw, _ in unbought]),
+        is_short=by_product([(mw * (price == price.max())).any(axis=1) for mw, price in unbought]),
+        on=on,
+        held_mw=held_mw,
+        offered_cost=_running_cost(system, forecast, solution) + (held_mw * fleet.held_price).sum(axis=(1, 2)),
+        awards={
+            operator: {n: clean_mw(traded[steps.get(n, nothing)].sum(axis=1)) for n in (ENERGY, *system.products)}
+            for operator, steps in offered.items()
+        },
+        buses={operator: bus for operator, (bus, _) in bids.items()},
+        final_state=[
+            unit.generator.planned_state(partial(_of_unit, solution, at), np.ones(day.hours), initial_state[at])
+            for at, unit in enumerate(system.units)
+        ],
+        solution=solution,
+    )
+
+
+def _without_priority(price: Array, *levels: float) -> Array:
+    price = price.round(7)
+    for level in levels:
+        price[np.abs(price - level) < 2 * PRIORITY] = level
+    return price
+
+
+def _of_unit(solution: Solution, at: int, name: str) -> Array:
+    return solution[f"unit[{at}].{name}"].round(9)
+
+
+def _add_steps(system: System, auction: Auction, bus: int, product: str, mw: Array, price: Array) -> Indices:
+    """By hour and step. Energy at any price trades up to the cap or down to the floor, and a product down to zero."""
+    if product == ENERGY:
+        ports, any_price = auction.columns(ENERGY_PORT)[bus], np.where(mw < 0, system.pool.price_cap, system.pool.floor)
+    else:
+        ports, any_price = auction.columns(PRODUCT_PORT)[system.products.index(product)], np.array(-PRIORITY)
+    markets = system.markets(None if product == ENERGY else product, len(ports))
+    return auction.add_steps(ports[:, None], mw, np.where(np.isnan(price), any_price, price), markets[:, None])
+
+
+def _product_offers(system: System, forecast: TimeSeries) -> tuple[Array, Array]:
+    mw, price = np.zeros((2, len(system.units), len(system.products), forecast.numbers.shape[1]))
+    for at, unit in enumerate(system.units):
+        for name, offer in unit.offers.items():
+            row = system.products.index(name)
+            mw[at, row], price[at, row] = np.maximum(forecast[offer.mw], 0), forecast[offer.price]
+    return mw, price
+
+
+def _share_product_ties(system: System, auction: Auction, fleet: FleetOffers, on: Array) -> None:
+    for at, unit in enumerate(system.units):
+        for name, columns in zip(sorted(unit.offers), auction.columns(f"unit[{at}].held_mw"), strict=True):
+            offered_mw = fleet.held_mw[at, system.products.index(name)] * (1 if name == NON_SPIN else on[at])
+            auction.add_claims(columns, np.zeros(1), offered_mw, system.markets(name, len(columns)))
+
+
+def _demand_curve(system: System, info: InformationSet, name: str) -> tuple[Array, Array]:
+    """MW and prices, by hour and step."""
+    product, shortage_price = system.market.products[name], system.market.shortage_price(name)
+    if product.is_derived:
+        return ramp_demand(*_net_load(system, info), info.day.clock_hours, product, shortage_price)
+    steps = [(step.mw, step.price) for step in product.demand_curve or ()]
+    if product.requirement_mw is not None:
+        # A reserve meets its own need before it stands in for another.
+        steps = [(product.requirement_mw, shortage_price + PRIORITY / 2 * len(system.market.lesser_reserves(name)))]
+    mw = np.column_stack([np.maximum(info.hourly(value), 0) for value, _ in steps])
+    return mw, np.broadcast_to([price for _, price in steps], mw.shape)
+
+
+def _net_load(system: System, info: InformationSet) -> tuple[Array, Array]:
+    """Demand less the units whose capacity varies: its forecast by hour, and its past errors by day and clock hour."""
+    parts = [(1, value) for value in system.pool.demand.values()] + [(-1, u.max_mw) for u in system.units if u.varies]
+    scales: dict[str, float] = {}
+    for sign, value in parts:
+        if value.series:
+            scales[value.series] = scales.get(value.series, 0.0) + sign * value.scale
+    errors_mw = np.zeros((1, 24))
+    for series, scale in sorted(scales.items()):
+        errors_mw = errors_mw + scale * (
+            info.history(series).past[-ERROR_DAYS:] - info.past_forecasts(series, ERROR_DAYS)
+        )
+    return np.sum([sign * info.hourly(value) for sign, value in parts], axis=0), errors_mw
+
+
+def _running_cost(system: System, forecast: TimeSeries, solution: Solution) -> Array:
+    return np.array(
+        [
+            forecast[unit.cost] @ _of_unit(solution, at, "delivered_mw")
+            + forecast[unit.start_cost] @ _of_unit(solution, at, "start")
+            + forecast[unit.stop_cost] @ _of_unit(solution, at, "stop")
+            for at, unit in enumerate(system.units)
+        ]
+    )

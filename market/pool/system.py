@@ -1,0 +1,170 @@
+"""The pool's one Pyomo model, and the numbers that go into it. The day-ahead market and real time both use it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block as PyomoBlock
+from pyomo.core import ConcreteModel, Constraint, NonNegativeReals, Set, Var
+
+from microbid.assets.devices.device import Block
+from microbid.assets.microgrid import States
+from microbid.core.horizon import Horizon
+from microbid.core.settings import values_in
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array, Indices
+from microbid.market.bids import clean_mw
+from microbid.market.pool.requirements import CASCADE
+from microbid.market.pool.settings import PoolMarket
+from microbid.solver.auction import Auction
+from microbid.solver.problem import Problem, Solution
+from microbid.solver.program import Program, compile_model
+
+ENERGY_PORT, PRODUCT_PORT = "supply_mw", "product_mw"
+PRIORITY = 1e-4
+"""$/MWh. It puts one of two equal things first, and never shows in a price."""
+
+
+@dataclass(frozen=True)
+class FleetOffers:
+    """What the fleet starts from and offers. Arrays are by unit, then by product if they have one, then by interval."""
+
+    profiles: TimeSeries
+    initial_state: States
+    held_mw: Array
+    """The most that it may hold."""
+    held_price: Array
+    on: Array | None = None
+    """Given in real time, where commitments are fixed."""
+    most_mw: Array | None = None
+
+
+class System:
+    def __init__(self, market: PoolMarket) -> None:
+        self.market, self.pool = market, market.pool
+        self.units, self.products = list(market.pool.units.values()), sorted(market.products)
+        self.values = [value for _, value in values_in(market)]
+        self._sold = [[self.products.index(name) for name in sorted(unit.offers)] for unit in self.units]
+        self._programs: dict[tuple[Horizon, bool], Program] = {}
+
+    def initial_states(self) -> States:
+        return [unit.generator.initial_state() for unit in self.units]
+
+    def demand_mw(self, profiles: TimeSeries) -> Array:
+        """By bus and interval."""
+        demand_mw = np.zeros((len(self.pool.buses), profiles.numbers.shape[1]))
+        for bus, value in self.pool.demand.items():
+            demand_mw[self.pool.position(bus)] += profiles[value]
+        return demand_mw
+
+    def auction(
+        self, horizon: Horizon, first: int, fleet: FleetOffers, violation_weights: Array | float = 1
+    ) -> Auction:
+        """With the fleet's offers in it, and no demand yet."""
+        hours, profiles, key = np.array(horizon.hours), fleet.profiles, (horizon, fleet.on is not None)
+        inputs: dict[str, Array] = {}
+        bounds: dict[str, tuple[Array | float, Array | float]] = {}
+        prices = [("surplus_mw", (self.pool.floor * violation_weights - PRIORITY) * hours)]
+        for at, (unit, sold) in enumerate(zip(self.units, self._sold, strict=True)):
+            block, held_mw = f"unit[{at}].", fleet.held_mw[at, sold]
+            own = unit.inputs(profiles, fleet.initial_state[at], horizon, first, held_mw)
+            inputs |= {block + name: numbers for name, numbers in own.items()}
+            prices += [
+                (block + "delivered_mw", -profiles[unit.cost] * hours),
+                (block + "lost_mw", -2 * (self.pool.price_cap - self.pool.floor) * hours),
+                (block + "held_mw", -fleet.held_price[at, sold] * hours),
+            ]
+            bounds |= {block + "held_mw": (0, held_mw), block + "called_mw": (0, 0)}
+            if fleet.on is None:
+                prices += [(block + "start", -profiles[unit.start_cost]), (block + "stop", -profiles[unit.stop_cost])]
+            else:
+                on = fleet.on[at]
+                bounds |= {block + "on": (on, on), block + "called_mw": (0, np.where(on, 0, np.inf))}
+                prices.append((block + "called_mw", -PRIORITY * hours))
+            if fleet.most_mw is not None:
+                bounds[block + "output_mw"] = (0, fleet.most_mw[at])
+        if key not in self._programs:
+            self._programs[key] = compile_model(self._model(*key), horizon.hours)
+        return Auction(self._programs[key], Problem(inputs, prices, first, bounds=bounds))
+
+    def markets(self, product: str | None, intervals: int) -> Indices:
+        """A number for each interval of this product, or of energy. Equal offers share only within one."""
+        return np.arange(intervals) + intervals * (0 if product is None else 1 + self.products.index(product))
+
+    def share_energy_ties(self, auction: Auction, profiles: TimeSeries, on: Array) -> None:
+        for at, unit in enumerate(self.units):
+            least_mw, most_mw = unit.min_mw * on[at], unit.available_mw(profiles) * on[at]
+            auction.add_claims(
+                auction.columns(f"unit[{at}].output_mw"), least_mw, most_mw, self.markets(None, len(on[at]))
+            )
+
+    def of_units(self, solution: Solution, name: str) -> Array:
+        return clean_mw(np.array([solution[f"unit[{at}].{name}"] for at in range(len(self.units))]))
+
+    def held_mw(self, solution: Solution) -> Array:
+        """By unit, product and interval."""
+        held_mw = np.zeros((len(self.units), len(self.products), solution[ENERGY_PORT].shape[1]))
+        for at, sold in enumerate(self._sold):
+            held_mw[at, sold] = solution[f"unit[{at}].held_mw"]
+        return clean_mw(held_mw)
+
+    def _model(self, horizon: Horizon, is_real_time: bool) -> ConcreteModel:
+        m = ConcreteModel()
+        m.intervals = Set(initialize=horizon.intervals)
+        m.unit, products = PyomoBlock(range(len(self.units))), self.market.traded.products
+        for b, unit in zip(m.unit.values(), self.units, strict=True):
+            unit.formulate(b, horizon, products)
+        _add_network(m, self.market)
+        if not is_real_time:
+            _add_product_balances(m, self.products)
+        return m
+
+
+def _add_network(m: Block, market: PoolMarket) -> None:
+    """DC power flow."""
+    pool, lines = market.pool, list(market.pool.lines.values())
+    m.buses, m.lines = Set(initialize=range(len(pool.buses))), Set(initialize=range(len(lines)))
+    m.supply_mw = Var(m.buses, m.intervals, bounds=(0, 0))
+    m.surplus_mw = Var(m.buses, m.intervals, domain=NonNegativeReals)
+    m.angle = Var(m.buses, m.intervals, bounds=lambda m, bus, t: (None, None) if bus else (0, 0))
+    ends = [(pool.position(line.from_), pool.position(line.to)) for line in lines]
+    usual_reactance = float(np.median([line.reactance for line in lines] or [1]))  # only their ratios matter
+
+    @m.Expression(m.lines, m.intervals)
+    def flow_mw(m: Block, line: int, t: int) -> Any:
+        start, end = ends[line]
+        return (m.angle[start, t] - m.angle[end, t]) * usual_reactance / lines[line].reactance
+
+    @m.Constraint(m.lines, m.intervals)
+    def flow_is_within_its_limit(m: Block, line: int, t: int) -> Any:
+        limit_mw = lines[line].limit_mw
+        return Constraint.Skip if limit_mw is None else (-limit_mw, m.flow_mw[line, t], limit_mw)
+
+    units_at: Mapping[int, list[Block]] = {bus: [] for bus in m.buses}
+    for b, unit in zip(m.unit.values(), pool.units.values(), strict=True):
+        units_at[pool.position(unit.bus)].append(b)
+
+    @m.Constraint(m.buses, m.intervals)
+    def power_balances(m: Block, bus: int, t: int) -> Any:
+        sent_mw = sum(
+            (1 if start == bus else -1) * m.flow_mw[k, t] for k, (start, end) in enumerate(ends) if bus in (start, end)
+        )
+        return m.supply_mw[bus, t] + sum(b.delivered_mw[t] for b in units_at[bus]) == sent_mw + m.surplus_mw[bus, t]
+
+
+def _add_product_balances(m: Block, products: Sequence[str]) -> None:
+    """A better reserve can be passed down to meet the need for the next, so its price is never the lower."""
+    better = {lesser: name for name, lesser in pairwise(name for name in CASCADE if name in products)}
+    m.products = Set(initialize=products)
+    m.product_mw = Var(m.products, m.intervals, bounds=(0, 0))
+    m.passed_down_mw = Var(
+        m.products, m.intervals, bounds=lambda m, name, t: (0, None if name in better.values() else 0)
+    )
+
+    @m.Constraint(m.products, m.intervals)
+    def product_balances(m: Block, name: str, t: int) -> Any:
+        held_mw = sum(b.held_mw[name, t] for b in m.unit.values() if name in b.products)
+        stand_in_mw = m.passed_down_mw[better[name], t] if name in better else 0
+        return m.product_mw[name, t] + held_mw + stand_in_mw == m.passed_down_mw[name, t]

@@ -1,0 +1,102 @@
+"""A unit of the pool's fleet. It has a generator's constraints, and offers at its cost."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
+from pyomo.core import NonNegativeReals, Set, Var
+
+from microbid.assets.devices.device import NON_SPIN, Block, FormulationContext, State
+from microbid.assets.devices.generator import Generator, GeneratorSettings
+from microbid.core.horizon import Horizon
+from microbid.core.settings import Settings
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import ZERO, Array, PowerValue, Value
+from microbid.market.products import Product
+from microbid.solver.variables import input_var
+
+_UNLIMITED_MW = 1e6
+
+
+class UnitOffer(Settings):
+    mw: PowerValue
+    """The most that it sells."""
+    price: Value = ZERO
+    """$ for each MW and hour."""
+
+
+class Unit(GeneratorSettings):
+    max_mw: PowerValue
+    """A series makes it a plant that follows the weather."""
+    bus: str | None = None
+    """Needed in a pool with lines."""
+    offers: dict[str, UnitOffer] = Field(default_factory=dict)
+    """By product. It always offers energy, at its `cost`."""
+
+    _generator: Generator = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _is_a_valid_generator(self) -> Self:
+        keys = {key: getattr(self, key) for key in GeneratorSettings.model_fields}
+        if not self.is_committed:
+            keys |= {"min_up_h": 0.0, "min_down_h": 0.0, "stop_cost": ZERO}
+        self._generator = Generator(**keys, max_mw=_UNLIMITED_MW if self.varies else self.max_mw.scale)
+        return self
+
+    @property
+    def varies(self) -> bool:
+        return self.max_mw.series is not None or self.max_mw.by_hour is not None
+
+    @property
+    def is_committed(self) -> bool:
+        """A unit with no minimum output and no start cost is always available."""
+        return bool(self.min_mw) or self.start_cost != ZERO
+
+    @property
+    def generator(self) -> Generator:
+        return self._generator
+
+    def formulate(self, b: Block, horizon: Horizon, products: Mapping[str, Product]) -> None:
+        """Add the generator's constraints, and `delivered_mw`."""
+        sold = {name: products[name] for name in sorted(self.offers)}
+        b.intervals, b.products = Set(initialize=horizon.intervals), Set(initialize=list(sold))
+        b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
+        self.generator.formulate(b, FormulationContext(horizon, sold, lambda t: dict.fromkeys(sold, 0)))
+        can_stand_by = b.component("standby_mw") is not None
+        b.called_mw = Var(b.intervals, bounds=(0, _UNLIMITED_MW if can_stand_by else 0))
+        b.callable_mw, b.available_mw = input_var(b.intervals), input_var(b.intervals)
+        # What is available can fall faster than its ramp, or below its minimum. It then delivers less than it runs at.
+        b.lost_mw = Var(b.intervals, bounds=(0, None if self.varies and (self.min_mw or self.ramp_mw_per_h) else 0))
+
+        @b.Expression(b.intervals)
+        def delivered_mw(b: Block, t: int) -> Any:
+            return b.output_mw[t] + b.called_mw[t] - b.lost_mw[t]
+
+        @b.Constraint(b.intervals if self.varies else [])
+        def high_is_available(b: Block, t: int) -> Any:
+            return b.high_mw[t] - b.lost_mw[t] <= b.available_mw[t] * b.on[t]
+
+        @b.Constraint(b.intervals if self.varies else [])
+        def only_output_can_be_lost(b: Block, t: int) -> Any:
+            return b.lost_mw[t] <= b.low_mw[t]
+
+        @b.Constraint(b.intervals if can_stand_by else [])
+        def standby_is_held_or_called(b: Block, t: int) -> Any:
+            return b.held_mw[NON_SPIN, t] + b.called_mw[t] <= b.callable_mw[t]
+
+    def available_mw(self, profiles: TimeSeries) -> Array:
+        return np.maximum(profiles[self.max_mw], 0)
+
+    def inputs(
+        self, profiles: TimeSeries, state: State, horizon: Horizon, first: int, held_mw: Array
+    ) -> dict[str, Array]:
+        """`held_mw` is the most that it may hold, by product and interval."""
+        available_mw = self.available_mw(profiles)
+        non_spin_mw = dict(zip(sorted(self.offers), held_mw, strict=True)).get(NON_SPIN, 0.0)
+        return {
+            **self.generator.inputs(profiles, state, horizon, first),
+            **{f"initial_{name}": number * (horizon.ahead_h(first) == 0) for name, number in state.items()},
+            "available_mw": available_mw,
+            "callable_mw": np.minimum(non_spin_mw, available_mw),
+        }

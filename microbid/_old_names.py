@@ -1,0 +1,39 @@
+"""Keep devices working that were written against the earlier layout, which the manual told users to import from."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+_MODULES = {
+    "microbid.agents.devices": "microbid.assets.devices",
+    "microbid.agents.devices.device": "microbid.assets.devices.device",
+    "microbid.agents.devices.holding": "microbid.assets.devices.headroom",
+    "microbid.agents.devices.minimum_run": "microbid.assets.devices.minimum_run",
+    "microbid.agents.horizon": "microbid.core.horizon",
+    "microbid.scenarios.errors": "microbid.core.errors",
+    "microbid.scenarios.outlook": "microbid.core.time_series",
+    "microbid.scenarios.settings": "microbid.core.settings",
+    "microbid.scenarios.values": "microbid.core.values",
+}
+_CLASSES = {
+    "Frame": "FormulationContext",
+    "Mistake": "SettingError",
+    "Moment": "IntervalActuals",
+    "Outlook": "TimeSeries",
+    "Reactive": "ReactiveCapability",
+    "Room": "OfferRange",
+}
+
+
+class OldNames(Loader):
+    """An import hook. It makes each old module on demand, as a view of the new one."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=name.endswith(".devices")) if name in _MODULES else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        new = vars(import_module(_MODULES[module.__name__]))
+        vars(module).update({name: new[name] for name in new if not name.startswith("__")})
+        vars(module).update({old: new[name] for old, name in _CLASSES.items() if name in new})

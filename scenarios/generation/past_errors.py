@@ -1,0 +1,75 @@
+"""How wrong an operator's forecasts of one series have been."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from microbid.core.values import Array, Mask
+from microbid.scenarios.forecasting.hours import known_mean
+from microbid.scenarios.forecasting.scale import Scale
+from microbid.scenarios.information.information_set import InformationSet
+
+DAYS_NEEDED = 5
+"""Fewer days than this say more about luck than about the forecast."""
+_HOURS_NEEDED = 20
+_SIMILAR_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class PastErrors:
+    """The tables have a row for each recent day, and a column for each of tomorrow's hours."""
+
+    scale: Scale
+    tomorrow: Array
+    """The forecast, hour by hour."""
+    forecasts: Array
+    actuals: Array
+
+    @classmethod
+    def of(cls, info: InformationSet, series: str, days: int) -> "PastErrors":
+        history, columns = info.history(series), info.day.clock_hours
+        days += 1  # the gate's own day is seldom whole
+        return cls(
+            Scale.of(history, days),
+            info.day.by_hour(info.forecast(series)),
+            info.past_forecasts(series, days)[:, columns],
+            history.past[-days:, columns],
+        )
+
+    @property
+    def scaled(self) -> Array:
+        """Actual less forecast, on the series' scale."""
+        return np.round(self.scale.to(self.actuals) - self.scale.to(self.forecasts), 12)
+
+    @property
+    def is_whole(self) -> Mask:
+        """Which days have an error for nearly every hour."""
+        return np.asarray((~np.isnan(self.scaled)).sum(axis=1) >= _HOURS_NEEDED)
+
+    @property
+    def are_enough(self) -> bool:
+        return int(self.is_whole.sum()) >= DAYS_NEEDED
+
+    @property
+    def spread(self) -> Array:
+        """Each hour's root mean square, on the series' scale."""
+        return np.sqrt(known_mean(self.scaled**2))
+
+    def interval(self, confidence: float) -> tuple[Array, Array]:
+        """Each hour's lower and upper end, from the fifth of past hours whose forecast was nearest (Wang et al.)."""
+        known = ~np.isnan(self.scaled)
+        distance = np.abs(self.forecasts[known] - self.tomorrow[:, None])
+        is_similar = distance <= np.quantile(distance, _SIMILAR_SHARE, axis=1, keepdims=True) + 1e-9
+        ends = [
+            np.quantile(self.scaled[known][similar], [(1 - confidence) / 2, (1 + confidence) / 2])
+            for similar in is_similar
+        ]
+        lower, upper = self.scale.shifted(self.tomorrow, np.transpose(ends))
+        return lower, upper
+
+
+def too_few_days(series: Iterable[str]) -> str:
+    return (
+        f"Fewer than {DAYS_NEEDED} days show the errors of {', '.join(series)}, so the forecast was taken as certain."
+    )

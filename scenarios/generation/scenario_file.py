@@ -1,0 +1,135 @@
+"""A user's own scenarios: a table with a row for each scenario and hour, and a column for each series."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from microbid.core.calendar import HOUR_S, Day, Seconds
+from microbid.core.errors import InputError, suggest
+from microbid.core.values import Array, Indices
+from microbid.scenarios.generation.scenario_set import ScenarioSet
+from microbid.scenarios.information.record import read_only
+from microbid.scenarios.readers.files import read_sheet
+from microbid.scenarios.readers.numbers import is_numeric, read_numbers
+from microbid.scenarios.readers.sheet import Sheet, squashed
+from microbid.scenarios.readers.times import read_hours, read_times, without_summaries
+
+ScenarioFile = Mapping[dt.date, ScenarioSet]
+
+_KEYS = ("scenario", "probability")
+_DATES, _HOURS = ("time", "timestamp", "datetime", "date"), ("hour", "hour beginning", "hour ending", "he")
+_ROUNDING = 0.011
+"""How far probabilities may be from a sum of 1: three times 0.33 will do."""
+
+
+def read_scenario_file(
+    content: bytes, label: str, series: Sequence[str], days: Sequence[Day], timezone: str
+) -> ScenarioFile:
+    """A column `time` gives each day its own scenarios, and a column `hour` gives every day the same."""
+    file = _File(read_sheet(content, label, "scenario,hour,wind", timezone), series)
+    return {day.date: file.of_day(day) for day in days}
+
+
+class _File:
+    def __init__(self, sheet: Sheet, series: Sequence[str]) -> None:
+        self._label, self._is_dated = sheet.label, sheet.find(*_DATES) is not None
+        if not sheet.find("scenario") or not (when := sheet.find(*_DATES, *_HOURS)):
+            raise self._wrong_header()
+        sheet = without_summaries(sheet, when)
+        if len(sheet.lines) - len((rows := sheet.without_totals()).lines) < min(23, len(sheet.lines)):
+            sheet = rows  # too few for a scenario that is named "total"
+        names = sheet.words("scenario")
+        names = names.mask(names == "").ffill().fillna("")  # a name may stand on its first row alone
+        self._sheet = sheet = replace(sheet, columns={**sheet.columns, sheet.require("scenario"): names})
+        if self._is_dated:
+            times = read_times(sheet, group="scenario")
+            whens, used = times.starts_s, times.columns
+            for row in np.flatnonzero((whens - whens[0]) % HOUR_S)[:1]:
+                self._refuse(row, "scenarios are hourly, as the day-ahead market is. Give one row for each hour.")
+        else:
+            whens, used = self._read_hours(when), [when]
+        self._tables = {name: self._numbers(column) for name, column in self._series_columns(series, used).items()}
+        self._probabilities = self._read_probabilities() if sheet.find("probability") else None
+
+        self._rows: dict[int, dict[str, int]] = {}
+        """By time or clock hour, and then by scenario."""
+        for row, (time, name) in enumerate(zip(whens.tolist(), names.tolist(), strict=True)):
+            earlier = self._rows.setdefault(time, {}).setdefault(name, row)
+            if earlier != row and sheet.row(earlier) != sheet.row(row):
+                self._refuse(row, f'scenario "{name}" has this hour on line {sheet.lines[earlier]} too. Keep one row.')
+
+    def of_day(self, day: Day) -> ScenarioSet:
+        hours = [self._rows.get(int(when), {}) for when in (day.hour_times_s if self._is_dated else day.clock_hours)]
+        names = list(dict.fromkeys(name for hour in hours for name in hour))
+        if not names:
+            raise InputError(
+                f"{self._label}: there are no scenarios for {day.date}. Add them, or change the study's days."
+            )
+        for name in names:
+            for clock_hour, hour in zip(day.clock_hours, hours, strict=True):
+                if name not in hour:
+                    raise InputError(
+                        f'{self._label}: scenario "{name}" has no row for {clock_hour:02}:00 on {day.date}. Add it.'
+                    )
+        rows = np.array([[hour[name] for hour in hours] for name in names])
+        tables = {name: read_only(numbers[rows]) for name, numbers in self._tables.items()}
+        return ScenarioSet(read_only(self._probabilities_of(rows, day)), tables)
+
+    def _probabilities_of(self, rows: Indices, day: Day) -> Array:
+        if self._probabilities is None:
+            return np.full(len(rows), 1 / len(rows))
+        given = self._probabilities[rows]
+        first: Array = given[np.arange(len(rows)), np.argmax(~np.isnan(given), axis=1)]
+        for row in rows[np.isnan(first), 0][:1]:
+            self._refuse(row, "this scenario has no probability. Give it one.")
+        for row in rows[~np.isnan(given) & (given != first[:, None])][:1]:
+            self._refuse(row, "this probability differs from the scenario's other hours. Give each scenario one.")
+        if abs(first.sum() - 1) > _ROUNDING:
+            self._refuse(rows[0, 0], f"the probabilities for {day.date} sum to {first.sum():g}. Make them sum to 1.")
+        return first / float(first.sum())
+
+    def _wrong_header(self) -> InputError:
+        form = '"scenario,hour,wind", or "scenario,probability,time,wind"'
+        return InputError(f'{self._label}: the header needs "scenario", "time" or "hour", and a series, as in {form}.')
+
+    def _series_columns(self, series: Sequence[str], times: Sequence[str]) -> dict[str, str]:
+        by_key, columns = {squashed(name): name for name in series}, {}
+        for column, title in self._sheet.titles.items():
+            if not title or column in times or squashed(column) in _KEYS:
+                continue
+            if (name := column if column in series else by_key.get(squashed(column))) is None:
+                if (cells := self._sheet.words(column)).eq("").all() or not is_numeric(cells):
+                    continue  # remarks
+                fix = suggest(column, [*series, *_KEYS, "time", "hour"])
+                raise InputError(f'{self._label}: the column "{column}" is no series of this study. {fix}')
+            columns[name] = column
+        if not columns:
+            raise self._wrong_header()
+        return columns
+
+    def _numbers(self, name: str) -> Array:
+        numbers = read_numbers(self._sheet, name)
+        for row in np.flatnonzero(np.isnan(numbers))[:1]:
+            self._refuse(row, f'"{name}" has no value. A scenario needs one in every hour.')
+        return numbers
+
+    def _read_probabilities(self) -> Array:
+        """One may stand on a scenario's first row alone."""
+        numbers = read_numbers(self._sheet, "probability")
+        for row in np.flatnonzero(numbers < 0)[:1]:
+            self._refuse(row, "the probability is negative. Give a share between 0 and 1.")
+        return numbers
+
+    def _read_hours(self, column: str) -> Seconds:
+        """The clock hours at which the rows begin. Hours from 1 to 24 are ends."""
+        clocks_s = read_hours(self._sheet, column)
+        are_ends = squashed(column) in ("hourending", "he") or (clocks_s.min(), clocks_s.max()) == (HOUR_S, 24 * HOUR_S)
+        hours = clocks_s // HOUR_S - int(are_ends)
+        fix = "Give the hour at which each row begins, from 0 to 23, or the one at which each ends, from 1 to 24."
+        self._sheet.refuse((clocks_s % HOUR_S > 0) | (hours < 0) | (hours > 23), column, fix)
+        return hours
+
+    def _refuse(self, row: int, complaint: str) -> None:
+        raise InputError(f"{self._label}, line {self._sheet.lines[row]}: {complaint}")

@@ -1,0 +1,55 @@
+"""One series on the run's calendar: its values, its published forecast, and when each value became known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from microbid.core.calendar import HOUR_S, Calendar, Day, Seconds
+from microbid.core.values import Array
+
+_NO_STEPS = np.empty(0)
+
+
+@dataclass(frozen=True)
+class SeriesRecord:
+    """The tables have a row for each day and a column for each clock hour. Forecasts are made from them."""
+
+    actual: Array
+    """One value for each real-time step. Gaps in the data have been filled."""
+    forecast: Array | None
+    """One value for each real-time step, as published before each day's gate closure."""
+    past: Array
+    """Table of hourly means of the actual values. Gaps stay NaN, since a filled value can depend on a later one."""
+    past_known_s: Seconds
+    """Table of the times at which the values in `past` became known."""
+    published: Array | None
+    """Table of hourly means of the published forecast."""
+    is_price: bool
+    is_rating: bool = False
+    """Whether it is a limit that stays at one level, such as a tie's. An outage then says nothing of later days."""
+    settled_s: Array | None = None
+    """For the real-time price: when each step's value became known. Infinite for one that was filled in."""
+
+    @classmethod
+    def blank(cls, calendar: Calendar, is_day_ahead: bool, is_price: bool) -> "SeriesRecord":
+        """An empty record, for a series that a pool publishes as the run goes."""
+        past, known_s = np.full((len(calendar.days), 24), np.nan), np.zeros((len(calendar.days), 24), np.int64)
+        if not is_day_ahead:
+            cells, hours = calendar.clock_cells()
+            known_s.flat[cells] = calendar.start_s + HOUR_S * (hours + 1)
+        ends_s = calendar.start_s + calendar.step_s * np.arange(1.0, calendar.steps + 1)
+        return cls(np.full(calendar.steps, np.nan), None, past, known_s, None, is_price, settled_s=ends_s)
+
+    def at_gate(self, days: Sequence[Day]) -> "SeriesRecord":
+        """The tables as known at gate closure for the last of `days`. It is a copy, with no route to later data."""
+        known_s = self.past_known_s[: len(days) - 1].copy()
+        past = read_only(np.where(known_s <= days[-2].gate_s, self.past[: len(days) - 1], np.nan))
+        published = None if self.published is None else read_only(self.published[: len(days)].copy())
+        return SeriesRecord(_NO_STEPS, None, past, known_s, published, self.is_price, self.is_rating)
+
+
+def read_only(numbers: Array) -> Array:
+    """Protect an array that several operators share."""
+    numbers.flags.writeable = False
+    return numbers

@@ -1,0 +1,64 @@
+"""A series as its file gave it, and how it is laid on the calendar's grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from microbid.core.calendar import HOUR_S, Calendar, Seconds
+from microbid.core.values import Array, Indices
+
+
+@dataclass(frozen=True)
+class FileSeries:
+    """Rows in order of time. Each holds from its start to its end, and an empty one is NaN."""
+
+    name: str
+    file: str
+    interval_s: int
+    starts_s: Seconds
+    ends_s: Seconds
+    numbers: Array
+    lines: Indices
+    parts: tuple[str, ...] = ()
+    """The files or worksheets that `file` stands for."""
+    part_of: Indices | None = None
+    """Which of them each row is from."""
+
+    def on_grid(self, calendar: Calendar, step_s: int) -> Array:
+        """Coarser rows are held and finer ones are averaged. A step that is not wholly covered is NaN."""
+        end_s = calendar.time_s(calendar.steps)
+        rows = ~np.isnan(self.numbers) & (self.ends_s > calendar.start_s) & (self.starts_s < end_s)
+        starts = np.maximum(self.starts_s[rows], calendar.start_s) - calendar.start_s
+        ends = np.minimum(self.ends_s[rows], end_s) - calendar.start_s
+
+        piece_s = int(np.gcd.reduce(np.concatenate([[step_s], starts, ends])))
+        counts = (ends - starts) // piece_s
+        pieces = np.repeat(starts // piece_s - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        pieces_per_step, steps = step_s // piece_s, (end_s - calendar.start_s) // step_s
+        totals = np.bincount(pieces // pieces_per_step, np.repeat(self.numbers[rows], counts), steps)
+        is_whole = np.bincount(pieces // pieces_per_step, minlength=steps) == pieces_per_step
+        return np.where(is_whole, totals / pieces_per_step, np.nan)
+
+    def history(self, calendar: Calendar) -> tuple[Array, Seconds]:
+        """Hourly means by day and clock hour, and when each was complete. A repeated hour keeps its first copy."""
+        hourly = self.on_grid(calendar, HOUR_S)
+        known_s = self.known_s(calendar.start_s + HOUR_S * np.arange(1, len(hourly) + 1))
+        cells, first_copy = calendar.clock_cells()
+        history, history_known_s = np.full(24 * len(calendar.days), np.nan), np.zeros(24 * len(calendar.days), np.int64)
+        history[cells], history_known_s[cells] = hourly[first_copy], known_s[first_copy]
+        return history.reshape(-1, 24), history_known_s.reshape(-1, 24)
+
+    def known_s(self, ends_s: Seconds) -> Seconds:
+        """When the intervals that end at these times became known. A daily mean is not known until its day is over."""
+        if not len(self.ends_s):
+            return ends_s
+        return np.maximum(ends_s, self.ends_s[np.searchsorted(self.starts_s, ends_s) - 1])
+
+    def place(self, time_s: int) -> str:
+        """The file, and the line of the first row without a value after `time_s`, or else of the nearest row."""
+        if not len(self.lines):
+            return self.file
+        row = min(int(np.searchsorted(self.ends_s, time_s, side="right")), len(self.lines) - 1)
+        empty = np.flatnonzero(np.isnan(self.numbers[row:]) & (self.starts_s[row:] < time_s + HOUR_S))
+        row += empty[0] if len(empty) else 0
+        return f"{self.file if self.part_of is None else self.parts[self.part_of[row]]}, line {self.lines[row]}"

@@ -1,0 +1,253 @@
+"""Check a study's data against what the study needs, and build its world. Nothing is solved here."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from microbid.agents.strategies.oracle import Oracle
+from microbid.assets.devices.adjustable_load import AdjustableLoad
+from microbid.assets.microgrid import Microgrid
+from microbid.assets.network.feeder import Feeder
+from microbid.core.calendar import HOUR_S, Calendar, Day
+from microbid.core.errors import Place, SettingError
+from microbid.core.settings import values_in
+from microbid.core.values import ZERO, Array, Value
+from microbid.market.pool.settings import PoolMarket
+from microbid.market.rules import Market
+from microbid.scenarios.information.gaps import (
+    describe_gap,
+    find_gaps,
+    interpolated_between_gates,
+    interpolated_by_day,
+    refuse_gaps,
+)
+from microbid.scenarios.information.record import SeriesRecord
+from microbid.scenarios.information.world import World
+from microbid.scenarios.readers.series import FileSeries
+from microbid.sim.inputs.feeders.reading import read_feeders
+from microbid.sim.inputs.likely_mistakes import likely_mistakes
+from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
+from microbid.sim.inputs.sources import FORECAST_SUFFIX, Sources
+from microbid.sim.study.schema import Study
+
+_HISTORY_DAYS = 731
+_DAYS_AFTER = 31
+"""How far past the end to look for the other side of a gap."""
+
+Uses = dict[str, list[tuple[Place, Value]]]
+"""By series, the settings that name it."""
+
+
+@dataclass(frozen=True)
+class Data:
+    world: World
+    series: list[FileSeries]
+    """Each column that is used, as it was read."""
+    hashes: dict[str, str]
+    """The SHA-256 of each file."""
+    is_synthetic: bool
+    self_forecast: list[str]
+    """The series that are forecast from their own past."""
+    notes: list[str]
+    """Likely mistakes, and then what was assumed or filled in."""
+    warm_up: list[Day]
+    """The days before the start on which a pool runs without its operators."""
+    feeders: dict[str, Feeder]
+    """By microgrid."""
+
+
+def load_data(study: Study, until_last_gate: bool = False) -> Data:
+    """With `until_last_gate`, the data need hold only what is known when the bid for the last day is made."""
+    try:
+        return _load(study, until_last_gate)
+    except SettingError as mistake:
+        raise study._origin.error(mistake) from None
+
+
+def _load(study: Study, until_last_gate: bool) -> Data:
+    sources, market, made = Sources(study), _as_read(study), study.market.made_series
+    microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
+    feeders = read_feeders(microgrids, sources)
+    outcomes, schedules = _uses(market=study.market), _uses(operators=study.operators)
+    of_market = list(outcomes)
+    for name, places in _uses(microgrids=microgrids).items():
+        if name not in made:
+            outcomes[name] = outcomes.get(name, []) + places
+    to_forecast = [name for name in outcomes if name != market.energy_prices.real_time_series]
+    for key, operator in study.operators.items():
+        for name in (name for name in operator.extra_series if name not in made):
+            outcomes.setdefault(name, [(("operators", key, "extra_series"), Value(series=name))])
+    uses = {name: outcomes.get(name, []) + schedules.get(name, []) for name in outcomes | schedules}
+    actuals = {name: sources.series(name, places[0][0]) for name, places in uses.items()}
+    forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name))}
+
+    grid = _Grid(study, actuals.values(), until_last_gate)
+    _check_clock_changes(microgrids, grid.calendar.between(study.start, study.end))
+    records = {name: grid.record(actuals[name], forecasts.get(name), uses[name]) for name in uses}
+    scenario_files = read_scenario_files(study, sources, grid.calendar)
+    world = World(grid.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series)
+
+    if made or not all(isinstance(operator.strategy, Oracle) for operator in study.operators.values()):
+        grid.check_history(world, [actuals[name] for name in to_forecast])
+    warm_up = grid.warm_up(world, [actuals[name] for name in of_market])
+    foresight = [
+        f'{place[1]} bids "{name}", which is also an outcome of the day: that is foresight.'
+        for name in outcomes
+        for place, _ in schedules.get(name, [])
+    ]
+    doubts = [*foresight, *likely_mistakes(study, microgrids, world)]
+    return Data(
+        world,
+        series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],
+        hashes=sources.hashes,
+        is_synthetic=sources.is_synthetic,
+        self_forecast=[name for name in to_forecast if name not in forecasts],
+        notes=[*doubts, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes), *_jumps(study)],
+        warm_up=warm_up,
+        feeders=feeders,
+    )
+
+
+def _check_clock_changes(microgrids: dict[str, Microgrid], days: Iterable[Day]) -> None:
+    for day, (name, microgrid) in product((day for day in days if day.hours != 24), microgrids.items()):
+        for key, device in microgrid.devices.items():
+            if isinstance(device, AdjustableLoad) and not device.fits(day.clock_hours):
+                complaint = f"is too short on {day.date}, when the clocks change. Widen it, or raise max_mw."
+                raise SettingError(complaint, "microgrids", name, "devices", key, "window")
+
+
+def _jumps(study: Study) -> Iterator[str]:
+    units = study.market.pool.units.values() if isinstance(study.market, PoolMarket) else ()
+    if study.step_minutes < 60 and any(unit.ramp_mw_per_h for unit in units):
+        yield (
+            f"Commitments, awards and hourly data jump on the hour, and the fleet has {study.step_minutes} minutes of "
+            "ramp to follow them. Price spikes just then may come from that alone: compare with step_minutes: 60."
+        )
+
+
+def _as_read(study: Study) -> Market:
+    """The market whose prices the files give. They give none of a pool's."""
+    return study.market if isinstance(study.market, Market) else Market(day_ahead_price=ZERO, real_time_price=ZERO)
+
+
+def _uses(**sections: object) -> Uses:
+    uses: Uses = {}
+    for place, value in values_in(sections):
+        if value.series:
+            uses.setdefault(value.series, []).append((place, value))
+    return uses
+
+
+class _Grid:
+    """Lays series on the study's calendar, which begins with the history, or else on the day of the first gate."""
+
+    def __init__(self, study: Study, actuals: Iterable[FileSeries], until_last_gate: bool) -> None:
+        self._study, self._market, self._until_last_gate = study, _as_read(study), until_last_gate
+        self._warm_up_days = study.market.pool.warm_up_days if isinstance(study.market, PoolMarket) else 0
+        self.notes: list[str] = []
+        zone, day = ZoneInfo(study.timezone), dt.timedelta(days=1)
+        begins = [dt.datetime.fromtimestamp(s.starts_s[0], zone).date() for s in actuals if len(s.starts_s)]
+        first = max(min([*begins, study.start - day]), study.start - _HISTORY_DAYS * day)
+        first = min(first, study.start - (self._warm_up_days + 1) * day)
+        last = study.end + _DAYS_AFTER * day
+        self.calendar = calendar = Calendar(first, last, study.timezone, study.step_minutes, study.market.gate_closure)
+        self._run_steps = slice(calendar.span(calendar[study.start]).start, calendar.span(calendar[study.end]).stop)
+
+    def record(self, actual: FileSeries, forecast: FileSeries | None, uses: list[tuple[Place, Value]]) -> SeriesRecord:
+        hourly = actual.name in self._market.day_ahead_series  # the day-ahead market is hourly
+        needed = self._needed_steps(actual.name)
+        given = self._lay(actual, needed, hourly, uses)
+        numbers = interpolated_between_gates(given, self.calendar, hourly)
+        numbers[needed.stop :] = np.nan
+        published = None
+        if forecast is not None:
+            published = interpolated_by_day(self._lay(forecast, self._run_steps, hourly, uses), self.calendar)
+        past, known_s = actual.history(self.calendar)
+        record = SeriesRecord(
+            numbers,
+            published,
+            past,
+            np.zeros_like(known_s) if hourly else known_s,  # a day's prices are out before that day begins
+            None if forecast is None else forecast.history(self.calendar)[0],
+            is_price=actual.name in self._market.price_series,
+            is_rating=all(place[2:] in (("tie_mw",), ("held_back_mw",)) for place, _ in uses),
+        )
+        is_tie = all(place[2:] == ("tie_mw",) for place, _ in uses)
+        if actual.interval_s < self.calendar.step_s and (is_tie or uses[0][1].kind == "wind_speed"):
+            hidden = "short outages" if is_tie else "the power in gusts"
+            self.notes.append(f'"{actual.name}" is averaged over each step, which hides {hidden}. Lower step_minutes.')
+        if actual.name != self._market.energy_prices.real_time_series:
+            return record
+        ends_s = self.calendar.start_s + self.calendar.step_s * np.arange(1, len(given) + 1)
+        return replace(record, settled_s=np.where(np.isnan(given), np.inf, actual.known_s(ends_s)))
+
+    def check_history(self, world: World, actuals: Iterable[FileSeries]) -> None:
+        """Every series must have a forecast at each gate. History only grows, so the first day without one decides."""
+        calendar, thin = self.calendar, []
+        for series in actuals:
+            name, published = series.name, world.records[series.name].forecast
+            days = calendar.between(self._study.start, self._study.end)
+            day = next((d for d in days if published is None or np.isnan(published[calendar.span(d)]).any()), None)
+            unseen_hours = 0 if day is None else np.isnan(world.past_at_gate(day, name)).all(axis=0).sum()
+            if day is not None and unseen_hours == 24:
+                raise SettingError(
+                    f'is too early: {series.file} has no history of "{name}" from which to forecast {day.date}. '
+                    f'Start at least two days after the data does, or add a column "{name}{FORECAST_SUFFIX}".',
+                    "start",
+                )
+            if unseen_hours:
+                thin.append(name)
+        if thin:
+            self.notes.append(f"The first forecast of {', '.join(thin)} rests on less than one whole day of history.")
+
+    def warm_up(self, world: World, actuals: list[FileSeries]) -> list[Day]:
+        """The days just before the start, as far back as the pool's own series can be forecast."""
+        calendar, wanted = self.calendar, self._warm_up_days
+        start, days = calendar.position(self._study.start), list[Day]()
+
+        def can_be_forecast(name: str, day: Day) -> bool:
+            published = world.records[name].forecast
+            is_published = published is not None and not np.isnan(published[calendar.span(day)]).any()
+            return is_published or not np.isnan(world.past_at_gate(day, name)).all()
+
+        for day in reversed(calendar.days[start - wanted : start]):
+            if lacking := next((series for series in actuals if not can_be_forecast(series.name, day)), None):
+                if not days:
+                    raise SettingError(
+                        f"is too early: the pool must first clear {day.date}, and {lacking.file} has no "
+                        f'"{lacking.name}" from which to forecast it. Start at least two days after the data does.',
+                        "start",
+                    )
+                self.notes.append(f'The warm-up is {len(days)} of {wanted} days: "{lacking.name}" begins too late.')
+                break
+            days.insert(0, day)
+        return days
+
+    def _needed_steps(self, name: str) -> slice:
+        study, first = self._study, self._run_steps.start
+        if not self._until_last_gate or any(name in o.strategy.foreseen([name]) for o in study.operators.values()):
+            return self._run_steps
+        gate_day = self.calendar[study.end - dt.timedelta(days=1)]
+        known = gate_day.steps_known_at_gate(name in self._market.day_ahead_series)
+        return slice(first, max(first, self.calendar.span(gate_day).start + known))
+
+    def _lay(self, series: FileSeries, needed: slice, hourly: bool, uses: list[tuple[Place, Value]]) -> Array:
+        """The series step by step, checked for gaps in the `needed` steps, and for its range in the history too."""
+        calendar = self.calendar
+        step_s = HOUR_S if hourly else calendar.step_s
+        numbers = np.repeat(series.on_grid(calendar, step_s), step_s // calendar.step_s)
+        refuse_gaps(series, numbers, needed, calendar, self._study.gaps == "interpolate")
+        for gap in find_gaps(numbers, needed):
+            self.notes.append(f'"{series.name}" was filled in {describe_gap(gap, calendar)}.')
+        for place, value in uses:
+            if wrong := value.out_of_range(value.scale * numbers[: needed.stop]):
+                step, rule = wrong
+                source = f'"{series.name}" in {series.place(calendar.time_s(step))}'
+                raise SettingError(
+                    f"reaches {value.scale * numbers[step]:g} ({source}), but {rule}, or set a scale.", *place
+                )
+        return numbers

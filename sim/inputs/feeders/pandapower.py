@@ -1,0 +1,130 @@
+"""A feeder as pandapower's `to_json` saves it. It is read as plain data: pandapower's own reader can import code."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from microbid.assets.network.feeder import Feeder
+from microbid.core.errors import InputError
+from microbid.sim.inputs.feeders.radial import Branch, Bus, radial_feeder
+
+Row = dict[str, Any]
+
+_LEFT_OUT = ("sgen", "gen", "storage")
+_UNSUPPORTED = (
+    *("trafo3w", "impedance", "dcline", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen"),
+    *("svc", "ssc", "tcsc", "vsc"),
+)
+
+
+def read_pandapower(text: str, label: str) -> tuple[Feeder, list[str]]:
+    """The feeder, and notes on what was not used. A bus's name is its index."""
+    try:
+        return _Net(json.loads(text)["_object"], label).read()
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
+        fix = 'Save it with pandapower.to_json(net, "FILE.json"), once its own power flow runs.'
+        raise InputError(f"{label}: this is not a whole pandapower network. {fix}") from None
+
+
+class _Net:
+    def __init__(self, tables: dict[str, Any], label: str) -> None:
+        self._tables, self._label = tables, label
+        self._kv = {index: _finite(bus["vn_kv"]) for index, bus in self._rows("bus")}
+        self._shunt: dict[int, complex] = defaultdict(complex)
+        self._open = {(s["et"], s["element"], s["bus"]) for _, s in self._rows("switch") if not s["closed"]}
+
+    def read(self) -> tuple[Feeder, list[str]]:
+        for kind in _UNSUPPORTED:
+            for index, _ in self._rows(kind):
+                raise InputError(f"{self._label}, {kind} {index}: a feeder here has no {kind}. Take it out of service.")
+        ties = [tie for _, tie in self._at_live_buses("ext_grid")]
+        if len(ties) != 1:
+            raise InputError(f"{self._label}: {len(ties)} ext_grid are in service. A microgrid has one: its tie.")
+        branches = [*self._lines(), *self._transformers(), *self._switches()]
+        load_mva: dict[int, complex] = defaultdict(complex)
+        for _, load in self._at_live_buses("load"):
+            load_mva[load["bus"]] += complex(_finite(load["p_mw"]), _finite(load["q_mvar"])) * load["scaling"]
+        for _, shunt in self._at_live_buses("shunt"):
+            rated_kv = shunt["vn_kv"] or self._kv[shunt["bus"]]
+            self._shunt[shunt["bus"]] += complex(shunt["p_mw"], -shunt["q_mvar"]) * shunt["step"] / rated_kv**2
+        order = sorted(self._kv, key=lambda index: index != ties[0]["bus"])
+        buses = {str(index): Bus(self._kv[index], load_mva[index], self._shunt[index]) for index in order}
+        return radial_feeder(buses, branches, _finite(ties[0]["vm_pu"]), self._label), list(self._notes())
+
+    def _notes(self) -> Iterator[str]:
+        for kind in _LEFT_OUT:
+            if at := sorted({row["bus"] for _, row in self._at_live_buses(kind)}):
+                buses = ", ".join(map(str, at))
+                yield f"{self._label} has {kind} at the buses {buses}. They are left out: give them as devices."
+        if any(value for _, load in self._rows("load") for key, value in load.items() if key.startswith("const_")):
+            yield f"{self._label} has loads that vary with voltage. They are taken as constant power."
+
+    def _lines(self) -> Iterator[Branch]:
+        for index, line in self._rows("line"):
+            ends, km, count = (line["from_bus"], line["to_bus"]), _finite(line["length_km"]), line["parallel"]
+            ohm = complex(line["r_ohm_per_km"], line["x_ohm_per_km"]) * km / count
+            omega = 2 * math.pi * self._tables.get("f_hz", 50)
+            siemens = complex(1e-6 * (line.get("g_us_per_km") or 0), 1e-9 * omega * line["c_nf_per_km"]) * km * count
+            closed = [bus for bus in ends if bus in self._kv and ("l", index, bus) not in self._open]
+            for bus in closed:
+                self._shunt[bus] += siemens / 2
+                if len(closed) == 1:  # a cable that is open at its far end still charges from this one
+                    self._shunt[bus] += siemens / (2 + ohm * siemens)
+            if len(closed) == 2:
+                limit_mva = math.sqrt(3) * self._kv[ends[0]] * (line["max_i_ka"] or math.inf) * line["df"] * count
+                yield Branch(f"{self._label}, line {index}", str(ends[0]), str(ends[1]), ohm, limit_mva)
+
+    def _transformers(self) -> Iterator[Branch]:
+        """pandapower's T circuit, as the pi circuit that equals it."""
+        for index, trafo in self._rows("trafo"):
+            high, low, place = trafo["hv_bus"], trafo["lv_bus"], f"{self._label}, trafo {index}"
+            if any(bus not in self._kv or ("t", index, bus) in self._open for bus in (high, low)):
+                continue
+            kv, mva = self._tapped_kv(trafo, place), _finite(trafo["sn_mva"]) * trafo["parallel"]
+            z, r = trafo["vk_percent"] / 100, trafo["vkr_percent"] / 100
+            iron_mw = trafo["pfe_kw"] / 1000 * trafo["parallel"]
+            no_load = complex(iron_mw, -math.sqrt(max((trafo["i0_percent"] / 100 * mva) ** 2 - iron_mw**2, 0)))
+            series = complex(r, math.sqrt(z**2 - r**2)) / mva
+            t_to_pi = 1 + series * no_load / 4
+            self._shunt[high] += no_load / t_to_pi / 2 / kv["hv"] ** 2
+            self._shunt[low] += no_load / t_to_pi / 2 / kv["lv"] ** 2
+            ohm = series * t_to_pi * kv["lv"] ** 2
+            yield Branch(place, str(high), str(low), ohm, mva * trafo["df"], kv["lv"] / kv["hv"])
+
+    def _tapped_kv(self, trafo: Row, place: str) -> dict[str, float]:
+        kv = {side: _finite(trafo[f"vn_{side}_kv"]) for side in ("hv", "lv")}
+        if trafo.get("tap_dependency_table") or trafo.get("tap2_pos") is not None:
+            raise InputError(f"{place}: it has a tap table, or a second tap changer. Give it one plain tap changer.")
+        # From pandapower 3, a tap changer with no type does nothing. An ideal one shifts only the angle.
+        kind = trafo.get("tap_changer_type", None if trafo.get("tap_phase_shifter") else "Ratio")
+        if kind in ("Ratio", "Symmetrical") and None not in (trafo["tap_side"], trafo["tap_pos"], trafo["tap_neutral"]):
+            step = (trafo["tap_pos"] - trafo["tap_neutral"]) * (trafo["tap_step_percent"] or 0) / 100
+            angle = math.radians(trafo.get("tap_step_degree") or 0)
+            kv[trafo["tap_side"]] *= math.hypot(1 + step * math.cos(angle), step * math.sin(angle))
+        return kv
+
+    def _switches(self) -> Iterator[Branch]:
+        for index, switch in self._at_live_buses("switch"):
+            if switch["et"] == "b" and switch["closed"] and switch["element"] in self._kv:
+                ohm = (switch.get("z_ohm") or 0) * complex(2, 1) / math.sqrt(5)  # pandapower's R/X is 2
+                yield Branch(f"{self._label}, switch {index}", str(switch["bus"]), str(switch["element"]), ohm)
+
+    def _at_live_buses(self, kind: str) -> Iterator[tuple[int, Row]]:
+        return ((index, row) for index, row in self._rows(kind) if row["bus"] in self._kv)
+
+    def _rows(self, kind: str) -> Iterator[tuple[int, Row]]:
+        """Those that are in service."""
+        if kind not in self._tables and kind != "bus":
+            return
+        table = json.loads(self._tables[kind]["_object"])
+        for index, cells in zip(table["index"], table["data"], strict=True):
+            if (row := dict(zip(table["columns"], cells, strict=True))).get("in_service", True):
+                yield index, row
+
+
+def _finite(number: Any) -> float:
+    if not math.isfinite(number):
+        raise ValueError(number)
+    return float(number)

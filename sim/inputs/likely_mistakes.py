@@ -1,0 +1,156 @@
+"""Input that can be run, but that is probably not what was meant. Each warning needs evidence far from the ordinary."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from microbid.agents.strategies.self_schedule import SelfSchedule
+from microbid.assets.devices.adjustable_load import AdjustableLoad
+from microbid.assets.devices.battery import Battery
+from microbid.assets.devices.generator import Generator
+from microbid.assets.devices.load import Load
+from microbid.assets.devices.renewable import Renewable, Solar
+from microbid.assets.microgrid import Microgrid
+from microbid.core.errors import Place, SettingError
+from microbid.core.settings import values_in
+from microbid.core.values import Array, Mask, Value
+from microbid.market.pool.settings import Pool, PoolMarket
+from microbid.scenarios.information.world import World
+from microbid.sim.inputs.sources import FORECAST_SUFFIX
+from microbid.sim.study.schema import Study
+
+_TOO_LARGE = 30
+"""A figure in kW is 1000 times too large, and a site seldom uses less than a thirtieth of its size."""
+_DAYS_OF_EVIDENCE = 3
+_LEVELS_IN_A_VARIED_DAY = 4
+_PLANNED = ("tie_mw", "held_back_mw", "requirement_mw")
+"""These are set ahead of time, so an exact forecast of them is no foresight."""
+_ENERGY_PRICES = ("day_ahead_price", "real_time_price", "retail_price")
+
+
+def likely_mistakes(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> list[str]:
+    """Each is worded like an error, with its line. `microgrids` are those in use."""
+    values = list(values_in({"market": study.market, "microgrids": microgrids}))
+    found = [*_kilowatts(study, microgrids, world), *_per_kwh(values, world), *_sun_at_night(study, microgrids, world)]
+    return [*_foresight(values, world), *(str(study._origin.error(mistake)) for mistake in found)]
+
+
+def _sizes(value: Value, world: World) -> Array:
+    """The magnitudes that it takes, zeros aside."""
+    if value.series is None:
+        numbers = np.array(value.by_hour or [1.0])
+    elif value.series in world.records:
+        numbers = world.records[value.series].past
+    else:
+        return np.zeros(0)  # a pool makes it
+    sizes: Array = np.abs(value.scale * numbers[np.isfinite(numbers)])
+    return sizes[sizes > 0]
+
+
+def _peak(value: Value, world: World) -> float:
+    return float(_sizes(value, world).max(initial=0))
+
+
+def _kilowatts(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> Iterator[SettingError]:
+    powers = [power for name, microgrid in microgrids.items() for power in _site_powers(name, microgrid, world)]
+    for name, operator in study.operators.items():
+        if isinstance(operator.strategy, SelfSchedule):
+            tie_mw = _peak(microgrids[operator.microgrid].tie_mw, world)
+            for key, value in operator.strategy.quantities.items():
+                powers.append((("operators", name, "strategy", key), value, tie_mw, "its tie is"))
+    if isinstance(study.market, PoolMarket):
+        powers += _pool_powers(study.market.pool, world)
+    for place, value, size_mw, what in powers:
+        sizes = _sizes(value, world)
+        if len(sizes) and 0 < _TOO_LARGE * size_mw < (usual := float(np.quantile(sizes, 0.75))):
+            fix = f"set scale: {value.scale / 1000:g}" if value.series or value.by_hour else "divide it by 1000"
+            yield SettingError(f"reaches {usual:,.6g} MW, but {what} {size_mw:,.6g} MW. If it is in kW, {fix}.", *place)
+
+
+def _site_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tuple[Place, Value, float, str]]:
+    """Each power, and the size to judge it by."""
+    tie_mw = _peak(microgrid.tie_mw, world)
+    devices = microgrid.devices.values()
+    own_mw = sum(d.max_mw for d in devices if isinstance(d, Generator))
+    own_mw += sum(d.capacity_mw for d in devices if isinstance(d, Renewable))
+    load_mw = sum(_peak(d.mw, world) for d in devices if isinstance(d, Load))
+    for key, device in microgrid.devices.items():
+        place = ("microgrids", name, "devices", key)
+        if isinstance(device, Load):
+            yield (*place, "mw"), device.mw, tie_mw + own_mw, "the tie and the site's own plants give at most"
+        if isinstance(device, Renewable) and device.available_mw:
+            yield (*place, "available_mw"), device.available_mw, device.capacity_mw, "its capacity is"
+        if isinstance(device, Battery | Generator | Renewable | AdjustableLoad) and tie_mw and not microgrid.network:
+            rating = next(key for key in ("discharge_mw", "max_mw", "capacity_mw") if hasattr(device, key))
+            yield (*place, rating), Value(getattr(device, rating)), tie_mw + load_mw, "the tie and the loads come to"
+
+
+def _pool_powers(pool: Pool, world: World) -> Iterator[tuple[Place, Value, float, str]]:
+    fleet_mw = sum(_peak(unit.max_mw, world) for unit in pool.units.values())
+    for bus, demand in pool.demand.items():
+        place = ("market", "pool", "demand", *[bus] * (len(pool.demand) > 1))
+        yield place, demand, fleet_mw, "the units give at most"
+
+
+def _per_kwh(values: list[tuple[Place, Value]], world: World) -> Iterator[SettingError]:
+    """Reserves, wear and wind can cost under $1, but energy does not, day after day."""
+    for place, value in values:
+        if place[-1] in _ENERGY_PRICES and len(sizes := _sizes(value, world)) and np.quantile(sizes, 0.9) < 1:
+            fix = f"set scale: {value.scale * 1000:g}" if value.series or value.by_hour else "multiply it by 1000"
+            yield SettingError(f"is about {np.median(sizes):.3g} $/MWh. If it is in $/kWh, {fix}.", *place)
+
+
+def _sun_at_night(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> Iterator[SettingError]:
+    suns: dict[str | None, Place] = {}
+    for name, microgrid in microgrids.items():
+        for key, device in microgrid.devices.items():
+            if isinstance(device, Solar):
+                suns.setdefault(device.driver.series, ("microgrids", name, "devices", key))
+    for key, unit in study.market.pool.units.items() if isinstance(study.market, PoolMarket) else ():
+        if re.search(r"(^|[\W_])(solar|pv)($|[\W_])", unit.max_mw.series or ""):  # a unit has no type
+            suns.setdefault(unit.max_mw.series, ("market", "pool", "units", key))
+    for series, place in suns.items():
+        if series is None or series not in world.records:
+            continue
+        record = world.records[series]
+        for column, days in ((series, record.past), (series + FORECAST_SUFFIX, record.published)):
+            if days is not None and (wrong := _wrong_with_the_sun(days)):
+                fix = "Check the time zone of its file: {file: NAME, timezone: UTC} in data sets it."
+                yield SettingError(f'follows "{column}", which {wrong} in {study.timezone}. {fix}', *place)
+                break
+
+
+def _wrong_with_the_sun(days: Array) -> str | None:
+    days = np.abs(days[_are_varied(days)])
+    if len(days) < _DAYS_OF_EVIDENCE:
+        return None
+    usual = days.mean(axis=0)
+    noon_h = np.angle(usual @ np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)) * 24 / (2 * np.pi) % 24
+    if min(usual[-1], usual[0]) > 0.1 * usual.max():
+        return f"shows sunshine at midnight, and is strongest near {round(noon_h) % 24:02}:00"
+    if not 10 < noon_h < 15.5:  # a winter's short day can be shifted by hours and still be dark at midnight
+        return f"has its sunshine centred on {round(noon_h) % 24:02}:00, and not near noon,"
+    return None
+
+
+def _foresight(values: list[tuple[Place, Value]], world: World) -> Iterator[str]:
+    for series in dict.fromkeys(value.series for place, value in values if place[-1] not in _PLANNED):
+        if series is None or series not in world.records or (record := world.records[series]).published is None:
+            continue
+        compared = _are_varied(record.past) & np.isfinite(record.published).all(axis=1)
+        actual, published = record.past[compared], record.published[compared]
+        exact = actual[np.isclose(actual, published, rtol=1e-4, atol=0).all(axis=1)]
+        # A profile that repeats, such as a tariff's, is known ahead by anyone.
+        if len(np.unique(exact, axis=0)) >= _DAYS_OF_EVIDENCE and len(exact) >= len(actual) / 2:
+            yield (
+                f'"{series}{FORECAST_SUFFIX}" equals the actual "{series}" on {len(exact)} of {len(actual)} days: that '
+                "is foresight, and it flatters profit. Give the forecast as it was before the gate, or remove it."
+            )
+
+
+def _are_varied(days: Array) -> Mask:
+    """The whole days that are more than a constant with a step or two."""
+    levels = 1 + (np.diff(np.sort(days, axis=1), axis=1) > 0).sum(axis=1)
+    varied: Mask = np.isfinite(days).all(axis=1) & (levels >= _LEVELS_IN_A_VARIED_DAY)
+    return varied

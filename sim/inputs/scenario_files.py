@@ -1,0 +1,56 @@
+"""Read a study's scenario files, and check them against the series that they stand in for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from microbid.core.calendar import Calendar
+from microbid.core.errors import InputError, Place, SettingError, suggest
+from microbid.core.values import Value
+from microbid.scenarios.generation.scenario_file import ScenarioFile, read_scenario_file
+from microbid.scenarios.information.world import World
+from microbid.sim.inputs.sources import Sources
+from microbid.sim.study.schema import Study
+
+_SUSPECT_RATIO = 5
+
+
+def read_scenario_files(study: Study, sources: Sources, calendar: Calendar) -> dict[str, ScenarioFile]:
+    """It also checks that each law of chance is for a series that its operator has."""
+    files, every_series = {}, {name for operator in study.operators.values() for name in study.series_of(operator)}
+    for key, operator in study.operators.items():
+        for path, settings in operator.strategy.scenario_settings():
+            place, own = ("operators", key, "strategy", *path), sorted(study.series_of(operator))
+            for name in settings.laws:
+                if name not in own:
+                    complaint = f'has a law for "{name}", but this operator has no such series. {suggest(name, own)}'
+                    raise SettingError(complaint, *place, "laws", key=name)
+            if settings.file is not None and settings.file not in files:
+                content = sources.content(settings.file, *place, key="file")
+                days = calendar.between(study.start, study.end)
+                files[settings.file] = read_scenario_file(
+                    content, settings.file, sorted(every_series), days, study.timezone
+                )
+    return files
+
+
+def check_scenario_files(
+    study: Study, world: World, uses: Mapping[str, Sequence[tuple[Place, Value]]]
+) -> Iterator[str]:
+    """It refuses what would be refused in the data, and gives a note on what is only suspect."""
+    for file, days in world.scenario_files.items():
+        for name in sorted(days[study.start].series.keys() & uses.keys()):
+            numbers = np.concatenate([day.series[name].ravel() for day in days.values()])
+            for _, value in uses[name]:
+                if wrong := value.out_of_range(value.scale * numbers):
+                    raise InputError(f'{file}: "{name}" reaches {numbers[wrong[0]]:g}, but {wrong[1]}.')
+            actual = np.abs(world.records[name].actual)
+            size, usual = np.abs(numbers).mean(), np.nansum(actual) / max(np.isfinite(actual).sum(), 1)
+            if 0 < _SUSPECT_RATIO * min(size, usual) < max(size, usual):
+                yield f'"{name}" averages {size:g} in {file}, and {usual:g} in the data. Check its unit.'
+    for key, operator in study.operators.items():
+        for _, settings in operator.strategy.scenario_settings():
+            usable = study.market.traded.price_series if settings.only_prices else study.series_of(operator)
+            if settings.file and (unused := world.scenario_files[settings.file][study.start].series.keys() - usable):
+                why = "robust takes only prices from it" if settings.only_prices else "it has no such series"
+                yield f"{key} does not use {', '.join(sorted(unused))} in {settings.file}, since {why}."

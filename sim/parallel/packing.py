@@ -1,0 +1,52 @@
+"""A study that carries its files with it, for workers that share no disk."""
+
+import hashlib
+import json
+from dataclasses import replace
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+from microbid.agents.plugin import Plugin
+from microbid.sim.inputs.plugin_loader import file_of
+from microbid.sim.results.run import FORMAT_VERSION
+from microbid.sim.study.schema import Study
+
+
+def packed(study: Study, already_read: dict[str, bytes]) -> Study:
+    """Studies that share `already_read` share one copy of each file. One that is missing is reported when it is run."""
+    listings = {entry.file: study._origin.names(entry.file) for entry in study.data}
+    names = [*(name for listing in listings.values() for name in listing), *map(file_of, _plugins(study))]
+    names += [file for microgrid in study.microgrids.values() if microgrid.network for file in microgrid.network.files]
+    for operator in study.operators.values():
+        names += [settings.file for _, settings in operator.strategy.scenario_settings() if settings.file]
+    for name in set(names) - already_read.keys():
+        if (content := study._origin.read(name)) is not None:
+            already_read[name] = content
+    copy = study.model_copy()
+    files = {name: already_read[name] for name in names if name in already_read}
+    copy._origin = replace(study._origin, files=files, listings=listings)
+    return copy
+
+
+def fingerprint(study: Study) -> str:
+    """Of a packed study. It changes with any setting or file, and with microbid's version."""
+    files = {name: hashlib.sha256(content).hexdigest() for name, content in study._origin.files.items()}
+    files |= {p.source: _installed_hash(p) for p in _plugins(study) if file_of(p) not in files}
+    everything = [study.model_dump(mode="json"), files, version("microbid"), FORMAT_VERSION]
+    return hashlib.sha256(json.dumps(everything).encode()).hexdigest()
+
+
+def _plugins(study: Study) -> list[Plugin]:
+    found = [operator.forecaster for operator in study.operators.values() if isinstance(operator.forecaster, Plugin)]
+    for operator in study.operators.values():
+        operator.strategy.with_plugins(lambda plugin, *_: found.append(plugin), ())
+    return found
+
+
+def _installed_hash(plugin: Plugin) -> str:
+    try:
+        spec = find_spec(plugin.source.partition(":")[0].removesuffix(".py"))
+        return hashlib.sha256(Path(spec.origin).read_bytes()).hexdigest() if spec and spec.origin else ""
+    except Exception:  # finding it runs its package's own code, and the run will report what that raised
+        return ""

@@ -1,0 +1,161 @@
+"""Do independent tasks here, in other processes on this machine, or on a Dask cluster."""
+
+import threading
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from platform import python_version
+from typing import Any, TypeVar
+
+from microbid.core.errors import InputError
+from microbid.sim.parallel.progress import Progress
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+Outcomes = Generator[tuple[int, _Result | BaseException], None, None]
+"""As each task ends: its position, and its result or what it raised. Closing this stops the tasks that are left."""
+
+_LIBRARIES = ("microbid", "highspy", "pyomo", "mesa", "numpy", "scipy", "pandas", "pyarrow")
+_CONNECT_S = 10
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class WorkerDied(OSError):
+    """A process ended in the middle of its task."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    count: int = 1
+    cluster: str | None = None
+    """The address of a Dask scheduler."""
+
+    def __post_init__(self) -> None:
+        if self.count < 1:
+            raise InputError(f"--workers {self.count}: it must be 1 or more.")
+        if self.count > 1 and self.cluster is not None:
+            raise InputError(
+                "--workers and --cluster: give one of the two. A cluster uses all the workers that it has."
+            )
+
+    def check(self) -> None:
+        """That the cluster is there, and would give the numbers that this machine gives."""
+        if self.cluster is None:
+            return
+        with _connect(self.cluster) as client:
+            answers, here = client.run(versions, on_error="return"), versions()
+        if not answers:
+            warnings.warn(f"The cluster at {self.cluster} has no workers yet. Waiting for one.", stacklevel=1)
+        for worker, there in answers.items():
+            if not isinstance(there, dict) or there["microbid"] != here["microbid"]:
+                fix = f"Install microbid {here['microbid']} on every worker."
+                raise InputError(f"--cluster {self.cluster}: the worker {worker} lacks this version of microbid. {fix}")
+            if unlike := [name for name in here if there[name] != here[name]]:
+                warnings.warn(
+                    f"A worker has another version of {', '.join(unlike)}, so results may differ.", stacklevel=1
+                )
+
+    def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Outcomes[_Result]:
+        """`tasks` may grow as the outcomes are read. One may be done twice, so `work` must write nothing that lasts."""
+        if self.cluster is not None and tasks:
+            return _on_cluster(work, tasks, self.cluster)
+        return _in_processes(work, tasks, self.count) if self.count > 1 else _here(work, tasks)
+
+    def results(
+        self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], progress: Progress = lambda *_: None
+    ) -> list[_Result]:
+        """In the order of the tasks. The first to fail stops them all."""
+        done: dict[int, _Result] = {}
+        progress(0, len(tasks))
+        with closing(self.map(work, tasks)) as outcomes:
+            for position, outcome in outcomes:
+                if isinstance(outcome, BaseException):
+                    raise outcome
+                done[position] = outcome
+                progress(len(done), len(tasks))
+        return [done[position] for position in range(len(tasks))]
+
+
+def versions() -> dict[str, str]:
+    return {"python": python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+def _here(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Outcomes[_Result]:
+    for position, task in enumerate(tasks):
+        try:
+            yield position, work(task)
+        except Exception as error:
+            yield position, error
+
+
+def _in_processes(work: Callable[[_Task], _Result], tasks: Sequence[_Task], count: int) -> Outcomes[_Result]:
+    """Each process is a pool of its own, so one that dies takes only its own task with it.
+
+    loky starts fresh interpreters, as HiGHS needs, and does not run the user's script again in them.
+    """
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    started = 0
+    running: dict[Future[_Result], tuple[int, Any]] = {}
+    idle: list[Any] = []
+    try:
+        while started < len(tasks) or running:
+            while started < len(tasks) and len(running) < count:
+                pool = idle.pop() if idle else ProcessPoolExecutor(1)
+                running[pool.submit(work, tasks[started])] = started, pool
+                started += 1
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                position, pool = running.pop(future)
+                if isinstance(error := future.exception(), BrokenProcessPool):
+                    pool.shutdown()
+                    error = WorkerDied("A worker process died. It may have run out of memory: try fewer workers.")
+                else:
+                    idle.append(pool)
+                yield position, error or future.result()
+    finally:
+        for _, pool in running.values():
+            pool.shutdown(kill_workers=True)
+        for pool in idle:
+            pool.shutdown()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--cluster needs Dask. Install it with: pip install distributed") from None
+    try:
+        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        fix = "Give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786."
+        raise InputError(f"--cluster {address}: no Dask scheduler answers there. {fix}") from None
+
+
+def _on_cluster(work: Callable[[_Task], _Result], tasks: Sequence[_Task], address: str) -> Outcomes[_Result]:
+    """The scheduler gives the tasks of a worker that dies to the others."""
+    from distributed import as_completed
+
+    with _connect(address) as client:
+        started, running, finishing = 0, dict[Any, int](), as_completed(loop=client.loop)
+        sent = client.submit(partial, work, pure=False)  # it may carry the data, so it travels once
+        while started < len(tasks) or running:
+            for position in range(started, started := len(tasks)):
+                running[future := client.submit(_alone, sent, tasks[position], pure=False)] = position
+                finishing.add(future)
+            position = running.pop(future := next(finishing))  # so that the cluster can forget the result
+            if future.cancelled():
+                raise WorkerDied(f"The cluster at {address} went away. Run this again: a sweep keeps what it has done.")
+            try:
+                yield position, future.result()
+            except Exception as error:
+                yield position, error
+
+
+def _alone(work: Callable[[_Task], _Result], task: _Task) -> _Result:
+    """A Dask worker may have several threads, but Pyomo and plug-ins are not made for them."""
+    with _ONE_AT_A_TIME:
+        return work(task)

@@ -1,0 +1,187 @@
+"""Turn a settled day into rows of the run's tables."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+import numpy as np
+
+from microbid.agents.operator import DayRecord, Operator
+from microbid.agents.scheduling.scheduler import SolveRecord
+from microbid.core.calendar import Day
+from microbid.core.values import Array
+from microbid.market.bids import clean_mw
+from microbid.market.ledger import ISO, totals
+from microbid.market.pool.grid import SYSTEM
+from microbid.market.prices import Prices
+from microbid.market.products import ENERGY
+from microbid.market.settlement import instructed_mw
+from microbid.scenarios.forecasting.yesterday import same_as_yesterday
+from microbid.scenarios.information.world import World
+from microbid.sim.results.tables import LOSSES, SPILL, Rows
+
+Records = Iterator[tuple[str, Rows]]
+"""Each block of rows, with the name of its table."""
+
+_NO_DEVICE = dict.fromkeys(("soc_mwh", "on", "mvar"), np.nan)
+
+
+def price_records(day: Day, prices: Prices) -> Records:
+    for product, price in _day_ahead(day, prices).items():
+        yield (
+            "prices",
+            {"time": day.hour_times_s, "market": "day_ahead", "product": product, "node": SYSTEM, "price": price},
+        )
+    real_time = {"market": "real_time", "product": ENERGY, "node": SYSTEM}
+    yield "prices", real_time | {"time": day.step_times_s, "price": prices.real_time}
+
+
+def operator_records(operator: Operator, prices: Prices, world: World) -> Records:
+    record = operator.today
+    for records in (
+        bid_records(record),
+        _awards(operator, prices),
+        _operation(operator, prices),
+        _feeder(operator),
+        _money(record),
+        _gap(record),
+        _forecast_errors(operator, world),
+        _log(record),
+    ):
+        for table, rows in records:
+            yield table, {"day": record.day.date, "operator": operator.name, **rows}
+
+
+def bid_records(record: DayRecord) -> Records:
+    for product, offer in record.decision.bid.items():
+        for segment, (mw, price) in enumerate(zip(offer.mw.T, offer.price.T, strict=True)):
+            hours = np.flatnonzero((mw != 0) | (segment == 0))  # an hour may have fewer steps than the others
+            rows = {"time": record.day.hour_times_s[hours], "mw": mw[hours], "price": price[hours]}
+            yield "bids", {"product": product, "segment": segment, **rows}
+
+
+def _day_ahead(day: Day, prices: Prices) -> dict[str, Array]:
+    return {name: day.by_hour(price) for name, price in {ENERGY: prices.day_ahead, **prices.capacity}.items()}
+
+
+def _awards(operator: Operator, prices: Prices) -> Records:
+    record = operator.today
+    day_ahead = _day_ahead(record.day, prices)
+    for product in (ENERGY, *operator.site.products):
+        mw, price = record.awards[product], day_ahead[product]
+        yield "awards", {"time": record.day.hour_times_s, "product": product, "mw": mw, "price": price}
+
+
+def _operation(operator: Operator, prices: Prices) -> Records:
+    record, site = operator.today, operator.site
+    times, readings = record.day.step_times_s, record.emulator.readings
+    mvar = np.array([r.feeder.device_mvar if r.feeder else np.full(len(r.responses), np.nan) for r in readings]).round(
+        9
+    )
+    for position, device in enumerate(site.devices):
+        responses = [reading.responses[position] for reading in readings]
+        yield (
+            "dispatch",
+            {
+                "time": times,
+                "device": device,
+                "mw": clean_mw(np.array([response.mw for response in responses])),
+                "soc_mwh": np.array([response.state.get("soc_mwh") for response in responses], float).round(9),
+                "on": np.array([response.on for response in responses], float),
+                "mvar": mvar[:, position],
+            },
+        )
+    spilled_mw = np.array([reading.spilled_mw for reading in readings])
+    if len(steps := np.flatnonzero(spilled_mw)):
+        yield "dispatch", {"time": times[steps], "device": SPILL, "mw": -spilled_mw[steps], **_NO_DEVICE}
+    yield (
+        "meter",
+        {
+            "time": times,
+            "instructed_mw": clean_mw(instructed_mw(site.market, record.position.awards, prices)),
+            "metered_mw": clean_mw(np.array([reading.metered_mw for reading in readings])),
+        },
+    )
+
+
+def _feeder(operator: Operator) -> Records:
+    if (wiring := operator.site.wiring) is None:
+        return
+    times, readings = operator.today.day.step_times_s, [r.feeder for r in operator.today.emulator.readings if r.feeder]
+    loss_mw, tie_mvar, v_pu, loading = (
+        np.array([getattr(reading, name) for reading in readings]).round(9)
+        for name in ("loss_mw", "tie_mvar", "v_pu", "loading")
+    )
+    has_limits = np.isfinite(wiring.feeder.limit_mva).any()
+    extremes = {"v_min_pu": v_pu.min(axis=1), "v_max_pu": v_pu.max(axis=1)}
+    extremes["max_loading"] = loading.max(axis=1) if has_limits else np.nan
+    yield "dispatch", {"time": times, "device": LOSSES, "mw": -loss_mw, **_NO_DEVICE}
+    yield "network", {"time": times, "loss_mw": loss_mw, "tie_mvar": tie_mvar, **extremes}
+    for bus, own_pu in zip(wiring.feeder.buses, v_pu.T, strict=True):
+        yield "voltages", {"time": times, "bus": bus, "v_pu": own_pu}
+
+
+def _money(record: DayRecord) -> Records:
+    for entry in record.statement:
+        if entry.price.any() or entry.counterparty == ISO:  # a cost that the user never set gets no rows
+            steps = np.flatnonzero(entry.quantity)
+            if len(steps):
+                yield (
+                    "ledger",
+                    {
+                        "time": record.day.step_times_s[steps],
+                        "line": entry.line,
+                        "counterparty": entry.counterparty,
+                        "detail": entry.detail,
+                        "quantity": entry.quantity[steps],
+                        "price": entry.price[steps],
+                        "amount": entry.amount[steps],
+                    },
+                )
+    for line, amount in record.decision.expected.items():
+        if amount:
+            yield "expected", {"line": line, "amount": amount}
+    yield "daily", {"expected": record.expected, "realized": record.realized, **record.quantiles._asdict()}
+
+
+def _gap(record: DayRecord) -> Records:
+    for cause, amount in record.causes.items():
+        yield "attribution", {"cause": cause, "amount": round(amount, 9)}
+    earned = totals(record.statement)
+    for line in {**earned, **record.decision.expected}:
+        expected, realized = record.decision.expected.get(line, 0.0), earned.get(line, 0.0)
+        if expected or realized:
+            yield "line_gaps", {"line": line, "expected": expected, "realized": realized, "gap": realized - expected}
+
+
+def _forecast_errors(operator: Operator, world: World) -> Records:
+    """Hour by hour, in each series' own unit."""
+    info, day = operator.today.info, operator.today.day
+    for series in sorted({value.series for value in operator.site.values if value.series} - info.foreseen):
+        actual = day.by_hour(world.records[series].actual[world.calendar.span(day)])
+        error = day.by_hour(info.forecast(series)) - actual
+        published = day.by_hour(info.published[series]) if series in info.published else np.nan
+        yield (
+            "forecasts",
+            {
+                "series": series,
+                "method": info.method(series),
+                "mae": np.abs(error).mean(),
+                "bias": error.mean(),
+                "yesterday_mae": np.abs(same_as_yesterday(info.history(series))[day.clock_hours] - actual).mean(),
+                "published_mae": np.abs(published - actual).mean(),
+            },
+        )
+
+
+def solve_records(solves: Iterable[SolveRecord]) -> Records:
+    for (kind, status), run in groupby(solves, key=lambda solve: (solve.kind, solve.status)):
+        gaps, seconds = np.array([(solve.gap, solve.seconds) for solve in run]).T
+        yield "solves", {"kind": kind, "status": status, "gap": gaps, "seconds": seconds}
+
+
+def _log(record: DayRecord) -> Records:
+    yield from solve_records(record.solves)
+    for event, detail in record.events:
+        yield "events", {"kind": event, "detail": detail}
+    for name, value, detail in record.diagnostics:
+        yield "diagnostics", {"name": name, "detail": detail, "value": float(value)}

@@ -1,0 +1,127 @@
+"""A finished run, as DataFrames."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
+from hashlib import file_digest
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from microbid.core.errors import InputError
+from microbid.sim.results.tables import SCHEMAS
+
+FORMAT_VERSION = 6
+"""The first that was released. A later one must still open it: tests/support/stored_runs holds a run of each."""
+_ROWS_AT_ONCE = 32_768
+MANIFEST = "run.json"
+RESUME_HINT = "To carry on from its last checkpoint, run it again with --resume, and with no --force."
+
+
+def _table(name: str, doc: str) -> "cached_property[pd.DataFrame]":
+    def load(run: "Run") -> pd.DataFrame:
+        frame: pd.DataFrame = run._load(name).to_pandas()
+        return frame
+
+    load.__doc__ = doc
+    return cached_property(load)
+
+
+class Run:
+    """Each table is read when it is first used. `info` is the content of run.json, and `path` is its folder, if any."""
+
+    summary = _table("summary", "One row for each operator.")
+    daily = _table("daily", "Each day's expected and realized profit, and the outlook at its gate.")
+    attribution = _table("attribution", "Each day's realized − expected, by cause.")
+    line_gaps = _table("line_gaps", "Each day's realized − expected, by ledger line.")
+    expected = _table("expected", "What each bid promised, by ledger line.")
+    ledger = _table("ledger", "Every payment. In each row, amount = quantity × price.")
+    prices = _table("prices", "Day-ahead and real-time prices.")
+    bids = _table("bids", "Each step of each bid.")
+    awards = _table("awards", "What the day-ahead market awarded.")
+    dispatch = _table("dispatch", "What each device did.")
+    meter = _table("meter", "The instruction and the meter reading at the tie.")
+    network = _table(
+        "network", "With a feeder: its losses, its extreme voltages and its busiest line, from an AC power flow."
+    )
+    voltages = _table("voltages", "With a feeder: each bus's voltage.")
+    solves = _table("solves", "Each solve's status, gap and time.")
+    events = _table("events", "Fallbacks, rejected bids, spills, unproven plans and short histories.")
+    forecasts = _table("forecasts", 'Each forecast\'s error, beside that of "same as yesterday".')
+    diagnostics = _table("diagnostics", "What strategies report of their bids, such as the IGDT radius.")
+    demand = _table("demand", "In a pool: the demand for energy and for each product, and what went unmet.")
+    flows = _table("flows", "In a pool: each line's flow and congestion rent.")
+    accounts = _table("accounts", "In a pool: what each party was paid each day. The amounts sum to zero.")
+
+    def __init__(
+        self, info: Mapping[str, Any], read: Callable[[str], Iterable[pa.Table]], path: Path | None = None
+    ) -> None:
+        self.info, self.path, self._read = info, path, read
+
+    def _load(self, name: str) -> pa.Table:
+        return pa.concat_tables(self._read(name))
+
+    def _rows(self, name: str, where: pc.Expression) -> pd.DataFrame:
+        """Some of a table, without ever holding all of it."""
+        frame: pd.DataFrame = pa.concat_tables(piece.filter(where) for piece in self._read(name)).to_pandas()
+        return frame
+
+    def __repr__(self) -> str:
+        study, label = self.info["study"], " on synthetic data" if self.info["synthetic"] else ""
+        table = self.summary[["operator", "strategy", "expected", "realized", "capture"]]
+        return f"Run from {study['start']} to {study['end']}{label}\n{table.to_string(index=False)}"
+
+
+def read_manifest(path: str | os.PathLike[str]) -> dict[str, Any]:
+    manifest = Path(path) / MANIFEST
+    try:
+        info: dict[str, Any] = json.loads(manifest.read_text("utf-8"))
+        version = int(info["format_version"])
+    except OSError:
+        is_sweep = (Path(path) / "sweep.csv").exists()
+        fix = "This is a sweep: name a folder in its runs/." if is_sweep else "Name the folder that a run wrote."
+        raise InputError(f"{path}: there is no {MANIFEST} here. {fix}") from None
+    except (ValueError, LookupError, TypeError):
+        info, version = {}, 0
+    if version > FORMAT_VERSION:
+        raise InputError(f"{manifest}: a newer microbid wrote this run (format {version}). Upgrade microbid.")
+    if 0 < version < FORMAT_VERSION:
+        raise InputError(f"{manifest}: this run is from before microbid's first release. Run it again, with --force.")
+    has_hashes = not info.get("complete") or "tables_sha256" in info
+    if not (has_hashes and info.keys() >= {"complete", "synthetic", "notes", "study", "data_sha256", "versions"}):
+        raise InputError(f"{manifest}: this file is damaged. Run the study again, with --force.")
+    return info
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open the folder that a finished run wrote."""
+    folder, info = Path(path).absolute(), read_manifest(path)
+    if not info["complete"]:
+        raise InputError(f"{path}: this run did not finish. {RESUME_HINT}")
+
+    def check(name: str) -> Path:
+        """That the table is as the run wrote it."""
+        file = folder / f"{name}.parquet"
+        with suppress(OSError), file.open("rb") as content:
+            if file_digest(content, "sha256").hexdigest() == info["tables_sha256"].get(name):
+                return file
+        raise InputError(f"{file}: this file is missing, damaged or changed. Run the study again, with --force.")
+
+    for name in (*SCHEMAS, "summary"):
+        check(name)
+
+    def read(name: str) -> Iterator[pa.Table]:
+        try:
+            with pq.ParquetFile(check(name)) as file:  # another run may have replaced this one since it was opened
+                yield file.schema_arrow.empty_table()
+                yield from map(pa.table, file.iter_batches(_ROWS_AT_ONCE, use_threads=False))
+        except (OSError, pa.ArrowException):
+            raise InputError(f"{folder / name}.parquet: this file is damaged. Run the study again.") from None
+
+    return Run(info, read, folder)

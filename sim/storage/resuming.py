@@ -1,0 +1,129 @@
+"""Carry on a run folder: refuse a changed study or changed data, and find the parts to go on from."""
+
+import datetime as dt
+import hashlib
+import json
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from microbid.core.errors import InputError
+from microbid.scenarios.information.world import World
+from microbid.sim.model import MarketModel
+from microbid.sim.results.run import open_run, read_manifest
+from microbid.sim.results.tables import PUBLISHED, SCHEMAS
+from microbid.sim.storage.parts import Part, Stored, day_positions, joined_checkpoint, latest, published_in, unbroken
+from microbid.sim.storage.run_folder import CHECKPOINT, RunFolder
+from microbid.sim.study.schema import Study
+
+_CHANGES_NAMED = 5
+_ABSENT = object()
+
+
+def series_hashes(world: World, end: dt.date) -> dict[str, str]:
+    """Of each series as far as `end`, so that a file may grow without counting as changed."""
+    steps, days = world.calendar.span(world.calendar[end]).stop, world.calendar.position(end) + 1
+    hashes = {}
+    for name, record in world.records.items():
+        by_step, by_day = (record.actual, record.forecast), (record.past, record.published)
+        cut = [a[:steps] for a in by_step if a is not None] + [a[:days].ravel() for a in by_day if a is not None]
+        hashes[name] = hashlib.sha256(np.nan_to_num(np.concatenate(cut), nan=np.inf).tobytes()).hexdigest()
+    return hashes
+
+
+def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -> list[Stored] | None:
+    """None if the run is already whole. It adds its notes to `info`."""
+    before = read_manifest(folder.path)
+    found = [] if before["complete"] else folder.parts()
+    if not before["complete"] and max((part.days.stop for part in found), default=0) < len(model.days):
+        before["study"]["end"] = min(before["study"]["end"], info["study"]["end"])  # it has not come that far yet
+    _check_is_the_same(folder.path, before, info, model.data.world)
+    days_before = (dt.date.fromisoformat(before["study"]["end"]) - model.study.start).days + 1
+    is_longer = days_before < len(model.days)
+    if before["complete"] and not is_longer:
+        return None
+    if unlike := [name for name, version in info["versions"].items() if before["versions"].get(name) != version]:
+        info["notes"] = [*info["notes"], f"It was resumed with another version of {', '.join(unlike)}."]
+    if model._has_plugins:
+        warnings.warn("What a plug-in remembers cannot be stored, so this run starts from its first day.", stacklevel=1)
+        return []
+    parts = [folder.save(_reopened(folder.path, model).zipped())] if before["complete"] else found
+    # What was the last day is run again, since it now has a tomorrow.
+    usable = [part for part in parts if part.days and (part.days.stop < days_before or not is_longer)]
+    return unbroken(usable, len(model._members))
+
+
+def before_the_last_day(model: MarketModel, parts: Sequence[Stored]) -> Part:
+    """What a finished run keeps, so that it can be made longer. Its tables have the rest."""
+    names, last = list(model._members), len(model.days) - 1
+    earlier = [part for part in parts if part.days.stop <= last]
+    tables = {} if (published := published_in(earlier)) is None else {PUBLISHED: published}
+    return Part(range(len(names)), range(last), joined_checkpoint(latest(earlier, len(names)), names), tables)
+
+
+def _reopened(folder: Path, model: MarketModel) -> Part:
+    """A finished run as one part, less its last day."""
+    run, kept = open_run(folder), Stored.if_whole(folder / CHECKPOINT)
+    if kept is None:
+        raise InputError(f"{folder / CHECKPOINT}: this file is missing or damaged. Run the study again, with --force.")
+    tables = {} if (published := kept.table(PUBLISHED)) is None else {PUBLISHED: published}
+    for name in SCHEMAS:
+        table = run._load(name)
+        tables[name] = table.filter(day_positions(table, model.days) < kept.days.stop)
+    return Part(kept.operators, kept.days, kept.checkpoint, tables)
+
+
+def _check_is_the_same(folder: Path, before: Mapping[str, Any], now: Mapping[str, Any], world: World) -> None:
+    """`before` and `now` are manifests."""
+    study = Study.model_validate(before["study"]).model_dump(mode="json")  # with any keys that are newer than it
+    changes = list(_study_changes(study, now["study"]) or _data_changes(before, now, world))
+    if changes:
+        listed = "; ".join(changes[:_CHANGES_NAMED]) + ("; and more" if changes[_CHANGES_NAMED:] else "")
+        raise InputError(
+            f"{folder}: this run cannot be resumed, since {listed}. Undo that, or start again with --force."
+        )
+
+
+def _study_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    later_end = {"end": before["end"]} if now["end"] > before["end"] else {}
+    return list(_differences(before, {**now, **later_end}, ()))
+
+
+def _differences(before: Any, now: Any, path: tuple[str, ...]) -> Iterator[str]:
+    place = ".".join(path)
+    if isinstance(before, list) and isinstance(now, list) and len(before) == len(now):
+        before, now = dict(enumerate(before)), dict(enumerate(now))
+    if isinstance(before, dict) and isinstance(now, dict):
+        for key in before | now:
+            yield from _differences(before.get(key, _ABSENT), now.get(key, _ABSENT), (*path, str(key)))
+        if before.keys() == now.keys() and list(before) != list(now):
+            yield f"{place} is in another order"
+    elif before is _ABSENT or now is _ABSENT:
+        yield f"{place} was {'added' if before is _ABSENT else 'removed'}"
+    elif before != now:
+        yield f"{place} changed" if isinstance(before, list | dict) else f"{place} changed from {before} to {now}"
+
+
+def _data_changes(before: Mapping[str, Any], now: Mapping[str, Any], world: World) -> Iterator[str]:
+    """To move `end` later, files of series may gain rows. They must still say the same of the days so far."""
+    end = before["study"]["end"]
+    is_longer = now["study"]["end"] > end
+    for name, digest in series_hashes(world, dt.date.fromisoformat(end)).items() if is_longer else ():
+        if digest != before["series_sha256"].get(name):
+            yield f'the series "{name}" changed on or before {end}'
+    may_grow = _files_of_series(now) if is_longer else set()
+    files_now = now["data_sha256"] | now["plugin_sha256"]
+    # A plug-in may import more files as it runs, so those of the earlier run need not all be known yet.
+    files_before = before["data_sha256"] | {f: h for f, h in before["plugin_sha256"].items() if f in files_now}
+    for file in files_before | files_now:
+        if file not in may_grow and files_before.get(file) != files_now.get(file):
+            yield f"{file} {'changed' if file in files_before and file in files_now else 'was added or removed'}"
+
+
+def _files_of_series(info: Mapping[str, Any]) -> set[str]:
+    """All but those that a microgrid or an operator names, such as a feeder's or a scenario file."""
+    others = json.dumps([info["study"]["microgrids"], info["study"]["operators"]])
+    return {file for file in info["data_sha256"] if json.dumps(file) not in others}

@@ -1,0 +1,150 @@
+"""Write a run's folder. Parts go to disk as they are made, so that an interrupted run can be carried on."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from microbid.core.errors import InputError, writing_in
+from microbid.sim.results.run import MANIFEST
+from microbid.sim.results.tables import SCHEMAS
+from microbid.sim.storage.parts import Stored
+
+REPORT, CHECKPOINT = "report.html", "checkpoint.zip"
+_PARTS, _LOCK, _PARTIAL = "checkpoints", ".lock", ".partial"
+_RESULT_FILES = ("summary.csv", "summary.parquet", *(f"{name}.parquet" for name in SCHEMAS), CHECKPOINT, REPORT)
+_PART_NAME = r"\d+-\d+-\d+\.zip(\.partial)?"
+_ROWS_PER_GROUP = 100_000
+
+
+def check_is_free(folder: Path, force: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file. Name a folder for the run.")
+    in_the_way = [name for name in (MANIFEST, *_RESULT_FILES) if (folder / name).exists()]
+    if MANIFEST in in_the_way and not force:
+        fix = "Name another, carry it on with --resume, or replace it with --force."
+        raise InputError(f"{folder}: this folder already holds a run. {fix}")
+    if REPORT in in_the_way and b"<title>microbid: " not in (folder / REPORT).read_bytes()[:1000]:
+        in_the_way = [REPORT]
+    if in_the_way and not (MANIFEST in in_the_way and _is_ours(folder / MANIFEST)):
+        raise InputError(f"{folder}: a run would overwrite {in_the_way[0]}, which no run wrote. Name another folder.")
+
+
+def _is_ours(manifest: Path) -> bool:
+    """Even one that is cut short begins in the same way."""
+    return bool(re.match(rb'\{\s*"format_version": \d+,\s*"complete": \w+,\s*"synthetic"', manifest.read_bytes()))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator["RunFolder"]:
+    """The system holds the lock, so it goes when its process does, however that ends."""
+    lock = FileLock(folder / _LOCK, timeout=0)
+    with writing_in(folder):
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"{folder}: another run is writing here. Wait for it, or name another folder.") from None
+    try:
+        yield RunFolder(folder)
+    finally:
+        lock.release()
+
+
+class RunFolder:
+    """Until `finish`, run.json says that the run is incomplete."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder
+
+    def begin(self, info: Mapping[str, Any], kept: Sequence[Stored] = ()) -> None:
+        """Other parts go first, so that the new manifest is never found beside them."""
+        self._drop_parts(kept)
+        self._write_manifest(info)
+        for name in _RESULT_FILES:
+            for path in (self.path / name, self.path / (name + _PARTIAL)):
+                path.unlink(missing_ok=True)
+
+    def parts(self) -> list[Stored]:
+        """Those that are undamaged."""
+        return [part for path in self._part_files() if path.suffix == ".zip" and (part := Stored.if_whole(path))]
+
+    def save(self, content: bytes) -> Stored:
+        part = Stored(content)
+        (self.path / _PARTS).mkdir(exist_ok=True)
+        write_whole(path := self._file_of(part), content)
+        return Stored(path)
+
+    def write_table(self, name: str, batches: Iterable[pa.Table]) -> None:
+        with _replacing(self.path / f"{name}.parquet") as file, pq.ParquetWriter(file, SCHEMAS[name]) as writer:
+            waiting: list[pa.Table] = []
+            for batch in batches:
+                waiting.append(batch)
+                if sum(map(len, waiting)) >= _ROWS_PER_GROUP:
+                    writer.write_table(pa.concat_tables(waiting))
+                    waiting.clear()
+            writer.write_table(pa.concat_tables([SCHEMAS[name].empty_table(), *waiting]))
+
+    def finish(self, summary: pd.DataFrame, checkpoint: bytes, info: Mapping[str, Any]) -> None:
+        write_whole(self.path / "summary.parquet", summary.to_parquet(index=False))
+        write_whole(self.path / "summary.csv", as_csv(summary))
+        write_whole(self.path / CHECKPOINT, checkpoint)
+        self._write_manifest({**info, "tables_sha256": {name: self._hash(name) for name in (*SCHEMAS, "summary")}})
+        self._drop_parts()
+
+    def _hash(self, table: str) -> str:
+        with (self.path / f"{table}.parquet").open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def _write_manifest(self, info: Mapping[str, Any]) -> None:
+        write_whole(self.path / MANIFEST, json.dumps(info, indent=2, ensure_ascii=False) + "\n")
+
+    def _file_of(self, part: Stored) -> Path:
+        return self.path / _PARTS / f"{part.operators.start}-{part.days.start}-{part.days.stop}.zip"
+
+    def _part_files(self) -> list[Path]:
+        return [path for path in (self.path / _PARTS).glob("*") if re.fullmatch(_PART_NAME, path.name)]
+
+    def _drop_parts(self, kept: Sequence[Stored] = ()) -> None:
+        for path in set(self._part_files()) - set(map(self._file_of, kept)):
+            path.unlink()
+        with suppress(OSError):  # it may hold a file of the user's
+            (self.path / _PARTS).rmdir()
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Any]:
+    """A reader finds the old file or the new one, and never a part of it, even after a power cut."""
+    partial = path.with_name(path.name + _PARTIAL)
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    with _replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    return table.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a name such as =1+1 as a formula. A leading apostrophe keeps it text."""
+    return (
+        f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    )

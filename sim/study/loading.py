@@ -1,0 +1,174 @@
+"""Load a study from a file or a dict, and turn whatever is wrong with it into one plain message."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from microbid.core.errors import InputError, Place, SettingError, suggest
+from microbid.scenarios.readers.text import decode, read_bytes
+from microbid.sim.study.origin import Origin
+from microbid.sim.study.schema import Study
+from microbid.sim.study.yaml_file import MAX_DEPTH, MAX_VALUES, parse_yaml
+
+StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
+
+MAX_BYTES = 1_000_000
+
+_SHORT_FORMS = {"strategy": "type", "forecaster": "type", "scenarios": "count"}
+"""Keys whose value may stand alone, and the key inside them that it stands for."""
+
+_FIXES = {
+    "float_parsing": "Write a plain number, with no unit",
+    "float_type": "Write a plain number, with no unit",
+    "finite_number": "Write a finite number",
+    "int_parsing": "Write a whole number",
+    "int_type": "Write a whole number",
+    "int_from_float": "Write a whole number",
+    "greater_than": "It must be above {gt:g}",
+    "less_than": "It must be below {lt:g}",
+    "less_than_equal": "It must be {le:g} or less",
+    "bool_parsing": "Write true or false",
+    "bool_type": "Write true or false",
+    "greater_than_equal": "It must be {ge:g} or more",
+    "literal_error": "Choose from: {expected}",
+    "string_type": "Write a name",
+    "tuple_type": "Write a list, such as [a, b]",
+    "dict_type": "Write keys with their values, such as {{key: value}}",
+    "model_type": "Write keys with their values, such as {{key: value}}",
+    "model_attributes_type": "Write keys with their values, such as {{key: value}}",
+}
+
+
+def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
+    """A checked study. `overrides` maps dotted keys, such as "market.imbalance", to the values that replace them."""
+    given: Any
+    if isinstance(study, Study):
+        if not overrides:
+            return study
+        given, origin = study.model_dump(), study._origin
+    elif isinstance(study, Mapping):
+        given, origin = study, Origin()
+    else:
+        label = os.fspath(study)
+        given, lines = parse_yaml(_read(label), label)
+        origin = Origin(label, Path(label).absolute().parent, lines)
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'{origin.where(())}: a study is a set of keys, such as "start:". See what microbid init writes.'
+        )
+
+    given = _unshared(given, origin)
+    created: dict[Place, str] = {}
+    for key, value in (overrides or {}).items():
+        origin = replace(origin, overridden=(*origin.overridden, tuple(key.split("."))))
+        created |= _override(given, key, _unshared(value, origin), origin)
+    try:
+        loaded = Study.model_validate(given)
+    except ValidationError as invalid:
+        mistake = _as_mistake(invalid.errors()[0], given)
+        if (hint := created.get(tuple(map(str, mistake.path)))) and mistake.complaint.startswith("needs"):
+            mistake = SettingError(
+                f"is not in the study. {hint} A new one {mistake.complaint}", *mistake.path, key=mistake.key
+            )
+        raise origin.error(mistake) from None
+    for name in loaded.microgrids.keys() - {operator.microgrid for operator in loaded.operators.values()}:
+        if hint := created.get(("microgrids", name)):
+            raise origin.error(SettingError(f"is not in the study. {hint}", "microgrids", name))
+    loaded._origin = origin
+    return loaded
+
+
+def _read(file: str) -> str:
+    try:
+        with Path(file).open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)  # a pipe has no size to ask for
+    except OSError:
+        content = read_bytes(Path(file), file)  # which says why it cannot be read
+    if len(content) > MAX_BYTES:
+        raise InputError(
+            f"{file}: it is larger than the limit of {MAX_BYTES / 1e6:g} MB for a study. "
+            "Name the study's YAML file here, and keep series in the files under its data key."
+        )
+    return decode(content, file)
+
+
+def _unshared(whole: Any, origin: Origin) -> Any:
+    """A deep copy in which a YAML alias no longer shares its anchor's settings, so an override changes one place."""
+    values = count(1)
+
+    def copy(given: Any, depth: int) -> Any:
+        if depth > MAX_DEPTH or next(values) > MAX_VALUES:  # a dict from Python can share its parts, or hold itself
+            limits = f"{MAX_DEPTH} levels or {MAX_VALUES:,} values"
+            raise InputError(f"{origin.label}: it passes the limit of {limits}. Check that no part holds itself.")
+        if isinstance(given, Mapping):
+            return {str(key): copy(value, depth + 1) for key, value in given.items()}
+        return [copy(item, depth + 1) for item in given] if isinstance(given, list | tuple) else given
+
+    return copy(whole, 1)
+
+
+def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, str]:
+    """Set one value. Gives each section that this had to create, with the name that may have been meant."""
+    parts, created = key.split("."), dict[Place, str]()
+    for depth, part in enumerate(parts):
+        index: str | int = part
+        if isinstance(given, list) and part.isdecimal() and int(part) < len(given):
+            index = int(part)
+        elif not isinstance(given, dict):
+            fix = "Number its items from 0." if isinstance(given, list) else "Set the whole of it instead."
+            raise origin.error(SettingError(f'has no part "{part}". {fix}', *parts[:depth], key=part))
+        if depth == len(parts) - 1:
+            given[index] = value
+        else:
+            if isinstance(given, dict) and given.get(part) is None:
+                if given and part not in given:
+                    created[tuple(parts[: depth + 1])] = suggest(part, given)
+                given[part] = {}
+            elif part in _SHORT_FORMS and isinstance(given[index], str | int):
+                given[index] = {_SHORT_FORMS[part]: given[index]}
+            given = given[index]
+    return created
+
+
+def _as_mistake(error: ErrorDetails, given: Any) -> SettingError:
+    path, context, kind = _path_in(given, error["loc"]), error.get("ctx", {}), error["type"]
+    if isinstance(cause := context.get("error"), SettingError):
+        return SettingError(cause.complaint, *path, *cause.path, key=cause.key)
+    if kind == "missing":
+        return SettingError(f'needs the key "{path[-1]}". Add it.', *path[:-1])
+    if kind == "union_tag_not_found":
+        return SettingError('needs the key "type". Add it.', *path)
+    if kind == "union_tag_invalid":
+        known = [tag.strip("' ") for tag in context["expected_tags"].split(",") if "plugin" not in tag]
+        fix = suggest(context["tag"], known) + " A plug-in is written MODULE:CLASS." * (
+            "plugin" in context["expected_tags"]
+        )
+        return SettingError(f'has an unknown type "{context["tag"]}". {fix}', *path, key="type")
+    shown = "empty" if error["input"] is None else repr(error["input"])
+    fix = _FIXES[kind].format(**context) if kind in _FIXES else error["msg"]
+    return SettingError(f"is {shown if len(shown) < 60 else shown[:56] + ' ...'}. {fix}.", *path)
+
+
+def _path_in(given: Any, location: tuple[str | int, ...]) -> list[str | int]:
+    """Pydantic's location, without the `type` that it inserts after a device or a strategy."""
+    path: list[str | int] = []
+    may_be_type = False
+    for part in location:
+        if may_be_type and part == (given.get("type") if isinstance(given, dict) else given):
+            may_be_type = False
+            continue
+        if not isinstance(given, dict | list) and path and path[-1] in _SHORT_FORMS:
+            break
+        path.append(part)
+        may_be_type = True
+        try:
+            given = given[part]
+        except (LookupError, TypeError):
+            given = None
+    return path

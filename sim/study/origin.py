@@ -1,0 +1,49 @@
+"""Where a study came from, so that a message can point at its line."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from microbid.core.errors import InputError, Place, SettingError
+from microbid.scenarios.readers.folders import files_named
+from microbid.scenarios.readers.text import read_bytes
+
+
+@dataclass(frozen=True)
+class Origin:
+    label: str = "study"
+    folder: Path = field(default_factory=Path.cwd)
+    """What the study's paths are relative to."""
+    lines: Mapping[Place, int] = field(default_factory=dict)
+    overridden: tuple[Place, ...] = ()
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    """Those that travel with the study, and need no disk."""
+    listings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Which of them each folder or pattern stood for."""
+
+    def names(self, file: str) -> tuple[str, ...]:
+        """The files that an entry in `data` stands for: itself, a folder's, or a pattern's."""
+        if file in self.listings:
+            return self.listings[file]
+        return (file,) if file in self.files else files_named(file, self.folder)
+
+    def read(self, file: str) -> bytes | None:
+        """A file that the study names, or None if there is none."""
+        if file in self.files:
+            return self.files[file]
+        return read_bytes(self.folder / file, file) if (self.folder / file).is_file() else None
+
+    def error(self, mistake: SettingError) -> InputError:
+        path = tuple(map(str, mistake.path))
+        where = self.where(path if mistake.key is None else (*path, mistake.key))
+        return InputError(f"{where}: {'.'.join(path) or 'the study'} {mistake.complaint}")
+
+    def where(self, path: Place) -> str:
+        """The file and the line of `path`, or of the nearest setting around it that the file spells out."""
+        for override in self.overridden:
+            if path[: len(override)] == override or (override[: len(path)] == path and path not in self.lines):
+                return f"{self.label}, with --set {'.'.join(map(str, override))}"
+        for depth in range(len(path), -1, -1):
+            if path[:depth] in self.lines:
+                return f"{self.label}, line {self.lines[path[:depth]]}"
+        return self.label

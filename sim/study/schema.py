@@ -1,0 +1,281 @@
+"""A study: the days, the data, the market, the microgrids and their operators."""
+
+import datetime as dt
+import os
+import re
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    PrivateAttr,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
+
+from microbid.agents.plugin import Plugin, as_plugin
+from microbid.agents.strategies import AnyStrategy
+from microbid.agents.strategies.oracle import Oracle
+from microbid.agents.strategies.self_schedule import SelfSchedule
+from microbid.assets.microgrid import Microgrid, is_bus_load
+from microbid.core.errors import SettingError, suggest
+from microbid.core.settings import Settings, Share, values_in
+from microbid.core.values import read_number, series_name
+from microbid.market.ledger import ISO, all_lines
+from microbid.market.pool.accounts import LOAD
+from microbid.market.pool.settings import PoolMarket
+from microbid.market.products import ENERGY
+from microbid.market.rules import Market
+from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
+from microbid.sim.results.tables import LOSSES, SPILL, SUMMARY_COLUMNS
+from microbid.sim.study.data_file import DataFile, Zone
+from microbid.sim.study.origin import Origin
+
+MAX_DAYS = 10_000
+MAX_OPERATORS = 10_000
+MAX_WARM_UP_DAYS = 366
+MAX_SCENARIOS = 5_000
+
+_DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+"""Those that leave no doubt which number is the month."""
+
+
+def read_date(given: Any) -> dt.date:
+    text = re.sub(r"[ T]00:00(:00)?$", "", str(given).strip())
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            if 1900 < (date := dt.datetime.strptime(text, form).date()).year < 2200:
+                return date
+    raise SettingError(f'is "{given}", which is not a date. Write year-month-day, such as 2024-04-01.')
+
+
+Date = Annotated[dt.date, BeforeValidator(read_date)]
+
+
+class Variety(Settings):
+    """How the members of a population differ."""
+
+    size: Annotated[Share, Field(lt=1)] = 0.3
+    """Each is up to this much smaller or larger than the microgrid."""
+    weather: Share = 0.1
+    """The spread of each one's own load, wind and sun about the data's."""
+
+
+class OperatorSettings(Settings):
+    microgrid: str
+    """A microgrid's name. Each operator gets its own copy."""
+    strategy: AnyStrategy
+    """A name, `{type: NAME, ...}` with its keys, or a plug-in's `MODULE:CLASS`."""
+    products: tuple[str, ...] | None = None
+    """What it may sell. Without it, every product."""
+    forecaster: str | Plugin = DEFAULT_METHOD
+    """For series with no published forecast. It may be a plug-in's `MODULE:CLASS`."""
+    correct_bias: bool = True
+    """Whether it takes the steady part of their past error out of published forecasts."""
+    extra_series: tuple[Annotated[str, AfterValidator(series_name)], ...] = ()
+    """Series that its forecaster and its plug-ins may see, beyond those of its market and its microgrid."""
+    real_time: Literal["day_ahead", "persistence"] = "day_ahead"
+    """What it expects of the real-time price. With `persistence`, the last settled gap lingers, and halves every
+    hour."""
+    bus: tuple[str, ...] | None = None
+    """Where it stands in a pool with lines. A population may have a list, and is dealt to them in turn."""
+    count: PositiveInt | None = None
+    """Makes it a population, whose members are `NAME_1`, `NAME_2` and so on."""
+    variety: Variety = Variety()
+    """How a population's members differ."""
+
+    @field_validator("bus", mode="before")
+    @classmethod
+    def _list_of_buses(cls, given: Any) -> Any:
+        return (given or None) if given is None or isinstance(given, list | tuple) else [given]
+
+    @model_validator(mode="after")
+    def _is_one_or_many(self) -> Self:
+        for key, is_set in (("bus", len(self.bus or ()) > 1), ("variety", self.variety != Variety())):
+            if is_set and self.count is None:
+                raise SettingError('is meant for several operators. Add "count", or remove it.', key)
+        return self
+
+    @property
+    def likeness(self) -> Hashable:
+        """Operators that share it differ only in how they trade."""
+        return self.microgrid, self.bus, self.count, self.variety
+
+    def names(self, key: str) -> list[str]:
+        """Of the operators that it stands for."""
+        return [key] if self.count is None else [f"{key}_{number}" for number in range(1, self.count + 1)]
+
+    @field_validator("forecaster", mode="plain")
+    @classmethod
+    def _method_or_plugin(cls, given: Any) -> str | Plugin:
+        if (keys := as_plugin(given)) is not None:
+            return Plugin(**keys)
+        name = given["type"] if isinstance(given, dict) and given.keys() == {"type"} else given
+        if not isinstance(name, str) or name not in METHODS:
+            raise SettingError(f'is "{name}". {suggest(str(name), METHODS)} A plug-in is written MODULE:CLASS.')
+        return name
+
+    @field_serializer("forecaster")
+    def _write_forecaster(self, forecaster: str | Plugin) -> Any:
+        return forecaster if isinstance(forecaster, str) else forecaster.model_dump()
+
+    @model_validator(mode="after")
+    def _oracle_is_a_yardstick(self) -> Self:
+        if isinstance(self.strategy, Oracle) and self.real_time == "persistence":
+            raise SettingError(
+                "cannot be persistence for an oracle, which delivers what it bids. Remove it.", "real_time"
+            )
+        return self
+
+
+class Study(Settings):
+    start: Date
+    """The first market day. Earlier rows of the data are history, for forecasts."""
+    end: Date
+    """The last market day, which is included."""
+    timezone: Zone
+    """An IANA name, such as `America/Chicago`. A market day is a local day of 23, 24 or 25 hours."""
+    seed: NonNegativeInt = 0
+    """Each operator's random draws follow from it, from the operator's name and from the day."""
+    step_minutes: Annotated[Literal[60, 15, 5], BeforeValidator(read_number)] = 60
+    """The real-time interval. The day-ahead market is hourly."""
+    attribution: bool = True
+    """Whether to explain each day's realized − expected. A run is faster without."""
+    gaps: Literal["refuse", "interpolate"] = "refuse"
+    """What to do about a gap in the days to be run."""
+    data: tuple[DataFile, ...] = ()
+    """The files that hold the series. A name alone is a `file`."""
+    market: Market | PoolMarket = Market()
+    """Its rules, and where its prices come from."""
+    microgrids: dict[str, Microgrid]
+    """The sites. Each operator runs its own copy of one."""
+    operators: dict[str, OperatorSettings]
+    """Who bids. All see the same world."""
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @field_validator("data", mode="before")
+    @classmethod
+    def _list_of_files(cls, given: Any) -> Any:
+        entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        return [{"file": entry} if isinstance(entry, str | os.PathLike) else entry for entry in entries]
+
+    @field_validator("market", mode="plain")
+    @classmethod
+    def _replay_or_pool(cls, given: Any) -> Market | PoolMarket:
+        clearing = given.get("clearing", "replay") if isinstance(given, dict) else getattr(given, "clearing", "replay")
+        if clearing not in ("replay", "pool"):
+            raise SettingError(f'is "{clearing}". {suggest(str(clearing), ["replay", "pool"])}', "clearing")
+        if clearing == "replay" and isinstance(given, dict) and "pool" in given:
+            raise SettingError('is given, but the market is a replay. Set "clearing: pool", or remove it.', "pool")
+        return (PoolMarket if clearing == "pool" else Market).model_validate(given)
+
+    @field_serializer("market", mode="wrap")
+    def _write_market(self, market: Market | PoolMarket, _: Any, how: Any) -> Any:
+        return market.model_dump(mode=how.mode)
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        if self.end < self.start:
+            raise SettingError(
+                f"is {self.end}, before the start ({self.start}). Set it to the last day to be run.", "end"
+            )
+        self._check_limits()
+        if not self.operators:
+            raise SettingError("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
+        for name in self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}:
+            raise SettingError("has the name of a column in the results. Rename it.", "market", "products", name)
+        for name, microgrid in self.microgrids.items():
+            for key, device in microgrid.devices.items():
+                if key in (SPILL, LOSSES) or is_bus_load(key):
+                    raise SettingError(
+                        "has a name that the results use. Rename it.", "microgrids", name, "devices", key
+                    )
+                self._check_products(device.products, "microgrids", name, "devices", key)
+        for name, operator in self.operators.items():
+            self._check_operator(operator, "operators", name)
+        self._check_names()
+        return self
+
+    def _check_limits(self) -> None:
+        """A slip of the finger must not take all of a machine's memory."""
+
+        def check(number: int, limit: int, things: str, *place: str | int) -> None:
+            if number > limit:
+                raise SettingError(f"makes {number:,} {things}, and the limit is {limit:,}. Ask for fewer.", *place)
+
+        check((self.end - self.start).days + 1, MAX_DAYS, "market days", "end")
+        if isinstance(self.market, PoolMarket):
+            check(self.market.pool.warm_up_days, MAX_WARM_UP_DAYS, "days", "market", "pool", "warm_up_days")
+        operators = 0
+        for name, operator in self.operators.items():
+            operators += operator.count or 1
+            check(operators, MAX_OPERATORS, "operators in all", "operators", name, *["count"] * bool(operator.count))
+            for path, scenarios in operator.strategy.scenario_settings():
+                place = ("operators", name, "strategy", *path)
+                check(scenarios.count or 0, MAX_SCENARIOS, "scenarios", *place, "count")
+                check(scenarios.history_days, MAX_DAYS, "days", *place, "history_days")
+
+    def _check_names(self) -> None:
+        """The results tell parties apart by name."""
+        taken: dict[str, str] = {}
+        parties: list[tuple[str, tuple[str, ...]]]
+        parties = [
+            (n, ("operators", key)) for key, operator in self.operators.items() for n in {key, *operator.names(key)}
+        ]
+        if isinstance(self.market, PoolMarket):
+            taken = dict.fromkeys((ISO, LOAD), "one of the pool's accounts")
+            parties += [(name, ("market", "pool", "units", name)) for name in self.market.pool.units]
+        for name, place in parties:
+            if name in taken:
+                raise SettingError(f'has the name "{name}", and so has {taken[name]}. Rename it.', *place)
+            taken[name] = ".".join(place)
+
+    def _check_operator(self, operator: OperatorSettings, *path: str) -> None:
+        if operator.microgrid not in self.microgrids:
+            fix = suggest(operator.microgrid, self.microgrids)
+            raise SettingError(f'is "{operator.microgrid}", but no microgrid has that name. {fix}', *path, "microgrid")
+        self._check_products(operator.products, *path)
+        if isinstance(self.market, PoolMarket):
+            for bus in operator.bus or [None]:
+                self.market.pool.check_bus(bus, *path)
+        for place, value in values_in(operator.strategy, (*path, "strategy")):
+            if value.series in self.market.made_series:
+                raise SettingError(
+                    f'names "{value.series}", which the pool makes after the gate. Rename that series.', *place
+                )
+        if isinstance(operator.strategy, SelfSchedule):
+            keys = [f"{name}_mw" for name in (ENERGY, *self.products_of(operator))]
+            if not operator.strategy.quantities:
+                raise SettingError("has no quantities. Write {type: schedule, energy_mw: SERIES}.", *path, "strategy")
+            for key in operator.strategy.quantities:
+                if key not in keys:
+                    raise SettingError(
+                        f'has no key "{key}". Its keys here are {", ".join(keys)}.', *path, "strategy", key=key
+                    )
+
+    def _check_products(self, names: Iterable[str] | None, *path: str) -> None:
+        for name in names or ():
+            if name not in self.market.products:
+                fix = suggest(name, self.market.products)
+                raise SettingError(f'names "{name}", which is not in market.products. {fix}', *path, "products")
+
+    def products_of(self, operator: OperatorSettings) -> tuple[str, ...]:
+        if operator.strategy.is_passive:
+            return ()
+        return tuple(name for name in self.market.products if operator.products is None or name in operator.products)
+
+    def series_of(self, operator: OperatorSettings) -> frozenset[str]:
+        """All that it may see."""
+        settings = {
+            "market": self.market.traded,
+            "microgrid": self.microgrids[operator.microgrid],
+            "bids": operator.strategy,
+        }
+        return frozenset({value.series for _, value in values_in(settings) if value.series} | {*operator.extra_series})

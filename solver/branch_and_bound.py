@@ -1,0 +1,149 @@
+"""Find a MILP's optimum with as little integer work as will prove it.
+
+The LP comes first, and is usually enough. Then a short branch and bound on warm LPs, each far cheaper than
+starting HiGHS's MIP solver. That solver gets what is left, with only the violated integers enforced.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from microbid.core.values import Array, Indices
+from microbid.solver.branch_bounds import BranchBounds
+from microbid.solver.highs import WarmLp, solve_mip
+from microbid.solver.linear_program import LinearProgram
+from microbid.solver.problem import SolveFailed
+from microbid.solver.rounding import round_freely
+
+_NODE_LIMIT = 60
+ABSOLUTE_GAP = 1e-6
+
+
+@dataclass(frozen=True)
+class Optimum:
+    x: Array
+    objective: float
+    gap: float
+
+
+class _Node(NamedTuple):
+    lp: LinearProgram
+    branch: tuple[int, float, float]
+    """The column, and its new bounds."""
+    parent_objective: float
+    parent_duals: Array
+
+
+class BranchAndBound:
+    """The search for one MILP. `warm` and `bounds` carry what they know on to the next."""
+
+    def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float) -> None:
+        self._warm, self._bounds, self._lp, self._integers, self._gap = warm, bounds, lp, integers, gap
+        self._best: Array | None = None
+        self._best_objective = -np.inf
+        self._violated = np.zeros(len(lp.cost), bool)
+
+    def run(self, guess: Array, feasible: Array | None = None) -> Optimum | None:
+        """None if the MILP is infeasible. `guess` has a value or a NaN for each column. `feasible` is a known point."""
+        if feasible is not None:
+            self._accept(feasible)
+        try:
+            bound = self._search_warm(guess)
+        except SolveFailed:
+            self._violated[self._integers], bound = True, None  # the MIP solver has remedies of its own
+        if bound is None:
+            bound = self._enforce_violated()
+        if self._best is None:
+            return None
+        objective = self._best_objective
+        return Optimum(self._best, objective, gap=max(0.0, bound - objective) / max(1.0, abs(objective)))
+
+    def _search_warm(self, guess: Array) -> float | None:
+        """Gives a bound on the optimum, or None if that is left for the MIP solver."""
+        root = self._warm.solve(self._lp)
+        if root is None:
+            return -np.inf if self._best is None else None
+        if not (children := self._children(self._lp, root)):
+            return self._lp.objective(root)
+        if self._best is not None:
+            self._try(self._integers, self._best[self._integers])
+        if len(guessed := self._integers[~np.isnan(guess[self._integers])]):
+            self._try(guessed, guess[guessed])
+        return self._branch(children)
+
+    def _try(self, columns: Indices, values: Array) -> None:
+        """Look for a good point with these columns fixed. It proves nothing, so a failure costs nothing."""
+        fixed = self._lp.fixed(columns, values)
+        with suppress(SolveFailed):
+            if (x := self._warm.solve(fixed)) is not None:
+                self._branch(self._children(fixed, x))
+
+    def _branch(self, waiting: list[_Node]) -> float | None:
+        """Depth first. Gives a bound on the optimum, or None if the nodes ran out."""
+        bound, solves = -np.inf, 0
+        while waiting:
+            node = waiting.pop()
+            if (too_low := self._rules_out(node)) is not None:
+                bound = max(bound, too_low)
+            elif (solves := solves + 1) > _NODE_LIMIT:
+                return None
+            elif (x := self._warm.solve(node.lp)) is not None:
+                self._bounds.learn(node.branch, node.parent_duals, duals := self._warm.duals())
+                waiting += (children := self._children(node.lp, x, duals))
+                bound = bound if children else max(bound, node.lp.objective(x))
+        return bound
+
+    def _rules_out(self, node: _Node) -> float | None:
+        """A bound on the node that is too low to be worth a solve, if one is known."""
+        if not self._could_beat_best(node.parent_objective):
+            return node.parent_objective
+        bounds = () if self._best is None else self._bounds.of(node.lp, node.branch, node.parent_duals)
+        return next((bound for bound in bounds if not self._could_beat_best(bound)), None)
+
+    def _children(self, lp: LinearProgram, x: Array, duals: Array | None = None) -> list[_Node]:
+        """Of the LP that was solved last, the nearer one last. It has none if it is integral, or cannot be the best."""
+        objective = lp.objective(x)
+        if not self._could_beat_best(objective) or not len(violated := self._accept(x)):
+            return []
+        column = int(violated[np.abs(x[violated] - np.rint(x[violated])).argmax()])
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower[column], upper[column] = np.ceil(x[column]), np.floor(x[column])
+        duals = self._warm.duals() if duals is None else duals
+        children = [
+            _Node(lp.within(least, most), (column, least[column], most[column]), objective, duals)
+            for least, most in ((lower, lp.upper), (lp.lower, upper))
+        ]
+        return children if x[column] % 1 < 0.5 else children[::-1]
+
+    def _enforce_violated(self) -> float:
+        while True:
+            enforced = np.flatnonzero(self._violated)
+            # Half of the gap is kept for what its point loses in being made exact.
+            found = solve_mip(self._lp, enforced, self._gap / 2, self._best)
+            if found is None:
+                return self._best_objective
+            x, bound = found
+            # The LP at these integers is exact, where the MIP's own point is off by its tolerances.
+            self._try(enforced, np.round(x[enforced]))
+            if self._best is not None and not self._could_beat_best(bound):
+                return bound
+            self._accept(x)
+            if self._violated.sum() == len(enforced):
+                if self._best is None:
+                    raise SolveFailed("no integral point")
+                return bound
+
+    def _could_beat_best(self, objective: float) -> bool:
+        if self._best is None:
+            return True
+        return objective > self._best_objective + max(ABSOLUTE_GAP, self._gap * abs(self._best_objective))
+
+    def _accept(self, x: Array) -> Indices:
+        """Keep `x` if it rounds at no cost and is the best so far. Gives the columns that do not round."""
+        rounded, violated = round_freely(self._lp, x, self._integers)
+        self._violated[violated] = True
+        if not len(violated) and (objective := self._lp.objective(rounded)) > self._best_objective:
+            self._best, self._best_objective = rounded, objective
+        return violated

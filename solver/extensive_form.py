@@ -1,0 +1,153 @@
+"""Stack one copy of a program for each scenario into a single LP: the extensive form of a two-stage problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, eye_array, hstack, vstack
+
+from microbid.core.values import Array
+from microbid.solver.instance import Instance, InstanceBuilder
+from microbid.solver.linear_program import LinearProgram
+from microbid.solver.problem import PriceList, Problem
+from microbid.solver.program import Program
+
+_MOST_TAIL_WEIGHT = 0.9999
+"""At 1, scenarios outside the tail would count for nothing, and be planned at random."""
+
+
+@dataclass(frozen=True)
+class StochasticProblem:
+    """Maximise (1 − tail_weight) × the mean objective + tail_weight × the mean of its worst `tail_share`."""
+
+    scenarios: Sequence[Problem]
+    probabilities: Array
+    shared: Sequence[str]
+    """The variables that have one value in all scenarios: the first stage."""
+    tail_weight: float = 0.0
+    tail_share: float = 1.0
+    adverse: Sequence[Sequence[PriceList]] = field(default_factory=list)
+    """Alternatives, each with changes to every scenario's prices. In each interval the costliest one applies."""
+
+
+class ExtensiveForm:
+    """The shared columns come first, then each scenario's own. The last rows hold each rank's last resorts."""
+
+    def __init__(self, program: Program, builder: InstanceBuilder, problem: StochasticProblem) -> None:
+        self._program, self._builder, self._problem = program, builder, problem
+        self.instances = [builder.fill(scenario) for scenario in problem.scenarios]
+        is_shared = np.zeros(len(program.column_lower), bool)
+        for name in problem.shared:
+            is_shared[program.value_slots[name].span] = True
+        shared, own, count = int(is_shared.sum()), int((~is_shared).sum()), len(self.instances)
+        self.columns = np.empty((count, len(is_shared)), np.intp)
+        """For each scenario, where its columns are."""
+        self.columns[:, is_shared] = np.arange(shared)
+        self.columns[:, ~is_shared] = shared + np.arange(count * own).reshape(count, own)
+        self._width = shared + count * own
+        self.integers = np.unique(self.columns[:, program.integers])
+        self.slacks = [np.unique(self.columns[:, columns]) for columns in program.slacks]
+
+        self.lp = self._stacked(is_shared)
+        if problem.tail_weight:
+            self._weigh_the_tail()
+        if problem.adverse:
+            self._take_the_worst()
+        if priorities := len(self.slacks):
+            totals = self._summed([instance.lp.matrix[-priorities:] / count for instance in self.instances])
+            self._add_rows(totals, np.full(priorities, -np.inf), np.inf)
+
+    def _stacked(self, is_shared: NDArray[np.bool_]) -> LinearProgram:
+        lps, probabilities = [instance.lp for instance in self.instances], self._problem.probabilities
+        lower, upper = np.full(self._width, -np.inf), np.full(self._width, np.inf)
+        np.maximum.at(lower, self.columns, [lp.lower for lp in lps])
+        np.minimum.at(upper, self.columns, [lp.upper for lp in lps])
+        cost = np.bincount(self.columns.ravel(), (probabilities[:, None] * [lp.cost for lp in lps]).ravel())
+
+        # A row of shared columns alone is needed once, at its tightest, unless its coefficients differ.
+        first = lps[0].matrix
+        is_own_cell = ~is_shared[first.indices] | np.any([lp.matrix.data != first.data for lp in lps], axis=0)
+        is_own = np.bincount(first.tocoo().row, is_own_cell, first.shape[0]) > 0
+        row_lower, row_upper = np.array([lp.row_lower for lp in lps]), np.array([lp.row_upper for lp in lps])
+        row_lower[0, ~is_own], row_upper[0, ~is_own] = row_lower[:, ~is_own].max(0), row_upper[:, ~is_own].min(0)
+        kept = np.vstack([np.ones_like(is_own), np.tile(is_own, (len(lps) - 1, 1))])
+        matrix = self._one_below_another([lp.matrix for lp in lps])[kept.ravel()]
+        offset = float(probabilities @ [lp.offset for lp in lps])
+        rows = row_lower[kept], row_upper[kept]
+        return LinearProgram(matrix, cost.astype(float), offset, *rows, lower, upper, self._program.precision)
+
+    def _placed(self, blocks: Sequence[csr_array]) -> list[csr_array]:
+        """Each scenario's rows, moved to its columns."""
+        return [
+            csr_array((block.data, columns[block.indices], block.indptr), (block.shape[0], self._width))
+            for block, columns in zip(blocks, self.columns, strict=True)
+        ]
+
+    def _one_below_another(self, blocks: Sequence[csr_array]) -> csr_array:
+        return vstack(self._placed(blocks), "csr")
+
+    def _summed(self, blocks: Sequence[csr_array]) -> csr_array:
+        first, *others = self._placed(blocks)
+        return sum(others, first)
+
+    def _weigh_the_tail(self) -> None:
+        """CVaR = threshold − mean shortfall below it / tail_share (Rockafellar and Uryasev, 2000)."""
+        problem, lps = self._problem, [instance.lp for instance in self.instances]
+        weight, count = min(problem.tail_weight, _MOST_TAIL_WEIGHT), len(lps)
+        profits, offsets = (
+            self._one_below_another([csr_array(lp.cost[None]) for lp in lps]),
+            np.array([lp.offset for lp in lps]),
+        )
+        reach = self._reach(profits, offsets)
+        self.lp = replace(self.lp, cost=(1 - weight) * self.lp.cost, offset=(1 - weight) * self.lp.offset)
+        self._add_columns(np.array([weight]), -reach, reach)
+        self._add_columns(-weight * problem.probabilities / problem.tail_share, 0, 2 * reach)
+        self._add_rows(hstack([profits, -np.ones((count, 1)), eye_array(count)]), -offsets, np.inf)
+
+    def _take_the_worst(self) -> None:
+        interval = self._program.value_interval
+        intervals, positions = int(interval.max()) + 1, np.arange(len(interval))
+        changes = []
+        for alternative in self._problem.adverse:
+            parts, offsets = [], np.zeros(intervals)
+            for p, instance, prices in zip(self._problem.probabilities, self.instances, alternative, strict=True):
+                by_interval = csr_array((p * self._builder.price_vector(prices), (interval, positions)))
+                parts.append(by_interval @ self._reader(instance))
+                offsets += by_interval @ instance.values(np.zeros(len(instance.lp.cost)))
+            changes.append((self._summed(parts), offsets))
+        reach, first = max(self._reach(*change) for change in changes), len(self.lp.cost)
+        self._add_columns(np.ones(intervals), -reach, reach)
+        for change, offsets in changes:
+            change.resize(intervals, first)
+            self._add_rows(hstack([change, -eye_array(intervals)]), -offsets, np.inf)
+
+    def _reader(self, instance: Instance) -> csr_array:
+        """From a scenario's columns to its decisions and named expressions."""
+        return vstack([eye_array(len(instance.lp.cost), format="csr"), instance.quantities], "csr")
+
+    def _reach(self, rows: csr_array, offsets: Array) -> float:
+        """A bound on the size of these sums, since HiGHS needs every column bounded."""
+        sizes = np.maximum(np.abs(self.lp.lower), np.abs(self.lp.upper))[: rows.shape[1]]
+        sizes = np.minimum(sizes, sizes[np.isfinite(sizes)].max())
+        return float((abs(rows) @ sizes + np.abs(offsets)).max()) + 1
+
+    def _add_columns(self, cost: Array, lower: float, upper: float) -> None:
+        lp = self.lp
+        lp.matrix.resize(len(lp.row_lower), len(lp.cost) + len(cost))
+        self.lp = replace(
+            lp,
+            cost=np.append(lp.cost, cost),
+            lower=np.append(lp.lower, np.full(len(cost), lower)),
+            upper=np.append(lp.upper, np.full(len(cost), upper)),
+        )
+
+    def _add_rows(self, rows: csr_array, lower: Array, upper: Array | float) -> None:
+        lp, rows = self.lp, csr_array(rows)
+        rows.resize(len(lower), len(lp.cost))
+        self.lp = replace(
+            lp,
+            matrix=vstack([lp.matrix, rows], "csr"),
+            row_lower=np.append(lp.row_lower, lower),
+            row_upper=np.append(lp.row_upper, np.broadcast_to(upper, len(lower))),
+        )

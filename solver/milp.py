@@ -1,0 +1,42 @@
+"""Solve a compiled program for one set of numbers after another."""
+
+from microbid.core.values import Array
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum
+from microbid.solver.branch_bounds import BranchBounds
+from microbid.solver.highs import WarmLp
+from microbid.solver.instance import InstanceBuilder
+from microbid.solver.lexicographic import solve_by_priority
+from microbid.solver.linear_program import LinearProgram
+from microbid.solver.problem import DEFAULT_GAP, Problem, Solution
+from microbid.solver.program import Program
+
+_FORGET_EVERY = 4
+"""Intervals. Taking the past out of HiGHS costs a new factorisation."""
+
+
+class Solver:
+    """Each solve starts from the last one's basis, which can decide between equal optima.
+
+    So a solver serves one operator for at most one day: a day's results then follow from its opening state alone.
+    """
+
+    def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:
+        self._program, self._gap = program, gap
+        self._builder, self._warm, self._bounds = InstanceBuilder(program), WarmLp(), BranchBounds()
+        self._forgotten = 0
+
+    def solve(self, problem: Problem) -> Solution:
+        program, instance = self._program, self._builder.fill(problem)
+        integers = program.integers[program.value_interval[program.integers] < problem.relaxed_from]
+        if problem.first < self._forgotten:
+            self._warm, self._forgotten = WarmLp(), 0
+
+        def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
+            return BranchAndBound(self._warm, self._bounds, lp, integers, self._gap).run(instance.guess, feasible)
+
+        best = solve_by_priority(instance.lp, program.slacks, optimise)
+        if problem.first >= self._forgotten + _FORGET_EVERY:
+            self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
+            self._warm.forget(program.row_interval < problem.first, column_interval < problem.first)
+        is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
+        return Solution(best.objective, best.gap, is_optimal, instance.values(best.x), program.value_slots)
