@@ -1,1 +1,1 @@
-"""Work made of whole runs: so far, the demo and the starter study."""
+"""Experiments built on whole runs: sweeps, the value of ramping, papers, test cases, comparisons and reports."""

@@ -1,4 +1,4 @@
-"""A microgrid's cheapest schedule through many days, with every price and all the weather known."""
+"""A microgrid's least-cost schedule over many days, with perfect foresight of prices, load and weather."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.inputs import ScheduleInputs
-from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.oracle import Oracle
 from microbid.assets.devices.battery import Battery
@@ -23,93 +22,105 @@ from microbid.sim.parallel.threads import one_thread
 from microbid.sim.study.schema import OperatorSettings, Study
 
 _HELD_BACK = Value(series="(held back)")
+"""A placeholder series for the headroom to hold back, so that one compiled MILP serves every amount."""
 
 
 @dataclass(frozen=True)
 class ScheduledDay:
+    """One day of a perfect-foresight schedule."""
+
     cost: float
-    """Net of all income."""
+    """Operating cost net of all revenue, in $."""
     shed_cost: float
-    """The part of it that is paid for unserved load."""
+    """The part of `cost` that is due to load shedding, in $."""
     held_mwh: float
+    """Headroom that the generators held back, summed over the day's hours."""
     short_mwh: float
-    """What was to be held back, and could not be."""
+    """Headroom that was requested but could not be held back, summed over the day's hours."""
     export_mw: Array
     price: Array
+    """Day-ahead energy price in each hour, in $/MWh."""
     initial_state: States
-    midnight: States
-    is_proved: bool
+    final_state: States
+    is_optimal: bool
+    """Whether the solver proved the schedule optimal, within the MIP gap."""
 
 
 class Hindsight:
-    """It holds back some MW, times `when`, in place of the microgrid's own `held_back_mw`."""
+    """Schedules one microgrid with perfect foresight, while its generators hold back headroom for the grid.
+
+    The headroom in each hour is a given MW times `when`. It replaces the microgrid's own `held_back_mw`.
+    """
 
     def __init__(self, study: Study, microgrid: str, when: Value) -> None:
         devices = {
-            name: device.model_copy(update={"soc_day_end": device.soc_min})  # the look ahead decides it
+            name: device.model_copy(update={"soc_day_end": device.soc_min})  # the look-ahead day sets the final level
             if isinstance(device, Battery) and device.soc_day_end == "free"
             else device
             for name, device in study.microgrids[microgrid].devices.items()
         }
-        asked = study.microgrids[microgrid].model_copy(update={"devices": devices, "held_back_mw": when})
+        settings = study.microgrids[microgrid].model_copy(update={"devices": devices, "held_back_mw": when})
         oracle = OperatorSettings(microgrid=microgrid, strategy=Oracle())
-        self.data = load_data(study.model_copy(update={"microgrids": {microgrid: asked}, "operators": {"": oracle}}))
+        self.data = load_data(study.model_copy(update={"microgrids": {microgrid: settings}, "operators": {"": oracle}}))
         self.days, self._when = self.data.world.calendar.between(study.start, study.end), when
-        market, holding = study.market.traded, asked.model_copy(update={"held_back_mw": _HELD_BACK})
-        self._site = MicrogridModel(holding, market, market.products, self.data.feeders.get(microgrid))
+        market, holding = study.market.traded, settings.model_copy(update={"held_back_mw": _HELD_BACK})
+        self._model = MicrogridModel(holding, market, market.products, self.data.feeders.get(microgrid))
 
-    def asked(self, day: Day) -> Array:
-        """For each hour, the share of the MW that is to be held back."""
+    def requested(self, day: Day) -> Array:
+        """Return the fraction of the MW that is to be held back in each hour of `day`."""
         return np.maximum(self.data.world.actual(day, [self._when]).hourly(day)[self._when], 0)
 
     @one_thread
     def rolled(self, mw: float, tick: Tick, base: Sequence[ScheduledDay] = ()) -> list[ScheduledDay]:
-        """Day by day, each with a look at the next. `base` holds nothing back, and is copied where that is the same."""
-        scheduler, initial_state, scheduled_days = Scheduler(self._site, "day_ahead"), self._site.initial_states(), []
+        """Schedule the days on a rolling horizon: one at a time, each with the next as its look-ahead day.
+
+        `base` is the schedule with nothing held back. Its day is reused wherever the problem is the same: the initial
+        states are equal, and no headroom is requested on either day.
+        """
+        scheduler, initial_state, scheduled_days = Scheduler(self._model, "day_ahead"), self._model.initial_states(), []
         for at in range(len(self.days)):
             window = self.days[at : at + 2]
-            if (
-                base
-                and same_states(initial_state, base[at].initial_state)
-                and not any(self.asked(day).any() for day in window)
-            ):
+            starts_as_base = base and same_states(initial_state, base[at].initial_state)
+            if starts_as_base and not any(self.requested(day).any() for day in window):
                 scheduled_days.append(base[at])
             else:
-                scheduled_days.append(self._first_day(scheduler, window, mw, initial_state))
-            initial_state = scheduled_days[-1].midnight
+                scheduled_days.append(self._solve_day(scheduler, window, mw, initial_state))
+            initial_state = scheduled_days[-1].final_state
             tick(1)
         return scheduled_days
 
     def at_once(self, mw: float) -> tuple[float, float]:
-        """The cost of all the days as a single MILP, and that solve's gap."""
-        inputs = self._inputs(self.days, mw, self._site.initial_states(), np.inf)
-        schedule = Scheduler(self._site, "day_ahead").solve(inputs)
+        """Solve all the days as a single MILP, and return its cost in $ and its relative MIP gap."""
+        inputs = self._inputs(self.days, mw, self._model.initial_states(), np.inf)
+        schedule = Scheduler(self._model, "day_ahead").solve(inputs)
         return -sum(schedule.by_line().values()), schedule.solution.gap
 
-    def _first_day(self, scheduler: Scheduler, window: Sequence[Day], mw: float, initial_state: States) -> ScheduledDay:
+    def _solve_day(self, scheduler: Scheduler, window: Sequence[Day], mw: float, initial_state: States) -> ScheduledDay:
+        """Solve `window`, with the look-ahead day's binary variables relaxed, and return its first day."""
         today = slice(window[0].hours)
         inputs = self._inputs(window, mw, initial_state, relaxed_from=today.stop)
-        schedule: Schedule = scheduler.solve(inputs)
+        schedule = scheduler.solve(inputs)
         short_mwh = round(float(schedule.solution["not_held_back_mw"][today].sum()), 4)
+        shed_prices = [(term.quantity, term.price) for term in schedule.terms if term.line == "shed"]
         return ScheduledDay(
             cost=-float(schedule.by_interval(schedule.money)[today].sum()),
-            shed_cost=-float(
-                schedule.by_interval([(t.quantity, t.price) for t in schedule.terms if t.line == "shed"])[today].sum()
-            ),
+            shed_cost=-float(schedule.by_interval(shed_prices)[today].sum()),
             held_mwh=float(inputs.profiles[_HELD_BACK][today].sum()) - short_mwh,
             short_mwh=short_mwh,
             export_mw=schedule.solution["export_mw"][today].copy(),
-            price=inputs.profiles[self._site.market.day_ahead_price][today].copy(),
+            price=inputs.profiles[self._model.market.day_ahead_price][today].copy(),
             initial_state=initial_state,
-            midnight=schedule.midnight_states(),
-            is_proved=scheduler.solves[-1].status == "optimal",
+            final_state=schedule.midnight_states(),
+            is_optimal=scheduler.solves[-1].status == "optimal",
         )
 
     def _inputs(self, days: Sequence[Day], mw: float, initial_state: States, relaxed_from: float) -> ScheduleInputs:
-        values = [value for value in self._site.values if value != _HELD_BACK]
-        known = reduce(TimeSeries.followed_by, (self.data.world.actual(day, values).hourly(day) for day in days))
-        held_back_mw = mw * np.concatenate([self.asked(day) for day in days])
-        profiles = TimeSeries({**known.rows, _HELD_BACK: len(known.rows)}, np.vstack([known.numbers, held_back_mw]))
+        values = [value for value in self._model.values if value != _HELD_BACK]
+        actuals = reduce(TimeSeries.followed_by, (self.data.world.actual(day, values).hourly(day) for day in days))
+        held_back_mw = mw * np.concatenate([self.requested(day) for day in days])
+        profiles = TimeSeries(
+            {**actuals.rows, _HELD_BACK: len(actuals.rows)}, np.vstack([actuals.numbers, held_back_mw])
+        )
         day_ends = np.cumsum([day.hours for day in days]) - 1
         horizon = Horizon((1.0,) * len(held_back_mw), tuple(day_ends.tolist()))
         return ScheduleInputs(horizon, profiles, initial_state, relaxed_from=relaxed_from)

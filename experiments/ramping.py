@@ -1,4 +1,4 @@
-"""The value of ramping: what it costs a microgrid to keep MW spare for the grid (Majzoobi et al., eq. 29)."""
+"""The value of ramping: a microgrid's cost of holding back headroom for the grid (Majzoobi et al., eq. 29)."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,11 +22,11 @@ from microbid.sim.study.schema import Study
 
 TABLE, PAGE = "ramping.csv", "ramping.html"
 
-SelfSchedule = Sequence[ScheduledDay]
+_Days = Sequence[ScheduledDay]
 
 
 class Request(NamedTuple):
-    """Who is to hold back, and in which hours."""
+    """A request for headroom: the microgrid that holds it back, and the fraction of the MW in each hour."""
 
     microgrid: str
     when: Value
@@ -34,13 +34,16 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Curve:
-    schedules: Mapping[float, SelfSchedule]
-    """By the MW held back, from 0 upward."""
+    """One request's schedules for a range of headroom, which give its cost curve."""
+
+    schedules: Mapping[float, _Days]
+    """The scheduled days for each MW held back, in ascending order from 0."""
     notes: Sequence[str]
-    """On its data."""
+    """Notes on the input data, to show with the result."""
 
     @property
     def table(self) -> pd.DataFrame:
+        """The table in ramping.csv. The value of ramping is the extra cost per MWh held back, in $/MWh."""
         cost, held_mwh, short_mwh = (
             np.array([sum(getattr(day, name) for day in days) for days in self.schedules.values()])
             for name in ("cost", "held_mwh", "short_mwh")
@@ -55,11 +58,12 @@ class Curve:
             yield f"From {short[0]:g} MW up, the generators could not always hold it. Only what they held is valued."
         if shed_cost := round(max(sum(day.shed_cost for day in days) for days in self.schedules.values()), 2):
             yield f"A cost includes up to {dollars(shed_cost)} for load that was shed."
-        if unproved := sum(not day.is_proved for days in self.schedules.values() for day in days):
+        if unproved := sum(not day.is_optimal for days in self.schedules.values() for day in days):
             yield f"{unproved} of the daily plans were not proved best, so a cost may be a little high."
 
 
 def read_request(study: Study, microgrid: str | None, when: Any) -> Request:
+    """Check that the study suits the value of ramping, and return the request for `--microgrid` and `--when`."""
     label, names = study._origin.label, list(study.microgrids)
     if study.market.traded.prices_respond:
         raise InputError(f"{label}: the value of ramping needs given prices, and a pool has none. Use a replay.")
@@ -77,7 +81,7 @@ def read_request(study: Study, microgrid: str | None, when: Any) -> Request:
 
 
 def read_amounts(study: Study, request: Request, mw: Sequence[float] | None) -> list[float]:
-    """With none given: ten equal steps, up to half of the generators' capacity."""
+    """Return the amounts to hold back, in MW. The default is ten equal steps up to half of the generators' capacity."""
     if mw is None:
         return [round(step * _generators_mw(study, request.microgrid) / 20, 9) for step in range(1, 11)]
     if not any(mw) or not all(0 <= amount < math.inf for amount in mw):
@@ -86,10 +90,10 @@ def read_amounts(study: Study, request: Request, mw: Sequence[float] | None) -> 
 
 
 def claim_folder(out: Path, force: bool) -> None:
+    """Create the output folder. One that already holds a value of ramping is refused, unless `force` is set."""
     if not force and any((out / name).exists() for name in (TABLE, PAGE)):
-        raise InputError(
-            f"{out}: this folder already holds a value of ramping. Name another, or replace it with --force."
-        )
+        fix = "Name another, or replace it with --force."
+        raise InputError(f"{out}: this folder already holds a value of ramping. {fix}")
     with writing_in(out):
         pass
 
@@ -97,25 +101,24 @@ def claim_folder(out: Path, force: bool) -> None:
 def curves(
     study: Study, requests: Sequence[Request], mw: Sequence[float], workers: Workers, progress: Progress
 ) -> list[Curve]:
-    """One for each request. Those on one microgrid share the schedule that holds nothing back."""
+    """Return a cost curve for each request. Requests on one microgrid share the base case, with nothing held back."""
     for request in requests:  # bad input stops here, before any solve
         try:
             hindsight = Hindsight(study, *request)
         except InputError as error:
-            raise InputError(
-                str(error).replace(f"microgrids.{request.microgrid}.held_back_mw", "the hold-back")
-            ) from None
-        if not any(hindsight.asked(day).any() for day in hindsight.days):
+            key = f"microgrids.{request.microgrid}.held_back_mw"
+            raise InputError(str(error).replace(key, "the hold-back")) from None
+        if not any(hindsight.requested(day).any() for day in hindsight.days):
             what = f'The series "{request.when.series}"' if request.when.series else "--when"
             raise InputError(f"{what} is 0 from {study.start} to {study.end}, so nothing is held back. Change either.")
-    firsts = list({request.microgrid: request for request in requests}.values())
-    with tally(len(hindsight.days) * (len(firsts) + len(requests) * len(mw)), progress) as tick:
+    base_requests = list({request.microgrid: request for request in requests}.values())
+    with tally(len(hindsight.days) * (len(base_requests) + len(requests) * len(mw)), progress) as tick:
         work = partial(_schedules, study, tick)
-        solved = workers.results(work, [(request, [0.0], ()) for request in firsts])
-        bases = {request.microgrid: days[0.0] for request, days in zip(firsts, solved, strict=True)}
-        # Few tasks, since each compiles its models anew.
-        shares = [mw[first :: workers.count] for first in range(min(workers.count, len(mw)))]
-        tasks = [(request, share, bases[request.microgrid]) for request in requests for share in shares]
+        solved = workers.results(work, [(request, [0.0], ()) for request in base_requests])
+        bases = {request.microgrid: days[0.0] for request, days in zip(base_requests, solved, strict=True)}
+        # Each task compiles its own MILPs, so a request's amounts go in one batch for each worker.
+        batches = [mw[first :: workers.count] for first in range(min(workers.count, len(mw)))]
+        tasks = [(request, batch, bases[request.microgrid]) for request in requests for batch in batches]
         found = {request: {0.0: bases[request.microgrid]} for request in requests}
         for (request, *_), schedules in zip(tasks, workers.results(work, tasks), strict=True):
             found[request] |= schedules
@@ -124,9 +127,7 @@ def curves(
     return [Curve(dict(sorted(found[request].items())), notes) for request in requests]
 
 
-def _schedules(
-    study: Study, tick: Tick, task: tuple[Request, Sequence[float], SelfSchedule]
-) -> dict[float, SelfSchedule]:
+def _schedules(study: Study, tick: Tick, task: tuple[Request, Sequence[float], _Days]) -> dict[float, _Days]:
     request, amounts_mw, base = task
     hindsight = Hindsight(study, *request)
     return {mw: hindsight.rolled(mw, tick, base) for mw in amounts_mw}

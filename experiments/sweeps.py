@@ -1,4 +1,7 @@
-"""Run a study for every mix of some settings and seeds. Each member is a run folder, named by all that went into it."""
+"""Parameter sweeps: run a study for every combination of some settings and seeds.
+
+Each combination is a member. Its run folder is named by a hash of all its inputs, so a finished member is reused.
+"""
 
 import datetime as dt
 import hashlib
@@ -35,6 +38,8 @@ _OWN_COLUMNS = ("status", "run", "error")
 
 @dataclass
 class _Member:
+    """One combination of settings and seed, with its study and run folder, or else the error that stopped it."""
+
     settings: dict[str, Any]
     study: Study | None = None
     folder: str = ""
@@ -43,9 +48,12 @@ class _Member:
 
 @dataclass(frozen=True)
 class Sweep:
+    """A finished sweep."""
+
     table: pd.DataFrame
-    """A row for each member and operator or population. A member that failed has one row, with its `error`."""
+    """One row for each member and each operator or population. A member that failed has one row, with its `error`."""
     keys: list[str]
+    """The table's columns for the varied study keys, apart from the seed."""
 
 
 def sweep(
@@ -57,6 +65,7 @@ def sweep(
     workers: Workers,
     progress: Progress,
 ) -> Sweep:
+    """Run every member that `out` does not already hold, and write sweep.csv."""
     _check(out, vary, seeds)
     members = list(_members(study, vary, seeds, overrides))
     if all(member.error for member in members):
@@ -96,24 +105,28 @@ def _check(out: Path, vary: Mapping[str, Sequence[Any]], seeds: int) -> None:
 def _members(
     study: StudyLike, vary: Mapping[str, Sequence[Any]], seeds: int, overrides: Mapping[str, Any]
 ) -> Iterator[_Member]:
+    """Yield a member for each combination. One whose settings are invalid carries the error in place of a study."""
     files: dict[str, bytes] = {}
     plain = [[value.item() if hasattr(value, "item") else value for value in values] for values in vary.values()]
-    for *values, later in itertools.product(*plain, range(seeds)):
+    for *values, seed_offset in itertools.product(*plain, range(seeds)):
         settings = dict(zip(vary, values, strict=True))
         try:
             loaded = load_study(study, {**overrides, **settings})
-            loaded = packed(loaded.model_copy(update={"seed": loaded.seed + later}), files)
+            loaded = packed(loaded.model_copy(update={"seed": loaded.seed + seed_offset}), files)
         except InputError as error:
-            words = str(error)
+            message = str(error)
             for key in vary:
-                words = words.replace(f"--set {key}:", f"--vary {key}:")
-            yield _Member({key: value for key, value in settings.items() if key != "seed"}, error=words)
+                message = message.replace(f"--set {key}:", f"--vary {key}:")
+            yield _Member({key: value for key, value in settings.items() if key != "seed"}, error=message)
         else:
             yield _Member(settings | {"seed": loaded.seed}, loaded, f"{_RUNS}/{fingerprint(loaded)[:_NAME_LENGTH]}")
 
 
 def _is_done(folder: Path, study: Study) -> bool:
-    """Only the run itself knows which files its plug-ins went on to import."""
+    """Return whether `folder` holds a finished run whose plug-in files are unchanged.
+
+    The folder's name cannot show this, since only the run itself records which files its plug-ins went on to import.
+    """
     try:
         run = open_run(folder)
         now = {file: hashlib.sha256(study._origin.read(file) or b"").hexdigest() for file in run.info["plugin_sha256"]}
@@ -123,28 +136,28 @@ def _is_done(folder: Path, study: Study) -> bool:
 
 
 def _run(studies: Mapping[str, Study], out: Path, workers: Workers, progress: Progress) -> Iterator[tuple[str, str]]:
-    """Each member is stored as soon as it ends. Gives the folder and the error of each that failed."""
+    """Run the studies and store each as soon as it ends. Yield the folder and the error of each that fails."""
     folders = list(studies)
     progress(0, len(folders))
     with closing(workers.map(_files_of_a_run, list(studies.values()))) as outcomes:
         for done, (position, outcome) in enumerate(outcomes, start=1):
             if isinstance(outcome, BaseException):
-                is_plain = isinstance(outcome, InputError | WorkerDied)
-                yield folders[position], str(outcome) if is_plain else f"{type(outcome).__name__}: {outcome}"
+                is_expected = isinstance(outcome, InputError | WorkerDied)
+                yield folders[position], str(outcome) if is_expected else f"{type(outcome).__name__}: {outcome}"
             else:
                 _store(outcome, out / folders[position])
             progress(done, len(folders))
 
 
 def _files_of_a_run(study: Study) -> dict[str, bytes]:
-    """A worker sends them back, since it may not see the sweep's folder."""
+    """Run one study and return its files by name, since a worker may have no access to the sweep's folder."""
     with tempfile.TemporaryDirectory() as scratch:
         backtest(study, Path(scratch), False, lambda done, total: None, Workers())
         return {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
 
 
 def _store(files: Mapping[str, bytes], folder: Path) -> None:
-    """The manifest comes last, so a folder that has one is whole."""
+    """Write a run's files. The manifest is written last, so a folder that has one is complete."""
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(exist_ok=True)
     for name in sorted(files, key=lambda name: name == MANIFEST):
@@ -161,22 +174,20 @@ def _table(members: Sequence[_Member], keys: list[str], out: Path) -> pd.DataFra
             run = open_run(out / member.folder)
             own |= headline(run) if is_pool(run) else {}
             summary = as_populations(run).summary
-            summary = summary.rename(
-                columns={name: f"product.{name}" for name in (*own, *_OWN_COLUMNS) if name in summary}
-            )
+            summary = summary.rename(columns={name: f"product.{name}" for name in (*own, *_OWN_COLUMNS)})
             rows += [own | row | {"status": "done", "run": member.folder} for row in summary.to_dict("records")]
-    first, last = ["member", *keys, "seed", "status", *SUMMARY_COLUMNS], ["run", "error"]
-    last[:0] = dict.fromkeys(column for row in rows for column in row if column.startswith("price."))
+    prices = dict.fromkeys(column for row in rows for column in row if column.startswith("price."))
+    first, last = ["member", *keys, "seed", "status", *SUMMARY_COLUMNS], [*prices, "run", "error"]
     lines = dict.fromkeys(column for row in rows for column in row if column not in first + last)
     table = pd.DataFrame(rows, columns=[*first, *lines, *last])
     is_done = table["status"] == "done"
-    # A product that only some members have earned the others nothing.
+    # A member that lacks a ledger line, such as a product that it does not trade, earned 0 on that line.
     table.loc[is_done, list(lines)] = table.loc[is_done, list(lines)].fillna(0.0)
     return table.astype(dict.fromkeys(("seed", "days", "fallbacks", "rejected_bids"), "Int64"))
 
 
 def _column(key: str) -> str:
-    """The summary has a column "data" of its own."""
+    """Return a varied key's column name. A key that clashes with a summary column, such as "data", gets a prefix."""
     return f"study.{key}" if key in SUMMARY_COLUMNS else key
 
 

@@ -1,4 +1,4 @@
-"""Is one operator really better than another, or only lucky? Days are paired, since both met the same prices."""
+"""Test whether one operator really earns more than another. Days are paired, since both met the same prices."""
 
 import datetime as dt
 import math
@@ -21,35 +21,39 @@ from microbid.sim.study.schema import Study
 
 ALPHA = 0.05
 _BEST_DAYS = 5
-_CENT = 0.005
+_HALF_CENT = 0.005
 _PAIR_COLUMNS = ["operator", "against", "days", "days_ahead", "difference", "low", "high", "verdict", "best_five_share"]
 _DIFFERENCES_NAMED = 6
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
+    """The result of comparing operators' realized profit: a verdict, its reason, and the tables behind them."""
+
     verdict: str
     reason: str
     pairs: pd.DataFrame
-    """Each difference in realized profit, with an interval. All the intervals hold together 95% of the time."""
+    """Each pair's difference in realized profit, in $, with a confidence interval. Joint coverage is 95%."""
     operators: pd.DataFrame
-    """What each earned and risked on the days that were compared, the highest earner first."""
+    """Each operator's profit and risk metrics over the compared days, the highest earner first."""
     warnings: list[str]
-    """Whatever should make a reader doubt the verdict."""
+    """Reasons to doubt the verdict, such as runs with different inputs."""
 
     def __repr__(self) -> str:
         return "\n".join([self.verdict, self.reason, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
 def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
-    """With no baseline, the leader is compared with each rival. An oracle is a yardstick, and not a rival."""
-    named = _named(runs)
+    """Compare each operator with `baseline`, or else the highest earner with each of its rivals.
+
+    An oracle has perfect foresight, so it is a benchmark and not a rival.
+    """
+    named = _by_name(runs)
     days = _shared_days(named)
-    prefixes = {name: f"{name}/" * (len(named) > 1) for name in named}
+    prefixes = {name: f"{name}/" if len(named) > 1 else "" for name in named}
     grouped = {name: as_populations(run) for name, run in named.items()}
-    realized = pd.concat(
-        [by_day(run, "realized").loc[days].add_prefix(prefixes[n]) for n, run in grouped.items()], axis=1
-    )
+    profits = [by_day(run, "realized").loc[days].add_prefix(prefixes[name]) for name, run in grouped.items()]
+    realized = pd.concat(profits, axis=1)
     studies = {name: Study.model_validate(run.info["study"]) for name, run in named.items()}
     operators = pd.concat([measure(run, studies[name], days) for name, run in named.items()], ignore_index=True)
     operators = operators.assign(operator=realized.columns).sort_values("realized", ascending=False, kind="stable")
@@ -58,45 +62,46 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
     rivals = operators.loc[operators["strategy"] != "oracle", "operator"].tolist()
     if baseline is None:
         # The leader is picked after the fact, so every pair that it might have been in counts as a comparison.
-        couples, count = [(rivals[0], other) for other in rivals[1:]], math.comb(_distinct(realized[rivals]), 2)
+        couples, count = [(rivals[0], other) for other in rivals[1:]], math.comb(_count_distinct(realized[rivals]), 2)
     else:
-        baseline = _find(baseline, list(realized.columns), list(prefixes.values()))
-        couples, count = [(other, baseline) for other in ranked if other != baseline], _distinct(realized) - 1
-    pairs = pd.DataFrame(
-        [paired(realized, *couple, ALPHA / max(count, 1)) for couple in couples], columns=_PAIR_COLUMNS
-    )
+        baseline = _find_baseline(baseline, list(realized.columns), list(prefixes.values()))
+        couples, count = [(other, baseline) for other in ranked if other != baseline], _count_distinct(realized) - 1
+    alpha = ALPHA / max(count, 1)  # Bonferroni's correction
+    pairs = pd.DataFrame([paired(realized, *couple, alpha) for couple in couples], columns=_PAIR_COLUMNS)
     if pairs.empty:
         words = "There is no rival to compare with.", f"{_earnings(operators)} Add an operator with another strategy."
     else:
-        words = verdicts.of_a_race(pairs) if baseline is None else verdicts.against_a_baseline(pairs, rivals)
-    warnings = [*_unlike_worlds(named, days), *_doubts(grouped, studies, prefixes)]
+        words = verdicts.on_the_leader(pairs) if baseline is None else verdicts.against_a_baseline(pairs, rivals)
+    warnings = [*_input_warnings(named, days), *_confounders(grouped, studies, prefixes)]
     return Comparison(*words, pairs, operators.reset_index(drop=True), warnings)
 
 
-def _distinct(realized: pd.DataFrame) -> int:
-    """An operator that two runs have in common is no second chance to be lucky."""
+def _count_distinct(realized: pd.DataFrame) -> int:
+    """Count the operators whose daily profits differ. One that two runs have in common adds no comparison."""
     return len(realized.round(2).T.drop_duplicates())
 
 
 def paired(realized: pd.DataFrame, operator: str, against: str, alpha: float) -> dict[str, Any]:
+    """Return one row of `Comparison.pairs`: a paired test of two operators' daily profits, at significance `alpha`."""
     daily = (realized[operator] - realized[against]).to_numpy(float)
-    total, days, is_same = float(daily.sum()), len(daily), bool(np.abs(daily).max() < _CENT)
+    total, days, is_same = float(daily.sum()), len(daily), bool(np.abs(daily).max() < _HALF_CENT)
     low, high = (0.0, 0.0) if is_same else (days * end for end in interval(daily, alpha))
     best_days = np.sort(np.sign(total) * daily)[-_BEST_DAYS:].clip(min=0).sum()
-    share = best_days / abs(total) if abs(total) >= _CENT and not is_same else math.nan
+    share = best_days / abs(total) if abs(total) >= _HALF_CENT and not is_same else math.nan
     verdict = verdicts.SAME if is_same else verdicts.judge(low, high, days)
-    row = operator, against, days, int((daily > _CENT).sum()), total, low, high, verdict, share
+    row = operator, against, days, int((daily > _HALF_CENT).sum()), total, low, high, verdict, share
     return dict(zip(_PAIR_COLUMNS, row, strict=True))
 
 
 def _earnings(operators: pd.DataFrame) -> str:
+    """Return a sentence on the highest earner's expected and realized profit, preferring one that is not an oracle."""
     own = operators.sort_values("strategy", key=lambda labels: labels == "oracle", kind="stable").iloc[0]
     expected, realized = verdicts.dollars(own["expected"]), verdicts.dollars(own["realized"])
     return f"{own['operator']} expected {expected}, and earned {realized}."
 
 
-def _named(runs: Sequence[Run]) -> dict[str, Run]:
-    """By as much of each folder's path as tells them apart."""
+def _by_name(runs: Sequence[Run]) -> dict[str, Run]:
+    """Name each run by as much of its folder's path as tells the runs apart, or by number if any has no folder."""
     if not runs:
         raise InputError("There is nothing to compare. Name one run or more.")
     paths = [run.path.resolve() for run in runs if run.path is not None]
@@ -117,28 +122,30 @@ def _shared_days(runs: Mapping[str, Run]) -> list[dt.date]:
     return days
 
 
-def _find(baseline: str, labels: list[str], prefixes: list[str]) -> str:
-    """A name alone means that operator in the first run that has it."""
+def _find_baseline(baseline: str, labels: list[str], prefixes: list[str]) -> str:
+    """Return the baseline's full label. A name with no run prefix means that operator in the first run that has it."""
     for prefix in ["", *prefixes]:
         if prefix + baseline in labels:
             return prefix + baseline
     raise InputError(f'--baseline: there is no operator "{baseline}". {suggest(baseline, labels)}')
 
 
-def _unlike_worlds(runs: Mapping[str, Run], days: list[dt.date]) -> Iterator[str]:
+def _input_warnings(runs: Mapping[str, Run], days: list[dt.date]) -> Iterator[str]:
+    """Yield a warning for each run whose inputs differ from the first run's, and one if the runs' days differ."""
     (first_name, first), *others = runs.items()
     for name, run in others:
         if found := list(differences(first, run)):
-            found[_DIFFERENCES_NAMED:] = ["more"] * (len(found) > _DIFFERENCES_NAMED)
+            shown = [*found[:_DIFFERENCES_NAMED], "more"] if len(found) > _DIFFERENCES_NAMED else found
             yield (
-                f"{first_name} and {name} did not see the same world. They differ in {verdicts.listed(found)}, "
+                f"{first_name} and {name} did not see the same world. They differ in {verdicts.listed(shown)}, "
                 "so a difference in profit is not the strategies' alone."
             )
     if any(run.daily["day"].nunique() > len(days) for run in runs.values()):
         yield f"The runs cover different days. Only those that they share, {days[0]} to {days[-1]}, are compared."
 
 
-def _doubts(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes: Mapping[str, str]) -> Iterator[str]:
+def _confounders(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes: Mapping[str, str]) -> Iterator[str]:
+    """Yield a warning for whatever else, besides strategy, affects a run's profits, and one for synthetic data."""
     for name, run in runs.items():
         where = f" in {name}" if prefixes[name] else ""
         if len(microgrids := run.summary["microgrid"].unique()) > 1:

@@ -1,4 +1,4 @@
-"""What each operator of a run earned and risked, over some of its days."""
+"""Profit and risk metrics of each operator in a run, over chosen days."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -19,21 +19,21 @@ _PENALTIES = ["imbalance_penalty", "no_pay"]
 
 
 def by_day(run: Run, column: str) -> pd.DataFrame:
-    """A row for each day, and a column for each operator."""
+    """Return one column of the daily table, with a row for each day and a column for each operator."""
     return run.daily.pivot(index="day", columns="operator", values=column)[list(run.summary["operator"])]
 
 
 def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
-    """A population has the mean of its members' figures."""
+    """Return each operator's profit and risk metrics over `days`. A population gets the mean of its members'."""
     realized, expected = (by_day(run, column).loc[list(days)] for column in ("realized", "expected"))
-    fines = run._rows("ledger", pc.field("line").isin(_PENALTIES) & pc.field("day").isin(days))
-    penalties = fines.groupby("operator")["amount"].sum()
+    penalty_rows = run._rows("ledger", pc.field("line").isin(_PENALTIES) & pc.field("day").isin(days))
+    penalties = penalty_rows.groupby("operator")["amount"].sum()
     stored = run._rows("dispatch", pc.field("soc_mwh").is_valid())
     stored = stored[stored["time"].dt.tz_convert(study.timezone).dt.date.isin(days)]
     positions, rows = stored.groupby("operator").indices, []
     for name, member in members_of(study).items():
         profits, own = realized[name].to_numpy(float), stored.iloc[positions.get(name, [])]
-        so_far = np.append(0, np.cumsum(profits))
+        cumulative = np.append(0, np.cumsum(profits))
         rows.append(
             {
                 "operator": member.population or name,
@@ -44,7 +44,7 @@ def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
                 "stored_end_mwh": own.groupby("device")["soc_mwh"].last().sum(),
                 "cvar": cvar(profits, np.full(len(days), 1 / len(days)), CVAR_LEVEL),
                 "worst_day": profits.min(),
-                "drawdown": (np.maximum.accumulate(so_far) - so_far).max(),
+                "drawdown": (np.maximum.accumulate(cumulative) - cumulative).max(),
                 "penalties": 0.0 - penalties.get(name, 0.0),
                 "battery_cycles": _cycles(own, study, member.microgrid) / member.size,
             }
@@ -55,11 +55,11 @@ def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
 
 
 def _cycles(dispatch: pd.DataFrame, study: Study, microgrid: str) -> float:
-    """The energy taken out of storage, over all the batteries' capacity."""
-    taken_mwh = capacity_mwh = 0.0
+    """Return the equivalent full cycles: energy drawn from storage, divided by the batteries' total capacity."""
+    discharged_mwh = capacity_mwh = 0.0
     for name, device in study.microgrids[microgrid].devices.items():
         if isinstance(device, Battery):
             delivered_mwh = dispatch.loc[dispatch["device"] == name, "mw"].clip(lower=0).sum() * study.step_minutes / 60
-            taken_mwh += delivered_mwh / device.discharge_efficiency
+            discharged_mwh += delivered_mwh / device.discharge_efficiency
             capacity_mwh += device.capacity_mwh
-    return taken_mwh / capacity_mwh if capacity_mwh else float("nan")
+    return discharged_mwh / capacity_mwh if capacity_mwh else float("nan")

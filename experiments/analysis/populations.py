@@ -1,4 +1,4 @@
-"""Show each population of a run as one operator, so that 200 members make one line and not 200."""
+"""Aggregate each population of a run into one operator, so that 200 members make one row and not 200."""
 
 from functools import cache
 
@@ -12,18 +12,23 @@ from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.study.schema import Study
 
 _MEANS = {"daily": ["day"], "attribution": ["day", "cause"], "line_gaps": ["day", "line"]}
-_OF_THE_FIRST = ("bids", "awards", "dispatch", "meter", "network", "voltages")
+"""The tables that are averaged over a population's members, and the columns that each is grouped by."""
+_FIRST_MEMBER_ONLY = ("bids", "awards", "dispatch", "meter", "network", "voltages")
 _COUNTS = ["fallbacks", "rejected_bids"]
 
 
 def groups(run: Run) -> "pd.Series[str]":
-    """By operator: its population's name, or else its own."""
+    """Map each operator to its population's name, or to its own name if it is in no population."""
     summary = run.summary.set_index("operator", drop=False)
     return summary["population"].where(summary["population"] != "", summary["operator"]).rename("operator")
 
 
 def as_populations(run: Run) -> Run:
-    """Money is the mean member's, bids and dispatch are the first member's, and logs are those of all."""
+    """Return the run with each population as one operator.
+
+    Money is the mean over the members. Bids, awards, dispatch and feeder results are the first member's. Logs keep the
+    rows of all members.
+    """
     if not (run.summary["population"] != "").any():
         return run
     group = groups(run)
@@ -32,7 +37,7 @@ def as_populations(run: Run) -> Run:
     def read(name: str) -> list[pa.Table]:
         if name != "summary" and "operator" not in SCHEMAS[name].names:
             return list(run._read(name))
-        if name in _OF_THE_FIRST:
+        if name in _FIRST_MEMBER_ONLY:
             table = run._rows(name, ~pc.field("operator").isin(later_members))
         else:
             table = getattr(run, name)
@@ -47,13 +52,15 @@ def as_populations(run: Run) -> Run:
 
 
 def _summary(run: Run, members: pd.DataFrame) -> pd.DataFrame:
-    ways = dict.fromkeys(members.columns.drop("operator"), "first")
-    ways |= dict.fromkeys(members.select_dtypes("float").columns, "mean") | dict.fromkeys(_COUNTS, "sum")
-    summary, study = members.groupby("operator", sort=False).agg(ways), Study.model_validate(run.info["study"])
+    """Aggregate the members' summary rows. Capture is computed afresh from the mean profits."""
+    aggregations = dict.fromkeys(members.columns.drop("operator"), "first")
+    aggregations |= dict.fromkeys(members.select_dtypes("float").columns, "mean") | dict.fromkeys(_COUNTS, "sum")
+    summary, study = members.groupby("operator", sort=False).agg(aggregations), Study.model_validate(run.info["study"])
     summary["capture"] = pd.Series(captures(study, study.operators, dict(summary["realized"])))
     return summary.reset_index()
 
 
 def note_on_populations(run: Run) -> str:
+    """Return a sentence for each population of several members, to say that its figures are means."""
     counts = run.summary.loc[run.summary["population"] != "", "population"].value_counts(sort=False)
     return " ".join(f"{name} is the mean of its {count} members." for name, count in counts.items() if count > 1)

@@ -1,4 +1,4 @@
-"""A comparison's answer, in plain words."""
+"""Put the result of a statistical comparison into plain words."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,13 +12,14 @@ BETTER, WORSE, TOO_CLOSE, SAME, TOO_FEW = "better", "worse", "too close to call"
 
 
 def judge(low: float, high: float, days: int) -> str:
+    """Return the verdict on a difference in profit whose confidence interval is `low` to `high`, in $."""
     if days < DAYS_NEEDED:
         return TOO_FEW
     return BETTER if round(low, 2) > 0 else WORSE if round(high, 2) < 0 else TOO_CLOSE
 
 
-def of_a_race(pairs: pd.DataFrame) -> tuple[str, str]:
-    """A headline and its reason. Each pair is the leader against another, the nearest first."""
+def on_the_leader(pairs: pd.DataFrame) -> tuple[str, str]:
+    """Return a headline and its reason. Each pair is the highest earner against a rival, the closest rival first."""
     nearest = pairs.iloc[0].to_dict()
     leader, unbeaten = nearest["operator"], pairs[pairs["verdict"] != BETTER]
     if unbeaten.empty:
@@ -35,7 +36,7 @@ def of_a_race(pairs: pd.DataFrame) -> tuple[str, str]:
 
 
 def against_a_baseline(pairs: pd.DataFrame, rivals: list[str]) -> tuple[str, str]:
-    """A yardstick is spoken of only if there is no rival."""
+    """Return a headline and its reason. An oracle is a benchmark, and is mentioned only if there is no rival."""
     is_rival = pairs["operator"].isin(rivals)
     pairs = pairs[is_rival] if is_rival.any() else pairs
     groups = [
@@ -48,11 +49,13 @@ def against_a_baseline(pairs: pd.DataFrame, rivals: list[str]) -> tuple[str, str
 
 
 def _first_that_differs(pairs: pd.DataFrame) -> dict[Any, Any]:
+    """Return the first pair whose daily profits differ, or the first pair if none do."""
     return pairs.iloc[int((pairs["verdict"] != SAME).to_numpy().argmax())].to_dict()
 
 
 def _lead(pair: Mapping[Any, Any]) -> str:
-    difference, days = pair["difference"], f"{pair['days']} day{'s' * (pair['days'] != 1)}"
+    """Return a sentence on one pair's difference in profit, with its confidence interval if that is bounded."""
+    difference, days = pair["difference"], "1 day" if pair["days"] == 1 else f"{pair['days']} days"
     sign, way = (1, "more") if difference >= 0 else (-1, "less")
     lead = f"{pair['operator']} earned {dollars(abs(difference))} {way} than {pair['against']} in {days}"
     low, high = sorted([sign * pair["low"], sign * pair["high"]])
@@ -65,5 +68,6 @@ def dollars(amount: float) -> str:
 
 
 def listed(names: Iterable[str]) -> str:
+    """Join names as in a sentence: "a, b and c"."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last

@@ -1,4 +1,4 @@
-"""Tell whether two runs saw the same world. If they did not, a difference in profit is not the strategies' alone."""
+"""Find where two runs' inputs differ. If they do, a difference in profit is not due to the strategies alone."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,18 +10,18 @@ from microbid.sim.study.schema import Study
 
 
 def differences(one: Run, other: Run) -> Iterator[str]:
-    """Each way in which they differ, apart from their days and their operators."""
+    """Yield each difference in the runs' markets, microgrids, placements, data and prices. Days are not compared."""
     left, right = _resolved(one.info), _resolved(other.info)
     in_use = set(one.summary["microgrid"]), set(other.summary["microgrid"])
     for key in ("timezone", "step_minutes", "market"):
-        yield from _keys(left[key], right[key], key)
+        yield from _differing_keys(left[key], right[key], key)
     for name in sorted(in_use[0] & in_use[1]):
-        yield from _keys(left["microgrids"][name], right["microgrids"][name], f"microgrids.{name}")
+        yield from _differing_keys(left["microgrids"][name], right["microgrids"][name], f"microgrids.{name}")
     if in_use[0] != in_use[1]:
         yield "which microgrids are run"
-    elif _places(left) != _places(right):
+    elif _placements(left) != _placements(right):
         yield "the operators' buses, counts or variety"
-    if _data(one.info) != _data(other.info):
+    if _data_files(one.info) != _data_files(other.info):
         yield "the data files"
     prices = one.prices.merge(other.prices, on=["time", "market", "product", "node"])
     if not np.allclose(prices["price_x"], prices["price_y"], rtol=1e-9):
@@ -29,30 +29,31 @@ def differences(one: Run, other: Run) -> Iterator[str]:
 
 
 def _resolved(info: Mapping[str, Any]) -> dict[str, Any]:
-    """With any keys that an older run lacks, and with each feeder's files given by their content."""
+    """Return a run's study, with defaults for keys that an older run lacks, and a hash in place of each feeder file."""
     study = Study.model_validate(info["study"]).model_dump(mode="json")
     for network in filter(None, (microgrid["network"] for microgrid in study["microgrids"].values())):
         network |= {key: info["data_sha256"].get(network[key]) for key in ("pandapower", "buses", "lines")}
     return study
 
 
-def _places(study: Mapping[str, Any]) -> set[str]:
-    """A population's members are drawn from the seed."""
+def _placements(study: Mapping[str, Any]) -> set[str]:
+    """Return the operators' buses, counts and variety, with the seed from which a population's members are drawn."""
     return {
         repr([own.get("bus"), own.get("count") and (own["count"], own["variety"], study["seed"])])
         for own in study["operators"].values()
     }
 
 
-def _data(info: Mapping[str, Any]) -> set[tuple[str, str]]:
-    """By content and zone, so that a file may be moved or renamed."""
+def _data_files(info: Mapping[str, Any]) -> set[tuple[str, str]]:
+    """Identify the data files by content hash and time zone, so that a file may be moved or renamed."""
     study = info["study"]
     return {(info["data_sha256"][entry["file"]], entry["timezone"] or study["timezone"]) for entry in study["data"]}
 
 
-def _keys(left: Any, right: Any, path: str) -> Iterator[str]:
+def _differing_keys(left: Any, right: Any, path: str) -> Iterator[str]:
+    """Yield the dotted key of each setting that differs between `left` and `right`."""
     if isinstance(left, dict) and isinstance(right, dict):
         for key in {**left, **right}:
-            yield from _keys(left.get(key), right.get(key), f"{path}.{key}")
+            yield from _differing_keys(left.get(key), right.get(key), f"{path}.{key}")
     elif left != right:
         yield path

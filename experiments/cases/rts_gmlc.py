@@ -1,4 +1,4 @@
-"""Read NREL's RTS-GMLC test system (Barrows et al., 2020) as a pool study and its data."""
+"""Convert NREL's RTS-GMLC test system (Barrows et al., 2020) to a pool study and its time series."""
 
 import io
 from pathlib import Path
@@ -19,8 +19,10 @@ _FILES = {
     "reserves": "Reserve Product,Timeframe (sec)",
     "series": "time,load_1_forecast",
 }
+"""The start of each source file's header row, by file name."""
 _THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 _BY_REGION = {"PV": "pv", "RTPV": "rtpv", "HYDRO": "hydro", "ROR": "hydro"}
+"""Unit types that have one time series for a whole region, and the prefix of that series' name."""
 _PRODUCTS = {
     "reg_up": ("Reg_Up", "reg_up"),
     "reg_down": ("Reg_Down", "reg_down"),
@@ -28,7 +30,7 @@ _PRODUCTS = {
     "ramp_up": ("Flex_Up", "flex_up"),
     "ramp_down": ("Flex_Down", "flex_down"),
 }
-"""Each one's row in reserves.csv, and the series of its requirement."""
+"""For each capacity product: its row in reserves.csv, and the time series of its requirement."""
 _HEADER = """\
 # NREL's RTS-GMLC as a pool. Keep its data use notice with every copy. The microgrids are made up.
 # Each thermal unit offers at its full-load average cost, and starts at its warm-start cost.
@@ -37,13 +39,13 @@ _HEADER = """\
 """
 
 
-def _sheet(path: Path, header: str) -> Sheet:
+def _read_csv(path: Path, header: str) -> Sheet:
     return read_sheet(read_bytes(path, str(path)), str(path), header).without_totals()
 
 
 def rts_gmlc_files(folder: Path) -> dict[str, str]:
-    """The text of study.yaml and series.csv, and of the notice if the folder has it."""
-    bus, branch, gen, reserves, series = (_sheet(folder / f"{name}.csv", header) for name, header in _FILES.items())
+    """Return the text of study.yaml, series.csv and any data use notice in `folder`, by file name."""
+    bus, branch, gen, reserves, series = (_read_csv(folder / f"{name}.csv", header) for name, header in _FILES.items())
     area = dict(zip(bus.names("Bus ID"), bus.words("Area"), strict=True))
     load_mw = bus.numbers("MW Load")
     shares = load_mw / load_mw.groupby(bus.words("Area")).transform("sum")
@@ -59,7 +61,7 @@ def rts_gmlc_files(folder: Path) -> dict[str, str]:
     }
     seconds = dict(zip(reserves.words("Reserve Product"), reserves.numbers("Timeframe (sec)"), strict=True))
     minutes = {name: seconds[row] / 60 for name, (row, _) in _PRODUCTS.items() if row in seconds}
-    data = _data(series)
+    data = _time_series(series)
     days = data["time"].str[:10].unique()
     first = len(days) // 2
     products = {
@@ -94,8 +96,12 @@ def rts_gmlc_files(folder: Path) -> dict[str, str]:
     return files | {path.name: path.read_text("utf-8") for path in folder.glob("DATA_USE_NOTICE*")}
 
 
-def _data(series: Sheet) -> pd.DataFrame:
-    """A series that has only a forecast turns out as forecast. Requirements are known at the gate."""
+def _time_series(series: Sheet) -> pd.DataFrame:
+    """Return the table for series.csv, with an actual and a forecast column for every series.
+
+    A series that has only one of the two is perfectly forecast, so reserve requirements are known at gate closure. The
+    regional spinning reserve requirements are added into one.
+    """
     times, names = series.words("time"), [name for name in series.columns if name != "time"]
     columns = {name: series.numbers(name, may_be_empty=True) for name in names}
     if regional := [numbers for name, numbers in columns.items() if name.startswith("spin_up_r")]:
@@ -108,9 +114,14 @@ def _data(series: Sheet) -> pd.DataFrame:
 
 
 def _thermal_units(gen: Sheet, area: dict[str, str], minutes: dict[str, float]) -> dict[str, Any]:
+    """Return each thermal unit's settings: its unit commitment data, full-load average cost and capacity offers.
+
+    `minutes` has each product's response time. A unit offers what it can ramp in that time, within its operating range.
+    Nuclear units offer no capacity products.
+    """
     fuel_price, max_mw, min_mw = map(gen.numbers, ("Fuel Price $/MMBTU", "PMax MW", "PMin MW"))
     points = [gen.numbers(f"Output_pct_{point}", may_be_empty=True) for point in range(5)]
-    heat_rate = points[0] * gen.numbers("HR_avg_0")  # Btu/kWh at full load
+    heat_rate = points[0] * gen.numbers("HR_avg_0")  # summed to the average at full load, in Btu/kWh
     for point in range(1, 5):
         heat_rate += ((points[point] - points[point - 1]) * gen.numbers(f"HR_incr_{point}", True)).fillna(0)
     ramp_mw_per_minute, kind = gen.numbers("Ramp Rate MW/Min"), gen.words("Unit Type")
@@ -129,34 +140,34 @@ def _thermal_units(gen: Sheet, area: dict[str, str], minutes: dict[str, float]) 
     units, names, buses = {}, gen.names("GEN UID"), gen.names("Bus ID", area)
     for row in kind.index[kind.isin(_THERMAL)]:
         unit: dict[str, Any] = {key: round(float(column[row]), 4) for key, column in keys.items()}
-        reach_mw = {
+        capability_mw = {
             name: min(span * ramp_mw_per_minute[row], max_mw[row] - min_mw[row]) for name, span in minutes.items()
         }
-        offers = {name: {"mw": round(float(mw), 4)} for name, mw in reach_mw.items() if kind[row] != "NUCLEAR"}
+        offers = {name: {"mw": round(float(mw), 4)} for name, mw in capability_mw.items() if kind[row] != "NUCLEAR"}
         units[names[row]] = {"bus": buses[row], **unit, "offers": offers}
     return units
 
 
 def _variable_units(gen: Sheet, area: dict[str, str]) -> dict[str, Any]:
-    """Plants of one kind at one bus become one unit."""
+    """Return the settings of the wind, solar and hydro units. Power plants of one kind at one bus become one unit."""
     kind = gen.words("Unit Type").map(_BY_REGION | {"WIND": "wind"})
-    emulators = pd.DataFrame({"kind": kind, "bus": gen.names("Bus ID", area), "mw": gen.numbers("PMax MW")}).dropna()
-    emulators = emulators.groupby(["kind", "bus"], as_index=False).agg(mw=("mw", "sum"))
-    emulators["series"] = (
-        emulators["kind"] + "_" + emulators["bus"].where(emulators["kind"] == "wind", emulators["bus"].map(area))
-    )
-    emulators["share"] = emulators["mw"] / emulators.groupby("series")["mw"].transform("sum")
+    plants = pd.DataFrame({"kind": kind, "bus": gen.names("Bus ID", area), "mw": gen.numbers("PMax MW")}).dropna()
+    plants = plants.groupby(["kind", "bus"], as_index=False).agg(mw=("mw", "sum"))
+    plants["series"] = plants["kind"] + "_" + plants["bus"].where(plants["kind"] == "wind", plants["bus"].map(area))
+    plants["share"] = plants["mw"] / plants.groupby("series")["mw"].transform("sum")
     return {
-        f"{emulator['bus']}_{emulator['kind'].upper()}": {
-            "bus": emulator["bus"],
-            "max_mw": {"series": emulator["series"], "scale": round(emulator["share"], 9)},
+        f"{plant['bus']}_{plant['kind'].upper()}": {
+            "bus": plant["bus"],
+            "max_mw": {"series": plant["series"], "scale": round(plant["share"], 9)},
             "cost": 0,
         }
-        for emulator in emulators.to_dict("records")
+        for plant in plants.to_dict("records")
     }
 
 
 def _microgrids(data: pd.DataFrame, buses: list[str]) -> dict[str, Any]:
+    """Return the study's `microgrids` and `operators`: 20 made-up campuses, spread over every third load bus."""
+
     def with_peak(mw: float, prefix: str) -> dict[str, Any]:
         name = next((name for name in data if str(name).startswith(prefix)), prefix)
         peak = float(data[name].max()) if name in data else 1.0

@@ -1,4 +1,4 @@
-"""The study that `microbid init` writes and `microbid demo` runs."""
+"""The starter study, which `microbid init` writes and `microbid demo` runs."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -12,14 +12,18 @@ _SCHEMA = "study.schema.json"
 
 
 def write_starter(folder: Path, is_pool: bool = False) -> Path:
-    """Write the study and a year of synthetic data, and give the study's path."""
+    """Write the starter study and a year of synthetic data into `folder`, and return the study's path."""
     data = synthetic_data(dt.date(2025, 1, 1), dt.date(2025, 12, 31), "America/Chicago", seed=1)
     study = files(__package__).joinpath("starter_pool.yaml" if is_pool else "starter.yaml").read_text("utf-8")
     return write_study(folder, {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")})
 
 
 def write_study(folder: Path, texts: Mapping[str, str]) -> Path:
-    """`texts` is by file name. An edited file is never replaced. Editors complete the study from its schema."""
+    """Write `texts`, by file name, into `folder`, and return the study's path.
+
+    An existing file with other content is never replaced. The JSON schema is written too, so that editors can complete
+    the study's keys.
+    """
     contents = {folder / name: text for name, text in texts.items()}
     contents[folder / "study.yaml"] = f"# yaml-language-server: $schema={_SCHEMA}\n{texts['study.yaml']}"
     with writing_in(folder):

@@ -4,27 +4,27 @@
 start: 2025-05-01              # the first market day; earlier rows of the data are history, for forecasts
 end: 2025-05-31                # the last market day, included
 timezone: America/Chicago
-step_minutes: 60               # the real-time interval: 60, 15 or 5
-attribution: true              # explain each day's realized - expected; false is faster
+step_minutes: 60               # the real-time interval, in minutes: 60, 15 or 5
+attribution: true              # split each day's realized - expected profit by cause; false is faster
 data: [synthetic.csv]          # a time column, then a column for each series; X_forecast is the forecast of X
 
 market:
-  gate_closure: "10:00"        # bids for tomorrow use only what is known by then
-  day_ahead_price: da_energy   # $/MWh
+  gate_closure: "10:00"        # day-ahead bids use only what is known by this local time
+  day_ahead_price: da_energy   # the series of each energy price, in $/MWh
   real_time_price: rt_energy
-  products:                    # prices in $ per MW and hour; deployment is the share of an award that is called
+  products:                    # ancillary services, in $ per MW per hour; deployment is a fraction of the award
     spin:      {price: spin, deployment: 0.02, sustain_minutes: 60}
     reg_up:    {price: reg_up, deployment: 0.25, sustain_minutes: 15}
     reg_down:  {price: reg_down, deployment: 0.25, sustain_minutes: 15}
     # non_spin, ramp_up and ramp_down have prices in the data too
   imbalance:                   # or a preset, such as two_settlement or kim_caiso
-    bands:                     # past 5% of the instruction, and 0.1 MW, a deviation also pays 25% of the price
+    bands:                     # a deviation past 5% of the instruction, and past 0.1 MW, also pays 25% of the price
       - {above: 0.05, floor_mw: 0.1, short: 0.25, long: 0.25}
 
 microgrids:
   campus:
-    tie_mw: 6                  # the most that can flow to or from the grid
-    devices:                   # power in MW, and costs in $/MWh; a start costs $
+    tie_mw: 6                  # the tie line's flow limit in both directions, at the point of common coupling
+    devices:                   # power in MW, energy costs in $/MWh, and start-up costs in $
       buildings: {type: load, mw: {series: load, scale: 3.5}, retail_price: 55}
       turbine:   {type: wind, capacity_mw: 3, available_mw: {series: wind, scale: 3}}
       panels:    {type: solar, capacity_mw: 2, available_mw: {series: solar, scale: 2}}

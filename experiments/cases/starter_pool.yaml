@@ -5,23 +5,23 @@ start: 2025-05-01
 end: 2025-05-14
 timezone: America/Chicago
 seed: 1
-attribution: true              # false is faster
-data: [synthetic.csv]          # only its load, wind and solar are used: the pool makes the prices
+attribution: true              # split each day's realized - expected profit by cause; false is faster
+data: [synthetic.csv]          # only its load, wind and solar are used: market clearing sets the prices
 
 market:
   clearing: pool
-  products:                    # what the ISO buys; shortage_price is the most that it pays, in $ per MW and hour
+  products:                    # the ISO's ancillary services; shortage_price caps each price, in $ per MW per hour
     reg_up:    {requirement_mw: 15, shortage_price: 400, deployment: 0.1}
     reg_down:  {requirement_mw: 15, shortage_price: 400, deployment: 0.1}
     spin:      {requirement_mw: 40, shortage_price: 300}
     non_spin:  {requirement_mw: 40, shortage_price: 200}
-    ramp_up:   {shortage_price: 100}      # its requirement follows from net load and its past errors
+    ramp_up:   {shortage_price: 100}      # the requirement follows from net load and its past forecast errors
     ramp_down: {shortage_price: 100}
   imbalance: two_settlement
   pool:
     price_cap: 2000
     price_floor: -150
-    mip_gap: 0.001             # a commitment may cost this share more than the best
+    mip_gap: 0.001             # the unit commitment may cost this fraction more than the optimum
     demand:                    # MW, by bus
       city: {series: load, scale: 700}
       port: {series: load, scale: 250}
@@ -29,7 +29,7 @@ market:
       plains_city: {from: plains, to: city, reactance: 0.1, limit_mw: 300}
       plains_port: {from: plains, to: port, reactance: 0.1, limit_mw: 400}
       port_city:   {from: port, to: city, reactance: 0.1, limit_mw: 400}
-    units:                     # each offers energy at its cost, and the products that it lists
+    units:                     # each offers energy at its cost, and the capacity products that it lists
       wind:  {bus: plains, max_mw: {series: wind, scale: 300}, cost: 0}
       solar: {bus: port, max_mw: {series: solar, scale: 200}, cost: 0}
       coal:
@@ -59,5 +59,5 @@ microgrids:
       pack:      {type: battery, capacity_mwh: 4, charge_mw: 2, discharge_mw: 2, soc_min: 0.1, wear_cost: 4}
 
 operators:                     # all of them trade in the one pool
-  campus:  {microgrid: campus, strategy: deterministic, bus: city, count: 5}     # they vary in size and weather
-  passive: {microgrid: campus, strategy: passive, bus: city, count: 5}           # their twins, which do nothing
+  campus:  {microgrid: campus, strategy: deterministic, bus: city, count: 5}     # members vary in size and weather
+  passive: {microgrid: campus, strategy: passive, bus: city, count: 5}           # the same five, as a benchmark

@@ -1,4 +1,7 @@
-"""Published studies, rebuilt from the product's own parts. To add one, write its file and its inputs, and list it."""
+"""Reproductions of published studies, built from microbid's own devices, markets and strategies.
+
+To add a paper, write its module and its files in inputs/, and list it in `PAPERS`.
+"""
 
 from microbid.experiments.papers import bahramara, dong, kim, majzoobi, wang
 from microbid.experiments.papers.paper import Paper

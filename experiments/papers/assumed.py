@@ -1,4 +1,4 @@
-"""Write a paper's study and its data: synthetic, but for any prices in a file of the user's."""
+"""Build a paper's study file and its data. The data is synthetic, except for any prices from a user's file."""
 
 import datetime as dt
 import re
@@ -33,21 +33,23 @@ _SITE = ("load", "wind", "solar")
 
 @dataclass(frozen=True)
 class Inputs:
+    """A paper's input files, by name."""
+
     files: Mapping[str, bytes]
     source: str
-    """Where the series come from."""
+    """Where the time series come from, in words for the report."""
 
 
 def paper_inputs(paper: Paper, data: Path | None, overrides: Mapping[str, Any]) -> Inputs:
-    """The study's days move to where `data` has prices, unless `overrides` sets them."""
+    """Return a paper's input files. The study's days move to where `data` has prices, unless `overrides` sets them."""
     text = packaged(f"{paper.name}.yaml")
     study = load_study(parse_yaml(text, STUDY)[0], overrides)
     prices = {} if data is None else _read_prices(data, study)
     if prices and not {"start", "end"} & overrides.keys():
-        study = _moved(study, prices["da_energy"], paper)
-    world = _world(study, paper.history_days, prices)
+        study = _move_dates(study, prices["da_energy"], paper)
+    hourly = _hourly_series(study, paper.history_days, prices)
 
-    tables = paper.files(world, study, prices)
+    tables = paper.files(hourly, study, prices)
     made = {name: table.to_csv(index=False, lineterminator="\n").encode() for name, table in tables.items()}
     keys = {"start": study.start, "end": study.end, "timezone": study.timezone}
     for key, value in keys.items():
@@ -63,6 +65,7 @@ def paper_inputs(paper: Paper, data: Path | None, overrides: Mapping[str, Any]) 
 
 
 def _read_prices(data: Path, study: Study) -> dict[str, FileSeries]:
+    """Read those of the study's price series that the user's file has. The day-ahead energy price is required."""
     table = read_table(read_files(data), str(data), Hints(usual_zone=study.timezone, has_keys=False))
     names = sorted(study.market.traded.price_series & table.columns.keys())
     if "da_energy" not in names:
@@ -70,44 +73,50 @@ def _read_prices(data: Path, study: Study) -> dict[str, FileSeries]:
     return {name: table.series(name, ZoneInfo(study.timezone)) for name in names}
 
 
-def _moved(study: Study, price: FileSeries, paper: Paper) -> Study:
-    """To the same dates in the file's latest year that has them, or else to the file's last days."""
+def _move_dates(study: Study, price: FileSeries, paper: Paper) -> Study:
+    """Move the study to the same dates in the file's latest year that has them, or else to the file's last days."""
     zone, given = ZoneInfo(study.timezone), ~np.isnan(price.numbers)
     first = last = study.start
     if given.any():
         first = dt.datetime.fromtimestamp(price.starts_s[given][0] - 1, zone).date() + _DAY
         last = dt.datetime.fromtimestamp(price.ends_s[given][-1], zone).date() - _DAY
-    earliest, length = first + paper.least_history_days * _DAY, study.end - study.start
+    earliest, length = first + paper.min_history_days * _DAY, study.end - study.start
     if earliest > last:
-        days = f"more than {paper.least_history_days} whole days"
+        days = f"more than {paper.min_history_days} whole days"
         raise InputError(f'{price.file}: {paper.name} needs {days} of "da_energy". Give a longer file.')
     starts = (study.start.replace(year=year) for year in range(last.year, first.year - 1, -1))
     start = next((day for day in starts if earliest <= day <= last - length), max(last - length, earliest))
     return study.model_copy(update={"start": start, "end": min(start + length, last)})
 
 
-def _world(study: Study, history_days: int, prices: Mapping[str, FileSeries]) -> pd.DataFrame:
-    """Hour by hour, indexed by local time. Load, wind and solar are named site_load and so on."""
+def _hourly_series(study: Study, history_days: int, prices: Mapping[str, FileSeries]) -> pd.DataFrame:
+    """Return hourly synthetic series, indexed by local time, with the user's `prices` in place of synthetic ones.
+
+    Load, wind and solar are named site_load, site_wind and site_solar.
+    """
     first = study.start - history_days * _DAY
-    world = synthetic_data(first, study.end, study.timezone, study.seed)
-    world.index = pd.DatetimeIndex(pd.to_datetime(world["time"])).tz_convert(study.timezone).rename(None)
-    _make_typical(world, study.start)
+    hourly = synthetic_data(first, study.end, study.timezone, study.seed)
+    hourly.index = pd.DatetimeIndex(pd.to_datetime(hourly["time"])).tz_convert(study.timezone).rename(None)
+    _make_typical(hourly, study.start)
     calendar = Calendar(first, study.end, study.timezone, 60, study.market.gate_closure)
     real = {name: series.on_grid(calendar, HOUR_S).round(6) for name, series in prices.items()}
     days = slice(calendar.span(calendar[study.start]).start, calendar.steps)
-    for name, numbers in real.items():  # here, so that the message names the user's own file
+    for name, numbers in real.items():  # checked here, so that an error names the user's own file
         refuse_gaps(prices[name], numbers, days, calendar, study.gaps == "interpolate")
     if real:
-        world["rt_energy"] = (world["rt_energy"] - world["da_energy"] + real["da_energy"]).round(2)
-    return world.assign(**real).rename(columns=lambda name: f"site_{name}" if name.startswith(_SITE) else name)
+        hourly["rt_energy"] = (hourly["rt_energy"] - hourly["da_energy"] + real["da_energy"]).round(2)
+    return hourly.assign(**real).rename(columns=lambda name: f"site_{name}" if name.startswith(_SITE) else name)
 
 
-def _make_typical(world: pd.DataFrame, day: dt.date) -> None:
-    """A paper shows an ordinary day, so this one's weather forecast becomes the mean of the days before it."""
-    times = pd.DatetimeIndex(world.index)
+def _make_typical(hourly: pd.DataFrame, day: dt.date) -> None:
+    """Shift `day`'s wind and solar forecasts to their past hourly means, since a paper shows a typical day.
+
+    The actual values shift by as much, within 0 and 1.
+    """
+    times = pd.DatetimeIndex(hourly.index)
     before, today = times.date < day, times.date == day
     for name in ("wind", "solar"):
         forecast = f"{name}_forecast"
-        usual = world.loc[before, forecast].groupby(times.hour[before]).mean()[times.hour[today]].to_numpy()
-        shift = usual - world.loc[today, forecast]
-        world.loc[today, [name, forecast]] = world.loc[today, [name, forecast]].add(shift, axis=0).clip(0, 1).round(4)
+        usual = hourly.loc[before, forecast].groupby(times.hour[before]).mean()[times.hour[today]].to_numpy()
+        shift = usual - hourly.loc[today, forecast]
+        hourly.loc[today, [name, forecast]] = hourly.loc[today, [name, forecast]].add(shift, axis=0).clip(0, 1).round(4)

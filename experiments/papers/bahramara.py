@@ -1,4 +1,7 @@
-"""Bahramara et al.: energy and reserve in two stages, and information gaps in the real-time price."""
+"""Bahramara et al.: two-stage stochastic bids for energy and reserve, with IGDT for the real-time price.
+
+IGDT is information-gap decision theory.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -23,25 +26,31 @@ _TRADES = ["cost", "reserve_mwh", "day_ahead_sold_mwh", "real_time_sold_mwh"]
 _MEAN_DAYS = 28
 
 
-def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
-    """Each energy price is forecast by its mean in that hour, over the last days that are whole at the gate."""
-    hours = pd.DatetimeIndex(world.index).hour
+def _files(hourly: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
+    """Return the study's tables. Each energy price is forecast by its mean in that hour over past days.
+
+    The mean takes only days that are complete at gate closure.
+    """
+    hours = pd.DatetimeIndex(hourly.index).hour
     forecasts = {
-        f"{name}_forecast": world[name]
+        f"{name}_forecast": hourly[name]
         .groupby(hours)
         .transform(lambda prices: prices.shift(3).rolling(_MEAN_DAYS, min_periods=1).mean().round(2))
         for name in ("da_energy", "rt_energy")
     }
-    data = world.drop(columns=["non_spin", "reg_up", "reg_down", "ramp_up", "ramp_down"]).assign(**forecasts)
+    data = hourly.drop(columns=["non_spin", "reg_up", "reg_down", "ramp_up", "ramp_down"]).assign(**forecasts)
     return {"data.csv": data} | {f"{name}.csv": packaged_table(f"bahramara_{name}.csv") for name in ("buses", "lines")}
 
 
 @dataclass(frozen=True)
 class _Bid:
+    """What the paper's tables and figures need from one case's bid."""
+
     trades: dict[str, float]
     costs: Array
-    """In each scenario."""
+    """Net cost in each scenario, in $."""
     first_scenario: dict[str, float]
+    """The first scenario's costs and revenues, in $, as in the paper's Table II."""
     markets_mw: dict[str, Array]
     devices_mw: dict[str, Array]
     stored_mwh: dict[str, Array]
@@ -66,15 +75,12 @@ def _measure(day: FirstDay) -> _Bid:
         "device_cost": -total(*DEVICE_LINES),
         "cost": -total(*lines),
     }
+    mean_real_time_mw = day.schedule.probabilities @ real_time_mw
     return _Bid(
         dict(zip(_TRADES, trades, strict=True)),
         -day.schedule.profits(),
         first_scenario,
-        {
-            "day ahead": day.awards[ENERGY],
-            "real time": day.schedule.probabilities @ real_time_mw,
-            "reserve": reserve_mw,
-        },
+        {"day ahead": day.awards[ENERGY], "real time": mean_real_time_mw, "reserve": reserve_mw},
         day.by_kind(),
         day.by_device("soc_mwh", Battery),
         {"day ahead": day.prices.day_ahead, "real time": day.prices.real_time, **day.prices.capacity},
@@ -108,6 +114,7 @@ def _reproduce(lab: Lab, results: Results) -> Month:
 
 
 def _find_trades(results: Results, base: _Bid) -> None:
+    """Test the paper's claims on how sales split between the day-ahead, real-time and reserve markets."""
     cheaper_h = int((base.prices["real time"] < base.prices["day ahead"]).sum())
     gap = f"The real-time price is forecast below the day-ahead price in {cheaper_h} of the day's hours"
     day_ahead_mwh, real_time_mwh = (base.markets_mw[market].sum() for market in ("day ahead", "real time"))

@@ -1,4 +1,4 @@
-"""Dong et al.: two spot markets, and two kinds of demand response."""
+"""Dong et al.: day-ahead and real-time spot markets, with price-based and incentive-based demand response."""
 
 import datetime as dt
 from collections.abc import Collection
@@ -25,19 +25,21 @@ from microbid.sim.study.schema import Study
 
 _CASES, _WINDS = ("both", "incentive_only", "price_only", "none"), ("weak_wind", "normal_wind", "strong_wind")
 _CHANGES = [change for change in range(-50, 51, 10) if change]
-"""In percent."""
+"""The changes to each coefficient in the sensitivity analysis, in percent."""
 _DEVICE_COSTS = {
     "turbine_cost": ("turbine", ["cost"]),
     "start_stop_cost": ("turbine", ["start_cost", "stop_cost"]),
     "battery_cost": ("battery", ["wear_cost", "charge_cost"]),
     "incentive_cost": ("contract", ["cost"]),
 }
+"""For each cost coefficient: the device, and its study keys that the coefficient scales."""
 _COEFFICIENTS = ("day_ahead_spread", "real_time_spread", *_DEVICE_COSTS)
-_WIDEST_CHANGE = 0.4
+_MAX_DEVIATION = 0.4
 _RATED_MW = {"site_wind": 0.65, "site_solar": 0.3}
 
 
-def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
+def _files(hourly: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
+    """Return the month's data, and a scenario file for each wind level, which pairs every wind and solar scenario."""
     day = packaged_table("dong_day.csv")
     wind, solar = (day.filter(like=name).to_numpy().T / 1000 for name in ("wind", "solar"))
     forecasts = {
@@ -48,7 +50,7 @@ def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict
         "site_solar": solar.mean(axis=0),
     }
     levels = forecasts["site_wind"].min(), forecasts["site_wind"], forecasts["site_wind"].max()
-    files = {"data.csv": _month_around(forecasts, world, study.start)}
+    files = {"data.csv": _month_around(forecasts, hourly, study.start)}
     for name, level in zip(_WINDS, levels, strict=True):
         pairs = enumerate(product(wind - forecasts["site_wind"] + level, solar), start=1)
         rows = [(n, hour, *mw) for n, pair in pairs for hour, mw in enumerate(zip(*pair, strict=True))]
@@ -56,18 +58,22 @@ def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict
     return files
 
 
-def _month_around(forecasts: dict[str, Array], world: pd.DataFrame, start: dt.date) -> pd.DataFrame:
-    """What happens departs from the paper's day as the synthetic world does from its own usual day, within limits."""
-    world = world[pd.DatetimeIndex(world.index).date >= start]
-    hours, data = pd.DatetimeIndex(world.index).hour, world[["time", "source"]].copy()
+def _month_around(forecasts: dict[str, Array], hourly: pd.DataFrame, start: dt.date) -> pd.DataFrame:
+    """Return a month of data in which every day's forecast is the paper's day.
+
+    The actual values depart from that day, within limits, as the synthetic series do: wind and solar from their
+    forecasts, and prices and load from their hourly means.
+    """
+    month = hourly[pd.DatetimeIndex(hourly.index).date >= start]
+    hours, data = pd.DatetimeIndex(month.index).hour, month[["time", "source"]].copy()
     for name, by_hour in forecasts.items():
         forecast = by_hour[hours]
         if name in _RATED_MW:
             room_mw = np.minimum(forecast, _RATED_MW[name] - forecast).clip(min=0)
-            error = (_RATED_MW[name] * (world[name] - world[f"{name}_forecast"])).clip(-room_mw, room_mw)
+            error = (_RATED_MW[name] * (month[name] - month[f"{name}_forecast"])).clip(-room_mw, room_mw)
         else:
-            change = (world[name] - world[name].groupby(hours).transform("mean")) / world[name].mean()
-            change = change.clip(-_WIDEST_CHANGE, _WIDEST_CHANGE)
+            change = (month[name] - month[name].groupby(hours).transform("mean")) / month[name].mean()
+            change = change.clip(-_MAX_DEVIATION, _MAX_DEVIATION)
             error = forecast * (change - change.groupby(hours).transform("mean"))  # so that the forecast has no bias
         data[name], data[f"{name}_forecast"] = (forecast + error).round(9), forecast.round(9)
     return data
@@ -75,11 +81,13 @@ def _month_around(forecasts: dict[str, Array], world: pd.DataFrame, start: dt.da
 
 @dataclass(frozen=True)
 class _Bid:
+    """What the paper's tables and figures need from one case's bid."""
+
     revenue: float
     devices_mw: dict[str, Array]
     markets_mw: dict[str, Array]
     load_mw: Array
-    """What users draw, after both responses."""
+    """Load after both kinds of demand response, in each hour."""
     prices: dict[str, Array]
     scenarios_mw: dict[str, Array]
 
@@ -97,14 +105,12 @@ def _measure(day: FirstDay) -> _Bid:
 
 
 def _scaled(study: Study, coefficient: str, factor: float) -> dict[str, Any]:
-    """The overrides that multiply one of the six coefficients."""
+    """Return the overrides that multiply one of the paper's six coefficients by `factor`."""
     if coefficient == "day_ahead_spread":
         return {"market.day_ahead_spread": min(factor * study.market.day_ahead_spread, 1)}
     if coefficient == "real_time_spread":
-        bands = enumerate(study.market.imbalance.bands)
-        return {
-            f"market.imbalance.bands.{at}.{s}": factor * getattr(b, s) for at, b in bands for s in ("short", "long")
-        }
+        penalties = product(enumerate(study.market.imbalance.bands), ("short", "long"))
+        return {f"market.imbalance.bands.{at}.{side}": factor * getattr(band, side) for (at, band), side in penalties}
     microgrid, (name, keys) = study.operators["both"].microgrid, _DEVICE_COSTS[coefficient]
     device = study.microgrids[microgrid].devices.get(name)
     if not all(hasattr(device, key) for key in keys):
@@ -127,11 +133,12 @@ def _reproduce(lab: Lab, results: Results) -> Month:
     for name, bid in bids.items():
         results.record(name, {"revenue": bid.revenue})
     _show(results, bids, sorted([0, *changes]))
-    _find(results)
+    _find_claims(results)
     return roll_month(lab, results, cases, [("price_only", "none"), ("incentive_only", "none"), ("both", "none")])
 
 
 def _varied(coefficient: str, changes: list[int]) -> list[str]:
+    """Return the case name for each change to `coefficient`. With no change, the case is the base case, "both"."""
     return [f"{coefficient}_{change:+}%" if change else "both" for change in changes]
 
 
@@ -167,7 +174,7 @@ def _show(results: Results, bids: dict[str, _Bid], changes: list[int]) -> None:
     )
 
 
-def _find(results: Results) -> None:
+def _find_claims(results: Results) -> None:
     unused = "At these prices, the response is not worth using."
     for alone in ("price_only", "incentive_only"):
         claim = f"Both responses earn more than {alone}, and that earns more than none."
@@ -184,9 +191,8 @@ def _find(results: Results) -> None:
         "Weak wind still leaves a profit.", weak > 0, f"It is ${number(weak)}.", "Purchases cost more than users pay."
     )
 
-    swings = {
-        name: np.ptp(results.ours("revenue", _varied(name, [_CHANGES[0], 0, _CHANGES[-1]]))) for name in _COEFFICIENTS
-    }
+    ends = [_CHANGES[0], 0, _CHANGES[-1]]
+    swings = {name: np.ptp(results.ours("revenue", _varied(name, ends))) for name in _COEFFICIENTS}
     figures = ", ".join(f"{name} ${number(swing)}" for name, swing in swings.items())
     results.find(
         "Of the four costs, the turbine's running cost matters most.",
@@ -219,7 +225,7 @@ PAPER = Paper(
         "The price gears change at 37, 44, 51, 59, 66, 73, 80, 87 and 94 $/MWh, since Table 1's ranges overlap.",
         "Weak and strong wind stay at the normal mean's lowest and highest hour, with the same scatter.",
         "In the month, every day is forecast to be the paper's day. Prices and load depart from it by up to about "
-        f"{_WIDEST_CHANGE:.0%} with no bias, and wind and sun by the synthetic world's forecast errors.",
+        f"{_MAX_DEVIATION:.0%} with no bias, and wind and sun by the synthetic world's forecast errors.",
     ),
     files=_files,
     reproduce=_reproduce,

@@ -1,4 +1,4 @@
-"""One operator's bid for a study's first day, and the plan behind it."""
+"""One operator's day-ahead bid for a study's first day, and the schedule behind it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,7 +20,11 @@ from microbid.sim.study.schema import Study
 
 
 class FirstDay:
-    """Every case draws the same scenarios, whatever its operator's name, so that they differ only as the paper's do."""
+    """An operator's bid decision for the first day, with its awards at the mean prices of its scenarios.
+
+    The random seed leaves out the operator's name, so every case draws the same scenarios, and cases differ only as the
+    paper's do.
+    """
 
     def __init__(self, study: Study, name: str) -> None:
         model = MarketModel(study.model_copy(update={"end": study.start}), _only=[name])
@@ -40,23 +44,27 @@ class FirstDay:
         self.awards: Awards = clear(self.decision.bid, self.prices)
 
     def mean(self, quantity: str) -> Array:
-        """Over the scenarios."""
+        """Return the probability-weighted mean of a scheduled quantity over the scenarios."""
         return np.asarray(np.tensordot(self.schedule.probabilities, self.schedule[quantity], 1))
 
     def by_device(self, quantity: str, kind: type[Device] = Device) -> dict[str, Array]:
+        """Return the scenario mean of `quantity` for each device of type `kind`, by device name."""
         devices = enumerate(self.devices.items())
         return {name: self.mean(f"device[{at}].{quantity}") for at, (name, d) in devices if isinstance(d, kind)}
 
     def by_kind(self) -> dict[str, Array]:
-        """The mean output of each type of device, in MW."""
+        """Return the total output of each type of device, as a mean over the scenarios, in MW."""
         totals: dict[str, Array] = {}
         for name, mw in self.by_device("output_mw").items():
             kind = str(dict(self.devices[name])["type"]).replace("_", " ")
             totals[kind] = totals.get(kind, 0.0) + mw
         return totals
 
-    def served(self) -> Iterator[Emulator]:
-        """In each scenario, the microgrid after it has served the awards as best it can, on its AC power flow."""
+    def emulate_scenarios(self) -> Iterator[Emulator]:
+        """For each scenario, re-schedule with the awards fixed, and yield the emulator that applied the set points.
+
+        On a feeder, the emulator solves the AC power flow.
+        """
         scheduler = self.context.scheduler.fresh_copy()
         for profiles in self.scenario_profiles:
             schedule = scheduler.solve(replace(bid_inputs(self.context, profiles), awards=self.awards))
@@ -65,6 +73,7 @@ class FirstDay:
                 emulator.apply(schedule.orders(hour), profiles)
             yield emulator
 
-    def troubles(self) -> list[str]:
+    def warnings(self) -> list[str]:
+        """Return the events of the bid decision, and a line for each solver status other than optimal."""
         statuses = {solve.status for solve in self.context.scheduler.solves} - {"optimal"}
         return [what for _, what in self.context.events] + [f'A solve ended as "{s}".' for s in sorted(statuses)]

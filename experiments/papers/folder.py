@@ -1,4 +1,4 @@
-"""A paper's folder. Its manifest has a hash of each input that was written, so that an edited one is never lost."""
+"""A paper's output folder. Its manifest has a hash of each input file, so that an edited one is never overwritten."""
 
 import hashlib
 import json
@@ -13,25 +13,27 @@ STUDY, RESULTS, _MANIFEST = "study.yaml", "results.csv", "paper.json"
 
 
 class PaperFolder:
+    """The folder of one reproduction. A folder with other work in it is refused, and old results need `force`."""
+
     def __init__(self, out: Path, paper: str, force: bool) -> None:
         self._out, self._paper, self._inputs, self.month = out, paper, out / "study", out / "month"
         if out.exists() and not out.is_dir():
             raise InputError(f"{out}: this is a file. Name a folder.")
         try:
             manifest = json.loads((out / _MANIFEST).read_text("utf-8"))
-            held, self._hashes = manifest["paper"], dict[str, str](manifest["inputs_sha256"])
+            owner, self._hashes = manifest["paper"], dict[str, str](manifest["inputs_sha256"])
         except (OSError, ValueError, LookupError, TypeError):
-            held, self._hashes = None, {}
+            owner, self._hashes = None, {}
         in_the_way = [name for name in (_MANIFEST, RESULTS, REPORT, self.month.name) if (out / name).exists()]
-        if held is None and in_the_way:
+        if owner is None and in_the_way:
             raise InputError(f"{out}: this would overwrite {in_the_way[0]}, which no paper wrote. Name another folder.")
-        if held not in (None, paper):
-            raise InputError(f"{out}: this folder holds {held}. Name another for {paper}.")
+        if owner not in (None, paper):
+            raise InputError(f"{out}: this folder holds {owner}. Name another for {paper}.")
         if RESULTS in in_the_way and not force:
             raise InputError(f"{out}: this folder already holds {paper}. Name another, or replace it with --force.")
 
     def write_inputs(self, contents: Mapping[str, bytes]) -> Path:
-        """Gives the study's path."""
+        """Write the built-in study and its data, by file name, and return the study's path."""
         hashes = {name: _hash(content) for name, content in contents.items()}
         for name in contents:
             if self._hash_on_disk(name) not in (None, hashes[name], self._hashes.get(name)):
@@ -48,17 +50,18 @@ class PaperFolder:
         return self._inputs / STUDY
 
     def claim(self) -> None:
+        """Write the manifest, which marks the folder as this paper's."""
         manifest = {"paper": self._paper, "inputs_sha256": self._hashes, "versions": versions()}
         with writing_in(self._out):
             write_whole(self._out / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
     def drop_results(self) -> None:
-        """Before what they rest on is replaced, so that they are never taken for the new run's."""
+        """Delete the old results before their inputs or runs are replaced, so that they are never taken for new."""
         for name in (RESULTS, REPORT):
             (self._out / name).unlink(missing_ok=True)
 
     def drop_unused_inputs(self, study: Path) -> None:
-        """The built-in study goes if the results are another's. Its data stays, since that other may name it."""
+        """Delete the unedited built-in study if another `study` was run. Its data stays, as `study` may name it."""
         is_used = study.resolve() == (self._inputs / STUDY).resolve()
         if not is_used and self._hash_on_disk(STUDY) == self._hashes.get(STUDY, ""):
             (self._inputs / STUDY).unlink()

@@ -1,4 +1,4 @@
-"""Kim et al.: bidding with the feeder in mind."""
+"""Kim et al.: network-aware bidding, with active network management of the feeder."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -31,67 +31,67 @@ _COSTS = {
     "generation_curtailment_cost": ("curtailment",),
     "load_curtailment_cost": ("shed", "demand_response"),
 }
-"""Table 5's rows, and their ledger lines."""
+"""The rows of the paper's Table 5, and the ledger lines that make up each."""
 _BIDDERS = ("basic", "proposed")
 _RULES = {1: {}, 2: {"market.imbalance": "kim_case_2"}}
 _TOLERANCE_PU = 1e-4
 
 
-def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
-    return {"data.csv": world.filter(regex="^(time|da_energy|site_.*|source)$")}
+def _files(hourly: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
+    return {"data.csv": hourly.filter(regex="^(time|da_energy|site_.*|source)$")}
 
 
 @dataclass(frozen=True)
 class _Bid:
+    """What the paper's tables and figures need from one case's bid."""
+
     money: dict[str, float]
-    imbalance_share: Array
-    """Each hour's mean deviation, as a share of the bid."""
+    imbalance_fraction: Array
+    """Expected absolute deviation in each hour, as a fraction of the bid."""
     managed_pu: Array
-    """By scenario, hour and bus."""
+    """Voltages under active network management, by scenario, hour and bus."""
     unmanaged_pu: Array
+    """Voltages with no management, by scenario, hour and bus."""
     devices_mw: dict[str, Array]
     bid_mw: Array
     price: Array
 
 
 def _measure(day: FirstDay) -> _Bid:
-    """Whether or not the bid knew the feeder, it is served on the feeder in each scenario, and settled."""
-    emulators, weights, rows = list(day.served()), day.schedule.probabilities, []
+    """Deliver the bid on the feeder in each scenario and settle it, whether or not the bidder modelled the feeder."""
+    emulators, weights, rows = list(day.emulate_scenarios()), day.schedule.probabilities, []
     for emulator, profiles in zip(emulators, day.scenario_profiles, strict=True):
         lines = totals(settle(day.site.market, profiles, day.awards, emulator.delivery(), step_h=1.0))
         costs = {name: -sum(lines.get(line, 0.0) for line in own) for name, own in _COSTS.items()}
-        loss_cost = day.site.market.prices(profiles).day_ahead @ _of_feeder(emulator, "loss_mw")
-        rows.append(
-            {"revenue": lines.get("retail", 0.0), **costs, "profit": sum(lines.values()), "loss_cost": loss_cost}
-        )
+        loss_cost = day.site.market.prices(profiles).day_ahead @ _feeder_series(emulator, "loss_mw")
+        revenue, profit = lines.get("retail", 0.0), sum(lines.values())
+        rows.append({"revenue": revenue, **costs, "profit": profit, "loss_cost": loss_cost})
     bid_mw = day.awards[ENERGY]
     deviation_mw = weights @ np.abs([emulator.delivery().metered_mw - bid_mw for emulator in emulators])
-    unmanaged = [
-        run_unmanaged(day.site, day.context.initial_state, profiles, step_h=1.0) for profiles in day.scenario_profiles
-    ]
+    initial_state = day.context.initial_state
+    unmanaged = [run_unmanaged(day.site, initial_state, profiles, step_h=1.0) for profiles in day.scenario_profiles]
     return _Bid(
         {name: float(weights @ [row[name] for row in rows]) for name in rows[0]},
         deviation_mw / np.where(bid_mw == 0, np.nan, np.abs(bid_mw)),
-        np.array([_of_feeder(emulator, "v_pu") for emulator in emulators]),
-        np.array([_of_feeder(emulator, "v_pu") for emulator in unmanaged]),
+        np.array([_feeder_series(emulator, "v_pu") for emulator in emulators]),
+        np.array([_feeder_series(emulator, "v_pu") for emulator in unmanaged]),
         day.by_kind(),
         bid_mw,
         day.prices.day_ahead,
     )
 
 
-def _of_feeder(emulator: Emulator, quantity: str) -> Array:
+def _feeder_series(emulator: Emulator, quantity: str) -> Array:
     return np.array([getattr(reading.feeder, quantity) for reading in emulator.readings])
 
 
 def _calm(lab: Lab, operator: str) -> Case:
-    """Case 1 with half the wind, so that the microgrid imports, as the paper's does."""
+    """Return case 1 with half the wind, so that the microgrid imports, as the paper's does."""
     name = lab.study.operators[operator].microgrid
     winds = {key: d.available_mw for key, d in lab.study.microgrids[name].devices.items() if isinstance(d, Wind)}
     halved = {key: replace(mw, scale=mw.scale / 2) for key, mw in winds.items() if mw}
-    return Case(
-        f"{operator}_calm", operator, {f"microgrids.{name}.devices.{k}.available_mw": v for k, v in halved.items()}
-    )
+    overrides = {f"microgrids.{name}.devices.{key}.available_mw": mw for key, mw in halved.items()}
+    return Case(f"{operator}_calm", operator, overrides)
 
 
 def _reproduce(lab: Lab, results: Results) -> Month:
@@ -144,7 +144,7 @@ def _show(results: Results, bids: dict[str, _Bid], names: list[str], network: Ne
             Chart(
                 f"Mean imbalance in case {n} (Fig. 8)",
                 "% of the bid",
-                {name: 100 * bids[f"{name}_{n}"].imbalance_share for name in _BIDDERS},
+                {name: 100 * bids[f"{name}_{n}"].imbalance_fraction for name in _BIDDERS},
             )
             for n in _RULES
         ),
@@ -152,6 +152,7 @@ def _show(results: Results, bids: dict[str, _Bid], names: list[str], network: Ne
 
 
 def _voltages(title: str, bid: _Bid, network: Network) -> Chart:
+    """Chart the voltage profile in the scenario and hour that have the lowest unmanaged voltage."""
     scenario, hour, _ = np.unravel_index(np.argmin(np.nan_to_num(bid.unmanaged_pu, nan=1)), bid.unmanaged_pu.shape)
     lines = {"unmanaged": bid.unmanaged_pu[scenario, hour], "managed": bid.managed_pu[scenario, hour]}
     buses = range(1, len(lines["managed"]) + 1)
@@ -160,8 +161,8 @@ def _voltages(title: str, bid: _Bid, network: Network) -> Chart:
     return Chart(f"{title} at {hour:02}:00 (Fig. 7)", "pu", lines, x=buses, x_title="Bus", note=note)
 
 
-def _cut(costs: Callable[[str, list[str]], list[float]], case: int | str) -> float:
-    """The share of the basic bid's imbalance cost that the proposed bid saves."""
+def _fraction_saved(costs: Callable[[str, list[str]], list[float]], case: int | str) -> float:
+    """Return the fraction of the basic bid's imbalance cost that the proposed bid saves."""
     before, after = costs("imbalance_cost", [f"{name}_{case}" for name in _BIDDERS])
     return 1 - after / before if round(before, 2) else 0.0
 
@@ -176,14 +177,14 @@ def _find_costs(results: Results, basic: _Bid) -> None:
         results.find_rise(claim, "imbalance_cost", [f"proposed_{n}", f"basic_{n}"], shedding(n))
         why_not = "What the basic bid misses, real-time operation makes up at almost no cost."
         results.find_rise(f"In case {n}, it raises the profit.", "profit", [f"basic_{n}", f"proposed_{n}"], why_not)
-    ours, theirs = ([_cut(costs, n) for n in _RULES] for costs in (results.ours, results.theirs))
+    ours, theirs = ([_fraction_saved(costs, n) for n in _RULES] for costs in (results.ours, results.theirs))
     results.find(
         f"It removes most of that cost: {theirs[0]:.0%} and {theirs[1]:.0%} in the paper.",
         min(ours) > 0.5,
         f"Here it removes {ours[0]:.0%} and {ours[1]:.0%}.",
         f"{shedding(1)} Also, the free band is 5% of the bid, which here averages {np.abs(basic.bid_mw).mean():.1f} MW "
         "either way. The paper's microgrid buys nearly half of its energy. "
-        f"With half the wind, the cut in case 1 is {_cut(results.ours, 'calm'):.0%}.",
+        f"With half the wind, the cut in case 1 is {_fraction_saved(results.ours, 'calm'):.0%}.",
     )
 
 

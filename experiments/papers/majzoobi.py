@@ -1,4 +1,4 @@
-"""Majzoobi et al.: the value of ramping."""
+"""Majzoobi et al.: the value of ramping, which is the cost of holding back generators' headroom for the grid."""
 
 import datetime as dt
 from collections.abc import Collection, Sequence
@@ -17,7 +17,7 @@ from microbid.experiments.ramping import Curve, Request
 from microbid.experiments.report.exhibits import Cell, Chart, Table, number
 from microbid.sim.study.schema import Study
 
-_AMOUNTS_MW, _USUAL_MW = [step / 2 for step in range(1, 11)], 2.0
+_AMOUNTS_MW, _MAIN_CASE_MW = [step / 2 for step in range(1, 11)], 2.0
 _PEAK_DAYS, _PEAK_HOURS, _WEEK_DAYS = 30, 3, 7
 _CURVES = {
     "all_hours": ("base", 1),
@@ -25,18 +25,18 @@ _CURVES = {
     "all_hours_uncertain": ("base_uncertain", 1),
     "peak_hours": ("base_uncertain", "peak"),
 }
-"""Table I's columns: each one's operator with nothing held back, and its hours."""
+"""The columns of the paper's Table I. Each has its operator with nothing held back, and when to hold back."""
 _CASES = ("all_hours", "all_hours_uncertain", "peak_hours")
 
 
-def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
-    """The peak hours are part of a contract, so they are known ahead."""
-    load = world["site_load"][pd.DatetimeIndex(world.index).date >= study.start]
+def _files(hourly: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
+    """Return the study's data, with a series for the peak hours. A contract fixes them, so they are known ahead."""
+    load = hourly["site_load"][pd.DatetimeIndex(hourly.index).date >= study.start]
     days = pd.Series(pd.DatetimeIndex(load.index).date, load.index)
     is_peak_day = days.isin(load.groupby(days).max().nlargest(_PEAK_DAYS).index)
     is_peak = is_peak_day & (load.groupby(days).rank(method="first", ascending=False) <= _PEAK_HOURS)
-    peak = is_peak.reindex(world.index, fill_value=False).astype(int)
-    columns = world.filter(regex="^(time|da_energy|rt_energy|site_.*|source)$")
+    peak = is_peak.reindex(hourly.index, fill_value=False).astype(int)
+    columns = hourly.filter(regex="^(time|da_energy|rt_energy|site_.*|source)$")
     return {"data.csv": columns.assign(peak=peak, peak_forecast=peak)}
 
 
@@ -48,10 +48,10 @@ def _reproduce(lab: Lab, results: Results) -> Month:
         for name, (operator, when) in _CURVES.items()
     }
     peak = Hindsight(lab.study, *requests["peak_hours"])
-    peak_h = pd.Series({day.date: peak.asked(day).sum() for day in peak.days})
+    peak_h = pd.Series({day.date: peak.requested(day).sum() for day in peak.days})
 
     def busiest(days: int | None) -> Study:
-        """The study, cut to the run of days that has the most peak hours."""
+        """Return the study, cut to the consecutive `days` that have the most peak hours."""
         count = min(days or len(peak_h), lab.days or len(peak_h), len(peak_h))
         end = peak_h.index[int(peak_h.rolling(count).sum().argmax())]
         return lab.study.model_copy(update={"start": end - dt.timedelta(days=count - 1), "end": end})
@@ -61,14 +61,14 @@ def _reproduce(lab: Lab, results: Results) -> Month:
         solved = ramping.curves(year, list(requests.values()), _AMOUNTS_MW, lab.workers, progress)
     curves = dict(zip(requests, solved, strict=True))
     for name in _CASES:
-        results.record(name, _at(curves[name], _USUAL_MW))
+        results.record(name, _figures_at(curves[name], _MAIN_CASE_MW))
     for name, curve in curves.items():
         lab.warnings.extend(f"In {name}: {warning}" for warning in curve.warnings())
         for mw in curve.schedules:
-            results.record(f"{name}_{mw:g}_mw", _at(curve, mw))
+            results.record(f"{name}_{mw:g}_mw", _figures_at(curve, mw))
     _show(results, curves, year, int(peak_h.loc[year.start : year.end].argmax()))
     _compare_with_one_milp(lab, results, busiest(_WEEK_DAYS), requests["all_hours"])
-    _find(results)
+    _find_claims(results)
 
     bases = {name: _CURVES[name][0] for name in _CASES}
     month_study = busiest(MONTH_DAYS)
@@ -78,13 +78,14 @@ def _reproduce(lab: Lab, results: Results) -> Month:
     return replace(month, summary=f"{month.summary} Here a lead is what holding back costs.")
 
 
-def _at(curve: Curve, mw: float) -> dict[str, float]:
+def _figures_at(curve: Curve, mw: float) -> dict[str, float]:
+    """Return the cost with `mw` held back and, unless that is 0, the extra cost and the value of ramping."""
     row = curve.table.to_dict("records")[list(curve.schedules).index(mw)]
     quantities = ["cost", "extra_cost", "value_of_ramping"] if mw else ["cost"]
     return {quantity: row[quantity] for quantity in quantities}
 
 
-def _sweep(name: str, amounts_mw: Sequence[float] = (0, *_AMOUNTS_MW)) -> list[str]:
+def _case_names(name: str, amounts_mw: Sequence[float] = (0, *_AMOUNTS_MW)) -> list[str]:
     return [f"{name}_{mw:g}_mw" for mw in amounts_mw]
 
 
@@ -94,7 +95,7 @@ def _show(results: Results, curves: dict[str, Curve], year: Study, sample: int) 
 
     def against_mw(title: str, names: Sequence[str]) -> Chart:
         ours, theirs = (
-            {name: values("value_of_ramping", _sweep(name, _AMOUNTS_MW)) for name in names}
+            {name: values("value_of_ramping", _case_names(name, _AMOUNTS_MW)) for name in names}
             for values in (results.ours, results.theirs)
         )
         return Chart(title, "$/MWh", ours, printed=theirs, x=_AMOUNTS_MW, x_title="Held back (MW)")
@@ -102,11 +103,11 @@ def _show(results: Results, curves: dict[str, Curve], year: Study, sample: int) 
     rows = [
         [Cell(f"{mw:g}"), *(results.cell(f"{name}_{mw:g}_mw", "cost") for name in curves)] for mw in (0, *_AMOUNTS_MW)
     ]
-    imports = {"nothing held back": tie_mw("all_hours", 0)} | {name: tie_mw(name, _USUAL_MW) for name in _CASES[:2]}
+    imports = {"nothing held back": tie_mw("all_hours", 0)} | {name: tie_mw(name, _MAIN_CASE_MW) for name in _CASES[:2]}
     day = year.start + dt.timedelta(days=sample)
     results.show(
         results.table(
-            f"With {_USUAL_MW:g} MW held back, from {year.start} to {year.end} (Cases 2 to 4)",
+            f"With {_MAIN_CASE_MW:g} MW held back, from {year.start} to {year.end} (Cases 2 to 4)",
             _CASES,
             ["value_of_ramping", "extra_cost", "cost"],
             "Values are in $/MWh, and costs in $. As in the paper, peak_hours has the uncertainty too.",
@@ -120,7 +121,8 @@ def _show(results: Results, curves: dict[str, Curve], year: Study, sample: int) 
 
 
 def _compare_with_one_milp(lab: Lab, results: Results, week: Study, request: Request) -> None:
-    hindsight, cases = Hindsight(week, *request), {f"week_{mw:g}_mw": mw for mw in (0.0, _USUAL_MW)}
+    """Solve one week both on a rolling horizon and as a single MILP, to show what the rolling horizon loses."""
+    hindsight, cases = Hindsight(week, *request), {f"week_{mw:g}_mw": mw for mw in (0.0, _MAIN_CASE_MW)}
     with lab.counter("weeks as one MILP") as progress:
         for done, (case, mw) in enumerate(cases.items()):
             progress(done, len(cases))
@@ -132,8 +134,8 @@ def _compare_with_one_milp(lab: Lab, results: Results, week: Study, request: Req
     results.show(results.table(title, cases, [*costs, "single_milp_gap"], note))
 
 
-def _find(results: Results) -> None:
-    steps = {name: np.diff(results.ours("cost", _sweep(name))).min() for name in _CURVES}
+def _find_claims(results: Results) -> None:
+    steps = {name: np.diff(results.ours("cost", _case_names(name))).min() for name in _CURVES}
     least = min(steps, key=steps.__getitem__)
     results.find(
         "Cost never falls as more is held back.",
@@ -150,19 +152,19 @@ def _find(results: Results) -> None:
 
 
 def _value_in_the_month(results: Results, month: Month, study: Study, bases: dict[str, str]) -> None:
+    """Record the value of ramping without perfect foresight: the backtest's lost profit per MWh requested."""
     for name, base in bases.items():
         microgrid = study.operators[name].microgrid
         held_mwh = np.nan
         if (mw := study.microgrids[microgrid].held_back_mw) is not None:
             hindsight = Hindsight(study, microgrid, mw)
-            held_mwh = sum(hindsight.asked(day).sum() for day in hindsight.days) or np.nan
+            held_mwh = sum(hindsight.requested(day).sum() for day in hindsight.days) or np.nan
         for side in ("expected", "realized"):
             without, holding = results.ours(f"month_{side}", [base, name])
             results.record(name, {f"month_{side}_value": (without - holding) / held_mwh})
     quantities = ["month_expected_value", "month_realized_value"]
-    month.exhibits.insert(
-        0, results.table("The value of ramping to a real bidder, in $ for each MWh asked for", _CASES, quantities)
-    )
+    title = "The value of ramping to a real bidder, in $ for each MWh asked for"
+    month.exhibits.insert(0, results.table(title, _CASES, quantities))
 
 
 PAPER = Paper(
@@ -181,5 +183,5 @@ PAPER = Paper(
     files=_files,
     reproduce=_reproduce,
     history_days=14,
-    least_history_days=2,
+    min_history_days=2,
 )

@@ -1,4 +1,4 @@
-"""Roll a paper's cases through a month, and see whether each advantage that it claims is really earned."""
+"""Backtest a paper's cases for a month, to test whether each advantage that the paper claims is realized."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
@@ -32,18 +32,24 @@ _OUTCOMES = {
 
 @dataclass(frozen=True)
 class Month:
+    """The backtest of a paper's cases over a month, with its tables and charts."""
+
     span: str
     summary: str
     leads: Table
+    """Each claimed advantage in profit: expected, realized, its confidence interval and the verdict."""
     exhibits: list[Table | Chart]
     runs: Mapping[str, Run]
-    """By case."""
+    """Each case's run, by case name."""
 
 
 def roll_month(
     lab: Lab, results: Results, cases: Sequence[Case], leads: Sequence[tuple[str, str]], start: dt.date | None = None
 ) -> Month:
-    """In each of `leads`, the paper has the first case earn more than the second."""
+    """Backtest `cases` for up to a month, record their profits, and test each of `leads`.
+
+    A lead is a pair of case names, of which the paper has the first earn more than the second.
+    """
     start = start or lab.study.start
     end = min(lab.study.end, start + dt.timedelta(days=min(lab.days or MONTH_DAYS, MONTH_DAYS) - 1))
     runs = _runs(lab, cases, start, end)
@@ -52,11 +58,10 @@ def roll_month(
         for column in ("expected", "realized")
     )
     for case in cases:
-        promised, earned = expected[case.name].sum(), realized[case.name].sum()
-        results.record(
-            case.name, {"month_expected": promised, "month_realized": earned, "month_gap": earned - promised}
-        )
-        lab.warnings.extend(_troubles(runs[case.name], case))
+        ex_ante, ex_post = expected[case.name].sum(), realized[case.name].sum()
+        profits = {"month_expected": ex_ante, "month_realized": ex_post, "month_gap": ex_post - ex_ante}
+        results.record(case.name, profits)
+        lab.warnings.extend(_event_warnings(runs[case.name], case))
 
     rows = [_lead(expected, realized, *pair, ALPHA / len(leads)) for pair in leads]
     outcomes = [
@@ -64,7 +69,7 @@ def roll_month(
         for outcome in dict.fromkeys(row[-1].text for row in rows)
     ]
     names, header = list(runs), ["lead", "expected $", "realized $", "from $", "to $", "outcome"]
-    so_far = {f"{one} over {other}": (realized[one] - realized[other]).cumsum() for one, other in leads}
+    cumulative = {f"{one} over {other}": (realized[one] - realized[other]).cumsum() for one, other in leads}
     table = Table("Does each lead survive?", header, rows, "All the intervals hold together 95% of the time.")
     exhibits: list[Table | Chart] = [
         results.table("Profit, in $", names, ["month_expected", "month_realized", "month_gap"]),
@@ -77,16 +82,14 @@ def roll_month(
             x_title="",
             bar_mode="group",
         ),
-        Chart("Each realized lead, so far", "$", so_far, x=range(1, len(realized) + 1), x_title="Day"),
+        Chart("Each realized lead, so far", "$", cumulative, x=range(1, len(realized) + 1), x_title="Day"),
     ]
-    summary = (
-        "Each case bids every day from what is known at its gate, and is settled on what then happens. "
-        + " ".join(outcomes)
-    )
-    return Month(f"{start} to {end}", summary, table, exhibits, runs)
+    method = "Each case bids every day from what is known at its gate, and is settled on what then happens."
+    return Month(f"{start} to {end}", f"{method} {' '.join(outcomes)}", table, exhibits, runs)
 
 
 def _runs(lab: Lab, cases: Sequence[Case], start: dt.date, end: dt.date) -> dict[str, Run]:
+    """Run each case's operator alone from `start` to `end`, and return the runs by case name."""
     tasks = []
     for case in cases:
         study = lab.study_of(case)
@@ -94,21 +97,22 @@ def _runs(lab: Lab, cases: Sequence[Case], start: dt.date, end: dt.date) -> dict
         tasks.append((study.model_copy(update=alone), lab.folder.month / case.name))
     lab.folder.drop_results()
     with lab.counter("market days") as progress, tally(len(cases) * ((end - start).days + 1), progress) as tick:
-        lab.workers.results(partial(_run, tick), tasks[::-1])  # a paper lists its slowest case last
+        lab.workers.results(partial(_run, tick), tasks[::-1])  # slowest first: a paper lists that case last
     return {case.name: open_run(folder) for case, (_, folder) in zip(cases, tasks, strict=True)}
 
 
 def _run(tick: Tick, task: tuple[Study, Path]) -> None:
-    backtest(*task, force=True, progress=lambda done, _: tick(done > 0), workers=Workers())
+    backtest(*task, force=True, progress=lambda done, _: tick(1 if done else 0), workers=Workers())
 
 
 def _lead(expected: pd.DataFrame, realized: pd.DataFrame, one: str, other: str, alpha: float) -> list[Cell]:
+    """Return the table row for the lead of case `one` over case `other`."""
     pair = paired(realized, one, other, alpha)
     figures = (expected[one] - expected[other]).sum(), pair["difference"], pair["low"], pair["high"]
     return [Cell(text) for text in (f"{one} over {other}", *map(number, figures), _OUTCOMES[pair["verdict"]])]
 
 
-def _troubles(run: Run, case: Case) -> Iterator[str]:
+def _event_warnings(run: Run, case: Case) -> Iterator[str]:
     for kind, rows in run.events.groupby("kind", sort=False):
         what = f'{rows["day"].nunique()} of its days had the event "{str(kind).replace("_", " ")}"'
         yield f"In the month of {case.name}, {what}. The first: {rows['detail'].iloc[0]}"

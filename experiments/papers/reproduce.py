@@ -1,4 +1,4 @@
-"""Run one paper, and write its folder."""
+"""Reproduce one paper, and write its output folder."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -24,7 +24,7 @@ from microbid.sim.study.loading import load_study
 
 @dataclass(frozen=True)
 class Changes:
-    """What the user does to a paper's own inputs."""
+    """The user's changes to a paper's built-in inputs: `--data`, `--study`, `--set` and `--days`."""
 
     data: Path | None
     study: Path | None
@@ -35,7 +35,8 @@ class Changes:
 def reproduce(
     name: str, out: Path, changes: Changes, force: bool, workers: Workers, counter: Counter
 ) -> tuple[Results, Month]:
-    paper = _find(name, changes)
+    """Solve the paper's cases, backtest them for a month, and write the inputs, results and report into `out`."""
+    paper = _find_paper(name, changes)
     folder, assumed = PaperFolder(out, paper.name, force), list(paper.assumed)
     if changes.study is None:
         inputs = paper_inputs(paper, changes.data, changes.overrides)
@@ -49,7 +50,7 @@ def reproduce(
 
     folder.claim()
     results = Results(packaged_table(f"{paper.name}_printed.csv").set_index("case"), paper.caveat)
-    results.warnings += _changed(changes)
+    results.warnings += _change_warnings(changes)
     month = paper.reproduce(Lab(study, changes.days, folder, workers, counter, results.warnings), results)
     if any(run.info["synthetic"] for run in month.runs.values()):
         which = "The data is" if paper.takes_prices else "What happens in the month is"
@@ -62,7 +63,8 @@ def reproduce(
     return results, month
 
 
-def _find(name: str, changes: Changes) -> Paper:
+def _find_paper(name: str, changes: Changes) -> Paper:
+    """Return the named paper, after checking that `changes` suit it."""
     if (paper := PAPERS.get(name.lower())) is None:
         raise InputError(f'There is no paper "{name}". {suggest(name, PAPERS)}')
     if changes.data and changes.study:
@@ -74,7 +76,7 @@ def _find(name: str, changes: Changes) -> Paper:
     return paper
 
 
-def _changed(changes: Changes) -> Iterator[str]:
+def _change_warnings(changes: Changes) -> Iterator[str]:
     edits = [f"--set {key}={json.dumps(value, default=str)}" for key, value in changes.overrides.items()]
     if changes.study:
         edits.insert(0, f"--study {changes.study.name}")

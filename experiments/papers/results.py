@@ -1,4 +1,4 @@
-"""What a reproduction has found: its numbers beside the paper's, its exhibits, and which findings hold."""
+"""The results of a reproduction: its numbers beside the paper's, its tables and charts, and which findings hold."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,12 +15,16 @@ _COLUMNS = ["case", "quantity", "value", "paper"]
 
 
 class Finding(NamedTuple):
+    """One of the paper's claims, whether it holds in the reproduction, and the evidence."""
+
     claim: str
     holds: bool
     evidence: str
 
 
 class Results:
+    """Collects a reproduction's numbers by case and quantity, with its exhibits, findings and warnings."""
+
     def __init__(self, printed: pd.DataFrame, caveat: str) -> None:
         """`printed` has the paper's numbers, with a row for each case and a column for each quantity."""
         self._printed, self._values = printed, dict[tuple[str, str], float]()
@@ -33,9 +37,11 @@ class Results:
         self._values |= {(case, quantity): float(value) for quantity, value in values.items()}
 
     def ours(self, quantity: str, cases: Iterable[str]) -> list[float]:
+        """Return the recorded value of `quantity` in each case."""
         return [self._values[case, quantity] for case in cases]
 
     def theirs(self, quantity: str, cases: Iterable[str]) -> list[float]:
+        """Return the paper's value of `quantity` in each case, or NaN where the paper prints none."""
         return [float(self._printed.get(quantity, pd.Series()).get(case, math.nan)) for case in cases]
 
     def cell(self, case: str, quantity: str) -> Cell:
@@ -43,25 +49,31 @@ class Results:
         return Cell(number(ours), "" if math.isnan(theirs) else number(theirs))
 
     def table(self, title: str, cases: Iterable[str], quantities: Sequence[str], note: str = "") -> Table:
+        """Return a table with a row for each case and a column for each quantity."""
         rows = [[Cell(case), *(self.cell(case, quantity) for quantity in quantities)] for case in cases]
         return Table(title, ["case", *map(_words, quantities)], rows, note)
 
     def transposed(self, title: str, cases: Sequence[str], quantities: Iterable[str], note: str = "") -> Table:
+        """Return a table with a row for each quantity and a column for each case."""
         rows = [[Cell(_words(q)), *(self.cell(case, q) for case in cases)] for q in quantities]
         return Table(title, ["", *cases], rows, note)
 
     def show(self, *exhibits: Table | Chart) -> None:
+        """Add tables and charts to the report."""
         self.exhibits += exhibits
 
     def find(self, claim: str, holds: bool, evidence: str, why_not: str) -> None:
-        """`why_not` is shown only if it does not hold."""
+        """Record a finding. `why_not` is added to the evidence only if the claim does not hold."""
         self.findings.append(Finding(claim, bool(holds), evidence if holds else f"{evidence} {why_not}"))
 
     def find_rise(self, claim: str, quantity: str, cases: Sequence[str], why_not: str, strictly: bool = True) -> None:
-        """That `quantity` rises from each case to the next. A step within the solver's gap counts as none."""
+        """Record the finding that `quantity` rises from each case to the next, or never falls if not `strictly`.
+
+        A change within twice the default MIP gap counts as no change.
+        """
         values = self.ours(quantity, cases)
-        noise = 2 * DEFAULT_GAP * max(map(abs, values))
-        holds = all(after - before > (noise if strictly else -noise) for before, after in pairwise(values))
+        tolerance = 2 * DEFAULT_GAP * max(map(abs, values))
+        holds = all(after - before > (tolerance if strictly else -tolerance) for before, after in pairwise(values))
         figures = ", ".join(f"{case} {number(value)}" for case, value in zip(cases, values, strict=True))
         words = _words(quantity)
         self.find(claim, holds, f"{words[0].upper()}{words[1:]}: {figures}.", why_not)
@@ -69,13 +81,12 @@ class Results:
     @property
     def headline(self) -> str:
         held, count = sum(finding.holds for finding in self.findings), len(self.findings)
-        return (
-            f"{'Both' if count == 2 else f'All {count}'} findings hold."
-            if held == count
-            else f"{held} of {count} findings hold."
-        )
+        if held < count:
+            return f"{held} of {count} findings hold."
+        return "Both findings hold." if count == 2 else f"All {count} findings hold."
 
     def as_frame(self) -> pd.DataFrame:
+        """Return the table in results.csv."""
         rows = [
             (case, quantity, round(value, 6) + 0.0, *self.theirs(quantity, [case]))
             for (case, quantity), value in self._values.items()
@@ -84,4 +95,5 @@ class Results:
 
 
 def _words(quantity: str) -> str:
+    """Turn a quantity's name into a heading: "reserve_mwh" becomes "reserve MWh"."""
     return " ".join(_SPELLINGS.get(word, word) for word in quantity.split("_"))

@@ -1,4 +1,4 @@
-"""Wang et al.: energy, reserve, regulation and ramping together."""
+"""Wang et al.: robust bidding in joint markets for energy, reserve, regulation and flexible ramping."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -27,28 +27,37 @@ _GAMMAS = np.linspace(0, 1, 6)
 _CURVE_HOUR, _CURVE_PRICES, _ANY_PRICE = 10, np.arange(0, 41, 2.0), 10_000.0
 _SUMMER_DAYS = 92
 
+_BidCurves = dict[str, list[float]]
+"""The MW sold at each of a list of prices, by product."""
 
-def _files(world: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
-    """Each whole day before the start is one price scenario."""
-    times, prices = pd.DatetimeIndex(world.index), sorted(study.market.traded.day_ahead_series)
-    means = world[times.date < study.start].mean(numeric_only=True)
+
+def _files(hourly: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
+    """Return the study's data, and its price scenarios: one for each complete day before the start.
+
+    Synthetic ramping prices are scaled to have the same mean as the regulation prices.
+    """
+    times, prices = pd.DatetimeIndex(hourly.index), sorted(study.market.traded.day_ahead_series)
+    means = hourly[times.date < study.start].mean(numeric_only=True)
     for ramp, regulation in zip(_RAMPS, ("reg_up", "reg_down"), strict=True):
         if ramp not in supplied:
-            world = world.assign(**{ramp: (world[ramp] * means[regulation] / means[ramp]).round(2)})
-    days = world[prices].assign(scenario=times.date, hour=times.hour)[times.date < study.start]
+            hourly = hourly.assign(**{ramp: (hourly[ramp] * means[regulation] / means[ramp]).round(2)})
+    days = hourly[prices].assign(scenario=times.date, hour=times.hour)[times.date < study.start]
     days = days.dropna().drop_duplicates(["scenario", "hour"])
     days = days[days.groupby("scenario")["hour"].transform("size") == 24]
-    return {"data.csv": world.drop(columns="non_spin"), "price_days.csv": days[["scenario", "hour", *prices]]}
+    return {"data.csv": hourly.drop(columns="non_spin"), "price_days.csv": days[["scenario", "hour", *prices]]}
 
 
 @dataclass(frozen=True)
 class _Bid:
+    """What the paper's tables and figures need from one case's bid."""
+
     revenues: dict[str, dict[str, float]]
-    """By device, and then by market."""
+    """Expected revenue in $, by device and then by market."""
     awards: dict[str, Array]
     energy_mw: dict[str, Array]
     prices: dict[str, Array]
     renewables_mw: dict[str, Array]
+    """The wind and solar output that the robust bid counts on, by device."""
     forecast_mw: dict[str, Array]
 
     def total(self) -> dict[str, float]:
@@ -56,50 +65,49 @@ class _Bid:
 
 
 def _measure(day: FirstDay) -> _Bid:
-    """As in the paper, energy includes what is deployed, and is net of fuel."""
+    """Split expected revenue by device and market. As in the paper, energy includes deployment, and is net of fuel."""
     schedule, prices, revenues, energy_mw = day.schedule.schedules[0], day.prices, {}, {}
     for at, (name, device) in enumerate(day.devices.items()):
         sold = [product for product, terms in day.site.products.items() if device.sells(product, terms)]
         own, energy_mw[name] = dict.fromkeys(_REVENUES, 0.0), schedule.of_device(at, "output_mw")
         for product, mw in zip(sold, schedule.of_device(at, "held_mw"), strict=True):
-            called_mw = day.site.products[product].sign * prices.deployment[product] * mw
+            deployed_mw = day.site.products[product].sign * prices.deployment[product] * mw
             own[_MARKETS.get(product, "reserve")] += float(prices.capacity[product] @ mw)
-            own[ENERGY] += float(prices.real_time @ called_mw)
-            energy_mw[name] = energy_mw[name] - called_mw
+            own[ENERGY] += float(prices.real_time @ deployed_mw)
+            energy_mw[name] = energy_mw[name] - deployed_mw
         costs = (a.signed_price(day.profiles) @ schedule.of_device(at, a.quantity) for a in day.site.accounts[at])
         own[ENERGY] += float(prices.day_ahead @ energy_mw[name] + sum(costs))
         revenues[name] = own | {"revenue": sum(own.values())}
     if rest := round(day.profit - sum(own["revenue"] for own in revenues.values()), 4):  # such as losses or a spread
         revenues["(other)"] = dict.fromkeys(_REVENUES, 0.0) | {ENERGY: rest, "revenue": rest}
     renewables = {name: device for name, device in day.devices.items() if isinstance(device, Renewable)}
-    guarded, forecast = (
+    robust, forecast = (
         {name: device.most_mw(profiles) for name, device in renewables.items()}
         for profiles in (day.profiles, point_forecast(day.context))
     )
-    return _Bid(revenues, dict(day.awards), energy_mw, {ENERGY: prices.day_ahead, **prices.capacity}, guarded, forecast)
+    return _Bid(revenues, dict(day.awards), energy_mw, {ENERGY: prices.day_ahead, **prices.capacity}, robust, forecast)
 
 
-def _ramp_curves(day: FirstDay) -> dict[str, list[float]]:
-    """What it would sell in one hour as that hour's price rises. The last price is so high that it sells all it can."""
+def _ramp_curves(day: FirstDay) -> _BidCurves:
+    """Return one hour's bid curve for each ramping product: the MW sold as that hour's price rises.
+
+    The last price is so high that the microgrid sells all that it can.
+    """
 
     def sold_mw(product: str, price: float) -> float:
+        if product not in day.site.products:
+            return 0.0
         raised = np.zeros((len(day.site.products), len(day.prices.day_ahead)))
         row = list(day.site.products).index(product)
         raised[row, _CURVE_HOUR] = price - day.prices.capacity[product][_CURVE_HOUR]
-        schedule = day.context.scheduler.solve(
-            replace(bid_inputs(day.context, day.profiles), guide_prices=[("award_mw", raised)])
-        )
-        return float(schedule.solution["award_mw"][row, _CURVE_HOUR])
+        inputs = replace(bid_inputs(day.context, day.profiles), guide_prices=[("award_mw", raised)])
+        return float(day.context.scheduler.solve(inputs).solution["award_mw"][row, _CURVE_HOUR])
 
-    return {
-        product: [
-            sold_mw(product, price) if product in day.site.products else 0.0 for price in (*_CURVE_PRICES, _ANY_PRICE)
-        ]
-        for product in _RAMPS
-    }
+    return {product: [sold_mw(product, price) for price in (*_CURVE_PRICES, _ANY_PRICE)] for product in _RAMPS}
 
 
 def _ramp_prices(study: Study, factor: float) -> dict[str, object]:
+    """Return the overrides that multiply both ramping products' prices by `factor`."""
     products = study.market.traded.products
     if not products.keys() >= {*_RAMPS}:
         where = study._origin.where(("market", "products"))
@@ -121,16 +129,12 @@ def _reproduce(lab: Lab, results: Results) -> Month:
     for name, curve in curves.items():
         results.record(name, {"up_capability_mw": curve["ramp_up"][-1], "down_capability_mw": curve["ramp_down"][-1]})
     _show(results, bids, curves, [case.name for case in cases], [case.name for case in sweep])
-    _find(results)
+    _find_claims(results)
     return roll_month(lab, results, cases, [("S2", "S3"), ("S1", "S2"), ("S4", "S1"), ("S5", "S4"), ("S6", "S7")])
 
 
 def _show(
-    results: Results,
-    bids: dict[str, _Bid],
-    curves: dict[str, dict[str, list[float]]],
-    cases: list[str],
-    sweep: list[str],
+    results: Results, bids: dict[str, _Bid], curves: dict[str, _BidCurves], cases: list[str], sweep: list[str]
 ) -> None:
     base, ramping = bids["S1"], ["ramp_up_mwh", "ramp_down_mwh", "up_capability_mw", "down_capability_mw"]
     renewables = {f"{name}, forecast": mw for name, mw in base.forecast_mw.items()}
@@ -176,7 +180,7 @@ def _show(
     )
 
 
-def _find(results: Results) -> None:
+def _find_claims(results: Results) -> None:
     results.find_rise(
         "Reserve and regulation earn more than energy alone: S3 < S2.",
         "revenue",

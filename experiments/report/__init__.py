@@ -1,1 +1,1 @@
-"""Pages that work offline: one for a run, and one for a sweep."""
+"""Self-contained HTML reports that work offline: for a run, a sweep, a paper and the value of ramping."""

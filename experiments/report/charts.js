@@ -1,13 +1,13 @@
-// What every chart shares.
+// The data, colours, axes and drawing functions that all charts share.
 const DATA = JSON.parse(document.getElementById("charts").textContent);
 const GREY = "#6b6b6b";
-// For products and devices. They are kept apart from the operators' colours.
+// Colours for products and devices, distinct from the operators' colours.
 const PARTS = ["#77AADD", "#44BB99", "#EEDD88", "#EE8866", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00", "#DDDDDD"];
 const DASHES = ["dot", "dash", "dashdot", "longdash", "longdashdot"];
 const isNarrow = () => innerWidth < 640;
 const byName = (name) => DATA.operators.find((operator) => operator.name === name);
 
-// Plotly reads its labels as a kind of HTML.
+// Escape a label, since Plotly reads labels as a kind of HTML.
 const text = (words) => String(words).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const short = (words, most = isNarrow() ? 18 : 32) =>
   text(words.length > most ? `${words.slice(0, most / 2)}…${words.slice(1 - most / 2)}` : words);
@@ -22,7 +22,7 @@ const axis = (title, more = {}) => ({
   title: { text: title, standoff: 6 }, automargin: true, ticklabelstandoff: 4, gridcolor: "#ececec", zerolinecolor: "#999", ...more,
 });
 
-// Rows go by number, so that two names that shorten alike, or that look like dates, stay apart.
+// An axis of labelled rows. Rows are placed by number, so names that shorten alike, or look like dates, stay apart.
 const rows = (labels) => ({
   tickvals: labels.map((_, at) => at), ticktext: labels.map((label) => short(label)), range: [labels.length - 0.4, -0.6],
   automargin: true, showgrid: false, zeroline: false, fixedrange: true, ticklabelstandoff: 6,

@@ -1,4 +1,4 @@
-// The day picker.
+// The day picker: one operator's prices, bids, awards, dispatch and state of charge on one market day.
 const [dayInput, productInput] = ["day", "product"].map((id) => document.getElementById(id));
 const unpacked = new Map();
 let position = 0, latestRequest = 0;
@@ -11,7 +11,7 @@ function unpack(packed) {
   return unpacked.get(packed);
 }
 
-// One day's part of the run's arrays. Its axis counts hours from midnight, so a day may have 23 or 25.
+// One day's slice of the run's time series. The x axis counts hours from midnight: 23 or 25 when the clocks change.
 class Day {
   constructor(clock) {
     [this.first, this.end] = DATA.picker.firstHours.slice(position);

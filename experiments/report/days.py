@@ -1,4 +1,4 @@
-"""The hour-by-hour numbers behind the day picker, packed small. The browser unpacks one operator's at a time."""
+"""The time series behind the report's day picker, compressed. The browser unpacks one operator's at a time."""
 
 import base64
 import gzip
@@ -17,12 +17,15 @@ from microbid.market.products import ENERGY
 from microbid.sim.results.run import Run
 
 _BUDGET_BYTES = 8_500_000
-"""With Plotly's 5 MB, a page stays under 15 MB."""
+"""Size limit of the operators' compressed data. With Plotly's 5 MB, a page stays under 15 MB."""
 _PASSES = 10
 
 
 def day_picker(run: Run) -> dict[str, Any]:
-    """In as much detail as fits."""
+    """Return the day picker's data, in as much detail as fits the size limit.
+
+    The bid curves' steps are dropped first. If that is not enough, real-time intervals are averaged by the hour.
+    """
     hours = pd.DatetimeIndex(run.prices.loc[run.prices["market"] == "day_ahead", "time"].unique())
     steps_per_hour, (bus_of_each, buses) = 60 // run.info["study"]["step_minutes"], pd.factorize(run.summary["bus"])
     local = hours.tz_convert(run.info["study"]["timezone"])
@@ -34,14 +37,11 @@ def day_picker(run: Run) -> dict[str, Any]:
         ]
 
     merged, note = 1, ""
-    if not _fit(packs := operators(True, merged)):
+    if not _fits_budget(packs := operators(True, merged)):
         packs, note = operators(False, merged), "To keep this page small, a bid shows its range and not its steps."
-    if not _fit(packs) and steps_per_hour > 1:
-        packs, merged, note = (
-            operators(False, steps_per_hour),
-            steps_per_hour,
-            f"{note} Real time is shown by the hour.",
-        )
+    if not _fits_budget(packs) and steps_per_hour > 1:
+        merged = steps_per_hour
+        packs, note = operators(False, merged), f"{note} Real time is shown by the hour."
     return {
         "firstHours": [*np.unique(local.date, return_index=True)[1].tolist(), len(hours)],
         "stepsPerHour": steps_per_hour // merged,
@@ -53,7 +53,7 @@ def day_picker(run: Run) -> dict[str, Any]:
 
 
 def _by_operator(run: Run, names: Sequence[str]) -> Iterator[list[pd.DataFrame]]:
-    """Each one's rows of these tables. A few passes keep both the memory and the reading small."""
+    """Yield each operator's rows of the named tables. Reading in a few batches limits both memory and reading time."""
     operators = run.summary["operator"].tolist()
     size = math.ceil(len(operators) / _PASSES)
     for batch in (operators[start : start + size] for start in range(0, len(operators), size)):
@@ -64,6 +64,7 @@ def _by_operator(run: Run, names: Sequence[str]) -> Iterator[list[pd.DataFrame]]
 
 
 def _prices(prices: pd.DataFrame, bus: str, merged: int) -> dict[str, Any]:
+    """Return the day-ahead and real-time prices at `bus`. Each `merged` real-time intervals are averaged into one."""
     prices = prices[(prices["node"] == bus) | (prices["product"] != ENERGY)]
     day_ahead, real_time = (prices[prices["market"] == market] for market in ("day_ahead", "real_time"))
     return {
@@ -72,20 +73,21 @@ def _prices(prices: pd.DataFrame, bus: str, merged: int) -> dict[str, Any]:
     }
 
 
-def _fit(packs: list[str]) -> bool:
+def _fits_budget(packs: list[str]) -> bool:
     return sum(map(len, packs)) <= _BUDGET_BYTES
 
 
 def _bids(bids: pd.DataFrame, awards: pd.DataFrame, hours: pd.DatetimeIndex, has_steps: bool) -> dict[str, Any]:
+    """Return each product's hourly award and the range of its bid, with the bid curve's steps if `has_steps`."""
     products = []
     for name, awarded in awards.groupby("product", sort=False):
         own = bids[bids["product"] == name]
         hour, mw, price = hours.searchsorted(own["time"]), own["mw"].to_numpy(float), own["price"].to_numpy(float)
         is_priced = ~np.isnan(price)
-        least, most = (np.bincount(hour, mw * (~is_priced | (sign * mw > 0)), len(hours)) for sign in (-1, 1))
+        min_mw, max_mw = (np.bincount(hour, mw * (~is_priced | (sign * mw > 0)), len(hours)) for sign in (-1, 1))
         award = awarded["mw"].to_numpy(float)
         product: dict[str, Any] = {"name": name, "award": _rounded(award)}
-        for key, ends in (("below", least), ("above", most)):  # differences are mostly zero, and so pack well
+        for key, ends in (("below", min_mw), ("above", max_mw)):  # mostly equal to the award, so gaps pack well
             product[key] = _rounded(ends - award, like=ends.astype(float))
         if has_steps:
             steps = hour[is_priced].tolist(), _rounded(mw[is_priced]), price[is_priced].round(2).tolist()
@@ -95,7 +97,7 @@ def _bids(bids: pd.DataFrame, awards: pd.DataFrame, hours: pd.DatetimeIndex, has
 
 
 def _operation(dispatch: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict[str, Any]:
-    """`merged` steps become one."""
+    """Return the real-time dispatch, state of charge and tie-line flow. Each `merged` intervals become one."""
 
     def mean(mw: Any) -> list[float]:
         return _rounded(mw.to_numpy(float).reshape(-1, merged).mean(axis=1))
@@ -111,7 +113,7 @@ def _operation(dispatch: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict
 
 
 def _rounded(numbers: Array, like: Array | None = None) -> list[float]:
-    """To about a thousandth of the largest, whether the site is measured in kW or in GW."""
+    """Round to about a thousandth of the largest magnitude, in `like` if given, so that kW and GW both keep detail."""
     largest = np.abs(numbers if like is None else like).max(initial=1e-6)
     rounded: list[float] = (numbers.round(int(np.ceil(2.5 - np.log10(largest)))) + 0.0).tolist()
     return rounded

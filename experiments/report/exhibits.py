@@ -1,4 +1,4 @@
-"""Tables and charts as plain data, for pages that are put together in Python."""
+"""Exhibits: tables and charts as plain data, for the reports of a paper and of the value of ramping."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,13 +11,17 @@ HOUR = "Hour beginning"
 
 
 class Cell(NamedTuple):
+    """One cell of a table."""
+
     text: str
     printed: str = ""
-    """The paper's number, to stand beside ours."""
+    """The number that the paper prints, to show beside ours."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table of formatted text, for a report or the terminal."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -26,14 +30,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart of named lines and bars, which exhibits.js draws."""
+
     title: str
     unit: str
     lines: Mapping[str, Iterable[float]] = field(default_factory=dict)
     bars: Mapping[str, Iterable[float]] = field(default_factory=dict)
     printed: Mapping[str, Iterable[float]] = field(default_factory=dict)
-    """The paper's lines. Each is dashed, in the colour of our line of the same name."""
+    """The lines that the paper prints. Each is dashed, in the colour of our line of the same name."""
     x: Iterable[float | str] | None = None
-    """None means the hours of a day."""
+    """Values along the x axis. None means the hours of a day."""
     x_title: str = HOUR
     bar_mode: Literal["relative", "group"] = "relative"
     note: str = ""
@@ -46,9 +52,10 @@ class Chart:
 
 
 def number(value: float) -> str:
+    """Format a number with two decimals, or with none from 100,000 up. NaN and infinity become a dash."""
     return "-" if not math.isfinite(value) else f"{round(value, 2) + 0.0:,.{0 if abs(value) >= 1e5 else 2}f}"
 
 
 def charts_in(exhibits: Iterable[Table | Chart]) -> dict[str, Any]:
-    """What exhibits.js draws, in the order of the page."""
+    """Return the data of the charts among `exhibits`, in page order, for exhibits.js to draw."""
     return {"plots": [exhibit.as_json() for exhibit in exhibits if isinstance(exhibit, Chart)]}

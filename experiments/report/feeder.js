@@ -1,4 +1,4 @@
-// The voltage along the feeder.
+// The feeder's voltage profile: the lowest, median and highest voltage at each bus.
 function drawVoltages() {
   const feeder = DATA.feeders[DATA.operators.indexOf(chosen)];
   document.getElementById("feeder-summary").textContent = feeder?.summary ?? "";

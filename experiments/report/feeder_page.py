@@ -1,4 +1,4 @@
-"""The report's part on feeders: each operator's voltage profile, and its losses."""
+"""The feeder section of a run's report: each operator's voltage profile and losses."""
 
 from typing import Any
 
@@ -10,13 +10,15 @@ from microbid.sim.results.run import Run
 
 
 def feeder_charts(run: Run) -> list[dict[str, Any] | None] | None:
-    """One for each operator, with None for one that has no feeder."""
+    """Return each operator's voltage profile, or None for one with no feeder. A run with no feeders gives None."""
     if run.network.empty:
         return None
-    return [_of(run, str(row["operator"]), str(row["microgrid"])) for row in run.summary.to_dict("records")]
+    return [
+        _voltage_profile(run, str(row["operator"]), str(row["microgrid"])) for row in run.summary.to_dict("records")
+    ]
 
 
-def _of(run: Run, operator: str, microgrid: str) -> dict[str, Any] | None:
+def _voltage_profile(run: Run, operator: str, microgrid: str) -> dict[str, Any] | None:
     study, own = run.info["study"], run.network[run.network["operator"] == operator]
     if own.empty:
         return None
@@ -38,7 +40,6 @@ def _summary(network: pd.DataFrame, step_h: float) -> str:
     if network["max_loading"].notna().any():
         sentences.append(f"The busiest line reached {network['max_loading'].max():.0%} of its limit.")
     if missing := int(network["v_min_pu"].isna().sum()):
-        sentences.append(
-            f"In {missing} of {len(network)} intervals the power flow did not converge, and gave no voltages."
-        )
+        intervals = f"{missing} of {len(network)} intervals"
+        sentences.append(f"In {intervals} the power flow did not converge, and gave no voltages.")
     return " ".join(sentences)

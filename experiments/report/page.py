@@ -1,25 +1,19 @@
-"""What every page shares. Users' text reaches a page only through Jinja's escaping, or as JSON."""
+"""Rendering, colours and number formats that all reports share.
+
+Users' text reaches a page only through Jinja's escaping, or as JSON.
+"""
 
 import math
 from collections.abc import Iterable
 from importlib.resources import files
+from itertools import cycle
 from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-# Okabe and Ito's colours, and then Tol's. Markers differ too, so colour is never the only clue.
-_COLOURS = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#222222",
-    "#CC79A7",
-    "#56B4E9",
-    "#882255",
-    "#999933",
-    "#332288",
-)
+# Two palettes that suit colour-blind readers. Markers differ too, so colour is never the only clue.
+_OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#222222", "#CC79A7", "#56B4E9")
+_TOL = ("#882255", "#999933", "#332288")
 _MARKERS = {
     "circle": "●",
     "square": "■",
@@ -32,6 +26,7 @@ _MARKERS = {
 
 
 def render(template: str, **context: Any) -> str:
+    """Fill a Jinja template, and return HTML with Plotly and all other assets inlined."""
     pages = Environment(loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     pages.filters |= {"money": money, "percent": percent, "figure": figure}
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False, "default": str}
@@ -40,34 +35,32 @@ def render(template: str, **context: Any) -> str:
 
 
 def styles(operators: Iterable[str]) -> dict[str, dict[str, str]]:
-    """Each operator's colour and marker, for every chart and table."""
-    markers = list(_MARKERS.items())
-    return {
-        name: {"colour": _COLOURS[at % len(_COLOURS)], "symbol": symbol, "glyph": glyph}
-        for at, name in enumerate(operators)
-        for symbol, glyph in [markers[at % len(markers)]]
-    }
+    """Assign each operator the colour and marker that it has in every chart and table."""
+    looks = zip(operators, cycle(_OKABE_ITO + _TOL), cycle(_MARKERS))
+    return {name: {"colour": colour, "symbol": symbol, "glyph": _MARKERS[symbol]} for name, colour, symbol in looks}
 
 
 def plain(numbers: Iterable[float], decimals: int = 2) -> list[float | None]:
-    """JSON has no NaN and no infinity."""
+    """Round numbers for JSON. NaN and infinity, which JSON lacks, become None."""
     return [round(float(number), decimals) if math.isfinite(number) else None for number in numbers]
 
 
 def money(dollars: float) -> str:
+    """Format an amount in $, with cents only below 1,000."""
     if not math.isfinite(dollars):
         return "-"
     return f"{round(dollars):,}" if abs(dollars) >= 1000 else f"{round(dollars, 2) + 0.0:.2f}"
 
 
-def percent(share: float) -> str:
-    """A share of almost nothing is huge, and its digits mean little."""
-    if abs(share) >= 10:
-        return "over 999%" if share > 0 else "under -999%"
-    return "-" if math.isnan(share) else f"{round(share, 3) + 0.0:.1%}"
+def percent(fraction: float) -> str:
+    """Format a fraction as a percentage. Past 999% the denominator is almost zero, so the digits are left out."""
+    if abs(fraction) >= 10:
+        return "over 999%" if fraction > 0 else "under -999%"
+    return "-" if math.isnan(fraction) else f"{round(fraction, 3) + 0.0:.1%}"
 
 
 def figure(number: float) -> str:
+    """Format a number to three significant figures, or as a whole number from 100 up."""
     if math.isnan(number):
         return "-"
     return f"{number:.3g}" if abs(number) < 100 else f"{number:,.0f}"

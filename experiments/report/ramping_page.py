@@ -1,4 +1,4 @@
-"""The page for the value of ramping."""
+"""The report on the value of ramping, ramping.html."""
 
 from collections.abc import Sequence
 

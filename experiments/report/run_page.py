@@ -1,4 +1,4 @@
-"""A run's report.html."""
+"""The report of one run, report.html."""
 
 from typing import Any
 
@@ -19,6 +19,7 @@ _QUANTILES = ("p05", "p50", "p95")
 
 
 def run_page(whole: Run) -> str:
+    """Return the HTML of a run's report, with each population shown as one operator."""
     run, comparison = as_populations(whole), compare([whole], None)
     looks, group_of_day = styles(run.summary["operator"]), whole.daily["operator"].map(groups(whole))
     summary, pairs = run.summary.set_index("operator"), comparison.pairs
@@ -41,7 +42,7 @@ def run_page(whole: Run) -> str:
     ]
     charts = {
         "operators": operators,
-        "first": [*ranked.loc[ranked["strategy"] != "oracle", "operator"], ranked["operator"][0]][0],
+        "first": next(iter(ranked.loc[ranked["strategy"] != "oracle", "operator"]), ranked["operator"][0]),
         "days": daily["realized"].index.tolist(),
         "lines": lines.columns.tolist(),
         "pairs": [
@@ -74,7 +75,10 @@ def _totals(table: pd.DataFrame, operator: str, key: str, column: str) -> list[t
 
 
 def _calibration(daily: pd.DataFrame) -> dict[str, Any] | None:
-    """The share of days that fell below each quantile. None for an operator that has no doubt to calibrate."""
+    """Return the percentage of days on which realized profit fell below each quantile of the profit outlook.
+
+    Return None if the outlook has almost no spread on half of the days or more, since there is nothing to calibrate.
+    """
     daily = daily.dropna(subset=list(_QUANTILES))
     if not (daily["p95"] - daily["p05"] > 1e-3 * daily["realized"].abs() + 0.03).mean() > 0.5:
         return None

@@ -1,4 +1,4 @@
-// The charts of a whole run.
+// The charts that cover a whole run: profit, its attribution, the profit outlook and its calibration.
 const sums = (amounts, total = 0) => amounts.map((amount) => (total += amount));
 const dayAxis = () => axis("Market day", { type: "date", ...(DATA.days.length < 8 && { dtick: 86400000 }) });
 let chosen = byName(DATA.first);
@@ -27,7 +27,7 @@ function drawCumulative() {
   draw("cumulative", traces, { height: 380, xaxis: dayAxis(), yaxis: axis("Cumulative profit ($)") });
 }
 
-// The axis does not start at zero, so the two totals are points and not bars.
+// A waterfall from expected to realized profit. The axis does not start at zero, so the two totals are points, not bars.
 function drawWaterfall(id, parts, whyNone) {
   if (!parts.length) return drawNothing(id, whyNone);
   const [expected, realized] = chosen.totals, amounts = parts.map(([, amount]) => amount);

@@ -1,6 +1,6 @@
-// The plots of a sweep. Colour tells the operator, and the dash tells the values of the other keys.
+// The plots of a sweep. Colour shows the operator, and the dash pattern shows the values of the other keys.
 DATA.plots.forEach(({ key, measure, isNumeric, lines, parts }, at) => {
-  // A pool's prices belong to no operator, so they are drawn as parts, and named in the plot's own legend.
+  // A pool's prices belong to no operator, so they take the PARTS colours, and are named in the plot's own legend.
   const look = (name) => (parts ? { colour: PARTS[parts.indexOf(name) % PARTS.length], symbol: "circle" } : byName(name));
   const values = [...new Set(lines.flatMap((line) => line.x))], labels = [...new Set(lines.map((line) => line.label))];
   const dash = (label) => ["solid", ...DASHES][labels.indexOf(label) % (DASHES.length + 1)];

@@ -1,4 +1,4 @@
-"""A sweep's page of plots."""
+"""The report of a sweep, sweep.html: profit, capture and a pool's prices against each varied key."""
 
 from typing import Any
 
@@ -13,16 +13,15 @@ def sweep_page(sweep: Sweep) -> str:
     done, failed = sweep.table[is_done], sweep.table[~is_done]
     looks = styles(done["operator"].unique())
     measures = ["realized", "capture"] if done["capture"].notna().any() else ["realized"]
-    plots = [
-        _plot(done, key, sweep.keys, measure) for key in sweep.keys or ["seed"] for measure in measures if len(done)
-    ]
-    plots += [_prices(done, key, sweep.keys, *group) for key in sweep.keys or ["seed"] for group in _price_groups(done)]
+    x_keys = sweep.keys or ["seed"]
+    plots = [_plot(done, key, sweep.keys, measure) for key in x_keys for measure in measures if len(done)]
+    plots += [_prices(done, key, sweep.keys, *group) for key in x_keys for group in _price_groups(done)]
     charts = {"operators": [{"name": name, **look} for name, look in looks.items()], "plots": plots}
     return render("sweep.html", keys=sweep.keys, done=done, failed=failed, looks=looks, charts=charts)
 
 
 def _price_groups(done: pd.DataFrame) -> list[tuple[str, list[str]]]:
-    """A pool's prices. Energy's would dwarf the products', so they get a plot each."""
+    """Split a pool's price columns into two plots, since energy prices would dwarf the capacity products' prices."""
     columns = [column for column in done.columns if column.startswith("price.")]
     energy = [column for column in columns if column in ("price.energy", "price.to_load")]
     groups = {"product prices": [column for column in columns if column not in energy], "energy prices": energy}
@@ -30,6 +29,7 @@ def _price_groups(done: pd.DataFrame) -> list[tuple[str, list[str]]]:
 
 
 def _prices(done: pd.DataFrame, key: str, keys: list[str], title: str, columns: list[str]) -> dict[str, Any]:
+    """Return a plot of a pool's prices against `key`. Each price takes the place of an operator."""
     members = done.drop_duplicates("member").drop(columns="operator")
     rows = members.melt(list(dict.fromkeys([key, *keys])), columns, "operator", title)
     rows["operator"] = rows["operator"].str.removeprefix("price.")
@@ -37,24 +37,19 @@ def _prices(done: pd.DataFrame, key: str, keys: list[str], title: str, columns: 
 
 
 def _plot(done: pd.DataFrame, key: str, keys: list[str], measure: str) -> dict[str, Any]:
-    """A line for each operator and each mix of the other keys. Only seeds are averaged."""
+    """Return a plot of `measure` against `key`, with a line for each operator and combination of the other keys.
+
+    Each point is the mean over the seeds, with their minimum and maximum.
+    """
     others = [other for other in keys if other != key]
     is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in done[key].tolist())
-    done = done.assign(
-        x=done[key] if is_numeric else done[key].map(str), y=done[measure] * (100 if measure == "capture" else 1)
-    )
+    scale = 100 if measure == "capture" else 1
+    done = done.assign(x=done[key] if is_numeric else done[key].map(str), y=done[measure] * scale)
+    by_line = done.groupby(["operator", *(done[other].map(str) for other in others)], sort=False)
     lines = []
-    for (operator, *settings), rows in done.groupby(
-        ["operator", *(done[other].map(str) for other in others)], sort=False
-    ):
+    for (operator, *settings), rows in by_line:
         spread = rows.groupby("x", sort=is_numeric)["y"].agg(["mean", "min", "max"])
         label = ", ".join(f"{other} = {value}" for other, value in zip(others, settings, strict=True))
-        lines.append(
-            {
-                "operator": operator,
-                "label": label,
-                "x": spread.index.tolist(),
-                **{c: plain(spread[str(c)]) for c in spread},
-            }
-        )
+        statistics = {name: plain(column) for name, column in spread.items()}
+        lines.append({"operator": operator, "label": label, "x": spread.index.tolist(), **statistics})
     return {"key": key, "measure": measure, "isNumeric": is_numeric, "lines": lines}

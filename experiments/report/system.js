@@ -1,4 +1,4 @@
-// The charts of a pool's system.
+// A pool's price charts: energy and capacity products over time, and the mean locational marginal price at each node.
 {
   const { isHourly, times, energy, products, nodes } = DATA.system;
   const xaxis = () => axis(isHourly ? "Local time (h)" : "Market day", { type: "date" });

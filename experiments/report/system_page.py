@@ -1,4 +1,4 @@
-"""The part of a pool's report that is about the system."""
+"""The system section of a pool run's report: prices, congestion, shortages and accounts."""
 
 from typing import Any
 
@@ -25,6 +25,7 @@ def system_tables(run: Run) -> dict[str, Any]:
 
 
 def system_charts(run: Run) -> dict[str, Any]:
+    """Return the data of the price charts: hourly means for a run of up to 31 days, and otherwise daily means."""
     is_hourly, zone = run.daily["day"].nunique() <= _HOURLY_UP_TO_DAYS, run.info["study"]["timezone"]
 
     def means(table: pd.DataFrame) -> pd.DataFrame:

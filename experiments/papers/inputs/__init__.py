@@ -7,9 +7,10 @@ import pandas as pd
 
 
 def packaged(name: str) -> str:
+    """Return the text of a file in this folder."""
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
 def packaged_table(name: str) -> pd.DataFrame:
-    """A line that begins with # credits its source."""
+    """Read a CSV file in this folder. Lines that begin with # credit its source, and are skipped."""
     return pd.read_csv(io.StringIO(packaged(name)), comment="#")

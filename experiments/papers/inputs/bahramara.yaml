@@ -6,7 +6,7 @@
 start: 2025-07-01
 end: 2025-07-31
 timezone: America/Chicago
-attribution: false             # true explains each day's gap, and takes several times as long
+attribution: false             # true splits each day's realized - expected profit by cause, and is several times slower
 data: [data.csv]
 
 market:
@@ -22,7 +22,7 @@ microgrids:
     network:                   # the feeder and its loads are ASSUMED, and so is each device's bus
       {buses: buses.csv, lines: lines.csv, base_kv: 11, v_min: 0.9, v_max: 1.1, load_shape: site_load}
     devices:
-      # Their cost is the paper's, and their sizes are ASSUMED.
+      # The cost of wind and solar is the paper's, and their sizes are ASSUMED.
       wind:  {type: wind, bus: 13, capacity_mw: 1, available_mw: site_wind, cost: 2, products: []}
       solar: {type: solar, bus: 7, capacity_mw: 1, available_mw: site_solar, cost: 2, products: []}
       # Table I.
@@ -49,7 +49,7 @@ operators:
         draws: 1000
         count: 15
         reduction: fast_forward
-        laws:                  # each spread comes from past errors, and the prices stay at their forecasts
+        laws:                  # probability distributions, with spreads from past forecast errors; prices stay as forecast
           site_load: normal
           site_wind: {type: weibull, rated: 1}
           site_solar: beta

@@ -11,9 +11,9 @@ data: [data.csv]
 market:
   day_ahead_price: da_energy
   real_time_price: rt_energy
-  day_ahead_spread: 0.2        # mu
+  day_ahead_spread: 0.2        # the paper's mu
   imbalance:
-    bands: [{short: 0.6, long: 0.6}]     # delta
+    bands: [{short: 0.6, long: 0.6}]     # the paper's delta
 
 microgrids:
   none:
@@ -25,7 +25,7 @@ microgrids:
       turbine: {type: generator, min_mw: 0.01, max_mw: 0.1, ramp_mw_per_h: 0.02, cost: 50, start_cost: 45, stop_cost: 45,
                 min_up_h: 2, min_down_h: 1}
       battery: {type: battery, capacity_mwh: 0.1, charge_mw: 0.015, discharge_mw: 0.02, soc_min: 0.1, soc_max: 0.9,
-                soc_initial: 0.5, wear_cost: 100, charge_cost: 100}         # the opening charge is ASSUMED
+                soc_initial: 0.5, wear_cost: 100, charge_cost: 100}         # the initial state of charge is ASSUMED
   price_only:
     tie_mw: 2
     devices:

@@ -6,7 +6,7 @@
 start: 2025-07-02
 end: 2025-07-31
 timezone: America/Chicago
-attribution: false             # true explains each day's gap, and takes several times as long
+attribution: false             # true splits each day's realized - expected profit by cause, and is several times slower
 data: [data.csv]
 
 market:
@@ -22,7 +22,7 @@ microgrids:
       v_min: 0.95
       v_max: 1.05
       tie_power_factor: 0.95
-      load_shape: site_load    # ASSUMED: a share of the feeder's 3.715 MW
+      load_shape: site_load    # ASSUMED: a fraction of the feeder's 3.715 MW
       curtailable: true
       shed_cost: {series: da_energy, scale: 3}
       retail_price:            # the three prices are the paper's, and their hours are ASSUMED
@@ -41,7 +41,7 @@ microgrids:
       PV-11: {<<: *solar, bus: 11, capacity_mw: 0.36, available_mw: {series: site_solar, scale: 0.36}}
       PV-21: {<<: *solar, bus: 21, capacity_mw: 0.36, available_mw: {series: site_solar, scale: 0.36}}
       PV-33: {<<: *solar, bus: 33, capacity_mw: 0.6, available_mw: {series: site_solar, scale: 0.6}}
-      BESS-2: &battery         # the opening charge is ASSUMED
+      BESS-2: &battery         # the initial state of charge is ASSUMED
         {type: battery, bus: 2, capacity_mwh: 0.36, charge_mw: 0.18, discharge_mw: 0.18, soc_min: 0.2, soc_max: 0.95,
          soc_initial: 0.5, charge_efficiency: 1, discharge_efficiency: 1, quadratic_wear: {alpha: 1, beta: 0.75}}
       BESS-10: {<<: *battery, bus: 10, capacity_mwh: 0.12, charge_mw: 0.06, discharge_mw: 0.06}
@@ -49,7 +49,7 @@ microgrids:
       BESS-20: {<<: *battery, bus: 20}
       BESS-30: {<<: *battery, bus: 30, capacity_mwh: 0.6, charge_mw: 0.3, discharge_mw: 0.3}
 
-operators:                     # both manage the feeder in real time
+operators:                     # both use active network management in real time
   proposed:
     microgrid: site
     strategy: &two_stage

@@ -1,5 +1,5 @@
 # Majzoobi, Mahoor and Khodaei, "Microgrid Value of Ramping".
-# The paper gives the kinds of device, the tie, the total ramp of 18 MW/h and the cases. Every other number is ASSUMED.
+# The paper gives the kinds of device, the tie line, the total ramp limit of 18 MW/h and the cases. Every other number is ASSUMED.
 #   microbid value-of-ramping study.yaml --microgrid base --mw 1,2,3 --out ramping
 #   microbid paper majzoobi --study study.yaml --out again
 

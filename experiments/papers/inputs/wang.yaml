@@ -17,7 +17,7 @@ market:
     reg_down:  {price: reg_down, deployment: 0.25, sustain_minutes: 15}
     ramp_up:   {price: ramp_up, deployment: 0.25, sustain_minutes: 15}      # S6 and S7 scale these two prices
     ramp_down: {price: ramp_down, deployment: 0.25, sustain_minutes: 15}
-  imbalance: two_settlement    # ASSUMED: the paper has no real time
+  imbalance: two_settlement    # ASSUMED: the paper has no real-time market
 
 microgrids:
   site:
@@ -27,7 +27,7 @@ microgrids:
       load:  {type: load, mw: {series: site_load, scale: 10}}
       WT:    {type: wind, capacity_mw: 5, available_mw: {series: site_wind, scale: 5}}
       PV:    {type: solar, capacity_mw: 5, available_mw: {series: site_solar, scale: 5}}
-      # Table I. The opening outputs, and the size of ESS-1, are ASSUMED.
+      # Table I. The initial outputs, and the size of ESS-1, are ASSUMED.
       MT-1:  {type: generator, cost: 13, max_mw: 3, ramp_mw_per_h: 2, initial_mw: 2}
       MT-2:  {type: generator, cost: 10, max_mw: 4, ramp_mw_per_h: 2, initial_mw: 2}
       MT-3:  {type: generator, cost: 18, max_mw: 2, ramp_mw_per_h: 2}
