@@ -1,4 +1,4 @@
-"""microbid: what a microgrid's bids really earn over a season.
+"""microbid: an agent-based electricity market simulator, for backtesting what a microgrid's bids really earn.
 
 The public interface is `__all__`, here and in `microbid.plugins`. Sub-packages are internal, and may change.
 """
@@ -35,30 +35,23 @@ __all__ = [
     "write_report",
 ]
 
-# Mesa, Pyomo and pandas take seconds to import, so each name is loaded when it is first used.
-_HOMES = {
+# Mesa, Pyomo and pandas take seconds to import, so each name is loaded on first use: from these modules, or `api`.
+_MODULES = {
     "Comparison": "experiments.analysis.comparison",
     "InputError": "core.errors",
     "MarketModel": "sim.model",
     "Run": "sim.results.run",
     "Study": "sim.study.schema",
-    "bid": "api",
-    "compare": "api",
     "load_study": "sim.study.loading",
     "open_run": "sim.results.run",
-    "paper": "api",
-    "run": "api",
-    "sweep": "api",
-    "value_of_ramping": "api",
-    "write_report": "api",
 }
 sys.meta_path.insert(0, OldNames())
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'microbid' has no attribute {name!r}")
-    return getattr(import_module(f"microbid.{_HOMES[name]}"), name)
+    return getattr(import_module(f"microbid.{_MODULES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

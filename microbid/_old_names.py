@@ -1,4 +1,4 @@
-"""Keep devices working that were written against the earlier layout, which the manual told users to import from."""
+"""Keep the import paths and class names of the earlier layout working, since users' own devices import them."""
 
 from collections.abc import Sequence
 from importlib import import_module
@@ -28,7 +28,7 @@ _CLASSES = {
 
 
 class OldNames(Loader):
-    """An import hook. It makes each old module on demand, as a view of the new one."""
+    """An import hook that builds each old module on demand, from the names in the module that replaced it."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=name.endswith(".devices")) if name in _MODULES else None

@@ -40,12 +40,14 @@ def run(
     workers: int = 1,
     cluster: str | None = None,
 ) -> Run:
-    """Run a study, given as a path, a dict or a `Study`.
+    """Backtest a study, given as a path, a dict or a `Study`, and return its result tables.
 
-    `out` is the run folder to write, with its `report`. Without it, the tables stay in memory. `force` replaces a run
-    that is already there, and `resume` finishes it, or extends it to a later `end`.
-    `overrides` maps dotted keys to new values. The operators are shared among `workers`
-    processes, or the workers of the Dask scheduler at `cluster`. Bad input raises `InputError` before any solve.
+    `out` is the run folder to write, which gets report.html too unless `report` is false. Without `out`, the tables
+    stay in memory. `force` replaces a run that is already in the folder, and `resume` finishes it, or extends it to a
+    later `end`.
+
+    `overrides` maps dotted keys, such as "market.imbalance", to new values. The operators are shared among `workers`
+    processes, or among the workers of the Dask scheduler at `cluster`. Bad input raises `InputError` before any solve.
     """
     loaded = load_study(study, overrides)
     with counter("market days", visible=progress) as count:
@@ -58,9 +60,10 @@ def run(
 def bid(
     study: StudyLike, day: dt.date | str, operator: str, *, overrides: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """One operator's bid for one day, as rows of the `bids` table. The data need reach only that day's gate.
+    """Return one operator's day-ahead bid for one day, as rows of the `bids` table.
 
-    The days from the study's start are run first, since they decide the state of the devices.
+    The data need only reach that day's gate closure. The days from the study's start are simulated first, since they
+    decide the devices' initial state.
     """
     table, notes, _ = one_bid(load_study(study, overrides), day, operator, lambda done, total: None)
     for note in notes:
@@ -69,7 +72,7 @@ def bid(
 
 
 def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
-    """Write a run's page to the file `out`, or else to report.html in its folder. Gives where it went."""
+    """Write a run's HTML report to the file `out`, or else to report.html in its folder, and return the path."""
     opened = _opened(run)
     if out is None:
         if opened.path is None:
@@ -80,7 +83,10 @@ def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
 
 
 def compare(*runs: Run | PathLike, baseline: str | None = None) -> Comparison:
-    """Compare the operators of one run or more, day by day: each with `baseline`, or else the leader with the rest."""
+    """Compare the operators of one run or more, by their daily profits.
+
+    Each operator is compared with `baseline`, or else the most profitable one is compared with the rest.
+    """
     return comparison.compare([_opened(run) for run in runs], baseline)
 
 
@@ -95,9 +101,10 @@ def sweep(
     workers: int = 1,
     cluster: str | None = None,
 ) -> pd.DataFrame:
-    """Run a study for every mix of the values in `vary`, by dotted key, and for `seeds` seeds from the study's own.
+    """Run a study for every combination of the values in `vary`, and return the table in sweep.csv.
 
-    It gives the table in sweep.csv. A member that fails has its `error` there. One that is already in `out` is kept.
+    `vary` maps dotted keys to the values to try. Each combination is run for `seeds` seeds, counting up from the
+    study's own. A run that fails has its `error` in the table, and a run that is already in `out` is kept.
     """
     with counter("members", visible=progress) as count:
         swept = sweeps.sweep(study, Path(out), vary or {}, seeds, overrides or {}, Workers(workers, cluster), count)
@@ -117,10 +124,10 @@ def paper(
     progress: bool = False,
     workers: int = 1,
 ) -> pd.DataFrame:
-    """Reproduce "wang", "bahramara", "kim", "majzoobi" or "dong" into `out`, and give the table in its results.csv.
+    """Reproduce a published study into the folder `out`, and return the table in its results.csv.
 
-    `data` is a file of your own prices, and `study` is an edited copy of the paper's study. `days` shortens every run.
-    With `progress`, the findings are printed too.
+    `name` is "wang", "bahramara", "kim", "majzoobi" or "dong". `data` is a file of your own prices, and `study` is an
+    edited copy of the paper's study. `days` shortens every run. With `progress`, the findings are printed too.
     """
     from microbid.display.papers import show_paper  # the papers take a while to import, and most runs need none
     from microbid.experiments.papers.reproduce import Changes, reproduce
@@ -146,10 +153,11 @@ def value_of_ramping(
     progress: bool = False,
     workers: int = 1,
 ) -> pd.DataFrame:
-    """What it costs to keep each of `mw` spare on running generators, in $/MWh, with hindsight over the study's days.
+    """Return the value of ramping: the cost, in $/MWh, of holding each of `mw` spare on running generators.
 
-    `when` is the share of it that is asked for in each hour: a series' name, or {"by_hour": [24 numbers]}.
-    `out` gets the table and a page with its curve. With `progress`, the table is printed too.
+    The study's days are scheduled with perfect foresight. `when` is the fraction of the MW that is required in each
+    hour: a number, a series' name, or {"by_hour": [24 numbers]}. The folder `out` gets the table and a page with its
+    curve. With `progress`, the table is printed too.
     """
     from microbid.display.papers import show_ramping
 
@@ -160,14 +168,14 @@ def value_of_ramping(
         ramping.claim_folder(Path(out), force)
     with counter("scheduled days", visible=progress) as count:
         (curve,) = ramping.curves(loaded, [request], amounts_mw, Workers(workers), count)
-    table, doubts = curve.table, [*curve.notes, *curve.warnings()]
+    table, notes = curve.table, [*curve.notes, *curve.warnings()]
     if out is not None:
-        write_whole(Path(out) / ramping.PAGE, ramping_page(loaded, request.microgrid, table, doubts))
+        write_whole(Path(out) / ramping.PAGE, ramping_page(loaded, request.microgrid, table, notes))
         write_whole(Path(out) / ramping.TABLE, as_csv(table))
     if progress:
-        show_ramping(table, doubts)
-    for doubt in [] if progress else curve.warnings():
-        warnings.warn(doubt, stacklevel=2)
+        show_ramping(table, notes)
+    for warning in [] if progress else curve.warnings():
+        warnings.warn(warning, stacklevel=2)
     return table
 
 

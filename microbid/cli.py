@@ -1,4 +1,4 @@
-"""The command line. Each command imports what it needs, so that help and bad input are quick."""
+"""The command line. Each command imports what it needs, so that help and errors in the input appear quickly."""
 
 import io
 import math
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from microbid.sim.study.schema import Study
 
 app = typer.Typer(
-    help="Backtest microgrid bids: what they promised, and what they really earned.",
+    help="Backtest microgrid bids in electricity markets: their expected profit, and what they really earned.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -30,7 +30,7 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.
 Force = Annotated[bool, typer.Option("--force", help="Replace a run that is already in the folder.")]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as market.imbalance=shi. Repeatable."),
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as market.imbalance=shi. Repeatable."),
 ]
 WorkerCount = Annotated[int, typer.Option("--workers", metavar="N", help="Use this many processes on this machine.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")]
@@ -38,7 +38,7 @@ Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the wo
 
 @app.command()
 def demo(out: Out = Path("demo-run"), force: Force = False) -> None:
-    """Run a built-in study: five strategies on synthetic data, with a report."""
+    """Run a built-in study: five bidding strategies on synthetic data, with a report."""
     from microbid.experiments.cases.starter import write_starter
     from microbid.sim.storage.run_folder import check_is_free
 
@@ -48,11 +48,11 @@ def demo(out: Out = Path("demo-run"), force: Force = False) -> None:
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    pool: Annotated[bool, typer.Option("--pool", help="A small pool, in which bids move prices.")] = False,
-    rts_gmlc: Annotated[Path | None, typer.Option(metavar="FOLDER", help="A pool from the RTS-GMLC tables.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write the study in.")],
+    pool: Annotated[bool, typer.Option("--pool", help="Write a small pool, in which bids move prices.")] = False,
+    rts_gmlc: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Build a pool from RTS-GMLC data.")] = None,
 ) -> None:
-    """Write a commented study and its data, for you to edit."""
+    """Write a commented starter study and its data, for you to edit."""
     from microbid.experiments.cases.rts_gmlc import rts_gmlc_files
     from microbid.experiments.cases.starter import write_starter, write_study
 
@@ -69,7 +69,7 @@ def schema() -> None:
 
 @app.command()
 def check(study: StudyPath, overrides: Overrides = None) -> None:
-    """Validate a study, and show each series as it was read. Nothing is solved."""
+    """Validate a study, and show each time series as it was read. Nothing is solved."""
     from microbid.display.check import show_check
     from microbid.sim.inputs.data import load_data
     from microbid.sim.inputs.plugin_loader import PluginLoader
@@ -87,12 +87,12 @@ def run(
     out: Out,
     overrides: Overrides = None,
     force: Force = False,
-    resume: Annotated[bool, typer.Option("--resume", help="Finish the run in the folder, or extend it.")] = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write the tables and nothing else.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish or extend the run in the folder.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write the tables, but no report.")] = False,
     workers: WorkerCount = 1,
     cluster: Cluster = None,
 ) -> None:
-    """Run a study, and show what each operator expected and realized."""
+    """Backtest a study, and show each operator's expected and realized profit."""
     loaded = _load(study, overrides)
 
     from microbid import api
@@ -122,9 +122,9 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run fol
 @app.command()
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="One run folder or more.")],
-    baseline: Annotated[str | None, typer.Option(metavar="OPERATOR", help="Compare each other with this one.")] = None,
+    baseline: Annotated[str | None, typer.Option(metavar="OPERATOR", help="The operator to compare against.")] = None,
 ) -> None:
-    """Say which operator is really better, and how sure that is."""
+    """Compare the operators' profits, with confidence intervals on their differences."""
     from microbid import api
     from microbid.display.runs import show_comparison
 
@@ -136,14 +136,14 @@ def sweep(
     study: StudyPath,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder. Members already in it are kept.")],
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=V1,V2...", help="A setting, and the values to try. Repeatable.")
+        list[str] | None, typer.Option(metavar="KEY=V1,V2...", help="A key, and the values to try. Repeatable.")
     ] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Run each mix for this many seeds.")] = 1,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Run each combination with this many seeds.")] = 1,
     overrides: Overrides = None,
     workers: WorkerCount = 1,
     cluster: Cluster = None,
 ) -> None:
-    """Run a study for every mix of some settings, into one table and one page of plots."""
+    """Run a study for every combination of some settings, into one table and one page of plots."""
     values = _assigned(vary, "--vary", "KEY=V1,V2, such as --vary market.imbalance=shi,dong", "[{}]")
     if len(values) < len(vary or []):
         raise InputError("--vary: a key is given twice. List all its values in one --vary.")
@@ -151,15 +151,9 @@ def sweep(
     from microbid import api
     from microbid.display.runs import show_sweep
 
+    changes = _overrides(overrides)
     table = api.sweep(
-        study,
-        out,
-        values,
-        seeds=seeds,
-        overrides=_overrides(overrides),
-        progress=True,
-        workers=workers,
-        cluster=cluster,
+        study, out, values, seeds=seeds, overrides=changes, progress=True, workers=workers, cluster=cluster
     )
     show_sweep(table)
     print(f"The table is {out / 'sweep.csv'}, and the plots are in {out / 'sweep.html'}")
@@ -171,10 +165,10 @@ def sweep(
 def bid(
     study: StudyPath,
     day: Annotated[str, typer.Option(metavar="DATE", help="The market day, such as 2025-05-20.")],
-    operator: Annotated[str, typer.Option(metavar="NAME")],
+    operator: Annotated[str, typer.Option(metavar="NAME", help="The operator whose bid to print.")],
     overrides: Overrides = None,
 ) -> None:
-    """Print one day's bid as CSV, from what was known at its gate."""
+    """Print one operator's day-ahead bid as CSV, from what was known at gate closure."""
     loaded = _load(study, overrides)
 
     from microbid.display.console import counter
@@ -187,26 +181,23 @@ def bid(
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     low, middle, high = map(dollars, record.quantiles)
-    outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." * math.isfinite(
-        record.quantiles.p50
-    )
+    has_outlook = math.isfinite(record.quantiles.p50)
+    outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." if has_outlook else ""
     print(f"The bid expects {dollars(record.expected)}.{outlook}", file=sys.stderr)
     _write_utf8(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
 
 
 @app.command()
 def convert(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A price or meter file, or a folder or pattern of many.")
-    ],
-    node: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the file has several.")] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of times that carry none.")] = None,
-    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="day_first or month_first.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="point or comma.")] = None,
-    stamps: Annotated[str | None, typer.Option(metavar="AT", help="start or end, of each interval.")] = None,
-    repeated_hour: Annotated[str | None, typer.Option(metavar="BY", help="row_order.")] = None,
-    duplicates: Annotated[str | None, typer.Option(metavar="KEEP", help="first, last or mean.")] = None,
-    market: Annotated[str | None, typer.Option(metavar="NAME", help="day_ahead or real_time.")] = None,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A price or meter file, folder or pattern.")],
+    node: Annotated[str | None, typer.Option(metavar="NAME", help="Pricing node, if the file has several.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Time zone of times with no offset.")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="Dates: day_first or month_first.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="Decimal mark: point or comma.")] = None,
+    stamps: Annotated[str | None, typer.Option(metavar="AT", help="Times mark intervals' start or end.")] = None,
+    repeated_hour: Annotated[str | None, typer.Option(metavar="BY", help="Autumn's repeated hour: row_order.")] = None,
+    duplicates: Annotated[str | None, typer.Option(metavar="KEEP", help="Duplicates: first, last or mean.")] = None,
+    market: Annotated[str | None, typer.Option(metavar="NAME", help="Market: day_ahead or real_time.")] = None,
 ) -> None:
     """Print a price or meter file as tidy CSV, with each interval's start in UTC."""
     from microbid.sim.inputs import convert
@@ -221,7 +212,7 @@ def convert(
 
 @app.command()
 def paper(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="wang, bahramara, kim, majzoobi or dong.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The paper: wang, bahramara, kim, majzoobi or dong.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder for its study, results and page. Default: NAME.")
     ] = None,
@@ -232,7 +223,7 @@ def paper(
     force: Force = False,
     workers: WorkerCount = _CORES,
 ) -> None:
-    """Reproduce a published study, and roll its cases through a month."""
+    """Reproduce a published study, and backtest its cases over a month."""
     from microbid import api
 
     out, changes = out or Path(name), _overrides(overrides)
@@ -246,34 +237,35 @@ def paper(
 def value_of_ramping(
     study: StudyPath,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its table and page.")],
-    mw: Annotated[str | None, typer.Option(metavar="MW1,MW2...", help="The amounts to hold back.")] = None,
-    microgrid: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the study has several.")] = None,
+    mw: Annotated[str | None, typer.Option(metavar="MW1,MW2...", help="The spare capacities to price, in MW.")] = None,
+    microgrid: Annotated[str | None, typer.Option(metavar="NAME", help="The microgrid, if there are several.")] = None,
     when: Annotated[
-        str | None, typer.Option(metavar="SERIES", help="A series that is 1 in the hours asked for.")
+        str | None,
+        typer.Option(metavar="SERIES", help="A series that is 1 in the hours in which the capacity is required."),
     ] = None,
     hours: Annotated[
-        str | None, typer.Option(metavar="H1,H2...", help="Or the hours, from 0 to 23, of each day.")
+        str | None, typer.Option(metavar="H1,H2...", help="The hours of each day, from 0 to 23, in place of --when.")
     ] = None,
     overrides: Overrides = None,
     force: Force = False,
     workers: WorkerCount = 1,
 ) -> None:
-    """Find what it costs a microgrid to keep MW spare on its generators, against the MW."""
+    """Find a microgrid's cost of holding spare generator capacity for ramping, for each amount in MW."""
     amounts_mw, asked = _numbers(mw, "--mw"), _numbers(hours, "--hours")
     if asked is not None and (when is not None or not set(asked) <= set(range(24))):
         raise InputError(f"--hours {hours}: give the hours' beginnings from 0 to 23, such as 17,18,19, and no --when.")
     loaded = _load(study, overrides)
     from microbid import api
 
-    shares = {"by_hour": [float(hour in asked) for hour in range(24)]} if asked else when or 1
+    fractions = {"by_hour": [float(hour in asked) for hour in range(24)]} if asked else when or 1
     api.value_of_ramping(
-        loaded, out, mw=amounts_mw, microgrid=microgrid, when=shares, force=force, progress=True, workers=workers
+        loaded, out, mw=amounts_mw, microgrid=microgrid, when=fractions, force=force, progress=True, workers=workers
     )
     print(f"The table is {out / 'ramping.csv'}, and its curve is in {out / 'ramping.html'}")
 
 
 def _write_utf8(text: str) -> None:
-    """Redirected output on Windows is otherwise in a code page, which lacks most letters."""
+    """Write to standard output in UTF-8. Windows would redirect it in a code page, which lacks most letters."""
     sys.stdout.buffer.write(text.encode())
 
 
@@ -295,6 +287,7 @@ def _overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def _assigned(assignments: list[str] | None, flag: str, form: str, as_yaml: str) -> dict[str, Any]:
+    """Parse each KEY=VALUE given to `flag`. The value is put into the template `as_yaml`, and read as YAML."""
     from microbid.sim.study.yaml_file import parse_yaml
 
     values = {}
@@ -307,7 +300,7 @@ def _assigned(assignments: list[str] | None, flag: str, form: str, as_yaml: str)
 
 
 def main() -> None:
-    """Exit status: 0 when done, 2 for bad input, and 1 for anything else."""
+    """Run the command line. The exit status is 0 on success, 2 for bad input, and 1 for any other failure."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end a run
     try:

@@ -1,4 +1,4 @@
-"""The interface for a strategy or a forecaster of your own. A class needs only the method, and no base class."""
+"""The interface for your own bidding strategy or forecaster. A class needs only the method, and no base class."""
 
 from typing import Protocol
 
@@ -11,13 +11,17 @@ __all__ = ["Forecaster", "Gate", "History", "Offers", "Step", "Strategy"]
 
 
 class Strategy(Protocol):
+    """A bidding strategy. Its `bid` is called at each gate closure."""
+
     def bid(self, gate: Gate) -> Offers:
-        """The bid for `gate.day`."""
+        """Return the day-ahead bid for `gate.day`, from the information set in `gate`."""
 
 
 class Forecaster(Protocol):
-    def forecast(self, history: History) -> ArrayLike | None:
-        """24 numbers for `history.day`, by the hour on the clock. None leaves this series to the built-in forecast.
+    """A forecaster of the series that have no published forecast."""
 
-        It is also asked about earlier days, to measure its errors, so it should depend on `history` alone.
+    def forecast(self, history: History) -> ArrayLike | None:
+        """Return 24 values for `history.day`, one for each clock hour, or None to use the built-in forecast.
+
+        The forecaster is also asked about earlier days, to measure its errors, so it should depend on `history` alone.
         """

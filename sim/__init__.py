@@ -1,1 +1,1 @@
-"""One run: the study file, the Mesa model and its day, and the run folder."""
+"""The simulation of one study: its file and inputs, the Mesa model of the market day, and the run's results."""

@@ -1,4 +1,4 @@
-"""Roll a study through its days, and keep what happened."""
+"""Backtest a study: simulate each of its market days in turn, and collect the results."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -11,14 +11,14 @@ import pyarrow as pa
 from microbid.core.errors import InputError
 from microbid.sim.model import MarketModel
 from microbid.sim.parallel.progress import Progress, tally
-from microbid.sim.parallel.split_run import MOST_IN_A_GROUP, roll_apart
+from microbid.sim.parallel.split_run import MOST_IN_A_GROUP, run_as_tasks
 from microbid.sim.parallel.workers import Workers, versions
 from microbid.sim.results.run import FORMAT_VERSION, MANIFEST, RESUME_HINT, Run, open_run
 from microbid.sim.results.summary import summarise
 from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.rolling import roll
-from microbid.sim.storage.parts import Stored, days_done, in_order, joined_checkpoint, latest, published_in
-from microbid.sim.storage.resuming import before_the_last_day, earlier_parts, series_hashes
+from microbid.sim.storage.parts import StoredPart, days_done, in_order, joined_checkpoint, latest, published_in
+from microbid.sim.storage.resuming import earlier_parts, final_checkpoint, series_hashes
 from microbid.sim.storage.run_folder import RunFolder, check_is_free, locked
 from microbid.sim.study.schema import Study
 
@@ -26,7 +26,10 @@ from microbid.sim.study.schema import Study
 def backtest(
     study: Study, out: Path | None, force: bool, progress: Progress, workers: Workers, resume: bool = False
 ) -> Run:
-    """With no `out`, the tables stay in memory. With `resume`, a run that is already in `out` is carried on."""
+    """Run the study and write its results to the folder `out`, or keep them in memory if `out` is None.
+
+    `force` replaces a run that is already in `out`, and `resume` continues it.
+    """
     if resume and (force or out is None):
         raise InputError("--resume needs the folder of the run to carry on, and no --force.")
     if out is not None:
@@ -39,7 +42,7 @@ def backtest(
     if out is None:
         return _in_memory(model, info, progress, workers)
     with locked(out) as folder:
-        check_is_free(out, force or resume)  # another run may have ended since
+        check_is_free(out, force or resume)  # another run may have finished here before the lock was taken
         parts = earlier_parts(folder, model, info) if resume and (out / MANIFEST).exists() else []
         if parts is not None:
             folder.begin(info, parts)
@@ -51,8 +54,8 @@ def backtest(
 
 
 def _in_memory(model: MarketModel, info: dict[str, Any], progress: Progress, workers: Workers) -> Run:
-    parts: list[Stored] = []
-    _roll_on(model, parts, lambda content: parts.append(Stored(content)), progress, workers)
+    parts: list[StoredPart] = []
+    _run_remaining_days(model, parts, lambda content: parts.append(StoredPart(content)), progress, workers)
     summary, days = pa.Table.from_pandas(_summary(model, parts), preserve_index=False), model.days
 
     def read(name: str) -> list[pa.Table]:
@@ -65,45 +68,44 @@ def _into_folder(
     folder: RunFolder,
     model: MarketModel,
     info: dict[str, Any],
-    parts: list[Stored],
+    parts: list[StoredPart],
     progress: Progress,
     workers: Workers,
 ) -> None:
-    _roll_on(model, parts, lambda content: parts.append(folder.save(content)), progress, workers)
+    _run_remaining_days(model, parts, lambda content: parts.append(folder.save(content)), progress, workers)
     for name in SCHEMAS:
         folder.write_table(name, in_order(parts, name, model.days))
-    folder.finish(_summary(model, parts), before_the_last_day(model, parts).zipped(), info | {"complete": True})
+    folder.finish(_summary(model, parts), final_checkpoint(model, parts).zipped(), info | {"complete": True})
 
 
-def _roll_on(
-    model: MarketModel, parts: list[Stored], save: Callable[[bytes], None], progress: Progress, workers: Workers
+def _run_remaining_days(
+    model: MarketModel, parts: list[StoredPart], save: Callable[[bytes], None], progress: Progress, workers: Workers
 ) -> None:
-    """From wherever `parts` leave each operator. `save` adds to them."""
+    """Simulate the days that `parts` do not yet cover, for each operator. `save` must append to `parts`."""
     names, days = list(model._members), len(model.days)
     lasts = latest(parts, len(names))
     reached = [days_done(last) for last in lasts]
-    is_shared_out = workers.cluster is not None or min(workers.count, len(names)) > 1 or len(names) > MOST_IN_A_GROUP
-    if (is_shared_out and not model.study.market.traded.prices_respond) or len(set(reached)) > 1:
+    is_split = workers.cluster is not None or min(workers.count, len(names)) > 1 or len(names) > MOST_IN_A_GROUP
+    if (is_split and not model.study.market.traded.prices_respond) or len(set(reached)) > 1:
         done = sum(reached) // len(names)
         with tally(days - done, lambda more, _: progress(done + more, days), ticks_each=len(names)) as tick:
-            roll_apart(model, parts, save, workers, tick)
+            run_as_tasks(model, parts, save, workers, tick)
     elif (start := reached[0]) < days:
         progress(start, days)
         counted, checkpoint = itertools.count(start + 1), joined_checkpoint(lasts, names)
-        for part in roll(
-            model, lambda _: progress(next(counted), days), range(start, days), checkpoint, published_in(parts)
-        ):
+        published = published_in(parts)
+        for part in roll(model, lambda _: progress(next(counted), days), range(start, days), checkpoint, published):
             save(part.zipped())
 
 
-def _summary(model: MarketModel, parts: Sequence[Stored]) -> pd.DataFrame:
+def _summary(model: MarketModel, parts: Sequence[StoredPart]) -> pd.DataFrame:
     names = list(model._members)
-    return summarise(
-        model.study, joined_checkpoint(latest(parts, len(names)), names)["totals"], model.data.is_synthetic
-    )
+    totals = joined_checkpoint(latest(parts, len(names)), names)["totals"]
+    return summarise(model.study, totals, model.data.is_synthetic)
 
 
 def _info(model: MarketModel) -> dict[str, Any]:
+    """Return the manifest (run.json) of a run that has not finished yet."""
     return {
         "format_version": FORMAT_VERSION,
         "complete": False,

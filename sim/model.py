@@ -1,4 +1,4 @@
-"""The Mesa model. One step is one market day."""
+"""The Mesa model of the market and its agents. One step is one market day."""
 
 import datetime as dt
 from collections.abc import Collection, Hashable, Iterator
@@ -27,7 +27,10 @@ from microbid.sim.study.schema import Study
 
 @dataclass(frozen=True)
 class ModelCache:
-    """What is slow to make, and can serve every model of one study. Sharing it changes no result."""
+    """The data, microgrid models and forecasters that the `MarketModel`s of one study can share.
+
+    They are slow to build, and sharing them changes no result.
+    """
 
     data: Data
     sites: dict[Hashable, MicrogridModel] = field(default_factory=dict)
@@ -35,7 +38,11 @@ class ModelCache:
 
 
 class MarketModel(mesa.Model):
-    """Step it by hand, or with `run_model`. After a step, each operator's `expected` and `realized` are that day's."""
+    """The agent-based model of a study: an ISO and the microgrid operators that bid into its market.
+
+    Advance it a day at a time with `step`, or to the end with `run_model`. After a step, each operator's `expected` and
+    `realized` are its profits for that day, in $.
+    """
 
     running: bool
 
@@ -59,17 +66,22 @@ class MarketModel(mesa.Model):
 
     @property
     def day(self) -> dt.date | None:
-        """The last day to have been settled."""
+        """The last market day that has been settled, or None before the first step."""
         return self.days[self._settled - 1].date if self._settled else None
 
     @one_thread
     def step(self) -> None:
+        """Simulate one market day.
+
+        Real time runs until gate closure, tomorrow's day-ahead market clears, real time runs on until midnight, and the
+        day is settled.
+        """
         if not self.running:
             raise RuntimeError(f"The study ended on {self.study.end}.")
         today, *later = self.days[self._settled : self._settled + 2]
         self._run_to_gate()
         for tomorrow in later:
-            self._trade(tomorrow)
+            self._run_day_ahead(tomorrow)
         self.iso.operate(today, self.operators, until=today.steps)
         self.iso.settle(today, self.operators)
         if self.study.attribution:
@@ -79,7 +91,7 @@ class MarketModel(mesa.Model):
 
     @property
     def _has_plugins(self) -> bool:
-        """What a plug-in remembers cannot be stored, so a run with one cannot be restored."""
+        """Whether the study has a plug-in. Its state cannot be stored, so the run cannot restart from a checkpoint."""
         return self._plugins.has_plugins
 
     def _checkpoint(self) -> Checkpoint:
@@ -87,7 +99,11 @@ class MarketModel(mesa.Model):
 
     @one_thread
     def _restore(self, settled: int, saved: Checkpoint, published: pa.Table | None) -> None:
-        """To the midnight after this many days. The next day's bids are made and cleared again, as they were."""
+        """Restore the state at the midnight after `settled` days, from the checkpoint `saved`.
+
+        A checkpoint holds no bids or awards, so the next day's are made and cleared again, with the same result.
+        `published` is what a pool has published so far.
+        """
         self.iso.warm_up(self.data.warm_up)
         if isinstance(self.iso, PoolIso) and published is not None:
             midnights = np.cumsum([day.steps for day in self.days[: settled - 1]], dtype=int)
@@ -97,14 +113,17 @@ class MarketModel(mesa.Model):
         self.iso.return_to_gate(saved["iso"])
         for operator in self.operators:
             operator.return_to_gate(saved["operators"][operator.name])
-        self._trade(self.days[settled])
+        self._run_day_ahead(self.days[settled])
         for operator in self.operators:
             operator.return_to_midnight(saved["operators"][operator.name])
         self._settled = settled
 
     @one_thread
     def _bid_for_last_day(self) -> None:
-        """From the midnight before the last day's gate, run up to that gate, and leave the bids unopened."""
+        """Collect the bids for the study's last day, without clearing them.
+
+        The model must stand at the midnight before that day's gate closure.
+        """
         if len(self.days) > 1:
             self._run_to_gate()
         else:
@@ -112,15 +131,15 @@ class MarketModel(mesa.Model):
         self.iso.call_for_bids(self.days[-1], self.operators)
 
     def _run_to_gate(self) -> None:
-        """The morning of the next day to be run."""
+        """Run real time from the start of the next unsettled day until its gate closure."""
         today = self.days[self._settled]
         if not self._settled:
             self.iso.warm_up(self.data.warm_up)
-            self._trade(today)  # the first bid is made on the day before, from the devices' initial state
+            self._run_day_ahead(today)  # the first day's bids are made from the devices' initial state
         self.iso.open_day(self.operators)
         self.iso.operate(today, self.operators, until=today.gate_step)
 
-    def _trade(self, day: Day) -> None:
+    def _run_day_ahead(self, day: Day) -> None:
         self.iso.call_for_bids(day, self.operators)
         self.iso.clear_day_ahead(day, self.operators)
 
@@ -139,9 +158,8 @@ class MarketModel(mesa.Model):
             if key not in sites:
                 sized = scaled(microgrid.parked() if is_passive else microgrid, settings.size)
                 feeder = self.data.feeders.get(settings.microgrid)
-                sites[key] = MicrogridModel(
-                    sized, study.market.traded, products, feeder and feeder.scaled(settings.size)
-                )
+                sized_feeder = feeder and feeder.scaled(settings.size)
+                sites[key] = MicrogridModel(sized, study.market.traded, products, sized_feeder)
             strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]
             gaps_persist = settings.real_time == "persistence"
             yield Operator(self, name, sites[key], strategy, forecaster, study.seed, gaps_persist)

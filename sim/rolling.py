@@ -1,4 +1,4 @@
-"""Step a model through its days, and hand them over in parts."""
+"""Step a model through its market days, and yield the results in parts that can each be saved."""
 
 import time
 from collections.abc import Iterator
@@ -26,7 +26,11 @@ def roll(
     published: pa.Table | None = None,
     first: int = 0,
 ) -> Iterator[Part]:
-    """`checkpoint` is for the first of `days`. `first` is where the model's operators begin among the run's."""
+    """Simulate `days`, which are positions among the study's days, and yield the results part by part.
+
+    `checkpoint` is the state at the start of the first of `days`, and `published` is what a pool had published by then.
+    `first` is the position of the model's first operator among the run's.
+    """
     totals: Totals = {}
     if days.start:
         model._restore(days.start, checkpoint, published)
@@ -38,8 +42,9 @@ def roll(
 
 @one_thread
 def _part(model: MarketModel, operators: range, days: range, totals: Totals, tick: Tick) -> Part:
+    """Simulate the first of `days`, and as many more as fit in one part. The days are added to `totals`."""
     began, stop, rows_so_far, waiting = time.monotonic(), days.start, 0, dict[str, list[Rows]]()
-    # A later `end` runs the last day again, since that day then has a tomorrow. So it is a part of its own.
+    # The last day is a part of its own: extending the run repeats that day, which then has a tomorrow to bid for.
     last = min(len(model.days) - 1, days.stop)
     while True:
         model.step()
@@ -58,6 +63,7 @@ def _part(model: MarketModel, operators: range, days: range, totals: Totals, tic
 
 
 def _day_records(model: MarketModel, position: int, with_prices: bool) -> Records:
+    """Yield the result rows of the day just settled. Of a split run's tasks, only one is `with_prices`."""
     market, day = model.study.market.traded, model.days[position]
     if isinstance(iso := model.iso, PoolIso):
         yield from pool_records(iso.system, iso.today)

@@ -1,4 +1,4 @@
-"""Write the study's JSON Schema and its reference page from the code. `make reference` runs it."""
+"""Write the study's JSON Schema and its reference page from the settings' classes. `make reference` runs this."""
 
 import json
 import re
@@ -13,21 +13,26 @@ _INTRODUCTION = """# Study reference
 
 <!-- `make reference` writes this page from the docstrings of the settings. -->
 
-Every key of [a study file](study.md). Power is in MW, and prices and costs are in $/MWh, unless a key says otherwise.
-A *share* is a number from 0 to 1, or a percentage such as `25%`.
-A *value* [may change with time](study.md#values-that-change-with-time). Keys in bold are required.
+This page lists every key of [a study file](study.md). Keys in bold are required.
+Power is in MW, energy is in MWh, and prices and costs are in $/MWh, unless a key says otherwise.
+A *fraction* is a number from 0 to 1, or a percentage such as `25%`.
+A *value* is a constant, a daily profile or a time series, so it
+[may change with time](study.md#values-that-change-with-time).
 """
 _HEADINGS = {
-    "Market": "Replay market",
+    "Market": "Price-taker market",
     "OperatorSettings": "Operator",
     "PriceClusters": "Scenarios",
     "Following": "Renewable following",
 }
+"""The heading of each section whose class name would not make a good one."""
 _WORDS = {"number": "number", "integer": "whole number", "boolean": "true or false", "string": "text"}
+_SELF_SCHEDULE_KEYS = "The keys are `energy_mw` and each `<product>_mw`: the quantities to bid, as values in MW."
 _EVERY_DEVICE = ("bus", "products", "reserve_cost")
 
 
 def generated() -> dict[Path, str]:
+    """Return the text of each generated file, by its path."""
     schema = study_schema()
     return {
         ROOT / "microbid/study.schema.json": json.dumps(schema, indent=1, ensure_ascii=False) + "\n",
@@ -44,9 +49,9 @@ def _page(schema: Schema) -> str:
             tables.setdefault("Every device", _table({key: keys[key] for key in _EVERY_DEVICE}, [], sections))
             keys = {key: own for key, own in keys.items() if key not in _EVERY_DEVICE}
         if "properties" in section:
-            has_others = section["additionalProperties"]
-            no_table = "It takes `energy_mw` and each `<product>_mw`, as values." if has_others else "It has no keys."
-            tables[_heading(name, sections)] = _table(keys, section["required"], sections) if keys else no_table
+            no_table = _SELF_SCHEDULE_KEYS if section["additionalProperties"] else "There are no keys to set."
+            table = _table(keys, section["required"], sections) if keys else no_table
+            tables[_heading(name, sections)] = f"{section.get('description', '')}\n\n{table}".lstrip()
     return _INTRODUCTION + "".join(f"\n## {heading}\n\n{table}\n" for heading, table in tables.items())
 
 
@@ -57,7 +62,7 @@ def _heading(name: str, sections: Schema) -> str:
 
 
 def _table(keys: Schema, required: list[str], sections: Schema) -> str:
-    rows = ["| key | is | default | meaning |", "|---|---|---|---|"]
+    rows = ["| key | type | default | meaning |", "|---|---|---|---|"]
     for key, own in sorted(keys.items(), key=lambda item: item[0] not in required):
         name, default = f"**`{key}`**" if key in required else f"`{key}`", _shown(own.get("default"))
         rows.append(
@@ -67,6 +72,7 @@ def _table(keys: Schema, required: list[str], sections: Schema) -> str:
 
 
 def _kinds(own: Schema, sections: Schema) -> list[str]:
+    """Return the words for each kind of value that a key takes, with links to their sections."""
     if "title" in own:
         return [own["title"]]
     if "$ref" in own:

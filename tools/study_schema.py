@@ -1,6 +1,6 @@
-"""The JSON Schema of a study file, from the settings' classes.
+"""Build the JSON Schema of a study file from the settings' classes.
 
-Pydantic's own has none of the short forms that our validators take, and would mark good studies as wrong.
+Pydantic's own schema lacks the short forms that the validators accept, and would mark valid studies as wrong.
 """
 
 import ast
@@ -49,12 +49,14 @@ def _section(keys: dict[str, Schema], required: list[str], others: Schema | bool
     return {"type": "object", "properties": keys, "required": required, "additionalProperties": others}
 
 
+_SERIES = _NAME | {"description": "Name of a time series: a column in the study's data files."}
 _HOURS = _list_of(_either(_NUMBER, _PERCENT)) | {"minItems": 24, "maxItems": 24}
-_SCALE = {"scale": _either(_NUMBER, _PERCENT)}
-_CLASS = {"type": "string", "pattern": ".:."}
+_HOURS |= {"description": "Daily profile: 24 numbers, one for each local clock hour from midnight."}
+_SCALE = {"scale": _either(_NUMBER, _PERCENT) | {"description": "Factor that multiplies the numbers. Without it, 1."}}
+_CLASS = {"type": "string", "pattern": ".:.", "description": "Class of a plug-in, written `MODULE:CLASS`."}
 _GIVEN = {
     "Value": _either(
-        _NAME, _section({"series": _NAME} | _SCALE, ["series"]), _section({"by_hour": _HOURS} | _SCALE, ["by_hour"])
+        _NAME, _section({"series": _SERIES} | _SCALE, ["series"]), _section({"by_hour": _HOURS} | _SCALE, ["by_hour"])
     ),
     "Plugin": _either(_CLASS, _section({"type": _CLASS}, ["type"], others=True)),
 }
@@ -66,13 +68,14 @@ _SHORT_FORMS = {
     QuadraticWear: [_NUMBER],
     Scenarios: [_NAME],
 }
+"""For each class, the bare values that may stand for a whole section."""
 _WIDER = {
     "among": lambda own: _either(own, _list_of(own["additionalProperties"])),
     "data": lambda own: _either(own, own["items"]),
     "demand": lambda own: _either(own, _ref("Value")),
     "forecaster": lambda _: _either({"enum": list(METHODS)}, _ref("Plugin")),
 }
-"""By key, the forms that its annotation does not show."""
+"""For each key that accepts more forms than its annotation shows, a function that adds them to its schema."""
 
 
 def study_schema() -> Schema:
@@ -83,7 +86,7 @@ def study_schema() -> Schema:
 
 
 def _of_type(kind: Any, notes: list[Any], definitions: Schema) -> Schema:
-    """`notes` are the limits and validators that annotate it."""
+    """Return the schema of the type `kind`, whose limits and validators are `notes`. Sections go into `definitions`."""
     origin, parts = get_origin(kind), get_args(kind)
     if origin is Annotated:
         nested = [note for field in parts[1:] if isinstance(field, FieldInfo) for note in field.metadata]
@@ -114,7 +117,7 @@ def _of_number(kind: type, notes: list[Any]) -> Schema:
     number |= {word: getattr(note, key) for note in notes for key, word in _LIMITS.items() if hasattr(note, key)}
     validators = [getattr(note, "func", None) for note in notes]
     if as_share in validators:
-        return _either({"minimum": 0, "maximum": 1} | number, _PERCENT) | {"title": "share"}
+        return _either({"minimum": 0, "maximum": 1} | number, _PERCENT) | {"title": "fraction"}
     return _either(number, _PERCENT) | {"title": "number"} if read_number in validators else number
 
 
@@ -124,16 +127,22 @@ def _of_settings(settings: type[Settings], definitions: Schema) -> Schema:
         own = _WIDER.get(name, dict)(_of_type(field.annotation, field.metadata, definitions))
         if field.annotation == tuple[str, ...] | None and name == "bus":
             own = _either(_NAME, *own["anyOf"])
-        own = _either(own) if "$ref" in own else own  # this draft ignores whatever stands beside a reference
+        own = _either(own) if "$ref" in own else own  # JSON Schema draft 7 ignores whatever stands beside a reference
         keys[key := field.alias or name] = own | _described(settings, name) | _default(field.default)
-        required += [key] * (field.is_required() and key != "direction")  # a standard product's is known
+        if field.is_required() and key != "direction":  # a standard product's direction follows from its name
+            required.append(key)
 
     forms = [form for kind, own in _SHORT_FORMS.items() if issubclass(settings, kind) for form in own]
     is_open = settings.model_config["extra"] == "allow"
     if "type" in keys and not required and not is_open:
         forms.append({"enum": keys["type"]["enum"]})
-    required = ["type"] * ("type" in keys) + ["clearing"] * (settings is PoolMarket) + required
-    section = _section(keys, required, _ref("Value") if is_open else False)
+    summary = _summary(settings)
+    if "type" in keys:
+        keys["type"] = summary | keys["type"]
+        required.insert(0, "type")
+    if settings is PoolMarket:
+        required.insert(0, "clearing")
+    section = summary | _section(keys, required, _ref("Value") if is_open else False)
     return _either(section, *forms) if forms else section
 
 
@@ -147,8 +156,13 @@ def _default(default: Any) -> Schema:
     return {"default": default} if isinstance(default, bool | int | float | str | list) else {}
 
 
+def _summary(settings: type) -> Schema:
+    """Return a section's description: the first paragraph of its class's docstring."""
+    return {"description": " ".join(settings.__doc__.split("\n\n")[0].split())} if settings.__doc__ else {}
+
+
 def _described(settings: type, name: str) -> Schema:
-    """By the docstring below the field, in its own class or the nearest base that has one."""
+    """Return a key's description: the docstring below its field, in its own class or the nearest base that has one."""
     for owner in settings.__mro__[: settings.__mro__.index(Settings)]:
         for node, below in pairwise(ast.parse(inspect.getsource(owner)).body[0].body):
             if isinstance(node, ast.AnnAssign) and node.target.id == name and isinstance(below, ast.Expr):

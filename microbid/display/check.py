@@ -1,4 +1,4 @@
-"""What `microbid check` shows."""
+"""The output of `microbid check`: each series as it was read, the feeders, and any notes."""
 
 import numpy as np
 from rich.console import Console
@@ -33,11 +33,8 @@ def show_check(study: Study, data: Data) -> None:
         table.add_row(*map(Text, [series.name, *span, f"{series.interval_s / 60:g}", *figures, str(gaps)]))
     if data.series:
         print_whole(console, table)
-        say(
-            console,
-            f"Times are in {study.timezone}, and figures are before any scale. A gap in history is skipped.",
-            "dim",
-        )
+        legend = f"Times are in {study.timezone}, and figures are before any scale. A gap in history is skipped."
+        say(console, legend, "dim")
     for sentence in longest_gaps:
         say(console, sentence)
     for name, feeder in data.feeders.items():
@@ -49,8 +46,5 @@ def show_check(study: Study, data: Data) -> None:
     show_notes(console, data.notes)
     days = count_of((study.end - study.start).days + 1, "market day")
     operators = count_of(sum(operator.count or 1 for operator in study.operators.values()), "operator")
-    say(
-        console,
-        f"Ready to run: {days} from {study.start}, in steps of {study.step_minutes} minutes, for {operators}.",
-        "green",
-    )
+    ready = f"Ready to run: {days} from {study.start}, in steps of {study.step_minutes} minutes, for {operators}."
+    say(console, ready, "green")

@@ -1,4 +1,4 @@
-"""Tables, lines and progress. Users' names are wrapped in `Text`, so that their brackets are never read as markup."""
+"""Print tables, text and progress bars. Users' names are wrapped in `Text`, so that brackets are not read as markup."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -15,14 +15,12 @@ _NOTES_SHOWN = 10
 
 @contextmanager
 def counter(things: str, visible: bool) -> Iterator[Callable[[int, int], None]]:
-    """A progress bar on standard error. It appears with the first count, so that bad input gets its message alone."""
-    columns = (
-        TextColumn(things.capitalize()),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        TextColumn("left"),
-    )
+    """Yield a callback that shows progress on standard error.
+
+    The bar appears only with the first count, so that an error in the input is shown alone.
+    """
+    label = TextColumn(things.capitalize())
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("left")
     console = Console(stderr=True)
     bar = Progress(*columns, console=console, transient=True, disable=not (visible and console.is_interactive))
     task = bar.add_task("")
@@ -42,6 +40,7 @@ def counter(things: str, visible: bool) -> Iterator[Callable[[int, int], None]]:
 
 
 def show_notes(console: Console, notes: list[str], the_rest: str | None = None) -> None:
+    """Print the notes. With `the_rest`, which says where to find them all, only the first few are printed."""
     shown = notes[:_NOTES_SHOWN] if the_rest else notes
     for note in shown:
         say(console, f"Note: {note}", "yellow")
@@ -50,6 +49,7 @@ def show_notes(console: Console, notes: list[str], the_rest: str | None = None) 
 
 
 def new_table(words: Iterable[str], numbers: Iterable[str]) -> Table:
+    """Return an empty table with the text columns `words`, and then the right-aligned columns `numbers`."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for header in words:
         table.add_column(Text(header))
@@ -59,7 +59,7 @@ def new_table(words: Iterable[str], numbers: Iterable[str]) -> Table:
 
 
 def print_whole(console: Console, table: Table) -> None:
-    """On a narrow screen the lines wrap, since a number cut short would look like another number."""
+    """Print a table at full width. On a narrow screen its lines wrap, since a truncated number would mislead."""
     table.width = console.measure(table, options=console.options.update_width(10_000)).maximum
     console.print(table, crop=False)
 

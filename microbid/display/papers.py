@@ -1,4 +1,4 @@
-"""A paper's findings and the value of ramping, in the terminal."""
+"""Print a paper's findings, and the value of ramping."""
 
 import pandas as pd
 from rich.console import Console
@@ -24,10 +24,10 @@ def show_paper(results: Results, month: Month) -> None:
         say(console, f"Warning: {warning}", "yellow")
 
 
-def show_ramping(table: pd.DataFrame, doubts: list[str]) -> None:
+def show_ramping(table: pd.DataFrame, notes: list[str]) -> None:
     console = Console()
     _show_exhibit(console, ramping_table(table))
-    show_notes(console, doubts)
+    show_notes(console, notes)
 
 
 def _show_exhibit(console: Console, exhibit: exhibits.Table) -> None:

@@ -1,4 +1,4 @@
-"""A run, a comparison and a sweep, in the terminal."""
+"""Print the results of a run, a comparison or a sweep."""
 
 import pandas as pd
 from rich.console import Console
@@ -15,25 +15,19 @@ from microbid.sim.results.run import Run
 def show_run(whole: Run) -> None:
     run = as_populations(whole)
     console, summary, study = Console(), run.summary, run.info["study"]
-    say(
-        console,
-        f"Profit from {study['start']} to {study['end']}, {count_of(summary['days'].max(), 'market day')}",
-        "bold",
-    )
+    days = count_of(summary["days"].max(), "market day")
+    say(console, f"Profit from {study['start']} to {study['end']}, {days}", "bold")
     if run.info["synthetic"]:
         say(console, SYNTHETIC_LABEL, "yellow")
 
     has_storage = bool(summary[["stored_start_mwh", "stored_end_mwh"]].to_numpy().any())
-    table = new_table(["operator", "strategy"], ["expected $", "realized $", "capture"] + ["MWh left"] * has_storage)
+    headers = ["expected $", "realized $", "capture"]
+    table = new_table(["operator", "strategy"], [*headers, "MWh left"] if has_storage else headers)
     for row in summary.to_dict("records"):
-        cells = [
-            row["operator"],
-            row["strategy"],
-            money(row["expected"]),
-            money(row["realized"]),
-            percent(row["capture"]),
-        ]
-        table.add_row(*map(Text, cells + [f"{row['stored_end_mwh']:,.2f}"] * has_storage))
+        figures = [money(row["expected"]), money(row["realized"]), percent(row["capture"])]
+        if has_storage:
+            figures.append(f"{row['stored_end_mwh']:,.2f}")
+        table.add_row(*map(Text, [row["operator"], row["strategy"], *figures]))
     print_whole(console, table)
 
     say(console, "Expected: what each day's bid promised. Realized: what settlement paid.", "dim")
@@ -75,16 +69,9 @@ def show_comparison(comparison: Comparison) -> None:
             table.add_row(*map(Text, [pair["operator"], pair["against"], pair["verdict"], *figures]))
         print_whole(console, table)
         say(console, "All the intervals hold together 95% of the time. Best 5 days: their share of the lead.", "dim")
-    for columns in (
-        {"realized $": "realized", "expected $": "expected", "capture": "capture", "MWh left": "stored_end_mwh"},
-        {
-            "CVaR $": "cvar",
-            "worst day $": "worst_day",
-            "drawdown $": "drawdown",
-            "penalties $": "penalties",
-            "cycles": "battery_cycles",
-        },
-    ):
+    profit = {"realized $": "realized", "expected $": "expected", "capture": "capture", "MWh left": "stored_end_mwh"}
+    risk = {"CVaR $": "cvar", "worst day $": "worst_day", "drawdown $": "drawdown", "penalties $": "penalties"}
+    for columns in (profit, risk | {"cycles": "battery_cycles"}):
         table = new_table(["operator"], columns)
         for row in comparison.operators.to_dict("records"):
             cells = [(money if "$" in h else percent if h == "capture" else figure)(row[c]) for h, c in columns.items()]
@@ -94,7 +81,7 @@ def show_comparison(comparison: Comparison) -> None:
 
 
 def show_sweep(table: pd.DataFrame) -> None:
-    """The mean over the seeds, and then each member that failed."""
+    """Print the sweep's means over the seeds, and then each member that failed."""
     console, is_done = Console(), table["status"] == "done"
     keys = table.columns[1 : table.columns.tolist().index("seed")].tolist()
     done = table[is_done].assign(**{key: table.loc[is_done, key].map(str) for key in keys})
@@ -112,7 +99,7 @@ def show_sweep(table: pd.DataFrame) -> None:
             shown.add_row(*map(Text, [*(row[key] for key in keys), *(money(row[price]) for price in prices)]))
         print_whole(console, shown)
         say(console, "Mean day-ahead prices, and all that load paid, in $/MWh.", "dim")
-    means_note = " Figures are means over the seeds." * (len(means) < len(done))
+    means_note = " Figures are means over the seeds." if len(means) < len(done) else ""
     say(console, f"{done['member'].nunique()} of {count_of(table['member'].nunique(), 'member')} done.{means_note}")
     if fallbacks := int(done[["fallbacks", "rejected_bids"]].to_numpy().sum()):
         say(console, f"Warning: there were {fallbacks} fallbacks or rejected bids. The table shows where.", "yellow")
@@ -122,10 +109,11 @@ def show_sweep(table: pd.DataFrame) -> None:
 
 
 def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:
+    """Print each IGDT operator's robustness radius, and the strategies that each adaptive operator chose."""
     for operator, rows in diagnostics[diagnostics["name"] == "radius"].dropna().groupby("operator", sort=False):
         radii, capped = rows["value"], int((rows["detail"] == "capped").sum())
         spread = f"{radii.median():.1%} on the median day, and from {radii.min():.1%} to {radii.max():.1%}"
-        cap = f" On {count_of(capped, 'day')} the search stopped at max_radius, so it may be wider." * bool(capped)
+        cap = f" On {count_of(capped, 'day')} the search stopped at max_radius, so it may be wider." if capped else ""
         say(console, f"{operator}: the radius of the real-time price's error was {spread}.{cap}")
     for operator, chosen in diagnostics[diagnostics["name"] == "chosen"].groupby("operator", sort=False)["detail"]:
         turns = ", ".join(f"{label} on {count_of(days, 'day')}" for label, days in chosen.value_counts().items())
@@ -133,17 +121,14 @@ def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:
 
 
 def _show_forecast_errors(console: Console, forecasts: pd.DataFrame) -> None:
-    """Operators whose forecasts were equally wrong share a row."""
+    """Print each series' mean absolute forecast error. Operators with the same error share a row."""
     errors = ["mae", "yesterday_mae", "published_mae"]
     means = forecasts.groupby(["series", "method", "operator"], sort=False)[errors].mean().reset_index()
-    rows = (
-        means[means["mae"].round(9) > 0]
-        .drop_duplicates(["series", "method", "mae"])
-        .sort_values("series", kind="stable")
-    )
+    inexact = means[means["mae"].round(9) > 0]
+    rows = inexact.drop_duplicates(["series", "method", "mae"]).sort_values("series", kind="stable")
     if rows.empty:
         return
-    words = ["series", "method"] + ["operator"] * bool(rows.duplicated(["series", "method"]).any())
+    words = ["series", "method", "operator"] if rows.duplicated(["series", "method"]).any() else ["series", "method"]
     table = new_table(words, ["mean error", "same as yesterday", "as published"])
     for row in rows.to_dict("records"):
         figures = [figure(row[error]) for error in errors]

@@ -1,1 +1,1 @@
-"""Load and check all that a study names: data files, scenario files, feeders and plug-ins."""
+"""Load and check the inputs that a study names: data files, scenario files, feeders and plug-ins."""

@@ -1,4 +1,4 @@
-"""Any price or meter file as a tidy table."""
+"""Convert a price or meter file, in any format that can be read, to a tidy table."""
 
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -18,7 +18,10 @@ from microbid.sim.study.data_file import DataFile
 def convert(
     path: Path, node: str | None, timezone: str | None, date_order: str | None, **keys: str | None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table, with each interval's start in UTC, and notes. `keys` are other keys of an entry in `data`."""
+    """Return the tidy table, with each interval's start in UTC, and notes for the user.
+
+    The arguments after `path` are the keys of an entry in a study's `data`.
+    """
     keys = {"node": node, "timezone": timezone, "date_order": date_order and date_order.replace("-", "_"), **keys}
     table = read_table(read_files(path), str(path), _entry(path, keys).hints(None, options=tuple(keys)))
     notes, columns = list(table.notes), {}
@@ -41,6 +44,7 @@ def convert(
 
 
 def _entry(path: Path, keys: dict[str, str | None]) -> DataFile:
+    """Validate the command's options as an entry in `data`. An error names the option at fault."""
     try:
         return DataFile.model_validate({"file": path, **keys})
     except ValidationError as errors:

@@ -1,4 +1,4 @@
-"""Check a study's data against what the study needs, and build its world. Nothing is solved here."""
+"""Load a study's time series, check them against what the study needs, and build its world. Nothing is solved."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -36,32 +36,37 @@ from microbid.sim.study.schema import Study
 
 _HISTORY_DAYS = 731
 _DAYS_AFTER = 31
-"""How far past the end to look for the other side of a gap."""
+"""How many days past the study's end to search for the value that closes a gap."""
 
 Uses = dict[str, list[tuple[Place, Value]]]
-"""By series, the settings that name it."""
+"""For each series, the settings that name it, with their places in the study."""
 
 
 @dataclass(frozen=True)
 class Data:
+    """A study's inputs, loaded and checked."""
+
     world: World
     series: list[FileSeries]
-    """Each column that is used, as it was read."""
+    """Each column that the study uses, as it was read from its file."""
     hashes: dict[str, str]
-    """The SHA-256 of each file."""
+    """The SHA-256 of each input file."""
     is_synthetic: bool
     self_forecast: list[str]
-    """The series that are forecast from their own past."""
+    """The series that have no published forecast, and are forecast from their own history."""
     notes: list[str]
-    """Likely mistakes, and then what was assumed or filled in."""
+    """Notes for the user: likely mistakes first, and then what was assumed or interpolated."""
     warm_up: list[Day]
-    """The days before the start on which a pool runs without its operators."""
+    """The days before the start on which a pool clears without its operators, to give them a price history."""
     feeders: dict[str, Feeder]
-    """By microgrid."""
+    """The feeder of each microgrid that has one, by the microgrid's name."""
 
 
 def load_data(study: Study, until_last_gate: bool = False) -> Data:
-    """With `until_last_gate`, the data need hold only what is known when the bid for the last day is made."""
+    """Load and check a study's inputs. Bad input raises `InputError`.
+
+    With `until_last_gate`, the data need hold only what is known at gate closure for the last day.
+    """
     try:
         return _load(study, until_last_gate)
     except SettingError as mistake:
@@ -69,7 +74,7 @@ def load_data(study: Study, until_last_gate: bool = False) -> Data:
 
 
 def _load(study: Study, until_last_gate: bool) -> Data:
-    sources, market, made = Sources(study), _as_read(study), study.market.made_series
+    sources, market, made = Sources(study), _market_in_files(study), study.market.made_series
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
     feeders = read_feeders(microgrids, sources)
     outcomes, schedules = _uses(market=study.market), _uses(operators=study.operators)
@@ -85,34 +90,36 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     actuals = {name: sources.series(name, places[0][0]) for name, places in uses.items()}
     forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name))}
 
-    grid = _Grid(study, actuals.values(), until_last_gate)
-    _check_clock_changes(microgrids, grid.calendar.between(study.start, study.end))
-    records = {name: grid.record(actuals[name], forecasts.get(name), uses[name]) for name in uses}
-    scenario_files = read_scenario_files(study, sources, grid.calendar)
-    world = World(grid.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series)
+    resampler = _Resampler(study, actuals.values(), until_last_gate)
+    _check_clock_changes(microgrids, resampler.calendar.between(study.start, study.end))
+    records = {name: resampler.record(actuals[name], forecasts.get(name), uses[name]) for name in uses}
+    scenario_files = read_scenario_files(study, sources, resampler.calendar)
+    world = World(resampler.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series)
 
     if made or not all(isinstance(operator.strategy, Oracle) for operator in study.operators.values()):
-        grid.check_history(world, [actuals[name] for name in to_forecast])
-    warm_up = grid.warm_up(world, [actuals[name] for name in of_market])
+        resampler.check_history(world, [actuals[name] for name in to_forecast])
+    warm_up = resampler.warm_up(world, [actuals[name] for name in of_market])
     foresight = [
         f'{place[1]} bids "{name}", which is also an outcome of the day: that is foresight.'
         for name in outcomes
         for place, _ in schedules.get(name, [])
     ]
-    doubts = [*foresight, *likely_mistakes(study, microgrids, world)]
+    notes = [*foresight, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
+    notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study)]
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],
         hashes=sources.hashes,
         is_synthetic=sources.is_synthetic,
         self_forecast=[name for name in to_forecast if name not in forecasts],
-        notes=[*doubts, *sources.notes, *grid.notes, *check_scenario_files(study, world, outcomes), *_jumps(study)],
+        notes=notes,
         warm_up=warm_up,
         feeders=feeders,
     )
 
 
 def _check_clock_changes(microgrids: dict[str, Microgrid], days: Iterable[Day]) -> None:
+    """Check that each adjustable load still fits its window on the days when the clocks change."""
     for day, (name, microgrid) in product((day for day in days if day.hours != 24), microgrids.items()):
         for key, device in microgrid.devices.items():
             if isinstance(device, AdjustableLoad) and not device.fits(day.clock_hours):
@@ -120,7 +127,8 @@ def _check_clock_changes(microgrids: dict[str, Microgrid], days: Iterable[Day]) 
                 raise SettingError(complaint, "microgrids", name, "devices", key, "window")
 
 
-def _jumps(study: Study) -> Iterator[str]:
+def _ramp_notes(study: Study) -> Iterator[str]:
+    """Yield a note if hourly steps in a pool's schedules could cause price spikes against its units' ramp limits."""
     units = study.market.pool.units.values() if isinstance(study.market, PoolMarket) else ()
     if study.step_minutes < 60 and any(unit.ramp_mw_per_h for unit in units):
         yield (
@@ -129,8 +137,8 @@ def _jumps(study: Study) -> Iterator[str]:
         )
 
 
-def _as_read(study: Study) -> Market:
-    """The market whose prices the files give. They give none of a pool's."""
+def _market_in_files(study: Study) -> Market:
+    """Return the market whose prices come from the data files. A pool's do not, so it stands in as zero prices."""
     return study.market if isinstance(study.market, Market) else Market(day_ahead_price=ZERO, real_time_price=ZERO)
 
 
@@ -142,11 +150,11 @@ def _uses(**sections: object) -> Uses:
     return uses
 
 
-class _Grid:
-    """Lays series on the study's calendar, which begins with the history, or else on the day of the first gate."""
+class _Resampler:
+    """Resamples series onto the study's calendar, which starts with the history, or else at the first gate closure."""
 
     def __init__(self, study: Study, actuals: Iterable[FileSeries], until_last_gate: bool) -> None:
-        self._study, self._market, self._until_last_gate = study, _as_read(study), until_last_gate
+        self._study, self._market, self._until_last_gate = study, _market_in_files(study), until_last_gate
         self._warm_up_days = study.market.pool.warm_up_days if isinstance(study.market, PoolMarket) else 0
         self.notes: list[str] = []
         zone, day = ZoneInfo(study.timezone), dt.timedelta(days=1)
@@ -158,20 +166,21 @@ class _Grid:
         self._run_steps = slice(calendar.span(calendar[study.start]).start, calendar.span(calendar[study.end]).stop)
 
     def record(self, actual: FileSeries, forecast: FileSeries | None, uses: list[tuple[Place, Value]]) -> SeriesRecord:
+        """Return a series' record: its actual values, its published forecast and its history, on the calendar."""
         hourly = actual.name in self._market.day_ahead_series  # the day-ahead market is hourly
         needed = self._needed_steps(actual.name)
-        given = self._lay(actual, needed, hourly, uses)
+        given = self._resample(actual, needed, hourly, uses)
         numbers = interpolated_between_gates(given, self.calendar, hourly)
         numbers[needed.stop :] = np.nan
         published = None
         if forecast is not None:
-            published = interpolated_by_day(self._lay(forecast, self._run_steps, hourly, uses), self.calendar)
+            published = interpolated_by_day(self._resample(forecast, self._run_steps, hourly, uses), self.calendar)
         past, known_s = actual.history(self.calendar)
         record = SeriesRecord(
             numbers,
             published,
             past,
-            np.zeros_like(known_s) if hourly else known_s,  # a day's prices are out before that day begins
+            np.zeros_like(known_s) if hourly else known_s,  # day-ahead prices are published before the day begins
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
             is_rating=all(place[2:] in (("tie_mw",), ("held_back_mw",)) for place, _ in uses),
@@ -186,8 +195,11 @@ class _Grid:
         return replace(record, settled_s=np.where(np.isnan(given), np.inf, actual.known_s(ends_s)))
 
     def check_history(self, world: World, actuals: Iterable[FileSeries]) -> None:
-        """Every series must have a forecast at each gate. History only grows, so the first day without one decides."""
-        calendar, thin = self.calendar, []
+        """Check that every series can be forecast at each gate closure.
+
+        History only grows, so it is enough to check the first day that has no published forecast.
+        """
+        calendar, short = self.calendar, []
         for series in actuals:
             name, published = series.name, world.records[series.name].forecast
             days = calendar.between(self._study.start, self._study.end)
@@ -200,12 +212,12 @@ class _Grid:
                     "start",
                 )
             if unseen_hours:
-                thin.append(name)
-        if thin:
-            self.notes.append(f"The first forecast of {', '.join(thin)} rests on less than one whole day of history.")
+                short.append(name)
+        if short:
+            self.notes.append(f"The first forecast of {', '.join(short)} rests on less than one whole day of history.")
 
     def warm_up(self, world: World, actuals: list[FileSeries]) -> list[Day]:
-        """The days just before the start, as far back as the pool's own series can be forecast."""
+        """Return a pool's warm-up days: those just before the start, as far back as its series can be forecast."""
         calendar, wanted = self.calendar, self._warm_up_days
         start, days = calendar.position(self._study.start), list[Day]()
 
@@ -228,6 +240,7 @@ class _Grid:
         return days
 
     def _needed_steps(self, name: str) -> slice:
+        """Return the steps of the calendar in which the series must have values."""
         study, first = self._study, self._run_steps.start
         if not self._until_last_gate or any(name in o.strategy.foreseen([name]) for o in study.operators.values()):
             return self._run_steps
@@ -235,8 +248,11 @@ class _Grid:
         known = gate_day.steps_known_at_gate(name in self._market.day_ahead_series)
         return slice(first, max(first, self.calendar.span(gate_day).start + known))
 
-    def _lay(self, series: FileSeries, needed: slice, hourly: bool, uses: list[tuple[Place, Value]]) -> Array:
-        """The series step by step, checked for gaps in the `needed` steps, and for its range in the history too."""
+    def _resample(self, series: FileSeries, needed: slice, hourly: bool, uses: list[tuple[Place, Value]]) -> Array:
+        """Return the series' value in each step.
+
+        The `needed` steps are checked for gaps. They and the history before them are checked for values out of range.
+        """
         calendar = self.calendar
         step_s = HOUR_S if hourly else calendar.step_s
         numbers = np.repeat(series.on_grid(calendar, step_s), step_s // calendar.step_s)

@@ -1,4 +1,4 @@
-"""Input that can be run, but that is probably not what was meant. Each warning needs evidence far from the ordinary."""
+"""Warn of input that is valid but probably not meant, such as kW for MW. Each warning needs strong evidence."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -21,39 +21,40 @@ from microbid.sim.inputs.sources import FORECAST_SUFFIX
 from microbid.sim.study.schema import Study
 
 _TOO_LARGE = 30
-"""A figure in kW is 1000 times too large, and a site seldom uses less than a thirtieth of its size."""
+"""The ratio that suggests kW. Such a figure is 1000 times too large, and a site seldom uses under 1/30 of its size."""
 _DAYS_OF_EVIDENCE = 3
 _LEVELS_IN_A_VARIED_DAY = 4
-_PLANNED = ("tie_mw", "held_back_mw", "requirement_mw")
-"""These are set ahead of time, so an exact forecast of them is no foresight."""
+_KNOWN_AHEAD = ("tie_mw", "held_back_mw", "requirement_mw")
+"""Keys whose series are fixed ahead of time, so that an exact forecast of them is not foresight."""
 _ENERGY_PRICES = ("day_ahead_price", "real_time_price", "retail_price")
 
 
 def likely_mistakes(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> list[str]:
-    """Each is worded like an error, with its line. `microgrids` are those in use."""
+    """Return the warnings. One about a setting names its line, as an error does. `microgrids` are those in use."""
     values = list(values_in({"market": study.market, "microgrids": microgrids}))
     found = [*_kilowatts(study, microgrids, world), *_per_kwh(values, world), *_sun_at_night(study, microgrids, world)]
     return [*_foresight(values, world), *(str(study._origin.error(mistake)) for mistake in found)]
 
 
-def _sizes(value: Value, world: World) -> Array:
-    """The magnitudes that it takes, zeros aside."""
+def _magnitudes(value: Value, world: World) -> Array:
+    """Return the non-zero magnitudes that a value takes."""
     if value.series is None:
         numbers = np.array(value.by_hour or [1.0])
     elif value.series in world.records:
         numbers = world.records[value.series].past
     else:
-        return np.zeros(0)  # a pool makes it
+        return np.zeros(0)  # a pool produces this series as it clears
     sizes: Array = np.abs(value.scale * numbers[np.isfinite(numbers)])
     return sizes[sizes > 0]
 
 
 def _peak(value: Value, world: World) -> float:
-    return float(_sizes(value, world).max(initial=0))
+    return float(_magnitudes(value, world).max(initial=0))
 
 
 def _kilowatts(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> Iterator[SettingError]:
-    powers = [power for name, microgrid in microgrids.items() for power in _site_powers(name, microgrid, world)]
+    """Yield a warning for each power that seems to be in kW."""
+    powers = [power for name, microgrid in microgrids.items() for power in _microgrid_powers(name, microgrid, world)]
     for name, operator in study.operators.items():
         if isinstance(operator.strategy, SelfSchedule):
             tie_mw = _peak(microgrids[operator.microgrid].tie_mw, world)
@@ -62,14 +63,14 @@ def _kilowatts(study: Study, microgrids: Mapping[str, Microgrid], world: World) 
     if isinstance(study.market, PoolMarket):
         powers += _pool_powers(study.market.pool, world)
     for place, value, size_mw, what in powers:
-        sizes = _sizes(value, world)
+        sizes = _magnitudes(value, world)
         if len(sizes) and 0 < _TOO_LARGE * size_mw < (usual := float(np.quantile(sizes, 0.75))):
             fix = f"set scale: {value.scale / 1000:g}" if value.series or value.by_hour else "divide it by 1000"
             yield SettingError(f"reaches {usual:,.6g} MW, but {what} {size_mw:,.6g} MW. If it is in kW, {fix}.", *place)
 
 
-def _site_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tuple[Place, Value, float, str]]:
-    """Each power, and the size to judge it by."""
+def _microgrid_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tuple[Place, Value, float, str]]:
+    """Yield each power in a microgrid: its place, its value, the MW to compare it with, and words for those MW."""
     tie_mw = _peak(microgrid.tie_mw, world)
     devices = microgrid.devices.values()
     own_mw = sum(d.max_mw for d in devices if isinstance(d, Generator))
@@ -89,39 +90,44 @@ def _site_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tupl
 def _pool_powers(pool: Pool, world: World) -> Iterator[tuple[Place, Value, float, str]]:
     fleet_mw = sum(_peak(unit.max_mw, world) for unit in pool.units.values())
     for bus, demand in pool.demand.items():
-        place = ("market", "pool", "demand", *[bus] * (len(pool.demand) > 1))
-        yield place, demand, fleet_mw, "the units give at most"
+        keys = ("demand", bus) if len(pool.demand) > 1 else ("demand",)
+        yield ("market", "pool", *keys), demand, fleet_mw, "the units give at most"
 
 
 def _per_kwh(values: list[tuple[Place, Value]], world: World) -> Iterator[SettingError]:
-    """Reserves, wear and wind can cost under $1, but energy does not, day after day."""
+    """Yield a warning for each energy price that seems to be in $/kWh.
+
+    Reserves, wear and wind can cost under 1 $/MWh, but energy does not, day after day.
+    """
     for place, value in values:
-        if place[-1] in _ENERGY_PRICES and len(sizes := _sizes(value, world)) and np.quantile(sizes, 0.9) < 1:
+        if place[-1] in _ENERGY_PRICES and len(sizes := _magnitudes(value, world)) and np.quantile(sizes, 0.9) < 1:
             fix = f"set scale: {value.scale * 1000:g}" if value.series or value.by_hour else "multiply it by 1000"
             yield SettingError(f"is about {np.median(sizes):.3g} $/MWh. If it is in $/kWh, {fix}.", *place)
 
 
 def _sun_at_night(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> Iterator[SettingError]:
-    suns: dict[str | None, Place] = {}
+    """Yield a warning for each solar series that seems to be in the wrong time zone."""
+    solar_series: dict[str | None, Place] = {}
     for name, microgrid in microgrids.items():
         for key, device in microgrid.devices.items():
             if isinstance(device, Solar):
-                suns.setdefault(device.driver.series, ("microgrids", name, "devices", key))
+                solar_series.setdefault(device.driver.series, ("microgrids", name, "devices", key))
     for key, unit in study.market.pool.units.items() if isinstance(study.market, PoolMarket) else ():
-        if re.search(r"(^|[\W_])(solar|pv)($|[\W_])", unit.max_mw.series or ""):  # a unit has no type
-            suns.setdefault(unit.max_mw.series, ("market", "pool", "units", key))
-    for series, place in suns.items():
+        if re.search(r"(^|[\W_])(solar|pv)($|[\W_])", unit.max_mw.series or ""):  # a pool's units have no type
+            solar_series.setdefault(unit.max_mw.series, ("market", "pool", "units", key))
+    for series, place in solar_series.items():
         if series is None or series not in world.records:
             continue
         record = world.records[series]
         for column, days in ((series, record.past), (series + FORECAST_SUFFIX, record.published)):
-            if days is not None and (wrong := _wrong_with_the_sun(days)):
+            if days is not None and (wrong := _solar_timing_fault(days)):
                 fix = "Check the time zone of its file: {file: NAME, timezone: UTC} in data sets it."
                 yield SettingError(f'follows "{column}", which {wrong} in {study.timezone}. {fix}', *place)
                 break
 
 
-def _wrong_with_the_sun(days: Array) -> str | None:
+def _solar_timing_fault(days: Array) -> str | None:
+    """Describe what is wrong with the timing of a solar profile (days × 24 hours), or return None."""
     days = np.abs(days[_are_varied(days)])
     if len(days) < _DAYS_OF_EVIDENCE:
         return None
@@ -135,7 +141,8 @@ def _wrong_with_the_sun(days: Array) -> str | None:
 
 
 def _foresight(values: list[tuple[Place, Value]], world: World) -> Iterator[str]:
-    for series in dict.fromkeys(value.series for place, value in values if place[-1] not in _PLANNED):
+    """Yield a warning for each published forecast that equals the actual values on half of the days or more."""
+    for series in dict.fromkeys(value.series for place, value in values if place[-1] not in _KNOWN_AHEAD):
         if series is None or series not in world.records or (record := world.records[series]).published is None:
             continue
         compared = _are_varied(record.past) & np.isfinite(record.published).all(axis=1)
@@ -150,7 +157,7 @@ def _foresight(values: list[tuple[Place, Value]], world: World) -> Iterator[str]
 
 
 def _are_varied(days: Array) -> Mask:
-    """The whole days that are more than a constant with a step or two."""
+    """Return a mask of the days that have no gap, and that are more than a constant with a step or two."""
     levels = 1 + (np.diff(np.sort(days, axis=1), axis=1) > 0).sum(axis=1)
     varied: Mask = np.isfinite(days).all(axis=1) & (levels >= _LEVELS_IN_A_VARIED_DAY)
     return varied

@@ -1,4 +1,4 @@
-"""Find a study's plug-ins, and give each operator its strategy and its forecaster."""
+"""Load a study's plug-ins, and give each operator its strategy and its forecaster."""
 
 import hashlib
 import sys
@@ -21,10 +21,13 @@ from microbid.sim.study.schema import Study
 
 
 class PluginLoader:
-    """A plug-in that cannot be loaded raises `InputError` here, before anything is solved."""
+    """Each operator's strategy and forecaster, with any plug-ins in them loaded.
+
+    A plug-in that cannot be loaded raises `InputError` here, before anything is solved.
+    """
 
     def __init__(self, study: Study, members: Mapping[str, Member], shared: dict[Hashable, Forecaster]) -> None:
-        """Operators that see the same series get the same forecaster, which is kept in `shared`."""
+        """Operators with the same series, data and built-in method share one forecaster, kept in `shared`."""
         self._study = study
         self.hashes: dict[str, str] = {}
         """The SHA-256 of each plug-in file beside the study."""
@@ -36,30 +39,28 @@ class PluginLoader:
             self.strategies[name] = operator.strategy.with_plugins(self._create, (*place, "strategy"))
             series, method = study.series_of(operator), operator.forecaster
             if isinstance(method, str):
-                key, whose_world = (
-                    (series, method, operator.correct_bias),
-                    (operator.node, operator.own_weather and name),
-                )
+                key = series, method, operator.correct_bias
+                whose_world = operator.node, name if operator.weather_spread else None
                 self.forecasters[name] = shared.setdefault((key, whose_world), Forecaster(*key))
             else:
                 self.forecasters[name] = Forecaster(series, DEFAULT_METHOD, operator.correct_bias)
                 plug_in(self.forecasters[name], method, self._create(method, "forecast", (*place, "forecaster")))
 
     def _create(self, plugin: Plugin, method: str, place: Place) -> Any:
+        """Instantiate a plug-in, and return an object that has only its `method`."""
         self.has_plugins = True
         module_name, _, class_name = plugin.source.partition(":")
         try:
-            module, beside = self._load(plugin, module_name.removesuffix(".py"))
+            module, siblings = self._load(plugin, module_name.removesuffix(".py"))
             classes = {name: thing for name, thing in vars(module).items() if isinstance(thing, type)}
             if class_name not in classes:
                 own = [name for name, thing in classes.items() if thing.__module__ == module.__name__]
-                raise SettingError(
-                    f'names the class "{class_name}", which is not in {module_name}. {suggest(class_name, own)}'
-                )
+                fix = suggest(class_name, own)
+                raise SettingError(f'names the class "{class_name}", which is not in {module_name}. {fix}')
             if not callable(getattr(classes[class_name], method, None)):
                 raise SettingError(f'names {plugin.source}, which has no method "{method}". Add it.')
-            instance = plugin.guarded(beside.around(lambda: classes[class_name](**deepcopy(plugin.options))))
-            return SimpleNamespace(**{method: beside.around(getattr(instance, method))})
+            instance = plugin.guarded(siblings.around(lambda: classes[class_name](**deepcopy(plugin.options))))
+            return SimpleNamespace(**{method: siblings.around(getattr(instance, method))})
         except PluginFailed as failure:
             complaint = f"could not be loaded. {failure} Fix the plug-in, or its keys here."
         except SettingError as mistake:
@@ -67,7 +68,7 @@ class PluginLoader:
         raise self._study._origin.error(SettingError(complaint, *place))
 
     def _load(self, plugin: Plugin, name: str) -> tuple[ModuleType, SiblingImports]:
-        """A file beside the study is run afresh for each operator, so not even its globals are shared."""
+        """Import a plug-in's module. A file beside the study runs anew for each operator, so no globals are shared."""
         folder, file = self._study._origin.folder, file_of(plugin)
         if (source := self._study._origin.read(file)) is None:
             if not name.partition(".")[0].isidentifier() or find_spec(name.partition(".")[0]) is None:
@@ -78,12 +79,12 @@ class PluginLoader:
         module = ModuleType(f"microbid_plugin_{Path(file).stem}")
         module.__file__ = str(folder / file)
         sys.modules[module.__name__] = module  # dataclasses look their module up there
-        beside = SiblingImports(folder, [(folder / file).parent, folder], self.hashes)
-        plugin.guarded(beside.around(lambda: exec(compile(source, folder / file, "exec"), vars(module))))
-        return module, beside
+        siblings = SiblingImports(folder, [(folder / file).parent, folder], self.hashes)
+        plugin.guarded(siblings.around(lambda: exec(compile(source, folder / file, "exec"), vars(module))))
+        return module, siblings
 
 
 def file_of(plugin: Plugin) -> str:
-    """Where it would be, from the study's folder."""
+    """Return the path that a plug-in's file would have, relative to the study's folder."""
     name = plugin.source.partition(":")[0].removesuffix(".py")
     return f"{name if '/' in name else name.replace('.', '/')}.py"

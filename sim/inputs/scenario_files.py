@@ -16,7 +16,7 @@ _SUSPECT_RATIO = 5
 
 
 def read_scenario_files(study: Study, sources: Sources, calendar: Calendar) -> dict[str, ScenarioFile]:
-    """It also checks that each law of chance is for a series that its operator has."""
+    """Read each scenario file, and check that each probability distribution is for a series that its operator has."""
     files, every_series = {}, {name for operator in study.operators.values() for name in study.series_of(operator)}
     for key, operator in study.operators.items():
         for path, settings in operator.strategy.scenario_settings():
@@ -25,19 +25,17 @@ def read_scenario_files(study: Study, sources: Sources, calendar: Calendar) -> d
                 if name not in own:
                     complaint = f'has a law for "{name}", but this operator has no such series. {suggest(name, own)}'
                     raise SettingError(complaint, *place, "laws", key=name)
-            if settings.file is not None and settings.file not in files:
-                content = sources.content(settings.file, *place, key="file")
+            if (file := settings.file) is not None and file not in files:
+                content = sources.content(file, *place, key="file")
                 days = calendar.between(study.start, study.end)
-                files[settings.file] = read_scenario_file(
-                    content, settings.file, sorted(every_series), days, study.timezone
-                )
+                files[file] = read_scenario_file(content, file, sorted(every_series), days, study.timezone)
     return files
 
 
 def check_scenario_files(
     study: Study, world: World, uses: Mapping[str, Sequence[tuple[Place, Value]]]
 ) -> Iterator[str]:
-    """It refuses what would be refused in the data, and gives a note on what is only suspect."""
+    """Refuse scenario values that are out of range, as in the data. Yield notes on doubtful units and unused series."""
     for file, days in world.scenario_files.items():
         for name in sorted(days[study.start].series.keys() & uses.keys()):
             numbers = np.concatenate([day.series[name].ravel() for day in days.values()])

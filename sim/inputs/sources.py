@@ -1,4 +1,4 @@
-"""A study's data files, and the search for a series among them."""
+"""Read a study's data files, and find each series among them."""
 
 import difflib
 import hashlib
@@ -17,6 +17,8 @@ FORECAST_SUFFIX = "_forecast"
 
 
 class Sources:
+    """A study's input files. It collects the hash of each file that is read, and the readers' notes."""
+
     def __init__(self, study: Study) -> None:
         self._study = study
         self.notes: list[str] = []
@@ -26,7 +28,7 @@ class Sources:
         self.is_synthetic = any(table.is_synthetic for table in self._tables)
 
     def series(self, name: str, place: Place) -> FileSeries:
-        """`place` is the setting that asks for it."""
+        """Return the series with this name. `place` is the setting that asks for it, which an error names."""
         column = self._column(name)
         holders = [table for table in self._tables if column in table.columns]
         if column and len(holders) == 1:
@@ -37,29 +39,24 @@ class Sources:
             raise SettingError(f'has the series "{name}" twice, in {files}. {fix}', "data")
         if not self._tables:
             raise SettingError(f'needs the series "{name}", but the study has no data. Add data: [FILE].', *place)
-        files = " or ".join(table.label for table in self._tables)
-        raise SettingError(
-            f'needs the series "{name}", which is not in {files}. {suggest(name, self._columns)}', *place
-        )
+        files, fix = " or ".join(table.label for table in self._tables), suggest(name, self._columns)
+        raise SettingError(f'needs the series "{name}", which is not in {files}. {fix}', *place)
 
     def forecast(self, name: str) -> FileSeries | None:
-        """The published forecast. A column that was probably meant as one is pointed out, and not used."""
-        if self._column(name + FORECAST_SUFFIX):
-            return self.series(name + FORECAST_SUFFIX, ("data",))
+        """Return a series' published forecast, or None. A column that was probably meant as one gets only a note."""
+        if self._column(wanted := name + FORECAST_SUFFIX):
+            return self.series(wanted, ("data",))
         for column in self._columns:
-            if column.startswith(name) and difflib.get_close_matches(
-                column[len(name) :], [FORECAST_SUFFIX], cutoff=0.75
-            ):
-                self.notes.append(
-                    f'"{column}" is not used. To be the forecast of "{name}", it must be "{name}{FORECAST_SUFFIX}".'
-                )
+            suffix = column[len(name) :]
+            if column.startswith(name) and difflib.get_close_matches(suffix, [FORECAST_SUFFIX], cutoff=0.75):
+                self.notes.append(f'"{column}" is not used. To be the forecast of "{name}", it must be "{wanted}".')
         return None
 
     def text(self, file: str, *place: str | int, key: str) -> str:
         return decode(self.content(file, *place, key=key), file)
 
     def content(self, file: str, *place: str | int, key: str) -> bytes:
-        """`place` is the setting that names the file."""
+        """Return a file's bytes, and record their hash. `place` and `key` are the setting that names the file."""
         path = self._study._origin.folder / file
         if (content := self._study._origin.read(file)) is None:
             complaint = f'names "{file}", but there is no file {path}. Paths are relative to the study.'
@@ -68,7 +65,7 @@ class Sources:
         return content
 
     def _column(self, name: str) -> str | None:
-        """Its own, or else the only one that differs in spaces and signs alone, as "DA Energy" from da_energy."""
+        """Return the column with this name, or else the only one spelt nearly alike, as "DA Energy" for da_energy."""
         if name in self._columns:
             return name
         alike = {column for column in self._columns if squashed(column) == squashed(name)}

@@ -1,4 +1,4 @@
-"""A study that carries its files with it, for workers that share no disk."""
+"""Pack a study's input files into the study itself, for workers that share no disk."""
 
 import hashlib
 import json
@@ -14,7 +14,10 @@ from microbid.sim.study.schema import Study
 
 
 def packed(study: Study, already_read: dict[str, bytes]) -> Study:
-    """Studies that share `already_read` share one copy of each file. One that is missing is reported when it is run."""
+    """Return a copy of the study that carries the content of every file that it names.
+
+    Studies that share `already_read` share one copy of each file. A missing file is reported when the study is run.
+    """
     listings = {entry.file: study._origin.names(entry.file) for entry in study.data}
     names = [*(name for listing in listings.values() for name in listing), *map(file_of, _plugins(study))]
     names += [file for microgrid in study.microgrids.values() if microgrid.network for file in microgrid.network.files]
@@ -30,7 +33,7 @@ def packed(study: Study, already_read: dict[str, bytes]) -> Study:
 
 
 def fingerprint(study: Study) -> str:
-    """Of a packed study. It changes with any setting or file, and with microbid's version."""
+    """Return a hash of a packed study, which changes with any setting or file, and with microbid's version."""
     files = {name: hashlib.sha256(content).hexdigest() for name, content in study._origin.files.items()}
     files |= {p.source: _installed_hash(p) for p in _plugins(study) if file_of(p) not in files}
     everything = [study.model_dump(mode="json"), files, version("microbid"), FORMAT_VERSION]
@@ -45,8 +48,9 @@ def _plugins(study: Study) -> list[Plugin]:
 
 
 def _installed_hash(plugin: Plugin) -> str:
+    """Return the SHA-256 of an installed plug-in's module, or an empty string if it cannot be read."""
     try:
         spec = find_spec(plugin.source.partition(":")[0].removesuffix(".py"))
         return hashlib.sha256(Path(spec.origin).read_bytes()).hexdigest() if spec and spec.origin else ""
-    except Exception:  # finding it runs its package's own code, and the run will report what that raised
+    except Exception:  # finding the module runs its package's code, and the run itself will report that error
         return ""

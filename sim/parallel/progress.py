@@ -1,4 +1,4 @@
-"""Count the steps of tasks that run in other processes on this machine."""
+"""Report the progress of tasks that run in other processes on this machine."""
 
 import tempfile
 import threading
@@ -8,25 +8,29 @@ from functools import partial
 from pathlib import Path
 
 Progress = Callable[[int, int], None]
-"""Told how much is done, and how much there is."""
+"""A callback that takes the amount of work done so far, and the total."""
 
 Tick = Callable[[int], None]
-"""Told how many more steps are done."""
+"""A callback that takes the number of steps done since it was last called."""
 
 _POLL_S = 0.2
 
 
 @contextmanager
 def tally(total: int, progress: Progress, ticks_each: int = 1) -> Iterator[Tick]:
-    """What it gives can be sent to a worker. Each step adds a byte to a file, whose size is watched."""
+    """Yield a `Tick` that can be sent to a worker process, and report its count to `progress`.
+
+    Each step appends a byte to a temporary file, whose size a thread watches. `ticks_each` steps make one of the
+    `total` units of work.
+    """
     is_over = threading.Event()
 
     def watch(file: Path) -> None:
-        told, is_last = 0, False
+        reported, is_last = 0, False
         while not is_last:
             is_last = is_over.wait(_POLL_S)
-            while told < min(file.stat().st_size // ticks_each, total):
-                progress(told := told + 1, total)
+            while reported < min(file.stat().st_size // ticks_each, total):
+                progress(reported := reported + 1, total)
 
     with tempfile.TemporaryDirectory(prefix="microbid-", ignore_cleanup_errors=True) as folder:
         (file := Path(folder, "ticks")).touch()
@@ -40,5 +44,5 @@ def tally(total: int, progress: Progress, ticks_each: int = 1) -> Iterator[Tick]
 
 
 def _tick(file: Path, steps: int) -> None:
-    with suppress(OSError), file.open("ab") as ticks:  # a count is not worth a run
+    with suppress(OSError), file.open("ab") as ticks:  # a failure to count must not stop the run
         ticks.write(b"." * steps)

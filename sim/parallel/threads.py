@@ -1,4 +1,7 @@
-"""Our matrices are small, so more threads only get in the way. They could also change the last digit of a sum."""
+"""Limit the numerical libraries (BLAS, OpenMP) to one thread.
+
+The matrices are small, so more threads only slow them down, and could change the last digit of a sum.
+"""
 
 from collections.abc import Callable
 from functools import cache, wraps
@@ -11,6 +14,8 @@ _Result = TypeVar("_Result")
 
 
 def one_thread(work: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Decorate a function so that the numerical libraries use one thread while it runs."""
+
     @wraps(work)
     def limited(*arguments: _Arguments.args, **keys: _Arguments.kwargs) -> _Result:
         with _libraries().limit(limits=1):
@@ -21,5 +26,5 @@ def one_thread(work: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
 
 @cache
 def _libraries() -> Any:
-    """Finding them takes longer than a small day does."""
+    """Return the controller of the thread pools. It is cached, since finding them takes longer than a small day."""
     return ThreadpoolController()

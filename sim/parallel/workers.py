@@ -1,4 +1,4 @@
-"""Do independent tasks here, in other processes on this machine, or on a Dask cluster."""
+"""Run independent tasks in this process, in other processes on this machine, or on a Dask cluster."""
 
 import threading
 import warnings
@@ -17,7 +17,7 @@ from microbid.sim.parallel.progress import Progress
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 Outcomes = Generator[tuple[int, _Result | BaseException], None, None]
-"""As each task ends: its position, and its result or what it raised. Closing this stops the tasks that are left."""
+"""Each task's position and its result or exception, as it ends. Closing the generator stops the remaining tasks."""
 
 _LIBRARIES = ("microbid", "highspy", "pyomo", "mesa", "numpy", "scipy", "pandas", "pyarrow")
 _CONNECT_S = 10
@@ -25,11 +25,13 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class WorkerDied(OSError):
-    """A process ended in the middle of its task."""
+    """A worker process ended in the middle of its task, or the cluster was lost."""
 
 
 @dataclass(frozen=True)
 class Workers:
+    """Where tasks run: in `count` processes on this machine, or on a Dask cluster."""
+
     count: int = 1
     cluster: str | None = None
     """The address of a Dask scheduler."""
@@ -43,7 +45,7 @@ class Workers:
             )
 
     def check(self) -> None:
-        """That the cluster is there, and would give the numbers that this machine gives."""
+        """Check that the cluster answers and has this version of microbid. Warn if other libraries' versions differ."""
         if self.cluster is None:
             return
         with _connect(self.cluster) as client:
@@ -55,20 +57,22 @@ class Workers:
                 fix = f"Install microbid {here['microbid']} on every worker."
                 raise InputError(f"--cluster {self.cluster}: the worker {worker} lacks this version of microbid. {fix}")
             if unlike := [name for name in here if there[name] != here[name]]:
-                warnings.warn(
-                    f"A worker has another version of {', '.join(unlike)}, so results may differ.", stacklevel=1
-                )
+                libraries = ", ".join(unlike)
+                warnings.warn(f"A worker has another version of {libraries}, so results may differ.", stacklevel=1)
 
     def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Outcomes[_Result]:
-        """`tasks` may grow as the outcomes are read. One may be done twice, so `work` must write nothing that lasts."""
+        """Apply `work` to each task, and yield the outcomes as they end.
+
+        `tasks` may grow while the outcomes are read. A task may be run twice, so `work` must write nothing that lasts.
+        """
         if self.cluster is not None and tasks:
             return _on_cluster(work, tasks, self.cluster)
-        return _in_processes(work, tasks, self.count) if self.count > 1 else _here(work, tasks)
+        return _in_processes(work, tasks, self.count) if self.count > 1 else _in_this_process(work, tasks)
 
     def results(
         self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], progress: Progress = lambda *_: None
     ) -> list[_Result]:
-        """In the order of the tasks. The first to fail stops them all."""
+        """Return the results in the order of the tasks. The first to fail stops them all, and its error is raised."""
         done: dict[int, _Result] = {}
         progress(0, len(tasks))
         with closing(self.map(work, tasks)) as outcomes:
@@ -81,10 +85,11 @@ class Workers:
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of Python and of the libraries that results depend on."""
     return {"python": python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def _here(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Outcomes[_Result]:
+def _in_this_process(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Outcomes[_Result]:
     for position, task in enumerate(tasks):
         try:
             yield position, work(task)
@@ -93,7 +98,7 @@ def _here(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Outcomes[
 
 
 def _in_processes(work: Callable[[_Task], _Result], tasks: Sequence[_Task], count: int) -> Outcomes[_Result]:
-    """Each process is a pool of its own, so one that dies takes only its own task with it.
+    """Run tasks in `count` processes. Each is a pool of its own, so one that dies loses only its own task.
 
     loky starts fresh interpreters, as HiGHS needs, and does not run the user's script again in them.
     """
@@ -136,16 +141,17 @@ def _connect(address: str) -> Any:
 
 
 def _on_cluster(work: Callable[[_Task], _Result], tasks: Sequence[_Task], address: str) -> Outcomes[_Result]:
-    """The scheduler gives the tasks of a worker that dies to the others."""
+    """Run tasks on a Dask cluster. If a worker dies, Dask gives its tasks to the others."""
     from distributed import as_completed
 
     with _connect(address) as client:
         started, running, finishing = 0, dict[Any, int](), as_completed(loop=client.loop)
-        sent = client.submit(partial, work, pure=False)  # it may carry the data, so it travels once
+        sent = client.submit(partial, work, pure=False)  # `work` may carry the data, so it is sent once
         while started < len(tasks) or running:
-            for position in range(started, started := len(tasks)):
-                running[future := client.submit(_alone, sent, tasks[position], pure=False)] = position
+            while started < len(tasks):
+                running[future := client.submit(_run_exclusively, sent, tasks[started], pure=False)] = started
                 finishing.add(future)
+                started += 1
             position = running.pop(future := next(finishing))  # so that the cluster can forget the result
             if future.cancelled():
                 raise WorkerDied(f"The cluster at {address} went away. Run this again: a sweep keeps what it has done.")
@@ -155,7 +161,7 @@ def _on_cluster(work: Callable[[_Task], _Result], tasks: Sequence[_Task], addres
                 yield position, error
 
 
-def _alone(work: Callable[[_Task], _Result], task: _Task) -> _Result:
-    """A Dask worker may have several threads, but Pyomo and plug-ins are not made for them."""
+def _run_exclusively(work: Callable[[_Task], _Result], task: _Task) -> _Result:
+    """Run one task at a time in this process. A Dask worker has threads, but Pyomo and plug-ins are not thread-safe."""
     with _ONE_AT_A_TIME:
         return work(task)

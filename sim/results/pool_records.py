@@ -1,4 +1,4 @@
-"""Turn a pool's settled day into rows of the run's tables."""
+"""Turn a pool's settled day into rows of the run's result tables."""
 
 from collections.abc import Iterator, Sequence
 
@@ -31,6 +31,7 @@ def pool_records(system: System, record: PoolDay) -> Records:
 
 
 def _energy(system: System, market: str, times: Seconds, energy: EnergyResult, rent: Array) -> Records:
+    """Yield one market's locational marginal prices (LMPs), its demand at each bus, and its line flows."""
     for at, bus in enumerate(system.pool.buses):
         where = {"time": times, "market": market, "product": ENERGY, "node": bus}
         yield "prices", where | {"price": energy.price[at]}
@@ -44,6 +45,7 @@ def _energy(system: System, market: str, times: Seconds, energy: EnergyResult, r
 
 
 def _products(system: System, record: PoolDay) -> Records:
+    """Yield each capacity product's price, requirement, shortage and deployment."""
     cleared, day = record.cleared, record.cleared.day
     for name in system.market.products:
         at = system.products.index(name)
@@ -54,6 +56,7 @@ def _products(system: System, record: PoolDay) -> Records:
 
 
 def _fleet(system: System, record: PoolDay, real_time: EnergyResult) -> Records:
+    """Yield the day-ahead awards and the real-time dispatch of the pool's generating units."""
     cleared, day = record.cleared, record.cleared.day
     for at, (name, unit) in enumerate(system.pool.units.items()):
         awards = {ENERGY: (cleared.energy.unit_mw[at], cleared.energy.price[system.pool.position(unit.bus)])}
@@ -68,6 +71,7 @@ def _fleet(system: System, record: PoolDay, real_time: EnergyResult) -> Records:
 
 
 def _events(system: System, record: PoolDay, real_time: EnergyResult) -> Iterator[tuple[str, str]]:
+    """Yield the kind and the text of each event: a shortage, a surplus, or a unit commitment not proven optimal."""
     cleared = record.cleared
     markets: Sequence[tuple[str, EnergyResult, float]] = [
         ("the day-ahead market", cleared.energy, 1.0),

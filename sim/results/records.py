@@ -1,4 +1,4 @@
-"""Turn a settled day into rows of the run's tables."""
+"""Turn a settled day into rows of the run's result tables."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -20,19 +20,17 @@ from microbid.scenarios.information.world import World
 from microbid.sim.results.tables import LOSSES, SPILL, Rows
 
 Records = Iterator[tuple[str, Rows]]
-"""Each block of rows, with the name of its table."""
+"""Blocks of rows, each with the name of its table."""
 
 _NO_DEVICE = dict.fromkeys(("soc_mwh", "on", "mvar"), np.nan)
 
 
 def price_records(day: Day, prices: Prices) -> Records:
+    day_ahead = {"time": day.hour_times_s, "market": "day_ahead", "node": SYSTEM}
     for product, price in _day_ahead(day, prices).items():
-        yield (
-            "prices",
-            {"time": day.hour_times_s, "market": "day_ahead", "product": product, "node": SYSTEM, "price": price},
-        )
-    real_time = {"market": "real_time", "product": ENERGY, "node": SYSTEM}
-    yield "prices", real_time | {"time": day.step_times_s, "price": prices.real_time}
+        yield "prices", day_ahead | {"product": product, "price": price}
+    real_time = {"time": day.step_times_s, "market": "real_time", "node": SYSTEM}
+    yield "prices", real_time | {"product": ENERGY, "price": prices.real_time}
 
 
 def operator_records(operator: Operator, prices: Prices, world: World) -> Records:
@@ -42,8 +40,8 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
         _awards(operator, prices),
         _operation(operator, prices),
         _feeder(operator),
-        _money(record),
-        _gap(record),
+        _ledger(record),
+        _attribution(record),
         _forecast_errors(operator, world),
         _log(record),
     ):
@@ -54,12 +52,13 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
 def bid_records(record: DayRecord) -> Records:
     for product, offer in record.decision.bid.items():
         for segment, (mw, price) in enumerate(zip(offer.mw.T, offer.price.T, strict=True)):
-            hours = np.flatnonzero((mw != 0) | (segment == 0))  # an hour may have fewer steps than the others
+            hours = np.flatnonzero((mw != 0) | (segment == 0))  # an hour's bid curve may have fewer segments
             rows = {"time": record.day.hour_times_s[hours], "mw": mw[hours], "price": price[hours]}
             yield "bids", {"product": product, "segment": segment, **rows}
 
 
 def _day_ahead(day: Day, prices: Prices) -> dict[str, Array]:
+    """Return the hourly day-ahead prices of energy and of each capacity product."""
     return {name: day.by_hour(price) for name, price in {ENERGY: prices.day_ahead, **prices.capacity}.items()}
 
 
@@ -72,38 +71,29 @@ def _awards(operator: Operator, prices: Prices) -> Records:
 
 
 def _operation(operator: Operator, prices: Prices) -> Records:
+    """Yield each device's real-time dispatch, any spilled energy, and the meter readings at the tie line."""
     record, site = operator.today, operator.site
     times, readings = record.day.step_times_s, record.emulator.readings
-    mvar = np.array([r.feeder.device_mvar if r.feeder else np.full(len(r.responses), np.nan) for r in readings]).round(
-        9
-    )
+    mvar = np.array([r.feeder.device_mvar if r.feeder else np.full(len(r.responses), np.nan) for r in readings])
     for position, device in enumerate(site.devices):
         responses = [reading.responses[position] for reading in readings]
-        yield (
-            "dispatch",
-            {
-                "time": times,
-                "device": device,
-                "mw": clean_mw(np.array([response.mw for response in responses])),
-                "soc_mwh": np.array([response.state.get("soc_mwh") for response in responses], float).round(9),
-                "on": np.array([response.on for response in responses], float),
-                "mvar": mvar[:, position],
-            },
-        )
+        columns = {
+            "mw": clean_mw(np.array([response.mw for response in responses])),
+            "soc_mwh": np.array([response.state.get("soc_mwh") for response in responses], float).round(9),
+            "on": np.array([response.on for response in responses], float),
+            "mvar": mvar[:, position].round(9),
+        }
+        yield "dispatch", {"time": times, "device": device, **columns}
     spilled_mw = np.array([reading.spilled_mw for reading in readings])
     if len(steps := np.flatnonzero(spilled_mw)):
         yield "dispatch", {"time": times[steps], "device": SPILL, "mw": -spilled_mw[steps], **_NO_DEVICE}
-    yield (
-        "meter",
-        {
-            "time": times,
-            "instructed_mw": clean_mw(instructed_mw(site.market, record.position.awards, prices)),
-            "metered_mw": clean_mw(np.array([reading.metered_mw for reading in readings])),
-        },
-    )
+    instructed = clean_mw(instructed_mw(site.market, record.position.awards, prices))
+    metered = clean_mw(np.array([reading.metered_mw for reading in readings]))
+    yield "meter", {"time": times, "instructed_mw": instructed, "metered_mw": metered}
 
 
 def _feeder(operator: Operator) -> Records:
+    """Yield the feeder's losses, voltages and line loading, from the AC power flow of each interval."""
     if (wiring := operator.site.wiring) is None:
         return
     times, readings = operator.today.day.step_times_s, [r.feeder for r in operator.today.emulator.readings if r.feeder]
@@ -120,30 +110,22 @@ def _feeder(operator: Operator) -> Records:
         yield "voltages", {"time": times, "bus": bus, "v_pu": own_pu}
 
 
-def _money(record: DayRecord) -> Records:
+def _ledger(record: DayRecord) -> Records:
+    """Yield the day's ledger entries, the bid's expected profit by ledger line, and the day's totals."""
     for entry in record.statement:
-        if entry.price.any() or entry.counterparty == ISO:  # a cost that the user never set gets no rows
-            steps = np.flatnonzero(entry.quantity)
-            if len(steps):
-                yield (
-                    "ledger",
-                    {
-                        "time": record.day.step_times_s[steps],
-                        "line": entry.line,
-                        "counterparty": entry.counterparty,
-                        "detail": entry.detail,
-                        "quantity": entry.quantity[steps],
-                        "price": entry.price[steps],
-                        "amount": entry.amount[steps],
-                    },
-                )
+        is_listed = entry.price.any() or entry.counterparty == ISO  # a cost that the user never set gets no rows
+        if is_listed and len(steps := np.flatnonzero(entry.quantity)):
+            labels = {"line": entry.line, "counterparty": entry.counterparty, "detail": entry.detail}
+            numbers = {"quantity": entry.quantity[steps], "price": entry.price[steps], "amount": entry.amount[steps]}
+            yield "ledger", {"time": record.day.step_times_s[steps], **labels, **numbers}
     for line, amount in record.decision.expected.items():
         if amount:
             yield "expected", {"line": line, "amount": amount}
     yield "daily", {"expected": record.expected, "realized": record.realized, **record.quantiles._asdict()}
 
 
-def _gap(record: DayRecord) -> Records:
+def _attribution(record: DayRecord) -> Records:
+    """Yield the day's realized − expected profit, by cause and by ledger line."""
     for cause, amount in record.causes.items():
         yield "attribution", {"cause": cause, "amount": round(amount, 9)}
     earned = totals(record.statement)
@@ -154,23 +136,19 @@ def _gap(record: DayRecord) -> Records:
 
 
 def _forecast_errors(operator: Operator, world: World) -> Records:
-    """Hour by hour, in each series' own unit."""
+    """Yield the errors of each series' day-ahead forecast, measured on hourly values in the series' own unit."""
     info, day = operator.today.info, operator.today.day
     for series in sorted({value.series for value in operator.site.values if value.series} - info.foreseen):
         actual = day.by_hour(world.records[series].actual[world.calendar.span(day)])
         error = day.by_hour(info.forecast(series)) - actual
         published = day.by_hour(info.published[series]) if series in info.published else np.nan
-        yield (
-            "forecasts",
-            {
-                "series": series,
-                "method": info.method(series),
-                "mae": np.abs(error).mean(),
-                "bias": error.mean(),
-                "yesterday_mae": np.abs(same_as_yesterday(info.history(series))[day.clock_hours] - actual).mean(),
-                "published_mae": np.abs(published - actual).mean(),
-            },
-        )
+        errors = {
+            "mae": np.abs(error).mean(),
+            "bias": error.mean(),
+            "yesterday_mae": np.abs(same_as_yesterday(info.history(series))[day.clock_hours] - actual).mean(),
+            "published_mae": np.abs(published - actual).mean(),
+        }
+        yield "forecasts", {"series": series, "method": info.method(series), **errors}
 
 
 def solve_records(solves: Iterable[SolveRecord]) -> Records:
@@ -180,6 +158,7 @@ def solve_records(solves: Iterable[SolveRecord]) -> Records:
 
 
 def _log(record: DayRecord) -> Records:
+    """Yield the day's solves, events and diagnostics."""
     yield from solve_records(record.solves)
     for event, detail in record.events:
         yield "events", {"kind": event, "detail": detail}

@@ -1,4 +1,4 @@
-"""A finished run, as DataFrames."""
+"""The results of a finished run, as DataFrames."""
 
 import json
 import os
@@ -18,7 +18,8 @@ from microbid.core.errors import InputError
 from microbid.sim.results.tables import SCHEMAS
 
 FORMAT_VERSION = 6
-"""The first that was released. A later one must still open it: tests/support/stored_runs holds a run of each."""
+"""The run folder's format. 6 was the first released. Each must still open: tests/support/stored_runs has a run of each.
+"""
 _ROWS_AT_ONCE = 32_768
 MANIFEST = "run.json"
 RESUME_HINT = "To carry on from its last checkpoint, run it again with --resume, and with no --force."
@@ -34,30 +35,31 @@ def _table(name: str, doc: str) -> "cached_property[pd.DataFrame]":
 
 
 class Run:
-    """Each table is read when it is first used. `info` is the content of run.json, and `path` is its folder, if any."""
+    """The result tables of a finished run. Each is a DataFrame, which is read when it is first used.
 
-    summary = _table("summary", "One row for each operator.")
-    daily = _table("daily", "Each day's expected and realized profit, and the outlook at its gate.")
-    attribution = _table("attribution", "Each day's realized − expected, by cause.")
-    line_gaps = _table("line_gaps", "Each day's realized − expected, by ledger line.")
-    expected = _table("expected", "What each bid promised, by ledger line.")
-    ledger = _table("ledger", "Every payment. In each row, amount = quantity × price.")
-    prices = _table("prices", "Day-ahead and real-time prices.")
-    bids = _table("bids", "Each step of each bid.")
-    awards = _table("awards", "What the day-ahead market awarded.")
-    dispatch = _table("dispatch", "What each device did.")
-    meter = _table("meter", "The instruction and the meter reading at the tie.")
-    network = _table(
-        "network", "With a feeder: its losses, its extreme voltages and its busiest line, from an AC power flow."
-    )
-    voltages = _table("voltages", "With a feeder: each bus's voltage.")
-    solves = _table("solves", "Each solve's status, gap and time.")
-    events = _table("events", "Fallbacks, rejected bids, spills, unproven plans and short histories.")
-    forecasts = _table("forecasts", 'Each forecast\'s error, beside that of "same as yesterday".')
-    diagnostics = _table("diagnostics", "What strategies report of their bids, such as the IGDT radius.")
-    demand = _table("demand", "In a pool: the demand for energy and for each product, and what went unmet.")
-    flows = _table("flows", "In a pool: each line's flow and congestion rent.")
-    accounts = _table("accounts", "In a pool: what each party was paid each day. The amounts sum to zero.")
+    `info` is the content of run.json, and `path` is the run folder, or None for a run kept in memory.
+    """
+
+    summary = _table("summary", "One row for each operator: its profit over the run, in $, and its capture.")
+    daily = _table("daily", "Each day's expected and realized profit, and its profit outlook at gate closure, in $.")
+    attribution = _table("attribution", "Each day's realized − expected profit, by cause, in $.")
+    line_gaps = _table("line_gaps", "Each day's realized − expected profit, by ledger line, in $.")
+    expected = _table("expected", "Each bid's expected profit, by ledger line, in $.")
+    ledger = _table("ledger", "Every payment and cost, in $. In each row, amount = quantity × price.")
+    prices = _table("prices", "Day-ahead and real-time prices, by product and node.")
+    bids = _table("bids", "Each segment of each day-ahead bid: its quantity in MW, and its price.")
+    awards = _table("awards", "Day-ahead awards of energy and capacity products, in MW, with their prices.")
+    dispatch = _table("dispatch", "Each device's real-time power, state of charge and on/off status.")
+    meter = _table("meter", "Instructed and metered power at the tie line (the point of common coupling), in MW.")
+    network = _table("network", "Each feeder's losses, extreme voltages and highest loading, from an AC power flow.")
+    voltages = _table("voltages", "The voltage at each bus of each feeder, in per unit.")
+    solves = _table("solves", "Each solve's status, MIP gap and time.")
+    events = _table("events", "Fallbacks, rejected bids, spills, schedules not proven optimal and short histories.")
+    forecasts = _table("forecasts", 'Each day\'s forecast errors, beside those of "same as yesterday".')
+    diagnostics = _table("diagnostics", "Figures that strategies report with their bids, such as the IGDT radius.")
+    demand = _table("demand", "A pool's demand for energy and for each capacity product, and any shortage, in MW.")
+    flows = _table("flows", "The flow and the congestion rent on each of a pool's lines.")
+    accounts = _table("accounts", "Each day's payments to each party in a pool, in $. The amounts sum to zero.")
 
     def __init__(
         self, info: Mapping[str, Any], read: Callable[[str], Iterable[pa.Table]], path: Path | None = None
@@ -68,7 +70,7 @@ class Run:
         return pa.concat_tables(self._read(name))
 
     def _rows(self, name: str, where: pc.Expression) -> pd.DataFrame:
-        """Some of a table, without ever holding all of it."""
+        """Return the rows of a table that match `where`, without ever holding the whole table in memory."""
         frame: pd.DataFrame = pa.concat_tables(piece.filter(where) for piece in self._read(name)).to_pandas()
         return frame
 
@@ -79,6 +81,7 @@ class Run:
 
 
 def read_manifest(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the content of a run folder's run.json. Raise `InputError` if this version cannot read it."""
     manifest = Path(path) / MANIFEST
     try:
         info: dict[str, Any] = json.loads(manifest.read_text("utf-8"))
@@ -106,7 +109,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         raise InputError(f"{path}: this run did not finish. {RESUME_HINT}")
 
     def check(name: str) -> Path:
-        """That the table is as the run wrote it."""
+        """Return a table's file, after checking it against the hash that the run recorded."""
         file = folder / f"{name}.parquet"
         with suppress(OSError), file.open("rb") as content:
             if file_digest(content, "sha256").hexdigest() == info["tables_sha256"].get(name):

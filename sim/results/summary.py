@@ -1,4 +1,4 @@
-"""One row for each operator: what it expected, what it realized, and how much of the oracle's lead it captured."""
+"""A run's summary: each operator's expected and realized profit, and its capture of the oracle's lead over passive."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
@@ -14,14 +14,15 @@ from microbid.sim.results.tables import SUMMARY_COLUMNS
 from microbid.sim.study.schema import OperatorSettings, Study
 
 _SMALLEST_LEAD = 0.005
-"""$. Below this, the oracle's lead is rounding, and a share of it means nothing."""
+"""In $. A smaller lead of the oracle over passive is rounding error, and a fraction of it means nothing."""
 
 
 Totals = dict[str, dict[str, float]]
-"""By operator and column. They are kept as the days go, so that the summary needs no pass over the ledger."""
+"""Running totals by operator and column. They are kept day by day, so the summary needs no pass over the ledger."""
 
 
 def add_day(so_far: Totals, operator: Operator) -> None:
+    """Add the operator's settled day to its running totals."""
     record, row = operator.today, so_far.setdefault(operator.name, {})
     events = Counter(kind for kind, _ in record.events)
     counts = {"days": 1, "fallbacks": events["fallback"], "rejected_bids": events["rejected_bid"]}
@@ -31,12 +32,13 @@ def add_day(so_far: Totals, operator: Operator) -> None:
     row["stored_end_mwh"] = _stored_mwh(operator.states)
 
 
-def summarise(study: Study, in_all: Totals, is_synthetic: bool) -> pd.DataFrame:
+def summarise(study: Study, run_totals: Totals, is_synthetic: bool) -> pd.DataFrame:
+    """Return the summary table, with one row for each operator."""
     members = members_of(study)
-    capture = captures(study, members, {name: row["realized"] for name, row in in_all.items()})
+    capture = captures(study, members, {name: row["realized"] for name, row in run_totals.items()})
     rows = [
         {
-            **in_all[name],
+            **run_totals[name],
             "operator": name,
             "strategy": settings.strategy.label,
             "microgrid": settings.microgrid,
@@ -59,24 +61,25 @@ def summarise(study: Study, in_all: Totals, is_synthetic: bool) -> pd.DataFrame:
 def captures(
     study: Study, operators: Mapping[str, OperatorSettings], realized: Mapping[str, float]
 ) -> dict[str, float]:
-    """(strategy − passive) / (oracle − passive), among operators that are otherwise alike. NaN without both yardsticks.
+    """Return each operator's capture: (own − passive) / (oracle − passive), in realized profit.
 
-    Of several oracles, the one that sells the same products is used, or else the one that earned the most.
+    The two benchmarks, passive and the perfect-foresight oracle, are operators that are otherwise alike. Capture is NaN
+    without both. Of several oracles, one that sells the same products is used, or else the one that earned the most.
     """
-    floors: dict[Hashable, float] = {}
+    passives: dict[Hashable, float] = {}
     oracles = defaultdict(list)
     for name, operator in operators.items():
         if operator.strategy.is_passive:
-            floors.setdefault(operator.likeness, realized[name])
+            passives.setdefault(operator.likeness, realized[name])
         if isinstance(operator.strategy, Oracle):
             oracles[operator.likeness].append((study.products_of(operator), realized[name]))
 
     def capture(name: str, own: OperatorSettings) -> float:
-        rivals = [(products == study.products_of(own), earned) for products, earned in oracles[own.likeness]]
-        floor = floors.get(own.likeness)
-        if floor is None or not rivals or (lead := max(rivals)[1] - floor) < _SMALLEST_LEAD:
+        candidates = [(products == study.products_of(own), earned) for products, earned in oracles[own.likeness]]
+        passive = passives.get(own.likeness)
+        if passive is None or not candidates or (lead := max(candidates)[1] - passive) < _SMALLEST_LEAD:
             return float("nan")
-        return (realized[name] - floor) / lead
+        return (realized[name] - passive) / lead
 
     return {name: capture(name, operator) for name, operator in operators.items()}
 

@@ -1,4 +1,4 @@
-"""The tables of a run: their columns, and how blocks of rows become Arrow tables."""
+"""The result tables of a run: their columns, and how blocks of rows become Arrow tables."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 SPILL, LOSSES = "(spill)", "(losses)"
-"""In `dispatch`, the devices that stand for dumped energy, and for a feeder's losses."""
+"""The names under which the `dispatch` table lists spilled energy and a feeder's losses, as if they were devices."""
 
 SUMMARY_COLUMNS = (
     *("operator", "strategy", "microgrid", "data", "days", "expected", "realized", "capture"),
@@ -41,7 +41,7 @@ _COLUMNS = {
     "accounts": ("day", "party", "kind", "line", "amount"),
 }
 PUBLISHED = "published"
-"""What a pool has told each bus's operators. It is kept only with checkpoints."""
+"""The table of the series that a pool has published at each bus. It is kept only in checkpoints."""
 
 _ALL_SCHEMAS = {
     name: pa.schema([(column, _COLUMN_TYPES.get(column, _NUMBER)) for column in columns])
@@ -50,7 +50,7 @@ _ALL_SCHEMAS = {
 SCHEMAS = {name: _ALL_SCHEMAS[name] for name in _COLUMNS}
 
 Rows = Mapping[str, Any]
-"""A block of rows. A column is an array, or one value for all of them. Times are seconds since 1970."""
+"""A block of rows, by column. A column is an array, or one value for every row. Times are seconds since 1970."""
 
 
 def row_count(rows: Rows) -> int:
@@ -69,9 +69,8 @@ def to_arrow(table: str, blocks: Sequence[Rows]) -> pa.Table:
         if column.type in (_TEXT, _DAY):
             columns.append(pa.array(parts, column.type).take(block_of_row))
         else:
-            numbers = np.concatenate(
-                [p if isinstance(p, np.ndarray) else [p] * n for p, n in zip(parts, counts, strict=True)]
-            )
+            arrays = [p if isinstance(p, np.ndarray) else [p] * n for p, n in zip(parts, counts, strict=True)]
+            numbers = np.concatenate(arrays)
             numbers = numbers * 1_000_000 if column.type == _TIME else numbers + 0  # adding 0 turns −0.0 into 0.0
             columns.append(pa.array(numbers, column.type, from_pandas=True))
     return pa.Table.from_arrays(columns, schema=schema)

@@ -1,4 +1,4 @@
-"""Carry on a run folder: refuse a changed study or changed data, and find the parts to go on from."""
+"""Resume a run from its folder: check that the study and its data are unchanged, and find the parts to keep."""
 
 import datetime as dt
 import hashlib
@@ -15,7 +15,15 @@ from microbid.scenarios.information.world import World
 from microbid.sim.model import MarketModel
 from microbid.sim.results.run import open_run, read_manifest
 from microbid.sim.results.tables import PUBLISHED, SCHEMAS
-from microbid.sim.storage.parts import Part, Stored, day_positions, joined_checkpoint, latest, published_in, unbroken
+from microbid.sim.storage.parts import (
+    Part,
+    StoredPart,
+    contiguous,
+    day_positions,
+    joined_checkpoint,
+    latest,
+    published_in,
+)
 from microbid.sim.storage.run_folder import CHECKPOINT, RunFolder
 from microbid.sim.study.schema import Study
 
@@ -24,7 +32,7 @@ _ABSENT = object()
 
 
 def series_hashes(world: World, end: dt.date) -> dict[str, str]:
-    """Of each series as far as `end`, so that a file may grow without counting as changed."""
+    """Return the SHA-256 of each series up to the day `end`, so that a file may grow without counting as changed."""
     steps, days = world.calendar.span(world.calendar[end]).stop, world.calendar.position(end) + 1
     hashes = {}
     for name, record in world.records.items():
@@ -34,12 +42,15 @@ def series_hashes(world: World, end: dt.date) -> dict[str, str]:
     return hashes
 
 
-def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -> list[Stored] | None:
-    """None if the run is already whole. It adds its notes to `info`."""
+def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -> list[StoredPart] | None:
+    """Return the saved parts from which to resume, or None if the run is already complete.
+
+    A note is added to the manifest `info` if the libraries' versions have changed.
+    """
     before = read_manifest(folder.path)
     found = [] if before["complete"] else folder.parts()
     if not before["complete"] and max((part.days.stop for part in found), default=0) < len(model.days):
-        before["study"]["end"] = min(before["study"]["end"], info["study"]["end"])  # it has not come that far yet
+        before["study"]["end"] = min(before["study"]["end"], info["study"]["end"])  # `end` may still move earlier
     _check_is_the_same(folder.path, before, info, model.data.world)
     days_before = (dt.date.fromisoformat(before["study"]["end"]) - model.study.start).days + 1
     is_longer = days_before < len(model.days)
@@ -51,13 +62,16 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
         warnings.warn("What a plug-in remembers cannot be stored, so this run starts from its first day.", stacklevel=1)
         return []
     parts = [folder.save(_reopened(folder.path, model).zipped())] if before["complete"] else found
-    # What was the last day is run again, since it now has a tomorrow.
+    # An extended run repeats its old last day, which now has a tomorrow to bid for.
     usable = [part for part in parts if part.days and (part.days.stop < days_before or not is_longer)]
-    return unbroken(usable, len(model._members))
+    return contiguous(usable, len(model._members))
 
 
-def before_the_last_day(model: MarketModel, parts: Sequence[Stored]) -> Part:
-    """What a finished run keeps, so that it can be made longer. Its tables have the rest."""
+def final_checkpoint(model: MarketModel, parts: Sequence[StoredPart]) -> Part:
+    """Return the checkpoint that a finished run keeps so that it can be extended: the state before its last day.
+
+    The part has no result tables, since the run folder has them.
+    """
     names, last = list(model._members), len(model.days) - 1
     earlier = [part for part in parts if part.days.stop <= last]
     tables = {} if (published := published_in(earlier)) is None else {PUBLISHED: published}
@@ -65,8 +79,8 @@ def before_the_last_day(model: MarketModel, parts: Sequence[Stored]) -> Part:
 
 
 def _reopened(folder: Path, model: MarketModel) -> Part:
-    """A finished run as one part, less its last day."""
-    run, kept = open_run(folder), Stored.if_whole(folder / CHECKPOINT)
+    """Return a finished run, without its last day, as one part."""
+    run, kept = open_run(folder), StoredPart.if_intact(folder / CHECKPOINT)
     if kept is None:
         raise InputError(f"{folder / CHECKPOINT}: this file is missing or damaged. Run the study again, with --force.")
     tables = {} if (published := kept.table(PUBLISHED)) is None else {PUBLISHED: published}
@@ -77,10 +91,9 @@ def _reopened(folder: Path, model: MarketModel) -> Part:
 
 
 def _check_is_the_same(folder: Path, before: Mapping[str, Any], now: Mapping[str, Any], world: World) -> None:
-    """`before` and `now` are manifests."""
-    study = Study.model_validate(before["study"]).model_dump(mode="json")  # with any keys that are newer than it
-    changes = list(_study_changes(study, now["study"]) or _data_changes(before, now, world))
-    if changes:
+    """Raise `InputError` if the manifests `before` and `now` differ in their study or their data."""
+    study = Study.model_validate(before["study"]).model_dump(mode="json")  # fills in the defaults of newer keys
+    if changes := _study_changes(study, now["study"]) or list(_data_changes(before, now, world)):
         listed = "; ".join(changes[:_CHANGES_NAMED]) + ("; and more" if changes[_CHANGES_NAMED:] else "")
         raise InputError(
             f"{folder}: this run cannot be resumed, since {listed}. Undo that, or start again with --force."
@@ -88,6 +101,7 @@ def _check_is_the_same(folder: Path, before: Mapping[str, Any], now: Mapping[str
 
 
 def _study_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Describe each setting that has changed. A later `end` is allowed."""
     later_end = {"end": before["end"]} if now["end"] > before["end"] else {}
     return list(_differences(before, {**now, **later_end}, ()))
 
@@ -108,7 +122,10 @@ def _differences(before: Any, now: Any, path: tuple[str, ...]) -> Iterator[str]:
 
 
 def _data_changes(before: Mapping[str, Any], now: Mapping[str, Any], world: World) -> Iterator[str]:
-    """To move `end` later, files of series may gain rows. They must still say the same of the days so far."""
+    """Describe each change in the input files.
+
+    If `end` has moved later, files of time series may gain rows, but their values up to the old `end` must be the same.
+    """
     end = before["study"]["end"]
     is_longer = now["study"]["end"] > end
     for name, digest in series_hashes(world, dt.date.fromisoformat(end)).items() if is_longer else ():
@@ -124,6 +141,6 @@ def _data_changes(before: Mapping[str, Any], now: Mapping[str, Any], world: Worl
 
 
 def _files_of_series(info: Mapping[str, Any]) -> set[str]:
-    """All but those that a microgrid or an operator names, such as a feeder's or a scenario file."""
+    """Return the files of time series: all but those that a microgrid or an operator names (feeders, scenarios)."""
     others = json.dumps([info["study"]["microgrids"], info["study"]["operators"]])
     return {file for file in info["data_sha256"] if json.dumps(file) not in others}

@@ -1,4 +1,4 @@
-"""Write a run's folder. Parts go to disk as they are made, so that an interrupted run can be carried on."""
+"""Write a run's folder. Parts go to disk as they are made, so that an interrupted run can be resumed."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from microbid.core.errors import InputError, writing_in
 from microbid.sim.results.run import MANIFEST
 from microbid.sim.results.tables import SCHEMAS
-from microbid.sim.storage.parts import Stored
+from microbid.sim.storage.parts import StoredPart
 
 REPORT, CHECKPOINT = "report.html", "checkpoint.zip"
 _PARTS, _LOCK, _PARTIAL = "checkpoints", ".lock", ".partial"
@@ -27,6 +27,7 @@ _ROWS_PER_GROUP = 100_000
 
 
 def check_is_free(folder: Path, force: bool) -> None:
+    """Raise `InputError` unless a run may write in the folder. `force` lets it replace a run, but no other files."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Name a folder for the run.")
     in_the_way = [name for name in (MANIFEST, *_RESULT_FILES) if (folder / name).exists()]
@@ -40,13 +41,13 @@ def check_is_free(folder: Path, force: bool) -> None:
 
 
 def _is_ours(manifest: Path) -> bool:
-    """Even one that is cut short begins in the same way."""
+    """Return whether microbid wrote this manifest. Only its beginning is checked, since it may be truncated."""
     return bool(re.match(rb'\{\s*"format_version": \d+,\s*"complete": \w+,\s*"synthetic"', manifest.read_bytes()))
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator["RunFolder"]:
-    """The system holds the lock, so it goes when its process does, however that ends."""
+    """Lock the folder against other runs. The operating system releases the lock however the process ends."""
     lock = FileLock(folder / _LOCK, timeout=0)
     with writing_in(folder):
         try:
@@ -60,28 +61,31 @@ def locked(folder: Path) -> Iterator["RunFolder"]:
 
 
 class RunFolder:
-    """Until `finish`, run.json says that the run is incomplete."""
+    """The folder that a run is writing. Until `finish`, its run.json marks the run as incomplete."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder
 
-    def begin(self, info: Mapping[str, Any], kept: Sequence[Stored] = ()) -> None:
-        """Other parts go first, so that the new manifest is never found beside them."""
+    def begin(self, info: Mapping[str, Any], kept: Sequence[StoredPart] = ()) -> None:
+        """Write the manifest, and delete earlier results and every part but those `kept`.
+
+        The parts are deleted first, so that the new manifest is never found beside another run's parts.
+        """
         self._drop_parts(kept)
         self._write_manifest(info)
         for name in _RESULT_FILES:
             for path in (self.path / name, self.path / (name + _PARTIAL)):
                 path.unlink(missing_ok=True)
 
-    def parts(self) -> list[Stored]:
-        """Those that are undamaged."""
-        return [part for path in self._part_files() if path.suffix == ".zip" and (part := Stored.if_whole(path))]
+    def parts(self) -> list[StoredPart]:
+        """Return the saved parts that are undamaged."""
+        return [part for path in self._part_files() if path.suffix == ".zip" and (part := StoredPart.if_intact(path))]
 
-    def save(self, content: bytes) -> Stored:
-        part = Stored(content)
+    def save(self, content: bytes) -> StoredPart:
+        part = StoredPart(content)
         (self.path / _PARTS).mkdir(exist_ok=True)
         write_whole(path := self._file_of(part), content)
-        return Stored(path)
+        return StoredPart(path)
 
     def write_table(self, name: str, batches: Iterable[pa.Table]) -> None:
         with _replacing(self.path / f"{name}.parquet") as file, pq.ParquetWriter(file, SCHEMAS[name]) as writer:
@@ -94,6 +98,7 @@ class RunFolder:
             writer.write_table(pa.concat_tables([SCHEMAS[name].empty_table(), *waiting]))
 
     def finish(self, summary: pd.DataFrame, checkpoint: bytes, info: Mapping[str, Any]) -> None:
+        """Write the summary, the checkpoint and the final manifest, and then delete the parts."""
         write_whole(self.path / "summary.parquet", summary.to_parquet(index=False))
         write_whole(self.path / "summary.csv", as_csv(summary))
         write_whole(self.path / CHECKPOINT, checkpoint)
@@ -107,22 +112,22 @@ class RunFolder:
     def _write_manifest(self, info: Mapping[str, Any]) -> None:
         write_whole(self.path / MANIFEST, json.dumps(info, indent=2, ensure_ascii=False) + "\n")
 
-    def _file_of(self, part: Stored) -> Path:
+    def _file_of(self, part: StoredPart) -> Path:
         return self.path / _PARTS / f"{part.operators.start}-{part.days.start}-{part.days.stop}.zip"
 
     def _part_files(self) -> list[Path]:
         return [path for path in (self.path / _PARTS).glob("*") if re.fullmatch(_PART_NAME, path.name)]
 
-    def _drop_parts(self, kept: Sequence[Stored] = ()) -> None:
+    def _drop_parts(self, kept: Sequence[StoredPart] = ()) -> None:
         for path in set(self._part_files()) - set(map(self._file_of, kept)):
             path.unlink()
-        with suppress(OSError):  # it may hold a file of the user's
+        with suppress(OSError):  # the folder may also hold a user's file
             (self.path / _PARTS).rmdir()
 
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[Any]:
-    """A reader finds the old file or the new one, and never a part of it, even after a power cut."""
+    """Open a file to replace `path` atomically: a reader finds the old file or the new, even after a power cut."""
     partial = path.with_name(path.name + _PARTIAL)
     try:
         with partial.open("wb") as file:
@@ -135,6 +140,7 @@ def _replacing(path: Path) -> Iterator[Any]:
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
+    """Write a file atomically. Text is written as UTF-8."""
     with _replacing(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
 
@@ -144,7 +150,6 @@ def as_csv(table: pd.DataFrame) -> str:
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run a name such as =1+1 as a formula. A leading apostrophe keeps it text."""
-    return (
-        f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-    )
+    """Put an apostrophe before text such as =1+1, which a spreadsheet would otherwise run as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if is_formula else cell

@@ -1,4 +1,4 @@
-"""An entry in a study's `data`."""
+"""The settings of one entry in a study's `data`."""
 
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
@@ -31,24 +31,34 @@ Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
 class DataFile(Settings):
+    """A source of time series, with hints on how to read it where it is ambiguous."""
+
     file: FileName
-    """A file, a folder, or a pattern such as prices/*.zip."""
+    """Path of a data file, a folder, or a pattern such as `prices/*.zip`, relative to the study file."""
     node: str | None = None
-    """Which one to read, in an ISO's file that has several."""
+    """Pricing node to read from an ISO's price file. It is needed only if the file has several nodes."""
     timezone: Zone | None = None
-    """The zone of times that carry no offset. Without it, the study's."""
+    """IANA time zone of the file's timestamps that carry no UTC offset. Without it, the study's time zone is assumed.
+    """
     date_order: DateOrder | None = None
-    """How to read 01/02/2024, if no other date shows it."""
+    """Order of day and month in a date such as 01/02/2024. Without it, the order is inferred from the other dates."""
     decimal: DecimalMark | None = None
-    """How to read 1.234, if no other number shows it."""
+    """Decimal mark in a number such as 1.234. Without it, the mark is inferred from the other numbers."""
     stamps: StampsAt | None = None
-    """Which end of its interval a row's time gives."""
+    """Timestamp convention: `start` of each interval (hour beginning) or `end` (hour ending). Without it,
+    this is inferred from the file.
+    """
     repeated_hour: RepeatedHour | None = None
-    """In a file that is out of order, take the first row for autumn's repeated hour as its first copy."""
+    """Rule for the hour that repeats when daylight saving time ends, in a file whose rows are out of order. With
+    `row_order`, the first row is the earlier hour. Without it, such a file is refused if the two rows differ.
+    """
     duplicates: Duplicates | None = None
-    """What to do with two values for one time. Without it, they are refused."""
+    """Value to keep when a series has two different values for one time. Without it, such duplicates are refused."""
     market: MarketName | None = None
-    """For an operator's hourly file that does not say."""
+    """Market whose prices an ISO's hourly file holds, if the file does not say. Without it, the market is inferred from
+    the file's name, or else taken as day-ahead.
+    """
 
     def hints(self, usual_zone: str | None, options: tuple[str, ...] = ()) -> Hints:
+        """Return the hints for the readers. `options` are the keys that the command at hand takes as options."""
         return Hints(**self.model_dump(exclude={"file"}), usual_zone=usual_zone, options=options)

@@ -21,7 +21,7 @@ StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 MAX_BYTES = 1_000_000
 
 _SHORT_FORMS = {"strategy": "type", "forecaster": "type", "scenarios": "count"}
-"""Keys whose value may stand alone, and the key inside them that it stands for."""
+"""Keys that take a bare value, each with the inner key that it stands for: `strategy: robust` sets `type`."""
 
 _FIXES = {
     "float_parsing": "Write a plain number, with no unit",
@@ -43,10 +43,14 @@ _FIXES = {
     "model_type": "Write keys with their values, such as {{key: value}}",
     "model_attributes_type": "Write keys with their values, such as {{key: value}}",
 }
+"""The advice to give for each kind of pydantic error."""
 
 
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
-    """A checked study. `overrides` maps dotted keys, such as "market.imbalance", to the values that replace them."""
+    """Load and validate a study, given as a path, a dict or a `Study`. Bad input raises `InputError`.
+
+    `overrides` maps dotted keys, such as "market.imbalance", to the values that replace them.
+    """
     given: Any
     if isinstance(study, Study):
         if not overrides:
@@ -71,11 +75,10 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
     try:
         loaded = Study.model_validate(given)
     except ValidationError as invalid:
-        mistake = _as_mistake(invalid.errors()[0], given)
+        mistake = _as_setting_error(invalid.errors()[0], given)
         if (hint := created.get(tuple(map(str, mistake.path)))) and mistake.complaint.startswith("needs"):
-            mistake = SettingError(
-                f"is not in the study. {hint} A new one {mistake.complaint}", *mistake.path, key=mistake.key
-            )
+            complaint = f"is not in the study. {hint} A new one {mistake.complaint}"
+            mistake = SettingError(complaint, *mistake.path, key=mistake.key)
         raise origin.error(mistake) from None
     for name in loaded.microgrids.keys() - {operator.microgrid for operator in loaded.operators.values()}:
         if hint := created.get(("microgrids", name)):
@@ -89,7 +92,7 @@ def _read(file: str) -> str:
         with Path(file).open("rb") as stream:
             content = stream.read(MAX_BYTES + 1)  # a pipe has no size to ask for
     except OSError:
-        content = read_bytes(Path(file), file)  # which says why it cannot be read
+        content = read_bytes(Path(file), file)  # raises an error that says why it cannot be read
     if len(content) > MAX_BYTES:
         raise InputError(
             f"{file}: it is larger than the limit of {MAX_BYTES / 1e6:g} MB for a study. "
@@ -99,7 +102,7 @@ def _read(file: str) -> str:
 
 
 def _unshared(whole: Any, origin: Origin) -> Any:
-    """A deep copy in which a YAML alias no longer shares its anchor's settings, so an override changes one place."""
+    """Return a deep copy in which no YAML alias shares its anchor's settings, so that an override changes one place."""
     values = count(1)
 
     def copy(given: Any, depth: int) -> Any:
@@ -114,7 +117,7 @@ def _unshared(whole: Any, origin: Origin) -> Any:
 
 
 def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, str]:
-    """Set one value. Gives each section that this had to create, with the name that may have been meant."""
+    """Set the value at a dotted key. Return each section that had to be created, with the name that may be meant."""
     parts, created = key.split("."), dict[Place, str]()
     for depth, part in enumerate(parts):
         index: str | int = part
@@ -136,7 +139,8 @@ def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, s
     return created
 
 
-def _as_mistake(error: ErrorDetails, given: Any) -> SettingError:
+def _as_setting_error(error: ErrorDetails, given: Any) -> SettingError:
+    """Restate a pydantic error in plain words, at its place in the study."""
     path, context, kind = _path_in(given, error["loc"]), error.get("ctx", {}), error["type"]
     if isinstance(cause := context.get("error"), SettingError):
         return SettingError(cause.complaint, *path, *cause.path, key=cause.key)
@@ -146,9 +150,9 @@ def _as_mistake(error: ErrorDetails, given: Any) -> SettingError:
         return SettingError('needs the key "type". Add it.', *path)
     if kind == "union_tag_invalid":
         known = [tag.strip("' ") for tag in context["expected_tags"].split(",") if "plugin" not in tag]
-        fix = suggest(context["tag"], known) + " A plug-in is written MODULE:CLASS." * (
-            "plugin" in context["expected_tags"]
-        )
+        fix = suggest(context["tag"], known)
+        if "plugin" in context["expected_tags"]:
+            fix += " A plug-in is written MODULE:CLASS."
         return SettingError(f'has an unknown type "{context["tag"]}". {fix}', *path, key="type")
     shown = "empty" if error["input"] is None else repr(error["input"])
     fix = _FIXES[kind].format(**context) if kind in _FIXES else error["msg"]
@@ -156,7 +160,7 @@ def _as_mistake(error: ErrorDetails, given: Any) -> SettingError:
 
 
 def _path_in(given: Any, location: tuple[str | int, ...]) -> list[str | int]:
-    """Pydantic's location, without the `type` that it inserts after a device or a strategy."""
+    """Return pydantic's location of an error, without the `type` that it inserts after a device or a strategy."""
     path: list[str | int] = []
     may_be_type = False
     for part in location:

@@ -1,4 +1,4 @@
-"""Where a study came from, so that a message can point at its line."""
+"""Where a study came from, so that its files can be found and an error can name its line."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,35 +11,38 @@ from microbid.scenarios.readers.text import read_bytes
 
 @dataclass(frozen=True)
 class Origin:
+    """The source of a study: its name in messages, its folder, the line of each setting, and the overridden keys."""
+
     label: str = "study"
     folder: Path = field(default_factory=Path.cwd)
-    """What the study's paths are relative to."""
+    """The folder that the study's paths are relative to."""
     lines: Mapping[Place, int] = field(default_factory=dict)
     overridden: tuple[Place, ...] = ()
     files: Mapping[str, bytes] = field(default_factory=dict)
-    """Those that travel with the study, and need no disk."""
+    """The content of the files that are packed with the study, and need no disk."""
     listings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """Which of them each folder or pattern stood for."""
+    """The packed files that each folder or pattern in `data` stood for."""
 
     def names(self, file: str) -> tuple[str, ...]:
-        """The files that an entry in `data` stands for: itself, a folder's, or a pattern's."""
+        """Return the files that an entry in `data` stands for: the file itself, or those of a folder or a pattern."""
         if file in self.listings:
             return self.listings[file]
         return (file,) if file in self.files else files_named(file, self.folder)
 
     def read(self, file: str) -> bytes | None:
-        """A file that the study names, or None if there is none."""
+        """Return the content of a file that the study names, or None if there is no such file."""
         if file in self.files:
             return self.files[file]
         return read_bytes(self.folder / file, file) if (self.folder / file).is_file() else None
 
     def error(self, mistake: SettingError) -> InputError:
+        """Return the error for the user, with the file, the line and the dotted key of the wrong setting."""
         path = tuple(map(str, mistake.path))
         where = self.where(path if mistake.key is None else (*path, mistake.key))
         return InputError(f"{where}: {'.'.join(path) or 'the study'} {mistake.complaint}")
 
     def where(self, path: Place) -> str:
-        """The file and the line of `path`, or of the nearest setting around it that the file spells out."""
+        """Name the file and the line of `path`, or of the nearest enclosing setting, or else the --set that gave it."""
         for override in self.overridden:
             if path[: len(override)] == override or (override[: len(path)] == path and path not in self.lines):
                 return f"{self.label}, with --set {'.'.join(map(str, override))}"

@@ -1,4 +1,4 @@
-"""A study: the days, the data, the market, the microgrids and their operators."""
+"""The schema of a study: its days, data, market, microgrids and operators."""
 
 import datetime as dt
 import os
@@ -43,7 +43,7 @@ MAX_WARM_UP_DAYS = 366
 MAX_SCENARIOS = 5_000
 
 _DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-"""Those that leave no doubt which number is the month."""
+"""The accepted date formats: those that leave no doubt which number is the month."""
 
 
 def read_date(given: Any) -> dt.date:
@@ -59,36 +59,55 @@ Date = Annotated[dt.date, BeforeValidator(read_date)]
 
 
 class Variety(Settings):
-    """How the members of a population differ."""
+    """How the members of a population differ from one another."""
 
     size: Annotated[Share, Field(lt=1)] = 0.3
-    """Each is up to this much smaller or larger than the microgrid."""
+    """Maximum difference between a member's size and its microgrid's, up or down, as a fraction of the microgrid's
+    size.
+    """
     weather: Share = 0.1
-    """The spread of each one's own load, wind and sun about the data's."""
+    """Spread of each member's load, wind and sun about the data: the standard deviation of the logarithm of a random
+    factor whose mean is 1. At 0, all members have the same weather.
+    """
 
 
 class OperatorSettings(Settings):
+    """A market participant that bids and operates one microgrid, or a population of such participants."""
+
     microgrid: str
-    """A microgrid's name. Each operator gets its own copy."""
+    """Name of the microgrid that the operator runs, from `microgrids`. Each operator gets its own copy."""
     strategy: AnyStrategy
-    """A name, `{type: NAME, ...}` with its keys, or a plug-in's `MODULE:CLASS`."""
+    """Bidding strategy: a name, `{type: NAME, ...}` with that strategy's keys, or a plug-in's `MODULE:CLASS`."""
     products: tuple[str, ...] | None = None
-    """What it may sell. Without it, every product."""
+    """Capacity products (ancillary services) that the operator may sell, from `market.products`. Without it, the
+    operator may sell them all.
+    """
     forecaster: str | Plugin = DEFAULT_METHOD
-    """For series with no published forecast. It may be a plug-in's `MODULE:CLASS`."""
+    """Forecasting method for series that have no published forecast: a built-in method's name, or a plug-in's
+    `MODULE:CLASS`.
+    """
     correct_bias: bool = True
-    """Whether it takes the steady part of their past error out of published forecasts."""
+    """Whether the operator corrects published forecasts for bias, the persistent part of their past errors."""
     extra_series: tuple[Annotated[str, AfterValidator(series_name)], ...] = ()
-    """Series that its forecaster and its plug-ins may see, beyond those of its market and its microgrid."""
+    """Names of further series that the operator's forecaster and plug-ins may see. Without it, they see only the series
+    that the market, the microgrid and the strategy name.
+    """
     real_time: Literal["day_ahead", "persistence"] = "day_ahead"
-    """What it expects of the real-time price. With `persistence`, the last settled gap lingers, and halves every
-    hour."""
+    """Forecast of the real-time price that the real-time controller uses. `day_ahead` takes the day-ahead price.
+    `persistence` adds the last settled difference between the real-time and day-ahead prices, which halves every hour.
+    """
     bus: tuple[str, ...] | None = None
-    """Where it stands in a pool with lines. A population may have a list, and is dealt to them in turn."""
+    """Bus at which the microgrid connects to a pool, needed only if the pool has lines. A population may give a list,
+    and its members are assigned to those buses in turn.
+    """
     count: PositiveInt | None = None
-    """Makes it a population, whose members are `NAME_1`, `NAME_2` and so on."""
+    """Number of members, which makes the operator a population named `NAME_1`, `NAME_2` and so on. Without it, there is
+    one operator.
+    """
     variety: Variety = Variety()
-    """How a population's members differ."""
+    """Variation in size and weather among a population's members. It needs `count`. Without it, the defaults of its
+    keys apply.
+    """
 
     @field_validator("bus", mode="before")
     @classmethod
@@ -104,11 +123,11 @@ class OperatorSettings(Settings):
 
     @property
     def likeness(self) -> Hashable:
-        """Operators that share it differ only in how they trade."""
+        """A key that is equal for operators that differ only in how they trade, and so can be compared."""
         return self.microgrid, self.bus, self.count, self.variety
 
     def names(self, key: str) -> list[str]:
-        """Of the operators that it stands for."""
+        """Return the names of the operators that these settings stand for, given their `key` in `operators`."""
         return [key] if self.count is None else [f"{key}_{number}" for number in range(1, self.count + 1)]
 
     @field_validator("forecaster", mode="plain")
@@ -126,37 +145,46 @@ class OperatorSettings(Settings):
         return forecaster if isinstance(forecaster, str) else forecaster.model_dump()
 
     @model_validator(mode="after")
-    def _oracle_is_a_yardstick(self) -> Self:
+    def _oracle_has_no_persistence(self) -> Self:
         if isinstance(self.strategy, Oracle) and self.real_time == "persistence":
-            raise SettingError(
-                "cannot be persistence for an oracle, which delivers what it bids. Remove it.", "real_time"
-            )
+            complaint = "cannot be persistence for an oracle, which delivers what it bids. Remove it."
+            raise SettingError(complaint, "real_time")
         return self
 
 
 class Study(Settings):
+    """A simulation to run: its market days, data, market, microgrids and operators."""
+
     start: Date
-    """The first market day. Earlier rows of the data are history, for forecasts."""
+    """First market day, such as 2024-04-01. Earlier rows of the data are the history from which forecasts are made."""
     end: Date
-    """The last market day, which is included."""
+    """Last market day, which is included in the run."""
     timezone: Zone
-    """An IANA name, such as `America/Chicago`. A market day is a local day of 23, 24 or 25 hours."""
+    """Time zone of the market, as an IANA name such as `America/Chicago`. A market day is a local day of 23, 24 or 25
+    hours.
+    """
     seed: NonNegativeInt = 0
-    """Each operator's random draws follow from it, from the operator's name and from the day."""
+    """Random seed. An operator's random draws depend on the seed, the operator's name and the day."""
     step_minutes: Annotated[Literal[60, 15, 5], BeforeValidator(read_number)] = 60
-    """The real-time interval. The day-ahead market is hourly."""
+    """Length of a real-time interval, in minutes. The day-ahead market is always hourly."""
     attribution: bool = True
-    """Whether to explain each day's realized − expected. A run is faster without."""
+    """Whether to attribute each day's realized − expected profit to its causes. A run is faster without attribution."""
     gaps: Literal["refuse", "interpolate"] = "refuse"
-    """What to do about a gap in the days to be run."""
+    """Treatment of missing data in the days to be run: `refuse` stops with an error, and `interpolate` fills each gap
+    that has values on both sides.
+    """
     data: tuple[DataFile, ...] = ()
-    """The files that hold the series. A name alone is a `file`."""
+    """Data files that hold the time series. A bare path is short for `{file: PATH}`. Without it, the study can name no
+    series from files.
+    """
     market: Market | PoolMarket = Market()
-    """Its rules, and where its prices come from."""
+    """Market rules, and the source of prices: historical prices that are replayed, or a pool that clears the bids.
+    Without it, a price-taker market replays the series `da_energy` and `rt_energy`.
+    """
     microgrids: dict[str, Microgrid]
-    """The sites. Each operator runs its own copy of one."""
+    """Microgrids, by name: each one's devices and its tie line to the grid. Each operator runs its own copy of one."""
     operators: dict[str, OperatorSettings]
-    """Who bids. All see the same world."""
+    """Operators that bid in the market, by name. All of them face the same market and the same data."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
@@ -183,28 +211,26 @@ class Study(Settings):
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
         if self.end < self.start:
-            raise SettingError(
-                f"is {self.end}, before the start ({self.start}). Set it to the last day to be run.", "end"
-            )
+            complaint = f"is {self.end}, before the start ({self.start}). Set it to the last day to be run."
+            raise SettingError(complaint, "end")
         self._check_limits()
         if not self.operators:
             raise SettingError("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
-        for name in self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}:
-            raise SettingError("has the name of a column in the results. Rename it.", "market", "products", name)
+        if taken := self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}:
+            raise SettingError("has the name of a column in the results. Rename it.", "market", "products", min(taken))
         for name, microgrid in self.microgrids.items():
             for key, device in microgrid.devices.items():
+                place = ("microgrids", name, "devices", key)
                 if key in (SPILL, LOSSES) or is_bus_load(key):
-                    raise SettingError(
-                        "has a name that the results use. Rename it.", "microgrids", name, "devices", key
-                    )
-                self._check_products(device.products, "microgrids", name, "devices", key)
+                    raise SettingError("has a name that the results use. Rename it.", *place)
+                self._check_products(device.products, *place)
         for name, operator in self.operators.items():
             self._check_operator(operator, "operators", name)
         self._check_names()
         return self
 
     def _check_limits(self) -> None:
-        """A slip of the finger must not take all of a machine's memory."""
+        """Refuse a study so large that it is probably a typing error, and could take all of a machine's memory."""
 
         def check(number: int, limit: int, things: str, *place: str | int) -> None:
             if number > limit:
@@ -216,14 +242,15 @@ class Study(Settings):
         operators = 0
         for name, operator in self.operators.items():
             operators += operator.count or 1
-            check(operators, MAX_OPERATORS, "operators in all", "operators", name, *["count"] * bool(operator.count))
+            culprit = (name, "count") if operator.count else (name,)
+            check(operators, MAX_OPERATORS, "operators in all", "operators", *culprit)
             for path, scenarios in operator.strategy.scenario_settings():
                 place = ("operators", name, "strategy", *path)
                 check(scenarios.count or 0, MAX_SCENARIOS, "scenarios", *place, "count")
                 check(scenarios.history_days, MAX_DAYS, "days", *place, "history_days")
 
     def _check_names(self) -> None:
-        """The results tell parties apart by name."""
+        """Refuse a name that two parties share (operators, pool units, accounts), since results list them by name."""
         taken: dict[str, str] = {}
         parties: list[tuple[str, tuple[str, ...]]]
         parties = [
@@ -247,18 +274,16 @@ class Study(Settings):
                 self.market.pool.check_bus(bus, *path)
         for place, value in values_in(operator.strategy, (*path, "strategy")):
             if value.series in self.market.made_series:
-                raise SettingError(
-                    f'names "{value.series}", which the pool makes after the gate. Rename that series.', *place
-                )
+                complaint = f'names "{value.series}", which the pool makes after the gate. Rename that series.'
+                raise SettingError(complaint, *place)
         if isinstance(operator.strategy, SelfSchedule):
             keys = [f"{name}_mw" for name in (ENERGY, *self.products_of(operator))]
             if not operator.strategy.quantities:
                 raise SettingError("has no quantities. Write {type: schedule, energy_mw: SERIES}.", *path, "strategy")
             for key in operator.strategy.quantities:
                 if key not in keys:
-                    raise SettingError(
-                        f'has no key "{key}". Its keys here are {", ".join(keys)}.', *path, "strategy", key=key
-                    )
+                    complaint = f'has no key "{key}". Its keys here are {", ".join(keys)}.'
+                    raise SettingError(complaint, *path, "strategy", key=key)
 
     def _check_products(self, names: Iterable[str] | None, *path: str) -> None:
         for name in names or ():
@@ -267,15 +292,13 @@ class Study(Settings):
                 raise SettingError(f'names "{name}", which is not in market.products. {fix}', *path, "products")
 
     def products_of(self, operator: OperatorSettings) -> tuple[str, ...]:
+        """Return the capacity products that an operator may sell, in the market's order."""
         if operator.strategy.is_passive:
             return ()
         return tuple(name for name in self.market.products if operator.products is None or name in operator.products)
 
     def series_of(self, operator: OperatorSettings) -> frozenset[str]:
-        """All that it may see."""
-        settings = {
-            "market": self.market.traded,
-            "microgrid": self.microgrids[operator.microgrid],
-            "bids": operator.strategy,
-        }
+        """Return the names of all the series that an operator may see."""
+        microgrid = self.microgrids[operator.microgrid]
+        settings = {"market": self.market.traded, "microgrid": microgrid, "bids": operator.strategy}
         return frozenset({value.series for _, value in values_in(settings) if value.series} | {*operator.extra_series})

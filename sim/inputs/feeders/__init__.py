@@ -1,1 +1,1 @@
-"""Read a microgrid's feeder. The 33-bus feeder here is that of Baran and Wu (1989), at 12.66 kV."""
+"""Read a microgrid's distribution feeder. The built-in 33-bus feeder is that of Baran and Wu (1989), at 12.66 kV."""

@@ -1,4 +1,4 @@
-"""A feeder as pandapower's `to_json` saves it. It is read as plain data: pandapower's own reader can import code."""
+"""Read a feeder that pandapower's `to_json` saved. It is parsed as plain data: pandapower's reader can import code."""
 
 import json
 import math
@@ -20,7 +20,7 @@ _UNSUPPORTED = (
 
 
 def read_pandapower(text: str, label: str) -> tuple[Feeder, list[str]]:
-    """The feeder, and notes on what was not used. A bus's name is its index."""
+    """Return the feeder, and notes on what was not used. Each bus is named by its pandapower index."""
     try:
         return _Net(json.loads(text)["_object"], label).read()
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
@@ -29,6 +29,8 @@ def read_pandapower(text: str, label: str) -> tuple[Feeder, list[str]]:
 
 
 class _Net:
+    """The element tables of a pandapower network. Reading its branches adds their shunt admittances to the buses."""
+
     def __init__(self, tables: dict[str, Any], label: str) -> None:
         self._tables, self._label = tables, label
         self._kv = {index: _finite(bus["vn_kv"]) for index, bus in self._rows("bus")}
@@ -37,7 +39,7 @@ class _Net:
 
     def read(self) -> tuple[Feeder, list[str]]:
         for kind in _UNSUPPORTED:
-            for index, _ in self._rows(kind):
+            if (index := next((index for index, _ in self._rows(kind)), None)) is not None:
                 raise InputError(f"{self._label}, {kind} {index}: a feeder here has no {kind}. Take it out of service.")
         ties = [tie for _, tie in self._at_live_buses("ext_grid")]
         if len(ties) != 1:
@@ -77,7 +79,7 @@ class _Net:
                 yield Branch(f"{self._label}, line {index}", str(ends[0]), str(ends[1]), ohm, limit_mva)
 
     def _transformers(self) -> Iterator[Branch]:
-        """pandapower's T circuit, as the pi circuit that equals it."""
+        """Yield each transformer as the pi circuit that is equivalent to pandapower's T circuit."""
         for index, trafo in self._rows("trafo"):
             high, low, place = trafo["hv_bus"], trafo["lv_bus"], f"{self._label}, trafo {index}"
             if any(bus not in self._kv or ("t", index, bus) in self._open for bus in (high, low)):
@@ -94,6 +96,7 @@ class _Net:
             yield Branch(place, str(high), str(low), ohm, mva * trafo["df"], kv["lv"] / kv["hv"])
 
     def _tapped_kv(self, trafo: Row, place: str) -> dict[str, float]:
+        """Return the rated voltage of each winding, in kV, at the transformer's tap position."""
         kv = {side: _finite(trafo[f"vn_{side}_kv"]) for side in ("hv", "lv")}
         if trafo.get("tap_dependency_table") or trafo.get("tap2_pos") is not None:
             raise InputError(f"{place}: it has a tap table, or a second tap changer. Give it one plain tap changer.")
@@ -115,7 +118,7 @@ class _Net:
         return ((index, row) for index, row in self._rows(kind) if row["bus"] in self._kv)
 
     def _rows(self, kind: str) -> Iterator[tuple[int, Row]]:
-        """Those that are in service."""
+        """Yield the index and the row of each element of this kind that is in service."""
         if kind not in self._tables and kind != "bus":
             return
         table = json.loads(self._tables[kind]["_object"])

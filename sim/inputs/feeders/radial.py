@@ -1,4 +1,4 @@
-"""Check that some buses and branches make a radial feeder, and put it in per unit."""
+"""Check that buses and branches form a radial feeder, and convert it to per unit."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import numpy as np
 from microbid.assets.network.feeder import Feeder
 from microbid.core.errors import InputError
 
-MOST_BUSES = 2000
-"""The power flow uses a table with a cell for each pair of buses."""
+MAX_BUSES = 2000
+"""The maximum number of buses. The power flow uses a dense matrix, with an entry for each pair of buses."""
 
 
 @dataclass(frozen=True)
@@ -24,23 +24,26 @@ class Branch:
     """A line, a switch or a transformer."""
 
     place: str
-    """Where the file gives it, such as "lines.csv, line 7"."""
+    """Where the file defines the branch, such as "lines.csv, line 7"."""
     start: str
     end: str
     ohm: complex
-    """As seen from its end."""
+    """The series impedance, referred to the `end` bus."""
     limit_mva: float = np.inf
     ratio: float = 1.0
-    """The voltage at its end over that at its start, with no load."""
+    """The no-load voltage ratio: the voltage at `end` over that at `start`."""
 
 
 def radial_feeder(buses: Mapping[str, Bus], branches: Sequence[Branch], v_tie: float, label: str) -> Feeder:
-    """The first bus is the tie. `label` is the file that holds the branches."""
+    """Return the feeder in per unit, on a base of 1 MVA. A loop or an island raises `InputError`.
+
+    The first bus is the tie (the point of common coupling), at `v_tie` pu. `label` is the file that holds the branches.
+    """
     import networkx as nx  # it is slow to import, and most studies have no feeder
 
     names = list(buses)
-    if len(names) > MOST_BUSES:
-        raise InputError(f"{label}: the feeder has {len(names):,} buses. Merge some, to {MOST_BUSES:,} or fewer.")
+    if len(names) > MAX_BUSES:
+        raise InputError(f"{label}: the feeder has {len(names):,} buses. Merge some, to {MAX_BUSES:,} or fewer.")
     graph, joined = nx.Graph(), nx.utils.UnionFind()
     graph.add_nodes_from(names)
     for branch in branches:
@@ -53,7 +56,7 @@ def radial_feeder(buses: Mapping[str, Bus], branches: Sequence[Branch], v_tie: f
         joined.union(branch.start, branch.end)
         graph.add_edge(branch.start, branch.end, branch=branch)
     if island := [name for name in names if joined[name] != joined[names[0]]]:
-        listed = ", ".join(island[:20]) + ", ..." * (len(island) > 20)
+        listed = ", ".join(island[:20]) + (", ..." if len(island) > 20 else "")
         raise InputError(
             f'{label}: there is an island. No path leads from the tie, which is the bus "{names[0]}", to {listed}. '
             "Add a line that joins them, or remove them."

@@ -18,6 +18,7 @@ _IEEE33_KV = 12.66
 
 
 def read_feeders(microgrids: dict[str, Microgrid], sources: Sources) -> dict[str, Feeder]:
+    """Return the feeder of each microgrid that has a network, by the microgrid's name."""
     feeders = {}
     for name, microgrid in microgrids.items():
         place = ("microgrids", name)
@@ -32,10 +33,8 @@ def read_feeders(microgrids: dict[str, Microgrid], sources: Sources) -> dict[str
             raise SettingError(f"has its tie at {feeder.v_tie:g} pu. Set v_tie between {limits}.", *place, "network")
         for key, device in microgrid.devices.items():
             if device.bus is not None and device.bus not in feeder.buses:
-                fix = suggest(device.bus, feeder.buses)
-                raise SettingError(
-                    f'is "{device.bus}", but the feeder has no such bus. {fix}', *place, "devices", key, "bus"
-                )
+                complaint = f'is "{device.bus}", but the feeder has no such bus. {suggest(device.bus, feeder.buses)}'
+                raise SettingError(complaint, *place, "devices", key, "bus")
         sources.notes += [*notes, *_notes(name, microgrid, network, feeder)]
     return feeders
 
@@ -53,6 +52,7 @@ def _read(network: Network, sources: Sources, place: Place) -> tuple[Feeder, lis
 
 
 def _notes(name: str, microgrid: Microgrid, network: Network, feeder: Feeder) -> Iterator[str]:
+    """Yield notes on devices that name no bus, and on a power flow that does not converge at the feeder's peak load."""
     placed = {key: device for key, device in microgrid.devices.items() if not hasattr(device, "load")}
     if at_the_tie := [key for key, device in placed.items() if device.bus is None]:
         yield f'In {name}, these name no bus, and stand at the tie ("{feeder.buses[0]}"): {", ".join(at_the_tie)}.'
