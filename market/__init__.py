@@ -1,1 +1,1 @@
-"""The rules: products, bids, clearing, imbalance, settlement and the ledger."""
+"""The market's rules: capacity products, bids, clearing, imbalance pricing, settlement and the ledger."""

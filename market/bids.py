@@ -1,4 +1,4 @@
-"""Day-ahead bids, and the ISO's check of them."""
+"""Day-ahead bids, as price-quantity bid curves or self-schedules, and the ISO's validation of them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,15 +10,16 @@ from microbid.core.values import Array
 from microbid.market.products import ENERGY, Product
 
 MAX_STEPS = 10
+"""The most priced steps that a bid curve may have in one hour."""
 _TIE_TOLERANCE_MW = 1e-6
 
 
 @dataclass(frozen=True)
 class Offer:
-    """One product's steps, with a row for each hour and a column for each step.
+    """One product's price-quantity bid curves, with a row for each hour and a column for each step.
 
-    A step's MW add to the others'. A positive step sells at its price or above, and a negative one buys at its price
-    or below. A step whose price is NaN trades at any price.
+    The steps' MW are increments, which add up. A positive step sells at its price or above, and a negative one buys at
+    its price or below. A step whose price is NaN is a self-schedule: it trades at any price.
     """
 
     mw: Array
@@ -26,36 +27,41 @@ class Offer:
 
     @classmethod
     def at_any_price(cls, mw: Array) -> "Offer":
+        """Return a self-schedule: one price-taking quantity for each hour."""
         column = clean_mw(mw)[:, None]
         return cls(column, np.full_like(column, np.nan))
 
     def award_mw(self, price: Array | float) -> Array:
-        """What trades in each hour at these prices."""
+        """Return the quantity that clears in each hour at these prices."""
         hourly = np.reshape(price, (-1, 1))
         reached = np.isnan(self.price) | np.where(self.mw > 0, hourly >= self.price, hourly <= self.price)
         return clean_mw((self.mw * reached).sum(axis=1))
 
 
 Bid = Mapping[str, Offer]
-"""By product, with energy as one of them."""
+"""An operator's offers for one day, by product. Energy counts as a product."""
 
 Awards = Mapping[str, Array]
-"""MW by product, with energy as one of them."""
+"""Cleared quantities in MW, by product. Energy counts as a product."""
 
 
 def clean_mw(mw: Array) -> Array:
-    """Drop a solver's dust, so that 1e-14 MW is never traded or booked."""
+    """Round off the solver's numerical noise, so that 1e-14 MW is never traded or settled."""
     return np.where(np.abs(mw) < 1e-7, 0.0, np.round(mw, 10))
 
 
 def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, day: Day) -> str | None:
-    """Why the ISO cannot take this bid, or None if it can. Any mix of its steps must fit through the tie."""
+    """Return why the ISO rejects this bid, or None if the bid is valid.
+
+    Whichever steps clear and are deployed, the flow must be within `tie_mw`: the limit of the tie line, at the point of
+    common coupling.
+    """
     most_mw, least_mw = np.zeros(day.hours), np.zeros(day.hours)
     for name, offer in bid.items():
         if name != ENERGY and name not in products:
             return f'"{name}" is not a product that this operator may sell'
-        if flaw := _flaw(offer, day.hours, may_buy=name == ENERGY):
-            return f"its {name} offer {flaw}"
+        if error := _format_error(offer, day.hours, may_buy=name == ENERGY):
+            return f"its {name} offer {error}"
         if name == ENERGY:
             most_mw += offer.award_mw(np.inf)
             least_mw += offer.award_mw(-np.inf)
@@ -64,14 +70,14 @@ def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, d
         else:
             least_mw -= offer.award_mw(np.inf)
     for verb, flow_mw in (("export", most_mw), ("import", -least_mw)):
-        for hour in np.flatnonzero(flow_mw > tie_mw + _TIE_TOLERANCE_MW):
-            return (
-                f"at {day.clock_hours[hour]:02}:00 it could {verb} {flow_mw[hour]:g} MW over a {tie_mw[hour]:g} MW tie"
-            )
+        if (is_over := flow_mw > tie_mw + _TIE_TOLERANCE_MW).any():
+            t = is_over.argmax()
+            return f"at {day.clock_hours[t]:02}:00 it could {verb} {flow_mw[t]:g} MW over a {tie_mw[t]:g} MW tie"
     return None
 
 
-def _flaw(offer: Offer, hours: int, may_buy: bool) -> str | None:
+def _format_error(offer: Offer, hours: int, may_buy: bool) -> str | None:
+    """Return what is malformed in one offer, as the end of a sentence, or None."""
     if offer.mw.ndim != 2 or offer.mw.shape != offer.price.shape or len(offer.mw) != hours:
         return f"needs a row of steps for each of the day's {hours} hours"
     if not np.isfinite(offer.mw).all() or np.isinf(offer.price).any():

@@ -1,4 +1,8 @@
-"""What a deviation from the instruction costs. Settlement and the operators' plans both read it here."""
+"""Imbalance pricing: what a deviation from the dispatch instruction costs.
+
+Settlement and the scheduler's objective both take the rule from here. The instruction is the energy award plus the
+deployed capacity products. An operator is short when it exports less than that, and long when it exports more.
+"""
 
 from itertools import pairwise
 from typing import Any, Literal, Self
@@ -13,6 +17,7 @@ from microbid.market.prices import Prices
 
 Side = Literal["short", "long"]
 SIDES: dict[Side, int] = {"short": -1, "long": 1}
+"""The sign of metered − instructed export on each side."""
 
 
 def _band(above: float, short: float, long: float, floor_mw: float = 0.0) -> dict[str, float]:
@@ -33,23 +38,30 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 class Band(Settings):
+    """A penalty band: a range of deviations from the dispatch instruction, and the penalty on energy within it."""
+
     above: Share = 0.0
-    """It starts at this share of the instruction's size, or at `floor_mw` if that is more."""
+    """Deviation at which the band starts, as a fraction of the instructed power's absolute value. The band starts at
+    `floor_mw` if that is larger."""
     floor_mw: NonNegativeFloat = 0.0
-    """The least at which it starts."""
+    """Smallest deviation at which the band starts, in MW."""
     short: NonNegativeFloat = 0.0
-    """What a shortfall inside it pays, as a multiple of the penalty price."""
+    """Penalty on each MWh of shortfall within the band, as a multiple of the penalty price."""
     long: NonNegativeFloat = 0.0
-    """What a surplus inside it pays, likewise."""
+    """Penalty on each MWh of surplus within the band, as a multiple of the penalty price."""
 
 
 class Imbalance(Settings):
+    """The imbalance settlement rule: the price of a deviation's energy, and any penalty bands on top of it."""
+
     base_price: Literal["real_time", "day_ahead", "two_price"] = "real_time"
-    """What the deviation's energy settles at."""
+    """Price at which imbalance energy is settled. `two_price` takes whichever of the day-ahead and real-time prices
+    is worse for the operator."""
     penalty_price: Literal["base", "day_ahead", "day_peak"] = "base"
-    """What the bands multiply. `day_peak` is the day's highest day-ahead price."""
+    """Price whose absolute value the bands' penalties multiply. `base` is the price that `base_price` names, and
+    `day_peak` is the day's highest day-ahead price."""
     bands: tuple[Band, ...] = ()
-    """The narrowest first."""
+    """Penalty bands, listed from the smallest deviation to the largest. With none, deviations pay no penalty."""
 
     @model_validator(mode="before")
     @classmethod
@@ -67,39 +79,43 @@ class Imbalance(Settings):
 
     @property
     def has_shares(self) -> bool:
-        """Whether a band's start depends on the instruction."""
+        """Whether any band starts at a fraction of the instruction, and so moves with it."""
         return any(band.above for band in self.bands)
 
     def price(self, side: Side, prices: Prices) -> Array:
-        """$/MWh for the energy itself.
+        """Return the price of imbalance energy on one side, in $/MWh, before penalties.
 
-        Under two prices, a real-time price above the day-ahead one shows that the system is short. A deviation that
-        helps gets the day-ahead price and one that hurts gets the real-time price: always the worse of the two.
+        Under two-price settlement, a real-time price above the day-ahead price shows that the system is short. A
+        deviation that helps the system gets the day-ahead price, and one that hurts it gets the real-time price. That
+        is always the worse of the two for the operator.
         """
         if self.base_price == "two_price":
             return (np.maximum if side == "short" else np.minimum)(prices.day_ahead, prices.real_time)
         return prices.real_time if self.base_price == "real_time" else prices.day_ahead
 
     def factors(self, side: Side) -> list[float]:
-        """For the free band around the instruction, and then for each of `bands`."""
+        """Return the penalty multiples: 0 for the dead band around the instruction, then one for each of `bands`."""
         return [0.0] + [getattr(band, side) for band in self.bands]
 
     def penalties(self, side: Side, prices: Prices) -> Array:
-        """$/MWh by band and interval. A penalty is a cost at negative prices too."""
+        """Return the penalties in $/MWh, by band and interval. A penalty is a cost at negative prices too."""
         reference = {"base": self.price(side, prices), "day_ahead": prices.day_ahead, "day_peak": prices.day_peak}
         return np.outer(self.factors(side), np.abs(reference[self.penalty_price]))
 
     def starts_mw(self, instructed_mw: Array) -> Array:
-        """Where each band starts, by band and interval. A band that a later one overtakes is empty."""
+        """Return the deviation at which each band starts, by band and interval, with the dead band first.
+
+        A band is empty if a later band starts before it.
+        """
         starts = [np.maximum(band.above * np.abs(instructed_mw), band.floor_mw) for band in self.bands]
         return np.minimum.accumulate([*starts[::-1], np.zeros_like(instructed_mw)])[::-1]
 
     def start_shares(self, instructed_mw: Array) -> Array:
-        """How far each band's start moves for one more MW of instruction. It is 0 while the band is at its floor."""
+        """Return the derivative of each band's start with respect to the instruction. It is 0 at the band's floor."""
         nudge_mw = np.where(instructed_mw < 0, -1e-6, 1e-6)
         return np.round((self.starts_mw(instructed_mw + nudge_mw) - self.starts_mw(instructed_mw)) / nudge_mw, 6)
 
     def split_mw(self, size_mw: Array, instructed_mw: Array) -> Array:
-        """The part of a deviation's size that lies inside each band."""
+        """Return the part of a deviation's absolute value that lies within each band, by band and interval."""
         beyond_start = np.maximum(size_mw - self.starts_mw(instructed_mw), 0)
         return -np.diff(beyond_start, axis=0, append=0)

@@ -1,4 +1,4 @@
-"""The ledger's lines and entries. Money is positive for income."""
+"""The ledger's lines and entries. Income is positive, and a cost is negative."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,22 +19,26 @@ DEVICE_LINES = {
     "demand_response": "customers",
     "shed": "customers",
 }
-"""Each line, and who is on its other side."""
+"""The ledger lines of devices' costs and income, each with its counterparty."""
 
 
 def all_lines(products: Iterable[str]) -> list[str]:
+    """Return the names of all ledger lines in a market with these capacity products."""
     return ["energy", "spread", *products, *MARKET_LINES, *DEVICE_LINES]
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One line over a day's intervals. The amount is never stored, so it cannot disagree with its factors."""
+    """One ledger line's quantities and prices over a day's intervals.
+
+    The amount is computed and never stored, so it always equals quantity × price.
+    """
 
     line: str
     quantity: Array
     price: Array
     detail: str = ""
-    """The device, product, side or band."""
+    """The device, product, imbalance side or penalty band that the entry is for."""
 
     @property
     def amount(self) -> Array:
@@ -46,6 +50,7 @@ class Entry:
 
 
 def totals(entries: Iterable[Entry]) -> dict[str, float]:
+    """Return the sum of the entries' amounts in $, by ledger line."""
     by_line: dict[str, float] = {}
     for entry in entries:
         by_line[entry.line] = by_line.get(entry.line, 0.0) + float(entry.amount.sum())

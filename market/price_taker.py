@@ -1,4 +1,4 @@
-"""Replay clearing: prices come from the data, and operators take them."""
+"""Clearing of the price-taker market, which replays historical prices. Bids do not move them."""
 
 import numpy as np
 
@@ -8,11 +8,14 @@ from microbid.market.products import ENERGY
 
 
 def clear(bid: Bid, hourly: Prices) -> Awards:
-    """An award for energy and for every product, in each hour: the steps that the price reaches."""
+    """Return the hourly awards of energy and of every capacity product: the bid's steps that clear at the prices."""
     prices = {ENERGY: hourly.day_ahead, **hourly.capacity}
     return {name: bid[name].award_mw(price) if name in bid else np.zeros_like(price) for name, price in prices.items()}
 
 
 def plannable(awards: Awards) -> Awards:
-    """A negative award of a product cannot be planned for. The ISO will reject the bid that has one."""
+    """Return the awards with negative capacity awards set to 0, since no schedule can hold one.
+
+    The ISO will reject the bid that has one.
+    """
     return {name: mw if name == ENERGY else np.maximum(mw, 0) for name, mw in awards.items()}

@@ -1,4 +1,4 @@
-"""The market's numbers over some intervals."""
+"""The market's prices and deployment fractions, as arrays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,13 +8,15 @@ from microbid.core.values import Array
 
 @dataclass(frozen=True)
 class Prices:
+    """Prices and deployment fractions, with one value for each interval. Energy prices are in $/MWh."""
+
     day_ahead: Array
     real_time: Array
     day_peak: Array
     """The highest day-ahead price of each interval's day."""
     capacity: Mapping[str, Array]
-    """$ for each MW and hour, by product."""
+    """Capacity prices by product, in $ per MW per hour."""
     mileage: Mapping[str, Array]
-    """$ for each MW and hour, for the products that earn it."""
+    """Mileage payments in $ per MW awarded per hour, for the products that earn them."""
     deployment: Mapping[str, Array]
-    """The share of each product's award that is called."""
+    """The fraction of each product's award that is deployed (activated)."""

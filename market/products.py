@@ -1,4 +1,4 @@
-"""Capacity products: reserve, regulation and ramping."""
+"""Capacity products (ancillary services): reserve, regulation and flexible ramping."""
 
 from typing import Any, Literal
 
@@ -24,28 +24,33 @@ _STANDARD: dict[str, dict[str, Any]] = {
 
 
 class Mileage(Settings):
-    """Pay for following a regulation signal: award × score × ratio × price, for each hour."""
+    """A mileage (performance) payment for following a regulation signal: award × score × ratio × price, each hour."""
 
     price: Value
-    """$ for each MW of movement."""
+    """Mileage price, in $ per MW of movement."""
     ratio: Value = Value(1.0)
-    """MW of movement for each MW awarded, in an hour."""
+    """Mileage ratio, in MW of movement per MW awarded per hour."""
     score: ShareValue = Value(1.0)
-    """How well the signal is followed."""
+    """Performance score: how accurately the regulation signal is followed, as a fraction from 0 to 1."""
 
     def rate(self, profiles: TimeSeries) -> Array:
+        """Return the payment in each interval, in $ per MW awarded per hour."""
         return profiles[self.score] * profiles[self.ratio] * profiles[self.price]
 
 
 class ProductTerms(Settings):
+    """The keys that a capacity product has in both a price-taker market and a pool."""
+
     direction: Literal["up", "down"]
-    """It is known for `spin`, `non_spin`, `reg_up`, `reg_down`, `ramp_up` and `ramp_down`, and needed for any other."""
+    """Direction of the product: deployment raises the export if `up`, and lowers it if `down`. It may be left out
+    for `spin`, `non_spin`, `reg_up`, `reg_down`, `ramp_up` and `ramp_down`, and is required for any other."""
     deployment: ShareValue = ZERO
-    """The share of an award that is called. A pool's ISO may call more."""
+    """Capacity that is deployed (activated) in real time, as a fraction of the award. A pool's ISO may deploy more."""
     sustain_minutes: NonNegativeFloat = 60
-    """How long a battery must be able to deliver the whole award. For regulation and ramping the default is 15."""
+    """Sustain time: how long a battery must be able to deliver the whole award, in minutes. The default is 15 for
+    `reg_up`, `reg_down`, `ramp_up` and `ramp_down`."""
     mileage: Mileage | None = None
-    """Pay for following the signal."""
+    """Mileage payment for following a regulation signal. If left out, the product earns none."""
 
     @property
     def is_up(self) -> bool:
@@ -53,7 +58,7 @@ class ProductTerms(Settings):
 
     @property
     def sign(self) -> int:
-        """What a call adds to the export."""
+        """The change in export for each MW deployed: 1 for an up product, and −1 for a down product."""
         return 1 if self.is_up else -1
 
     @property
@@ -62,11 +67,14 @@ class ProductTerms(Settings):
 
 
 class Product(ProductTerms):
+    """A capacity product (ancillary service) of a price-taker market: reserve, regulation or flexible ramping."""
+
     price: Value
-    """$ for each MW and hour."""
+    """Day-ahead capacity price, in $ per MW per hour."""
 
 
 def with_standard_defaults(name: str, given: Any) -> Any:
+    """Return a product's keys, with the direction and sustain time filled in if its name is a standard one."""
     if not isinstance(given, dict):
         return given
     standard = _STANDARD.get(name)
@@ -74,7 +82,6 @@ def with_standard_defaults(name: str, given: Any) -> Any:
         fix = f'Give it "direction: up" or "direction: down". {suggest(name, _STANDARD)}'
         raise SettingError(f"is not a standard product. {fix}", name)
     if standard and given.get("direction", standard["direction"]) != standard["direction"]:
-        raise SettingError(
-            f'must be "{standard["direction"]}" for {name}. Remove it, or rename the product.', name, "direction"
-        )
+        complaint = f'must be "{standard["direction"]}" for {name}. Remove it, or rename the product.'
+        raise SettingError(complaint, name, "direction")
     return (standard or {}) | given

@@ -1,4 +1,4 @@
-"""The `market` section of a study."""
+"""The `market` section of a study: the rules common to all markets, and the price-taker market."""
 
 import datetime as dt
 import re
@@ -18,14 +18,16 @@ from microbid.scenarios.information.information_set import EnergyPrices
 
 
 class Rules(Settings):
-    """What holds however the market clears."""
+    """The two-settlement rules that a price-taker market and a pool have in common."""
 
     gate_closure: dt.time = dt.time(10)
-    """The local time by which tomorrow's bids are due."""
+    """Gate closure of the day-ahead market: the local time by which the next day's bids are due, as HH:MM."""
     day_ahead_spread: Share = 0.0
-    """The share of the price's size that is paid on every MWh awarded, sold or bought."""
+    """Transaction cost on every MWh awarded day-ahead, whether sold or bought, as a fraction of the day-ahead
+    price's absolute value."""
     imbalance: Imbalance = Imbalance()
-    """A preset's name, or a rule. The default is the real-time price and no penalty."""
+    """Imbalance settlement rule, given as a preset's name or in full. If left out, deviations settle at the
+    real-time price with no penalty."""
 
     @field_validator("gate_closure", mode="before")
     @classmethod
@@ -33,7 +35,7 @@ class Rules(Settings):
         match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)? ?(?:([ap])\.?m\.?)?", str(given).strip().lower())
         if not match or (match[3] and not 1 <= int(match[1]) <= 12):
             raise SettingError(f'is {given!r}. Write a local time from "00:00" to "23:59", such as "10:00".')
-        hour = int(match[1]) % 12 + 12 * (match[3] == "p") if match[3] else int(match[1])
+        hour = int(match[1]) % 12 + (12 if match[3] == "p" else 0) if match[3] else int(match[1])
         return dt.time(hour, int(match[2]))
 
     @field_serializer("gate_closure")
@@ -49,28 +51,28 @@ class Rules(Settings):
 
 
 class Market(Rules):
-    """Its prices are series."""
+    """A two-settlement, price-taker market that replays historical prices."""
 
     clearing: Literal["replay"] = "replay"
-    """Prices come from the data, and operators take them."""
+    """Clearing method. `replay` is a price-taker market: prices come from the data, and bids do not move them."""
     day_ahead_price: Value = Value(series="da_energy")
-    """Of energy."""
+    """Day-ahead energy price, in $/MWh."""
     real_time_price: Value = Value(series="rt_energy")
-    """Of energy."""
+    """Real-time energy price, in $/MWh."""
     products: dict[str, Product] = Field(default_factory=dict)
-    """What may be sold beside energy."""
+    """Capacity products (ancillary services) that operators may sell, by name. If left out, only energy is traded."""
 
     prices_respond: ClassVar[bool] = False
-    """Whether bids move them."""
+    """Whether bids move the prices."""
 
     @property
     def traded(self) -> "Market":
-        """The market as an operator meets it."""
+        """The market as an operator sees it, with every price as a value or a series."""
         return self
 
     @property
     def made_series(self) -> set[str]:
-        """Those that the clearing makes, and that no file gives."""
+        """The series that the clearing produces, and that no data file gives. A price-taker market has none."""
         return set()
 
     @property
@@ -81,18 +83,17 @@ class Market(Rules):
     def day_ahead_series(self) -> set[str]:
         """The series that the day-ahead market publishes when it clears."""
         prices = [self.day_ahead_price, *(product.price for product in self.products.values())]
-        return {
-            price.series for price in prices if price.series and price.series != self.energy_prices.real_time_series
-        }
+        return {price.series for price in prices if price.series} - {self.energy_prices.real_time_series}
 
     @property
     def price_series(self) -> set[str]:
+        """The series of every energy, capacity and mileage price."""
         mileage = [product.mileage.price for product in self.products.values() if product.mileage]
         return self.day_ahead_series | {price.series for price in (self.real_time_price, *mileage) if price.series}
 
     @property
     def values(self) -> list[Value]:
-        """What an outlook must hold for `prices`."""
+        """The values that a `TimeSeries` must hold for `prices` to read it."""
         return [self._day_peak_price, *(value for _, value in values_in(self))]
 
     @property
@@ -100,14 +101,13 @@ class Market(Rules):
         return replace(self.day_ahead_price, at_daily_peak=True)
 
     def prices(self, profiles: TimeSeries) -> Prices:
+        products = self.products.items()
         return Prices(
             day_ahead=profiles[self.day_ahead_price],
             real_time=profiles[self.real_time_price],
             day_peak=profiles[self._day_peak_price],
-            capacity={name: profiles[product.price] for name, product in self.products.items()},
-            mileage={
-                name: mileage.rate(profiles) for name, product in self.products.items() if (mileage := product.mileage)
-            },
-            # A forecast or a scenario of a share can stray past its ends.
-            deployment={name: profiles[product.deployment].clip(0, 1) for name, product in self.products.items()},
+            capacity={name: profiles[product.price] for name, product in products},
+            mileage={name: product.mileage.rate(profiles) for name, product in products if product.mileage},
+            # A forecast or a scenario of a fraction can fall outside 0 to 1.
+            deployment={name: profiles[product.deployment].clip(0, 1) for name, product in products},
         )

@@ -1,1 +1,1 @@
-"""The world: the calendar, series and their files, forecasts and synthetic data."""
+"""Time series and their uncertainty: data files, information sets, forecasts, scenarios and synthetic data."""

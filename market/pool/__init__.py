@@ -1,1 +1,1 @@
-"""A pool: the ISO clears a fleet and the operators' bids together, so that bids move prices."""
+"""A pool: the ISO clears a fleet of generating units together with the operators' bids, so bids move prices."""

@@ -1,4 +1,7 @@
-"""Who pays whom in a pool. Each party's lines are worked out on their own, and together they sum to zero."""
+"""A pool's settlement among units, operators, load and the ISO.
+
+Each party's ledger lines are computed separately, and together they sum to zero.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -15,9 +18,11 @@ LOAD = "load"
 
 
 class Payment(NamedTuple):
+    """One party's total on one ledger line for a day, in $. Income is positive."""
+
     party: str
     kind: str
-    """One of unit, operator, load and iso."""
+    """The kind of party: "unit", "operator", "load" or "iso"."""
     line: str
     amount: float
 
@@ -29,7 +34,10 @@ def accounts(
     actual: TimeSeries,
     statements: Mapping[str, Sequence[Entry]],
 ) -> Iterator[Payment]:
-    """`statements` are the operators'. Their dealings with suppliers and customers are left out."""
+    """Yield every party's payments for one day. Load pays for capacity, mileage and make-whole payments (uplift).
+
+    `statements` are the operators' ledger entries. Those with their own suppliers and customers are left out.
+    """
     day, day_ahead = cleared.day, cleared.energy
 
     def two_settlements(bus: int | slice, awarded_mw: Array, actual_mw: Array) -> dict[str, float]:
@@ -55,7 +63,7 @@ def accounts(
         moved_mwh = (real_time.unit_mw[at] - day.by_step(day_ahead.unit_mw[at])) * day.step_h
         real_time_gain = max(lines["imbalance"] - actual[unit.cost] @ moved_mwh, 0.0)
         loss = cleared.offered_cost[at] - lines["energy"] - sum(services.values()) - real_time_gain
-        services["make_whole"] = max(loss, 0.0) * unit.is_committed
+        services["make_whole"] = max(loss, 0.0) if unit.is_committed else 0.0
         _charge(load, services)
         yield from _payments(name, "unit", lines | services)
     for name, statement in statements.items():
@@ -70,7 +78,7 @@ def accounts(
 
 
 def congestion_rent(system: System, market: EnergyResult, flow_mw: Array) -> Array:
-    """$/h by line and interval: the flow, bought at one end and sold at the other."""
+    """Return the congestion rent in $/h, by line and interval: the flow times the LMP difference across the line."""
     pool = system.pool
     starts = [pool.position(line.from_) for line in pool.lines.values()]
     ends = [pool.position(line.to) for line in pool.lines.values()]
@@ -78,13 +86,13 @@ def congestion_rent(system: System, market: EnergyResult, flow_mw: Array) -> Arr
 
 
 def real_time_rent(system: System, cleared: DayAheadResult, real_time: EnergyResult) -> Array:
-    """$ by line and step, on the change from the day-ahead flow."""
+    """Return the real-time congestion rent in $, by line and step, on the change from the day-ahead flow."""
     day = cleared.day
     return congestion_rent(system, real_time, real_time.flow_mw - day.by_step(cleared.energy.flow_mw)) * day.step_h
 
 
 def _undelivered_mw(market: EnergyResult) -> Array:
-    """The shortage beyond a bus's own demand: what operators drew there, and the pool could not bring."""
+    """Return the shortage beyond each bus's own demand: what operators drew there and the pool could not supply."""
     return np.maximum(market.shortage_mw - np.maximum(market.demand_mw, 0), 0)
 
 

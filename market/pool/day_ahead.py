@@ -1,4 +1,4 @@
-"""Clear a day: energy and every product together, over the fleet and the operators' bids."""
+"""The pool's day-ahead market: co-optimise energy and capacity products, over the fleet and the operators' bids."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -14,7 +14,7 @@ from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Indices
 from microbid.market.bids import Awards, Bid, clean_mw
 from microbid.market.pool.requirements import ERROR_DAYS, ramp_demand
-from microbid.market.pool.system import ENERGY_PORT, PRIORITY, PRODUCT_PORT, FleetOffers, System
+from microbid.market.pool.system import ENERGY_PORT, PRODUCT_PORT, TIE_BREAK, FleetOffers, System
 from microbid.market.products import ENERGY
 from microbid.scenarios.information.information_set import InformationSet
 from microbid.solver.auction import Auction, Outcome
@@ -23,9 +23,10 @@ from microbid.solver.problem import Solution
 
 @dataclass(frozen=True)
 class EnergyResult:
-    """One market's result. Arrays are by bus, unit or line, and then by interval."""
+    """The result of a day-ahead or real-time energy market. Arrays are by bus, unit or line, then by interval."""
 
     price: Array
+    """Locational marginal prices (LMPs), in $/MWh."""
     demand_mw: Array
     shortage_mw: Array
     surplus_mw: Array
@@ -36,10 +37,10 @@ class EnergyResult:
     def of(
         cls, system: System, outcome: Outcome, demand_mw: Array, unserved_mw: Array, hours: Array | float = 1.0
     ) -> "EnergyResult":
-        """Where `unserved_mw` is negative, it is supply that found no taker."""
+        """Read the result from an auction's outcome. Negative `unserved_mw` is supply that found no buyer."""
         solution, unserved_mw = outcome.solution, clean_mw(unserved_mw)
         return cls(
-            price=_without_priority(outcome.prices[ENERGY_PORT] / hours, system.pool.floor),
+            price=_without_tie_break(outcome.prices[ENERGY_PORT] / hours, system.pool.floor),
             demand_mw=demand_mw,
             shortage_mw=np.maximum(unserved_mw, 0),
             surplus_mw=clean_mw(solution["surplus_mw"]) - np.minimum(unserved_mw, 0),
@@ -53,7 +54,7 @@ class EnergyResult:
 
 @dataclass(frozen=True)
 class DayAheadResult:
-    """A day-ahead market. Arrays are by unit or by product, or both, and then by hour."""
+    """A cleared day-ahead market. Arrays are by unit, by product, or by both, and then by hour."""
 
     day: Day
     forecast: TimeSeries
@@ -62,14 +63,14 @@ class DayAheadResult:
     required_mw: Array
     unbought_mw: Array
     is_short: Array
-    """Whether even the most valued step of a product's demand went partly unbought."""
+    """Whether even the highest-priced step of a product's demand curve went partly unmet."""
     on: Array
     held_mw: Array
     offered_cost: Array
-    """For each unit, what its schedule costs at its own offers."""
+    """Each unit's as-offered cost of its day-ahead schedule, in $ for the day."""
     awards: Mapping[str, Awards]
     buses: Mapping[str, int]
-    """Each operator's."""
+    """The index of each operator's bus."""
     final_state: States
     solution: Solution
 
@@ -77,7 +78,7 @@ class DayAheadResult:
 def clear_day(
     system: System, info: InformationSet, initial_state: States, bids: Mapping[str, tuple[int, Bid]]
 ) -> DayAheadResult:
-    """`bids` has each operator's bus and bid."""
+    """Solve the unit commitment, then fix it and price the dispatch. `bids` has each operator's bus and bid."""
     day, pool = info.day, system.pool
     forecast = info.profiles(system.values).hourly(day)
     fleet = FleetOffers(forecast, initial_state, *_product_offers(system, forecast))
@@ -85,9 +86,8 @@ def clear_day(
     add = partial(_add_steps, system, auction)
 
     demand_mw, curves = system.demand_mw(forecast), [_demand_curve(system, info, name) for name in system.products]
-    served = np.array(
-        [add(bus, ENERGY, -mw[:, None], np.full((1, 1), np.nan))[:, 0] for bus, mw in enumerate(demand_mw)]
-    )
+    any_price = np.full((1, 1), np.nan)
+    served = np.array([add(bus, ENERGY, -mw[:, None], any_price)[:, 0] for bus, mw in enumerate(demand_mw)])
     bought = [add(0, name, -mw, price) for name, (mw, price) in zip(system.products, curves, strict=True)]
     offered = {
         operator: {name: add(bus, name, bid[name].mw, bid[name].price) for name in sorted(bid)}
@@ -113,7 +113,7 @@ def clear_day(
         day,
         forecast,
         energy,
-        product_price=_without_priority(outcome.prices[PRODUCT_PORT], 0.0, *shortage_prices),
+        product_price=_without_tie_break(outcome.prices[PRODUCT_PORT], 0.0, *shortage_prices),
         required_mw=by_product([mw.sum(axis=1) for mw, _ in curves]),
         unbought_mw=by_product([mw.sum(axis=1) for mw, _ in unbought]),
         is_short=by_product([(mw * (price == price.max())).any(axis=1) for mw, price in unbought]),
@@ -133,10 +133,11 @@ def clear_day(
     )
 
 
-def _without_priority(price: Array, *levels: float) -> Array:
+def _without_tie_break(price: Array, *levels: float) -> Array:
+    """Return the prices, with any that differs from one of `levels` only by a tie-break set to that level."""
     price = price.round(7)
     for level in levels:
-        price[np.abs(price - level) < 2 * PRIORITY] = level
+        price[np.abs(price - level) < 2 * TIE_BREAK] = level
     return price
 
 
@@ -145,16 +146,20 @@ def _of_unit(solution: Solution, at: int, name: str) -> Array:
 
 
 def _add_steps(system: System, auction: Auction, bus: int, product: str, mw: Array, price: Array) -> Indices:
-    """By hour and step. Energy at any price trades up to the cap or down to the floor, and a product down to zero."""
+    """Add a bid curve's steps to the auction, and return their positions by hour and step.
+
+    A self-schedule of energy buys up to the price cap or sells down to the floor. One of capacity sells down to zero.
+    """
     if product == ENERGY:
         ports, any_price = auction.columns(ENERGY_PORT)[bus], np.where(mw < 0, system.pool.price_cap, system.pool.floor)
     else:
-        ports, any_price = auction.columns(PRODUCT_PORT)[system.products.index(product)], np.array(-PRIORITY)
+        ports, any_price = auction.columns(PRODUCT_PORT)[system.products.index(product)], np.array(-TIE_BREAK)
     markets = system.markets(None if product == ENERGY else product, len(ports))
     return auction.add_steps(ports[:, None], mw, np.where(np.isnan(price), any_price, price), markets[:, None])
 
 
 def _product_offers(system: System, forecast: TimeSeries) -> tuple[Array, Array]:
+    """Return the fleet's offers of capacity: MW and prices, by unit, product and hour."""
     mw, price = np.zeros((2, len(system.units), len(system.products), forecast.numbers.shape[1]))
     for at, unit in enumerate(system.units):
         for name, offer in unit.offers.items():
@@ -164,6 +169,7 @@ def _product_offers(system: System, forecast: TimeSeries) -> tuple[Array, Array]
 
 
 def _share_product_ties(system: System, auction: Auction, fleet: FleetOffers, on: Array) -> None:
+    """Let units with equal offers of a capacity product share its award pro rata."""
     for at, unit in enumerate(system.units):
         for name, columns in zip(sorted(unit.offers), auction.columns(f"unit[{at}].held_mw"), strict=True):
             offered_mw = fleet.held_mw[at, system.products.index(name)] * (1 if name == NON_SPIN else on[at])
@@ -171,20 +177,23 @@ def _share_product_ties(system: System, auction: Auction, fleet: FleetOffers, on
 
 
 def _demand_curve(system: System, info: InformationSet, name: str) -> tuple[Array, Array]:
-    """MW and prices, by hour and step."""
+    """Return the ISO's demand curve for a capacity product: MW and prices, by hour and step."""
     product, shortage_price = system.market.products[name], system.market.shortage_price(name)
     if product.is_derived:
         return ramp_demand(*_net_load(system, info), info.day.clock_hours, product, shortage_price)
     steps = [(step.mw, step.price) for step in product.demand_curve or ()]
     if product.requirement_mw is not None:
-        # A reserve meets its own need before it stands in for another.
-        steps = [(product.requirement_mw, shortage_price + PRIORITY / 2 * len(system.market.lesser_reserves(name)))]
+        # A reserve meets its own requirement before it substitutes for another.
+        steps = [(product.requirement_mw, shortage_price + TIE_BREAK / 2 * len(system.market.lesser_reserves(name)))]
     mw = np.column_stack([np.maximum(info.hourly(value), 0) for value, _ in steps])
     return mw, np.broadcast_to([price for _, price in steps], mw.shape)
 
 
 def _net_load(system: System, info: InformationSet) -> tuple[Array, Array]:
-    """Demand less the units whose capacity varies: its forecast by hour, and its past errors by day and clock hour."""
+    """Return the net load's forecast by hour, and its past errors by day and clock hour.
+
+    Net load is demand less the available capacity of the variable units.
+    """
     parts = [(1, value) for value in system.pool.demand.values()] + [(-1, u.max_mw) for u in system.units if u.varies]
     scales: dict[str, float] = {}
     for sign, value in parts:
@@ -192,18 +201,15 @@ def _net_load(system: System, info: InformationSet) -> tuple[Array, Array]:
             scales[value.series] = scales.get(value.series, 0.0) + sign * value.scale
     errors_mw = np.zeros((1, 24))
     for series, scale in sorted(scales.items()):
-        errors_mw = errors_mw + scale * (
-            info.history(series).past[-ERROR_DAYS:] - info.past_forecasts(series, ERROR_DAYS)
-        )
+        errors = info.history(series).past[-ERROR_DAYS:] - info.past_forecasts(series, ERROR_DAYS)
+        errors_mw = errors_mw + scale * errors
     return np.sum([sign * info.hourly(value) for sign, value in parts], axis=0), errors_mw
 
 
 def _running_cost(system: System, forecast: TimeSeries, solution: Solution) -> Array:
-    return np.array(
-        [
-            forecast[unit.cost] @ _of_unit(solution, at, "delivered_mw")
-            + forecast[unit.start_cost] @ _of_unit(solution, at, "start")
-            + forecast[unit.stop_cost] @ _of_unit(solution, at, "stop")
-            for at, unit in enumerate(system.units)
-        ]
-    )
+    """Return each unit's energy, start-up and shut-down costs for the day, in $."""
+    costs = []
+    for at, unit in enumerate(system.units):
+        mw, start, stop = (_of_unit(solution, at, name) for name in ("delivered_mw", "start", "stop"))
+        costs.append(forecast[unit.cost] @ mw + forecast[unit.start_cost] @ start + forecast[unit.stop_cost] @ stop)
+    return np.array(costs)

@@ -1,4 +1,4 @@
-"""Re-dispatch the fleet, step by step, within its commitments and ramps."""
+"""The pool's real-time market: economic dispatch of the fleet at each step, within its commitment and ramp limits."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,36 +17,37 @@ from microbid.market.pool.system import ENERGY_PORT, FleetOffers, System
 from microbid.market.products import ENERGY
 from microbid.solver.auction import Auction
 
-_FINE_HOURS, _LATER_HOURS = 2, 2
+_FINE_HOURS, _COARSE_HOURS = 2, 2
 _LATER_WEIGHT = 0.5
-"""A shortage now is certain and a later one is only forecast, so the later one counts for less."""
-_RELUCTANCE = 0.001
-"""$/MWh. At equal cost, a product stays held."""
-_SHORT_OF_THE_LIMIT = 0.99
+"""Weight on shortage and surplus in look-ahead intervals, which are only forecast. The current interval's is 1."""
+_HOLDING_TIE_BREAK = 0.001
+"""A premium in $/MWh, so that at equal cost capacity stays held and is not deployed."""
+_PRICE_LIMIT_FRACTION = 0.99
+"""The value of holding capacity is at most this fraction of the margin from a seller's cost to the price limit."""
 
 
 @dataclass(frozen=True)
-class ProductCall:
-    """What the ISO asks of operators, before it sees their meters."""
+class DeploymentOrder:
+    """The deployment that the ISO instructs for one step, before it sees the operators' meters."""
 
     deployment: Array
-    """The share of each product."""
+    """The fraction of each product's awards that is deployed."""
     price: Array
-    """The real-time price at each bus, if they follow it."""
+    """The real-time LMP at each bus, if the operators follow the instruction."""
 
 
 class Redispatch:
-    """One step. It looks a few hours ahead, on the day-ahead forecast plus this step's error."""
+    """One step's economic dispatch. It looks a few hours ahead, on the day-ahead forecast plus this step's error."""
 
     def __init__(
         self, system: System, days: Sequence[DayAheadResult], step: int, actual: TimeSeries, states: States
     ) -> None:
-        """`days` is today, and tomorrow if that has cleared. Of `actual`, only this step is read."""
+        """`days` holds today's result, and tomorrow's if that has cleared. Only this step of `actual` is read."""
         self._system, self._today, self._states = system, days[0], states
         day = days[0].day
         self._hour, self._first = hour, first = divmod(step, day.steps_per_hour)
         fine = _FINE_HOURS * day.steps_per_hour
-        self._horizon = Horizon((day.step_h,) * fine + (1.0,) * _LATER_HOURS, ())
+        self._horizon = Horizon((day.step_h,) * fine + (1.0,) * _COARSE_HOURS, ())
         self._hours = np.array(self._horizon.hours)
         last_hour = sum(cleared.day.hours for cleared in days) - 1
         hours = np.minimum(hour + (self._horizon.starts_h + 1e-9).astype(int), last_hour)
@@ -58,23 +59,27 @@ class Redispatch:
         self._profiles = TimeSeries(actual.rows, forecast + (actual.numbers[:, step] - forecast[:, first])[:, None])
         self._awarded_mw = ahead(lambda cleared: self._operators_mw(cleared, ENERGY))
         self._on, self._held_mw = ahead(lambda cleared: cleared.on), ahead(lambda cleared: cleared.held_mw)
-        self._worth = ahead(self._worth_of_holding)
+        self._holding_values = ahead(self._holding_value)
         on_from_now = np.concatenate([cleared.on for cleared in days], axis=-1)[:, hour:]
         self._hours_to_stop = np.where(on_from_now.all(axis=1), np.inf, on_from_now.argmin(axis=1) - first * day.step_h)
 
-    def call(self) -> ProductCall:
-        """Products are called where the rest of the fleet cannot follow, or only at more than they are worth."""
+    def call(self) -> DeploymentOrder:
+        """Decide how much of each capacity product to deploy, beyond its usual `deployment`.
+
+        Capacity is deployed where the rest of the fleet cannot follow the net load, or can only at a cost above the
+        value of holding that capacity.
+        """
         system, today, now, hour = self._system, self._today, self._first, self._hour
         price = today.energy.price[:, hour]
         if not system.products:
-            return ProductCall(np.zeros(0), price)
+            return DeploymentOrder(np.zeros(0), price)
         products = [system.market.products[name] for name in system.products]
         signs = np.array([product.sign for product in products])[:, None]
         usual = np.array([self._profiles[product.deployment][now] for product in products]).clip(0, 1)[:, None]
         sold_mw = np.array([self._operators_mw(today, name)[:, hour] for name in system.products])
 
         auction, _, _ = self._auction(self._awarded_mw[:, now] + (signs * usual * sold_mw).sum(axis=0))
-        offers = (price + signs * self._before_the_last_resort(price[:, None])[..., now].T) * self._hours[now]
+        offers = (price + signs * self._capped_holding_value(price[:, None])[..., now].T) * self._hours[now]
         calls = auction.add_steps(
             auction.columns(ENERGY_PORT)[:, now], signs * (1 - usual) * sold_mw, offers, np.array(now)
         )
@@ -83,17 +88,20 @@ class Redispatch:
         # A unit's award counts as deployed only as far as the unit really moved that way.
         released_mw = (self._held_mw - system.held_mw(outcome.solution))[..., now]
         moved_mw = system.of_units(outcome.solution, "delivered_mw")[:, now] - today.energy.unit_mw[:, hour]
-        called_mw = (usual * sold_mw + np.abs(outcome.traded[calls])).sum(axis=1)
-        for row in np.argsort(self._worth[:, now], kind="stable"):
+        deployed_mw = (usual * sold_mw + np.abs(outcome.traded[calls])).sum(axis=1)
+        for row in np.argsort(self._holding_values[:, now], kind="stable"):
             used_mw = np.minimum(released_mw[:, row], np.maximum(signs[row] * moved_mw, 0))
-            called_mw[row] += used_mw.sum()
+            deployed_mw[row] += used_mw.sum()
             moved_mw -= signs[row] * used_mw
         total_mw = sold_mw.sum(axis=1) + self._held_mw[..., now].sum(axis=0)
-        shares = np.maximum(clean_mw(called_mw) / np.maximum(total_mw, 1e-9), usual[:, 0]).clip(0, 1)
-        return ProductCall(shares.round(9), outcome.prices[ENERGY_PORT][:, now] / self._hours[now])
+        fractions = np.maximum(clean_mw(deployed_mw) / np.maximum(total_mw, 1e-9), usual[:, 0]).clip(0, 1)
+        return DeploymentOrder(fractions.round(9), outcome.prices[ENERGY_PORT][:, now] / self._hours[now])
 
-    def balance(self, call: ProductCall, metered_mw: Array) -> tuple[EnergyResult, States]:
-        """`metered_mw` is the operators' export at each bus. Gives this step's result, and the fleet's new state."""
+    def balance(self, call: DeploymentOrder, metered_mw: Array) -> tuple[EnergyResult, States]:
+        """Dispatch the fleet around the operators' metered export at each bus.
+
+        Return this step's result and the fleet's new state.
+        """
         system, now = self._system, self._first
         auction, net_demand_mw, served = self._auction(metered_mw)
         system.share_energy_ties(auction, self._profiles, self._on * (np.arange(len(self._hours)) == now))
@@ -104,57 +112,63 @@ class Redispatch:
         # A unit that has lost output must ramp back up from what is left.
         running_mw = (system.of_units(solution, "output_mw") - system.of_units(solution, "lost_mw"))[:, now]
         running_mw = np.maximum(running_mw, [unit.min_mw for unit in system.units] * self._on[:, now])
-        return energy, list(map(_steady, self._states, self._on[:, now], running_mw))
+        return energy, list(map(_state_at, self._states, self._on[:, now], running_mw))
 
     def _auction(self, operators_mw: Array) -> tuple[Auction, Array, Indices]:
-        """Also the demand that is left for the fleet, and the positions of its steps."""
+        """Return this step's auction, the net demand that is left for the fleet, and the positions of its steps.
+
+        The operators' current deviation from their energy awards is assumed to last through the look-ahead.
+        """
         system, now, step_h = self._system, self._first, self._hours[self._first]
         most_mw, initial_state = np.full(self._on.shape, np.inf), []
         for at, (unit, state) in enumerate(zip(system.units, self._states, strict=True)):
             most_mw[at, now] = unit.generator.most_mw_before_stop(self._hours_to_stop[at], step_h)
-            # Tomorrow's stop may have cleared too late for it to ramp down. It then drops faster than its ramp.
+            # Tomorrow's stop may have cleared too late for the unit to ramp down. It then exceeds its ramp limit.
             before_mw = unit.generator.most_mw_before_stop(self._hours_to_stop[at] + step_h, step_h)
-            initial_state.append(_steady(state, state["on"], min(state.get("running_mw", 0.0), before_mw)))
-        held_price = -self._before_the_last_resort(np.array([self._profiles[unit.cost] for unit in system.units]))
+            initial_state.append(_state_at(state, state["on"], min(state.get("running_mw", 0.0), before_mw)))
+        held_price = -self._capped_holding_value(np.array([self._profiles[unit.cost] for unit in system.units]))
         fleet = FleetOffers(self._profiles, initial_state, self._held_mw, held_price, self._on, most_mw)
         intervals = np.arange(len(self._hours))
         weights = np.where(intervals == now, 1.0, _LATER_WEIGHT)
         auction = system.auction(self._horizon, now, fleet, weights)
 
         deviation_mw = operators_mw - self._awarded_mw[:, now]
-        net_demand_mw = (system.demand_mw(self._profiles) - self._awarded_mw - deviation_mw[:, None]) * (
-            intervals >= now
-        )
+        is_ahead = intervals >= now
+        net_demand_mw = (system.demand_mw(self._profiles) - self._awarded_mw - deviation_mw[:, None]) * is_ahead
         any_price = np.where(net_demand_mw > 0, system.pool.price_cap, system.pool.floor) * weights * self._hours
         served = auction.add_steps(auction.columns(ENERGY_PORT), -net_demand_mw, any_price, intervals)
         return auction, net_demand_mw, served
 
     def _operators_mw(self, cleared: DayAheadResult, product: str) -> Array:
-        """By bus and hour."""
+        """Return the operators' total award of a product, by bus and hour."""
         total_mw = np.zeros_like(cleared.energy.price)
         for operator, awards in cleared.awards.items():
             total_mw[cleared.buses[operator]] += awards[product]
         return total_mw
 
-    def _worth_of_holding(self, cleared: DayAheadResult) -> Array:
-        """Ramp is there to be used, so it goes at its own price. A reserve goes at its shortage price."""
-        system, worth = self._system, np.maximum(cleared.product_price, 0)
+    def _holding_value(self, cleared: DayAheadResult) -> Array:
+        """Return the value of keeping each product undeployed, in $/MWh, by product and hour.
+
+        Flexible ramping is procured to be used, so its value is its own day-ahead price. A reserve's is at least its
+        shortage price.
+        """
+        system, value = self._system, np.maximum(cleared.product_price, 0)
         for row, name in enumerate(system.products):
             if name not in RAMPS:
-                worth[row] = np.maximum(worth[row], system.market.shortage_price(name))
-        return worth + _RELUCTANCE
+                value[row] = np.maximum(value[row], system.market.shortage_price(name))
+        return value + _HOLDING_TIE_BREAK
 
-    def _before_the_last_resort(self, cost: Array) -> Array:
-        """What holding is worth, by seller, product and interval, if a call must come before shedding or dumping.
+    def _capped_holding_value(self, cost: Array) -> Array:
+        """Return the value of holding capacity, capped so that deployment comes before shedding load or dumping power.
 
-        `cost` is that of the seller's energy, by seller and interval.
+        The result is by seller, product and interval. `cost` is that of the seller's energy, by seller and interval.
         """
         pool, products = self._system.pool, self._system.market.products
         is_up = np.array([products[name].is_up for name in self._system.products], dtype=bool)[:, None]
         room = np.where(is_up, pool.price_cap - cost[:, None], cost[:, None] - pool.floor)
-        return np.minimum(self._worth, _SHORT_OF_THE_LIMIT * np.maximum(room, 0))
+        return np.minimum(self._holding_values, _PRICE_LIMIT_FRACTION * np.maximum(room, 0))
 
 
-def _steady(like: State, on: float, mw: float) -> State:
-    """A state at this output. Its commitment is fixed, so no minimum time is left to enforce."""
+def _state_at(like: State, on: float, mw: float) -> State:
+    """Return a unit's state at this output. Its commitment is fixed, so no minimum up or down time is enforced."""
     return dict.fromkeys(like, float(mw)) | {"on": float(on), "locked_h": 0.0}

@@ -1,4 +1,4 @@
-"""How much of each product a pool buys, and what that is worth to it."""
+"""A pool's requirements for capacity products, and their demand curves."""
 
 from typing import Annotated, Any, Self
 
@@ -12,69 +12,79 @@ from microbid.core.values import Array, Indices, PowerValue
 from microbid.market.products import ProductTerms
 
 CASCADE = ("reg_up", "spin", NON_SPIN)
-"""Each can stand in for those after it."""
+"""Reserves from the highest quality to the lowest. Each can substitute for those after it."""
 RAMPS = ("ramp_up", "ramp_down")
 ERROR_DAYS = 30
+"""The number of days of net load forecast errors from which a ramp requirement is derived."""
 _MARGIN_STEPS = 4
 
 
 class DemandStep(Settings):
+    """One step of the ISO's demand curve for a capacity product."""
+
     mw: PowerValue
-    """The step's size."""
+    """Width of the step, in MW. The steps' widths add up."""
     price: NonNegativeFloat
-    """The most that the ISO pays for it."""
+    """Highest price that the ISO pays for the step's capacity, in $ per MW per hour."""
 
 
 class PoolProduct(ProductTerms):
-    """A ramp product with neither a requirement nor a curve has both derived from net load."""
+    """A capacity product that a pool's ISO procures, up to a requirement or along a demand curve.
+
+    For `ramp_up` or `ramp_down` with neither, the demand curve is derived from net load.
+    """
 
     requirement_mw: PowerValue | None = None
-    """How much the ISO buys."""
+    """Capacity that the ISO procures, in MW. If left out, `demand_curve` is needed, except for `ramp_up` and
+    `ramp_down`, whose requirement is then derived from net load."""
     shortage_price: NonNegativeFloat | None = None
-    """The most that it pays. Without it, a fifth of the price cap."""
+    """Shortage (scarcity) price: the most that the ISO pays to meet the requirement, in $ per MW per hour. If left
+    out, it is a fifth of the pool's `price_cap`."""
     demand_curve: Annotated[tuple[DemandStep, ...], Field(min_length=1)] | None = None
-    """In place of `requirement_mw` and `shortage_price`."""
+    """Stepped demand curve for the product, in place of `requirement_mw` and `shortage_price`. If left out, those
+    two keys apply."""
     quantile: Share = 0.975
-    """Of past errors in net load, which a derived ramp requirement covers."""
+    """Quantile of past errors in the net load ramp that a derived ramp requirement covers, as a fraction from 0 to
+    1."""
 
     @model_validator(mode="before")
     @classmethod
     def _has_no_price(cls, given: Any) -> Any:
         if isinstance(given, dict) and "price" in given:
-            raise SettingError(
-                'has a "price", but a pool makes its own. Give it "requirement_mw" instead.', key="price"
-            )
+            complaint = 'has a "price", but a pool makes its own. Give it "requirement_mw" instead.'
+            raise SettingError(complaint, key="price")
         return given
 
     @model_validator(mode="after")
     def _has_one_demand(self) -> Self:
         for key in ("requirement_mw", "shortage_price"):
             if self.demand_curve and getattr(self, key) is not None:
-                raise SettingError(
-                    f'has both "demand_curve" and "{key}". The curve says it all, so remove one.', key=key
-                )
+                complaint = f'has both "demand_curve" and "{key}". The curve says it all, so remove one.'
+                raise SettingError(complaint, key=key)
         return self
 
     @property
     def is_derived(self) -> bool:
+        """Whether the demand curve is derived from net load."""
         return self.requirement_mw is None and self.demand_curve is None
 
 
 def ramp_demand(
     net_load_mw: Array, past_errors_mw: Array, clock_hours: Indices, product: PoolProduct, shortage_price: float
 ) -> tuple[Array, Array]:
-    """MW and prices, by hour and step: the forecast ramp at the shortage price, and then a margin for its error.
+    """Return a flexible ramping product's demand curve: MW and prices, by hour and step.
 
-    `past_errors_mw` is actual − forecast net load, by day and clock hour. Each step of the margin is worth the shortage
-    price times the chance that it is needed, judged on past errors within an hour of the same time of day.
+    The first step is the forecast ramp in net load, at the shortage price. The others are a margin for its error. Each
+    of those is worth the shortage price times the probability that it is needed, estimated from past errors within an
+    hour of the same time of day. `past_errors_mw` is actual − forecast net load, by day and clock hour.
     """
     change_mw = product.sign * np.diff(net_load_mw)
     change_mw = np.append(change_mw, change_mw[-1])  # tomorrow's forecast ends at midnight
-    misses_mw = product.sign * np.diff(past_errors_mw.ravel(), append=np.nan).reshape(-1, 24)
+    ramp_errors_mw = product.sign * np.diff(past_errors_mw.ravel(), append=np.nan).reshape(-1, 24)
     mw, price = np.zeros((2, len(clock_hours), 1 + _MARGIN_STEPS))
     mw[:, 0], price[:, 0] = np.maximum(change_mw, 0), shortage_price
     for hour, clock_hour in enumerate(clock_hours):
-        nearby_mw = misses_mw[:, (clock_hour + np.arange(-1, 2)) % 24]
+        nearby_mw = ramp_errors_mw[:, (clock_hour + np.arange(-1, 2)) % 24]
         if len(ramps_mw := change_mw[hour] + nearby_mw[~np.isnan(nearby_mw)]):
             most_mw = max(np.quantile(ramps_mw, product.quantile), mw[hour, 0])
             edges_mw = np.linspace(mw[hour, 0], most_mw, _MARGIN_STEPS + 1)

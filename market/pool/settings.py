@@ -16,23 +16,27 @@ from microbid.solver.problem import DEFAULT_GAP
 
 
 class Pool(Settings):
+    """The power system that a pool's ISO clears: demand, generating units, transmission lines and price limits."""
+
     demand: dict[str, PowerValue]
-    """MW by bus, or one value if there are no lines. It is forecast like any series."""
+    """Inelastic demand in MW, by bus, or as one value if there are no lines. The ISO forecasts it like any other
+    series."""
     units: dict[str, Unit]
-    """The fleet, by name."""
+    """Generating units of the pool's fleet, by name."""
     lines: dict[str, Line] = Field(default_factory=dict)
-    """The grid. An island or an unknown bus is refused."""
+    """Transmission lines, by name, modelled by DC power flow. They must connect every bus, with no island. If left
+    out, the pool is a single bus."""
     price_cap: PositiveFloat = 5000
-    """What unserved demand is worth."""
+    """Energy price cap, which is the value of lost load, in $/MWh."""
     price_floor: float | None = Field(default=None, le=0)
-    """What dumped power is paid. Without it, −`price_cap`."""
+    """Energy price floor, at which surplus power is dumped, in $/MWh. If left out, it is −`price_cap`."""
     mip_gap: Share = DEFAULT_GAP
-    """How much more than the best a commitment may cost. Use 1% on a large fleet."""
+    """Relative MIP gap of the day-ahead unit commitment, as a fraction of its cost. Use 1% on a large fleet."""
     warm_up_days: PositiveInt = 7
-    """Days that are cleared without operators before `start`, to give prices a history. The fleet then starts from its
-    initial state."""
+    """Number of days that are cleared without operators before `start`, to give prices a history. The fleet then
+    starts from its initial state."""
     correct_bias: bool = True
-    """Whether the ISO corrects published forecasts."""
+    """Whether the ISO corrects published forecasts for the bias in their past errors."""
 
     _buses: list[str] = PrivateAttr()
 
@@ -44,7 +48,7 @@ class Pool(Settings):
     @field_validator("demand", "units", "lines")
     @classmethod
     def _in_order_of_name(cls, named: dict[str, Any]) -> dict[str, Any]:
-        """So that the order in the file cannot decide between equal optima."""
+        """Sort by name, so that the order in the study file cannot decide between equal optima."""
         return dict(sorted(named.items()))
 
     @model_validator(mode="after")
@@ -56,9 +60,8 @@ class Pool(Settings):
         if self.lines:
             check_is_connected(self.lines)
             if SYSTEM in self.demand.keys() - {*self.buses}:
-                raise SettingError(
-                    f"must be given by bus, such as {{{self.buses[0]}: 10}}, in a pool with lines.", "demand"
-                )
+                complaint = f"must be given by bus, such as {{{self.buses[0]}: 10}}, in a pool with lines."
+                raise SettingError(complaint, "demand")
         for bus in sorted(self.demand.keys() - {SYSTEM}):
             self.check_bus(bus, "demand", bus)
         for name, unit in self.units.items():
@@ -77,22 +80,26 @@ class Pool(Settings):
         check_bus(bus, self.buses, bool(self.lines), place)
 
     def position(self, bus: str | None) -> int:
+        """Return the index of a bus in `buses`."""
         return self.buses.index(str(bus)) if self.lines else 0
 
 
 class EndogenousMarket(Market):
-    """A pool as an operator meets it: prices and deployment are series, which the ISO publishes as it clears."""
+    """A pool as an operator sees it: prices and deployment are series, which the ISO publishes as it clears."""
 
     prices_respond = True
 
 
 class PoolMarket(Rules):
+    """A two-settlement pool, whose ISO co-optimises energy and capacity products and sets the prices."""
+
     clearing: Literal["pool"] = "pool"
-    """An ISO makes the prices, and operators move them."""
+    """Clearing method. In a `pool`, the ISO sets locational marginal prices (LMPs) by unit commitment and economic
+    dispatch, and the operators' bids move them."""
     products: dict[str, PoolProduct] = Field(default_factory=dict)
-    """What the ISO buys beside energy."""
+    """Capacity products (ancillary services) that the ISO procures, by name. If left out, only energy is traded."""
     pool: Pool
-    """The system that the ISO clears."""
+    """Power system that the ISO clears: its demand, generating units and transmission lines."""
 
     @model_validator(mode="before")
     @classmethod
@@ -103,7 +110,7 @@ class PoolMarket(Rules):
         return given
 
     @model_validator(mode="after")
-    def _products_are_wanted(self) -> Self:
+    def _products_have_requirements(self) -> Self:
         for name, product in self.products.items():
             if product.is_derived and name not in RAMPS:
                 raise SettingError('needs the key "requirement_mw" or "demand_curve". Add one.', "products", name)
@@ -115,6 +122,7 @@ class PoolMarket(Rules):
 
     @property
     def traded(self) -> Market:
+        """The market as an operator sees it, with a series for each price and deployment fraction."""
         products = {}
         for name, product in self.products.items():
             made = {key: Value(series=series_name(f"{name}_{key}")) for key in ("price", "deployment")}
@@ -123,13 +131,17 @@ class PoolMarket(Rules):
 
     @property
     def made_series(self) -> set[str]:
+        """The series that the clearing produces, and that no data file gives."""
         market = self.traded
         values = [market.day_ahead_price, market.real_time_price]
         values += [value for product in market.products.values() for value in (product.price, product.deployment)]
         return {str(value.series) for value in values}
 
     def shortage_price(self, product: str) -> float:
-        """What its first MW is worth. A reserve is worth no less than one for which it can stand in."""
+        """Return the value of a product's first MW, in $ per MW per hour.
+
+        Unless it has a demand curve, a reserve is worth at least as much as any for which it can substitute.
+        """
         terms = self.products[product]
         if terms.demand_curve:
             return max(step.price for step in terms.demand_curve)
@@ -137,5 +149,6 @@ class PoolMarket(Rules):
         return max([own, *map(self.shortage_price, self.lesser_reserves(product))])
 
     def lesser_reserves(self, product: str) -> list[str]:
+        """Return the market's lower-quality reserves, for which this product can substitute."""
         lesser = CASCADE[CASCADE.index(product) + 1 :] if product in CASCADE else ()
         return [name for name in lesser if name in self.products]

@@ -1,4 +1,4 @@
-"""The pool's one Pyomo model, and the numbers that go into it. The day-ahead market and real time both use it."""
+"""The pool's Pyomo model and its parameters, for both day-ahead unit commitment and real-time economic dispatch."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,25 +23,29 @@ from microbid.solver.problem import Problem, Solution
 from microbid.solver.program import Program, compile_model
 
 ENERGY_PORT, PRODUCT_PORT = "supply_mw", "product_mw"
-PRIORITY = 1e-4
-"""$/MWh. It puts one of two equal things first, and never shows in a price."""
+TIE_BREAK = 1e-4
+"""A price in $/MWh that decides between two otherwise equal choices. It never shows in a published price."""
 
 
 @dataclass(frozen=True)
 class FleetOffers:
-    """What the fleet starts from and offers. Arrays are by unit, then by product if they have one, then by interval."""
+    """The fleet's initial state and offers. Arrays are by unit, then by product if any, then by interval."""
 
     profiles: TimeSeries
     initial_state: States
     held_mw: Array
-    """The most that it may hold."""
+    """The most capacity that each unit may hold for each product."""
     held_price: Array
+    """The cost of holding that capacity, in $ per MW per hour."""
     on: Array | None = None
-    """Given in real time, where commitments are fixed."""
+    """The unit commitment, in real time, where it is fixed. None in the day-ahead market, which chooses it."""
     most_mw: Array | None = None
+    """In real time, a limit on output that lets each unit ramp down before its scheduled shut-down."""
 
 
 class System:
+    """A pool's fleet and network, with a compiled model for each horizon and market (day-ahead or real-time)."""
+
     def __init__(self, market: PoolMarket) -> None:
         self.market, self.pool = market, market.pool
         self.units, self.products = list(market.pool.units.values()), sorted(market.products)
@@ -53,20 +57,21 @@ class System:
         return [unit.generator.initial_state() for unit in self.units]
 
     def demand_mw(self, profiles: TimeSeries) -> Array:
-        """By bus and interval."""
+        """Return the inelastic demand, by bus and interval."""
         demand_mw = np.zeros((len(self.pool.buses), profiles.numbers.shape[1]))
         for bus, value in self.pool.demand.items():
             demand_mw[self.pool.position(bus)] += profiles[value]
         return demand_mw
 
-    def auction(
-        self, horizon: Horizon, first: int, fleet: FleetOffers, violation_weights: Array | float = 1
-    ) -> Auction:
-        """With the fleet's offers in it, and no demand yet."""
+    def auction(self, horizon: Horizon, first: int, fleet: FleetOffers, slack_weights: Array | float = 1) -> Auction:
+        """Return an auction that holds the fleet's offers and no demand yet.
+
+        `slack_weights` scales the cost of dumping surplus power, interval by interval.
+        """
         hours, profiles, key = np.array(horizon.hours), fleet.profiles, (horizon, fleet.on is not None)
         inputs: dict[str, Array] = {}
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
-        prices = [("surplus_mw", (self.pool.floor * violation_weights - PRIORITY) * hours)]
+        prices = [("surplus_mw", (self.pool.floor * slack_weights - TIE_BREAK) * hours)]
         for at, (unit, sold) in enumerate(zip(self.units, self._sold, strict=True)):
             block, held_mw = f"unit[{at}].", fleet.held_mw[at, sold]
             own = unit.inputs(profiles, fleet.initial_state[at], horizon, first, held_mw)
@@ -82,7 +87,7 @@ class System:
             else:
                 on = fleet.on[at]
                 bounds |= {block + "on": (on, on), block + "called_mw": (0, np.where(on, 0, np.inf))}
-                prices.append((block + "called_mw", -PRIORITY * hours))
+                prices.append((block + "called_mw", -TIE_BREAK * hours))
             if fleet.most_mw is not None:
                 bounds[block + "output_mw"] = (0, fleet.most_mw[at])
         if key not in self._programs:
@@ -90,21 +95,25 @@ class System:
         return Auction(self._programs[key], Problem(inputs, prices, first, bounds=bounds))
 
     def markets(self, product: str | None, intervals: int) -> Indices:
-        """A number for each interval of this product, or of energy. Equal offers share only within one."""
+        """Return an identifier for each interval's market in this product, or in energy for None.
+
+        Offers at equal prices share an award pro rata only within one market.
+        """
         return np.arange(intervals) + intervals * (0 if product is None else 1 + self.products.index(product))
 
     def share_energy_ties(self, auction: Auction, profiles: TimeSeries, on: Array) -> None:
+        """Let committed units with equal energy offers share the dispatch pro rata, above their minimum output."""
         for at, unit in enumerate(self.units):
             least_mw, most_mw = unit.min_mw * on[at], unit.available_mw(profiles) * on[at]
-            auction.add_claims(
-                auction.columns(f"unit[{at}].output_mw"), least_mw, most_mw, self.markets(None, len(on[at]))
-            )
+            columns = auction.columns(f"unit[{at}].output_mw")
+            auction.add_claims(columns, least_mw, most_mw, self.markets(None, len(on[at])))
 
     def of_units(self, solution: Solution, name: str) -> Array:
+        """Return the solved values of one of the units' variables, by unit and interval."""
         return clean_mw(np.array([solution[f"unit[{at}].{name}"] for at in range(len(self.units))]))
 
     def held_mw(self, solution: Solution) -> Array:
-        """By unit, product and interval."""
+        """Return the capacity held in a solution, by unit, product and interval."""
         held_mw = np.zeros((len(self.units), len(self.products), solution[ENERGY_PORT].shape[1]))
         for at, sold in enumerate(self._sold):
             held_mw[at, sold] = solution[f"unit[{at}].held_mw"]
@@ -123,22 +132,27 @@ class System:
 
 
 def _add_network(m: Block, market: PoolMarket) -> None:
-    """DC power flow."""
+    """Add the DC power flow and the nodal power balances. The first bus is the angle reference.
+
+    `supply_mw` is the port through which an auction's steps, of demand and of operators' bids, enter each balance.
+    """
     pool, lines = market.pool, list(market.pool.lines.values())
     m.buses, m.lines = Set(initialize=range(len(pool.buses))), Set(initialize=range(len(lines)))
     m.supply_mw = Var(m.buses, m.intervals, bounds=(0, 0))
     m.surplus_mw = Var(m.buses, m.intervals, domain=NonNegativeReals)
     m.angle = Var(m.buses, m.intervals, bounds=lambda m, bus, t: (None, None) if bus else (0, 0))
     ends = [(pool.position(line.from_), pool.position(line.to)) for line in lines]
-    usual_reactance = float(np.median([line.reactance for line in lines] or [1]))  # only their ratios matter
+    median_reactance = float(np.median([line.reactance for line in lines] or [1]))  # only their ratios matter
 
     @m.Expression(m.lines, m.intervals)
     def flow_mw(m: Block, line: int, t: int) -> Any:
+        """flow[line, t] = (angle[from, t] − angle[to, t]) × median reactance / reactance[line]"""
         start, end = ends[line]
-        return (m.angle[start, t] - m.angle[end, t]) * usual_reactance / lines[line].reactance
+        return (m.angle[start, t] - m.angle[end, t]) * median_reactance / lines[line].reactance
 
     @m.Constraint(m.lines, m.intervals)
     def flow_is_within_its_limit(m: Block, line: int, t: int) -> Any:
+        """−limit[line] <= flow[line, t] <= limit[line], for each line that has a limit."""
         limit_mw = lines[line].limit_mw
         return Constraint.Skip if limit_mw is None else (-limit_mw, m.flow_mw[line, t], limit_mw)
 
@@ -148,14 +162,20 @@ def _add_network(m: Block, market: PoolMarket) -> None:
 
     @m.Constraint(m.buses, m.intervals)
     def power_balances(m: Block, bus: int, t: int) -> Any:
-        sent_mw = sum(
-            (1 if start == bus else -1) * m.flow_mw[k, t] for k, (start, end) in enumerate(ends) if bus in (start, end)
-        )
+        """supply[bus, t] + sum of delivered[unit, t] at the bus = net flow out of the bus + surplus[bus, t]
+
+        The dual of this nodal balance is the locational marginal price (LMP).
+        """
+        signs = {line: 1 if start == bus else -1 for line, (start, end) in enumerate(ends) if bus in (start, end)}
+        sent_mw = sum(sign * m.flow_mw[line, t] for line, sign in signs.items())
         return m.supply_mw[bus, t] + sum(b.delivered_mw[t] for b in units_at[bus]) == sent_mw + m.surplus_mw[bus, t]
 
 
 def _add_product_balances(m: Block, products: Sequence[str]) -> None:
-    """A better reserve can be passed down to meet the need for the next, so its price is never the lower."""
+    """Add a system-wide balance for each capacity product, with cascading substitution of reserves.
+
+    A higher-quality reserve can be passed down to meet the next one's requirement, so its price is never the lower.
+    """
     better = {lesser: name for name, lesser in pairwise(name for name in CASCADE if name in products)}
     m.products = Set(initialize=products)
     m.product_mw = Var(m.products, m.intervals, bounds=(0, 0))
@@ -165,6 +185,10 @@ def _add_product_balances(m: Block, products: Sequence[str]) -> None:
 
     @m.Constraint(m.products, m.intervals)
     def product_balances(m: Block, name: str, t: int) -> Any:
+        """product[p, t] + sum of held[unit, p, t] + passed_down[next better than p, t] = passed_down[p, t]
+
+        `product` is the port for the operators' awards less what the ISO procures. The dual is the capacity price.
+        """
         held_mw = sum(b.held_mw[name, t] for b in m.unit.values() if name in b.products)
-        stand_in_mw = m.passed_down_mw[better[name], t] if name in better else 0
-        return m.product_mw[name, t] + held_mw + stand_in_mw == m.passed_down_mw[name, t]
+        substitute_mw = m.passed_down_mw[better[name], t] if name in better else 0
+        return m.product_mw[name, t] + held_mw + substitute_mw == m.passed_down_mw[name, t]

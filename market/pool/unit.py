@@ -1,4 +1,4 @@
-"""A unit of the pool's fleet. It has a generator's constraints, and offers at its cost."""
+"""A generating unit of the pool's fleet. It has a microgrid generator's constraints, and offers energy at cost."""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -20,19 +20,24 @@ _UNLIMITED_MW = 1e6
 
 
 class UnitOffer(Settings):
+    """A generating unit's offer of one capacity product."""
+
     mw: PowerValue
-    """The most that it sells."""
+    """Maximum capacity offered, in MW."""
     price: Value = ZERO
-    """$ for each MW and hour."""
+    """Offer price of the capacity, in $ per MW per hour."""
 
 
 class Unit(GeneratorSettings):
+    """A generating unit of the pool's fleet, which the ISO commits and dispatches at its offered costs."""
+
     max_mw: PowerValue
-    """A series makes it a plant that follows the weather."""
+    """Maximum output, in MW. A series makes the unit a variable one, such as a wind or solar farm."""
     bus: str | None = None
-    """Needed in a pool with lines."""
+    """Name of the bus at which the unit is connected. It may be left out only in a pool with no lines."""
     offers: dict[str, UnitOffer] = Field(default_factory=dict)
-    """By product. It always offers energy, at its `cost`."""
+    """Offers of capacity products, by product name. If left out, the unit offers only energy, which it always offers
+    at its `cost`."""
 
     _generator: Generator = PrivateAttr()
 
@@ -46,11 +51,12 @@ class Unit(GeneratorSettings):
 
     @property
     def varies(self) -> bool:
+        """Whether the available capacity changes with time."""
         return self.max_mw.series is not None or self.max_mw.by_hour is not None
 
     @property
     def is_committed(self) -> bool:
-        """A unit with no minimum output and no start cost is always available."""
+        """Whether the unit needs unit commitment. With no minimum stable output or start-up cost, it is always on."""
         return bool(self.min_mw) or self.start_cost != ZERO
 
     @property
@@ -58,7 +64,7 @@ class Unit(GeneratorSettings):
         return self._generator
 
     def formulate(self, b: Block, horizon: Horizon, products: Mapping[str, Product]) -> None:
-        """Add the generator's constraints, and `delivered_mw`."""
+        """Add the generator's constraints to the block, and the unit's injection, `delivered_mw`."""
         sold = {name: products[name] for name in sorted(self.offers)}
         b.intervals, b.products = Set(initialize=horizon.intervals), Set(initialize=list(sold))
         b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
@@ -66,23 +72,37 @@ class Unit(GeneratorSettings):
         can_stand_by = b.component("standby_mw") is not None
         b.called_mw = Var(b.intervals, bounds=(0, _UNLIMITED_MW if can_stand_by else 0))
         b.callable_mw, b.available_mw = input_var(b.intervals), input_var(b.intervals)
-        # What is available can fall faster than its ramp, or below its minimum. It then delivers less than it runs at.
+        # Availability can fall faster than the ramp limit, or below the minimum stable output. This slack covers both.
         b.lost_mw = Var(b.intervals, bounds=(0, None if self.varies and (self.min_mw or self.ramp_mw_per_h) else 0))
 
         @b.Expression(b.intervals)
         def delivered_mw(b: Block, t: int) -> Any:
+            """delivered[t] = output[t] + called[t] − lost[t], where `called` is non-spin deployed while off."""
             return b.output_mw[t] + b.called_mw[t] - b.lost_mw[t]
 
         @b.Constraint(b.intervals if self.varies else [])
         def high_is_available(b: Block, t: int) -> Any:
+            """high[t] − lost[t] <= available[t] × on[t]
+
+            The output with all up awards deployed is within a variable unit's available capacity.
+            """
             return b.high_mw[t] - b.lost_mw[t] <= b.available_mw[t] * b.on[t]
 
         @b.Constraint(b.intervals if self.varies else [])
         def only_output_can_be_lost(b: Block, t: int) -> Any:
+            """lost[t] <= low[t]
+
+            No more can be lost than the output with all down awards deployed, so lost output cannot back an award.
+            """
             return b.lost_mw[t] <= b.low_mw[t]
 
         @b.Constraint(b.intervals if can_stand_by else [])
         def standby_is_held_or_called(b: Block, t: int) -> Any:
+            """held[non_spin, t] + called[t] <= callable[t]
+
+            Non-spinning reserve that is deployed is no longer held. `callable` is the lesser of the unit's available
+            capacity and its offer (day-ahead) or its award (in real time).
+            """
             return b.held_mw[NON_SPIN, t] + b.called_mw[t] <= b.callable_mw[t]
 
     def available_mw(self, profiles: TimeSeries) -> Array:
@@ -91,7 +111,7 @@ class Unit(GeneratorSettings):
     def inputs(
         self, profiles: TimeSeries, state: State, horizon: Horizon, first: int, held_mw: Array
     ) -> dict[str, Array]:
-        """`held_mw` is the most that it may hold, by product and interval."""
+        """Return the unit's parameters of the MILP. `held_mw` is the most that it may hold, by product and interval."""
         available_mw = self.available_mw(profiles)
         non_spin_mw = dict(zip(sorted(self.offers), held_mw, strict=True)).get(NON_SPIN, 0.0)
         return {

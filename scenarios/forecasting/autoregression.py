@@ -1,4 +1,7 @@
-"""A ridge regression for each clock hour, on the series' own past and on the forecasts that are published of others."""
+"""An autoregression with exogenous inputs (ARX), fitted by ridge regression for each clock hour.
+
+The regressors are the series' own past, the day of the week, and the published forecasts of other series.
+"""
 
 from functools import lru_cache
 
@@ -13,15 +16,16 @@ from microbid.scenarios.information.history import History
 _DAYS_USED, _DAYS_NEEDED = 90, 14
 _FAST_DAYS, _SLOW_DAYS, _FIT_DAYS = 3, 14, 45  # half-lives
 _RIDGE_DAYS = 15.0
-"""The pull of each coefficient towards zero, as that many days of evidence."""
+"""The ridge penalty, which shrinks each coefficient towards zero with the weight of this many days of data."""
 _POOLING = neighbours(width_h=2)
-_FURTHEST_SDS = 5
+_CLIP_SDS = 5
 
 
 def autoregression(history: History) -> Array:
-    """It explains each day's departure from a moving average, so with weak evidence it is that average.
+    """Forecast the day's departure from a moving average. With weak evidence, the forecast is that average.
 
-    Each past day is seen as it was at its own gate, with the same hours of the day before still unknown.
+    Each past day's regressors are those known at its own gate closure, when the same hours of the day before were still
+    unknown.
     """
     past = history.past[-_DAYS_USED:]
     if days_with_data(past) < _DAYS_NEEDED:
@@ -39,15 +43,17 @@ def autoregression(history: History) -> Array:
 
 
 class _Lags:
-    """For each day of a table, what its gate knew."""
+    """Lagged values of a table of days by clock hours, as known at each day's gate closure."""
 
     def __init__(self, hours_known: int) -> None:
         self.hours_known, self._is_known = hours_known, np.arange(24) < hours_known
 
     def latest(self, table: Array) -> Array:
+        """Return each hour's latest known value: from the day before, or from two days before for later hours."""
         return np.where(self._is_known, _days_ago(table, 1), _days_ago(table, 2))
 
     def average(self, table: Array, half_life_days: int) -> Array:
+        """Return each hour's exponentially weighted moving average over the known days."""
         weights, is_known = _decay(len(table), half_life_days), 1.0 - np.isnan(table)
         return self.latest(ratio(weights @ or_zero(table), weights @ is_known, otherwise=np.nan))
 
@@ -57,22 +63,26 @@ def _regressors(history: History, series: Array, usual: Array, lags: _Lags) -> l
     regressors = [
         latest,
         known_mean(latest, axis=1)[:, None],
-        latest[:, [lags.hours_known - 1]],  # the last hour before the gate
+        latest[:, [lags.hours_known - 1]],  # the last hour known at gate closure
         _days_ago(series, 7) - usual,
         lags.average(series, _SLOW_DAYS) - usual,
         (np.roll(usual, 1, axis=1) + np.roll(usual, -1, axis=1)) / 2 - usual,
     ]
     weekdays = (history.day.weekday() + np.arange(1 - len(series), 1)) % 7
-    foreseen: list[Array] = [np.outer(weekdays == weekend, np.ones(24)) for weekend in (5, 6)]
+    exogenous: list[Array] = [np.outer(weekdays == weekend, np.ones(24)) for weekend in (5, 6)]
     for other in history.others.values():
-        if other.published is not None and not other.is_rating:  # a site's own limits say nothing of the world
-            foreseen.append(Scale.of(other, _DAYS_USED).to(other.published[-len(series) :]))
-    return regressors + [part for table in foreseen for part in _departures(table.tobytes(), lags.hours_known)]
+        if other.published is not None and not other.is_rating:  # a site's own ratings say nothing of other series
+            exogenous.append(Scale.of(other, _DAYS_USED).to(other.published[-len(series) :]))
+    return regressors + [part for table in exogenous for part in _departures(table.tobytes(), lags.hours_known)]
 
 
 @lru_cache(maxsize=64)
 def _departures(numbers: bytes, hours_known: int) -> tuple[Array, Array, Array]:
-    """Of a table that is known ahead. Every series that is forecast at one gate asks for the same ones."""
+    """Return three regressors from a table that is known ahead, each a departure from its moving average.
+
+    They are the hour's own, the day's mean, and the hour's latest lagged one. They are cached, since every series that
+    is forecast at one gate closure uses the same.
+    """
     table, lags = np.frombuffer(numbers).reshape(-1, 24), _Lags(hours_known)
     usual = lags.average(table, _FAST_DAYS)
     change = np.round(table - usual, 12)
@@ -80,7 +90,8 @@ def _departures(numbers: bytes, hours_known: int) -> tuple[Array, Array, Array]:
 
 
 def _predict_last_day(target: Array, regressors: list[Array]) -> Array:
-    # Hours are pooled in units of their own spread, so one that never varies, such as solar at night, stays put.
+    """Fit a weighted ridge regression for each hour, pooled with its neighbours, and predict the last row."""
+    # Hours are pooled in units of their own spread, so one that never varies, such as solar at night, is unchanged.
     spread = np.sqrt(known_mean(target**2))
     y = ratio(target, spread).T
     x = np.empty((24, len(regressors), len(target)))
@@ -88,7 +99,7 @@ def _predict_last_day(target: Array, regressors: list[Array]) -> Array:
         x[:, position] = regressor.T
     x[np.isnan(x)] = 0.0
     x *= ratio(np.ones(1), np.sqrt(np.einsum("hrd,hrd->hr", x[..., :-1], x[..., :-1]) / (len(target) - 1)))[..., None]
-    x.clip(-_FURTHEST_SDS, _FURTHEST_SDS, out=x)
+    x.clip(-_CLIP_SDS, _CLIP_SDS, out=x)
 
     weighted = x * (~np.isnan(y) * _decay(len(target), _FIT_DAYS)[-1])[:, None]
     gram = np.tensordot(_POOLING, weighted @ x.transpose(0, 2, 1), 1) + _RIDGE_DAYS * np.eye(len(regressors))
@@ -102,6 +113,6 @@ def _days_ago(table: Array, days: int) -> Array:
 
 @lru_cache(maxsize=8)
 def _decay(days: int, half_life_days: int) -> Array:
-    """Row d weighs day d and those before it."""
+    """Return exponentially decaying weights. Row d holds those of day d and the days before it."""
     days_ago = np.abs(np.arange(days)[:, None] - np.arange(days))
     return np.asarray(np.tril(0.5 ** (days_ago / half_life_days)))

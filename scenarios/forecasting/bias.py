@@ -1,4 +1,4 @@
-"""Take the steady part of its past error out of a published forecast."""
+"""Bias correction: remove the systematic part of a published forecast's past error."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _POOLING = neighbours(width_h=1.5)
 
 @dataclass(frozen=True)
 class Bias:
-    """For each clock hour, the error as a straight line in the forecast, held level beyond the forecasts seen."""
+    """For each clock hour, the error as a linear function of the forecast, constant beyond the forecasts seen."""
 
     scale: Scale
     intercept: Array
@@ -29,7 +29,7 @@ class Bias:
 
 
 def fit_bias(history: History) -> Bias | None:
-    """None while there are too few days to tell bias from luck."""
+    """Fit the bias by least squares. Return None if too few days have a published forecast to tell it from noise."""
     if history.published is None:
         return None
     scale = Scale.of(history, _DAYS_USED)

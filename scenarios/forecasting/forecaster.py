@@ -1,4 +1,4 @@
-"""An operator's way of forecasting, and its memory of what it forecast."""
+"""An operator's forecasting methods, and the cache of the forecasts that it has made."""
 
 import datetime as dt
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -12,7 +12,7 @@ from microbid.scenarios.information.history import History
 from microbid.scenarios.information.record import SeriesRecord, read_only
 
 Method = Callable[[History], Array | None]
-"""24 numbers, by clock hour. Only a plug-in may give None, which leaves the series to the built-in forecast."""
+"""A function that returns 24 values, by clock hour. Only a plug-in may return None, to use the built-in forecast."""
 
 METHODS: dict[str, Method] = {
     "autoregression": autoregression,
@@ -23,7 +23,7 @@ DEFAULT_METHOD = "autoregression"
 
 
 class ForecastCache:
-    """Each forecast is made once, so that measuring past errors costs little after the first day."""
+    """One method's forecasts, each made only once, so that measuring past errors costs little after the first day."""
 
     def __init__(self, name: str, method: Method) -> None:
         self.name, self._method = name, method
@@ -32,7 +32,7 @@ class ForecastCache:
     def forecast(
         self, series: str, records: Mapping[str, SeriesRecord], days: Sequence[Day], position: int
     ) -> Array | None:
-        """The forecast for the day at this position in `days`, made from only what was known at its gate closure."""
+        """Return the forecast for the day at this position in `days`, from only what was known at its gate closure."""
         key = series, days[position].date
         if key not in self._made:
             if position < len(days) - 1:
@@ -44,10 +44,10 @@ class ForecastCache:
 
 
 class Forecaster:
-    """A plug-in speaks first, then a published forecast, and the built-in method fills in the rest."""
+    """An operator's sources of forecasts, in order of precedence: a plug-in, published data, the built-in method."""
 
     def __init__(self, series: Collection[str], method: str = DEFAULT_METHOD, correct_bias: bool = True) -> None:
-        """`series` is all that it may see. Another operator's series would otherwise change its forecasts."""
+        """`series` are all that the operator may see. Otherwise another operator's would change its forecasts."""
         self.series, self.correct_bias = sorted(series), correct_bias
         self.built_in = ForecastCache(method, METHODS[method])
         self.of_ratings = ForecastCache("usual_level", usual_level)
@@ -55,6 +55,6 @@ class Forecaster:
         self.failures: list[str] = []
 
     def take_failures(self) -> list[str]:
-        """What has gone wrong with the plug-in since this was last asked."""
+        """Return the plug-in's failures since the last call, and forget them."""
         failures, self.failures = self.failures, []
         return failures

@@ -1,4 +1,4 @@
-"""Sums over tables of days by clock hours that have gaps."""
+"""Statistics of tables of days by clock hours, in which missing values are NaN."""
 
 import numpy as np
 
@@ -8,17 +8,18 @@ _HOURS_APART = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
 
 
 def neighbours(width_h: float) -> Array:
-    """Weights that pool each hour with those around it. Each row sums to 1."""
+    """Return Gaussian kernel weights that pool each clock hour with those around it. Each row sums to 1."""
     weights = np.exp(-0.5 * (_HOURS_APART / width_h) ** 2)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
+    """Return top / bottom, or `otherwise` where `bottom` is not positive."""
     return np.asarray(np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, otherwise), where=bottom > 0))
 
 
 def known_mean(table: Array, axis: int = 0) -> Array:
-    """0 where nothing is known."""
+    """Return the mean of the values that are not NaN, or 0 where there are none."""
     return ratio(or_zero(table).sum(axis), (~np.isnan(table)).sum(axis))
 
 

@@ -1,4 +1,4 @@
-"""Expect the last settled surprise in the real-time price to linger."""
+"""A persistence forecast of the real-time price: the last settled forecast error decays exponentially."""
 
 import numpy as np
 
@@ -8,15 +8,16 @@ from microbid.core.values import Array
 _HALF_LIFE_H = 1.0
 
 
-def faded(gap: Array | float, hours: Array) -> Array:
-    return np.asarray(gap * 0.5 ** (hours / _HALF_LIFE_H))
+def faded(error: Array | float, hours: Array) -> Array:
+    """Return what is left of a price error after `hours`."""
+    return np.asarray(error * 0.5 ** (hours / _HALF_LIFE_H))
 
 
-def lingering_gaps(gaps: Array, starts_s: Seconds, settled_s: Array) -> Array:
-    """For each step, what is left of the latest gap that was settled when it began."""
-    is_known = ~np.isnan(gaps) & np.isfinite(settled_s)
+def persisting_errors(errors: Array, starts_s: Seconds, settled_s: Array) -> Array:
+    """Return, for each step, what is left of the latest price error that was settled when the step began."""
+    is_known = ~np.isnan(errors) & np.isfinite(settled_s)
     if not is_known.any():
-        return np.zeros_like(gaps)
+        return np.zeros_like(errors)
     latest = np.searchsorted(settled_s[is_known], starts_s, side="right") - 1
     age_h = np.abs(starts_s - starts_s[is_known][latest]) / HOUR_S
-    return np.where(latest >= 0, faded(gaps[is_known][latest], age_h), 0.0)
+    return np.where(latest >= 0, faded(errors[is_known][latest], age_h), 0.0)

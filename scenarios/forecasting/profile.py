@@ -1,4 +1,4 @@
-"""A weighted mean of recent days. It needs only a day or two of history."""
+"""Forecasts from the daily profiles of recent days. They need only a day or two of history."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ _OTHER_DAY_TYPE_WEIGHT = 0.3
 
 
 def recent_profile(history: History) -> Array:
-    """Newer days count for more, and so do days of the same type: weekday, Saturday or Sunday."""
+    """Return a weighted mean of recent days.
+
+    Newer days weigh more, and so do days of the same type: weekday, Saturday or Sunday.
+    """
     past, weekday = history.past, history.day.weekday()
     rows = np.flatnonzero(~np.isnan(past).all(axis=1))[-_DAYS_USED:]
     same_type = np.maximum((weekday - (len(past) - rows)) % 7, 4) == max(weekday, 4)
@@ -22,12 +25,12 @@ def recent_profile(history: History) -> Array:
 
 
 def usual_level(history: History) -> Array:
-    """Each clock hour's median over its last 7 values. Of two middle ones it takes the higher."""
+    """Return each clock hour's median over its last 7 values, taking the higher of two middle ones."""
     known = (column[~np.isnan(column)][-7:] for column in history.past.T)
     return all_hours(np.array([np.sort(hour)[len(hour) // 2] if len(hour) else np.nan for hour in known]))
 
 
 def all_hours(profile: Array) -> Array:
-    """An hour never seen lies between its neighbours."""
+    """Fill any clock hour that has no value by interpolating between its neighbours."""
     seen = np.flatnonzero(~np.isnan(profile))
     return np.asarray(np.interp(np.arange(24), seen, profile[seen], period=24)) if len(seen) else profile

@@ -1,4 +1,4 @@
-"""The scale on which a series' errors are measured."""
+"""The variance-stabilising transformation under which a series' forecast errors are measured."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,16 @@ from microbid.scenarios.information.history import History
 
 @dataclass(frozen=True)
 class Scale:
-    """A price goes through asinh (Uniejewski, Weron and Ziel, 2018), and any other series stays as it is.
+    """The asinh transformation for a price (Uniejewski, Weron and Ziel, 2018), and the identity for other series.
 
-    That is like a logarithm for a spike, so one does not swamp months of ordinary days, and it takes negative prices.
+    asinh damps a spike as a logarithm would, so that one does not swamp months of ordinary days. Unlike a logarithm, it
+    accepts negative prices.
     """
 
     unit: float | None
+    """The price is divided by this before asinh: half its median non-zero absolute value. None for other series."""
     floor: float
-    """0 for a series that has never been negative, such as a load or a reserve price."""
+    """The lower bound: 0 for a series that has never been negative, such as a load or a reserve price, or else −∞."""
 
     @classmethod
     def of(cls, history: History, days: int) -> "Scale":
@@ -36,5 +38,5 @@ class Scale:
         return np.maximum(scaled if self.unit is None else self.unit * np.sinh(scaled), self.floor)
 
     def shifted(self, numbers: Array, error: Array) -> Array:
-        """With no error, the numbers come back bit for bit."""
+        """Add an error on the transformed scale. Where the error is 0, the numbers come back bit for bit."""
         return np.where(error == 0, numbers, self.back(self.to(numbers) + error))

@@ -1,4 +1,4 @@
-"""The yardstick for every forecast."""
+"""The naive forecast, which is the benchmark for every other."""
 
 import numpy as np
 
@@ -8,6 +8,6 @@ from microbid.scenarios.information.history import History
 
 
 def same_as_yesterday(history: History) -> Array:
-    """Each clock hour's latest known value. After the gate's hour, that is mostly from the day before yesterday."""
+    """Return each clock hour's latest known value. For hours after gate closure, that is mostly two days old."""
     newest_first = history.past[::-1]
     return all_hours(newest_first[np.argmax(~np.isnan(newest_first), axis=0), np.arange(24)])

@@ -1,1 +1,1 @@
-"""Scenario sets: how tomorrow might differ from its forecast."""
+"""Scenario generation and reduction, for how tomorrow might differ from its forecast, and synthetic data."""

@@ -1,4 +1,4 @@
-"""One site's own weather: a shared series, with seeded local differences."""
+"""One site's own weather: a shared series, times seeded local noise."""
 
 from dataclasses import replace
 
@@ -10,17 +10,17 @@ from microbid.core.values import Array
 from microbid.scenarios.information.record import SeriesRecord
 
 _MEMORY_H = np.array([24.0, 4.0])
-"""Of the part that a published forecast sees, and of the part that it misses."""
+"""The noise's time constants, in hours: of the part that a published forecast sees, and of the part that it misses."""
 
 
 def localised(record: SeriesRecord, calendar: Calendar, spread: float, rng: np.random.Generator) -> SeriesRecord:
-    """The series times a factor whose mean is 1, and whose logarithm has the standard deviation `spread`."""
+    """Return the series times an autocorrelated log-normal factor, with mean 1 and log standard deviation `spread`."""
     steps_per_hour = calendar.days[0].steps_per_hour
-    shocks, kept = rng.standard_normal((calendar.steps // steps_per_hour, 2)), np.exp(-1 / _MEMORY_H)
-    shocks[1:] *= np.sqrt(1 - kept**2)
+    shocks, correlations = rng.standard_normal((calendar.steps // steps_per_hour, 2)), np.exp(-1 / _MEMORY_H)
+    shocks[1:] *= np.sqrt(1 - correlations**2)
     seen, missed = (
-        np.exp(spread / np.sqrt(2) * lfilter([1], [1, -keep], column) - spread**2 / 4)
-        for keep, column in zip(kept, shocks.T, strict=True)
+        np.exp(spread / np.sqrt(2) * lfilter([1], [1, -correlation], column) - spread**2 / 4)
+        for correlation, column in zip(correlations, shocks.T, strict=True)
     )
     cells, first_copy = calendar.clock_cells()
 

@@ -1,4 +1,4 @@
-"""How wrong an operator's forecasts of one series have been."""
+"""An operator's past forecast errors for one series."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,25 +11,25 @@ from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.information_set import InformationSet
 
 DAYS_NEEDED = 5
-"""Fewer days than this say more about luck than about the forecast."""
+"""The fewest days of errors that are used. A smaller sample says more about chance than about the forecast."""
 _HOURS_NEEDED = 20
-_SIMILAR_SHARE = 0.2
+_SIMILAR_FRACTION = 0.2
 
 
 @dataclass(frozen=True)
 class PastErrors:
-    """The tables have a row for each recent day, and a column for each of tomorrow's hours."""
+    """Past forecasts and actual values, with a row for each recent day and a column for each of tomorrow's hours."""
 
     scale: Scale
     tomorrow: Array
-    """The forecast, hour by hour."""
+    """The hourly point forecast for the day that is bid for."""
     forecasts: Array
     actuals: Array
 
     @classmethod
     def of(cls, info: InformationSet, series: str, days: int) -> "PastErrors":
         history, columns = info.history(series), info.day.clock_hours
-        days += 1  # the gate's own day is seldom whole
+        days += 1  # the day of gate closure is seldom complete
         return cls(
             Scale.of(history, days),
             info.day.by_hour(info.forecast(series)),
@@ -39,7 +39,7 @@ class PastErrors:
 
     @property
     def scaled(self) -> Array:
-        """Actual less forecast, on the series' scale."""
+        """The errors, actual − forecast, on the series' transformed scale."""
         return np.round(self.scale.to(self.actuals) - self.scale.to(self.forecasts), 12)
 
     @property
@@ -53,23 +53,24 @@ class PastErrors:
 
     @property
     def spread(self) -> Array:
-        """Each hour's root mean square, on the series' scale."""
+        """Each hour's root mean square error, on the series' transformed scale."""
         return np.sqrt(known_mean(self.scaled**2))
 
     def interval(self, confidence: float) -> tuple[Array, Array]:
-        """Each hour's lower and upper end, from the fifth of past hours whose forecast was nearest (Wang et al.)."""
+        """Return the lower and upper ends of each hour's prediction interval (Wang et al.).
+
+        They are quantiles of the errors in the fifth of past hours whose forecast was nearest to that hour's.
+        """
         known = ~np.isnan(self.scaled)
         distance = np.abs(self.forecasts[known] - self.tomorrow[:, None])
-        is_similar = distance <= np.quantile(distance, _SIMILAR_SHARE, axis=1, keepdims=True) + 1e-9
-        ends = [
-            np.quantile(self.scaled[known][similar], [(1 - confidence) / 2, (1 + confidence) / 2])
-            for similar in is_similar
-        ]
+        is_similar = distance <= np.quantile(distance, _SIMILAR_FRACTION, axis=1, keepdims=True) + 1e-9
+        errors, levels = self.scaled[known], [(1 - confidence) / 2, (1 + confidence) / 2]
+        ends = [np.quantile(errors[similar], levels) for similar in is_similar]
         lower, upper = self.scale.shifted(self.tomorrow, np.transpose(ends))
         return lower, upper
 
 
 def too_few_days(series: Iterable[str]) -> str:
-    return (
-        f"Fewer than {DAYS_NEEDED} days show the errors of {', '.join(series)}, so the forecast was taken as certain."
-    )
+    """Return the warning for series whose history of errors is too short."""
+    names = ", ".join(series)
+    return f"Fewer than {DAYS_NEEDED} days show the errors of {names}, so the forecast was taken as certain."

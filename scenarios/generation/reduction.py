@@ -1,4 +1,4 @@
-"""Cut many scenarios down to a few. Points are rows, and distance is Euclidean."""
+"""Scenario reduction. Each scenario is a row of `points`, and the distance between two is Euclidean."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,16 +13,15 @@ _RESTARTS, _ROUNDS = 5, 100
 
 
 class Reduced(NamedTuple):
+    """A reduced scenario set, in terms of the original one."""
+
     mix: Array
-    """Each new scenario as a weighted mean of the old ones."""
+    """Weights that give each new scenario (row) as a weighted mean of the original ones (columns)."""
     probabilities: Array
 
 
-Reduction = Callable[[Array, Array, int, np.random.Generator], Reduced]
-
-
 def reduce(points: Array, probabilities: Array, count: int, method: str, rng: np.random.Generator) -> Reduced:
-    """At most `count` scenarios. Equal ones are merged first."""
+    """Reduce the scenarios to at most `count`, by the named method. Identical scenarios are merged first."""
     first_copy: dict[bytes, int] = {}
     copy_of = [first_copy.setdefault(point.tobytes(), row) for row, point in enumerate(points + 0.0)]
     merged = np.bincount(copy_of, probabilities, len(points)).astype(float)
@@ -36,7 +35,10 @@ def reduce(points: Array, probabilities: Array, count: int, method: str, rng: np
 
 
 def fast_forward(points: Array, probabilities: Array, count: int, rng: np.random.Generator) -> Reduced:
-    """Keep adding the scenario that most shortens the Kantorovich distance (Heitsch and Römisch, 2003)."""
+    """Fast forward selection (Heitsch and Römisch, 2003).
+
+    Repeatedly add the scenario that most reduces the Kantorovich distance to the original set.
+    """
     distance = cdist(points, points)
     to_kept, kept = np.full(len(points), np.inf), list[int]()
     for _ in range(count):
@@ -48,7 +50,10 @@ def fast_forward(points: Array, probabilities: Array, count: int, rng: np.random
 
 
 def backward(points: Array, probabilities: Array, count: int, rng: np.random.Generator) -> Reduced:
-    """Keep deleting the scenario that least lengthens that distance, counting those already deleted."""
+    """Simultaneous backward reduction (Heitsch and Römisch, 2003).
+
+    Repeatedly delete the scenario that least increases the Kantorovich distance, counting those already deleted.
+    """
     distance, rows = cdist(points, points), np.arange(len(points))
     is_kept = np.ones(len(points), bool)
     nearest, stale = np.zeros((len(points), 2), np.intp), rows
@@ -63,35 +68,40 @@ def backward(points: Array, probabilities: Array, count: int, rng: np.random.Gen
 
 
 def k_means(points: Array, probabilities: Array, count: int, rng: np.random.Generator) -> Reduced:
-    """Lloyd's method, with probabilities as weights, which SciPy's lacks. The best of a few k-means++ starts."""
+    """k-means clustering by Lloyd's algorithm, taking the best of a few k-means++ starts.
+
+    Probabilities act as weights, which SciPy's k-means does not support.
+    """
 
     def nearest(squared: Array) -> Array:
         return np.asarray(np.eye(len(squared))[:, np.argmin(squared, axis=0)])
 
-    def scatter(clusters: Reduced) -> float:
+    def inertia(clusters: Reduced) -> float:
         return float(probabilities @ cdist(clusters.mix @ points, points, "sqeuclidean").min(axis=0))
 
-    starts = (_spread_out(points, probabilities, count, rng) for _ in range(_RESTARTS))
-    return min((_cluster(points, probabilities, centres, nearest, 1) for centres in starts), key=scatter)
+    starts = (_k_means_plus_plus(points, probabilities, count, rng) for _ in range(_RESTARTS))
+    return min((_cluster(points, probabilities, centres, nearest, 1) for centres in starts), key=inertia)
 
 
 def fuzzy_c_means(points: Array, probabilities: Array, count: int, rng: np.random.Generator) -> Reduced:
-    """Bezdek's method, from the k-means centres. Each scenario shares its probability among all clusters."""
+    """Bezdek's fuzzy c-means, started from the k-means centres. Each scenario splits its probability among them."""
     fuzziness = _fuzziness(points, probabilities)
 
-    def shared(squared: Array) -> Array:
+    def membership(squared: Array) -> Array:
         squared = squared + 1e-12
         closeness = (squared.min(axis=0) / squared) ** (1 / (fuzziness - 1))
         return np.asarray(closeness / closeness.sum(axis=0))
 
-    return _cluster(points, probabilities, k_means(points, probabilities, count, rng).mix @ points, shared, fuzziness)
+    centres = k_means(points, probabilities, count, rng).mix @ points
+    return _cluster(points, probabilities, centres, membership, fuzziness)
 
 
 def _fuzziness(points: Array, probabilities: Array) -> float:
-    """The textbook 2, or less where that would collapse every centre onto the overall mean.
+    """Return the fuzzifier: the textbook 2, or less where 2 would collapse every centre onto the overall mean.
 
     The mean attracts all centres once the exponent passes 1 / (1 − 2λ), where λ is the largest eigenvalue of the
-    covariance of the points' directions from it. In hundreds of dimensions that is barely above 1. This goes half way.
+    covariance of the points' directions from the mean. In hundreds of dimensions that limit is barely above 1. The
+    result is half way from 1 to the limit.
     """
     offsets = points - probabilities @ points
     directions = ratio(offsets, np.linalg.norm(offsets, axis=1, keepdims=True))
@@ -99,18 +109,17 @@ def _fuzziness(points: Array, probabilities: Array) -> float:
     return 1 + largest / (1 - 2 * largest)
 
 
-REDUCTIONS: dict[str, Reduction] = {
-    method.__name__: method for method in (fast_forward, backward, k_means, fuzzy_c_means)
-}
+REDUCTIONS = {method.__name__: method for method in (fast_forward, backward, k_means, fuzzy_c_means)}
 
 
 def _keep(kept: Indices, distance: Array, probabilities: Array) -> Reduced:
-    """Each scenario's probability goes to the nearest one that is kept."""
+    """Keep these scenarios, and give each other scenario's probability to the nearest of them."""
     nearest = np.argmin(distance[:, kept], axis=1)
     return Reduced(np.eye(len(distance))[kept], np.bincount(nearest, probabilities, len(kept)).astype(float))
 
 
-def _spread_out(points: Array, probabilities: Array, count: int, rng: np.random.Generator) -> Array:
+def _k_means_plus_plus(points: Array, probabilities: Array, count: int, rng: np.random.Generator) -> Array:
+    """Draw initial centres, each with odds in proportion to probability × squared distance from those before it."""
     chosen, odds = [], probabilities
     for _ in range(count):
         chosen.append(rng.choice(len(points), p=odds / odds.sum()))
@@ -121,6 +130,7 @@ def _spread_out(points: Array, probabilities: Array, count: int, rng: np.random.
 def _cluster(
     points: Array, probabilities: Array, centres: Array, membership: Callable[[Array], Array], exponent: float
 ) -> Reduced:
+    """Update memberships and centres in turn, until the centres stop moving. An empty cluster is dropped."""
     for _ in range(_ROUNDS):
         members = membership(cdist(centres, points, "sqeuclidean"))
         members = members[members.any(axis=1)]

@@ -21,58 +21,59 @@ ScenarioFile = Mapping[dt.date, ScenarioSet]
 _KEYS = ("scenario", "probability")
 _DATES, _HOURS = ("time", "timestamp", "datetime", "date"), ("hour", "hour beginning", "hour ending", "he")
 _ROUNDING = 0.011
-"""How far probabilities may be from a sum of 1: three times 0.33 will do."""
+"""How far the sum of the probabilities may be from 1. Three times 0.33 is accepted."""
 
 
 def read_scenario_file(
     content: bytes, label: str, series: Sequence[str], days: Sequence[Day], timezone: str
 ) -> ScenarioFile:
-    """A column `time` gives each day its own scenarios, and a column `hour` gives every day the same."""
-    file = _File(read_sheet(content, label, "scenario,hour,wind", timezone), series)
+    """Return each day's scenarios. A column `time` gives each day its own, and `hour` gives every day the same."""
+    file = _ScenarioTable(read_sheet(content, label, "scenario,hour,wind", timezone), series)
     return {day.date: file.of_day(day) for day in days}
 
 
-class _File:
+class _ScenarioTable:
+    """A scenario file's rows, validated and indexed by time and scenario."""
+
     def __init__(self, sheet: Sheet, series: Sequence[str]) -> None:
         self._label, self._is_dated = sheet.label, sheet.find(*_DATES) is not None
         if not sheet.find("scenario") or not (when := sheet.find(*_DATES, *_HOURS)):
             raise self._wrong_header()
         sheet = without_summaries(sheet, when)
         if len(sheet.lines) - len((rows := sheet.without_totals()).lines) < min(23, len(sheet.lines)):
-            sheet = rows  # too few for a scenario that is named "total"
+            sheet = rows  # the totals are too few rows to be a scenario that is named "total"
         names = sheet.words("scenario")
         names = names.mask(names == "").ffill().fillna("")  # a name may stand on its first row alone
         self._sheet = sheet = replace(sheet, columns={**sheet.columns, sheet.require("scenario"): names})
         if self._is_dated:
             times = read_times(sheet, group="scenario")
             whens, used = times.starts_s, times.columns
-            for row in np.flatnonzero((whens - whens[0]) % HOUR_S)[:1]:
-                self._refuse(row, "scenarios are hourly, as the day-ahead market is. Give one row for each hour.")
+            sub_hourly = np.flatnonzero((whens - whens[0]) % HOUR_S)
+            self._refuse(sub_hourly, "scenarios are hourly, as the day-ahead market is. Give one row for each hour.")
         else:
             whens, used = self._read_hours(when), [when]
         self._tables = {name: self._numbers(column) for name, column in self._series_columns(series, used).items()}
         self._probabilities = self._read_probabilities() if sheet.find("probability") else None
 
         self._rows: dict[int, dict[str, int]] = {}
-        """By time or clock hour, and then by scenario."""
+        """Row positions, by time or clock hour and then by scenario."""
         for row, (time, name) in enumerate(zip(whens.tolist(), names.tolist(), strict=True)):
             earlier = self._rows.setdefault(time, {}).setdefault(name, row)
             if earlier != row and sheet.row(earlier) != sheet.row(row):
-                self._refuse(row, f'scenario "{name}" has this hour on line {sheet.lines[earlier]} too. Keep one row.')
+                complaint = f'scenario "{name}" has this hour on line {sheet.lines[earlier]} too. Keep one row.'
+                self._refuse([row], complaint)
 
     def of_day(self, day: Day) -> ScenarioSet:
         hours = [self._rows.get(int(when), {}) for when in (day.hour_times_s if self._is_dated else day.clock_hours)]
         names = list(dict.fromkeys(name for hour in hours for name in hour))
         if not names:
-            raise InputError(
-                f"{self._label}: there are no scenarios for {day.date}. Add them, or change the study's days."
-            )
+            fix = "Add them, or change the study's days."
+            raise InputError(f"{self._label}: there are no scenarios for {day.date}. {fix}")
         for name in names:
             for clock_hour, hour in zip(day.clock_hours, hours, strict=True):
                 if name not in hour:
-                    raise InputError(
-                        f'{self._label}: scenario "{name}" has no row for {clock_hour:02}:00 on {day.date}. Add it.'
-                    )
+                    when = f"{clock_hour:02}:00 on {day.date}"
+                    raise InputError(f'{self._label}: scenario "{name}" has no row for {when}. Add it.')
         rows = np.array([[hour[name] for hour in hours] for name in names])
         tables = {name: read_only(numbers[rows]) for name, numbers in self._tables.items()}
         return ScenarioSet(read_only(self._probabilities_of(rows, day)), tables)
@@ -82,12 +83,11 @@ class _File:
             return np.full(len(rows), 1 / len(rows))
         given = self._probabilities[rows]
         first: Array = given[np.arange(len(rows)), np.argmax(~np.isnan(given), axis=1)]
-        for row in rows[np.isnan(first), 0][:1]:
-            self._refuse(row, "this scenario has no probability. Give it one.")
-        for row in rows[~np.isnan(given) & (given != first[:, None])][:1]:
-            self._refuse(row, "this probability differs from the scenario's other hours. Give each scenario one.")
+        self._refuse(rows[np.isnan(first), 0], "this scenario has no probability. Give it one.")
+        differing = rows[~np.isnan(given) & (given != first[:, None])]
+        self._refuse(differing, "this probability differs from the scenario's other hours. Give each scenario one.")
         if abs(first.sum() - 1) > _ROUNDING:
-            self._refuse(rows[0, 0], f"the probabilities for {day.date} sum to {first.sum():g}. Make them sum to 1.")
+            self._refuse(rows[0], f"the probabilities for {day.date} sum to {first.sum():g}. Make them sum to 1.")
         return first / float(first.sum())
 
     def _wrong_header(self) -> InputError:
@@ -95,6 +95,7 @@ class _File:
         return InputError(f'{self._label}: the header needs "scenario", "time" or "hour", and a series, as in {form}.')
 
     def _series_columns(self, series: Sequence[str], times: Sequence[str]) -> dict[str, str]:
+        """Return each series' column. An unknown column of numbers is refused, and one of text is ignored."""
         by_key, columns = {squashed(name): name for name in series}, {}
         for column, title in self._sheet.titles.items():
             if not title or column in times or squashed(column) in _KEYS:
@@ -111,19 +112,17 @@ class _File:
 
     def _numbers(self, name: str) -> Array:
         numbers = read_numbers(self._sheet, name)
-        for row in np.flatnonzero(np.isnan(numbers))[:1]:
-            self._refuse(row, f'"{name}" has no value. A scenario needs one in every hour.')
+        self._refuse(np.flatnonzero(np.isnan(numbers)), f'"{name}" has no value. A scenario needs one in every hour.')
         return numbers
 
     def _read_probabilities(self) -> Array:
-        """One may stand on a scenario's first row alone."""
+        """Return each row's probability, or NaN. A scenario may give its probability on its first row only."""
         numbers = read_numbers(self._sheet, "probability")
-        for row in np.flatnonzero(numbers < 0)[:1]:
-            self._refuse(row, "the probability is negative. Give a share between 0 and 1.")
+        self._refuse(np.flatnonzero(numbers < 0), "the probability is negative. Give a share between 0 and 1.")
         return numbers
 
     def _read_hours(self, column: str) -> Seconds:
-        """The clock hours at which the rows begin. Hours from 1 to 24 are ends."""
+        """Return the clock hours at which the rows begin. Hours from 1 to 24 are read as hour-ending."""
         clocks_s = read_hours(self._sheet, column)
         are_ends = squashed(column) in ("hourending", "he") or (clocks_s.min(), clocks_s.max()) == (HOUR_S, 24 * HOUR_S)
         hours = clocks_s // HOUR_S - int(are_ends)
@@ -131,5 +130,7 @@ class _File:
         self._sheet.refuse((clocks_s % HOUR_S > 0) | (hours < 0) | (hours > 23), column, fix)
         return hours
 
-    def _refuse(self, row: int, complaint: str) -> None:
-        raise InputError(f"{self._label}, line {self._sheet.lines[row]}: {complaint}")
+    def _refuse(self, rows: Indices | list[int], complaint: str) -> None:
+        """Raise an error that names the line of the first of `rows`, if there are any."""
+        if len(rows):
+            raise InputError(f"{self._label}, line {self._sheet.lines[rows[0]]}: {complaint}")

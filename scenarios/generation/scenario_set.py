@@ -1,4 +1,4 @@
-"""Some ways that one day might go, each with its probability."""
+"""A discrete set of scenarios for one day, each with its probability."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,12 +10,15 @@ from microbid.core.values import Array
 
 @dataclass(frozen=True)
 class ScenarioSet:
+    """Hourly scenarios of some series for one day, and their probabilities."""
+
     probabilities: Array
     series: Mapping[str, Array]
-    """A row for each scenario and a column for each hour. A series that is not here stays at its forecast."""
+    """For each series, a row for each scenario and a column for each hour. Any other series stays at its forecast."""
 
     @classmethod
     def certain(cls, series: Mapping[str, Array] | None = None) -> "ScenarioSet":
+        """Return one scenario with probability 1: these hourly values, and the point forecast of any other series."""
         return cls(np.ones(1), {name: numbers[None] for name, numbers in (series or {}).items()})
 
     @classmethod

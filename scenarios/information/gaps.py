@@ -1,4 +1,4 @@
-"""Holes in the days to be run: refuse them, or fill them and say so."""
+"""Missing data in the days to be run: find the gaps, and refuse or interpolate them without look-ahead."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from microbid.scenarios.readers.series import FileSeries
 
 
 def find_gaps(numbers: Array, needed: slice) -> list[slice]:
+    """Return each run of NaN values within the `needed` steps."""
     edges = np.flatnonzero(np.diff(np.isnan(numbers[needed]), prepend=False, append=False)) + needed.start
     return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
 
@@ -20,7 +21,7 @@ def describe_gap(gap: slice, calendar: Calendar) -> str:
 
 
 def refuse_gaps(series: FileSeries, numbers: Array, needed: slice, calendar: Calendar, interpolate: bool) -> None:
-    """With `interpolate`, only a gap that lacks a value on one side is refused."""
+    """Raise an error for the first gap. With `interpolate`, only a gap with no value on one side is refused."""
     gaps = find_gaps(numbers, needed)
     for gap in gaps:
         if np.isnan(numbers[gap.stop :]).all():
@@ -37,13 +38,16 @@ def refuse_gaps(series: FileSeries, numbers: Array, needed: slice, calendar: Cal
 
 
 def interpolated(numbers: Array) -> Array:
-    """Straight lines across the gaps, and the nearest value beyond the ends."""
+    """Fill gaps by linear interpolation, and extend the first and last values beyond the ends."""
     known = np.flatnonzero(~np.isnan(numbers))
     return np.interp(np.arange(len(numbers)), known, numbers[known]) if len(known) else numbers
 
 
 def interpolated_between_gates(actual: Array, calendar: Calendar, is_day_ahead: bool) -> Array:
-    """A gap that is still open at a gate holds its last value until then, or a later value would reach that bid."""
+    """Interpolate actual values, but hold the last value up to any gate closure that falls within a gap.
+
+    Otherwise a later value would leak into that gate closure's bid.
+    """
     known = np.array([calendar.span(day).start + day.steps_known_at_gate(is_day_ahead) for day in calendar.days])
     last_steps = known[known > 0] - 1
     latest_given = np.maximum.accumulate(np.where(np.isnan(actual), 0, np.arange(len(actual))))
@@ -53,5 +57,5 @@ def interpolated_between_gates(actual: Array, calendar: Calendar, is_day_ahead: 
 
 
 def interpolated_by_day(forecast: Array, calendar: Calendar) -> Array:
-    """The next day's forecast is published after this day's gate, so it must not help to fill a gap."""
+    """Interpolate a forecast within each day, since the next day's is published after this day's gate closure."""
     return np.concatenate([interpolated(forecast[calendar.span(day)]) for day in calendar.days])

@@ -1,4 +1,4 @@
-"""What was published before a gate."""
+"""One series' history, as published before a gate closure."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -10,10 +10,10 @@ from microbid.scenarios.information.record import SeriesRecord
 
 
 class History:
-    """What is known of one series at the gate for `day`.
+    """What is known of one series at gate closure for `day`.
 
-    Its tables have a row for each day, the oldest first, and a column for each hour on the clock. They are read-only,
-    and NaN where nothing is known.
+    Its tables have a row for each day, the oldest first, and a column for each clock hour. They are read-only, and NaN
+    where nothing is known.
     """
 
     def __init__(self, series: str, records: Mapping[str, SeriesRecord], days: Sequence[Day]) -> None:
@@ -27,20 +27,22 @@ class History:
 
     @property
     def day(self) -> dt.date:
+        """The day to be forecast."""
         return self._days[-1].date
 
     @property
     def past(self) -> Array:
-        """What happened. The last row is the day before `day`, as far as it is known."""
+        """Hourly means of the actual values. The last row is the day before `day`, as far as it is known."""
         return self._record.past
 
     @property
     def published(self) -> Array | None:
-        """The data's forecast column, if there is one. It has one more row than `past`, for `day` itself."""
+        """The data's forecast column, or None if there is none. It has one more row than `past`, for `day` itself."""
         return self._record.published
 
     @property
     def is_rating(self) -> bool:
+        """Whether the series is an equipment limit that normally stays at one level, such as a tie line's."""
         return self._record.is_rating
 
     @property

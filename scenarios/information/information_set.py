@@ -1,4 +1,4 @@
-"""What an operator knows and expects at a gate."""
+"""The information set: what an operator knows at gate closure, and the forecasts that it makes from that."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,21 +17,23 @@ from microbid.scenarios.information.record import SeriesRecord, read_only
 
 @dataclass(frozen=True)
 class EnergyPrices:
+    """The values that give the day-ahead and real-time energy prices."""
+
     day_ahead: Value
     real_time: Value
 
     @property
     def real_time_series(self) -> str | None:
-        """The series that nobody knows until its interval is over, if there is one."""
+        """The real-time price's own series, if it has one. Nobody knows a value of it until its interval is over."""
         return None if self.real_time.series == self.day_ahead.series else self.real_time.series
 
-    def stand_in(self, day_ahead_price: Array) -> Array:
-        """The real-time series that would make the two prices equal."""
+    def as_real_time(self, day_ahead_price: Array) -> Array:
+        """Return the values of the real-time series that would make the real-time price equal this day-ahead price."""
         return day_ahead_price / (self.real_time.scale or 1.0)
 
 
 class InformationSet:
-    """What was published before the gate for `day`, and the forecasts that follow from it."""
+    """What was published before gate closure for `day`, and the forecasts that follow from it."""
 
     def __init__(
         self,
@@ -45,7 +47,8 @@ class InformationSet:
     ) -> None:
         """`days` ends with the day that is bid for, and `records` hold only what was known at its gate closure.
 
-        `published` has that day's published forecasts, step by step, and the actual values of the `foreseen` series.
+        `published` has that day's published forecasts, step by step, and the actual values of the `foreseen` series, of
+        which the operator has perfect foresight.
         """
         self.day, self.series, self.foreseen = days[-1], list(records), foreseen
         self.published, self.scenario_files, self.energy_prices = published, scenario_files, energy_prices
@@ -57,7 +60,7 @@ class InformationSet:
         return History(series, self._records, self._days)
 
     def forecast(self, series: str) -> Array:
-        """One number for each step of the day."""
+        """Return the point forecast for each step of the day: the stated one, with the built-in one in its gaps."""
         if series not in self._forecasts:
             forecast = self.stated(series)
             if np.isnan(forecast).any():
@@ -66,7 +69,7 @@ class InformationSet:
         return self._forecasts[series]
 
     def stated(self, series: str) -> Array:
-        """What a plug-in or the data's forecast column says of each step, or else NaN."""
+        """Return each step's forecast from a plug-in, or else the published one with any bias correction, or NaN."""
         clock_hours = self.day.step_clock_hours
         if (own := self._from_plugin(series, self._position)) is not None:
             return own[clock_hours]
@@ -74,7 +77,7 @@ class InformationSet:
         return published if (bias := self._bias(series)) is None else bias.corrected(published, clock_hours)
 
     def method(self, series: str) -> str:
-        """Where the forecast comes from."""
+        """Return the name of the forecast's source: a plug-in, the published forecast or a built-in method."""
         if (plugin := self._forecaster.plugin) and self._from_plugin(series, self._position) is not None:
             return plugin.name
         if series in self.published:
@@ -82,7 +85,7 @@ class InformationSet:
         return "day_ahead" if series == self.energy_prices.real_time_series else self._built_in(series).name
 
     def past_forecasts(self, series: str, days: int) -> Array:
-        """What this operator's methods say of the last `days` rows of the history. NaN where they could say nothing."""
+        """Return this operator's forecasts for the last `days` rows of the history, with NaN where it had none."""
         history, prices = self.history(series), self.energy_prices
         positions = range(self._position)[-days:]
         table = np.full((len(positions), 24), np.nan)
@@ -90,25 +93,28 @@ class InformationSet:
             published, bias = history.published[positions.start : positions.stop], self._bias(series)
             table[:] = published if bias is None else bias.corrected(published, np.arange(24))
         if self._forecaster.plugin:
-            self._recall(self._forecaster.plugin, series, table, np.ones_like(table, bool))
+            self._fill_forecasts(self._forecaster.plugin, series, table, np.ones_like(table, bool))
         wanted = np.isnan(table) & ~np.isnan(history.past[-days:])
         if series != prices.real_time_series:
-            self._recall(self._built_in(series), series, table, wanted)
+            self._fill_forecasts(self._built_in(series), series, table, wanted)
         elif wanted.any():
             day_ahead = prices.day_ahead.over_day(np.arange(24), lambda name: self.past_forecasts(name, days))
-            table = np.where(wanted, prices.stand_in(day_ahead), table)
+            table = np.where(wanted, prices.as_real_time(day_ahead), table)
         return table
 
     def profiles(self, values: Iterable[Value]) -> TimeSeries:
+        """Return the point forecasts of these values, step by step."""
         return TimeSeries.of(values, self.day, self.forecast)
 
     def hourly(self, value: Value) -> Array:
+        """Return the hourly means of one value's point forecast."""
         return self.day.by_hour(value.over_day(self.day.step_clock_hours, self.forecast))
 
     def _own_forecast(self, series: str) -> Array:
+        """Return the built-in forecast. For the real-time price, that is the forecast of the day-ahead price."""
         prices, clock_hours = self.energy_prices, self.day.step_clock_hours
         if series == prices.real_time_series:
-            return prices.stand_in(prices.day_ahead.over_day(clock_hours, self.forecast))
+            return prices.as_real_time(prices.day_ahead.over_day(clock_hours, self.forecast))
         own = self._built_in(series).forecast(series, self._records, self._days, self._position)
         assert own is not None
         return own[clock_hours]
@@ -120,12 +126,12 @@ class InformationSet:
         plugin = None if series in self.foreseen else self._forecaster.plugin
         return None if plugin is None else plugin.forecast(series, self._records, self._days, position)
 
-    def _recall(self, memory: ForecastCache, series: str, table: Array, wanted: Mask) -> None:
-        """Write into the `wanted` cells of `table`, whose last row is the day before this one."""
+    def _fill_forecasts(self, cache: ForecastCache, series: str, table: Array, wanted: Mask) -> None:
+        """Write past forecasts into the `wanted` cells of `table`, whose last row is the day before `day`."""
         for row in np.flatnonzero(wanted.any(axis=1)).tolist():
             position = self._position - len(table) + row
             has_history = not np.isnan(self.history(series).past[: max(position - 1, 0)]).all()
-            if has_history and (made := memory.forecast(series, self._records, self._days, position)) is not None:
+            if has_history and (made := cache.forecast(series, self._records, self._days, position)) is not None:
                 table[row, wanted[row]] = made[wanted[row]]
 
     def _bias(self, series: str) -> Bias | None:

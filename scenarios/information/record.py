@@ -13,7 +13,10 @@ _NO_STEPS = np.empty(0)
 
 @dataclass(frozen=True)
 class SeriesRecord:
-    """The tables have a row for each day and a column for each clock hour. Forecasts are made from them."""
+    """One series over a whole run, both by real-time step and in hourly tables, from which forecasts are made.
+
+    The tables have a row for each day and a column for each clock hour.
+    """
 
     actual: Array
     """One value for each real-time step. Gaps in the data have been filled."""
@@ -27,13 +30,14 @@ class SeriesRecord:
     """Table of hourly means of the published forecast."""
     is_price: bool
     is_rating: bool = False
-    """Whether it is a limit that stays at one level, such as a tie's. An outage then says nothing of later days."""
+    """Whether the series is a limit that stays at one level, such as a tie line's. An outage of such equipment says
+    nothing of later days."""
     settled_s: Array | None = None
     """For the real-time price: when each step's value became known. Infinite for one that was filled in."""
 
     @classmethod
     def blank(cls, calendar: Calendar, is_day_ahead: bool, is_price: bool) -> "SeriesRecord":
-        """An empty record, for a series that a pool publishes as the run goes."""
+        """Return an empty record, for a series that a pool publishes as the run goes."""
         past, known_s = np.full((len(calendar.days), 24), np.nan), np.zeros((len(calendar.days), 24), np.int64)
         if not is_day_ahead:
             cells, hours = calendar.clock_cells()
@@ -42,7 +46,7 @@ class SeriesRecord:
         return cls(np.full(calendar.steps, np.nan), None, past, known_s, None, is_price, settled_s=ends_s)
 
     def at_gate(self, days: Sequence[Day]) -> "SeriesRecord":
-        """The tables as known at gate closure for the last of `days`. It is a copy, with no route to later data."""
+        """Return the tables as known at gate closure for the last of `days`: a copy, with no route to later data."""
         known_s = self.past_known_s[: len(days) - 1].copy()
         past = read_only(np.where(known_s <= days[-2].gate_s, self.past[: len(days) - 1], np.nan))
         published = None if self.published is None else read_only(self.published[: len(days)].copy())

@@ -9,7 +9,7 @@ from microbid.core.calendar import Calendar, Day
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.scenarios.forecasting.forecaster import Forecaster
-from microbid.scenarios.forecasting.persistence import lingering_gaps
+from microbid.scenarios.forecasting.persistence import persisting_errors
 from microbid.scenarios.generation.scenario_file import ScenarioFile
 from microbid.scenarios.information.information_set import EnergyPrices, InformationSet
 from microbid.scenarios.information.record import SeriesRecord, read_only
@@ -17,33 +17,33 @@ from microbid.scenarios.information.record import SeriesRecord, read_only
 
 @dataclass(frozen=True)
 class Realization:
-    """One day, as it turns out."""
+    """One day's realized values, and what the real-time controller can see of them."""
 
     day: Day
     actual: TimeSeries
     observed: TimeSeries
-    """What is known of each step during that step: everything but its real-time price."""
+    """What is known of each step during that step: every actual value but the real-time price, which is a forecast."""
     price_gaps: Array
-    """For each step, how far above `observed` the operator expects that price, from those already settled."""
+    """For each step, the expected real-time price less the `observed` one, in $/MWh, from steps already settled."""
 
 
 @dataclass(frozen=True)
 class World:
-    """Strategies never get this. They get a `InformationSet`."""
+    """All the data of a run, future values included. A strategy never sees it, and gets an `InformationSet`."""
 
     calendar: Calendar
     records: Mapping[str, SeriesRecord]
     scenario_files: Mapping[str, ScenarioFile]
     energy_prices: EnergyPrices
     day_ahead_series: Collection[str]
-    """Those that are published for the whole day when its market clears."""
+    """The series that are published for a whole day when its day-ahead market clears."""
 
     def past_at_gate(self, day: Day, series: str) -> Array:
-        """The series' hourly history, as known at gate closure for `day`."""
+        """Return the series' hourly history, as known at gate closure for `day`."""
         return self.records[series].at_gate(self._days_through(day)).past
 
     def info(self, day: Day, forecaster: Forecaster, foreseen: frozenset[str] = frozenset()) -> InformationSet:
-        """What is known at the gate for `day`. The `foreseen` series show their actual values for that day."""
+        """Return the information set at gate closure for `day`, with perfect foresight of the `foreseen` series."""
         published = {}
         for name in forecaster.series:
             source = self.records[name].actual if name in foreseen else self.records[name].forecast
@@ -55,10 +55,11 @@ class World:
         return InformationSet(days, known, published, foreseen, scenarios, self.energy_prices, forecaster)
 
     def after_clearing(self, info: InformationSet, values: Iterable[Value]) -> TimeSeries:
-        """The gate's forecasts, with the prices that the day-ahead market has since published."""
+        """Return the forecasts made at gate closure, updated with the day-ahead prices published since."""
         return TimeSeries.of(values, info.day, lambda name: self._with_prices(info, name, info.forecast(name)))
 
     def realization(self, info: InformationSet, values: Collection[Value], gaps_persist: bool) -> Realization:
+        """Return the day as it turns out. With `gaps_persist`, real-time price errors are expected to persist."""
         day = info.day
         observed = TimeSeries.of(values, day, lambda name: self._with_prices(info, name, self._actual(day, name)))
         gaps = self._price_gaps(day, observed) if gaps_persist else np.zeros(day.steps)
@@ -68,7 +69,7 @@ class World:
         return TimeSeries.of(values, day, lambda name: self._actual(day, name))
 
     def publish(self, series: str, day: Day, first_step: int, numbers: Array) -> None:
-        """Fill in some steps of a blank track."""
+        """Write a pool's results into some steps of a blank record, and update its hourly table."""
         actual = self._actual(day, series)
         actual[first_step : first_step + len(numbers)] = numbers
         clock_hours, first_copy = np.unique(day.clock_hours, return_index=True)
@@ -81,29 +82,35 @@ class World:
         return self.records[name].actual[self.calendar.span(day)]
 
     def _price_gaps(self, day: Day, observed: TimeSeries) -> Array:
-        """The first steps look back to the day before, and to what was published of it."""
+        """Return each step's persistence forecast of the real-time price error.
+
+        The first steps look back to the day before, whose errors are from its published forecast or day-ahead price.
+        """
         prices, before = self.energy_prices, self.calendar.days[self.calendar.position(day.date) - 1]
         if prices.real_time_series is None:
             return np.zeros(day.steps)
         record, span = self.records[prices.real_time_series], self.calendar.span(before)
         expected = self.actual(before, [prices.day_ahead])[prices.day_ahead]
         if record.forecast is not None:
-            expected = np.where(
-                np.isnan(record.forecast[span]), expected, prices.real_time.scale * record.forecast[span]
-            )
+            published = record.forecast[span]
+            expected = np.where(np.isnan(published), expected, prices.real_time.scale * published)
         both = slice(span.start, span.stop + day.steps)
         gaps = prices.real_time.scale * record.actual[both] - np.append(expected, observed[prices.real_time])
         assert record.settled_s is not None
         starts_s = np.append(before.step_times_s, day.step_times_s)
-        return lingering_gaps(gaps, starts_s, record.settled_s[both])[before.steps :]
+        return persisting_errors(gaps, starts_s, record.settled_s[both])[before.steps :]
 
     def _with_prices(self, info: InformationSet, name: str, otherwise: Array) -> Array:
+        """Return a series as known once the day-ahead market has cleared, or `otherwise` if that reveals nothing.
+
+        The real-time price is expected to equal its stated forecast, or else the cleared day-ahead price.
+        """
         day, prices = info.day, self.energy_prices
         if name != prices.real_time_series:
             return self._actual(day, name) if name in self.day_ahead_series else otherwise
-        stand_in = prices.stand_in(self.actual(day, [prices.day_ahead])[prices.day_ahead])
-        # The oracle delivers what it bid. It neither trades on the price that it foresaw, nor on a worse forecast.
+        day_ahead = prices.as_real_time(self.actual(day, [prices.day_ahead])[prices.day_ahead])
+        # With perfect foresight, an operator delivers its bid. It trades on neither the true price nor a forecast.
         if name in info.foreseen:
-            return stand_in
+            return day_ahead
         stated = info.stated(name)
-        return np.where(np.isnan(stated), stand_in, stated)
+        return np.where(np.isnan(stated), day_ahead, stated)

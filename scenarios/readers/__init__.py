@@ -1,1 +1,1 @@
-"""Users' tables. A file's bytes become sheets of text, and the sheets of a data file become a `Table` of series."""
+"""Readers of users' data files. A file's bytes become sheets of text, and the sheets become a `Table` of series."""

@@ -17,7 +17,10 @@ from microbid.scenarios.readers.times import TIME_NAMES
 
 
 def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> Table:
-    """`files` gives each one's name and content, and `label` stands for them all."""
+    """Read some files into one table. `files` gives each one's name and content, and `label` names them in messages.
+
+    A sheet whose date order is ambiguous is read last, since another sheet may settle the order.
+    """
     choice, expected = Choice(hints), Expected("time,da_energy", TIME_NAMES, hints)
     columns: dict[str, list[Piece]] = defaultdict(list)
     notes: list[str] = []
@@ -67,6 +70,7 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
 
 
 def _read(sheet: Sheet, choice: Choice) -> tuple[list[Piece], list[str]]:
+    """Return a sheet's series and notes, read in a publisher's format if one fits, or else as a user's own table."""
     for publisher in PUBLISHERS:
         if publisher.recognises(sheet):
             return list(publisher.read(sheet, choice)), []

@@ -1,4 +1,4 @@
-"""A text file whose cells are separated by commas, semicolons, tabs or bars."""
+"""Read a text file whose cells are separated by commas, semicolons, tabs or vertical bars."""
 
 import csv
 import io
@@ -21,7 +21,7 @@ def read_delimited(content: bytes, label: str, expected: Expected) -> Sheet:
 
 
 def _separates(mark: str, sample: list[str], expected: Expected) -> bool:
-    """Commas come last, since they also turn up in numbers and dates."""
+    """Return whether `mark` is the file's separator. Commas are the fallback, since numbers and dates have them too."""
     later = sample[len(sample) // 2 :]
     if 2 * sum(mark in line.strip(" \n") for line in later) < len(later):
         return False
@@ -52,4 +52,5 @@ def _rows(lines: Iterable[str], separator: str, label: str) -> Iterator[Row]:
 
 
 def _inner_lines(row: list[str]) -> list[str]:
+    """Return the continuation lines of a row's multi-line cells that start with a digit, as a row of data would."""
     return [text for cell in row for text in cell.split("\n")[1:] if text[:1].isdigit()]

@@ -1,4 +1,4 @@
-"""Tell a file's format from its content, unpack it, and give its sheets."""
+"""Detect a file's format from its content, unpack it if it is an archive, and read its sheets."""
 
 import gzip
 import io
@@ -23,23 +23,23 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedErro
 
 
 def may_hold_a_table(name: str) -> bool:
-    """For a file in a folder or an archive. Systems and spreadsheets leave hidden files of their own there."""
+    """Return whether to read a file in a folder or an archive. Systems and spreadsheets leave hidden files there."""
     path = PurePosixPath(name)
     is_hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
     return not is_hidden and path.suffix.lower() in _SUFFIXES
 
 
 def read_sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | NoTable]:
-    """One at a time, so that only one is in memory."""
+    """Yield a file's sheets one at a time, so that only one is in memory, and a `NoTable` for any that is no table."""
     try:
-        _measure(content, label, _Tally())
+        _check_size(content, label, _Tally())
         yield from _sheets(content, label, expected)
     except _DAMAGE as error:
         raise InputError(f"{label}: it is damaged or incomplete ({error}). Download or save it again.") from None
 
 
 def read_sheet(content: bytes, label: str, header: str, zone: str | None = None) -> Sheet:
-    """The one table that has the first column of `header`, which is an example of one."""
+    """Return the file's one table that has the first column of `header`, which is an example of a header."""
     names = header.split(",")
     pattern = "|".join(re.escape(squashed(name)) for name in names)
     found = list(read_sheets(content, label, Expected(header, pattern, Hints(timezone=zone, has_keys=False))))
@@ -82,6 +82,8 @@ def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
 
 
 class _Tally:
+    """A running total of the bytes and files that an archive unpacks to, checked against the limits."""
+
     size = files = 0
 
     def add(self, size: int, label: str) -> None:
@@ -91,8 +93,8 @@ class _Tally:
         limits.check_count(self.files, limits.FILES, label, "files")
 
 
-def _measure(content: bytes, label: str, tally: _Tally, depth: int = 1) -> None:
-    """All of an archive is held against the limits before any of it is parsed."""
+def _check_size(content: bytes, label: str, tally: _Tally, depth: int = 1) -> None:
+    """Check a whole archive, with those nested in it, against the limits before any of it is parsed."""
     if not content.startswith((*ZIP, GZIP)):
         return
     limits.check_count(depth, limits.NESTING, label, "archives inside one another")
@@ -101,7 +103,7 @@ def _measure(content: bytes, label: str, tally: _Tally, depth: int = 1) -> None:
             while stream.tell() <= limits.FILE_BYTES and stream.read(limits.MB):
                 pass
             tally.add(stream.tell(), label)
-        _measure(gzip.decompress(content), label, tally, depth + 1)
+        _check_size(gzip.decompress(content), label, tally, depth + 1)
         return
     archive = zipfile.ZipFile(io.BytesIO(content))
     for member in archive.infolist():
@@ -111,4 +113,4 @@ def _measure(content: bytes, label: str, tally: _Tally, depth: int = 1) -> None:
     for member in _tables_in(archive):
         with archive.open(member) as file:
             if file.read(4).startswith((*ZIP, GZIP)):
-                _measure(_unpacked(archive, member), label, tally, depth + 1)
+                _check_size(_unpacked(archive, member), label, tally, depth + 1)

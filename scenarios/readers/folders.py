@@ -1,4 +1,4 @@
-"""The files that a folder or a pattern stands for."""
+"""Expand a folder or a glob pattern into the data files that it holds."""
 
 import glob
 from collections.abc import Iterator
@@ -11,7 +11,10 @@ from microbid.scenarios.readers.text import read_bytes
 
 
 def files_named(name: str, folder: Path) -> tuple[str, ...]:
-    """In order, and spelt as `name` is: relative to `folder`, or not. A plain file stands for itself."""
+    """Return the sorted paths of the files that `name` stands for. A plain file stands for itself.
+
+    The paths are relative to `folder` if `name` is, and absolute otherwise.
+    """
     try:
         is_folder = (folder / name).is_dir()
         if not is_folder and ((folder / name).exists() or not any(sign in name for sign in "*?[")):
@@ -31,5 +34,5 @@ def files_named(name: str, folder: Path) -> tuple[str, ...]:
 
 
 def read_files(path: Path) -> Iterator[tuple[str, bytes]]:
-    """Each one's name and content, for a path that was given to a command."""
+    """Yield the name and content of each file that a path on the command line stands for."""
     return ((name, read_bytes(Path(name), name)) for name in files_named(str(path), Path()))

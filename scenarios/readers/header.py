@@ -18,7 +18,7 @@ from microbid.scenarios.readers.sheet import TEXT, NoRows, NoTable, Sheet, squas
 from microbid.scenarios.readers.stamps import looks_like_date
 
 Row = tuple[int, Sequence[str]]
-"""Its line number and its cells."""
+"""A row's line number and its cells."""
 
 HEAD_ROWS = 200
 _CHUNK_ROWS, _CHUNK_CELLS = 2000, 500_000
@@ -31,16 +31,17 @@ _UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Expected:
-    """What the caller is looking for."""
+    """The kind of header that the caller is looking for, and the user's hints on reading the file."""
 
     example: str
-    """A header, for messages."""
+    """An example of such a header, for messages."""
     names: str
     """A pattern that one of the header's squashed names should match."""
     hints: Hints
 
 
 def gather(rows: Iterable[Row], label: str, expected: Expected, decimal: DecimalMark | None) -> Sheet:
+    """Return the rows below the header as a sheet, without blank rows or a row of units."""
     filled = (row for row in rows if "".join(row[1]).strip())
     head = list(islice(filled, HEAD_ROWS))
     if (position := find_header(head, expected)) is None:
@@ -70,7 +71,7 @@ def sheet_of(
     hints: Hints,
     decimal: DecimalMark | None,
 ) -> Sheet:
-    """`place` is the file and the header's line."""
+    """Build a sheet from a header and columns of text. `place` is the file and the header's line, for messages."""
     columns, titles = {}, {}
     for position, (title, array) in enumerate(zip(header, arrays, strict=True)):
         title = " ".join(title.replace("\ufeff", "").replace("\u200b", "").split())
@@ -93,7 +94,7 @@ def sheet_of(
 
 
 def find_header(head: Sequence[Row], expected: Expected) -> int | None:
-    """The row that is most like one. Titles and notes may stand above it."""
+    """Return the position of the row that is most like a header, or None. Titles and notes may stand above it."""
     rows = [(n, [cell.strip() for cell in row[:500]]) for n, (_, row) in enumerate(head)]
     best, best_score = None, (False, False, False, 0)
     for rank, (position, cells) in enumerate(rows):
@@ -121,7 +122,7 @@ def _is_units(cells: Sequence[str]) -> bool:
 
 
 def _chunks(rows: Iterator[Row], header: Sequence[str], label: str) -> Iterator[list[Row]]:
-    """Rows of the header's width, a few at a time, since text takes far less memory once it is in columns."""
+    """Yield rows of the header's width, a chunk at a time, since text takes far less memory once it is in columns."""
     width, count = len(header), 0
     while chunk := list(islice(rows, min(_CHUNK_CELLS // width, _CHUNK_ROWS))):
         count += len(chunk)
@@ -133,6 +134,7 @@ def _chunks(rows: Iterator[Row], header: Sequence[str], label: str) -> Iterator[
 
 
 def _fitted(row: Sequence[str], width: int, label: str, line: int) -> Sequence[str]:
+    """Pad or trim a row to the header's width. A value beyond that width is refused."""
     if "".join(row[width:]).strip():
         raise InputError(
             f"{label}, line {line}: there are {len(row)} values, but the header has {width}. "

@@ -1,4 +1,4 @@
-"""What a user can say about a file that is ambiguous."""
+"""The hints with which a user says how to read an ambiguous data file."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,7 +13,7 @@ MarketName = Literal["day_ahead", "real_time"]
 
 @dataclass(frozen=True)
 class Hints:
-    """The keys of an entry in a study's `data`, where they are described."""
+    """How to read one entry's files. The first fields are the keys of an entry in a study's `data`, described there."""
 
     node: str | None = None
     timezone: str | None = None
@@ -25,22 +25,20 @@ class Hints:
     market: MarketName | None = None
 
     usual_zone: str | None = None
-    """Assumed, with a note, if `timezone` is not given."""
+    """The time zone that is assumed, with a note, if `timezone` is not given."""
     has_keys: bool = True
     """False for a file that is named outside `data`, where only the file itself can be changed."""
     options: tuple[str, ...] = ()
-    """The keys that the command at hand takes as options."""
+    """The keys that the running command accepts as options."""
     orders_shown: set[DateOrder] = field(default_factory=set, compare=False)
-    """By the entry's files so far. A file for the 13th settles the one for the 12th."""
+    """The date orders seen so far in the entry's files. A file for the 13th settles the order of one for the 12th."""
 
     def fix(self, key: str, choices: str, edit: str = "") -> str:
-        """A sentence on how to settle it: with the key, or by the `edit` to the file."""
+        """Return a sentence on how to resolve an ambiguity: by setting `key`, or by making `edit` to the file."""
+        if not self.has_keys and edit:
+            return f"{edit[0].upper()}{edit[1:]}."
         if not self.has_keys:
-            return (
-                f"{edit[:1].upper()}{edit[1:]}."
-                if edit
-                else f"Run microbid convert with --{key}, and use what it prints."
-            )
+            return f"Run microbid convert with --{key}, and use what it prints."
         setting = f"Set {key}: {choices} in the file's entry in data"
         if key in self.options:
             setting = f"Add --{key.replace('_', '-')} {choices} (in a study, {key}: {choices})"

@@ -1,14 +1,15 @@
-"""How much is read. Each limit is checked before the memory is taken, and docs/data.md states them."""
+"""Limits on the size of data files. Each is checked before the memory is taken, and docs/data.md states them."""
 
 from microbid.core.errors import InputError
 
 MB = 1_000_000
 FILE_BYTES = 250 * MB
-"""Of one file, on disk or unpacked."""
+"""The largest size of one file, on disk or unpacked."""
 TOTAL_BYTES = 2000 * MB
-"""Of a folder's files, or of all that an archive unpacks to."""
+"""The largest total size of a folder's files, or of all that an archive unpacks to."""
 FILES = 100_000
 NESTING = 4
+"""The deepest nesting of archives inside one another."""
 COLUMNS = 20_000
 CELLS = 50_000_000
 WORKSHEET_CELLS = 10_000_000

@@ -1,4 +1,4 @@
-"""From the time on the wall to UTC, through the hour that spring skips and the one that autumn repeats."""
+"""Convert local clock time to UTC, through the hours that daylight saving time skips and repeats."""
 
 import re
 from collections import defaultdict
@@ -18,19 +18,22 @@ Flags = npt.NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class LocalTime:
+    """A converter of one sheet's local times to UTC. `wall_s` is a local time, in seconds counted as if it were UTC."""
+
     sheet: Sheet
     columns: Sequence[str]
-    """Those that give the time. Messages show the first."""
+    """The columns that give the time. Messages show the first."""
     zone: str
     is_second: Flags | None = None
-    """The file's own mark on the second copy of the repeated hour."""
+    """The file's own flag on the second copy of the repeated hour."""
     groups: "Cells | None" = None
-    """Which rows form one series, if the sheet holds several."""
+    """The series that each row belongs to, if the sheet holds several."""
     is_in_order: bool = False
-    """The publisher says that the order of the rows tells the copies apart."""
+    """Whether the publisher's row order is known to tell the repeated hour's two copies apart."""
 
     def utc_s(self, wall_s: Seconds) -> Seconds:
-        early, late, is_skipped = self._readings(wall_s)
+        """Return these local times in UTC. A row with a value in the skipped hour is refused."""
+        early, late, is_skipped = self._utc_candidates(wall_s)
         for row in np.flatnonzero(is_skipped).tolist():
             # An empty row for the skipped hour lands on the next hour, and gives way to that hour's own row.
             others = (cells.iloc[row] for name, cells in self.sheet.columns.items() if name not in self.columns)
@@ -46,9 +49,12 @@ class LocalTime:
         return np.where(is_second | is_skipped, late, early)
 
     def starts_from_ends_s(self, wall_s: Seconds, interval_s: int) -> Seconds:
-        """An end at a clock change is written by the clock before it, or by the one after. Files do both."""
-        early, late, is_skipped = self._readings(wall_s)
-        start_early, start_late, _ = self._readings(wall_s - interval_s)
+        """Return the intervals' starts in UTC, from their ends in local time.
+
+        An end at a clock change may be written in the time before the change or in the time after it. Files do both.
+        """
+        early, late, is_skipped = self._utc_candidates(wall_s)
+        start_early, start_late, _ = self._utc_candidates(wall_s - interval_s)
         ends_repeat = (start_early != start_late) & (early == late)
         groups = 0 if self.groups is None else self.groups.to_numpy()[ends_repeat]
         is_doubled = pd.DataFrame({"end": wall_s[ends_repeat], "group": groups}).duplicated().any()
@@ -57,17 +63,17 @@ class LocalTime:
         return self.utc_s(wall_s) - interval_s
 
     def numbered_hours_s(self, dates_s: Seconds, hours: Seconds, within_s: Seconds | int = 0) -> Seconds:
-        """The starts of hours that are numbered from 1: by the clock at their end, or by counting to 23 or 25."""
+        """Return the starts in UTC of hours that are numbered from 1.
+
+        On the day of a clock change, the numbers may be hour-ending clock times, or a count that runs to 23 or 25.
+        """
         days, day_of = np.unique(dates_s, return_inverse=True)
-        midnights_s = self._readings(days)[0]
-        lengths = (self._readings(days + DAY_S)[0] - midnights_s) // HOUR_S
-        self.sheet.refuse(
-            (hours < 1) | (hours > np.maximum(lengths, 24)[day_of]),
-            self.columns[-1],
-            f"That day has no such hour in {self.zone}. Correct it.",
-        )
+        midnights_s = self._utc_candidates(days)[0]
+        lengths = (self._utc_candidates(days + DAY_S)[0] - midnights_s) // HOUR_S
+        is_wrong = (hours < 1) | (hours > np.maximum(lengths, 24)[day_of])
+        self.sheet.refuse(is_wrong, self.columns[-1], f"That day has no such hour in {self.zone}. Correct it.")
         wall_s, is_counted = dates_s + (hours - 1) * HOUR_S + within_s, np.zeros(len(hours), bool)
-        is_skipped = self._readings(wall_s)[2]
+        is_skipped = self._utc_candidates(wall_s)[2]
         for day in np.flatnonzero(lengths != 24):
             rows = day_of == day
             if hours[rows].max() == 25 or (is_skipped[rows].any() and hours[rows].max() < 24):
@@ -77,8 +83,12 @@ class LocalTime:
         counted_s = midnights_s[day_of] + (hours - 1) * HOUR_S + within_s
         return np.where(is_counted, counted_s, self.utc_s(np.where(is_counted, dates_s + DAY_S // 2, wall_s)))
 
-    def _readings(self, wall_s: Seconds) -> tuple[Seconds, Seconds, Flags]:
-        """By the offsets of a day before and a day after, where they fit. In a skipped hour, neither does."""
+    def _utc_candidates(self, wall_s: Seconds) -> tuple[Seconds, Seconds, Flags]:
+        """Return the earlier and later UTC time that each local time may mean, and whether the clock skips it.
+
+        The candidates use the UTC offsets of a day before and a day after, where those fit. In a skipped hour, neither
+        does.
+        """
         before, after = (wall_s - self._offsets_s(wall_s + shift_s) for shift_s in (-DAY_S, DAY_S))
         fits_before, fits_after = (times_s + self._offsets_s(times_s) == wall_s for times_s in (before, after))
         first = np.where(fits_after & ~fits_before, after, before)
@@ -92,6 +102,7 @@ class LocalTime:
         return offsets_s
 
     def _second_by_order(self, wall_s: Seconds, is_repeated: Flags) -> Flags:
+        """Return which rows are the repeated hour's second copy, judging by the order of the rows."""
         is_second = np.zeros(len(wall_s), bool)
         nearby = np.flatnonzero(np.isin(wall_s // DAY_S, wall_s[is_repeated] // DAY_S))
         series: dict[tuple[int, str], list[int]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them: 1.234,5 or $1,234.50 or (12.5)."""
+"""Read numbers as people and spreadsheets write them: 1.234,5 or $1,234.50 or (12.5)."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def _whole(mark: str) -> str:
-    """Plain digits, or groups of three. India has groups of two before the last."""
+    """Return a pattern for an integer: plain digits, or groups of three. India has groups of two before the last."""
     return f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{mark}_][0-9]{{2}})*(?:[{mark}_][0-9]{{3}})+)"
 
 
@@ -22,7 +22,7 @@ _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "#nv", "n/e", "n.a.", "null", "none
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
 _MONEY = r"(?i)(?:us|[acr])?\$|[€£¥₹]|usd|eur|gbp|chf|cad|aud|dkk|nok|sek|pln"
 _UNIT = r"(?i)\s*/?\s*mwh?$"
-"""Only our own units: one such as kW would change the number."""
+"""Only MW and MWh may follow a number. Dropping a unit such as kW would change its meaning."""
 _EXPONENT = "(?:[eE][+-]?[0-9]+)?"
 _PLAIN = rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
 _FORMS: dict[DecimalMark, str] = {
@@ -33,7 +33,7 @@ _SAMPLE_ROWS = 2000
 
 
 def read_numbers(sheet: "Sheet", column: str) -> Array:
-    """NaN for a cell with no value."""
+    """Return a column's numbers, with NaN for a cell that has no value. Any other text is refused."""
     cells = sheet.words(column)
     cells = cells.mask(cells.str.lower().isin(_NO_VALUE), "")
     given, per_cent = (cells != "").to_numpy(bool), np.zeros(len(cells), bool)
@@ -61,13 +61,13 @@ def are_numbers(cells: "Cells") -> "pd.Series[bool]":
 
 
 def is_numeric(cells: "Cells") -> bool:
-    """Whether a column was meant to hold numbers, though some cells may be wrong."""
+    """Return whether a column was meant to hold numbers, though some cells may be wrong."""
     given = cells[~cells.str.lower().isin(_NO_VALUE)].iloc[:_SAMPLE_ROWS]
     return bool(2 * (are_numbers(given) | given.str.fullmatch(r"-?[\d.,]+ ?[A-Za-z/]+")).sum() >= len(given))
 
 
 def _bare(cells: "Cells") -> "Cells":
-    """Digits and marks, with the sign in front. A space or an apostrophe between groups becomes an underscore."""
+    """Strip cells to digits and marks, with the sign first. A space or apostrophe between groups becomes "_"."""
     for pattern, replacement in (
         ("_", "?"),
         ("[\u2212\u2013]", "-"),
@@ -84,24 +84,25 @@ def _bare(cells: "Cells") -> "Cells":
 
 
 def _decimal_mark(sheet: "Sheet", column: str, cells: "Cells") -> DecimalMark:
-    """From a cell that can be read in only one way: in this column, or else in the others."""
+    """Infer the decimal mark from cells that can be read in only one way: in this column, or else in the others."""
     if sheet.usual_decimal == "point" and cells.str.contains(r"\.").sum() > cells.str.contains(",").sum():
         return "point"  # so that one stray 1,5 is refused, and does not turn every 1.234 into thousands
     if mark := _shown_by([cells]):
         return mark
-    if not (is_open := cells.str.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")).any():
+    if not (is_ambiguous := cells.str.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")).any():
         return "point"
-    if not cells[is_open].str.contains(",").any() and sheet.usual_decimal == "point":
+    if not cells[is_ambiguous].str.contains(",").any() and sheet.usual_decimal == "point":
         return "point"
     others = (other.iloc[:_SAMPLE_ROWS] for name, other in sheet.columns.items() if name != column)
     if mark := _shown_by(_bare(other) for other in others if is_numeric(other)):
         return mark
     fix = sheet.hints.fix("decimal", "point | comma", "write it with no separator, or with a fourth decimal")
-    sheet.refuse(is_open, column, f"Its mark may be a decimal one, or separate thousands. {fix}")
+    sheet.refuse(is_ambiguous, column, f"Its mark may be a decimal one, or separate thousands. {fix}")
     return "point"
 
 
 def _shown_by(columns: Iterable["Cells"]) -> DecimalMark | None:
+    """Return the decimal mark that most of the unambiguous cells have, or None if there are no such cells."""
     points = commas = 0
     for cells in columns:
         as_point, as_comma = (cells.str.fullmatch(form) for form in _FORMS.values())

@@ -1,4 +1,4 @@
-"""A Parquet file. A message's line is its row's number, from 1."""
+"""Read a Parquet file. The line number in a message is the row's number, counted from 1."""
 
 import pandas as pd
 import pyarrow as pa
@@ -34,6 +34,7 @@ def read_parquet(content: bytes, label: str, expected: Expected) -> Sheet:
 
 
 def _text_bytes(column: pa.ChunkedArray) -> int:
+    """Return the size that a dictionary-encoded column will have once it is expanded."""
     if not pa.types.is_dictionary(column.type):
         return 0
     lengths = (pc.binary_length(part.dictionary.cast(pa.large_string())).take(part.indices) for part in column.chunks)

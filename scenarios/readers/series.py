@@ -1,4 +1,4 @@
-"""A series as its file gave it, and how it is laid on the calendar's grid."""
+"""A series as its file gave it, and its resampling onto the run's calendar."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from microbid.core.values import Array, Indices
 
 @dataclass(frozen=True)
 class FileSeries:
-    """Rows in order of time. Each holds from its start to its end, and an empty one is NaN."""
+    """One series' rows, in order of time. Each value holds from its start to its end, and an empty one is NaN."""
 
     name: str
     file: str
@@ -22,10 +22,13 @@ class FileSeries:
     parts: tuple[str, ...] = ()
     """The files or worksheets that `file` stands for."""
     part_of: Indices | None = None
-    """Which of them each row is from."""
+    """For each row, the index in `parts` of the file or worksheet that it is from."""
 
     def on_grid(self, calendar: Calendar, step_s: int) -> Array:
-        """Coarser rows are held and finer ones are averaged. A step that is not wholly covered is NaN."""
+        """Resample to steps of `step_s`, repeating coarser rows and averaging finer ones.
+
+        A step that the rows do not wholly cover is NaN.
+        """
         end_s = calendar.time_s(calendar.steps)
         rows = ~np.isnan(self.numbers) & (self.ends_s > calendar.start_s) & (self.starts_s < end_s)
         starts = np.maximum(self.starts_s[rows], calendar.start_s) - calendar.start_s
@@ -40,7 +43,10 @@ class FileSeries:
         return np.where(is_whole, totals / pieces_per_step, np.nan)
 
     def history(self, calendar: Calendar) -> tuple[Array, Seconds]:
-        """Hourly means by day and clock hour, and when each was complete. A repeated hour keeps its first copy."""
+        """Return the hourly means by day and clock hour, and the time at which each became known.
+
+        Of the hour that is repeated when daylight saving time ends, the first copy is kept.
+        """
         hourly = self.on_grid(calendar, HOUR_S)
         known_s = self.known_s(calendar.start_s + HOUR_S * np.arange(1, len(hourly) + 1))
         cells, first_copy = calendar.clock_cells()
@@ -49,13 +55,13 @@ class FileSeries:
         return history.reshape(-1, 24), history_known_s.reshape(-1, 24)
 
     def known_s(self, ends_s: Seconds) -> Seconds:
-        """When the intervals that end at these times became known. A daily mean is not known until its day is over."""
+        """Return when the intervals that end at these times became known. A daily mean is known once its day ends."""
         if not len(self.ends_s):
             return ends_s
         return np.maximum(ends_s, self.ends_s[np.searchsorted(self.starts_s, ends_s) - 1])
 
     def place(self, time_s: int) -> str:
-        """The file, and the line of the first row without a value after `time_s`, or else of the nearest row."""
+        """Return the file and line of a gap at `time_s`, for a message: its first empty row, or else the nearest."""
         if not len(self.lines):
             return self.file
         row = min(int(np.searchsorted(self.ends_s, time_s, side="right")), len(self.lines) - 1)

@@ -24,31 +24,32 @@ TOTAL = r"(?i:(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|gesamt(?:summe
 
 
 class NoTable(InputError):
-    """A file or a worksheet holds something else. Among others that do hold tables, it is passed over."""
+    """A file or a worksheet holds no table. It is skipped if others of the same entry do hold tables."""
 
 
 class NoRows(NoTable):
-    """A header alone, as in the months of a yearly workbook that are still to come."""
+    """A table has only a header, as in the months of a yearly workbook that are still to come."""
 
     def __init__(self, label: str) -> None:
         super().__init__(f"{label}: there are no rows below the header. Add the data.")
 
 
 def squashed(name: str) -> str:
-    """Only its letters and digits, so that "Delivery Date" is DeliveryDate and delivery_date."""
+    """Return a name's letters and digits in lower case, so that "Delivery Date" matches delivery_date."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Its columns are indexed by line number. They stay text until asked for, so an unused one can hold anything."""
+    """One table's columns, indexed by line number. They stay text until asked for, so unused ones can hold anything."""
 
     label: str
     columns: Mapping[str, Cells]
     titles: Mapping[str, str]
     """Each column's name as the header spells it."""
     usual_decimal: DecimalMark | None
-    """What 1.234 has, if nothing shows otherwise. Between semicolons or tabs, it is open."""
+    """The decimal mark to assume for 1.234, if nothing shows otherwise. None in a file separated by semicolons, tabs
+    or bars."""
     hints: Hints
 
     @property
@@ -61,7 +62,7 @@ class Sheet:
         return {squashed(name): name for name in reversed(list(self.columns))}
 
     def find(self, *names: str) -> str | None:
-        """The first of these columns that it has, however they are spelt."""
+        """Return the first of these columns that the sheet has, in any spelling, or None."""
         found = (name if name in self.columns else self.keys.get(squashed(name)) for name in map(series_name, names))
         return next(filter(None, found), None)
 
@@ -79,7 +80,7 @@ class Sheet:
         return tuple(cells.iloc[position] for cells in self.columns.values())
 
     def without_totals(self) -> Self:
-        """For a table of things, such as buses."""
+        """Drop totals and ruled lines from a table that is not indexed by time, such as one of buses."""
         first = self.first_cells()
         return self.take(~first.str.fullmatch(TOTAL) & ~first.str.fullmatch(r"[-=_* ]{3,}"))
 
@@ -87,7 +88,7 @@ class Sheet:
         return self.take(~pd.DataFrame(dict(self.columns)).duplicated())
 
     def first_cells(self) -> Cells:
-        """The first in each row that is not empty."""
+        """Return each row's first cell that is not empty."""
         first, *others = self.columns.values()
         for cells in others:
             if (is_empty := first == "").any():
@@ -104,7 +105,7 @@ class Sheet:
         return numbers
 
     def names(self, column: str, among: Collection[str] | None = None) -> Cells:
-        """Each row's own name, or with `among`, the one of those that it refers to."""
+        """Return a column of names. They must be unique, or with `among`, each must be one of those buses."""
         names = self.words(column).str.replace(r"^(\d+)[.,]0{0,2}$", r"\1", regex=True)  # a spreadsheet's 7.0
         self.refuse(names == "", column, "Fill it in, or remove the row.")
         if among is None:
@@ -114,8 +115,9 @@ class Sheet:
         return names
 
     def refuse(self, is_wrong: Mask, column: str, fix: str) -> None:
-        for row in np.flatnonzero(is_wrong)[:1]:
-            raise self.error(row, column, fix)
+        """Raise an error that quotes `column` in the first row that is wrong, if any is."""
+        if len(rows := np.flatnonzero(is_wrong)):
+            raise self.error(rows[0], column, fix)
 
     def error(self, row: int, column: str, fix: str) -> InputError:
         cell = " ".join(self.words(column).iloc[row][:80].split())

@@ -17,8 +17,9 @@ from microbid.scenarios.readers.sheet import Cells, Sheet
 
 DAY_S = 24 * HOUR_S
 SERIAL = r"[2-7]\d{4}(?:[.,]\d+)?"
-"""Excel's days since 1899, from 1954 to 2119."""
+"""A pattern for Excel's serial dates, which count days since 1899, from 1954 to 2119."""
 EPOCH = r"1\d{9}(?:\d{3})?(?:\.0*)?"
+"""A pattern for Unix times, in seconds or milliseconds."""
 COMPACT = r"(?:19|20)\d\d[01]\d[0-3]\d"
 
 _MONTH_NAMES = "jan,feb fév,mar mär mrz,apr avr,may mai,jun juin,jul juil,aug aoû,sep,oct okt,nov,dec dez déc"
@@ -45,16 +46,18 @@ _ADVICE = "That is not a time that can be read. Write it like 2024-04-01 13:00, 
 
 
 class OrderUnknown(InputError):
-    """Another file of the same entry may yet show it."""
+    """The day or the month may come first in a file's dates. Another file of the same entry may yet show which."""
 
 
 @dataclass(frozen=True)
 class Stamps:
+    """A column of timestamps as written, split into date, time of day and UTC offset, all in seconds."""
+
     dates_s: Seconds
-    """Each one's midnight, counted as if it were UTC."""
+    """Each date's midnight, counted as if it were UTC."""
     clocks_s: Seconds
     offsets_s: Seconds | None
-    """Ahead of UTC."""
+    """How far each time is ahead of UTC. None if the column gives no offsets."""
 
     @property
     def wall_s(self) -> Seconds:
@@ -67,14 +70,16 @@ def looks_like_date(cell: str) -> bool:
 
 
 def read_stamps(sheet: Sheet, column: str, order: DateOrder | None = None, cells: "Cells | None" = None) -> Stamps:
-    """`order` is the publisher's own. `cells` stands in for the column, where the stamp is only a part of it."""
+    """Parse a column of timestamps.
+
+    `order` is the publisher's usual date order. `cells` replaces the column's text, where the timestamp is only a part
+    of it or is built from several columns.
+    """
     cells = sheet.words(column) if cells is None else cells
-    if len(cells) and (counted := _counted(cells)):
+    if len(cells) and (counted := _from_serial_numbers(cells)):
         return counted
-    parts = pc.extract_regex(
-        pc.replace_substring_regex(pc.utf8_lower(pa.array(cells)), "[\u00a0\u202f]", " "),
-        _STAMP,
-    )
+    texts = pc.replace_substring_regex(pc.utf8_lower(pa.array(cells)), "[\u00a0\u202f]", " ")
+    parts = pc.extract_regex(texts, _STAMP)
     sheet.refuse(np.asarray(parts.is_null()), column, _ADVICE)
     dates, clocks, zones = (pc.struct_field(parts, name).to_pandas() for name in ("date", "clock", "zone"))
 
@@ -91,7 +96,7 @@ def read_stamps(sheet: Sheet, column: str, order: DateOrder | None = None, cells
 
 
 def each(sheet: Sheet, column: str, texts: Cells, parse: Callable[[str], int], fix: str) -> Seconds:
-    """`parse` raises ValueError for a text that is wrong."""
+    """Parse each distinct text once, and return every row's result. A row is refused if `parse` raises ValueError."""
     codes, distinct = pd.factorize(texts)
     parsed = np.zeros(len(distinct), np.int64)
     for code, text in enumerate(distinct.tolist()):
@@ -103,7 +108,7 @@ def each(sheet: Sheet, column: str, texts: Cells, parse: Callable[[str], int], f
 
 
 def clock_s(text: str) -> int:
-    """Seconds from midnight, up to 25:00. A spreadsheet's 12:59:59.999 is 13:00."""
+    """Return a time of day, up to hour 25, in seconds from midnight. A spreadsheet's 12:59:59.999 is 13:00."""
     if not text:
         return 0
     found = re.fullmatch(r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|uhr|h)?", text)
@@ -113,11 +118,12 @@ def clock_s(text: str) -> int:
     if hours > (12 if found[4] else 25) or minutes > 59 or seconds >= 60:
         raise ValueError(text)
     if found[4]:
-        hours = hours % 12 + 12 * (found[4] == "p")
+        hours = hours % 12 + (12 if found[4] == "p" else 0)
     return hours * HOUR_S + minutes * 60 + round(seconds)
 
 
 def offset_s(text: str) -> int:
+    """Return the seconds ahead of UTC of an offset such as -05:00, or of a zone's abbreviation, in lower case."""
     text = text.strip("() ")
     if not text or text in _ZONE_HOURS:
         return _ZONE_HOURS.get(text, 0) * HOUR_S
@@ -126,8 +132,8 @@ def offset_s(text: str) -> int:
     return int(f"{found[1]}1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60)
 
 
-def _counted(cells: Cells) -> Stamps | None:
-    """Excel's dates, and Unix times."""
+def _from_serial_numbers(cells: Cells) -> Stamps | None:
+    """Read a column of Excel's serial dates or of Unix times. Return None if it is neither."""
     if re.fullmatch(SERIAL, cells.iloc[0]) and cells.str.fullmatch(SERIAL).all():
         days = cells.str.replace(",", ".").to_numpy(float) - 25569
         wall_s = np.round(days * 24 * 60).astype(np.int64) * 60  # few digits are kept, so seconds are noise
@@ -139,7 +145,7 @@ def _counted(cells: Cells) -> Stamps | None:
 
 
 def _date_order(sheet: Sheet, column: str, dates: Cells, usual: DateOrder | None) -> DateOrder | None:
-    """None if no date needs one."""
+    """Infer whether the day or the month comes first. Return None if no date depends on that."""
     found = (re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d+)", date) for date in dates.unique().tolist())
     if not (numeric := [date for date in found if date]):
         return None
@@ -159,9 +165,9 @@ def _date_order(sheet: Sheet, column: str, dates: Cells, usual: DateOrder | None
         return "day_first"
     if usual and numeric[0][2] != ".":
         return usual
-    for date in (date for date in numeric if int(date[1]) != int(date[3])):
+    if ambiguous := [date[0] for date in numeric if int(date[1]) != int(date[3])]:
         fix = sheet.hints.fix("date_order", "day_first | month_first", "write dates like 2024-04-01")
-        row = int(np.argmax(dates == date[0]))
+        row = int(np.argmax(dates == ambiguous[0]))
         raise OrderUnknown(sheet.error(row, column, f"The day or the month may come first. {fix}"))
     return "day_first"
 

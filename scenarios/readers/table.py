@@ -17,26 +17,28 @@ from microbid.scenarios.readers.stamps import DAY_S
 from microbid.scenarios.readers.times import STEADY_ROWS, is_steady, usual_spacing
 
 SOURCE_COLUMN, SYNTHETIC = "source", "synthetic"
-"""Made-up data says so in every row, so that the label travels with the file."""
+"""Synthetic data says so in every row, so that the label travels with the file."""
 
 
 @dataclass(frozen=True)
 class Piece:
-    """What one sheet gives of one series."""
+    """The part of one series that one sheet gives."""
 
     name: str
     label: str
     lines: Indices
     starts_s: Seconds
     lengths_s: Seconds | None
-    """None if only the spacing of the rows tells."""
+    """The length of each row's interval. None if it must be inferred from the spacing of the rows."""
     read: Callable[[], Array]
-    """Called only if the series is used, so that other columns can hold anything."""
+    """Parses the values. It is called only if the series is used, so that other columns can hold anything."""
     is_numeric: Callable[[], bool] = lambda: True
 
 
 @dataclass(frozen=True)
 class Table:
+    """The series of one `data` entry, each still in unparsed pieces, and notes on what was assumed in reading them."""
+
     label: str
     columns: Mapping[str, Sequence[Piece]]
     notes: Sequence[str]
@@ -44,6 +46,7 @@ class Table:
     hints: Hints
 
     def series(self, name: str, zone: ZoneInfo) -> FileSeries:
+        """Parse and join one series' pieces, in order of time. Intervals that overlap are refused."""
         pieces = self.columns[name]
         numbers = np.concatenate([piece.read() for piece in pieces])
         times_s, lines = np.concatenate([p.starts_s for p in pieces]), np.concatenate([p.lines for p in pieces])
@@ -67,7 +70,8 @@ class Table:
 
         starts_s = times_s[rows]
         ends_s = starts_s + lengths_s
-        for n in np.flatnonzero((starts_s[1:] < ends_s[:-1]) | (starts_s[1:] % np.gcd(interval_s, 60) > 0))[:1]:
+        if (is_misplaced := (starts_s[1:] < ends_s[:-1]) | (starts_s[1:] % np.gcd(interval_s, 60) > 0)).any():
+            n = int(is_misplaced.argmax())
             raise InputError(
                 f"{place(rows[n + 1])}: this row is {(starts_s[n + 1] - starts_s[n]) / 60:g} minutes after "
                 f"{place(rows[n], rows[n + 1])}, but that row lasts {lengths_s[n] / 60:g} minutes. Use one interval."
@@ -78,7 +82,10 @@ class Table:
     def _one_for_each_time(
         self, name: str, times_s: Seconds, numbers: Array, place: Callable[..., str]
     ) -> tuple[Indices, Array]:
-        """The rows to keep, in order of time, and their values. An empty cell gives way to a value."""
+        """Return one row for each time, in order, and their values. An empty cell gives way to a value.
+
+        Different values for one time are refused, unless the `duplicates` hint says how to combine them.
+        """
         rows = np.lexsort((np.isnan(numbers), times_s))
         values, is_repeat = numbers[rows], np.diff(times_s[rows], prepend=times_s.min() - 1) == 0
         differing = np.flatnonzero(is_repeat & ~np.isnan(values) & (values != np.roll(values, 1)))
@@ -100,6 +107,7 @@ class Table:
 
 
 def _lengths_s(times_s: Seconds, interval_s: int, local: pd.DatetimeIndex) -> Seconds:
+    """Infer the length of each row's interval from the spacing of the rows."""
     if interval_s >= 23 * HOUR_S:
         return _calendar_ends_s(round(interval_s / DAY_S), local) - times_s
     if interval_s > HOUR_S or len(times_s) <= STEADY_ROWS:
@@ -113,7 +121,7 @@ def _lengths_s(times_s: Seconds, interval_s: int, local: pd.DatetimeIndex) -> Se
 
 
 def _calendar_ends_s(days: int, local: pd.DatetimeIndex) -> Seconds:
-    """Days, weeks and months run by the clock, so their lengths vary."""
+    """Return the ends of daily, weekly or monthly intervals, which follow the calendar and so vary in length."""
     on_local_clock = local.hour.nunique() == 1
     starts = (local.tz_localize(None) if on_local_clock else local.tz_convert(None)).as_unit("s")
     is_monthly = 28 <= days <= 31 and (starts.day == 1).all()

@@ -1,4 +1,4 @@
-"""Turn a user's file into text. Every reader of text starts here."""
+"""Read a user's file, and detect its text encoding. Every reader of text starts here."""
 
 import codecs
 import re
@@ -10,7 +10,7 @@ from microbid.scenarios.readers import limits
 
 ZIP, PARQUET, GZIP, OLD_WORKBOOK = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -35,12 +35,12 @@ def read_bytes(path: Path, label: str) -> bytes:
 
 
 def decode(content: bytes, label: str) -> str:
-    """With every line ending made a newline."""
+    """Return a file's text, with every line ending made a newline."""
     return re.sub(r"\r+\n|\r", "\n", content.decode(encoding_of(content, label)))
 
 
 def encoding_of(content: bytes, label: str) -> str:
-    """One that decodes all of it: UTF-8, UTF-16, what a byte-order mark declares, or a Windows code page."""
+    """Return an encoding that decodes the whole file: UTF-8, UTF-16, a byte-order mark's, or a Windows code page."""
     if content.startswith((*ZIP, PARQUET, GZIP, OLD_WORKBOOK)):
         raise InputError(f"{label}: this is a workbook, an archive or a Parquet file, and not text. Name a text file.")
     for encoding in _candidates(content):
@@ -57,7 +57,7 @@ def _blocks(content: bytes) -> Iterator[bytes]:
 
 
 def _candidates(content: bytes) -> list[str]:
-    if marked := [name for mark, name in _MARKS if content.startswith(mark)]:
+    if marked := [name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)]:
         return marked[:1]
     sample = content[:_SAMPLE]
     if sample.count(0) > len(sample) / 8:  # in UTF-16, every other byte of a digit or a Latin letter is zero

@@ -25,13 +25,13 @@ from microbid.scenarios.readers.stamps import (
 )
 
 TIME_NAMES = r".*(?:time|date|datum|stamp|zeit|fecha).*|(?:mtu|hour|interval|period|start|end).*|day|year|utc|ts"
-"""Squashed, as the other patterns of names here are."""
+"""A pattern for the names of time columns. It matches squashed names, as the other `_NAMES` patterns do."""
 _HOUR_NAMES = (
     r"(?:start|end|local|delivery|opr)?(?:hour|hr|time)(?:end|ending|beginning|begin|start|starting|ofday)?(?:utc|local)?"
     r"|he|hb|stunde|uhrzeit|zeit|heure|hora|(?:interval|period)?(?:start|end)|from|to|von|bis"
 )
 _END_WORD = r"(?:^|[\W_]|hour|hr|interval|period|time|date|stamp)end"
-"""Not the end of "trend" or "weekend"."""
+"""A pattern for the word "end" in a column's name, but not within "trend" or "weekend"."""
 _ZONE_WORD = r"(?<![a-z])(?:[ecmp][sdp]?t|ces?t|mes?z)(?![a-z])"
 _RANGE = r"(?i:h[eb]? ?)?\d\d?(?::\d\d)? ?[-–] ?\d\d?(?::\d\d)?"
 _SUBTOTAL = r"(?i)(?:.* )?(?:sub-?)?totals?(?:[ :(].*)?"
@@ -39,20 +39,22 @@ _START_NAMES = r".*(?:start|begin).*|hb|from|.*von"
 _SUMMARY = rf"(?:{TOTAL}|(?i:average|avg|mean|mittelwert|min|max|minimum|maximum|count)(?:[ :(].*)?)"
 _SAMPLE_ROWS = 9
 STEADY_ROWS = 23
-"""So many rows at one spacing are a change of interval, and not a run of gaps."""
+"""This many consecutive rows at one spacing are a change of interval, and not a run of gaps."""
 
 
 @dataclass(frozen=True)
 class Times:
+    """The start of each row's interval in UTC, the columns that gave it, and notes on what was assumed."""
+
     sheet: Sheet
-    """Without its totals and footnotes."""
+    """The sheet without its totals and footnotes."""
     columns: list[str]
     starts_s: Seconds
     notes: list[str]
 
 
 def read_times(sheet: Sheet, group: str | None = None) -> Times:
-    """`group` is a column that tells several series apart."""
+    """Find a sheet's time columns and read them. `group` names a column that tells several series apart."""
     parts = [] if (column := _date_column(sheet)) else [sheet.require(part) for part in _date_parts(sheet)]
     column = column or parts[-1]
     sheet = without_summaries(_without_subtotals(sheet, column), column)
@@ -68,9 +70,8 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
         columns.append(hour)
         stamps = _with_hours(sheet, hour, stamps)
     minute = sheet.find("minute", "interval") if columns[-1] not in (column, *parts) else None
-    minute = (
-        minute if minute and not (stamps.clocks_s % HOUR_S).any() and are_numbers(sheet.words(minute)).all() else None
-    )
+    if minute and ((stamps.clocks_s % HOUR_S).any() or not are_numbers(sheet.words(minute)).all()):
+        minute = None
     within_s = 0 if minute is None else _within_the_hour_s(sheet, minute)
     if stamps.offsets_s is None and (zone_column := sheet.find("timezone", "tz", "utc offset", "offset")):
         stamps = _with_offsets(sheet, zone_column, stamps)
@@ -80,14 +81,13 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
     stamps = _with_closing_midnights(sheet, columns, stamps)
     is_end = _is_end(sheet, columns[-1], columns[-1] != column, stamps, notes)
     wall_s = stamps.wall_s + within_s
-    interval_s = (
-        HOUR_S if minute else usual_spacing(np.unique(wall_s - (0 if stamps.offsets_s is None else stamps.offsets_s)))
-    )
+    times_s = wall_s if stamps.offsets_s is None else wall_s - stamps.offsets_s
+    interval_s = HOUR_S if minute else usual_spacing(np.unique(times_s))
     if is_end and not minute:
-        _check_one_interval(sheet, columns[-1], wall_s - (0 if stamps.offsets_s is None else stamps.offsets_s))
+        _check_one_interval(sheet, columns[-1], times_s)
     used = [*columns, *filter(None, [minute])]
     if stamps.offsets_s is not None:
-        return Times(sheet, used, wall_s - stamps.offsets_s - is_end * interval_s, notes)
+        return Times(sheet, used, times_s - interval_s if is_end else times_s, notes)
 
     zone = _zone(sheet, columns, notes)
     clock = LocalTime(sheet, columns, zone, _second_copies(sheet, stamps), sheet.words(group) if group else None)
@@ -99,12 +99,16 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
 
 
 def usual_spacing(times_s: Seconds) -> int:
+    """Return the most common spacing of these sorted times, in seconds, or an hour if there is only one."""
     spacings, counts = np.unique(np.diff(times_s), return_counts=True)
     return int(spacings[np.argmax(counts)]) if len(spacings) else HOUR_S
 
 
 def without_summaries(sheet: Sheet, column: str) -> Sheet:
-    """Totals, rules and notes have no time in `column`. Any other row without one stays, and is refused."""
+    """Drop totals, ruled lines and notes, which have no time in `column`.
+
+    Any other row without a time stays, to be refused when the times are read.
+    """
     cells = sheet.words(column)
     if (is_timed := cells.str.match(r"(?i:h[eb]? ?)?\d")).all():
         return sheet
@@ -120,14 +124,17 @@ def without_summaries(sheet: Sheet, column: str) -> Sheet:
 
 
 def read_hours(sheet: Sheet, column: str) -> Seconds:
-    """Times of day in a column of their own: 13, 13:00, 1 PM, HE13, 13:00-14:00, or Excel's share of a day."""
+    """Return seconds from midnight for a column of times of day.
+
+    It reads 13, 13:00, 1 PM, HE13, 13:00-14:00, and Excel's fraction of a day.
+    """
     cells = sheet.words(column).str.lower().str.replace(r"^h[eb]? ?| ?[-–] ?\d+(?::\d\d)?$|[.,]0+$", "", regex=True)
     if half := sheet.find("AM/PM"):
         cells = cells + " " + sheet.words(half).str.lower()
-    is_share = cells.str.fullmatch(r"0[.,]\d{3,}").any()
+    is_fraction = cells.str.fullmatch(r"0[.,]\d{3,}").any()
 
     def parse(text: str) -> int:
-        return round(float(text.replace(",", ".")) * 24 * 60) * 60 if is_share else clock_s(text or "?")
+        return round(float(text.replace(",", ".")) * 24 * 60) * 60 if is_fraction else clock_s(text or "?")
 
     return each(sheet, column, cells, parse, "That is no time of day. Write it like 13 or 13:00.")
 
@@ -141,7 +148,10 @@ def _names_an_end(name: str) -> bool:
 
 
 def _without_subtotals(sheet: Sheet, column: str) -> Sheet:
-    """A spreadsheet labels them "2024-07-01 Total", or puts the word in place of the hour. The last may have none."""
+    """Drop a spreadsheet's subtotals: rows labelled "2024-07-01 Total", or with that word in place of the hour.
+
+    The last row is also dropped if it has no date, since a grand total may have no label.
+    """
     labels = [name for name in sheet.columns if name == column or re.fullmatch(_HOUR_NAMES, _without_zone(name))]
     is_total = np.any([sheet.words(name).str.fullmatch(_SUBTOTAL) for name in labels], axis=0)
     is_total[-1] |= sheet.words(column).iloc[-1] == ""
@@ -149,7 +159,10 @@ def _without_subtotals(sheet: Sheet, column: str) -> Sheet:
 
 
 def _within_the_hour_s(sheet: Sheet, column: str) -> Seconds:
-    """From minutes, which are ends if they run to 60, or from intervals that are numbered from 1."""
+    """Return each row's start within its hour, from minutes or from intervals that are numbered from 1.
+
+    Minutes that run to 60 are the intervals' ends.
+    """
     numbers = sheet.numbers(column).to_numpy().clip(0, 61).astype(np.int64)
     sheet.refuse(numbers > 60, column, "It must be a minute, or the number of an interval within the hour.")
     if numbers.min() == numbers.max():
@@ -160,7 +173,10 @@ def _within_the_hour_s(sheet: Sheet, column: str) -> Seconds:
 
 
 def _second_copies(sheet: Sheet, stamps: Stamps) -> Flags | None:
-    """A flag on the repeated hour alone. One that is set all summer says the opposite, and is left to the row order."""
+    """Return which rows a flag column marks as the repeated hour's second copy, or None if there is no such flag.
+
+    A daylight saving flag that is set all summer means the opposite. It is ignored, and the row order decides.
+    """
     if (flag := sheet.find("repeated hour flag", "dst flag")) is None:
         return None
     is_set = sheet.words(flag).str.upper().isin(["Y", "TRUE", "1"]).to_numpy(bool)
@@ -169,22 +185,23 @@ def _second_copies(sheet: Sheet, stamps: Stamps) -> Flags | None:
 
 
 def is_steady(spacings_s: Seconds) -> NDArray[np.bool_]:
-    """Which spacings, of an hour or less, hold for too many rows in a row to be gaps."""
+    """Return which spacings, of an hour or less, last for too many consecutive rows to be gaps."""
     run_of = np.cumsum(np.diff(spacings_s, prepend=-1) != 0)
     steady: NDArray[np.bool_] = (np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings_s <= HOUR_S)
     return steady
 
 
 def _check_one_interval(sheet: Sheet, column: str, ends_s: Seconds) -> None:
+    """Refuse interval-ending times whose interval changes, since their starts are found by subtracting one length."""
     spacings = np.diff(distinct_s := np.unique(ends_s))
     steady = np.flatnonzero(is_steady(spacings))
-    for at in steady[spacings[steady] != spacings[steady[:1]]][:1]:
+    if len(changed := steady[spacings[steady] != spacings[steady[:1]]]):
         fix = "Give the starts, or split the file here and name the folder."
-        sheet.refuse(ends_s == distinct_s[at + 1], column, f"These are ends, and their interval changes. {fix}")
+        sheet.refuse(ends_s == distinct_s[changed[0] + 1], column, f"These are ends, and their interval changes. {fix}")
 
 
 def _date_column(sheet: Sheet) -> str | None:
-    """Of several, the one that says most: with a time of day, at the start, and in UTC."""
+    """Return the column of dates. Of several, prefer one with a time of day, then a start, then one in UTC."""
     ranks = {}
     for position, (name, cells) in enumerate(sheet.columns.items()):
         key, sample = squashed(name), cells.iloc[:_SAMPLE_ROWS].tolist()
@@ -193,18 +210,13 @@ def _date_column(sheet: Sheet) -> str | None:
         if dates := [cell for cell in sample if looks_like_date(cell) or re.fullmatch(counted, cell)]:
             has_clock = any(re.search(r"[1-9]\d?:\d\d|:[1-9]", cell) for cell in dates)
             is_absolute = "utc" in key or "gmt" in key or bool(re.search(r":\d\d ?(?:Z|[-+]\d\d:?\d\d)$", dates[0]))
-            is_start = not _names_an_end(name)
-            ranks[name] = (
-                key == "time",
-                is_named or not position,
-                len(set(dates)) > 1 and has_clock,
-                is_start,
-                is_absolute,
-            )
+            has_times, is_start = len(set(dates)) > 1 and has_clock, not _names_an_end(name)
+            ranks[name] = (key == "time", is_named or not position, has_times, is_start, is_absolute)
     return max(ranks, key=ranks.__getitem__) if ranks else None
 
 
 def _date_parts(sheet: Sheet) -> tuple[str, ...]:
+    """Return the names of separate year, month and day columns, or refuse a sheet that has no dates."""
     if all(map(sheet.find, parts := ("year", "month", "day"))):
         return parts
     advice = "Give each interval's start like 2024-04-01 13:00"
@@ -214,6 +226,7 @@ def _date_parts(sheet: Sheet) -> tuple[str, ...]:
 
 
 def _hour_column(sheet: Sheet, taken: list[str], stamps: Stamps) -> str | None:
+    """Return the column that gives the time of day beside a column of dates, preferring starts to ends."""
     named = [name for name in sheet.columns if name not in taken and re.fullmatch(_HOUR_NAMES, _without_zone(name))]
     if len(np.unique(stamps.dates_s)) < len(stamps.dates_s):
         named += [name for name, cells in sheet.columns.items() if re.fullmatch(r"\d\d?:\d\d(:00)?", cells.iloc[0])]
@@ -223,9 +236,8 @@ def _hour_column(sheet: Sheet, taken: list[str], stamps: Stamps) -> str | None:
 
 
 def _with_hours(sheet: Sheet, column: str, stamps: Stamps) -> Stamps:
-    if not re.search(
-        r":\d\d ?(?:Z|[A-Z]{3,4}|\+\d\d:?\d\d|-\d{4})$|:\d\d:\d\d-\d\d:\d\d$", sheet.words(column).iloc[0]
-    ):
+    ends_in_offset = r":\d\d ?(?:Z|[A-Z]{3,4}|\+\d\d:?\d\d|-\d{4})$|:\d\d:\d\d-\d\d:\d\d$"
+    if not re.search(ends_in_offset, sheet.words(column).iloc[0]):
         return Stamps(stamps.dates_s, read_hours(sheet, column), stamps.offsets_s)
     timed = read_stamps(sheet, column, cells="2000-01-01 " + sheet.words(column))
     return Stamps(stamps.dates_s, timed.clocks_s, timed.offsets_s)
@@ -240,7 +252,7 @@ def _with_offsets(sheet: Sheet, column: str, stamps: Stamps) -> Stamps:
 
 
 def _with_closing_midnights(sheet: Sheet, columns: list[str], stamps: Stamps) -> Stamps:
-    """A spreadsheet saves 24:00 as 0:00 under the same date. In a sorted day, it then stands at the late end."""
+    """Restore 24:00 where a spreadsheet saved it as 0:00 of the same date, and so at the late end of a sorted day."""
     if not (is_zero := stamps.clocks_s == 0).any() or is_zero.all():
         return stamps
     rows = pd.DataFrame({"date": stamps.dates_s, "clock": stamps.clocks_s, "row": np.arange(len(is_zero))})
@@ -261,12 +273,12 @@ def _with_closing_midnights(sheet: Sheet, columns: list[str], stamps: Stamps) ->
 
 
 def _is_end(sheet: Sheet, column: str, is_hour: bool, stamps: Stamps, notes: list[str]) -> bool:
-    """Whether the times are those at which the intervals end."""
+    """Return whether the times are the ends of their intervals (hour-ending), and not the starts."""
     key, clocks_s, hints = _without_zone(column), stamps.clocks_s, sheet.hints
     if hints.stamps:
         return hints.stamps == "end"
     if is_hour and re.fullmatch(_RANGE, sheet.words(column).iloc[0]):
-        return False  # its start is the part that was read
+        return False  # of a range such as 13:00-14:00, the start was read
     if _names_an_end(column):
         return True
     fix = hints.fix("stamps", "start | end", 'name the column "hour beginning" or "hour ending"')
@@ -286,6 +298,7 @@ def _is_end(sheet: Sheet, column: str, is_hour: bool, stamps: Stamps, notes: lis
 
 
 def _zone(sheet: Sheet, columns: list[str], notes: list[str]) -> str:
+    """Return the time zone of times that have no UTC offset, and note any assumption."""
     hints = sheet.hints
     if hints.timezone and hints.has_keys:
         return hints.timezone

@@ -1,4 +1,4 @@
-"""An Excel workbook."""
+"""Read an Excel workbook (.xlsx)."""
 
 import datetime as dt
 import io
@@ -20,7 +20,7 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def read_workbook(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | NoTable]:
-    """Each worksheet that is not empty."""
+    """Yield a sheet for each worksheet that is not empty, or the reason why it holds no table."""
     from python_calamine import CalamineWorkbook
 
     _check_extent(content, label)
@@ -36,12 +36,12 @@ def read_workbook(content: bytes, label: str, expected: Expected) -> Iterator[Sh
                 yield error
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except BaseException as error:  # a panic in the library is no Exception
+    except BaseException as error:  # a Rust panic in Calamine is not an Exception
         raise InputError(f"{label}: this workbook cannot be read ({error}). Save it again, or as CSV.") from None
 
 
 def _check_extent(content: bytes, label: str) -> None:
-    """The library takes memory for the whole rectangle that the cells span, however few they are."""
+    """Refuse a worksheet that spans too many cells. Calamine allocates the whole rectangle, however few are filled."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.infolist():
             columns, rows, tail = 0, 0, b""
@@ -59,11 +59,12 @@ def _column_number(letters: bytes) -> int:
 
 
 def _text(cell: object) -> str:
+    """Return a cell's value as the text that a CSV file would hold."""
     if isinstance(cell, str):
         return cell
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
-        return text + "0" * (text[-4:-3] == ".")  # 1.2340 cannot be taken for thousands
+        return f"{text}0" if text[-4:-3] == "." else text  # unlike 1.234, 1.2340 cannot be read as thousands
     if isinstance(cell, dt.date) and cell.year <= 1900:  # how Excel keeps 24:00
         cell = dt.datetime.fromisoformat(cell.isoformat()) - _EXCEL_ZERO
     if isinstance(cell, dt.timedelta):

@@ -1,4 +1,4 @@
-"""Operators' price files, one publisher to a file. Each has `recognises(sheet)` and `read(sheet, choice)`."""
+"""Market operators' price files, one publisher to a module. Each has `recognises(sheet)` and `read(sheet, choice)`."""
 
 from microbid.scenarios.readers.publishers import caiso, entsoe, ercot, gridstatus, nyiso, pjm, smard
 

@@ -1,4 +1,4 @@
-"""CAISO's OASIS: locational prices and ancillary prices."""
+"""CAISO's OASIS: locational marginal prices (LMPs) and ancillary service prices."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ def recognises(sheet: Sheet) -> bool:
 def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     sheet, start = timed(sheet, "INTERVALSTARTTIME_GMT")
     is_ancillary = sheet.find("ANC_TYPE") is not None
-    if item := sheet.find("XML_DATA_ITEM"):  # the others are the price's parts, or quantities
+    if item := sheet.find("XML_DATA_ITEM"):  # the other items are LMP components, or quantities
         sheet = sheet.take(sheet.words(item).str.fullmatch("(?:LMP_PRC|.*_CLR_PRC)"))
     elif not is_ancillary:
         sheet = sheet.take(sheet.words("LMP_TYPE") == "LMP")
@@ -35,9 +35,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     else:
         products = is_day_ahead.map({True: "da_energy", False: "rt_energy"})
     starts, ends = (read_stamps(sheet, column, "month_first") for column in (start, "INTERVALENDTIME_GMT"))
-    starts_s, lengths_s = (
-        starts.wall_s - (0 if starts.offsets_s is None else starts.offsets_s),
-        ends.wall_s - starts.wall_s,
-    )
+    starts_s = starts.wall_s if starts.offsets_s is None else starts.wall_s - starts.offsets_s
+    lengths_s = ends.wall_s - starts.wall_s
     sheet.refuse(lengths_s <= 0, "INTERVALENDTIME_GMT", "That is not after the start. Download the file again.")
     yield from by_product(sheet, products, sheet.require("MW", "PRC", "VALUE"), starts_s, lengths_s)

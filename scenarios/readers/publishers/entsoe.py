@@ -26,7 +26,7 @@ def recognises(sheet: Sheet) -> bool:
 
 def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     sheet, time = timed(sheet, _column(sheet, "mtu|datetime") or "MTU")
-    if sequence := sheet.find("Sequence"):  # the second is another exchange's auction
+    if sequence := sheet.find("Sequence"):  # sequence 2 is another exchange's auction
         sheet = sheet.take(~sheet.words(sequence).str.contains("[2-9]"))
     if contract := sheet.find("ContractType"):
         sheet = sheet.take(~sheet.words(contract).str.lower().str.contains("intraday"))
@@ -37,8 +37,8 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     columns = {"da_energy": _column(sheet, "dayaheadprice") or _column(sheet, "price")}
 
     if resolution := sheet.find("ResolutionCode"):
-        lengths_s = each(sheet, resolution, sheet.words(resolution), _seconds, "Write it like PT15M.")
-        yield from prices(sheet, columns, read_stamps(sheet, time, "day_first").wall_s, lengths_s)
+        resolutions_s = each(sheet, resolution, sheet.words(resolution), _seconds, "Write it like PT15M.")
+        yield from prices(sheet, columns, read_stamps(sheet, time, "day_first").wall_s, resolutions_s)
         return
     # Around a clock change, the newer export puts (CET) or (CEST) after some times.
     ranges = sheet.words(time).str.replace(r" ?\([A-Z]+\)", "", regex=True)
@@ -48,9 +48,8 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
         for other in (" - .*", ".* - ")
     )
     clock = LocalTime(sheet, [time], _zone(sheet, time), is_second)
-    yield from prices(
-        sheet, columns, clock.utc_s(starts_s), wall_lengths_s(starts_s, ends_s) if (starts_s != ends_s).any() else None
-    )
+    lengths_s = wall_lengths_s(starts_s, ends_s) if (starts_s != ends_s).any() else None
+    yield from prices(sheet, columns, clock.utc_s(starts_s), lengths_s)
 
 
 def _column(sheet: Sheet, pattern: str) -> str | None:

@@ -1,4 +1,4 @@
-"""ERCOT: settlement point prices and ancillary prices, in yearly workbooks and daily reports."""
+"""ERCOT: settlement point prices and ancillary service prices, in yearly workbooks and daily reports."""
 
 from collections.abc import Iterator
 

@@ -1,11 +1,11 @@
-"""Tables saved from the gridstatus library, or downloaded from its site, for any operator."""
+"""Price tables saved from the gridstatus library, or downloaded from its site, for any ISO."""
 
 from collections.abc import Iterator
 
 from microbid.core.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.publishers.ercot import PRODUCT_CODES
-from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, market_in_name, prices, timed
+from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, named_market, prices, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece
@@ -54,7 +54,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
         names = is_day_ahead.map({True: "da_energy", False: "rt_energy"})
         yield from by_product(sheet, names, energy, starts_s, lengths_s)
     elif energy:
-        name = choice.energy(sheet, market_in_name(sheet) if is_hourly else "real_time")
+        name = choice.energy(sheet, named_market(sheet) if is_hourly else "real_time")
         yield from prices(sheet, {name: energy}, starts_s, lengths_s)
     elif sheet.find("MCPC"):
         names = sheet.words("AS Type").map({code: market + name for code, name in PRODUCT_CODES.items()})

@@ -1,4 +1,7 @@
-"""NYISO: zonal and generator prices, and ancillary prices. Hourly stamps are starts, and finer ones are ends."""
+"""NYISO: zonal and generator LBMPs, and ancillary service prices.
+
+Hourly timestamps are the starts of their intervals, and finer ones are the ends.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,15 +10,7 @@ import numpy as np
 
 from microbid.core.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.local_time import LocalTime
-from microbid.scenarios.readers.publishers.prices import (
-    GRID_S,
-    REAL_TIME,
-    Choice,
-    folded,
-    market_in_name,
-    prices,
-    timed,
-)
+from microbid.scenarios.readers.publishers.prices import GRID_S, REAL_TIME, Choice, binned, named_market, prices, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece
@@ -28,9 +23,9 @@ _PRODUCTS = {
     "regulation": "(?:nyca)?regulation(?!mov).*",
 }
 _REGIONS = ("east", "west", "seny")
-"""Older ancillary files have columns for each, and no rows by zone."""
+"""Older ancillary service files have columns for each of these regions, and no rows by zone."""
 _LONGEST_S = 1800
-"""A longer wait for the next stamp is a gap."""
+"""The longest real-time interval. A longer time between two timestamps is a gap in the data."""
 
 
 def recognises(sheet: Sheet) -> bool:
@@ -57,14 +52,14 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     columns = {market + name: _column(sheet, region + pattern) for name, pattern in _PRODUCTS.items()}
     if energy := _column(sheet, _ENERGY):
         # The hourly real-time file has the day-ahead file's header, so only its name tells them apart.
-        shown = {"dam": "day_ahead", "twi": "real_time"}.get(energy[:3]) or market_in_name(sheet)
+        shown = {"dam": "day_ahead", "twi": "real_time"}.get(energy[:3]) or named_market(sheet)
         columns[choice.energy(sheet, shown) if is_hourly else "rt_energy"] = energy
     if is_hourly:
         yield from prices(sheet, columns, times_s, HOUR_S)
     else:
         starts_s = _starts_s(times_s)
         for piece in prices(sheet, columns, starts_s, times_s - starts_s):
-            yield piece if piece.lengths_s is None or (piece.lengths_s == GRID_S).all() else folded(piece)
+            yield piece if piece.lengths_s is None or (piece.lengths_s == GRID_S).all() else binned(piece)
 
 
 def _column(sheet: Sheet, pattern: str) -> str | None:
@@ -72,7 +67,7 @@ def _column(sheet: Sheet, pattern: str) -> str | None:
 
 
 def _starts_s(ends_s: Seconds) -> Seconds:
-    """Each interval starts where the one before it ended."""
+    """Return each interval's start: the end of the one before it, or after a gap the last five-minute boundary."""
     distinct_s, position = np.unique(ends_s, return_inverse=True)
     before_s = np.concatenate([[distinct_s[0] - 2 * _LONGEST_S], distinct_s[:-1]])
     return np.where(distinct_s - before_s > _LONGEST_S, (distinct_s - 1) // GRID_S * GRID_S, before_s)[position]

@@ -1,4 +1,4 @@
-"""PJM's Data Miner: hourly and five-minute locational prices, and regulation and reserve prices."""
+"""PJM's Data Miner: hourly and five-minute locational marginal prices (LMPs), and regulation and reserve prices."""
 
 from collections.abc import Iterator
 

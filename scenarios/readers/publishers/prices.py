@@ -1,4 +1,4 @@
-"""What publishers' files have in common: nodes, products, and intervals."""
+"""What the readers of publishers' price files share: choosing a pricing node, splitting by product, and intervals."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -14,13 +14,13 @@ from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import without_summaries
 
 REAL_TIME = "real-time "
-"""Before the name of a reserve, until it is known whether its day-ahead price is there too."""
+"""A prefix on a capacity product's real-time price, until it is known whether its day-ahead price is there too."""
 GRID_S = 300
 _LISTED = 40
 
 
 class Choice:
-    """The node to read, across all the files of an entry. With none named, there must be only one."""
+    """The pricing node to read, across all the files of a `data` entry. If none is named, there must be only one."""
 
     def __init__(self, hints: Hints) -> None:
         self._hints, self._wanted = hints, hints.node and hints.node.strip().lower()
@@ -30,6 +30,7 @@ class Choice:
         self._notes: list[str] = []
 
     def among(self, nodes: list[str], label: str) -> str | None:
+        """Return the chosen node as `nodes` spells it, or None if it is not among them."""
         self._seen |= dict.fromkeys(nodes)
         self._wanted = self._wanted or next(iter(self._seen), "").lower()
         node = next((node for node in nodes if node.lower() == self._wanted), None)
@@ -39,7 +40,7 @@ class Choice:
         return node
 
     def rows(self, sheet: Sheet, nodes: Cells, numbers: str | None = None) -> Sheet:
-        """`numbers` is a column with the nodes' numbers, which also name them."""
+        """Return the chosen node's rows. `numbers` is a column of node IDs, by which a node may also be named."""
         if numbers and self._hints.node and (is_chosen := sheet.words(numbers) == self._wanted).any():
             self._is_found = True
             return sheet.take(is_chosen)
@@ -51,14 +52,17 @@ class Choice:
         return sheet
 
     def energy(self, sheet: Sheet, shown: str | None) -> str:
-        """The series of a file that need not say which market it is from. `shown` is what its name suggests."""
+        """Return the energy price's series name, for a file that need not say which market it is from.
+
+        `shown` is the market that the file's name or header suggests.
+        """
         if not (market := self._hints.market or shown):
             fix = self._hints.fix("market", "real_time", 'put "realtime" in its name')
             self._notes[:] = [f"{sheet.label} does not name its market, and was read as day-ahead. If it is not: {fix}"]
         return "rt_energy" if market == "real_time" else "da_energy"
 
     def finish(self, label: str) -> list[str]:
-        """It refuses a node that is missing, and gives the notes."""
+        """Refuse a node that is missing or ambiguous, once all files are read, and return the notes for the user."""
         node, nodes = self._hints.node, sorted(self._seen)
         listed = ", ".join(nodes[:_LISTED]) + (f" and {len(nodes) - _LISTED:,} more" if nodes[_LISTED:] else "")
         if node is None and len(nodes) > 1:
@@ -72,16 +76,17 @@ class Choice:
         if not self._is_found:
             return [*self._notes, f'{label} has no nodes, so "{node}" is not used.']
         more = f" and {len(self._without) - 1} more" if self._without[1:] else ""
-        return [*self._notes, *(f'"{node}" is not in {first}{more}.' for first in self._without[:1])]
+        return [*self._notes, f'"{node}" is not in {self._without[0]}{more}.'] if self._without else self._notes
 
 
 def timed(sheet: Sheet, *names: str) -> tuple[Sheet, str]:
-    """The first of these columns of times, and the sheet without what a user added below the rows."""
+    """Return the sheet without any totals or notes that a user added, and the first of these time columns it has."""
     column = sheet.require(*names)
     return without_summaries(sheet, column), column
 
 
-def market_in_name(sheet: Sheet) -> str | None:
+def named_market(sheet: Sheet) -> str | None:
+    """Return the market that the file's name mentions: "day_ahead", "real_time" or None."""
     name = sheet.label.lower().rpartition("/")[2]
     if re.search(r"rtlbmp|real.?time|(?<![a-z])rtm?(?![a-z])", name):
         return "real_time"
@@ -91,19 +96,19 @@ def market_in_name(sheet: Sheet) -> str | None:
 def prices(
     sheet: Sheet, columns: Mapping[str, str | None], starts_s: Seconds, lengths_s: Seconds | int | None
 ) -> Iterator[Piece]:
-    """`columns` gives each series' column, or None where the sheet lacks it."""
+    """Yield a piece for each price series. `columns` gives each series' column, or None where the sheet lacks it."""
     for name, column in columns.items():
         if column and len(starts_s):
             lengths = None if lengths_s is None else np.zeros_like(starts_s) + lengths_s
             piece = Piece(name, sheet.label, sheet.lines, starts_s, lengths, read_numbers(sheet, column).copy)
             is_irregular = lengths is not None and ((starts_s % GRID_S).any() or (lengths % GRID_S).any())
-            yield folded(piece) if is_irregular else piece
+            yield binned(piece) if is_irregular else piece
 
 
 def by_product(
     sheet: Sheet, products: Cells, column: str, starts_s: Seconds, lengths_s: Seconds | int | None
 ) -> Iterator[Piece]:
-    """For a file with a row for each product. `products` has each row's series, or nothing."""
+    """Yield the price series of a file with a row for each product. `products` has each row's series name, or NaN."""
     for name in products.dropna().unique().tolist():
         rows = (products == name).to_numpy(bool)
         lengths = lengths_s[rows] if isinstance(lengths_s, np.ndarray) else lengths_s
@@ -111,19 +116,21 @@ def by_product(
 
 
 def wall_lengths_s(starts_s: Seconds, ends_s: Seconds) -> Seconds | None:
-    """From times on the wall, where a clock change adds or takes an hour. None for days and longer."""
+    """Return interval lengths from local times, less any hour that a clock change adds or takes.
+
+    Return None if any interval is longer than two hours, such as a day.
+    """
     lengths_s = ends_s - starts_s
     return None if (lengths_s > 2 * HOUR_S).any() else (lengths_s - 1) % HOUR_S + 1
 
 
-def folded(piece: Piece) -> Piece:
-    """Irregular intervals as five-minute means, weighted by time. One that is not wholly covered is left out."""
+def binned(piece: Piece) -> Piece:
+    """Return irregular intervals as time-weighted five-minute means. A mean that is not wholly covered is NaN."""
     assert piece.lengths_s is not None
     starts_s, rows = np.unique(piece.starts_s, return_index=True)
     ends_s, numbers = starts_s + piece.lengths_s[rows], piece.read()[rows]
-    edges_s = np.unique(
-        np.concatenate([starts_s, ends_s, *(starts_s // GRID_S * GRID_S + n * GRID_S for n in range(13))])
-    )
+    boundaries_s = (starts_s // GRID_S * GRID_S + n * GRID_S for n in range(13))  # for an hour from each start
+    edges_s = np.unique(np.concatenate([starts_s, ends_s, *boundaries_s]))
     row_of = np.searchsorted(starts_s, edges_s[:-1], side="right") - 1
     is_covered = (row_of >= 0) & (edges_s[:-1] < ends_s[row_of])
     row_of, seconds = row_of[is_covered], np.diff(edges_s)[is_covered]
