@@ -1,1 +1,1 @@
-"""Who acts: the ISO, the operator, its strategies, its microgrid and its devices."""
+"""The agents: the ISO, and the microgrid operators with their strategies, schedulers and real-time controllers."""

@@ -11,7 +11,10 @@ from microbid.scenarios.information.history import History
 
 
 def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
-    """A series that the plug-in fails on gets the built-in forecast, and the failure is kept for the operator."""
+    """Make `forecaster` ask the plug-in's `instance` first.
+
+    A series that the plug-in fails on gets the built-in forecast, and the failure is kept for the operator to report.
+    """
 
     def forecast(history: History) -> Array | None:
         occasion = f'For "{history.series}" on {history.day},'
@@ -34,9 +37,11 @@ def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
 
 
 def _flaw(numbers: Array, history: History) -> str:
+    """What is wrong with a forecast, or "" if nothing is."""
     if numbers.shape != (24,):
         return f"its shape is {numbers.shape}"
-    for hour in np.flatnonzero(~np.isfinite(numbers)):
+    if not np.isfinite(numbers).all():
+        hour = np.isfinite(numbers).argmin()
         return f"it is {numbers[hour]} at {hour:02}:00. The history is NaN after the gate, and in any gap"
     if not history.is_price and numbers.sum() < 0 < np.nansum(history.past) and not (history.past < 0).any():
         return "it is negative, and this series never has been"

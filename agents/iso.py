@@ -1,4 +1,4 @@
-"""The ISO: it publishes what is known, checks and clears bids, and settles."""
+"""The ISO of a price-taker market: it publishes information, checks and clears bids, and settles."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -18,17 +18,21 @@ from microbid.scenarios.information.world import Realization, World
 
 
 class Iso(mesa.Agent):
-    """It is the only agent that holds the world. Operators get each part of it when its time comes."""
+    """The market operator, which clears bids at historical prices.
+
+    It is the only agent that holds the `World`. Operators get each part of it only when that part becomes known.
+    """
 
     def __init__(self, model: mesa.Model, market: Market, worlds: Mapping[str, World]) -> None:
-        """`worlds` has each operator's: the same data, but for its own weather and its bus's prices."""
+        """`worlds` has each operator's world. They differ only in the operator's own weather and its bus's prices."""
         super().__init__(model)
         self.name, self.market, self._worlds = "iso", market, worlds
 
     def warm_up(self, days: Iterable[Day]) -> None:
-        """Replayed prices come with their history."""
+        """Do nothing, since historical prices come with their own history."""
 
     def call_for_bids(self, day: Day, operators: Iterable[Operator]) -> None:
+        """Hand each operator its information set at gate closure, and have it prepare its bid for `day`."""
         infos: dict[tuple[Forecaster, frozenset[str]], InformationSet] = {}
         for operator in operators:
             key = operator.forecaster, self._foreseeable(operator.strategy.foreseen(operator.forecaster.series))
@@ -37,6 +41,7 @@ class Iso(mesa.Agent):
             operator.prepare_bid(infos[key])
 
     def clear_day_ahead(self, day: Day, operators: Iterable[Operator]) -> None:
+        """Check and clear the bids for `day`, and send each operator its awards."""
         checked = {operator.name: self._checked_bid(operator) for operator in operators}
         awards = self._clear(day, {name: bid for name, (bid, _) in checked.items()})
         for operator in operators:
@@ -44,33 +49,35 @@ class Iso(mesa.Agent):
             operator.receive_awards(awards[operator.name], profiles, rejection=checked[operator.name][1])
 
     def open_day(self, operators: Iterable[Operator]) -> None:
+        """Begin the day that was cleared last."""
         for operator in operators:
             operator.open_day(self._realization(operator, operator.tomorrow))
 
     def operate(self, day: Day, operators: Iterable[Operator], until: int) -> None:
-        """Run real time until this many of the day's steps are done."""
+        """Run real time until `until` of the day's steps are done."""
         for operator in operators:
             operator.operate(until)
 
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
+        """Settle each operator's awards and metered delivery, and send it the statement."""
         for operator in operators:
             record, actual = operator.today, self._worlds[operator.name].actual(day, operator.site.values)
-            operator.close_day(
-                settle(self.market, actual, record.position.awards, record.emulator.delivery(), day.step_h)
-            )
+            statement = settle(self.market, actual, record.position.awards, record.emulator.delivery(), day.step_h)
+            operator.close_day(statement)
 
     def checkpoint(self) -> dict[str, Any]:
-        """Replayed prices leave it no state."""
+        """The ISO's state at midnight. A price-taker market has none."""
         return {}
 
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
-        """The gate at which tomorrow was cleared, so that it can be cleared again."""
+        """Restore the state at tomorrow's gate closure from a checkpoint, so that tomorrow can be cleared again."""
 
     def _foreseeable(self, series: frozenset[str]) -> frozenset[str]:
+        """Those of `series` whose actual values can be shown to a strategy with perfect foresight."""
         return series
 
     def _checked_bid(self, operator: Operator) -> tuple[Bid, str | None]:
-        """A rejected bid is empty, and comes with the reason."""
+        """The operator's bid and None, or an empty bid and the reason why the ISO rejects it."""
         site, info, bid = operator.site, operator.tomorrow.info, operator.tomorrow.decision.bid
         rejection = reason_to_reject(bid, site.products, np.maximum(info.hourly(site.tie_mw), 0), info.day)
         return {} if rejection else bid, rejection

@@ -32,12 +32,13 @@ class MicrogridModel:
         traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
         traded += values_in(microgrid.network)
         self.series = sorted({value.series for _, value in traded if value.series})
-        """The series that affect its profit, other than those of `tie_mw` and `held_back_mw`."""
+        """The series that affect the microgrid's profit, other than those of `tie_mw` and `held_back_mw`."""
         self.accounts = [device.all_accounts() for device in devices]
         prices = [account.price for accounts in self.accounts for account in accounts]
-        self.money_values = list(dict.fromkeys([*market.values, self.tie_mw, *prices]))
+        self.economic_values = list(dict.fromkeys([*market.values, self.tie_mw, *prices]))
         """The values on which the objective and the market constraints depend."""
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
+        """The positions of the devices that sell a capacity product."""
         self.looks_ahead = any(isinstance(d, Battery) and d.soc_day_end == "free" for d in devices)
         self.wiring = Wiring(microgrid.network, feeder, devices) if microgrid.network and feeder else None
         self.limits = Limits(self.wiring) if self.wiring else None
@@ -48,6 +49,7 @@ class MicrogridModel:
         return [device.initial_state() for device in self.devices.values()]
 
     def tie_limit_mw(self, profiles: TimeSeries) -> Array:
+        """The limit of the tie line, at the point of common coupling, in each interval."""
         return np.maximum(profiles[self.tie_mw], 0)
 
 

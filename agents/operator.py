@@ -1,4 +1,4 @@
-"""The operator: it bids for tomorrow, and runs its microgrid today."""
+"""The microgrid operator: the agent that bids for tomorrow, and runs its microgrid today."""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -29,24 +29,26 @@ from microbid.solver.problem import SolveFailed
 
 @dataclass
 class DayRecord:
-    """An operator's record of one market day, from its bid to its statement."""
+    """An operator's record of one market day, from its bid to its settlement statement."""
 
     info: InformationSet
     decision: BidDecision
     projected_state: States
+    """The day's initial state, as projected at gate closure."""
     quantiles: Quantiles
-    """What it will honestly earn, as judged at the gate."""
+    """The profit outlook, as judged at gate closure."""
     solves: list[SolveRecord]
     scores_known: int
+    """How many settled days' scores the strategy had when it bid."""
     events: list[tuple[str, str]] = field(default_factory=list)
-    """Whatever went wrong: a kind, and what happened."""
+    """Whatever went wrong: for each event, its kind and what happened."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
     awards: Awards = field(default_factory=dict)
     position: DayAheadPosition = field(init=False)
     emulator: Emulator = field(init=False)
     statement: list[Entry] = field(default_factory=list)
     causes: dict[str, float] = field(default_factory=dict)
-    """They sum to realized − expected."""
+    """The attribution, in $ by cause. The amounts sum to realized − expected profit."""
 
     @property
     def day(self) -> Day:
@@ -60,8 +62,13 @@ class DayRecord:
     def realized(self) -> float:
         return sum(float(entry.amount.sum()) for entry in self.statement)
 
+    def note(self, kind: str, what_happened: str) -> None:
+        self.events.append((kind, what_happened))
+
 
 class Operator(mesa.Agent):
+    """A market participant with one microgrid, one bidding strategy and one forecaster."""
+
     today: DayRecord
     tomorrow: DayRecord
 
@@ -81,7 +88,7 @@ class Operator(mesa.Agent):
         self.states = site.initial_states()
         self.scores: list[DayScores] = []
         self._calibration = Calibration()
-        # Its draws follow from its name, so adding another operator changes none of them.
+        # The seed depends on the operator's name, so adding another operator changes none of this one's draws.
         self._seed = seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
         self._controller: RealTimeController | None = None
         self._realization: Realization
@@ -89,15 +96,16 @@ class Operator(mesa.Agent):
 
     @property
     def expected(self) -> float:
-        """What the strategy promised for the last settled day."""
+        """The profit that the strategy expected for the last settled day, in $."""
         return self.today.expected if hasattr(self, "today") else 0.0
 
     @property
     def realized(self) -> float:
-        """What the last settled day earned."""
+        """The profit realized on the last settled day, in $."""
         return self.today.realized if hasattr(self, "today") else 0.0
 
     def prepare_bid(self, info: InformationSet) -> None:
+        """Decide tomorrow's bid, from the information set and the state that is projected for midnight."""
         initial_state = self.states
         if self._controller is not None:
             initial_state = self._controller.projected_midnight(len(self.today.emulator.readings), self.states)
@@ -107,38 +115,38 @@ class Operator(mesa.Agent):
             others = f" It failed {len(failures)} times at this gate." if len(failures) > 1 else ""
             context.events.append(("fallback", f"The built-in forecast was used instead. {failures[0]}{others}"))
         quantiles = self._calibration.quantiles(sum(decision.expected.values()))
-        self.tomorrow = DayRecord(
-            info, decision, initial_state, quantiles, context.scheduler.solves, len(self.scores), context.events
-        )
+        solves = context.scheduler.solves
+        self.tomorrow = DayRecord(info, decision, initial_state, quantiles, solves, len(self.scores), context.events)
         self.tomorrow.diagnostics += decision.diagnostics
 
     def receive_awards(self, awards: Awards, profiles: TimeSeries, rejection: str | None) -> None:
+        """Record tomorrow's day-ahead position, and tell today's controller of it."""
         record = self.tomorrow
         if rejection:
-            record.events.append(("rejected_bid", f"The ISO rejected the bid: {rejection}."))
+            record.note("rejected_bid", f"The ISO rejected the bid: {rejection}.")
         record.awards = awards
-        record.position = DayAheadPosition.of(
-            record.day, profiles, awards, record.decision.commitments, record.decision.assumed_state
-        )
+        record.position = DayAheadPosition.of(record.day, profiles, awards, record.decision)
         if self._controller is not None:
             self._controller.expect(record.position)
 
     def open_day(self, realization: Realization) -> None:
+        """At midnight, make tomorrow's record today's, with a new emulator and a new real-time controller."""
         self.today, self._realization, self._initial_state = self.tomorrow, realization, self.states
         self.today.emulator = Emulator(self.site, self.states, self.today.day.step_h)
         self._controller = RealTimeController(Scheduler(self.site, "real_time"), self.today.position)
 
     def observe(self, realization: Realization) -> None:
-        """In a pool, the day's numbers are made as it goes."""
+        """Take a newer realization of today. In a pool, real-time prices and deployment are formed step by step."""
         self._realization = realization
 
     def operate(self, until: int) -> None:
-        """Run the microgrid until this many of today's steps are done."""
+        """Run the microgrid until `until` of today's steps are done."""
         assert self._controller is not None
         operate(self._controller, self.today.emulator, self._realization, until)
         self.states = self.today.emulator.states
 
     def close_day(self, statement: list[Entry]) -> None:
+        """Record today's statement and events, and learn from the realized profit."""
         assert self._controller is not None
         record, controller, self._controller = self.today, self._controller, None
         record.statement = statement
@@ -146,42 +154,38 @@ class Operator(mesa.Agent):
         record.events += _operating_events(record)
         if controller.lost_projection:
             what = "The plan for the state projected at midnight failed, so tomorrow's bid took the state at the gate."
-            record.events.append(("fallback", what))
+            record.note("fallback", what)
         for step in controller.fallback_steps:
-            record.events.append(
-                ("fallback", f"The re-plan at {record.day.clock(step)} failed, so safe set points were sent.")
-            )
+            record.note("fallback", f"The re-plan at {record.day.clock(step)} failed, so safe set points were sent.")
         if gaps := [solve.gap for solve in record.solves if solve.status == "feasible"]:
-            record.events.append(
-                ("unproven_plan", f"A plan was not proved best, and may be up to {max(gaps):.2%} short of it.")
-            )
+            record.note("unproven_plan", f"A plan was not proved best, and may be up to {max(gaps):.2%} short of it.")
         if spilled_mwh := sum(reading.spilled_mw for reading in record.emulator.readings) * record.day.step_h:
-            record.events.append(
-                ("spill", f"{spilled_mwh:,.7g} MWh could be neither used nor exported, and were dumped.")
-            )
+            record.note("spill", f"{spilled_mwh:,.7g} MWh could be neither used nor exported, and were dumped.")
         if record.decision.trial is not None:
-            self.scores.append(self._learn(record.decision.trial))
+            self.scores.append(self._score(record.decision.trial))
         self._calibration.learn(record.expected, record.quantiles, record.realized)
 
     def explain_day(self) -> None:
-        """It has its own solver and comes after settlement, so it changes no result."""
+        """Attribute today's realized − expected profit to its causes.
+
+        The attribution has its own scheduler and comes after settlement, so it changes no other result.
+        """
         record, scheduler = self.today, Scheduler(self.site, "attribution")
         attribution = Attribution(scheduler, record.info, record.decision, record.projected_state)
         try:
-            record.causes.update(
-                attribution.causes(self._realization.actual, record.position.awards, self._initial_state)
-            )
+            causes = attribution.causes(self._realization.actual, record.position.awards, self._initial_state)
+            record.causes.update(causes)
         except SolveFailed as failure:
             what = f"A solve for the attribution failed ({failure}), so the causes that were left count as operation."
-            record.events.append(("unexplained_gap", what))
+            record.note("unexplained_gap", what)
         record.causes[OPERATION] = record.realized - record.expected - sum(record.causes.values())
         record.solves += scheduler.solves
 
     def checkpoint(self) -> dict[str, Any]:
-        """At midnight: its state, and what tomorrow's bid was made from. A bid is made again, and is not stored."""
+        """The state at midnight, and what tomorrow's bid was made from. The bid is not stored, but is made again."""
         return {
             "states": plain_states(self.states),
-            "lessons": [{label: float(lead) for label, lead in day_scores.items()} for day_scores in self.scores],
+            "lessons": [{label: float(score) for label, score in day_scores.items()} for day_scores in self.scores],
             "calibration": self._calibration.checkpoint(),
             "projected_opening": plain_states(self.tomorrow.projected_state),
             "lessons_known": self.tomorrow.scores_known,
@@ -189,41 +193,38 @@ class Operator(mesa.Agent):
         }
 
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
+        """Restore what tomorrow's bid was made from, so that the same bid can be made again."""
         self.states, self.scores = saved["projected_opening"], saved["lessons"][: saved["lessons_known"]]
 
     def return_to_midnight(self, saved: Mapping[str, Any]) -> None:
+        """Restore the state at midnight, once tomorrow's bid has been made and cleared again."""
         self.states, self.scores = saved["states"], list(saved["lessons"])
         self._calibration = Calibration(**saved["calibration"])
         self.tomorrow.quantiles = Quantiles(*saved["outlook"])
 
-    def _learn(self, trial: Trial) -> DayScores:
-        record, earned = self.today, {}
-        if not trial.rivals:
-            return {trial.choice: record.realized - trial.yardstick}
-        for label, decision in trial.rivals.items():
-            earned[label], solves = replay(
-                self.site, decision, record.position.profiles, self._realization, self._initial_state
-            )
+    def _score(self, trial: Trial) -> DayScores:
+        """Score today's trial: replay every candidate against their mean, or else compare with the benchmark."""
+        record, profiles, earned = self.today, self.today.position.profiles, {}
+        if not trial.candidates:
+            return {trial.choice: record.realized - trial.benchmark}
+        for label, decision in trial.candidates.items():
+            earned[label], solves = replay(self.site, decision, profiles, self._realization, self._initial_state)
             record.solves += solves
             if any(solve.status.startswith("failed") for solve in solves):
-                record.events.append(
-                    ("failed_replay", f'A re-plan failed in replaying "{label}", so its lesson is rough.')
-                )
+                record.note("failed_replay", f'A re-plan failed in replaying "{label}", so its lesson is rough.')
             record.diagnostics.append(Diagnostic("replayed_profit", earned[label], label))
         return {label: profit - fmean(earned.values()) for label, profit in earned.items()}
 
 
 def _operating_events(record: DayRecord) -> Iterator[tuple[str, str]]:
-    """One for each kind of trouble, with its first interval."""
+    """Yield an event for each kind of violation, with its first interval, and for a bid's failed power flow."""
     found: dict[str, list[tuple[int, str]]] = {}
     for step, reading in enumerate(record.emulator.readings):
         for kind, what in reading.violations:
             found.setdefault(kind, []).append((step, what))
     for kind, ((step, what), *later) in found.items():
-        yield (
-            kind,
-            f"At {record.day.clock(step)}, {what}." + f" The day had {len(later)} more such intervals." * bool(later),
-        )
+        others = f" The day had {len(later)} more such intervals." if later else ""
+        yield kind, f"At {record.day.clock(step)}, {what}.{others}"
     statuses = {solve.status for solve in record.solves if solve.kind == "day_ahead"}
     if NO_POWER_FLOW in statuses:
         yield "no_power_flow", "The power flow of the bid's plan did not converge, so its losses were estimated."

@@ -17,21 +17,26 @@ _Result = TypeVar("_Result")
 
 
 class PluginFailed(Exception):
-    """The message names the plug-in, the line and what went wrong."""
+    """A plug-in raised an exception. The message names the plug-in, the line and what went wrong."""
 
 
 class Plugin(Settings):
+    """A class of your own, used as a strategy or a forecaster."""
+
     source: str
-    """MODULE:CLASS."""
+    """The plug-in's class, as MODULE:CLASS."""
     options: dict[str, Any] = Field(default_factory=dict)
-    """Keyword arguments for the class."""
+    """Keyword arguments for the plug-in's class. Without them, the class is called with none."""
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:
         return {"type": self.source, **self.options}
 
     def guarded(self, call: Callable[[], _Result]) -> _Result:
-        """What it prints goes to standard error, since standard output may be a bid's CSV."""
+        """Run `call`, and raise `PluginFailed` if it raises anything.
+
+        Whatever the plug-in prints goes to standard error, since standard output may be a bid's CSV.
+        """
         try:
             with redirect_stdout(sys.stderr):
                 return call()
@@ -39,7 +44,7 @@ class Plugin(Settings):
             raise PluginFailed(f"{self.source} raised {self._described(error)}") from error
 
     def _described(self, error: BaseException) -> str:
-        """With the last line of its own file that was run."""
+        """The error's type and message, with the last line of the plug-in's own file that was run."""
         stem = re.split(r"[./\\]", self.source.partition(":")[0].removesuffix(".py"))[-1]
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if PurePath(frame.filename).stem == stem]
         place = f" in {PurePath(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
@@ -48,11 +53,11 @@ class Plugin(Settings):
 
 
 PluginFactory = Callable[[Plugin, str, Place], Any]
-"""Makes a fresh instance of a plug-in, given the method that it must have, and its place in the study."""
+"""A function that instantiates a plug-in, given the method that it must have and its place in the study."""
 
 
 def as_plugin(given: Any) -> dict[str, Any] | None:
-    """The keys of a `Plugin`, if this is `MODULE:CLASS` or {type: MODULE:CLASS, ...}."""
+    """The keys of a `Plugin`, if `given` is `MODULE:CLASS` or {type: MODULE:CLASS, ...}. Otherwise None."""
     keys = {"type": given} if isinstance(given, str) else given
     if not isinstance(keys, dict) or ":" not in str(keys.get("type")):
         return None

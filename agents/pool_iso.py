@@ -1,4 +1,4 @@
-"""The ISO of a pool. It makes the prices that a replay only reads, and publishes them to each bus's operators."""
+"""The ISO of a pool. It forms prices by clearing the market, and publishes them to the operators at each bus."""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -31,18 +31,21 @@ class PoolDay:
     cleared: DayAheadResult
     solves: list[SolveRecord]
     scheduled_state: States
+    """The fleet's initial state in the day-ahead clearing: where the previous day's schedule ended."""
     steps: list[EnergyResult] = field(default_factory=list)
     deployment: list[Array] = field(default_factory=list)
     payments: list[Payment] = field(default_factory=list)
 
     @property
     def real_time(self) -> EnergyResult:
-        return EnergyResult(
-            *(np.column_stack([getattr(step, key.name) for step in self.steps]) for key in fields(EnergyResult))
-        )
+        """The real-time results so far, with a column for each step."""
+        by_field = ([getattr(step, key.name) for step in self.steps] for key in fields(EnergyResult))
+        return EnergyResult(*map(np.column_stack, by_field))
 
 
 class PoolIso(Iso):
+    """The market operator of a pool, which commits and dispatches a fleet of generators against load and bids."""
+
     today: PoolDay
     _tomorrow: PoolDay | None
     _states: States
@@ -53,11 +56,11 @@ class PoolIso(Iso):
         """`world` has the pool's own series. `worlds` and `buses` are the operators'."""
         super().__init__(model, market.traded, worlds)
         self.system, self._world, self._buses = System(market), world, buses
-        self._audiences = {bus: worlds[name] for name, bus in buses.items()}  # a bus's operators share its prices
+        self._bus_worlds = {bus: worlds[name] for name, bus in buses.items()}  # a bus's operators share its prices
         series = {value.series for value in self.system.values if value.series}
         self._made_series = sorted(market.made_series)
         self._forecaster = Forecaster(series, correct_bias=market.pool.correct_bias)
-        self._start_afresh()
+        self._reset()
 
     def warm_up(self, days: Iterable[Day]) -> None:
         """Run the pool with no operators, to give its prices a history. The run then starts from the initial state."""
@@ -66,16 +69,16 @@ class PoolIso(Iso):
             self.open_day([])
             is_given = ~np.isnan(self._world.actual(day, self.system.values).numbers).any(axis=0)
             self.operate(day, [], until=int(np.cumprod(is_given).sum()))
-        self._start_afresh()
+        self._reset()
 
     def call_for_bids(self, day: Day, operators: Iterable[Operator]) -> None:
-        """An oracle bids last, and is shown the day-ahead prices that the others' bids would make."""
-        seers = [o for o in operators if o.strategy.foreseen(o.forecaster.series) & self.market.day_ahead_series]
-        others = [operator for operator in operators if operator not in seers]
+        """Collect the bids. An oracle bids last, and is shown the day-ahead prices that the others' bids would give."""
+        oracles = [o for o in operators if o.strategy.foreseen(o.forecaster.series) & self.market.day_ahead_series]
+        others = [operator for operator in operators if operator not in oracles]
         super().call_for_bids(day, others)
-        if seers:
-            self._cleared(day, {operator.name: self._checked_bid(operator)[0] for operator in others})
-            super().call_for_bids(day, seers)
+        if oracles:
+            self._clear_and_publish(day, {operator.name: self._checked_bid(operator)[0] for operator in others})
+            super().call_for_bids(day, oracles)
 
     def open_day(self, operators: Iterable[Operator]) -> None:
         assert self._tomorrow is not None
@@ -83,15 +86,15 @@ class PoolIso(Iso):
         super().open_day(operators)
 
     def operate(self, day: Day, operators: Iterable[Operator], until: int) -> None:
-        """In each step the ISO calls products, operators respond, and the fleet balances their meters."""
+        """Run real time. In each step the ISO deploys products, operators respond, and the fleet balances the rest."""
         today, system, actual = self.today, self.system, self._world.actual(day, self.system.values)
         days = [record.cleared for record in (today, self._tomorrow) if record]
         for step in range(len(today.steps), until):
             began = time.perf_counter()
             redispatch = Redispatch(system, days, step, actual, self._states)
             call, seconds = redispatch.call(), time.perf_counter() - began
-            for name, share in zip(system.products, call.deployment, strict=True):
-                self._publish(self.market.products[name].deployment, day, step, np.array([[share]]))
+            for name, fraction in zip(system.products, call.deployment, strict=True):
+                self._publish(self.market.products[name].deployment, day, step, np.array([[fraction]]))
 
             metered_mw = np.zeros(len(system.pool.buses))
             for operator in sorted(operators, key=lambda operator: operator.name):
@@ -107,6 +110,7 @@ class PoolIso(Iso):
             today.solves.append(SolveRecord("real_time", "optimal", 0.0, seconds + time.perf_counter() - began))
 
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
+        """Settle with the operators at the final prices, and then draw up the pool's own accounts."""
         for operator in operators:
             operator.observe(self._realization(operator, operator.today))
         super().settle(day, operators)
@@ -115,47 +119,50 @@ class PoolIso(Iso):
         self.today.payments += accounts(self.system, self.today.cleared, self.today.real_time, actual, statements)
 
     def checkpoint(self) -> dict[str, Any]:
-        planned = self._planned_states if self._tomorrow is None else self._tomorrow.scheduled_state
-        return {"states": plain_states(self._states), "planned_opening": plain_states(planned)}
+        """The fleet's actual state at midnight, and the scheduled state from which tomorrow was cleared."""
+        scheduled = self._scheduled_states if self._tomorrow is None else self._tomorrow.scheduled_state
+        return {"states": plain_states(self._states), "planned_opening": plain_states(scheduled)}
 
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
-        self._states, self._planned_states = saved["states"], saved["planned_opening"]
+        self._states, self._scheduled_states = saved["states"], saved["planned_opening"]
 
     def published(self, day: Day) -> Iterator[tuple[int, str, Array]]:
-        """Each series that it made for each bus, step by step."""
-        for bus, world in self._audiences.items():
+        """Yield the bus, name and step-by-step values of each series that the pool published for `day`."""
+        for bus, world in self._bus_worlds.items():
             for series in self._made_series:
                 yield bus, series, world.records[series].actual[world.calendar.span(day)]
 
     def publish_again(self, bus: int, series: str, day: Day, numbers: Array) -> None:
-        self._audiences[bus].publish(series, day, 0, numbers)
+        """Restore a series that `published` gave, when a run resumes."""
+        self._bus_worlds[bus].publish(series, day, 0, numbers)
 
-    def _start_afresh(self) -> None:
-        self._states = self._planned_states = self.system.initial_states()
+    def _reset(self) -> None:
+        self._states = self._scheduled_states = self.system.initial_states()
         self._tomorrow = None
 
     def _foreseeable(self, series: frozenset[str]) -> frozenset[str]:
-        """Real time has not been made yet, so not even an oracle can be shown it."""
-        unmade = [self.market.real_time_price, *(product.deployment for product in self.market.products.values())]
-        return series - {value.series for value in unmade}
+        """Leave out real-time prices and deployment: they are not formed yet, so not even an oracle can see them."""
+        real_time = [self.market.real_time_price, *(product.deployment for product in self.market.products.values())]
+        return series - {value.series for value in real_time}
 
     def _clear(self, day: Day, bids: Mapping[str, Bid]) -> Mapping[str, Awards]:
         began = time.perf_counter()
-        cleared = self._cleared(day, bids)
+        cleared = self._clear_and_publish(day, bids)
         status = "optimal" if cleared.solution.is_optimal else "feasible"
         solve = SolveRecord("day_ahead", status, cleared.solution.gap, time.perf_counter() - began)
-        self._tomorrow, self._planned_states = PoolDay(cleared, [solve], self._planned_states), cleared.final_state
+        self._tomorrow, self._scheduled_states = PoolDay(cleared, [solve], self._scheduled_states), cleared.final_state
         return cleared.awards
 
-    def _cleared(self, day: Day, bids: Mapping[str, Bid]) -> DayAheadResult:
+    def _clear_and_publish(self, day: Day, bids: Mapping[str, Bid]) -> DayAheadResult:
+        """Clear the day-ahead market with these bids, and publish its energy and product prices."""
         placed = {name: (self._buses[name], bid) for name, bid in bids.items()}
-        cleared = clear_day(self.system, self._world.info(day, self._forecaster), self._planned_states, placed)
+        cleared = clear_day(self.system, self._world.info(day, self._forecaster), self._scheduled_states, placed)
         self._publish(self.market.day_ahead_price, day, 0, day.by_step(cleared.energy.price))
         for name, price in zip(self.system.products, cleared.product_price, strict=True):
             self._publish(self.market.products[name].price, day, 0, day.by_step(price)[None])
         return cleared
 
     def _publish(self, value: Value, day: Day, first_step: int, numbers: Array) -> None:
-        """`numbers` has a row for each bus, or one for all."""
-        for bus, world in self._audiences.items():
+        """Publish a series from `first_step` on. `numbers` has a row for each bus, or one row for all."""
+        for bus, world in self._bus_worlds.items():
             world.publish(str(value.series), day, first_step, numbers[bus if len(numbers) > 1 else 0])

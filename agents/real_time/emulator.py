@@ -1,4 +1,7 @@
-"""What really happens: set points meet the devices' limits and the actual weather. There is no solver here."""
+"""The emulator, which applies set points to the devices' physics and the actual weather. It uses no solver.
+
+"The tie" is the tie line, at the point of common coupling.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +27,7 @@ _SPARE_TOLERANCE_MW = 1e-5
 
 @dataclass(frozen=True)
 class MeterReading:
-    """One interval."""
+    """What was measured in one interval. Each of `violations` is a kind of event, and what happened."""
 
     responses: Sequence[Response]
     metered_mw: float
@@ -35,36 +38,36 @@ class MeterReading:
 
 
 class Emulator:
+    """The physical microgrid: the devices' states, and a meter reading for each interval run so far."""
+
     def __init__(self, site: MicrogridModel, states: States, step_h: float) -> None:
         self._site, self._step_h = site, step_h
         self._devices = list(site.devices.values())
         self._relief_order = sorted(range(len(states)), key=lambda at: _RELIEF_ORDER.index(self._devices[at].role))
         self.states = states
         self.readings: list[MeterReading] = []
-        self._orders: Sequence[SetPoint] = ()
+        self._set_points: Sequence[SetPoint] = ()
 
     @property
-    def kept_to_orders(self) -> bool:
-        """Whether every device gave and held just what it was last told to."""
+    def followed_set_points(self) -> bool:
+        """Whether every device's output and held capacity matched its last set point."""
         return bool(self.readings) and all(
             order.mw is not None
             and abs(done.mw - order.mw) + abs(sum(done.held_mw.values()) - sum(order.held_mw.values())) < _ROUNDING_MW
-            for order, done in zip(self._orders, self.readings[-1].responses, strict=True)
+            for order, done in zip(self._set_points, self.readings[-1].responses, strict=True)
         )
 
     def apply(self, orders: Orders, actual: TimeSeries) -> None:
-        """Run the next interval of `actual`."""
+        """Apply `orders` in the next interval of `actual`, and record the meter reading."""
         site, numbers = self._site, actual.at(len(self.readings))
         deployment = {name: numbers[product.deployment] for name, product in site.products.items()}
         is_day_end = len(self.readings) == actual.numbers.shape[1] - 1
         now = IntervalActuals(self._step_h, numbers, site.products, deployment, is_day_end)
         tie_mw, wiring = max(numbers[site.tie_mw], 0.0), site.wiring
 
-        wanted = [
-            d.respond(order, state, now)
-            for d, order, state in zip(self._devices, orders.set_points, self.states, strict=True)
-        ]
-        responses, feeder = self._through_the_tie(wanted, orders.set_points, now, tie_mw + orders.spill_mw)
+        each = zip(self._devices, orders.set_points, self.states, strict=True)
+        wanted = [device.respond(set_point, state, now) for device, set_point, state in each]
+        responses, feeder = self._within_tie_limit(wanted, orders.set_points, now, tie_mw + orders.spill_mw)
         export_mw = sum(response.mw for response in responses)
         if feeder:  # an island that nothing feeds has no losses
             feeder = replace(feeder, loss_mw=min(feeder.loss_mw, max(export_mw + tie_mw, 0.0)))
@@ -75,18 +78,21 @@ class Emulator:
         share = feeder.deliverable_share if feeder else 1.0
         held_mw = {name: share * sum(r.held_mw.get(name, 0.0) for r in responses) for name in site.products}
         held_mw = dict(held_within(held_mw, now, metered_mw, -tie_mw, tie_mw))
-        found = list(violations(wiring, feeder, is_islanded=not tie_mw)) if wiring and feeder else []
+        violated = list(violations(wiring, feeder, is_islanded=not tie_mw)) if wiring and feeder else []
         if (wanted_mw := site.held_back_mw) is not None:
             spare_mw = sum(response.spare_mw for response in responses)
             if spare_mw < numbers[wanted_mw] - _SPARE_TOLERANCE_MW:
-                found.append(("short_hold_back", f"only {spare_mw:.4g} of {numbers[wanted_mw]:g} MW were held back"))
-        self.readings.append(MeterReading(responses, metered_mw, spilled_mw, held_mw, feeder, found))
-        self.states, self._orders = [response.state for response in responses], orders.set_points
+                violated.append(("short_hold_back", f"only {spare_mw:.4g} of {numbers[wanted_mw]:g} MW were held back"))
+        self.readings.append(MeterReading(responses, metered_mw, spilled_mw, held_mw, feeder, violated))
+        self.states, self._set_points = [response.state for response in responses], orders.set_points
 
-    def _through_the_tie(
-        self, wanted: Sequence[Response], orders: Sequence[SetPoint], now: IntervalActuals, tie_mw: float
+    def _within_tie_limit(
+        self, wanted: list[Response], orders: Sequence[SetPoint], now: IntervalActuals, tie_mw: float
     ) -> tuple[Sequence[Response], FeederReading | None]:
-        """Relief changes the losses, and they change the relief that is needed."""
+        """The devices' responses once any overload of the tie is relieved, and the feeder's power flow for them.
+
+        Relief changes the losses, which change the relief that is needed, so the two are iterated to a fixed point.
+        """
         if (wiring := self._site.wiring) is None:
             return self._relieved(wanted, orders, now, tie_mw, 0.0), None
         responses, feeder = wanted, read_feeder(wiring, wanted, orders, now)
@@ -100,14 +106,9 @@ class Emulator:
         return responses, feeder
 
     def _relieved(
-        self,
-        wanted: Sequence[Response],
-        orders: Sequence[SetPoint],
-        now: IntervalActuals,
-        tie_mw: float,
-        loss_mw: float,
+        self, wanted: list[Response], orders: Sequence[SetPoint], now: IntervalActuals, tie_mw: float, loss_mw: float
     ) -> list[Response]:
-        """Protection, for set points that would overload the tie: curtail, then redispatch, and shed load last."""
+        """Relieve an overload of the tie, as protection would: curtail renewables, redispatch, and shed load last."""
         responses = list(wanted)
         for position in self._relief_order:
             export_mw = sum(response.mw for response in responses) - loss_mw
@@ -119,7 +120,7 @@ class Emulator:
         return responses
 
     def delivery(self) -> Delivery:
-        """The meters, for the intervals run so far."""
+        """The metered quantities that settlement needs, for the intervals run so far."""
         site, readings = self._site, self.readings
 
         def usage(position: int, quantity: str) -> Array:
@@ -140,7 +141,7 @@ class Emulator:
 
 
 def run_unmanaged(site: MicrogridModel, states: States, profiles: TimeSeries, step_h: float) -> Emulator:
-    """Every interval of `profiles`, with no set points: loads draw, renewables produce, and the rest wind down."""
+    """Emulate all of `profiles` with no set points: loads draw, renewables produce, and the rest ramp down."""
     emulator = Emulator(site, states, step_h)
     for _ in range(profiles.numbers.shape[1]):
         emulator.apply(Orders([SetPoint()] * len(states)), profiles)

@@ -1,4 +1,4 @@
-"""Run a microgrid through a day: the real one, or a settled one again, for a bid that was not made."""
+"""Run a microgrid through a day: the current one, or a settled one again, for a bid that was not submitted."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,10 @@ from microbid.scenarios.information.world import Realization
 
 
 def operate(controller: RealTimeController, emulator: Emulator, realization: Realization, until: int) -> None:
-    """The actual numbers go to the plant alone. The dispatcher gets what is observed, one step at a time."""
+    """Run the controller and the emulator until `until` of the day's steps are done.
+
+    Only the emulator gets the actual values. The controller gets what is observed, one step at a time.
+    """
     for step in range(len(emulator.readings), until):
         orders = controller.orders(step, realization.observed.numbers[:, step], realization.price_gaps[step], emulator)
         emulator.apply(orders, realization.actual)
@@ -25,14 +28,15 @@ def operate(controller: RealTimeController, emulator: Emulator, realization: Rea
 def replay(
     site: MicrogridModel, decision: BidDecision, profiles: TimeSeries, realization: Realization, initial_state: States
 ) -> tuple[float, Sequence[SolveRecord]]:
-    """It is cleared at the real prices, and operated step by step with no hindsight. Prices do not respond to it."""
+    """The profit that a bid would have realized on a settled day, in $, and the solves that it took to find out.
+
+    The bid is cleared as a price taker at the actual prices, and operated step by step with no hindsight.
+    """
     day = realization.day
     awards = clear(decision.bid, site.market.prices(realization.actual.hourly(day)))
-    position = DayAheadPosition.of(day, profiles, awards, decision.commitments, decision.assumed_state)
-    controller, emulator = (
-        RealTimeController(Scheduler(site, "replay"), position),
-        Emulator(site, initial_state, day.step_h),
-    )
+    position = DayAheadPosition.of(day, profiles, awards, decision)
+    controller = RealTimeController(Scheduler(site, "replay"), position)
+    emulator = Emulator(site, initial_state, day.step_h)
     operate(controller, emulator, realization, until=day.steps)
     statement = settle(site.market, realization.actual, position.awards, emulator.delivery(), day.step_h)
     return sum(totals(statement).values()), controller.scheduler.solves

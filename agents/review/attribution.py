@@ -1,4 +1,8 @@
-"""Explain a day's realized − expected: swap one input at a time from forecast to actual, and plan the day again."""
+"""Attribute a day's realized − expected profit to its causes.
+
+One input at a time is swapped from its forecast to its actual value, and the day is re-scheduled. The change in profit
+is that input's part.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -24,27 +28,25 @@ NETWORK, OPERATION = "network", "operation"
 
 @dataclass(frozen=True)
 class _Case:
-    """What a day's profit follows from, step by step."""
+    """The inputs that decide a day's profit, step by step."""
 
     numbers: Array
-    """The numbers of an outlook, for each scenario."""
+    """The numbers of the profiles, for each scenario."""
     awards: Awards
     initial_state: States
 
     def equals(self, other: "_Case") -> bool:
-        """To within rounding, so that an exact forecast gets exactly zero."""
+        """Whether two cases agree to within rounding, so that an exact forecast is attributed exactly zero."""
         pairs = [(self.numbers, other.numbers), *((mw, other.awards[name]) for name, mw in self.awards.items())]
-        return all(np.allclose(*pair, rtol=1e-9, atol=1e-9) for pair in pairs) and same_states(
-            self.initial_state, other.initial_state
-        )
+        are_close = all(np.allclose(*pair, rtol=1e-9, atol=1e-9) for pair in pairs)
+        return are_close and same_states(self.initial_state, other.initial_state)
 
 
 class Attribution:
-    """It starts from the days that the strategy planned for. With scenarios, each swap is made in all of them."""
+    """The attribution of one day. It starts from the scenarios that the bid was made for, and swaps inputs in all."""
 
-    def __init__(
-        self, scheduler: Scheduler, info: InformationSet, decision: BidDecision, projected_state: States
-    ) -> None:
+    def __init__(self, scheduler: Scheduler, info: InformationSet, decision: BidDecision, projected: States) -> None:
+        """`projected` is the initial state that was projected at gate closure."""
         self._scheduler, self._site, self._info, self._decision = scheduler, scheduler.site, info, decision
         site, day, weights = scheduler.site, info.day, decision.scenarios.probabilities
         forecast = info.profiles(site.values)
@@ -52,15 +54,12 @@ class Attribution:
         by_hour = forecast.hourly(day)
         self._rows, self._look_ahead = forecast.rows, by_hour
         awards = clear(decision.bid, site.market.prices(TimeSeries(self._rows, np.tensordot(weights, hourly, 1))))
-        self._at_the_gate = _Case(
-            forecast.numbers + day.by_step(hourly - by_hour.numbers),
-            {name: day.by_step(mw) for name, mw in plannable(awards).items()},
-            projected_state,
-        )
+        awards = {name: day.by_step(mw) for name, mw in plannable(awards).items()}
+        self._at_gate_closure = _Case(forecast.numbers + day.by_step(hourly - by_hour.numbers), awards, projected)
 
     def causes(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, float]]:
-        """Each cause but `OPERATION`, which is whatever these leave. It may raise `SolveFailed`."""
-        case, profit = self._at_the_gate, None
+        """Yield each cause and its amount in $, except `OPERATION`, the remainder. May raise `SolveFailed`."""
+        case, profit = self._at_gate_closure, None
         if self._site.wiring and self._decision.sees_feeder:
             yield NETWORK, 0.0
         elif self._site.wiring:
@@ -72,10 +71,11 @@ class Attribution:
                 continue
             before = self._profit(case, self._scheduler) if profit is None else profit
             case, profit = swapped, self._profit(swapped, self._scheduler)
-            yield cause, round(profit - before, 6) + 0.0  # the rest is the solver's noise
+            yield cause, round(profit - before, 6) + 0.0  # further digits are the solver's noise
 
     def _swaps(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, _Case]]:
-        market, case = self._site.market, self._at_the_gate
+        """Yield each cause, with the case in which its inputs and those of all earlier causes are actual."""
+        market, case = self._site.market, self._at_gate_closure
         for cause, series in series_by_cause(self._site).items():
             rows = [row for value, row in self._rows.items() if value.series in series]
             numbers = case.numbers.copy()
@@ -87,13 +87,14 @@ class Attribution:
             yield cause, case
 
     def _real_time_price_after_clearing(self, actual: TimeSeries) -> Array:
-        """Where the day-ahead price is all that it expects of real time, the one moves with the other."""
+        """The real-time price that is expected once the day-ahead prices are known.
+
+        If its forecast is just the day-ahead price, it moves with that price.
+        """
         market, info = self._site.market, self._info
         series = market.energy_prices.real_time_series
-        real_time, day_ahead = (
-            self._at_the_gate.numbers[:, self._rows[price]]
-            for price in (market.real_time_price, market.day_ahead_price)
-        )
+        real_time = self._at_gate_closure.numbers[:, self._rows[market.real_time_price]]
+        day_ahead = self._at_gate_closure.numbers[:, self._rows[market.day_ahead_price]]
         if series is None:
             return actual[market.real_time_price]
         if info.method(series) == "day_ahead":
@@ -102,7 +103,7 @@ class Attribution:
         return real_time if has_scenarios else info.profiles([market.real_time_price])[market.real_time_price]
 
     def _profit(self, case: _Case, scheduler: Scheduler) -> float:
-        """The mean over the scenarios of the best plan for the whole day. Equal ones share a solve."""
+        """The expected profit of the optimal whole-day schedule in each scenario. Equal scenarios share a solve."""
         day, profits = self._info.day, dict[bytes, float]()
         horizon = Horizon((day.step_h,) * day.steps, (day.steps - 1,))
         commitments = {name: day.by_step(on) for name, on in self._decision.commitments.items()}
@@ -116,7 +117,7 @@ class Attribution:
 
 
 def series_by_cause(site: MicrogridModel) -> Mapping[str, set[str]]:
-    """In the order of the swaps. A series that has two uses goes with the first."""
+    """The series behind each cause, in the order of the swaps. A series with two uses goes with the first."""
     market = site.market
 
     def power(role: str) -> set[str | None]:

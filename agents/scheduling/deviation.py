@@ -1,4 +1,9 @@
-"""The market's imbalance rule, as constraints."""
+"""The market's imbalance rule, as constraints of the scheduling MILP.
+
+In the equations, t is an interval and k a deviation band, and the suffix `_mw` is left off. Band 0 is the dead band,
+which has no penalty. short[k, t] and long[k, t] are the shortfall and the surplus that lie inside band k, and x stands
+for either. band_reach[k, t] is a parameter: the most that the band can hold.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +16,10 @@ from microbid.solver.variables import input_var
 
 
 def add_deviation(m: Block, rule: Imbalance, bid_is_open: bool) -> None:
-    """export − instruction, cut into the rule's bands on each side. Band 0 is the free one."""
+    """Split the deviation from the ISO's instruction into the rule's bands, on each side.
+
+    `bid_is_open` says that the bid, and so the instruction, is a decision variable.
+    """
     m.bands = Set(initialize=range(len(rule.bands) + 1))
     m.band_reach_mw = input_var(m.bands, m.intervals)
     m.short_mw = Var(m.bands, m.intervals, domain=NonNegativeReals)
@@ -19,14 +27,17 @@ def add_deviation(m: Block, rule: Imbalance, bid_is_open: bool) -> None:
 
     @m.Expression(m.intervals)
     def deviation_mw(m: Block, t: int) -> Any:
+        """deviation[t] = Σ_k (long[k, t] − short[k, t])"""
         return sum(m.long_mw[k, t] - m.short_mw[k, t] for k in m.bands)
 
     @m.Constraint(m.intervals)
     def deviation_is_measured(m: Block, t: int) -> Any:
+        """export[t] − instructed[t] = deviation[t]"""
         return m.export_mw[t] - m.instructed_mw[t] == m.deviation_mw[t]
 
     @m.Constraint(list(SIDES), m.bands, m.intervals)
     def band_is_bounded(m: Block, side: Side, k: int, t: int) -> Any:
+        """x[k, t] ≤ band_reach[k, t]"""
         return m.component(f"{side}_mw")[k, t] <= m.band_reach_mw[k, t]
 
     if bid_is_open and rule.has_shares:
@@ -36,41 +47,57 @@ def add_deviation(m: Block, rule: Imbalance, bid_is_open: bool) -> None:
 
 
 def _add_moving_bands(m: Block) -> Callable[[int, int], Any]:
-    """max(share × |instruction|, floor) is not linear, so each width is given as the straight piece that applies."""
+    """Add bands whose widths depend on the bid, and return the function that gives width[k, t].
+
+    A band starts at max(fraction × |instruction|, floor), which is only piecewise linear. The linear piece that applies
+    is given as parameters.
+    """
     inner = range(len(m.bands) - 1)
     m.band_fixed_mw, m.band_share = input_var(inner, m.intervals), input_var(inner, m.intervals)
     m.instruction_mw = Var(m.intervals)
 
     def width_mw(k: int, t: int) -> Any:
+        """width[k, t] = band_fixed[k, t] + band_share[k, t] × instruction[t]"""
         return m.band_fixed_mw[k, t] + m.band_share[k, t] * m.instruction_mw[t]
 
     @m.Constraint(m.intervals)
     def instruction_is_one_variable(m: Block, t: int) -> Any:
-        """A share cannot multiply the deployment that multiplies an award."""
+        """instruction[t] = instructed[t]
+
+        `instructed` already has a parameter times a variable, and the compiler cannot multiply it by a second
+        parameter.
+        """
         return m.instruction_mw[t] == m.instructed_mw[t]
 
     @m.Constraint([1, -1], m.intervals)
     def instruction_is_bounded(m: Block, sign: int, t: int) -> Any:
+        """−bid_limit[t] ≤ instruction[t] ≤ bid_limit[t]"""
         return sign * m.instruction_mw[t] <= m.bid_limit_mw[t]
 
     @m.Constraint(list(SIDES), inner, m.intervals)
     def band_has_its_width(m: Block, side: Side, k: int, t: int) -> Any:
+        """x[k, t] ≤ width[k, t], for every band but the outermost."""
         return m.component(f"{side}_mw")[k, t] <= width_mw(k, t)
 
     return width_mw
 
 
 def _fill_bands_in_order(m: Block, rule: Imbalance, width_mw: Callable[[int, int], Any]) -> None:
-    """Where penalties rise outward, the inner bands fill first of their own accord. Otherwise they must be made to."""
-    uneven = [side for side in SIDES if rule.factors(side) != sorted(rule.factors(side))]
-    outer = range(1, len(m.bands))
-    m.band_is_reached = Var(uneven, outer, m.intervals, domain=Binary)
+    """Make the inner bands fill first, with binaries, on each side whose penalty is not convex.
 
-    @m.Constraint(uneven, outer, m.intervals)
+    Where penalties rise outward, the optimum fills the bands in order anyway.
+    """
+    non_convex = [side for side in SIDES if rule.factors(side) != sorted(rule.factors(side))]
+    outer = range(1, len(m.bands))
+    m.band_is_reached = Var(non_convex, outer, m.intervals, domain=Binary)
+
+    @m.Constraint(non_convex, outer, m.intervals)
     def band_is_empty_until_reached(m: Block, side: Side, k: int, t: int) -> Any:
+        """x[k, t] ≤ band_reach[k, t] × band_is_reached[k, t]"""
         return m.component(f"{side}_mw")[k, t] <= m.band_reach_mw[k, t] * m.band_is_reached[side, k, t]
 
-    @m.Constraint(uneven, outer, m.intervals)
+    @m.Constraint(non_convex, outer, m.intervals)
     def inner_bands_fill_first(m: Block, side: Side, k: int, t: int) -> Any:
+        """Σ_{j<k} (width[j, t] − x[j, t]) ≤ Σ_{j<k} band_reach[j, t] × (1 − band_is_reached[k, t])"""
         unfilled_mw = sum(width_mw(inner, t) - m.component(f"{side}_mw")[inner, t] for inner in range(k))
         return unfilled_mw <= sum(m.band_reach_mw[inner, t] for inner in range(k)) * (1 - m.band_is_reached[side, k, t])

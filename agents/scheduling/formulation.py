@@ -1,4 +1,9 @@
-"""The one Pyomo model of a microgrid in its market."""
+"""The scheduling MILP of one microgrid, as a Pyomo model. Bidding and real-time control share it.
+
+In the equations, t is an interval, p a capacity product and d a device, and the suffix `_mw` is left off. sign[p] is +1
+for an up product and −1 for a down product, and deployment[p, t] is the fraction of its award that is deployed. Power
+is positive when exported. tie[t] is the limit of the tie line, at the point of common coupling.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,7 +28,12 @@ LOOK_AHEAD_DAY = Horizon.hourly_day(24)
 
 
 def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
-    """A fresh Pyomo model in the shape that these inputs need, with no numbers in it yet."""
+    """Build the MILP with the structure that `inputs` needs. Its parameters get their values at each solve.
+
+    A firm bid is whatever the devices deliver, so it has no deviation:
+
+        energy[t] = base[t]        award[p, t] = held[p, t]
+    """
     market, products, horizon, stage = site.market, site.products, inputs.horizon, inputs.stage
     m = ConcreteModel()
     m.intervals = Set(initialize=horizon.intervals)
@@ -48,10 +58,12 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
 
     @m.Expression(m.products, m.intervals)
     def deployed_mw(m: Block, name: str, t: int) -> Any:
+        """deployed[p, t] = sign[p] × deployment[p, t] × award[p, t]"""
         return products[name].sign * m.deployment[name, t] * m.award_mw[name, t]
 
     @m.Expression(m.intervals)
     def instructed_mw(m: Block, t: int) -> Any:
+        """The ISO's dispatch instruction: instructed[t] = energy[t] + Σ_p deployed[p, t]."""
         return m.energy_mw[t] + sum(m.deployed_mw[name, t] for name in products)
 
     if stage is not Stage.FIRM_BID:
@@ -64,6 +76,7 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
 
 
 def _add_given_awards(m: Block) -> None:
+    """In operation, energy[t] and award[p, t] are parameters. A slack takes up any award that cannot be held."""
     m.given_energy_mw, m.given_award_mw = input_var(m.intervals), input_var(m.products, m.intervals)
     m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.given_energy_mw[t])
     m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.given_award_mw[name, t])
@@ -71,46 +84,61 @@ def _add_given_awards(m: Block) -> None:
 
     @m.Constraint(m.products, m.intervals)
     def unheld_is_bounded(m: Block, name: str, t: int) -> Any:
+        """unheld[p, t] ≤ award[p, t]"""
         return m.unheld_mw[name, t] <= m.award_mw[name, t]
 
     @m.Constraint(m.products, m.intervals)
     def awards_are_held(m: Block, name: str, t: int) -> Any:
+        """held[p, t] + unheld[p, t] = award[p, t]"""
         return m.held_mw[name, t] + m.unheld_mw[name, t] == m.award_mw[name, t]
 
 
 def _add_open_bid(m: Block, products: Mapping[str, Product]) -> None:
+    """In a scenario of a two-stage bid, energy[t] and award[p, t] are first-stage variables."""
     m.energy_mw, m.award_mw = Var(m.intervals), Var(m.products, m.intervals, domain=NonNegativeReals)
     m.bid_limit_mw = input_var(m.intervals)
 
     @m.Constraint([1, -1], m.intervals)
     def energy_is_bounded(m: Block, sign: int, t: int) -> Any:
+        """−tie[t] ≤ energy[t] ≤ tie[t]"""
         return sign * m.energy_mw[t] <= m.tie_mw[t]
 
     @m.Constraint(m.products, m.intervals)
     def award_is_bounded(m: Block, name: str, t: int) -> Any:
+        """award[p, t] ≤ 2 × tie[t], which is the swing from full import to full export."""
         return m.award_mw[name, t] <= 2 * m.tie_mw[t]
 
     @m.Constraint(m.products, m.intervals)
     def awards_are_held(m: Block, name: str, t: int) -> Any:
+        """held[p, t] = award[p, t]"""
         return m.held_mw[name, t] == m.award_mw[name, t]
 
     @m.Constraint(sorted({product.sign for product in products.values()}), m.intervals)
     def bid_fits_the_tie(m: Block, sign: int, t: int) -> Any:
-        """The ISO's own check."""
+        """The bid passes the ISO's check against the tie, in each direction that has a product.
+
+        energy[t] + Σ_{up p} award[p, t] ≤ bid_limit[t]
+        energy[t] − Σ_{down p} award[p, t] ≥ −bid_limit[t]
+        """
         offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if product.sign == sign)
         return sign * m.energy_mw[t] + offered_mw <= m.bid_limit_mw[t]
 
 
 def _add_forecast_balance(m: Block, products: Mapping[str, Product]) -> None:
-    """The energy bid is the generators' base points, and the forecast of all else (Dong et al., eq. 28).
+    """Fix the energy bid at the generators' base points plus the forecast of all else (Dong et al., eq. 28).
 
-    The scenarios share the bid, so they share the sum of those base points too.
+    The bid is a first-stage decision, so the sum of those base points is the same in every scenario too.
     """
     m.balance_mw = input_var(m.intervals)
     m.off_balance_mw = slack_var([1, -1], m.intervals, priority=Priority.BALANCE_THE_FORECAST)
 
     @m.Constraint(m.intervals)
     def bid_balances_the_forecast(m: Block, t: int) -> Any:
+        """The energy bid balances the forecast, but for a slack in each direction. g is a generator.
+
+        energy[t] = balance[t] + Σ_g base[g, t] + off_balance[+1, t] − off_balance[−1, t]
+        base[g, t] = output[g, t] − Σ_p sign[p] × deployment[p, t] × held[g, p, t]
+        """
         base_mw = sum(
             b.output_mw[t] - sum(products[k].sign * m.deployment[k, t] * b.held_mw[k, t] for k in b.products)
             for b in _generators(m)
@@ -119,7 +147,7 @@ def _add_forecast_balance(m: Block, products: Mapping[str, Product]) -> None:
 
 
 def _hold_back(m: Block) -> None:
-    """Majzoobi et al., eq. 28, less the balance of power."""
+    """Keep `held_back_mw` of spare capacity on running generators (Majzoobi et al., eq. 28, less the power balance)."""
     m.held_back_mw = input_var(m.intervals)
     m.not_held_back_mw = slack_var(m.intervals, priority=Priority.HOLD_BACK)
 
@@ -128,61 +156,73 @@ def _hold_back(m: Block) -> None:
 
     @m.Constraint(["spare", "running"], range(len(units)), m.intervals)
     def unit_keeps_what_it_has(m: Block, limit: str, unit: int, t: int) -> Any:
-        """The second limit adds nothing to the MILP. It stops the LP from running a large unit for a small part."""
+        """kept[g, t] ≤ spare[g, t] and kept[g, t] ≤ held_back[t] × on[g, t], for each generator g.
+
+        The second limit is redundant in the MILP. It tightens the LP relaxation, which would otherwise commit a small
+        fraction of a large unit.
+        """
         b = units[unit]
         return m.kept_mw[unit, t] <= (b.spare_mw[t] if limit == "spare" else m.held_back_mw[t] * b.on[t])
 
     @m.Constraint(m.intervals)
     def capacity_is_held_back(m: Block, t: int) -> Any:
+        """Σ_g kept[g, t] + not_held_back[t] ≥ held_back[t], where `not_held_back` is a slack."""
         return sum(m.kept_mw[unit, t] for unit in range(len(units))) + m.not_held_back_mw[t] >= m.held_back_mw[t]
 
 
 def _generators(m: Block) -> list[Block]:
+    """The blocks of the devices that declare spare capacity."""
     return [b for b in m.device.values() if b.component("spare_mw") is not None]
 
 
 def _add_spread(m: Block, stage: Stage) -> None:
+    """Define `traded_mw`, the day-ahead volume on which the bid-ask spread is paid."""
     m.traded_mw = Var(m.intervals, domain=NonNegativeReals)
     if stage is Stage.SCENARIO:
         m.spread_on_deviation = input_var(m.intervals)
 
     @m.Constraint([1, -1], m.intervals)
     def spread_is_paid_either_way(m: Block, sign: int, t: int) -> Any:
-        """A bid that does not speculate counts it on all that it delivers, or it would dodge it by deviating."""
+        """traded[t] ≥ |energy[t] + spread_on_deviation[t] × deviation[t]|
+
+        The second term exists only in a scenario, and `spread_on_deviation` is 1 unless the bid speculates. Such a bid
+        counts the spread on all that it delivers, or it would avoid the spread by deviating.
+        """
         extra_mw = m.spread_on_deviation[t] * m.deviation_mw[t] if stage is Stage.SCENARIO else 0
         return m.traded_mw[t] >= sign * (m.energy_mw[t] + extra_mw)
 
 
 def _add_look_ahead_day(m: Block, site: MicrogridModel) -> None:
-    """It trades only energy, on no feeder. It is there to give stored energy a value at midnight."""
+    """Add a look-ahead day, which gives stored energy a value at midnight. It trades only energy, on a single bus."""
     m.look_ahead = later_block(after=len(m.intervals))
     m.look_ahead.intervals, m.look_ahead.products = Set(initialize=LOOK_AHEAD_DAY.intervals), Set(initialize=[])
     _add_microgrid(m.look_ahead, site, FormulationContext(LOOK_AHEAD_DAY, {}, lambda t: {}), None, day_before=m)
 
 
 def _at_its_end(b: Block, name: str) -> Any:
+    """A device's component in the last interval of its block."""
     return b.component(name)[b.intervals.last()]
 
 
 def _add_microgrid(
     m: Block, site: MicrogridModel, context: FormulationContext, feeder_slots: int | None, day_before: Block = None
 ) -> None:
-    """The devices, and the sums that they share: `export_mw`, each product's `held_mw`, and the tie."""
+    """Add a block for each device, the feeder, the sums over the devices, and the tie's limit.
+
+    `day_before` is the block in whose final state the devices start, if this is the look-ahead day.
+    """
+    horizon, products = context.horizon, context.products
     m.device = PyomoBlock(range(len(site.devices)))
     for position, device in enumerate(site.devices.values()):
-        b, before = (
-            m.device[position],
-            None if day_before is None else partial(_at_its_end, day_before.device[position]),
-        )
-        sold = {name: product for name, product in context.products.items() if device.sells(name, product)}
-        b.intervals = Set(initialize=context.horizon.intervals)
+        b = m.device[position]
+        before = None if day_before is None else partial(_at_its_end, day_before.device[position])
+        sold = {name: product for name, product in products.items() if device.sells(name, product)}
+        b.intervals = Set(initialize=horizon.intervals)
         b.products = Set(initialize=list(sold))
         b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
         device.formulate(b, replace(context, products=sold, before=before))
         if device.reserve_cost != ZERO:
-            held_mwh = {
-                t: sum(b.held_mw[name, t] for name in sold) * hours for t, hours in enumerate(context.horizon.hours)
-            }
+            held_mwh = {t: sum(b.held_mw[name, t] for name in sold) * hours for t, hours in enumerate(horizon.hours)}
             b.add_component(HELD_MWH, Expression(b.intervals, initialize=held_mwh))
     if site.held_back_mw is not None:
         _hold_back(m)
@@ -191,11 +231,15 @@ def _add_microgrid(
         add_losses(m.feeder, site.wiring, list(m.device.values()), context)
 
     m.tie_mw = input_var(m.intervals)
-    # A generator that may not stop can make more than the tie will take. The surplus has to go somewhere.
+    # A generator within its minimum up time can produce more than the tie can carry. The surplus is spilled.
     m.spill_mw = slack_var(m.intervals, priority=Priority.KEEP_TO_THE_LIMITS)
 
     @m.Expression(m.intervals)
     def export_mw(m: Block, t: int) -> Any:
+        """The power balance: export[t] = Σ_d output[d, t] − (loss[t] − unfed[t]) − spill[t].
+
+        `loss` is the feeder's losses, and `unfed` a slack for those that nothing can supply. A single bus has neither.
+        """
         loss_mw = 0 if feeder_slots is None else m.feeder.loss_mw[t] - m.feeder.unfed_mw[t]
         return sum(b.output_mw[t] for b in m.device.values()) - loss_mw - m.spill_mw[t]
 
@@ -204,17 +248,21 @@ def _add_microgrid(
 
     @m.Expression(m.products, m.intervals)
     def held_mw(m: Block, name: str, t: int) -> Any:
+        """The capacity held for a product: held[p, t] = Σ_d held[d, p, t]."""
         return sum(b.held_mw[name, t] for b in m.device.values() if name in b.products)
 
     @m.Expression(m.intervals)
     def base_mw(m: Block, t: int) -> Any:
-        """The export if no product were called."""
-        called = context.deployment(t)
-        return m.export_mw[t] - sum(p.sign * called[name] * m.held_mw[name, t] for name, p in context.products.items())
+        """The export with nothing deployed: base[t] = export[t] − Σ_p sign[p] × deployment[p, t] × held[p, t]."""
+        deployment = context.deployment(t)
+        return m.export_mw[t] - sum(p.sign * deployment[name] * m.held_mw[name, t] for name, p in products.items())
 
     @m.Constraint(["export", "import"], m.intervals)
     def tie_carries_every_call(m: Block, way: str, t: int) -> Any:
-        up, down = swing_mw(
-            {name: m.held_mw[name, t] for name in context.products}, context.products, context.deployment(t)
-        )
+        """The tie can carry the export with all up awards deployed, and with all down awards deployed.
+
+        base[t] + Σ_{up p} held[p, t] ≤ tie[t]
+        base[t] − Σ_{down p} held[p, t] ≥ −tie[t]
+        """
+        up, down = swing_mw({name: m.held_mw[name, t] for name in products}, products, context.deployment(t))
         return m.export_mw[t] + up <= m.tie_mw[t] if way == "export" else m.export_mw[t] - down >= -m.tie_mw[t]

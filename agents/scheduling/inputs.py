@@ -1,4 +1,4 @@
-"""What one plan starts from."""
+"""The inputs of one solve of the scheduling MILP."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,51 +16,57 @@ from microbid.solver.problem import Bounds, PriceList
 
 
 class Stage(Enum):
+    """What the MILP is solved for, which decides whether the awards are variables or parameters."""
+
     FIRM_BID = auto()
-    """It chooses the awards, and delivers them exactly."""
+    """A deterministic bid: the MILP chooses the awards, and delivers them exactly."""
     SCENARIO = auto()
-    """It chooses the awards, and may deviate from them, since they must suit other scenarios too."""
+    """One scenario of a two-stage bid: the awards are first-stage variables, and the scenario may deviate from them."""
     OPERATION = auto()
-    """It is given the awards."""
+    """Operation after clearing: the awards are parameters."""
 
 
 @dataclass(frozen=True)
 class Recourse:
-    """How one scenario may deviate from a bid that is still being chosen."""
+    """The second stage of one scenario: how it may deviate from a bid that is still being chosen."""
 
     speculate: bool
+    """Whether deviation is valued at the imbalance price, and not at the day-ahead price."""
     likely_instruction_mw: Array
-    """It sizes the bands that are a share of the instruction."""
+    """The instruction at which to size the deviation bands that are a fraction of it."""
     bands_move: bool = False
-    """Whether they then grow and shrink with the bid, along the straight piece that holds there."""
+    """Whether those bands then vary with the bid, along the linear piece that applies at that instruction."""
     may_exceed_tie: bool = False
-    """For a bid that will be trimmed to fit. What is delivered and held keeps to the tie all the same."""
+    """Whether the bid may exceed the tie's limit, to be trimmed later. Delivery and held capacity still keep to it."""
     balance_mw: Array | None = None
-    """If given, the energy bid is this and the generators' base points."""
+    """If given, the energy bid must equal this forecast plus the generators' base points."""
 
 
 @dataclass(frozen=True)
 class ScheduleInputs:
-    """Arrays have a number for each of the horizon's intervals."""
+    """All that one schedule is computed from. Arrays have a number for each of the horizon's intervals."""
 
     horizon: Horizon
     profiles: TimeSeries
     initial_state: States
     awards: Awards | None = None
-    """None when the plan is to choose them."""
+    """The cleared awards, or None if the schedule is to choose them."""
     first: int = 0
+    """The first interval to be scheduled. Earlier ones are past, and `initial_state` holds at its start."""
     likely_commitments: Mapping[str, Array] = field(default_factory=dict)
+    """A unit commitment to warm-start from, by variable name."""
     bounds: Bounds = field(default_factory=dict)
+    """Extra bounds, by variable name."""
     guide_prices: PriceList = ()
-    """Prices that steer the plan, and are not money."""
+    """Objective terms that are left out of profit."""
     recourse: Recourse | None = None
     """Given when this is one of several scenarios that share a bid."""
     look_ahead: TimeSeries | None = None
-    """A day, hour by hour, like the one after the horizon. A battery whose `soc_day_end` is free needs it."""
+    """Hourly profiles for the look-ahead day, after the horizon. A battery whose `soc_day_end` is free needs them."""
     feeder: LinearFeeder | None = None
-    """The planner fills it in. Without it, the microgrid is one bus."""
+    """The linearised feeder, which the scheduler fills in. Without it, the microgrid is a single bus."""
     relaxed_from: float = np.inf
-    """From this interval on, a unit may be partly on. That is enough for a look ahead, and is far quicker."""
+    """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
 
     @property
     def feeder_slots(self) -> int | None:

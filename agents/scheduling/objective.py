@@ -1,4 +1,8 @@
-"""A plan's objective: each of the model's quantities, at its price."""
+"""The objective of the scheduling MILP: maximise the sum of price × quantity, over all terms and intervals.
+
+In the equations, t is an interval of h[t] hours, p a capacity product and k a deviation band, and the suffix `_mw` is
+left off. λ_da and λ_rt are the day-ahead and real-time energy prices, in $/MWh. Each line is summed over t.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -13,19 +17,26 @@ from microbid.market.imbalance import SIDES, Imbalance
 from microbid.market.prices import Prices
 from microbid.solver.problem import PriceList
 
-# $/MWh. They decide between plans that earn the same, and following the instruction comes first.
+# In $/MWh. Tie-breaks choose among schedules of equal profit: first the least deviation, then the least activity.
 _ACTIVITY_TIE_BREAK = 1e-5
 _DEVIATION_TIE_BREAK = 1e-3
 
 
 class Term(NamedTuple):
+    """One term of the objective: Σ price × quantity, where `quantity` names a variable or expression of the MILP."""
+
     line: str | Sequence[str] | None
-    """Its ledger line, or one line for each of the quantity's rows. A tie-break has none, and is never money."""
+    """The ledger line, or one for each of the quantity's rows. None for a term that is left out of profit."""
     quantity: str
     price: Array | float
 
 
 def device_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
+    """The devices' own costs and revenues, such as fuel, start-up cost, wear and the value of lost load.
+
+    each account of each device    signed price[t] × quantity[t]
+    tie-break                      −1e-5 × each quantity in the device's `tie_breaks`
+    """
     terms = []
     for at, device in enumerate(site.devices.values()):
         terms += [Term(a.line, device_key(at, a.quantity), a.signed_price(profiles)) for a in site.accounts[at]]
@@ -34,6 +45,15 @@ def device_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
 
 
 def day_ahead_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[Term]:
+    """What the day-ahead awards earn.
+
+    energy        λ_da[t] × energy[t] × h[t]
+    spread        −day_ahead_spread × |λ_da[t]| × traded[t] × h[t]
+    each product  capacity price[p, t] × award[p, t] × h[t]
+    deployment    λ_rt[t] × Σ_p deployed[p, t] × h[t]
+    mileage       Σ_p mileage payment[p, t] × award[p, t] × h[t]
+    tie-break     −1e-5 × Σ_p award[p, t]
+    """
     terms = [Term("energy", "energy_mw", prices.day_ahead * hours)]
     if spread := site.market.day_ahead_spread:
         terms.append(Term("spread", "traded_mw", -spread * np.abs(prices.day_ahead) * hours))
@@ -49,14 +69,23 @@ def day_ahead_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[
 
 
 def no_pay_term(site: MicrogridModel, prices: Prices, hours: Array) -> Term:
+    """The capacity payment lost on awards that are not held: −Σ_p capacity price[p, t] × unheld[p, t] × h[t]."""
     return Term("no_pay", "unheld_mw", -by_product(site, prices.capacity, hours) * hours)
 
 
-def deviation_terms(rule: Imbalance, prices: Prices, hours: Array, sees_gap: bool = True) -> list[Term]:
-    """Without `sees_gap`, deviation settles at the day-ahead price, so no bid gains by the gap between the two."""
+def deviation_terms(rule: Imbalance, prices: Prices, hours: Array, speculate: bool = True) -> list[Term]:
+    """The imbalance settlement of the deviation from the ISO's instruction.
+
+        imbalance          Σ_k (λ_long[t] × long[k, t] − λ_short[t] × short[k, t]) × h[t]
+        imbalance_penalty  −Σ_k (penalty_long[k, t] × long[k, t] + penalty_short[k, t] × short[k, t]) × h[t]
+        tie-break          −1e-3 × Σ_k (long[k, t] + short[k, t]) × h[t]
+
+    λ_long and λ_short are the rule's imbalance prices. Without `speculate` both are λ_da, so that no bid gains from the
+    gap between λ_da and λ_rt. A two-price rule keeps its own prices, since it offers no such gain.
+    """
     terms = []
     for side, sign in SIDES.items():
-        price = rule.price(side, prices) if sees_gap or rule.base_price == "two_price" else prices.day_ahead
+        price = rule.price(side, prices) if speculate or rule.base_price == "two_price" else prices.day_ahead
         terms += [
             Term("imbalance", f"{side}_mw", sign * price * hours),
             Term("imbalance_penalty", f"{side}_mw", -rule.penalties(side, prices) * hours),
@@ -66,24 +95,32 @@ def deviation_terms(rule: Imbalance, prices: Prices, hours: Array, sees_gap: boo
 
 
 def feeder_terms(feeder: LinearFeeder, prices: Prices, hours: Array) -> list[Term]:
+    """Guide prices for the feeder, which are left out of profit.
+
+    losses     −max(λ_da[t], 0) × h[t] × the MW of losses that the linearised `loss_mw` leaves out
+    tie-break  −1e-5 × reactive support in either direction, if the feeder's parameters weigh it
+    """
     loss_price = np.maximum(prices.day_ahead, 0) * hours
     terms = [Term(None, quantity, -loss_price * mw) for quantity, mw in feeder.unseen_losses]
-    return terms + [Term(None, "feeder.way_mvar", -_ACTIVITY_TIE_BREAK)] * ("feeder.mvar_weight" in feeder.inputs)
+    if "feeder.mvar_weight" in feeder.inputs:
+        terms.append(Term(None, "feeder.way_mvar", -_ACTIVITY_TIE_BREAK))
+    return terms
 
 
 def look_ahead_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
-    """They steer the plan, and none of them is money."""
+    """The look-ahead day's device terms, plus λ_da[t] × export[t]. All are guide prices, left out of profit."""
     terms = [*device_terms(site, profiles), Term(None, "export_mw", profiles[site.market.day_ahead_price])]
     return [Term(None, f"look_ahead.{term.quantity}", term.price) for term in terms]
 
 
 def real_time_money(rule: Imbalance, prices: Prices) -> PriceList:
-    """All that the real-time price bears on, in an hourly scenario."""
+    """The prices of the profit terms that can depend on λ_rt, for hourly intervals: deployment and imbalance."""
     terms = deviation_terms(rule, prices, np.ones_like(prices.real_time))
     return [("deployed_mw", prices.real_time), *((term.quantity, term.price) for term in terms if term.line)]
 
 
 def by_product(site: MicrogridModel, numbers: Mapping[str, Array], like: Array) -> Array:
+    """Stack `numbers` into a row for each product, each as long as `like`. A missing product's row is zero."""
     table = np.zeros((len(site.products), len(like)))
     for row, name in enumerate(site.products):
         table[row] = numbers.get(name, 0.0)

@@ -1,4 +1,4 @@
-"""Turn a situation into the numbers that go into its site's model."""
+"""Turn `ScheduleInputs` into the parameters and objective coefficients of the compiled MILP."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
@@ -25,53 +25,53 @@ from microbid.solver.problem import PriceList, Problem
 from microbid.solver.program import Program, compile_model
 
 
-class _Money(NamedTuple):
-    """The part of a problem that neither the weather nor the devices' state bears on."""
+class _Economics(NamedTuple):
+    """The parameters and objective terms that follow from prices, awards and the tie's limit alone."""
 
     inputs: Mapping[str, Array]
     terms: Sequence[Term]
     prices: PriceList
 
 
-MoneyCache = dict[Hashable, _Money]
+EconomicsCache = dict[Hashable, _Economics]
 """Prices and awards seldom change from one re-schedule to the next, so a scheduler keeps their last terms."""
 
 
-def compiled(site: MicrogridModel, s: ScheduleInputs) -> Program:
-    """The site's MILP in the shape that these inputs need. Each shape is compiled once."""
-    key = s.horizon, s.stage, s.feeder_slots, s.balance_mw is None
+def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
+    """The site's MILP with the structure that these inputs need. Each structure is compiled once."""
+    key = case.horizon, case.stage, case.feeder_slots, case.balance_mw is None
     if key not in site.programs:
         with PauseGC():  # a model is a great many small objects, and none is garbage yet
-            site.programs[key] = compile_model(build_model(site, s), s.horizon.hours)
+            site.programs[key] = compile_model(build_model(site, case), case.horizon.hours)
     return site.programs[key]
 
 
-def build_problem(site: MicrogridModel, s: ScheduleInputs, cache: MoneyCache) -> tuple[Problem, Sequence[Term]]:
+def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCache) -> tuple[Problem, list[Term]]:
     """The parameters and objective coefficients of one solve, and the objective's terms with their ledger lines."""
-    money, extra = _cached_money(site, s, cache), list[Term]()
-    inputs = {**money.inputs, **_device_inputs(site, s.profiles, s.initial_state, s.horizon, s.first)}
-    if s.feeder is not None:
-        inputs |= s.feeder.inputs
-        extra += objective.feeder_terms(s.feeder, site.market.prices(s.profiles), np.array(s.horizon.hours))
+    base, extra = _cached_economics(site, case, cache), list[Term]()
+    inputs = {**base.inputs, **_device_inputs(site, case.profiles, case.initial_state, case.horizon, case.first)}
+    if case.feeder is not None:
+        inputs |= case.feeder.inputs
+        extra += objective.feeder_terms(case.feeder, site.market.prices(case.profiles), np.array(case.horizon.hours))
     if site.looks_ahead:
-        assert s.look_ahead is not None
-        look_ahead = TimeSeries(
-            s.look_ahead.rows, s.look_ahead.numbers.take(LOOK_AHEAD_DAY.intervals, axis=1, mode="clip")
-        )
+        assert case.look_ahead is not None
+        numbers = case.look_ahead.numbers.take(LOOK_AHEAD_DAY.intervals, axis=1, mode="clip")
+        look_ahead = TimeSeries(case.look_ahead.rows, numbers)
         inputs |= _look_ahead_inputs(site, look_ahead)
         extra += objective.look_ahead_terms(site, look_ahead)
-    prices = [*money.prices, *_prices(extra), *s.guide_prices] if extra or s.guide_prices else money.prices
-    return Problem(inputs, prices, s.first, s.likely_commitments, s.bounds, s.relaxed_from), [*money.terms, *extra]
+    prices = [*base.prices, *_prices(extra), *case.guide_prices] if extra or case.guide_prices else base.prices
+    problem = Problem(inputs, prices, case.first, case.likely_commitments, case.bounds, case.relaxed_from)
+    return problem, [*base.terms, *extra]
 
 
-def _cached_money(site: MicrogridModel, s: ScheduleInputs, cache: MoneyCache) -> _Money:
-    profiles = s.profiles.only(site.money_values)  # so it cannot come to depend on more than its key
-    if s.awards is None:
-        return _money(site, profiles, s.horizon, None, s.recourse)
-    key = s.horizon, profiles.numbers.tobytes(), *((name, mw.tobytes()) for name, mw in s.awards.items())
+def _cached_economics(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCache) -> _Economics:
+    profiles = case.profiles.only(site.economic_values)  # so that the result depends on nothing outside the cache key
+    if case.awards is None:
+        return _economics(site, profiles, case.horizon, None, case.recourse)
+    key = case.horizon, profiles.numbers.tobytes(), *((name, mw.tobytes()) for name, mw in case.awards.items())
     if key not in cache:
         cache.clear()
-        cache[key] = _money(site, profiles, s.horizon, s.awards, None)
+        cache[key] = _economics(site, profiles, case.horizon, case.awards, None)
     return cache[key]
 
 
@@ -79,9 +79,9 @@ def _prices(terms: Sequence[Term]) -> PriceList:
     return [(term.quantity, term.price) for term in terms]
 
 
-def _money(
+def _economics(
     site: MicrogridModel, profiles: TimeSeries, horizon: Horizon, awards: Awards | None, recourse: Recourse | None
-) -> _Money:
+) -> _Economics:
     hours, prices, rule = np.array(horizon.hours), site.market.prices(profiles), site.market.imbalance
     inputs = {"tie_mw": site.tie_limit_mw(profiles), "deployment": by_product(site, prices.deployment, hours)}
     terms = objective.device_terms(site, profiles) + objective.day_ahead_terms(site, prices, hours)
@@ -91,12 +91,13 @@ def _money(
     elif recourse is not None:
         inputs |= _recourse_inputs(rule, recourse, inputs["tie_mw"])
         terms += objective.deviation_terms(rule, prices, hours, recourse.speculate)
-    return _Money(inputs, terms, _prices(terms))
+    return _Economics(inputs, terms, _prices(terms))
 
 
 def _device_inputs(
     site: MicrogridModel, profiles: TimeSeries, initial_state: States, horizon: Horizon, first: int
 ) -> dict[str, Array]:
+    """The devices' parameters. An initial state is a parameter that is zero in every interval but `first`."""
     inputs, is_first = dict[str, Array](), np.zeros(len(horizon.hours))
     is_first[first] = 1.0
     if site.held_back_mw is not None:
@@ -110,13 +111,15 @@ def _device_inputs(
 
 
 def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries) -> dict[str, Array]:
+    """The look-ahead day's parameters. Its initial state is zero, since constraints link it to the day before."""
     blank, tie_mw = [dict.fromkeys(state, 0.0) for state in site.initial_states()], site.tie_limit_mw(profiles)
     inputs = _device_inputs(site, profiles, blank, LOOK_AHEAD_DAY, 0)
-    inputs["tie_mw"] = np.where(tie_mw > 0, tie_mw, tie_mw.max())  # an outage is not expected to come again
+    inputs["tie_mw"] = np.where(tie_mw > 0, tie_mw, tie_mw.max())  # a tie outage is not expected to recur
     return {f"look_ahead.{name}": numbers for name, numbers in inputs.items()}
 
 
 def _award_inputs(site: MicrogridModel, awards: Awards, prices: Prices, tie_mw: Array) -> dict[str, Array]:
+    """The parameters of operation, in which the awards are given."""
     instructed = instructed_mw(site.market, awards, prices)
     widest_deviation_mw = np.abs(instructed) + tie_mw
     up_mw, down_mw = swing_mw({name: awards[name] for name in site.products}, site.products, prices.deployment)
@@ -130,6 +133,7 @@ def _award_inputs(site: MicrogridModel, awards: Awards, prices: Prices, tie_mw: 
 
 
 def _recourse_inputs(rule: Imbalance, recourse: Recourse, tie_mw: Array) -> dict[str, Array]:
+    """The parameters of one scenario of a two-stage bid: the bid's limit, and the linearised deviation bands."""
     likely_mw = recourse.likely_instruction_mw
     limit_mw = (3 if recourse.may_exceed_tie else 1) * tie_mw
     shares = np.diff(rule.start_shares(likely_mw), axis=0) * recourse.bands_move

@@ -1,4 +1,4 @@
-"""A solved plan, read back as a bid, as set points, and as the money that it promises."""
+"""A solved schedule, read back as a bid, as set points, and as expected profit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ from microbid.solver.problem import PriceList, Solution
 
 @dataclass(frozen=True)
 class Schedule:
+    """One solution of the scheduling MILP, with the objective's terms. Intervals before `first` are past."""
+
     site: MicrogridModel
     horizon: Horizon
     first: int
@@ -27,12 +29,12 @@ class Schedule:
     solution: Solution
 
     def bid(self) -> Bid:
-        quantities = {ENERGY: self.solution["energy_mw"]} | dict(
-            zip(self.site.products, self.solution["award_mw"], strict=True)
-        )
-        return {name: Offer.at_any_price(mw) for name, mw in quantities.items()}
+        """The scheduled energy and capacity products, as a self-schedule."""
+        names, rows = [ENERGY, *self.site.products], [self.solution["energy_mw"], *self.solution["award_mw"]]
+        return {name: Offer.at_any_price(mw) for name, mw in zip(names, rows, strict=True)}
 
     def by_line(self) -> dict[str, float]:
+        """The profit from interval `first` on, in $, by ledger line."""
         amounts: dict[str, float] = {}
         for line, quantity, price in self.terms:
             if line is not None:
@@ -42,20 +44,21 @@ class Schedule:
         return amounts
 
     def by_interval(self, prices: PriceList) -> Array:
-        """What its quantities are worth at these prices."""
+        """The value of the schedule's quantities at these prices, in $ for each interval."""
         parts = ((price * self.solution[quantity]).reshape(-1, len(self.horizon.hours)) for quantity, price in prices)
         return sum((part.sum(axis=0) for part in parts), np.zeros(len(self.horizon.hours)))
 
     @property
     def money(self) -> PriceList:
+        """The prices of the objective terms that count as profit."""
         return [(term.quantity, term.price) for term in self.terms if term.line is not None]
 
     def orders(self, t: int) -> Orders:
+        """The devices' set points for interval `t`, and the power to be spilled."""
         solution, set_points, support_mvar = self.solution, [], dict[int, float]()
         if self.site.wiring and "feeder.support_mvar" in solution:
-            support_mvar.update(
-                zip(self.site.wiring.supporters, solution["feeder.support_mvar"][:, t].tolist(), strict=True)
-            )
+            mvar = solution["feeder.support_mvar"][:, t].tolist()
+            support_mvar = dict(zip(self.site.wiring.supporters, mvar, strict=True))
         for position, device in enumerate(self.site.devices.values()):
             sold = [name for name, product in self.site.products.items() if device.sells(name, product)]
             held_mw = zip(sold, self.of_device(position, "held_mw")[:, t].tolist(), strict=True)
@@ -65,14 +68,16 @@ class Schedule:
         return Orders(set_points, float(solution["spill_mw"][t]))
 
     def commitments(self) -> dict[str, Array]:
-        """When each unit runs, by the name of its variable."""
+        """The unit commitment: each unit's on/off status by interval, under the name of its variable."""
         names = (device_key(position, "on") for position in range(len(self.initial_state)))
         return {name: self.solution[name] for name in names if name in self.solution}
 
     def of_device(self, position: int, name: str) -> Array:
+        """The values of a variable or expression in one device's block."""
         return self.solution[device_key(position, name)]
 
     def midnight_states(self) -> States:
+        """The devices' scheduled states at the horizon's first midnight."""
         span = slice(self.first, self.horizon.day_ends[0] + 1)
         hours = np.array(self.horizon.hours[span])
 
@@ -87,24 +92,25 @@ class Schedule:
 
 @dataclass(frozen=True)
 class StochasticSchedule:
-    """A plan for each scenario, under one bid."""
+    """A schedule for each scenario, under one bid."""
 
     schedules: Sequence[Schedule]
     probabilities: Array
 
     def __getitem__(self, quantity: str) -> Array:
-        """Its first axis is the scenario."""
+        """The values of a variable or expression, with the scenario as the first axis."""
         return np.array([schedule.solution[quantity] for schedule in self.schedules])
 
     def profits(self) -> Array:
+        """Each scenario's profit, in $."""
         return np.array([sum(schedule.by_line().values()) for schedule in self.schedules])
 
     def by_interval(self, prices: Sequence[PriceList]) -> Array:
-        """The mean worth, with a list of prices for each scenario."""
+        """The expected value in each interval, in $, given a price list for each scenario."""
         each = [schedule.by_interval(own) for schedule, own in zip(self.schedules, prices, strict=True)]
         return np.asarray(self.probabilities @ each)
 
     def by_line(self) -> dict[str, float]:
-        """The mean over the scenarios."""
+        """The expected profit, in $, by ledger line."""
         each = [schedule.by_line() for schedule in self.schedules]
         return {line: float(self.probabilities @ [amounts[line] for amounts in each]) for line in each[0]}

@@ -1,4 +1,4 @@
-"""Assemble a curve's steps into a bid that the ISO will take."""
+"""Assemble the steps of price-quantity curves into a bid that passes the ISO's checks."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,26 +9,30 @@ from microbid.core.values import Array
 from microbid.market.bids import MAX_STEPS, Awards, Bid, Offer, clean_mw
 from microbid.market.products import ENERGY, Product
 
-_SMALLEST_SHARE = 1e-5
-"""Of an hour's largest quantity. Below it, a step is the solver's rounding."""
+_MIN_STEP_FRACTION = 1e-5
+"""The smallest step, as a fraction of the hour's largest quantity. Anything smaller is the solver's rounding."""
 
 
 @dataclass(frozen=True)
 class CurveStep:
-    """In each hour, `mw` more is sold once the price rises to `price`. Negative `mw` is sold less as it falls there."""
+    """One step of a bid curve, with a price and a quantity for each hour.
+
+    `mw` more is sold once the price rises to `price`. If `mw` is negative, that much less is sold once it falls there.
+    """
 
     product: str
     price: Array
     mw: Array
-    remoteness: int
-    """How many rungs lie between the forecast and its price."""
+    level: int
+    """How many price levels lie between the forecast and this step's price."""
 
     def traded_mw(self, price: Array | float) -> Array:
+        """The step's MW in the hours in which a clearing price of `price` reaches it, and zero in the rest."""
         return np.where(np.where(self.mw > 0, price >= self.price, price <= self.price), self.mw, 0.0)
 
 
 def curve_bid(base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], tie_mw: Array) -> Bid:
-    """`base` is what trades at the forecast prices."""
+    """The bid made of `base`, which is what trades at the forecast prices, and the `steps` around it."""
     steps = _fitted_to_tie(base, steps, products, tie_mw)
     return {
         name: _offer(mw, [step for step in steps if step.product == name], -np.inf if name == ENERGY else 0)
@@ -39,27 +43,33 @@ def curve_bid(base: Awards, steps: Sequence[CurveStep], products: Mapping[str, P
 def _fitted_to_tie(
     base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], tie_mw: Array
 ) -> list[CurveStep]:
-    """The ISO checks the worst mix of steps against the tie. Those nearest the forecast get its room first."""
+    """Trim the steps to the tie line's limit, against which the ISO checks their worst combination.
+
+    The steps nearest the forecast get the tie's spare capacity first.
+    """
     room_mw = {
         sign: np.maximum(tie_mw - sign * base[ENERGY] - sum(base[k] for k, p in products.items() if p.sign == sign), 0)
         for sign in (1, -1)
     }
-    dust_mw, fitted = _SMALLEST_SHARE * np.abs(list(base.values())).max(axis=0), []
-    for step in sorted(steps, key=lambda step: step.remoteness):
-        mw = np.where(np.abs(step.mw) > dust_mw, step.mw, 0.0)
+    noise_mw, fitted = _MIN_STEP_FRACTION * np.abs(list(base.values())).max(axis=0), []
+    for step in sorted(steps, key=lambda step: step.level):
+        mw = np.where(np.abs(step.mw) > noise_mw, step.mw, 0.0)
         for sign in (1, -1):
             takes_mw = sign * mw if step.product == ENERGY else mw * (products[step.product].sign == sign)
             granted_mw = np.clip(takes_mw, 0, room_mw[sign])
             mw = np.where(takes_mw > 0, np.sign(mw) * granted_mw, mw)
             room_mw[sign] = room_mw[sign] - granted_mw
-        fitted.append(CurveStep(step.product, step.price, clean_mw(mw), step.remoteness))
+        fitted.append(CurveStep(step.product, step.price, clean_mw(mw), step.level))
     return fitted
 
 
 def _offer(base_mw: Array, steps: Sequence[CurveStep], least_mw: float) -> Offer:
-    """Rounding can take the steps down past `least_mw`, and the ISO rejects a bid that buys a product."""
+    """One product's offer. Its total is kept at `least_mw` or more.
+
+    Rounding could take the total lower, and the ISO rejects a bid that buys a capacity product.
+    """
     hours = [
-        _as_segments(mw, _few_enough(sorted((s.price[hour], s.mw[hour]) for s in steps if s.mw[hour])), least_mw)
+        _as_segments(mw, _merged(sorted((s.price[hour], s.mw[hour]) for s in steps if s.mw[hour])), least_mw)
         for hour, mw in enumerate(base_mw)
     ]
     width = max(map(len, hours))
@@ -67,8 +77,11 @@ def _offer(base_mw: Array, steps: Sequence[CurveStep], least_mw: float) -> Offer
     return Offer(clean_mw(table[..., 1]), table[..., 0])
 
 
-def _few_enough(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """The smallest step joins the next one out from the forecast, so nothing trades at a worse price than planned."""
+def _merged(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Merge one hour's (price, MW) steps until they are few enough for the ISO.
+
+    The smallest step joins the next one out from the forecast, so nothing trades at a worse price than was scheduled.
+    """
     while len(steps) >= MAX_STEPS:
         outward = {at: at + (1 if mw > 0 else -1) for at, (_, mw) in enumerate(steps)}
         at = min((at for at in outward if 0 <= outward[at] < len(steps)), key=lambda at: abs(steps[at][1]))
@@ -79,7 +92,7 @@ def _few_enough(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def _as_segments(base_mw: float, steps: Sequence[tuple[float, float]], least_mw: float) -> list[tuple[float, float]]:
-    """Prices and MW: what trades at any price, then purchases and sales in rising order of price."""
+    """One hour's (price, MW) segments: the self-schedule, then purchases and sales in rising order of price."""
     totals = clean_mw(np.cumsum([base_mw + sum(mw for _, mw in steps if mw < 0), *(abs(mw) for _, mw in steps)]))
     totals = np.maximum(totals, least_mw)
     bought, sold = -np.diff(np.minimum(totals, 0)), np.diff(np.maximum(totals, 0))

@@ -1,7 +1,7 @@
-"""Give a bid price-quantity steps, by sweeping each price away from its forecast, rung by rung.
+"""Turn a self-schedule into price-quantity bid curves, by sweeping each price away from its forecast in levels.
 
-At each rung the day is planned again, and may only add to what the rung before it did. So the quantities are
-monotone, and the last plan shows that all the steps of a sweep can be served together.
+At each price level the day is re-scheduled, and may only add to the change made at the level before. So the quantities
+are monotone in price, and the last schedule shows that all the steps of a sweep can be served together.
 """
 
 from collections.abc import Iterator, Mapping
@@ -25,107 +25,113 @@ from microbid.market.products import ENERGY
 from microbid.scenarios.generation.past_errors import PastErrors
 from microbid.solver.problem import Bounds
 
-# How far each rung is from the forecast, in multiples of the forecast's size.
-_ENERGY_RUNGS = {1: (0.15, 0.4, 1, 3, 20), -1: (0.15, 0.4, 1, 3)}
-_PRODUCT_RUNGS = {1: (0.5, 2, 6, 20, 100), -1: (0.5, 1)}
-_LEAST_PRODUCT_SIZE = 0.03
-"""A share of the energy price's size, so that a product forecast at zero still gets rungs."""
-_LINK_DAYS, _USUAL_LINK = 60, 0.5
-_NUDGE = 0.005
-"""$/MWh. A rung is planned just past its price, so that a device that breaks even there moves."""
-_EAGER_PRICE = 1e5
-_GIVE_MW = 1e-6
-"""Each plan is exact only to the solver's tolerance, so holding all its awards exactly could be infeasible."""
+# How far each price level is above (1) or below (-1) the forecast, in multiples of the forecast's magnitude.
+_ENERGY_LEVELS = {1: (0.15, 0.4, 1, 3, 20), -1: (0.15, 0.4, 1, 3)}
+_PRODUCT_LEVELS = {1: (0.5, 2, 6, 20, 100), -1: (0.5, 1)}
+_MIN_PRODUCT_SCALE = 0.03
+"""The least scale of a product's price, as a fraction of energy's, so that one forecast at zero still gets levels."""
+_SLOPE_DAYS, _DEFAULT_SLOPE = 60, 0.5
+"""The days of history for the slope of the energy price on a product's price, and the slope if there are too few."""
+_EPSILON = 0.005
+"""In $/MWh. Each level is scheduled this far past its price, so that a device that breaks even there responds."""
+_HOLDING_REWARD = 1e5
+"""A guide price on awards, high enough that a schedule holds as much of them as it can."""
+_TOLERANCE_MW = 1e-6
+"""A schedule is exact only to the solver's tolerance, so holding all its awards exactly could be infeasible."""
 
 
 def with_curves(bid: Bid, context: BidContext, profiles: TimeSeries, speculate: bool) -> Bid:
-    """`bid` holds quantities, and was made for `profiles`. At that outlook's prices, the curves clear to it."""
+    """Bid curves around `bid`, a self-schedule made for `profiles`. At those profiles' prices, they clear to `bid`."""
     base = {name: offer.award_mw(0.0) for name, offer in bid.items()}
-    sweep = _Sweep(context, profiles, base, speculate)
+    sweep = _PriceSweep(context, profiles, base, speculate)
     steps = [*sweep.energy(1), *sweep.energy(-1)]
     steps += [*sweep.products(1, steps), *sweep.products(-1, steps)]
     return curve_bid(base, steps, context.site.products, context.site.tie_limit_mw(profiles))
 
 
-class _Sweep:
+class _PriceSweep:
+    """The re-schedules that give one bid's curve steps. A `sign` of 1 sweeps a price up, and −1 sweeps it down."""
+
     def __init__(self, context: BidContext, profiles: TimeSeries, base: Awards, speculate: bool) -> None:
         site = context.site
         self._context, self._market, self._profiles, self._products = context, site.market, profiles, site.products
         self._held = {name: base[name] for name in site.products}
         self._energy_price = profiles[site.market.day_ahead_price]
-        self._size = np.maximum(np.abs(self._energy_price), max(np.abs(self._energy_price).mean() / 2, 1))
-        # A speculator trades against a real-time forecast of its own. Anyone else's follows the day-ahead price.
+        self._scale = np.maximum(np.abs(self._energy_price), max(np.abs(self._energy_price).mean() / 2, 1))
+        # A speculator with a published real-time forecast keeps it. Any other moves with the day-ahead price.
         self._real_time_stays = speculate and site.market.energy_prices.real_time_series in context.info.published
-        self._links = {name: self._link(p.price) for name, p in site.products.items() if p.price.series}
+        self._slopes = {name: self._slope(p.price) for name, p in site.products.items() if p.price.series}
         self._demand_moves = any(isinstance(d, Load) and d.lasting_share < 1 for d in site.devices.values())
         recourse = Recourse(speculate, base[ENERGY], may_exceed_tie=True)
         self._inputs = replace(bid_inputs(context, profiles), recourse=recourse)
 
-        # Steps are measured from this plan, so a bid that hedges its energy keeps the same hedge at every price.
+        # Steps are measured from this schedule, so a bid that hedges its energy keeps the same hedge at every price.
         centre = self._schedule({}, self._bounds(self._held, self._held))
         self._centre_mw = centre.solution["energy_mw"]
-        self._break_evens, self._device_bounds = self._make_room(centre)
+        self._break_evens, self._device_bounds = self._offer_ranges(centre)
 
     def energy(self, sign: int) -> Iterator[CurveStep]:
-        """Products stay as they are. Every device's break-even price is a rung too."""
+        """Yield the energy steps, with the products' awards fixed. Each device's break-even price is a level too."""
         if self._market.day_ahead_price.series is None:
             return
-        fixed = np.outer(_ENERGY_RUNGS[sign], self._size)
+        fixed = np.outer(_ENERGY_LEVELS[sign], self._scale)
         distances = sign * (self._break_evens - self._energy_price)
         distances = np.where(distances >= 0, np.maximum(distances, 1e-6), fixed[-1])
         mw = self._centre_mw
-        for remoteness, distance in enumerate(_ladder(np.vstack([fixed, distances]))):
+        for level, distance in enumerate(_price_levels(np.vstack([fixed, distances]))):
             price, reached = self._energy_price + sign * distance, self._held | {ENERGY: mw}
-            bounds = {**self._bounds(*(reached, self._held)[::sign]), **self._device_bounds}
-            schedule = self._schedule({self._market.day_ahead_price: price + sign * _NUDGE}, bounds)
+            least, most = (reached, self._held) if sign > 0 else (self._held, reached)
+            bounds = {**self._bounds(least, most), **self._device_bounds}
+            schedule = self._schedule({self._market.day_ahead_price: price + sign * _EPSILON}, bounds)
             mw, before = schedule.solution["energy_mw"], mw
-            yield CurveStep(ENERGY, price, mw - before, remoteness)
+            yield CurveStep(ENERGY, price, mw - before, level)
 
     def products(self, sign: int, energy_steps: list[CurveStep]) -> Iterator[CurveStep]:
-        """One product at a time, on top of the others' steps so far. The energy bid does not make way for it.
+        """Yield the capacity products' steps, one product at a time, on top of the others' steps so far.
 
-        Where a step needs power that is already sold, its price has to pay for the imbalance.
+        The energy bid does not make way for them. Where a step needs power that is already sold, its price has to pay
+        for the imbalance.
         """
         energy, held = self._market.day_ahead_price, self._held
-        for remoteness, multiple in enumerate(_PRODUCT_RUNGS[sign]):
-            for name, link in self._links.items():
+        for level, multiple in enumerate(_PRODUCT_LEVELS[sign]):
+            for name, slope in self._slopes.items():
                 value = self._products[name].price
                 forecast = self._profiles[value]
-                least_size = _LEAST_PRODUCT_SIZE * self._size if sign > 0 else 1e-6
-                move = sign * multiple * np.maximum(np.abs(forecast), least_size)
-                energy_price = self._energy_price + link * move
-                # Upward room may be offered as energy too, so such a step must pay even if all of that is sold.
+                min_scale = _MIN_PRODUCT_SCALE * self._scale if sign > 0 else 1e-6
+                move = sign * multiple * np.maximum(np.abs(forecast), min_scale)
+                energy_price = self._energy_price + slope * move
+                # Headroom may be offered as energy too, so an up step must pay even if all that energy is sold.
                 cleared_at = np.inf if sign > 0 and self._products[name].is_up else energy_price
                 sold_mw = self._centre_mw + sum(step.traded_mw(cleared_at) for step in energy_steps)
                 reached = held | {ENERGY: sold_mw}
                 others = {key: mw for key, mw in reached.items() if key != name}
-                schedule = self._schedule(
-                    {energy: energy_price, value: forecast + move + sign * _NUDGE},
-                    self._bounds(*(reached, others)[::sign]),
-                )
+                bounds = self._bounds(reached, others) if sign > 0 else self._bounds(others, reached)
+                schedule = self._schedule({energy: energy_price, value: forecast + move + sign * _EPSILON}, bounds)
                 mw = schedule.solution["award_mw"][list(held).index(name)]
                 mw = np.maximum(mw, held[name]) if sign > 0 else mw
-                yield CurveStep(name, forecast + move, mw - held[name], remoteness)
+                yield CurveStep(name, forecast + move, mw - held[name], level)
                 held = held | {name: mw}
 
-    def _link(self, price: Value) -> float:
-        """How far energy's price has moved with each $ of surprise in this one. Scarcity lifts them together."""
+    def _slope(self, price: Value) -> float:
+        """The least-squares slope of the energy price's past forecast errors on this price's, and at least zero.
+
+        Scarcity lifts the two prices together, so a sweep of a product's price moves the energy price too.
+        """
         energy = self._market.day_ahead_price
         if price.series is None or energy.series is None:
             return 0.0
-        own, energys = (PastErrors.of(self._context.info, name, _LINK_DAYS) for name in (price.series, energy.series))
-        x, y = price.scale * (own.actuals - own.forecasts), energy.scale * (energys.actuals - energys.forecasts)
-        spread = np.sum(x[~np.isnan(x + y)] ** 2)
-        return max(float(np.nansum(x * y) / spread), 0.0) if own.are_enough and spread > 1e-9 else _USUAL_LINK
+        own, other = (PastErrors.of(self._context.info, name, _SLOPE_DAYS) for name in (price.series, energy.series))
+        x, y = price.scale * (own.actuals - own.forecasts), energy.scale * (other.actuals - other.forecasts)
+        squares = np.sum(x[~np.isnan(x + y)] ** 2)
+        return max(float(np.nansum(x * y) / squares), 0.0) if own.are_enough and squares > 1e-9 else _DEFAULT_SLOPE
 
-    def _make_room(self, centre: Schedule) -> tuple[Array, Bounds]:
-        """Ask each device how it may be moved. Gives their break-even prices, and their bounds."""
-        prices = self._market.prices(self._profiles)
-        rule = self._market.imbalance
+    def _offer_ranges(self, centre: Schedule) -> tuple[Array, Bounds]:
+        """Ask each device for its offer range. Keep the guide prices, and return the break-even prices and bounds."""
+        prices, rule = self._market.prices(self._profiles), self._market.imbalance
         by_side: dict[str, Array] = {
             side: self._energy_price - sign * rule.penalties(side, prices).max(axis=0) for side, sign in SIDES.items()
         }
-        break_evens = [self._profiles[self._market.real_time_price]] * self._real_time_stays
+        break_evens = [self._profiles[self._market.real_time_price]] if self._real_time_stays else []
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
         guide_prices = []
         for at, device in enumerate(centre.site.devices.values()):
@@ -137,6 +143,7 @@ class _Sweep:
         return np.reshape(break_evens, (-1, len(self._energy_price))), bounds
 
     def _schedule(self, prices: Mapping[Value, Array], bounds: Bounds) -> Schedule:
+        """Re-schedule the day at these prices, within these bounds."""
         market, rows, numbers = self._market, self._profiles.rows, self._profiles.numbers.copy()
         for value, price in prices.items():  # whatever else is priced on the same series moves with it
             for other, row in rows.items():
@@ -146,30 +153,30 @@ class _Sweep:
         if market.energy_prices.real_time_series and not self._real_time_stays:
             numbers[rows[market.real_time_price]] += numbers[rows[market.day_ahead_price]] - self._energy_price
         scheduler, inputs = self._context.scheduler, replace(self._inputs, profiles=TimeSeries(rows, numbers))
-        if self._demand_moves and self._products:  # a lower gear may leave a load less than it was to hold
+        if self._demand_moves and self._products:  # price response may cut a load below what it was to hold
             least_mw, most_mw = bounds["award_mw"]
-            eager = replace(inputs, guide_prices=[*inputs.guide_prices, ("award_mw", _EAGER_PRICE)])
-            kept_mw = scheduler.solve(replace(eager, bounds={**bounds, "award_mw": (0.0, least_mw)})).solution[
-                "award_mw"
-            ]
-            bounds = {**bounds, "award_mw": (np.maximum(kept_mw - _GIVE_MW, 0), most_mw)}
+            rewarded = replace(inputs, guide_prices=[*inputs.guide_prices, ("award_mw", _HOLDING_REWARD)])
+            holdable = scheduler.solve(replace(rewarded, bounds={**bounds, "award_mw": (0.0, least_mw)}))
+            bounds = {**bounds, "award_mw": (np.maximum(holdable.solution["award_mw"] - _TOLERANCE_MW, 0), most_mw)}
         schedule = scheduler.solve(replace(inputs, bounds=bounds))
         self._inputs = replace(self._inputs, likely_commitments=schedule.commitments())
         return schedule
 
     def _bounds(self, least: Awards, most: Awards) -> Bounds:
+        """Bounds that keep the bid between `least` and `most`. Whatever one of them lacks is free on that side."""
+
         def table(limits: Awards, otherwise: float) -> Array:
-            rows = [limits.get(name, np.full_like(self._size, otherwise)) for name in self._products]
-            return np.reshape(rows, (-1, len(self._size)))
+            rows = [limits.get(name, np.full_like(self._scale, otherwise)) for name in self._products]
+            return np.reshape(rows, (-1, len(self._scale)))
 
         return {
             "energy_mw": (least.get(ENERGY, -np.inf), most.get(ENERGY, np.inf)),
-            "award_mw": (np.maximum(table(least, 0) - _GIVE_MW, 0), table(most, np.inf)),
+            "award_mw": (np.maximum(table(least, 0) - _TOLERANCE_MW, 0), table(most, np.inf)),
         }
 
 
-def _ladder(distances: Array) -> Array:
+def _price_levels(distances: Array) -> Array:
     """Each hour's distinct distances in rising order. An hour that has fewer than the others repeats its last."""
     hours = [np.unique(column) for column in distances.T]
-    rungs = max(map(len, hours))
-    return np.array([np.pad(hour, (0, rungs - len(hour)), "edge") for hour in hours]).T
+    count = max(map(len, hours))
+    return np.array([np.pad(hour, (0, count - len(hour)), "edge") for hour in hours]).T

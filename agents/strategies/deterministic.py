@@ -1,4 +1,4 @@
-"""The MILP on the point forecast."""
+"""The `deterministic` strategy: the scheduling MILP on the point forecast."""
 
 from typing import Literal
 
@@ -8,6 +8,8 @@ from microbid.scenarios.generation.scenario_set import ScenarioSet
 
 
 class Deterministic(Optimising):
+    """Bid the schedule that maximises profit on the point forecast."""
+
     type: Literal["deterministic"] = "deterministic"
 
     def choose_scenarios(self, context: BidContext) -> ScenarioSet:

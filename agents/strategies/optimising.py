@@ -1,4 +1,4 @@
-"""What the optimising strategies share: each picks its scenarios and its objective, and may then add curves."""
+"""The base of the optimising strategies. Each picks its scenarios and its objective, and may then add bid curves."""
 
 from abc import abstractmethod
 from collections.abc import Iterable
@@ -15,19 +15,23 @@ from microbid.solver.problem import SolveFailed
 
 
 class Optimising(Strategy):
+    """A strategy that finds its bid by solving the scheduling MILP."""
+
     curve: bool = False
-    """Bid price-quantity steps, and not quantities at any price."""
+    """Whether to bid price-quantity curves. If false, the bid is a self-schedule (price-taking quantities)."""
     speculate: bool = False
-    """Take a position on the gap between day-ahead and real-time prices."""
+    """Whether the bid may take a position on the gap between the day-ahead and real-time prices. If false, the bid
+    values its deviation at the day-ahead price, unless imbalance is settled at two prices."""
     network: Literal["aware", "blind"] = "aware"
-    """Whether the bid knows the feeder. Operation always does."""
+    """Whether the bid respects the feeder's limits and losses (`aware`), or treats the microgrid as a single bus
+    (`blind`). Real-time operation always respects them."""
 
     @abstractmethod
     def choose_scenarios(self, context: BidContext) -> ScenarioSet:
-        """The days that it plans for."""
+        """The scenarios that the bid is optimised over."""
 
     def optimise(self, context: BidContext, scenarios: ScenarioSet) -> BidDecision:
-        """Quantities at any price. This one gives the most profit on the scenarios' mean."""
+        """The optimal self-schedule. By default, it maximises profit on the scenarios' mean."""
         if not self.speculate:
             return firm_bid(context, mean_profiles(context, scenarios))
         model = ScenarioModel(context, ScenarioSet.certain(scenarios.mean()), self.speculate)
@@ -40,16 +44,18 @@ class Optimising(Strategy):
         if not self.curve:
             return decision
         try:
-            return replace(
-                decision, bid=with_curves(decision.bid, context, mean_profiles(context, scenarios), self.speculate)
-            )
+            curves = with_curves(decision.bid, context, mean_profiles(context, scenarios), self.speculate)
+            return replace(decision, bid=curves)
         except SolveFailed as failure:
             context.events.append(("fallback", f"A solve for the curves failed ({failure}), so quantities were bid."))
             return decision
 
 
 def draw(context: BidContext, scenarios: Scenarios, series: Iterable[str], with_real_time: bool) -> ScenarioSet:
-    """A real-time price is best left out where it cannot change the bid, since its spikes would swamp the rest."""
+    """Draw scenarios of `series`. The real-time price gets them only `with_real_time`, or from a file.
+
+    That price is best left out where it cannot change the bid, since its spikes would dominate scenario reduction.
+    """
     left_out = None if with_real_time or scenarios.file else context.site.market.energy_prices.real_time_series
     series = [name for name in series if name != left_out]
     return scenarios.draw(context.info, series, context.rng(), context.note_short_history)

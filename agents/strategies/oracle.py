@@ -1,4 +1,4 @@
-"""The deterministic bid, on tomorrow's actual series. It is a yardstick, and not an upper bound."""
+"""The `oracle` strategy: the deterministic bid, with perfect foresight."""
 
 from collections.abc import Collection
 from typing import Literal
@@ -8,6 +8,8 @@ from microbid.agents.strategies.strategy import BidContext, BidDecision, Strateg
 
 
 class Oracle(Strategy):
+    """Bid as `deterministic` does, with perfect foresight of tomorrow. It is a benchmark, and not an upper bound."""
+
     type: Literal["oracle"] = "oracle"
 
     def foreseen(self, series: Collection[str]) -> frozenset[str]:

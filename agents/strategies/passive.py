@@ -1,4 +1,4 @@
-"""Bid the forecast net load, and nothing else: the floor that other strategies are measured from."""
+"""The `passive` strategy: the baseline that other strategies are measured from."""
 
 from typing import Literal
 
@@ -7,6 +7,8 @@ from microbid.agents.strategies.strategy import BidContext, BidDecision, Strateg
 
 
 class Passive(Strategy):
+    """Bid the forecast net load, with generators off and batteries idle, and sell no capacity products."""
+
     type: Literal["passive"] = "passive"
 
     is_passive = True

@@ -23,9 +23,10 @@ from microbid.scenarios.information.history import History
 
 @dataclass(frozen=True)
 class Step:
-    """Positive MW sell at `price` or above, and negative MW buy at `price` or below. With no price, they always trade.
+    """One step of a price-quantity bid curve. A product's steps add up.
 
-    Each is one number, or one for each hour. A product's steps add up.
+    Positive `mw` sell at `price` or above, and negative `mw` buy at `price` or below. With no price, the step is a
+    self-schedule, which always trades. Each of the two is one number, or one for each hour.
     """
 
     mw: ArrayLike
@@ -33,46 +34,46 @@ class Step:
 
 
 Offers = Mapping[str, ArrayLike | Step | Sequence[Step]]
-"""By product, with "energy" as one of them: MW at any price, or steps."""
+"""A plug-in's bid, by product, with "energy" as one of them: self-scheduled MW, or the steps of a bid curve."""
 
 
 class Gate:
-    """What an operator knows when it bids for `day`. Arrays have one number for each of that day's hours."""
+    """What an operator knows at gate closure for `day`. Arrays have one number for each of that day's hours."""
 
     def __init__(self, context: BidContext) -> None:
         self._context, info, site = context, context.info, context.site
         self.day: dt.date = info.day.date
         self.clock_hours: Indices = info.day.clock_hours.copy()
-        """0 to 23, with one missing or repeated when the clocks change."""
+        """The hours on the clock: 0 to 23, with one missing or repeated when the clocks change."""
         self.products: tuple[str, ...] = tuple(site.products)
+        """The capacity products that the operator may sell."""
         self.tie_mw: Array = np.maximum(info.hourly(site.tie_mw), 0)
-        self.stored_mwh: dict[str, float] = {
-            name: state["soc_mwh"]
-            for name, state in zip(site.devices, context.initial_state, strict=True)
-            if "soc_mwh" in state
-        }
-        """By battery, as projected for the start of `day`."""
+        """The forecast limit of the tie line, at the point of common coupling, in MW."""
+        states = zip(site.devices, context.initial_state, strict=True)
+        self.stored_mwh: dict[str, float] = {name: state["soc_mwh"] for name, state in states if "soc_mwh" in state}
+        """Each battery's state of charge, in MWh, as projected for the start of `day`."""
         self.rng: np.random.Generator = context.rng()
+        """A random generator that is seeded for this operator and this day."""
 
     def history(self, series: str) -> History:
+        """What is known of a series at gate closure."""
         return self._context.info.history(series)
 
     def forecast(self, series: str) -> Array:
+        """The operator's hourly point forecast of a series, for `day`."""
         info = self._context.info
         return info.day.by_hour(info.forecast(self.history(series).series))
 
     def plan(self, forecasts: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
-        """The MW that `deterministic` would bid, with these series' forecasts replaced."""
-        hours = len(self.clock_hours)
-        given = {
-            self.history(name).series: _hourly(numbers, hours, name) for name, numbers in (forecasts or {}).items()
-        }
+        """The MW that `deterministic` would bid, by product, with `forecasts` in place of those series' own."""
+        hours, forecasts = len(self.clock_hours), forecasts or {}
+        given = {self.history(name).series: _hourly(numbers, hours, name) for name, numbers in forecasts.items()}
         bid = firm_bid(self._context, mean_profiles(self._context, ScenarioSet.certain(given))).bid
         return {name: offer.award_mw(0.0) for name, offer in bid.items()}
 
 
 class PluginStrategy(Plugin, Strategy):
-    """It expects what the microgrid would earn by serving its bid on the forecast."""
+    """A bidding strategy of your own. Its expected profit is that of serving its bid on the point forecast."""
 
     type: Literal["plugin"] = "plugin"
     _instance: Any = PrivateAttr(None)
@@ -102,7 +103,7 @@ class PluginStrategy(Plugin, Strategy):
 
 
 def as_strategy(given: Any) -> Any:
-    """A name alone is that type with its defaults, and a name with a colon is a plug-in."""
+    """Expand a strategy's short forms: a name alone is that type with its defaults, and MODULE:CLASS is a plug-in."""
     if (keys := as_plugin(given)) is not None:
         return {"type": "plugin", **keys}
     if isinstance(given := as_type(given), dict) and given.get("type") == "plugin":
@@ -111,23 +112,25 @@ def as_strategy(given: Any) -> Any:
 
 
 def _as_bid(offers: Any, hours: int) -> Bid:
+    """Convert what a plug-in returned into a bid. Raises `ValueError` with the flaw, if it has one."""
     if not isinstance(offers, Mapping):
         raise ValueError(f'it returned {type(offers).__name__}, and not a dict such as {{"energy": mw}}')
     return {str(name): _as_offer(offer, hours, str(name)) for name, offer in offers.items()}
 
 
 def _as_offer(given: Any, hours: int, product: str) -> Offer:
+    """Convert one product's MW or steps into an offer, with self-schedules first and then rising prices."""
     is_steps = isinstance(given, list | tuple) and all(isinstance(step, Step) for step in given)
     steps = (given or [Step(0)]) if is_steps else [given if isinstance(given, Step) else Step(given)]
     mw = np.column_stack([_hourly(step.mw, hours, product) for step in steps])
-    price = np.column_stack(
-        [np.full(hours, np.nan) if s.price is None else _hourly(s.price, hours, f"{product}'s price") for s in steps]
-    )
+    no_price, what = np.full(hours, np.nan), f"{product}'s price"
+    price = np.column_stack([no_price if step.price is None else _hourly(step.price, hours, what) for step in steps])
     order = np.argsort(np.nan_to_num(price, nan=-np.inf), axis=1, kind="stable")
     return Offer(clean_mw(np.take_along_axis(mw, order, 1)), np.take_along_axis(price, order, 1))
 
 
 def _hourly(given: Any, hours: int, what: str) -> Array:
+    """`given` as a finite number for each hour. `what` names it in the `ValueError` if it is not that."""
     try:
         numbers = np.array(given, float)
     except (TypeError, ValueError, OverflowError):

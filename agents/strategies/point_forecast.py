@@ -1,4 +1,4 @@
-"""Plans on a single forecast, which several strategies share."""
+"""Schedules on a single forecast, which several strategies share."""
 
 from dataclasses import replace
 
@@ -14,32 +14,29 @@ from microbid.market.price_taker import clear, plannable
 
 
 def point_forecast(context: BidContext) -> TimeSeries:
-    """Tomorrow, hour by hour, as the view expects it."""
+    """Tomorrow's hourly profiles, as forecast from the information set."""
     return context.info.profiles(context.site.values).hourly(context.info.day)
 
 
 def bid_inputs(context: BidContext, profiles: TimeSeries) -> ScheduleInputs:
-    """Nothing is published yet for the day after, so it is expected to be like this one."""
+    """The inputs for scheduling tomorrow on these hourly profiles.
+
+    Nothing is published yet for the look-ahead day, so it takes tomorrow's point forecast.
+    """
     look_ahead = point_forecast(context) if context.site.looks_ahead else None
-    return ScheduleInputs(
-        Horizon.hourly_day(context.info.day.hours), profiles, context.initial_state, look_ahead=look_ahead
-    )
+    horizon = Horizon.hourly_day(context.info.day.hours)
+    return ScheduleInputs(horizon, profiles, context.initial_state, look_ahead=look_ahead)
 
 
 def firm_bid(context: BidContext, profiles: TimeSeries) -> BidDecision:
-    """Bid the best plan for this outlook, at any price."""
+    """Bid the optimal schedule for these profiles, as a self-schedule."""
     schedule = context.scheduler.solve(bid_inputs(context, profiles))
-    return BidDecision(
-        schedule.bid(),
-        schedule.by_line(),
-        schedule.commitments(),
-        context.initial_state,
-        schedule=StochasticSchedule([schedule], np.ones(1)),
-    )
+    bid, one_scenario = schedule.bid(), StochasticSchedule([schedule], np.ones(1))
+    return BidDecision(bid, schedule.by_line(), schedule.commitments(), context.initial_state, schedule=one_scenario)
 
 
 def schedule_to_serve(bid: Bid, context: BidContext) -> Schedule:
-    """How the microgrid would be run on the forecast, if this bid were already made."""
+    """The optimal schedule on the point forecast, given the awards that `bid` would win at the forecast prices."""
     forecast = point_forecast(context)
     awards = plannable(clear(bid, context.site.market.prices(forecast)))
     return context.scheduler.solve(replace(bid_inputs(context, forecast), awards=awards))

@@ -1,4 +1,4 @@
-"""Stochastic in prices, and robust in wind and solar (Wang et al., 2017)."""
+"""The `robust` strategy: stochastic in prices, and robust in wind and solar output (Wang et al., 2017)."""
 
 from typing import Literal
 
@@ -15,27 +15,34 @@ from microbid.scenarios.generation.settings import ReductionName, Scenarios
 
 
 class PriceClusters(Scenarios):
+    """The price scenarios of the `robust` strategy: by default, 20 k-means clusters."""
+
     usual_count, only_prices = 20, True
     reduction: ReductionName = "k_means"
 
 
 class Robust(Optimising):
-    """The paper's eqs. 35–40 come to midpoint − gamma × half-width, and its price scenarios to their mean."""
+    """Bid on the mean of the price scenarios, with wind and solar at their worst case (Wang et al., 2017).
+
+    The paper's eqs. 35–40 reduce to midpoint − gamma × half-width, and its price scenarios reduce to their mean.
+    """
 
     type: Literal["robust"] = "robust"
     gamma: Share = 0.6
-    """How many half-widths below the middle of their interval wind and solar are taken."""
+    """Degree of conservatism: how far below the midpoint of its uncertainty interval wind and solar output is taken, as
+    a fraction of the interval's half-width."""
     confidence: Share = 0.95
-    """The share of past errors that the interval holds."""
+    """Confidence level of the uncertainty interval of wind and solar, as a fraction of past forecast errors covered."""
     scenarios: PriceClusters = PriceClusters()
-    """Of prices."""
+    """Price scenarios, on whose mean the bid is optimised. Without this key, 20 k-means clusters of past days."""
 
     def choose_scenarios(self, context: BidContext) -> ScenarioSet:
         prices = [name for name in context.site.series if context.info.history(name).is_price]
         drawn = draw(context, self.scenarios, prices, with_real_time=self.speculate)
-        return ScenarioSet.certain(drawn.mean() | self._guarded_renewables(context))
+        return ScenarioSet.certain(drawn.mean() | self._worst_case_renewables(context))
 
-    def _guarded_renewables(self, context: BidContext) -> dict[str, Array]:
+    def _worst_case_renewables(self, context: BidContext) -> dict[str, Array]:
+        """Each wind and solar series at its worst case. A series with too short a history is left at its forecast."""
         devices: dict[str, list[Renewable]] = {}
         for device in context.site.devices.values():
             if isinstance(device, Renewable) and device.driver.series and device.driver.scale > 0:
@@ -44,9 +51,9 @@ class Robust(Optimising):
         errors = {name: PastErrors.of(context.info, name, self.scenarios.history_days) for name in devices}
         if short := [name for name, past in errors.items() if not past.are_enough]:
             context.note_short_history(too_few_days(short))
-        guarded = {}
+        worst = {}
         for name in errors.keys() - short:
             lower, upper = errors[name].interval(self.confidence)
             scaled = [(device, device.driver.scale) for device in devices[name]]
-            guarded[name] = np.max([d.guarded(k * lower, k * upper, self.gamma) / k for d, k in scaled], axis=0)
-        return guarded
+            worst[name] = np.max([d.guarded(k * lower, k * upper, self.gamma) / k for d, k in scaled], axis=0)
+        return worst

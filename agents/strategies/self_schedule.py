@@ -1,4 +1,4 @@
-"""Replay bids that were really made."""
+"""The `schedule` strategy, which replays bids that were really made."""
 
 from collections.abc import Collection
 from typing import Literal
@@ -13,7 +13,10 @@ from microbid.scenarios.information.information_set import InformationSet
 
 
 class SelfSchedule(Strategy):
-    """Its keys are `energy_mw`, and `<product>_mw` for any of the market's products."""
+    """Bid given quantities as a self-schedule (price-taking quantities).
+
+    The keys are `energy_mw`, and `<product>_mw` for any of the market's capacity products, all in MW.
+    """
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Value] = Field(init=False)
@@ -25,16 +28,16 @@ class SelfSchedule(Strategy):
         return dict(self.__pydantic_extra__)
 
     def foreseen(self, series: Collection[str]) -> frozenset[str]:
-        """A schedule's series are the bids themselves, so they are known at the gate."""
+        """The series of the quantities. They are the bid itself, so they are known at gate closure."""
         return frozenset(value.series for value in self.quantities.values() if value.series)
 
     def decide(self, context: BidContext) -> BidDecision:
-        """It expects what the microgrid would earn by serving this bid on the forecast."""
+        """Bid the given quantities, and expect the profit of serving them on the point forecast."""
         bid = self._bid(context.info)
         schedule = schedule_to_serve(bid, context)
         return BidDecision(bid, schedule.by_line(), schedule.commitments())
 
-    def decide_safely(self, context: BidContext) -> BidDecision:
+    def decide_without_solver(self, context: BidContext) -> BidDecision:
         return unmanaged(self._bid(context.info), context)
 
     def _bid(self, info: InformationSet) -> Bid:

@@ -1,4 +1,4 @@
-"""One bid over many scenarios: what the strategies that face uncertainty share."""
+"""The two-stage stochastic program, with one bid over many scenarios, which several strategies share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,9 +22,10 @@ _BAND_ROUNDS = 5
 
 
 class ScenarioModel:
-    """First come the bid, the generators' commitment, and which device holds each product.
+    """The two-stage program for one day's bid.
 
-    Each scenario then has its own dispatch, and pays the market's rule for its deviation.
+    The first-stage (non-anticipative) variables are the bid, the unit commitment, and which device holds each product.
+    As recourse, each scenario has its own dispatch, and its deviation is settled by the market's imbalance rule.
     """
 
     def __init__(
@@ -33,50 +34,42 @@ class ScenarioModel:
         self._context, self.site, self.probabilities = context, context.site, scenarios.probabilities
         self.scenario_profiles = profiles_of(context.site, context.info, scenarios)
         self.bounds: Bounds = {}
-        self._recourses = [Recourse(speculate, np.zeros(context.info.day.hours), balance_mw=balance_mw)] * len(
-            scenarios
-        )
+        recourse = Recourse(speculate, np.zeros(context.info.day.hours), balance_mw=balance_mw)
+        self._recourses = [recourse] * len(scenarios)
         devices = enumerate(context.site.devices.values())
         self._first_stage = ["energy_mw", "award_mw"]
         self._first_stage += [device_key(at, name) for at, device in devices for name in device.first_stage]
 
     def solve(self, guide_prices: Sequence[PriceList] | None = None, **objective: Any) -> StochasticSchedule:
-        """`guide_prices` has prices for each scenario, and `objective` has keys of `StochasticProblem`."""
-        joint = StochasticProblem((), self.probabilities, self._first_stage, **objective)
+        """Solve the program, and again while the linearisation of its deviation bands changes.
+
+        `guide_prices` has a price list for each scenario, and `objective` has fields of `StochasticProblem`.
+        """
+        problem = StochasticProblem((), self.probabilities, self._first_stage, **objective)
+        guide_prices = guide_prices or [()] * len(self.scenario_profiles)
+        has_shares = self.site.market.imbalance.has_shares
         for _ in range(_BAND_ROUNDS):
             cases = [
-                replace(bid_inputs(self._context, profiles), recourse=recourse, bounds=self.bounds, guide_prices=prices)
-                for profiles, recourse, prices in zip(
-                    self.scenario_profiles,
-                    self._recourses,
-                    guide_prices or [()] * len(self.scenario_profiles),
-                    strict=True,
-                )
+                replace(bid_inputs(self._context, profiles), recourse=recourse, bounds=self.bounds, guide_prices=guide)
+                for profiles, recourse, guide in zip(self.scenario_profiles, self._recourses, guide_prices, strict=True)
             ]
-            has_shares = self.site.market.imbalance.has_shares
-            schedule = self._context.scheduler.solve_stochastic(
-                cases, joint, has_shares and not self._recourses[0].bands_move
-            )
-            if not has_shares or not self._resize_bands(schedule["instructed_mw"]):
+            is_draft = has_shares and not self._recourses[0].bands_move
+            schedule = self._context.scheduler.solve_stochastic(cases, problem, is_draft)
+            if not has_shares or not self._relinearise_bands(schedule["instructed_mw"]):
                 break
-        for scenario in schedule.schedules if self.site.market.day_ahead_spread else ():
-            scenario.solution["traded_mw"][:] = np.abs(scenario.solution["energy_mw"])  # only the bid really pays it
+        if self.site.market.day_ahead_spread:  # settlement charges the spread on the bid alone, and not on deviation
+            for scenario in schedule.schedules:
+                scenario.solution["traded_mw"][:] = np.abs(scenario.solution["energy_mw"])
         return schedule
 
     def decision(self, schedule: StochasticSchedule, *diagnostics: Diagnostic) -> BidDecision:
-        first = schedule.schedules[0]
+        """The decision to bid the first stage of `schedule`."""
+        first, state = schedule.schedules[0], self._context.initial_state
         diagnostics = (Diagnostic("scenarios", len(schedule.schedules)), *diagnostics)
-        return BidDecision(
-            first.bid(),
-            schedule.by_line(),
-            first.commitments(),
-            self._context.initial_state,
-            diagnostics,
-            schedule=schedule,
-        )
+        return BidDecision(first.bid(), schedule.by_line(), first.commitments(), state, diagnostics, schedule=schedule)
 
-    def _resize_bands(self, instructed_mw: Array) -> bool:
-        """Take each band's straight piece at these instructions. Gives whether any piece has changed."""
+    def _relinearise_bands(self, instructed_mw: Array) -> bool:
+        """Linearise each deviation band's width at these instructions. Return whether any linear piece has changed."""
         shares, before = self.site.market.imbalance.start_shares, self._recourses
         self._recourses = [
             replace(recourse, likely_instruction_mw=mw, bands_move=True)
@@ -89,18 +82,22 @@ class ScenarioModel:
 
 
 def profiles_of(site: MicrogridModel, info: InformationSet, scenarios: ScenarioSet) -> list[TimeSeries]:
-    """A real-time price that has no scenarios of its own keeps its forecast gap to the day-ahead price."""
+    """Each scenario's hourly profiles. A series that the scenarios lack is at its forecast.
+
+    A real-time price that has no scenarios of its own keeps its forecast gap to the day-ahead price.
+    """
     forecast, market = info.profiles(site.values).hourly(info.day), site.market
     numbers = np.tile(forecast.numbers, (len(scenarios), 1, 1))
     for value, row in forecast.rows.items():
-        # The ISO checks the bid against the forecast of the tie, so the scenarios keep to it too.
+        # The ISO checks the bid against the forecast limit of the tie line, so every scenario keeps that forecast.
         if value.series and value.series in scenarios.series and value != site.tie_mw:
             numbers[:, row] = value.of(scenarios.series[value.series])
     if (series := market.energy_prices.real_time_series) and series not in scenarios.series:
-        surprise = numbers[:, forecast.rows[market.day_ahead_price]] - forecast[market.day_ahead_price]
-        numbers[:, forecast.rows[market.real_time_price]] += surprise
+        day_ahead_error = numbers[:, forecast.rows[market.day_ahead_price]] - forecast[market.day_ahead_price]
+        numbers[:, forecast.rows[market.real_time_price]] += day_ahead_error
     return [TimeSeries(forecast.rows, scenario) for scenario in numbers]
 
 
 def mean_profiles(context: BidContext, scenarios: ScenarioSet) -> TimeSeries:
+    """The hourly profiles of the scenarios' probability-weighted mean."""
     return profiles_of(context.site, context.info, ScenarioSet.certain(scenarios.mean()))[0]

@@ -1,4 +1,4 @@
-"""What every strategy is handed, and what it provides."""
+"""The base class of bidding strategies, the bid context that each is handed, and the bid decision that it returns."""
 
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -38,43 +38,47 @@ class Diagnostic(NamedTuple):
 
 @dataclass(frozen=True)
 class BidDecision:
+    """A strategy's bid for one day, with what the strategy expects of it."""
+
     bid: Bid
     expected: Mapping[str, float]
-    """What the strategy's own model promises, by ledger line."""
+    """The expected profit under the strategy's own model, in $ by ledger line."""
     commitments: Mapping[str, Array] = field(default_factory=dict)
-    """When it means each unit to run, hour by hour."""
+    """The hourly unit commitment that the bid was built on."""
     assumed_state: States | None = None
-    """The state at midnight from which the bid is known to be deliverable."""
+    """The initial state from which the bid is known to be deliverable."""
     diagnostics: Sequence[Diagnostic] = ()
     trial: "Trial | None" = None
     scenarios: ScenarioSet = field(default_factory=ScenarioSet.certain)
-    """The days that `expected` is the mean of. A series that they lack is at its forecast."""
+    """The scenarios that `expected` is the mean over. A series that they lack is at its forecast."""
     sees_feeder: bool = True
+    """Whether the bid took the feeder's limits and losses into account."""
     schedule: StochasticSchedule | None = None
-    """What each device would do in each scenario, if the strategy planned that."""
+    """The devices' schedule in each scenario, if the strategy made one."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A bid that was picked from several, and what is to be learnt from it once its day is settled."""
+    """The choice of a bid among several candidates, to be scored once its day is settled."""
 
     choice: str
-    rivals: Mapping[str, BidDecision]
-    """The bids to replay, its own among them. With none, only what it really earned is learnt."""
-    yardstick: float = 0.0
-    """What the day looked worth at the gate, whatever was picked."""
+    """The label of the chosen candidate."""
+    candidates: Mapping[str, BidDecision]
+    """The bids to replay, the chosen one among them. If there are none, only the realized profit is scored."""
+    benchmark: float = 0.0
+    """The day's expected profit at gate closure, in $, by a measure that does not depend on the choice."""
 
 
 DayScores = Mapping[str, float]
-"""From one settled day: by how much each tried choice beat that day's yardstick, in $."""
+"""One settled day's scores: by how much each candidate that was tried beat the day's benchmark, in $."""
 
 Events = list[tuple[str, str]]
-"""Whatever the user should be told: a kind, and what happened."""
+"""Whatever the user should be told: for each event, its kind and what happened."""
 
 
 @dataclass(frozen=True)
 class BidContext:
-    """All that a strategy has at the gate for `info.day`."""
+    """All that a strategy has at gate closure for `info.day`."""
 
     info: InformationSet
     scheduler: Scheduler
@@ -89,14 +93,15 @@ class BidContext:
         return self.scheduler.site
 
     def rng(self) -> np.random.Generator:
-        """This operator's stream for this day, from its beginning."""
+        """A new generator at the start of this operator's random stream for this day."""
         return np.random.default_rng([*self.seed, self.info.day.date.toordinal()])
 
     def with_fresh_solver(self, sees_feeder: bool = True) -> "BidContext":
-        """So that one of several bids does not depend on those that were made before it."""
+        """A copy with no warm start, so that one of several bids does not depend on those made before it."""
         return replace(self, scheduler=self.scheduler.fresh_copy(sees_feeder))
 
     def note_short_history(self, what_happened: str) -> None:
+        """Record a `short_history` event, unless the same one is already recorded."""
         if (event := ("short_history", what_happened)) not in self.events:
             self.events.append(event)
 
@@ -106,39 +111,42 @@ class NoBid(Exception):
 
 
 class Strategy(Settings):
+    """A bidding strategy: the settings in the study, and the rule that turns a bid context into a bid."""
+
     type: str
+    """The name of the bidding strategy."""
     is_passive: ClassVar[bool] = False
-    """A passive operator keeps its generators off and its batteries idle, and sells no products."""
+    """Whether the operator keeps its generators off and its batteries idle, and sells no capacity products."""
 
     @abstractmethod
     def decide(self, context: BidContext) -> BidDecision:
-        """It may raise `SolveFailed` or `NoBid`."""
+        """Decide the bid for `context.info.day`. May raise `SolveFailed` or `NoBid`."""
 
-    def decide_safely(self, context: BidContext) -> BidDecision:
-        """A bid that needs no solver."""
+    def decide_without_solver(self, context: BidContext) -> BidDecision:
+        """The fallback bid, for when `decide` fails: by default, the forecast net load."""
         return unmanaged(net_load_bid(context), context)
 
     def decide_or_fall_back(self, context: BidContext) -> BidDecision:
+        """Decide the bid. If that fails, record a `fallback` event and bid without the solver."""
         try:
             return self.decide(context)
         except SolveFailed as failure:
-            context.events.append(
-                ("fallback", f"The bid's solve failed ({failure}), so a safe bid was made without the solver.")
-            )
+            what = f"The bid's solve failed ({failure}), so a safe bid was made without the solver."
         except NoBid as failure:
-            context.events.append(("fallback", f"The forecast net load was bid instead. {failure}"))
-        return self.decide_safely(context)
+            what = f"The forecast net load was bid instead. {failure}"
+        context.events.append(("fallback", what))
+        return self.decide_without_solver(context)
 
     def foreseen(self, series: Collection[str]) -> frozenset[str]:
-        """Which of these series it is handed for tomorrow. An honest bidder is handed none."""
+        """Those of `series` of which the strategy has perfect foresight. By default there are none."""
         return frozenset()
 
     def with_plugins(self, create: PluginFactory, path: Place) -> Self:
-        """A copy that is ready to bid for one operator. `path` is its place in the study."""
+        """The strategy with its plug-ins instantiated for one operator. `path` is its place in the study."""
         return self
 
     def scenario_settings(self) -> Iterator[tuple[Place, Scenarios]]:
-        """Each `scenarios` key in it, with its place."""
+        """Yield each `scenarios` key of the strategy, with its place."""
         for key, setting in self:
             if isinstance(setting, Scenarios):
                 yield (key,), setting
@@ -149,16 +157,17 @@ class Strategy(Settings):
 
 
 def net_load_bid(context: BidContext) -> Bid:
-    """What the meter would show on the forecast, with no device managed."""
+    """A self-schedule of the forecast net load: what the meter would show with no device managed."""
     return {ENERGY: Offer.at_any_price(_unmanaged_day(context)[1].metered_mw)}
 
 
 def unmanaged(bid: Bid, context: BidContext) -> BidDecision:
-    """What `bid` earns on the forecast, with no device managed."""
+    """The decision to submit `bid`, which expects the bid's profit on the forecast with no device managed."""
     market, (forecast, delivery) = context.site.market, _unmanaged_day(context)
     return BidDecision(bid, totals(settle(market, forecast, clear(bid, market.prices(forecast)), delivery, step_h=1.0)))
 
 
 def _unmanaged_day(context: BidContext) -> tuple[TimeSeries, Delivery]:
+    """The hourly point forecast, and the metered delivery on it with no device managed."""
     forecast = context.info.profiles(context.site.values).hourly(context.info.day)
     return forecast, run_unmanaged(context.site, context.initial_state, forecast, step_h=1.0).delivery()

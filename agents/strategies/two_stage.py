@@ -1,4 +1,4 @@
-"""A two-stage stochastic bid with CVaR (Bahramara et al., Kim et al., Dong et al.)."""
+"""The `two_stage` strategy: a two-stage stochastic bid with CVaR (Bahramara et al., Kim et al., Dong et al.)."""
 
 from dataclasses import replace
 from typing import Annotated, Literal, Self
@@ -18,24 +18,25 @@ from microbid.scenarios.generation.settings import Scenarios
 
 
 class TwoStage(Optimising):
-    """It maximises (1 − cvar_weight) × the mean profit + cvar_weight × the mean of the worst 1 − cvar_level."""
+    """A two-stage stochastic bid, which maximises (1 − cvar_weight) × expected profit + cvar_weight × CVaR."""
 
     type: Literal["two_stage"] = "two_stage"
     scenarios: Scenarios = Scenarios()
-    """The days that it plans for."""
+    """Scenarios that the bid is optimised over. Without this key, 10, reduced from past days' forecast errors."""
     cvar_weight: Share = 0.0
-    """The weight of the worst scenarios, against the mean."""
+    """Weight of the conditional value at risk (CVaR) in the objective, as a fraction. Expected profit has the rest, so
+    0 is risk-neutral."""
     cvar_level: Annotated[Share, Field(lt=1)] = 0.9
-    """The worst scenarios are those beyond this much of the probability."""
+    """Confidence level of the CVaR, as a fraction. At 0.9, the CVaR is the mean profit of the worst 10% of outcomes."""
     balance_forecast: bool = False
-    """Bid the mean net load and the generators' schedule, and leave storage and response for real time."""
+    """Whether the energy bid must equal the generators' schedule less the mean net load, which leaves storage and
+    demand response for real time (Dong et al.)."""
 
     @model_validator(mode="after")
     def _balance_is_a_quantity(self) -> Self:
         if self.balance_forecast and self.curve:
-            raise SettingError(
-                'is one quantity for each hour, and cannot be a curve. Remove "curve".', "balance_forecast"
-            )
+            problem = 'is one quantity for each hour, and cannot be a curve. Remove "curve".'
+            raise SettingError(problem, "balance_forecast")
         return self
 
     def choose_scenarios(self, context: BidContext) -> ScenarioSet:
@@ -50,20 +51,19 @@ class TwoStage(Optimising):
         balance_mw = _net_of_dispatchables_mw(context, scenarios) if self.balance_forecast else None
         model = ScenarioModel(context, scenarios, self.speculate, balance_mw)
         schedule = model.solve(tail_weight=self.cvar_weight, tail_share=1 - self.cvar_level)
-        return model.decision(
-            schedule, Diagnostic("cvar", cvar(schedule.profits(), schedule.probabilities, self.cvar_level))
-        )
+        tail_profit = cvar(schedule.profits(), schedule.probabilities, self.cvar_level)
+        return model.decision(schedule, Diagnostic("cvar", tail_profit))
 
 
 def _net_of_dispatchables_mw(context: BidContext, scenarios: ScenarioSet) -> Array:
-    """What the meter would show on the scenarios' mean, but for any generator that is still winding down."""
+    """The unmanaged export on the scenarios' mean, less the output of any generator that is still ramping down."""
     emulator = run_unmanaged(context.site, context.initial_state, mean_profiles(context, scenarios), step_h=1.0)
-    others = [at for at, device in enumerate(context.site.devices.values()) if device.role == "dispatchable"]
-    return np.array([r.metered_mw - sum(r.responses[at].mw for at in others) for r in emulator.readings])
+    dispatchable = [at for at, device in enumerate(context.site.devices.values()) if device.role == "dispatchable"]
+    return np.array([r.metered_mw - sum(r.responses[at].mw for at in dispatchable) for r in emulator.readings])
 
 
 def cvar(profits: Array, probabilities: Array, level: float) -> float:
-    """The mean profit over the worst 1 − level of the probability."""
+    """The conditional value at risk: the mean profit over the worst 1 − `level` of the probability."""
     order = np.argsort(profits)
     in_tail = np.diff(np.minimum(np.cumsum(probabilities[order]), 1 - level), prepend=0)
     return float(in_tail @ profits[order] / (1 - level))
