@@ -1,4 +1,4 @@
-"""A microgrid: devices behind one tie to the grid, as a study gives it, and as it is run."""
+"""A microgrid: the devices behind one tie line, at the point of common coupling with the grid."""
 
 import math
 from collections.abc import Sequence
@@ -21,20 +21,22 @@ from microbid.core.settings import Settings
 from microbid.core.values import PowerValue, Value
 
 States = Sequence[State]
-"""One for each device, in order."""
+"""The state of each device, in the order of the microgrid's devices."""
 
 _BUS_LOAD = "(bus "
 
 
 class Microgrid(Settings):
+    """A set of devices, and optionally a feeder, behind one tie line to the grid."""
+
     tie_mw: PowerValue
-    """The most that can flow to or from the grid. 0 is an outage."""
+    """Capacity of the tie line at the point of common coupling, in MW, in both directions. 0 islands the microgrid."""
     devices: dict[str, AnyDevice] = Field(default_factory=dict)
-    """What it is made of. The tables use these names."""
+    """The microgrid's devices, under the names that the result tables use. If left out, there are none."""
     network: Network | None = None
-    """Its feeder. Without one, it is a single bus."""
+    """The microgrid's distribution feeder. If left out, the microgrid is a single bus with no losses."""
     held_back_mw: PowerValue | None = None
-    """Capacity to keep spare on running generators, beyond all that is sold."""
+    """Spinning capacity to keep spare on committed generators, beyond all awards, in MW. If left out, none."""
 
     @model_validator(mode="after")
     def _responses_have_their_loads(self) -> Self:
@@ -47,24 +49,22 @@ class Microgrid(Settings):
                 raise SettingError(f'is "{device.load}", but no load has that name. {fix}', "devices", name, "load")
             if device.bus not in (None, loads[device.load].bus):
                 raise SettingError(f'is not the bus of "{device.load}". Remove it.', "devices", name, "bus")
-            if (share := self._ceded_share(device.load)) > 1 + 1e-9 and isinstance(device, IncentiveResponse):
-                complaint = (
-                    f'and the other contracts on "{device.load}" add up to {share:g}. Keep the sum at 1 or less.'
-                )
-                raise SettingError(complaint, "devices", name, "max_share")
+            if (share := self._contract_share(device.load)) > 1 + 1e-9 and isinstance(device, IncentiveResponse):
+                complaint = f'and the other contracts on "{device.load}" add up to {share:g}.'
+                raise SettingError(f"{complaint} Keep the sum at 1 or less.", "devices", name, "max_share")
         return self
 
     def initial_states(self) -> States:
         return [device.initial_state() for device in self.devices.values() if isinstance(device, Device)]
 
     def parked(self) -> Self:
-        """As a passive operator has it."""
+        """The microgrid as a passive operator runs it: devices unmanaged, no economic shedding, and no hold-back."""
         devices = {name: d.parked() if isinstance(d, Device) else d for name, d in self.devices.items()}
         network = self.network and self.network.model_copy(update={"curtailable": False})
         return self.model_copy(update={"devices": devices, "network": network, "held_back_mw": None})
 
     def modelled_devices(self, day_ahead_price: Value, feeder: Feeder | None) -> dict[str, Device]:
-        """The devices as the MILP has them: price responses are folded into their loads, and bus loads are added."""
+        """The devices of the MILP: price responses are folded into their loads, and the feeder's bus loads added."""
         devices = {name: device for name, device in self.devices.items() if isinstance(device, Device)}
         renewables = [device for device in devices.values() if isinstance(device, Renewable)]
         loads = {}
@@ -74,17 +74,19 @@ class Microgrid(Settings):
                 reshapes = [partial(tariff.reshape, day_ahead_price, renewables) for tariff in tariffs]
                 edges = [edge for tariff in tariffs for edge in tariff.edges]
                 lasting_share = math.prod(tariff.lasting_share for tariff in tariffs)
-                loads[name] = load.under(
-                    DemandResponse(reshapes, edges, min(self._ceded_share(name), 1.0), lasting_share)
-                )
-        devices |= {name: d.on(loads[d.load]) for name, d in devices.items() if isinstance(d, IncentiveResponse)}
+                response = DemandResponse(reshapes, edges, min(self._contract_share(name), 1.0), lasting_share)
+                loads[name] = load.with_response(response)
+        devices |= {name: d.for_load(loads[d.load]) for name, d in devices.items() if isinstance(d, IncentiveResponse)}
         return {**devices, **loads, **(_bus_loads(self.network, feeder) if self.network and feeder else {})}
 
-    def _ceded_share(self, load: str) -> float:
+    def _contract_share(self, load: str) -> float:
+        """The fraction of a load that its incentive responses may curtail between them."""
         return sum(d.max_share for d in self.devices.values() if isinstance(d, IncentiveResponse) and d.load == load)
 
 
 class _BusLoad(Load):
+    """A load from the feeder's own data, whose ratio of Mvar to MW may have either sign."""
+
     mvar_per_mw: float
 
     def reactive(self) -> ReactiveCapability:
@@ -107,14 +109,16 @@ def _bus_loads(network: Network, feeder: Feeder) -> dict[str, Load]:
 
 
 def is_bus_load(device: str) -> bool:
-    """Whether this is the name of a load that comes with a feeder."""
+    """Whether `device` is the name of a load from the feeder's own data."""
     return device.startswith(_BUS_LOAD)
 
 
 def plain_states(states: States) -> list[dict[str, float]]:
+    """The states as dictionaries of Python floats, ready to be saved."""
     return [{name: float(number) for name, number in state.items()} for state in states]
 
 
 def same_states(left: States, right: States, but: str | None = None) -> bool:
+    """Whether two lists of states agree to within 1e-6, apart from the field named `but`."""
     pairs = zip(left, right, strict=True)
     return all(abs(one[name] - other[name]) < 1e-6 for one, other in pairs for name in one if name != but)

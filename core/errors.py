@@ -1,4 +1,4 @@
-"""How bad input is reported."""
+"""The exceptions and helpers that report bad input to the user."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 Place = tuple[str | int, ...]
-"""A place in the study, such as ("microgrids", "campus", "tie_mw")."""
+"""The path of keys to a setting in the study, such as ("microgrids", "campus", "tie_mw")."""
 
 
 class InputError(Exception):
-    """Something that the user gave is wrong. The message names the file, the place and the fix."""
+    """An error in the user's input. The message names the file, the place in it, and the fix."""
 
 
 class SettingError(ValueError):
-    """A wrong setting, found by code that does not know the file. Whoever read the file adds its name and the line.
+    """An invalid setting, found by code that does not know the file. The file's reader adds its name and the line.
 
     `complaint` continues a sentence whose subject is the setting at `path`. `key` picks a line inside that setting.
     """
@@ -26,7 +26,7 @@ class SettingError(ValueError):
 
 @contextmanager
 def writing_in(folder: Path) -> Iterator[None]:
-    """Make the folder. If that fails, or what is then done in it, the folder was a bad choice."""
+    """Create `folder`, and report any OSError, from that or from the `with` block, as an `InputError`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         yield
@@ -35,7 +35,7 @@ def writing_in(folder: Path) -> Iterator[None]:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
+    """A sentence that suggests the known name closest to `name`, or lists the known names if none is close."""
     by_lower_case = {option.lower(): option for option in known}
     if nearest := difflib.get_close_matches(name.lower(), by_lower_case, n=1):
         return f'Did you mean "{by_lower_case[nearest[0]]}"?'

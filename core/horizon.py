@@ -1,4 +1,4 @@
-"""The intervals that a plan covers."""
+"""The scheduling horizon: the intervals that one optimisation covers."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -9,15 +9,17 @@ from microbid.core.time_series import average
 from microbid.core.values import Array, Indices
 
 _FINE_HOURS = 2
-"""With steps shorter than an hour, this hour and the next are planned step by step, and later ones by the hour."""
+"""With sub-hourly steps, the current hour and the next are scheduled step by step, and later ones by the hour."""
 
 
 @dataclass(frozen=True)
 class Horizon:
+    """A sequence of intervals, which may differ in length and may span several days."""
+
     hours: tuple[float, ...]
-    """Each interval's length."""
+    """The length of each interval, in hours."""
     day_ends: tuple[int, ...]
-    """The intervals that end at midnight."""
+    """The indices of the intervals that end at midnight."""
 
     @classmethod
     def hourly_day(cls, hours: int) -> "Horizon":
@@ -29,41 +31,47 @@ class Horizon:
 
     @cached_property
     def starts_h(self) -> Array:
+        """The start of each interval, in hours from the start of the horizon."""
         return np.cumsum((0.0, *self.hours[:-1]))
 
     def ahead_h(self, first: int) -> Array:
-        """How long after the start of interval `first` each one begins."""
+        """The start of each interval, in hours from the start of interval `first`."""
         return np.asarray(self.starts_h - self.starts_h[first])
 
     def left_of_day_h(self, t: int) -> float:
-        """From the start of interval `t` to its midnight."""
+        """The hours from the start of interval `t` to the next midnight."""
         return sum(self.hours[t : min(end for end in self.day_ends if end >= t) + 1])
 
     def within(self, span_h: float, t: int) -> list[int]:
-        """Interval `t`, and the earlier ones that began less than `span_h` before it."""
+        """Interval `t`, and the earlier intervals that start less than `span_h` hours before it does."""
         return [s for s in range(t) if self.starts_h[t] - self.starts_h[s] < span_h - 1e-9] + [t]
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """A real-time plan's horizon, laid over the steps of today and perhaps tomorrow."""
+    """The real-time controller's rolling horizon, mapped onto the steps of today and perhaps tomorrow."""
 
     horizon: Horizon
     edges: Indices
-    """The step at which each begins, and their end."""
+    """The step at which each interval starts, followed by the step at which the horizon ends."""
     steps: Indices
-    """How many each has."""
+    """The number of steps in each interval."""
 
     def at(self, step: int) -> int:
+        """The index of the interval that contains `step`."""
         return int(self.edges.searchsorted(step, "right")) - 1
 
     def mean(self, by_step: Array) -> Array:
+        """Average a time series over the steps of each interval."""
         return by_step if len(self.steps) == by_step.shape[-1] else average(by_step, self.edges)
 
 
 @lru_cache(maxsize=1024)
 def intervals_from(step: int, per_hour: int, midnights: tuple[int, ...]) -> Intervals:
-    """With hourly steps, past hours stay in the model, switched off, so that one model serves all day."""
+    """The rolling horizon from the hour that contains `step` to the last of `midnights`, which are step numbers.
+
+    With hourly steps, past hours stay in the horizon, switched off, so that one compiled model serves all day.
+    """
     begin, end = 0 if per_hour == 1 else step - step % per_hour, midnights[-1]
     fine_until = min(begin + _FINE_HOURS * per_hour, end)
     edges = np.concatenate([np.arange(begin, fine_until), np.arange(fine_until, end + 1, per_hour)])

@@ -1,4 +1,4 @@
-"""The base of everything that a study file can set."""
+"""The base class and field types of everything that a study file can set."""
 
 import os
 import re
@@ -17,13 +17,14 @@ _LONGEST_NAME = 255
 
 
 class Settings(BaseModel):
-    """Frozen, finite, and with no key that it does not know."""
+    """A section of a study file. It is immutable, and refuses unknown keys, infinities and NaN."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
+        """Refuse unknown keys, misplaced booleans, and percentages on keys with a unit. Parse other percentages."""
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         shares = {}
         for key, value in given.items() if isinstance(given, dict) else ():
@@ -35,16 +36,21 @@ class Settings(BaseModel):
             if isinstance(value, str) and "%" in value and isinstance(share := read_number(value), float):
                 kind = field.annotation if field else Value if key.endswith("_mw") else None
                 if kind and _HAS_A_UNIT.search(key):
-                    raise SettingError(
-                        f"is {value}, but this key is not a share. Write a plain number, in its unit.", key
-                    )
+                    fix = "Write a plain number, in its unit."
+                    raise SettingError(f"is {value}, but this key is not a share. {fix}", key)
                 if "float" in str(kind):
                     shares[key] = share
         return given | shares if shares else given
 
 
+def check_at_most(settings: Settings, key: str, limit_key: str) -> None:
+    """Raise a `SettingError` if the number under `key` exceeds the number under `limit_key`."""
+    if (number := getattr(settings, key)) > (limit := getattr(settings, limit_key)):
+        raise SettingError(f"is {number:g}, above {limit_key} ({limit:g}). Lower it, or raise {limit_key}.", key)
+
+
 def values_in(setting: object, path: Place = ()) -> Iterator[tuple[Place, Value]]:
-    """Every value that can change with time, however deep, with its place."""
+    """Yield every time-varying `Value` nested in `setting`, with its path of keys."""
     if isinstance(setting, Value):
         yield path, setting
     elif isinstance(setting, BaseModel | dict):
@@ -58,32 +64,33 @@ def values_in(setting: object, path: Place = ()) -> Iterator[tuple[Place, Value]
 _Sized = TypeVar("_Sized", bound=Settings)
 _SIZE_KEYS = ("mw", "mwh", "mw_per_h", "start_cost", "stop_cost")
 _PER_SIZE_KEYS = ("alpha", "beta")
-"""They are in $ for each MW²."""
+"""Quadratic cost coefficients, in $ per MW², which scale inversely with size."""
 
 
 def scaled(settings: _Sized, factor: float) -> _Sized:
-    """The same thing, `factor` times as large. A key's name gives its unit, and so says whether it grows."""
+    """A copy of `settings` that is `factor` times as large. The unit in a key's name says whether the key scales."""
 
-    def grown(key: str, setting: Any) -> Any:
+    def rescaled(key: str, setting: Any) -> Any:
         if isinstance(setting, Settings):
             return scaled(setting, factor)
         if isinstance(setting, dict):
-            return {name: grown("", child) for name, child in setting.items()}
+            return {name: rescaled("", child) for name, child in setting.items()}
         if key in _PER_SIZE_KEYS:
             return setting / factor
         if setting is None or not key.endswith(_SIZE_KEYS):
             return setting
         return replace(setting, scale=setting.scale * factor) if isinstance(setting, Value) else setting * factor
 
-    return settings.model_copy(update={key: grown(key, setting) for key, setting in settings})
+    return settings.model_copy(update={key: rescaled(key, setting) for key, setting in settings})
 
 
 def as_type(given: Any) -> Any:
-    """A name alone stands for that type, with its defaults."""
+    """Expand the short form `NAME` to `{type: NAME}`, which is that type with its defaults."""
     return {"type": given} if isinstance(given, str) else given
 
 
 def as_share(number: float) -> float:
+    """Check that a number is a fraction between 0 and 1, and return it."""
     if not 0 <= number <= 1:
         fix = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
         raise SettingError(f"is {number:g}, but it must be a share between 0 and 1.{fix}")
@@ -91,13 +98,12 @@ def as_share(number: float) -> float:
 
 
 def _portable(file: str) -> str:
-    """Every system takes forward slashes, so a study typed on Windows runs anywhere."""
+    """Check a file's name and give it forward slashes, so that a study written on Windows runs anywhere."""
     file = file.replace("\\", "/")
     is_too_long = len(file) > 8 * _LONGEST_NAME or any(len(part) > _LONGEST_NAME for part in file.split("/"))
     if not file.strip() or is_too_long or re.search("[\0-\x1f]", file):
-        raise SettingError(
-            f"is {reprlib.repr(file)}, which cannot be a file's name. Write a path, such as data/prices.csv."
-        )
+        fix = "Write a path, such as data/prices.csv."
+        raise SettingError(f"is {reprlib.repr(file)}, which cannot be a file's name. {fix}")
     return file
 
 
@@ -107,7 +113,8 @@ FileName = Annotated[
     AfterValidator(_portable),
 ]
 Share = Annotated[float, BeforeValidator(read_number), AfterValidator(as_share)]
+"""A fraction between 0 and 1, which may be written as a percentage."""
 Fraction = Annotated[float, Field(ge=0), BeforeValidator(read_number)]
-"""Like a share, but it may pass 1."""
+"""A non-negative ratio, which may exceed 1 and may be written as a percentage."""
 Efficiency = Annotated[float, Field(gt=0), BeforeValidator(read_number), AfterValidator(as_share)]
 PowerFactor = Efficiency

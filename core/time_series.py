@@ -1,4 +1,4 @@
-"""The numbers behind a set of values, over some intervals: forecast, actual, or a mix."""
+"""The time series of a set of values over some intervals: forecasts, actuals, or a mix of the two."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,16 +8,23 @@ import numpy as np
 from microbid.core.calendar import Day
 from microbid.core.values import Array, Indices, Value
 
+Arrays = Mapping[str, Array]
+"""Time series by name."""
+Lookup = Callable[[str], Array]
+"""A function that returns the time series of a given name, such as a data series or a variable of a schedule."""
+
 
 @dataclass(frozen=True)
 class TimeSeries:
+    """A table of profiles over the same intervals, indexed by the `Value` that each one evaluates."""
+
     rows: Mapping[Value, int]
     numbers: Array
-    """One row for each value, and one column for each interval."""
+    """The profiles, with one row for each value and one column for each interval."""
 
     @classmethod
-    def of(cls, values: Iterable[Value], day: Day, series: Callable[[str], Array]) -> "TimeSeries":
-        """A day, step by step."""
+    def of(cls, values: Iterable[Value], day: Day, series: Lookup) -> "TimeSeries":
+        """Evaluate `values` at every step of `day`, taking named data series from `series`."""
         rows = {value: row for row, value in enumerate(dict.fromkeys(values))}
         return cls(rows, np.array([value.over_day(day.step_clock_hours, series) for value in rows]))
 
@@ -26,14 +33,16 @@ class TimeSeries:
         return row
 
     def only(self, values: Sequence[Value]) -> "TimeSeries":
+        """The profiles of these values alone, in this order."""
         rows = {value: row for row, value in enumerate(values)}
         return TimeSeries(rows, self.numbers[[self.rows[value] for value in values]])
 
     def at(self, interval: int) -> dict[Value, float]:
+        """The number that each value takes in one interval."""
         return dict(zip(self.rows, self.numbers[:, interval].tolist(), strict=True))
 
     def averaged(self, edges: Indices) -> "TimeSeries":
-        """Means over longer intervals, each from one edge to the next."""
+        """The means over longer intervals, each of which runs from one of `edges` to the next."""
         return TimeSeries(self.rows, average(self.numbers, edges))
 
     def hourly(self, day: Day) -> "TimeSeries":
@@ -44,5 +53,6 @@ class TimeSeries:
 
 
 def average(numbers: Array, edges: Indices) -> Array:
+    """The means along the last axis, from each of `edges` to the next."""
     means: Array = np.add.reduceat(numbers[..., : edges[-1]], edges[:-1], axis=-1) / (edges[1:] - edges[:-1])
     return means

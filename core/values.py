@@ -1,4 +1,4 @@
-"""A setting that can change with time: a number, a series, a scaled series, or 24 numbers by hour of the clock."""
+"""Time-varying settings: a constant, a data series, a scaled series, or a daily profile of 24 hourly numbers."""
 
 import re
 import reprlib
@@ -25,41 +25,42 @@ _WEATHER = {
     "temperature": (-60, 60, "°C"),
 }
 _LARGEST = 1e15
-"""The solver takes no larger coefficient."""
+"""The solver's limit on the size of a coefficient."""
 _FORMS = "Write a number, a series' name, {series: NAME, scale: X} or {by_hour: [24 numbers]}."
 
 
 @dataclass(frozen=True, slots=True)
 class Value:
-    """`scale` times the series, or times the hour's number, or alone."""
+    """A time-varying setting: `scale` times a data series, `scale` times a daily profile, or the constant `scale`."""
 
     scale: float = 1.0
     series: str | None = None
     by_hour: tuple[float, ...] | None = None
     at_daily_peak: bool = False
-    """Stands for the day's highest value, all day long."""
+    """Whether every interval takes the day's maximum."""
     curve: Callable[[Array], Array] | None = None
-    """Applied step by step, so that an hour's mean is taken after it."""
+    """A transformation such as a power curve. It is applied at each step, before any hourly mean is taken."""
     kind: Kind = field(default="any", compare=False)
+    """The physical quantity, which sets the valid range."""
 
     @property
     def is_local(self) -> bool:
-        """Load, wind and sun, which differ from site to site."""
+        """Whether this is power, wind speed or irradiance, which differ from site to site."""
         return self.kind in ("power", "wind_speed", "irradiance")
 
     def over_day(self, clock_hours: Indices, series: Callable[[str], Array]) -> Array:
-        """One number for each of a day's intervals, given their hours on the clock and a source of series."""
+        """Evaluate the value in each of a day's intervals, given their clock hours and a source of data series."""
         if self.series is not None:
             return self.of(series(self.series))
         return self.of(np.ones(len(clock_hours)) if self.by_hour is None else np.array(self.by_hour)[clock_hours])
 
     def of(self, unscaled: Array) -> Array:
-        """The last axis is one day."""
+        """Apply the scale, the curve and the daily peak to raw data, whose last axis is one day."""
         numbers = self.scale * unscaled if self.curve is None else self.curve(self.scale * unscaled)
         return np.zeros_like(numbers) + numbers.max(axis=-1, keepdims=True) if self.at_daily_peak else numbers
 
     def out_of_range(self, numbers: Array) -> tuple[int, str] | None:
-        """The position of a number that this kind of value cannot take, and the rule that it breaks."""
+        """The position of a number that is invalid for this kind of value, and the rule that it breaks, or None."""
         if self.kind == "share" and len(wrong := np.flatnonzero((numbers < 0) | (numbers > 1 + 1e-9))):
             return int(wrong[0]), "it must be a share between 0 and 1. For 25%, write 0.25"
         # Meters show small negative readings, such as a panel's draw at night. A negative total is a sign mistake.
@@ -83,18 +84,19 @@ ZERO = Value(0.0)
 
 
 def series_name(text: str) -> str:
-    """Letter case and stray spaces do not count, in a file's header or in a study."""
+    """Normalise a series' name: letter case and outer spaces are ignored, in a file's header and in a study."""
     return text.strip().lower()
 
 
 def read_number(given: Any) -> Any:
-    """The number that text such as "2.5" or "25%" stands for. Anything else comes back as it is."""
+    """Parse text such as "2.5" or "25%" as a number. Return anything else unchanged."""
     if isinstance(given, str) and (parts := re.fullmatch(_NUMBER, given.strip().lower())):
         return float(parts["digits"]) / (100 if parts["percent"] else 1)
     return given
 
 
 def _read(given: Any) -> Value:
+    """Parse a `Value` from any of the forms that a study file allows."""
     if isinstance(given, Value):
         return given
     if isinstance(given, str) and given.strip():
@@ -133,6 +135,8 @@ def _write(value: Value) -> Any:
 
 
 def _of_kind(kind: Kind) -> AfterValidator:
+    """A validator that marks a `Value` with its physical quantity, and checks its range."""
+
     def check(value: Value) -> Value:
         value = replace(value, kind=kind)
         numbers = value.scale * np.array(value.by_hour or [1.0])

@@ -1,4 +1,4 @@
-"""An electrolyser: it draws power when its hydrogen is worth more, and can hold reserve."""
+"""An example device: an electrolyser, which runs when its hydrogen is worth more than the power, and sells reserve."""
 
 from typing import Any, Literal
 
@@ -20,11 +20,13 @@ from microbid.core.values import Value
 
 
 class Electrolyser(Device):
+    """A fully flexible load that earns a given value on each MWh that it consumes."""
+
     type: Literal["electrolyser"] = "electrolyser"
     max_mw: NonNegativeFloat
-    """The most that it draws."""
+    """Rated power consumption, in MW."""
     hydrogen_value: Value
-    """$ for each MWh that it draws."""
+    """Value of the hydrogen produced, in $ per MWh of electricity consumed."""
 
     role = "dispatchable"
 
@@ -38,6 +40,7 @@ class Electrolyser(Device):
 
         @b.Constraint(["high", "low"], b.intervals)
         def awards_fit_its_range(b: Block, end: str, t: int) -> Any:
+            """Consumption stays in range with all up, or all down, awards deployed: −max_mw ≤ low(t), high(t) ≤ 0."""
             high, low = high_and_low(b, context, t)
             return high <= 0 if end == "high" else low >= -self.max_mw
 

@@ -1,4 +1,4 @@
-"""The devices of a microgrid, one to a file. To add one, write its file and name it in `AnyDevice`."""
+"""The device models, one to a file. To add a device, write its file and list its class in `AnyDevice`."""
 
 from typing import Annotated
 

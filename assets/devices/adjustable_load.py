@@ -1,14 +1,18 @@
-"""A load that needs some energy each day, at any time inside a window (Majzoobi et al., eqs. 22–25)."""
+"""A shiftable load, which needs a given energy each day inside a time window (Majzoobi et al., eqs. 22–25).
+
+Its output is negative, so in the equations −low(t) is the most that it draws under any deployment, and −high(t) the
+least. drawn(t) is the energy that it has drawn since midnight.
+"""
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from itertools import product
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PrivateAttr, field_validator, model_validator
-from pyomo.core import Binary, Constraint, Var
+from pyomo.core import Binary, Var
 
 from microbid.assets.devices.device import (
     Account,
@@ -28,8 +32,8 @@ from microbid.assets.devices.load import shed_weight
 from microbid.assets.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun
 from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
-from microbid.core.settings import PowerFactor
-from microbid.core.time_series import TimeSeries
+from microbid.core.settings import PowerFactor, check_at_most
+from microbid.core.time_series import Arrays, Lookup, TimeSeries
 from microbid.core.values import ZERO, Array, Indices, Mask, Value
 from microbid.solver.variables import input_var, slack_var
 
@@ -38,25 +42,27 @@ _CLOCK = np.arange(24)
 
 
 class AdjustableLoad(Device):
-    """Each market day stands alone: its energy and its runs end by midnight. Energy that it misses is shed."""
+    """A shiftable load. Its energy and its runs must be complete by each midnight, and any shortfall is shed."""
 
     type: Literal["adjustable_load"] = "adjustable_load"
     energy_mwh: PositiveFloat
-    """What it needs each market day."""
+    """Energy that the load needs in each market day, in MWh."""
     window: tuple[str, str] = ("00:00", "24:00")
-    """Whole hours. One through midnight is the day's first hours and its last."""
+    """Start and end of the daily window in which the load may run, as whole hours of local time. A window through
+    midnight covers the first and the last hours of the same day.
+    """
     min_mw: NonNegativeFloat = 0.0
-    """The least that it draws while it runs."""
+    """Minimum power while the load runs, in MW."""
     max_mw: PositiveFloat
-    """The most that it draws."""
+    """Maximum power that the load draws, in MW."""
     min_on_h: NonNegativeFloat = 0.0
-    """Its shortest run."""
+    """Minimum up time of each run, in hours."""
     retail_price: Value = ZERO
-    """Earned on what it draws."""
+    """Retail price earned on the energy served, in $/MWh."""
     shed_cost: Value = Value(10_000.0)
-    """Paid on energy that it has not had by midnight."""
+    """Cost of the energy that is still unserved at midnight (value of lost load), in $/MWh."""
     power_factor: PowerFactor = 1.0
-    """Lagging."""
+    """Lagging power factor, from 0 to 1."""
     products: tuple[str, ...] | None = ()
 
     role = "load"
@@ -69,38 +75,31 @@ class AdjustableLoad(Device):
         if not isinstance(given, list | tuple) or len(given) != 2:
             raise SettingError('must be a start and an end, such as ["08:00", "20:00"].')
         clocks = [re.fullmatch(r"([01]?\d|2[0-4])(:00){0,2}", str(time).strip()) for time in given]
-        for at in (at for at, clock in enumerate(clocks) if clock is None):
-            raise SettingError(
-                f'is "{given[at]}". The day-ahead market is hourly, so write a whole hour, such as "08:00".', at
-            )
+        if None in clocks:
+            at, fix = clocks.index(None), 'The day-ahead market is hourly, so write a whole hour, such as "08:00".'
+            raise SettingError(f'is "{given[at]}". {fix}', at)
         return [f"{int(clock[1]):02}:00" for clock in clocks if clock]
 
     @model_validator(mode="after")
     def _energy_fits_the_window(self) -> Self:
-        if self.min_mw > self.max_mw:
-            raise SettingError(
-                f"is {self.min_mw:g}, above max_mw ({self.max_mw:g}). Lower it, or raise max_mw.", "min_mw"
-            )
-        open_h = int(np.sum(_stretches(_CLOCK, *self._ends)))
+        check_at_most(self, "min_mw", "max_mw")
+        open_h = int(np.sum(_window_periods(_CLOCK, *self._window_hours)))
         if self.energy_mwh > open_h * self.max_mw * (1 + 1e-9):
             needs = f"{self.energy_mwh:g} MWh at {self.max_mw:g} MW take {self.energy_mwh / self.max_mw:g}"
-            raise SettingError(
-                f"is too short: it has {open_h} hours, and {needs}. Widen it, or raise max_mw.", "window"
-            )
+            complaint = f"is too short: it has {open_h} hours, and {needs}."
+            raise SettingError(f"{complaint} Widen it, or raise max_mw.", "window")
         if not self.fits(_CLOCK):
             runs = f"runs of {self._shortest_run_h} or more whole hours at {self.min_mw:g} to {self.max_mw:g} MW"
-            fix = "Lower min_mw or min_on_h, or widen the window."
-            raise SettingError(
-                f"is {self.energy_mwh:g}, which no {runs} inside one day's window add up to. {fix}", "energy_mwh"
-            )
+            complaint = f"is {self.energy_mwh:g}, which no {runs} inside one day's window add up to."
+            raise SettingError(f"{complaint} Lower min_mw or min_on_h, or widen the window.", "energy_mwh")
         return self
 
     def fits(self, clock_hours: Indices) -> bool:
-        """Whether it can draw its energy in a day with these hours on the clock."""
+        """Whether the load can draw its energy in a day with these clock hours."""
         return self._quickest_runs_h(clock_hours) is not None
 
     @property
-    def _ends(self) -> tuple[int, int]:
+    def _window_hours(self) -> tuple[int, int]:
         return int(self.window[0][:2]), int(self.window[1][:2])
 
     @property
@@ -108,25 +107,29 @@ class AdjustableLoad(Device):
         return max(math.ceil(self.min_on_h), 1)
 
     def _quickest_runs_h(self, clock_hours: Indices) -> tuple[int, ...] | None:
-        """The hours that it runs in each stretch, so as to be done in the fewest, and the earliest."""
-        stretches = _stretches(clock_hours, *self._ends)
-        choices = ([*range(hours.sum(), self._shortest_run_h - 1, -1), 0] for hours in stretches)
+        """The hours to run in each period of the window, so as to finish in the fewest hours, and the earliest.
+
+        Returns None if no runs add up to the day's energy.
+        """
+        periods = _window_periods(clock_hours, *self._window_hours)
+        choices = ([*range(hours.sum(), self._shortest_run_h - 1, -1), 0] for hours in periods)
         least_mwh, most_mwh = self.energy_mwh * (1 - 1e-9), self.energy_mwh * (1 + 1e-9)
         fits = (h for h in product(*choices) if sum(h) * self.min_mw <= most_mwh and sum(h) * self.max_mw >= least_mwh)
         return min(fits, key=sum, default=None)
 
     @property
     def _is_open(self) -> Value:
-        opens, closes = self._ends
+        """A daily profile that is 1 inside the window and 0 outside it."""
+        opens, closes = self._window_hours
         if self._is_parked and opens > closes and (runs_h := self._quickest_runs_h(_CLOCK)) and self.min_on_h:
-            closes = runs_h[0] if runs_h[1] else closes  # it leaves enough for a whole run in the evening
-        is_open = np.sum(_stretches(_CLOCK, opens, closes), axis=0)
+            closes = runs_h[0] if runs_h[1] else closes  # leave enough energy for a whole run in the evening
+        is_open = np.sum(_window_periods(_CLOCK, opens, closes), axis=0)
         return Value(by_hour=tuple(is_open.astype(float).tolist()))
 
     @property
-    def _least_mw(self) -> float:
-        """A minimum time means nothing if it may run at zero."""
-        return max(self.min_mw, LEAST_RUNNING_SHARE * self.max_mw * (self.min_on_h > 0))
+    def _min_running_mw(self) -> float:
+        """The minimum power while on. It is above zero if there is a minimum up time, or that would not bind."""
+        return max(self.min_mw, LEAST_RUNNING_SHARE * self.max_mw) if self.min_on_h else self.min_mw
 
     @property
     def _run(self) -> MinimumRun | None:
@@ -134,7 +137,7 @@ class AdjustableLoad(Device):
 
     @property
     def _is_committed(self) -> bool:
-        return self._least_mw > 0 and not self._is_parked
+        return self._min_running_mw > 0 and not self._is_parked
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
         hours, day_ends = context.horizon.hours, context.horizon.day_ends
@@ -142,10 +145,8 @@ class AdjustableLoad(Device):
         b.output_mw = Var(b.intervals, bounds=(-self.max_mw, 0))
         b.held_mw.setub(self.max_mw)
         b.on = Var(b.intervals, domain=Binary) if self._is_committed else Var(b.intervals, bounds=(1, 1))
-        b.unserved_mw, b.unserved_mw_weight = (
-            slack_var(day_ends, priority=Priority.SERVE_LOAD),
-            input_var(b.intervals),
-        )
+        b.unserved_mw = slack_var(day_ends, priority=Priority.SERVE_LOAD)
+        b.unserved_mw_weight = input_var(b.intervals)
         b.overdrawn_mwh = slack_var(day_ends, priority=Priority.FINISH_RUNS)
         if run := self._run:
             run.formulate(b, context)
@@ -160,12 +161,14 @@ class AdjustableLoad(Device):
 
         @b.Constraint(b.intervals)
         def draws_only_in_its_window(b: Block, t: int) -> Any:
+            """Operating window: −low(t) ≤ max_mw inside the window, and −low(t) ≤ 0 outside it."""
             return -high_and_low(b, context, t)[1] <= b.most_mw[t]
 
         @b.Constraint(["high", "low"] if self._is_committed or context.products else [], b.intervals)
         def draws_within_its_limits(b: Block, end: str, t: int) -> Any:
+            """Power limits: min_mw × on(t) ≤ −high(t), and −low(t) ≤ max_mw × on(t) (Majzoobi et al., eq. 22)."""
             high, low = high_and_low(b, context, t)
-            return -high >= self._least_mw * b.on[t] if end == "high" else -low <= self.max_mw * b.on[t]
+            return -high >= self._min_running_mw * b.on[t] if end == "high" else -low <= self.max_mw * b.on[t]
 
         def drawn_mwh(t: int) -> Any:
             today = range(max((end + 1 for end in day_ends if end < t), default=0), t + 1)
@@ -173,22 +176,31 @@ class AdjustableLoad(Device):
 
         @b.Constraint(day_ends)
         def gets_its_energy(b: Block, t: int) -> Any:
+            """Daily energy: drawn(t) + shed(t) − overdrawn(t) = energy_mwh, at midnight (Majzoobi et al., eq. 25).
+
+            Both shed and overdrawn come from slack variables.
+            """
             return drawn_mwh(t) + b.shed_mwh[t] - b.overdrawn_mwh[t] == self.energy_mwh
 
         if self._is_parked:
             b.due_mwh, b.late_mwh = input_var(b.intervals), slack_var(b.intervals, priority=Priority.FINISH_RUNS)
-            b.draws_as_soon_as_it_can = Constraint(
-                b.intervals, rule=lambda b, t: drawn_mwh(t) + b.late_mwh[t] >= b.due_mwh[t]
-            )
 
-    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+            @b.Constraint(b.intervals)
+            def draws_as_soon_as_it_can(b: Block, t: int) -> Any:
+                """A passive operator does not shift the load: drawn(t) + late(t) ≥ due(t).
+
+                `due` is the energy drawn by running from the moment the window opens, and `late` is a slack variable.
+                """
+                return drawn_mwh(t) + b.late_mwh[t] >= b.due_mwh[t]
+
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
         most_mw = self.max_mw * profiles[self._is_open]
         inputs = {"most_mw": most_mw, "unserved_mw_weight": shed_weight(profiles[self.shed_cost])}
         if self._is_parked:
             inputs["due_mwh"], drawn_mwh = np.zeros_like(most_mw), state["drawn_mwh"]
             for t in horizon.intervals[first:]:
                 inputs["due_mwh"][t] = drawn_mwh = min(drawn_mwh + most_mw[t] * horizon.hours[t], self.energy_mwh)
-                drawn_mwh *= t not in horizon.day_ends
+                drawn_mwh = 0.0 if t in horizon.day_ends else drawn_mwh
         return inputs | (run.inputs(state, horizon, first) if (run := self._run) else {})
 
     def values(self) -> Iterable[Value]:
@@ -201,21 +213,19 @@ class AdjustableLoad(Device):
         retail = Account("retail", "served_mwh", self.retail_price, is_income=True)
         return retail, Account("shed", "shed_mwh", self.shed_cost)
 
-    def room_to_move(
-        self, schedule: Callable[[str], Array], initial_state: State, profiles: TimeSeries, prices: Mapping[str, Array]
-    ) -> OfferRange:
-        """It gets no steps, since energy that one hour failed to buy would have to be made up in another."""
+    def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
+        """Offer no steps, because energy that failed to clear in one hour would have to be made up in another."""
         return OfferRange(bounds={"output_mw": (schedule("output_mw") - _ROUNDING, schedule("output_mw") + _ROUNDING)})
 
     def initial_state(self) -> State:
         return {"drawn_mwh": 0.0} | (run.idle() if (run := self._run) else {})
 
-    def planned_state(self, schedule: Callable[[str], Array], hours: Array, initial_state: State) -> State:
+    def planned_state(self, schedule: Lookup, hours: Array, initial_state: State) -> State:
         return self.initial_state()
 
     def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
         wanted_mw = self._unmanaged_mw(state["drawn_mwh"], now.hours) if order.mw is None else -order.mw
-        least_mw = self._least_mw if self._is_committed else 0.0
+        least_mw = self._min_running_mw if self._is_committed else 0.0
         on = bool(now.actual[self._is_open]) and wanted_mw >= least_mw * (1 - 100 * _ROUNDING)
         mw = clip(wanted_mw, least_mw, self.max_mw) if on else 0.0
         held_mw = held_within(order.held_mw, now, -mw, -self.max_mw, -least_mw) if on else {}
@@ -234,14 +244,15 @@ class AdjustableLoad(Device):
 
     @property
     def _steady_mw(self) -> float:
+        """The constant power that delivers the day's energy in the fewest whole hours."""
         return self.energy_mwh / sum(self._quickest_runs_h(_CLOCK) or [1])
 
     def _unmanaged_mw(self, drawn_mwh: float, hours: float) -> float:
-        """It begins as soon as it may, and is done as soon as it can be."""
+        """The power drawn with no set point: the load starts as soon as it may, and finishes as soon as it can."""
         return clip((self.energy_mwh - drawn_mwh) / hours, 0.0, self._steady_mw)
 
 
-def _stretches(clock_hours: Indices, opens: int, closes: int) -> list[Mask]:
-    """The hours of each. A window through midnight is the day's first hours and its last."""
+def _window_periods(clock_hours: Indices, opens: int, closes: int) -> list[Mask]:
+    """A mask of the hours in each period of the window. A window through midnight has an early and a late period."""
     early, late = clock_hours < closes, clock_hours >= opens
     return [early & late] if opens <= closes else [early, late]

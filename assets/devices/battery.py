@@ -1,7 +1,11 @@
-"""A battery. Power is measured at its terminals, and stored energy inside it."""
+"""Battery energy storage. Power is measured at the terminals, and the state of charge inside the battery.
+
+In the equations, soc(t) is the stored energy at the end of interval t, h(t) is the interval's length, and η_c and η_d
+are the charging and discharging efficiencies. `headroom.py` defines high and low.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
 from pydantic import NonNegativeFloat, field_validator, model_validator
@@ -20,57 +24,55 @@ from microbid.assets.devices.device import (
     State,
     carried,
 )
-from microbid.assets.devices.headroom import (
-    clip,
-    held_at,
-    held_within,
-    high_and_low,
-    scaled_to_fit,
-    sustained_mwh,
-    swing_mw,
-)
+from microbid.assets.devices.headroom import clip, held_sustainably, held_within, high_and_low, sustained_at, swing_at
 from microbid.assets.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun
 from microbid.assets.devices.wear import DOLLAR, QuadraticWear
 from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
-from microbid.core.settings import Efficiency, Share, as_share
-from microbid.core.time_series import TimeSeries
+from microbid.core.settings import Efficiency, Share, as_share, check_at_most
+from microbid.core.time_series import Arrays, Lookup, TimeSeries
 from microbid.core.values import ZERO, Array, Value, read_number
 from microbid.solver.variables import slack_var
 
 
 class Battery(Device):
+    """A battery energy storage system."""
+
     type: Literal["battery"] = "battery"
     capacity_mwh: NonNegativeFloat
-    """All that it can store."""
+    """Energy capacity, in MWh."""
     charge_mw: NonNegativeFloat
-    """The most that it draws, at its terminals."""
+    """Maximum charging power at the terminals, in MW."""
     discharge_mw: NonNegativeFloat
-    """The most that it delivers, at its terminals."""
+    """Maximum discharging power at the terminals, in MW."""
     charge_efficiency: Efficiency = 0.95
-    """The share of what it draws that is stored."""
+    """Charging efficiency: the energy stored, as a fraction of the energy drawn."""
     discharge_efficiency: Efficiency = 0.95
-    """The share of what it takes from store that is delivered."""
+    """Discharging efficiency: the energy delivered, as a fraction of the energy taken from storage."""
     soc_min: Share = 0.0
-    """The least charge, as a share of its capacity."""
+    """Minimum state of charge, as a fraction of capacity."""
     soc_max: Share = 1.0
-    """The most charge."""
+    """Maximum state of charge, as a fraction of capacity."""
     soc_initial: Share = 0.5
-    """Its charge before the first day."""
+    """State of charge before the first day, as a fraction of capacity."""
     soc_day_end: Share | Literal["free"] | None = None
-    """The least charge at each midnight. Without it, `soc_initial`. With `free`, the day after decides it."""
+    """Minimum state of charge at each midnight, as a fraction of capacity. If left out, `soc_initial`. With `free`, a
+    look-ahead day decides it.
+    """
     wear_cost: Value = ZERO
-    """Paid on what it delivers."""
+    """Degradation cost of discharging, in $ per MWh delivered."""
     charge_cost: Value = ZERO
-    """Paid on what it draws."""
+    """Degradation cost of charging, in $ per MWh drawn."""
     quadratic_wear: QuadraticWear | None = None
-    """A number alone is its `alpha`."""
+    """Degradation cost that is quadratic in power. A number alone is its `alpha`, in $ per MW² per hour. If left out,
+    there is none.
+    """
     min_mw: NonNegativeFloat = 0.0
-    """The least power, once it charges or discharges."""
+    """Minimum power while charging or discharging, in MW."""
     min_charge_h: NonNegativeFloat = 0.0
-    """Its shortest charge."""
+    """Minimum charging time, once charging starts, in hours."""
     min_discharge_h: NonNegativeFloat = 0.0
-    """Its shortest discharge."""
+    """Minimum discharging time, once discharging starts, in hours."""
 
     role = "dispatchable"
     tie_breaks = ("delivered_mwh", "charged_mwh")
@@ -86,32 +88,25 @@ class Battery(Device):
 
     @model_validator(mode="after")
     def _limits_are_in_order(self) -> Self:
-        if self.soc_min > self.soc_max:
-            raise SettingError(
-                f"is {self.soc_min:g}, above soc_max ({self.soc_max:g}). Lower it, or raise soc_max.", "soc_min"
-            )
+        check_at_most(self, "soc_min", "soc_max")
         for key, share in (("soc_initial", self.soc_initial), ("soc_day_end", self.soc_day_end)):
             if isinstance(share, float) and not self.soc_min <= share <= self.soc_max:
                 limits = f"soc_min ({self.soc_min:g}) and soc_max ({self.soc_max:g})"
                 raise SettingError(f"is {share:g}. Set it between {limits}.", key)
-        for key, rating_mw in (("charge_mw", self.charge_mw), ("discharge_mw", self.discharge_mw)):
-            if self.min_mw > rating_mw > 0:
-                raise SettingError(
-                    f"is {self.min_mw:g}, above {key} ({rating_mw:g}). Lower it, or raise {key}.", "min_mw"
-                )
+        for key in ("charge_mw", "discharge_mw"):
+            if getattr(self, key) > 0:
+                check_at_most(self, "min_mw", key)
         for way, run in self._runs.items():
-            moved_mwh = self._moved_mwh(way, self.min_mw * max(math.ceil(run.min_h), 1))
+            moved_mwh = self._soc_change_mwh(way, self.min_mw * max(math.ceil(run.min_h), 1))
             if moved_mwh > self.max_mwh - self.min_mwh + 1e-9:
+                moves = f"the shortest {way} moves {moved_mwh:g} MWh"
                 usable = f"only {self.max_mwh - self.min_mwh:g} MWh are usable"
-                fix = f"Lower min_mw or min_{way}_h."
-                raise SettingError(
-                    f"is so high that the shortest {way} moves {moved_mwh:g} MWh, but {usable}. {fix}", "min_mw"
-                )
+                raise SettingError(f"is so high that {moves}, but {usable}. Lower min_mw or min_{way}_h.", "min_mw")
         return self
 
     @property
     def _runs(self) -> dict[str, MinimumRun]:
-        """With a minimum power or time, it is charging, discharging or idle."""
+        """The charging and discharging modes. Only a battery with a minimum power or a minimum time needs them."""
         if not (self.min_mw or self.min_charge_h or self.min_discharge_h):
             return {}
         return {
@@ -124,7 +119,7 @@ class Battery(Device):
         return max(self.charge_mw, self.discharge_mw)
 
     @property
-    def _least_mw(self) -> float:
+    def _min_running_mw(self) -> float:
         return max(self.min_mw, LEAST_RUNNING_SHARE * self._rating_mw)
 
     @property
@@ -161,43 +156,71 @@ class Battery(Device):
 
         @b.Constraint(["charge", "discharge"], b.intervals)
         def one_way_at_a_time(b: Block, way: str, t: int) -> Any:
-            """Otherwise it would burn energy in its own losses at a negative price."""
+            """No simultaneous charging and discharging (Wang et al., eqs. 21–23).
+
+                charge(t) ≤ charge_mw × is_charging(t)
+                discharge(t) ≤ discharge_mw × (1 − is_charging(t))
+
+            Otherwise the battery would burn energy in its own losses at a negative price.
+            """
             if way == "charge":
                 return b.charge_mw[t] <= self.charge_mw * b.is_charging[t]
             return b.discharge_mw[t] <= self.discharge_mw * (1 - b.is_charging[t])
 
         @b.Constraint(b.intervals)
         def energy_is_conserved(b: Block, t: int) -> Any:
+            """State of charge balance (Wang et al., eq. 29, but with deployed energy counted).
+
+            soc(t) = soc(t−1) + (η_c × charge(t) − discharge(t) / η_d) × h(t)
+            """
             return b.soc_mwh[t] == soc_before(t) + self._stored_mwh(b.charged_mwh[t], b.delivered_mwh[t])
 
         @b.Constraint(day_ends)
         def charge_is_left_for_tomorrow(b: Block, t: int) -> Any:
+            """Terminal state of charge: soc(t) + shortfall(t) ≥ soc_day_end × capacity_mwh, at each midnight.
+
+            The shortfall is a slack variable. Without a number for `soc_day_end`, the target is `soc_initial`.
+            """
             share = self.soc_day_end if isinstance(self.soc_day_end, float) else self.soc_initial
             return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= share * self.capacity_mwh
 
         @b.Constraint(["high", "low"] if context.products else [], b.intervals)
         def awards_fit_the_inverter(b: Block, end: str, t: int) -> Any:
-            """Both ends matter with any product: one that is partly called moves the base point the other way."""
+            """Power limits with awards deployed: −charge_mw ≤ low(t), high(t) ≤ discharge_mw (Wang et al., eqs. 25–26).
+
+            Any product needs both limits, because a partly deployed award moves the base point the other way.
+            """
             high, low = high_and_low(b, context, t)
             return high <= self.discharge_mw if end == "high" else low >= -self.charge_mw
 
         @b.Constraint(["charge", "discharge"] if context.products and context.awarded_swing_mw else [], b.intervals)
         def each_way_leaves_room_for_awards(b: Block, way: str, t: int) -> Any:
-            """It follows from the two above, but not in their LP, which would burn energy to keep its awards."""
+            """Valid inequalities for real time, when the microgrid's awards are known.
+
+                charge(t) + footroom(t) ≤ charge_mw × is_charging(t) + awarded_down(t) × (1 − is_charging(t))
+                discharge(t) + headroom(t) ≤ discharge_mw × (1 − is_charging(t)) + awarded_up(t) × is_charging(t)
+
+            They follow from `one_way_at_a_time` and `awards_fit_the_inverter` in the MILP, but not in its LP
+            relaxation, which would burn energy to keep its awards.
+            """
             assert context.awarded_swing_mw
-            up, down = swing_mw(held_at(b, context, t), context.products, context.deployment(t))
-            (most_up, most_down), is_charging = context.awarded_swing_mw(t), b.is_charging[t]
+            up, down = swing_at(b, context, t)
+            (awarded_up, awarded_down), is_charging = context.awarded_swing_mw(t), b.is_charging[t]
             if way == "charge":
-                return b.charge_mw[t] + down <= self.charge_mw * is_charging + most_down * (1 - is_charging)
-            return b.discharge_mw[t] + up <= self.discharge_mw * (1 - is_charging) + most_up * is_charging
+                return b.charge_mw[t] + down <= self.charge_mw * is_charging + awarded_down * (1 - is_charging)
+            return b.discharge_mw[t] + up <= self.discharge_mw * (1 - is_charging) + awarded_up * is_charging
 
         @b.Constraint(["up", "down"], b.intervals)
         def awards_can_be_sustained(b: Block, direction: str, t: int) -> Any:
-            """Stored energy covers every award, fully called, for its sustain time (Wang et al., eq. 27).
+            """Stored energy covers every award, fully deployed, for its sustain time (Wang et al., eqs. 27–28).
 
-            Each row takes the worse end of the interval. That equals a row for each end, and its LP is tighter.
+                discharge(t) × h(t) + Σ_up sustain_h × held(t) ≤ (soc(t−1) − min_mwh) × η_d
+                charge(t) × h(t) + Σ_down sustain_h × held(t) ≤ (max_mwh − soc(t−1)) / η_c
+
+            Each row takes the worse end of the interval. That is equivalent to a row for each end, and has a tighter LP
+            relaxation.
             """
-            up_mwh, down_mwh = sustained_mwh(held_at(b, context, t), context.products)
+            up_mwh, down_mwh = sustained_at(b, context, t)
             if direction == "up":
                 return b.delivered_mwh[t] + up_mwh <= self._deliverable_mwh(soc_before(t))
             return b.charged_mwh[t] + down_mwh <= self._absorbable_mwh(soc_before(t))
@@ -208,29 +231,41 @@ class Battery(Device):
             self.quadratic_wear.formulate(b, context, self._rating_mw)
 
     def _keep_to_minimums(self, b: Block, context: FormulationContext) -> None:
-        """Majzoobi et al., eqs. 12–14 and 18–21."""
+        """Add the minimum power, and minimum charging and discharging times (Majzoobi et al., eqs. 12–14, 18–21)."""
         b.is_discharging = Var(b.intervals, domain=Binary)
         runs, last = self._runs, b.intervals.last()
         owed_h = {way: run.formulate(b, context) for way, run in runs.items()}
 
         @b.Constraint(b.intervals)
         def has_one_mode(b: Block, t: int) -> Any:
+            """Charging, discharging or idle: is_charging(t) + is_discharging(t) ≤ 1 (Majzoobi et al., eq. 14)."""
             return b.is_charging[t] + b.is_discharging[t] <= 1
 
         @b.Constraint(b.intervals)
         def discharges_only_in_that_mode(b: Block, t: int) -> Any:
+            """No discharging while idle: discharge(t) ≤ discharge_mw × is_discharging(t) (Majzoobi et al., eq. 12)."""
             return b.discharge_mw[t] <= self.discharge_mw * b.is_discharging[t]
 
         @b.Constraint(list(runs), b.intervals)
         def runs_at_its_minimum_or_more(b: Block, way: str, t: int) -> Any:
-            return b.component(f"{way}_mw")[t] >= self._least_mw * b.component(runs[way].name)[t]
+            """Minimum power in each mode (Majzoobi et al., eqs. 12–13).
+
+            charge(t) ≥ min_mw × is_charging(t)
+            discharge(t) ≥ min_mw × is_discharging(t)
+            """
+            return b.component(f"{way}_mw")[t] >= self._min_running_mw * b.component(runs[way].name)[t]
 
         @b.Constraint(list(runs), [last])
         def last_run_can_be_finished(b: Block, way: str, t: int) -> Any:
-            left_mwh = self.max_mwh - b.soc_mwh[t] if way == "charge" else b.soc_mwh[t] - self.min_mwh
-            return self._moved_mwh(way, self._least_mw * owed_h[way]) <= left_mwh
+            """The final state of charge soc(T) lets a run finish the owed_h hours that remain of its minimum time.
 
-    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+            min_mw × owed_h × η_c ≤ max_mwh − soc(T), for charging
+            min_mw × owed_h / η_d ≤ soc(T) − min_mwh, for discharging
+            """
+            left_mwh = self.max_mwh - b.soc_mwh[t] if way == "charge" else b.soc_mwh[t] - self.min_mwh
+            return self._soc_change_mwh(way, self._min_running_mw * owed_h[way]) <= left_mwh
+
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
         return {name: mask for run in self._runs.values() for name, mask in run.inputs(state, horizon, first).items()}
 
     def values(self) -> Iterable[Value]:
@@ -249,7 +284,7 @@ class Battery(Device):
             state |= run.idle()
         return state
 
-    def planned_state(self, schedule: Callable[[str], Array], hours: Array, initial_state: State) -> State:
+    def planned_state(self, schedule: Lookup, hours: Array, initial_state: State) -> State:
         state = {name: float(schedule(name)[-1]) for name in ("soc_mwh", "output_mw") if name in initial_state}
         for run in self._runs.values():
             state |= run.after(initial_state, schedule(run.name), hours)
@@ -262,18 +297,14 @@ class Battery(Device):
             -min(self.charge_mw, self._absorbable_mwh(before_mwh) / now.hours),
             min(self.discharge_mw, self._deliverable_mwh(before_mwh) / now.hours),
         )
-        if self._runs and abs(mw) < 0.99 * self._least_mw:
+        if self._runs and abs(mw) < 0.99 * self._min_running_mw:
             mw = 0.0
         charged_mwh, delivered_mwh = max(-mw, 0.0) * now.hours, max(mw, 0.0) * now.hours
         after_mwh = clip(before_mwh + self._stored_mwh(charged_mwh, delivered_mwh), self.min_mwh, self.max_mwh)
 
         held_mw = held_within(order.held_mw, now, mw, -self.charge_mw, self.discharge_mw)
-        up_mwh, down_mwh = sustained_mwh(held_mw, now.products)
-        held_mw = scaled_to_fit(
-            held_mw,
-            (up_mwh, self._deliverable_mwh(min(before_mwh, after_mwh))),
-            (down_mwh, self._absorbable_mwh(max(before_mwh, after_mwh))),
-        )
+        lowest_mwh, highest_mwh = min(before_mwh, after_mwh), max(before_mwh, after_mwh)
+        held_mw = held_sustainably(held_mw, now, self._deliverable_mwh(lowest_mwh), self._absorbable_mwh(highest_mwh))
         usage, after = {"charged_mwh": charged_mwh, "delivered_mwh": delivered_mwh}, {"soc_mwh": after_mwh}
         for way, run in self._runs.items():
             after |= run.after(state, [mw < 0 if way == "charge" else mw > 0], [now.hours])
@@ -286,7 +317,8 @@ class Battery(Device):
         unused = dict.fromkeys(("charge_mw", "discharge_mw", "min_mw", "min_charge_h", "min_discharge_h"), 0.0)
         return self.model_copy(update={**unused, "soc_day_end": None, "quadratic_wear": None})
 
-    def _moved_mwh(self, way: str, at_terminals_mwh: Any) -> Any:
+    def _soc_change_mwh(self, way: str, at_terminals_mwh: Any) -> Any:
+        """How far the state of charge moves when this much energy is charged or discharged at the terminals."""
         return at_terminals_mwh * (self.charge_efficiency if way == "charge" else 1 / self.discharge_efficiency)
 
     def _stored_mwh(self, charged_mwh: Any, delivered_mwh: Any) -> Any:

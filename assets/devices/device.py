@@ -1,4 +1,4 @@
-"""What every device provides: its constraints for the optimiser, and its plain arithmetic for the plant."""
+"""The interface of a device: its MILP formulation for the scheduler, and its physics for the emulator."""
 
 import math
 from abc import abstractmethod
@@ -9,27 +9,27 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 from microbid.core.horizon import Horizon
 from microbid.core.settings import Settings, values_in
-from microbid.core.time_series import TimeSeries
+from microbid.core.time_series import Arrays, Lookup, TimeSeries
 from microbid.core.values import ZERO, Array, Value
 from microbid.solver.problem import Bounds, PriceList
 from microbid.solver.variables import input_var
 
 Block = Any
-"""A Pyomo block. It comes with `intervals`, and with `held_mw[product, t]` for the products that the device sells."""
+"""A Pyomo block. A device's block already has `intervals`, `products` (those it sells) and `held_mw[product, t]`."""
 
 State = Mapping[str, float]
-"""What a device carries from one interval to the next."""
+"""The state variables that a device carries from one interval to the next, such as its state of charge."""
 
 Numbers = TimeSeries | Mapping[Value, float]
-"""The numbers behind the values: for each of a plan's intervals, or for one moment."""
+"""The number that each `Value` takes: a time series over a horizon, or one number for a single interval."""
 
 
 HELD_MWH = "held_mwh"
-"""A quantity that every device has: all that it holds, times the hours."""
+"""The name of a quantity that every device has: the capacity held for all its awards, times the interval's length."""
 
 
 NON_SPIN = "non_spin"
-"""The one product that a generator can hold while it is off."""
+"""Non-spinning reserve, the only capacity product that a generator can provide while it is offline."""
 
 
 class Product(Protocol):
@@ -45,7 +45,7 @@ class Product(Protocol):
 
 @dataclass(frozen=True)
 class Account:
-    """A device's running cost or income: one of its metered quantities, at a price."""
+    """One cost or income of a device: a metered `quantity` times a `price`, booked to a `line` of the ledger."""
 
     line: str
     quantity: str
@@ -53,41 +53,47 @@ class Account:
     is_income: bool = False
 
     def signed_price(self, profiles: TimeSeries) -> Array:
+        """The profit on each unit of the quantity: positive for income, and negative for a cost."""
         return profiles[self.price] if self.is_income else -profiles[self.price]
 
 
 class Priority(IntEnum):
-    """What an operator puts before profit, the gravest first."""
+    """The order in which slack variables are minimised, lexicographically, before profit is maximised."""
 
     KEEP_TO_THE_LIMITS = 1
+    """The physical limits of the tie line and the feeder."""
     SERVE_LOAD = 2
     FINISH_RUNS = 3
+    """Minimum run times, and the other intertemporal limits of batteries and flexible loads."""
     HOLD_AWARDS = 4
     DAY_END_CHARGE = 5
+    """Each battery's terminal state of charge."""
     TIE_POWER_FACTOR = 6
     HOLD_BACK = 7
+    """The microgrid's `held_back_mw`."""
     BALANCE_THE_FORECAST = 8
+    """An energy bid that must equal the forecast power balance."""
 
 
 @dataclass(frozen=True)
 class FormulationContext:
-    """What a device's constraints are written against."""
+    """The horizon and the market data that a device needs in order to write its constraints."""
 
     horizon: Horizon
     products: Mapping[str, Product]
     deployment: Callable[[int], Mapping[str, Any]]
-    """The share of each product that is called in an interval."""
+    """For an interval, the fraction of each product's award that is deployed."""
     awarded_swing_mw: Callable[[int], tuple[Any, Any]] | None = None
-    """Once awards are given: the room above and below the output that they take in an interval, on all devices."""
+    """In real time only: the headroom and footroom that the whole microgrid's awards need in an interval."""
     looks_ahead: bool = False
-    """Another day is planned after this horizon, which gives stored energy its value."""
+    """Whether a look-ahead day follows this horizon, to give stored energy a terminal value."""
     before: Callable[[str], Any] | None = None
-    """In that further day: any of the device's quantities, as the day before leaves it."""
+    """In the look-ahead day only: any of the device's quantities, by name, at the end of the day before."""
 
 
 @dataclass(frozen=True)
 class IntervalActuals:
-    """One interval, as the plant meets it."""
+    """The realized data of one interval, as the emulator gives it to a device."""
 
     hours: float
     actual: Mapping[Value, float]
@@ -98,7 +104,11 @@ class IntervalActuals:
 
 @dataclass(frozen=True)
 class SetPoint:
-    """With no `mw`, a device does what it would do unmanaged: loads draw, renewables produce, and the rest idle."""
+    """One device's set point for one interval. Positive `mw` is an injection.
+
+    With `mw` None the device is unmanaged: a load draws its demand, a renewable gives all that is available, and the
+    rest idle.
+    """
 
     mw: float | None = None
     held_mw: Mapping[str, float] = field(default_factory=dict)
@@ -108,7 +118,7 @@ class SetPoint:
 
 @dataclass(frozen=True)
 class Orders:
-    """A set point for each device, and how much of their output is meant to be dumped."""
+    """A set point for each device, and the surplus generation that is scheduled to be spilled."""
 
     set_points: Sequence[SetPoint]
     spill_mw: float = 0.0
@@ -116,35 +126,43 @@ class Orders:
 
 @dataclass(frozen=True)
 class Response:
+    """What a device did in one interval: its output, the capacity that it held for awards, and its next state."""
+
     mw: float
     held_mw: Mapping[str, float]
     usage: Mapping[str, float]
-    """The quantities that the device's accounts name."""
+    """The metered quantities that the device's accounts name."""
     state: State = field(default_factory=dict)
     on: bool | None = None
     spare_mw: float = 0.0
-    """Capacity that is running, and is neither used nor sold."""
+    """Committed capacity that is neither dispatched nor held for an award."""
 
 
 @dataclass(frozen=True)
 class OfferRange:
-    """What a device lets a curve's steps do. Each hour clears alone, so a step cannot count on its neighbours."""
+    """How far the steps of a price-quantity bid curve may move a device from its schedule.
+
+    Each hour clears on its own, so a step cannot rely on what clears in the neighbouring hours.
+    """
 
     break_even_prices: Sequence[Array] = ()
-    """Energy prices at which its best output jumps."""
+    """The energy prices at which the device's optimal output jumps."""
     bounds: Bounds = field(default_factory=dict)
+    """Lower and upper bounds on the device's variables, by name."""
     guide_prices: PriceList = ()
+    """Objective terms that are left out of profit."""
 
 
 class ReactiveCapability(NamedTuple):
-    """On a feeder, a device supplies `per_mw` × its output, and any support that it is asked for within limits."""
+    """A device's P-Q capability: it injects `per_mw` Mvar per MW of output, plus reactive support within limits."""
 
     per_mw: float = 0.0
     widest_angle: float = 0.0
-    """Of its output and its support together, in radians. A right angle means any support at any output."""
+    """The largest power factor angle of output and support, in radians. π/2 allows support at any output."""
     rating_mva: float = 0.0
 
     def support_within_reach(self, mvar: float, mw: float) -> float:
+        """Clip reactive support to the apparent power rating and the power factor limit, at an output of `mw`."""
         most = math.sqrt(max(self.rating_mva**2 - mw**2, 0.0))
         if self.widest_angle < math.pi / 2:
             most = min(most, max(mw, 0.0) * math.tan(self.widest_angle))
@@ -152,78 +170,90 @@ class ReactiveCapability(NamedTuple):
 
 
 class Device(Settings):
+    """The base class of all devices. Its fields are the device's keys in a study file."""
+
     bus: str | None = None
-    """Where it stands on the feeder. Without it, at the tie."""
+    """Name of the feeder bus that the device is connected to. If left out, the point of common coupling."""
     products: tuple[str, ...] | None = None
-    """What it may sell. Without it, every product, but none for a load or a response."""
+    """Capacity products that the device may sell. If left out, all of them, but none for a load or demand response."""
     reserve_cost: Value = ZERO
-    """$ for each MW of any product that it holds for an hour."""
+    """Cost of holding capacity for any product, in $ per MW per hour."""
 
     role: ClassVar[Literal["dispatchable", "renewables", "load"]]
+    """The group that the device belongs to when profit is attributed, and when the emulator relieves the tie line."""
     first_stage: ClassVar[tuple[str, ...]] = ("held_mw",)
-    """The variables that a two-stage bid settles before it knows the scenario."""
+    """The device's first-stage (non-anticipative) variables in a two-stage bid."""
     tie_breaks: ClassVar[tuple[str, ...]] = ()
-    """Quantities to keep small when that costs nothing, so that it does nothing without a reason."""
+    """Quantities that carry a tiny penalty, so that among equally profitable schedules the least active wins."""
 
     @abstractmethod
     def formulate(self, b: Block, context: FormulationContext) -> None:
-        """Add the constraints, `output_mw[t]`, and each quantity that `accounts` names.
+        """Add to block `b` the constraints, the net injection `output_mw[t]`, and each quantity that `accounts` names.
 
-        A feeder multiplies `output_mw` by an input, so it must not itself multiply an input and a decision.
+        A feeder multiplies `output_mw` by a parameter (`input_var`), so `output_mw` must not itself contain the product
+        of a parameter and a decision variable.
         Bound every variable, `held_mw` included. Without bounds, HiGHS can fail to prove that an LP is infeasible.
         """
 
     @abstractmethod
     def accounts(self) -> tuple[Account, ...]:
-        """Its costs and income. Plans and the ledger both price them from here."""
+        """The device's costs and income. Both the MILP's objective and the ledger are priced from these."""
 
     def all_accounts(self) -> tuple[Account, ...]:
+        """The device's own accounts, plus its `reserve_cost` if it has one."""
         if self.reserve_cost == ZERO:
             return self.accounts()
         return (*self.accounts(), Account("reserve_cost", HELD_MWH, self.reserve_cost))
 
     @abstractmethod
     def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
-        """Follow a set point as far as the limits allow."""
+        """Emulate one interval: follow the set point as far as the device's physical limits allow."""
 
-    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
-        """The numbers for the block's inputs. `state` holds at the start of interval `first`."""
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
+        """The values of the block's parameters, by name. `state` holds at the start of interval `first`."""
         return {}
 
     def values(self) -> Iterable[Value]:
-        """Whatever it looks up in an outlook or a moment."""
+        """Every `Value` that the device looks up in a `TimeSeries` or in `IntervalActuals`."""
         return (value for _, value in values_in(self))
 
     def reactive(self) -> ReactiveCapability:
         return ReactiveCapability()
 
     def usual_mw(self, profiles: TimeSeries) -> Array | float:
-        """Its likely output, around which a feeder's losses are made linear."""
+        """The device's likely output, around which a feeder's power flow is first linearised."""
         return 0.0
 
-    def room_to_move(
-        self, schedule: Callable[[str], Array], initial_state: State, profiles: TimeSeries, prices: Mapping[str, Array]
-    ) -> OfferRange:
-        """How a bid curve may move it from an hourly `schedule`. `prices` are those of a "long" or "short" MWh."""
+    def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
+        """How a bid curve may move the device from its hourly `schedule`.
+
+        `prices` has the imbalance prices of a "long" and a "short" MWh.
+        """
         return OfferRange()
 
     def initial_state(self) -> State:
+        """The device's state before the first day."""
         return {}
 
-    def planned_state(self, schedule: Callable[[str], Array], hours: Array, initial_state: State) -> State:
-        """The state after following `schedule` from `initial`, through intervals of these lengths."""
+    def planned_state(self, schedule: Lookup, hours: Array, initial_state: State) -> State:
+        """The state after following `schedule` from `initial_state`, through intervals of lengths `hours`."""
         return {name: float(schedule(name)[-1]) for name in initial_state}
 
     def parked(self) -> Self:
-        """The device as a passive operator has it."""
+        """The device as a passive operator runs it, with its flexibility unused."""
         return self
 
     def sells(self, product: str, terms: Product) -> bool:
+        """Whether the device may hold capacity for this product."""
         return self.products is None or product in self.products
 
 
 def carried(b: Block, context: FormulationContext, name: str) -> Callable[[int], Any]:
-    """`b.<name>` in the interval before t. For a plan's first interval, that is the state's field of the same name."""
+    """A function of t that gives `b.<name>[t − 1]`, for constraints that link consecutive intervals.
+
+    Before the first interval it gives the initial state's field of the same name, through the parameter
+    `initial_<name>`. In a look-ahead day it gives the last value of the day before.
+    """
     if before := context.before:
         return lambda t: b.component(name)[t - 1] if t else before(name)
     initial = input_var(b.intervals)

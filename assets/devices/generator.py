@@ -1,7 +1,10 @@
-"""A fuelled generator, with commitment, ramps and minimum times."""
+"""A thermal generator with unit commitment: minimum stable output, ramp limits, and minimum up and down times.
+
+In the equations, on, start and stop are the commitment, start-up and shutdown variables. `headroom.py` defines high and
+low, which here leave out the non-spinning reserve that an offline unit provides (`standby_mw`).
+"""
 
 import math
-from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -25,8 +28,8 @@ from microbid.assets.devices.device import (
 from microbid.assets.devices.headroom import clip, held_at, held_within, swing_mw
 from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
-from microbid.core.settings import PowerFactor, Settings
-from microbid.core.time_series import TimeSeries
+from microbid.core.settings import PowerFactor, Settings, check_at_most
+from microbid.core.time_series import Arrays, Lookup, TimeSeries
 from microbid.core.values import ZERO, Array, Value
 from microbid.solver.variables import input_var
 
@@ -34,36 +37,38 @@ _TOLERANCE = 1e-6
 
 
 class GeneratorSettings(Settings):
-    """The keys that a microgrid's generator and a pool's unit have in common."""
+    """The keys that a microgrid's generator and a pool's generating unit have in common."""
 
     min_mw: NonNegativeFloat = 0.0
-    """The least that it gives while it runs."""
+    """Minimum stable output while the generator is on, in MW."""
     cost: Value
-    """Of fuel."""
+    """Marginal (fuel) cost of generation, in $/MWh."""
     ramp_mw_per_h: PositiveFloat | None = None
-    """Up and down. Without it, there is no limit."""
+    """Ramp limit, both up and down, in MW per hour. If left out, there is no limit."""
     start_cost: Value = ZERO
-    """$ each time."""
+    """Start-up cost, in $ per start."""
     stop_cost: Value = ZERO
-    """$ each time."""
+    """Shutdown cost, in $ per stop."""
     min_up_h: NonNegativeFloat = 0.0
-    """Its shortest run, which is rounded up to whole intervals."""
+    """Minimum up time, in hours. It is rounded up to whole intervals."""
     min_down_h: NonNegativeFloat = 0.0
-    """Its shortest rest, likewise."""
+    """Minimum down time, in hours. It is rounded up to whole intervals."""
     initial_mw: NonNegativeFloat = 0.0
-    """Its output before the first day. 0 is off."""
+    """Output before the first day, in MW. 0 means that the generator is off."""
     initial_h: NonNegativeFloat | None = None
-    """How long it has been on, or off, by then. Without it, long enough."""
+    """Time for which the generator has been on, or off, before the first day, in hours. If left out, long enough that
+    no minimum up or down time binds.
+    """
 
 
 class Generator(GeneratorSettings, Device):
-    """Its state: `on`; `locked_h`, the minimum time still to run; and the last output, high and low, for its ramp."""
+    """A dispatchable thermal generator, such as a gas engine or a microturbine."""
 
     type: Literal["generator"] = "generator"
     max_mw: NonNegativeFloat
-    """Its capacity."""
+    """Maximum output, in MW."""
     power_factor: PowerFactor = 1.0
-    """The lowest at which it can run, leading or lagging."""
+    """Minimum power factor, leading or lagging, from 0 to 1. Below 1, the generator can give reactive support."""
 
     role = "dispatchable"
     first_stage = ("held_mw", "on", "start", "stop")
@@ -71,10 +76,7 @@ class Generator(GeneratorSettings, Device):
 
     @model_validator(mode="after")
     def _limits_are_in_order(self) -> Self:
-        if self.min_mw > self.max_mw:
-            raise SettingError(
-                f"is {self.min_mw:g}, above max_mw ({self.max_mw:g}). Lower it, or raise max_mw.", "min_mw"
-            )
+        check_at_most(self, "min_mw", "max_mw")
         if self.initial_mw and not self.min_mw <= self.initial_mw <= self.max_mw:
             limits = f"min_mw ({self.min_mw:g}) and max_mw ({self.max_mw:g})"
             raise SettingError(f"is {self.initial_mw:g}. Set it to 0 for off, or between {limits}.", "initial_mw")
@@ -82,18 +84,18 @@ class Generator(GeneratorSettings, Device):
 
     @property
     def _needs_commitment(self) -> bool:
-        """Without any of these, running at zero is the same as being off, and the unit needs no binaries."""
+        """Whether the unit needs binaries. With no minimums or switching costs, running at zero equals being off."""
         return any((self.min_mw, self.min_up_h, self.min_down_h, self.start_cost != ZERO, self.stop_cost != ZERO))
 
     def _ramp_mw(self, hours: float) -> float:
         return min(self.max_mw, (self.ramp_mw_per_h or math.inf) * hours)
 
     def _start_stop_mw(self, hours: float) -> float:
-        """The most that it can give in its first or last interval."""
+        """The start-up and shutdown ramp limit: the maximum output in the first or last interval of a run."""
         return max(self.min_mw, self._ramp_mw(hours))
 
     def most_mw_before_stop(self, hours_left: float, step_h: float) -> float:
-        """The most that it can give in a step that begins `hours_left` before it must be off."""
+        """The maximum output in a step that starts `hours_left` before the unit must be off."""
         if self.ramp_mw_per_h is None:
             return self.max_mw
         return self._start_stop_mw(step_h) + self.ramp_mw_per_h * max(hours_left - step_h, 0)
@@ -114,14 +116,13 @@ class Generator(GeneratorSettings, Device):
             return 0 if b.component("standby_mw") is None else b.standby_mw[t]
 
         def swing(t: int) -> tuple[Any, Any]:
-            held_mw = {
-                name: mw - (standby_mw(t) if name == NON_SPIN else 0) for name, mw in held_at(b, context, t).items()
-            }
-            return swing_mw(held_mw, context.products, context.deployment(t))
+            held_mw = held_at(b, context, t)
+            online_mw = {name: mw - (standby_mw(t) if name == NON_SPIN else 0) for name, mw in held_mw.items()}
+            return swing_mw(online_mw, context.products, context.deployment(t))
 
         @b.Expression(b.intervals)
         def running_mw(b: Block, t: int) -> Any:
-            """A unit that is off delivers the called share of its non-spin without counting as committed."""
+            """Output while committed. An offline unit delivers deployed non-spinning reserve without a start-up."""
             return b.output_mw[t] - context.deployment(t).get(NON_SPIN, 0) * standby_mw(t)
 
         @b.Expression(b.intervals)
@@ -138,16 +139,21 @@ class Generator(GeneratorSettings, Device):
 
         @b.Constraint(b.intervals)
         def high_is_within_capacity(b: Block, t: int) -> Any:
+            """Maximum output: high(t) ≤ max_mw × on(t) (Wang et al., eq. 17; Majzoobi et al., eq. 3)."""
             return b.spare_mw[t] >= 0
 
         @b.Constraint(b.intervals)
         def low_is_stable(b: Block, t: int) -> Any:
+            """Minimum stable output: low(t) ≥ min_mw × on(t) (Wang et al., eq. 18; Majzoobi et al., eq. 3)."""
             return b.low_mw[t] >= self.min_mw * b.on[t]
 
         self._limit_ramps(b, context)
 
     def _commit(self, b: Block, context: FormulationContext) -> None:
-        """Rajan and Takriti's turn-on and turn-off inequalities, whose LP is tight. `on` alone need be binary."""
+        """Add unit commitment, with Rajan and Takriti's turn-on and turn-off inequalities.
+
+        Their LP relaxation is tight, and only `on` needs to be binary.
+        """
         b.on = Var(b.intervals, domain=Binary)
         b.start = Var(b.intervals, domain=UnitInterval)
         b.stop = Var(b.intervals, domain=UnitInterval)
@@ -156,19 +162,28 @@ class Generator(GeneratorSettings, Device):
 
         @b.Constraint(b.intervals)
         def starts_and_stops_are_counted(b: Block, t: int) -> Any:
+            """Commitment logic: start(t) − stop(t) = on(t) − on(t−1)."""
             return b.start[t] - b.stop[t] == b.on[t] - was_on(t)
 
         @b.Constraint(b.intervals)
         def runs_its_minimum_time(b: Block, t: int) -> Any:
-            """It looks back, not ahead, so a run may begin in the day's last hour."""
+            """Minimum up time: must_run(t) + Σ start(s) ≤ on(t), over s less than min_up_h before t.
+
+            `must_run` is 1 while a start-up from before the horizon binds. The sum looks back, not ahead, so a run may
+            begin in the day's last hour.
+            """
             return b.must_run[t] + sum(b.start[s] for s in within(self.min_up_h, t)) <= b.on[t]
 
-        def resting(t: int) -> Any:
+        def in_down_time(t: int) -> Any:
             return b.must_rest[t] + sum(b.stop[s] for s in within(self.min_down_h, t))
 
         @b.Constraint(b.intervals)
         def rests_its_minimum_time(b: Block, t: int) -> Any:
-            return resting(t) <= 1 - b.on[t]
+            """Minimum down time: must_rest(t) + Σ stop(s) ≤ 1 − on(t), over s less than min_down_h before t.
+
+            `must_rest` is 1 while a shutdown from before the horizon binds.
+            """
+            return in_down_time(t) <= 1 - b.on[t]
 
         if NON_SPIN not in context.products:
             return
@@ -176,18 +191,26 @@ class Generator(GeneratorSettings, Device):
 
         @b.Constraint(b.intervals)
         def standby_is_part_of_non_spin(b: Block, t: int) -> Any:
+            """Offline reserve is part of the unit's non-spinning reserve: standby(t) ≤ held(non_spin, t)."""
             return b.standby_mw[t] <= b.held_mw[NON_SPIN, t]
 
         @b.Constraint(b.intervals)
         def standby_is_off_and_free_to_start(b: Block, t: int) -> Any:
-            free = 1 - b.on[t] - (resting(t) if self.min_down_h else 0)
+            """Offline reserve needs a unit that is off and past its minimum down time.
+
+                standby(t) ≤ S × (1 − on(t) − must_rest(t) − Σ stop(s))
+
+            S is the start-up ramp limit for one hour. The last two terms are those of `rests_its_minimum_time`, and are
+            left out if there is no minimum down time.
+            """
+            free = 1 - b.on[t] - (in_down_time(t) if self.min_down_h else 0)
             return b.standby_mw[t] <= self._start_stop_mw(1) * free
 
     def _limit_ramps(self, b: Block, context: FormulationContext) -> None:
-        """high(t) − low(t−1) and high(t−1) − low(t) are at most an hour's ramp.
+        """Add the ramp limits, on the output and on the awards.
 
-        Awards are sold against that hour's ramp, so shorter steps hold them against it too, from the last output.
-        The output itself has only the step's own ramp.
+        Awards are sold against an hour's ramp, so sub-hourly steps hold them against an hour's ramp too, from the
+        previous output. The output itself is limited to the step's own ramp.
         """
         if self.ramp_mw_per_h is None:
             return
@@ -195,6 +218,11 @@ class Generator(GeneratorSettings, Device):
         output_before = carried(b, context, "running_mw")
 
         def ramp(way: str, t: int, span_h: float, rise_mw: Any, fall_mw: Any) -> Any:
+            """The ramp limit over `span_h`, where R is the ramp in that time and S = max(min_mw, R).
+
+            rise ≤ R × (on(t) − start(t)) + S × start(t) − min_mw × stop(t)
+            fall ≤ R × (on(t) − start(t)) + S × stop(t) − min_mw × start(t)
+            """
             if self._ramp_mw(span_h) == self.max_mw:
                 return Constraint.Skip
             change_mw, switch, opposite = (rise_mw, b.start, b.stop) if way == "up" else (fall_mw, b.stop, b.start)
@@ -203,6 +231,10 @@ class Generator(GeneratorSettings, Device):
 
         @b.Constraint(["up", "down"], [t for t in b.intervals if hours[t] < 1])
         def output_can_ramp(b: Block, way: str, t: int) -> Any:
+            """Ramp limit in a sub-hourly step: |running(t) − running(t−1)| ≤ ramp_mw_per_h × h(t).
+
+            `ramp` adds the terms for a start-up or a shutdown.
+            """
             return ramp(way, t, hours[t], b.running_mw[t] - output_before(t), output_before(t) - b.running_mw[t])
 
         if self._ramp_mw(1) < self.max_mw:
@@ -210,19 +242,33 @@ class Generator(GeneratorSettings, Device):
 
             @b.Constraint(["up", "down"], b.intervals)
             def awards_can_ramp(b: Block, way: str, t: int) -> Any:
+                """Ramp limit with awards deployed (Wang et al., eqs. 19–20).
+
+                    high(t) − low(t−1) ≤ ramp_mw_per_h × 1 h
+                    high(t−1) − low(t) ≤ ramp_mw_per_h × 1 h
+
+                In a sub-hourly step, running(t−1) replaces high(t−1) and low(t−1). `ramp` adds the terms for a start-up
+                or a shutdown.
+                """
                 high, low = (high_before, low_before) if hours[t] == 1 else (output_before, output_before)
                 return ramp(way, t, 1, b.high_mw[t] - low(t), high(t) - b.low_mw[t])
 
-        if self._needs_commitment and (unreached_mw := self.max_mw - self._start_stop_mw(1)):
+        if self._needs_commitment and (unreachable_mw := self.max_mw - self._start_stop_mw(1)):
 
             @b.Constraint(["start"] if self.min_up_h > 1 else ["start", "stop"], b.intervals)
             def ends_of_a_run_leave_capacity_spare(b: Block, end: str, t: int) -> Any:
-                """It follows from the ramps, but not in their LP. A run of two hours has its two ends apart."""
+                """Start-up and shutdown capability, where S is the start-up ramp limit for one hour.
+
+                    high(t) ≤ max_mw × on(t) − (max_mw − S) × (start(t) + stop(t+1))
+
+                The ramp limits imply this in the MILP, but not in its LP relaxation. If a run may last only one hour,
+                start(t) and stop(t+1) can both be 1, so each gets a row of its own.
+                """
                 stop = b.stop[t + 1] if hours[t : t + 2] == (1, 1) else 0
                 ends = stop if end == "stop" else b.start[t] + (stop if self.min_up_h > 1 else 0)
-                return b.spare_mw[t] >= unreached_mw * ends
+                return b.spare_mw[t] >= unreachable_mw * ends
 
-    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
         locked = (horizon.ahead_h(first) < state["locked_h"] - _TOLERANCE).astype(np.float64)
         return {"must_run": locked * state["on"], "must_rest": locked * (1 - state["on"])}
 
@@ -236,15 +282,14 @@ class Generator(GeneratorSettings, Device):
             Account("start_stop", "stop", self.stop_cost),
         )
 
-    def room_to_move(
-        self, schedule: Callable[[str], Array], initial_state: State, profiles: TimeSeries, prices: Mapping[str, Array]
-    ) -> OfferRange:
+    def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
+        """Offer at the marginal cost, and at the price that pays for switching the commitment in one hour."""
         cost, on = profiles[self.cost], schedule("on") > 0.5
         bounds: dict[str, tuple[Array, Array | float]]
-        bounds = {"output_mw": self._ramp_room_mw(schedule)} if self._ramp_mw(1) < self.max_mw else {}
+        bounds = {"output_mw": self._offer_bounds_mw(schedule)} if self._ramp_mw(1) < self.max_mw else {}
         if not self._needs_commitment or not self.max_mw:
             return OfferRange([cost], bounds)
-        # An hour that is switched alone pays for a start and a stop, and the imbalance of its minimum time.
+        # Switching the commitment in one hour alone costs a start-up, a shutdown, and imbalance over the minimum time.
         neighbours = np.array([initial_state["on"], *on, on[-1]]) > 0.5
         is_alone = (neighbours[:-2] == on) & (neighbours[2:] == on)
         more_up_h, more_down_h = (max(math.ceil(hours) - 1, 0) for hours in (self.min_up_h, self.min_down_h))
@@ -253,12 +298,15 @@ class Generator(GeneratorSettings, Device):
         start_cost, stop_cost = profiles[self.start_cost], profiles[self.stop_cost]
         alone = is_alone * (start_cost + stop_cost + np.where(on, undelivered, unsold))
         switch_price = np.where(on, cost - alone / (self.min_mw or self.max_mw), cost + alone / self._start_stop_mw(1))
-        # Each hour bears that cost in place of the real starts and stops, or they would be counted twice.
+        # Guide prices charge each hour that cost, and refund the real start-ups and shutdowns, so none counts twice.
         guide_prices = [("on", np.where(on, alone, -alone)), ("start", start_cost), ("stop", stop_cost)]
         return OfferRange([cost, switch_price], bounds, guide_prices)
 
-    def _ramp_room_mw(self, schedule: Callable[[str], Array]) -> tuple[Array, Array]:
-        """Outputs between which any mix of hours keeps to the ramp. Two neighbours share the slack between them."""
+    def _offer_bounds_mw(self, schedule: Lookup) -> tuple[Array, Array]:
+        """Hourly output bounds within which any mix of cleared steps keeps to the ramp limit.
+
+        Two neighbouring hours share the ramp that the schedule leaves unused between them.
+        """
         mw, high_mw, low_mw = schedule("output_mw"), schedule("high_mw"), schedule("low_mw")
         ramp_mw = np.where(high_mw[1:] + high_mw[:-1] > _TOLERANCE, self._ramp_mw(1), self._start_stop_mw(1))
         up_mw, down_mw = np.full((2, len(mw)), self.max_mw)
@@ -274,15 +322,14 @@ class Generator(GeneratorSettings, Device):
         locked_h = 0.0 if self.initial_h is None else self._minimum_h(on) - self.initial_h
         return self._state(on, locked_h, self.initial_mw, self.initial_mw, self.initial_mw)
 
-    def planned_state(self, schedule: Callable[[str], Array], hours: Array, initial_state: State) -> State:
+    def planned_state(self, schedule: Lookup, hours: Array, initial_state: State) -> State:
         on = schedule("on")
         if len(unlike := (on != on[-1]).nonzero()[0]) or on[-1] != initial_state["on"]:
             locked_h = self._minimum_h(bool(on[-1])) - hours[unlike[-1] + 1 if len(unlike) else 0 :].sum()
         else:
             locked_h = initial_state["locked_h"] - hours.sum()
-        return self._state(
-            bool(on[-1]), float(locked_h), *(schedule(name)[-1] for name in ("running_mw", "high_mw", "low_mw"))
-        )
+        last_mw = (schedule(name)[-1] for name in ("running_mw", "high_mw", "low_mw"))
+        return self._state(bool(on[-1]), float(locked_h), *last_mw)
 
     def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
         was_on = bool(state["on"])
@@ -291,12 +338,12 @@ class Generator(GeneratorSettings, Device):
             high_before = low_before = before_mw
         on = was_on if state["locked_h"] > _TOLERANCE or not self._needs_commitment else order.on
         if high_before > self._start_stop_mw(now.hours) + _TOLERANCE:
-            on = True  # it must ramp down first
+            on = True  # the unit must ramp down before it can shut down
         locked_h = (state["locked_h"] if on == was_on else self._minimum_h(on)) - now.hours
 
         if on:
-            least, most = self._reach(was_on, now.hours, before_mw, before_mw)
-            least_low, most_high = self._reach(was_on, 1, high_before, low_before)
+            least, most = self._ramp_range(was_on, now.hours, before_mw, before_mw)
+            least_low, most_high = self._ramp_range(was_on, 1, high_before, low_before)
             mw = clip(clip(order.mw or 0.0, least_low, most_high), least, most)
             held_mw = held_within(order.held_mw, now, mw, least_low, most_high)
             up_mw, down_mw = swing_mw(held_mw, now.products, now.deployment)
@@ -314,8 +361,8 @@ class Generator(GeneratorSettings, Device):
     def parked(self) -> Self:
         return self.model_validate({"max_mw": 0, "cost": 0, "bus": self.bus})
 
-    def _reach(self, was_on: bool, hours: float, high_before: float, low_before: float) -> tuple[float, float]:
-        """The range that it can cover in `hours`."""
+    def _ramp_range(self, was_on: bool, hours: float, high_before: float, low_before: float) -> tuple[float, float]:
+        """The lowest and highest output that the unit can reach in `hours`."""
         if not was_on:
             return self.min_mw, self._start_stop_mw(hours)
         ramp_mw = self._ramp_mw(hours)
@@ -325,7 +372,11 @@ class Generator(GeneratorSettings, Device):
         return self.min_up_h if on else self.min_down_h
 
     def _state(self, on: bool, locked_h: float, running_mw: float, high_mw: float, low_mw: float) -> State:
-        """Only what can bind, so that two states are equal whenever they allow the same plans."""
+        """The state: the commitment `on`, the minimum up or down time still to serve `locked_h`, and the last outputs.
+
+        Outputs are kept only if a ramp limit can bind, so that two states are equal whenever they allow the same
+        schedules.
+        """
         state = {"on": float(on), "locked_h": max(locked_h, 0.0)}
         if self.ramp_mw_per_h is not None:
             state["running_mw"] = float(running_mw)

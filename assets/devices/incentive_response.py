@@ -1,7 +1,10 @@
-"""A contract to cut part of a load, for a payment (Dong et al., eqs. 15 and 16)."""
+"""Incentive-based demand response: a contract to curtail part of a load for a payment (Dong et al., eqs. 15–16).
+
+In the equations, cut(t) is the curtailment under the contract, and cuttable(t) is `max_share` times the load's demand
+after price response.
+"""
 
 import math
-from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -23,41 +26,45 @@ from microbid.assets.devices.device import (
     State,
     carried,
 )
-from microbid.assets.devices.headroom import clip, held_at, held_within, swing_mw
+from microbid.assets.devices.headroom import clip, held_within, swing_at
 from microbid.assets.devices.load import Load, shed_weight
 from microbid.core.horizon import Horizon
 from microbid.core.settings import Share
-from microbid.core.time_series import TimeSeries
-from microbid.core.values import Array, Value
+from microbid.core.time_series import Arrays, Lookup, TimeSeries
+from microbid.core.values import Value
 from microbid.solver.variables import input_var, slack_var
 
 _TOLERANCE_MW = 1e-7
 
 
 class IncentiveResponse(Device):
-    """Its output is load that is not drawn. What its ramp cannot reach in an emergency is shed, at the load's cost."""
+    """Incentive-based demand response, whose output is the demand that is curtailed.
+
+    In an emergency, curtailment beyond the ramp limit counts as load shedding, at the load's `shed_cost`.
+    """
 
     type: Literal["incentive_response"] = "incentive_response"
     load: str
-    """The name of the load that it cuts."""
+    """Name of the load that the contract curtails."""
     max_share: Share
-    """Up to this much of the load may be cut."""
+    """Maximum curtailment, as a fraction of the load's demand."""
     cost: Value
-    """Paid on what is cut."""
+    """Incentive paid for the energy curtailed, in $/MWh."""
     ramp_mw_per_h: PositiveFloat | None = None
-    """How fast the cut may change."""
+    """Ramp limit of the curtailment, both up and down, in MW per hour. If left out, there is no limit."""
     still_billed: bool = False
-    """Whether users pay the retail price on what is cut too."""
+    """Whether customers still pay the retail price on the energy that is curtailed."""
     products: tuple[str, ...] | None = ()
 
     role = "load"
     tie_breaks = ("cut_mwh",)
     _load: Load = PrivateAttr()
 
-    def on(self, load: Load) -> Self:
-        bound = self.model_copy(update={"bus": load.bus})
-        bound._load = load
-        return bound
+    def for_load(self, load: Load) -> Self:
+        """A copy of the contract that is attached to `load`, at the load's bus."""
+        copy = self.model_copy(update={"bus": load.bus})
+        copy._load = load
+        return copy
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
         hours = context.horizon.hours
@@ -67,9 +74,6 @@ class IncentiveResponse(Device):
 
         def unserved_mw(t: int) -> Any:
             return b.unserved_mw[t] if self.ramp_mw_per_h else 0
-
-        def swing(t: int) -> tuple[Any, Any]:
-            return swing_mw(held_at(b, context, t), context.products, context.deployment(t))
 
         @b.Expression(b.intervals)
         def output_mw(b: Block, t: int) -> Any:
@@ -85,43 +89,54 @@ class IncentiveResponse(Device):
 
         @b.Constraint(b.intervals)
         def high_is_within_the_contract(b: Block, t: int) -> Any:
-            return b.output_mw[t] + swing(t)[0] <= b.cuttable_mw[t]
+            """Contract limit: cut(t) + unserved(t) + headroom(t) ≤ cuttable(t) (Dong et al., eq. 15)."""
+            return b.output_mw[t] + swing_at(b, context, t)[0] <= b.cuttable_mw[t]
 
         @b.Constraint(b.intervals if context.products else [])
         def low_is_not_negative(b: Block, t: int) -> Any:
-            return b.cut_mw[t] - swing(t)[1] >= 0
+            """Down awards can only undo curtailment: cut(t) − footroom(t) ≥ 0."""
+            return b.cut_mw[t] - swing_at(b, context, t)[1] >= 0
 
         @b.Constraint(b.products, b.intervals)
         def held_is_bounded(b: Block, name: str, t: int) -> Any:
+            """Upper bound on the capacity held for each product: held(p, t) ≤ cuttable(t)."""
             return b.held_mw[name, t] <= b.cuttable_mw[t]
 
         if (ramp := self.ramp_mw_per_h) is None:
             return
-        # The load itself can fall faster than the ramp, and takes the cut down with it.
+        # The demand can fall faster than the ramp limit, and force the curtailment down with it.
         b.forced_fall_mw = slack_var(b.intervals, priority=Priority.FINISH_RUNS)
         cut_before = carried(b, context, "cut_mw")
 
         @b.Constraint(["up", "down"], b.intervals)
         def cut_can_ramp(b: Block, way: str, t: int) -> Any:
+            """Ramp limit, where forced_fall is a slack variable (Dong et al., eq. 16).
+
+            cut(t) − cut(t−1) ≤ ramp_mw_per_h × h(t)
+            cut(t−1) − cut(t) − forced_fall(t) ≤ ramp_mw_per_h × h(t)
+            """
             rise_mw = b.cut_mw[t] - cut_before(t)
             return (rise_mw if way == "up" else -rise_mw - b.forced_fall_mw[t]) <= ramp * hours[t]
 
         @b.Constraint(["up", "down"] if context.products else [], b.intervals)
         def awards_can_ramp(b: Block, way: str, t: int) -> Any:
-            rise_mw, (up_mw, down_mw) = b.cut_mw[t] - cut_before(t), swing(t)
+            """Every award can be deployed within an hour's ramp of the previous curtailment.
+
+            cut(t) + headroom(t) − cut(t−1) ≤ ramp_mw_per_h × 1 h
+            cut(t−1) − cut(t) + footroom(t) − forced_fall(t) ≤ ramp_mw_per_h × 1 h
+            """
+            rise_mw, (up_mw, down_mw) = b.cut_mw[t] - cut_before(t), swing_at(b, context, t)
             return (rise_mw + up_mw if way == "up" else down_mw - rise_mw - b.forced_fall_mw[t]) <= ramp
 
-    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
-        return {
-            "cuttable_mw": self._cuttable_mw(profiles),
-            "unserved_mw_weight": shed_weight(profiles[self._load.shed_cost]),
-        }
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
+        weight = shed_weight(profiles[self._load.shed_cost])
+        return {"cuttable_mw": self._cuttable_mw(profiles), "unserved_mw_weight": weight}
 
     def reactive(self) -> ReactiveCapability:
         return self._load.reactive()
 
     def accounts(self) -> tuple[Account, ...]:
-        """Its load books the retail price on all that it would have drawn, so what is not drawn is taken back."""
+        """The incentive, the cost of shedding, and lost retail income, since the load bills all of its demand."""
         unbilled = ["shed_mwh"] if self.still_billed else ["shed_mwh", "cut_mwh"]
         return (
             Account("demand_response", "cut_mwh", self.cost),
@@ -129,17 +144,14 @@ class IncentiveResponse(Device):
             *(Account("retail", quantity, self._load.retail_price) for quantity in unbilled),
         )
 
-    def room_to_move(
-        self, schedule: Callable[[str], Array], initial_state: State, profiles: TimeSeries, prices: Mapping[str, Array]
-    ) -> OfferRange:
+    def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
         price = profiles[self.cost] + (0 if self.still_billed else profiles[self._load.retail_price])
         if self.ramp_mw_per_h is None:
             return OfferRange([price])
         cut_mw = schedule("cut_mw")
-        slack_mw = np.maximum(
-            self.ramp_mw_per_h - np.abs(np.diff(cut_mw, prepend=initial_state["cut_mw"], append=cut_mw[-1])), 0
-        )
-        room_mw = np.minimum(slack_mw[:-1], slack_mw[1:]) / 2  # two neighbours share the slack between them
+        change_mw = np.diff(cut_mw, prepend=initial_state["cut_mw"], append=cut_mw[-1])
+        slack_mw = np.maximum(self.ramp_mw_per_h - np.abs(change_mw), 0)
+        room_mw = np.minimum(slack_mw[:-1], slack_mw[1:]) / 2  # neighbouring hours share the unused ramp
         least_mw = np.minimum(cut_mw - room_mw, self._load.lasting_share * self._cuttable_mw(profiles))
         return OfferRange([price], {"cut_mw": (least_mw, cut_mw + room_mw)})
 

@@ -1,7 +1,10 @@
-"""A load. Unless it is curtailable, it is shed only when it cannot be served."""
+"""A load. Unless it is curtailable, it is shed only when it cannot be served.
+
+In the equations, sheddable(t) is the demand less the part that is under incentive response contracts.
+"""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -27,54 +30,58 @@ from microbid.assets.devices.device import (
 from microbid.assets.devices.headroom import clip, held_within, high_and_low
 from microbid.core.horizon import Horizon
 from microbid.core.settings import PowerFactor
-from microbid.core.time_series import TimeSeries
+from microbid.core.time_series import Arrays, Lookup, TimeSeries
 from microbid.core.values import ZERO, Array, PowerValue, Value
 from microbid.solver.variables import input_var, slack_var
 
 
 @dataclass(frozen=True)
 class DemandResponse:
-    """What demand response does to a load."""
+    """The effect on one load of all the demand response programmes that name it."""
 
     reshapes: Sequence[Callable[[Any, Numbers], Any]] = ()
-    """Each turns a demand into a new one."""
+    """One function for each price response, which turns a demand into the demand after that response."""
     price_edges: Sequence[float] = ()
-    """Day-ahead prices at which the demand jumps."""
-    ceded_share: float = 0.0
-    """Incentive responses cut this part of it, and shed it if need be."""
+    """The day-ahead prices at which the demand jumps."""
+    contract_share: float = 0.0
+    """The fraction of the demand that incentive responses curtail, and shed if need be."""
     lasting_share: float = 1.0
-    """This much of the demand at any one price is left at every other."""
+    """The fraction of the demand at any one price that is sure to remain at every other price."""
 
 
 class Load(Device):
+    """An electrical demand, which earns a retail price when it is served and costs `shed_cost` when it is shed."""
+
     type: Literal["load"] = "load"
     mw: PowerValue
-    """Demand, as a positive number."""
+    """Demand, in MW, as a positive number."""
     retail_price: Value = ZERO
-    """Earned on what is served."""
+    """Retail price earned on the energy served, in $/MWh."""
     shed_cost: Value = Value(10_000.0)
-    """Paid on what is not."""
+    """Cost of load shedding (value of lost load), in $/MWh."""
     curtailable: bool = False
-    """Whether it is also shed wherever that pays, and not only as a last resort (Kim et al., eq. 18)."""
+    """Whether the load is also shed whenever that pays, and not only when it cannot be served (Kim et al., eq. 18)."""
     power_factor: PowerFactor = 1.0
-    """Lagging. It stays the same when load is cut (Kim et al., eq. 19)."""
+    """Lagging power factor, from 0 to 1. It stays constant when load is shed (Kim et al., eq. 19)."""
     products: tuple[str, ...] | None = ()
 
     role = "load"
-    _contracts: DemandResponse = PrivateAttr(DemandResponse())
+    _response: DemandResponse = PrivateAttr(DemandResponse())
 
-    def under(self, contracts: DemandResponse) -> Self:
-        bound = self.model_copy()
-        bound._contracts = contracts
-        return bound
+    def with_response(self, response: DemandResponse) -> Self:
+        """A copy of the load that is subject to this demand response."""
+        copy = self.model_copy()
+        copy._response = response
+        return copy
 
     @property
     def lasting_share(self) -> float:
-        return self._contracts.lasting_share
+        return self._response.lasting_share
 
     def demand_mw(self, numbers: Numbers) -> Any:
+        """The demand after price response."""
         mw = numbers[self.mw]
-        for reshape in self._contracts.reshapes:
+        for reshape in self._response.reshapes:
             mw = reshape(mw, numbers)
         return mw
 
@@ -93,6 +100,10 @@ class Load(Device):
 
         @b.Constraint(b.intervals if context.products else [])
         def called_reserve_is_cut(b: Block, t: int) -> Any:
+            """Deployed awards are met by shedding load: called(t) = Σ_p deployment(p, t) × held(p, t).
+
+            `called_mw` is a variable of its own so that `output_mw` contains no product of a parameter and a variable.
+            """
             return b.called_mw[t] == sum(context.deployment(t)[name] * b.held_mw[name, t] for name in context.products)
 
         @b.Expression(b.intervals)
@@ -109,21 +120,24 @@ class Load(Device):
 
         @b.Constraint(b.intervals)
         def unserved_is_bounded(b: Block, t: int) -> Any:
+            """Load shedding limit: unserved(t) ≤ sheddable(t) (Kim et al., eq. 18)."""
             return b.unserved_mw[t] <= b.sheddable_mw[t]
 
         @b.Constraint(b.products, b.intervals)
         def held_is_bounded(b: Block, name: str, t: int) -> Any:
+            """Upper bound on the capacity held for each product: held(p, t) ≤ sheddable(t)."""
             return b.held_mw[name, t] <= b.sheddable_mw[t]
 
         @b.Constraint(b.intervals if context.products else [])
         def only_its_own_demand_can_be_cut(b: Block, t: int) -> Any:
+            """Shedding and awards together fit within the demand: unserved(t) + Σ_p held(p, t) ≤ sheddable(t)."""
             return high_and_low(b, context, t)[0] + b.demand_mw[t] <= b.sheddable_mw[t]
 
-    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
         demand_mw = self.demand_mw(profiles)
         return {
             "demand_mw": demand_mw,
-            "sheddable_mw": np.maximum(demand_mw, 0) * (1 - self._contracts.ceded_share),
+            "sheddable_mw": np.maximum(demand_mw, 0) * (1 - self._response.contract_share),
             "unserved_mw_weight": shed_weight(profiles[self.shed_cost]),
         }
 
@@ -133,34 +147,33 @@ class Load(Device):
     def usual_mw(self, profiles: TimeSeries) -> Any:
         return -self.demand_mw(profiles)
 
-    def room_to_move(
-        self, schedule: Callable[[str], Array], initial_state: State, profiles: TimeSeries, prices: Mapping[str, Array]
-    ) -> OfferRange:
-        edges = [np.full_like(profiles[self.mw], edge) for edge in self._contracts.price_edges]
-        return OfferRange(
-            [*edges, profiles[self.shed_cost] + profiles[self.retail_price]] if self.curtailable else edges
-        )
+    def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
+        edges = [np.full_like(profiles[self.mw], edge) for edge in self._response.price_edges]
+        shed_price = profiles[self.shed_cost] + profiles[self.retail_price]
+        return OfferRange([*edges, shed_price] if self.curtailable else edges)
 
     def parked(self) -> Self:
         return self.model_copy(update={"curtailable": False})
 
     def accounts(self) -> tuple[Account, ...]:
-        return Account("retail", "served_mwh", self.retail_price, is_income=True), Account(
-            "shed", "shed_mwh", self.shed_cost
-        )
+        retail = Account("retail", "served_mwh", self.retail_price, is_income=True)
+        return retail, Account("shed", "shed_mwh", self.shed_cost)
 
     def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
         least = -float(self.demand_mw(now.actual))
-        most = least + max(-least, 0.0) * (1 - self._contracts.ceded_share)
+        most = least + max(-least, 0.0) * (1 - self._response.contract_share)
         mw = least if order.mw is None else clip(order.mw, least, most)
         usage = {"served_mwh": -mw * now.hours, "shed_mwh": (mw - least) * now.hours}
         return Response(mw, held_within(order.held_mw, now, mw, least, most), usage)
 
     def sells(self, product: str, terms: Product) -> bool:
-        """It cannot draw more than its demand, so it has nothing to offer downward."""
+        """A load sells only up products, because it cannot draw more than its demand."""
         return terms.is_up and super().sells(product, terms)
 
 
 def shed_weight(shed_cost: Array) -> Array:
-    """Cheap load goes first. The logarithm keeps that order, and keeps the LP well scaled."""
+    """The weight of unserved load among the slack variables, so that the cheapest load is shed first.
+
+    The logarithm keeps the order of the costs, and keeps the LP well scaled.
+    """
     return np.asarray(1 + np.log10(np.maximum(shed_cost, 1)))

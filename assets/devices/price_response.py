@@ -1,4 +1,4 @@
-"""A load's answer to the day-ahead price, and to a surplus of wind and sun (Dong et al., eqs. 10–14)."""
+"""Price-based demand response, to the day-ahead price and to surplus renewable power (Dong et al., eqs. 10–14)."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, Self
@@ -16,35 +16,41 @@ _ROUNDING = 1e-9
 
 
 class Gear(Settings):
+    """One price tier of a price-based demand response."""
+
     below: float | None = None
-    """The day-ahead price up to which it applies. A price on this edge is in the next gear. The last gear has none."""
+    """Upper edge of the tier's day-ahead price range, in $/MWh. A price on the edge is in the next tier. Leave it out
+    of the last tier, which has no upper edge.
+    """
     rate: Fraction
-    """What the load is multiplied by."""
+    """Demand in this price tier, as a multiple of the load's own demand."""
 
 
 class Following(Settings):
-    """The load takes up `share` of what wind and sun could give beyond it and `above_mw`."""
+    """Demand that follows renewables: the load rises by `share` of any surplus of wind and solar above `above_mw`."""
 
     share: Share = 0.1
-    """Of the surplus."""
+    """Extra demand, as a fraction of the renewable surplus above `above_mw`."""
     above_mw: NonNegativeFloat = 0.0
-    """A surplus counts only beyond this."""
+    """Threshold above which the surplus of available wind and solar power over the load counts, in MW."""
 
 
 class PriceResponse(Settings):
-    """It decides nothing, and has no meter of its own: it changes its load's demand."""
+    """Price-based demand response. It changes its load's demand, and has no decision variables or meter of its own."""
 
     type: Literal["price_response"] = "price_response"
     load: str
-    """The name of the load that it changes."""
+    """Name of the load whose demand responds."""
     gears: tuple[Gear, ...] = ()
-    """From the lowest price up."""
+    """Price tiers, in rising order of day-ahead price. If left out, the demand does not respond to price."""
     renewable_following: Following | None = None
-    """Whether the load takes up some of the wind and sun beyond itself. A number is its `share`."""
+    """Extra demand when available wind and solar power exceed the load. A number alone is its `share`, and `true` takes
+    the defaults. If left out, there is none.
+    """
     bus: str | None = None
-    """If given, it must be its load's."""
+    """Name of the feeder bus, which must be that of the load. If left out, the load's bus."""
     products: tuple[str, ...] | None = ()
-    """It must be empty, since a tariff cannot be called on."""
+    """Capacity products to sell. The list must be empty or left out, because a tariff cannot be deployed."""
 
     @model_validator(mode="before")
     @classmethod
@@ -52,41 +58,41 @@ class PriceResponse(Settings):
         following = given.get("renewable_following") if isinstance(given, dict) else None
         if isinstance(following, bool):
             return given | {"renewable_following": {} if following else None}
-        return (
-            given | {"renewable_following": {"share": following}} if isinstance(following, int | float | str) else given
-        )
+        if isinstance(following, int | float | str):
+            return given | {"renewable_following": {"share": following}}
+        return given
 
     @model_validator(mode="after")
     def _gears_are_in_order(self) -> Self:
         if not self.gears and not self.renewable_following:
-            raise SettingError(
-                'needs "gears", such as [{below: 50, rate: 1.05}, {rate: 0.9}], or "renewable_following".'
-            )
+            example = "[{below: 50, rate: 1.05}, {rate: 0.9}]"
+            raise SettingError(f'needs "gears", such as {example}, or "renewable_following".')
         if self.products:
             raise SettingError("must be empty: a tariff cannot be called on. Use an incentive_response.", "products")
         for at, gear in enumerate(self.gears):
             if (gear.below is None) != (at == len(self.gears) - 1):
-                raise SettingError(
-                    'is out of place. Give each gear a "below", except the last, which has none.', "gears", at
-                )
+                fix = 'Give each gear a "below", except the last, which has none.'
+                raise SettingError(f"is out of place. {fix}", "gears", at)
             if at and gear.below is not None and gear.below <= self.edges[at - 1]:
                 raise SettingError(f"is {gear.below:g}. List the gears in rising order of price.", "gears", at, "below")
         return self
 
     @property
     def edges(self) -> list[float]:
+        """The day-ahead prices that separate the tiers."""
         return [gear.below for gear in self.gears if gear.below is not None]
 
     @property
     def lasting_share(self) -> float:
+        """The fraction of the demand at any one price that is sure to remain at every other price."""
         rates = [gear.rate for gear in self.gears] or [1.0]
         return min(rates) / (max(rates) or 1.0)
 
     def reshape(self, price: Value, renewables: Sequence[Renewable], mw: Any, numbers: Numbers) -> Any:
+        """The demand `mw` after its response to the day-ahead `price`, and then to the renewable surplus."""
         if self.gears:
-            mw = mw * np.take(
-                [gear.rate for gear in self.gears], np.searchsorted(self.edges, numbers[price] + _ROUNDING)
-            )
+            tier = np.searchsorted(self.edges, numbers[price] + _ROUNDING)
+            mw = mw * np.take([gear.rate for gear in self.gears], tier)
         if following := self.renewable_following:
             surplus_mw = sum(source.most_mw(numbers) for source in renewables) - mw - following.above_mw
             mw = mw + following.share * np.maximum(surplus_mw, 0)

@@ -1,8 +1,8 @@
-"""Wind and solar: any output up to what the weather makes available."""
+"""Wind and solar generation, which can be curtailed to any output below the available power."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -27,28 +27,30 @@ from microbid.assets.devices.headroom import clip, held_within, high_and_low
 from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
 from microbid.core.settings import PowerFactor
-from microbid.core.time_series import TimeSeries
+from microbid.core.time_series import Arrays, Lookup, TimeSeries
 from microbid.core.values import ZERO, Array, IrradianceValue, PowerValue, TemperatureValue, Value, WindSpeedValue
 from microbid.scenarios.weather import Module, PowerCurve
 from microbid.solver.variables import input_var
 
 
 class Renewable(Device):
+    """A curtailable generator, whose available power is given in MW or is computed from the weather."""
+
     capacity_mw: NonNegativeFloat
-    """Its output is at most this, whatever is available."""
+    """Installed capacity, in MW. It caps the output, whatever power is available."""
     available_mw: PowerValue | None = None
-    """What the weather lets it give."""
+    """Available power before curtailment, in MW. If left out, it is computed from wind speed or irradiance."""
     cost: Value = ZERO
-    """Paid on what it produces."""
+    """Variable cost of the energy produced, in $/MWh."""
     curtailment_cost: Value = ZERO
-    """Paid on what it leaves unused."""
+    """Cost of available energy that is curtailed, in $/MWh."""
     power_factor: PowerFactor = 1.0
-    """The lowest at which it can run, leading or lagging."""
+    """Minimum power factor, leading or lagging, from 0 to 1. Below 1, the device can give reactive support."""
 
     role = "renewables"
     tie_breaks = ("curtailed_mwh",)
     weather_key: ClassVar[str]
-    """It stands in for `available_mw`."""
+    """The name of the weather key that may be given in place of `available_mw`."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -59,22 +61,26 @@ class Renewable(Device):
         return self
 
     @abstractmethod
-    def share_of_capacity(self, numbers: Numbers) -> Any:
-        """What the weather makes available."""
+    def per_unit_available(self, numbers: Numbers) -> Any:
+        """The available power that the weather gives, as a fraction of capacity."""
 
     @property
     def driver(self) -> Value:
-        """The power, or the weather, that its output follows."""
+        """The value that sets the available power: `available_mw`, or else the wind speed or irradiance."""
         return self.available_mw or getattr(self, self.weather_key)
 
     def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
-        """The driver that gives the middle of its output's range, less `gamma` half-widths."""
+        """The robust value of `driver`, given its uncertainty interval from `lower` to `upper`.
+
+        At that value, output is `gamma` half-widths below the midpoint of its own range (Wang et al., eqs. 35–40).
+        """
         lower, upper = np.clip([lower, upper], 0, math.inf if self.available_mw is None else self.capacity_mw)
-        return _below_the_middle(lower, upper, gamma)
+        return _below_midpoint(lower, upper, gamma)
 
     def most_mw(self, numbers: Numbers) -> Any:
+        """The available power, clipped to lie between zero and the capacity."""
         given = self.available_mw
-        mw = self.capacity_mw * self.share_of_capacity(numbers) if given is None else numbers[given]
+        mw = self.capacity_mw * self.per_unit_available(numbers) if given is None else numbers[given]
         return np.minimum(np.maximum(mw, 0), self.capacity_mw)
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
@@ -85,10 +91,12 @@ class Renewable(Device):
 
         @b.Constraint(b.intervals)
         def high_is_available(b: Block, t: int) -> Any:
+            """Output with all up awards deployed is available: high(t) ≤ available(t) (Wang et al., eqs. 13–14)."""
             return high_and_low(b, context, t)[0] <= b.available_mw[t]
 
         @b.Constraint(b.intervals)
         def low_is_not_negative(b: Block, t: int) -> Any:
+            """Output with all down awards deployed is not negative: low(t) ≥ 0 (Wang et al., eqs. 15–16)."""
             return high_and_low(b, context, t)[1] >= 0
 
         @b.Expression(b.intervals)
@@ -99,7 +107,7 @@ class Renewable(Device):
         def curtailed_mwh(b: Block, t: int) -> Any:
             return (b.available_mw[t] - b.output_mw[t]) * hours[t]
 
-    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Mapping[str, Array]:
+    def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
         return {"available_mw": self.most_mw(profiles)}
 
     def reactive(self) -> ReactiveCapability:
@@ -109,13 +117,10 @@ class Renewable(Device):
         return self.most_mw(profiles)
 
     def accounts(self) -> tuple[Account, ...]:
-        return Account("renewables", "output_mwh", self.cost), Account(
-            "curtailment", "curtailed_mwh", self.curtailment_cost
-        )
+        curtailment = Account("curtailment", "curtailed_mwh", self.curtailment_cost)
+        return Account("renewables", "output_mwh", self.cost), curtailment
 
-    def room_to_move(
-        self, schedule: Callable[[str], Array], initial_state: State, profiles: TimeSeries, prices: Mapping[str, Array]
-    ) -> OfferRange:
+    def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
         return OfferRange([profiles[self.cost] - profiles[self.curtailment_cost]])
 
     def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
@@ -126,43 +131,49 @@ class Renewable(Device):
 
 
 class Wind(Renewable, PowerCurve):
+    """A wind turbine or wind farm."""
+
     type: Literal["wind"] = "wind"
     wind_speed_m_per_s: WindSpeedValue | None = None
-    """At the hub, in place of `available_mw`. Data finer than `step_minutes` is averaged before the power curve."""
+    """Wind speed at hub height, in m/s. If left out, give `available_mw`. Data finer than `step_minutes` is averaged
+    before the power curve is applied.
+    """
 
     weather_key = "wind_speed_m_per_s"
 
-    def share_of_capacity(self, numbers: Numbers) -> Any:
-        return numbers[self._share]
+    def per_unit_available(self, numbers: Numbers) -> Any:
+        return numbers[self._per_unit_output]
 
     def values(self) -> Iterable[Value]:
-        return [*super().values(), *[self._share] * (self.available_mw is None)]
+        return [*super().values(), self._per_unit_output] if self.available_mw is None else super().values()
 
     def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
         if self.available_mw is not None:
             return super().guarded(lower, upper, gamma)
-        least = np.minimum(self.power(lower), self.power(upper))  # a storm stops it
+        least = np.minimum(self.power(lower), self.power(upper))  # power is zero above the cut-out speed
         most = self.power(np.clip(self.rated_m_per_s, lower, upper))
-        return self.speed(_below_the_middle(least, most, gamma))
+        return self.speed(_below_midpoint(least, most, gamma))
 
     @property
-    def _share(self) -> Value:
+    def _per_unit_output(self) -> Value:
         return replace(self.driver, curve=self.power)
 
 
 class Solar(Renewable, Module):
+    """A photovoltaic array."""
+
     type: Literal["solar"] = "solar"
     irradiance_w_per_m2: IrradianceValue | None = None
-    """In the plane of the panels, in place of `available_mw`."""
+    """Plane-of-array irradiance, in W/m². If left out, give `available_mw`."""
     air_temperature_c: TemperatureValue = Value(20.0)
-    """It counts only with `irradiance_w_per_m2`."""
+    """Ambient air temperature, in °C. It is used only with `irradiance_w_per_m2`."""
 
     weather_key = "irradiance_w_per_m2"
 
-    def share_of_capacity(self, numbers: Numbers) -> Any:
+    def per_unit_available(self, numbers: Numbers) -> Any:
         assert self.irradiance_w_per_m2
         return self.power_in_air(np.asarray(numbers[self.irradiance_w_per_m2]) / 1000, numbers[self.air_temperature_c])
 
 
-def _below_the_middle(least: Array, most: Array, half_widths: float) -> Array:
+def _below_midpoint(least: Array, most: Array, half_widths: float) -> Array:
     return (least + most) / 2 - half_widths * (most - least) / 2

@@ -1,4 +1,4 @@
-"""Wear that grows with the square of a battery's power, and of its changes (Kim et al., eq. 17)."""
+"""Battery degradation cost that is quadratic in power and in its changes (Kim et al., eq. 17)."""
 
 import math
 from typing import Any, Self
@@ -12,24 +12,24 @@ from microbid.core.settings import Settings
 from microbid.core.values import Value
 
 DOLLAR = Value(1.0)
-"""The price of a quantity that is already money."""
+"""The price of a quantity that is already in dollars."""
 
-_MOST_PIECES = 12
+_MAX_SEGMENTS = 12
 _PRICE_STEP = 0.25
-"""$/MWh. Slight wear needs few pieces: only enough that its marginal cost rises by no more from one to the next."""
+"""The rise in marginal cost to aim for between segments, in $/MWh, so that slight wear needs few segments."""
 
 
 class QuadraticWear(Settings):
-    """An hour at P MW, after one at P₀, costs α P² − β P P₀ dollars.
+    """Quadratic battery degradation cost: an hour at P MW, after an hour at P₀ MW, costs α P² − β P P₀ dollars.
 
-    That is (α − β) P² + β/2 (P − P₀)² + β/2 (P² − P₀²). Only the first term grows with an interval's length, so a
-    schedule costs the same at any step. The last cancels from one interval to the next, so the sum is convex.
+    That equals (α − β) P² + β/2 (P − P₀)² + β/2 (P² − P₀²). Only the first term grows with an interval's length, so a
+    schedule costs the same at any time step. The last term telescopes over the intervals, so the total is convex.
     """
 
     alpha: PositiveFloat
-    """α, in $ for each MW² and hour."""
+    """Coefficient α of the wear cost α P² − β P P₀, where P is the battery's power, in $ per MW² per hour."""
     beta: NonNegativeFloat = 0.0
-    """β, likewise."""
+    """Coefficient β of the wear cost α P² − β P P₀, where P₀ is the previous power, in $ per MW². Below `alpha`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -39,28 +39,33 @@ class QuadraticWear(Settings):
     @model_validator(mode="after")
     def _steady_power_costs_something(self) -> Self:
         if self.beta >= self.alpha:
-            raise SettingError(
-                f"is {self.beta:g}. Set it below alpha ({self.alpha:g}), or steady power would be free.", "beta"
-            )
+            fix = f"Set it below alpha ({self.alpha:g}), or steady power would be free."
+            raise SettingError(f"is {self.beta:g}. {fix}", "beta")
         return self
 
     def cost(self, before_mw: float, mw: float, hours: float) -> float:
+        """The exact wear cost, in $, of `hours` at `mw` after an interval at `before_mw`."""
         return float(self._cost(before_mw**2, mw**2, (mw - before_mw) ** 2, hours))
 
     def formulate(self, b: Block, context: FormulationContext, rating_mw: float) -> None:
-        """Add `quadratic_wear`, in $. HiGHS has no MIQP, so each square is a chain of straight pieces."""
+        """Add the cost `quadratic_wear`, in $. HiGHS solves no MIQP, so each square is piecewise linear."""
         before_mw = carried(b, context, "output_mw")
-        pieces = min(math.ceil(2 * self.alpha * rating_mw / _PRICE_STEP) or 1, _MOST_PIECES)
-        widths_mw = {"power": rating_mw / pieces, "change": 2 * rating_mw / pieces}
-        b.piece_mw = Var(list(widths_mw), range(pieces), b.intervals, bounds=lambda b, of, k, t: (0, widths_mw[of]))
+        segments = min(math.ceil(2 * self.alpha * rating_mw / _PRICE_STEP) or 1, _MAX_SEGMENTS)
+        widths_mw = {"power": rating_mw / segments, "change": 2 * rating_mw / segments}
+        b.piece_mw = Var(list(widths_mw), range(segments), b.intervals, bounds=lambda b, of, k, t: (0, widths_mw[of]))
 
         @b.Constraint(list(widths_mw), [1, -1], b.intervals)
         def pieces_cover_it(b: Block, of: str, sign: int, t: int) -> Any:
+            """The segments span the quantity that is squared: Σ_k piece(k, t) ≥ |x(t)|.
+
+            x(t) is output(t) for "power", and output(t) − output(t−1) for "change". Segment k has the slope (2k + 1) ×
+            width, so the cheapest segments fill first and no binary is needed.
+            """
             mw = b.output_mw[t] - (before_mw(t) if of == "change" else 0)
-            return sum(b.piece_mw[of, k, t] for k in range(pieces)) >= sign * mw
+            return sum(b.piece_mw[of, k, t] for k in range(segments)) >= sign * mw
 
         def square(of: str, t: int) -> Any:
-            return sum((2 * k + 1) * widths_mw[of] * b.piece_mw[of, k, t] for k in range(pieces))
+            return sum((2 * k + 1) * widths_mw[of] * b.piece_mw[of, k, t] for k in range(segments))
 
         @b.Expression(b.intervals)
         def squared_mw2(b: Block, t: int) -> Any:

@@ -1,1 +1,1 @@
-"""The feeder inside a microgrid: its AC power flow, and the linear model of it that plans use."""
+"""A microgrid's distribution feeder: its AC power flow, and the linearised branch flow model that schedules use."""

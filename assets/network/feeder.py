@@ -1,4 +1,7 @@
-"""A radial feeder, and its AC power flow. Power is in MVA, and voltage and impedance are per unit of 1 MVA."""
+"""A radial feeder and its AC power flow. Power is in MVA. Voltage and impedance are per unit, on a 1 MVA base.
+
+Bus 0 is the slack bus, where the tie line meets the feeder at the point of common coupling ("the tie").
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,18 +13,22 @@ from microbid.core.values import Array, Indices, Mask
 
 Complex = NDArray[np.complex128]
 
-_SWEEPS, _TOLERANCE_PU = 200, 1e-11
+_MAX_SWEEPS, _TOLERANCE_PU = 200, 1e-11
 
 
 @dataclass(frozen=True)
 class Flow:
-    """A row for each bus, and a column for each case. Where it did not converge, these are first-order estimates."""
+    """AC power flow results, with a row for each bus and a column for each case.
+
+    A case that did not converge has first-order estimates.
+    """
 
     squared_v: Array
+    """The squared voltage magnitude, in per unit."""
     line_mva: Complex
-    """Towards the tie, in the line that feeds each bus, at its busier end. The first row is the export."""
+    """The flow towards the tie in the line that feeds each bus, at its more loaded end. Row 0 is the export."""
     loading: Array
-    """Each line's flow as a share of its limit."""
+    """Each line's apparent power, as a fraction of its limit."""
     loss_mw: Array
     has_converged: Mask
 
@@ -32,7 +39,7 @@ class Flow:
 
 @dataclass(frozen=True, eq=False)
 class Feeder:
-    """The first bus is the tie. Each other bus has one line, to its parent."""
+    """A radial network, rooted at the tie. Every other bus has one line, to its parent, which has the bus's index."""
 
     buses: tuple[str, ...]
     parents: Indices
@@ -40,14 +47,14 @@ class Feeder:
     limit_mva: Array
     load_mva: Complex
     shunt: Complex
-    """Admittance to earth."""
+    """The shunt admittance of each bus."""
     gain: Array
-    """Impedances are referred to the tie. This turns a referred voltage into a share of the bus's own rating."""
+    """The factor that turns a voltage referred to the tie, as impedances are, into per unit of the bus's own rating."""
     v_tie: float
 
     @cached_property
-    def carries(self) -> Array:
-        """By line and bus: 1 where that bus's power passes through that line."""
+    def path_matrix(self) -> Array:
+        """The path matrix, by line and bus: 1 where the line is on the path from the bus to the tie."""
         table = np.eye(len(self.buses))
         for bus in range(1, len(self.buses)):
             line = bus
@@ -58,32 +65,32 @@ class Feeder:
 
     @cached_property
     def shared_impedance(self) -> Complex:
-        """For two buses: that of the lines which both use to reach the tie."""
-        return np.asarray(self.carries.T @ (self.impedance[:, None] * self.carries))
+        """The bus impedance matrix: for two buses, the impedance of the lines that their paths to the tie share."""
+        return np.asarray(self.path_matrix.T @ (self.impedance[:, None] * self.path_matrix))
 
     def line_name(self, bus: int) -> str:
         return f'from "{self.buses[self.parents[bus]]}" to "{self.buses[bus]}"'
 
     def scaled(self, size: float) -> "Feeder":
-        """It has the same voltages with `size` times the power."""
-        grown = {name: getattr(self, name) * size for name in ("limit_mva", "load_mva", "shunt")}
-        return replace(self, impedance=self.impedance / size, **grown)
+        """A feeder that has the same voltages when it carries `size` times the power."""
+        resized = {name: getattr(self, name) * size for name in ("limit_mva", "load_mva", "shunt")}
+        return replace(self, impedance=self.impedance / size, **resized)
 
     def flow(self, injected_mva: Complex) -> Flow:
-        """A backward and forward sweep, with constant power at each bus."""
+        """Solve the AC power flow by backward/forward sweep, with a constant power injection at each bus."""
 
         def currents(v: Complex) -> Complex:
             return np.asarray(np.conj(injected_mva / v) - self.shunt[:, None] * v)
 
         v = flat = np.full_like(injected_mva, self.v_tie)
         with np.errstate(all="ignore"):  # a load that the feeder cannot carry makes the sweeps diverge
-            for _ in range(_SWEEPS):
+            for _ in range(_MAX_SWEEPS):
                 v, before = self.v_tie + self.shared_impedance @ currents(v), v
                 if (has_converged := np.abs(v - before).max(axis=0) < _TOLERANCE_PU).all():
                     break
         v = np.where(has_converged, v, flat)
         injected = currents(v)
-        in_lines, at_parent = self.carries @ injected, v[self.parents]
+        in_lines, at_parent = self.path_matrix @ injected, v[self.parents]
         line_mva = np.conj(in_lines) * np.where(np.abs(v) > np.abs(at_parent), v, at_parent)
         loss_mw = self.impedance.real @ np.abs(in_lines) ** 2 + self.shunt.real @ np.abs(v) ** 2
         squared_v = np.abs(v) ** 2

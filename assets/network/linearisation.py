@@ -1,4 +1,7 @@
-"""Fit a plan's linear feeder to the AC power flow of that same plan, round by round."""
+"""Successive linearisation of the feeder: each round refits the linear model to the last schedule's AC power flow.
+
+"The tie" is the tie line, at the point of common coupling.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -6,47 +9,48 @@ from enum import IntEnum
 import numpy as np
 
 from microbid.assets.network.feeder import Complex, Flow
-from microbid.assets.network.limits import NO_EDGE, Limits
+from microbid.assets.network.limits import NO_CUT, Limits
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Mask
 from microbid.solver.problem import Solution
 
 _LOSS_TOLERANCE = 1e-3
-"""A share of the losses."""
-_WEDGE_MARGIN = 5e-4
-"""A share of all the devices' power. A plan may miss the tie's power factor by this much."""
-_BIDS_SPARE = 2
-"""A bid keeps this many more margins inside each limit, or real time might hold its awards only at great cost."""
-_CORNER = 0.002
-"""MW of losses for each Mvar."""
+"""The error allowed in the linearised losses, as a fraction of the AC losses."""
+_PF_MARGIN = 5e-4
+"""The violation allowed of the tie's power factor limit, as a fraction of all the devices' apparent power."""
+_BID_MARGINS = 2
+"""The extra safety margins that a bid keeps inside each limit. Without them, holding its awards could cost dearly."""
+_SMOOTHING = 0.002
+"""The width over which the loss penalty on reactive support is smoothed at zero, in MW per Mvar."""
 _SLOPE_ROUNDS = 3
+"""The number of rounds in which the marginal loss factors are updated."""
 _FREE_ROUNDS = 4
-"""After these, limits only tighten, so that a plan cannot go on swapping between equally good answers."""
+"""After this many rounds limits only tighten, so that the schedule cannot cycle between equally good solutions."""
 
 
 class Fit(IntEnum):
-    """How a plan agrees with its own power flow, the best first."""
+    """How well a schedule agrees with its own AC power flow, from best to worst."""
 
     GOOD = 0
     ROUGH = 1
-    """It has the losses wrong, or keeps further from a limit than it must."""
+    """The schedule has inaccurate losses, or keeps further from a limit than it needs to."""
     BROKEN = 2
-    """It passes a limit without knowing it."""
+    """The AC power flow violates a limit that the linear model takes to be met."""
 
 
 @dataclass(frozen=True)
 class LinearFeeder:
-    """What one solve is told of the feeder."""
+    """The feeder's parameters for one solve of the MILP."""
 
     slots: int
     inputs: dict[str, Array]
     unseen_losses: list[tuple[str, Array]]
-    """MW for each unit of some quantities, beyond the straight line in `loss_mw`. They only steer the plan."""
+    """The losses that the linear `loss_mw` leaves out, in MW per unit of each named quantity. They set guide prices."""
 
 
 def enough_slots(needed: int) -> int:
-    """Each number of slots is a model to be compiled, so there are few such numbers."""
+    """Round a number of slots up to 0, 2, 4, 8, ..., because each number of slots needs its own compiled model."""
     slots = min(needed, 1) * 2
     while slots < needed:
         slots *= 2
@@ -54,39 +58,41 @@ def enough_slots(needed: int) -> int:
 
 
 class Linearisation:
-    """It is exact at its anchor, which is the last plan. It serves one scenario, for one bid or one day.
+    """The linear feeder model of one scenario, for one bid or one day of real time.
 
-    Power has the axes (case, device, interval). The first case is as run. With products, the high and low ends follow.
+    The model is exact at its operating point, `_anchor`, which is the last schedule. Arrays of power have the axes
+    (case, device, interval). Case 0 is as dispatched. If products are sold, case 1 has all up awards deployed, and case
+    2 all down awards.
     """
 
-    def __init__(self, limits: Limits, sellers: list[int], acts_now: bool) -> None:
-        """With `acts_now`, only a plan's first interval is carried out, and the rest are planned again."""
-        self._acts_now = acts_now
+    def __init__(self, limits: Limits, sellers: list[int], is_rolling: bool) -> None:
+        """With `is_rolling`, only a schedule's first interval is carried out, and the rest are re-optimised."""
+        self._is_rolling = is_rolling
         self._wiring, self._limits, self._sellers = limits.wiring, limits, sellers
         self._ends = slice(1, 3) if sellers else slice(1)
         self._times_h = np.zeros(1)
         self._usual: Complex = np.zeros((len(self._wiring.devices), 1), complex)
         self._anchor = np.tile(self._usual, (self._ends.stop, 1, 1))
         self._slope_point = self._usual
-        self._edges = np.full((2 if sellers else 1, 0, 1), NO_EDGE)
+        self._cuts = np.full((2 if sellers else 1, 0, 1), NO_CUT)
         self._tie_side = np.zeros(1)
         self._has_limits = False
         self._weights: Complex
         self._room_mva: Array
         self._fixed_tie_mvar: Array
         self.flow: Flow
-        """Of the anchor, with its cases side by side."""
+        """The AC power flow at the operating point, with a column for each case and interval."""
 
     @property
     def slots(self) -> int:
-        return int(self._edges.shape[1])
+        return int(self._cuts.shape[1])
 
     @property
     def has_converged(self) -> bool:
         return bool(self._by_case(self.flow.has_converged)[:, self._first :].all())
 
     def aim(self, horizon: Horizon, first: int, profiles: TimeSeries, tie_mw: Array, awarded_mw: Array | None) -> None:
-        """Before a plan: move the anchor with the load and the weather."""
+        """Prepare for a new schedule: shift the operating point to the new horizon, load and renewable forecasts."""
         wiring, times_h = self._wiring, horizon.starts_h - horizon.left_of_day_h(0)
         same = np.maximum(np.searchsorted(self._times_h, times_h + 1e-9) - 1, 0)
         usual_mw = np.zeros((len(wiring.devices), len(times_h)))
@@ -95,21 +101,22 @@ class Linearisation:
         usual = wiring.power(usual_mw)
         change = usual - self._usual[:, same]
         self._anchor, self._slope_point = self._anchor[..., same] + change, self._slope_point[:, same] + change
-        self._edges = self._edges[..., same]
-        # Whether the tie exports or imports is left free again, wherever the answer may have changed.
+        self._cuts = self._cuts[..., same]
+        # The direction of flow at the tie is freed again wherever the best direction may have changed.
         is_kept = np.asarray((awarded_mw is not None) & ~change.any(axis=0))
-        is_kept[first] |= self._acts_now and tie_mw[first] > 0  # a binary chooses that one
+        is_kept[first] |= self._is_rolling and tie_mw[first] > 0  # a binary chooses this interval's direction
         self._tie_side = self._tie_side[same] * is_kept
         self._times_h, self._usual, self._first, self._tie_mw = times_h, usual, first, tie_mw
         self._load_shape, self._rounds = profiles[wiring.network.load_shape], 0
         self._awarded_mw = 0.0 if awarded_mw is None else awarded_mw
-        self._loss_per_mvar = wiring.loss_slope(self._slope_point).imag  # if it moved, support would chase it
-        self._spare = _BIDS_SPARE if awarded_mw is None else 0
-        self._measure()
+        self._loss_per_mvar = wiring.loss_slope(self._slope_point).imag  # fixed for all rounds, or support would cycle
+        self._extra_margins = _BID_MARGINS if awarded_mw is None else 0
+        self._run_power_flow()
 
     def linear_feeder(self, slots: int) -> LinearFeeder:
+        """The MILP's feeder parameters at the current operating point, for a model with this many slots."""
         wiring, anchor = self._wiring, self._anchor
-        self._widen(slots)
+        self._grow_slots(slots)
         slope = wiring.loss_slope(self._slope_point)
         self._loss_per_mw = slope.real + wiring.mvar_per_mw[:, None] * slope.imag
         self._fixed_loss_mw = self._by_case(self.flow.loss_mw)[0] - (self._loss_per_mw * anchor[0].real).sum(axis=0)
@@ -117,29 +124,30 @@ class Linearisation:
         inputs["standing_mw"] = np.maximum(self._fixed_loss_mw, 0)
         unseen = [
             ("piece_mw", np.array([piece.loss_per_mw for piece in wiring.pieces]).reshape(-1, 1)),
-            ("output_mw", -2 * wiring.bend @ self._slope_point.real),
+            ("output_mw", -2 * wiring.curvature @ self._slope_point.real),
         ]
         if slots or wiring.network.tie_power_factor:
             inputs |= self._limit_inputs() | self._power_factor_inputs()
             ratings_mva = sum(own.rating_mva for own in wiring.reactive)
             sizes_mva = self._tie_mw + ratings_mva + self._size_mva() + np.abs(self._fixed_tie_mvar).max(axis=0)
             inputs["reach_mva"] = 2 * sizes_mva + np.abs(self._room_mva).max(axis=(0, 1), initial=0)
-            # Support earns nothing for the losses that it saves, so it is given only to keep a limit.
-            # The corner is rounded, so that what saves the most comes first, and rounds do not swap equal choices.
+            # Reactive support earns nothing for the losses that it saves, so it is used only to meet a limit.
+            # The penalty is smoothed, so the support that saves most comes first, and rounds do not swap equal choices.
             per_mvar = np.multiply.outer([1, -1], self._loss_per_mvar[wiring.supporters])
-            unseen.append(("way_mvar", (per_mvar + np.hypot(per_mvar, _CORNER)) / 2))
+            unseen.append(("way_mvar", (per_mvar + np.hypot(per_mvar, _SMOOTHING)) / 2))
         self._has_limits = "room_mva" in inputs
         named = {f"feeder.{name}": numbers for name, numbers in inputs.items()}
         return LinearFeeder(slots, named, [(f"feeder.{name}", numbers) for name, numbers in unseen])
 
     def _limit_inputs(self) -> dict[str, Array]:
-        wiring, weights = self._wiring, np.moveaxis(self._limits.weights(self._edges), -1, -2)
-        was_watched = self._weights.any(axis=2) if self._tightens else None
+        """The coefficients and right-hand sides of the cuts, corrected to match the AC power flow."""
+        wiring, weights = self._wiring, np.moveaxis(self._limits.weights(self._cuts), -1, -2)
+        was_active = self._weights.any(axis=2) if self._tightens else None
         self._weights = weights
-        room_mva = self._weighed(self._anchor) - self._excess() - self._spare_mva()
-        if was_watched is not None:
-            old = room_mva[:, : was_watched.shape[1]]
-            np.minimum(old, self._room_mva, out=old, where=was_watched)
+        room_mva = self._linear_terms(self._anchor) - self._excess() - self._extra_margin_mva()
+        if was_active is not None:
+            old = room_mva[:, : was_active.shape[1]]
+            np.minimum(old, self._room_mva, out=old, where=was_active)
         self._room_mva = room_mva
         return {
             "mw_weight": weights.real + weights.imag * wiring.mvar_per_mw[:, None],
@@ -148,15 +156,16 @@ class Linearisation:
         }
 
     def _power_factor_inputs(self) -> dict[str, Array]:
+        """The parameters of the tie's power factor limit."""
         way = np.array([[1], [-1]])
         fixed_mvar = self._tie_mva().imag - self._anchor[0].imag.sum(axis=0)
-        outward_mvar = way * fixed_mvar + self._spare * _WEDGE_MARGIN * self._size_mva()
+        outward_mvar = way * fixed_mvar + self._extra_margins * _PF_MARGIN * self._size_mva()
         if self._tightens:
             outward_mvar = np.maximum(outward_mvar, way * self._fixed_tie_mvar)
         self._fixed_tie_mvar = way * outward_mvar
         is_ruled_out = way != np.where(self._tie_side, self._tie_side, 1)
-        if self._acts_now and self._tie_side[self._first]:
-            is_ruled_out[:, self._first] = False  # one binary is cheap, so the side that is acted on is the best
+        if self._is_rolling and self._tie_side[self._first]:
+            is_ruled_out[:, self._first] = False  # one binary is cheap, so optimise the side that is carried out
         return {
             "fixed_tie_mvar": self._fixed_tie_mvar,
             "wedge_applies": np.abs(self._tie_side),
@@ -164,61 +173,64 @@ class Linearisation:
         }
 
     def learn(self, solution: Solution) -> Fit:
-        """Make this plan the anchor, and say how wrong the last linear feeder was about it."""
+        """Move the operating point to this schedule, add the cuts that it violates, and grade the last linear model."""
         ahead = slice(self._first, None)
         self._anchor = self._anchor.copy()
         self._anchor[..., ahead] = self._power(solution)[..., ahead]
-        self._measure()
+        self._run_power_flow()
         loss_mw = self._by_case(self.flow.loss_mw)[0]
         is_rough = np.abs(solution["feeder.loss_mw"] - loss_mw) > _LOSS_TOLERANCE * loss_mw + 1e-7 * self._size_mva()
-        # A slope that followed every round could swing a plan between two corners for ever.
+        # The update of the loss factors is damped, or the schedule could cycle between two vertices for ever.
         if self._rounds < _SLOPE_ROUNDS:
-            self._slope_point = self._slope_point + is_rough * (self._anchor[0] - self._slope_point) / (
-                self._rounds + 2
-            )
+            step = is_rough * (self._anchor[0] - self._slope_point) / (self._rounds + 2)
+            self._slope_point = self._slope_point + step
         self._rounds += 1
-        fits = np.max([is_rough * Fit.ROUGH, self._fit_of_watched_limits(), self._fit_of_power_factor()], axis=0)
-        is_new = self._watch_broken_limits() | self._choose_tie_sides()
+        fits = np.max([is_rough * Fit.ROUGH, self._fit_of_cuts(), self._fit_of_power_factor()], axis=0)
+        is_new = self._add_violated_cuts() | self._choose_tie_sides()
         if is_new[ahead].any():
             return Fit.BROKEN
-        return Fit(int(fits[self._first] if self._acts_now else fits[ahead].max()))
+        return Fit(int(fits[self._first] if self._is_rolling else fits[ahead].max()))
 
-    def _fit_of_watched_limits(self) -> Array:
+    def _fit_of_cuts(self) -> Array:
         if not self.slots:
             return np.zeros(len(self._times_h))
-        margins = self._limits.margins(self._edges)
-        planned, actual = self._weighed(self._anchor) - self._room_mva, self._excess() + self._spare_mva()
-        return np.asarray(_fit(planned, actual, margins).max(axis=(0, 1)))
+        margins = self._limits.margins(self._cuts)
+        linear, actual = self._linear_terms(self._anchor) - self._room_mva, self._excess() + self._extra_margin_mva()
+        return np.asarray(_fit(linear, actual, margins).max(axis=(0, 1)))
 
     def _fit_of_power_factor(self) -> Array:
         if not self._tie_side.any():
             return np.zeros(len(self._times_h))
         mw, mvar = self._anchor[0].real, np.abs(self._anchor[0].imag.sum(axis=0) + self._fixed_tie_mvar).max(axis=0)
-        planned_mva = ((1 - self._loss_per_mw) * mw).sum(axis=0) - self._fixed_loss_mw + 1j * mvar
-        planned, actual = map(self._wiring.past_power_factor, (planned_mva, self._tie_mva()))
-        return _fit(planned, actual, _WEDGE_MARGIN * self._size_mva()) * np.abs(self._tie_side)
+        linear_mva = ((1 - self._loss_per_mw) * mw).sum(axis=0) - self._fixed_loss_mw + 1j * mvar
+        linear, actual = map(self._wiring.power_factor_excess, (linear_mva, self._tie_mva()))
+        return _fit(linear, actual, _PF_MARGIN * self._size_mva()) * np.abs(self._tie_side)
 
-    def _watch_broken_limits(self) -> Mask:
-        """Gives the intervals that have a new one."""
+    def _add_violated_cuts(self) -> Mask:
+        """Put each newly violated limit in a free slot, and return a mask of the intervals that gained one."""
         is_new = np.zeros(len(self._times_h), bool)
-        for column, edge in self._limits.broken(self.flow):
+        for column, cut in self._limits.broken(self.flow):
             case, t = divmod(column, len(self._times_h))
             end = case - self._ends.start if self._sellers else 0
-            if t >= self._first and end >= 0 and edge not in self._edges[end, :, t]:
-                self._widen(slot_count := int((self._edges[end, :, t] != NO_EDGE).sum()) + 1)
-                self._edges[end, slot_count - 1, t], is_new[t] = edge, True
+            if t >= self._first and end >= 0 and cut not in self._cuts[end, :, t]:
+                self._grow_slots(slot_count := int((self._cuts[end, :, t] != NO_CUT).sum()) + 1)
+                self._cuts[end, slot_count - 1, t], is_new[t] = cut, True
         return is_new
 
     def _choose_tie_sides(self) -> Mask:
-        """Where the power factor is missed, keep to the side of the free plan and its award. Gives those intervals."""
+        """Enforce the tie's power factor where it is newly violated, and return a mask of those intervals.
+
+        The direction of flow is fixed to the sign of the unconstrained export plus the energy award.
+        """
         if self._wiring.network.tie_power_factor is None:
             return np.zeros(len(self._times_h), bool)
-        is_missed = self._wiring.past_power_factor(self._tie_mva()) > _WEDGE_MARGIN * self._size_mva()
+        is_missed = self._wiring.power_factor_excess(self._tie_mva()) > _PF_MARGIN * self._size_mva()
         is_new: Mask = is_missed & (self._tie_mw > 0) & (self._tie_side == 0)
         self._tie_side = np.where(is_new, np.where(self._tie_mva().real + self._awarded_mw > 0, 1, -1), self._tie_side)
         return is_new
 
     def _power(self, solution: Solution) -> Complex:
+        """A schedule's complex power, by case, device and interval."""
         mw = np.tile(solution["feeder.output_mw"], (len(self._anchor), 1, 1))
         if self._sellers:
             mw[1:, self._sellers] += np.array([1, -1])[:, None, None] * solution["feeder.called_mw"]
@@ -227,41 +239,44 @@ class Linearisation:
             support_mvar[self._wiring.supporters] = solution["feeder.support_mvar"]
         return self._wiring.power(mw, support_mvar)
 
-    def _spare_mva(self) -> Array:
-        return self._spare * bool(self._sellers) * self._limits.margins(self._edges)
+    def _extra_margin_mva(self) -> Array:
+        return (self._extra_margins if self._sellers else 0) * self._limits.margins(self._cuts)
 
     @property
     def _tightens(self) -> bool:
         return self._rounds > _FREE_ROUNDS and self._has_limits
 
-    def _measure(self) -> None:
+    def _run_power_flow(self) -> None:
         self.flow = self._wiring.flow(np.hstack(list(self._anchor)), np.tile(self._load_shape, len(self._anchor)))
 
-    def _widen(self, slots: int) -> None:
+    def _grow_slots(self, slots: int) -> None:
         if slots > self.slots:
-            self._edges = np.pad(self._edges, ((0, 0), (0, slots - self.slots), (0, 0)), constant_values=NO_EDGE)
+            self._cuts = np.pad(self._cuts, ((0, 0), (0, slots - self.slots), (0, 0)), constant_values=NO_CUT)
 
-    def _weighed(self, power: Complex) -> Array:
+    def _linear_terms(self, power: Complex) -> Array:
+        """The left-hand side of each cut at this power, by end, slot and interval."""
         return np.asarray((np.conj(self._weights) * power[self._ends, None]).real.sum(axis=2))
 
     def _excess(self) -> Array:
-        """By end, slot and interval."""
-        edges = np.full((len(self._anchor), *self._edges.shape[1:]), NO_EDGE)
-        edges[self._ends] = self._edges
-        excess = self._limits.excess(np.hstack(list(edges)), self.flow)
+        """Each cut's violation in the AC power flow, by end, slot and interval."""
+        cuts = np.full((len(self._anchor), *self._cuts.shape[1:]), NO_CUT)
+        cuts[self._ends] = self._cuts
+        excess = self._limits.excess(np.hstack(list(cuts)), self.flow)
         return np.moveaxis(self._by_case(excess), 1, 0)[self._ends]
 
     def _tie_mva(self) -> Complex:
         return self.flow.line_mva[0, : len(self._times_h)]
 
     def _size_mva(self) -> Array:
+        """The sum of the devices' apparent powers in each interval, which scales the tolerances."""
         return np.asarray(np.abs(self._anchor[0]).sum(axis=0))
 
     def _by_case(self, columns: Array | Mask) -> Array:
+        """Split a last axis of power flow columns into the axes (case, interval)."""
         return np.asarray(columns.reshape(*columns.shape[:-1], len(self._anchor), len(self._times_h)), float)
 
 
-def _fit(planned: Array, actual: Array, margin: Array) -> Array:
-    """From how far a limit is passed, by the plan's own reckoning and by the power flow."""
-    is_rough = (np.abs(planned - actual) > margin) & (np.maximum(planned, actual) > -margin)
-    return np.where((actual > margin) & (planned < margin / 10), Fit.BROKEN, is_rough * Fit.ROUGH).astype(float)
+def _fit(linear: Array, actual: Array, margin: Array) -> Array:
+    """Grade the fit by comparing a limit's violation in the linear model with that in the AC power flow."""
+    is_rough = (np.abs(linear - actual) > margin) & (np.maximum(linear, actual) > -margin)
+    return np.where((actual > margin) & (linear < margin / 10), Fit.BROKEN, is_rough * Fit.ROUGH).astype(float)

@@ -1,4 +1,4 @@
-"""What the feeder really does in one interval, from an AC power flow."""
+"""The emulator's model of the feeder: an AC power flow for each interval, and the limit violations that it finds."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,22 +16,23 @@ _TOLERANCE_PU, _TOLERANCE_SHARE = 1e-4, 1e-3
 
 @dataclass(frozen=True)
 class FeederReading:
-    """Voltages and loadings are NaN if the power flow did not converge."""
+    """The feeder's metered state in one interval. Voltages and loadings are NaN if the power flow did not converge."""
 
     loss_mw: float
     tie_mvar: float
     v_pu: Array
     loading: Array
-    """Each line's flow as a share of its limit."""
+    """Each line's apparent power, as a fraction of its limit."""
     device_mvar: Array
     deliverable_share: float
-    """Of the held awards: as much as keeps to the limits when they are fully called."""
+    """The fraction of the capacity held for awards that can be deployed within the feeder's limits."""
     misses_power_factor: bool
 
 
 def read_feeder(
     wiring: Wiring, responses: Sequence[Response], orders: Sequence[SetPoint], now: IntervalActuals
 ) -> FeederReading:
+    """Run the AC power flow as dispatched and, if capacity is held, with all up and with all down awards deployed."""
     mw, support_mvar = np.array([response.mw for response in responses]), np.zeros((len(responses), 1))
     for d in wiring.supporters:
         support_mvar[d] = wiring.reactive[d].support_within_reach(orders[d].support_mvar, mw[d])
@@ -49,23 +50,24 @@ def read_feeder(
         loading=known * flow.loading[:, 0],
         device_mvar=power[:, 0].imag,
         deliverable_share=_deliverable_share(wiring, flow) if cases.shape[1] > 1 else 1.0,
-        misses_power_factor=bool(wiring.past_power_factor(tie_mva)[0] > _TOLERANCE_SHARE * np.abs(power[:, 0]).sum()),
+        misses_power_factor=bool(wiring.power_factor_excess(tie_mva)[0] > _TOLERANCE_SHARE * np.abs(power[:, 0]).sum()),
     )
 
 
 def _deliverable_share(wiring: Wiring, flow: Flow) -> float:
+    """Interpolate between the dispatched and the deployed cases to find where the first limit is reached."""
     network = wiring.network
-    # In units of each limit's tolerance.
+    # Each violation is in units of its limit's tolerance.
     beyond = np.vstack([flow.v_pu - network.v_max, network.v_min - flow.v_pu]) / _TOLERANCE_PU
     beyond = np.vstack([beyond, (flow.loading - 1) / _TOLERANCE_SHARE])
-    as_run, called = beyond[:, 0], beyond[:, 1:].max(axis=1)
-    is_broken = called > np.maximum(as_run, 0) + 1
-    shares = np.maximum(-as_run[is_broken], 0) / (called - as_run)[is_broken]
+    dispatched, deployed = beyond[:, 0], beyond[:, 1:].max(axis=1)
+    is_violated = deployed > np.maximum(dispatched, 0) + 1
+    shares = np.maximum(-dispatched[is_violated], 0) / (deployed - dispatched)[is_violated]
     return float(shares.min(initial=1.0)) if flow.has_converged.all() else 0.0
 
 
 def violations(wiring: Wiring, reading: FeederReading, is_islanded: bool) -> Iterator[tuple[str, str]]:
-    """Each as a kind of event, and what happened."""
+    """Yield each kind of limit violation in a reading, as an event's kind and its message."""
     feeder, network, v_pu = wiring.feeder, wiring.network, reading.v_pu
     if np.isnan(v_pu[0]):
         yield "no_power_flow", "the power flow did not converge, so the feeder cannot carry this. Losses were estimated"
@@ -74,9 +76,7 @@ def violations(wiring: Wiring, reading: FeederReading, is_islanded: bool) -> Ite
         bus = int(beyond.argmax())
         yield "voltage_excursion", f'the bus "{feeder.buses[bus]}" was at {v_pu[bus]:.4f} pu'
     if (loading := reading.loading.max()) > 1 + _TOLERANCE_SHARE:
-        yield (
-            "overload",
-            f"the line {feeder.line_name(int(reading.loading.argmax()))} was at {loading:.1%} of its limit",
-        )
+        line = feeder.line_name(int(reading.loading.argmax()))
+        yield "overload", f"the line {line} was at {loading:.1%} of its limit"
     if reading.misses_power_factor and not is_islanded:
         yield "low_power_factor", f"the tie's power factor could not be kept at {network.tie_power_factor:g}"
