@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# The first Python on the path that is new enough.
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do $$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break; p=python3; done; echo $$p)
 BIN := .venv/bin
 FOLDERS := experiments sim agents market assets scenarios solver core
 LINKS := $(FOLDERS:%=microbid/%)
@@ -7,17 +8,26 @@ CASES := core strategies attribution pool microgrid
 # Without cached bytecode, each of the tests' many processes would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install test test-slow acceptance lint browser package reference bench bench-long bench-parts pandapower
+# The tests already fill both cores, so idle BLAS threads would only spin in their way.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+
+.PHONY: install demo quick quick-tests test acceptance lint browser package reference bench bench-long bench-parts pandapower
 
 install: .venv/installed
 
-# The tests already fill both cores, so idle BLAS threads would only spin in their way.
+demo: .venv/installed
+	$(BIN)/microbid demo --force
+
+quick: .venv/installed-dev
+	$(MAKE) -j2 lint quick-tests
+
+# Each property test runs on its first seed alone.
+quick-tests: .venv/installed-dev
+	MICROBID_SEEDS=1 $(PYTEST) -q -m "not (browser or cluster or paper or outside)"
+
 test:
 	$(MAKE) -j3 package lint browser
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not outside and not slow"
-
-test-slow: .venv/installed-dev
-	$(BIN)/pytest -n 2 -m slow
+	$(PYTEST) -m "not outside"
 
 # These need data that is not ours to ship, in a folder beside the checkout.
 acceptance: .venv/installed-dev
@@ -53,6 +63,7 @@ bench-long: .venv/installed
 
 bench-parts: .venv/installed
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
+	$(BIN)/python benchmarks/branch_bounds.py
 	$(BIN)/python benchmarks/feeder_day.py
 	$(BIN)/python benchmarks/majzoobi_year.py
 	$(BIN)/python benchmarks/reading.py

@@ -58,7 +58,7 @@ class PoolIso(Iso):
         self.system, self._world, self._buses = System(market), world, buses
         self._bus_worlds = {bus: worlds[name] for name, bus in buses.items()}  # a bus's operators share its prices
         series = {value.series for value in self.system.values if value.series}
-        self._made_series = sorted(market.made_series)
+        self._endogenous_series = sorted(market.endogenous_series)
         self._forecaster = Forecaster(series, correct_bias=market.pool.correct_bias)
         self._reset()
 
@@ -129,7 +129,7 @@ class PoolIso(Iso):
     def published(self, day: Day) -> Iterator[tuple[int, str, Array]]:
         """Yield the bus, name and step-by-step values of each series that the pool published for `day`."""
         for bus, world in self._bus_worlds.items():
-            for series in self._made_series:
+            for series in self._endogenous_series:
                 yield bus, series, world.records[series].actual[world.calendar.span(day)]
 
     def publish_again(self, bus: int, series: str, day: Day, numbers: Array) -> None:

@@ -15,7 +15,7 @@ from microbid.assets.devices.generator import Generator
 from microbid.core.errors import InputError, suggest, writing_in
 from microbid.core.values import ShareValue, Value
 from microbid.experiments.analysis.verdicts import dollars
-from microbid.experiments.hindsight import Hindsight, ScheduledDay
+from microbid.experiments.perfect_foresight import PerfectForesight, ScheduledDay
 from microbid.sim.parallel.progress import Progress, Tick, tally
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.study.schema import Study
@@ -104,7 +104,7 @@ def curves(
     """Return a cost curve for each request. Requests on one microgrid share the base case, with nothing held back."""
     for request in requests:  # bad input stops here, before any solve
         try:
-            hindsight = Hindsight(study, *request)
+            hindsight = PerfectForesight(study, *request)
         except InputError as error:
             key = f"microgrids.{request.microgrid}.held_back_mw"
             raise InputError(str(error).replace(key, "the hold-back")) from None
@@ -129,8 +129,8 @@ def curves(
 
 def _schedules(study: Study, tick: Tick, task: tuple[Request, Sequence[float], _Days]) -> dict[float, _Days]:
     request, amounts_mw, base = task
-    hindsight = Hindsight(study, *request)
-    return {mw: hindsight.rolled(mw, tick, base) for mw in amounts_mw}
+    hindsight = PerfectForesight(study, *request)
+    return {mw: hindsight.rolling_horizon(mw, tick, base) for mw in amounts_mw}
 
 
 def _generators_mw(study: Study, microgrid: str) -> float:

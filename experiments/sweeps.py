@@ -26,7 +26,7 @@ from microbid.sim.parallel.progress import Progress
 from microbid.sim.parallel.workers import WorkerDied, Workers
 from microbid.sim.results.run import MANIFEST, open_run
 from microbid.sim.results.tables import SUMMARY_COLUMNS
-from microbid.sim.storage.run_folder import as_csv, write_whole
+from microbid.sim.storage.run_folder import as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 from microbid.sim.study.schema import Study
 
@@ -81,7 +81,7 @@ def sweep(
         member.error = member.error or errors.get(member.folder, "")
     keys = [_column(key) for key in vary if key != "seed"]
     table = _table(members, keys, out)
-    write_whole(out / TABLE, as_csv(table))
+    write_atomically(out / TABLE, as_csv(table))
     return Sweep(table, keys)
 
 
@@ -161,7 +161,7 @@ def _store(files: Mapping[str, bytes], folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(exist_ok=True)
     for name in sorted(files, key=lambda name: name == MANIFEST):
-        write_whole(folder / name, files[name])
+        write_atomically(folder / name, files[name])
 
 
 def _table(members: Sequence[_Member], keys: list[str], out: Path) -> pd.DataFrame:

@@ -26,7 +26,7 @@ class Offer:
     price: Array
 
     @classmethod
-    def at_any_price(cls, mw: Array) -> "Offer":
+    def self_schedule(cls, mw: Array) -> "Offer":
         """Return a self-schedule: one price-taking quantity for each hour."""
         column = clean_mw(mw)[:, None]
         return cls(column, np.full_like(column, np.nan))

@@ -78,7 +78,7 @@ class Imbalance(Settings):
         return self
 
     @property
-    def has_shares(self) -> bool:
+    def has_relative_bands(self) -> bool:
         """Whether any band starts at a fraction of the instruction, and so moves with it."""
         return any(band.above for band in self.bands)
 
@@ -110,7 +110,7 @@ class Imbalance(Settings):
         starts = [np.maximum(band.above * np.abs(instructed_mw), band.floor_mw) for band in self.bands]
         return np.minimum.accumulate([*starts[::-1], np.zeros_like(instructed_mw)])[::-1]
 
-    def start_shares(self, instructed_mw: Array) -> Array:
+    def start_slopes(self, instructed_mw: Array) -> Array:
         """Return the derivative of each band's start with respect to the instruction. It is 0 at the band's floor."""
         nudge_mw = np.where(instructed_mw < 0, -1e-6, 1e-6)
         return np.round((self.starts_mw(instructed_mw + nudge_mw) - self.starts_mw(instructed_mw)) / nudge_mw, 6)

@@ -13,7 +13,7 @@ def clear(bid: Bid, hourly: Prices) -> Awards:
     return {name: bid[name].award_mw(price) if name in bid else np.zeros_like(price) for name, price in prices.items()}
 
 
-def plannable(awards: Awards) -> Awards:
+def schedulable(awards: Awards) -> Awards:
     """Return the awards with negative capacity awards set to 0, since no schedule can hold one.
 
     The ISO will reject the bid that has one.

@@ -71,7 +71,7 @@ class Market(Rules):
         return self
 
     @property
-    def made_series(self) -> set[str]:
+    def endogenous_series(self) -> set[str]:
         """The series that the clearing produces, and that no data file gives. A price-taker market has none."""
         return set()
 

@@ -22,7 +22,7 @@ from microbid.sim.backtest import backtest
 from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import Run, open_run
-from microbid.sim.storage.run_folder import REPORT, as_csv, write_whole
+from microbid.sim.storage.run_folder import REPORT, as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 
 PathLike = str | os.PathLike[str]
@@ -78,7 +78,7 @@ def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
         if opened.path is None:
             raise InputError("This run has no folder. Name a file for its report, as `out`.")
         out = opened.path / REPORT
-    write_whole(Path(out), run_page(opened))
+    write_atomically(Path(out), run_page(opened))
     return Path(out)
 
 
@@ -108,7 +108,7 @@ def sweep(
     """
     with counter("members", visible=progress) as count:
         swept = sweeps.sweep(study, Path(out), vary or {}, seeds, overrides or {}, Workers(workers, cluster), count)
-    write_whole(Path(out) / sweeps.PAGE, sweep_page(swept))
+    write_atomically(Path(out) / sweeps.PAGE, sweep_page(swept))
     return swept.table
 
 
@@ -170,8 +170,8 @@ def value_of_ramping(
         (curve,) = ramping.curves(loaded, [request], amounts_mw, Workers(workers), count)
     table, notes = curve.table, [*curve.notes, *curve.warnings()]
     if out is not None:
-        write_whole(Path(out) / ramping.PAGE, ramping_page(loaded, request.microgrid, table, notes))
-        write_whole(Path(out) / ramping.TABLE, as_csv(table))
+        write_atomically(Path(out) / ramping.PAGE, ramping_page(loaded, request.microgrid, table, notes))
+        write_atomically(Path(out) / ramping.TABLE, as_csv(table))
     if progress:
         show_ramping(table, notes)
     for warning in [] if progress else curve.warnings():

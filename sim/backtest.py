@@ -11,7 +11,7 @@ import pyarrow as pa
 from microbid.core.errors import InputError
 from microbid.sim.model import MarketModel
 from microbid.sim.parallel.progress import Progress, tally
-from microbid.sim.parallel.split_run import MOST_IN_A_GROUP, run_as_tasks
+from microbid.sim.parallel.split_run import MAX_GROUP_SIZE, run_as_tasks
 from microbid.sim.parallel.workers import Workers, versions
 from microbid.sim.results.run import FORMAT_VERSION, MANIFEST, RESUME_HINT, Run, open_run
 from microbid.sim.results.summary import summarise
@@ -85,7 +85,7 @@ def _run_remaining_days(
     names, days = list(model._members), len(model.days)
     lasts = latest(parts, len(names))
     reached = [days_done(last) for last in lasts]
-    is_split = workers.cluster is not None or min(workers.count, len(names)) > 1 or len(names) > MOST_IN_A_GROUP
+    is_split = workers.cluster is not None or min(workers.count, len(names)) > 1 or len(names) > MAX_GROUP_SIZE
     if (is_split and not model.study.market.traded.prices_respond) or len(set(reached)) > 1:
         done = sum(reached) // len(names)
         with tally(days - done, lambda more, _: progress(done + more, days), ticks_each=len(names)) as tick:

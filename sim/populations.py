@@ -34,7 +34,7 @@ class Member(OperatorSettings):
     """The pricing node at which the member is settled."""
 
     @property
-    def likeness(self) -> Hashable:
+    def comparison_key(self) -> Hashable:
         return self.microgrid, self.node, self.number, self.size, self.variety
 
     @property
@@ -91,7 +91,7 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
         if isinstance(study.market, PoolMarket):
             if (bus := member.node) not in shared:
                 records = dict(world.records)
-                for series in study.market.made_series:
+                for series in study.market.endogenous_series:
                     is_day_ahead, is_price = series in market.day_ahead_series, series in market.price_series
                     records[series] = SeriesRecord.blank(world.calendar, is_day_ahead, is_price)
                 shared[bus] = World(

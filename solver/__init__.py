@@ -1,1 +1,1 @@
-"""A Pyomo model, compiled once and then re-solved in HiGHS with new numbers."""
+"""Compile a Pyomo MILP once, then re-solve it in HiGHS with new parameters. docs/solver.md explains how."""

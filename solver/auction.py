@@ -1,7 +1,7 @@
-"""Clear divisible steps against a compiled program, and price what they trade.
+"""Clear divisible bid steps against a compiled model, and find the clearing prices.
 
-The program has *ports*: variables, fixed at zero, through which supply enters a balance. Each step becomes a copy of
-its port's column, so the program is compiled once, however many steps there are.
+The model has *ports*: variables, fixed at zero, through which supply enters a balance constraint. Each bid step
+becomes a copy of its port's column, so the model is compiled once, however many steps there are.
 """
 
 from collections.abc import Mapping
@@ -21,20 +21,22 @@ from microbid.solver.problem import Problem, Solution, SolveFailed
 from microbid.solver.program import Program
 
 NUDGE = 1e-5
-"""Less than this much of anything sets no price."""
+"""The quantity that is offered at each port to read its price. A step smaller than this sets no price."""
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of one market clearing."""
+
     solution: Solution
     traded: Array
-    """Each step's quantity, with the step's own sign."""
+    """Each step's cleared quantity: positive if sold, and negative if bought."""
     prices: Mapping[str, Array]
-    """By port, in the objective's units."""
+    """Clearing prices by port: the duals of its balance constraints, in the objective's units."""
 
 
 class Auction:
-    """One clearing. Add the steps, and then `clear` it."""
+    """One market clearing. Add the bid steps, `commit` the units if there are binaries, and then `clear`."""
 
     def __init__(self, program: Program, problem: Problem) -> None:
         self._program, self._instance = program, InstanceBuilder(program).fill(problem)
@@ -49,9 +51,10 @@ class Auction:
         return np.arange(slot.span.start, slot.span.stop).reshape(slot.shape)
 
     def add_steps(self, ports: Indices, size: Array, price: Array, market: Indices) -> Indices:
-        """A positive step sells at its price or above, and a negative one buys. Gives their positions in `traded`.
+        """Add bid steps, and return their positions in `Outcome.traded`. The four arrays broadcast together.
 
-        Steps with the same `market` and price share pro rata. All four broadcast together.
+        A positive step sells at its price or above, and a negative one buys at its price or below. Marginal steps with
+        the same `market` and price are cleared pro rata.
         """
         ports, size, price, market = np.broadcast_arrays(ports, size, price, market)
         is_real = size != 0
@@ -66,20 +69,21 @@ class Auction:
         return positions
 
     def add_claims(self, columns: Indices, least: Array, most: Array, market: Indices) -> None:
-        """Let variables of the program share with equal steps, in proportion to their ranges."""
+        """Let these variables share ties with steps of equal price, in proportion to their ranges."""
         self._claims.append(Claims(*(part.ravel() for part in np.broadcast_arrays(columns, least, most, market))))
 
     def commit(self, gap: float) -> tuple[Array, float]:
-        """Choose the integers. Gives a value for each of the program's columns, and how far from the best it may be."""
+        """Solve the unit commitment, and fix its binaries. Return every column's value, and the MIP gap reached."""
         x, reached = dive_and_prove(self._with_steps(), self._program.integers, gap)
         integers = self._program.integers
         self._instance = replace(self._instance, lp=self._instance.lp.fixed(integers, np.round(x[integers])))
         return x, reached
 
     def clear(self, references: Mapping[str, Array], gap: float = 0.0, allowed_gap: float = 0.0) -> Outcome:
-        """With every integer fixed. Of several prices that would clear a port, it takes the nearest to its reference.
+        """Solve the pricing LP, with every binary fixed.
 
-        A sliver of supply or demand at the reference price does that, and reads the price off its own reduced cost.
+        Where the dual is not unique, the price nearest to the port's reference is taken. To find it, a tiny quantity is
+        offered both ways at the reference price, and the clearing price is read from that offer's reduced cost.
         """
         lp, warm = self._with_steps(), WarmLp(presolve=True)
         lower, upper, cost = lp.lower.copy(), lp.upper.copy(), lp.cost.copy()

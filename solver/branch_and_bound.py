@@ -1,7 +1,7 @@
-"""Find a MILP's optimum with as little integer work as will prove it.
+"""Solve a MILP with as little integer search as will prove the optimum.
 
-The LP comes first, and is usually enough. Then a short branch and bound on warm LPs, each far cheaper than
-starting HiGHS's MIP solver. That solver gets what is left, with only the violated integers enforced.
+The LP relaxation comes first, and is usually enough. Next comes a short branch and bound on warm-started LPs, each far
+cheaper than starting HiGHS's MIP solver. That solver gets what is left, with only the violated integers enforced.
 """
 
 from contextlib import suppress
@@ -23,6 +23,8 @@ ABSOLUTE_GAP = 1e-6
 
 @dataclass(frozen=True)
 class Optimum:
+    """The best integer-feasible point that was found, and its relative MIP gap."""
+
     x: Array
     objective: float
     gap: float
@@ -31,13 +33,13 @@ class Optimum:
 class _Node(NamedTuple):
     lp: LinearProgram
     branch: tuple[int, float, float]
-    """The column, and its new bounds."""
+    """The column that was branched on, and its new bounds."""
     parent_objective: float
     parent_duals: Array
 
 
 class BranchAndBound:
-    """The search for one MILP. `warm` and `bounds` carry what they know on to the next."""
+    """The search for one MILP's optimum. `warm` and `bounds` carry a basis and duals over to the next MILP."""
 
     def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float) -> None:
         self._warm, self._bounds, self._lp, self._integers, self._gap = warm, bounds, lp, integers, gap
@@ -46,7 +48,10 @@ class BranchAndBound:
         self._violated = np.zeros(len(lp.cost), bool)
 
     def run(self, guess: Array, feasible: Array | None = None) -> Optimum | None:
-        """None if the MILP is infeasible. `guess` has a value or a NaN for each column. `feasible` is a known point."""
+        """Return the optimum, or None if the MILP is infeasible.
+
+        `guess` is a warm start, with a value or a NaN for each column. `feasible` is a known incumbent.
+        """
         if feasible is not None:
             self._accept(feasible)
         try:
@@ -61,7 +66,7 @@ class BranchAndBound:
         return Optimum(self._best, objective, gap=max(0.0, bound - objective) / max(1.0, abs(objective)))
 
     def _search_warm(self, guess: Array) -> float | None:
-        """Gives a bound on the optimum, or None if that is left for the MIP solver."""
+        """Search on warm-started LPs. Return an upper bound on the optimum, or None if the MIP solver is needed."""
         root = self._warm.solve(self._lp)
         if root is None:
             return -np.inf if self._best is None else None
@@ -74,14 +79,14 @@ class BranchAndBound:
         return self._branch(children)
 
     def _try(self, columns: Indices, values: Array) -> None:
-        """Look for a good point with these columns fixed. It proves nothing, so a failure costs nothing."""
+        """A primal heuristic: look for an incumbent with these columns fixed. A failure here is harmless."""
         fixed = self._lp.fixed(columns, values)
         with suppress(SolveFailed):
             if (x := self._warm.solve(fixed)) is not None:
                 self._branch(self._children(fixed, x))
 
     def _branch(self, waiting: list[_Node]) -> float | None:
-        """Depth first. Gives a bound on the optimum, or None if the nodes ran out."""
+        """Explore the nodes depth first. Return an upper bound on the optimum, or None at the node limit."""
         bound, solves = -np.inf, 0
         while waiting:
             node = waiting.pop()
@@ -96,14 +101,17 @@ class BranchAndBound:
         return bound
 
     def _rules_out(self, node: _Node) -> float | None:
-        """A bound on the node that is too low to be worth a solve, if one is known."""
+        """Return an upper bound that prunes the node without solving it, or None if none is known."""
         if not self._could_beat_best(node.parent_objective):
             return node.parent_objective
         bounds = () if self._best is None else self._bounds.of(node.lp, node.branch, node.parent_duals)
         return next((bound for bound in bounds if not self._could_beat_best(bound)), None)
 
     def _children(self, lp: LinearProgram, x: Array, duals: Array | None = None) -> list[_Node]:
-        """Of the LP that was solved last, the nearer one last. It has none if it is integral, or cannot be the best."""
+        """Branch the LP that was solved last on its most fractional column. The nearer rounding comes last.
+
+        A node has no children if its solution is integer-feasible, or cannot beat the incumbent.
+        """
         objective = lp.objective(x)
         if not self._could_beat_best(objective) or not len(violated := self._accept(x)):
             return []
@@ -118,6 +126,7 @@ class BranchAndBound:
         return children if x[column] % 1 < 0.5 else children[::-1]
 
     def _enforce_violated(self) -> float:
+        """Call HiGHS's MIP solver, enforcing more integers each time until all hold. Return its upper bound."""
         while True:
             enforced = np.flatnonzero(self._violated)
             # Half of the gap is kept for what its point loses in being made exact.
@@ -141,7 +150,7 @@ class BranchAndBound:
         return objective > self._best_objective + max(ABSOLUTE_GAP, self._gap * abs(self._best_objective))
 
     def _accept(self, x: Array) -> Indices:
-        """Keep `x` if it rounds at no cost and is the best so far. Gives the columns that do not round."""
+        """Make `x` the incumbent if it rounds at no cost and is the best so far. Return the unroundable columns."""
         rounded, violated = round_freely(self._lp, x, self._integers)
         self._violated[violated] = True
         if not len(violated) and (objective := self._lp.objective(rounded)) > self._best_objective:

@@ -1,7 +1,8 @@
-"""Bound a branch without solving it, from the duals that it had when it was last solved.
+"""Prune a branch-and-bound node without solving it, from the duals that it had in an earlier solve.
 
-Any prices on the rows give a true bound (weak duality). A day's re-plans meet the same branches again and again, so
-their old duals are often good enough to rule one out. Poor ones cost only the solve that was due anyway.
+By weak duality, any row multipliers y give a valid upper bound on max c·x: the best of y·(row limits), plus the best
+of (c − Aᵀy)·x within the column bounds. A day's re-optimisations meet the same nodes again and again, so their old
+duals often give a bound below the incumbent. benchmarks/branch_bounds.py measures the gain.
 """
 
 from collections.abc import Hashable, Iterator
@@ -16,6 +17,8 @@ _NOISE = 1e-9
 
 
 class BranchBounds:
+    """The duals of each node solved so far, with those of its parent."""
+
     def __init__(self) -> None:
         self._seen: dict[Hashable, tuple[Array, Array]] = {}
         self._matrix: csr_array | None = None
@@ -25,7 +28,7 @@ class BranchBounds:
         self._seen[branch] = parent_duals, duals
 
     def of(self, lp: LinearProgram, branch: Hashable, parent_duals: Array) -> Iterator[float]:
-        """The likeliest first. `lp` is the branch's."""
+        """Yield upper bounds on the node's `lp`, the one that is likely to be tightest first."""
         if branch in self._seen and len(self._seen[branch][0]) == len(parent_duals):
             old_parent_duals, duals = self._seen[branch]
             # A branch moves the duals of only a few hours. For the others, today's parent knows best.
@@ -33,6 +36,7 @@ class BranchBounds:
             yield self._bound(lp, duals)
 
     def _bound(self, lp: LinearProgram, duals: Array) -> float:
+        """The Lagrangian bound at these multipliers. One that pushes against an infinite row limit is set to zero."""
         if lp.matrix is not self._matrix:
             self._matrix, self._by_column = lp.matrix, lp.matrix.T
         row_limits = np.where(duals > 0, lp.row_upper, lp.row_lower)

@@ -1,4 +1,4 @@
-"""A large commitment: dive from the LP to a good schedule, and call the MIP solver only if its gap is still open."""
+"""Solve a large unit commitment by diving from the LP relaxation. The MIP solver runs only if the gap stays open."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _INTEGRAL = 1e-6
 
 
 def dive_and_prove(lp: LinearProgram, binaries: Indices, gap: float) -> tuple[Array, float]:
-    """The best point found, and how far it may be from the optimum, as a share."""
+    """Return the best point found and its relative MIP gap. After the dive comes a RINS search, then the full MIP."""
     warm = WarmLp(presolve=True)
     if (root := warm.solve(lp)) is None:
         raise SolveFailed("infeasible")
@@ -32,7 +32,7 @@ def dive_and_prove(lp: LinearProgram, binaries: Indices, gap: float) -> tuple[Ar
 
 
 def _dive(warm: WarmLp, lp: LinearProgram, binaries: Indices, x: Array | None) -> Array | None:
-    """Fix the surest of the fractional columns, solve again, and repeat."""
+    """Fix the largest fractional binaries to 1, re-solve, and repeat. Return None if that becomes infeasible."""
     while x is not None:
         fractional = binaries[np.abs(x[binaries] - np.round(x[binaries])) > _INTEGRAL]
         if not len(fractional):

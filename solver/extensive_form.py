@@ -1,38 +1,40 @@
-"""Stack one copy of a program for each scenario into a single LP: the extensive form of a two-stage problem."""
+"""The extensive form (deterministic equivalent) of a two-stage stochastic program: one MILP copy per scenario."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
-from microbid.core.values import Array
+from microbid.core.values import Array, Mask
 from microbid.solver.instance import Instance, InstanceBuilder
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import PriceList, Problem
 from microbid.solver.program import Program
 
 _MOST_TAIL_WEIGHT = 0.9999
-"""At 1, scenarios outside the tail would count for nothing, and be planned at random."""
+"""With a CVaR weight of 1, scenarios outside the tail would have no weight, and would be scheduled arbitrarily."""
 
 
 @dataclass(frozen=True)
 class StochasticProblem:
-    """Maximise (1 − tail_weight) × the mean objective + tail_weight × the mean of its worst `tail_share`."""
+    """Maximise (1 − tail_weight) × E[profit] + tail_weight × CVaR, the mean of the worst `tail_share` of outcomes."""
 
     scenarios: Sequence[Problem]
     probabilities: Array
     shared: Sequence[str]
-    """The variables that have one value in all scenarios: the first stage."""
+    """First-stage (non-anticipative) variables, which have one value in all scenarios."""
     tail_weight: float = 0.0
     tail_share: float = 1.0
     adverse: Sequence[Sequence[PriceList]] = field(default_factory=list)
-    """Alternatives, each with changes to every scenario's prices. In each interval the costliest one applies."""
+    """For IGDT: alternative changes to every scenario's prices. In each interval, the costliest alternative applies."""
 
 
 class ExtensiveForm:
-    """The shared columns come first, then each scenario's own. The last rows hold each rank's last resorts."""
+    """One LP for all scenarios. Non-anticipativity holds because the scenarios share the first stage's columns.
+
+    Those columns come first, then each scenario's own. The last rows hold the total of each priority's slacks.
+    """
 
     def __init__(self, program: Program, builder: InstanceBuilder, problem: StochasticProblem) -> None:
         self._program, self._builder, self._problem = program, builder, problem
@@ -51,14 +53,14 @@ class ExtensiveForm:
 
         self.lp = self._stacked(is_shared)
         if problem.tail_weight:
-            self._weigh_the_tail()
+            self._add_cvar()
         if problem.adverse:
-            self._take_the_worst()
+            self._add_worst_case()
         if priorities := len(self.slacks):
             totals = self._summed([instance.lp.matrix[-priorities:] / count for instance in self.instances])
             self._add_rows(totals, np.full(priorities, -np.inf), np.inf)
 
-    def _stacked(self, is_shared: NDArray[np.bool_]) -> LinearProgram:
+    def _stacked(self, is_shared: Mask) -> LinearProgram:
         lps, probabilities = [instance.lp for instance in self.instances], self._problem.probabilities
         lower, upper = np.full(self._width, -np.inf), np.full(self._width, np.inf)
         np.maximum.at(lower, self.columns, [lp.lower for lp in lps])
@@ -78,7 +80,7 @@ class ExtensiveForm:
         return LinearProgram(matrix, cost.astype(float), offset, *rows, lower, upper, self._program.precision)
 
     def _placed(self, blocks: Sequence[csr_array]) -> list[csr_array]:
-        """Each scenario's rows, moved to its columns."""
+        """Move each scenario's rows to that scenario's columns."""
         return [
             csr_array((block.data, columns[block.indices], block.indptr), (block.shape[0], self._width))
             for block, columns in zip(blocks, self.columns, strict=True)
@@ -91,21 +93,20 @@ class ExtensiveForm:
         first, *others = self._placed(blocks)
         return sum(others, first)
 
-    def _weigh_the_tail(self) -> None:
-        """CVaR = threshold − mean shortfall below it / tail_share (Rockafellar and Uryasev, 2000)."""
+    def _add_cvar(self) -> None:
+        """Add CVaR = threshold − E[shortfall below the threshold] / tail_share (Rockafellar and Uryasev, 2000)."""
         problem, lps = self._problem, [instance.lp for instance in self.instances]
         weight, count = min(problem.tail_weight, _MOST_TAIL_WEIGHT), len(lps)
-        profits, offsets = (
-            self._one_below_another([csr_array(lp.cost[None]) for lp in lps]),
-            np.array([lp.offset for lp in lps]),
-        )
+        profits = self._one_below_another([csr_array(lp.cost[None]) for lp in lps])
+        offsets = np.array([lp.offset for lp in lps])
         reach = self._reach(profits, offsets)
         self.lp = replace(self.lp, cost=(1 - weight) * self.lp.cost, offset=(1 - weight) * self.lp.offset)
         self._add_columns(np.array([weight]), -reach, reach)
         self._add_columns(-weight * problem.probabilities / problem.tail_share, 0, 2 * reach)
         self._add_rows(hstack([profits, -np.ones((count, 1)), eye_array(count)]), -offsets, np.inf)
 
-    def _take_the_worst(self) -> None:
+    def _add_worst_case(self) -> None:
+        """Add z[t] to the objective, with z[t] ≤ each adverse alternative's change in expected profit in interval t."""
         interval = self._program.value_interval
         intervals, positions = int(interval.max()) + 1, np.arange(len(interval))
         changes = []
@@ -123,11 +124,11 @@ class ExtensiveForm:
             self._add_rows(hstack([change, -eye_array(intervals)]), -offsets, np.inf)
 
     def _reader(self, instance: Instance) -> csr_array:
-        """From a scenario's columns to its decisions and named expressions."""
+        """The matrix that maps a scenario's columns to its variables and named expressions."""
         return vstack([eye_array(len(instance.lp.cost), format="csr"), instance.quantities], "csr")
 
     def _reach(self, rows: csr_array, offsets: Array) -> float:
-        """A bound on the size of these sums, since HiGHS needs every column bounded."""
+        """A bound on the magnitude of rows @ x + offsets. HiGHS needs every column to be bounded."""
         sizes = np.maximum(np.abs(self.lp.lower), np.abs(self.lp.upper))[: rows.shape[1]]
         sizes = np.minimum(sizes, sizes[np.isfinite(sizes)].max())
         return float((abs(rows) @ sizes + np.abs(offsets)).max()) + 1

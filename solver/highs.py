@@ -1,4 +1,4 @@
-"""The one place that talks to HiGHS: an LP that stays loaded, and a MIP for the cases that need one."""
+"""The interface to HiGHS: an LP that stays loaded for warm starts, and a MIP for the cases that need one."""
 
 from typing import Any
 
@@ -15,9 +15,9 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
 _LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
 _UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
-"""Perturbed costs guard against stalling, but each solve from a good basis then pays to take them out again."""
+"""Cost perturbation guards against stalling, but each warm-started solve then pays to remove it again."""
 _MOST_CHANGED_CELLS = 500
-"""HiGHS takes them one by one. Past this many, it is quicker to load the LP again."""
+"""HiGHS changes matrix coefficients one by one. Past this many, it is quicker to load the LP again."""
 _ROWS_FOR_PRESOLVE = 10_000
 MIP_OPTIONS = {
     # A limit on nodes gives the same answer on every run, which a limit on time does not.
@@ -41,7 +41,7 @@ class _Kept:
         """`place` is each one's position in HiGHS, or −1."""
 
     def drop(self, unwanted: Mask) -> Indices:
-        """Gives their old positions in HiGHS."""
+        """Drop these rows or columns, and return their old positions in HiGHS."""
         is_dropped = unwanted[self.kept]
         self.kept = self.kept[~is_dropped]
         self.place[unwanted], self.place[self.kept] = -1, np.arange(len(self.kept))
@@ -52,16 +52,17 @@ class _Kept:
         return changed
 
     def spread(self, numbers: list[float]) -> Array:
+        """Expand HiGHS's numbers to the full length, with zeros where rows or columns were dropped."""
         whole = np.zeros(len(self.place))
         whole[self.kept] = np.fromiter(numbers, float, len(numbers))
         return whole
 
 
 class WarmLp:
-    """Solves a run of similar LPs. HiGHS is told only what changed, and starts from its last basis."""
+    """Solves a sequence of similar LPs. HiGHS is told only what changed, and warm-starts from its last basis."""
 
     def __init__(self, presolve: bool = False) -> None:
-        """`presolve` pays for a large LP that has no basis yet."""
+        """`presolve` is worth its cost for a large LP that has no basis yet."""
         self._presolve = presolve
         self._highs: Any = None
         self._loaded: LinearProgram | None = None
@@ -71,18 +72,18 @@ class WarmLp:
         self._columns: _Kept
 
     def start_afresh(self, shape: tuple[int, int]) -> None:
-        """The next LP has another matrix. The last basis is kept for it if it has this same shape."""
+        """Load the next LP anew, as its matrix differs. The last basis is reused if the matrix has the same shape."""
         fits = self._loaded is not None and (len(self._rows.kept), len(self._columns.kept)) == shape
         self._loaded, self._start = None, self._highs.getBasis() if fits else None
 
     def forget(self, rows: Mask, columns: Mask) -> None:
-        """In every later LP these rows are free, and these columns zero. HiGHS is quicker without them."""
+        """Delete rows that are free, and columns that are zero, in every later LP. HiGHS is quicker without them."""
         if self._loaded is not None:
             self._highs.deleteCols(len(at := self._columns.drop(columns)), at)
             self._highs.deleteRows(len(at := self._rows.drop(rows)), at)
 
     def solve(self, lp: LinearProgram) -> Array | None:
-        """The optimum, or None if the LP is infeasible."""
+        """Return the optimum, or None if the LP is infeasible."""
         if self._loaded is not None and _changed_cells(self._loaded, lp) > _MOST_CHANGED_CELLS:
             self.start_afresh(lp.matrix.shape)
         if self._loaded is None:
@@ -107,11 +108,11 @@ class WarmLp:
         return _point(self._highs, self._columns.spread(self._solution.col_value), lp)
 
     def reduced_costs(self) -> Array:
-        """Of the last optimum."""
+        """The reduced cost of each column at the last optimum."""
         return self._columns.spread(self._solution.col_dual)
 
     def duals(self) -> Array:
-        """Of the last optimum, by row."""
+        """The dual value of each row at the last optimum."""
         return self._rows.spread(self._solution.row_dual)
 
     def _load(self, lp: LinearProgram, options: dict[str, Any]) -> None:
@@ -134,7 +135,7 @@ class WarmLp:
 
 
 def solve_mip(lp: LinearProgram, integers: Indices, gap: float, start: Array | None) -> tuple[Array, float] | None:
-    """The best point with these columns integral and a bound on the optimum, or None if there is no such point."""
+    """Return the best point with these columns integral, and a dual bound. Return None if there is no such point."""
     for presolve in ("on", "off"):  # presolve has been known to call a feasible model infeasible
         highs = _loaded(lp, MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve})
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))

@@ -1,4 +1,4 @@
-"""Put one problem's numbers into a compiled program."""
+"""Put one problem's parameters and prices into a compiled model, which gives an LP."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,8 @@ _BOUND_TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Instance:
+    """One LP, with what is needed to read the model's named expressions from its solution."""
+
     lp: LinearProgram
     quantities: csr_array
     constant: Array
@@ -26,7 +28,7 @@ class Instance:
 
 
 class InstanceBuilder:
-    """It keeps its matrices until an input that they depend on changes, and its prices until it is given others."""
+    """Builds instances of one compiled model. Matrices and prices are computed again only when they have changed."""
 
     def __init__(self, program: Program) -> None:
         self._program, self._inputs = program, np.ones(program.input_count + 1)
@@ -72,7 +74,7 @@ class InstanceBuilder:
         return Instance(lp, self._quantities, constant, guess)
 
     def price_vector(self, prices: PriceList) -> Array:
-        """A price for each decision and each named expression."""
+        """The objective coefficient of each variable and each named expression."""
         vector = np.zeros(len(self._program.value_interval))
         for name, price in prices:
             self._program.value_slots[name].of(vector)[...] += price

@@ -1,4 +1,4 @@
-"""Put last resorts before profit: none if that is feasible, and otherwise as few as can be."""
+"""Minimise the slacks lexicographically, then maximise profit."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,25 +12,28 @@ from microbid.solver.problem import SolveFailed
 from microbid.solver.variables import SLACK_TOLERANCE
 
 Optimise = Callable[[LinearProgram, Array | None], Optimum | None]
-"""Solves a MILP, given a feasible point if one is known. None means that it is infeasible."""
+"""Solves a MILP, given an incumbent if one is known. It returns None if the MILP is infeasible."""
 
-# What a unit of a sliver costs: in units of a lower rank, and in $, where it must also dwarf every price.
-_RANK_PRICE, _PROFIT_PRICE = 1e4, 1e6
+# The penalty for using the tolerance: in units of a later priority's slack, and in $, where it must dwarf every price.
+_SLACK_PRICE, _PROFIT_PRICE = 1e4, 1e6
 
 
 def solve_by_priority(lp: LinearProgram, priorities: Sequence[Indices], optimise: Optimise) -> Optimum:
-    """`priorities` has each rank's columns, and the LP's last rows hold their totals."""
+    """Try with every slack at zero, which is usually feasible. Otherwise minimise them in order of priority.
+
+    `priorities` has each priority's slack columns, and the LP's last rows hold their totals.
+    """
     without_any = lp.fixed(np.concatenate(priorities), 0.0) if priorities else lp
-    return optimise(without_any, None) or _rank_by_rank(lp, priorities, optimise)
+    return optimise(without_any, None) or _minimise_in_order(lp, priorities, optimise)
 
 
-def _rank_by_rank(lp: LinearProgram, priorities: Sequence[Indices], optimise: Optimise) -> Optimum:
-    """Make each rank as small as it can be, hold it there, and only then look at profit.
+def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimise: Optimise) -> Optimum:
+    """Minimise each priority's total slack, constrain it to that optimum, and finally maximise profit.
 
-    Each rank's sliver of room has a price too steep to be worth paying.
+    Each optimum is relaxed by `SLACK_TOLERANCE` to stay numerically feasible. A steep penalty keeps that room unused.
     """
     feasible = None
-    overrun, allowed = np.zeros_like(lp.cost), 0.0  # the ranks so far are overrun by overrun @ x − allowed
+    overrun, allowed = np.zeros_like(lp.cost), 0.0  # the minima so far are exceeded by overrun @ x − allowed
 
     def best_of(cost: Array, offset: float, overrun_price: float) -> Optimum:
         stage = replace(lp, cost=cost - overrun_price * overrun, offset=offset + overrun_price * allowed)
@@ -40,10 +43,10 @@ def _rank_by_rank(lp: LinearProgram, priorities: Sequence[Indices], optimise: Op
 
     for row, columns in enumerate(priorities, start=len(lp.row_upper) - len(priorities)):
         amount = lp.matrix[[row]].toarray().ravel()
-        feasible = best_of(-amount, 0.0, _RANK_PRICE).x
+        feasible = best_of(-amount, 0.0, _SLACK_PRICE).x
         if least := float(amount @ feasible):
             row_lower, row_upper = lp.row_lower.copy(), lp.row_upper.copy()
-            # The lower limit stops one rank's sliver from being spent to undercut another.
+            # The lower limit stops one priority's tolerance from being spent to undercut another's minimum.
             row_lower[row], row_upper[row] = least, least + SLACK_TOLERANCE * lp.precision
             lp = replace(lp, row_lower=row_lower, row_upper=row_upper)
             overrun, allowed = overrun + amount, allowed + least

@@ -23,17 +23,18 @@ class LinearProgram:
     lower: Array
     upper: Array
     precision: float
-    """Scales the tolerances on x, which are absolute."""
+    """A factor on the solver's absolute feasibility tolerances. It is below 1 for a model with small bounds."""
 
     def objective(self, x: Array) -> float:
         return float(self.cost @ x) + self.offset
 
     def within(self, lower: Array, upper: Array) -> "LinearProgram":
+        """The same LP with other column bounds."""
         rows = self.row_lower, self.row_upper
         return LinearProgram(self.matrix, self.cost, self.offset, *rows, lower, upper, self.precision)
 
     def fixed(self, columns: Indices, values: Array | float) -> "LinearProgram":
-        """A value outside its column's bounds is moved to the nearest one."""
+        """The same LP with these columns fixed. A value outside its column's bounds is moved to the nearest bound."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = np.minimum(np.maximum(values, lower[columns]), upper[columns])
         return self.within(lower, upper)

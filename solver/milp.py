@@ -1,4 +1,4 @@
-"""Solve a compiled program for one set of numbers after another."""
+"""Solve a compiled MILP for one set of parameters after another."""
 
 from microbid.core.values import Array
 from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum
@@ -11,13 +11,13 @@ from microbid.solver.problem import DEFAULT_GAP, Problem, Solution
 from microbid.solver.program import Program
 
 _FORGET_EVERY = 4
-"""Intervals. Taking the past out of HiGHS costs a new factorisation."""
+"""Past intervals are deleted from HiGHS this many at a time, because each deletion costs a new factorisation."""
 
 
 class Solver:
-    """Each solve starts from the last one's basis, which can decide between equal optima.
+    """Warm-starts each solve from the last one's basis, which can decide between equal optima.
 
-    So a solver serves one operator for at most one day: a day's results then follow from its opening state alone.
+    A solver therefore serves one operator for at most one day, so that a day's results follow from its initial state.
     """
 
     def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:

@@ -1,4 +1,4 @@
-"""Among an LP's equal optima, find the one in which equal offers are taken in equal shares."""
+"""Break ties among an LP's optima, so that offers at the same price are cleared pro rata."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse import block_array, csr_array, eye_array
 
-from microbid.core.values import Array, Indices
+from microbid.core.values import Array, Indices, Mask
 from microbid.solver.highs import WarmLp
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import SolveFailed
@@ -19,7 +19,7 @@ _ROUNDS = 8
 
 
 class Claims(NamedTuple):
-    """Columns that share with those of the same market and cost, each in proportion to most − least."""
+    """Columns that share ties with others of the same market and cost, each in proportion to most − least."""
 
     column: Indices
     least: Array
@@ -32,8 +32,9 @@ class Claims(NamedTuple):
 
 
 def shared_pro_rata(lp: LinearProgram, x: Array, reduced_costs: Array, duals: Array, claims: Claims) -> Array:
-    """Each group aims at its mean share. Those that a limit holds below it become a group of their own, and so on.
+    """Move the optimum `x` so that the columns of each tied group are cleared by equal fractions, where limits allow.
 
+    Each group aims at its mean fraction. Columns that a limit holds below it become a group of their own, and so on.
     This is Fujishige's decomposition, for all groups at once.
     """
     is_free = (np.abs(reduced_costs) < _TOLERANCE) & (lp.upper > lp.lower)
@@ -62,10 +63,8 @@ def shared_pro_rata(lp: LinearProgram, x: Array, reduced_costs: Array, duals: Ar
     return x
 
 
-def _optimal_face(
-    lp: LinearProgram, x: Array, free: Indices, is_tight: NDArray[np.bool_], columns: Indices
-) -> LinearProgram:
-    """All optima, in the free columns alone. Its last rows are the claims' targets, and it minimises their misses."""
+def _optimal_face(lp: LinearProgram, x: Array, free: Indices, is_tight: Mask, columns: Indices) -> LinearProgram:
+    """The LP's optimal face, in the free columns alone. Its last rows are the targets, whose shortfall it minimises."""
     matrix, claims = lp.matrix[:, free], len(columns)
     rows = np.flatnonzero(np.diff(matrix.indptr))
     moving, activity = (matrix @ x[free])[rows], (lp.matrix @ x)[rows]
@@ -84,5 +83,5 @@ def _optimal_face(
 
 
 def _numbered(*keys: ArrayLike) -> Indices:
-    """The same number for the same keys."""
+    """Number the rows so that equal keys get equal numbers."""
     return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()

@@ -1,4 +1,4 @@
-"""What goes into a solve and what comes out. Components go by their Pyomo names, such as `device[0].soc_mwh`."""
+"""The inputs and outputs of one solve. Components go by their Pyomo names, such as `device[0].soc_mwh`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,9 +8,9 @@ import numpy as np
 from microbid.core.values import Array
 
 PriceList = Sequence[tuple[str, Array | float]]
-"""Named quantities, each with its price."""
+"""Objective terms: the name of a variable or expression, and its coefficient."""
 Bounds = Mapping[str, tuple[Array | float, Array | float]]
-"""The least and the most for some variables, on top of the model's own limits."""
+"""Lower and upper bounds on some variables, in addition to the model's own."""
 
 DEFAULT_GAP = 1e-4
 
@@ -21,17 +21,17 @@ class SolveFailed(Exception):
 
 @dataclass(frozen=True)
 class Problem:
-    """One set of numbers for a model. The objective is to maximise Σ price × named quantity."""
+    """One set of parameters for a compiled model. The objective is to maximise Σ price × named quantity."""
 
     inputs: Mapping[str, Array | float]
     prices: PriceList
     first: int = 0
-    """Earlier intervals are past: their variables are zero, and their constraints are dropped."""
+    """The first interval to be decided. Earlier ones are past: their variables are zero, and their rows are dropped."""
     guess: Mapping[str, Array] = field(default_factory=dict)
-    """Likely values of integer variables, NaN where there is none. They only speed up the search."""
+    """A warm start: likely values of integer variables, or NaN where there is none."""
     bounds: Bounds = field(default_factory=dict)
     relaxed_from: float = np.inf
-    """From this interval on, integers may be fractions."""
+    """Integrality is relaxed from this interval on."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Solution:
     objective: float
     gap: float
     is_optimal: bool
-    """False if the limit on nodes, or the solver's tolerances, left the gap open."""
+    """False if the node limit, or the solver's tolerances, left the MIP gap open."""
     values: Array
     slots: Mapping[str, Slot]
 

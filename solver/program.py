@@ -1,4 +1,4 @@
-"""Compile a Pyomo model into arrays, so that new inputs and prices become an LP with no Pyomo in the way."""
+"""Compile a Pyomo model into sparse arrays, so that new parameters and prices become an LP without calling Pyomo."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -22,9 +22,9 @@ class _Row(NamedTuple):
 
 
 class AffineMap:
-    """Expressions that are affine in the decisions x, once the inputs are known: matrix(inputs) @ x + offset(inputs).
+    """Expressions that are affine in the variables x, given the parameters: matrix(inputs) @ x + offset(inputs).
 
-    `inputs` ends in a 1, so that a plain constant is one more input.
+    `inputs` holds the parameters and ends in a 1, so that a constant is one more parameter.
     """
 
     def __init__(self, expressions: Sequence[Any], column_of: dict[int, int], input_of: dict[int, int]) -> None:
@@ -51,7 +51,7 @@ class AffineMap:
         self.coefficient_inputs = np.unique(inputs)
 
     def matrix(self, inputs: Array) -> csr_array:
-        """Its pattern of cells is the same for all inputs."""
+        """The coefficients at these parameters. The sparsity pattern is the same for all parameters."""
         starts = np.searchsorted(self._rows, np.arange(self.shape[0] + 1))
         return csr_array((self._cells @ inputs, self._columns, starts), shape=self.shape)
 
@@ -67,7 +67,7 @@ class Program:
     input_slots: dict[str, Slot]
     input_count: int
     value_slots: dict[str, Slot]
-    """Positions in the vector of decisions followed by named expressions."""
+    """Each component's position in the solution vector, which has the variables and then the named expressions."""
     value_interval: Indices
     quantities: AffineMap
 
@@ -75,9 +75,9 @@ class Program:
     column_upper: Array
     integers: Indices
     precision: float
-    """1 for a model whose bounds reach 1 or more, and less for a smaller one, such as a household in MW."""
+    """A factor on the tolerances: 1 if the model's bounds reach 1, and less for a small model, such as a household."""
     slacks: list[Indices]
-    """Each rank's columns. The program's last rows hold their totals."""
+    """The slack columns of each priority. The last rows of `constraints` hold their totals."""
 
     constraints: AffineMap
     row_lower: Array
@@ -85,7 +85,7 @@ class Program:
     row_interval: Indices
 
     limits: AffineMap
-    """Constraints on a single decision. They become its bounds, which makes the LP much smaller."""
+    """Constraints on a single variable. They become its bounds, which makes the LP much smaller."""
     limit_lower: Array
     limit_upper: Array
     limit_column: Indices
@@ -93,7 +93,7 @@ class Program:
 
 
 def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
-    """`interval_hours` weighs last resorts, so that a short interval counts for less than a long one."""
+    """Compile a model. `interval_hours` weights the slacks, so a short interval counts for less than a long one."""
     variables = list(model.component_objects(Var))
     input_slots, inputs = _lay_out(v for v in variables if is_input(v))
     decision_slots, decisions = _lay_out(v for v in variables if not is_input(v))
@@ -106,9 +106,8 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
     for constraint in model.component_data_objects(Constraint, active=True):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         form = generate_standard_repn(body)
-        row = _Row(
-            -np.inf if lower is None else lower, form, np.inf if upper is None else upper, interval_of(constraint)
-        )
+        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        row = _Row(lower, form, upper, interval_of(constraint))
         decided = [v for v in form.linear_vars if id(v) in column_of]
         is_limit = len(decided) == 1 and not form.quadratic_vars and interval_of(decided[0]) == row.interval
         (limits if is_limit else rows).append(row)
@@ -144,7 +143,7 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
 
 
 def shape_of(component: Any) -> tuple[int, ...]:
-    """One axis for each index set, such as (products, intervals)."""
+    """The shape of a component's array: one axis for each index set, such as (products, intervals)."""
     if not component.is_indexed():
         return (1,)
     return tuple(len(axis) for axis in component.index_set().subsets())

@@ -1,4 +1,4 @@
-"""The slow, ordinary way: put the numbers into the Pyomo model itself. It is the fast path's reference."""
+"""Solve the Pyomo model itself, the slow and ordinary way. Tests and benchmarks check the compiled path against it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,12 +13,12 @@ from microbid.solver.variables import SLACK_TOLERANCE, interval_of, is_input, is
 
 
 def fill(model: Any, problem: Problem) -> None:
-    """Make a fresh `model` an ordinary MILP with no last resort allowed, ready for any solver or for `model.write`."""
+    """Make a fresh `model` an ordinary MILP with every slack at zero, ready for any solver or for `model.write`."""
 
     def pairs(component: Any, numbers: Any) -> Any:
         return zip(component.values(), np.broadcast_to(numbers, shape_of(component)).ravel().tolist(), strict=True)
 
-    barred = [member for variable in model.component_objects(Var) if is_slack(variable) for member in variable.values()]
+    barred = [member for v in model.component_objects(Var) if is_slack(v) for member in v.values()]
     for variable in model.component_objects(Var):
         if is_input(variable):
             for member, number in pairs(variable, problem.inputs[variable.name]):
@@ -45,7 +45,7 @@ def fill(model: Any, problem: Problem) -> None:
 def solve_plain(
     model: Any, problem: Problem, interval_hours: Sequence[float], options: Mapping[str, Any] | None = None
 ) -> float:
-    """The optimal objective, from Pyomo's own interface to HiGHS with these `options`. Every integer is enforced."""
+    """Return the optimal objective, from Pyomo's own interface to HiGHS. Every integer is enforced."""
     fill(model, problem)
     options = {"mip_rel_gap": DEFAULT_GAP, **(options or {})}
     if _solve(model, options):
@@ -58,7 +58,7 @@ def solve_plain(
         model.least = Objective(expr=total)
         if not _solve(model, options | {"mip_rel_gap": 0.0}):
             raise SolveFailed("infeasible")
-        # Less room than the fast path gives, since nothing here stops profit from using it.
+        # A smaller tolerance than the compiled path's, since nothing here stops profit from using it.
         model.held_down.add(total <= value(total) + (SLACK_TOLERANCE / 100 if value(total) else 0))
         model.del_component(model.least)
     model.profit.activate()

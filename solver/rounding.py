@@ -1,4 +1,4 @@
-"""Round an LP's optimum where that breaks no row and loses nothing, as a battery's mode nearly always allows."""
+"""Round an LP relaxation's optimum where that stays feasible and loses no profit, as a battery's mode usually can."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _ROW_TOLERANCE = 1e-7
 
 
 def round_freely(lp: LinearProgram, x: Array, integers: Indices) -> tuple[Array, Indices]:
-    """The rounded point, which is of use only if no column is stuck, and the columns that are."""
+    """Return the rounded point, and the columns that could not be rounded. It is valid only if there are none."""
     rounded = x.copy()
     rounded[integers] = nearest = np.rint(x[integers])
     fractional = integers[np.abs(x[integers] - nearest) > 1e-9]
@@ -18,10 +18,8 @@ def round_freely(lp: LinearProgram, x: Array, integers: Indices) -> tuple[Array,
 
     matrix, tolerance = lp.matrix, _ROW_TOLERANCE * lp.precision
     activity = matrix @ x
-    above, below = (
-        np.maximum(lp.row_upper - activity, 0) + tolerance,
-        np.minimum(lp.row_lower - activity, 0) - tolerance,
-    )
+    above = np.maximum(lp.row_upper - activity, 0) + tolerance
+    below = np.minimum(lp.row_lower - activity, 0) - tolerance
     place = np.full(len(x), -1)
     place[fractional] = np.arange(len(fractional))
     place_of_cell = place.take(matrix.indices)

@@ -1,15 +1,17 @@
-"""Solve several scenarios of one program together."""
+"""Solve a two-stage stochastic program in its extensive form."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound
+from microbid.core.values import Array
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum
 from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
 from microbid.solver.highs import WarmLp
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import solve_by_priority
+from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Solution
 from microbid.solver.program import Program
 
@@ -23,26 +25,24 @@ class StochasticSolution:
 
 
 class StochasticSolver:
-    """It serves one bid. Each solve starts from the last one's basis."""
+    """Serves one bid. Each solve warm-starts from the last one's basis."""
 
     def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:
         self._program, self._gap = program, gap
         self._builder, self._warm, self._bounds = InstanceBuilder(program), WarmLp(), BranchBounds()
 
     def solve(self, problem: StochasticProblem) -> StochasticSolution:
-        stack = ExtensiveForm(self._program, self._builder, problem)
-        self._warm.start_afresh(stack.lp.matrix.shape)
-        guess = np.full(len(stack.lp.cost), np.nan)
-        best = solve_by_priority(
-            stack.lp,
-            stack.slacks,
-            lambda lp, feasible: BranchAndBound(self._warm, self._bounds, lp, stack.integers, self._gap).run(
-                guess, feasible
-            ),
-        )
+        form = ExtensiveForm(self._program, self._builder, problem)
+        self._warm.start_afresh(form.lp.matrix.shape)
+        guess = np.full(len(form.lp.cost), np.nan)
+
+        def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
+            return BranchAndBound(self._warm, self._bounds, lp, form.integers, self._gap).run(guess, feasible)
+
+        best = solve_by_priority(form.lp, form.slacks, optimise)
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         scenarios = [
             Solution(instance.lp.objective(x), best.gap, is_optimal, instance.values(x), self._program.value_slots)
-            for instance, x in zip(stack.instances, best.x[stack.columns], strict=True)
+            for instance, x in zip(form.instances, best.x[form.columns], strict=True)
         ]
         return StochasticSolution(best.objective, best.gap, is_optimal, scenarios)

@@ -1,4 +1,4 @@
-"""Pyomo components that the compiler treats apart from ordinary ones."""
+"""Pyomo components that the compiler treats specially: parameters, prioritised slacks and look-ahead blocks."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from pyomo.core import Block, NonNegativeReals, Var, quicksum
 
 SLACK_TOLERANCE = 1e-5
-"""How far a rank of last resorts may exceed its least. With no room at all, HiGHS loses feasible points."""
+"""How far each priority's total slack may exceed its minimum, in MWh, so that the MILP stays numerically feasible."""
 
 _INPUT = "input"
 _SLACK = "slack "
@@ -15,15 +15,15 @@ _DISCOUNT = 1e-3
 
 
 def input_var(*index: Any) -> Var:
-    """A number that is given anew at each solve. It may multiply a decision, and the model stays linear."""
+    """A parameter, which is given anew at each solve. It may multiply a variable, and the model stays linear."""
     return Var(*index, doc=_INPUT)
 
 
 def slack_var(*index: Any, priority: int) -> Var:
-    """A slack that no profit can justify: zero if it can be, and otherwise as small as it can be.
+    """A slack that no profit can justify: zero if that is feasible, and otherwise as small as it can be.
 
-    Lower ranks are made small first. Large penalties alone would let a high enough price
-    buy a slack, and would swamp the MILP's gap. An input named `<its name>_weight` weighs it within its rank.
+    Slacks are minimised lexicographically, the lowest `priority` number first. A big-M penalty would instead let a high
+    enough price buy a slack, and would swamp the MIP gap. A parameter named `<name>_weight` weights the slack.
     """
     return Var(*index, domain=NonNegativeReals, doc=f"{_SLACK}{priority}")
 
@@ -34,7 +34,7 @@ def last_resort_var(*index: Any, rank: int) -> Var:
 
 
 def later_block(after: int) -> Block:
-    """A block whose own interval 0 comes after this many of the model's. Its intervals are hours."""
+    """A block of hourly intervals that follows the model's first `after` intervals, such as a look-ahead day."""
     return Block(doc=f"{_AFTER}{after}")
 
 
@@ -47,26 +47,24 @@ def is_slack(variable: Var) -> bool:
 
 
 def slacks(model: Any, interval_hours: Sequence[float]) -> list[tuple[list[Any], Any]]:
-    """For each rank, the gravest first: its variables, and the total that is to be made small.
+    """For each priority in order: its slack variables, and the weighted total that is to be minimised.
 
     Later intervals count a little less, since a need now is certain and a later one is only forecast.
     """
-    ranked: dict[int, list[tuple[Any, Any]]] = {}
+    groups: dict[int, list[tuple[Any, Any]]] = {}
     for variable in model.component_objects(Var):
         if is_slack(variable):
-            priced = variable.parent_block().component(f"{variable.local_name}_weight")
+            weights = variable.parent_block().component(f"{variable.local_name}_weight")
             for index, member in variable.items():
                 t = interval_of(member)
                 hours = interval_hours[t] if t < len(interval_hours) else 1.0
-                weight = hours / (1 + _DISCOUNT * t) * (1 if priced is None else priced[index])
-                ranked.setdefault(int(variable.doc.removeprefix(_SLACK)), []).append((member, weight))
-    return [
-        ([m for m, _ in ranked[priority]], quicksum(w * m for m, w in ranked[priority])) for priority in sorted(ranked)
-    ]
+                weight = hours / (1 + _DISCOUNT * t) * (1 if weights is None else weights[index])
+                groups.setdefault(int(variable.doc.removeprefix(_SLACK)), []).append((member, weight))
+    return [([m for m, _ in group], quicksum(w * m for m, w in group)) for _, group in sorted(groups.items())]
 
 
 def interval_of(member: Any) -> int:
-    """A component's last index is its interval. One with no index is never past."""
+    """The interval of a variable or constraint, which is its last index. One with no index is never past."""
     index = member.index()
     if index is None:
         return 2**31

@@ -21,7 +21,7 @@ from microbid.core.horizon import Intervals, intervals_from
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards
-from microbid.scenarios.forecasting.persistence import faded
+from microbid.scenarios.forecasting.persistence import decayed
 from microbid.solver.problem import SolveFailed
 
 
@@ -134,7 +134,7 @@ class RealTimeController:
         if self._price_gap:
             ahead_h = np.arange(numbers.shape[1] - step) * self._day.step_h
             real_time = self._profiles.rows[self.scheduler.site.market.real_time_price]
-            numbers[real_time, step:] += faded(self._price_gap, ahead_h)
+            numbers[real_time, step:] += decayed(self._price_gap, ahead_h)
         return numbers
 
     def _intervals(self, step: int) -> Intervals:

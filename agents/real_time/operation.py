@@ -21,7 +21,9 @@ def operate(controller: RealTimeController, emulator: Emulator, realization: Rea
     Only the emulator gets the actual values. The controller gets what is observed, one step at a time.
     """
     for step in range(len(emulator.readings), until):
-        orders = controller.orders(step, realization.observed.numbers[:, step], realization.price_gaps[step], emulator)
+        orders = controller.orders(
+            step, realization.observed.numbers[:, step], realization.price_errors[step], emulator
+        )
         emulator.apply(orders, realization.actual)
 
 

@@ -20,7 +20,7 @@ from microbid.core.settings import values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards
-from microbid.market.price_taker import clear, plannable
+from microbid.market.price_taker import clear, schedulable
 from microbid.scenarios.information.information_set import InformationSet
 
 NETWORK, OPERATION = "network", "operation"
@@ -54,7 +54,7 @@ class Attribution:
         by_hour = forecast.hourly(day)
         self._rows, self._look_ahead = forecast.rows, by_hour
         awards = clear(decision.bid, site.market.prices(TimeSeries(self._rows, np.tensordot(weights, hourly, 1))))
-        awards = {name: day.by_step(mw) for name, mw in plannable(awards).items()}
+        awards = {name: day.by_step(mw) for name, mw in schedulable(awards).items()}
         self._at_gate_closure = _Case(forecast.numbers + day.by_step(hourly - by_hour.numbers), awards, projected)
 
     def causes(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, float]]:

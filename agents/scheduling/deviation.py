@@ -40,7 +40,7 @@ def add_deviation(m: Block, rule: Imbalance, bid_is_open: bool) -> None:
         """x[k, t] ≤ band_reach[k, t]"""
         return m.component(f"{side}_mw")[k, t] <= m.band_reach_mw[k, t]
 
-    if bid_is_open and rule.has_shares:
+    if bid_is_open and rule.has_relative_bands:
         _fill_bands_in_order(m, rule, _add_moving_bands(m))
     else:
         _fill_bands_in_order(m, rule, lambda k, t: m.band_reach_mw[k, t])

@@ -136,7 +136,7 @@ def _recourse_inputs(rule: Imbalance, recourse: Recourse, tie_mw: Array) -> dict
     """The parameters of one scenario of a two-stage bid: the bid's limit, and the linearised deviation bands."""
     likely_mw = recourse.likely_instruction_mw
     limit_mw = (3 if recourse.may_exceed_tie else 1) * tie_mw
-    shares = np.diff(rule.start_shares(likely_mw), axis=0) * recourse.bands_move
+    shares = np.diff(rule.start_slopes(likely_mw), axis=0) * recourse.bands_move
     fixed_mw = np.diff(rule.starts_mw(likely_mw), axis=0) - shares * likely_mw
     return {
         **({} if recourse.balance_mw is None else {"balance_mw": recourse.balance_mw}),

@@ -31,7 +31,7 @@ class Schedule:
     def bid(self) -> Bid:
         """The scheduled energy and capacity products, as a self-schedule."""
         names, rows = [ENERGY, *self.site.products], [self.solution["energy_mw"], *self.solution["award_mw"]]
-        return {name: Offer.at_any_price(mw) for name, mw in zip(names, rows, strict=True)}
+        return {name: Offer.self_schedule(mw) for name, mw in zip(names, rows, strict=True)}
 
     def by_line(self) -> dict[str, float]:
         """The profit from interval `first` on, in $, by ledger line."""

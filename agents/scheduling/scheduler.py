@@ -84,20 +84,22 @@ class Scheduler:
         if not self._has_draft:
             for linear, case in pairs:
                 awarded_mw = None if case.awards is None else case.awards[ENERGY]
-                linear.aim(case.horizon, case.first, case.profiles, self.site.tie_limit_mw(case.profiles), awarded_mw)
+                linear.prepare(
+                    case.horizon, case.first, case.profiles, self.site.tie_limit_mw(case.profiles), awarded_mw
+                )
         self._has_draft = False
         for rounds in range(1, _MAX_ROUNDS + 1):
             slots = enough_slots(max(linear.slots for linear, _ in pairs))
             schedules = solve([replace(case, feeder=linear.linear_feeder(slots)) for linear, case in pairs])
-            fit = max(linear.learn(schedule.solution) for (linear, _), schedule in zip(pairs, schedules, strict=True))
+            fit = max(linear.update(schedule.solution) for (linear, _), schedule in zip(pairs, schedules, strict=True))
             if is_draft:
                 self._has_draft = True
                 return schedules
-            if fit is Fit.GOOD or (fit is Fit.ROUGH and rounds >= _MAX_ROUGH_ROUNDS):
+            if fit is Fit.GOOD or (fit is Fit.INACCURATE and rounds >= _MAX_ROUGH_ROUNDS):
                 break
         if not all(linear.has_converged for linear, _ in pairs):
             self.solves[-1] = replace(self.solves[-1], status=NO_POWER_FLOW)
-        elif fit is Fit.BROKEN:
+        elif fit is Fit.VIOLATED:
             self.solves[-1] = replace(self.solves[-1], status=UNSETTLED_FEEDER)
         return schedules
 

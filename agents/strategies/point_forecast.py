@@ -10,7 +10,7 @@ from microbid.agents.strategies.strategy import BidContext, BidDecision
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.market.bids import Bid
-from microbid.market.price_taker import clear, plannable
+from microbid.market.price_taker import clear, schedulable
 
 
 def point_forecast(context: BidContext) -> TimeSeries:
@@ -38,5 +38,5 @@ def firm_bid(context: BidContext, profiles: TimeSeries) -> BidDecision:
 def schedule_to_serve(bid: Bid, context: BidContext) -> Schedule:
     """The optimal schedule on the point forecast, given the awards that `bid` would win at the forecast prices."""
     forecast = point_forecast(context)
-    awards = plannable(clear(bid, context.site.market.prices(forecast)))
+    awards = schedulable(clear(bid, context.site.market.prices(forecast)))
     return context.scheduler.solve(replace(bid_inputs(context, forecast), awards=awards))

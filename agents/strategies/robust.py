@@ -55,5 +55,5 @@ class Robust(Optimising):
         for name in errors.keys() - short:
             lower, upper = errors[name].interval(self.confidence)
             scaled = [(device, device.driver.scale) for device in devices[name]]
-            worst[name] = np.max([d.guarded(k * lower, k * upper, self.gamma) / k for d, k in scaled], axis=0)
+            worst[name] = np.max([d.robust_driver(k * lower, k * upper, self.gamma) / k for d, k in scaled], axis=0)
         return worst

@@ -47,15 +47,15 @@ class ScenarioModel:
         """
         problem = StochasticProblem((), self.probabilities, self._first_stage, **objective)
         guide_prices = guide_prices or [()] * len(self.scenario_profiles)
-        has_shares = self.site.market.imbalance.has_shares
+        has_relative_bands = self.site.market.imbalance.has_relative_bands
         for _ in range(_BAND_ROUNDS):
             cases = [
                 replace(bid_inputs(self._context, profiles), recourse=recourse, bounds=self.bounds, guide_prices=guide)
                 for profiles, recourse, guide in zip(self.scenario_profiles, self._recourses, guide_prices, strict=True)
             ]
-            is_draft = has_shares and not self._recourses[0].bands_move
+            is_draft = has_relative_bands and not self._recourses[0].bands_move
             schedule = self._context.scheduler.solve_stochastic(cases, problem, is_draft)
-            if not has_shares or not self._relinearise_bands(schedule["instructed_mw"]):
+            if not has_relative_bands or not self._relinearise_bands(schedule["instructed_mw"]):
                 break
         if self.site.market.day_ahead_spread:  # settlement charges the spread on the bid alone, and not on deviation
             for scenario in schedule.schedules:
@@ -70,7 +70,7 @@ class ScenarioModel:
 
     def _relinearise_bands(self, instructed_mw: Array) -> bool:
         """Linearise each deviation band's width at these instructions. Return whether any linear piece has changed."""
-        shares, before = self.site.market.imbalance.start_shares, self._recourses
+        shares, before = self.site.market.imbalance.start_slopes, self._recourses
         self._recourses = [
             replace(recourse, likely_instruction_mw=mw, bands_move=True)
             for recourse, mw in zip(before, instructed_mw, strict=True)

@@ -158,7 +158,7 @@ class Strategy(Settings):
 
 def net_load_bid(context: BidContext) -> Bid:
     """A self-schedule of the forecast net load: what the meter would show with no device managed."""
-    return {ENERGY: Offer.at_any_price(_unmanaged_day(context)[1].metered_mw)}
+    return {ENERGY: Offer.self_schedule(_unmanaged_day(context)[1].metered_mw)}
 
 
 def unmanaged(bid: Bid, context: BidContext) -> BidDecision:

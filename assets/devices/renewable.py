@@ -69,7 +69,7 @@ class Renewable(Device):
         """The value that sets the available power: `available_mw`, or else the wind speed or irradiance."""
         return self.available_mw or getattr(self, self.weather_key)
 
-    def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
+    def robust_driver(self, lower: Array, upper: Array, gamma: float) -> Array:
         """The robust value of `driver`, given its uncertainty interval from `lower` to `upper`.
 
         At that value, output is `gamma` half-widths below the midpoint of its own range (Wang et al., eqs. 35–40).
@@ -147,9 +147,9 @@ class Wind(Renewable, PowerCurve):
     def values(self) -> Iterable[Value]:
         return [*super().values(), self._per_unit_output] if self.available_mw is None else super().values()
 
-    def guarded(self, lower: Array, upper: Array, gamma: float) -> Array:
+    def robust_driver(self, lower: Array, upper: Array, gamma: float) -> Array:
         if self.available_mw is not None:
-            return super().guarded(lower, upper, gamma)
+            return super().robust_driver(lower, upper, gamma)
         least = np.minimum(self.power(lower), self.power(upper))  # power is zero above the cut-out speed
         most = self.power(np.clip(self.rated_m_per_s, lower, upper))
         return self.speed(_below_midpoint(least, most, gamma))

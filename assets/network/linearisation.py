@@ -33,9 +33,9 @@ class Fit(IntEnum):
     """How well a schedule agrees with its own AC power flow, from best to worst."""
 
     GOOD = 0
-    ROUGH = 1
+    INACCURATE = 1
     """The schedule has inaccurate losses, or keeps further from a limit than it needs to."""
-    BROKEN = 2
+    VIOLATED = 2
     """The AC power flow violates a limit that the linear model takes to be met."""
 
 
@@ -91,7 +91,9 @@ class Linearisation:
     def has_converged(self) -> bool:
         return bool(self._by_case(self.flow.has_converged)[:, self._first :].all())
 
-    def aim(self, horizon: Horizon, first: int, profiles: TimeSeries, tie_mw: Array, awarded_mw: Array | None) -> None:
+    def prepare(
+        self, horizon: Horizon, first: int, profiles: TimeSeries, tie_mw: Array, awarded_mw: Array | None
+    ) -> None:
         """Prepare for a new schedule: shift the operating point to the new horizon, load and renewable forecasts."""
         wiring, times_h = self._wiring, horizon.starts_h - horizon.left_of_day_h(0)
         same = np.maximum(np.searchsorted(self._times_h, times_h + 1e-9) - 1, 0)
@@ -172,7 +174,7 @@ class Linearisation:
             "side_is_ruled_out": is_ruled_out.astype(float),
         }
 
-    def learn(self, solution: Solution) -> Fit:
+    def update(self, solution: Solution) -> Fit:
         """Move the operating point to this schedule, add the cuts that it violates, and grade the last linear model."""
         ahead = slice(self._first, None)
         self._anchor = self._anchor.copy()
@@ -185,10 +187,10 @@ class Linearisation:
             step = is_rough * (self._anchor[0] - self._slope_point) / (self._rounds + 2)
             self._slope_point = self._slope_point + step
         self._rounds += 1
-        fits = np.max([is_rough * Fit.ROUGH, self._fit_of_cuts(), self._fit_of_power_factor()], axis=0)
+        fits = np.max([is_rough * Fit.INACCURATE, self._fit_of_cuts(), self._fit_of_power_factor()], axis=0)
         is_new = self._add_violated_cuts() | self._choose_tie_sides()
         if is_new[ahead].any():
-            return Fit.BROKEN
+            return Fit.VIOLATED
         return Fit(int(fits[self._first] if self._is_rolling else fits[ahead].max()))
 
     def _fit_of_cuts(self) -> Array:
@@ -279,4 +281,4 @@ class Linearisation:
 def _fit(linear: Array, actual: Array, margin: Array) -> Array:
     """Grade the fit by comparing a limit's violation in the linear model with that in the AC power flow."""
     is_rough = (np.abs(linear - actual) > margin) & (np.maximum(linear, actual) > -margin)
-    return np.where((actual > margin) & (linear < margin / 10), Fit.BROKEN, is_rough * Fit.ROUGH).astype(float)
+    return np.where((actual > margin) & (linear < margin / 10), Fit.VIOLATED, is_rough * Fit.INACCURATE).astype(float)

@@ -150,7 +150,7 @@ def _confounders(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes
         where = f" in {name}" if prefixes[name] else ""
         if len(microgrids := run.summary["microgrid"].unique()) > 1:
             yield f"The operators{where} run different microgrids ({', '.join(microgrids)}), which affects profit too."
-        elif len({operator.likeness for operator in studies[name].operators.values()}) > 1:
+        elif len({operator.comparison_key for operator in studies[name].operators.values()}) > 1:
             yield f"The operators{where} differ in their bus, count or variety, which affects profit too."
         for row in run.summary.to_dict("records"):
             if row["fallbacks"] or row["rejected_bids"]:

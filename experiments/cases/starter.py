@@ -1,6 +1,7 @@
 """The starter study, which `microbid init` writes and `microbid demo` runs."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -21,17 +22,22 @@ def write_starter(folder: Path, is_pool: bool = False) -> Path:
 def write_study(folder: Path, texts: Mapping[str, str]) -> Path:
     """Write `texts`, by file name, into `folder`, and return the study's path.
 
-    An existing file with other content is never replaced. The JSON schema is written too, so that editors can complete
-    the study's keys.
+    An existing file is never replaced, and is refused if it differs in more than its comments. The JSON schema is
+    written too, so that editors can complete the study's keys.
     """
     contents = {folder / name: text for name, text in texts.items()}
     contents[folder / "study.yaml"] = f"# yaml-language-server: $schema={_SCHEMA}\n{texts['study.yaml']}"
     with writing_in(folder):
         for path, text in contents.items():
-            if path.exists() and path.read_text("utf-8", errors="replace") != text:
+            if path.exists() and _uncommented(path.read_text("utf-8", errors="replace")) != _uncommented(text):
                 fix = "Move it, or name another folder."
                 raise InputError(f"{path}: this file already exists, and would be lost. {fix}")
         for path, text in contents.items():
-            path.write_text(text, "utf-8")
+            if not path.exists():
+                path.write_text(text, "utf-8")
         (folder / _SCHEMA).write_bytes(files("microbid").joinpath(_SCHEMA).read_bytes())
     return folder / "study.yaml"
+
+
+def _uncommented(text: str) -> list[str]:
+    return re.sub("#.*", "", text).split()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from microbid.core.errors import InputError, writing_in
 from microbid.sim.parallel.workers import versions
-from microbid.sim.storage.run_folder import REPORT, write_whole
+from microbid.sim.storage.run_folder import REPORT, write_atomically
 
 STUDY, RESULTS, _MANIFEST = "study.yaml", "results.csv", "paper.json"
 
@@ -44,7 +44,7 @@ class PaperFolder:
         self.claim()
         self._inputs.mkdir(exist_ok=True)
         for name, content in contents.items():
-            write_whole(self._inputs / name, content)
+            write_atomically(self._inputs / name, content)
         self._hashes = hashes
         self.claim()
         return self._inputs / STUDY
@@ -53,7 +53,7 @@ class PaperFolder:
         """Write the manifest, which marks the folder as this paper's."""
         manifest = {"paper": self._paper, "inputs_sha256": self._hashes, "versions": versions()}
         with writing_in(self._out):
-            write_whole(self._out / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
+            write_atomically(self._out / _MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
     def drop_results(self) -> None:
         """Delete the old results before their inputs or runs are replaced, so that they are never taken for new."""

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from microbid.experiments import ramping
-from microbid.experiments.hindsight import Hindsight
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.month import MONTH_DAYS, Month, roll_month
 from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
+from microbid.experiments.perfect_foresight import PerfectForesight
 from microbid.experiments.ramping import Curve, Request
 from microbid.experiments.report.exhibits import Cell, Chart, Table, number
 from microbid.sim.study.schema import Study
@@ -47,7 +47,7 @@ def _reproduce(lab: Lab, results: Results) -> Month:
         name: ramping.read_request(lab.study, lab.study.operators[operator].microgrid, when)
         for name, (operator, when) in _CURVES.items()
     }
-    peak = Hindsight(lab.study, *requests["peak_hours"])
+    peak = PerfectForesight(lab.study, *requests["peak_hours"])
     peak_h = pd.Series({day.date: peak.requested(day).sum() for day in peak.days})
 
     def busiest(days: int | None) -> Study:
@@ -122,11 +122,14 @@ def _show(results: Results, curves: dict[str, Curve], year: Study, sample: int) 
 
 def _compare_with_one_milp(lab: Lab, results: Results, week: Study, request: Request) -> None:
     """Solve one week both on a rolling horizon and as a single MILP, to show what the rolling horizon loses."""
-    hindsight, cases = Hindsight(week, *request), {f"week_{mw:g}_mw": mw for mw in (0.0, _MAIN_CASE_MW)}
+    hindsight, cases = PerfectForesight(week, *request), {f"week_{mw:g}_mw": mw for mw in (0.0, _MAIN_CASE_MW)}
     with lab.counter("weeks as one MILP") as progress:
         for done, (case, mw) in enumerate(cases.items()):
             progress(done, len(cases))
-            rolled, (single, gap) = sum(day.cost for day in hindsight.rolled(mw, lambda _: None)), hindsight.at_once(mw)
+            rolled, (single, gap) = (
+                sum(day.cost for day in hindsight.rolling_horizon(mw, lambda _: None)),
+                hindsight.single_milp(mw),
+            )
             costs = {"rolled_cost": rolled, "single_milp_cost": single, "difference": rolled - single}
             results.record(case, costs | {"single_milp_gap": gap * abs(single)})
     note = "The paper solves its year as one MILP. We roll day by day, each with a look at the next."
@@ -157,7 +160,7 @@ def _value_in_the_month(results: Results, month: Month, study: Study, bases: dic
         microgrid = study.operators[name].microgrid
         held_mwh = np.nan
         if (mw := study.microgrids[microgrid].held_back_mw) is not None:
-            hindsight = Hindsight(study, microgrid, mw)
+            hindsight = PerfectForesight(study, microgrid, mw)
             held_mwh = sum(hindsight.requested(day).sum() for day in hindsight.days) or np.nan
         for side in ("expected", "realized"):
             without, holding = results.ours(f"month_{side}", [base, name])

@@ -18,7 +18,7 @@ from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import charts_in
 from microbid.experiments.report.page import render
 from microbid.sim.parallel.workers import Workers
-from microbid.sim.storage.run_folder import REPORT, as_csv, write_whole
+from microbid.sim.storage.run_folder import REPORT, as_csv, write_atomically
 from microbid.sim.study.loading import load_study
 
 
@@ -58,8 +58,8 @@ def reproduce(
     folder.drop_unused_inputs(path)
     shown = Path(*path.parts[-2:]).as_posix() + (", with the changes above," if changes.overrides else "")
     context = {"paper": paper, "results": results, "month": month, "assumed": assumed, "study": shown}
-    write_whole(out / REPORT, render("paper.html", charts=charts_in(results.exhibits + month.exhibits), **context))
-    write_whole(out / RESULTS, as_csv(results.as_frame()))
+    write_atomically(out / REPORT, render("paper.html", charts=charts_in(results.exhibits + month.exhibits), **context))
+    write_atomically(out / RESULTS, as_csv(results.as_frame()))
     return results, month
 
 

@@ -130,7 +130,7 @@ class PoolMarket(Rules):
         return EndogenousMarket(**{key: getattr(self, key) for key in Rules.model_fields}, products=products)
 
     @property
-    def made_series(self) -> set[str]:
+    def endogenous_series(self) -> set[str]:
         """The series that the clearing produces, and that no data file gives."""
         market = self.traded
         values = [market.day_ahead_price, market.real_time_price]

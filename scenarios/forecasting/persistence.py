@@ -8,7 +8,7 @@ from microbid.core.values import Array
 _HALF_LIFE_H = 1.0
 
 
-def faded(error: Array | float, hours: Array) -> Array:
+def decayed(error: Array | float, hours: Array) -> Array:
     """Return what is left of a price error after `hours`."""
     return np.asarray(error * 0.5 ** (hours / _HALF_LIFE_H))
 
@@ -20,4 +20,4 @@ def persisting_errors(errors: Array, starts_s: Seconds, settled_s: Array) -> Arr
         return np.zeros_like(errors)
     latest = np.searchsorted(settled_s[is_known], starts_s, side="right") - 1
     age_h = np.abs(starts_s - starts_s[is_known][latest]) / HOUR_S
-    return np.where(latest >= 0, faded(errors[is_known][latest], age_h), 0.0)
+    return np.where(latest >= 0, decayed(errors[is_known][latest], age_h), 0.0)

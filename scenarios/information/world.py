@@ -23,7 +23,7 @@ class Realization:
     actual: TimeSeries
     observed: TimeSeries
     """What is known of each step during that step: every actual value but the real-time price, which is a forecast."""
-    price_gaps: Array
+    price_errors: Array
     """For each step, the expected real-time price less the `observed` one, in $/MWh, from steps already settled."""
 
 
@@ -62,7 +62,7 @@ class World:
         """Return the day as it turns out. With `gaps_persist`, real-time price errors are expected to persist."""
         day = info.day
         observed = TimeSeries.of(values, day, lambda name: self._with_prices(info, name, self._actual(day, name)))
-        gaps = self._price_gaps(day, observed) if gaps_persist else np.zeros(day.steps)
+        gaps = self._price_errors(day, observed) if gaps_persist else np.zeros(day.steps)
         return Realization(day, self.actual(day, values), observed, gaps)
 
     def actual(self, day: Day, values: Iterable[Value]) -> TimeSeries:
@@ -81,7 +81,7 @@ class World:
     def _actual(self, day: Day, name: str) -> Array:
         return self.records[name].actual[self.calendar.span(day)]
 
-    def _price_gaps(self, day: Day, observed: TimeSeries) -> Array:
+    def _price_errors(self, day: Day, observed: TimeSeries) -> Array:
         """Return each step's persistence forecast of the real-time price error.
 
         The first steps look back to the day before, whose errors are from its published forecast or day-ahead price.

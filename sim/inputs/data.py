@@ -74,7 +74,7 @@ def load_data(study: Study, until_last_gate: bool = False) -> Data:
 
 
 def _load(study: Study, until_last_gate: bool) -> Data:
-    sources, market, made = Sources(study), _market_in_files(study), study.market.made_series
+    sources, market, made = Sources(study), _market_in_files(study), study.market.endogenous_series
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
     feeders = read_feeders(microgrids, sources)
     outcomes, schedules = _uses(market=study.market), _uses(operators=study.operators)

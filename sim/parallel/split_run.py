@@ -23,7 +23,7 @@ from microbid.sim.storage.parts import Checkpoint, StoredPart, days_done, joined
 from microbid.sim.study.schema import Study
 
 _GROUPS_PER_WORKER, _GROUPS_ON_A_CLUSTER = 4, 128
-MOST_IN_A_GROUP = 50
+MAX_GROUP_SIZE = 50
 """The maximum number of operators in a task. Each holds a solver of some megabytes during its day."""
 _STRETCHES, _FEWEST_DAYS = 16, 10
 """The number of stretches to aim for, and their minimum length. Each repeats one day's bids to restore its state."""
@@ -79,7 +79,7 @@ def run_as_tasks(
 
 def _groups(lasts: Sequence[StoredPart | None], count: int) -> Iterator[range]:
     """Split the operators into about `count` or more ranges, within each of which all have done the same days."""
-    size = min(math.ceil(len(lasts) / count), MOST_IN_A_GROUP)
+    size = min(math.ceil(len(lasts) / count), MAX_GROUP_SIZE)
     for _, members in groupby(range(len(lasts)), key=lambda position: (position // size, days_done(lasts[position]))):
         positions = list(members)
         yield range(positions[0], positions[-1] + 1)

@@ -70,13 +70,13 @@ def captures(
     oracles = defaultdict(list)
     for name, operator in operators.items():
         if operator.strategy.is_passive:
-            passives.setdefault(operator.likeness, realized[name])
+            passives.setdefault(operator.comparison_key, realized[name])
         if isinstance(operator.strategy, Oracle):
-            oracles[operator.likeness].append((study.products_of(operator), realized[name]))
+            oracles[operator.comparison_key].append((study.products_of(operator), realized[name]))
 
     def capture(name: str, own: OperatorSettings) -> float:
-        candidates = [(products == study.products_of(own), earned) for products, earned in oracles[own.likeness]]
-        passive = passives.get(own.likeness)
+        candidates = [(products == study.products_of(own), earned) for products, earned in oracles[own.comparison_key]]
+        passive = passives.get(own.comparison_key)
         if passive is None or not candidates or (lead := max(candidates)[1] - passive) < _SMALLEST_LEAD:
             return float("nan")
         return (realized[name] - passive) / lead

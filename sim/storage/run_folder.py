@@ -84,7 +84,7 @@ class RunFolder:
     def save(self, content: bytes) -> StoredPart:
         part = StoredPart(content)
         (self.path / _PARTS).mkdir(exist_ok=True)
-        write_whole(path := self._file_of(part), content)
+        write_atomically(path := self._file_of(part), content)
         return StoredPart(path)
 
     def write_table(self, name: str, batches: Iterable[pa.Table]) -> None:
@@ -99,9 +99,9 @@ class RunFolder:
 
     def finish(self, summary: pd.DataFrame, checkpoint: bytes, info: Mapping[str, Any]) -> None:
         """Write the summary, the checkpoint and the final manifest, and then delete the parts."""
-        write_whole(self.path / "summary.parquet", summary.to_parquet(index=False))
-        write_whole(self.path / "summary.csv", as_csv(summary))
-        write_whole(self.path / CHECKPOINT, checkpoint)
+        write_atomically(self.path / "summary.parquet", summary.to_parquet(index=False))
+        write_atomically(self.path / "summary.csv", as_csv(summary))
+        write_atomically(self.path / CHECKPOINT, checkpoint)
         self._write_manifest({**info, "tables_sha256": {name: self._hash(name) for name in (*SCHEMAS, "summary")}})
         self._drop_parts()
 
@@ -110,7 +110,7 @@ class RunFolder:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     def _write_manifest(self, info: Mapping[str, Any]) -> None:
-        write_whole(self.path / MANIFEST, json.dumps(info, indent=2, ensure_ascii=False) + "\n")
+        write_atomically(self.path / MANIFEST, json.dumps(info, indent=2, ensure_ascii=False) + "\n")
 
     def _file_of(self, part: StoredPart) -> Path:
         return self.path / _PARTS / f"{part.operators.start}-{part.days.start}-{part.days.stop}.zip"
@@ -139,7 +139,7 @@ def _replacing(path: Path) -> Iterator[Any]:
         partial.unlink(missing_ok=True)
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes) -> None:
     """Write a file atomically. Text is written as UTF-8."""
     with _replacing(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)

@@ -122,7 +122,7 @@ class OperatorSettings(Settings):
         return self
 
     @property
-    def likeness(self) -> Hashable:
+    def comparison_key(self) -> Hashable:
         """A key that is equal for operators that differ only in how they trade, and so can be compared."""
         return self.microgrid, self.bus, self.count, self.variety
 
@@ -273,7 +273,7 @@ class Study(Settings):
             for bus in operator.bus or [None]:
                 self.market.pool.check_bus(bus, *path)
         for place, value in values_in(operator.strategy, (*path, "strategy")):
-            if value.series in self.market.made_series:
+            if value.series in self.market.endogenous_series:
                 complaint = f'names "{value.series}", which the pool makes after the gate. Rename that series.'
                 raise SettingError(complaint, *place)
         if isinstance(operator.strategy, SelfSchedule):

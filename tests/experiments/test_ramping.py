@@ -7,9 +7,10 @@ from pytest import approx
 
 import microbid
 from microbid.core.values import Value
-from microbid.experiments.hindsight import Hindsight
+from microbid.experiments.perfect_foresight import PerfectForesight
 from pages import opened, trace
 from pools import pool_study
+from random_studies import seeds
 from stories import Miss, battery, engine, load, study
 
 
@@ -52,7 +53,7 @@ def test_a_battery_is_not_drained_for_free_to_hold_back_and_shed_load_is_named()
     assert "$240,000 for load that was shed" in str(said[-1].message)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_rolling_is_near_the_single_milp_and_copying_the_base_changes_nothing(seed):
     rng = np.random.default_rng(seed)
     devices = {
@@ -63,10 +64,10 @@ def test_rolling_is_near_the_single_milp_and_copying_the_base_changes_nothing(se
     }
     series = {"asked": [0] * 60 + [1] * 5 + [0]}
     given = microbid.load_study(study(devices, price=rng.uniform(15, 70, 120), series=series, days=5))
-    hindsight = Hindsight(given, "site", Value(series="asked"))
-    base = hindsight.rolled(0, lambda _: None)
-    fresh, copied = (hindsight.rolled(5, lambda _: None, known) for known in ((), base))
-    single, cost = hindsight.at_once(5)[0], sum(day.cost for day in fresh)
+    hindsight = PerfectForesight(given, "site", Value(series="asked"))
+    base = hindsight.rolling_horizon(0, lambda _: None)
+    fresh, copied = (hindsight.rolling_horizon(5, lambda _: None, known) for known in ((), base))
+    single, cost = hindsight.single_milp(5)[0], sum(day.cost for day in fresh)
     assert copied[0] is base[0] and sum(day.cost for day in copied) == approx(cost, rel=1e-3)
     assert single * (1 - 1e-4) <= cost <= single * 1.002 and cost > sum(day.cost for day in base)
 

@@ -24,7 +24,7 @@ def test_a_step_is_awarded_when_its_own_hours_price_reaches_it():
 
 
 def test_a_solvers_dust_is_not_traded():
-    assert Offer.at_any_price(np.array([1e-14, -1e-9, 2 + 1e-13])).mw.ravel().tolist() == [0, 0, 2]
+    assert Offer.self_schedule(np.array([1e-14, -1e-9, 2 + 1e-13])).mw.ravel().tolist() == [0, 0, 2]
 
 
 def test_a_bid_that_just_fits_the_tie_is_taken():

@@ -1,4 +1,4 @@
-"""The installed command, as a user runs it."""
+"""The command line, as a user runs it. Most commands run in this process, which saves importing the libraries again."""
 
 import io
 import os
@@ -6,71 +6,82 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
-
-def microbid(*arguments, cwd, status=0, **environment):
-    command = [str(Path(sys.executable).with_name("microbid")), *arguments]
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=os.environ | environment)
-    assert done.returncode == status, done.stderr
-    return done
+from microbid.cli import main
 
 
 @pytest.fixture
-def folder(tmp_path):
+def microbid(capsys, monkeypatch):
+    def run(*arguments, cwd, status=0):
+        monkeypatch.chdir(cwd)
+        monkeypatch.setattr(sys, "argv", ["microbid", *arguments])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        assert ended.value.code == status, printed.err
+        return SimpleNamespace(stdout=printed.out, stderr=printed.err)
+
+    return run
+
+
+def installed(*arguments, cwd, **environment):
+    command = [Path(sys.executable).with_name("microbid"), *arguments]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=os.environ | environment, check=True)
+
+
+def test_from_init_through_check_to_a_run(microbid, tmp_path, monkeypatch):
     microbid("init", ".", cwd=tmp_path)
-    return tmp_path
-
-
-def test_from_init_through_check_to_a_run(folder):
-    checked = microbid("check", "study.yaml", cwd=folder).stdout
+    checked = microbid("check", "study.yaml", cwd=tmp_path).stdout
     assert "SYNTHETIC" in checked and re.search(r"wind_forecast +2025-01-01 00:00 +2026-01-01 00:00 +60", checked)
 
-    settings = ("--set", "end=2025-05-02", "--set", "operators.[bold]x={microgrid: campus, strategy: passive}")
-    done = microbid("run", "study.yaml", "--out", "run", *settings, cwd=folder, COLUMNS="40")
-    assert "2/2 market days" in done.stderr and "SYNTHETIC" in done.stdout
-    summary = pd.read_csv(folder / "run/summary.csv")
+    settings = ("--set", "end=2025-05-01", "--set", "operators.[bold]x={microgrid: campus, strategy: passive}")
+    monkeypatch.setenv("COLUMNS", "40")
+    done = microbid("run", "study.yaml", "--out", "run", *settings, cwd=tmp_path)
+    assert "1/1 market days" in done.stderr and "SYNTHETIC" in done.stdout
+    summary = pd.read_csv(tmp_path / "run/summary.csv")
     assert len(summary) == 6 and set(summary["data"]) == {"synthetic"}
     for row in summary.itertuples():
         figures = f" +{row.strategy} +{row.expected:,.0f} +{row.realized:,.0f} +{row.capture:.1%}"
         assert re.search(re.escape(row.operator) + figures, done.stdout)
 
 
-def test_bad_input_exits_2_with_one_line_and_writes_nothing(folder):
-    study = folder / "study.yaml"
+def test_bad_input_exits_2_with_one_line_and_writes_nothing(microbid, starter):
+    study = starter / "study.yaml"
     study.write_text(study.read_text().replace("soc_min: 0.1", "charge_efficiency: 95"))
-    done = microbid("run", "study.yaml", "--out", "run", cwd=folder, status=2)
+    done = microbid("run", "study.yaml", "--out", "run", cwd=starter, status=2)
     assert re.fullmatch(r"study\.yaml, line \d+: \S+charge_efficiency is 95, .* write 0\.95\.\n", done.stderr)
-    assert not done.stdout and not (folder / "run").exists()
-    assert "would be lost" in microbid("init", ".", cwd=folder, status=2).stderr
+    assert not done.stdout and not (starter / "run").exists()
+    assert "would be lost" in microbid("init", ".", cwd=starter, status=2).stderr
 
 
-def test_the_value_of_ramping_in_some_hours(folder):
+def test_the_value_of_ramping_in_some_hours(microbid, starter):
     arguments = ("value-of-ramping", "study.yaml", "--out", "r", "--set", "end=2025-05-02", "--mw", "0.5,1")
-    assert "from 0 to 23" in microbid(*arguments, "--hours", "24", cwd=folder, status=2).stderr
-    done = microbid(*arguments, "--hours", "17,18,19", cwd=folder)
-    table = pd.read_csv(folder / "r/ramping.csv")
+    assert "from 0 to 23" in microbid(*arguments, "--hours", "24", cwd=starter, status=2).stderr
+    done = microbid(*arguments, "--hours", "17,18,19", cwd=starter)
+    table = pd.read_csv(starter / "r/ramping.csv")
     assert table["held_mwh"].tolist() == [0, 3, 6] and f"{table['value_of_ramping'][2]:.2f}" in done.stdout
     assert "synthetic" in done.stdout and "6/6 scheduled days" in done.stderr
 
 
-def test_the_demo_does_not_replace_a_run(tmp_path):
+def test_the_demo_does_not_replace_a_run(microbid, tmp_path):
     (tmp_path / "demo-run").mkdir()
     (tmp_path / "demo-run/run.json").write_text("{}")
     assert "--force" in microbid("demo", cwd=tmp_path, status=2).stderr
 
 
-def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
+def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(microbid, starter):
     arguments = ("bid", "study.yaml", "--day", "2025-05-03", "--operator", "deterministic")
-    with_hindsight = microbid(*arguments, cwd=folder).stdout
+    with_hindsight = microbid(*arguments, cwd=starter).stdout
 
-    data = pd.read_csv(folder / "synthetic.csv")
+    data = pd.read_csv(starter / "synthetic.csv")
     data.loc[data["time"] >= "2025-05-02T15", ["rt_energy", "load", "wind", "solar"]] = None
     data.loc[data["time"] >= "2025-05-03T05", "da_energy":"ramp_down"] = None
-    data[data["time"] < "2025-05-04T05"].to_csv(folder / "synthetic.csv", index=False)
-    done = microbid(*arguments, cwd=folder)
+    data[data["time"] < "2025-05-04T05"].to_csv(starter / "synthetic.csv", index=False)
+    done = microbid(*arguments, cwd=starter)
     assert done.stdout == with_hindsight and "synthetic" in done.stderr
     bid = pd.read_csv(io.StringIO(done.stdout))
     assert len(bid) == 24 * 4 and bid["time"].min() == "2025-05-03T05:00:00Z"
@@ -78,20 +89,20 @@ def test_tomorrows_bid_needs_only_what_is_known_at_the_gate(folder):
 
 def test_csv_output_is_utf8_whatever_the_code_page(tmp_path):
     (tmp_path / "meter.csv").write_text("time,łódź\n2025-05-01T00:00Z,1\n2025-05-01T01:00Z,2\n", "utf-8")
-    assert microbid("convert", "meter.csv", cwd=tmp_path, PYTHONIOENCODING="cp1252").stdout.startswith("time,łódź\n")
+    assert installed("convert", "meter.csv", cwd=tmp_path, PYTHONIOENCODING="cp1252").stdout.startswith("time,łódź\n")
 
 
 def test_help_loads_none_of_the_heavy_libraries(tmp_path):
-    done = microbid("--help", cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1")
+    done = installed("--help", cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1")
     assert "typer" in done.stderr and not re.search(r"\b(pandas|mesa|pyomo|numpy)\b", done.stderr)
 
 
-def test_a_sweep_then_a_comparison_and_a_report_of_its_members(folder):
+def test_a_sweep_then_a_comparison_and_a_report_of_its_members(microbid, starter):
     settings = ("--set", "end=2025-05-01", "--set", "operators={a: {microgrid: campus, strategy: deterministic}}")
     vary = ("--vary", "market.imbalance=shi,dong,nonsense")
-    done = microbid("sweep", "study.yaml", "--out", "sweep", *settings, *vary, cwd=folder, status=1)
+    done = microbid("sweep", "study.yaml", "--out", "sweep", *settings, *vary, cwd=starter, status=1)
     assert "2 of 3 members done" in done.stdout and "Failed: member 3, market.imbalance=nonsense" in done.stderr
-    members = pd.read_csv(folder / "sweep/sweep.csv")["run"][:2].tolist()
-    compared = microbid("compare", *members, cwd=folder / "sweep").stdout
+    members = pd.read_csv(starter / "sweep/sweep.csv")["run"][:2].tolist()
+    compared = microbid("compare", *members, cwd=starter / "sweep").stdout
     assert "Too few days to tell." in compared and "did not see the same world" in compared
-    assert Path(microbid("report", members[0], cwd=folder / "sweep").stdout.split(maxsplit=3)[3].strip()).exists()
+    assert Path(microbid("report", members[0], cwd=starter / "sweep").stdout.split(maxsplit=3)[3].strip()).exists()

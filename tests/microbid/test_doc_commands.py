@@ -23,7 +23,7 @@ from studies import for_days, write_campus
 from timed_run import timed_run
 
 ROOT = Path(__file__).parents[2]
-PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {page.name: page.read_text("utf-8") for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 SHORTER = {"2025-06-30": "2025-05-02", "1,10,30,60": "1,2", "2,4,8": "2"}
 TRIED_BY_MAKE_PACKAGE = (["pip", "install", "."], ["microbid", "demo"], ["microbid", "paper", "dong"])
 NEED_PYPSA = ("pypsa_model.py", "rts_gmlc.py")
@@ -48,11 +48,18 @@ def free_port():
         return str(probe.getsockname()[1])
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
-def test_a_pages_commands_run_in_order(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    shorten(write_starter(tmp_path))
-    shutil.copy("synthetic.csv", "prices.csv")
+def marks_of(page):
+    """What a page's commands need that `make quick` does without."""
+    starts = [words[:2] for words in commands(page)]
+    needs = {"cluster": ["dask", "scheduler"] in starts, "paper": page == "papers.md"}
+    return [getattr(pytest.mark, name) for name, is_needed in needs.items() if is_needed]
+
+
+@pytest.mark.parametrize("page", [pytest.param(page, marks=marks_of(page)) for page in PAGES if commands(page)])
+def test_a_pages_commands_run_in_order(page, starter):
+    shorten(starter / "study.yaml")
+    if page == "papers.md":
+        shutil.copy(write_starter(Path("whole year")).with_name("synthetic.csv"), "prices.csv")
     for folder in FOLDERS_OF_RUNS.get(page, ()):
         microbid.run("study.yaml", folder, report=False)
     changes = SHORTER | {"8786": free_port(), "8787": "0"}

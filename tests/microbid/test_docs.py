@@ -14,24 +14,19 @@ from microbid.market.rules import Market
 from microbid.sim.inputs.convert import convert
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.fixture
-def in_starter(tmp_path, monkeypatch):
-    monkeypatch.chdir(write_starter(tmp_path).parent)
-
-
-def test_the_readmes_study(in_starter):
+def test_the_readmes_study(starter):
     Path("farm.yaml").write_text(*blocks("README.md", "yaml"))
     assert 0 < microbid.run("farm.yaml").summary.set_index("operator").loc["mine", "capture"] < 1
 
 
-def test_the_plugin_and_scenario_examples(in_starter):
+def test_the_plugin_and_scenario_examples(starter):
     for example in ("cautious.py", "median.py"):
         shutil.copy(ROOT / "examples" / example, example)
     plugins, drawn = (YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml")) for page in ("plugins", "strategies"))
@@ -40,13 +35,13 @@ def test_the_plugin_and_scenario_examples(in_starter):
     assert len(run.summary) == 3 and run.events.empty and run.diagnostics["value"][0] == 10
 
 
-def test_the_python_example(in_starter, capsys):
+def test_the_python_example(starter, capsys):
     with pytest.warns(UserWarning, match="synthetic"):
         exec(*blocks("docs/results.md", "python"), {})
     assert "2025-05-01 [('passive', " in capsys.readouterr().out
 
 
-def test_the_value_of_ramping_example(in_starter, capsys):
+def test_the_value_of_ramping_example(starter, capsys):
     exec(*blocks("docs/ramping.md", "python"), {})
     assert "value_of_ramping" in capsys.readouterr().out
 
@@ -54,7 +49,7 @@ def test_the_value_of_ramping_example(in_starter, capsys):
 def test_every_link_and_every_file_that_the_docs_name_exists():
     for page in PAGES:
         text = page.read_text("utf-8")
-        for file in re.findall(r"`((?:agents|experiments|market|scenarios|sim|solver)/[\w/.]*)`", text):
+        for file in re.findall(r"`((?:agents|assets|core|experiments|market|scenarios|sim|solver)/[\w/.]*)`", text):
             assert (ROOT / file).exists() or "electrolyser" in file, (page.name, file)
         for file, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", text):
             target = page.parent / file if file else page
@@ -96,7 +91,7 @@ def test_the_market_examples():
     assert (len(products.products), len(imbalance.imbalance.bands)) == (3, 2)
 
 
-def test_the_feeders_examples(in_starter):
+def test_the_feeders_examples(starter):
     keys = YAML(typ="safe").load(*blocks("docs/feeder.md", "yaml")) | {"end": "2025-05-01", "attribution": False}
     penalty = microbid.run("study.yaml", overrides=keys).summary.set_index("operator")["imbalance_penalty"]
     assert penalty["blind"] < penalty["aware"]

@@ -9,7 +9,7 @@ from microbid.solver.milp import Solver
 from microbid.solver.problem import SolveFailed
 from microbid.solver.stochastic import StochasticSolver
 from pools import random_pool
-from random_studies import random_study
+from random_studies import random_study, seeds
 
 FEW = {"scenarios": 2}
 STRATEGIES = {
@@ -29,7 +29,7 @@ LISTED_AS = {
 }
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", seeds(2))
 @pytest.mark.parametrize(
     "make", [lambda seed: random_study(seed, strategies=STRATEGIES, history_days=20), lambda seed: random_pool(seed, 2)]
 )

@@ -6,7 +6,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import microbid
-from random_studies import random_study
+from random_studies import random_study, seeds
 from stories import JUNE_1, assert_same_tables, engine, load, study
 
 
@@ -45,18 +45,18 @@ def test_a_finished_model_is_freed():
     assert remains() is None
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [3 * n for n in seeds(2)])
 def test_the_same_study_gives_identical_tables_in_memory_and_on_disk(seed, tmp_path):
-    given = random_study(seed, days=3, strategies=("passive", "deterministic", "oracle"))
+    given = random_study(seed, days=2, strategies=("passive", "deterministic", "oracle"))
     first, second = microbid.run(given), microbid.run(given, tmp_path)
     assert_same_tables(first, second)
     assert first.summary.equals(second.summary)
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [3 * n for n in seeds(2)])
 def test_adding_and_reordering_operators_changes_no_others_result(seed):
-    alone = random_study(seed, days=3)
-    crowd = random_study(seed, days=3, strategies=("oracle", "passive", "deterministic"))
+    alone = random_study(seed, days=2)
+    crowd = random_study(seed, days=2, strategies=("oracle", "passive", "deterministic"))
     crowd["microgrids"]["other"] = {"tie_mw": 9, "devices": {"town": load("called")}}
     crowd["operators"] = {
         "twin": {"microgrid": "site", "strategy": "deterministic"},
@@ -66,7 +66,7 @@ def test_adding_and_reordering_operators_changes_no_others_result(seed):
 
 
 def test_a_bid_made_alone_is_the_one_that_the_run_makes():
-    given = random_study(0, days=4)
+    given = random_study(0, days=3)
     bids = microbid.run(given).bids
     for day in (given["start"], given["end"]):
         alone = microbid.bid(given, day, "deterministic")

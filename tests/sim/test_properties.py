@@ -1,7 +1,5 @@
 """What must hold on any microgrid."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -13,12 +11,10 @@ from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.solver.milp import Solver
 from microbid.solver.problem import SolveFailed
 from microbid.solver.reference import solve_plain
-from random_studies import random_study
-
-SEEDS = int(os.environ.get("MICROBID_SEEDS", "11"))
+from random_studies import random_study, seeds
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", seeds(11))
 def test_limits_hold_and_the_books_balance(seed):
     step_minutes = 15 if seed % 6 == 5 else 60
     study = random_study(seed, step_minutes=step_minutes, strategies=("passive", "deterministic"))
@@ -37,7 +33,7 @@ UNDER_UNCERTAINTY = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(500, 500 + SEEDS // 2))
+@pytest.mark.parametrize("seed", seeds(5, first=500))
 def test_bids_under_uncertainty_are_taken_and_keep_to_the_limits(seed):
     study = random_study(seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9)
     run = microbid.run(study)
@@ -46,20 +42,20 @@ def test_bids_under_uncertainty_are_taken_and_keep_to_the_limits(seed):
     check_money(run)
 
 
-@pytest.mark.parametrize("seed", range(100, 100 + SEEDS))
+@pytest.mark.parametrize("seed", seeds(11, first=100))
 def test_with_exact_forecasts_realized_equals_expected(seed):
     run = microbid.run(random_study(seed, days=3, exact=True, strategies=("passive", "deterministic")))
     assert set(run.events["kind"]) <= {"spill"}
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(400, 400 + SEEDS // 3))
+@pytest.mark.parametrize("seed", seeds(3, first=400))
 def test_the_oracle_delivers_what_it_bids(seed):
     run = microbid.run(random_study(seed, strategies=("oracle",)), overrides={"market.day_ahead_spread": 0})
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(200, 200 + SEEDS))
+@pytest.mark.parametrize("seed", seeds(11, first=200))
 def test_the_fast_path_equals_the_plain_milp(seed, monkeypatch):
     schedules, fast = [], Scheduler.solve
 
@@ -76,7 +72,7 @@ def test_the_fast_path_equals_the_plain_milp(seed, monkeypatch):
         assert schedule.solution.objective == pytest.approx(plain, rel=1e-4, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(300, 300 + SEEDS // 3))
+@pytest.mark.parametrize("seed", seeds(3, first=300))
 def test_limits_hold_when_solves_fail_at_random(seed, monkeypatch):
     rng, solve = np.random.default_rng(seed), Solver.solve
 

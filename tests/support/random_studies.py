@@ -1,6 +1,7 @@
 """Seeded random microgrids and markets, for the property tests."""
 
 import datetime as dt
+import os
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,11 @@ from stories import ZONE, write_csv, write_text
 PRODUCTS = ("spin", "non_spin", "reg_up", "reg_down", "ramp_up", "ramp_down")
 STARTS = (dt.date(2023, 3, 11), dt.date(2023, 7, 10), dt.date(2023, 11, 4), dt.date(2024, 2, 28))
 UNEVEN_BANDS = {"bands": [{"above": 0.02, "short": 0.8, "long": 0.5}, {"above": 0.2, "short": 0.1, "long": 0.7}]}
+
+
+def seeds(count, first=0):
+    """A property test's seeds. MICROBID_SEEDS sets their number: few for `make quick`, or many to find faults."""
+    return range(first, first + int(os.environ.get("MICROBID_SEEDS", count)))
 
 
 def random_data(seed, start, days, exact=False, history_days=4):

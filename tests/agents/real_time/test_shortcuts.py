@@ -1,7 +1,6 @@
 """Work that is saved changes no answer."""
 
 import datetime as dt
-import os
 
 import pytest
 
@@ -11,10 +10,8 @@ from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.experiments.cases.starter import write_starter
 from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.highs import WarmLp
-from random_studies import random_study, whole_study
+from random_studies import random_study, seeds, whole_study
 from stories import battery, engine, load, study
-
-SEEDS = int(os.environ.get("MICROBID_SEEDS", "4"))
 
 
 def replans(run):
@@ -28,7 +25,7 @@ def test_only_an_hour_that_brings_news_is_planned_again():
     assert replans(microbid.run(study(devices, series={"town": actual, "town_forecast": forecast}))) == 3
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_a_skipped_replan_would_have_earned_the_same(seed, monkeypatch):
     given = whole_study(seed, has_feeder=False, days=2) if seed % 2 else random_study(seed)
     changes = {"operators": {"a": {"microgrid": "site", "strategy": "oracle"}}, "attribution": False}
@@ -67,12 +64,12 @@ def test_old_duals_never_put_a_branch_below_its_optimum(monkeypatch, tmp_path):
             yield bound
 
     monkeypatch.setattr(BranchBounds, "of", checked)
-    for seed in range(SEEDS // 2):
+    for seed in range(2):
         microbid.run(generator_at_the_margin(seed, tmp_path / str(seed)))
     assert len(slacks) > 10 and min(slacks) == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_each_replan_equals_that_of_a_planner_with_no_memory(seed, monkeypatch, tmp_path):
     schedule, pairs = Scheduler.solve, []
 

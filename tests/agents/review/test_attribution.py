@@ -5,7 +5,7 @@ from pytest import approx
 import microbid
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.solver.problem import SolveFailed
-from random_studies import random_study
+from random_studies import random_study, seeds
 from stories import Miss, assert_same_tables, backtest, battery, engine, load, scenario_file, schedule, wind
 
 CAUSES = ["day_ahead_prices", "opening_state", "renewables", "load", "deployment", "real_time_prices", "operation"]
@@ -86,7 +86,7 @@ EVERY_STRATEGY = {
 }
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [3 * n for n in seeds(2)])
 def test_for_every_strategy_the_causes_sum_to_the_gap_and_change_no_result(seed):
     given = random_study(seed, days=1, strategies=EVERY_STRATEGY, history_days=9)
     run, without = microbid.run(given | {"attribution": True}), microbid.run(given)
@@ -98,7 +98,7 @@ def test_for_every_strategy_the_causes_sum_to_the_gap_and_change_no_result(seed)
     assert_same_tables(run, without, but=("attribution", "solves"))
 
 
-@pytest.mark.parametrize("seed", [100, 101])
+@pytest.mark.parametrize("seed", seeds(2, first=100))
 def test_exact_forecasts_leave_nothing_to_any_input(seed):
     given = random_study(seed, days=1, exact=True, strategies=EVERY_STRATEGY, history_days=9)
     table = microbid.run(given | {"attribution": True}).attribution

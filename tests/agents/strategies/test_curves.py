@@ -9,7 +9,7 @@ from microbid.agents.strategies.deterministic import Deterministic
 from microbid.agents.strategies.point_forecast import bid_inputs, point_forecast
 from microbid.market.bids import reason_to_reject
 from microbid.market.products import Product
-from random_studies import random_study
+from random_studies import random_study, seeds
 from stories import Miss, backtest, battery, engine, first_context, wind
 
 CURVE = {"type": "deterministic", "curve": True}
@@ -54,7 +54,7 @@ def test_a_product_is_offered_for_a_spike_and_withdrawn_when_it_pays_nothing():
     assert sold(forecast=0) == [10, 0]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_a_partly_awarded_battery_creates_no_energy(seed):
     """Whatever it sold beyond its charge is bought back, at the same price. So it earns only what its meter shows."""
     rng = np.random.default_rng(seed)
@@ -65,7 +65,7 @@ def test_a_partly_awarded_battery_creates_no_energy(seed):
     assert stored.min() > -1e-6 and stored.max() < 2 + 1e-6 and run.realized == approx(actual @ mw)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_the_iso_takes_every_curve_and_any_mix_of_product_steps_can_be_held(seed):
     given = random_study(seed, history_days=9)
     given["microgrids"]["site"]["tie_mw"] = 20

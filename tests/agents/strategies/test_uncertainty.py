@@ -16,7 +16,7 @@ from microbid.agents.strategies.robust import Robust
 from microbid.agents.strategies.two_stage import TwoStage
 from microbid.solver.reference import fill
 from microbid.solver.stochastic import StochasticSolver
-from random_studies import random_study
+from random_studies import random_study, seeds
 from stories import JUNE_1, backtest, engine, first_context, load, scenario_file, study, time_grid, wind, write_csv
 
 
@@ -66,7 +66,7 @@ def test_only_a_speculator_takes_a_position_on_the_price_gap():
     assert 5 <= bid(False) <= 7 and bid(True) == approx(20)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_one_scenario_equals_deterministic(seed):
     context = first_context(random_study(seed, history_days=9))
     one, plain = (s.decide(context.with_fresh_solver()) for s in (TwoStage(scenarios=1), Deterministic()))
@@ -99,7 +99,7 @@ def test_more_weight_on_cvar_never_worsens_the_planned_tail_or_betters_the_mean(
     assert (np.diff(tails) > -gap).all() and (np.diff(means) < gap).all() and tails[-1] > tails[0] + gap
 
 
-@pytest.mark.parametrize("seed", [0, 3, 6])
+@pytest.mark.parametrize("seed", [3 * n for n in seeds(3)])
 def test_the_stacked_scenarios_equal_a_plain_extensive_form(seed, monkeypatch):
     given = random_study(seed, history_days=9)
     given["microgrids"]["site"]["tie_mw"] = 20

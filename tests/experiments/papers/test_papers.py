@@ -41,6 +41,7 @@ def assert_wangs_findings(wang):
     assert s3 < s2 < s1 < s4 < s5 and s7 < s1 < s6
 
 
+@pytest.mark.paper
 def test_wang(tmp_path, browser):
     wang = Paper("wang", tmp_path)
     assert_wangs_findings(wang)
@@ -59,6 +60,7 @@ def test_wang_on_the_summer_of_2016(tmp_path):
     assert (days[0], days[-1], len(days)) == ("2016-07-01", "2016-09-30", 92)
 
 
+@pytest.mark.paper
 def test_dong(tmp_path, browser):
     dong, cases = Paper("dong", tmp_path), ("both", "incentive_only", "price_only", "none")
     assert dong("revenue", *cases) == approx([871.59, 869.10, 868.38, 865.89], abs=0.05)
@@ -69,6 +71,7 @@ def test_dong(tmp_path, browser):
     assert month["da_energy"].mean() == approx(month["da_energy_forecast"].mean()) and month["da_energy"].min() > 0
 
 
+@pytest.mark.paper
 def test_bahramara(tmp_path, browser):
     fewer = {
         f"operators.{name}.strategy.scenarios.count": 3 for name in ("with_reserve", "energy_only", "averse", "seeking")
@@ -82,6 +85,7 @@ def test_bahramara(tmp_path, browser):
     )
 
 
+@pytest.mark.paper
 def test_kim(tmp_path, browser):
     kim = Paper(
         "kim", tmp_path, overrides={f"operators.{n}.strategy.scenarios.count": 3 for n in ("basic", "proposed")}
@@ -98,6 +102,7 @@ def test_kim(tmp_path, browser):
     assert kim.verdicts(browser)[:4] == [True] * 4
 
 
+@pytest.mark.paper
 def test_majzoobi(tmp_path, browser):
     majzoobi = Paper("majzoobi", tmp_path, days=3)
     every_hour, peak = majzoobi("value_of_ramping", "all_hours_uncertain", "peak_hours")
@@ -108,7 +113,7 @@ def test_majzoobi(tmp_path, browser):
     assert pd.read_csv(tmp_path / "study/data.csv")["peak"].sum() == 90
 
 
-@pytest.mark.slow
+@pytest.mark.paper
 def test_an_edited_study_is_kept_and_can_be_run_and_a_finding_can_fail(tmp_path):
     quick = {"attribution": False}
     microbid.paper("wang", tmp_path, days=1, overrides=quick)

@@ -1,6 +1,5 @@
 """What must hold in any pool. It is checked from the tables and the study alone."""
 
-import os
 from functools import cache
 
 import numpy as np
@@ -11,9 +10,10 @@ from scipy.optimize import linprog
 
 import microbid
 from pools import random_pool
+from random_studies import seeds
 from stories import assert_same_tables
 
-SEEDS = range(int(os.environ.get("MICROBID_SEEDS", "6")))
+SEEDS = seeds(6)
 SLACK = 1e-4
 
 

@@ -19,6 +19,7 @@ from microbid.scenarios.readers.files import read_sheet
 from microbid.scenarios.readers.text import decode, read_bytes
 from microbid.sim.inputs.convert import convert
 from microbid.sim.inputs.feeders.tables import BUS_HEADER, LINE_HEADER, read_tables
+from random_studies import seeds
 
 ZONE = "America/Chicago"
 DAY = dt.date(2023, 6, 1)
@@ -117,7 +118,7 @@ def random_series(rng):
     return content, pd.DataFrame(values, index, ["town", "price"])
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(10 * len(seeds(10))))
 def test_a_series_reads_the_same_in_any_combination_of_forms(read, seed):
     content, wanted = random_series(random.Random(seed))
     assert read(content).to_dict() == wanted.to_dict()
@@ -131,7 +132,7 @@ def feeder_of(buses, lines):
     return read_tables(read_sheet(buses, "buses.csv", BUS_HEADER), read_sheet(lines, "lines.csv", LINE_HEADER), 11)[0]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(2 * len(seeds(10))))
 def test_scenarios_and_feeders_do_too(seed):
     write, first = number_writer(rng := random.Random(seed)), seed % 2
     rows = [
@@ -259,7 +260,7 @@ def damaged(rng, content):
     return content
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 314])
+@pytest.mark.parametrize("seed", [314, *seeds(4)[:-1]])
 def test_a_damaged_file_gives_a_result_or_a_message(read, seed):
     rng, buses = random.Random(seed), b"bus,load_mw,load_mvar\n1,0,0\n2,1.5,0.5\n3,1,0\n"
     lines = b"from,to,r_ohm,x_ohm,limit_mva,in_service\n1,2,0.1,0.1,,yes\n2,3,0.2,0.1,5,1\n"

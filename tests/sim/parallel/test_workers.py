@@ -5,7 +5,6 @@ import socket
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
 
 import microbid
 from microbid.sim import backtest
@@ -33,6 +32,8 @@ class Fatal:
 
 @pytest.fixture(scope="module")
 def cluster():
+    from distributed import LocalCluster  # it is slow to import
+
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
         yield local.scheduler_address
 
@@ -55,7 +56,7 @@ def test_a_population_cut_into_groups_and_stretches_gives_identical_tables(clust
     alone = microbid.run(given)
     shared_out = microbid.run(given, tmp_path, workers=2, report=False), microbid.run(given, cluster=cluster)
     for module in (backtest, split_run):
-        monkeypatch.setattr(module, "MOST_IN_A_GROUP", 2)
+        monkeypatch.setattr(module, "MAX_GROUP_SIZE", 2)
     for other in (*shared_out, microbid.run(given)):
         assert_same_tables(alone, other)
         assert alone.summary.equals(other.summary)

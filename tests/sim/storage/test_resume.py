@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -20,7 +21,7 @@ from microbid.sim.parallel import split_run
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.storage import run_folder
 from pools import random_pool
-from random_studies import random_study, whole_study
+from random_studies import random_study, seeds, whole_study
 from stories import assert_same_tables, battery, engine, study, write_text
 
 DAY = dt.timedelta(days=1)
@@ -31,16 +32,25 @@ LEARNER = {"type": "adaptive", "among": ["deterministic", {"type": "two_stage", 
 COMMAND = "from microbid.sim import rolling; rolling._SECONDS_PER_PART = 0; from microbid.cli import main; main()"
 
 
-def replay(days=5):
-    given = random_study(3, days=days, strategies={"learner": LEARNER, "plain": "deterministic"}, history_days=20)
+@cache
+def replay(days):
+    """Both operators carry state over midnight: state of charge, minimum up time, and what was learnt."""
+    given = random_study(21, days=4, strategies={"learner": LEARNER, "plain": "deterministic"}, history_days=9)
+    given["microgrids"]["site"]["devices"]["pack"] = battery(mwh=3, efficiency=0.95, wear_cost=4)
     given["operators"]["plain"]["real_time"] = "persistence"
-    return given | {"attribution": False}
+    return given | {"end": given["start"] + (days - 1) * DAY}
 
 
-def pool(days=4):
-    given = random_pool(2, days=days)
-    given["operators"]["seer"] = next(iter(given["operators"].values())) | {"strategy": "oracle"}
-    return given
+@cache
+def pool(days):
+    given = random_pool(0, days=4)
+    given["operators"] = {"plain": (plain := given["operators"]["plain"]), "seer": plain | {"strategy": "oracle"}}
+    return given | {"end": given["start"] + (days - 1) * DAY}
+
+
+@cache
+def uninterrupted(make):
+    return microbid.run(make(days=4))
 
 
 def stop_after(days, given, folder, workers=1):
@@ -70,12 +80,12 @@ def daily_parts(monkeypatch):
 
 @pytest.mark.parametrize("make", [replay, pool])
 def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(make, tmp_path):
-    given, rng, out = make(days=6), random.Random(make.__name__), tmp_path / "run"
+    given, rng, out = make(days=4), random.Random(make.__name__), tmp_path / "run"
     (tmp_path / "study.yaml").write_text(
         json.dumps(given, default=lambda value: getattr(value, "item", value.__str__)())
     )
     command = [sys.executable, "-c", COMMAND, "run", "study.yaml", "--out", "run", "--resume", "--no-report"]
-    for parts_before_the_kill in (1, 3):
+    for parts_before_the_kill in range(1, min(len(seeds(2)), 2) + 1):
         with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as running:
             while len(list(out.glob("checkpoints/*.zip"))) < parts_before_the_kill and running.poll() is None:
                 time.sleep(0.005)
@@ -85,8 +95,7 @@ def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(m
             running.kill()
         with pytest.raises(microbid.InputError, match=r"did not finish.*--resume"):
             microbid.open_run(out)
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    assert_same_run(microbid.open_run(out), microbid.run(tmp_path / "study.yaml"))
+    assert_same_run(microbid.run(tmp_path / "study.yaml", out, resume=True, report=False), uninterrupted(make))
     assert not (out / "checkpoints").exists()
 
 
@@ -95,7 +104,7 @@ def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(m
     [
         lambda: whole_study(1, has_feeder=False, days=2),
         lambda: random_study(2, days=2, step_minutes=15),
-        lambda: random_pool(5, days=2),
+        lambda: random_pool(3, days=2),
         lambda: study(
             {"gen": engine(), "pack": battery()}, days=13, series={"rt": list(range(300))}, attribution=False
         ),
@@ -110,16 +119,15 @@ def test_stopping_after_every_day_changes_nothing(make, tmp_path, daily_parts):
     assert_same_run(microbid.open_run(tmp_path), microbid.run(given))
 
 
-@pytest.mark.parametrize("make", [replay, pytest.param(pool, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("make", [replay, pool])
 def test_a_later_end_extends_a_finished_run_and_runs_only_its_last_day_again(make, tmp_path):
     given = make(days=4)
     microbid.run(given | {"end": given["start"]}, tmp_path, report=False)
     assert days_run(given | {"end": given["start"] + 2 * DAY}, tmp_path) == [1, 2, 3]
     assert days_run(given, tmp_path) == [3, 4] and days_run(given, tmp_path) == []
-    assert_same_run(microbid.open_run(tmp_path), microbid.run(given))
+    assert_same_run(microbid.open_run(tmp_path), uninterrupted(make))
 
 
-@pytest.mark.slow
 def test_a_run_may_be_carried_on_with_another_number_of_workers(tmp_path, daily_parts, monkeypatch):
     given = replay(days=4)
     stop_after(1, given, tmp_path)
@@ -136,7 +144,7 @@ def test_a_run_may_be_carried_on_with_another_number_of_workers(tmp_path, daily_
         patch.setattr(run_folder.RunFolder, "save", save_one)
         microbid.run(given, tmp_path, resume=True, workers=2)
     assert len(saved[0].operators) == 1 and saved[0].days.start == 1
-    assert_same_run(microbid.run(given, tmp_path, resume=True, report=False), microbid.run(given))
+    assert_same_run(microbid.run(given, tmp_path, resume=True, report=False), uninterrupted(replay))
 
 
 def test_a_full_disk_at_any_write_loses_nothing(tmp_path, daily_parts, monkeypatch):

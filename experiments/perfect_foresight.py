@@ -46,7 +46,7 @@ class ScheduledDay:
     """Whether the solver proved the schedule optimal, within the MIP gap."""
 
 
-class Hindsight:
+class PerfectForesight:
     """Schedules one microgrid with perfect foresight, while its generators hold back headroom for the grid.
 
     The headroom in each hour is a given MW times `when`. It replaces the microgrid's own `held_back_mw`.
@@ -71,7 +71,7 @@ class Hindsight:
         return np.maximum(self.data.world.actual(day, [self._when]).hourly(day)[self._when], 0)
 
     @one_thread
-    def rolled(self, mw: float, tick: Tick, base: Sequence[ScheduledDay] = ()) -> list[ScheduledDay]:
+    def rolling_horizon(self, mw: float, tick: Tick, base: Sequence[ScheduledDay] = ()) -> list[ScheduledDay]:
         """Schedule the days on a rolling horizon: one at a time, each with the next as its look-ahead day.
 
         `base` is the schedule with nothing held back. Its day is reused wherever the problem is the same: the initial
@@ -89,7 +89,7 @@ class Hindsight:
             tick(1)
         return scheduled_days
 
-    def at_once(self, mw: float) -> tuple[float, float]:
+    def single_milp(self, mw: float) -> tuple[float, float]:
         """Solve all the days as a single MILP, and return its cost in $ and its relative MIP gap."""
         inputs = self._inputs(self.days, mw, self._model.initial_states(), np.inf)
         schedule = Scheduler(self._model, "day_ahead").solve(inputs)
