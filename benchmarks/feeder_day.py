@@ -2,7 +2,7 @@
 
     python benchmarks/feeder_day.py
 
-The devices, prices and weather are the demo's. A day is its bid, 24 re-plans, settlement and attribution.
+The devices, prices and weather are the demo's. A day is its bid, 24 re-optimisations, settlement and attribution.
 """
 
 import tempfile

@@ -65,24 +65,24 @@ def days_against_pypsa(path: Path) -> float:
     model = model_of(path, "oracle")
     if any(day.hours != 24 for day in model.days):
         sys.exit("The clocks change in these days, and PyPSA's windows are all 24 hours. Move the study's start.")
-    (forecasting_s, replans, _), (oracle_s, oracle_replans, realized) = (
+    (forecasting_s, solves, _), (oracle_s, oracle_solves, realized) = (
         rolled(model_of(path, name)) for name in ("deterministic", "oracle")
     )
     pypsa_s, profit = roll_in_pypsa(model, model.operators[0].site)
     show("A day of energy, as one solve in PyPSA", pypsa_s)
-    show(f"  microbid: forecasts, bid, {replans:.0f} re-plans and settlement", forecasting_s, pypsa_s)
-    show(f"  microbid, with PyPSA's foresight and so {oracle_replans:.0f} re-plan", oracle_s, pypsa_s)
+    show(f"  microbid: forecasts, bid, {solves:.0f} re-optimisations and settlement", forecasting_s, pypsa_s)
+    show(f"  microbid, with PyPSA's foresight and so {oracle_solves:.0f} re-optimisation", oracle_s, pypsa_s)
     return abs(realized - profit) / max(abs(profit), 1)
 
 
 def rolled(model: microbid.MarketModel) -> tuple[float, float, float]:
-    """The seconds, with compiling and the result tables. Then the re-plans in a day, and the profit."""
+    """The seconds, with compiling and the result tables. Then the real-time solves in a day, and the profit."""
     gc.collect()
     began = time.perf_counter()
     parts = list(roll(model, lambda _: None, range(DAYS), {}))
     seconds = time.perf_counter() - began
-    replans = sum(part.tables["solves"]["kind"].to_pylist().count("real_time") for part in parts)
-    return seconds, replans / DAYS, parts[-1].checkpoint["totals"]["alone"]["realized"]
+    solves = sum(part.tables["solves"]["kind"].to_pylist().count("real_time") for part in parts)
+    return seconds, solves / DAYS, parts[-1].checkpoint["totals"]["alone"]["realized"]
 
 
 def show(what: str, seconds: float, peer_s: float | None = None) -> None:

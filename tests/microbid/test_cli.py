@@ -58,6 +58,14 @@ def test_bad_input_exits_2_with_one_line_and_writes_nothing(microbid, starter):
     assert "would be lost" in microbid("init", ".", cwd=starter, status=2).stderr
 
 
+def test_a_starter_that_differs_only_in_its_comments_is_kept_as_it_is(microbid, tmp_path):
+    microbid("init", ".", cwd=tmp_path)
+    study = tmp_path / "study.yaml"
+    study.write_text(commented := f"# my notes\n{study.read_text()}")
+    microbid("init", ".", cwd=tmp_path)
+    assert study.read_text() == commented
+
+
 def test_the_value_of_ramping_in_some_hours(microbid, starter):
     arguments = ("value-of-ramping", "study.yaml", "--out", "r", "--set", "end=2025-05-02", "--mw", "0.5,1")
     assert "from 0 to 23" in microbid(*arguments, "--hours", "24", cwd=starter, status=2).stderr

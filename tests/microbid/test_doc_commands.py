@@ -36,10 +36,11 @@ def commands(page):
 
 
 def shorten(study):
-    """To its first day, and in a pool to one microgrid of each kind."""
+    """To its first day, and in a pool to one day of warm-up and one microgrid of each kind."""
     text = study.read_text("utf-8")
     text = re.sub(r"(?m)^end: \S+", f"end: {microbid.load_study(study).start}", text)
-    study.write_text(re.sub(r"(?m)^  (robust|two_stage):.*\n", "", re.sub(r"count: \d+", "count: 1", text)), "utf-8")
+    text = re.sub(r"count: \d+", "count: 1", text).replace("  pool:\n", "  pool:\n    warm_up_days: 1\n")
+    study.write_text(re.sub(r"(?m)^  (robust|two_stage):.*\n", "", text), "utf-8")
 
 
 def free_port():

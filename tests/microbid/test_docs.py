@@ -36,6 +36,7 @@ def test_the_plugin_and_scenario_examples(starter):
 
 
 def test_the_python_example(starter, capsys):
+    Path("study.yaml").write_text(re.sub(r"(?m)^  (robust|two_stage):.*\n", "", Path("study.yaml").read_text()))
     with pytest.warns(UserWarning, match="synthetic"):
         exec(*blocks("docs/results.md", "python"), {})
     assert "2025-05-01 [('passive', " in capsys.readouterr().out
@@ -80,7 +81,8 @@ def test_the_data_examples(tmp_path, monkeypatch):
 
 def test_the_pools_examples(tmp_path):
     study, one_day = write_starter(tmp_path, is_pool=True), {"end": "2025-05-01", "attribution": False}
-    built_in = microbid.run(study, overrides=one_day | {"operators.campus.count": 1, "operators.passive.count": 1})
+    smaller = {"operators.campus.count": 1, "operators.passive.count": 1, "market.pool.warm_up_days": 1}
+    built_in = microbid.run(study, overrides=one_day | smaller)
     assert built_in.events.empty and built_in.flows["rent"].sum() > 0
     printed = microbid.run(study, overrides=one_day | YAML(typ="safe").load(*blocks("docs/pool.md", "yaml")))
     assert printed.summary["operator"].tolist() == ["campus_1", "campus_2"]

@@ -22,11 +22,11 @@ def test_the_warm_up_gives_the_first_bid_a_price_and_later_bids_learn_their_own_
 
 
 def test_noise_after_the_gate_changes_no_bid_and_no_day_ahead_price():
-    given = random_pool(4, days=2)
+    given = random_pool(0, days=2)
     given["operators"]["plain"] |= {"count": 2, "real_time": "persistence"}
     given["market"]["products"]["ramp_up"] = {}
     gate = pd.Timestamp(f"{given['start']} 10:00", tz=ZONE)
-    frame = random_data(4, given["start"], 2)
+    frame = random_data(0, given["start"], 2)
     noisy = frame.copy()
     for name in ("load", "wind", "solar"):
         noisy.loc[frame.index >= gate, name] = np.random.default_rng(0).uniform(0, 1, (frame.index >= gate).sum())

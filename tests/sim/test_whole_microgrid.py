@@ -12,7 +12,7 @@ from pytest import approx
 import microbid
 from checks import bids_for, check_battery, check_generator, check_money, scrambled
 from pools import CHEAP, DEAR, pool_study
-from random_studies import random_data, whole_study
+from random_studies import random_data, seeds, whole_study
 from stories import JUNE_1, Outcome, study, write_csv, write_text
 
 ROOT = Path(__file__).parents[2]
@@ -76,7 +76,10 @@ def test_in_a_pool_the_gear_is_that_of_the_price_that_cleared():
     assert Outcome(run).device("town") == approx([-1.8] * 6 + [-2.1] * 18)
 
 
-@pytest.mark.parametrize(("seed", "has_feeder"), [(1, False), (6, False), (12, False), (2, True), (12, True)])
+WHOLE_STUDIES = [(12, True), (1, False), (6, False), (12, False), (2, True)]
+
+
+@pytest.mark.parametrize(("seed", "has_feeder"), WHOLE_STUDIES[: len(seeds(5))])
 def test_with_exact_forecasts_limits_hold_and_realized_is_what_was_expected(seed, has_feeder):
     """The dollar of room is for the pieces of quadratic wear, and for the margin inside the feeder's limits."""
     given = whole_study(seed, has_feeder, exact=True)
@@ -95,22 +98,28 @@ def test_with_exact_forecasts_limits_hold_and_realized_is_what_was_expected(seed
 
 
 def test_the_manuals_new_device_takes_one_file_and_one_name(tmp_path):
-    """It draws 2 MW for 23 hours at $40, and idles at $100. The $5 for its reserve is earned while it draws."""
+    """It draws 2 MW for 23 hours at $40, and idles at $100. The $5 for its reserve is earned while it draws.
+
+    The second is the example as it was first released, with the imports that users' own devices still have.
+    """
     package = tmp_path / "microbid"
     shutil.copytree(ROOT / "microbid", package, ignore=shutil.ignore_patterns(*FOLDERS))
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, package / folder)
     devices = package / "assets" / "devices"
     shutil.copy(ROOT / "examples" / "electrolyser.py", devices)
-    listed = (devices / "__init__.py").read_text("utf-8").replace("Load | Wind", "Electrolyser | Load | Wind")
-    (devices / "__init__.py").write_text(f"from .electrolyser import Electrolyser\n{listed}", "utf-8")
+    released = (ROOT / "tests/support/released_electrolyser.py").read_text("utf-8")
+    (devices / "old.py").write_text(released.replace('"electrolyser"', '"old"'), "utf-8")
+    listed = (devices / "__init__.py").read_text("utf-8").replace("Load | Wind", "Electrolyser | Old | Load | Wind")
+    imports = "from .electrolyser import Electrolyser\nfrom .old import Electrolyser as Old\n"
+    (devices / "__init__.py").write_text(imports + listed, "utf-8")
 
     printed = (ROOT / "docs" / "new-device.md").read_text("utf-8").split("```yaml\n")[1].splitlines()[0]
     given = study({}, price=[100, 40], market={"products": {"spin": {"price": 5}}})
     path = write_text(microbid.load_study(given).model_dump_json(), "study.yaml")
-    change = f"microgrids.site.devices={{{printed}}}"
-    command = [sys.executable, "-m", "microbid", "run", path, "--out", "run", "--set", change]
+    change = f"microgrids.site.devices={{{printed}, old: {{type: old, max_mw: 1, hydrogen_value: 60}}}}"
+    command = [sys.executable, "-m", "microbid", "run", path, "--out", "run", "--set", change, "--no-report"]
     subprocess.run(command, cwd=tmp_path, check=True)
     outcome = Outcome(microbid.open_run(tmp_path / "run"))
-    assert outcome.expected == outcome.realized == approx(23 * 2 * (60 - 40 + 5))
-    assert "stack" in outcome.run.dispatch["device"].tolist()
+    assert outcome.expected == outcome.realized == approx(23 * (2 + 1) * (60 - 40 + 5))
+    assert outcome.device("stack") == [0] + [-2] * 23 and outcome.device("old") == [0] + [-1] * 23

@@ -14,36 +14,36 @@ from random_studies import random_study, seeds, whole_study
 from stories import battery, engine, load, study
 
 
-def replans(run):
+def real_time_solves(run):
     return int((run.solves["kind"] == "real_time").sum())
 
 
 def test_only_an_hour_that_brings_news_is_planned_again():
     devices, forecast = {"town": load("town"), "gen": engine(), "pack": battery()}, [1.0] * 24
-    assert replans(microbid.run(study(devices, series={"town": forecast, "town_forecast": forecast}))) == 1
+    assert real_time_solves(microbid.run(study(devices, series={"town": forecast, "town_forecast": forecast}))) == 1
     actual = [1.5 if hour in (6, 15) else 1.0 for hour in range(24)]
-    assert replans(microbid.run(study(devices, series={"town": actual, "town_forecast": forecast}))) == 3
+    assert real_time_solves(microbid.run(study(devices, series={"town": actual, "town_forecast": forecast}))) == 3
 
 
 @pytest.mark.parametrize("seed", seeds(4))
-def test_a_skipped_replan_would_have_earned_the_same(seed, monkeypatch):
+def test_a_skipped_reoptimisation_would_have_earned_the_same(seed, monkeypatch):
     given = whole_study(seed, has_feeder=False, days=2) if seed % 2 else random_study(seed)
     changes = {"operators": {"a": {"microgrid": "site", "strategy": "oracle"}}, "attribution": False}
     skipping = microbid.run(given, overrides=changes)
     monkeypatch.setattr(RealTimeController, "_standing_schedule", lambda *_: None)
     always = microbid.run(given, overrides=changes)
-    assert replans(skipping) < replans(always) / 2
+    assert real_time_solves(skipping) < real_time_solves(always) / 2
     assert skipping.summary["realized"].item() == pytest.approx(always.summary["realized"].item(), rel=2e-4, abs=0.01)
 
 
-def test_between_two_surprises_the_standing_plan_earns_what_replans_would(monkeypatch):
+def test_between_two_surprises_the_standing_schedule_earns_what_reoptimising_would(monkeypatch):
     """The load of 1 MW is 3 MW at 06:00 and 15:00. Each 2 MWh that is not bought ahead comes from the engine at 40."""
     series = {"town": [3.0 if hour in (6, 15) else 1.0 for hour in range(24)], "town_forecast": [1.0] * 24}
     given = study({"town": load("town"), "gen": engine(cost=40)}, price=30, series=series, market={"imbalance": "dong"})
     skipping = microbid.run(given)
     monkeypatch.setattr(RealTimeController, "_standing_schedule", lambda *_: None)
     always = microbid.run(given)
-    assert (replans(skipping), replans(always)) == (3, 24)
+    assert (real_time_solves(skipping), real_time_solves(always)) == (3, 24)
     assert [run.summary["realized"].item() for run in (skipping, always)] == pytest.approx([-24 * 30 - 4 * 40] * 2)
 
 
@@ -70,7 +70,7 @@ def test_old_duals_never_put_a_branch_below_its_optimum(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("seed", seeds(4))
-def test_each_replan_equals_that_of_a_planner_with_no_memory(seed, monkeypatch, tmp_path):
+def test_each_reoptimisation_equals_that_of_a_scheduler_with_no_memory(seed, monkeypatch, tmp_path):
     schedule, pairs = Scheduler.solve, []
 
     def twice(scheduler, inputs):

@@ -86,7 +86,7 @@ EVERY_STRATEGY = {
 }
 
 
-@pytest.mark.parametrize("seed", [3 * n for n in seeds(2)])
+@pytest.mark.parametrize("seed", [3 * n for n in seeds(2, first=6)])
 def test_for_every_strategy_the_causes_sum_to_the_gap_and_change_no_result(seed):
     given = random_study(seed, days=1, strategies=EVERY_STRATEGY, history_days=9)
     run, without = microbid.run(given | {"attribution": True}), microbid.run(given)

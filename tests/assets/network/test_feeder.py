@@ -14,6 +14,7 @@ from microbid.agents.strategies.point_forecast import bid_inputs, point_forecast
 from microbid.assets.network.limits import Limits
 from microbid.assets.network.linearisation import Linearisation
 from microbid.sim.inputs.data import load_data
+from microbid.sim.parallel.packing import packed
 from pools import CHEAP, pool_study
 from stories import Miss, Outcome, assert_same_tables, battery, engine, first_context, load, study, wind, write_text
 
@@ -202,13 +203,16 @@ def test_with_a_usual_floor_such_a_load_is_shed_until_the_power_flow_converges()
     assert at_the_end(two_buses(), {"town": load(30)}).device("town") == approx([-4.75] * 24, abs=0.02)
 
 
-def test_a_population_scales_its_feeder_and_workers_get_its_files():
+def test_a_population_scales_its_feeder_and_a_packed_study_carries_its_files():
     given = on(two_buses(), {"town": load(2, bus="end")})
     given["operators"]["a"] |= {"count": 2, "variety": {"weather": 0}}
     run = microbid.run(given)
     losses = run.network.groupby("operator")["loss_mw"].mean().to_numpy()
     assert losses / run.summary["size"].to_numpy() == approx([0.04168] * 2, abs=1e-5)
-    assert_same_tables(run, microbid.run(given, workers=2))
+    travelling = packed(microbid.load_study(given), {})
+    for file in ("buses", "lines"):
+        Path(given["microgrids"]["site"]["network"][file]).unlink()
+    assert_same_tables(run, microbid.run(travelling))
 
 
 def test_in_a_pool_the_fleet_makes_the_losses_too():

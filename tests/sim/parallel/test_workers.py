@@ -53,6 +53,8 @@ def test_a_population_cut_into_groups_and_stretches_gives_identical_tables(clust
     monkeypatch.setattr(split_run, "_GROUPS_PER_WORKER", 1)
     given = random_study(1, days=5, history_days=20)
     given["operators"]["deterministic"]["count"] = 3
+    given["microgrids"]["town"] = {"tie_mw": 10, "network": "ieee33"}
+    given["operators"]["feeder"] = {"microgrid": "town", "strategy": "passive"}
     alone = microbid.run(given)
     shared_out = microbid.run(given, tmp_path, workers=2, report=False), microbid.run(given, cluster=cluster)
     for module in (backtest, split_run):

@@ -102,9 +102,9 @@ def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(m
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: whole_study(1, has_feeder=False, days=2),
-        lambda: random_study(2, days=2, step_minutes=15),
-        lambda: random_pool(3, days=2),
+        lambda: whole_study(12, has_feeder=False, days=2),
+        lambda: random_study(21, days=2, step_minutes=15),
+        lambda: pool(days=2),
         lambda: study(
             {"gen": engine(), "pack": battery()}, days=13, series={"rt": list(range(300))}, attribution=False
         ),
@@ -259,7 +259,7 @@ def test_a_table_from_another_run_is_noticed_even_after_opening(tmp_path):
         first.ledger  # noqa: B018
 
 
-@pytest.mark.parametrize("archive", sorted(STORED.glob("*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("archive", sorted(STORED.glob("format_*.zip")), ids=lambda path: path.stem)
 def test_a_stored_run_still_opens_and_can_be_extended(archive, tmp_path):
     """Each holds a study and its run, as one format wrote them. Never write one again: add another."""
     shutil.unpack_archive(archive, tmp_path)
@@ -270,3 +270,10 @@ def test_a_stored_run_still_opens_and_can_be_extended(archive, tmp_path):
         assert checkpoint.namelist() == ["state.json"]
     longer = microbid.run(tmp_path / "study.yaml", tmp_path / "run", overrides={"end": "2023-06-04"}, resume=True)
     assert longer.summary["realized"].item() == 4 * 2420
+
+
+@pytest.mark.parametrize("archive", sorted(STORED.glob("killed_*.zip")), ids=lambda path: path.stem)
+def test_a_stored_run_that_was_killed_carries_on_from_its_checkpoints(archive, tmp_path):
+    shutil.unpack_archive(archive, tmp_path)
+    assert days_run(tmp_path / "study.yaml", tmp_path / "run") == [2, 3]
+    assert microbid.open_run(tmp_path / "run").daily["realized"].tolist() == [2400 + 20] * 3
