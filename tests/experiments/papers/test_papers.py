@@ -97,7 +97,7 @@ def test_kim(tmp_path, browser):
     lines = kim.table[kim.table["case"] == "basic_1"].set_index("quantity")["value"]
     costs = lines.filter(regex="^(?!month|loss).*_cost$")
     assert lines["profit"] == approx(lines["revenue"] - costs.sum()) and lines["loss_cost"] > 10
-    # Support that is swapped between equally cheap devices would keep each real-time solve going for all of its 6 rounds.
+    # Support swapped between equally cheap devices would keep each real-time solve going for all of its 6 rounds.
     assert len(microbid.open_run(tmp_path / "month/basic_1").solves.query("kind == 'real_time'")) < 24 * 3.5
     assert kim.verdicts(browser)[:4] == [True] * 4
 
