@@ -73,6 +73,7 @@ def test_ending_a_dask_worker_in_the_middle_of_a_sweep_loses_nothing(cluster, tm
     assert table.equals(microbid.sweep(given, tmp_path / "here", vary))
 
 
+@pytest.mark.cluster
 def test_a_member_that_kills_its_process_fails_alone(tmp_path):
     given = study({"gen": engine()}, strategy=write_text(FATAL, "fatal.py") + ":Fatal")
     table = microbid.sweep(given, tmp_path, {COST: [10, 30], "operators.a.strategy.kills": [True, False]}, workers=2)

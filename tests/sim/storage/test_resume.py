@@ -128,6 +128,7 @@ def test_a_later_end_extends_a_finished_run_and_runs_only_its_last_day_again(mak
     assert_same_run(microbid.open_run(tmp_path), uninterrupted(make))
 
 
+@pytest.mark.cluster
 def test_a_run_may_be_carried_on_with_another_number_of_workers(tmp_path, daily_parts, monkeypatch):
     given = replay(days=4)
     stop_after(1, given, tmp_path)
