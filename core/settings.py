@@ -37,7 +37,7 @@ class Settings(BaseModel):
                 kind = field.annotation if field else Value if key.endswith("_mw") else None
                 if kind and _HAS_A_UNIT.search(key):
                     fix = "Write a plain number, in its unit."
-                    raise SettingError(f"is {value}, but this key is not a share. {fix}", key)
+                    raise SettingError(f"is {value}, but this key is not a fraction. {fix}", key)
                 if "float" in str(kind):
                     shares[key] = share
         return given | shares if shares else given
@@ -93,7 +93,7 @@ def as_share(number: float) -> float:
     """Check that a number is a fraction between 0 and 1, and return it."""
     if not 0 <= number <= 1:
         fix = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
-        raise SettingError(f"is {number:g}, but it must be a share between 0 and 1.{fix}")
+        raise SettingError(f"is {number:g}, but it must be a fraction between 0 and 1.{fix}")
     return number
 
 

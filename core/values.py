@@ -62,7 +62,7 @@ class Value:
     def out_of_range(self, numbers: Array) -> tuple[int, str] | None:
         """The position of a number that is invalid for this kind of value, and the rule that it breaks, or None."""
         if self.kind == "share" and len(wrong := np.flatnonzero((numbers < 0) | (numbers > 1 + 1e-9))):
-            return int(wrong[0]), "it must be a share between 0 and 1. For 25%, write 0.25"
+            return int(wrong[0]), "it must be a fraction between 0 and 1. For 25%, write 0.25"
         # Meters show small negative readings, such as a panel's draw at night. A negative total is a sign mistake.
         if self.kind == "power" and np.nansum(numbers) < 0:
             return int(np.nanargmin(numbers)), "it must be given as positive MW. Change its sign"

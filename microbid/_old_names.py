@@ -6,24 +6,25 @@ from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+_DEVICE_FILES = "device minimum_run wear battery generator renewable load adjustable_load price_response"
 _MODULES = {
     "microbid.agents.devices": "microbid.assets.devices",
-    "microbid.agents.devices.device": "microbid.assets.devices.device",
+    **{f"microbid.agents.devices.{name}": f"microbid.assets.devices.{name}" for name in _DEVICE_FILES.split()},
     "microbid.agents.devices.holding": "microbid.assets.devices.headroom",
-    "microbid.agents.devices.minimum_run": "microbid.assets.devices.minimum_run",
     "microbid.agents.horizon": "microbid.core.horizon",
     "microbid.scenarios.errors": "microbid.core.errors",
     "microbid.scenarios.outlook": "microbid.core.time_series",
     "microbid.scenarios.settings": "microbid.core.settings",
     "microbid.scenarios.values": "microbid.core.values",
 }
-_CLASSES = {
+_RENAMED = {
     "Frame": "FormulationContext",
     "Mistake": "SettingError",
     "Moment": "IntervalActuals",
     "Outlook": "TimeSeries",
     "Reactive": "ReactiveCapability",
     "Room": "OfferRange",
+    "gravity": "shed_weight",
 }
 
 
@@ -36,4 +37,4 @@ class OldNames(Loader):
     def exec_module(self, module: ModuleType) -> None:
         new = vars(import_module(_MODULES[module.__name__]))
         vars(module).update({name: new[name] for name in new if not name.startswith("__")})
-        vars(module).update({old: new[name] for old, name in _CLASSES.items() if name in new})
+        vars(module).update({old: new[name] for old, name in _RENAMED.items() if name in new})

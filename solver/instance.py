@@ -42,8 +42,8 @@ class InstanceBuilder:
 
     def fill(self, problem: Problem) -> Instance:
         program, inputs, first = self._program, self._inputs, problem.first
-        for name, info in self._input_views.items():
-            info[...] = problem.inputs[name]
+        for name, view in self._input_views.items():
+            view[...] = problem.inputs[name]
         if self._priced is None or self._priced[0] is not problem.prices:
             self._priced = problem.prices, self.price_vector(problem.prices)
         is_past, columns = program.value_interval < first, len(program.column_lower)

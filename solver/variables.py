@@ -55,6 +55,8 @@ def slacks(model: Any, interval_hours: Sequence[float]) -> list[tuple[list[Any],
     for variable in model.component_objects(Var):
         if is_slack(variable):
             weights = variable.parent_block().component(f"{variable.local_name}_weight")
+            if weights is None:  # the earlier name, which users' devices may still have
+                weights = variable.parent_block().component(f"{variable.local_name}_gravity")
             for index, member in variable.items():
                 t = interval_of(member)
                 hours = interval_hours[t] if t < len(interval_hours) else 1.0

@@ -106,7 +106,8 @@ def _device_inputs(
         for name, numbers in device.inputs(profiles, state, horizon, first).items():
             inputs[device_key(position, name)] = numbers
         for name, number in state.items():
-            inputs[device_key(position, f"initial_{name}")] = number * is_first
+            for prefix in ("initial", "opening"):  # users' devices may still have the earlier name
+                inputs[device_key(position, f"{prefix}_{name}")] = number * is_first
     return inputs
 
 

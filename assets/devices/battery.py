@@ -83,7 +83,7 @@ class Battery(Device):
         if isinstance(number := read_number(given), int | float):
             return as_share(float(number))
         if given is not None and str(given).strip().lower() != "free":
-            raise SettingError(f'is "{given}". Write a share between 0 and 1, or "free".')
+            raise SettingError(f'is "{given}". Write a fraction between 0 and 1, or "free".')
         return given and "free"
 
     @model_validator(mode="after")

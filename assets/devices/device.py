@@ -90,6 +90,11 @@ class FormulationContext:
     before: Callable[[str], Any] | None = None
     """In the look-ahead day only: any of the device's quantities, by name, at the end of the day before."""
 
+    @property
+    def looks_further(self) -> bool:
+        """The earlier name of `looks_ahead`, which users' devices may still have."""
+        return self.looks_ahead
+
 
 @dataclass(frozen=True)
 class IntervalActuals:

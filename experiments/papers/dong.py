@@ -213,7 +213,7 @@ PAPER = Paper(
     authors="Dong, Wang, Dou, Chen, Zhang and Liu (2021)",
     title="Research on Decision Optimization Model of Microgrid Participating in Spot Market Transaction",
     caveat="The paper's levels are higher than ours, by about $90 a day, and could not be reached from what it prints. "
-    "It leaves out its scenario weights, its opening state and its residential share. "
+    "It leaves out its scenario weights, its initial state and its residential share. "
     "Nothing here was tuned to close the gap.",
     printed="the prices, the load, 10 scenarios of wind and 5 of sun (Tables A2 to A4), the devices (Table 2) and the "
     "load's response rates (Table 1).",

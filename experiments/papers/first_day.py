@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from microbid.agents.microgrid_model import device_key
 from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.point_forecast import bid_inputs
@@ -50,7 +51,7 @@ class FirstDay:
     def by_device(self, quantity: str, kind: type[Device] = Device) -> dict[str, Array]:
         """Return the scenario mean of `quantity` for each device of type `kind`, by device name."""
         devices = enumerate(self.devices.items())
-        return {name: self.mean(f"device[{at}].{quantity}") for at, (name, d) in devices if isinstance(d, kind)}
+        return {name: self.mean(device_key(at, quantity)) for at, (name, d) in devices if isinstance(d, kind)}
 
     def by_kind(self) -> dict[str, Array]:
         """Return the total output of each type of device, as a mean over the scenarios, in MW."""

@@ -216,7 +216,7 @@ PAPER = Paper(
     printed="the three turbines, the battery ESS-2, the sustain times, the 95% intervals, the seven cases, and 20 "
     "k-means clusters of three months' prices.",
     assumed=(
-        "A load of up to 10 MW, and 5 MW each of wind and solar. The turbines' opening outputs.",
+        "A load of up to 10 MW, and 5 MW each of wind and solar. The turbines' initial outputs.",
         "ESS-1, whose size Table I leaves out: 16 MWh and 2 MW.",
         "Synthetic ramping prices follow the change in net load, and have the same mean as regulation's.",
         "Deployment: 2% of reserve, and 25% of regulation and ramping.",

@@ -118,7 +118,7 @@ class _ScenarioTable:
     def _read_probabilities(self) -> Array:
         """Return each row's probability, or NaN. A scenario may give its probability on its first row only."""
         numbers = read_numbers(self._sheet, "probability")
-        self._refuse(np.flatnonzero(numbers < 0), "the probability is negative. Give a share between 0 and 1.")
+        self._refuse(np.flatnonzero(numbers < 0), "the probability is negative. Give a fraction between 0 and 1.")
         return numbers
 
     def _read_hours(self, column: str) -> Seconds:

@@ -72,7 +72,7 @@ def test_past_intervals_are_switched_off():
 
 
 @pytest.mark.parametrize(("need", "taken"), [(1, [0, 0]), (2.5, [0, 0.5]), (4, [1, 1])])
-def test_last_resorts_are_taken_in_order_whatever_they_would_earn(need, taken):
+def test_slacks_are_minimised_in_order_whatever_they_would_earn(need, taken):
     m = ConcreteModel()
     m.need, m.made = input_var(), Var([0], bounds=(0, 2))
     m.grave, m.mild = slack_var([0], priority=1), slack_var([0], priority=2)

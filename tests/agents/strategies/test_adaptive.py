@@ -24,7 +24,7 @@ def test_it_turns_to_the_better_bid_once_a_settled_day_shows_it():
     assert run.run.daily["realized"].tolist() == approx([24 * 64] * 2 + [24 * 160] * 2)
 
 
-def test_old_lessons_fade():
+def test_old_scores_fade():
     scores = [{"a": 10, "b": 0}] * 10 + [{"a": 0, "b": 10}] * 3
     assert by_mean(["a", "b"], scores, half_life_days=60) == ["a", "b"]
     assert by_mean(["a", "b"], scores, half_life_days=2) == ["b", "a"]

@@ -25,7 +25,7 @@ def test_hours_already_run_count_toward_the_minimum_time():
     assert run.device("gen")[:4] == [5, 5, 5, 0]
 
 
-def test_the_first_hour_ramps_from_the_opening_output():
+def test_the_first_hour_ramps_from_the_initial_output():
     assert backtest({"gen": engine(ramp_mw_per_h=3, initial_mw=2)}).device("gen")[:4] == [5, 8, 10, 10]
 
 

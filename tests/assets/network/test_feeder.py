@@ -55,7 +55,7 @@ def test_baran_and_wus_feeder_loses_what_they_found_and_a_blind_bid_misses_it():
 
 
 @pytest.mark.parametrize("name", ["ieee33", "village"])
-def test_the_plants_power_flow_agrees_with_pandapower(name):
+def test_the_emulators_power_flow_agrees_with_pandapower(name):
     network = "ieee33" if name == "ieee33" else {"pandapower": CASES / "village.json"}
     feeder = load_data(microbid.load_study(on(network, {}))).feeders["site"]
     position = np.argsort([int(bus) for bus in feeder.buses])
@@ -158,7 +158,7 @@ def test_reserve_is_sold_only_as_far_as_the_feeder_can_deliver_it(network, most_
     assert blind.no_pay == approx(-(10 - most_mw) * 24 * 10, rel=0.01)
 
 
-def test_the_plant_itself_checks_that_reserve_is_deliverable(monkeypatch):
+def test_the_emulator_itself_checks_that_reserve_is_deliverable(monkeypatch):
     monkeypatch.setattr(Limits, "broken", lambda *_: [])
     outcome = at_the_end(two_buses(), {"gen": engine(cost=100)}, market={"products": {"spin": {"price": 10}}})
     assert outcome.no_pay == approx(-(10 - 5.25) * 24 * 10, rel=0.05)
