@@ -141,7 +141,7 @@ def test_text_keeps_its_meaning(typed, meant):
     ("right", "wrong", "line", "words"),
     [
         ("  day_ahead", "\tday_ahead", 7, "Replace the tabs"),
-        ("tie_mw: 5", "tie_mw: 80%", 16, "not a share"),
+        ("tie_mw: 5", "tie_mw: 80%", 16, "not a fraction"),
         ("tie_mw: 5", "tie_mw:5", 16, 'space after "tie_mw:"'),
         ("type: load", "type:load", 18, "space after the colon"),
         ("long: 1.5", "long: 1,5", 13, "splits a number"),
