@@ -106,8 +106,8 @@ def _device_inputs(
         for name, numbers in device.inputs(profiles, state, horizon, first).items():
             inputs[device_key(position, name)] = numbers
         for name, number in state.items():
-            for prefix in ("initial", "opening"):  # users' devices may still have the earlier name
-                inputs[device_key(position, f"{prefix}_{name}")] = number * is_first
+            inputs[device_key(position, f"initial_{name}")] = initial = number * is_first
+            inputs[device_key(position, f"opening_{name}")] = initial  # users' devices may still have the earlier name
     return inputs
 
 
