@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import numpy.typing as npt
 import pandas as pd
 
 from microbid.core.calendar import HOUR_S, Seconds
+from microbid.core.values import Mask
 from microbid.scenarios.readers.sheet import Cells, Sheet
 from microbid.scenarios.readers.stamps import DAY_S
-
-Flags = npt.NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class LocalTime:
     columns: Sequence[str]
     """The columns that give the time. Messages show the first."""
     zone: str
-    is_second: Flags | None = None
+    is_second: Mask | None = None
     """The file's own flag on the second copy of the repeated hour."""
     groups: "Cells | None" = None
     """The series that each row belongs to, if the sheet holds several."""
@@ -83,7 +81,7 @@ class LocalTime:
         counted_s = midnights_s[day_of] + (hours - 1) * HOUR_S + within_s
         return np.where(is_counted, counted_s, self.utc_s(np.where(is_counted, dates_s + DAY_S // 2, wall_s)))
 
-    def _utc_candidates(self, wall_s: Seconds) -> tuple[Seconds, Seconds, Flags]:
+    def _utc_candidates(self, wall_s: Seconds) -> tuple[Seconds, Seconds, Mask]:
         """Return the earlier and later UTC time that each local time may mean, and whether the clock skips it.
 
         The candidates use the UTC offsets of a day before and a day after, where those fit. In a skipped hour, neither
@@ -101,7 +99,7 @@ class LocalTime:
         offsets_s: Seconds = times.to_numpy().astype("datetime64[s]").astype(np.int64) - times_s
         return offsets_s
 
-    def _second_by_order(self, wall_s: Seconds, is_repeated: Flags) -> Flags:
+    def _second_by_order(self, wall_s: Seconds, is_repeated: Mask) -> Mask:
         """Return which rows are the repeated hour's second copy, judging by the order of the rows."""
         is_second = np.zeros(len(wall_s), bool)
         nearby = np.flatnonzero(np.isin(wall_s // DAY_S, wall_s[is_repeated] // DAY_S))

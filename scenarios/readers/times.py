@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from microbid.core.calendar import HOUR_S, Seconds
-from microbid.scenarios.readers.local_time import Flags, LocalTime
+from microbid.core.values import Mask
+from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.numbers import are_numbers
 from microbid.scenarios.readers.sheet import TOTAL, Cells, NoRows, NoTable, Sheet, squashed
 from microbid.scenarios.readers.stamps import (
@@ -172,7 +172,7 @@ def _within_the_hour_s(sheet: Sheet, column: str) -> Seconds:
     return np.asarray(60 * (numbers - (numbers.min() if numbers.max() == 60 else 0)))
 
 
-def _second_copies(sheet: Sheet, stamps: Stamps) -> Flags | None:
+def _second_copies(sheet: Sheet, stamps: Stamps) -> Mask | None:
     """Return which rows a flag column marks as the repeated hour's second copy, or None if there is no such flag.
 
     A daylight saving flag that is set all summer means the opposite. It is ignored, and the row order decides.
@@ -184,10 +184,10 @@ def _second_copies(sheet: Sheet, stamps: Stamps) -> Flags | None:
     return is_set if (spans < HOUR_S).all() else None
 
 
-def is_steady(spacings_s: Seconds) -> NDArray[np.bool_]:
+def is_steady(spacings_s: Seconds) -> Mask:
     """Return which spacings, of an hour or less, last for too many consecutive rows to be gaps."""
     run_of = np.cumsum(np.diff(spacings_s, prepend=-1) != 0)
-    steady: NDArray[np.bool_] = (np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings_s <= HOUR_S)
+    steady: Mask = (np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings_s <= HOUR_S)
     return steady
 
 
