@@ -24,9 +24,11 @@ from stories import JUNE_1, Miss, backtest, battery, load, scenario_file, study,
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
-@pytest.mark.parametrize("seed", seeds(5, first=1))
-def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed):
-    day_number, step_minutes = seed % 3 if seed % 5 else 1, 60 if seed % 5 else 15
+GATES = [(1, 0, 60), (2, 1, 60), (3, 2, 60), (4, 1, 60), (5, 1, 15)]
+
+
+@pytest.mark.parametrize(("seed", "day_number", "step_minutes"), GATES[: len(seeds(5))])
+def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed, day_number, step_minutes):
     given = random_study(
         seed, days=day_number + 1, step_minutes=step_minutes, strategies=("passive", "deterministic", "oracle")
     )
