@@ -58,8 +58,7 @@ class _PriceSweep:
         self._held = {name: base[name] for name in site.products}
         self._energy_price = profiles[site.market.day_ahead_price]
         self._scale = np.maximum(np.abs(self._energy_price), max(np.abs(self._energy_price).mean() / 2, 1))
-        # A speculator with a published real-time forecast keeps it. Any other moves with the day-ahead price.
-        self._real_time_stays = speculate and site.market.energy_prices.real_time_series in context.info.published
+        self._trades_the_gap = speculate and site.market.energy_prices.real_time_series in context.info.published
         self._slopes = {name: self._slope(p.price) for name, p in site.products.items() if p.price.series}
         self._demand_moves = any(isinstance(d, Load) and d.lasting_share < 1 for d in site.devices.values())
         recourse = Recourse(speculate, base[ENERGY], may_exceed_tie=True)
@@ -131,7 +130,7 @@ class _PriceSweep:
         by_side: dict[str, Array] = {
             side: self._energy_price - sign * rule.penalties(side, prices).max(axis=0) for side, sign in SIDES.items()
         }
-        break_evens = [self._profiles[self._market.real_time_price]] if self._real_time_stays else []
+        break_evens = [self._profiles[self._market.real_time_price]] if self._trades_the_gap else []
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
         guide_prices = []
         for at, device in enumerate(centre.site.devices.values()):
@@ -142,6 +141,17 @@ class _PriceSweep:
         self._inputs = replace(self._inputs, guide_prices=guide_prices)
         return np.reshape(break_evens, (-1, len(self._energy_price))), bounds
 
+    def _real_time_move(self, day_ahead_price: Array) -> Array:
+        """How far the real-time price is expected to move, if the day-ahead price clears here and not at its forecast.
+
+        It moves as far, unless a speculator has a published forecast of it.
+        """
+        if not self._trades_the_gap:
+            return day_ahead_price - self._energy_price
+        info, prices = self._context.info, (self._energy_price, day_ahead_price)
+        before, after = (info.real_time_given(info.day.by_step(price)) for price in prices)
+        return self._market.real_time_price.scale * info.day.by_hour(after - before)
+
     def _schedule(self, prices: Mapping[Value, Array], bounds: Bounds) -> Schedule:
         """Re-schedule the day at these prices, within these bounds."""
         market, rows, numbers = self._market, self._profiles.rows, self._profiles.numbers.copy()
@@ -150,8 +160,8 @@ class _PriceSweep:
                 if other.series == value.series and value.series and value.scale:
                     moved = price * other.scale / value.scale
                     numbers[row] = moved.max() if other.at_daily_peak else moved
-        if market.energy_prices.real_time_series and not self._real_time_stays:
-            numbers[rows[market.real_time_price]] += numbers[rows[market.day_ahead_price]] - self._energy_price
+        if market.energy_prices.real_time_series:
+            numbers[rows[market.real_time_price]] += self._real_time_move(numbers[rows[market.day_ahead_price]])
         scheduler, inputs = self._context.scheduler, replace(self._inputs, profiles=TimeSeries(rows, numbers))
         if self._demand_moves and self._products:  # price response may cut a load below what it was to hold
             least_mw, most_mw = bounds["award_mw"]

@@ -9,7 +9,7 @@ from microbid.scenarios.forecasting.hours import days_with_data, known_mean, nei
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.history import History
 
-_DAYS_USED, _DAYS_NEEDED = 60, 14
+DAYS_USED, _DAYS_NEEDED = 60, 14
 _POOLING = neighbours(width_h=1.5)
 
 
@@ -32,14 +32,25 @@ def fit_bias(history: History) -> Bias | None:
     """Fit the bias by least squares. Return None if too few days have a published forecast to tell it from noise."""
     if history.published is None:
         return None
-    scale = Scale.of(history, _DAYS_USED)
-    level = scale.to(history.published[:-1][-_DAYS_USED:])
-    error = scale.to(history.past[-_DAYS_USED:]) - level
+    scale = Scale.of(history, DAYS_USED)
+    level = scale.to(history.published[:-1][-DAYS_USED:])
+    error = scale.to(history.past[-DAYS_USED:]) - level
+    if (line := fit_error(level, error)) is None:
+        return None
+    seen = np.where(np.isnan(error), np.nan, level)
+    least, most = (np.nan_to_num(extreme.reduce(seen)) for extreme in (np.fmin, np.fmax))
+    return Bias(scale, *line, least, most)
+
+
+def fit_error(
+    level: Array, error: Array, slopes: tuple[float, float] = (-np.inf, np.inf)
+) -> tuple[Array, Array] | None:
+    """Return each clock hour's intercept and slope, which is kept within `slopes`, or None if the days are too few."""
     if days_with_data(error) < _DAYS_NEEDED:
         return None
     level = np.where(np.isnan(error), np.nan, level)
     mean_level = known_mean(level)
     departure = np.round(level - mean_level, 12)
     slope = ratio(_POOLING @ np.nansum(departure * error, axis=0), _POOLING @ np.nansum(departure**2, axis=0))
-    least, most = (np.nan_to_num(extreme.reduce(level)) for extreme in (np.fmin, np.fmax))
-    return Bias(scale, known_mean(error) - slope * mean_level, slope, least, most)
+    slope = slope.clip(*slopes)
+    return known_mean(error) - slope * mean_level, slope

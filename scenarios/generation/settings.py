@@ -9,7 +9,8 @@ from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from microbid.core.errors import SettingError
 from microbid.core.settings import FileName, Settings
-from microbid.core.values import Array, series_name
+from microbid.core.values import Array, Indices, series_name
+from microbid.scenarios.forecasting.hours import known_mean
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.generation.distributions import AnyDistribution, Normal
 from microbid.scenarios.generation.past_errors import DAYS_NEEDED, PastErrors, too_few_days
@@ -90,20 +91,26 @@ class Scenarios(Settings):
             warn(too_few_days(short))
         errors = {name: errors[name] for name in series if name not in short}
         count = self.count or self.usual_count
-        if self.method == "past_days":
-            many = self._past_days(errors, count, warn)
+        days = self._shared_days(errors) if self.method == "past_days" else None
+        if days is not None:
+            many = self._past_days(errors, days, count, warn)
         else:
             many = ScenarioSet.equally_likely(
                 {name: laws[name].draw(self._uniform(info.day.hours, rng), past) for name, past in errors.items()}
             )
         few, means = self._reduced(many, count, info, rng), _target_means(many, info)
+        if (real_time := info.energy_prices.real_time_series) in means:
+            means[real_time] = _real_time_mean(info, means, errors, days)
         return replace(few, series={n: _shifted_to(means[n], few, n, errors[n].scale) for n in few.series})
 
-    def _past_days(self, errors: Mapping[str, PastErrors], count: int, warn: Warn) -> ScenarioSet:
+    def _shared_days(self, errors: Mapping[str, PastErrors]) -> Indices:
+        """Return the rows of the recent days that have errors for every series."""
+        return np.flatnonzero(np.all([past.is_whole for past in errors.values()], axis=0))[-self.history_days :]
+
+    def _past_days(self, errors: Mapping[str, PastErrors], days: Indices, count: int, warn: Warn) -> ScenarioSet:
         """Return a scenario for each past day's errors, which keeps their correlation across hours and series."""
         if not errors:
             return ScenarioSet.certain()
-        days = np.flatnonzero(np.all([past.is_whole for past in errors.values()], axis=0))[-self.history_days :]
         so_few = f"Only {len(days)} of the last {self.history_days} days have errors for every series"
         if len(days) < DAYS_NEEDED:
             warn(f"{so_few}, so the forecast was taken as certain.")
@@ -141,14 +148,28 @@ def _target_means(many: ScenarioSet, info: InformationSet) -> dict[str, Array]:
     A price with no published forecast takes its point forecast as its mean. Otherwise one spike in the last two months
     would raise that hour's price every day.
     """
-    prices, drawn = info.energy_prices, many.mean()
+    drawn = many.mean()
     own = [name for name in drawn if info.history(name).is_price and name not in info.published]
-    means = drawn | {name: info.day.by_hour(info.forecast(name)) for name in own}
-    if (real_time := prices.real_time_series) in own:  # it keeps its mean spread over the day-ahead price
-        series = prices.day_ahead.series
-        moved = prices.day_ahead.scale * (means[series] - drawn[series]) if series in drawn else np.zeros(1)
-        means[real_time] = drawn[real_time] + prices.as_real_time(moved)
-    return means
+    return drawn | {name: info.day.by_hour(info.forecast(name)) for name in own}
+
+
+def _real_time_mean(
+    info: InformationSet, means: Mapping[str, Array], errors: Mapping[str, PastErrors], days: Indices | None
+) -> Array:
+    """Return the real-time series' mean: the day-ahead price's mean, plus the forecast gap and its mean past error.
+
+    `days` are the past days that were drawn, if any. The gap between the two drawn means would not do: it also has the
+    noise of sampling, and grows with each price's spread, since errors are drawn on the asinh scale.
+    """
+    prices = info.energy_prices
+    assert prices.real_time_series is not None
+    real_time, series = errors[prices.real_time_series], prices.day_ahead.series
+    moved, error = np.zeros(1), real_time.actuals - real_time.forecasts
+    if series is not None and series in errors:
+        day_ahead, scale = errors[series], prices.day_ahead.scale
+        moved = prices.as_real_time(scale * (means[series] - day_ahead.tomorrow))
+        error = error - prices.as_real_time(scale * (day_ahead.actuals - day_ahead.forecasts))
+    return real_time.tomorrow + moved + (0.0 if days is None else known_mean(error[days]))
 
 
 def _shifted_to(mean: Array, scenarios: ScenarioSet, series: str, scale: Scale) -> Array:

@@ -1,18 +1,24 @@
 """The information set: what an operator knows at gate closure, and the forecasts that it makes from that."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import Array, Mask, Value
-from microbid.scenarios.forecasting.bias import Bias, fit_bias
+from microbid.core.values import Array, Indices, Mask, Value
+from microbid.scenarios.forecasting.bias import DAYS_USED, Bias, fit_bias
 from microbid.scenarios.forecasting.forecaster import ForecastCache, Forecaster
+from microbid.scenarios.forecasting.price_gap import GapBias, fit_gap_bias
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.history import History
 from microbid.scenarios.information.record import SeriesRecord, read_only
+
+_CLOCK_HOURS = np.arange(24)
+_Source = Callable[[str], Array]
+"""Gives a series' numbers by its name: those of one day, or a table of days."""
 
 
 @dataclass(frozen=True)
@@ -62,44 +68,51 @@ class InformationSet:
     def forecast(self, series: str) -> Array:
         """Return the point forecast for each step of the day: the stated one, with the built-in one in its gaps."""
         if series not in self._forecasts:
-            forecast = self.stated(series)
+            forecast = self._stated(series)
             if np.isnan(forecast).any():
                 forecast = np.where(np.isnan(forecast), self._own_forecast(series), forecast)
             self._forecasts[series] = read_only(forecast)
         return self._forecasts[series]
 
-    def stated(self, series: str) -> Array:
-        """Return each step's forecast from a plug-in, or else the published one with any bias correction, or NaN."""
-        clock_hours = self.day.step_clock_hours
-        if (own := self._from_plugin(series, self._position)) is not None:
-            return own[clock_hours]
-        published = self.published.get(series, np.full(self.day.steps, np.nan))
-        return published if (bias := self._bias(series)) is None else bias.corrected(published, clock_hours)
+    def real_time_given(self, day_ahead_price: Array) -> Array:
+        """Return the real-time series that is expected in each step, if the day-ahead market clears at this price.
+
+        That is a plug-in's forecast, or else the published one with any bias correction, or else that price.
+        """
+        series, clock_hours = self.energy_prices.real_time_series, self.day.step_clock_hours
+        assert series is not None
+        day_ahead = self.energy_prices.as_real_time(day_ahead_price)
+        if self._follows_day_ahead(series) and self._from_plugin(series, self._position) is None:
+            stated = self.published[series]
+            if bias := self._cleared_gap_bias:
+                stated = stated + bias.correction(stated - day_ahead, clock_hours)
+        else:
+            stated = self._stated(series)
+        return np.where(np.isnan(stated), day_ahead, stated)
 
     def method(self, series: str) -> str:
         """Return the name of the forecast's source: a plug-in, the published forecast or a built-in method."""
         if (plugin := self._forecaster.plugin) and self._from_plugin(series, self._position) is not None:
             return plugin.name
         if series in self.published:
-            return "published" if self._bias(series) is None else "corrected"
+            bias = self._gap_bias if self._follows_day_ahead(series) else self._bias(series)
+            return "published" if bias is None else "corrected"
         return "day_ahead" if series == self.energy_prices.real_time_series else self._built_in(series).name
 
     def past_forecasts(self, series: str, days: int) -> Array:
         """Return this operator's forecasts for the last `days` rows of the history, with NaN where it had none."""
         history, prices = self.history(series), self.energy_prices
-        positions = range(self._position)[-days:]
-        table = np.full((len(positions), 24), np.nan)
+        published, forecasts = partial(self._past_published, days=days), partial(self.past_forecasts, days=days)
+        table = np.full((min(self._position, days), 24), np.nan)
         if history.published is not None:
-            published, bias = history.published[positions.start : positions.stop], self._bias(series)
-            table[:] = published if bias is None else bias.corrected(published, np.arange(24))
+            table[:] = self._corrected(series, _CLOCK_HOURS, published, forecasts)
         if self._forecaster.plugin:
             self._fill_forecasts(self._forecaster.plugin, series, table, np.ones_like(table, bool))
         wanted = np.isnan(table) & ~np.isnan(history.past[-days:])
         if series != prices.real_time_series:
             self._fill_forecasts(self._built_in(series), series, table, wanted)
         elif wanted.any():
-            day_ahead = prices.day_ahead.over_day(np.arange(24), lambda name: self.past_forecasts(name, days))
-            table = np.where(wanted, prices.as_real_time(day_ahead), table)
+            table = np.where(wanted, self._day_ahead(_CLOCK_HOURS, forecasts), table)
         return table
 
     def profiles(self, values: Iterable[Value]) -> TimeSeries:
@@ -110,11 +123,72 @@ class InformationSet:
         """Return the hourly means of one value's point forecast."""
         return self.day.by_hour(value.over_day(self.day.step_clock_hours, self.forecast))
 
+    def _stated(self, series: str) -> Array:
+        """Return each step's forecast from a plug-in, or else the published one with any bias correction, or NaN."""
+        clock_hours = self.day.step_clock_hours
+        if (own := self._from_plugin(series, self._position)) is not None:
+            return own[clock_hours]
+        missing = np.full(self.day.steps, np.nan)
+        return self._corrected(series, clock_hours, lambda name: self.published.get(name, missing), self.forecast)
+
+    def _corrected(self, series: str, clock_hours: Indices, published: _Source, forecasts: _Source) -> Array:
+        """Return a published forecast with any bias correction.
+
+        The real-time price keeps its published gap to the day-ahead price, wherever a correction or a plug-in moves
+        that price. Only the gap is then corrected.
+        """
+        numbers = published(series)
+        if not self._follows_day_ahead(series):
+            return numbers if (bias := self._bias(series)) is None else bias.corrected(numbers, clock_hours)
+        beside = self._published_day_ahead(clock_hours, published, forecasts)
+        moved = np.nan_to_num(self._day_ahead(clock_hours, forecasts) - beside)
+        correction = np.nan_to_num(self._gap_bias.correction(numbers - beside, clock_hours)) if self._gap_bias else 0.0
+        return numbers + moved + correction
+
+    def _follows_day_ahead(self, series: str) -> bool:
+        """Whether this is a published real-time price, which is forecast through its gap to a day-ahead series."""
+        prices = self.energy_prices
+        is_published = series in self.published and series not in self.foreseen
+        return series == prices.real_time_series and is_published and prices.day_ahead.series is not None
+
+    def _day_ahead(self, clock_hours: Indices, source: _Source) -> Array:
+        """Return the day-ahead price from this source, in the real-time series' unit."""
+        return self.energy_prices.as_real_time(self.energy_prices.day_ahead.over_day(clock_hours, source))
+
+    def _published_day_ahead(self, clock_hours: Indices, published: _Source, forecasts: _Source) -> Array:
+        """Return the price from which a published gap is measured: the published one, or else the operator's own."""
+        numbers = self._day_ahead(clock_hours, published)
+        return np.where(np.isnan(numbers), self._day_ahead(clock_hours, forecasts), numbers)
+
+    def _past_published(self, series: str, days: int) -> Array:
+        history = self.history(series)
+        return (np.full_like(history.past, np.nan) if history.published is None else history.published[:-1])[-days:]
+
+    @cached_property
+    def _gap_bias(self) -> GapBias | None:
+        """The bias of the gap as it is forecast at gate closure."""
+        sources = (partial(source, days=DAYS_USED) for source in (self._past_published, self.past_forecasts))
+        return self._fit_gap(self._published_day_ahead(_CLOCK_HOURS, *sources))
+
+    @cached_property
+    def _cleared_gap_bias(self) -> GapBias | None:
+        """The bias of the gap between the published real-time price and the cleared day-ahead price."""
+        return self._fit_gap(self._past_day_ahead())
+
+    def _fit_gap(self, day_ahead_forecast: Array) -> GapBias | None:
+        series = self.energy_prices.real_time_series
+        if series is None or not self._forecaster.correct_bias:
+            return None
+        return fit_gap_bias(self.history(series), self._past_day_ahead(), day_ahead_forecast)
+
+    def _past_day_ahead(self) -> Array:
+        return self._day_ahead(_CLOCK_HOURS, lambda name: self.history(name).past[-DAYS_USED:])
+
     def _own_forecast(self, series: str) -> Array:
         """Return the built-in forecast. For the real-time price, that is the forecast of the day-ahead price."""
-        prices, clock_hours = self.energy_prices, self.day.step_clock_hours
-        if series == prices.real_time_series:
-            return prices.as_real_time(prices.day_ahead.over_day(clock_hours, self.forecast))
+        clock_hours = self.day.step_clock_hours
+        if series == self.energy_prices.real_time_series:
+            return self._day_ahead(clock_hours, self.forecast)
         own = self._built_in(series).forecast(series, self._records, self._days, self._position)
         assert own is not None
         return own[clock_hours]

@@ -101,16 +101,10 @@ class World:
         return persisting_errors(gaps, starts_s, record.settled_s[both])[before.steps :]
 
     def _with_prices(self, info: InformationSet, name: str, otherwise: Array) -> Array:
-        """Return a series as known once the day-ahead market has cleared, or `otherwise` if that reveals nothing.
-
-        The real-time price is expected to equal its stated forecast, or else the cleared day-ahead price.
-        """
+        """Return a series as known once the day-ahead market has cleared, or `otherwise` if that reveals nothing."""
         day, prices = info.day, self.energy_prices
         if name != prices.real_time_series:
             return self._actual(day, name) if name in self.day_ahead_series else otherwise
-        day_ahead = prices.as_real_time(self.actual(day, [prices.day_ahead])[prices.day_ahead])
+        day_ahead = self.actual(day, [prices.day_ahead])[prices.day_ahead]
         # With perfect foresight, an operator delivers its bid. It trades on neither the true price nor a forecast.
-        if name in info.foreseen:
-            return day_ahead
-        stated = info.stated(name)
-        return np.where(np.isnan(stated), day_ahead, stated)
+        return prices.as_real_time(day_ahead) if name in info.foreseen else info.real_time_given(day_ahead)
