@@ -165,10 +165,16 @@ class ReactiveCapability(NamedTuple):
     widest_angle: float = 0.0
     """The largest power factor angle of output and support, in radians. π/2 allows support at any output."""
     rating_mva: float = 0.0
+    derated_mva: Callable[[Numbers], Any] | None = None
+    """Gives the apparent power limit from the data, if it varies. It is never above `rating_mva`."""
 
-    def support_within_reach(self, mvar: float, mw: float) -> float:
-        """Clip reactive support to the apparent power rating and the power factor limit, at an output of `mw`."""
-        most = math.sqrt(max(self.rating_mva**2 - mw**2, 0.0))
+    def limit_mva(self, numbers: Numbers) -> Any:
+        """The apparent power limit, given the data of one interval or of a horizon."""
+        return self.rating_mva if self.derated_mva is None else self.derated_mva(numbers)
+
+    def support_within_reach(self, mvar: float, mw: float, actual: Numbers) -> float:
+        """Clip reactive support to the apparent power limit and the power factor limit, at an output of `mw`."""
+        most = math.sqrt(max(self.limit_mva(actual) ** 2 - mw**2, 0.0))
         if self.widest_angle < math.pi / 2:
             most = min(most, max(mw, 0.0) * math.tan(self.widest_angle))
         return min(max(mvar, -most), most)

@@ -46,6 +46,9 @@ class Renewable(Device):
     """Cost of available energy that is curtailed, in $/MWh."""
     power_factor: PowerFactor = 1.0
     """Minimum power factor, leading or lagging, from 0 to 1. Below 1, the device can give reactive support."""
+    apparent_power_limit: Literal["capacity", "available"] = "capacity"
+    """What limits apparent power on a feeder: the installed `capacity`, or the `available` power, so that any reactive
+    support needs curtailment (Kim et al., eq. 21)."""
 
     role = "renewables"
     tie_breaks = ("curtailed_mwh",)
@@ -111,7 +114,9 @@ class Renewable(Device):
         return {"available_mw": self.most_mw(profiles)}
 
     def reactive(self) -> ReactiveCapability:
-        return ReactiveCapability(widest_angle=math.acos(self.power_factor), rating_mva=self.capacity_mw)
+        derated_mva = self.most_mw if self.apparent_power_limit == "available" else None
+        angle = math.acos(self.power_factor)
+        return ReactiveCapability(widest_angle=angle, rating_mva=self.capacity_mw, derated_mva=derated_mva)
 
     def usual_mw(self, profiles: TimeSeries) -> Any:
         return self.most_mw(profiles)

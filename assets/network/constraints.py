@@ -20,6 +20,8 @@ from microbid.solver.variables import input_var, slack_var
 
 _MAX_SIDE_ANGLE = math.pi / 8
 """The largest angle that one side spans, in the polygon inside P² + Q² ≤ rating². At most 2% of the rating is lost."""
+_MAX_DERATED_SIDE_ANGLE = math.pi / 24
+"""The same for a derated device. It runs on the polygon's edge, so all that the polygon loses is curtailed."""
 
 
 def add_losses(f: Block, wiring: Wiring, devices: Sequence[Block], context: FormulationContext) -> None:
@@ -99,7 +101,9 @@ def _add_support(f: Block, wiring: Wiring, end_mw: Callable[[int, int, int], Any
     """Add each device's reactive support (Kim et al., eqs. 21–23), which it must keep up through any deployment."""
     f.supporters, reactive = Set(initialize=wiring.supporters), wiring.reactive
     f.way_mvar = Var([1, -1], f.supporters, f.intervals, bounds=lambda f, way, d, t: (0, reactive[d].rating_mva))
-    sides = {d: math.ceil(reactive[d].widest_angle / _MAX_SIDE_ANGLE - 1e-9) for d in f.supporters}
+    f.limit_mva = input_var(f.supporters, f.intervals)
+    spans = {d: _MAX_DERATED_SIDE_ANGLE if reactive[d].derated_mva else _MAX_SIDE_ANGLE for d in f.supporters}
+    sides = {d: math.ceil(reactive[d].widest_angle / spans[d] - 1e-9) for d in f.supporters}
     four_quadrant = [d for d in f.supporters if reactive[d].widest_angle >= math.pi / 2]
 
     def size_mvar(d: int, t: int) -> Any:
@@ -119,18 +123,18 @@ def _add_support(f: Block, wiring: Wiring, end_mw: Callable[[int, int, int], Any
 
     @f.Constraint(range(len(faces)), f.intervals)
     def support_fits_the_rating(f: Block, face: int, t: int) -> Any:
-        """Apparent power limit, as a polygon inscribed in P² + Q² ≤ rating² (Kim et al., eqs. 21 and 23).
+        """Apparent power limit, as a polygon inscribed in P² + Q² ≤ limit² (Kim et al., eqs. 21 and 23).
 
-            cos(angle) × P + sin(angle) × |Q(d, t)| ≤ rating × cos(width / 2)
+            cos(angle) × P + sin(angle) × |Q(d, t)| ≤ limit(d, t) × cos(width / 2)
 
         Each side spans `width` radians, centred on `angle`. P is high(d, t), and also −low(d, t) for a four-quadrant
-        device such as a battery.
+        device such as a battery. The limit is the device's rating, or else its available power.
         """
         d, end, k = faces[face]
         width = reactive[d].widest_angle / sides[d]
         angle = (k + 0.5) * width
         along_mva = math.cos(angle) * end * end_mw(end, d, t) + math.sin(angle) * size_mvar(d, t)
-        return along_mva <= reactive[d].rating_mva * math.cos(width / 2)
+        return along_mva <= f.limit_mva[d, t] * math.cos(width / 2)
 
 
 def _add_slots(f: Block, slots: int, end_mw: Callable[[int, int, int], Any]) -> None:

@@ -110,6 +110,9 @@ class Linearisation:
         self._tie_side = self._tie_side[same] * is_kept
         self._times_h, self._usual, self._first, self._tie_mw = times_h, usual, first, tie_mw
         self._load_shape, self._rounds = profiles[wiring.network.load_shape], 0
+        self._limit_mva = np.zeros((len(wiring.supporters), len(times_h)))
+        for row, d in zip(self._limit_mva, wiring.supporters, strict=True):
+            row[:] = wiring.reactive[d].limit_mva(profiles)
         self._awarded_mw = 0.0 if awarded_mw is None else awarded_mw
         self._loss_per_mvar = wiring.loss_slope(self._slope_point).imag  # fixed for all rounds, or support would cycle
         self._extra_margins = _BID_MARGINS if awarded_mw is None else 0
@@ -129,7 +132,7 @@ class Linearisation:
             ("output_mw", -2 * wiring.curvature @ self._slope_point.real),
         ]
         if slots or wiring.network.tie_power_factor:
-            inputs |= self._limit_inputs() | self._power_factor_inputs()
+            inputs |= self._limit_inputs() | self._power_factor_inputs() | {"limit_mva": self._limit_mva}
             ratings_mva = sum(own.rating_mva for own in wiring.reactive)
             sizes_mva = self._tie_mw + ratings_mva + self._size_mva() + np.abs(self._fixed_tie_mvar).max(axis=0)
             inputs["reach_mva"] = 2 * sizes_mva + np.abs(self._room_mva).max(axis=(0, 1), initial=0)

@@ -35,7 +35,7 @@ def read_feeder(
     """Run the AC power flow as dispatched and, if capacity is held, with all up and with all down awards deployed."""
     mw, support_mvar = np.array([response.mw for response in responses]), np.zeros((len(responses), 1))
     for d in wiring.supporters:
-        support_mvar[d] = wiring.reactive[d].support_within_reach(orders[d].support_mvar, mw[d])
+        support_mvar[d] = wiring.reactive[d].support_within_reach(orders[d].support_mvar, mw[d], now.actual)
     cases = mw[:, None]
     if any(response.held_mw for response in responses):
         up_mw, down_mw = np.array([swing_mw(r.held_mw, now.products, now.deployment) for r in responses], float).T

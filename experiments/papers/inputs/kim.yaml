@@ -31,6 +31,7 @@ microgrids:
     devices:                   # Tables 2 and 4
       WT-6: &wind
         {type: wind, bus: 6, capacity_mw: 1.2, available_mw: {series: site_wind, scale: 1.2},
+         apparent_power_limit: available,     # eq. 21: reactive support needs curtailment
          power_factor: 0.9, cost: da_energy, curtailment_cost: {series: da_energy, scale: 0.8}}
       WT-12: {<<: *wind, bus: 12, capacity_mw: 0.6, available_mw: {series: site_wind, scale: 0.6}}
       WT-18: {<<: *wind, bus: 18, capacity_mw: 0.6, available_mw: {series: site_wind, scale: 0.6}}

@@ -10,7 +10,9 @@ import pytest
 from pytest import approx
 
 import microbid
+from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.strategies.point_forecast import bid_inputs, point_forecast
+from microbid.assets.devices.device import Orders, SetPoint
 from microbid.assets.network.limits import Limits
 from microbid.assets.network.linearisation import Linearisation
 from microbid.sim.inputs.data import load_data
@@ -128,6 +130,26 @@ def test_reactive_support_comes_before_curtailment():
     outcome = at_the_end(two_buses(x_ohm=2), {"turbine": wind(8, power_factor=0.9)})
     assert outcome.device("turbine") == approx([8] * 24)
     assert all(-8 * 0.4843 < mvar < -0.5 for mvar in outcome.device("turbine", "mvar"))
+
+
+@pytest.mark.parametrize(("limit", "mw"), [("capacity", 5), ("available", 4)])
+def test_support_within_the_available_power_needs_curtailment(limit, mw):
+    """The tie carries no Mvar, so the turbine supplies the town's 3. Of 5 MVA available, that leaves 4 MW."""
+    turbine = wind("w", power_factor=0.7, apparent_power_limit=limit)
+    devices = {"turbine": turbine, "town": load(1, power_factor=10**-0.5)}
+    outcome = at_the_end(two_buses(r_ohm=0.001, tie_power_factor=1), devices, series={"w": Miss(5, forecast=9)})
+    assert outcome.device("turbine") == approx([mw] * 24, abs=0.02)
+    assert outcome.device("turbine", "mvar") == approx([3] * 24, abs=0.02)
+    assert outcome.award() == approx([{"capacity": 9, "available": 72**0.5}[limit] - 1] * 24, abs=0.03)
+
+
+@pytest.mark.parametrize(("limit", "mvar"), [("capacity", 4), ("available", 3)])
+def test_the_emulator_itself_keeps_support_within_the_available_power(limit, mvar):
+    turbine = wind(5, power_factor=0.7, apparent_power_limit=limit, bus="end")
+    context = first_context(on(two_buses(), {"turbine": turbine}))
+    emulator = Emulator(context.site, context.initial_state, step_h=1.0)
+    emulator.apply(Orders([SetPoint(4, support_mvar=4)]), point_forecast(context))
+    assert emulator.readings[0].feeder.device_mvar == approx([mvar])
 
 
 def test_the_battery_holds_the_voltage_and_shedding_is_the_last_resort():
