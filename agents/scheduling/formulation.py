@@ -14,6 +14,7 @@ from pyomo.core import Block as PyomoBlock
 from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_deviation
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
 from microbid.assets.devices.device import HELD_MWH, Block, FormulationContext, Priority
@@ -72,6 +73,11 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
         _add_spread(m, stage)
     if inputs.balance_mw is not None:
         _add_forecast_balance(m, products)
+    if inputs.day_ahead_forecast is not None:
+        m.day_ahead = PyomoBlock()
+        m.day_ahead.intervals, m.day_ahead.products = Set(initialize=horizon.intervals), Set(initialize=list(products))
+        _add_microgrid(m.day_ahead, site, undeployed(context), None)
+        bid_the_schedule(m, site)
     return m
 
 

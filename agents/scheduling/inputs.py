@@ -40,6 +40,8 @@ class Recourse:
     """Whether the bid may exceed the tie's limit, to be trimmed later. Delivery and held capacity still keep to it."""
     balance_mw: Array | None = None
     """If given, the energy bid must equal this forecast plus the generators' base points."""
+    day_ahead_forecast: TimeSeries | None = None
+    """If given, the bid must equal a day-ahead schedule of the devices on these profiles."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ class ScheduleInputs:
     @property
     def balance_mw(self) -> Array | None:
         return None if self.recourse is None else self.recourse.balance_mw
+
+    @property
+    def day_ahead_forecast(self) -> TimeSeries | None:
+        return None if self.recourse is None else self.recourse.day_ahead_forecast
 
     @property
     def stage(self) -> Stage:

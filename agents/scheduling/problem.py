@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
-from microbid.agents.scheduling import objective
+from microbid.agents.scheduling import day_ahead_schedule, objective
 from microbid.agents.scheduling.formulation import LOOK_AHEAD_DAY, build_model
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
@@ -39,7 +39,7 @@ EconomicsCache = dict[Hashable, _Economics]
 
 def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
     """The site's MILP with the structure that these inputs need. Each structure is compiled once."""
-    key = case.horizon, case.stage, case.feeder_slots, case.balance_mw is None
+    key = case.horizon, case.stage, case.feeder_slots, case.balance_mw is None, case.day_ahead_forecast is None
     if key not in site.programs:
         with PauseGC():  # a model is a great many small objects, and none is garbage yet
             site.programs[key] = compile_model(build_model(site, case), case.horizon.hours)
@@ -59,6 +59,11 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         look_ahead = TimeSeries(case.look_ahead.rows, numbers)
         inputs |= _look_ahead_inputs(site, look_ahead)
         extra += objective.look_ahead_terms(site, look_ahead)
+    if (forecast := case.day_ahead_forecast) is not None:
+        own = _device_inputs(site, forecast, case.initial_state, case.horizon, case.first)
+        own["tie_mw"] = site.tie_limit_mw(forecast)
+        inputs |= {day_ahead_schedule.DAY_AHEAD + name: numbers for name, numbers in own.items()}
+        extra += day_ahead_schedule.tie_breaks(objective.device_terms(site, forecast))
     prices = [*base.prices, *_prices(extra), *case.guide_prices] if extra or case.guide_prices else base.prices
     problem = Problem(inputs, prices, case.first, case.likely_commitments, case.bounds, case.relaxed_from)
     return problem, [*base.terms, *extra]

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Literal, TypeVar
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.day_ahead_schedule import schedule_variables
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.objective import Term
 from microbid.agents.scheduling.problem import EconomicsCache, build_problem, compiled
@@ -116,7 +117,8 @@ class Scheduler:
             self._stochastic = program, StochasticSolver(program)
         solver = self._stochastic[1]
         scenarios, terms = zip(*(build_problem(self.site, case, self._cache) for case in cases), strict=True)
-        solved = self._recorded(lambda: solver.solve(replace(problem, scenarios=scenarios)))
+        shared = [*problem.shared, *schedule_variables(program)]
+        solved = self._recorded(lambda: solver.solve(replace(problem, scenarios=scenarios, shared=shared)))
         return list(map(self._as_schedule, cases, terms, solved.scenarios))
 
     def _recorded(self, solve: Callable[[], _Solved]) -> _Solved:

@@ -11,9 +11,10 @@ from scipy.optimize import brentq
 
 from microbid.agents.scheduling.objective import real_time_money
 from microbid.agents.scheduling.schedule import StochasticSchedule
-from microbid.agents.strategies.optimising import Optimising, draw
+from microbid.agents.strategies.optimising import draw
 from microbid.agents.strategies.stochastic import ScenarioModel
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
+from microbid.agents.strategies.two_stage import WithRecourse
 from microbid.core.errors import SettingError
 from microbid.core.settings import Fraction
 from microbid.core.values import Array
@@ -25,7 +26,7 @@ _ROUNDS, _RADIUS_TOLERANCE = 20, 1e-4
 _DOLLAR_TOLERANCE = 1e-6
 
 
-class Igdt(Optimising):
+class Igdt(WithRecourse):
     """A two-stage bid under information-gap decision theory (IGDT).
 
     In each hour, the real-time price may differ from its forecast by up to radius × the forecast's magnitude, either
@@ -58,7 +59,7 @@ class Igdt(Optimising):
         return draw(context, self.scenarios, context.site.series, with_real_time=False)
 
     def optimise(self, context: BidContext, scenarios: ScenarioSet) -> BidDecision:
-        model = ScenarioModel(context, scenarios, self.speculate)
+        model = ScenarioModel(context, scenarios, self.speculate, day_ahead_schedule=self.day_ahead_schedule)
         base, search = model.solve(), _InfoGap(model, self.max_radius)
         if not self.speculate:
             delivered_mw = np.vstack([base["base_mw"], base["energy_mw"]])

@@ -29,12 +29,20 @@ class ScenarioModel:
     """
 
     def __init__(
-        self, context: BidContext, scenarios: ScenarioSet, speculate: bool, balance_mw: Array | None = None
+        self,
+        context: BidContext,
+        scenarios: ScenarioSet,
+        speculate: bool,
+        balance_mw: Array | None = None,
+        day_ahead_schedule: bool = False,
     ) -> None:
         self._context, self.site, self.probabilities = context, context.site, scenarios.probabilities
         self.scenario_profiles = profiles_of(context.site, context.info, scenarios)
         self.bounds: Bounds = {}
-        recourse = Recourse(speculate, np.zeros(context.info.day.hours), balance_mw=balance_mw)
+        forecast = mean_profiles(context, scenarios) if day_ahead_schedule else None
+        recourse = Recourse(
+            speculate, np.zeros(context.info.day.hours), balance_mw=balance_mw, day_ahead_forecast=forecast
+        )
         self._recourses = [recourse] * len(scenarios)
         devices = enumerate(context.site.devices.values())
         self._first_stage = ["energy_mw", "award_mw"]

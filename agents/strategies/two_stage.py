@@ -16,8 +16,24 @@ from microbid.core.values import Array
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.generation.settings import Scenarios
 
+_NOT_A_CURVE = 'is one quantity for each hour, and cannot be a curve. Remove "curve".'
 
-class TwoStage(Optimising):
+
+class WithRecourse(Optimising):
+    """A strategy that solves the two-stage program."""
+
+    day_ahead_schedule: bool = False
+    """Whether the bid must equal a day-ahead schedule of the devices, on the scenarios' mean (Bahramara et al.). That
+    limits speculation to what the devices could deliver."""
+
+    @model_validator(mode="after")
+    def _schedule_is_a_quantity(self) -> Self:
+        if self.day_ahead_schedule and self.curve:
+            raise SettingError(_NOT_A_CURVE, "day_ahead_schedule")
+        return self
+
+
+class TwoStage(WithRecourse):
     """A two-stage stochastic bid, which maximises (1 − cvar_weight) × expected profit + cvar_weight × CVaR."""
 
     type: Literal["two_stage"] = "two_stage"
@@ -35,8 +51,7 @@ class TwoStage(Optimising):
     @model_validator(mode="after")
     def _balance_is_a_quantity(self) -> Self:
         if self.balance_forecast and self.curve:
-            problem = 'is one quantity for each hour, and cannot be a curve. Remove "curve".'
-            raise SettingError(problem, "balance_forecast")
+            raise SettingError(_NOT_A_CURVE, "balance_forecast")
         return self
 
     def choose_scenarios(self, context: BidContext) -> ScenarioSet:
@@ -44,12 +59,12 @@ class TwoStage(Optimising):
         return draw(context, self.scenarios, context.site.series, with_real_time=gap_matters)
 
     def optimise(self, context: BidContext, scenarios: ScenarioSet) -> BidDecision:
-        if len(scenarios) == 1 and not self.balance_forecast:
+        if len(scenarios) == 1 and not (self.balance_forecast or self.day_ahead_schedule):
             decision = super().optimise(context, scenarios)
             profit = sum(decision.expected.values())
             return replace(decision, diagnostics=[Diagnostic("scenarios", 1), Diagnostic("cvar", profit)])
         balance_mw = _net_of_dispatchables_mw(context, scenarios) if self.balance_forecast else None
-        model = ScenarioModel(context, scenarios, self.speculate, balance_mw)
+        model = ScenarioModel(context, scenarios, self.speculate, balance_mw, self.day_ahead_schedule)
         schedule = model.solve(tail_weight=self.cvar_weight, tail_share=1 - self.cvar_level)
         tail_profit = cvar(schedule.profits(), schedule.probabilities, self.cvar_level)
         return model.decision(schedule, Diagnostic("cvar", tail_profit))

@@ -130,6 +130,11 @@ class Battery(Device):
     def max_mwh(self) -> float:
         return self.soc_max * self.capacity_mwh
 
+    @property
+    def day_end_mwh(self) -> float:
+        """The target for the stored energy at midnight."""
+        return (self.soc_day_end if isinstance(self.soc_day_end, float) else self.soc_initial) * self.capacity_mwh
+
     def formulate(self, b: Block, context: FormulationContext) -> None:
         hours = context.horizon.hours
         b.charge_mw = Var(b.intervals, bounds=(0, self.charge_mw))
@@ -181,8 +186,7 @@ class Battery(Device):
 
             The shortfall is a slack variable. Without a number for `soc_day_end`, the target is `soc_initial`.
             """
-            share = self.soc_day_end if isinstance(self.soc_day_end, float) else self.soc_initial
-            return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= share * self.capacity_mwh
+            return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= self.day_end_mwh
 
         @b.Constraint(["high", "low"] if context.products else [], b.intervals)
         def awards_fit_the_inverter(b: Block, end: str, t: int) -> Any:

@@ -24,6 +24,8 @@ from microbid.sim.study.schema import Study
 _RADII, _ATTITUDES = (0.05, 0.1, 0.2, 0.3), ("averse", "seeking")
 _TRADES = ["cost", "reserve_mwh", "day_ahead_sold_mwh", "real_time_sold_mwh"]
 _MEAN_DAYS = 28
+_PREMIUM = 0.2
+"""What a synthetic real-time price is raised by, as a fraction of the day-ahead price."""
 
 
 def _files(hourly: pd.DataFrame, study: Study, supplied: Collection[str]) -> dict[str, pd.DataFrame]:
@@ -31,6 +33,8 @@ def _files(hourly: pd.DataFrame, study: Study, supplied: Collection[str]) -> dic
 
     The mean takes only days that are complete at gate closure.
     """
+    if "rt_energy" not in supplied:
+        hourly = hourly.assign(rt_energy=(hourly["rt_energy"] + _PREMIUM * hourly["da_energy"].abs()).round(2))
     hours = pd.DatetimeIndex(hourly.index).hour
     forecasts = {
         f"{name}_forecast": hourly[name]
@@ -182,8 +186,10 @@ PAPER = Paper(
     assumed=(
         "A radial 11 kV feeder of 15 buses with up to 3 MW of load, and each device's bus.",
         "1 MW each of wind and solar. The spread of each law of chance comes from past forecast errors.",
+        f"A synthetic real-time price is on average {_PREMIUM:.0%} above the day-ahead price. "
+        "The paper only plots the two, but its microgrid sells in real time in every hour, and never a day ahead.",
         f"Both energy prices are forecast by their mean in that hour over {_MEAN_DAYS} past days. "
-        "The bidder speculates on the gap between the two, up to the tie's limit.",
+        "The bidder speculates on the gap between the two, as far as its devices' day-ahead schedule allows.",
     ),
     files=_files,
     reproduce=_reproduce,

@@ -183,7 +183,9 @@ def _find_claims(results: Results) -> None:
         "Price response adds more than incentive response does.",
         "revenue",
         ["incentive_only", "price_only"],
-        "The paper's own margin is $0.88, and it includes a second level of price response whose size is not printed.",
+        "The paper's own margin is $0.88, and it includes a second level of price response whose size is not printed. "
+        "Its eq. 18 bills users for their load before price response. That would give its order, but with a margin of "
+        "over $35.",
     )
     results.find_rise("Revenue rises with the wind.", "revenue", _WINDS, "The extra wind cannot be sold at a gain.")
     (weak,) = results.ours("revenue", ["weak_wind"])

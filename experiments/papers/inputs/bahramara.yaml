@@ -44,6 +44,7 @@ operators:
     strategy: &two_stage
       type: two_stage
       speculate: true
+      day_ahead_schedule: true # eqs. 7-24
       scenarios:
         method: monte_carlo
         draws: 1000

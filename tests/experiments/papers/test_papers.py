@@ -79,10 +79,8 @@ def test_bahramara(tmp_path, browser):
     bahramara = Paper("bahramara", tmp_path, overrides=fewer)
     costs = bahramara("cost", "seeking_0.3", "seeking_0.1", "with_reserve", "averse_0.1", "averse_0.3")
     assert costs == sorted(set(costs)) and bahramara("cost", "with_reserve") < bahramara("cost", "energy_only")
-    assert (
-        bahramara.verdicts(browser) == [True, True, True, False, False, True]
-        and "The inputs were changed" in bahramara.text
-    )
+    assert bahramara("day_ahead_sold_mwh", "with_reserve") == approx([0], abs=0.5)
+    assert bahramara.verdicts(browser) == [True] * 6 and "The inputs were changed" in bahramara.text
 
 
 @pytest.mark.paper
@@ -93,13 +91,13 @@ def test_kim(tmp_path, browser):
     for case in ("1", "2", "calm"):
         pair = f"basic_{case}", f"proposed_{case}"
         (basic_fine, proposed_fine), (basic, proposed) = kim("imbalance_cost", *pair), kim("profit", *pair)
-        assert proposed_fine < basic_fine and proposed > basic
+        assert proposed_fine < 0.4 * basic_fine and proposed > basic
     lines = kim.table[kim.table["case"] == "basic_1"].set_index("quantity")["value"]
     costs = lines.filter(regex="^(?!month|loss).*_cost$")
     assert lines["profit"] == approx(lines["revenue"] - costs.sum()) and lines["loss_cost"] > 10
     # Support swapped between equally cheap devices would keep each real-time solve going for all of its 6 rounds.
     assert len(microbid.open_run(tmp_path / "month/basic_1").solves.query("kind == 'real_time'")) < 24 * 3.5
-    assert kim.verdicts(browser)[:4] == [True] * 4
+    assert kim.verdicts(browser) == [True] * 5 + [False]
 
 
 @pytest.mark.paper
