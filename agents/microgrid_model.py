@@ -11,7 +11,7 @@ from microbid.assets.network.limits import Limits
 from microbid.assets.network.wiring import Wiring
 from microbid.core.settings import values_in
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import Array
+from microbid.core.values import ZERO, Array
 from microbid.market.rules import Market
 from microbid.solver.program import Program
 
@@ -27,6 +27,8 @@ class MicrogridModel:
         self.devices = microgrid.modelled_devices(market.day_ahead_price, feeder)
         devices = list(self.devices.values())
         self.products = {name: product for name, product in market.products.items() if name in products}
+        self.is_called = any(product.deployment != ZERO for product in self.products.values())
+        """Whether the ISO may deploy any of the products."""
         self.values = [*market.values, *(value for _, value in values_in(microgrid))]
         self.values += [value for device in devices for value in device.values()]
         traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]

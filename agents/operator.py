@@ -1,7 +1,7 @@
 """The microgrid operator: the agent that bids for tomorrow, and runs its microgrid today."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
@@ -14,7 +14,8 @@ from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.real_time.operation import operate, replay
 from microbid.agents.review.attribution import OPERATION, Attribution
 from microbid.agents.review.calibration import Calibration, Quantiles
-from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, Scheduler, SolveRecord
+from microbid.agents.review.events import operating_events, solver_events
+from microbid.agents.scheduling.scheduler import Scheduler, SolveRecord
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, Strategy, Trial
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
@@ -151,16 +152,13 @@ class Operator(mesa.Agent):
         record, controller, self._controller = self.today, self._controller, None
         record.statement = statement
         record.solves += controller.scheduler.solves
-        record.events += _operating_events(record)
+        record.events += operating_events(self.site, record.position, record.emulator, self._realization.actual)
+        record.events += solver_events(record.solves)
         if controller.lost_projection:
             what = "The plan for the state projected at midnight failed, so tomorrow's bid took the state at the gate."
             record.note("fallback", what)
         for step in controller.fallback_steps:
             record.note("fallback", f"The re-plan at {record.day.clock(step)} failed, so safe set points were sent.")
-        if gaps := [solve.gap for solve in record.solves if solve.status == "feasible"]:
-            record.note("unproven_plan", f"A plan was not proved best, and may be up to {max(gaps):.2%} short of it.")
-        if spilled_mwh := sum(reading.spilled_mw for reading in record.emulator.readings) * record.day.step_h:
-            record.note("spill", f"{spilled_mwh:,.7g} MWh could be neither used nor exported, and were dumped.")
         if record.decision.trial is not None:
             self.scores.append(self._score(record.decision.trial))
         self._calibration.learn(record.expected, record.quantiles, record.realized)
@@ -214,19 +212,3 @@ class Operator(mesa.Agent):
                 record.note("failed_replay", f'A re-plan failed in replaying "{label}", so its lesson is rough.')
             record.diagnostics.append(Diagnostic("replayed_profit", earned[label], label))
         return {label: profit - fmean(earned.values()) for label, profit in earned.items()}
-
-
-def _operating_events(record: DayRecord) -> Iterator[tuple[str, str]]:
-    """Yield an event for each kind of violation, with its first interval, and for a bid's failed power flow."""
-    found: dict[str, list[tuple[int, str]]] = {}
-    for step, reading in enumerate(record.emulator.readings):
-        for kind, what in reading.violations:
-            found.setdefault(kind, []).append((step, what))
-    for kind, ((step, what), *later) in found.items():
-        others = f" The day had {len(later)} more such intervals." if later else ""
-        yield kind, f"At {record.day.clock(step)}, {what}.{others}"
-    statuses = {solve.status for solve in record.solves if solve.kind == "day_ahead"}
-    if NO_POWER_FLOW in statuses:
-        yield "no_power_flow", "The power flow of the bid's plan did not converge, so its losses were estimated."
-    if UNSETTLED_FEEDER in statuses:
-        yield "unsettled_feeder", "The bid's plan did not come to agree with its power flow, and may break a limit."

@@ -93,7 +93,7 @@ class PerfectForesight:
         """Solve all the days as a single MILP, and return its cost in $ and its relative MIP gap."""
         inputs = self._inputs(self.days, mw, self._model.initial_states(), np.inf)
         schedule = Scheduler(self._model, "day_ahead").solve(inputs)
-        return -sum(schedule.by_line().values()), schedule.solution.gap
+        return -schedule.profit(), schedule.solution.gap
 
     def _solve_day(self, scheduler: Scheduler, window: Sequence[Day], mw: float, initial_state: States) -> ScheduledDay:
         """Solve `window`, with the look-ahead day's binary variables relaxed, and return its first day."""

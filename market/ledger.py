@@ -3,27 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from microbid.assets.devices.device import DEVICE_LINES
 from microbid.core.values import Array
 
 ISO = "iso"
 
 MARKET_LINES = ("mileage", "deployment", "imbalance", "imbalance_penalty", "no_pay")
-DEVICE_LINES = {
-    "fuel": "suppliers",
-    "start_stop": "suppliers",
-    "wear": "suppliers",
-    "reserve_cost": "suppliers",
-    "renewables": "suppliers",
-    "curtailment": "suppliers",
-    "retail": "customers",
-    "demand_response": "customers",
-    "shed": "customers",
-}
-"""The ledger lines of devices' costs and income, each with its counterparty."""
 
 
 def all_lines(products: Iterable[str]) -> list[str]:
-    """Return the names of all ledger lines in a market with these capacity products."""
+    """Return the names of the built-in ledger lines in a market with these capacity products."""
     return ["energy", "spread", *products, *MARKET_LINES, *DEVICE_LINES]
 
 
@@ -39,14 +28,11 @@ class Entry:
     price: Array
     detail: str = ""
     """The device, product, imbalance side or penalty band that the entry is for."""
+    counterparty: str = ISO
 
     @property
     def amount(self) -> Array:
         return self.quantity * self.price
-
-    @property
-    def counterparty(self) -> str:
-        return DEVICE_LINES.get(self.line, ISO)
 
 
 def totals(entries: Iterable[Entry]) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """Two-settlement: turn awards, meter readings and prices into ledger entries. Nothing else writes the ledger."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from microbid.assets.devices.device import Account
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards, clean_mw
-from microbid.market.imbalance import SIDES
+from microbid.market.imbalance import SIDES, Imbalance
 from microbid.market.ledger import Entry
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
@@ -38,37 +38,80 @@ def instructed_mw(market: Market, awards: Awards, prices: Prices) -> Array:
     return sum(deployed_mw(market, awards, prices).values(), start=awards[ENERGY])
 
 
-def settle(market: Market, profiles: TimeSeries, awards: Awards, delivery: Delivery, step_h: float) -> list[Entry]:
-    """Return one operator's ledger entries. All arrays have one value for each interval of `step_h` hours.
+def called_mw(market: Market, awards: Awards, prices: Prices) -> Array:
+    """Return the calls that a deviation can miss, by side and interval: up calls if short, and down calls if long."""
+    calls = np.reshape(list(deployed_mw(market, awards, prices).values()), (-1, len(awards[ENERGY])))
+    return np.array([np.maximum(-sign * calls, 0).sum(axis=0) for sign in SIDES.values()])
 
-    Awards are paid day-ahead prices, and deployed energy the real-time price. Capacity that was awarded but not held
-    loses its payment (`no_pay`). Deviations from the instruction settle under the imbalance rule.
+
+def held_awards(awards: Awards, held_mw: Mapping[str, Array]) -> Awards:
+    """Return the awards, with each capacity product's cut to what the devices held for it."""
+    unheld = {name: clean_mw(np.maximum(mw - held_mw.get(name, 0.0), 0)) for name, mw in awards.items()}
+    return {name: mw if name == ENERGY else mw - unheld[name] for name, mw in awards.items()}
+
+
+def missed_mw(market: Market, held: Awards, prices: Prices, metered_mw: Array) -> dict[str, Array]:
+    """Return the MW by which the meter falls short of each product's call on the `held` awards.
+
+    A deviation against a call is taken out of that call first. Products of one direction share it pro rata.
     """
-    prices = market.prices(profiles)
-    energy_mwh = awards[ENERGY] * step_h
-    entries = [Entry("energy", energy_mwh, prices.day_ahead)]
+    against_mw = np.outer(list(SIDES.values()), clean_mw(metered_mw - instructed_mw(market, held, prices)))
+    up, down = np.clip(against_mw / np.maximum(called_mw(market, held, prices), 1e-12), 0, 1)
+    return {name: np.where(mw > 0, up, down) * np.abs(mw) for name, mw in deployed_mw(market, held, prices).items()}
+
+
+def settle(market: Market, profiles: TimeSeries, awards: Awards, delivery: Delivery, step_h: float) -> list[Entry]:
+    """Return one operator's ledger entries. All arrays have one value for each interval of `step_h` hours."""
+    held = held_awards(awards, delivery.held_mw)
+    return [
+        *market_entries(market, market.prices(profiles), awards, held, delivery.metered_mw, step_h),
+        *(Entry(a.line, mwh, a.signed_price(profiles), name, a.counterparty) for name, a, mwh in delivery.usage),
+    ]
+
+
+def market_entries(
+    market: Market, prices: Prices, awards: Awards, held: Awards, metered_mw: Array, hours: Array | float
+) -> Iterator[Entry]:
+    """Yield the entries with the ISO.
+
+    Awards are paid day-ahead prices, and calls the real-time price as far as they are delivered. Capacity that is not
+    held, or whose call the meter misses, loses its payment (`no_pay`). The rest of the meter's energy is imbalance.
+    """
+    energy_mwh = awards[ENERGY] * hours
+    yield Entry("energy", energy_mwh, prices.day_ahead)
     if market.day_ahead_spread:
-        entries.append(Entry("spread", np.abs(energy_mwh), -market.day_ahead_spread * np.abs(prices.day_ahead)))
+        yield Entry("spread", np.abs(energy_mwh), -market.day_ahead_spread * np.abs(prices.day_ahead))
 
-    for name, deployed in deployed_mw(market, awards, prices).items():
-        unavailable_mw = clean_mw(np.maximum(awards[name] - delivery.held_mw.get(name, 0.0), 0))
-        entries += [
-            Entry(name, awards[name] * step_h, prices.capacity[name]),
-            Entry("deployment", deployed * step_h, prices.real_time, name),
-            Entry("no_pay", unavailable_mw * step_h, -prices.capacity[name], name),
-        ]
+    missed, imbalance_mw = missed_mw(market, held, prices, metered_mw), metered_mw - awards[ENERGY]
+    for name, call_mw in deployed_mw(market, held, prices).items():
+        delivered_mw = call_mw - market.products[name].sign * missed[name]
+        imbalance_mw = imbalance_mw - delivered_mw
+        yield Entry(name, awards[name] * hours, prices.capacity[name])
+        yield Entry("deployment", delivered_mw * hours, prices.real_time, name)
+        yield Entry("no_pay", clean_mw(awards[name] - held[name] + missed[name]) * hours, -prices.capacity[name], name)
         if name in prices.mileage:
-            entries.append(Entry("mileage", awards[name] * step_h, prices.mileage[name], name))
+            yield Entry("mileage", held[name] * hours, prices.mileage[name], name)
 
-    rule, instructed = market.imbalance, instructed_mw(market, awards, prices)
-    for side, sign in SIDES.items():
-        size_mw = clean_mw(np.maximum(sign * (delivery.metered_mw - instructed), 0))
-        entries.append(Entry("imbalance", sign * size_mw * step_h, rule.price(side, prices), side))
-        inside_mw, penalties = clean_mw(rule.split_mw(size_mw, instructed)), rule.penalties(side, prices)
-        for band in range(1, len(inside_mw)):
-            detail = f"{side}, band {band}"
-            entries.append(Entry("imbalance_penalty", inside_mw[band] * step_h, -penalties[band], detail))
+    rule = market.imbalance
+    penalised_mw = _penalised_mw(rule, prices, metered_mw, [instructed_mw(market, mw, prices) for mw in (awards, held)])
+    for (side, sign), inside_mw in zip(SIDES.items(), penalised_mw, strict=True):
+        size_mw = clean_mw(np.maximum(sign * imbalance_mw, 0))
+        yield Entry("imbalance", sign * size_mw * hours, rule.price(side, prices), side)
+        for band, penalty in enumerate(rule.penalties(side, prices)[1:], start=1):
+            yield Entry("imbalance_penalty", inside_mw[band] * hours, -penalty, f"{side}, band {band}")
 
-    for device, account, quantity in delivery.usage:
-        entries.append(Entry(account.line, quantity, account.signed_price(profiles), device))
-    return entries
+
+def _penalised_mw(rule: Imbalance, prices: Prices, metered_mw: Array, instructions_mw: Sequence[Array]) -> Array:
+    """Return the deviation by side, band and interval, from whichever instruction gives the interval most penalty.
+
+    One instruction has every call, so that an undelivered call pays the penalty. The other leaves out the calls on
+    awards that are not held, so that they can neither cancel a deviation nor widen a band.
+    """
+    inside_mw = np.array(
+        [
+            [rule.split_mw(clean_mw(np.maximum(sign * (metered_mw - mw), 0)), mw) for sign in SIDES.values()]
+            for mw in instructions_mw
+        ]
+    )
+    dearest = (inside_mw * [rule.penalties(side, prices) for side in SIDES]).sum(axis=(1, 2)).argmax(axis=0)
+    return clean_mw(np.choose(dearest, inside_mw))

@@ -166,7 +166,7 @@ class RealTimeController:
 
 def _is_deliverable(tomorrow: DayAheadPosition, schedule: Schedule) -> bool:
     """Whether tomorrow's awards are sure to be deliverable: today ends in the state that their bid was built on."""
-    if not any(schedule.initial_state):
+    if not any(schedule.inputs.initial_state):
         return True
     assumed = tomorrow.assumed_state
     # A battery's last output only prices its wear, and limits nothing.

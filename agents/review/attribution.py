@@ -111,9 +111,21 @@ class Attribution:
         for key, numbers in zip(keys, case.numbers, strict=True):
             if key not in profits:
                 inputs = ScheduleInputs(horizon, TimeSeries(self._rows, numbers), case.initial_state, case.awards)
-                schedule = scheduler.solve(replace(inputs, likely_commitments=commitments, look_ahead=self._look_ahead))
-                profits[key], commitments = sum(schedule.by_line().values()), schedule.commitments()
+                inputs = replace(inputs, likely_commitments=commitments, look_ahead=self._look_ahead)
+                schedule = scheduler.solve(replace(inputs, waived_calls=True))
+                profits[key], commitments = schedule.profit(), schedule.commitments()
+                if schedule.missed_calls()[0].any():
+                    profits[key] -= _cost_of_delivering_calls(scheduler, inputs)
         return float(self._decision.scenarios.probabilities @ [profits[key] for key in keys])
+
+
+def _cost_of_delivering_calls(scheduler: Scheduler, inputs: ScheduleInputs) -> float:
+    """What a day's profit loses by ranking calls before it, in $.
+
+    The unit commitment is relaxed, since a whole day's lexicographic MILP takes ten times as long.
+    """
+    relaxed = replace(inputs, relaxed_from=0)
+    return scheduler.solve(replace(relaxed, waived_calls=True)).profit() - scheduler.solve(relaxed).profit()
 
 
 def series_by_cause(site: MicrogridModel) -> Mapping[str, set[str]]:

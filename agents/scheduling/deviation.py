@@ -10,9 +10,13 @@ from typing import Any
 
 from pyomo.core import Binary, NonNegativeReals, Set, Var
 
-from microbid.assets.devices.device import Block
+from microbid.assets.devices.device import Block, Priority
 from microbid.market.imbalance import SIDES, Imbalance, Side
-from microbid.solver.variables import input_var
+from microbid.solver.variables import input_var, slack_var
+
+_MISSED_WEIGHT = 0.25
+"""What a MW of deviation against a call weighs, beside a MW that is not held. A deviation can be far larger than the
+call that it misses, so at equal weights a whole award would be released to save a small call."""
 
 
 def add_deviation(m: Block, rule: Imbalance, bid_is_open: bool) -> None:
@@ -44,6 +48,21 @@ def add_deviation(m: Block, rule: Imbalance, bid_is_open: bool) -> None:
         _fill_bands_in_order(m, rule, _add_moving_bands(m))
     else:
         _fill_bands_in_order(m, rule, lambda k, t: m.band_reach_mw[k, t])
+
+
+def add_calls(m: Block) -> None:
+    """Deliver the calls on the awards: a shortfall misses an up call, and a surplus a down call."""
+    m.uncalled_mw = input_var(list(SIDES), m.intervals)
+    m.missed = slack_var(list(SIDES), m.intervals, priority=Priority.HOLD_AWARDS)
+
+    @m.Constraint(list(SIDES), m.intervals)
+    def calls_are_delivered(m: Block, side: Side, t: int) -> Any:
+        """Σ_k x[k, t] ≤ uncalled[t] + missed[t] / 0.25, where `missed` is a slack.
+
+        `uncalled` is a parameter: 0 while there is a call to deliver, and otherwise the widest deviation.
+        """
+        against_mw = sum(m.component(f"{side}_mw")[k, t] for k in m.bands)
+        return against_mw <= m.uncalled_mw[side, t] + m.missed[side, t] / _MISSED_WEIGHT
 
 
 def _add_moving_bands(m: Block) -> Callable[[int, int], Any]:

@@ -14,7 +14,7 @@ from pyomo.core import Block as PyomoBlock
 from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel
-from microbid.agents.scheduling.deviation import add_deviation
+from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
 from microbid.assets.devices.device import HELD_MWH, Block, FormulationContext, Priority
 from microbid.assets.devices.headroom import swing_mw
@@ -58,8 +58,9 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
 
     @m.Expression(m.products, m.intervals)
     def deployed_mw(m: Block, name: str, t: int) -> Any:
-        """deployed[p, t] = sign[p] × deployment[p, t] × award[p, t]"""
-        return products[name].sign * m.deployment[name, t] * m.award_mw[name, t]
+        """deployed[p, t] = sign[p] × deployment[p, t] × award[p, t], or in operation × held[p, t]."""
+        called_on = m.held_mw if stage is Stage.OPERATION else m.award_mw
+        return products[name].sign * m.deployment[name, t] * called_on[name, t]
 
     @m.Expression(m.intervals)
     def instructed_mw(m: Block, t: int) -> Any:
@@ -68,6 +69,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
 
     if stage is not Stage.FIRM_BID:
         add_deviation(m, market.imbalance, bid_is_open=stage is Stage.SCENARIO)
+    if stage is Stage.OPERATION and site.is_called:
+        add_calls(m)
     if market.day_ahead_spread:
         _add_spread(m, stage)
     if inputs.balance_mw is not None:

@@ -10,7 +10,7 @@ from microbid.assets.microgrid import States
 from microbid.assets.network.linearisation import LinearFeeder
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import Array
+from microbid.core.values import Array, Mask
 from microbid.market.bids import Awards
 from microbid.solver.problem import Bounds, PriceList
 
@@ -65,6 +65,8 @@ class ScheduleInputs:
     """Hourly profiles for the look-ahead day, after the horizon. A battery whose `soc_day_end` is free needs them."""
     feeder: LinearFeeder | None = None
     """The linearised feeder, which the scheduler fills in. Without it, the microgrid is a single bus."""
+    waived_calls: Mask | bool | None = None
+    """By side and interval, the calls that need not be delivered. If None, the scheduler finds those that cannot be."""
     relaxed_from: float = np.inf
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
 

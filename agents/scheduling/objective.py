@@ -68,9 +68,14 @@ def day_ahead_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[
     return terms
 
 
-def no_pay_term(site: MicrogridModel, prices: Prices, hours: Array) -> Term:
-    """The capacity payment lost on awards that are not held: −Σ_p capacity price[p, t] × unheld[p, t] × h[t]."""
-    return Term("no_pay", "unheld_mw", -by_product(site, prices.capacity, hours) * hours)
+def unheld_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[Term]:
+    """The payments lost on awards that are not held.
+
+    no_pay   −Σ_p capacity price[p, t] × unheld[p, t] × h[t]
+    mileage  −Σ_p mileage payment[p, t] × unheld[p, t] × h[t]
+    """
+    rates = {"no_pay": prices.capacity, "mileage": prices.mileage}
+    return [Term(line, "unheld_mw", -by_product(site, rate, hours) * hours) for line, rate in rates.items()]
 
 
 def deviation_terms(rule: Imbalance, prices: Prices, hours: Array, speculate: bool = True) -> list[Term]:

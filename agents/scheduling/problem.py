@@ -20,7 +20,7 @@ from microbid.market.bids import Awards
 from microbid.market.imbalance import Imbalance
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
-from microbid.market.settlement import instructed_mw
+from microbid.market.settlement import called_mw, instructed_mw
 from microbid.solver.problem import PriceList, Problem
 from microbid.solver.program import Program, compile_model
 
@@ -50,6 +50,8 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     """The parameters and objective coefficients of one solve, and the objective's terms with their ledger lines."""
     base, extra = _cached_economics(site, case, cache), list[Term]()
     inputs = {**base.inputs, **_device_inputs(site, case.profiles, case.initial_state, case.horizon, case.first)}
+    if case.waived_calls is not None:
+        inputs["uncalled_mw"] = np.where(case.waived_calls, inputs["band_reach_mw"].sum(axis=0), inputs["uncalled_mw"])
     if case.feeder is not None:
         inputs |= case.feeder.inputs
         extra += objective.feeder_terms(case.feeder, site.market.prices(case.profiles), np.array(case.horizon.hours))
@@ -87,7 +89,7 @@ def _economics(
     terms = objective.device_terms(site, profiles) + objective.day_ahead_terms(site, prices, hours)
     if awards is not None:
         inputs |= _award_inputs(site, awards, prices, inputs["tie_mw"])
-        terms += [objective.no_pay_term(site, prices, hours), *objective.deviation_terms(rule, prices, hours)]
+        terms += [*objective.unheld_terms(site, prices, hours), *objective.deviation_terms(rule, prices, hours)]
     elif recourse is not None:
         inputs |= _recourse_inputs(rule, recourse, inputs["tie_mw"])
         terms += objective.deviation_terms(rule, prices, hours, recourse.speculate)
@@ -121,14 +123,15 @@ def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries) -> dict[str, 
 
 def _award_inputs(site: MicrogridModel, awards: Awards, prices: Prices, tie_mw: Array) -> dict[str, Array]:
     """The parameters of operation, in which the awards are given."""
-    instructed = instructed_mw(site.market, awards, prices)
-    widest_deviation_mw = np.abs(instructed) + tie_mw
+    instructed, calls_mw = instructed_mw(site.market, awards, prices), called_mw(site.market, awards, prices)
+    widest_deviation_mw = np.abs(awards[ENERGY]) + calls_mw.max(axis=0) + tie_mw  # whichever awards are held
     up_mw, down_mw = swing_mw({name: awards[name] for name in site.products}, site.products, prices.deployment)
     return {
         "awarded_up_mw": up_mw,
         "awarded_down_mw": down_mw,
         "given_energy_mw": awards[ENERGY],
         "given_award_mw": by_product(site, awards, tie_mw),
+        "uncalled_mw": np.where(calls_mw > 0, 0.0, widest_deviation_mw),
         "band_reach_mw": site.market.imbalance.split_mw(widest_deviation_mw, instructed),
     }
 

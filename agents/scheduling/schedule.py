@@ -7,24 +7,26 @@ from functools import partial
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
-from microbid.agents.scheduling.objective import Term
+from microbid.agents.scheduling.inputs import ScheduleInputs
+from microbid.agents.scheduling.objective import Term, device_terms
 from microbid.assets.devices.device import Orders, SetPoint
 from microbid.assets.microgrid import States
-from microbid.core.horizon import Horizon
-from microbid.core.values import Array
-from microbid.market.bids import Bid, Offer
+from microbid.core.values import Array, Mask
+from microbid.market.bids import Awards, Bid, Offer
+from microbid.market.imbalance import SIDES
+from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
+from microbid.market.settlement import called_mw, held_awards, market_entries
 from microbid.solver.problem import PriceList, Solution
+from microbid.solver.variables import SLACK_TOLERANCE
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """One solution of the scheduling MILP, with the objective's terms. Intervals before `first` are past."""
+    """One solution of the scheduling MILP, with the objective's terms."""
 
     site: MicrogridModel
-    horizon: Horizon
-    first: int
-    initial_state: States
+    inputs: ScheduleInputs
     terms: Sequence[Term]
     solution: Solution
 
@@ -34,19 +36,42 @@ class Schedule:
         return {name: Offer.self_schedule(mw) for name, mw in zip(names, rows, strict=True)}
 
     def by_line(self) -> dict[str, float]:
-        """The profit from interval `first` on, in $, by ledger line."""
-        amounts: dict[str, float] = {}
-        for line, quantity, price in self.terms:
+        """The profit of a schedule for its whole horizon, in $, by ledger line.
+
+        The objective ranks calls before profit, and does not price a missed one. So settlement prices given awards.
+        """
+        site, awards, terms, amounts = self.site, self.inputs.awards, self.terms, dict[str, float]()
+        if awards is not None and site.is_called:
+            hours, prices = np.array(self.inputs.horizon.hours), site.market.prices(self.inputs.profiles)
+            entries = market_entries(site.market, prices, awards, self._held(awards), self.solution["export_mw"], hours)
+            terms, amounts = device_terms(site, self.inputs.profiles), totals(entries)
+        for line, quantity, price in terms:
             if line is not None:
-                money = (price * self.solution[quantity])[..., self.first :]
+                money = price * self.solution[quantity]
                 for name, part in [(line, money)] if isinstance(line, str) else zip(line, money, strict=True):
                     amounts[name] = amounts.get(name, 0.0) + float(part.sum())
         return amounts
 
+    def profit(self) -> float:
+        return sum(self.by_line().values())
+
+    def missed_calls(self) -> tuple[Mask, Mask]:
+        """By side and interval, the calls on given awards that the schedule misses: in any part, and in full."""
+        if (awards := self.inputs.awards) is None or not self.site.is_called:
+            return np.zeros(0, bool), np.zeros(0, bool)
+        market, prices = self.site.market, self.site.market.prices(self.inputs.profiles)
+        against_mw = np.outer(list(SIDES.values()), self.solution["deviation_mw"])
+        is_missed = (called_mw(market, awards, prices) > 0) & (against_mw > SLACK_TOLERANCE)
+        return is_missed, is_missed & (against_mw > called_mw(market, self._held(awards), prices) - SLACK_TOLERANCE)
+
+    def _held(self, awards: Awards) -> Awards:
+        return held_awards(awards, dict(zip(self.site.products, self.solution["held_mw"], strict=True)))
+
     def by_interval(self, prices: PriceList) -> Array:
         """The value of the schedule's quantities at these prices, in $ for each interval."""
-        parts = ((price * self.solution[quantity]).reshape(-1, len(self.horizon.hours)) for quantity, price in prices)
-        return sum((part.sum(axis=0) for part in parts), np.zeros(len(self.horizon.hours)))
+        count = len(self.inputs.horizon.hours)
+        parts = ((price * self.solution[quantity]).reshape(-1, count) for quantity, price in prices)
+        return sum((part.sum(axis=0) for part in parts), np.zeros(count))
 
     @property
     def money(self) -> PriceList:
@@ -69,7 +94,7 @@ class Schedule:
 
     def commitments(self) -> dict[str, Array]:
         """The unit commitment: each unit's on/off status by interval, under the name of its variable."""
-        names = (device_key(position, "on") for position in range(len(self.initial_state)))
+        names = (device_key(position, "on") for position in range(len(self.inputs.initial_state)))
         return {name: self.solution[name] for name in names if name in self.solution}
 
     def of_device(self, position: int, name: str) -> Array:
@@ -78,14 +103,14 @@ class Schedule:
 
     def midnight_states(self) -> States:
         """The devices' scheduled states at the horizon's first midnight."""
-        span = slice(self.first, self.horizon.day_ends[0] + 1)
-        hours = np.array(self.horizon.hours[span])
+        span = slice(self.inputs.first, self.inputs.horizon.day_ends[0] + 1)
+        hours = np.array(self.inputs.horizon.hours[span])
 
         def read(position: int, name: str) -> Array:
             return self.of_device(position, name)[span]
 
         return [
-            device.planned_state(partial(read, position), hours, self.initial_state[position])
+            device.planned_state(partial(read, position), hours, self.inputs.initial_state[position])
             for position, device in enumerate(self.site.devices.values())
         ]
 
@@ -103,7 +128,7 @@ class StochasticSchedule:
 
     def profits(self) -> Array:
         """Each scenario's profit, in $."""
-        return np.array([sum(schedule.by_line().values()) for schedule in self.schedules])
+        return np.array([schedule.profit() for schedule in self.schedules])
 
     def by_interval(self, prices: Sequence[PriceList]) -> Array:
         """The expected value in each interval, in $, given a price list for each scenario."""

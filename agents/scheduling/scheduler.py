@@ -62,7 +62,11 @@ class Scheduler:
 
     def solve(self, inputs: ScheduleInputs) -> Schedule:
         """The most profitable schedule. Raises `SolveFailed` if the solver finds none."""
-        return self._iterate_power_flow([inputs], self._solve)[0]
+        schedule = self._iterate_power_flow([inputs], self._solve)[0]
+        _, is_lost = schedule.missed_calls()
+        if inputs.waived_calls is None and is_lost.any():  # nothing is spent on a call that is missed in full anyway
+            schedule = self._iterate_power_flow([replace(inputs, waived_calls=is_lost)], self._solve)[0]
+        return schedule
 
     def solve_stochastic(self, cases: _Cases, problem: StochasticProblem, is_draft: bool = False) -> StochasticSchedule:
         """The best two-stage schedule, with a scenario for each of `cases`.
@@ -133,4 +137,4 @@ class Scheduler:
         return solved
 
     def _as_schedule(self, inputs: ScheduleInputs, terms: Sequence[Term], solution: Solution) -> Schedule:
-        return Schedule(self.site, inputs.horizon, inputs.first, inputs.initial_state, terms, solution)
+        return Schedule(self.site, inputs, terms, solution)

@@ -135,7 +135,9 @@ class _PriceSweep:
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
         guide_prices = []
         for at, device in enumerate(centre.site.devices.values()):
-            room = device.room_to_move(partial(centre.of_device, at), centre.initial_state[at], self._profiles, by_side)
+            room = device.room_to_move(
+                partial(centre.of_device, at), centre.inputs.initial_state[at], self._profiles, by_side
+            )
             break_evens += room.break_even_prices
             bounds |= {device_key(at, name): ends for name, ends in room.bounds.items()}
             guide_prices += [(device_key(at, name), price) for name, price in room.guide_prices]

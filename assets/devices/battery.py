@@ -34,6 +34,9 @@ from microbid.core.time_series import Arrays, Lookup, TimeSeries
 from microbid.core.values import ZERO, Array, Value, read_number
 from microbid.solver.variables import slack_var
 
+_DAY_END_TOLERANCE = 1e-4
+"""A smaller shortfall at midnight, as a fraction of capacity, is the solver's tolerance."""
+
 
 class Battery(Device):
     """A battery energy storage system."""
@@ -130,6 +133,10 @@ class Battery(Device):
     def max_mwh(self) -> float:
         return self.soc_max * self.capacity_mwh
 
+    @property
+    def _day_end_mwh(self) -> float:
+        return (self.soc_day_end if isinstance(self.soc_day_end, float) else self.soc_initial) * self.capacity_mwh
+
     def formulate(self, b: Block, context: FormulationContext) -> None:
         hours = context.horizon.hours
         b.charge_mw = Var(b.intervals, bounds=(0, self.charge_mw))
@@ -181,8 +188,7 @@ class Battery(Device):
 
             The shortfall is a slack variable. Without a number for `soc_day_end`, the target is `soc_initial`.
             """
-            share = self.soc_day_end if isinstance(self.soc_day_end, float) else self.soc_initial
-            return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= share * self.capacity_mwh
+            return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= self._day_end_mwh
 
         @b.Constraint(["high", "low"] if context.products else [], b.intervals)
         def awards_fit_the_inverter(b: Block, end: str, t: int) -> Any:
@@ -312,6 +318,10 @@ class Battery(Device):
             usage["quadratic_wear"] = self.quadratic_wear.cost(state["output_mw"], mw, now.hours)
             after["output_mw"] = mw
         return Response(mw, held_mw, usage, after)
+
+    def day_end_shortfall_mwh(self, state: State) -> float:
+        shortfall_mwh = 0.0 if self.soc_day_end == "free" else self._day_end_mwh - state["soc_mwh"]
+        return shortfall_mwh if shortfall_mwh > _DAY_END_TOLERANCE * self.capacity_mwh else 0.0
 
     def parked(self) -> Self:
         unused = dict.fromkeys(("charge_mw", "discharge_mw", "min_mw", "min_charge_h", "min_discharge_h"), 0.0)

@@ -43,14 +43,28 @@ class Product(Protocol):
     def sustain_h(self) -> float: ...
 
 
+DEVICE_LINES = {
+    **dict.fromkeys(("fuel", "start_stop", "wear", "reserve_cost", "renewables", "curtailment"), "suppliers"),
+    **dict.fromkeys(("retail", "demand_response", "shed"), "customers"),
+}
+"""The ledger lines of the built-in devices, each with its counterparty."""
+
+
 @dataclass(frozen=True)
 class Account:
     """One cost or income of a device: a metered `quantity` times a `price`, booked to a `line` of the ledger."""
 
     line: str
+    """One of `DEVICE_LINES`, or a line of the device's own, which then gets a column in the summary."""
     quantity: str
     price: Value
     is_income: bool = False
+    counterparty: str = ""
+    """Who pays, or is paid. If left out, the built-in line's, or else customers for income and suppliers for a cost."""
+
+    def __post_init__(self) -> None:
+        usual = DEVICE_LINES.get(self.line, "customers" if self.is_income else "suppliers")
+        object.__setattr__(self, "counterparty", self.counterparty or usual)
 
     def signed_price(self, profiles: TimeSeries) -> Array:
         """The profit on each unit of the quantity: positive for income, and negative for a cost."""
@@ -66,6 +80,7 @@ class Priority(IntEnum):
     FINISH_RUNS = 3
     """Minimum run times, and the other intertemporal limits of batteries and flexible loads."""
     HOLD_AWARDS = 4
+    """Holding the capacity that was awarded, and delivering the calls on it."""
     DAY_END_CHARGE = 5
     """Each battery's terminal state of charge."""
     TIE_POWER_FACTOR = 6
@@ -243,6 +258,10 @@ class Device(Settings):
     def planned_state(self, schedule: Lookup, hours: Array, initial_state: State) -> State:
         """The state after following `schedule` from `initial_state`, through intervals of lengths `hours`."""
         return {name: float(schedule(name)[-1]) for name in initial_state}
+
+    def day_end_shortfall_mwh(self, state: State) -> float:
+        """How far `state` falls short of the energy that the device must have stored at midnight."""
+        return 0.0
 
     def parked(self) -> Self:
         """The device as a passive operator runs it, with its flexibility unused."""

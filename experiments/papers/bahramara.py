@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from microbid.assets.devices.battery import Battery
+from microbid.assets.devices.device import DEVICE_LINES
 from microbid.core.values import Array
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.inputs import packaged_table
@@ -17,7 +18,6 @@ from microbid.experiments.papers.month import Month, roll_month
 from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import Chart, number
-from microbid.market.ledger import DEVICE_LINES
 from microbid.market.products import ENERGY
 from microbid.sim.study.schema import Study
 

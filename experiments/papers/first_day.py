@@ -70,7 +70,7 @@ class FirstDay:
         for profiles in self.scenario_profiles:
             schedule = scheduler.solve(replace(bid_inputs(self.context, profiles), awards=self.awards))
             emulator = Emulator(self.site, self.context.initial_state, step_h=1.0)
-            for hour in schedule.horizon.intervals:
+            for hour in schedule.inputs.horizon.intervals:
                 emulator.apply(schedule.orders(hour), profiles)
             yield emulator
 

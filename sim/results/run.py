@@ -54,7 +54,7 @@ class Run:
     network = _table("network", "Each feeder's losses, extreme voltages and highest loading, from an AC power flow.")
     voltages = _table("voltages", "The voltage at each bus of each feeder, in per unit.")
     solves = _table("solves", "Each solve's status, MIP gap and time.")
-    events = _table("events", "Fallbacks, rejected bids, spills, schedules not proven optimal and short histories.")
+    events = _table("events", "Whatever went wrong, such as fallbacks, rejected bids, undelivered calls and shed load.")
     forecasts = _table("forecasts", 'Each day\'s forecast errors, beside those of "same as yesterday".')
     diagnostics = _table("diagnostics", "Figures that strategies report with their bids, such as the IGDT radius.")
     demand = _table("demand", "A pool's demand for energy and for each capacity product, and any shortage, in MW.")

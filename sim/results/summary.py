@@ -52,6 +52,7 @@ def summarise(study: Study, run_totals: Totals, is_synthetic: bool) -> pd.DataFr
         for name, settings in members.items()
     ]
     lines = all_lines(study.market.products)
+    lines += sorted({column for row in run_totals.values() for column in row} - {*SUMMARY_COLUMNS, *lines})
     table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *lines]).fillna(dict.fromkeys(lines, 0.0))
     numbers = table.select_dtypes("float").columns
     table[numbers] = table[numbers].round(6) + 0.0

@@ -1,0 +1,74 @@
+"""The events of a settled day: what went wrong in operating it. Each kind comes once, with its first interval."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.real_time.controller import DayAheadPosition
+from microbid.agents.real_time.emulator import Emulator
+from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, SolveRecord
+from microbid.core.calendar import Day
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.market.settlement import called_mw, held_awards, missed_mw
+
+Event = tuple[str, str]
+"""An event's kind, and what happened."""
+
+_NOISE_MWH = 1e-6
+_NOISE_SHARE = 1e-3
+"""Of the day's calls. A feeder's meter misses about this much through the linearised losses alone."""
+
+
+def operating_events(
+    site: MicrogridModel, position: DayAheadPosition, emulator: Emulator, actual: TimeSeries
+) -> Iterator[Event]:
+    """Yield the violated limits, and any undelivered call, shed load, missed midnight target and spilled energy."""
+    day, delivery, prices = position.day, emulator.delivery(), site.market.prices(actual)
+    yield from _violations(day, emulator)
+
+    held = held_awards(position.awards, delivery.held_mw)
+    calls_mw, held_calls_mw = (called_mw(site.market, mw, prices).sum(axis=0) for mw in (position.awards, held))
+    undelivered_mw = sum(missed_mw(site.market, held, prices, delivery.metered_mw).values(), calls_mw - held_calls_mw)
+    if undelivered_mw.sum() > _NOISE_SHARE * calls_mw.sum():
+        what = f"{undelivered_mw.sum() * day.step_h:,.4g} of the {calls_mw.sum() * day.step_h:,.4g} MWh called"
+        yield "undelivered_call", f"{what} were not delivered, first at {_first(day, undelivered_mw)}."
+
+    shed_mwh = sum((mwh for _, account, mwh in delivery.usage if account.line == "shed"), np.zeros(day.steps))
+    if shed_mwh.sum() > _NOISE_MWH:
+        yield "load_shed", f"{shed_mwh.sum():,.4g} MWh of load were shed, first at {_first(day, shed_mwh)}."
+
+    each = zip(site.devices.items(), emulator.states, strict=True)
+    shortfalls_mwh = {name: device.day_end_shortfall_mwh(state) for (name, device), state in each}
+    if missed := [f"{name} was {mwh:,.4g} MWh" for name, mwh in shortfalls_mwh.items() if mwh]:
+        yield "missed_day_end", f"At midnight, {' and '.join(missed)} short of its soc_day_end."
+
+    if spilled_mwh := sum(reading.spilled_mw for reading in emulator.readings) * day.step_h:
+        yield "spill", f"{spilled_mwh:,.7g} MWh could be neither used nor exported, and were dumped."
+
+
+def solver_events(solves: Sequence[SolveRecord]) -> Iterator[Event]:
+    """Yield an event for a bid's failed power flow, and for schedules that were not proved optimal."""
+    statuses = {solve.status for solve in solves if solve.kind == "day_ahead"}
+    if NO_POWER_FLOW in statuses:
+        yield "no_power_flow", "The power flow of the bid's plan did not converge, so its losses were estimated."
+    if UNSETTLED_FEEDER in statuses:
+        yield "unsettled_feeder", "The bid's plan did not come to agree with its power flow, and may break a limit."
+    if gaps := [solve.gap for solve in solves if solve.status == "feasible"]:
+        yield "unproven_plan", f"A plan was not proved best, and may be up to {max(gaps):.2%} short of it."
+
+
+def _violations(day: Day, emulator: Emulator) -> Iterator[Event]:
+    found: dict[str, list[tuple[int, str]]] = {}
+    for step, reading in enumerate(emulator.readings):
+        for kind, what in reading.violations:
+            found.setdefault(kind, []).append((step, what))
+    for kind, ((step, what), *later) in found.items():
+        others = f" The day had {len(later)} more such intervals." if later else ""
+        yield kind, f"At {day.clock(step)}, {what}.{others}"
+
+
+def _first(day: Day, amounts: Array) -> str:
+    """The clock time of the first interval whose amount is more than noise beside the largest."""
+    return day.clock(int(np.argmax(amounts > _NOISE_SHARE * amounts.max())))
