@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from microbid.core.wording import count_of
 from microbid.experiments.analysis.bootstrap import DAYS_NEEDED
 
 BETTER, WORSE, TOO_CLOSE, SAME, TOO_FEW = "better", "worse", "too close to call", "the same", "too few days to tell"
@@ -55,7 +56,7 @@ def _first_that_differs(pairs: pd.DataFrame) -> dict[Any, Any]:
 
 def _lead(pair: Mapping[Any, Any]) -> str:
     """Return a sentence on one pair's difference in profit, with its confidence interval if that is bounded."""
-    difference, days = pair["difference"], "1 day" if pair["days"] == 1 else f"{pair['days']} days"
+    difference, days = pair["difference"], count_of(pair["days"], "day")
     sign, way = (1, "more") if difference >= 0 else (-1, "less")
     lead = f"{pair['operator']} earned {dollars(abs(difference))} {way} than {pair['against']} in {days}"
     low, high = sorted([sign * pair["low"], sign * pair["high"]])

@@ -4,7 +4,8 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
-from microbid.display.console import SYNTHETIC_LABEL, count_of, new_table, print_whole, say, show_notes
+from microbid.core.wording import count_of
+from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, say, show_notes
 from microbid.sim.inputs.data import Data
 from microbid.sim.study.schema import Study
 
@@ -40,7 +41,7 @@ def show_check(study: Study, data: Data) -> None:
     for name, feeder in data.feeders.items():
         load_mva, tie = feeder.load_mva.sum(), feeder.buses[0]
         loads = f"{load_mva.real:,.6g} MW and {load_mva.imag:,.6g} Mvar of load, before its shape"
-        say(console, f'The feeder of {name} has {len(feeder.buses)} buses, its tie at "{tie}", and {loads}.')
+        say(console, f'The feeder of {name} has {count_of(len(feeder.buses), "bus")}, its tie at "{tie}", and {loads}.')
     if data.self_forecast:
         say(console, f"Forecast from their own past: {', '.join(data.self_forecast)}.")
     show_notes(console, data.notes)

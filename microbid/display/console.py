@@ -66,7 +66,3 @@ def print_whole(console: Console, table: Table) -> None:
 
 def say(console: Console, words: str, style: str = "") -> None:
     console.print(Text(words, style), soft_wrap=True)
-
-
-def count_of(number: int, thing: str) -> str:
-    return f"{number} {thing}{'' if number == 1 else 's'}"

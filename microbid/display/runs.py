@@ -4,7 +4,8 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from microbid.display.console import SYNTHETIC_LABEL, count_of, new_table, print_whole, say, show_notes
+from microbid.core.wording import count_of
+from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, say, show_notes
 from microbid.experiments.analysis.comparison import Comparison
 from microbid.experiments.analysis.populations import as_populations, note_on_populations
 from microbid.experiments.analysis.system import headline, is_pool
@@ -26,7 +27,7 @@ def show_run(whole: Run) -> None:
     for row in summary.to_dict("records"):
         figures = [money(row["expected"]), money(row["realized"]), percent(row["capture"])]
         if has_storage:
-            figures.append(f"{row['stored_end_mwh']:,.2f}")
+            figures.append(_mwh(row["stored_end_mwh"]))
         table.add_row(*map(Text, [row["operator"], row["strategy"], *figures]))
     print_whole(console, table)
 
@@ -102,10 +103,16 @@ def show_sweep(table: pd.DataFrame) -> None:
     means_note = " Figures are means over the seeds." if len(means) < len(done) else ""
     say(console, f"{done['member'].nunique()} of {count_of(table['member'].nunique(), 'member')} done.{means_note}")
     if fallbacks := int(done[["fallbacks", "rejected_bids"]].to_numpy().sum()):
-        say(console, f"Warning: there were {fallbacks} fallbacks or rejected bids. The table shows where.", "yellow")
+        what = "was 1 fallback or rejected bid" if fallbacks == 1 else f"were {fallbacks} fallbacks or rejected bids"
+        say(console, f"Warning: there {what}. The table shows where.", "yellow")
     for row in table[~is_done].to_dict("records"):
         settings = "".join(f", {key}={row[key]}" for key in keys)
         say(Console(stderr=True), f"Failed: member {row['member']}{settings}: {row['error']}", "red")
+
+
+def _mwh(energy_mwh: float) -> str:
+    """Format an energy to two decimals, or a small one, such as a home battery's, to three significant figures."""
+    return figure(energy_mwh) if 0 < round(energy_mwh, 6) < 1 else f"{abs(energy_mwh):,.2f}"
 
 
 def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:

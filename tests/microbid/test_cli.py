@@ -1,6 +1,7 @@
 """The command line, as a user runs it. Most commands run in this process, which saves importing the libraries again."""
 
 import io
+import json
 import os
 import re
 import subprocess
@@ -12,6 +13,7 @@ import pandas as pd
 import pytest
 
 from microbid.cli import main
+from stories import battery, study, write_text
 
 
 @pytest.fixture
@@ -47,6 +49,12 @@ def test_from_init_through_check_to_a_run(microbid, tmp_path, monkeypatch):
     for row in summary.itertuples():
         figures = f" +{row.strategy} +{row.expected:,.0f} +{row.realized:,.0f} +{row.capture:.1%}"
         assert re.search(re.escape(row.operator) + figures, done.stdout)
+
+
+def test_a_run_shows_a_home_batterys_kilowatt_hours_and_counts_its_warnings_in_english(microbid, tmp_path):
+    home = study({"pack": battery(mwh=0.009, mw=0.005, soc_initial=0.5)}, strategy="robust", days=2)
+    shown = microbid("run", write_text(json.dumps(home, default=str), "home.yaml"), "--out", "run", cwd=tmp_path).stdout
+    assert re.search(r"robust .* 0\.0045 *\n", shown) and "a had 2 short histories." in shown
 
 
 def test_bad_input_exits_2_with_one_line_and_writes_nothing(microbid, starter):
