@@ -45,7 +45,7 @@ class Electrolyser(Device):
             return high <= 0 if end == "high" else low >= -self.max_mw
 
     def accounts(self) -> tuple[Account, ...]:
-        return (Account("retail", "drawn_mwh", self.hydrogen_value, is_income=True),)
+        return (Account("hydrogen", "drawn_mwh", self.hydrogen_value, is_income=True, counterparty="offtaker"),)
 
     def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
         mw = clip(order.mw or 0.0, -self.max_mw, 0.0)

@@ -24,7 +24,7 @@ _STANDARD: dict[str, dict[str, Any]] = {
 
 
 class Mileage(Settings):
-    """A mileage (performance) payment for following a regulation signal: award × score × ratio × price, each hour."""
+    """A mileage (performance) payment for following a regulation signal: MW held × score × ratio × price, hourly."""
 
     price: Value
     """Mileage price, in $ per MW of movement."""

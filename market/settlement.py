@@ -75,7 +75,7 @@ def market_entries(
     """Yield the entries with the ISO.
 
     Awards are paid day-ahead prices, and calls the real-time price as far as they are delivered. Capacity that is not
-    held, or whose call the meter misses, loses its payment (`no_pay`). The rest of the meter's energy is imbalance.
+    held, or whose call the meter misses, loses its payment (`no_pay`) and its mileage. Other energy is imbalance.
     """
     energy_mwh = awards[ENERGY] * hours
     yield Entry("energy", energy_mwh, prices.day_ahead)
@@ -88,9 +88,10 @@ def market_entries(
         imbalance_mw = imbalance_mw - delivered_mw
         yield Entry(name, awards[name] * hours, prices.capacity[name])
         yield Entry("deployment", delivered_mw * hours, prices.real_time, name)
-        yield Entry("no_pay", clean_mw(awards[name] - held[name] + missed[name]) * hours, -prices.capacity[name], name)
+        unpaid_mw = clean_mw(awards[name] - held[name] + missed[name])
+        yield Entry("no_pay", unpaid_mw * hours, -prices.capacity[name], name)
         if name in prices.mileage:
-            yield Entry("mileage", held[name] * hours, prices.mileage[name], name)
+            yield Entry("mileage", clean_mw(awards[name] - unpaid_mw) * hours, prices.mileage[name], name)
 
     rule = market.imbalance
     penalised_mw = _penalised_mw(rule, prices, metered_mw, [instructed_mw(market, mw, prices) for mw in (awards, held)])

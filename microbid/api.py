@@ -58,14 +58,19 @@ def run(
 
 
 def bid(
-    study: StudyLike, day: dt.date | str, operator: str, *, overrides: Mapping[str, Any] | None = None
+    study: StudyLike,
+    day: dt.date | str,
+    operator: str,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    state: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Return one operator's day-ahead bid for one day, as rows of the `bids` table.
 
     The data need only reach that day's gate closure. The days from the study's start are simulated first, since they
-    decide the devices' initial state.
+    decide the devices' initial state. Or else `state` gives that state, such as {"pack.soc_initial": 0.2}.
     """
-    table, notes, _ = one_bid(load_study(study, overrides), day, operator, lambda done, total: None)
+    table, notes, _ = one_bid(load_study(study, overrides), day, operator, state or {}, lambda done, total: None)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return table

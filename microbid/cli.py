@@ -166,6 +166,10 @@ def bid(
     study: StudyPath,
     day: Annotated[str, typer.Option(metavar="DATE", help="The market day, such as 2025-05-20.")],
     operator: Annotated[str, typer.Option(metavar="NAME", help="The operator whose bid to print.")],
+    state: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DEVICE.KEY=VALUE", help="The day's initial state, as pack.soc_initial=0.2. Repeatable."),
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
     """Print one operator's day-ahead bid as CSV, from what was known at gate closure."""
@@ -176,8 +180,9 @@ def bid(
     from microbid.sim.one_bid import one_bid
     from microbid.sim.storage.run_folder import as_csv
 
+    given = _assigned(state, "--state", "DEVICE.KEY=VALUE, such as --state pack.soc_initial=0.2", "{}")
     with counter("market days", visible=True) as count:
-        table, notes, record = one_bid(loaded, day, operator, count)
+        table, notes, record = one_bid(loaded, day, operator, given, count)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     low, middle, high = map(dollars, record.quantiles)

@@ -1,26 +1,34 @@
 """One operator's bid for one day, from data that need only reach that day's gate closure."""
 
 import datetime as dt
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
 from microbid.agents.operator import DayRecord
+from microbid.assets.devices.device import Device, State
 from microbid.core.errors import InputError, SettingError, suggest
-from microbid.sim.inputs.data import load_data
+from microbid.core.wording import count_of
+from microbid.sim.inputs.data import Data, load_data
+from microbid.sim.inputs.sources import FORECAST_SUFFIX
 from microbid.sim.model import MarketModel, ModelCache
 from microbid.sim.parallel.progress import Progress
 from microbid.sim.populations import members_of
 from microbid.sim.results.records import bid_records
 from microbid.sim.results.tables import to_arrow
+from microbid.sim.study.loading import as_setting_error
 from microbid.sim.study.schema import Study, read_date
 
 
 def one_bid(
-    study: Study, day: dt.date | str, operator: str, progress: Progress
+    study: Study, day: dt.date | str, operator: str, state: Mapping[str, Any], progress: Progress
 ) -> tuple[pd.DataFrame, list[str], DayRecord]:
     """Return the bid that a run makes for `day`, notes for the user, and the operator's day record.
 
-    The earlier days are simulated first, since they decide the devices' initial state.
+    The earlier days are simulated first, since they decide the devices' initial state, unless `state` gives it.
     """
     members = members_of(study)
     if operator not in members:
@@ -34,15 +42,57 @@ def one_bid(
         raise InputError(f"{where}: the study starts on {study.start}. Name that day or a later one.")
     is_price_taker, key = not study.market.traded.prices_respond, members[operator].population or operator
     operators = {key: study.operators[key]} if is_price_taker else study.operators
-    study = study.model_copy(update={"end": day, "attribution": False, "operators": operators})
+    days = {"start": day if state else study.start, "end": day}
+    study = study.model_copy(update={**days, "attribution": False, "operators": operators})
     cache = ModelCache(load_data(study, until_last_gate=True))
     model = MarketModel(study, _cache=cache, _only=[operator] if is_price_taker else None)
+    bidder = next(bidder for bidder in model.operators if bidder.name == operator)
+    bidder.states = _initial_states(bidder.site.devices, state)
     for done in range(1, len(model.days) - 1):
         model.step()
         progress(done, len(model.days) - 2)
     model._bid_for_last_day()
-    record = next(bidder.tomorrow for bidder in model.operators if bidder.name == operator)
+    record = bidder.tomorrow
     table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(record)])
     notes = ["This bid rests on synthetic data."] if model.data.is_synthetic else []
-    notes += [*model.data.notes, *(detail for _, detail in record.events)]
+    notes += [*_stale_data(model.data, day), *model.data.notes, *(detail for _, detail in record.events)]
     return table.to_pandas(), notes, record
+
+
+def _initial_states(devices: Mapping[str, Device], given: Mapping[str, Any]) -> list[State]:
+    """Return the state that each device would start in, with the `given` keys, such as "pack.soc_initial"."""
+    keys = {
+        f"{name}.{key}": (name, key)
+        for name, device in devices.items()
+        for key in type(device).model_fields
+        if "initial" in key
+    }
+    changes: dict[str, dict[str, Any]] = {name: {} for name in devices}
+    for dotted, value in given.items():
+        if dotted not in keys:
+            raise InputError(f'--state: the microgrid has no initial state "{dotted}". {suggest(dotted, keys)}')
+        name, key = keys[dotted]
+        changes[name][key] = value
+    states = []
+    for name, device in devices.items():
+        try:
+            changed = device.model_validate(device.model_dump() | changes[name]) if changes[name] else device
+        except ValidationError as invalid:
+            mistake = as_setting_error(invalid.errors()[0], {})
+            raise InputError(f"--state: {'.'.join(map(str, (name, *mistake.path)))} {mistake.complaint}") from None
+        states.append(changed.initial_state())
+    return states
+
+
+def _stale_data(data: Data, day: dt.date) -> Iterator[str]:
+    """Yield a warning for the series that have no value yet for the day of the gate closure, with their last date."""
+    calendar, by_date = data.world.calendar, dict[dt.date, list[str]]()
+    gate_day = calendar[day - dt.timedelta(days=1)]
+    for series in data.series:
+        ends_s = series.ends_s[~np.isnan(series.numbers) & (series.starts_s < calendar[day].start_s)]
+        is_stale = len(ends_s) and ends_s[-1] <= gate_day.start_s and ends_s[-1] < gate_day.gate_s
+        if is_stale and not series.name.endswith(FORECAST_SUFFIX):
+            by_date.setdefault(dt.datetime.fromtimestamp(ends_s[-1] - 1, calendar.zone).date(), []).append(series.name)
+    for last, names in by_date.items():
+        age = f"{count_of((gate_day.date - last).days, 'day')} before the gate closure on {gate_day.date}"
+        yield f"The data of {', '.join(names)} ends on {last}, {age}. Add the days since, or the forecasts are stale."

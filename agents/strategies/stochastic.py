@@ -8,21 +8,18 @@ import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling.inputs import Recourse
-from microbid.agents.scheduling.objective import by_product
 from microbid.agents.scheduling.schedule import StochasticSchedule
+from microbid.agents.strategies.call_bounds import CallBounds
 from microbid.agents.strategies.point_forecast import bid_inputs
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import Array, Mask
-from microbid.market.imbalance import SIDES, Side
-from microbid.market.prices import Prices
+from microbid.core.values import Array
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.information_set import InformationSet
 from microbid.solver.extensive_form import StochasticProblem
 from microbid.solver.problem import Bounds, PriceList
 
 _ROUNDS = 5
-_TOLERANCE_MW = 1e-6
 
 
 class ScenarioModel:
@@ -38,7 +35,7 @@ class ScenarioModel:
         self._context, self.site, self.probabilities = context, context.site, scenarios.probabilities
         self.scenario_profiles = profiles_of(context.site, context.info, scenarios)
         self.bounds: Bounds = {}
-        self._call_bounds: dict[str, tuple[float, Array]] = {}
+        self._calls = CallBounds(self.site, self.scenario_profiles, speculate)
         recourse = Recourse(speculate, np.zeros(context.info.day.hours), balance_mw=balance_mw)
         self._recourses = [recourse] * len(scenarios)
         devices = enumerate(context.site.devices.values())
@@ -54,7 +51,7 @@ class ScenarioModel:
         guide_prices = guide_prices or [()] * len(self.scenario_profiles)
         has_relative_bands = self.site.market.imbalance.has_relative_bands
         for _ in range(_ROUNDS):
-            bounds = {**self.bounds, **self._call_bounds}
+            bounds = {**self.bounds, **self._calls.bounds}
             cases = [
                 replace(bid_inputs(self._context, profiles), recourse=recourse, bounds=bounds, guide_prices=guide)
                 for profiles, recourse, guide in zip(self.scenario_profiles, self._recourses, guide_prices, strict=True)
@@ -62,7 +59,7 @@ class ScenarioModel:
             is_draft = has_relative_bands and not self._recourses[0].bands_move
             schedule = self._context.scheduler.solve_stochastic(cases, problem, is_draft)
             bands_moved = has_relative_bands and self._relinearise_bands(schedule["instructed_mw"])
-            if not (self._keep_calls_deliverable(schedule) or bands_moved):
+            if not (self._calls.tighten(schedule) or bands_moved):
                 break
         if self.site.market.day_ahead_spread:  # settlement charges the spread on the bid alone, and not on deviation
             for scenario in schedule.schedules:
@@ -74,40 +71,6 @@ class ScenarioModel:
         first, state = schedule.schedules[0], self._context.initial_state
         diagnostics = (Diagnostic("scenarios", len(schedule.schedules)), *diagnostics)
         return BidDecision(first.bid(), schedule.by_line(), first.commitments(), state, diagnostics, schedule=schedule)
-
-    def _keep_calls_deliverable(self, schedule: StochasticSchedule) -> bool:
-        """Bound the hours in which every scenario deviates against a call, and return whether there are any.
-
-        Real time would deliver the call and undo that position. So the hour keeps whichever earns more: the position,
-        or the products that are called.
-        """
-        site, hours = self.site, np.ones(self._context.info.day.hours)
-        prices = [site.market.prices(profiles) for profiles in self.scenario_profiles]
-        deployed_mw, found = self.probabilities @ schedule["deployed_mw"].swapaxes(0, 1), False
-        for side, sign in SIDES.items():
-            is_called = -sign * deployed_mw > _TOLERANCE_MW
-            is_missed = is_called.any(axis=0) & (sign * schedule["deviation_mw"] > _TOLERANCE_MW).all(axis=0)
-            if not is_missed.any():
-                continue
-            quantity, pay = f"{side}_mw", []
-            for p in prices:
-                pay.append([("award_mw", is_called * sum(by_product(site, r, hours) for r in (p.capacity, p.mileage)))])
-            gains = [[(quantity, self._gain_from_deviating(side, p))] for p in prices]
-            drops_awards = schedule.by_interval(gains) > schedule.by_interval(pay)
-            self._forbid("award_mw", is_missed & drops_awards & is_called)
-            self._forbid(quantity, is_missed & ~drops_awards)
-            found = True
-        return found
-
-    def _gain_from_deviating(self, side: Side, prices: Prices) -> Array:
-        """What a MWh of deviation earns over a MWh traded day-ahead, by band and hour."""
-        rule = self.site.market.imbalance
-        gap = SIDES[side] * (rule.price(side, prices) - prices.day_ahead) if self._recourses[0].speculate else 0
-        return gap - rule.penalties(side, prices)
-
-    def _forbid(self, quantity: str, where: Mask) -> None:
-        _, most = self._call_bounds.get(quantity, (0.0, np.inf))
-        self._call_bounds[quantity] = 0.0, np.where(where, 0.0, most)
 
     def _relinearise_bands(self, instructed_mw: Array) -> bool:
         """Linearise each deviation band's width at these instructions. Return whether any linear piece has changed."""

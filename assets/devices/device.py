@@ -63,6 +63,8 @@ class Account:
     """Who pays, or is paid. If left out, the built-in line's, or else customers for income and suppliers for a cost."""
 
     def __post_init__(self) -> None:
+        if self.counterparty == "iso":  # the ISO's accounts hold only what the market's rules pay
+            raise ValueError(f'The account "{self.line}" cannot be with the ISO. Name who really pays, or is paid.')
         usual = DEVICE_LINES.get(self.line, "customers" if self.is_income else "suppliers")
         object.__setattr__(self, "counterparty", self.counterparty or usual)
 

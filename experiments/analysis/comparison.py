@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from microbid.core.errors import InputError, suggest
+from microbid.core.wording import count_of
 from microbid.experiments.analysis import verdicts
 from microbid.experiments.analysis.bootstrap import interval
 from microbid.experiments.analysis.metrics import by_day, measure
@@ -24,6 +25,10 @@ _BEST_DAYS = 5
 _HALF_CENT = 0.005
 _PAIR_COLUMNS = ["operator", "against", "days", "days_ahead", "difference", "low", "high", "verdict", "best_five_share"]
 _DIFFERENCES_NAMED = 6
+_UNEQUAL_DUTIES = {
+    "load_shed": "shed load on {}, and its profit includes the shed_cost.",
+    "missed_day_end": "missed a battery's soc_day_end on {}. That target ranks before profit, and passive has none.",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -156,5 +161,8 @@ def _confounders(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes
             if row["fallbacks"] or row["rejected_bids"]:
                 counts = f"{row['fallbacks']} fallbacks and {row['rejected_bids']} rejected bids"
                 yield f"{prefixes[name]}{row['operator']} had {counts}, so its profit is not wholly its strategy's."
+        for kind, words in _UNEQUAL_DUTIES.items():
+            for operator, days in run.events[run.events["kind"] == kind].groupby("operator")["day"].nunique().items():
+                yield f"{prefixes[name]}{operator} {words.format(count_of(days, 'day'))}"
     if any(run.info["synthetic"] for run in runs.values()):
         yield "The data is synthetic: these prices and this weather are made up."

@@ -75,7 +75,7 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
     try:
         loaded = Study.model_validate(given)
     except ValidationError as invalid:
-        mistake = _as_setting_error(invalid.errors()[0], given)
+        mistake = as_setting_error(invalid.errors()[0], given)
         if (hint := created.get(tuple(map(str, mistake.path)))) and mistake.complaint.startswith("needs"):
             complaint = f"is not in the study. {hint} A new one {mistake.complaint}"
             mistake = SettingError(complaint, *mistake.path, key=mistake.key)
@@ -139,7 +139,7 @@ def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, s
     return created
 
 
-def _as_setting_error(error: ErrorDetails, given: Any) -> SettingError:
+def as_setting_error(error: ErrorDetails, given: Any) -> SettingError:
     """Restate a pydantic error in plain words, at its place in the study."""
     path, context, kind = _path_in(given, error["loc"]), error.get("ctx", {}), error["type"]
     if isinstance(cause := context.get("error"), SettingError):

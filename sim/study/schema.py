@@ -224,6 +224,12 @@ class Study(Settings):
                 if key in (SPILL, LOSSES) or is_bus_load(key):
                     raise SettingError("has a name that the results use. Rename it.", *place)
                 self._check_products(device.products, *place)
+            for key, modelled in microgrid.modelled_devices(self.market.traded.day_ahead_price, None).items():
+                if taken := {account.line for account in modelled.accounts()} & {*SUMMARY_COLUMNS}:
+                    complaint = (
+                        f'has the ledger line "{min(taken)}", which is a column of the summary. Rename the line.'
+                    )
+                    raise SettingError(complaint, "microgrids", name, "devices", key)
         for name, operator in self.operators.items():
             self._check_operator(operator, "operators", name)
         self._check_names()

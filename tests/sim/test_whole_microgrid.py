@@ -122,4 +122,7 @@ def test_the_manuals_new_device_takes_one_file_and_one_name(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True)
     outcome = Outcome(microbid.open_run(tmp_path / "run"))
     assert outcome.expected == outcome.realized == approx(23 * (2 + 1) * (60 - 40 + 5))
+    assert (outcome.hydrogen, outcome.retail) == approx((23 * 2 * 60, 23 * 60))
+    assert outcome.run.summary.loc[0, "energy":].sum() == approx(outcome.realized)
+    assert set(outcome.run.ledger.query("line == 'hydrogen'")["counterparty"]) == {"offtaker"}
     assert outcome.device("stack") == [0] + [-2] * 23 and outcome.device("old") == [0] + [-1] * 23

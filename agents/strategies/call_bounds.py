@@ -1,0 +1,56 @@
+"""Keep a two-stage bid from planning to deviate against its own calls.
+
+Real time delivers a call whatever that costs, and would so undo a position that every scenario takes against it. Such
+an hour keeps whichever earns more: the position, or the products that are called.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.objective import by_product
+from microbid.agents.scheduling.schedule import StochasticSchedule
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array, Mask
+from microbid.market.imbalance import SIDES, Side
+from microbid.market.prices import Prices
+
+_TOLERANCE_MW = 1e-6
+
+
+class CallBounds:
+    """The bounds that one bid's solves have shown to be needed, on its awards and its deviations."""
+
+    def __init__(self, site: MicrogridModel, scenarios: Sequence[TimeSeries], speculate: bool) -> None:
+        self._site, self._prices, self._speculate = site, list(map(site.market.prices, scenarios)), speculate
+        self.bounds: dict[str, tuple[float, Array]] = {}
+
+    def tighten(self, schedule: StochasticSchedule) -> bool:
+        """Bound the hours in which every scenario of `schedule` misses a call, and return whether there are any."""
+        deployed_mw, found = schedule["deployed_mw"].mean(axis=0), False
+        for side, sign in SIDES.items():
+            is_called = -sign * deployed_mw > _TOLERANCE_MW
+            is_missed = is_called.any(axis=0) & (sign * schedule["deviation_mw"] > _TOLERANCE_MW).all(axis=0)
+            if is_missed.any():
+                position = schedule.by_interval([[(f"{side}_mw", self._gain(side, p))] for p in self._prices])
+                products = schedule.by_interval([[("award_mw", is_called * self._pay(p))] for p in self._prices])
+                self._forbid("award_mw", is_missed & is_called & (position > products))
+                self._forbid(f"{side}_mw", is_missed & (position <= products))
+                found = True
+        return found
+
+    def _gain(self, side: Side, prices: Prices) -> Array:
+        """What a MWh of deviation earns over a MWh traded day-ahead, by band and hour."""
+        rule = self._site.market.imbalance
+        gap = SIDES[side] * (rule.price(side, prices) - prices.day_ahead) if self._speculate else 0.0
+        return gap - rule.penalties(side, prices)
+
+    def _pay(self, prices: Prices) -> Array:
+        """What a MW of award earns, by product and hour."""
+        capacity, mileage = (by_product(self._site, r, prices.day_ahead) for r in (prices.capacity, prices.mileage))
+        return capacity + mileage
+
+    def _forbid(self, quantity: str, where: Mask) -> None:
+        _, most = self.bounds.get(quantity, (0.0, np.inf))
+        self.bounds[quantity] = 0.0, np.where(where, 0.0, most)
