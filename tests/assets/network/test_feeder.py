@@ -133,7 +133,7 @@ def test_reactive_support_comes_before_curtailment():
 def test_the_battery_holds_the_voltage_and_shedding_is_the_last_resort():
     """At 0.95 pu the end can draw 0.95 × 0.05 / 0.01 = 4.75 MW. Of 6 MW, the battery gives 1, at any wear."""
     devices = {"town": load("town", shed_cost=50), "pack": battery(wear_cost=900)}
-    outcome = at_the_end(two_buses(), devices, series={"town": [6, 1]})
+    outcome = at_the_end(two_buses(), devices, ["load_shed"], series={"town": [6, 1]})
     assert outcome.device("pack")[0] == approx(1)
     assert outcome.shed == approx(-0.25 * 50, abs=1)
     assert outcome.run.network["v_min_pu"].min() >= 0.95
@@ -141,7 +141,7 @@ def test_the_battery_holds_the_voltage_and_shedding_is_the_last_resort():
 
 def test_a_line_carries_no_more_than_its_mva():
     """5 MVA at a power factor of 0.8 are 4 MW."""
-    outcome = at_the_end(two_buses(r_ohm=0, limit_mva=5), {"town": load(6, power_factor=0.8)})
+    outcome = at_the_end(two_buses(r_ohm=0, limit_mva=5), {"town": load(6, power_factor=0.8)}, ["load_shed"])
     assert outcome.device("town") == approx([-4] * 24, abs=0.01)
     assert outcome.device("town", "mvar") == approx([-3] * 24, abs=0.01)
     assert 0.998 < outcome.run.network["max_loading"].max() <= 1
@@ -200,7 +200,8 @@ def test_a_power_flow_that_does_not_converge_is_reported(tmp_path):
 
 
 def test_with_a_usual_floor_such_a_load_is_shed_until_the_power_flow_converges():
-    assert at_the_end(two_buses(), {"town": load(30)}).device("town") == approx([-4.75] * 24, abs=0.02)
+    outcome = at_the_end(two_buses(), {"town": load(30)}, ["load_shed"])
+    assert outcome.device("town") == approx([-4.75] * 24, abs=0.02)
 
 
 def test_a_population_scales_its_feeder_and_a_packed_study_carries_its_files():
@@ -234,6 +235,6 @@ def test_engines_run_up_to_where_marginal_losses_eat_their_margin(engines):
 def test_an_island_that_nothing_feeds_has_no_losses_and_spoils_no_other_hour():
     """A capacitor of 1 Mvar loses 0.01 MW in the line, with no load at all."""
     network = two_buses() | {"buses": write_text("bus,load_mw,load_mvar\ntie,0,0\nend,0,-1\n", "buses.csv")}
-    outcome = at_the_end(network, {"town": load(1)}, tie_mw="tie", series={"tie": [0, 5]})
+    outcome = at_the_end(network, {"town": load(1)}, ["load_shed"], tie_mw="tie", series={"tie": [0, 5]})
     assert outcome.metered == approx([0] + [-1.02] * 23, abs=1e-3) and outcome.shed == approx(-10_000)
     assert outcome.realized == approx(outcome.expected, abs=0.1)
