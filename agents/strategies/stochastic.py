@@ -9,6 +9,7 @@ import numpy as np
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling.inputs import Recourse
 from microbid.agents.scheduling.schedule import StochasticSchedule
+from microbid.agents.strategies.call_bounds import CallBounds
 from microbid.agents.strategies.point_forecast import bid_inputs
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
 from microbid.core.time_series import TimeSeries
@@ -18,7 +19,7 @@ from microbid.scenarios.information.information_set import InformationSet
 from microbid.solver.extensive_form import StochasticProblem
 from microbid.solver.problem import Bounds, PriceList
 
-_BAND_ROUNDS = 5
+_ROUNDS = 5
 
 
 class ScenarioModel:
@@ -39,6 +40,7 @@ class ScenarioModel:
         self._context, self.site, self.probabilities = context, context.site, scenarios.probabilities
         self.scenario_profiles = profiles_of(context.site, context.info, scenarios)
         self.bounds: Bounds = {}
+        self._calls = CallBounds(self.site, self.scenario_profiles, speculate)
         forecast = mean_profiles(context, scenarios) if day_ahead_schedule else None
         recourse = Recourse(
             speculate, np.zeros(context.info.day.hours), balance_mw=balance_mw, day_ahead_forecast=forecast
@@ -49,21 +51,23 @@ class ScenarioModel:
         self._first_stage += [device_key(at, name) for at, device in devices for name in device.first_stage]
 
     def solve(self, guide_prices: Sequence[PriceList] | None = None, **objective: Any) -> StochasticSchedule:
-        """Solve the program, and again while the linearisation of its deviation bands changes.
+        """Solve the program, and again while its deviation bands' linearisation changes, or it plans to miss a call.
 
         `guide_prices` has a price list for each scenario, and `objective` has fields of `StochasticProblem`.
         """
         problem = StochasticProblem((), self.probabilities, self._first_stage, **objective)
         guide_prices = guide_prices or [()] * len(self.scenario_profiles)
         has_relative_bands = self.site.market.imbalance.has_relative_bands
-        for _ in range(_BAND_ROUNDS):
+        for _ in range(_ROUNDS):
+            bounds = {**self.bounds, **self._calls.bounds}
             cases = [
-                replace(bid_inputs(self._context, profiles), recourse=recourse, bounds=self.bounds, guide_prices=guide)
+                replace(bid_inputs(self._context, profiles), recourse=recourse, bounds=bounds, guide_prices=guide)
                 for profiles, recourse, guide in zip(self.scenario_profiles, self._recourses, guide_prices, strict=True)
             ]
             is_draft = has_relative_bands and not self._recourses[0].bands_move
             schedule = self._context.scheduler.solve_stochastic(cases, problem, is_draft)
-            if not has_relative_bands or not self._relinearise_bands(schedule["instructed_mw"]):
+            bands_moved = has_relative_bands and self._relinearise_bands(schedule["instructed_mw"])
+            if not (self._calls.tighten(schedule) or bands_moved):
                 break
         if self.site.market.day_ahead_spread:  # settlement charges the spread on the bid alone, and not on deviation
             for scenario in schedule.schedules:
