@@ -1,5 +1,7 @@
 """The interface to HiGHS: an LP that stays loaded for warm starts, and a MIP for the cases that need one."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import highspy
@@ -19,6 +21,11 @@ _UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 _MOST_CHANGED_CELLS = 500
 """HiGHS changes matrix coefficients one by one. Past this many, it is quicker to load the LP again."""
 _ROWS_FOR_PRESOLVE = 10_000
+_ROWS_FOR_A_THREAD = 5_000
+"""A smaller LP is solved too soon for Ctrl-C to have to wait."""
+_POLL_S = 0.2
+_end_thread_pool = getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)
+"""Ends the pool of threads that HiGHS keeps for the calling thread. The second name is the one before 1.16."""
 MIP_OPTIONS = {
     # A limit on nodes gives the same answer on every run, which a limit on time does not.
     "mip_max_nodes": 2_000,
@@ -79,27 +86,28 @@ class WarmLp:
     def forget(self, rows: Mask, columns: Mask) -> None:
         """Delete rows that are free, and columns that are zero, in every later LP. HiGHS is quicker without them."""
         if self._loaded is not None:
-            self._highs.deleteCols(len(at := self._columns.drop(columns)), at)
-            self._highs.deleteRows(len(at := self._rows.drop(rows)), at)
+            _check(self._highs.deleteCols(len(at := self._columns.drop(columns)), at))
+            _check(self._highs.deleteRows(len(at := self._rows.drop(rows)), at))
 
     def solve(self, lp: LinearProgram) -> Array | None:
         """Return the optimum, or None if the LP is infeasible."""
         if self._loaded is not None and _changed_cells(self._loaded, lp) > _MOST_CHANGED_CELLS:
             self.start_afresh(lp.matrix.shape)
-        if self._loaded is None:
+        old, self._loaded = self._loaded, None  # if HiGHS refuses a change, the next LP is loaded anew
+        if old is None:
             is_large_and_cold = self._start is None and lp.matrix.shape[0] > _ROWS_FOR_PRESOLVE
             self._load(lp, {} if self._presolve or is_large_and_cold else _LP_OPTIONS | _UNPERTURBED)
             if self._start is not None:
                 _set_basis(self._highs, self._start)
         else:
-            self._update(self._loaded, lp)
+            self._update(old, lp)
         self._loaded = lp
-        status = _run(self._highs)
+        status = _run(self._highs, may_be_long := lp.matrix.shape[0] > _ROWS_FOR_A_THREAD)
         for method in ("simplex", "ipm"):  # an old basis can stall the simplex method, and rarely so can a new one
             if status != _Status.kOptimal and status not in _INFEASIBLE:
                 self._load(lp, _LP_OPTIONS | {"solver": method})
-                status = _run(self._highs)
-                self._highs.setOptionValue("solver", "simplex")
+                status = _run(self._highs, may_be_long)
+                _check(self._highs.setOptionValue("solver", "simplex"))
         if status in _INFEASIBLE:
             return None
         if status != _Status.kOptimal:
@@ -124,24 +132,24 @@ class WarmLp:
             cells = new.matrix.tocoo()
             row, column = rows.place[cells.row], columns.place[cells.col]
             for cell in np.flatnonzero((new.matrix.data != old.matrix.data) & (row >= 0) & (column >= 0)):
-                highs.changeCoeff(row[cell], column[cell], cells.data[cell])
+                _check(highs.changeCoeff(row[cell], column[cell], cells.data[cell]))
         if new.cost is not old.cost and len(at := columns.among(new.cost != old.cost)):
-            highs.changeColsCost(len(at), columns.place[at], new.cost[at])
+            _check(highs.changeColsCost(len(at), columns.place[at], new.cost[at]))
         if len(at := columns.among((new.lower != old.lower) | (new.upper != old.upper))):
-            highs.changeColsBounds(len(at), columns.place[at], new.lower[at], new.upper[at])
+            _check(highs.changeColsBounds(len(at), columns.place[at], new.lower[at], new.upper[at]))
         if new.row_lower is not old.row_lower or new.row_upper is not old.row_upper:
             at = rows.among((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper))
-            highs.changeRowsBounds(len(at), rows.place[at], new.row_lower[at], new.row_upper[at])
+            _check(highs.changeRowsBounds(len(at), rows.place[at], new.row_lower[at], new.row_upper[at]))
 
 
 def solve_mip(lp: LinearProgram, integers: Indices, gap: float, start: Array | None) -> tuple[Array, float] | None:
     """Return the best point with these columns integral, and a dual bound. Return None if there is no such point."""
     for presolve in ("on", "off"):  # presolve has been known to call a feasible model infeasible
         highs = _loaded(lp, MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve})
-        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+        _check(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8)))
         if start is not None:
-            highs.setSolution(len(start), np.arange(len(start)), start)
-        status = _run(highs)
+            highs.setSolution(len(start), np.arange(len(start)), start)  # if it is refused, the search starts cold
+        status = _run(highs, may_be_long=True)
         if status in (_Status.kOptimal, _Status.kSolutionLimit):
             return _point(highs, np.array(highs.getSolution().col_value), lp), float(highs.getInfo().mip_dual_bound)
     if status in _INFEASIBLE:
@@ -161,28 +169,59 @@ def _loaded(lp: LinearProgram, options: dict[str, Any]) -> Any:
     limits = {"simplex_iteration_limit": 10_000 + 10 * (rows + columns), "ipm_iteration_limit": 500}
     tolerances = {"primal_feasibility_tolerance": 1e-7 * lp.precision, "mip_feasibility_tolerance": 1e-6 * lp.precision}
     for name, value in ({"output_flag": False, "threads": 1} | limits | tolerances | options).items():
-        highs.setOptionValue(name, value)
-    highs.addCols(columns, lp.cost, lp.lower, lp.upper, 0, [], [], [])
-    loaded = highs.addRows(rows, lp.row_lower, lp.row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-    if loaded == highspy.HighsStatus.kError or highs.getNumCol() != columns:
-        raise SolveFailed("HiGHS refused the model")
-    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    highs.changeObjectiveOffset(lp.offset)
+        _check(highs.setOptionValue(name, value))
+    _check(highs.addCols(columns, lp.cost, lp.lower, lp.upper, 0, [], [], []))
+    _check(highs.addRows(rows, lp.row_lower, lp.row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data))
+    _check(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
+    _check(highs.changeObjectiveOffset(lp.offset))
     return highs
 
 
 def _set_basis(highs: Any, basis: Any) -> None:
-    highs.setBasis(basis)
+    highs.setBasis(basis)  # if it is refused, the solve starts cold
     # Steepest-edge weights for a given basis take a solve for each row, which costs more than they save.
-    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+    _check(highs.setOptionValue("simplex_dual_edge_weight_strategy", 1))
 
 
-def _run(highs: Any) -> Any:
-    if highs.run() == highspy.HighsStatus.kError:
-        # HiGHS has one thread pool, and refuses to resize it if the user's own code started it.
-        highs.setOptionValue("threads", 0)
-        highs.run()
-    return highs.getModelStatus()
+def _check(status: Any) -> None:
+    """Raise if HiGHS refused a call. It would otherwise go on to solve the model that it had before."""
+    if status == highspy.HighsStatus.kError:
+        raise SolveFailed("HiGHS refused the model")
+
+
+def _run(highs: Any, may_be_long: bool) -> Any:
+    """Solve, and return the model's status."""
+    call = _run_aside(highs) if may_be_long else _run_here(highs)
+    status = highs.getModelStatus()
+    if status == _Status.kMemoryLimit:  # not a failed solve, whose fallback would make results depend on the machine
+        raise MemoryError("HiGHS ran out of memory.")
+    is_stale = call == highspy.HighsStatus.kError and status in (_Status.kOptimal, _Status.kSolutionLimit, *_INFEASIBLE)
+    return _Status.kSolveError if is_stale else status
+
+
+def _run_here(highs: Any) -> Any:
+    """HiGHS refuses to resize its thread pool, so we neither take over the user's nor leave ours behind."""
+    _end_thread_pool(True)
+    try:
+        return highs.run()
+    finally:
+        _end_thread_pool(True)
+
+
+def _run_aside(highs: Any) -> Any:
+    """Solve in another thread, since Python cannot raise KeyboardInterrupt in one that is inside HiGHS."""
+    is_over = threading.Event()
+    for asks_to_go_on in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        asks_to_go_on.subscribe(lambda event: event.interrupt(is_over.is_set()))
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            solving = thread.submit(_run_here, highs)
+            while not wait([solving], _POLL_S).done:  # on Windows, Ctrl-C does not end a wait
+                pass
+        finally:
+            is_over.set()
+    highs.clearCallbacks()
+    return solving.result()
 
 
 def _point(highs: Any, found: Array, lp: LinearProgram) -> Array:
