@@ -15,8 +15,10 @@ Row = dict[str, Any]
 _LEFT_OUT = ("sgen", "gen", "storage")
 _UNSUPPORTED = (
     *("trafo3w", "impedance", "dcline", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen"),
-    *("svc", "ssc", "tcsc", "vsc"),
+    *("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc"),
 )
+_TIE_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+_LEAKAGE_RATIOS = ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv")
 
 
 def read_pandapower(text: str, label: str) -> tuple[Feeder, list[str]]:
@@ -36,6 +38,10 @@ class _Net:
         self._kv = {index: _finite(bus["vn_kv"]) for index, bus in self._rows("bus")}
         self._shunt: dict[int, complex] = defaultdict(complex)
         self._open = {(s["et"], s["element"], s["bus"]) for _, s in self._rows("switch") if not s["closed"]}
+        self._switch_mva: dict[tuple[str, int], float] = defaultdict(lambda: math.inf)
+        for _, switch in self._at_live_buses("switch"):
+            key = switch["et"], switch["element"]
+            self._switch_mva[key] = min(self._switch_mva[key], self._rating_mva(switch["bus"], switch.get("in_ka")))
 
     def read(self) -> tuple[Feeder, list[str]]:
         for kind in _UNSUPPORTED:
@@ -48,9 +54,9 @@ class _Net:
         load_mva: dict[int, complex] = defaultdict(complex)
         for _, load in self._at_live_buses("load"):
             load_mva[load["bus"]] += complex(_finite(load["p_mw"]), _finite(load["q_mvar"])) * load["scaling"]
-        for _, shunt in self._at_live_buses("shunt"):
+        for index, shunt in self._at_live_buses("shunt"):
             rated_kv = shunt["vn_kv"] or self._kv[shunt["bus"]]
-            self._shunt[shunt["bus"]] += complex(shunt["p_mw"], -shunt["q_mvar"]) * shunt["step"] / rated_kv**2
+            self._shunt[shunt["bus"]] += self._shunt_mva(index, shunt).conjugate() / rated_kv**2
         order = sorted(self._kv, key=lambda index: index != ties[0]["bus"])
         buses = {str(index): Bus(self._kv[index], load_mva[index], self._shunt[index]) for index in order}
         return radial_feeder(buses, branches, _finite(ties[0]["vm_pu"]), self._label), list(self._notes())
@@ -62,6 +68,32 @@ class _Net:
                 yield f"{self._label} has {kind} at the buses {buses}. They are left out: give them as devices."
         if any(value for _, load in self._rows("load") for key, value in load.items() if key.startswith("const_")):
             yield f"{self._label} has loads that vary with voltage. They are taken as constant power."
+        if any(0 < (bus.get(key) or 0) < 2 for _, bus in self._rows("bus") for key in ("min_vm_pu", "max_vm_pu")):
+            yield f"{self._label} has voltage limits on its buses. They are not used: v_min and v_max hold instead."
+        if any(tie.get(key) is not None for _, tie in self._rows("ext_grid") for key in _TIE_LIMITS):
+            yield f"{self._label} has power limits on its ext_grid. They are not used: tie_mw limits the tie."
+        if any(self._rows("controller")):
+            yield f"{self._label} has controllers. They are not run: taps and shunts stay where they were saved."
+        if any(trafo.get(key) not in (None, 0.5) for _, trafo in self._rows("trafo") for key in _LEAKAGE_RATIOS):
+            yield f"{self._label} has leakage ratios. They are not used: each winding has half of the impedance."
+
+    def _shunt_mva(self, index: int, shunt: Row) -> complex:
+        """Return the power that a shunt draws at its rated voltage and its present step."""
+        if not shunt.get("step_dependency_table"):
+            return complex(shunt["p_mw"], shunt["q_mvar"]) * _finite(shunt["step"])
+        for _, row in self._rows("shunt_characteristic_table"):
+            if (row["id_characteristic"], row["step"]) == (shunt["id_characteristic_table"], shunt["step"]):
+                return complex(row["p_mw"] or 0, row["q_mvar"] or 0)
+        place = f"{self._label}, shunt {index}"
+        raise InputError(f"{place}: shunt_characteristic_table has no row for its step {shunt['step']:g}. Add one.")
+
+    def _rating_mva(self, bus: int, ka: float | None) -> float:
+        return math.sqrt(3) * self._kv[bus] * (ka or math.inf)
+
+    def _limit_mva(self, kind: str, index: int, branch: Row, rating_mva: float) -> float:
+        """Return a line's or a transformer's limit: its derated rating, or a switch's on it if that is lower."""
+        share: float = branch["df"] * (branch.get("max_loading_percent") or 100) / 100
+        return min(rating_mva * share, self._switch_mva[kind, index])
 
     def _lines(self) -> Iterator[Branch]:
         for index, line in self._rows("line"):
@@ -75,7 +107,7 @@ class _Net:
                 if len(closed) == 1:  # a cable that is open at its far end still charges from this one
                     self._shunt[bus] += siemens / (2 + ohm * siemens)
             if len(closed) == 2:
-                limit_mva = math.sqrt(3) * self._kv[ends[0]] * (line["max_i_ka"] or math.inf) * line["df"] * count
+                limit_mva = self._limit_mva("l", index, line, self._rating_mva(ends[0], line["max_i_ka"]) * count)
                 yield Branch(f"{self._label}, line {index}", str(ends[0]), str(ends[1]), ohm, limit_mva)
 
     def _transformers(self) -> Iterator[Branch]:
@@ -93,12 +125,13 @@ class _Net:
             self._shunt[high] += no_load / t_to_pi / 2 / kv["hv"] ** 2
             self._shunt[low] += no_load / t_to_pi / 2 / kv["lv"] ** 2
             ohm = series * t_to_pi * kv["lv"] ** 2
-            yield Branch(place, str(high), str(low), ohm, mva * trafo["df"], kv["lv"] / kv["hv"])
+            yield Branch(place, str(high), str(low), ohm, self._limit_mva("t", index, trafo, mva), kv["lv"] / kv["hv"])
 
     def _tapped_kv(self, trafo: Row, place: str) -> dict[str, float]:
         """Return the rated voltage of each winding, in kV, at the transformer's tap position."""
         kv = {side: _finite(trafo[f"vn_{side}_kv"]) for side in ("hv", "lv")}
-        if trafo.get("tap_dependency_table") or trafo.get("tap2_pos") is not None:
+        has_table = trafo.get("tap_dependency_table") or trafo.get("tap_dependent_impedance")  # its name before 3.0
+        if has_table or trafo.get("tap2_pos") is not None:
             raise InputError(f"{place}: it has a tap table, or a second tap changer. Give it one plain tap changer.")
         # From pandapower 3, a tap changer with no type does nothing. An ideal one shifts only the angle.
         kind = trafo.get("tap_changer_type", None if trafo.get("tap_phase_shifter") else "Ratio")
@@ -112,7 +145,11 @@ class _Net:
         for index, switch in self._at_live_buses("switch"):
             if switch["et"] == "b" and switch["closed"] and switch["element"] in self._kv:
                 ohm = (switch.get("z_ohm") or 0) * complex(2, 1) / math.sqrt(5)  # pandapower's R/X is 2
-                yield Branch(f"{self._label}, switch {index}", str(switch["bus"]), str(switch["element"]), ohm)
+                place, limit_mva = (
+                    f"{self._label}, switch {index}",
+                    self._rating_mva(switch["bus"], switch.get("in_ka")),
+                )
+                yield Branch(place, str(switch["bus"]), str(switch["element"]), ohm, limit_mva)
 
     def _at_live_buses(self, kind: str) -> Iterator[tuple[int, Row]]:
         return ((index, row) for index, row in self._rows(kind) if row["bus"] in self._kv)

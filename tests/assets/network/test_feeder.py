@@ -54,9 +54,9 @@ def test_baran_and_wus_feeder_loses_what_they_found_and_a_blind_bid_misses_it():
     assert run.dispatch.groupby(["operator", "time"])["mw"].sum().tolist() == approx(run.meter["metered_mw"].tolist())
 
 
-@pytest.mark.parametrize("name", ["ieee33", "village"])
+@pytest.mark.parametrize("name", ["ieee33", "village", "stepped_village"])
 def test_the_emulators_power_flow_agrees_with_pandapower(name):
-    network = "ieee33" if name == "ieee33" else {"pandapower": CASES / "village.json"}
+    network = "ieee33" if name == "ieee33" else {"pandapower": CASES / f"{name}.json"}
     feeder = load_data(microbid.load_study(on(network, {}))).feeders["site"]
     position = np.argsort([int(bus) for bus in feeder.buses])
     for case in FLOWS[name]["cases"]:

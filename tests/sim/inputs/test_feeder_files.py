@@ -24,13 +24,18 @@ def read(buses=BUSES, lines=LINES, devices=None, network=None, **keys):
 
 
 def village(**changes):
-    """Each change is a table's first row, as a dict of the columns that differ."""
+    """Each change is a dict of the columns that differ in a table's first row, or in its `row`, which may be new."""
     saved = json.loads(VILLAGE.read_text("utf-8"))
     for kind, cells in changes.items():
         table = json.loads(saved["_object"].get(kind, {}).get("_object", '{"columns": [], "index": [0], "data": [[]]}'))
-        table["columns"] += [column for column in cells if column not in table["columns"]]
-        row = dict(zip(table["columns"], table["data"][0], strict=False)) | cells
-        table["data"][0] = list(row.values())
+        rows = {at: dict(zip(table["columns"], row, strict=True)) for at, row in enumerate(table["data"])}
+        rows.setdefault(cells.get("row", 0), {}).update(cells)
+        columns = list(dict.fromkeys([*table["columns"], *cells]))
+        table = {
+            "columns": columns,
+            "index": list(rows),
+            "data": [list(map(row.get, columns)) for row in rows.values()],
+        }
         saved["_object"][kind] = {"_object": json.dumps(table)}
     return {"pandapower": write_text(json.dumps(saved), "net.json")}
 
@@ -66,6 +71,11 @@ def village(**changes):
         ),
         ({"network": village(switch={"closed": True})}, 'net.json, line 2: the branch from "2" to "1" closes a loop'),
         ({"network": village(line={"in_service": False})}, 'the bus "1", to 0, 2, 3, 4, 5, 6, 7.'),
+        (
+            {"network": village(shunt={"step_dependency_table": True})},
+            "shunt 0: shunt_characteristic_table has no row for its step 1",
+        ),
+        ({"network": village(trafo={"tap_dependent_impedance": True})}, "trafo 0: it has a tap table"),
         ({"network": village(ward={"bus": 0})}, "ward 0: a feeder here has no ward"),
         ({"network": village(ext_grid={"in_service": False})}, "0 ext_grid are in service"),
         ({"network": village(line={"r_ohm_per_km": None})}, "not a whole pandapower network"),
@@ -98,3 +108,45 @@ def test_a_pandapower_network_brings_its_loads_its_ratings_and_its_ties_voltage(
     assert (feeder.buses[0], feeder.v_tie) == ("1", 1.02)
     assert feeder.load_mva.sum() == approx(0.9 * (1.69 + 0.58j))
     assert feeder.limit_mva[[feeder.buses.index("4"), feeder.buses.index("0")]] == approx([0.63, 3**0.5 * 20 * 0.252])
+
+
+@pytest.mark.parametrize(
+    ("changes", "bus", "limit_mva"),
+    [
+        ({"line": {"max_loading_percent": 50}}, "0", 3**0.5 * 20 * 0.126),
+        ({"trafo": {"max_loading_percent": 80}}, "4", 0.8 * 0.63),
+        (
+            {"switch": {"row": 2, "et": "l", "bus": 0, "element": 0, "closed": True, "in_ka": 0.1}},
+            "0",
+            3**0.5 * 20 * 0.1,
+        ),
+        (
+            {"switch": {"row": 2, "et": "l", "bus": 0, "element": 0, "closed": True, "in_ka": 0.3}},
+            "0",
+            3**0.5 * 20 * 0.252,
+        ),
+        (
+            {"switch": {"row": 2, "et": "t", "bus": 4, "element": 0, "closed": True, "in_ka": 0.5}},
+            "4",
+            3**0.5 * 0.4 * 0.5,
+        ),
+        ({"switch": {"in_ka": 0.1, "row": 1}}, "3", 3**0.5 * 20 * 0.1),
+    ],
+)
+def test_a_branch_is_limited_by_its_loading_limit_and_by_its_switches(changes, bus, limit_mva):
+    feeder = read(network=village(**changes)).feeders["site"]
+    assert feeder.limit_mva[feeder.buses.index(bus)] == approx(limit_mva)
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        ({"bus": {"min_vm_pu": 0.97}}, "voltage limits on its buses"),
+        ({"ext_grid": {"max_p_mw": 0}}, "power limits on its ext_grid"),
+        ({"controller": {"in_service": True}}, "controllers"),
+        ({"trafo": {"leakage_reactance_ratio_hv": 0.2}}, "leakage ratios"),
+    ],
+)
+def test_what_a_pandapower_network_sets_in_vain_is_noted(changes, note):
+    assert read(network=village()).notes == []
+    assert f"net.json has {note}. They are not" in read(network=village(**changes)).notes[0]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+import pandas as pd
 
 HERE = Path(__file__).parent
 
@@ -30,6 +31,26 @@ def village():
     return net
 
 
+def stepped_village():
+    """The village with a reactor whose steps are in a table. Its own `q_mvar` is then not used."""
+    net = village()
+    steps = {"id_characteristic": 0, "step": [1, 2, 3], "q_mvar": [0.02, 0.15, 0.2], "p_mw": [0.001, 0.003, 0.004]}
+    net["shunt_characteristic_table"] = pd.DataFrame(steps)
+    pp.create_shunt(net, 5, 0.02, step=2, max_step=3, step_dependency_table=True, id_characteristic_table=0)
+    return net
+
+
+def save(net, name):
+    """Save a network without its empty tables."""
+    saved = json.loads(pp.to_json(net))
+    saved["_object"] = {
+        kind: table
+        for kind, table in saved["_object"].items()
+        if not isinstance(table, dict) or '"data":[[' in table.get("_object", "")
+    }
+    (HERE / f"{name}.json").write_text(json.dumps(saved, indent=1) + "\n")
+
+
 def record(net, cases, rng):
     """In each case, every load is scaled, and half of them have a source beside them."""
     loads = net.load[["bus", "p_mw", "q_mvar"]].copy()
@@ -50,14 +71,11 @@ def record(net, cases, rng):
 
 
 if __name__ == "__main__":
-    saved = json.loads(pp.to_json(village()))
-    saved["_object"] = {
-        name: table
-        for name, table in saved["_object"].items()
-        if not isinstance(table, dict) or '"data":[[' in table.get("_object", "")
-    }
-    (HERE / "village.json").write_text(json.dumps(saved, indent=1) + "\n")
     flows = {"version": pp.__version__}
-    for name, net in (("ieee33", pandapower.networks.case33bw()), ("village", village())):
-        flows[name] = {"at": net.load["bus"].tolist(), "cases": list(record(net, 24, np.random.default_rng(1)))}
+    nets = {"ieee33": pandapower.networks.case33bw(), "village": village(), "stepped_village": stepped_village()}
+    for name, net in nets.items():
+        if name != "ieee33":
+            save(net, name)
+        cases = record(net, 2 if name == "stepped_village" else 24, np.random.default_rng(1))
+        flows[name] = {"at": net.load["bus"].tolist(), "cases": list(cases)}
     (HERE / "flows.json").write_text(json.dumps(flows, separators=(",", ":")) + "\n")
