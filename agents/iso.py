@@ -23,6 +23,9 @@ class Iso(mesa.Agent):
     It is the only agent that holds the `World`. Operators get each part of it only when that part becomes known.
     """
 
+    expected = realized = None
+    """It has no profit, but Mesa's reporters ask every agent."""
+
     def __init__(self, model: mesa.Model, market: Market, worlds: Mapping[str, World]) -> None:
         """`worlds` has each operator's world. They differ only in the operator's own weather and its bus's prices."""
         super().__init__(model)

@@ -18,6 +18,7 @@ from microbid.market.pool.settings import PoolMarket
 from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.sim.inputs.data import Data, load_data
 from microbid.sim.inputs.plugin_loader import PluginLoader
+from microbid.sim.mesa_tools import ProfitTotals, take_back_step
 from microbid.sim.parallel.threads import one_thread
 from microbid.sim.populations import members_of, worlds_of
 from microbid.sim.storage.parts import Checkpoint
@@ -41,28 +42,29 @@ class MarketModel(mesa.Model):
     """The agent-based model of a study: an ISO and the microgrid operators that bid into its market.
 
     Advance it a day at a time with `step`, or to the end with `run_model`. After a step, each operator's `expected` and
-    `realized` are its profits for that day, in $.
+    `realized` are its profits for that day, in $. `rng`, which Mesa's `batch_run` passes, replaces the study's seed.
     """
 
     running: bool
 
     def __init__(
-        self, study: StudyLike, *, _cache: ModelCache | None = None, _only: Collection[str] | None = None
+        self,
+        study: StudyLike,
+        *,
+        rng: int | None = None,
+        _cache: ModelCache | None = None,
+        _only: Collection[str] | None = None,
     ) -> None:
-        self.study = study = load_study(study)
+        self.study = study = load_study(study, None if rng is None else {"seed": rng})
         super().__init__(rng=study.seed)
         self._cache = _cache or ModelCache(load_data(study))
         self.data, members = self._cache.data, members_of(study)
         self._members = members if _only is None else {name: members[name] for name in _only}
-        self._worlds = worlds_of(study, self._members, self.data.world)
-        self._plugins = PluginLoader(study, self._members, self._cache.forecasters)
-        self.iso = self._create_iso(study)
-        self.operators = mesa.agent.AgentSet(list(self._create_operators(study)), random=self.random)
-        # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
-
         self.days = self.data.world.calendar.between(study.start, study.end)
-        self._settled = 0
+        self._create_agents()
+        self._settled, self._is_mid_step = 0, False
+        self._totals = ProfitTotals(self._members)
+        self.datacollector = self._totals.collector
 
     @property
     def day(self) -> dt.date | None:
@@ -74,20 +76,40 @@ class MarketModel(mesa.Model):
         """Simulate one market day.
 
         Real time runs until gate closure, tomorrow's day-ahead market clears, real time runs on until midnight, and the
-        day is settled.
+        day is settled. After a step that was interrupted, the next one first simulates the earlier days again.
         """
-        if not self.running:
-            raise RuntimeError(f"The study ended on {self.study.end}.")
-        today, *later = self.days[self._settled : self._settled + 2]
-        self._run_to_gate()
+        try:
+            if not self.running:
+                raise RuntimeError(f"The study ended on {self.study.end}.")
+            if self._is_mid_step:
+                self._replay()
+            self._is_mid_step = True
+            self._simulate(self._settled)
+        except BaseException:
+            take_back_step(self)
+            raise
+        self._settled, self._is_mid_step = self._settled + 1, False
+        self.running = self._settled < len(self.days)
+        self._totals.collect(self)
+
+    def _simulate(self, position: int) -> None:
+        today, *later = self.days[position : position + 2]
+        self._run_to_gate(position)
         for tomorrow in later:
             self._run_day_ahead(tomorrow)
         self.iso.operate(today, self.operators, until=today.steps)
         self.iso.settle(today, self.operators)
         if self.study.attribution:
             self.operators.do("explain_day")
-        self._settled += 1
-        self.running = bool(later)
+
+    def _replay(self) -> None:
+        """Return to the last midnight with new agents, since the old ones stopped somewhere in the day."""
+        for agent in (self.iso, *self.operators):
+            agent.remove()
+        self._cache = ModelCache(self.data)
+        self._create_agents()
+        for position in range(self._settled):
+            self._simulate(position)
 
     @property
     def _has_plugins(self) -> bool:
@@ -125,15 +147,15 @@ class MarketModel(mesa.Model):
         The model must stand at the midnight before that day's gate closure.
         """
         if len(self.days) > 1:
-            self._run_to_gate()
+            self._run_to_gate(self._settled)
         else:
             self.iso.warm_up(self.data.warm_up)
         self.iso.call_for_bids(self.days[-1], self.operators)
 
-    def _run_to_gate(self) -> None:
-        """Run real time from the start of the next unsettled day until its gate closure."""
-        today = self.days[self._settled]
-        if not self._settled:
+    def _run_to_gate(self, position: int) -> None:
+        """Run real time from the start of the day at `position` until its gate closure."""
+        today = self.days[position]
+        if not position:
             self.iso.warm_up(self.data.warm_up)
             self._run_day_ahead(today)  # the first day's bids are made from the devices' initial state
         self.iso.open_day(self.operators)
@@ -142,6 +164,16 @@ class MarketModel(mesa.Model):
     def _run_day_ahead(self, day: Day) -> None:
         self.iso.call_for_bids(day, self.operators)
         self.iso.clear_day_ahead(day, self.operators)
+
+    def _create_agents(self) -> None:
+        self._worlds = worlds_of(self.study, self._members, self.data.world)
+        self._plugins = PluginLoader(self.study, self._members, self._cache.forecasters)
+        self.iso = self._create_iso(self.study)
+        self.operators = mesa.agent.AgentSet(list(self._create_operators(self.study)), random=self.random)
+        for number, agent in enumerate((self.iso, *self.operators), start=1):
+            agent.unique_id = number  # the same after a replay
+        # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _create_iso(self, study: Study) -> Iso:
         if not isinstance(study.market, PoolMarket):

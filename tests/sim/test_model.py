@@ -6,6 +6,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import microbid
+from pools import random_pool
 from random_studies import random_study, seeds
 from stories import JUNE_1, assert_same_tables, engine, load, study
 
@@ -21,6 +22,40 @@ def test_it_can_be_stepped_by_hand_under_mesas_own_collector():
     assert collector.model_vars["day"][0] == JUNE_1
     with pytest.raises(RuntimeError, match="ended"):
         model.step()
+
+
+def test_a_reporter_may_ask_every_agent_for_its_profit():
+    model = microbid.MarketModel(study({"gen": engine(max_mw=1)}))
+    model.step()
+    assert [(agent.expected, agent.realized) for agent in model.agents] == [(None, None), (240, 240)]
+
+
+def test_mesas_batch_run_gives_each_studys_total_profit():
+    studies = [study({"gen": engine(max_mw=mw)}, price=[40] * 24 + [50], days=2) for mw in (1, 2)]
+    rows = mesa.batch_run(microbid.MarketModel, {"study": studies}, display_progress=False)
+    assert [(row["day"], row["a.total_realized"]) for row in rows] == [
+        (studies[0]["end"], 720),
+        (studies[0]["end"], 1440),
+    ]
+    assert microbid.MarketModel(studies[0], rng=7).study.seed == 7
+
+
+@pytest.mark.parametrize("make", [lambda: random_study(0, days=3), lambda: random_pool(0, 3)])
+def test_an_interrupted_step_can_be_taken_again(make, monkeypatch):
+    def press_ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    whole, model = microbid.MarketModel(given := make()), microbid.MarketModel(given)
+    whole.run_model()
+    model.step()
+    monkeypatch.setattr(model.iso, "settle", press_ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        model.step()
+    model.step()
+    model.step()
+    assert (model.steps, model.running) == (3, False)
+    assert [agent.unique_id for agent in model.agents] == [agent.unique_id for agent in whole.agents]
+    assert model.datacollector.model_vars == whole.datacollector.model_vars
 
 
 def test_a_step_uses_one_thread_and_gives_the_others_back(monkeypatch):
