@@ -59,6 +59,8 @@ PluginFactory = Callable[[Plugin, str, Place], Any]
 def as_plugin(given: Any) -> dict[str, Any] | None:
     """The keys of a `Plugin`, if `given` is `MODULE:CLASS` or {type: MODULE:CLASS, ...}. Otherwise None."""
     keys = {"type": given} if isinstance(given, str) else given
+    if isinstance(kind := keys.get("type") if isinstance(keys, dict) else given, type):
+        raise SettingError(f'is a Python class. Name it as MODULE:CLASS, such as "my_module:{kind.__name__}".')
     if not isinstance(keys, dict) or ":" not in str(keys.get("type")):
         return None
     if not re.fullmatch(r"[^:]+:[^\W\d]\w*", source := str(keys["type"]).strip().replace("\\", "/")):

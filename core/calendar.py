@@ -17,6 +17,11 @@ Seconds = NDArray[np.int64]
 HOUR_S = 3600
 
 
+def fixed_zone(hours: int) -> str:
+    """The IANA name of the zone that is always `hours` ahead of UTC. Such names have the opposite sign."""
+    return f"Etc/GMT{-hours:+}"
+
+
 @dataclass(frozen=True, eq=False)
 class Day:
     """One market day. A step is one real-time settlement interval."""
@@ -119,7 +124,14 @@ class Calendar:
         times = (date, dt.time()), (date + dt.timedelta(days=1), dt.time()), (date, gate)
         start_s, end_s, gate_s = (int(dt.datetime.combine(day, time, self.zone).timestamp()) for day, time in times)
         if (end_s - start_s) % HOUR_S or end_s == start_s:
-            complaint = f"gives {date} a length that an hourly market cannot trade. Use a fixed offset."
-            raise SettingError(complaint, "timezone")
+            offsets_s = [
+                (self.local(time_s).utcoffset() or dt.timedelta()).total_seconds() for time_s in (start_s, end_s)
+            ]
+            hours = round(min(offsets_s, key=lambda offset_s: offset_s % HOUR_S) / HOUR_S)
+            raise SettingError(
+                f"gives {date} a length that an hourly market cannot trade. Use a zone whose clock never changes, "
+                f'such as "{fixed_zone(hours)}", which is UTC{hours:+}. Give files in local time their own timezone.',
+                "timezone",
+            )
         clock_hours = np.array([self.local(time_s).hour for time_s in range(start_s, end_s, HOUR_S)], np.intp)
         return Day(date, start_s, clock_hours, HOUR_S // self.step_s, (gate_s - start_s) // self.step_s)

@@ -9,7 +9,7 @@ from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from microbid.core.errors import SettingError
 from microbid.core.settings import FileName, Settings
-from microbid.core.values import Array, series_name
+from microbid.core.values import Array, read_number, series_name
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.generation.distributions import AnyDistribution, Normal
 from microbid.scenarios.generation.past_errors import DAYS_NEEDED, PastErrors, too_few_days
@@ -53,7 +53,9 @@ class Scenarios(Settings):
     @classmethod
     def _short_forms(cls, given: Any) -> Any:
         """Accept a file name or a count in place of the section, and let `file` imply its method."""
-        if isinstance(given, str) and "." in given.strip("0123456789"):
+        if isinstance(given := read_number(given), str):
+            if "." not in given:
+                raise SettingError(f'is "{given}". Write a count, a file such as days.csv, or keys with their values.')
             return {"method": "file", "file": given}
         if isinstance(given, int | float) and not isinstance(given, bool):
             return {"count": given}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from microbid.core.calendar import HOUR_S, Seconds
+from microbid.core.calendar import HOUR_S, Seconds, fixed_zone
 from microbid.core.values import Mask
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.numbers import are_numbers
@@ -309,6 +309,6 @@ def _zone(sheet: Sheet, columns: list[str], notes: list[str]) -> str:
         raise sheet.error(0, columns[0], f"It has no UTC offset, so it needs a zone such as America/Chicago. {fix}")
     notes.append(f"{sheet.label} gives no UTC offsets, so its times were read as {zone}.")
     if named := re.search(r"(?<![a-z])[ecmp]st(?![a-z])", " ".join(columns)):
-        fixed = f"Etc/GMT+{-offset_s(named[0]) // HOUR_S}"
+        fixed = fixed_zone(offset_s(named[0]) // HOUR_S)
         notes.append(f"{sheet.label} says {named[0].upper()}. If its clock never changes, its timezone is {fixed}.")
     return zone

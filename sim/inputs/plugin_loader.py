@@ -71,7 +71,13 @@ class PluginLoader:
         """Import a plug-in's module. A file beside the study runs anew for each operator, so no globals are shared."""
         folder, file = self._study._origin.folder, file_of(plugin)
         if (source := self._study._origin.read(file)) is None:
-            if not name.partition(".")[0].isidentifier() or find_spec(name.partition(".")[0]) is None:
+            package = name.partition(".")[0]
+            if package in sys.modules and getattr(sys.modules[package], "__spec__", None) is None:
+                raise SettingError(
+                    f"names a class in {package}, which workers and later runs cannot import. Move it from your script "
+                    f"or notebook to a file such as {folder / 'mine.py'}, and name it as mine:CLASS."
+                )
+            if not package.isidentifier() or find_spec(package) is None:
                 raise SettingError(f"needs the file {folder / file}, or an installed module of that name. Add it.")
             return plugin.guarded(lambda: import_module(name)), SiblingImports(folder, [], self.hashes)
 

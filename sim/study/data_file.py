@@ -1,10 +1,12 @@
 """The settings of one entry in a study's `data`."""
 
+import re
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator
 
+from microbid.core.calendar import fixed_zone
 from microbid.core.errors import SettingError, suggest
 from microbid.core.settings import FileName, Settings
 from microbid.scenarios.readers.hints import (
@@ -23,6 +25,11 @@ def _known_zone(name: str) -> str:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         fix = suggest(name, ["America/Chicago", "Europe/Berlin", "UTC", *sorted(available_timezones())])
+        if offset := re.fullmatch(r"(?:UTC|GMT)? ?([+-]\d\d?)(?::?(\d\d))?", name.upper()):
+            hours, is_whole = int(offset[1]), offset[2] in (None, "00")
+            fix = "Name a place that keeps this offset all year, as Asia/Kolkata keeps +05:30."
+            if is_whole and -12 <= hours <= 14:
+                fix = f'For UTC{hours:+} all year, write "{fixed_zone(hours)}": such names have the opposite sign.'
         raise SettingError(f'is "{name}", which is not an IANA time zone. {fix}') from None
     return name
 

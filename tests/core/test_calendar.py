@@ -2,8 +2,9 @@ import datetime as dt
 
 import pytest
 
+import microbid
 from microbid.core.calendar import Calendar
-from stories import backtest, engine, load
+from stories import backtest, engine, load, study
 
 
 @pytest.mark.parametrize(
@@ -36,3 +37,18 @@ def test_a_value_by_hour_follows_the_local_clock(start, first_hours):
 def test_the_gate_follows_the_local_clock_and_counts_only_finished_steps():
     calendar = Calendar(dt.date(2023, 3, 11), dt.date(2023, 3, 12), "America/Chicago", 15, dt.time(10, 20))
     assert [day.gate_step for day in calendar.days] == [41, 37]
+
+
+def test_the_zone_that_is_advised_for_lord_howes_half_hour_change_works():
+    given = study(
+        {"gen": engine(max_mw=1)}, start=dt.date(2023, 10, 1), timezone="Australia/Lord_Howe", step_minutes=15
+    )
+    with pytest.raises(microbid.InputError, match=r'"Etc/GMT-11", which is UTC\+11'):
+        microbid.run(given)
+    assert microbid.run(given | {"timezone": "Etc/GMT-11"}).summary["realized"].item() == pytest.approx(24 * 10)
+
+
+@pytest.mark.parametrize(("typed", "advised"), [("+11:00", "GMT-11"), ("GMT-5", r"GMT\+5"), ("UTC+5:30", "Kolkata")])
+def test_an_offset_in_place_of_a_zone_gets_the_zones_name(typed, advised):
+    with pytest.raises(microbid.InputError, match=advised):
+        microbid.load_study(study({}) | {"timezone": typed})

@@ -110,3 +110,14 @@ def test_a_column_in_another_unit_or_one_that_is_not_used_gets_a_note():
 def test_a_bad_file_is_refused_with_its_place_and_its_fix(text, message):
     with pytest.raises(microbid.InputError, match=message):
         from_file(text)
+
+
+def test_a_count_of_scenarios_may_be_in_quotes():
+    def read(scenarios):
+        given = study({}, strategy={"type": "two_stage", "scenarios": scenarios})
+        return microbid.load_study(given).operators["a"].strategy.scenarios
+
+    assert read("3").count == read("3.0").count == 3
+    for typed, advice in (("3.5", "Write a whole number"), ("three", "Write a count, a file")):
+        with pytest.raises(microbid.InputError, match=advice):
+            read(typed)
