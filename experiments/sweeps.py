@@ -18,12 +18,13 @@ from typing import Any
 import pandas as pd
 
 from microbid.core.errors import InputError, writing_in
+from microbid.core.trouble import explained
 from microbid.experiments.analysis.populations import as_populations
 from microbid.experiments.analysis.system import headline, is_pool
 from microbid.sim.backtest import backtest
 from microbid.sim.parallel.packing import fingerprint, packed
 from microbid.sim.parallel.progress import Progress
-from microbid.sim.parallel.workers import WorkerDied, Workers
+from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import MANIFEST, open_run
 from microbid.sim.results.tables import SUMMARY_COLUMNS
 from microbid.sim.storage.run_folder import as_csv, write_atomically
@@ -142,11 +143,16 @@ def _run(studies: Mapping[str, Study], out: Path, workers: Workers, progress: Pr
     with closing(workers.map(_files_of_a_run, list(studies.values()))) as outcomes:
         for done, (position, outcome) in enumerate(outcomes, start=1):
             if isinstance(outcome, BaseException):
-                is_expected = isinstance(outcome, InputError | WorkerDied)
-                yield folders[position], str(outcome) if is_expected else f"{type(outcome).__name__}: {outcome}"
+                yield folders[position], _in_words(outcome)
             else:
                 _store(outcome, out / folders[position])
             progress(done, len(folders))
+
+
+def _in_words(error: BaseException) -> str:
+    if isinstance(error, OSError | MemoryError):
+        return explained(error)
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _files_of_a_run(study: Study) -> dict[str, bytes]:

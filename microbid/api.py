@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from microbid.core.errors import InputError
+from microbid.core.trouble import advising
 from microbid.display.console import counter
 from microbid.experiments import ramping, sweeps
 from microbid.experiments.analysis import comparison
@@ -21,7 +22,7 @@ from microbid.experiments.report.sweep_page import sweep_page
 from microbid.sim.backtest import backtest
 from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.workers import Workers
-from microbid.sim.results.run import Run, open_run
+from microbid.sim.results.run import RESUME_HINT, Run, open_run
 from microbid.sim.storage.run_folder import REPORT, as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 
@@ -50,7 +51,8 @@ def run(
     processes, or among the workers of the Dask scheduler at `cluster`. Bad input raises `InputError` before any solve.
     """
     loaded = load_study(study, overrides)
-    with counter("market days", visible=progress) as count:
+    advice = "Nothing was saved." if out is None else f"The days that were saved in {out} are safe. {RESUME_HINT}"
+    with advising(advice), counter("market days", visible=progress) as count:
         done = backtest(loaded, None if out is None else Path(out), force, count, Workers(workers, cluster), resume)
     if report and out is not None:
         write_report(open_run(out))
@@ -78,7 +80,9 @@ def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
         if opened.path is None:
             raise InputError("This run has no folder. Name a file for its report, as `out`.")
         out = opened.path / REPORT
-    write_atomically(Path(out), run_page(opened))
+    again = f" To write its report, give: microbid report {opened.path}" if opened.path else ""
+    with advising(f"The run is complete, and its tables are safe.{again}"):
+        write_atomically(Path(out), run_page(opened))
     return Path(out)
 
 
@@ -106,9 +110,10 @@ def sweep(
     `vary` maps dotted keys to the values to try. Each combination is run for `seeds` seeds, counting up from the
     study's own. A run that fails has its `error` in the table, and a run that is already in `out` is kept.
     """
-    with counter("members", visible=progress) as count:
+    advice = f"The members that finished are safe in {out}. Run the same sweep again to do the rest."
+    with advising(advice), counter("members", visible=progress) as count:
         swept = sweeps.sweep(study, Path(out), vary or {}, seeds, overrides or {}, Workers(workers, cluster), count)
-    write_atomically(Path(out) / sweeps.PAGE, sweep_page(swept))
+        write_atomically(Path(out) / sweeps.PAGE, sweep_page(swept))
     return swept.table
 
 
@@ -135,7 +140,10 @@ def paper(
     changes = Changes(
         None if data is None else Path(data), None if study is None else Path(study), overrides or {}, days
     )
-    results, month = reproduce(name, Path(out), changes, force, Workers(workers), partial(counter, visible=progress))
+    with advising(f"Your inputs are safe, but the results in {out} are not complete. Run the same command again."):
+        results, month = reproduce(
+            name, Path(out), changes, force, Workers(workers), partial(counter, visible=progress)
+        )
     if progress:
         show_paper(results, month)
     return results.as_frame()
@@ -170,8 +178,9 @@ def value_of_ramping(
         (curve,) = ramping.curves(loaded, [request], amounts_mw, Workers(workers), count)
     table, notes = curve.table, [*curve.notes, *curve.warnings()]
     if out is not None:
-        write_atomically(Path(out) / ramping.PAGE, ramping_page(loaded, request.microgrid, table, notes))
-        write_atomically(Path(out) / ramping.TABLE, as_csv(table))
+        with advising(f"The results in {out} are not complete. Run it again, with --force."):
+            write_atomically(Path(out) / ramping.PAGE, ramping_page(loaded, request.microgrid, table, notes))
+            write_atomically(Path(out) / ramping.TABLE, as_csv(table))
     if progress:
         show_ramping(table, notes)
     for warning in [] if progress else curve.warnings():

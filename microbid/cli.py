@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from microbid.core.errors import InputError
+from microbid.core.trouble import explained
 
 if TYPE_CHECKING:
     from microbid.sim.study.schema import Study
@@ -308,8 +309,8 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
-    except OSError as error:
-        print(error, file=sys.stderr)
+    except (OSError, MemoryError) as error:
+        print(explained(error), file=sys.stderr)
         sys.exit(1)
     except Exception as error:
         from microbid.solver.problem import SolveFailed

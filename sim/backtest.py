@@ -13,7 +13,7 @@ from microbid.sim.model import MarketModel
 from microbid.sim.parallel.progress import Progress, tally
 from microbid.sim.parallel.split_run import MAX_GROUP_SIZE, run_as_tasks
 from microbid.sim.parallel.workers import Workers, versions
-from microbid.sim.results.run import FORMAT_VERSION, MANIFEST, RESUME_HINT, Run, open_run
+from microbid.sim.results.run import FORMAT_VERSION, MANIFEST, Run, open_run
 from microbid.sim.results.summary import summarise
 from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.rolling import roll
@@ -46,10 +46,7 @@ def backtest(
         parts = earlier_parts(folder, model, info) if resume and (out / MANIFEST).exists() else []
         if parts is not None:
             folder.begin(info, parts)
-            try:
-                _into_folder(folder, model, info, parts, progress, workers)
-            except OSError as error:
-                raise OSError(f"{out}: the run stopped ({error.strerror or error}). {RESUME_HINT}") from error
+            _into_folder(folder, model, info, parts, progress, workers)
     return open_run(out)
 
 

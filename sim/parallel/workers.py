@@ -1,13 +1,16 @@
 """Run independent tasks in this process, in other processes on this machine, or on a Dask cluster."""
 
+import os
+import signal
 import threading
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
+from multiprocessing import Pipe
 from platform import python_version
 from typing import Any, TypeVar
 
@@ -107,10 +110,11 @@ def _in_processes(work: Callable[[_Task], _Result], tasks: Sequence[_Task], coun
     started = 0
     running: dict[Future[_Result], tuple[int, Any]] = {}
     idle: list[Any] = []
+    lifeline, our_end = Pipe(duplex=False)
     try:
         while started < len(tasks) or running:
             while started < len(tasks) and len(running) < count:
-                pool = idle.pop() if idle else ProcessPoolExecutor(1)
+                pool = idle.pop() if idle else ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(lifeline,))
                 running[pool.submit(work, tasks[started])] = started, pool
                 started += 1
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -126,6 +130,20 @@ def _in_processes(work: Callable[[_Task], _Result], tasks: Sequence[_Task], coun
             pool.shutdown(kill_workers=True)
         for pool in idle:
             pool.shutdown()
+        lifeline.close()
+        our_end.close()
+
+
+def _follow_parent(lifeline: Any) -> None:
+    """Make this worker end when its parent does, however that happens: the pipe `lifeline` then closes."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends its workers
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _connect(address: str) -> Any:
@@ -142,7 +160,7 @@ def _connect(address: str) -> Any:
 
 def _on_cluster(work: Callable[[_Task], _Result], tasks: Sequence[_Task], address: str) -> Outcomes[_Result]:
     """Run tasks on a Dask cluster. If a worker dies, Dask gives its tasks to the others."""
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
 
     with _connect(address) as client:
         started, running, finishing = 0, dict[Any, int](), as_completed(loop=client.loop)
@@ -154,9 +172,12 @@ def _on_cluster(work: Callable[[_Task], _Result], tasks: Sequence[_Task], addres
                 started += 1
             position = running.pop(future := next(finishing))  # so that the cluster can forget the result
             if future.cancelled():
-                raise WorkerDied(f"The cluster at {address} went away. Run this again: a sweep keeps what it has done.")
+                raise WorkerDied(f"The cluster at {address} went away. Start it again.")
             try:
                 yield position, future.result()
+            except KilledWorker:
+                cause = "They may have run out of memory: give each more, or make the study smaller."
+                yield position, WorkerDied(f"Every worker that Dask gave this task to died. {cause}")
             except Exception as error:
                 yield position, error
 

@@ -1,5 +1,6 @@
 """Write a run's folder. Parts go to disk as they are made, so that an interrupted run can be resumed."""
 
+import errno
 import hashlib
 import json
 import os
@@ -12,7 +13,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLease, Timeout
 
 from microbid.core.errors import InputError, writing_in
 from microbid.sim.results.run import MANIFEST
@@ -20,7 +21,9 @@ from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.storage.parts import StoredPart
 
 REPORT, CHECKPOINT = "report.html", "checkpoint.zip"
-_PARTS, _LOCK, _PARTIAL = "checkpoints", ".lock", ".partial"
+_PARTS, _LOCK, _LEASE, _PARTIAL = "checkpoints", ".lock", ".lease", ".partial"
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_LEASE_S = 10.0
 _RESULT_FILES = ("summary.csv", "summary.parquet", *(f"{name}.parquet" for name in SCHEMAS), CHECKPOINT, REPORT)
 _PART_NAME = r"\d+-\d+-\d+\.zip(\.partial)?"
 _ROWS_PER_GROUP = 100_000
@@ -47,17 +50,29 @@ def _is_ours(manifest: Path) -> bool:
 
 @contextmanager
 def locked(folder: Path) -> Iterator["RunFolder"]:
-    """Lock the folder against other runs. The operating system releases the lock however the process ends."""
-    lock = FileLock(folder / _LOCK, timeout=0)
+    """Lock the folder against other runs. The lock ends with the process, however that ends."""
     with writing_in(folder):
         try:
-            lock.acquire()
+            lock = _acquired_lock(folder)
         except Timeout:
             raise InputError(f"{folder}: another run is writing here. Wait for it, or name another folder.") from None
     try:
         yield RunFolder(folder)
     finally:
         lock.release()
+
+
+def _acquired_lock(folder: Path) -> BaseFileLock:
+    """Take the operating system's lock, or where the file system has none, a lease that lapses unless it is renewed."""
+    lock: BaseFileLock = FileLock(folder / _LOCK, fallback_to_soft=False)
+    try:
+        lock.acquire(timeout=0)
+    except OSError as error:
+        if error.errno not in _NO_FLOCK:
+            raise
+        lock = SoftFileLease(folder / _LEASE, lease_duration=_LEASE_S)
+        lock.acquire(timeout=1.5 * _LEASE_S)
+    return lock
 
 
 class RunFolder:
@@ -135,6 +150,10 @@ def _replacing(path: Path) -> Iterator[Any]:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        if error.errno:  # a failed write names no file, and a failed open names the partial one
+            error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from microbid.core.errors import InputError, Place, SettingError
 from microbid.scenarios.readers.folders import files_named
@@ -22,6 +23,13 @@ class Origin:
     """The content of the files that are packed with the study, and need no disk."""
     listings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The packed files that each folder or pattern in `data` stood for."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the folder as text, since a path of one operating system does not load on another."""
+        return vars(self) | {"folder": self.folder.as_posix()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, folder=Path(state["folder"]))
 
     def names(self, file: str) -> tuple[str, ...]:
         """Return the files that an entry in `data` stands for: the file itself, or those of a folder or a pattern."""

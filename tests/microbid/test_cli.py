@@ -1,5 +1,6 @@
 """The command line, as a user runs it. Most commands run in this process, which saves importing the libraries again."""
 
+import errno
 import io
 import json
 import os
@@ -13,7 +14,7 @@ import pandas as pd
 import pytest
 
 from microbid.cli import main
-from stories import battery, study, write_text
+from stories import battery, engine, study, write_text
 
 
 @pytest.fixture
@@ -55,6 +56,31 @@ def test_a_run_shows_a_home_batterys_kilowatt_hours_and_counts_its_warnings_in_e
     home = study({"pack": battery(mwh=0.009, mw=0.005, soc_initial=0.5)}, strategy="robust", days=2)
     shown = microbid("run", write_text(json.dumps(home, default=str), "home.yaml"), "--out", "run", cwd=tmp_path).stdout
     assert re.search(r"robust .* 0\.0045 *\n", shown) and "a had 2 short histories." in shown
+
+
+def test_a_disk_that_fills_up_under_the_report_leaves_the_tables_and_says_how_to_go_on(microbid, tmp_path, monkeypatch):
+    def fill_up(file):
+        if os.fstat(file).st_size > 1e6:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    given = write_text(json.dumps(study({"gen": engine()}), default=str), "study.yaml")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fill_up)
+        said = microbid("run", given, "--out", "run", cwd=tmp_path, status=1).stderr.splitlines()[-1]
+    assert said.replace(f"{tmp_path}/", "") == (
+        "run/report.html: No space left on device. Free some disk space. "
+        "The run is complete, and its tables are safe. To write its report, give: microbid report run"
+    )
+    assert "report.html" in microbid("report", "run", cwd=tmp_path).stdout
+
+
+def test_running_out_of_memory_says_what_is_safe(microbid, tmp_path, monkeypatch):
+    monkeypatch.setattr("microbid.sim.rolling.to_arrow", lambda *_: bytearray(2**60))
+    given = write_text(json.dumps(study({}), default=str), "study.yaml")
+    said = microbid("run", given, "--out", "run", cwd=tmp_path, status=1).stderr.splitlines()[-1]
+    assert re.fullmatch(r"The machine ran out of memory\. .* saved in run are safe\. .* --resume.*", said)
+    said = microbid("sweep", given, "--out", "sweep", cwd=tmp_path, status=1).stderr
+    assert "member 1: The machine ran out of memory." in said and "--resume" not in said
 
 
 def test_bad_input_exits_2_with_one_line_and_writes_nothing(microbid, starter):

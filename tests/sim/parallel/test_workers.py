@@ -1,8 +1,15 @@
 """Real processes, and a real Dask cluster on this machine's loopback address."""
 
+import json
+import pickle
 import shutil
+import signal
 import socket
-from pathlib import Path
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
 
 import pytest
 
@@ -27,6 +34,14 @@ class Fatal:
                 self.marker.write_text(str(os.getpid()))
             os.kill(os.getpid(), 9)
         return gate.plan()
+"""
+ASLEEP = """
+import os, pathlib, time
+
+class Asleep:
+    def bid(self, gate):
+        pathlib.Path(f"{os.getpid()}.asleep").touch()
+        time.sleep(120)
 """
 
 
@@ -78,6 +93,43 @@ def test_a_member_that_kills_its_process_fails_alone(tmp_path):
     given = study({"gen": engine()}, strategy=write_text(FATAL, "fatal.py") + ":Fatal")
     table = microbid.sweep(given, tmp_path, {COST: [10, 30], "operators.a.strategy.kills": [True, False]}, workers=2)
     assert table["realized"].fillna(0).tolist() == [0, 7200, 0, 2400] and "process died" in table["error"][0]
+
+
+def test_a_task_that_kills_every_dask_worker_gets_a_plain_message(cluster, tmp_path):
+    from distributed import Client
+
+    def allow(dask_scheduler, failures):
+        dask_scheduler.allowed_failures = failures
+
+    given = study({}, strategy={"type": write_text(FATAL, "fatal.py") + ":Fatal", "kills": True})
+    with Client(cluster, set_as_default=False) as client:
+        client.run_on_scheduler(allow, failures=0)  # each death would cost a worker's start
+        with pytest.raises(OSError, match=r"(?s)Every worker .* died.*memory.*are safe.*--resume"):
+            microbid.run(given, tmp_path, cluster=cluster)
+        client.run_on_scheduler(allow, failures=3)
+
+
+@pytest.mark.cluster
+def test_workers_end_with_a_run_that_is_killed(tmp_path):
+    given = study({}, strategy=write_text(ASLEEP, "asleep.py") + ":Asleep")
+    given["operators"]["b"] = given["operators"]["a"]
+    (tmp_path / "study.yaml").write_text(json.dumps(given, default=str))
+    command = [sys.executable, "-m", "microbid", "run", "study.yaml", "--out", "run", "--workers", "2"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as running:
+        while len(list(tmp_path.glob("*.asleep"))) < 2 and running.poll() is None:
+            time.sleep(0.05)
+        running.kill()
+        running.communicate(timeout=60)  # the workers share its output, which closes when the last of them ends
+    assert running.returncode == -signal.SIGKILL
+
+
+def test_a_study_packed_on_windows_runs_on_any_worker():
+    given = study({"gen": engine()}, strategy={"type": write_text(FATAL, "fatal.py") + ":Fatal", "kills": False})
+    travelling = packed(microbid.load_study(given), {})
+    travelling._origin = replace(travelling._origin, folder=PureWindowsPath(r"C:\Users\me"))
+    sent = pickle.dumps(travelling)
+    assert b"WindowsPath" not in sent and b"PosixPath" not in sent
+    assert microbid.run(pickle.loads(sent)).summary["realized"].item() == 2400
 
 
 def test_a_packed_study_needs_no_disk():

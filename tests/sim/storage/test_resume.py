@@ -5,6 +5,7 @@ import errno
 import json
 import random
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -160,12 +161,27 @@ def test_a_full_disk_at_any_write_loses_nothing(tmp_path, daily_parts, monkeypat
             sync(file)
 
         writes.clear()
-        with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space left.*--resume"):
+        with monkeypatch.context() as patch, pytest.raises(OSError, match=r"(?s)No space left.*--resume"):
             patch.setattr(run_folder.os, "fsync", fill_up)
             microbid.run(given, tmp_path / str(room), report=False)
         with pytest.raises(microbid.InputError, match="did not finish"):
             microbid.open_run(tmp_path / str(room))
         assert_same_run(microbid.run(given, tmp_path / str(room), resume=True, report=False), whole)
+
+
+@pytest.mark.parametrize("refusal", [errno.ENOSYS, errno.ENOLCK])
+def test_without_flock_a_live_run_keeps_its_folder_and_a_dead_one_does_not(refusal, tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(refusal, "no flock here")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    monkeypatch.setattr(run_folder, "_LEASE_S", 1.0)
+    with run_folder.locked(tmp_path):
+        with pytest.raises(microbid.InputError, match="another run is writing"), run_folder.locked(tmp_path):
+            pass
+        lease = (tmp_path / ".lease").read_text()
+    (tmp_path / ".lease").write_text(lease.replace(socket.gethostname(), "another-node"))  # as a kill there leaves it
+    assert microbid.run(study({"gen": engine()}), tmp_path, report=False).summary["realized"].item() == 2400
 
 
 def test_a_damaged_checkpoint_is_run_again(tmp_path, daily_parts):
