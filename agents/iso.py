@@ -1,17 +1,22 @@
 """The ISO of a price-taker market: it publishes information, checks and clears bids, and settles."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import mesa
 import numpy as np
 
-from microbid.agents.operator import DayRecord, Operator
+from microbid.agents.operator import Operator
+from microbid.agents.real_time.controller import Controller, DayAheadPosition, RealTimeOffer
+from microbid.agents.real_time.operation import Operation
+from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.market.bids import Awards, Bid, reason_to_reject
+from microbid.market.ledger import Entry
 from microbid.market.price_taker import clear
 from microbid.market.rules import Market
-from microbid.market.settlement import settle
+from microbid.market.settlement import at_base_point
 from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.information.information_set import InformationSet
 from microbid.scenarios.information.world import Realization, World
@@ -30,6 +35,7 @@ class Iso(mesa.Agent):
         """`worlds` has each operator's world. They differ only in the operator's own weather and its bus's prices."""
         super().__init__(model)
         self.name, self.market, self._worlds = "iso", market, worlds
+        self._operations: dict[str, Operation] = {}
 
     def warm_up(self, days: Iterable[Day]) -> None:
         """Do nothing, since historical prices come with their own history."""
@@ -50,23 +56,30 @@ class Iso(mesa.Agent):
         for operator in operators:
             profiles = self._worlds[operator.name].after_clearing(operator.tomorrow.info, operator.site.values)
             operator.receive_awards(awards[operator.name], profiles, rejection=checked[operator.name][1])
+            if today := self._operations.get(operator.name):
+                today.expect(operator.tomorrow.position)
 
     def open_day(self, operators: Iterable[Operator]) -> None:
         """Begin the day that was cleared last."""
         for operator in operators:
-            operator.open_day(self._realization(operator, operator.tomorrow))
+            controller = operator.open_day()
+            operation = self._operation(operator, operator.today.position, controller, operator.states, operator.sent_offers)
+            self._operations[operator.name], operator.today.emulator = operation, operation.emulator
 
     def operate(self, day: Day, operators: Iterable[Operator], until: int) -> None:
         """Run real time until `until` of the day's steps are done."""
         for operator in operators:
-            operator.operate(until)
+            self._operations[operator.name].run(until)
 
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
         """Settle each operator's awards and metered delivery, and send it the statement."""
         for operator in operators:
-            record, actual = operator.today, self._worlds[operator.name].actual(day, operator.site.values)
-            statement = settle(self.market, actual, record.position.awards, record.emulator.delivery(), day.step_h)
-            operator.close_day(statement)
+            record, operation = operator.today, self._operations.pop(operator.name)
+            statement, offers = operation.close(), operation.offers.items()
+            record.dispatched = at_base_point(record.position.awards, operation.base_mw)
+            record.offers = {step: offer for step, offer in offers if step < day.steps}
+            operator.sent_offers = {step - day.steps: offer for step, offer in offers if step >= day.steps}
+            operator.close_day(statement, operation.realization.actual, partial(self._replay, operator))
 
     def checkpoint(self) -> dict[str, Any]:
         """The ISO's state at midnight. A price-taker market has none."""
@@ -89,5 +102,21 @@ class Iso(mesa.Agent):
         prices = self.market.prices(self._worlds[next(iter(bids))].actual(day, self.market.values).hourly(day))
         return {name: clear(bid, prices) for name, bid in bids.items()}
 
-    def _realization(self, operator: Operator, record: DayRecord) -> Realization:
-        return self._worlds[operator.name].realization(record.info, operator.site.values, operator.gaps_persist)
+    def _realization(self, operator: Operator) -> Realization:
+        gaps_persist = operator.real_time == "persistence"
+        return self._worlds[operator.name].realization(operator.today.info, operator.site.values, gaps_persist)
+
+    def _operation(
+        self,
+        operator: Operator,
+        position: DayAheadPosition,
+        controller: Controller,
+        states: States,
+        offers: Mapping[int, RealTimeOffer] | None = None,
+    ) -> Operation:
+        return Operation(self._worlds[operator.name], self._realization(operator), position, controller, states, offers)
+
+    def _replay(self, operator: Operator, position: DayAheadPosition, controller: Controller, states: States) -> list[Entry]:
+        operation = self._operation(operator, position, controller, states)
+        operation.run(until=position.day.steps)
+        return operation.close()

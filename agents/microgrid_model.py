@@ -42,6 +42,16 @@ class MicrogridModel:
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
         """The positions of the devices that sell a capacity product."""
         self.looks_ahead = any(isinstance(d, Battery) and d.soc_day_end == "free" for d in devices)
+        self.batteries = {
+            at: d for at, d in enumerate(devices) if isinstance(d, Battery) and d.usable_mwh and d.charge_mw + d.discharge_mw
+        }
+        """The batteries that can store and move energy, by position."""
+        weather = [value for device in devices for value in device.values() if value.kind not in ("any", "share")]
+        self.weather_values = list(dict.fromkeys(value for value in weather if value.series))
+        """The values of the devices that are series of load, wind, sun or temperature."""
+        is_alone = len(devices) == 1 and not (self.products or feeder or self.held_back_mw) and self.tie_mw.is_constant
+        self.lone_battery = next((b for b in self.batteries.values() if is_alone and b.is_plain), None)
+        """The site's battery, if nothing else is at the site or limits it. Its real time then needs no solver."""
         self.wiring = Wiring(microgrid.network, feeder, devices) if microgrid.network and feeder else None
         self.limits = Limits(self.wiring) if self.wiring else None
         self.programs: dict[Hashable, Program] = {}

@@ -1,31 +1,38 @@
 """The microgrid operator: the agent that bids for tomorrow, and runs its microgrid today."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from statistics import fmean
-from typing import Any
+from typing import Any, Literal
 
 import mesa
 
 from microbid.agents.microgrid_model import MicrogridModel
-from microbid.agents.real_time.controller import DayAheadPosition, RealTimeController
+from microbid.agents.real_time.controller import Controller, DayAheadPosition, RealTimeOffer
 from microbid.agents.real_time.emulator import Emulator
-from microbid.agents.real_time.operation import operate, replay
+from microbid.agents.real_time.following import Following
+from microbid.agents.real_time.offering import LoneBattery, Offering, storage_learners
+from microbid.agents.real_time.reoptimising import Reoptimising
+from microbid.agents.real_time.storage_value import StorageValue
 from microbid.agents.review.attribution import OPERATION, Attribution
 from microbid.agents.review.calibration import Calibration, Quantiles
 from microbid.agents.review.events import operating_events, solver_events
-from microbid.agents.scheduling.scheduler import Scheduler, SolveRecord
+from microbid.agents.scheduling.scheduler import Kind, Scheduler, SolveRecord
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, Strategy, Trial
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
 from microbid.market.bids import Awards
-from microbid.market.ledger import Entry
+from microbid.market.ledger import Entry, totals
+from microbid.market.price_taker import clear
 from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.information.information_set import InformationSet
-from microbid.scenarios.information.world import Realization
 from microbid.solver.problem import SolveFailed
+
+RealTime = Literal["day_ahead", "persistence", "follow", "offers"]
+Replay = Callable[[DayAheadPosition, Controller, States], list[Entry]]
+"""Runs a settled day again, step by step and as a price taker, and returns its statement."""
 
 
 @dataclass
@@ -47,6 +54,10 @@ class DayRecord:
     awards: Awards = field(default_factory=dict)
     position: DayAheadPosition = field(init=False)
     emulator: Emulator = field(init=False)
+    dispatched: Awards = field(init=False)
+    """The awards in each step, with the real-time base point as their energy."""
+    offers: Mapping[int, RealTimeOffer] = field(default_factory=dict)
+    """The real-time offers, by the first step of their periods."""
     statement: list[Entry] = field(default_factory=list)
     causes: dict[str, float] = field(default_factory=dict)
     """The attribution, in $ by cause. The amounts sum to realized − expected profit."""
@@ -81,18 +92,21 @@ class Operator(mesa.Agent):
         strategy: Strategy,
         forecaster: Forecaster,
         seed: int,
-        gaps_persist: bool,
+        real_time: RealTime,
     ) -> None:
         super().__init__(model)
         self.name, self.site, self.strategy = name, site, strategy
-        self.forecaster, self.gaps_persist = forecaster, gaps_persist
+        self.forecaster, self.real_time = forecaster, real_time
         self.states = site.initial_states()
         self.scores: list[DayScores] = []
         self._calibration = Calibration()
         # The seed depends on the operator's name, so adding another operator changes none of this one's draws.
         self._seed = seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
-        self._controller: RealTimeController | None = None
-        self._realization: Realization
+        self.sent_offers: Mapping[int, RealTimeOffer] | None = None
+        """The real-time offers already sent for tomorrow, by their first step. None before the first day."""
+        self._controller: Controller | None = None
+        self._learners: list[StorageValue] = []
+        self._actual: TimeSeries
         self._initial_state: States
 
     @property
@@ -109,7 +123,8 @@ class Operator(mesa.Agent):
         """Decide tomorrow's bid, from the information set and the state that is projected for midnight."""
         initial_state = self.states
         if self._controller is not None:
-            initial_state = self._controller.projected_midnight(len(self.today.emulator.readings), self.states)
+            emulator = self.today.emulator
+            initial_state = self._controller.projected_midnight(len(emulator.readings), emulator.states)
         context = BidContext(info, Scheduler(self.site, "day_ahead"), initial_state, self._seed, tuple(self.scores))
         decision = self.strategy.decide_or_fall_back(context)
         if failures := self.forecaster.take_failures():
@@ -121,46 +136,28 @@ class Operator(mesa.Agent):
         self.tomorrow.diagnostics += decision.diagnostics
 
     def receive_awards(self, awards: Awards, profiles: TimeSeries, rejection: str | None) -> None:
-        """Record tomorrow's day-ahead position, and tell today's controller of it."""
+        """Record tomorrow's day-ahead position."""
         record = self.tomorrow
         if rejection:
             record.note("rejected_bid", f"The ISO rejected the bid: {rejection}.")
-        record.awards = awards
-        record.position = DayAheadPosition.of(record.day, profiles, awards, record.decision)
-        if self._controller is not None:
-            self._controller.expect(record.position)
+        record.awards, record.position = awards, record.decision.position(record.day, profiles, awards)
 
-    def open_day(self, realization: Realization) -> None:
-        """At midnight, make tomorrow's record today's, with a new emulator and a new real-time controller."""
-        self.today, self._realization, self._initial_state = self.tomorrow, realization, self.states
-        self.today.emulator = Emulator(self.site, self.states, self.today.day.step_h)
-        self._controller = RealTimeController(Scheduler(self.site, "real_time"), self.today.position)
+    def open_day(self) -> Controller:
+        """At midnight, make tomorrow's record today's, and return a new real-time controller for it."""
+        self.today, self._initial_state = self.tomorrow, self.states
+        self._controller = self._new_controller(self.today.position, "real_time")
+        return self._controller
 
-    def observe(self, realization: Realization) -> None:
-        """Take a newer realization of today. In a pool, real-time prices and deployment are formed step by step."""
-        self._realization = realization
-
-    def operate(self, until: int) -> None:
-        """Run the microgrid until `until` of today's steps are done."""
-        assert self._controller is not None
-        operate(self._controller, self.today.emulator, self._realization, until)
-        self.states = self.today.emulator.states
-
-    def close_day(self, statement: list[Entry]) -> None:
+    def close_day(self, statement: list[Entry], actual: TimeSeries, replay: Replay) -> None:
         """Record today's statement and events, and learn from the realized profit."""
         assert self._controller is not None
         record, controller, self._controller = self.today, self._controller, None
-        record.statement = statement
+        record.statement, self.states, self._actual = statement, record.emulator.states, actual
         record.solves += controller.scheduler.solves
-        record.events += operating_events(self.site, record.position, record.emulator, self._realization.actual)
-        record.events += solver_events(record.solves)
-        if controller.lost_projection:
-            what = "The plan for the state projected at midnight failed, so tomorrow's bid took the state at the gate."
-            record.note("fallback", what)
-        for step in controller.fallback_steps:
-            record.note("fallback", f"The re-plan at {record.day.clock(step)} failed, so safe set points were sent.")
+        record.events += operating_events(self.site, record.day, record.dispatched, record.emulator, actual)
+        record.events += [*solver_events(record.solves), *(("fallback", what) for what in controller.fallbacks)]
         if record.decision.trial is not None:
-            self.scores.append(self._score(record.decision.trial))
+            self.scores.append(self._score(record.decision.trial, replay))
         self._calibration.learn(record.expected, record.quantiles, record.realized)
 
     def explain_day(self) -> None:
@@ -169,9 +166,9 @@ class Operator(mesa.Agent):
         The attribution has its own scheduler and comes after settlement, so it changes no other result.
         """
         record, scheduler = self.today, Scheduler(self.site, "attribution")
-        attribution = Attribution(scheduler, record.info, record.decision, record.projected_state)
+        attribution = Attribution(scheduler, record.info, record.decision, record.projected_state, self.real_time == "offers")
         try:
-            causes = attribution.causes(self._realization.actual, record.position.awards, self._initial_state)
+            causes = attribution.causes(self._actual, record.position.awards, self._initial_state)
             record.causes.update(causes)
         except SolveFailed as failure:
             what = f"A solve for the attribution failed ({failure}), so the causes that were left count as operation."
@@ -188,6 +185,7 @@ class Operator(mesa.Agent):
             "projected_opening": plain_states(self.tomorrow.projected_state),
             "lessons_known": self.tomorrow.scores_known,
             "outlook": list(self.tomorrow.quantiles),
+            "offers": {str(step): offer.plain() for step, offer in (self.sent_offers or {}).items()},
         }
 
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
@@ -199,15 +197,26 @@ class Operator(mesa.Agent):
         self.states, self.scores = saved["states"], list(saved["lessons"])
         self._calibration = Calibration(**saved["calibration"])
         self.tomorrow.quantiles = Quantiles(*saved["outlook"])
+        self.sent_offers = {int(step): RealTimeOffer.from_plain(one) for step, one in saved.get("offers", {}).items()}
 
-    def _score(self, trial: Trial) -> DayScores:
+    def _new_controller(self, position: DayAheadPosition, kind: Kind) -> Controller:
+        scheduler, rule = Scheduler(self.site, kind), self.site.market.real_time_offers
+        if self.real_time != "offers" or rule is None:
+            return (Following if self.real_time == "follow" else Reoptimising)(scheduler, position)
+        self._learners = self._learners or storage_learners(self.site, rule, position.day.steps_per_hour)
+        return (LoneBattery if self.site.lone_battery else Offering)(scheduler, position, self._learners)
+
+    def _score(self, trial: Trial, replay: Replay) -> DayScores:
         """Score today's trial: replay every candidate against their mean, or else compare with the benchmark."""
         record, profiles, earned = self.today, self.today.position.profiles, {}
         if not trial.candidates:
             return {trial.choice: record.realized - trial.benchmark}
+        prices = self.site.market.prices(self._actual.hourly(record.day))  # a replay is that of a price taker
         for label, decision in trial.candidates.items():
-            earned[label], solves = replay(self.site, decision, profiles, self._realization, self._initial_state)
-            record.solves += solves
+            position = decision.position(record.day, profiles, clear(decision.bid, prices))
+            controller = self._new_controller(position, "replay")
+            earned[label] = sum(totals(replay(position, controller, self._initial_state)).values())
+            record.solves += (solves := controller.scheduler.solves)
             if any(solve.status.startswith("failed") for solve in solves):
                 record.note("failed_replay", f'A re-plan failed in replaying "{label}", so its lesson is rough.')
             record.diagnostics.append(Diagnostic("replayed_profit", earned[label], label))

@@ -17,7 +17,7 @@ from microbid.core.values import Array, Value
 from microbid.market.bids import Awards, Bid
 from microbid.market.pool.accounts import Payment, accounts
 from microbid.market.pool.day_ahead import DayAheadResult, EnergyResult, clear_day
-from microbid.market.pool.real_time import Redispatch
+from microbid.market.pool.real_time import Offered, Redispatch
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.pool.system import System
 from microbid.scenarios.forecasting.forecaster import Forecaster
@@ -86,21 +86,25 @@ class PoolIso(Iso):
         super().open_day(operators)
 
     def operate(self, day: Day, operators: Iterable[Operator], until: int) -> None:
-        """Run real time. In each step the ISO deploys products, operators respond, and the fleet balances the rest."""
+        """Run real time. In each step the ISO clears offers and deploys products, and the fleet balances the meters."""
         today, system, actual = self.today, self.system, self._world.actual(day, self.system.values)
         days = [record.cleared for record in (today, self._tomorrow) if record]
+        operators = sorted(operators, key=lambda operator: operator.name)
+        operations = [self._operations[operator.name] for operator in operators]
+        buses = [self._buses[operator.name] for operator in operators]
         for step in range(len(today.steps), until):
+            offers = [Offered(bus, o.base_mw[step], o.limited_curve()) for bus, o in zip(buses, operations, strict=True)]
             began = time.perf_counter()
             redispatch = Redispatch(system, days, step, actual, self._states)
-            call, seconds = redispatch.call(), time.perf_counter() - began
+            call, seconds = redispatch.call(offers), time.perf_counter() - began
             for name, fraction in zip(system.products, call.deployment, strict=True):
                 self._publish(self.market.products[name].deployment, day, step, np.array([[fraction]]))
 
             metered_mw = np.zeros(len(system.pool.buses))
-            for operator in sorted(operators, key=lambda operator: operator.name):
-                operator.observe(self._realization(operator, operator.today))
-                operator.operate(until=step + 1)
-                metered_mw[self._buses[operator.name]] += operator.today.emulator.readings[-1].metered_mw
+            for operator, operation, bus, base_mw in zip(operators, operations, buses, call.base_mw, strict=True):
+                operation.realization = self._realization(operator)
+                operation.run_step(base_mw)
+                metered_mw[bus] += operation.emulator.readings[-1].metered_mw
 
             began = time.perf_counter()
             energy, self._states = redispatch.balance(call, metered_mw)
@@ -112,7 +116,7 @@ class PoolIso(Iso):
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
         """Settle with the operators at the final prices, and then draw up the pool's own accounts."""
         for operator in operators:
-            operator.observe(self._realization(operator, operator.today))
+            self._operations[operator.name].realization = self._realization(operator)
         super().settle(day, operators)
         statements = {o.name: o.today.statement for o in sorted(operators, key=lambda operator: operator.name)}
         actual = self._world.actual(day, self.system.values)

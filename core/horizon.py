@@ -75,5 +75,5 @@ def intervals_from(step: int, per_hour: int, midnights: tuple[int, ...]) -> Inte
     begin, end = 0 if per_hour == 1 else step - step % per_hour, midnights[-1]
     fine_until = min(begin + _FINE_HOURS * per_hour, end)
     edges = np.concatenate([np.arange(begin, fine_until), np.arange(fine_until, end + 1, per_hour)])
-    steps, day_ends = np.diff(edges), edges.searchsorted(midnights) - 1
+    steps, day_ends = np.diff(edges), edges.searchsorted([night for night in midnights if night > begin]) - 1
     return Intervals(Horizon(tuple((steps * (1 / per_hour)).tolist()), tuple(day_ends.tolist())), edges, steps)

@@ -44,6 +44,10 @@ class Value:
     """The physical quantity, which sets the valid range."""
 
     @property
+    def is_constant(self) -> bool:
+        return self.series is None and self.by_hour is None
+
+    @property
     def is_local(self) -> bool:
         """Whether this is power, wind speed or irradiance, which differ from site to site."""
         return self.kind in ("power", "wind_speed", "irradiance")

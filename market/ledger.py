@@ -7,6 +7,8 @@ from microbid.assets.devices.device import DEVICE_LINES
 from microbid.core.values import Array
 
 ISO = "iso"
+REAL_TIME_ENERGY = "real_time_energy"
+"""The line for the base point less the day-ahead award. Only a market that takes real-time offers has it."""
 
 MARKET_LINES = ("mileage", "deployment", "imbalance", "imbalance_penalty", "no_pay")
 

@@ -14,6 +14,7 @@ from microbid.core.values import Value
 from microbid.market.imbalance import Imbalance
 from microbid.market.prices import Prices
 from microbid.market.products import Product, with_standard_defaults
+from microbid.market.real_time_offers import RealTimeOffers
 from microbid.scenarios.information.information_set import EnergyPrices
 
 
@@ -28,6 +29,9 @@ class Rules(Settings):
     imbalance: Imbalance = Imbalance()
     """Imbalance settlement rule, given as a preset's name or in full. If left out, deviations settle at the
     real-time price with no penalty."""
+    real_time_offers: RealTimeOffers | None = None
+    """Rule for real-time energy offers, which operators with `real_time: offers` send. If left out, the real-time
+    market takes none, and every base point is the day-ahead award."""
 
     @field_validator("gate_closure", mode="before")
     @classmethod

@@ -10,7 +10,7 @@ from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards, clean_mw
 from microbid.market.imbalance import SIDES, Imbalance
-from microbid.market.ledger import Entry
+from microbid.market.ledger import REAL_TIME_ENERGY, Entry
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
 from microbid.market.rules import Market
@@ -34,7 +34,7 @@ def deployed_mw(market: Market, awards: Awards, prices: Prices) -> dict[str, Arr
 
 
 def instructed_mw(market: Market, awards: Awards, prices: Prices) -> Array:
-    """Return the dispatch instruction: the energy award plus every product's deployment."""
+    """Return the dispatch instruction: the base point plus every product's deployment."""
     return sum(deployed_mw(market, awards, prices).values(), start=awards[ENERGY])
 
 
@@ -42,6 +42,11 @@ def called_mw(market: Market, awards: Awards, prices: Prices) -> Array:
     """Return the calls that a deviation can miss, by side and interval: up calls if short, and down calls if long."""
     calls = np.reshape(list(deployed_mw(market, awards, prices).values()), (-1, len(awards[ENERGY])))
     return np.array([np.maximum(-sign * calls, 0).sum(axis=0) for sign in SIDES.values()])
+
+
+def at_base_point(awards: Awards, base_mw: Array) -> Awards:
+    """Return the awards, with the real-time base point in place of the day-ahead energy award."""
+    return {**awards, ENERGY: base_mw}
 
 
 def held_awards(awards: Awards, held_mw: Mapping[str, Array]) -> Awards:
@@ -60,9 +65,19 @@ def missed_mw(market: Market, held: Awards, prices: Prices, metered_mw: Array) -
     return {name: np.where(mw > 0, up, down) * np.abs(mw) for name, mw in deployed_mw(market, held, prices).items()}
 
 
-def settle(market: Market, profiles: TimeSeries, awards: Awards, delivery: Delivery, step_h: float) -> list[Entry]:
-    """Return one operator's ledger entries. All arrays have one value for each interval of `step_h` hours."""
-    held = held_awards(awards, delivery.held_mw)
+def settle(
+    market: Market,
+    profiles: TimeSeries,
+    awards: Awards,
+    delivery: Delivery,
+    step_h: float,
+    base_mw: Array | None = None,
+) -> list[Entry]:
+    """Return one operator's ledger entries. All arrays have one value for each interval of `step_h` hours.
+
+    `base_mw` is the real-time base point, if that is not the day-ahead energy award.
+    """
+    held = held_awards(awards if base_mw is None else at_base_point(awards, base_mw), delivery.held_mw)
     return [
         *market_entries(market, market.prices(profiles), awards, held, delivery.metered_mw, step_h),
         *(Entry(a.line, mwh, a.signed_price(profiles), name, a.counterparty) for name, a, mwh in delivery.usage),
@@ -72,7 +87,7 @@ def settle(market: Market, profiles: TimeSeries, awards: Awards, delivery: Deliv
 def market_entries(
     market: Market, prices: Prices, awards: Awards, held: Awards, metered_mw: Array, hours: Array | float
 ) -> Iterator[Entry]:
-    """Yield the entries with the ISO.
+    """Yield the entries with the ISO. `held` has the real-time base point, and the capacity that was held.
 
     Awards are paid day-ahead prices, and calls the real-time price as far as they are delivered. Capacity that is not
     held, or whose call the meter misses, loses its payment (`no_pay`) and its mileage. Other energy is imbalance.
@@ -81,8 +96,10 @@ def market_entries(
     yield Entry("energy", energy_mwh, prices.day_ahead)
     if market.day_ahead_spread:
         yield Entry("spread", np.abs(energy_mwh), -market.day_ahead_spread * np.abs(prices.day_ahead))
+    if market.real_time_offers:
+        yield Entry(REAL_TIME_ENERGY, clean_mw(held[ENERGY] - awards[ENERGY]) * hours, prices.real_time)
 
-    missed, imbalance_mw = missed_mw(market, held, prices, metered_mw), metered_mw - awards[ENERGY]
+    missed, imbalance_mw = missed_mw(market, held, prices, metered_mw), metered_mw - held[ENERGY]
     for name, call_mw in deployed_mw(market, held, prices).items():
         delivered_mw = call_mw - market.products[name].sign * missed[name]
         imbalance_mw = imbalance_mw - delivered_mw
@@ -93,8 +110,8 @@ def market_entries(
         if name in prices.mileage:
             yield Entry("mileage", clean_mw(awards[name] - unpaid_mw) * hours, prices.mileage[name], name)
 
-    rule = market.imbalance
-    penalised_mw = _penalised_mw(rule, prices, metered_mw, [instructed_mw(market, mw, prices) for mw in (awards, held)])
+    instructions_mw = [instructed_mw(market, mw, prices) for mw in (at_base_point(awards, held[ENERGY]), held)]
+    penalised_mw = _penalised_mw(rule := market.imbalance, prices, metered_mw, instructions_mw)
     for (side, sign), inside_mw in zip(SIDES.items(), penalised_mw, strict=True):
         size_mw = clean_mw(np.maximum(sign * imbalance_mw, 0))
         yield Entry("imbalance", sign * size_mw * hours, rule.price(side, prices), side)

@@ -193,5 +193,4 @@ class MarketModel(mesa.Model):
                 sized_feeder = feeder and feeder.scaled(settings.size)
                 sites[key] = MicrogridModel(sized, study.market.traded, products, sized_feeder)
             strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]
-            gaps_persist = settings.real_time == "persistence"
-            yield Operator(self, name, sites[key], strategy, forecaster, study.seed, gaps_persist)
+            yield Operator(self, name, sites[key], strategy, forecaster, study.seed, settings.real_time)

@@ -3,7 +3,7 @@
 "The tie" is the tie line, at the point of common coupling.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from microbid.assets.devices.headroom import held_within
 from microbid.assets.microgrid import States
 from microbid.assets.network.metering import FeederReading, read_feeder, violations
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import Array
+from microbid.core.values import Array, Value
 from microbid.market.bids import clean_mw
 from microbid.market.settlement import Delivery
 
@@ -60,9 +60,7 @@ class Emulator:
     def apply(self, orders: Orders, actual: TimeSeries) -> None:
         """Apply `orders` in the next interval of `actual`, and record the meter reading."""
         site, numbers = self._site, actual.at(len(self.readings))
-        deployment = {name: numbers[product.deployment] for name, product in site.products.items()}
-        is_day_end = len(self.readings) == actual.numbers.shape[1] - 1
-        now = IntervalActuals(self._step_h, numbers, site.products, deployment, is_day_end)
+        now = interval_actuals(site, numbers, self._step_h, len(self.readings) == actual.numbers.shape[1] - 1)
         tie_mw, wiring = max(numbers[site.tie_mw], 0.0), site.wiring
 
         each = zip(self._devices, orders.set_points, self.states, strict=True)
@@ -138,6 +136,13 @@ class Emulator:
                 for account in site.accounts[position]
             ],
         )
+
+
+def interval_actuals(
+    site: MicrogridModel, numbers: Mapping[Value, float], step_h: float, is_day_end: bool
+) -> IntervalActuals:
+    deployment = {name: numbers[product.deployment] for name, product in site.products.items()}
+    return IntervalActuals(step_h, numbers, site.products, deployment, is_day_end)
 
 
 def run_unmanaged(site: MicrogridModel, states: States, profiles: TimeSeries, step_h: float) -> Emulator:

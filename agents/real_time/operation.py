@@ -1,44 +1,110 @@
-"""Run a microgrid through a day: the current one, or a settled one again, for a bid that was not submitted."""
+"""One microgrid's day in real time. The simulation owns it, and hands the controller each interval when it comes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
-from microbid.agents.microgrid_model import MicrogridModel
-from microbid.agents.real_time.controller import DayAheadPosition, RealTimeController
+import numpy as np
+
+from microbid.agents.real_time.controller import Controller, DayAheadPosition, Interval, RealTimeOffer
 from microbid.agents.real_time.emulator import Emulator
-from microbid.agents.scheduling.scheduler import Scheduler, SolveRecord
-from microbid.agents.strategies.strategy import BidDecision
+from microbid.agents.real_time.offer_limit import OfferLimit
 from microbid.assets.microgrid import States
-from microbid.core.time_series import TimeSeries
-from microbid.market.ledger import totals
-from microbid.market.price_taker import clear
+from microbid.market.ledger import Entry
+from microbid.market.products import ENERGY
+from microbid.market.real_time_offers import Curve
 from microbid.market.settlement import settle
-from microbid.scenarios.information.world import Realization
+from microbid.scenarios.information.price_feed import PriceFeed
+from microbid.scenarios.information.world import Realization, World
+from microbid.solver.problem import SolveFailed
 
 
-def operate(controller: RealTimeController, emulator: Emulator, realization: Realization, until: int) -> None:
-    """Run the controller and the emulator until `until` of the day's steps are done.
+class Operation:
+    """The plant, the day's actual values and the offers sent. Only the emulator and the ISO see the actual values."""
 
-    Only the emulator gets the actual values. The controller gets what is observed, one step at a time.
-    """
-    for step in range(len(emulator.readings), until):
-        orders = controller.orders(
-            step, realization.observed.numbers[:, step], realization.price_errors[step], emulator
-        )
-        emulator.apply(orders, realization.actual)
+    def __init__(
+        self,
+        world: World,
+        realization: Realization,
+        position: DayAheadPosition,
+        controller: Controller,
+        states: States,
+        offers: Mapping[int, RealTimeOffer] | None,
+    ) -> None:
+        """`offers` were sent yesterday, and are by the first step of their periods. If None, they are made now."""
+        self.realization, self.position, self.controller = realization, position, controller
+        self._site, self._day = site, day = controller.site, position.day
+        self.emulator, self.offers = Emulator(site, states, day.step_h), dict(offers or {})
+        self.base_mw = position.awards[ENERGY].copy()
+        """The base point in each step: the day-ahead award, unless an offer was dispatched."""
+        self._limit = OfferLimit(controller.scheduler.fresh_copy(), position)
+        self._feed, self._tomorrow_has_cleared, self._lead, self._period = None, False, 0, 1
+        if controller.sends_offers and (rule := site.market.real_time_offers):
+            self._feed = PriceFeed(world, day)
+            self._lead, self._period = rule.lead_steps(day.steps_per_hour), rule.period_steps(day.steps_per_hour)
+            before = world.calendar.days[world.calendar.position(day.date) - 1]
+            for deadline in range(max(-self._lead, before.gate_step - before.steps), 1) if offers is None else ():
+                self._collect_offer(deadline)
 
+    @property
+    def step(self) -> int:
+        """The next step to be run."""
+        return len(self.emulator.readings)
 
-def replay(
-    site: MicrogridModel, decision: BidDecision, profiles: TimeSeries, realization: Realization, initial_state: States
-) -> tuple[float, Sequence[SolveRecord]]:
-    """The profit that a bid would have realized on a settled day, in $, and the solves that it took to find out.
+    def expect(self, tomorrow: DayAheadPosition) -> None:
+        self.controller.expect(tomorrow)
+        self._limit.horizon.extend(tomorrow)
+        self._tomorrow_has_cleared = True
 
-    The bid is cleared as a price taker at the actual prices, and operated step by step with no hindsight.
-    """
-    day = realization.day
-    awards = clear(decision.bid, site.market.prices(realization.actual.hourly(day)))
-    position = DayAheadPosition.of(day, profiles, awards, decision)
-    controller = RealTimeController(Scheduler(site, "replay"), position)
-    emulator = Emulator(site, initial_state, day.step_h)
-    operate(controller, emulator, realization, until=day.steps)
-    statement = settle(site.market, realization.actual, position.awards, emulator.delivery(), day.step_h)
-    return sum(totals(statement).values()), controller.scheduler.solves
+    def run(self, until: int) -> None:
+        """Run as a price taker until `until` of the day's steps are done: each offer is read at the actual price."""
+        prices = self.realization.actual[self._site.market.real_time_price]
+        while self.step < until:
+            offer = self._open_step()
+            self.run_step(offer and self._limited_mw(offer, offer.curve.at(prices[self.step])))
+
+    def limited_curve(self) -> Curve:
+        """The next step's curve within the ISO's limit, for a pool to clear. With no offer, it is the award."""
+        if (offer := self._open_step()) is None:
+            return Curve(self.base_mw[self.step])
+        ends_mw = [self._limited_mw(offer, offer.curve.at(price)) for price in (-np.inf, np.inf)]
+        return offer.curve.within(min(ends_mw), max(ends_mw))
+
+    def run_step(self, base_mw: float | None) -> None:
+        """Run the next step, at this base point or else at the day-ahead award."""
+        step, emulator, realization = self.step, self.emulator, self.realization
+        if base_mw is not None:
+            self.base_mw[step] = base_mw
+        observed, gap = realization.observed.numbers[:, step].copy(), realization.price_errors[step]
+        now = Interval(step, observed, gap, self.base_mw[step], self._offer(), emulator.states, emulator.followed_set_points)
+        emulator.apply(self.controller.orders(now), realization.actual)
+
+    def close(self) -> list[Entry]:
+        """End the day, and return its settlement statement."""
+        self._collect_offer(self._day.steps)
+        market, actual, delivery = self._site.market, self.realization.actual, self.emulator.delivery()
+        return settle(market, actual, self.position.awards, delivery, self._day.step_h, self.base_mw)
+
+    def _open_step(self) -> RealTimeOffer | None:
+        """Collect the offer that is due before the next step, and return the one that stands in that step."""
+        if self.step:  # the one due at midnight was collected at the end of yesterday
+            self._collect_offer(self.step)
+        return self._offer()
+
+    def _offer(self) -> RealTimeOffer | None:
+        return self.offers.get(self.step - self.step % self._period)
+
+    def _collect_offer(self, deadline: int) -> None:
+        """Ask for the offer whose deadline is the start of this step, unless its day has not cleared yet."""
+        start = deadline + self._lead
+        if self._feed and not start % self._period and (start < self._day.steps or self._tomorrow_has_cleared):
+            prices, period = self._feed.known(deadline, self._tomorrow_has_cleared), range(start, start + self._period)
+            if offer := self.controller.offer(deadline, period, prices, self.emulator.states):
+                self.offers[start] = offer
+
+    def _limited_mw(self, offer: RealTimeOffer, mw: float) -> float:
+        step, observed = self.step, self.realization.observed.numbers[:, self.step]
+        try:
+            return self._limit.nearest_mw(mw, step, offer, observed, self.emulator.states)
+        except SolveFailed:
+            what = f"The ISO's limit on the offer at {self._day.clock(step)} failed, so the day-ahead award stood."
+            self.controller.fallbacks.append(what)
+            return float(self.base_mw[step])

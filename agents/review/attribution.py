@@ -45,8 +45,11 @@ class _Case:
 class Attribution:
     """The attribution of one day. It starts from the scenarios that the bid was made for, and swaps inputs in all."""
 
-    def __init__(self, scheduler: Scheduler, info: InformationSet, decision: BidDecision, projected: States) -> None:
+    def __init__(
+        self, scheduler: Scheduler, info: InformationSet, decision: BidDecision, projected: States, sends_offers: bool
+    ) -> None:
         """`projected` is the initial state that was projected at gate closure."""
+        self._sends_offers = sends_offers
         self._scheduler, self._site, self._info, self._decision = scheduler, scheduler.site, info, decision
         site, day, weights = scheduler.site, info.day, decision.scenarios.probabilities
         forecast = info.profiles(site.values)
@@ -112,6 +115,7 @@ class Attribution:
             if key not in profits:
                 inputs = ScheduleInputs(horizon, TimeSeries(self._rows, numbers), case.initial_state, case.awards)
                 inputs = replace(inputs, likely_commitments=commitments, look_ahead=self._look_ahead)
+                inputs = replace(inputs, trades_freely=self._sends_offers)
                 schedule = scheduler.solve(replace(inputs, waived_calls=True))
                 profits[key], commitments = schedule.profit(), schedule.commitments()
                 if schedule.missed_calls()[0].any():

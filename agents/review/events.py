@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
-from microbid.agents.real_time.controller import DayAheadPosition
 from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, SolveRecord
 from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
+from microbid.market.bids import Awards
 from microbid.market.settlement import called_mw, held_awards, missed_mw
 
 Event = tuple[str, str]
@@ -22,14 +22,17 @@ _NOISE_SHARE = 1e-3
 
 
 def operating_events(
-    site: MicrogridModel, position: DayAheadPosition, emulator: Emulator, actual: TimeSeries
+    site: MicrogridModel, day: Day, awards: Awards, emulator: Emulator, actual: TimeSeries
 ) -> Iterator[Event]:
-    """Yield the violated limits, and any undelivered call, shed load, missed midnight target and spilled energy."""
-    day, delivery, prices = position.day, emulator.delivery(), site.market.prices(actual)
+    """Yield the violated limits, and any undelivered call, shed load, missed midnight target and spilled energy.
+
+    The energy of `awards` is the real-time base point.
+    """
+    delivery, prices = emulator.delivery(), site.market.prices(actual)
     yield from _violations(day, emulator)
 
-    held = held_awards(position.awards, delivery.held_mw)
-    calls_mw, held_calls_mw = (called_mw(site.market, mw, prices).sum(axis=0) for mw in (position.awards, held))
+    held = held_awards(awards, delivery.held_mw)
+    calls_mw, held_calls_mw = (called_mw(site.market, mw, prices).sum(axis=0) for mw in (awards, held))
     undelivered_mw = sum(missed_mw(site.market, held, prices, delivery.metered_mw).values(), calls_mw - held_calls_mw)
     if undelivered_mw.sum() > _NOISE_SHARE * calls_mw.sum():
         what = f"{undelivered_mw.sum() * day.step_h:,.4g} of the {calls_mw.sum() * day.step_h:,.4g} MWh called"

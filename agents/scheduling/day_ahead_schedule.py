@@ -58,7 +58,7 @@ def _schedule_battery(b: Block, battery: Battery) -> None:
     @b.Constraint(last)
     def schedule_ends_on_target(b: Block, t: int) -> Any:
         """soc(T) − surplus ≤ soc_day_end × capacity_mwh, where the surplus is a slack (Bahramara et al., eq. 18)."""
-        return b.soc_mwh[t] - b.day_end_surplus_mwh[t] <= battery._day_end_mwh
+        return b.soc_mwh[t] - b.day_end_surplus_mwh[t] <= battery.day_end_mwh
 
 
 def _share(scheduled: Block, dispatched: Block, name: str) -> None:

@@ -17,6 +17,7 @@ from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
+from microbid.agents.scheduling.stored_value import add_stored_value
 from microbid.assets.devices.device import HELD_MWH, Block, FormulationContext, Priority
 from microbid.assets.devices.headroom import swing_mw
 from microbid.assets.network.constraints import add_limits, add_losses
@@ -46,7 +47,9 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
         m.awarded_up_mw, m.awarded_down_mw = input_var(m.intervals), input_var(m.intervals)
         context = replace(context, awarded_swing_mw=lambda t: (m.awarded_up_mw[t], m.awarded_down_mw[t]))
     _add_microgrid(m, site, context, inputs.feeder_slots)
-    if site.looks_ahead:
+    if inputs.stored_values is not None:
+        add_stored_value(m, site, slices=inputs.stored_values.shape[1])
+    elif site.looks_ahead:
         _add_look_ahead_day(m, site)
 
     if stage is Stage.OPERATION:

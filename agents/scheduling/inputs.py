@@ -69,6 +69,12 @@ class ScheduleInputs:
     """The linearised feeder, which the scheduler fills in. Without it, the microgrid is a single bus."""
     waived_calls: Mask | bool | None = None
     """By side and interval, the calls that need not be delivered. If None, the scheduler finds those that cannot be."""
+    trades_freely: bool = False
+    """Whether the base point may leave the given energy award, at the real-time price, as real-time offers allow."""
+    stored_values: Array | None = None
+    """For each of the site's batteries, the marginal value in $/MWh of equal slices of its charge after the interval
+    `closing`. It takes the place of the battery's later profit, and of the look-ahead day."""
+    closing: int = 0
     relaxed_from: float = np.inf
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
 

@@ -11,6 +11,7 @@ from microbid.agents.scheduling import day_ahead_schedule, objective
 from microbid.agents.scheduling.formulation import LOOK_AHEAD_DAY, build_model
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
+from microbid.agents.scheduling.stored_value import stored_value_terms
 from microbid.assets.devices.headroom import swing_mw
 from microbid.assets.microgrid import States
 from microbid.core.horizon import Horizon
@@ -18,6 +19,7 @@ from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards
 from microbid.market.imbalance import Imbalance
+from microbid.market.ledger import REAL_TIME_ENERGY
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
 from microbid.market.settlement import called_mw, instructed_mw
@@ -39,7 +41,8 @@ EconomicsCache = dict[Hashable, _Economics]
 
 def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
     """The site's MILP with the structure that these inputs need. Each structure is compiled once."""
-    key = case.horizon, case.stage, case.feeder_slots, case.balance_mw is None, case.day_ahead_forecast is None
+    options = case.balance_mw, case.day_ahead_forecast, case.stored_values
+    key = case.horizon, case.stage, case.feeder_slots, *(option is None for option in options)
     if key not in site.programs:
         with PauseGC():  # a model is a great many small objects, and none is garbage yet
             site.programs[key] = compile_model(build_model(site, case), case.horizon.hours)
@@ -55,7 +58,10 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     if case.feeder is not None:
         inputs |= case.feeder.inputs
         extra += objective.feeder_terms(case.feeder, site.market.prices(case.profiles), np.array(case.horizon.hours))
-    if site.looks_ahead:
+    if case.stored_values is not None:
+        inputs["is_closing"] = np.equal(case.horizon.intervals, case.closing) * 1.0
+        extra += stored_value_terms(site, case)
+    elif site.looks_ahead:
         assert case.look_ahead is not None
         numbers = case.look_ahead.numbers.take(LOOK_AHEAD_DAY.intervals, axis=1, mode="clip")
         look_ahead = TimeSeries(case.look_ahead.rows, numbers)
@@ -74,11 +80,12 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
 def _cached_economics(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCache) -> _Economics:
     profiles = case.profiles.only(site.economic_values)  # so that the result depends on nothing outside the cache key
     if case.awards is None:
-        return _economics(site, profiles, case.horizon, None, case.recourse)
-    key = case.horizon, profiles.numbers.tobytes(), *((name, mw.tobytes()) for name, mw in case.awards.items())
+        return _economics(site, profiles, case)
+    awards = ((name, mw.tobytes()) for name, mw in case.awards.items())
+    key = case.horizon, case.trades_freely, profiles.numbers.tobytes(), *awards
     if key not in cache:
         cache.clear()
-        cache[key] = _economics(site, profiles, case.horizon, case.awards, None)
+        cache[key] = _economics(site, profiles, case)
     return cache[key]
 
 
@@ -86,15 +93,16 @@ def _prices(terms: Sequence[Term]) -> PriceList:
     return [(term.quantity, term.price) for term in terms]
 
 
-def _economics(
-    site: MicrogridModel, profiles: TimeSeries, horizon: Horizon, awards: Awards | None, recourse: Recourse | None
-) -> _Economics:
-    hours, prices, rule = np.array(horizon.hours), site.market.prices(profiles), site.market.imbalance
+def _economics(site: MicrogridModel, profiles: TimeSeries, case: ScheduleInputs) -> _Economics:
+    awards, recourse = case.awards, case.recourse
+    hours, prices, rule = np.array(case.horizon.hours), site.market.prices(profiles), site.market.imbalance
     inputs = {"tie_mw": site.tie_limit_mw(profiles), "deployment": by_product(site, prices.deployment, hours)}
     terms = objective.device_terms(site, profiles) + objective.day_ahead_terms(site, prices, hours)
     if awards is not None:
         inputs |= _award_inputs(site, awards, prices, inputs["tie_mw"])
-        terms += [*objective.unheld_terms(site, prices, hours), *objective.deviation_terms(rule, prices, hours)]
+        trade = [Term(REAL_TIME_ENERGY, "deviation_mw", prices.real_time * hours)]
+        terms += objective.unheld_terms(site, prices, hours)
+        terms += trade if case.trades_freely else objective.deviation_terms(rule, prices, hours)
     elif recourse is not None:
         inputs |= _recourse_inputs(rule, recourse, inputs["tie_mw"])
         terms += objective.deviation_terms(rule, prices, hours, recourse.speculate)

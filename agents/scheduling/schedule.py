@@ -16,7 +16,7 @@ from microbid.market.bids import Awards, Bid, Offer
 from microbid.market.imbalance import SIDES
 from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
-from microbid.market.settlement import called_mw, held_awards, market_entries
+from microbid.market.settlement import at_base_point, called_mw, held_awards, market_entries
 from microbid.solver.problem import PriceList, Solution
 from microbid.solver.variables import SLACK_TOLERANCE
 
@@ -57,7 +57,7 @@ class Schedule:
 
     def missed_calls(self) -> tuple[Mask, Mask]:
         """By side and interval, the calls on given awards that the schedule misses: in any part, and in full."""
-        if (awards := self.inputs.awards) is None or not self.site.is_called:
+        if (awards := self.inputs.awards) is None or not self.site.is_called or self.inputs.trades_freely:
             return np.zeros(0, bool), np.zeros(0, bool)
         market, prices = self.site.market, self.site.market.prices(self.inputs.profiles)
         against_mw = np.outer(list(SIDES.values()), self.solution["deviation_mw"])
@@ -65,6 +65,7 @@ class Schedule:
         return is_missed, is_missed & (against_mw > called_mw(market, self._held(awards), prices) - SLACK_TOLERANCE)
 
     def _held(self, awards: Awards) -> Awards:
+        awards = at_base_point(awards, self.solution["base_mw"]) if self.inputs.trades_freely else awards
         return held_awards(awards, dict(zip(self.site.products, self.solution["held_mw"], strict=True)))
 
     def by_interval(self, prices: PriceList) -> Array:

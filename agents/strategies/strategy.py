@@ -9,15 +9,17 @@ import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.plugin import PluginFactory
+from microbid.agents.real_time.controller import DayAheadPosition
 from microbid.agents.real_time.emulator import run_unmanaged
 from microbid.agents.scheduling.schedule import StochasticSchedule
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.assets.microgrid import States
+from microbid.core.calendar import Day
 from microbid.core.errors import Place
 from microbid.core.settings import Settings
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
-from microbid.market.bids import Bid, Offer
+from microbid.market.bids import Awards, Bid, Offer
 from microbid.market.ledger import totals
 from microbid.market.price_taker import clear
 from microbid.market.products import ENERGY
@@ -55,6 +57,12 @@ class BidDecision:
     """Whether the bid took the feeder's limits and losses into account."""
     schedule: StochasticSchedule | None = None
     """The devices' schedule in each scenario, if the strategy made one."""
+
+    def position(self, day: Day, profiles: TimeSeries, awards: Awards) -> DayAheadPosition:
+        """The position that this bid's hourly awards give."""
+        awards = {name: day.by_step(mw) for name, mw in awards.items()}
+        commitments = {name: day.by_step(on) for name, on in self.commitments.items()}
+        return DayAheadPosition(day, profiles, awards, commitments, self.assumed_state)
 
 
 @dataclass(frozen=True)

@@ -134,7 +134,16 @@ class Battery(Device):
         return self.soc_max * self.capacity_mwh
 
     @property
-    def _day_end_mwh(self) -> float:
+    def usable_mwh(self) -> float:
+        return self.max_mwh - self.min_mwh
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its costs are constant and linear, and it can run at any power."""
+        return not (self._runs or self.quadratic_wear) and self.wear_cost.is_constant and self.charge_cost.is_constant
+
+    @property
+    def day_end_mwh(self) -> float:
         return (self.soc_day_end if isinstance(self.soc_day_end, float) else self.soc_initial) * self.capacity_mwh
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
@@ -188,7 +197,7 @@ class Battery(Device):
 
             The shortfall is a slack variable. Without a number for `soc_day_end`, the target is `soc_initial`.
             """
-            return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= self._day_end_mwh
+            return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= self.day_end_mwh
 
         @b.Constraint(["high", "low"] if context.products else [], b.intervals)
         def awards_fit_the_inverter(b: Block, end: str, t: int) -> Any:
@@ -298,11 +307,7 @@ class Battery(Device):
 
     def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
         before_mwh = state["soc_mwh"]
-        mw = clip(
-            order.mw or 0.0,
-            -min(self.charge_mw, self._absorbable_mwh(before_mwh) / now.hours),
-            min(self.discharge_mw, self._deliverable_mwh(before_mwh) / now.hours),
-        )
+        mw = self._within_limits(order.mw or 0.0, before_mwh, now.hours)
         if self._runs and abs(mw) < 0.99 * self._min_running_mw:
             mw = 0.0
         charged_mwh, delivered_mwh = max(-mw, 0.0) * now.hours, max(mw, 0.0) * now.hours
@@ -319,8 +324,20 @@ class Battery(Device):
             after["output_mw"] = mw
         return Response(mw, held_mw, usage, after)
 
+    def nearest_mw(self, mw: float, state: State, hours: float, left_h: float, tie_mw: float) -> float:
+        """The output nearest to `mw` for the next `hours`, after which `left_h` hours can still reach `soc_day_end`."""
+        if self.soc_day_end != "free":
+            later_mwh = self._soc_change_mwh("charge", min(self.charge_mw, tie_mw) * left_h)
+            spare_mwh = state["soc_mwh"] + later_mwh - self.day_end_mwh
+            mw = min(mw, spare_mwh * (self.discharge_efficiency if spare_mwh > 0 else 1 / self.charge_efficiency) / hours)
+        return self._within_limits(clip(mw, -tie_mw, tie_mw), state["soc_mwh"], hours)
+
+    def _within_limits(self, mw: float, soc_mwh: float, hours: float) -> float:
+        least_mw = -min(self.charge_mw, self._absorbable_mwh(soc_mwh) / hours)
+        return clip(mw, least_mw, min(self.discharge_mw, self._deliverable_mwh(soc_mwh) / hours))
+
     def day_end_shortfall_mwh(self, state: State) -> float:
-        shortfall_mwh = 0.0 if self.soc_day_end == "free" else self._day_end_mwh - state["soc_mwh"]
+        shortfall_mwh = 0.0 if self.soc_day_end == "free" else self.day_end_mwh - state["soc_mwh"]
         return shortfall_mwh if shortfall_mwh > _DAY_END_TOLERANCE * self.capacity_mwh else 0.0
 
     def parked(self) -> Self:

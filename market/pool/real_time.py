@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from microbid.market.pool.day_ahead import DayAheadResult, EnergyResult
 from microbid.market.pool.requirements import RAMPS
 from microbid.market.pool.system import ENERGY_PORT, FleetOffers, System
 from microbid.market.products import ENERGY
+from microbid.market.real_time_offers import Curve
 from microbid.solver.auction import Auction
 
 _FINE_HOURS, _COARSE_HOURS = 2, 2
@@ -28,12 +30,24 @@ _PRICE_LIMIT_FRACTION = 0.99
 
 @dataclass(frozen=True)
 class DeploymentOrder:
-    """The deployment that the ISO instructs for one step, before it sees the operators' meters."""
+    """The deployment and the base points that the ISO instructs for one step, before it sees the operators' meters."""
 
     deployment: Array
     """The fraction of each product's awards that is deployed."""
     price: Array
     """The real-time LMP at each bus, if the operators follow the instruction."""
+    base_mw: Sequence[float]
+    """The base point of each operator."""
+    traded_mw: Array
+    """At each bus, the base points less the day-ahead awards."""
+
+
+class Offered(NamedTuple):
+    """One operator in one step. Without a real-time offer, its curve is its award at any price."""
+
+    bus: int
+    award_mw: float
+    curve: Curve
 
 
 class Redispatch:
@@ -63,27 +77,30 @@ class Redispatch:
         on_from_now = np.concatenate([cleared.on for cleared in days], axis=-1)[:, hour:]
         self._hours_to_stop = np.where(on_from_now.all(axis=1), np.inf, on_from_now.argmin(axis=1) - first * day.step_h)
 
-    def call(self) -> DeploymentOrder:
-        """Decide how much of each capacity product to deploy, beyond its usual `deployment`.
+    def call(self, offers: Sequence[Offered]) -> DeploymentOrder:
+        """Clear the offers, and decide how much of each capacity product to deploy, beyond its usual `deployment`.
 
         Capacity is deployed where the rest of the fleet cannot follow the net load, or can only at a cost above the
         value of holding that capacity.
         """
         system, today, now, hour = self._system, self._today, self._first, self._hour
-        price = today.energy.price[:, hour]
-        if not system.products:
-            return DeploymentOrder(np.zeros(0), price)
+        price, base_mw = today.energy.price[:, hour], [offer.curve.least_mw for offer in offers]
+        if not system.products and not any(offer.curve.mw.any() for offer in offers):
+            return DeploymentOrder(np.zeros(0), price, base_mw, self._traded_mw(offers, base_mw))
         products = [system.market.products[name] for name in system.products]
         signs = np.array([product.sign for product in products])[:, None]
         usual = np.array([self._profiles[product.deployment][now] for product in products]).clip(0, 1)[:, None]
         sold_mw = np.array([self._operators_mw(today, name)[:, hour] for name in system.products])
+        sold_mw = sold_mw.reshape(len(products), len(price))
 
-        auction, _, _ = self._auction(self._awarded_mw[:, now] + (signs * usual * sold_mw).sum(axis=0))
-        offers = (price + signs * self._capped_holding_value(price[:, None])[..., now].T) * self._hours[now]
-        calls = auction.add_steps(
-            auction.columns(ENERGY_PORT)[:, now], signs * (1 - usual) * sold_mw, offers, np.array(now)
-        )
+        traded_mw = self._traded_mw(offers, base_mw)
+        auction, _, _ = self._auction(self._awarded_mw[:, now] + (signs * usual * sold_mw).sum(axis=0), traded_mw)
+        ports = auction.columns(ENERGY_PORT)[:, now]
+        steps = [auction.add_steps(ports[o.bus], o.curve.mw, o.curve.price * self._hours[now], np.array(now)) for o in offers]
+        call_prices = (price + signs * self._capped_holding_value(price[:, None])[..., now].T) * self._hours[now]
+        calls = auction.add_steps(ports, signs * (1 - usual) * sold_mw, call_prices, np.array(now))
         outcome = auction.clear({ENERGY_PORT: price[:, None] * self._hours})
+        base_mw = [least_mw + outcome.traded[own].sum() for least_mw, own in zip(base_mw, steps, strict=True)]
 
         # A unit's award counts as deployed only as far as the unit really moved that way.
         released_mw = (self._held_mw - system.held_mw(outcome.solution))[..., now]
@@ -95,7 +112,8 @@ class Redispatch:
             moved_mw -= signs[row] * used_mw
         total_mw = sold_mw.sum(axis=1) + self._held_mw[..., now].sum(axis=0)
         fractions = np.maximum(clean_mw(deployed_mw) / np.maximum(total_mw, 1e-9), usual[:, 0]).clip(0, 1)
-        return DeploymentOrder(fractions.round(9), outcome.prices[ENERGY_PORT][:, now] / self._hours[now])
+        price = outcome.prices[ENERGY_PORT][:, now] / self._hours[now]
+        return DeploymentOrder(fractions.round(9), price, base_mw, self._traded_mw(offers, base_mw))
 
     def balance(self, call: DeploymentOrder, metered_mw: Array) -> tuple[EnergyResult, States]:
         """Dispatch the fleet around the operators' metered export at each bus.
@@ -103,7 +121,7 @@ class Redispatch:
         Return this step's result and the fleet's new state.
         """
         system, now = self._system, self._first
-        auction, net_demand_mw, served = self._auction(metered_mw)
+        auction, net_demand_mw, served = self._auction(metered_mw - call.traded_mw, call.traded_mw)
         system.share_energy_ties(auction, self._profiles, self._on * (np.arange(len(self._hours)) == now))
         outcome = auction.clear({ENERGY_PORT: call.price[:, None] * self._hours})
         solution = outcome.solution
@@ -114,10 +132,15 @@ class Redispatch:
         running_mw = np.maximum(running_mw, [unit.min_mw for unit in system.units] * self._on[:, now])
         return energy, list(map(_state_at, self._states, self._on[:, now], running_mw))
 
-    def _auction(self, operators_mw: Array) -> tuple[Auction, Array, Indices]:
+    def _traded_mw(self, offers: Sequence[Offered], base_mw: Sequence[float]) -> Array:
+        changes_mw = [mw - offer.award_mw for offer, mw in zip(offers, base_mw, strict=True)]
+        return np.bincount([offer.bus for offer in offers], changes_mw, len(self._awarded_mw)).astype(float)
+
+    def _auction(self, operators_mw: Array, traded_mw: Array) -> tuple[Auction, Array, Indices]:
         """Return this step's auction, the net demand that is left for the fleet, and the positions of its steps.
 
-        The operators' current deviation from their energy awards is assumed to last through the look-ahead.
+        The operators' current deviation from their energy awards is assumed to last through the look-ahead. What their
+        offers trade, `traded_mw`, comes on top of `operators_mw`, and is for this step alone.
         """
         system, now, step_h = self._system, self._first, self._hours[self._first]
         most_mw, initial_state = np.full(self._on.shape, np.inf), []
@@ -135,6 +158,7 @@ class Redispatch:
         deviation_mw = operators_mw - self._awarded_mw[:, now]
         is_ahead = intervals >= now
         net_demand_mw = (system.demand_mw(self._profiles) - self._awarded_mw - deviation_mw[:, None]) * is_ahead
+        net_demand_mw[:, now] -= traded_mw
         any_price = np.where(net_demand_mw > 0, system.pool.price_cap, system.pool.floor) * weights * self._hours
         served = auction.add_steps(auction.columns(ENERGY_PORT), -net_demand_mw, any_price, intervals)
         return auction, net_demand_mw, served

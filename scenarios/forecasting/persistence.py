@@ -1,11 +1,11 @@
-"""A persistence forecast of the real-time price: the last settled forecast error decays exponentially."""
+"""Persistence forecasts for real time: the last known forecast error decays exponentially."""
 
 import numpy as np
 
 from microbid.core.calendar import HOUR_S, Seconds
 from microbid.core.values import Array
 
-_HALF_LIFE_H = 1.0
+_HALF_LIFE_H, _WEATHER_HALF_LIFE_H = 1.0, 6.0
 
 
 def decayed(error: Array | float, hours: Array) -> Array:
@@ -21,3 +21,14 @@ def persisting_errors(errors: Array, starts_s: Seconds, settled_s: Array) -> Arr
     latest = np.searchsorted(settled_s[is_known], starts_s, side="right") - 1
     age_h = np.abs(starts_s - starts_s[is_known][latest]) / HOUR_S
     return np.where(latest >= 0, decayed(errors[is_known][latest], age_h), 0.0)
+
+
+def persisting_weather(forecast: Array, latest: Array, ahead_h: Array) -> Array:
+    """Return forecasts of load or weather, with what is left of their latest errors.
+
+    `forecast` has a row for each series, and begins with the step in which `latest` was observed. The result does not.
+    An error shrinks with its forecast, so that the night has no sun.
+    """
+    before, later = forecast[:, :1], forecast[:, 1:]
+    share = np.divide(later, before, out=np.ones_like(later), where=before > 0).clip(0, 1)
+    return np.asarray(later + (latest[:, None] - before) * share * 0.5 ** (ahead_h / _WEATHER_HALF_LIFE_H))

@@ -37,6 +37,7 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
     record = operator.today
     for records in (
         bid_records(record),
+        _real_time_bids(record),
         _awards(operator, prices),
         _operation(operator, prices),
         _feeder(operator),
@@ -55,6 +56,19 @@ def bid_records(record: DayRecord) -> Records:
             hours = np.flatnonzero((mw != 0) | (segment == 0))  # an hour's bid curve may have fewer segments
             rows = {"time": record.day.hour_times_s[hours], "mw": mw[hours], "price": price[hours]}
             yield "bids", {"product": product, "segment": segment, **rows}
+
+
+def _real_time_bids(record: DayRecord) -> Records:
+    """Yield each curve as a bid is listed: a self-schedule with no price, and then the steps that add to it."""
+    if curves := [offer.curve for offer in record.offers.values()]:
+        counts = [1 + len(curve.mw) for curve in curves]
+        rows = {
+            "time": record.day.step_times_s[list(record.offers)].repeat(counts),
+            "segment": np.concatenate([np.arange(count) for count in counts]),
+            "mw": np.concatenate([part for curve in curves for part in ([curve.least_mw], curve.mw)]),
+            "price": np.concatenate([part for curve in curves for part in ([np.nan], curve.price)]),
+        }
+        yield "real_time_bids", rows
 
 
 def _day_ahead(day: Day, prices: Prices) -> dict[str, Array]:
@@ -87,7 +101,7 @@ def _operation(operator: Operator, prices: Prices) -> Records:
     spilled_mw = np.array([reading.spilled_mw for reading in readings])
     if len(steps := np.flatnonzero(spilled_mw)):
         yield "dispatch", {"time": times[steps], "device": SPILL, "mw": -spilled_mw[steps], **_NO_DEVICE}
-    instructed = clean_mw(instructed_mw(site.market, record.position.awards, prices))
+    instructed = clean_mw(instructed_mw(site.market, record.dispatched, prices))
     metered = clean_mw(np.array([reading.metered_mw for reading in readings]))
     yield "meter", {"time": times, "instructed_mw": instructed, "metered_mw": metered}
 

@@ -17,9 +17,10 @@ import pyarrow.parquet as pq
 from microbid.core.errors import InputError
 from microbid.sim.results.tables import SCHEMAS
 
-FORMAT_VERSION = 6
-"""The run folder's format. 6 was the first released. Each must still open: tests/support/stored_runs has a run of each.
-"""
+FORMAT_VERSION, _FIRST_RELEASED = 7, 6
+"""The run folder's format. Each released one must still open: tests/support/stored_runs has a run of each."""
+_ADDED_IN = {"real_time_bids": 7}
+"""The format that brought each later table. In an earlier run, it is empty."""
 _ROWS_AT_ONCE = 32_768
 MANIFEST = "run.json"
 RESUME_HINT = "To carry on from its last checkpoint, run it again with --resume, and with no --force."
@@ -48,6 +49,7 @@ class Run:
     ledger = _table("ledger", "Every payment and cost, in $. In each row, amount = quantity × price.")
     prices = _table("prices", "Day-ahead and real-time prices, by product and node.")
     bids = _table("bids", "Each segment of each day-ahead bid: its quantity in MW, and its price.")
+    real_time_bids = _table("real_time_bids", "Each segment of each real-time offer: its MW, and its price.")
     awards = _table("awards", "Day-ahead awards of energy and capacity products, in MW, with their prices.")
     dispatch = _table("dispatch", "Each device's real-time power, state of charge and on/off status.")
     meter = _table("meter", "Instructed and metered power at the tie line (the point of common coupling), in MW.")
@@ -94,7 +96,7 @@ def read_manifest(path: str | os.PathLike[str]) -> dict[str, Any]:
         info, version = {}, 0
     if version > FORMAT_VERSION:
         raise InputError(f"{manifest}: a newer microbid wrote this run (format {version}). Upgrade microbid.")
-    if 0 < version < FORMAT_VERSION:
+    if 0 < version < _FIRST_RELEASED:
         raise InputError(f"{manifest}: this run is from before microbid's first release. Run it again, with --force.")
     has_hashes = not info.get("complete") or "tables_sha256" in info
     if not (has_hashes and info.keys() >= {"complete", "synthetic", "notes", "study", "data_sha256", "versions"}):
@@ -116,10 +118,15 @@ def open_run(path: str | os.PathLike[str]) -> Run:
                 return file
         raise InputError(f"{file}: this file is missing, damaged or changed. Run the study again, with --force.")
 
+    later = {name for name, version in _ADDED_IN.items() if version > int(info["format_version"])}
     for name in (*SCHEMAS, "summary"):
-        check(name)
+        if name not in later:
+            check(name)
 
     def read(name: str) -> Iterator[pa.Table]:
+        if name in later:
+            yield SCHEMAS[name].empty_table()
+            return
         try:
             with pq.ParquetFile(check(name)) as file:  # another run may have replaced this one since it was opened
                 yield file.schema_arrow.empty_table()

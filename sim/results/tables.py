@@ -22,6 +22,7 @@ _COLUMN_TYPES |= dict.fromkeys(("series", "method", "name", "cause", "party", "b
 _COLUMNS = {
     "prices": ("time", "market", "product", "node", "price"),
     "bids": ("time", "operator", "product", "segment", "mw", "price"),
+    "real_time_bids": ("time", "operator", "segment", "mw", "price"),
     "awards": ("time", "operator", "product", "mw", "price"),
     "dispatch": ("time", "operator", "device", "mw", "soc_mwh", "on", "mvar"),
     "meter": ("time", "operator", "instructed_mw", "metered_mw"),

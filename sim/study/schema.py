@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from microbid.agents.operator import RealTime
 from microbid.agents.plugin import Plugin, as_plugin
 from microbid.agents.strategies import AnyStrategy
 from microbid.agents.strategies.oracle import Oracle
@@ -27,7 +28,7 @@ from microbid.assets.microgrid import Microgrid, is_bus_load
 from microbid.core.errors import SettingError, suggest
 from microbid.core.settings import Settings, Share, values_in
 from microbid.core.values import read_number, series_name
-from microbid.market.ledger import ISO, all_lines
+from microbid.market.ledger import ISO, REAL_TIME_ENERGY, all_lines
 from microbid.market.pool.accounts import LOAD
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.products import ENERGY
@@ -92,9 +93,10 @@ class OperatorSettings(Settings):
     """Names of further series that the operator's forecaster and plug-ins may see. Without it, they see only the series
     that the market, the microgrid and the strategy name.
     """
-    real_time: Literal["day_ahead", "persistence"] = "day_ahead"
-    """Forecast of the real-time price that the real-time controller uses. `day_ahead` takes the day-ahead price.
-    `persistence` adds the last settled difference between the real-time and day-ahead prices, which halves every hour.
+    real_time: RealTime = "day_ahead"
+    """Real-time controller. `day_ahead` re-optimises against the day-ahead price, and deviates where that pays.
+    `persistence` adds to that price the last settled gap to the real-time price, which halves every hour. `follow`
+    keeps to its instruction. `offers` sends real-time offer curves, and needs `market.real_time_offers`.
     """
     bus: tuple[str, ...] | None = None
     """Bus at which the microgrid connects to a pool, needed only if the pool has lines. A population may give a list,
@@ -216,7 +218,11 @@ class Study(Settings):
         self._check_limits()
         if not self.operators:
             raise SettingError("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
-        if taken := self.market.products.keys() & {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}:
+        offers, columns = self.market.real_time_offers, {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}
+        if offers and offers.period_minutes < self.step_minutes:
+            complaint = f"is {offers.period_minutes}, less than step_minutes ({self.step_minutes}). Raise it, or lower that."
+            raise SettingError(complaint, "market", "real_time_offers", "period_minutes")
+        if taken := self.market.products.keys() & (columns | {REAL_TIME_ENERGY} if offers else columns):
             raise SettingError("has the name of a column in the results. Rename it.", "market", "products", min(taken))
         for name, microgrid in self.microgrids.items():
             for key, device in microgrid.devices.items():
@@ -275,6 +281,9 @@ class Study(Settings):
             fix = suggest(operator.microgrid, self.microgrids)
             raise SettingError(f'is "{operator.microgrid}", but no microgrid has that name. {fix}', *path, "microgrid")
         self._check_products(operator.products, *path)
+        if operator.real_time == "offers" and self.market.real_time_offers is None:
+            fix = "Add market.real_time_offers, such as {lead_minutes: 75, period_minutes: 60}."
+            raise SettingError(f'is "offers", but the market takes none. {fix}', *path, "real_time")
         if isinstance(self.market, PoolMarket):
             for bus in operator.bus or [None]:
                 self.market.pool.check_bus(bus, *path)

@@ -1,0 +1,36 @@
+"""The controller `follow`, which keeps to its instruction as closely as the devices allow, whatever the price."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.real_time.reoptimising import Reoptimising
+from microbid.agents.scheduling.inputs import ScheduleInputs
+from microbid.assets.microgrid import States
+from microbid.core.values import Array
+from microbid.market.imbalance import SIDES
+
+_LATER_WEIGHT = 0.5
+"""Of a deviation in a later interval, which is only forecast."""
+_ABOVE_ALL = 100
+
+
+class Following(Reoptimising):
+    def _inputs(self, step: int, states: States) -> ScheduleInputs:
+        return following(self.site, super()._inputs(step, states), _LATER_WEIGHT)
+
+
+def following(site: MicrogridModel, inputs: ScheduleInputs, later_weight: float) -> ScheduleInputs:
+    """The same inputs, with a guide price on deviation that outweighs every other price, but none of the priorities."""
+    weights = np.where(np.arange(len(inputs.horizon.hours)) == inputs.first, 1.0, later_weight)
+    price: Array = -overriding_price(site, inputs) * weights * inputs.horizon.hours
+    return replace(inputs, guide_prices=[(f"{side}_mw", price) for side in SIDES])
+
+
+def overriding_price(site: MicrogridModel, inputs: ScheduleInputs) -> float:
+    """A price in $/MWh at which every device does all that it can, short of shedding load that is worth more."""
+    values = [account.price for accounts in site.accounts for account in accounts if account.line != "shed"]
+    prices = inputs.profiles.only([site.market.real_time_price, *values]).numbers[:, inputs.first :]
+    stored = 0.0 if inputs.stored_values is None else np.abs(inputs.stored_values).max(initial=0)
+    return float(max(_ABOVE_ALL * max(np.abs(prices).max(), 1.0), 2 * stored))

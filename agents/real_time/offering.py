@@ -1,0 +1,166 @@
+"""The controller `offers`, which sends a curve for each period, and then follows its instruction.
+
+Its schedules trade freely at the expected real-time price, since any later change can be offered too. Each battery's
+closing charge has a learned value, which stands for all that the battery will earn after the period.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.real_time.controller import DayAheadPosition, Interval, RealTimeOffer
+from microbid.agents.real_time.emulator import interval_actuals
+from microbid.agents.real_time.following import following, overriding_price
+from microbid.agents.real_time.price_sweep import Line, swept_curve
+from microbid.agents.real_time.reoptimising import Reoptimising
+from microbid.agents.real_time.rolling_horizon import RollingHorizon
+from microbid.agents.real_time.storage_value import Storage, StorageValue, battery_steps
+from microbid.agents.scheduling.inputs import ScheduleInputs
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.assets.devices.battery import Battery
+from microbid.assets.devices.device import Orders, SetPoint
+from microbid.assets.microgrid import States
+from microbid.core.values import Array, Value
+from microbid.market.products import ENERGY
+from microbid.market.real_time_offers import Curve, RealTimeOffers
+from microbid.scenarios.forecasting.persistence import decayed, persisting_weather
+from microbid.scenarios.information.price_feed import KnownPrices
+from microbid.solver.problem import SolveFailed
+
+
+class Offering(Reoptimising):
+    sends_offers = True
+
+    def __init__(self, scheduler: Scheduler, today: DayAheadPosition, learners: Sequence[StorageValue]) -> None:
+        """`learners` has one for each of the site's batteries, and lasts from day to day."""
+        super().__init__(scheduler, today)
+        assert self.site.market.real_time_offers
+        self._rule, self._learners, self._at_gate = self.site.market.real_time_offers, learners, today.profiles
+        self._weather_rows = [today.profiles.rows[value] for value in self.site.weather_values]
+
+    def expect(self, tomorrow: DayAheadPosition) -> None:
+        self._horizon.extend(tomorrow)
+        self._at_gate = self._at_gate.followed_by(tomorrow.profiles)
+
+    def offer(self, step: int, period: range, prices: KnownPrices, states: States) -> RealTimeOffer | None:
+        step = max(step, 0)  # a run's first curves are due before it starts
+        self._update_forecasts(step, prices)
+        stored_values = np.array([learner.marginal(prices) for learner in self._learners], ndmin=2)
+        try:
+            states = self._states_at_start(step, period, stored_values, states)
+            inputs = trading(self._horizon, period.start, period[-1], stored_values, states)
+            curve = swept_curve(partial(self._best_at, inputs), overriding_price(self.site, inputs), self._rule.max_steps)
+        except SolveFailed:
+            self.fallbacks.append(f"The offer for {self.day.clock(period.start % self.day.steps)} failed, so none was sent.")
+            return None
+        return RealTimeOffer(curve, self._horizon.profiles.numbers[:, period][self._weather_rows], stored_values)
+
+    def orders(self, now: Interval) -> Orders:
+        horizon = self._horizon
+        horizon.profiles.numbers[:, now.step], horizon.awards[ENERGY][now.step] = now.observed, now.base_mw
+        inputs = dispatched(horizon, now.step, now.offer, now.states)
+        is_later = np.arange(len(inputs.horizon.hours)) > inputs.first
+        try:
+            return horizon.solve(now.step, replace(inputs, waived_calls=is_later)).orders(inputs.first)
+        except SolveFailed:
+            return self._fall_back(now.step)
+
+    def projected_midnight(self, step: int, states: States) -> States:
+        """The batteries' learned values say nothing of their later charge, so the expected prices decide it."""
+        return self._project(step, states)
+
+    def _inputs(self, step: int, states: States) -> ScheduleInputs:
+        return replace(self._horizon.inputs(step, states), trades_freely=True, waived_calls=True)
+
+    def _update_forecasts(self, step: int, prices: KnownPrices) -> None:
+        """From `step` on, expect the latest errors of the weather and of the real-time price to persist, and fade."""
+        numbers, at_gate, rows = self._horizon.profiles.numbers, self._at_gate.numbers, self._weather_rows
+        ahead_h = np.arange(1, numbers.shape[1] - step + 1) * self.day.step_h
+        if step:
+            numbers[rows, step:] = persisting_weather(at_gate[rows, step - 1 :], numbers[rows, step - 1], ahead_h)
+        now, price = len(prices.real_time), self._at_gate.rows[self.site.market.real_time_price]
+        last_hour = slice(max(now - self.day.steps_per_hour, 0), now)
+        gaps = prices.real_time[last_hour] - prices.reference[last_hour]
+        numbers[price, step:] = at_gate[price, step:] + decayed(np.append(0, gaps[~np.isnan(gaps)])[-1], ahead_h)
+
+    def _states_at_start(self, step: int, period: range, stored_values: Array, states: States) -> States:
+        """The devices' states at the start of `period`, if prices and weather are as expected from `step` on."""
+        if step == period.start or not any(states):
+            return states
+        horizon = self._horizon
+        schedule = horizon.solve(step, trading(horizon, step, period[-1], stored_values, states))
+        for later in range(step, period.start):
+            now = interval_actuals(self.site, horizon.profiles.at(later), self.day.step_h, later + 1 == self.day.steps)
+            set_points = schedule.orders(horizon.intervals(step).at(later)).set_points
+            each = zip(self.site.devices.values(), set_points, states, strict=True)
+            states = [device.respond(set_point, state, now).state for device, set_point, state in each]
+        return states
+
+    def _best_at(self, inputs: ScheduleInputs, price: float) -> Line:
+        """The best schedule if the real-time price is `price` throughout the period."""
+        intervals = np.arange(len(inputs.horizon.hours))
+        hours = np.where((intervals >= inputs.first) & (intervals <= inputs.closing), inputs.horizon.hours, 0.0)
+        change = (price - inputs.profiles[self.site.market.real_time_price]) * hours
+        solution = self.scheduler.solve(replace(inputs, guide_prices=[("base_mw", change)])).solution
+        mw = float(solution["base_mw"] @ hours / hours.sum())
+        return Line(mw, solution.objective / hours.sum() - price * mw)
+
+
+class LoneBattery(Offering):
+    """The same controller for a site that is one plain battery. Its curve follows from its value, with no solve."""
+
+    def offer(self, step: int, period: range, prices: KnownPrices, states: States) -> RealTimeOffer:
+        battery, (learner,), rule = self.site.lone_battery, self._learners, self._rule
+        assert battery
+        soc = (states[0]["soc_mwh"] - battery.min_mwh) / battery.usable_mwh
+        period_h, lead_h = rule.period_minutes / 60, (period.start - step) * self.day.step_h
+        price, mw = battery_steps(learner.storage, learner.marginal(prices), soc, period_h, lead_h, rule.max_steps)
+        return RealTimeOffer(Curve(-learner.storage.charge_per_h * battery.usable_mwh, price, mw * battery.usable_mwh))
+
+    def orders(self, now: Interval) -> Orders:
+        return Orders([SetPoint(now.base_mw)])
+
+
+def trading(horizon: RollingHorizon, step: int, last: int, stored_values: Array | None, states: States) -> ScheduleInputs:
+    """The inputs for trading freely from `step` on, with `stored_values` on the charge after the step `last`.
+
+    Later unit commitment is relaxed, since it is only a look-ahead.
+    """
+    closing = horizon.intervals(step).at(last)
+    inputs = replace(horizon.inputs(step, states), trades_freely=True, waived_calls=True)
+    return replace(inputs, stored_values=stored_values, closing=closing, relaxed_from=closing + 1)
+
+
+def dispatched(horizon: RollingHorizon, step: int, offer: RealTimeOffer | None, states: States) -> ScheduleInputs:
+    """The inputs for following the instruction in `step`, and trading freely after it."""
+    inputs = trading(horizon, step, step, offer and offer.stored_values, states)
+    return following(horizon.scheduler.site, inputs, later_weight=0.0)
+
+
+def storage_learners(site: MicrogridModel, rule: RealTimeOffers, steps_per_hour: int) -> list[StorageValue]:
+    """A learner for each of the site's batteries. Batteries of one shape share theirs."""
+    shapes = [_storage(battery, site.tie_mw if site.lone_battery else None) for battery in site.batteries.values()]
+    steps = rule.lead_steps(steps_per_hour), rule.period_steps(steps_per_hour)
+    learners = {shape: StorageValue(shape, *steps) for shape in shapes}
+    return [learners[shape] for shape in shapes]
+
+
+def _storage(battery: Battery, tie_mw: Value | None) -> Storage:
+    """The battery for each MWh of its usable energy. A cost that is a series is left out of what is learned."""
+
+    def typical(cost: Value) -> float:
+        return 0.0 if cost.series else cost.scale * float(np.mean(cost.by_hour or 1))
+
+    most_mw, usable_mwh = tie_mw.scale if tie_mw else np.inf, battery.usable_mwh
+    return Storage(
+        min(battery.charge_mw, most_mw) / usable_mwh,
+        min(battery.discharge_mw, most_mw) / usable_mwh,
+        battery.charge_efficiency,
+        battery.discharge_efficiency,
+        typical(battery.charge_cost),
+        typical(battery.wear_cost),
+        None if battery.soc_day_end == "free" else (battery.day_end_mwh - battery.min_mwh) / usable_mwh,
+    )

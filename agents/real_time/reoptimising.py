@@ -1,0 +1,96 @@
+"""The controllers `day_ahead` and `persistence`: a rolling-horizon re-optimisation (model predictive control).
+
+In each interval that brings new data, it re-schedules to the end of the awards, against an expected real-time price.
+It deviates from its instruction where that pays.
+"""
+
+import numpy as np
+
+from microbid.agents.real_time.controller import Controller, DayAheadPosition, Interval
+from microbid.agents.real_time.rolling_horizon import RollingHorizon
+from microbid.agents.scheduling.inputs import ScheduleInputs
+from microbid.agents.scheduling.schedule import Schedule
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.assets.devices.device import Orders
+from microbid.assets.microgrid import States, same_states
+from microbid.scenarios.forecasting.persistence import decayed
+from microbid.solver.problem import SolveFailed
+
+
+class Reoptimising(Controller):
+    def __init__(self, scheduler: Scheduler, today: DayAheadPosition) -> None:
+        super().__init__(scheduler, today)
+        self._horizon = RollingHorizon(scheduler, today)
+        self._tomorrow: DayAheadPosition | None = None
+        self._price_gap, self._has_failed = 0.0, False
+
+    def expect(self, tomorrow: DayAheadPosition) -> None:
+        """The horizon is extended over tomorrow's awards only once they are at risk."""
+        self._tomorrow = tomorrow
+
+    def orders(self, now: Interval) -> Orders:
+        horizon, step = self._horizon, now.step
+        has_new_data = now.price_gap or self._price_gap or (horizon.profiles.numbers[:, step] != now.observed).any()
+        horizon.profiles.numbers[:, step], self._price_gap = now.observed, now.price_gap
+        try:
+            standing = None if has_new_data or not now.followed_set_points else self._standing_schedule(step)
+            schedule = standing or self._reschedule(step, now.states)
+            if self._tomorrow is not None and not _is_deliverable(self._tomorrow, schedule):
+                horizon.extend(self._tomorrow)
+                self._tomorrow = None
+                schedule = self._reschedule(step, now.states)
+        except SolveFailed:
+            return self._fall_back(step)
+        self._has_failed = False
+        return schedule.orders(horizon.intervals(step).at(step))
+
+    def projected_midnight(self, step: int, states: States) -> States:
+        if self._horizon.last is not None and not self._has_failed:
+            return self._horizon.last[0].midnight_states()
+        return self._project(step, states)
+
+    def _project(self, step: int, states: States) -> States:
+        try:
+            return self._reschedule(step, states).midnight_states()
+        except SolveFailed:
+            what = "The plan for the state projected at midnight failed, so tomorrow's bid took the state at the gate."
+            self.fallbacks.append(what)
+            return states
+
+    def _fall_back(self, step: int) -> Orders:
+        self._has_failed = True
+        self.fallbacks.append(f"The re-plan at {self.day.clock(step)} failed, so safe set points were sent.")
+        return self._horizon.fallback_orders(step)
+
+    def _standing_schedule(self, step: int) -> Schedule | None:
+        """The last schedule, if nothing new has happened and it was proved optimal.
+
+        A linearised feeder is exact only for the interval that was to be acted on, so a microgrid with a feeder is
+        always re-scheduled.
+        """
+        if self._horizon.last is None or self._has_failed or self.site.wiring:
+            return None
+        schedule, intervals = self._horizon.last
+        is_unchanged = intervals.horizon == self._horizon.intervals(step).horizon
+        return schedule if is_unchanged and schedule.solution.is_optimal else None
+
+    def _reschedule(self, step: int, states: States) -> Schedule:
+        return self._horizon.solve(step, self._inputs(step, states))
+
+    def _inputs(self, step: int, states: States) -> ScheduleInputs:
+        """The inputs from `step` on, with the fading price gap added to the real-time price."""
+        profiles = self._horizon.profiles
+        numbers = profiles.numbers.copy()
+        if self._price_gap:
+            ahead_h = np.arange(numbers.shape[1] - step) * self.day.step_h
+            numbers[profiles.rows[self.site.market.real_time_price], step:] += decayed(self._price_gap, ahead_h)
+        return self._horizon.inputs(step, states, numbers)
+
+
+def _is_deliverable(tomorrow: DayAheadPosition, schedule: Schedule) -> bool:
+    """Whether tomorrow's awards are sure to be deliverable: today ends in the state that their bid was built on."""
+    if not any(schedule.inputs.initial_state):
+        return True
+    assumed = tomorrow.assumed_state
+    # A battery's last output only prices its wear, and limits nothing.
+    return assumed is not None and same_states(schedule.midnight_states(), assumed, but="output_mw")
