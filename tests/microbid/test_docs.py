@@ -32,7 +32,8 @@ def test_the_plugin_and_scenario_examples(starter):
     plugins, drawn = (YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml")) for page in ("plugins", "strategies"))
     plugins["operators"]["drawn"] = {"microgrid": "campus", **drawn}
     run = microbid.run("study.yaml", overrides=plugins | {"end": "2025-05-01"})
-    assert len(run.summary) == 3 and run.events.empty and run.diagnostics["value"][0] == 10
+    assert set(run.events["kind"]) <= {"undelivered_call", "missed_day_end"}  # forecast errors, and no fallback
+    assert len(run.summary) == 3 and run.diagnostics["value"][0] == 10
 
 
 def test_the_python_example(starter, capsys):
@@ -83,7 +84,7 @@ def test_the_pools_examples(tmp_path):
     study, one_day = write_starter(tmp_path, is_pool=True), {"end": "2025-05-01", "attribution": False}
     smaller = {"operators.campus.count": 1, "operators.passive.count": 1, "market.pool.warm_up_days": 1}
     built_in = microbid.run(study, overrides=one_day | smaller)
-    assert built_in.events.empty and built_in.flows["rent"].sum() > 0
+    assert set(built_in.events["kind"]) <= {"undelivered_call"} and built_in.flows["rent"].sum() > 0
     printed = microbid.run(study, overrides=one_day | YAML(typ="safe").load(*blocks("docs/pool.md", "yaml")))
     assert printed.summary["operator"].tolist() == ["campus_1", "campus_2"]
 

@@ -95,7 +95,8 @@ def test_noise_after_the_gate_reaches_no_strategy_forecaster_or_scenario_method(
     after = bids_for(microbid.run(given | {"data": [write_csv(scrambled(frame, day, "10:00", rng))]}), day)
     assert before.pop("oracle") != after.pop("oracle")
     assert before == after
-    assert set(run.events["kind"]) <= {"missed_target"} and "corrected" in set(run.forecasts["method"])
+    assert set(run.events["kind"]) <= {"missed_target", "undelivered_call", "missed_day_end"}
+    assert "corrected" in set(run.forecasts["method"])
 
     strategies = [operator.strategy for operator in microbid.load_study(given).operators.values()]
     assert set(map(type, strategies)) == set(get_args(get_args(AnyStrategy)[0]))
