@@ -63,7 +63,9 @@ class Iso(mesa.Agent):
         """Begin the day that was cleared last."""
         for operator in operators:
             controller = operator.open_day()
-            operation = self._operation(operator, operator.today.position, controller, operator.states, operator.sent_offers)
+            operation = self._operation(
+                operator, operator.today.position, controller, operator.states, operator.sent_offers
+            )
             self._operations[operator.name], operator.today.emulator = operation, operation.emulator
 
     def operate(self, day: Day, operators: Iterable[Operator], until: int) -> None:
@@ -116,7 +118,9 @@ class Iso(mesa.Agent):
     ) -> Operation:
         return Operation(self._worlds[operator.name], self._realization(operator), position, controller, states, offers)
 
-    def _replay(self, operator: Operator, position: DayAheadPosition, controller: Controller, states: States) -> list[Entry]:
+    def _replay(
+        self, operator: Operator, position: DayAheadPosition, controller: Controller, states: States
+    ) -> list[Entry]:
         operation = self._operation(operator, position, controller, states)
         operation.run(until=position.day.steps)
         return operation.close()

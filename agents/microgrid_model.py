@@ -43,7 +43,9 @@ class MicrogridModel:
         """The positions of the devices that sell a capacity product."""
         self.looks_ahead = any(isinstance(d, Battery) and d.soc_day_end == "free" for d in devices)
         self.batteries = {
-            at: d for at, d in enumerate(devices) if isinstance(d, Battery) and d.usable_mwh and d.charge_mw + d.discharge_mw
+            at: d
+            for at, d in enumerate(devices)
+            if isinstance(d, Battery) and d.usable_mwh and d.charge_mw + d.discharge_mw
         }
         """The batteries that can store and move energy, by position."""
         weather = [value for device in devices for value in device.values() if value.kind not in ("any", "share")]

@@ -166,7 +166,9 @@ class Operator(mesa.Agent):
         The attribution has its own scheduler and comes after settlement, so it changes no other result.
         """
         record, scheduler = self.today, Scheduler(self.site, "attribution")
-        attribution = Attribution(scheduler, record.info, record.decision, record.projected_state, self.real_time == "offers")
+        attribution = Attribution(
+            scheduler, record.info, record.decision, record.projected_state, self.real_time == "offers"
+        )
         try:
             causes = attribution.causes(self._actual, record.position.awards, self._initial_state)
             record.causes.update(causes)

@@ -93,7 +93,9 @@ class PoolIso(Iso):
         operations = [self._operations[operator.name] for operator in operators]
         buses = [self._buses[operator.name] for operator in operators]
         for step in range(len(today.steps), until):
-            offers = [Offered(bus, o.base_mw[step], o.limited_curve()) for bus, o in zip(buses, operations, strict=True)]
+            offers = [
+                Offered(bus, o.base_mw[step], o.limited_curve()) for bus, o in zip(buses, operations, strict=True)
+            ]
             began = time.perf_counter()
             redispatch = Redispatch(system, days, step, actual, self._states)
             call, seconds = redispatch.call(offers), time.perf_counter() - began

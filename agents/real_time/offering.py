@@ -52,9 +52,13 @@ class Offering(Reoptimising):
         try:
             states = self._states_at_start(step, period, stored_values, states)
             inputs = trading(self._horizon, period.start, period[-1], stored_values, states)
-            curve = swept_curve(partial(self._best_at, inputs), overriding_price(self.site, inputs), self._rule.max_steps)
+            curve = swept_curve(
+                partial(self._best_at, inputs), overriding_price(self.site, inputs), self._rule.max_steps
+            )
         except SolveFailed:
-            self.fallbacks.append(f"The offer for {self.day.clock(period.start % self.day.steps)} failed, so none was sent.")
+            self.fallbacks.append(
+                f"The offer for {self.day.clock(period.start % self.day.steps)} failed, so none was sent."
+            )
             return None
         return RealTimeOffer(curve, self._horizon.profiles.numbers[:, period][self._weather_rows], stored_values)
 
@@ -124,7 +128,9 @@ class LoneBattery(Offering):
         return Orders([SetPoint(now.base_mw)])
 
 
-def trading(horizon: RollingHorizon, step: int, last: int, stored_values: Array | None, states: States) -> ScheduleInputs:
+def trading(
+    horizon: RollingHorizon, step: int, last: int, stored_values: Array | None, states: States
+) -> ScheduleInputs:
     """The inputs for trading freely from `step` on, with `stored_values` on the charge after the step `last`.
 
     Later unit commitment is relaxed, since it is only a look-ahead.
@@ -136,7 +142,7 @@ def trading(horizon: RollingHorizon, step: int, last: int, stored_values: Array 
 
 def dispatched(horizon: RollingHorizon, step: int, offer: RealTimeOffer | None, states: States) -> ScheduleInputs:
     """The inputs for following the instruction in `step`, and trading freely after it."""
-    inputs = trading(horizon, step, step, offer and offer.stored_values, states)
+    inputs = trading(horizon, step, step, offer.stored_values if offer else None, states)
     return following(horizon.scheduler.site, inputs, later_weight=0.0)
 
 

@@ -59,7 +59,7 @@ class Operation:
         prices = self.realization.actual[self._site.market.real_time_price]
         while self.step < until:
             offer = self._open_step()
-            self.run_step(offer and self._limited_mw(offer, offer.curve.at(prices[self.step])))
+            self.run_step(self._limited_mw(offer, offer.curve.at(prices[self.step])) if offer else None)
 
     def limited_curve(self) -> Curve:
         """The next step's curve within the ISO's limit, for a pool to clear. With no offer, it is the award."""
@@ -74,7 +74,9 @@ class Operation:
         if base_mw is not None:
             self.base_mw[step] = base_mw
         observed, gap = realization.observed.numbers[:, step].copy(), realization.price_errors[step]
-        now = Interval(step, observed, gap, self.base_mw[step], self._offer(), emulator.states, emulator.followed_set_points)
+        now = Interval(
+            step, observed, gap, self.base_mw[step], self._offer(), emulator.states, emulator.followed_set_points
+        )
         emulator.apply(self.controller.orders(now), realization.actual)
 
     def close(self) -> list[Entry]:

@@ -36,7 +36,10 @@ def stored_value_terms(site: MicrogridModel, case: ScheduleInputs) -> list[Term]
     is_later, terms = np.arange(len(case.horizon.hours)) > case.closing, []
     energy_price = case.profiles[site.market.real_time_price] * case.horizon.hours
     for (at, battery), values in zip(site.batteries.items(), case.stored_values, strict=False):
-        later = [("output_mw", energy_price), *((a.quantity, a.signed_price(case.profiles)) for a in battery.accounts())]
+        later = [
+            ("output_mw", energy_price),
+            *((a.quantity, a.signed_price(case.profiles)) for a in battery.accounts()),
+        ]
         terms += [Term(None, device_key(at, quantity), -price * is_later) for quantity, price in later]
         terms.append(Term(None, device_key(at, "slice_mwh"), values[:, None]))
     return terms

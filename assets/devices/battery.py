@@ -329,7 +329,9 @@ class Battery(Device):
         if self.soc_day_end != "free":
             later_mwh = self._soc_change_mwh("charge", min(self.charge_mw, tie_mw) * left_h)
             spare_mwh = state["soc_mwh"] + later_mwh - self.day_end_mwh
-            mw = min(mw, spare_mwh * (self.discharge_efficiency if spare_mwh > 0 else 1 / self.charge_efficiency) / hours)
+            mw = min(
+                mw, spare_mwh * (self.discharge_efficiency if spare_mwh > 0 else 1 / self.charge_efficiency) / hours
+            )
         return self._within_limits(clip(mw, -tie_mw, tie_mw), state["soc_mwh"], hours)
 
     def _within_limits(self, mw: float, soc_mwh: float, hours: float) -> float:

@@ -96,7 +96,9 @@ class Redispatch:
         traded_mw = self._traded_mw(offers, base_mw)
         auction, _, _ = self._auction(self._awarded_mw[:, now] + (signs * usual * sold_mw).sum(axis=0), traded_mw)
         ports = auction.columns(ENERGY_PORT)[:, now]
-        steps = [auction.add_steps(ports[o.bus], o.curve.mw, o.curve.price * self._hours[now], np.array(now)) for o in offers]
+        steps = [
+            auction.add_steps(ports[o.bus], o.curve.mw, o.curve.price * self._hours[now], np.array(now)) for o in offers
+        ]
         call_prices = (price + signs * self._capped_holding_value(price[:, None])[..., now].T) * self._hours[now]
         calls = auction.add_steps(ports, signs * (1 - usual) * sold_mw, call_prices, np.array(now))
         outcome = auction.clear({ENERGY_PORT: price[:, None] * self._hours})

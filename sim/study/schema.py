@@ -220,7 +220,9 @@ class Study(Settings):
             raise SettingError("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
         offers, columns = self.market.real_time_offers, {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}
         if offers and offers.period_minutes < self.step_minutes:
-            complaint = f"is {offers.period_minutes}, less than step_minutes ({self.step_minutes}). Raise it, or lower that."
+            complaint = (
+                f"is {offers.period_minutes}, less than step_minutes ({self.step_minutes}). Raise it, or lower that."
+            )
             raise SettingError(complaint, "market", "real_time_offers", "period_minutes")
         if taken := self.market.products.keys() & (columns | {REAL_TIME_ENERGY} if offers else columns):
             raise SettingError("has the name of a column in the results. Rename it.", "market", "products", min(taken))

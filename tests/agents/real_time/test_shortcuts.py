@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 import microbid
-from microbid.agents.real_time.controller import RealTimeController
+from microbid.agents.real_time.reoptimising import Reoptimising
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.experiments.cases.starter import write_starter
 from microbid.solver.branch_bounds import BranchBounds
@@ -30,7 +30,7 @@ def test_a_skipped_reoptimisation_would_have_earned_the_same(seed, monkeypatch):
     given = whole_study(seed, has_feeder=False, days=2) if seed % 2 else random_study(seed)
     changes = {"operators": {"a": {"microgrid": "site", "strategy": "oracle"}}, "attribution": False}
     skipping = microbid.run(given, overrides=changes)
-    monkeypatch.setattr(RealTimeController, "_standing_schedule", lambda *_: None)
+    monkeypatch.setattr(Reoptimising, "_standing_schedule", lambda *_: None)
     always = microbid.run(given, overrides=changes)
     assert real_time_solves(skipping) < real_time_solves(always) / 2
     assert skipping.summary["realized"].item() == pytest.approx(always.summary["realized"].item(), rel=2e-4, abs=0.01)
@@ -41,7 +41,7 @@ def test_between_two_surprises_the_standing_schedule_earns_what_reoptimising_wou
     series = {"town": [3.0 if hour in (6, 15) else 1.0 for hour in range(24)], "town_forecast": [1.0] * 24}
     given = study({"town": load("town"), "gen": engine(cost=40)}, price=30, series=series, market={"imbalance": "dong"})
     skipping = microbid.run(given)
-    monkeypatch.setattr(RealTimeController, "_standing_schedule", lambda *_: None)
+    monkeypatch.setattr(Reoptimising, "_standing_schedule", lambda *_: None)
     always = microbid.run(given)
     assert (real_time_solves(skipping), real_time_solves(always)) == (3, 24)
     assert [run.summary["realized"].item() for run in (skipping, always)] == pytest.approx([-24 * 30 - 4 * 40] * 2)
