@@ -1,6 +1,7 @@
 """Minimise the slacks lexicographically, then maximise profit."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,13 +19,22 @@ Optimise = Callable[[LinearProgram, Array | None], Optimum | None]
 _SLACK_PRICE, _PROFIT_PRICE = 1e4, 1e6
 
 
-def solve_by_priority(lp: LinearProgram, priorities: Sequence[Indices], optimise: Optimise) -> Optimum:
+def solve_by_priority(
+    lp: LinearProgram, priorities: Sequence[Indices], optimise: Optimise, shortcut: tuple[int, Optimise] | None = None
+) -> Optimum:
     """Try with every slack at zero, which is usually feasible. Otherwise minimise them in order of priority.
 
-    `priorities` has each priority's slack columns, and the LP's last rows hold their totals.
+    `priorities` has each priority's slack columns, and the LP's last rows hold their totals. `shortcut` is a number
+    of first priorities, and a quicker way to minimise the others if those can stay at zero.
     """
     without_any = lp.fixed(np.concatenate(priorities), 0.0) if priorities else lp
-    return optimise(without_any, None) or _minimise_in_order(lp, priorities, optimise)
+    if best := optimise(without_any, None):
+        return best
+    if shortcut:
+        count, quickly = shortcut
+        with suppress(SolveFailed):
+            return _minimise_in_order(lp.fixed(np.concatenate(priorities[:count]), 0.0), priorities[count:], quickly)
+    return _minimise_in_order(lp, priorities, optimise)
 
 
 def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimise: Optimise) -> Optimum:

@@ -1,6 +1,8 @@
 """Solve a compiled MILP for one set of parameters after another."""
 
-from microbid.core.values import Array
+from functools import partial
+
+from microbid.core.values import Array, Indices
 from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum
 from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.highs import WarmLp
@@ -31,12 +33,18 @@ class Solver:
         if problem.first < self._forgotten:
             self._warm, self._forgotten = WarmLp(), 0
 
-        def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return BranchAndBound(self._warm, self._bounds, lp, integers, self._gap).run(instance.guess, feasible)
+        def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
+            return BranchAndBound(self._warm, self._bounds, lp, enforced, self._gap).run(instance.guess, feasible)
 
-        best = solve_by_priority(instance.lp, program.slacks, optimise)
+        shortcut = None
+        if problem.common_slack:
+            column = program.value_slots[problem.common_slack].span.start
+            rank = next(rank for rank, columns in enumerate(program.slacks) if column in columns)
+            shortcut = rank, partial(optimise, integers[program.value_interval[integers] <= problem.first])
+        best = solve_by_priority(instance.lp, program.slacks, partial(optimise, integers), shortcut)
         if problem.first >= self._forgotten + _FORGET_EVERY:
             self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
             self._warm.forget(program.row_interval < problem.first, column_interval < problem.first)
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
-        return Solution(best.objective, best.gap, is_optimal, instance.values(best.x), program.value_slots)
+        is_relaxed = bool(shortcut and (best.x[integers] % 1).any())
+        return Solution(best.objective, best.gap, is_optimal, instance.values(best.x), program.value_slots, is_relaxed)

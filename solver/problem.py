@@ -32,6 +32,8 @@ class Problem:
     bounds: Bounds = field(default_factory=dict)
     relaxed_from: float = np.inf
     """Integrality is relaxed from this interval on."""
+    common_slack: str | None = None
+    """A slack that is often needed. If no higher priority's is, integrality is relaxed after the interval `first`."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Solution:
     """False if the node limit, or the solver's tolerances, left the MIP gap open."""
     values: Array
     slots: Mapping[str, Slot]
+    is_relaxed: bool = False
+    """Whether a `common_slack` left some integer variables fractional."""
 
     def __getitem__(self, name: str) -> Array:
         return self.slots[name].of(self.values)

@@ -89,8 +89,8 @@ class RealTimeController:
     def projected_midnight(self, step: int, states: States) -> States:
         """The devices' states at midnight under the latest schedule. `step` is the next to be run."""
         try:
-            if self._last is None or step - 1 in self.fallback_steps:
-                return self._reschedule(step, states).midnight_states()
+            if self._last is None or step - 1 in self.fallback_steps or self._last[0].solution.is_relaxed:
+                return self._reschedule(step, states, is_rolling=False).midnight_states()
         except SolveFailed:
             self.lost_projection = True
             return states
@@ -106,9 +106,9 @@ class RealTimeController:
             return None
         schedule, intervals = self._last
         is_unchanged = intervals.horizon == self._intervals(step).horizon and emulator.followed_set_points
-        return schedule if is_unchanged and schedule.solution.is_optimal else None
+        return schedule if is_unchanged and schedule.solution.is_optimal and not schedule.solution.is_relaxed else None
 
-    def _reschedule(self, step: int, states: States) -> Schedule:
+    def _reschedule(self, step: int, states: States, is_rolling: bool = True) -> Schedule:
         """Re-optimise from `step` to the end of the horizon, and keep the unit commitment as the next warm start."""
         intervals = self._intervals(step)
         inputs = ScheduleInputs(
@@ -119,12 +119,13 @@ class RealTimeController:
             first=intervals.at(step),
             likely_commitments={name: on[intervals.edges[:-1]] for name, on in self._commitments.items()},
             look_ahead=self._look_ahead,
+            is_rolling=is_rolling,
         )
         schedule = self.scheduler.solve(inputs)
         for name, on in schedule.commitments().items():
             if name not in self._commitments:
                 self._commitments[name] = np.full(self._midnights[-1], np.nan)
-            self._commitments[name][intervals.edges[0] :] = on.repeat(intervals.steps)
+            self._commitments[name][intervals.edges[0] :] = on.round().repeat(intervals.steps)
         self._last = schedule, intervals
         return schedule
 

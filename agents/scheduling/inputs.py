@@ -67,6 +67,8 @@ class ScheduleInputs:
     """The linearised feeder, which the scheduler fills in. Without it, the microgrid is a single bus."""
     waived_calls: Mask | bool | None = None
     """By side and interval, the calls that need not be delivered. If None, the scheduler finds those that cannot be."""
+    is_rolling: bool = False
+    """Whether only the interval `first` is carried out. If calls then need a slack, later binaries are relaxed."""
     relaxed_from: float = np.inf
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
 

@@ -62,7 +62,8 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         inputs |= _look_ahead_inputs(site, look_ahead)
         extra += objective.look_ahead_terms(site, look_ahead)
     prices = [*base.prices, *_prices(extra), *case.guide_prices] if extra or case.guide_prices else base.prices
-    problem = Problem(inputs, prices, case.first, case.likely_commitments, case.bounds, case.relaxed_from)
+    common_slack = "missed" if case.is_rolling and site.is_called else None
+    problem = Problem(inputs, prices, case.first, case.likely_commitments, case.bounds, case.relaxed_from, common_slack)
     return problem, [*base.terms, *extra]
 
 
