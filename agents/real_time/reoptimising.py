@@ -4,6 +4,8 @@ In each interval that brings new data, it re-schedules to the end of the awards,
 It deviates from its instruction where that pays.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from microbid.agents.real_time.controller import Controller, DayAheadPosition, Interval
@@ -45,13 +47,17 @@ class Reoptimising(Controller):
         return schedule.orders(horizon.intervals(step).at(step))
 
     def projected_midnight(self, step: int, states: States) -> States:
-        if self._horizon.last is not None and not self._has_failed:
-            return self._horizon.last[0].midnight_states()
-        return self._project(step, states)
+        return last.midnight_states() if (last := self._last_exact) else self._project(step, states)
+
+    @property
+    def _last_exact(self) -> Schedule | None:
+        """The last schedule, unless its binaries were relaxed or a solve has failed since."""
+        last = self._horizon.last
+        return None if last is None or self._has_failed or last[0].solution.is_relaxed else last[0]
 
     def _project(self, step: int, states: States) -> States:
         try:
-            return self._reschedule(step, states).midnight_states()
+            return self._horizon.solve(step, self._inputs(step, states)).midnight_states()
         except SolveFailed:
             what = "The plan for the state projected at midnight failed, so tomorrow's bid took the state at the gate."
             self.fallbacks.append(what)
@@ -68,14 +74,13 @@ class Reoptimising(Controller):
         A linearised feeder is exact only for the interval that was to be acted on, so a microgrid with a feeder is
         always re-scheduled.
         """
-        if self._horizon.last is None or self._has_failed or self.site.wiring:
+        if (schedule := self._last_exact) is None or self.site.wiring:
             return None
-        schedule, intervals = self._horizon.last
-        is_unchanged = intervals.horizon == self._horizon.intervals(step).horizon
+        is_unchanged = schedule.inputs.horizon == self._horizon.intervals(step).horizon
         return schedule if is_unchanged and schedule.solution.is_optimal else None
 
     def _reschedule(self, step: int, states: States) -> Schedule:
-        return self._horizon.solve(step, self._inputs(step, states))
+        return self._horizon.solve(step, replace(self._inputs(step, states), is_rolling=True))
 
     def _inputs(self, step: int, states: States) -> ScheduleInputs:
         """The inputs from `step` on, with the fading price gap added to the real-time price."""

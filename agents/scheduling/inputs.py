@@ -75,6 +75,8 @@ class ScheduleInputs:
     """For each of the site's batteries, the marginal value in $/MWh of equal slices of its charge after the interval
     `closing`. It takes the place of the battery's later profit, and of the look-ahead day."""
     closing: int = 0
+    is_rolling: bool = False
+    """Whether only the interval `first` is carried out. If calls then need a slack, later binaries are relaxed."""
     relaxed_from: float = np.inf
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
 
