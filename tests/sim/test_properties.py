@@ -42,7 +42,7 @@ def test_bids_under_uncertainty_are_taken_and_keep_to_the_limits(seed):
     check_money(run)
 
 
-@pytest.mark.parametrize("seed", seeds(3, first=550))
+@pytest.mark.parametrize("seed", seeds(3, first=560))
 def test_a_speculators_day_ahead_schedule_is_taken_and_keeps_to_the_limits(seed):
     strategy = {"type": "two_stage", "scenarios": 2, "speculate": True, "day_ahead_schedule": True}
     study = random_study(seed, days=1, strategies={"a": strategy}, history_days=9)
