@@ -64,7 +64,30 @@ function drawAwards(day, { products }) {
   ], { ...day.layout("Power (MW)"), hovermode: "x" });
 }
 
-function drawOperation(day, { devices, instructed, metered }) {
+function drawOffers(day, { offers }, prices) {
+  if (!offers?.step) return drawNothing("day-offers", offers ? "To keep this page small, the curves are left out." : "This operator sends no real-time offers.");
+  const perHour = DATA.picker.stepsPerHour, marks = [];
+  let first = 0;
+  offers.step.forEach((step, curve) => {
+    const hour = step / perHour - day.first, end = first + offers.count[curve];
+    for (let at = first + 1; at < end && hour >= 0 && hour < day.clock.length; at++)
+      marks.push({ x: hour + DATA.picker.offerHours / 2, y: offers.price[at], mw: offers.mw[at], below: offers.mw[at - 1] });
+    first = end;
+  });
+  const price = day.of(prices.real_time, perHour), layout = day.layout("Price ($/MWh)", 320);
+  const [low, high] = [Math.min(...price), Math.max(...price)], margin = Math.max(high - low, Math.abs(high), 1) / 2;
+  const colorbar = { title: { text: "Export (MW)", side: "right" }, thickness: 10, orientation: "h", y: -0.3, yanchor: "top", len: 0.6 };
+  draw("day-offers", [
+    {
+      name: "offered", mode: "markers", x: marks.map(({ x }) => x), y: marks.map(({ y }) => y), showlegend: false,
+      marker: { symbol: "square", size: DATA.picker.offerHours < 1 ? 4 : 8, color: marks.map(({ mw }) => mw), colorscale: "Viridis", colorbar },
+      text: marks.map(({ mw, below }) => `from ${below} to ${mw} MW`), hovertemplate: "%{text} at $%{y}",
+    },
+    day.steps("real-time price", price, perHour, { color: "#000", width: 1.5 }),
+  ], { ...layout, yaxis: { ...layout.yaxis, range: [low - margin, high + margin] } });
+}
+
+function drawOperation(day, { devices, instructed, metered, offers, products }) {
   const perHour = DATA.picker.stepsPerHour, colour = (device) => PARTS[devices.indexOf(device) % PARTS.length];
   const bars = devices.map((device) => ({
     type: "bar", name: text(device.name), y: day.of(device.mw, perHour), x0: 0.5 / perHour, dx: 1 / perHour,
@@ -72,6 +95,7 @@ function drawOperation(day, { devices, instructed, metered }) {
   }));
   draw("day-dispatch", [
     ...bars,
+    ...(offers ? [day.steps("day-ahead award", day.of(products[0].award), 1, { color: GREY, dash: "dash" })] : []),
     day.steps("instructed", day.of(instructed, perHour), perHour, { color: "#444", dash: "dot" }),
     day.steps("metered", day.of(metered, perHour), perHour, { color: "#000" }),
   ], { ...day.layout("Power (MW)", 320), barmode: "relative", bargap: 0.08 });
@@ -94,6 +118,7 @@ async function showDay(at = position) {
   const day = new Day(prices.clock);
   drawPrices(day, prices);
   drawAwards(day, own);
+  if (DATA.picker.offerHours) drawOffers(day, own, prices);
   drawOperation(day, own);
   const [expected, realized] = [chosen.expected, chosen.realized].map((amounts) => dollars(amounts[position]));
   document.getElementById("day-profit").textContent = `On ${DATA.days[position]}, ${chosen.name} expected ${expected} and earned ${realized}.`;

@@ -31,9 +31,14 @@ def day_picker(run: Run) -> dict[str, Any]:
     local = hours.tz_convert(run.info["study"]["timezone"])
 
     def operators(has_steps: bool, merged: int) -> list[str]:
+        tables = _by_operator(run, ("bids", "awards", "dispatch", "meter", "real_time_bids"))
         return [
-            _compressed(_bids(bids, awards, hours, has_steps) | _operation(dispatch, meter, merged))
-            for bids, awards, dispatch, meter in _by_operator(run, ("bids", "awards", "dispatch", "meter"))
+            _compressed(
+                _bids(bids, awards, hours, has_steps)
+                | _operation(dispatch, meter, merged)
+                | ({"offers": _offers(offers, meter) if has_steps else {}} if len(offers) else {})
+            )
+            for bids, awards, dispatch, meter, offers in tables
         ]
 
     merged, note = 1, ""
@@ -49,6 +54,7 @@ def day_picker(run: Run) -> dict[str, Any]:
         "buses": bus_of_each.tolist(),
         "operators": packs,
         "note": note,
+        "offerHours": (run.info["study"]["market"].get("real_time_offers") or {}).get("period_minutes", 0) / 60,
     }
 
 
@@ -94,6 +100,17 @@ def _bids(bids: pd.DataFrame, awards: pd.DataFrame, hours: pd.DatetimeIndex, has
             product["steps"] = dict(zip(("hour", "mw", "price"), steps, strict=True))
         products.append(product)
     return {"products": products}
+
+
+def _offers(offers: pd.DataFrame, meter: pd.DataFrame) -> dict[str, Any]:
+    """Return the real-time curves: each one's first step and length, and the export at each of its prices or above."""
+    starts = np.flatnonzero(offers["segment"] == 0)
+    return {
+        "step": meter["time"].searchsorted(offers["time"].iloc[starts]).tolist(),
+        "count": np.diff(starts, append=len(offers)).tolist(),
+        "mw": _rounded(offers.groupby("time")["mw"].cumsum().to_numpy(float)),
+        "price": offers["price"].fillna(0).round(1).tolist(),
+    }
 
 
 def _operation(dispatch: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict[str, Any]:

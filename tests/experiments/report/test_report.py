@@ -87,6 +87,20 @@ def test_the_day_picker_shows_that_days_tables(browser, run):
         )
 
 
+def test_the_days_view_shows_the_real_time_curves_and_their_dispatch(browser, tmp_path):
+    given = study(
+        {"gen": engine()}, series={"da": 20, "rt": Miss([20] * 6 + [500, 20], 20)}, market={"real_time_offers": {}}
+    )
+    given["operators"] |= {"b": given["operators"]["a"] | {"real_time": "offers"}}
+    with opened(browser, microbid.write_report(microbid.run(given), tmp_path / "page.html")) as page:
+        expect(page.locator("#day-profit")).to_contain_text("b expected $0 and earned $4,700")
+        assert trace(page, "day-offers", "offered") == [30] * 24
+        assert trace(page, "day-dispatch", "instructed")[5:8] == [0, 10, 0]
+        assert set(trace(page, "day-dispatch", "day-ahead award")) == {0}
+        page.locator(".choose-operator").first.select_option(label="a")
+        expect(page.locator("#day-offers")).to_have_text("This operator sends no real-time offers.")
+
+
 def test_a_bare_run_that_is_over_budget_still_makes_a_page(browser, tmp_path, monkeypatch):
     monkeypatch.setattr(days, "_BUDGET_BYTES", 0)
     run = microbid.run(study({"turbine": wind("w")}, series={"w": [1, 2, 3, 4, 0]}, step_minutes=15, attribution=False))
