@@ -39,6 +39,7 @@ class Offering(Reoptimising):
         super().__init__(scheduler, today)
         assert self.site.market.real_time_offers
         self._rule, self._learners, self._at_gate = self.site.market.real_time_offers, learners, today.profiles
+        self._sweeper = scheduler.fresh_copy()  # a sweep's extreme prices would spoil the warm starts of the rest
         self._weather_rows = [today.profiles.rows[value] for value in self.site.weather_values]
 
     def expect(self, tomorrow: DayAheadPosition) -> None:
@@ -108,7 +109,7 @@ class Offering(Reoptimising):
         intervals = np.arange(len(inputs.horizon.hours))
         hours = np.where((intervals >= inputs.first) & (intervals <= inputs.closing), inputs.horizon.hours, 0.0)
         change = (price - inputs.profiles[self.site.market.real_time_price]) * hours
-        solution = self.scheduler.solve(replace(inputs, guide_prices=[("base_mw", change)])).solution
+        solution = self._sweeper.sketch(replace(inputs, guide_prices=[("base_mw", change)])).solution
         mw = float(solution["base_mw"] @ hours / hours.sum())
         return Line(mw, solution.objective / hours.sum() - price * mw)
 

@@ -98,7 +98,7 @@ def test_the_limit_stops_an_empty_battery_and_keeps_its_day_end_charge(others):
 
 
 def test_a_lone_batterys_shortcut_earns_about_what_the_milp_does():
-    series = {"da": 40, "rt": Miss(np.random.default_rng(0).choice([0, 200], 24).tolist() + [40], forecast=40)}
+    series = {"da": 40, "rt": Miss([*np.random.default_rng(0).choice([0, 200], 23), 40], forecast=40)}
     pack = battery(4, efficiency=0.9, soc_day_end="free", wear_cost=5)
     alone, beside = (
         offering({"pack": pack, **others}, {"lead_minutes": 0}, series=series, strategy=IDLE)
@@ -133,7 +133,7 @@ def test_follow_keeps_to_its_instruction_at_any_price():
 def test_a_market_without_offers_has_neither_their_line_nor_their_controller():
     given = study({"gen": engine()})
     assert "real_time_energy" not in microbid.run(given).summary
-    with pytest.raises(microbid.InputError, match="operators.a.real_time is .offers., but .* market.real_time_offers"):
+    with pytest.raises(microbid.InputError, match=r"operators.a.real_time is .offers., but .* market.real_time_offers"):
         microbid.load_study(given, {"operators.a.real_time": "offers"})
     with pytest.raises(microbid.InputError, match=r"period_minutes is 15, less than step_minutes \(60\)"):
         microbid.load_study(given, {"market.real_time_offers": {"period_minutes": 15}})
