@@ -96,8 +96,9 @@ def market_entries(
     yield Entry("energy", energy_mwh, prices.day_ahead)
     if market.day_ahead_spread:
         yield Entry("spread", np.abs(energy_mwh), -market.day_ahead_spread * np.abs(prices.day_ahead))
+    traded_mw = clean_mw(held[ENERGY] - awards[ENERGY])
     if market.real_time_offers:
-        yield Entry(REAL_TIME_ENERGY, clean_mw(held[ENERGY] - awards[ENERGY]) * hours, prices.real_time)
+        yield Entry(REAL_TIME_ENERGY, traded_mw * hours, prices.real_time)
 
     missed, imbalance_mw = missed_mw(market, held, prices, metered_mw), metered_mw - held[ENERGY]
     for name, call_mw in deployed_mw(market, held, prices).items():
@@ -114,6 +115,10 @@ def market_entries(
     penalised_mw = _penalised_mw(rule := market.imbalance, prices, metered_mw, instructions_mw)
     for (side, sign), inside_mw in zip(SIDES.items(), penalised_mw, strict=True):
         size_mw = clean_mw(np.maximum(sign * imbalance_mw, 0))
+        if rule.base_price == "day_ahead" and traded_mw.any():  # or an offer of nothing would earn the price gap
+            undone_mw = np.minimum(size_mw, np.maximum(-sign * traded_mw, 0))
+            size_mw = size_mw - undone_mw
+            yield Entry("imbalance", sign * undone_mw * hours, prices.real_time, f"{side}, of real-time energy")
         yield Entry("imbalance", sign * size_mw * hours, rule.price(side, prices), side)
         for band, penalty in enumerate(rule.penalties(side, prices)[1:], start=1):
             yield Entry("imbalance_penalty", inside_mw[band] * hours, -penalty, f"{side}, band {band}")

@@ -3,6 +3,7 @@
 import datetime as dt
 import gc
 import types
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from microbid.agents.real_time.offering import Offering
 from microbid.agents.real_time.price_sweep import Line, swept_curve
 from pools import CHEAP, DEAR, line, pool_study, random_pool
 from random_studies import random_data, random_study, seeds, whole_study
-from stories import JUNE_1, Miss, Outcome, battery, engine, load, schedule, study, wind, write_csv
+from stories import JUNE_1, Miss, Outcome, battery, engine, load, schedule, study, wind, write_csv, write_text
 
 PENALTY = {"bands": [{"short": 1, "long": 1}]}
 SPIKE = {"da": 20, "rt": Miss([20] * 6 + [500, 20], forecast=20)}
@@ -116,6 +117,24 @@ def test_a_wrong_forecast_stays_a_deviation():
     assert run.imbalance_penalty == approx(-4 * 40)
 
 
+def test_energy_that_is_offered_and_not_delivered_gains_nothing_from_the_price_gap():
+    """The forecast of 5 MW is wrong from the spike on. Bought back at the day-ahead 20, it would earn 2,385."""
+    series = SPIKE | {"w": Miss([5] * 6 + [0], forecast=5)}
+    run = offering({"turbine": wind("w", cost=30)}, market={"imbalance": "shi"}, series=series)
+    assert (run.real_time_energy, run.imbalance, run.realized) == approx((2500, -2500, -5 * 0.15 * 20))
+
+
+def test_on_a_feeder_the_base_point_stops_at_the_voltage_limit():
+    """At 1.05 pu the far end sends 1.05 × 0.05 / 0.01 = 5.25 MW, of which the line loses 0.25."""
+    buses = write_text("bus,load_mw,load_mvar\ntie,0,0\nend,0,0\n", "buses.csv")
+    lines = write_text("from,to,r_ohm,x_ohm\ntie,end,1,0\n", "lines.csv")
+    given = study({"gen": engine(bus="end")}, series=SPIKE, market={"imbalance": PENALTY}, attribution=False)
+    given["microgrids"]["site"]["network"] = {"buses": buses, "lines": lines, "base_kv": 10, "v_max": 1.05}
+    run = Outcome(microbid.run(with_offers(given)))
+    assert run.metered[5:8] == approx([0, 5, 0], abs=0.02) and run.run.events.empty
+    assert run.imbalance_penalty == approx(0, abs=1)
+
+
 def test_tomorrows_first_curves_wait_for_its_awards():
     run = offering({"gen": engine()}, {"lead_minutes": 180}, {"gate_closure": "23:00"}, days=2)
     hours = run.run.real_time_bids["time"].drop_duplicates().dt.tz_convert("America/Chicago").dt.hour
@@ -168,16 +187,14 @@ def test_a_pool_with_offers_balances_its_accounts(seed):
 
 @pytest.mark.parametrize("seed", seeds(4))
 def test_with_exact_forecasts_every_base_point_is_delivered(seed):
-    make = whole_study if seed % 2 else random_study
+    make = partial(whole_study, has_feeder=False) if seed % 2 else random_study
     given = with_offers(make(seed, days=1, exact=True), max_steps=3, lead_minutes=(0, 75)[seed // 2 % 2])
     given["data"] = [
         write_csv(pd.read_csv(given["data"][0], index_col="time", parse_dates=True).pipe(with_spikes, seed))
     ]
     run = microbid.run(given)
     assert not run.summary["fallbacks"].any(), run.events["detail"].tolist()
-    assert run.meter["metered_mw"].tolist() == approx(
-        run.meter["instructed_mw"].tolist(), abs=0.02 if seed % 2 else 1e-4
-    )
+    assert run.meter["metered_mw"].tolist() == approx(run.meter["instructed_mw"].tolist(), abs=1e-4)
     assert run.summary["real_time_energy"].item() != 0 and not {"missed_day_end"} & set(run.events["kind"])
 
 

@@ -22,8 +22,8 @@ from microbid.sim.parallel import split_run
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.storage import run_folder
 from pools import random_pool
-from random_studies import random_study, seeds, whole_study
-from stories import assert_same_tables, battery, engine, study, write_text
+from random_studies import random_data, random_study, seeds, whole_study
+from stories import assert_same_tables, battery, engine, study, write_csv, write_text
 
 DAY = dt.timedelta(days=1)
 STORED = Path(__file__).parents[2] / "support/stored_runs"
@@ -47,6 +47,19 @@ def pool(days):
     given = random_pool(0, days=4)
     given["operators"] = {"plain": (plain := given["operators"]["plain"]), "seer": plain | {"strategy": "oracle"}}
     return given | {"end": given["start"] + (days - 1) * DAY}
+
+
+def offering(given):
+    """The first operator alone. Each day's first curves are sent the day before."""
+    name, operator = next(iter(given["operators"].items()))
+    market = given["market"] | {"real_time_offers": {"max_steps": 2}}
+    return given | {"market": market, "operators": {name: operator | {"real_time": "offers"}}}
+
+
+def lone_battery(days):
+    """It has history enough to learn from, and days enough to learn again."""
+    given = study({"pack": battery(4, efficiency=0.9, soc_day_end="free")}, days=days, attribution=False)
+    return given | {"market": {}, "data": [write_csv(random_data(0, given["start"], days, history_days=60))]}
 
 
 @cache
@@ -106,6 +119,9 @@ def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(m
         lambda: whole_study(12, has_feeder=False, days=2),
         lambda: random_study(21, days=2, step_minutes=15),
         lambda: pool(days=2),
+        lambda: offering(random_study(21, days=2)),
+        lambda: offering(pool(days=2)),
+        lambda: offering(lone_battery(days=9)),
         lambda: study(
             {"gen": engine(), "pack": battery()}, days=13, series={"rt": list(range(300))}, attribution=False
         ),
