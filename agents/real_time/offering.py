@@ -109,7 +109,7 @@ class Offering(Reoptimising):
         intervals = np.arange(len(inputs.horizon.hours))
         hours = np.where((intervals >= inputs.first) & (intervals <= inputs.closing), inputs.horizon.hours, 0.0)
         change = (price - inputs.profiles[self.site.market.real_time_price]) * hours
-        solution = self._sweeper.sketch(replace(inputs, guide_prices=[("base_mw", change)])).solution
+        solution = self._sweeper.solve(replace(inputs, guide_prices=[("base_mw", change)])).solution
         mw = float(solution["base_mw"] @ hours / hours.sum())
         return Line(mw, solution.objective / hours.sum() - price * mw)
 

@@ -69,12 +69,6 @@ class Scheduler:
             schedule = self._iterate_power_flow([replace(inputs, waived_calls=is_lost)], self._solve)[0]
         return schedule
 
-    def sketch(self, inputs: ScheduleInputs) -> Schedule:
-        """A schedule that is not to be carried out, so that one linearisation of the feeder is enough."""
-        schedule = self._iterate_power_flow([inputs], self._solve, is_draft=True)[0]
-        self._has_draft = False
-        return schedule
-
     def solve_stochastic(self, cases: _Cases, problem: StochasticProblem, is_draft: bool = False) -> StochasticSchedule:
         """The best two-stage schedule, with a scenario for each of `cases`.
 
