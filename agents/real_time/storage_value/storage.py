@@ -26,18 +26,22 @@ class Storage(NamedTuple):
     """The least fraction of the usable energy at each midnight, or None if that is free."""
 
 
-def opening_value(storage: Storage, closing: Array, price: Array, step_h: float, hours_left: float) -> Array:
+def break_even(storage: Storage, price: Array) -> tuple[Array, Array]:
+    """What it costs to store one more MWh at a price, and what one stored MWh earns if it is sold."""
+    cost = (price + storage.charge_cost) / storage.charge_efficiency
+    # At a very negative price, losses would pay. A battery cannot charge and discharge at once to earn that.
+    return cost, np.minimum((price - storage.wear_cost) * storage.discharge_efficiency, cost)
+
+
+def opening_value(storage: Storage, closing: Array, cost: Array, revenue: Array, step_h: float, left_h: float) -> Array:
     """The marginal value before a step, from that after it. Rows are slices, and each column has its own price.
 
     One more MWh saves a purchase, or is sold, or is kept: whichever the best dispatch does with the last MWh.
-    `hours_left` runs from the step's end to midnight.
+    `left_h` runs from the step's end to midnight.
     """
-    cost = (price + storage.charge_cost) / storage.charge_efficiency
-    # At a very negative price, losses would pay. A battery cannot charge and discharge at once to earn that.
-    revenue = np.minimum((price - storage.wear_cost) * storage.discharge_efficiency, cost)
     fill = SEGMENTS * storage.charge_per_h * storage.charge_efficiency
     drain = SEGMENTS * storage.discharge_per_h / storage.discharge_efficiency
-    if storage.day_end and (floor := SEGMENTS * storage.day_end - fill * hours_left) > 0:
+    if storage.day_end and (floor := SEGMENTS * storage.day_end - fill * left_h) > 0:
         # Below this floor the battery must charge, whatever the price, to reach its target by midnight.
         forced = np.clip(floor - np.arange(SEGMENTS), 0, 1)[:, None]
         closing = closing + forced * np.maximum(cost - closing, 0)

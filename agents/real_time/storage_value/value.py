@@ -1,36 +1,149 @@
-"""The marginal value of stored energy at an offer's deadline."""
+"""The marginal value of stored energy at an offer's deadline, by stochastic dynamic programming."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from microbid.agents.real_time.storage_value.storage import SEGMENTS, Storage, opening_value
+from microbid.agents.real_time.storage_value.chain import RANKS, SCORES, STATES, TRENDS, PriceChain
+from microbid.agents.real_time.storage_value.storage import SEGMENTS, Storage, break_even, opening_value
 from microbid.core.calendar import Day
 from microbid.core.values import Array
 
+HISTORY_DAYS = 700
+REFIT_DAYS = 7
+RECENT_DAYS = 7
+"""The days whose reference prices value what is left at the horizon's end."""
+EXTRA_H = 12
+"""How far the horizon runs past the last period that can be asked for, on a repeat of the last day's prices."""
+MODE = "mix"
+
 
 class KnownPrices(NamedTuple):
+    """All that is known at an offer's deadline. Steps count from the start of the first day."""
+
     days: Sequence[Day]
+    """From the first day of history through the last whose day-ahead market has cleared."""
     reference: Array
+    """The day-ahead price or a published forecast, by step over all of `days`. NaN where history is missing."""
     real_time: Array
+    """The price of each step before the deadline. NaN where it is missing or not yet settled."""
 
 
 class StorageValue:
+    """Values one shape of battery at one market's prices. What it keeps between calls never changes a result."""
+
     def __init__(self, storage: Storage, lead_steps: int, period_steps: int) -> None:
-        self.storage, self.ahead = storage, lead_steps + period_steps
-        self._key: object = None
+        self._storage, self._lead_steps, self._period_steps = storage, lead_steps, period_steps
+        self._fitted_on: object = None
+        self._solved_for: object = None
 
     def marginal(self, known: KnownPrices) -> Array:
-        days = list(known.days[-2:])
-        steps = sum(day.steps for day in days)
-        key = days[-1].start_s, known.reference[-steps:].tobytes()
-        if key != self._key:
-            prices = np.nan_to_num(np.concatenate([known.reference[-steps:], known.reference[-days[-1].steps :]]))
-            left = np.concatenate([np.arange(day.steps)[::-1] * day.step_h for day in [*days, days[-1]]])
-            values = [np.full((SEGMENTS, 1), prices[-days[-1].steps :].mean())]
-            for t in reversed(range(len(prices))):
-                values.append(opening_value(self.storage, values[-1], prices[t : t + 1], days[-1].step_h, left[t]))
-            self._key, self._values = key, np.array(values[::-1])[:, :, 0]
-        step = len(known.real_time) + self.ahead - (len(known.reference) - steps)
-        return np.minimum.accumulate(self._values[min(step, len(self._values) - 1)])
+        """$ per MWh stored in each slice, from empty to full, at the end of the period that the deadline is for."""
+        chances, values, prices = self._by_price(known)
+        charging, discharging = self._crossings(values, prices)
+        return np.minimum.accumulate(np.minimum(np.maximum(values @ chances, charging), discharging))
+
+    def marginal_by_side(self, known: KnownPrices) -> Array:
+        """Two rows like `marginal`: the value to charge against, and the value to discharge against.
+
+        They differ because the price that clears an offer is news: a high one makes more high prices likely.
+        """
+        _, values, prices = self._by_price(known)
+        return np.minimum.accumulate(self._crossings(values, prices), axis=1)
+
+    def _crossings(self, values: Array, prices: Array) -> Array:
+        """Each slice's value at the price at which charging it, or discharging it, just breaks even."""
+        margins = values - np.array(break_even(self._storage, prices))[:, None]
+        above = np.minimum(np.maximum((margins > 0).sum(axis=2), 1), RANKS - 1) + np.arange(0, values.size, RANKS)
+        flat = above + np.array([[0], [values.size]])
+        before, after = margins.take(flat - 1), margins.take(flat)
+        share = np.divide(before, before - after, out=(after > 0) * 1.0, where=(before > 0) & (after <= 0))
+        low = values.take(above - 1)
+        crossings: Array = low + share * (values.take(above) - low)
+        return crossings
+
+    def _by_price(self, known: KnownPrices) -> tuple[Array, Array, Array]:
+        """For each rank of the price in the period's middle: its chance, the slices' closing values, and the price."""
+        # Steps count back from the end of the known days, so that a window of history may slide.
+        now = len(known.real_time) - len(known.reference)
+        self._solve(known, now)
+        half = self._period_steps // 2
+        last = now + self._lead_steps + self._period_steps - 1 - self._first
+        values = self._closing[last - (half if MODE == "mid" else 0)]
+        if half and MODE == "mix":
+            values = values @ self._after(half).T
+        joint = self._chances(known.real_time, now, self._lead_steps + self._period_steps - half).reshape(-1, RANKS)
+        chances = joint.sum(axis=0)
+        values = np.einsum("ktr,tr->kr", values.reshape(SEGMENTS, -1, RANKS), joint / chances)
+        return chances, values, self._prices[last - half + self._first - self._origin]
+
+    def _chances(self, real_time: Array, now: int, steps: int) -> Array:
+        """The probability of each state, some steps after the last one before the deadline."""
+        weights, stop = self._chain.trend_weights, now - self._origin
+        span = min(len(weights), stop)
+        recent = slice(stop - span, stop)
+        gaps = ((real_time[len(real_time) - span :] - self._base.price[recent]) / self._base.scale[recent])[::-1]
+        seen = np.isfinite(gaps)
+        if not seen.any():
+            return self._after(steps + len(weights))[STATES // 2]
+        age = int(seen.argmax())
+        ranks = self._chain.edges.searchsorted(gaps[age:])
+        trend = float((SCORES[ranks] * seen[age:]) @ weights[: span - age])
+        position = min(max((trend - TRENDS[0]) / (TRENDS[1] - TRENDS[0]), 0), len(TRENDS) - 1)
+        below = min(int(position), len(TRENDS) - 2)
+        rows = self._after(steps + age)[ranks[0] :: RANKS]
+        chances: Array = (below + 1 - position) * rows[below] + (position - below) * rows[below + 1]
+        return chances + 1e-300
+
+    def _after(self, steps: int) -> Array:
+        if steps not in self._powers:
+            self._powers[steps] = np.linalg.matrix_power(self._chain.transition, steps)
+        return self._powers[steps]
+
+    def _solve(self, known: KnownPrices, now: int) -> None:
+        """Work back from the horizon's end to the last gate closure, once for each day that clears."""
+        days, last = known.days, known.days[-1]
+        first = min(now, -last.steps - (days[-2].steps - days[-2].gate_step if len(days) > 1 else 0))
+        if (key := (days[0].start_s, last.start_s, first)) == self._solved_for:
+            return
+        self._fit(known)
+        chain, storage, recent = self._chain, self._storage, days[-RECENT_DAYS:]
+        origin = -sum(day.steps for day in recent)
+        extra = self._lead_steps + self._period_steps + EXTRA_H * last.steps_per_hour
+        steps = np.concatenate([np.arange(origin, 0), np.arange(extra) % last.steps - last.steps])
+        hours = np.concatenate([day.step_clock_hours for day in recent])[steps]
+        hours_left = np.concatenate([np.arange(day.steps)[::-1] * day.step_h for day in recent])[steps]
+        base = chain.reference(known.reference[steps])
+        prices = chain.prices(base)
+
+        ahead = slice(first - origin, None)
+        by_state = np.tile(prices[ahead], len(TRENDS))
+        factors = np.tile(chain.factors(base, hours)[ahead], len(TRENDS))
+        totals = factors @ chain.transition.T
+        costs, revenues = break_even(storage, by_state)
+        closing = np.empty((len(factors), SEGMENTS, STATES))
+        # What is left is worth a middling recent price, and less the fuller the battery is.
+        middling = np.nanquantile(known.reference[origin:], np.linspace(0.75, 0.25, SEGMENTS))
+        closing[-1] = np.mean(break_even(storage, middling), axis=0)[:, None]
+        backward = np.ascontiguousarray(chain.transition.T)
+        for t, left_h in zip(range(len(closing) - 1, 0, -1), hours_left[::-1].tolist(), strict=False):
+            opening = opening_value(storage, closing[t], costs[t], revenues[t], last.step_h, left_h)
+            closing[t - 1] = (opening * factors[t]) @ backward / totals[t]
+        self._base, self._prices, self._origin = base, prices, origin
+        self._closing, self._first, self._solved_for = closing, first, key
+
+    def _fit(self, known: KnownPrices) -> None:
+        """Fit the chain anew each week of the calendar, or each day while history is short."""
+        days = known.days
+        stale_days = days[-1].date.toordinal() % REFIT_DAYS if len(days) > 3 * REFIT_DAYS else 0
+        # The last three days may be tomorrow, today, and a yesterday that is not yet settled.
+        stop = max(len(days) - 3 - stale_days, 0)
+        start = max(stop - HISTORY_DAYS, 0)
+        if (key := (days[start].start_s, days[stop].start_s)) != self._fitted_on:
+            offset = sum(day.steps for day in days[:start])
+            steps = slice(offset, offset + sum(day.steps for day in days[start:stop]))
+            prices = known.reference[steps], known.real_time[steps]
+            self._chain = PriceChain(days[start:stop], *prices, days[0].steps_per_hour)
+            self._powers: dict[int, Array] = {}
+            self._fitted_on = key
