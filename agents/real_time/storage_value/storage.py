@@ -33,29 +33,37 @@ def break_even(storage: Storage, price: Array) -> tuple[Array, Array]:
     return cost, np.minimum((price - storage.wear_cost) * storage.discharge_efficiency, cost)
 
 
-def opening_value(storage: Storage, closing: Array, cost: Array, revenue: Array, step_h: float, left_h: float) -> Array:
-    """The marginal value before a step, from that after it. Rows are slices, and each column has its own price.
+class BackwardStep:
+    """Gives the marginal values before a step from those after it, for several prices at once.
 
     One more MWh saves a purchase, or is sold, or is kept: whichever the best dispatch does with the last MWh.
-    `left_h` runs from the step's end to midnight.
     """
-    fill = SEGMENTS * storage.charge_per_h * storage.charge_efficiency
-    drain = SEGMENTS * storage.discharge_per_h / storage.discharge_efficiency
-    if storage.day_end and (floor := SEGMENTS * storage.day_end - fill * left_h) > 0:
-        # Below this floor the battery must charge, whatever the price, to reach its target by midnight.
-        forced = np.clip(floor - np.arange(SEGMENTS), 0, 1)[:, None]
-        closing = closing + forced * np.maximum(cost - closing, 0)
-    charging = _moved(closing, np.minimum(closing, cost), fill * step_h, np.maximum)
-    discharging = _moved(closing[::-1], np.maximum(closing, revenue)[::-1], drain * step_h, np.minimum)[::-1]
-    opening: Array = charging + discharging - closing
-    return opening
 
+    def __init__(self, storage: Storage, step_h: float, columns: int) -> None:
+        self._day_end_slices = SEGMENTS * (storage.day_end or 0)
+        self._slices_per_h = SEGMENTS * storage.charge_per_h * storage.charge_efficiency
+        up, up_part = divmod(min(self._slices_per_h * step_h, SEGMENTS), 1)
+        drained = SEGMENTS * storage.discharge_per_h / storage.discharge_efficiency * step_h
+        down, down_part = divmod(min(drained, SEGMENTS), 1)
+        # No price reaches a slice below empty or above full.
+        padded = np.full((3 * SEGMENTS + 2, columns), np.inf)
+        padded[2 * SEGMENTS + 1 :] = -np.inf
+        shifts = 0, up, up + 1, -down, -down - 1
+        self._closing, *self._reached = (padded[SEGMENTS + 1 + int(shift) :][:SEGMENTS] for shift in shifts)
+        # Full power ends between two slices, and each counts by its nearness.
+        self._weights = np.array([1 - up_part, up_part, 1 - down_part, down_part])
+        self._cases = np.empty((4, SEGMENTS, columns))
 
-def _moved(closing: Array, unlimited: Array, slices: float, limit: np.ufunc) -> Array:
-    """Limit the value that unlimited power would give by that of the slice which full power reaches."""
-    whole = int(slices)
-    near, far = unlimited.copy(), unlimited
-    for value, shift in (near, whole), (far, whole + 1):
-        if shift < SEGMENTS:
-            limit(value[: SEGMENTS - shift], closing[shift:], out=value[: SEGMENTS - shift])
-    return near + (slices - whole) * (far - near)
+    def opening(self, closing: Array, cost: Array, revenue: Array, hours_to_midnight: float) -> Array:
+        """Rows are slices. Each column has its own `break_even` cost and revenue."""
+        if (floor := self._day_end_slices - self._slices_per_h * hours_to_midnight) > 0:
+            # Below this floor the battery must charge, whatever the price, to reach its target by midnight.
+            forced = np.clip(floor - np.arange(SEGMENTS), 0, 1)[:, None]
+            closing = closing + forced * np.maximum(cost - closing, 0)
+        self._closing[:] = closing
+        bought, sold = np.minimum(closing, cost), np.maximum(closing, revenue)
+        for case in 0, 1:
+            np.maximum(bought, self._reached[case], out=self._cases[case])
+            np.minimum(sold, self._reached[case + 2], out=self._cases[case + 2])
+        opening: Array = self._weights.dot(self._cases.reshape(4, -1)).reshape(closing.shape) - closing
+        return opening

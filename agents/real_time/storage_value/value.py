@@ -6,17 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from microbid.agents.real_time.storage_value.chain import RANKS, SCORES, STATES, TRENDS, PriceChain
-from microbid.agents.real_time.storage_value.storage import SEGMENTS, Storage, break_even, opening_value
+from microbid.agents.real_time.storage_value.storage import SEGMENTS, BackwardStep, Storage, break_even
 from microbid.core.calendar import Day
 from microbid.core.values import Array
 
 HISTORY_DAYS = 700
-REFIT_DAYS = 7
+REFIT_DAYS = 14
 RECENT_DAYS = 7
 """The days whose reference prices value what is left at the horizon's end."""
-EXTRA_H = 12
+EXTRA_H = 6
 """How far the horizon runs past the last period that can be asked for, on a repeat of the last day's prices."""
 MODE = "mix"
+RANK_BELOW = np.clip(np.arange(RANKS + 1) - 1, 0, RANKS - 2)
+ROW_STARTS = RANKS * np.arange(2 * SEGMENTS).reshape(2, SEGMENTS)
+TINY = 1e-200
 
 
 class KnownPrices(NamedTuple):
@@ -40,8 +43,8 @@ class StorageValue:
 
     def marginal(self, known: KnownPrices) -> Array:
         """$ per MWh stored in each slice, from empty to full, at the end of the period that the deadline is for."""
-        chances, values, prices = self._by_price(known)
-        charging, discharging = self._crossings(values, prices)
+        chances, values, limits = self._by_price(known)
+        charging, discharging = _crossings(values, limits)
         return np.minimum.accumulate(np.minimum(np.maximum(values @ chances, charging), discharging))
 
     def marginal_by_side(self, known: KnownPrices) -> Array:
@@ -49,22 +52,11 @@ class StorageValue:
 
         They differ because the price that clears an offer is news: a high one makes more high prices likely.
         """
-        _, values, prices = self._by_price(known)
-        return np.minimum.accumulate(self._crossings(values, prices), axis=1)
-
-    def _crossings(self, values: Array, prices: Array) -> Array:
-        """Each slice's value at the price at which charging it, or discharging it, just breaks even."""
-        margins = values - np.array(break_even(self._storage, prices))[:, None]
-        above = np.minimum(np.maximum((margins > 0).sum(axis=2), 1), RANKS - 1) + np.arange(0, values.size, RANKS)
-        flat = above + np.array([[0], [values.size]])
-        before, after = margins.take(flat - 1), margins.take(flat)
-        share = np.divide(before, before - after, out=(after > 0) * 1.0, where=(before > 0) & (after <= 0))
-        low = values.take(above - 1)
-        crossings: Array = low + share * (values.take(above) - low)
-        return crossings
+        _, values, limits = self._by_price(known)
+        return np.minimum.accumulate(_crossings(values, limits), axis=1)
 
     def _by_price(self, known: KnownPrices) -> tuple[Array, Array, Array]:
-        """For each rank of the price in the period's middle: its chance, the slices' closing values, and the price."""
+        """For each rank of the price in the period's middle: its chance, the slices' closing values, and `break_even`."""
         # Steps count back from the end of the known days, so that a window of history may slide.
         now = len(known.real_time) - len(known.reference)
         self._solve(known, now)
@@ -76,7 +68,7 @@ class StorageValue:
         joint = self._chances(known.real_time, now, self._lead_steps + self._period_steps - half).reshape(-1, RANKS)
         chances = joint.sum(axis=0)
         values = np.einsum("ktr,tr->kr", values.reshape(SEGMENTS, -1, RANKS), joint / chances)
-        return chances, values, self._prices[last - half + self._first - self._origin]
+        return chances, values, self._limits[last - half]
 
     def _chances(self, real_time: Array, now: int, steps: int) -> Array:
         """The probability of each state, some steps after the last one before the deadline."""
@@ -85,16 +77,15 @@ class StorageValue:
         recent = slice(stop - span, stop)
         gaps = ((real_time[len(real_time) - span :] - self._base.price[recent]) / self._base.scale[recent])[::-1]
         seen = np.isfinite(gaps)
-        if not seen.any():
-            return self._after(steps + len(weights))[STATES // 2]
-        age = int(seen.argmax())
+        if not span or not seen[age := int(seen.argmax())]:
+            return self._after(steps + len(weights))[STATES // 2] + TINY
         ranks = self._chain.edges.searchsorted(gaps[age:])
         trend = float((SCORES[ranks] * seen[age:]) @ weights[: span - age])
-        position = min(max((trend - TRENDS[0]) / (TRENDS[1] - TRENDS[0]), 0), len(TRENDS) - 1)
+        position = min(max(float((trend - TRENDS[0]) / (TRENDS[1] - TRENDS[0])), 0), len(TRENDS) - 1)
         below = min(int(position), len(TRENDS) - 2)
         rows = self._after(steps + age)[ranks[0] :: RANKS]
         chances: Array = (below + 1 - position) * rows[below] + (position - below) * rows[below + 1]
-        return chances + 1e-300
+        return chances + TINY
 
     def _after(self, steps: int) -> Array:
         if steps not in self._powers:
@@ -115,28 +106,27 @@ class StorageValue:
         hours = np.concatenate([day.step_clock_hours for day in recent])[steps]
         hours_left = np.concatenate([np.arange(day.steps)[::-1] * day.step_h for day in recent])[steps]
         base = chain.reference(known.reference[steps])
-        prices = chain.prices(base)
-
         ahead = slice(first - origin, None)
-        by_state = np.tile(prices[ahead], len(TRENDS))
+        limits = np.stack(break_even(storage, chain.prices(base)[ahead]), axis=1)
         factors = np.tile(chain.factors(base, hours)[ahead], len(TRENDS))
         totals = factors @ chain.transition.T
-        costs, revenues = break_even(storage, by_state)
+        costs, revenues = np.tile(limits, len(TRENDS)).swapaxes(0, 1)
         closing = np.empty((len(factors), SEGMENTS, STATES))
         # What is left is worth a middling recent price, and less the fuller the battery is.
         middling = np.nanquantile(known.reference[origin:], np.linspace(0.75, 0.25, SEGMENTS))
         closing[-1] = np.mean(break_even(storage, middling), axis=0)[:, None]
-        backward = np.ascontiguousarray(chain.transition.T)
+        step, backward = BackwardStep(storage, last.step_h, STATES), chain.transition.T.copy()
         for t, left_h in zip(range(len(closing) - 1, 0, -1), hours_left[::-1].tolist(), strict=False):
-            opening = opening_value(storage, closing[t], costs[t], revenues[t], last.step_h, left_h)
-            closing[t - 1] = (opening * factors[t]) @ backward / totals[t]
-        self._base, self._prices, self._origin = base, prices, origin
+            opening = step.opening(closing[t], costs[t], revenues[t], left_h)
+            opening *= factors[t]
+            np.divide(opening.dot(backward), totals[t], out=closing[t - 1])
+        self._base, self._limits, self._origin = base, limits[:, :, None], origin
         self._closing, self._first, self._solved_for = closing, first, key
 
     def _fit(self, known: KnownPrices) -> None:
-        """Fit the chain anew each week of the calendar, or each day while history is short."""
+        """Fit the chain anew on dates that the calendar fixes: more often while history is short."""
         days = known.days
-        stale_days = days[-1].date.toordinal() % REFIT_DAYS if len(days) > 3 * REFIT_DAYS else 0
+        stale_days = days[-1].date.toordinal() % min(len(days) // 8 + 1, REFIT_DAYS)
         # The last three days may be tomorrow, today, and a yesterday that is not yet settled.
         stop = max(len(days) - 3 - stale_days, 0)
         start = max(stop - HISTORY_DAYS, 0)
@@ -147,3 +137,17 @@ class StorageValue:
             self._chain = PriceChain(days[start:stop], *prices, days[0].steps_per_hour)
             self._powers: dict[int, Array] = {}
             self._fitted_on = key
+
+
+def _crossings(values: Array, limits: Array) -> Array:
+    """Each slice's value at the price at which charging it, and discharging it, just breaks even.
+
+    `values` is by slice and rank, and `limits` holds the `break_even` cost and revenue of each rank.
+    """
+    margins = values - limits
+    rank = RANK_BELOW.take((margins > 0).sum(axis=2))
+    margin_at, value_at = ROW_STARTS + rank, ROW_STARTS[0] + rank
+    before, after = np.maximum(margins.take(margin_at), 0), np.minimum(margins.take(margin_at + 1), 0)
+    low = values.take(value_at)
+    crossings: Array = low + before / (before - after + TINY) * (values.take(value_at + 1) - low)
+    return crossings
