@@ -1,7 +1,7 @@
 """The value of stored energy under uncertain real-time prices, and the offer curve of a lone battery."""
 
-from microbid.agents.real_time.storage_value.curve import battery_steps
+from microbid.agents.real_time.storage_value.curve import battery_steps, expected_soc
 from microbid.agents.real_time.storage_value.storage import SEGMENTS, Storage
 from microbid.agents.real_time.storage_value.value import KnownPrices, StorageValue
 
-__all__ = ["SEGMENTS", "KnownPrices", "Storage", "StorageValue", "battery_steps"]
+__all__ = ["SEGMENTS", "KnownPrices", "Storage", "StorageValue", "battery_steps", "expected_soc"]

@@ -45,11 +45,11 @@ class PriceChain:
         decay = np.exp(-1 / (TREND_H * steps_per_hour))
         self.trend_weights = (1 - decay) * decay ** np.arange(6 * TREND_H * steps_per_hour)
         seen = np.isfinite(reference + real_time)
-        self.is_fitted = bool(np.any(seen[:-1] & seen[1:]))
-        if not self.is_fitted:  # Two steps with no gap give a chain that never leaves the reference.
-            reference, real_time, seen = np.zeros(2), np.zeros(2), np.ones(2, bool)
-        hours = np.concatenate([day.step_clock_hours for day in days]) if self.is_fitted else np.zeros(2, np.intp)
-        self.lowest, self.highest = real_time[seen].min(), real_time[seen].max()
+        if np.any(seen[:-1] & seen[1:]):
+            hours = np.concatenate([day.step_clock_hours for day in days])
+        else:  # Two steps with no gap give a chain that never leaves the reference.
+            reference, real_time, seen, hours = np.zeros(2), np.zeros(2), np.ones(2, bool), np.zeros(2, np.intp)
+        self._lowest, self._highest = real_time[seen].min(), real_time[seen].max()
         self._typical = np.median(np.abs(reference[seen])) or np.abs(real_time[seen]).mean() or 1.0
         # An hourly price jumps on the hour, where the real-time price of most markets ramps.
         ramped = _ramped(reference, steps_per_hour)
@@ -72,7 +72,8 @@ class PriceChain:
         trend = np.convolve(SCORES[rank] * seen, self.trend_weights)[: len(rank)]
         before = np.flatnonzero(seen[:-1] & seen[1:])
         context = np.ravel_multi_index(self._classes(base, hours), CONTEXTS)
-        odds, self._factors = _fit_odds(trend[before], rank[before], rank[before + 1], context[before + 1], weight[before])
+        steps = trend[before], rank[before], rank[before + 1], context[before + 1], weight[before]
+        odds, self._factors = _fit_odds(*steps)
         next_trend = decay * TRENDS[:, None] + (1 - decay) * SCORES
         shares = np.array([np.interp(next_trend, TRENDS, unit) for unit in np.eye(len(TRENDS))])
         moves = np.einsum("tij,utj->tiuj", odds.reshape(-1, RANKS, RANKS), shares)
@@ -89,7 +90,7 @@ class PriceChain:
     def prices(self, base: Reference) -> Array:
         """The real-time price of each step and rank. It stays within what has been seen, so as to respect a cap."""
         prices = base.price[:, None] + base.scale[:, None] * self._gaps
-        return np.clip(prices, min(self.lowest, np.nanmin(base.price)), max(self.highest, np.nanmax(base.price)))
+        return np.clip(prices, min(self._lowest, np.nanmin(base.price)), max(self._highest, np.nanmax(base.price)))
 
     def factors(self, base: Reference, hours: Indices) -> Array:
         """What multiplies the odds of each rank, in each step."""

@@ -11,15 +11,18 @@ from microbid.core.calendar import Day
 from microbid.core.values import Array
 
 HISTORY_DAYS = 700
+"""With REFIT_DAYS and three more, this fits in the 731 days that a caller need keep."""
 REFIT_DAYS = 14
 RECENT_DAYS = 7
 """The days whose reference prices value what is left at the horizon's end."""
 EXTRA_H = 6
 """How far the horizon runs past the last period that can be asked for, on a repeat of the last day's prices."""
-MODE = "mix"
+
 RANK_BELOW = np.clip(np.arange(RANKS + 1) - 1, 0, RANKS - 2)
+"""The rank just below a crossing, by the number of ranks at which a slice is worth more than the price."""
 ROW_STARTS = RANKS * np.arange(2 * SEGMENTS).reshape(2, SEGMENTS)
 TINY = 1e-200
+"""Keeps 0 / 0 away, in any currency."""
 
 
 class KnownPrices(NamedTuple):
@@ -42,7 +45,10 @@ class StorageValue:
         self._solved_for: object = None
 
     def marginal(self, known: KnownPrices) -> Array:
-        """$ per MWh stored in each slice, from empty to full, at the end of the period that the deadline is for."""
+        """$ per MWh stored in each slice, from empty to full, at the end of the period that the deadline is for.
+
+        It is the expected value, brought within the two rows of `marginal_by_side`.
+        """
         chances, values, limits = self._by_price(known)
         charging, discharging = _crossings(values, limits)
         return np.minimum.accumulate(np.minimum(np.maximum(values @ chances, charging), discharging))
@@ -56,18 +62,15 @@ class StorageValue:
         return np.minimum.accumulate(_crossings(values, limits), axis=1)
 
     def _by_price(self, known: KnownPrices) -> tuple[Array, Array, Array]:
-        """For each rank of the price in the period's middle: its chance, the slices' closing values, and `break_even`."""
+        """For each rank of the price in mid-period: its chance, the closing values, and `break_even`."""
         # Steps count back from the end of the known days, so that a window of history may slide.
         now = len(known.real_time) - len(known.reference)
         self._solve(known, now)
         half = self._period_steps // 2
         last = now + self._lead_steps + self._period_steps - 1 - self._first
-        values = self._closing[last - (half if MODE == "mid" else 0)]
-        if half and MODE == "mix":
-            values = values @ self._after(half).T
         joint = self._chances(known.real_time, now, self._lead_steps + self._period_steps - half).reshape(-1, RANKS)
         chances = joint.sum(axis=0)
-        values = np.einsum("ktr,tr->kr", values.reshape(SEGMENTS, -1, RANKS), joint / chances)
+        values = np.einsum("ktr,tr->kr", self._closing[last].reshape(SEGMENTS, -1, RANKS), joint / chances)
         return chances, values, self._limits[last - half]
 
     def _chances(self, real_time: Array, now: int, steps: int) -> Array:
@@ -96,9 +99,9 @@ class StorageValue:
         """Work back from the horizon's end to the last gate closure, once for each day that clears."""
         days, last = known.days, known.days[-1]
         first = min(now, -last.steps - (days[-2].steps - days[-2].gate_step if len(days) > 1 else 0))
-        if (key := (days[0].start_s, last.start_s, first)) == self._solved_for:
-            return
         self._fit(known)
+        if (key := (self._fitted_on, last.start_s, first)) == self._solved_for:
+            return
         chain, storage, recent = self._chain, self._storage, days[-RECENT_DAYS:]
         origin = -sum(day.steps for day in recent)
         extra = self._lead_steps + self._period_steps + EXTRA_H * last.steps_per_hour
