@@ -23,7 +23,9 @@ TREND_H = 3
 CONTEXTS = (24, 6, 5)
 """The number of classes of the clock hour, the level and the slope."""
 PRIOR_STEPS = 15
-"""A state or a class that was seen this often gets half of its odds from its own steps, and half from all."""
+"""A state that was seen this often gets half of its odds from its own steps, and half from all with its rank."""
+PRIOR_OUTCOMES = 2
+"""Added to a rank's observed and expected counts in each class, to hold its factor near 1 until there is evidence."""
 PRIOR_DAYS = 2
 """With this much history, the gaps count at half of their size."""
 
@@ -89,8 +91,8 @@ class PriceChain:
 
     def prices(self, base: Reference) -> Array:
         """The real-time price of each step and rank. It stays within what has been seen, so as to respect a cap."""
-        prices = base.price[:, None] + base.scale[:, None] * self._gaps
-        return np.clip(prices, min(self._lowest, np.nanmin(base.price)), max(self._highest, np.nanmax(base.price)))
+        prices: Array = base.price[:, None] + base.scale[:, None] * self._gaps
+        return prices.clip(min(self._lowest, np.nanmin(base.price)), max(self._highest, np.nanmax(base.price)))
 
     def factors(self, base: Reference, hours: Indices) -> Array:
         """What multiplies the odds of each rank, in each step."""
@@ -122,7 +124,7 @@ def _fit_odds(trend: Array, rank: Indices, then: Indices, context: Indices, weig
         for factor, classes in zip(factors, np.unravel_index(np.arange(contexts), CONTEXTS), strict=True):
             members = np.eye(len(factor))[classes].T
             expected = members @ ((visits / (odds @ joint.T)).T @ odds * joint)
-            change = (members @ outcomes + PRIOR_STEPS) / (expected + PRIOR_STEPS * factor)
+            change = (members @ outcomes + PRIOR_OUTCOMES) / (expected + PRIOR_OUTCOMES * factor)
             factor *= change
             joint *= change[classes]
         odds = _shares(moves / (visits / (odds @ joint.T) @ joint + PRIOR_STEPS))
@@ -140,7 +142,8 @@ def _shares(counts: Array) -> Array:
 
 def _quantiles(values: Array, scores: Array) -> Array:
     positions = np.array([NormalDist().cdf(score) for score in scores]) * len(values)
-    return np.sort(values)[positions.astype(np.intp)]
+    quantiles: Array = np.sort(values)[positions.astype(np.intp)]
+    return quantiles
 
 
 def _ramped(prices: Array, steps_per_hour: int) -> Array:

@@ -81,7 +81,8 @@ class StorageValue:
         gaps = ((real_time[len(real_time) - span :] - self._base.price[recent]) / self._base.scale[recent])[::-1]
         seen = np.isfinite(gaps)
         if not span or not seen[age := int(seen.argmax())]:
-            return self._after(steps + len(weights))[STATES // 2] + TINY
+            long_run: Array = self._after(steps + len(weights)).mean(axis=0)
+            return long_run + TINY
         ranks = self._chain.edges.searchsorted(gaps[age:])
         trend = float((SCORES[ranks] * seen[age:]) @ weights[: span - age])
         position = min(max(float((trend - TRENDS[0]) / (TRENDS[1] - TRENDS[0])), 0), len(TRENDS) - 1)
