@@ -76,13 +76,15 @@ def test_tomorrows_prices_count_from_the_gate():
 
 
 def test_spikes_that_the_day_ahead_price_never_shows_are_learned_at_their_hour():
-    cal = calendar(200)
-    reference, real_time = np.full(cal.steps, 40.0), np.full(cal.steps, 40.0)
-    real_time[18::48] = 240  # on every other day, so 140 on average
+    cal = calendar(700)
+    chance = np.tile([0.05] * 18 + [0.5] + [0.05] * 5, 700)
+    reference = np.full(cal.steps, 40.0)
+    real_time = reference + 200 * (np.random.default_rng(0).random(cal.steps) < chance)
     value = StorageValue(ONE_HOUR, 0, 1)
-    morning, evening = (value.marginal(known_at(cal, reference, real_time, 24 * 198 + hour))[0] for hour in (5, 17))
-    assert morning == pytest.approx(40, abs=3)
-    assert 100 < evening < 140  # The prior holds it under the mean.
+    morning, evening = (value.marginal(known_at(cal, reference, real_time, 24 * 698 + hour))[0] for hour in (5, 17))
+    # Stored energy sells in the next hour's spike, or else saves buying at 40.
+    assert morning == pytest.approx(40 + 0.05 * 200, abs=5)
+    assert evening == pytest.approx(40 + 0.5 * 200, abs=15)
 
 
 def test_where_prices_persist_a_high_price_raises_the_value_to_sell_against():
