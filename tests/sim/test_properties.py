@@ -47,7 +47,7 @@ def test_a_speculators_day_ahead_schedule_is_taken_and_keeps_to_the_limits(seed)
     strategy = {"type": "two_stage", "scenarios": 2, "speculate": True, "day_ahead_schedule": True}
     study = random_study(seed, days=1, strategies={"a": strategy}, history_days=9)
     run = microbid.run(study)
-    assert set(run.events["kind"]) <= {"spill"}
+    assert set(run.events["kind"]) <= {"spill", "load_shed"}  # a load that sells reserve is shed when it is called
     check_physics(study, run, "a")
     check_money(run)
 
