@@ -99,8 +99,10 @@ class Attribution:
             return actual[market.real_time_price]
         if info.method(series) == "day_ahead":
             return np.asarray(real_time + actual[market.day_ahead_price] - day_ahead)
-        has_scenarios = series in self._decision.scenarios.series
-        return real_time if has_scenarios else info.profiles([market.real_time_price])[market.real_time_price]
+        cleared = market.real_time_price.of(info.real_time_given(actual[market.day_ahead_price]))
+        if series not in self._decision.scenarios.series:
+            return cleared
+        return np.asarray(real_time + cleared - info.profiles([market.real_time_price])[market.real_time_price])
 
     def _profit(self, case: _Case, scheduler: Scheduler) -> float:
         """The expected profit of the optimal whole-day schedule in each scenario. Equal scenarios share a solve."""

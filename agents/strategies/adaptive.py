@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
 from microbid.agents.plugin import PluginFactory
 from microbid.agents.strategies.deterministic import Deterministic
@@ -65,6 +65,13 @@ class Adaptive(Strategy):
         if isinstance(given, dict) and len(given) < 2:
             raise SettingError("needs two or more different strategies, such as [deterministic, robust].")
         return given
+
+    @model_validator(mode="after")
+    def _schedules_are_not_curves(self) -> Self:
+        for label, candidate in self.among.items():
+            if self.curve and getattr(candidate, "day_ahead_schedule", False):
+                raise SettingError(f'cannot apply to "{label}", which bids its day_ahead_schedule. Remove it.', "curve")
+        return self
 
     def decide(self, context: BidContext) -> BidDecision:
         labels = list(self.among)

@@ -57,7 +57,10 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
     if before["complete"] and not is_longer:
         return None
     if unlike := [name for name, version in info["versions"].items() if before["versions"].get(name) != version]:
-        info["notes"] = [*info["notes"], f"It was resumed with another version of {', '.join(unlike)}."]
+        mixed = (
+            " Its earlier days keep their results, even if the changelog corrects them." if "microbid" in unlike else ""
+        )
+        info["notes"] = [*info["notes"], f"It was resumed with another version of {', '.join(unlike)}.{mixed}"]
     if model._has_plugins:
         warnings.warn("What a plug-in remembers cannot be stored, so this run starts from its first day.", stacklevel=1)
         return []
