@@ -26,7 +26,7 @@ from microbid.sim.parallel.packing import fingerprint, packed
 from microbid.sim.parallel.progress import Progress
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import MANIFEST, open_run
-from microbid.sim.results.tables import SUMMARY_COLUMNS
+from microbid.sim.results.tables import SUMMARY_COLUMNS, summary_columns
 from microbid.sim.storage.run_folder import as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 from microbid.sim.study.schema import Study
@@ -183,7 +183,8 @@ def _table(members: Sequence[_Member], keys: list[str], out: Path) -> pd.DataFra
             summary = summary.rename(columns={name: f"product.{name}" for name in (*own, *_OWN_COLUMNS)})
             rows += [own | row | {"status": "done", "run": member.folder} for row in summary.to_dict("records")]
     prices = dict.fromkeys(column for row in rows for column in row if column.startswith("price."))
-    first, last = ["member", *keys, "seed", "status", *SUMMARY_COLUMNS], [*prices, "run", "error"]
+    has_hindsight = any(row.get("strategy") == "hindsight" for row in rows)
+    first, last = ["member", *keys, "seed", "status", *summary_columns(has_hindsight)], [*prices, "run", "error"]
     lines = dict.fromkeys(column for row in rows for column in row if column not in first + last)
     table = pd.DataFrame(rows, columns=[*first, *lines, *last])
     is_done = table["status"] == "done"

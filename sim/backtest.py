@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from microbid.agents.hindsight.operator import DOUBTS
 from microbid.core.errors import InputError
 from microbid.sim.model import MarketModel
 from microbid.sim.parallel.progress import Progress, tally
@@ -58,7 +59,7 @@ def _in_memory(model: MarketModel, info: dict[str, Any], progress: Progress, wor
     def read(name: str) -> list[pa.Table]:
         return [summary] if name == "summary" else [SCHEMAS[name].empty_table(), *in_order(parts, name, days)]
 
-    return Run(info | {"complete": True}, read)
+    return Run(_completed(info, model, parts), read)
 
 
 def _into_folder(
@@ -72,7 +73,7 @@ def _into_folder(
     _run_remaining_days(model, parts, lambda content: parts.append(folder.save(content)), progress, workers)
     for name in SCHEMAS:
         folder.write_table(name, in_order(parts, name, model.days))
-    folder.finish(_summary(model, parts), final_checkpoint(model, parts).zipped(), info | {"complete": True})
+    folder.finish(_summary(model, parts), final_checkpoint(model, parts).zipped(), _completed(info, model, parts))
 
 
 def _run_remaining_days(
@@ -99,6 +100,16 @@ def _summary(model: MarketModel, parts: Sequence[StoredPart]) -> pd.DataFrame:
     names = list(model._members)
     totals = joined_checkpoint(latest(parts, len(names)), names)["totals"]
     return summarise(model.study, totals, model.data.is_synthetic)
+
+
+def _completed(info: dict[str, Any], model: MarketModel, parts: Sequence[StoredPart]) -> dict[str, Any]:
+    """Return the manifest of the finished run. Its first notes say which hindsights are not proven optima, and why."""
+    names, doubts = list(model._members), dict[str, list[str]]()
+    for name, saved in joined_checkpoint(latest(parts, len(names)), names)["operators"].items():
+        if saved.get(DOUBTS):  # a population is spoken for by its first member that has any
+            doubts.setdefault(model._members[name].population or name, saved[DOUBTS])
+    notes = [f"{name} is not a proven bound: {'; '.join(reasons)}." for name, reasons in doubts.items()]
+    return info | {"complete": True, "notes": [*notes, *info["notes"]]}
 
 
 def _info(model: MarketModel) -> dict[str, Any]:

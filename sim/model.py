@@ -1,17 +1,21 @@
 """The Mesa model of the market and its agents. One step is one market day."""
 
 import datetime as dt
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import mesa
 import numpy as np
 import pyarrow as pa
 
+from microbid.agents.hindsight.operator import HindsightOperator
+from microbid.agents.hindsight.plan import Plan, best_plan
 from microbid.agents.iso import Iso
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.operator import Operator
 from microbid.agents.pool_iso import PoolIso
+from microbid.agents.strategies.hindsight import Hindsight
 from microbid.core.calendar import Day
 from microbid.core.settings import scaled
 from microbid.market.pool.settings import PoolMarket
@@ -28,7 +32,7 @@ from microbid.sim.study.schema import Study
 
 @dataclass(frozen=True)
 class ModelCache:
-    """The data, microgrid models and forecasters that the `MarketModel`s of one study can share.
+    """The data, microgrid models, forecasters and plans in hindsight that the `MarketModel`s of one study can share.
 
     They are slow to build, and sharing them changes no result.
     """
@@ -36,6 +40,7 @@ class ModelCache:
     data: Data
     sites: dict[Hashable, MicrogridModel] = field(default_factory=dict)
     forecasters: dict[Hashable, Forecaster] = field(default_factory=dict)
+    plans: dict[str, Callable[[], Plan]] = field(default_factory=dict)
 
 
 class MarketModel(mesa.Model):
@@ -185,6 +190,8 @@ class MarketModel(mesa.Model):
         sites = self._cache.sites
         for name, settings in self._members.items():
             microgrid, products = study.microgrids[settings.microgrid], study.products_of(settings)
+            if isinstance(settings.strategy, Hindsight) and not settings.strategy.day_ahead:
+                products = ()
             is_passive = settings.strategy.is_passive
             key = (settings.microgrid, products, is_passive, settings.size)
             if key not in sites:
@@ -193,4 +200,9 @@ class MarketModel(mesa.Model):
                 sized_feeder = feeder and feeder.scaled(settings.size)
                 sites[key] = MicrogridModel(sized, study.market.traded, products, sized_feeder)
             strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]
-            yield Operator(self, name, sites[key], strategy, forecaster, study.seed, settings.real_time)
+            arguments = self, name, sites[key], strategy, forecaster, study.seed, settings.real_time
+            if isinstance(strategy, Hindsight):
+                plan = cache(partial(best_plan, strategy, sites[key], self._worlds[name], self.days))
+                yield HindsightOperator(self._cache.plans.setdefault(name, plan), *arguments)
+            else:
+                yield Operator(*arguments)

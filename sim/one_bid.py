@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from microbid.agents.operator import DayRecord
+from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.device import Device, State
 from microbid.core.errors import InputError, SettingError, suggest
 from microbid.core.wording import count_of
@@ -33,6 +34,10 @@ def one_bid(
     members = members_of(study)
     if operator not in members:
         raise InputError(f'{study._origin.label}: there is no operator "{operator}". {suggest(operator, members)}')
+    if isinstance(members[operator].strategy, Hindsight):
+        why = "which needs the whole run's data, and so has no bid at a gate closure"
+        fix = "Name another operator, or run the study and read its bids."
+        raise InputError(f'{study._origin.label}: "{operator}" has the strategy hindsight, {why}. {fix}')
     try:
         day = read_date(day)
     except SettingError as mistake:

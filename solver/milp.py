@@ -1,5 +1,6 @@
 """Solve a compiled MILP for one set of parameters after another."""
 
+from dataclasses import replace
 from functools import partial
 
 from microbid.core.values import Array, Indices
@@ -48,3 +49,7 @@ class Solver:
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         is_relaxed = bool(shortcut and (best.x[integers] % 1).any())
         return Solution(best.objective, best.gap, is_optimal, instance.values(best.x), program.value_slots, is_relaxed)
+
+    def reduced_costs(self, problem: Problem) -> Solution:
+        """Solve the LP relaxation, and return it with each variable's reduced cost in place of its value."""
+        return replace(self.solve(replace(problem, relaxed_from=0)), values=self._warm.reduced_costs())

@@ -72,6 +72,8 @@ class Controller(ABC):
     """The controller of one microgrid for one day. Steps count from the start of that day."""
 
     sends_offers: ClassVar[bool] = False
+    offers_are_limited: ClassVar[bool] = True
+    """Whether the ISO limits its curves to what the devices can do. Only a plan made in hindsight is exempt."""
 
     def __init__(self, scheduler: Scheduler, today: DayAheadPosition) -> None:
         self.scheduler, self.site, self.day = scheduler, scheduler.site, today.day

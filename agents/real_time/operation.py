@@ -103,6 +103,8 @@ class Operation:
                 self.offers[start] = offer
 
     def _limited_mw(self, offer: RealTimeOffer, mw: float) -> float:
+        if not self.controller.offers_are_limited:
+            return mw
         step, observed = self.step, self.realization.observed.numbers[:, self.step]
         try:
             return self._limit.nearest_mw(mw, step, offer, observed, self.emulator.states)

@@ -46,7 +46,7 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
     if stage is Stage.OPERATION:
         m.awarded_up_mw, m.awarded_down_mw = input_var(m.intervals), input_var(m.intervals)
         context = replace(context, awarded_swing_mw=lambda t: (m.awarded_up_mw[t], m.awarded_down_mw[t]))
-    _add_microgrid(m, site, context, inputs.feeder_slots)
+    add_microgrid(m, site, context, inputs.feeder_slots)
     if inputs.stored_values is not None:
         add_stored_value(m, site, slices=inputs.stored_values.shape[1])
     elif site.looks_ahead:
@@ -76,13 +76,13 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
     if stage is Stage.OPERATION and site.is_called:
         add_calls(m)
     if market.day_ahead_spread:
-        _add_spread(m, stage)
+        add_spread(m, stage)
     if inputs.balance_mw is not None:
         _add_forecast_balance(m, products)
     if inputs.day_ahead_forecast is not None:
         m.day_ahead = PyomoBlock()
         m.day_ahead.intervals, m.day_ahead.products = Set(initialize=horizon.intervals), Set(initialize=list(products))
-        _add_microgrid(m.day_ahead, site, undeployed(context), None)
+        add_microgrid(m.day_ahead, site, undeployed(context), None)
         bid_the_schedule(m, site)
     return m
 
@@ -187,7 +187,7 @@ def _generators(m: Block) -> list[Block]:
     return [b for b in m.device.values() if b.component("spare_mw") is not None]
 
 
-def _add_spread(m: Block, stage: Stage) -> None:
+def add_spread(m: Block, stage: Stage) -> None:
     """Define `traded_mw`, the day-ahead volume on which the bid-ask spread is paid."""
     m.traded_mw = Var(m.intervals, domain=NonNegativeReals)
     if stage is Stage.SCENARIO:
@@ -208,7 +208,7 @@ def _add_look_ahead_day(m: Block, site: MicrogridModel) -> None:
     """Add a look-ahead day, which gives stored energy a value at midnight. It trades only energy, on a single bus."""
     m.look_ahead = later_block(after=len(m.intervals))
     m.look_ahead.intervals, m.look_ahead.products = Set(initialize=LOOK_AHEAD_DAY.intervals), Set(initialize=[])
-    _add_microgrid(m.look_ahead, site, FormulationContext(LOOK_AHEAD_DAY, {}, lambda t: {}), None, day_before=m)
+    add_microgrid(m.look_ahead, site, FormulationContext(LOOK_AHEAD_DAY, {}, lambda t: {}), None, day_before=m)
 
 
 def _at_its_end(b: Block, name: str) -> Any:
@@ -216,7 +216,7 @@ def _at_its_end(b: Block, name: str) -> Any:
     return b.component(name)[b.intervals.last()]
 
 
-def _add_microgrid(
+def add_microgrid(
     m: Block, site: MicrogridModel, context: FormulationContext, feeder_slots: int | None, day_before: Block = None
 ) -> None:
     """Add a block for each device, the feeder, the sums over the devices, and the tie's limit.

@@ -52,7 +52,7 @@ def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
 def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCache) -> tuple[Problem, list[Term]]:
     """The parameters and objective coefficients of one solve, and the objective's terms with their ledger lines."""
     base, extra = _cached_economics(site, case, cache), list[Term]()
-    inputs = {**base.inputs, **_device_inputs(site, case.profiles, case.initial_state, case.horizon, case.first)}
+    inputs = {**base.inputs, **device_inputs(site, case.profiles, case.initial_state, case.horizon, case.first)}
     if case.waived_calls is not None:
         inputs["uncalled_mw"] = np.where(case.waived_calls, inputs["band_reach_mw"].sum(axis=0), inputs["uncalled_mw"])
     if case.feeder is not None:
@@ -68,7 +68,7 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         inputs |= _look_ahead_inputs(site, look_ahead)
         extra += objective.look_ahead_terms(site, look_ahead)
     if (forecast := case.day_ahead_forecast) is not None:
-        own = _device_inputs(site, forecast, case.initial_state, case.horizon, case.first)
+        own = device_inputs(site, forecast, case.initial_state, case.horizon, case.first)
         own["tie_mw"] = site.tie_limit_mw(forecast)
         inputs |= {day_ahead_schedule.DAY_AHEAD + name: numbers for name, numbers in own.items()}
         extra += day_ahead_schedule.tie_breaks(objective.device_terms(site, forecast))
@@ -105,12 +105,12 @@ def _economics(site: MicrogridModel, profiles: TimeSeries, case: ScheduleInputs)
         terms += objective.unheld_terms(site, prices, hours)
         terms += trade if case.trades_freely else objective.deviation_terms(rule, prices, hours)
     elif recourse is not None:
-        inputs |= _recourse_inputs(rule, recourse, inputs["tie_mw"])
+        inputs |= recourse_inputs(rule, recourse, inputs["tie_mw"])
         terms += objective.deviation_terms(rule, prices, hours, recourse.speculate)
     return _Economics(inputs, terms, _prices(terms))
 
 
-def _device_inputs(
+def device_inputs(
     site: MicrogridModel, profiles: TimeSeries, initial_state: States, horizon: Horizon, first: int
 ) -> dict[str, Array]:
     """The devices' parameters. An initial state is a parameter that is zero in every interval but `first`."""
@@ -130,7 +130,7 @@ def _device_inputs(
 def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries) -> dict[str, Array]:
     """The look-ahead day's parameters. Its initial state is zero, since constraints link it to the day before."""
     blank, tie_mw = [dict.fromkeys(state, 0.0) for state in site.initial_states()], site.tie_limit_mw(profiles)
-    inputs = _device_inputs(site, profiles, blank, LOOK_AHEAD_DAY, 0)
+    inputs = device_inputs(site, profiles, blank, LOOK_AHEAD_DAY, 0)
     inputs["tie_mw"] = np.where(tie_mw > 0, tie_mw, tie_mw.max())  # a tie outage is not expected to recur
     return {f"look_ahead.{name}": numbers for name, numbers in inputs.items()}
 
@@ -150,7 +150,7 @@ def _award_inputs(site: MicrogridModel, awards: Awards, prices: Prices, tie_mw: 
     }
 
 
-def _recourse_inputs(rule: Imbalance, recourse: Recourse, tie_mw: Array) -> dict[str, Array]:
+def recourse_inputs(rule: Imbalance, recourse: Recourse, tie_mw: Array) -> dict[str, Array]:
     """The parameters of one scenario of a two-stage bid: the bid's limit, and the linearised deviation bands."""
     likely_mw = recourse.likely_instruction_mw
     limit_mw = (3 if recourse.may_exceed_tie else 1) * tie_mw

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from microbid.agents.strategies.adaptive import Adaptive
 from microbid.agents.strategies.deterministic import Deterministic
+from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.igdt import Igdt
 from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.passive import Passive
@@ -15,7 +16,7 @@ from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.agents.strategies.two_stage import TwoStage
 
 AnyStrategy = Annotated[
-    Passive | SelfSchedule | Deterministic | Robust | TwoStage | Igdt | Adaptive | Oracle | PluginStrategy,
+    Passive | SelfSchedule | Deterministic | Robust | TwoStage | Igdt | Adaptive | Oracle | Hindsight | PluginStrategy,
     Field(discriminator="type"),
     BeforeValidator(as_strategy),
 ]

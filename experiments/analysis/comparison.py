@@ -17,6 +17,7 @@ from microbid.experiments.analysis.bootstrap import interval
 from microbid.experiments.analysis.metrics import by_day, measure
 from microbid.experiments.analysis.populations import as_populations
 from microbid.experiments.analysis.worlds import differences
+from microbid.experiments.analysis.yardsticks import BENCHMARKS
 from microbid.sim.results.run import Run
 from microbid.sim.study.schema import Study
 
@@ -51,7 +52,7 @@ class Comparison:
 def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
     """Compare each operator with `baseline`, or else the highest earner with each of its rivals.
 
-    An oracle has perfect foresight, so it is a benchmark and not a rival.
+    An oracle and a hindsight see the future, so they are benchmarks and not rivals.
     """
     named = _by_name(runs)
     days = _shared_days(named)
@@ -64,7 +65,7 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
     operators = operators.assign(operator=realized.columns).sort_values("realized", ascending=False, kind="stable")
     ranked = operators["operator"].tolist()
 
-    rivals = operators.loc[operators["strategy"] != "oracle", "operator"].tolist()
+    rivals = operators.loc[~operators["strategy"].isin(BENCHMARKS), "operator"].tolist()
     if baseline is None:
         # The leader is picked after the fact, so every pair that it might have been in counts as a comparison.
         couples, count = [(rivals[0], other) for other in rivals[1:]], math.comb(_count_distinct(realized[rivals]), 2)
@@ -99,8 +100,8 @@ def paired(realized: pd.DataFrame, operator: str, against: str, alpha: float) ->
 
 
 def _earnings(operators: pd.DataFrame) -> str:
-    """Return a sentence on the highest earner's expected and realized profit, preferring one that is not an oracle."""
-    own = operators.sort_values("strategy", key=lambda labels: labels == "oracle", kind="stable").iloc[0]
+    """Return a sentence on the highest earner's expected and realized profit, preferring one that is no benchmark."""
+    own = operators.sort_values("strategy", key=lambda labels: labels.isin(BENCHMARKS), kind="stable").iloc[0]
     expected, realized = verdicts.dollars(own["expected"]), verdicts.dollars(own["realized"])
     return f"{own['operator']} expected {expected}, and earned {realized}."
 

@@ -11,7 +11,7 @@ from microbid.agents.strategies.two_stage import cvar
 from microbid.assets.devices.battery import Battery
 from microbid.sim.populations import members_of
 from microbid.sim.results.run import Run
-from microbid.sim.results.summary import captures
+from microbid.sim.results.shares import shares
 from microbid.sim.study.schema import Study
 
 CVAR_LEVEL = 0.95
@@ -40,7 +40,6 @@ def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
                 "strategy": member.strategy.label,
                 "expected": expected[name].sum(),
                 "realized": profits.sum(),
-                "capture": np.nan,
                 "stored_end_mwh": own.groupby("device")["soc_mwh"].last().sum(),
                 "cvar": cvar(profits, np.full(len(days), 1 / len(days)), CVAR_LEVEL),
                 "worst_day": profits.min(),
@@ -51,7 +50,9 @@ def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
         )
     table = pd.DataFrame(rows).groupby(["operator", "strategy"], sort=False, as_index=False).mean()
     totals = dict(zip(table["operator"], table["realized"], strict=True))
-    return table.assign(capture=table["operator"].map(captures(study, study.operators, totals)))
+    for column, share in shares(study, study.operators, totals).items():
+        table.insert(list(table).index("stored_end_mwh"), column, table["operator"].map(share))
+    return table
 
 
 def _cycles(dispatch: pd.DataFrame, study: Study, microgrid: str) -> float:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from microbid.sim.results.run import Run
-from microbid.sim.results.summary import captures
+from microbid.sim.results.shares import shares
 from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.study.schema import Study
 
@@ -52,11 +52,12 @@ def as_populations(run: Run) -> Run:
 
 
 def _summary(run: Run, members: pd.DataFrame) -> pd.DataFrame:
-    """Aggregate the members' summary rows. Capture is computed afresh from the mean profits."""
+    """Aggregate the members' summary rows. Shares are computed afresh from the mean profits."""
     aggregations = dict.fromkeys(members.columns.drop("operator"), "first")
     aggregations |= dict.fromkeys(members.select_dtypes("float").columns, "mean") | dict.fromkeys(_COUNTS, "sum")
     summary, study = members.groupby("operator", sort=False).agg(aggregations), Study.model_validate(run.info["study"])
-    summary["capture"] = pd.Series(captures(study, study.operators, dict(summary["realized"])))
+    for column, share in shares(study, study.operators, dict(summary["realized"])).items():
+        summary[column] = pd.Series(share)
     return summary.reset_index()
 
 

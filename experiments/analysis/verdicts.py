@@ -37,7 +37,7 @@ def on_the_leader(pairs: pd.DataFrame) -> tuple[str, str]:
 
 
 def against_a_baseline(pairs: pd.DataFrame, rivals: list[str]) -> tuple[str, str]:
-    """Return a headline and its reason. An oracle is a benchmark, and is mentioned only if there is no rival."""
+    """Return a headline and its reason. A benchmark, such as an oracle, is mentioned only if there is no rival."""
     is_rival = pairs["operator"].isin(rivals)
     pairs = pairs[is_rival] if is_rival.any() else pairs
     groups = [

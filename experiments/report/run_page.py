@@ -8,12 +8,13 @@ from microbid.experiments.analysis.comparison import compare
 from microbid.experiments.analysis.metrics import by_day
 from microbid.experiments.analysis.populations import as_populations, groups, note_on_populations
 from microbid.experiments.analysis.system import is_pool
+from microbid.experiments.analysis.yardsticks import BENCHMARKS, capture_caveat, on_the_optimum
 from microbid.experiments.report.days import day_picker
 from microbid.experiments.report.feeder_page import feeder_charts
 from microbid.experiments.report.page import plain, render, styles
 from microbid.experiments.report.system_page import system_charts, system_tables
 from microbid.sim.results.run import Run
-from microbid.sim.results.tables import SUMMARY_COLUMNS
+from microbid.sim.results.tables import summary_columns
 
 _QUANTILES = ("p05", "p50", "p95")
 
@@ -23,7 +24,8 @@ def run_page(whole: Run) -> str:
     run, comparison = as_populations(whole), compare([whole], None)
     looks, group_of_day = styles(run.summary["operator"]), whole.daily["operator"].map(groups(whole))
     summary, pairs = run.summary.set_index("operator"), comparison.pairs
-    lines = summary.drop(columns=list(SUMMARY_COLUMNS), errors="ignore")
+    has_hindsight = "hindsight" in summary["strategy"].tolist()
+    lines = summary.drop(columns=summary_columns(has_hindsight), errors="ignore")
     lines = lines[lines.columns[lines.any()]]
     daily = {column: by_day(run, column) for column in ("expected", "realized", *_QUANTILES)}
     ranked = comparison.operators
@@ -42,7 +44,7 @@ def run_page(whole: Run) -> str:
     ]
     charts = {
         "operators": operators,
-        "first": next(iter(ranked.loc[ranked["strategy"] != "oracle", "operator"]), ranked["operator"][0]),
+        "first": next(iter(ranked.loc[~ranked["strategy"].isin(BENCHMARKS), "operator"]), ranked["operator"][0]),
         "days": daily["realized"].index.tolist(),
         "lines": lines.columns.tolist(),
         "pairs": [
@@ -61,6 +63,7 @@ def run_page(whole: Run) -> str:
         comparison=comparison,
         ranked=ranked.assign(**{c: summary[c][ranked["operator"]].to_numpy() for c in ("expected", "realized")}),
         looks=looks,
+        yardsticks=[*on_the_optimum(run), *capture_caveat(run.summary)],
         populations=note_on_populations(whole),
         system=system_tables(run) if is_pool(run) else None,
         charts=charts,

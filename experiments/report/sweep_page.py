@@ -1,23 +1,28 @@
-"""The report of a sweep, sweep.html: profit, capture and a pool's prices against each varied key."""
+"""The report of a sweep, sweep.html: profit, its shares and a pool's prices against each varied key."""
 
 from typing import Any
 
 import pandas as pd
 
+from microbid.experiments.analysis.yardsticks import on_a_sweep
 from microbid.experiments.report.page import plain, render, styles
 from microbid.experiments.sweeps import Sweep
+from microbid.sim.results.tables import OF_OPTIMUM
+
+_SHARES = "capture", OF_OPTIMUM
 
 
 def sweep_page(sweep: Sweep) -> str:
     is_done = sweep.table["status"] == "done"
     done, failed = sweep.table[is_done], sweep.table[~is_done]
     looks = styles(done["operator"].unique())
-    measures = ["realized", "capture"] if done["capture"].notna().any() else ["realized"]
+    measures = ["realized", *(share for share in _SHARES if share in done and done[share].notna().any())]
     x_keys = sweep.keys or ["seed"]
     plots = [_plot(done, key, sweep.keys, measure) for key in x_keys for measure in measures if len(done)]
     plots += [_prices(done, key, sweep.keys, *group) for key in x_keys for group in _price_groups(done)]
     charts = {"operators": [{"name": name, **look} for name, look in looks.items()], "plots": plots}
-    return render("sweep.html", keys=sweep.keys, done=done, failed=failed, looks=looks, charts=charts)
+    tables = {"done": done, "failed": failed}
+    return render("sweep.html", keys=sweep.keys, **tables, looks=looks, charts=charts, caveats=on_a_sweep(done))
 
 
 def _price_groups(done: pd.DataFrame) -> list[tuple[str, list[str]]]:
@@ -43,7 +48,7 @@ def _plot(done: pd.DataFrame, key: str, keys: list[str], measure: str) -> dict[s
     """
     others = [other for other in keys if other != key]
     is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in done[key].tolist())
-    scale = 100 if measure == "capture" else 1
+    scale = 100 if measure in _SHARES else 1
     done = done.assign(x=done[key] if is_numeric else done[key].map(str), y=done[measure] * scale)
     by_line = done.groupby(["operator", *(done[other].map(str) for other in others)], sort=False)
     lines = []

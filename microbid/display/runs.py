@@ -9,8 +9,10 @@ from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, sa
 from microbid.experiments.analysis.comparison import Comparison
 from microbid.experiments.analysis.populations import as_populations, note_on_populations
 from microbid.experiments.analysis.system import headline, is_pool
+from microbid.experiments.analysis.yardsticks import capture_caveat, on_a_sweep, on_the_optimum
 from microbid.experiments.report.page import figure, money, percent
 from microbid.sim.results.run import Run
+from microbid.sim.results.tables import OF_OPTIMUM
 
 
 def show_run(whole: Run) -> None:
@@ -22,10 +24,11 @@ def show_run(whole: Run) -> None:
         say(console, SYNTHETIC_LABEL, "yellow")
 
     has_storage = bool(summary[["stored_start_mwh", "stored_end_mwh"]].to_numpy().any())
-    headers = ["expected $", "realized $", "capture"]
+    shares = _shares(summary)
+    headers = ["expected $", "realized $", *shares]
     table = new_table(["operator", "strategy"], [*headers, "MWh left"] if has_storage else headers)
     for row in summary.to_dict("records"):
-        figures = [money(row["expected"]), money(row["realized"]), percent(row["capture"])]
+        figures = [money(row["expected"]), money(row["realized"]), *(percent(row[share]) for share in shares.values())]
         if has_storage:
             figures.append(_mwh(row["stored_end_mwh"]))
         table.add_row(*map(Text, [row["operator"], row["strategy"], *figures]))
@@ -36,6 +39,8 @@ def show_run(whole: Run) -> None:
         say(console, "Capture: the share of the oracle's lead over passive that was earned.", "dim")
     else:
         say(console, "Capture needs a passive operator, and an oracle that beats it, on the same microgrid.", "dim")
+    for sentence in (*on_the_optimum(run), *capture_caveat(summary)):
+        say(console, sentence, "dim")
     if note := note_on_populations(whole):
         say(console, note, "dim")
     if is_pool(run):
@@ -70,12 +75,13 @@ def show_comparison(comparison: Comparison) -> None:
             table.add_row(*map(Text, [pair["operator"], pair["against"], pair["verdict"], *figures]))
         print_whole(console, table)
         say(console, "All the intervals hold together 95% of the time. Best 5 days: their share of the lead.", "dim")
-    profit = {"realized $": "realized", "expected $": "expected", "capture": "capture", "MWh left": "stored_end_mwh"}
+    shares = _shares(comparison.operators)
+    profit = {"realized $": "realized", "expected $": "expected", **shares, "MWh left": "stored_end_mwh"}
     risk = {"CVaR $": "cvar", "worst day $": "worst_day", "drawdown $": "drawdown", "penalties $": "penalties"}
     for columns in (profit, risk | {"cycles": "battery_cycles"}):
         table = new_table(["operator"], columns)
         for row in comparison.operators.to_dict("records"):
-            cells = [(money if "$" in h else percent if h == "capture" else figure)(row[c]) for h, c in columns.items()]
+            cells = [(money if "$" in h else percent if h in shares else figure)(row[c]) for h, c in columns.items()]
             table.add_row(*map(Text, [row["operator"], *cells]))
         print_whole(console, table)
     say(console, "CVaR: the mean of the worst 5% of days. Cycles: full ones, of all its batteries together.", "dim")
@@ -88,12 +94,16 @@ def show_sweep(table: pd.DataFrame) -> None:
     done = table[is_done].assign(**{key: table.loc[is_done, key].map(str) for key in keys})
     if "synthetic" in done["data"].tolist():
         say(console, SYNTHETIC_LABEL, "yellow")
-    shown = new_table([*keys, "operator"], ["expected $", "realized $", "capture"])
-    means = done.groupby([*keys, "operator"], sort=False)[["expected", "realized", "capture"]].mean()
-    for *words, expected, realized, capture in means.reset_index().itertuples(index=False):
-        shown.add_row(*map(Text, [*words, money(expected), money(realized), percent(capture)]))
+    shares = _shares(done)
+    shown = new_table([*keys, "operator"], ["expected $", "realized $", *shares])
+    means = done.groupby([*keys, "operator"], sort=False)[["expected", "realized", *shares.values()]].mean()
+    for row in means.reset_index().to_dict("records"):
+        figures = [money(row["expected"]), money(row["realized"]), *(percent(row[share]) for share in shares.values())]
+        shown.add_row(*map(Text, [*(row[key] for key in (*keys, "operator")), *figures]))
     if len(done):
         print_whole(console, shown)
+        for sentence in on_a_sweep(done):
+            say(console, sentence, "dim")
     if keys and (prices := [column for column in done.columns if column.startswith("price.")]):
         shown = new_table(keys, [column.removeprefix("price.") for column in prices])
         for row in done.groupby(keys, sort=False)[prices].mean().reset_index().to_dict("records"):
@@ -108,6 +118,11 @@ def show_sweep(table: pd.DataFrame) -> None:
     for row in table[~is_done].to_dict("records"):
         settings = "".join(f", {key}={row[key]}" for key in keys)
         say(Console(stderr=True), f"Failed: member {row['member']}{settings}: {row['error']}", "red")
+
+
+def _shares(table: pd.DataFrame) -> dict[str, str]:
+    """Return the table's columns that are shares of a benchmark's lead, by their headers."""
+    return {"capture": "capture"} | ({"of optimum": OF_OPTIMUM} if OF_OPTIMUM in table else {})
 
 
 def _mwh(energy_mwh: float) -> str:

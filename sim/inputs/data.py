@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
 from microbid.assets.devices.adjustable_load import AdjustableLoad
 from microbid.assets.microgrid import Microgrid
@@ -96,7 +97,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     scenario_files = read_scenario_files(study, sources, resampler.calendar)
     world = World(resampler.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series)
 
-    if made or not all(isinstance(operator.strategy, Oracle) for operator in study.operators.values()):
+    if made or not all(isinstance(operator.strategy, Oracle | Hindsight) for operator in study.operators.values()):
         resampler.check_history(world, [actuals[name] for name in to_forecast])
     warm_up = resampler.warm_up(world, [actuals[name] for name in of_market])
     foresight = [

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from microbid.core.errors import InputError
-from microbid.sim.results.tables import SCHEMAS
+from microbid.sim.results.tables import OF_OPTIMUM, SCHEMAS
 
 FORMAT_VERSION, _FIRST_RELEASED = 7, 6
 """The run folder's format. Each released one must still open: tests/support/stored_runs has a run of each."""
@@ -78,7 +78,7 @@ class Run:
 
     def __repr__(self) -> str:
         study, label = self.info["study"], " on synthetic data" if self.info["synthetic"] else ""
-        table = self.summary[["operator", "strategy", "expected", "realized", "capture"]]
+        table = self.summary.filter(["operator", "strategy", "expected", "realized", "capture", OF_OPTIMUM])
         return f"Run from {study['start']} to {study['end']}{label}\n{table.to_string(index=False)}"
 
 

@@ -13,6 +13,8 @@ SUMMARY_COLUMNS = (
     *("operator", "strategy", "microgrid", "data", "days", "expected", "realized", "capture"),
     *("stored_start_mwh", "stored_end_mwh", "fallbacks", "rejected_bids", "population", "size", "bus"),
 )
+OF_OPTIMUM = "of_optimum"
+"""The summary's column after `capture`. Only a study with a `hindsight` operator has it."""
 
 _TIME, _DAY, _TEXT, _NUMBER = pa.timestamp("us", "UTC"), pa.date32(), pa.string(), pa.float64()
 _COLUMN_TYPES = {"time": _TIME, "day": _DAY, "segment": pa.int64()} | dict.fromkeys(
@@ -52,6 +54,12 @@ SCHEMAS = {name: _ALL_SCHEMAS[name] for name in _COLUMNS}
 
 Rows = Mapping[str, Any]
 """A block of rows, by column. A column is an array, or one value for every row. Times are seconds since 1970."""
+
+
+def summary_columns(has_hindsight: bool) -> list[str]:
+    """Return the summary's columns, but for the ledger lines that follow them."""
+    at = SUMMARY_COLUMNS.index("capture") + 1
+    return [*SUMMARY_COLUMNS[:at], *([OF_OPTIMUM] if has_hindsight else []), *SUMMARY_COLUMNS[at:]]
 
 
 def row_count(rows: Rows) -> int:

@@ -48,6 +48,7 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
     A note is added to the manifest `info` if the libraries' versions have changed.
     """
     before = read_manifest(folder.path)
+    has_moved = before["study"]["end"] != info["study"]["end"]
     found = [] if before["complete"] else folder.parts()
     if not before["complete"] and max((part.days.stop for part in found), default=0) < len(model.days):
         before["study"]["end"] = min(before["study"]["end"], info["study"]["end"])  # `end` may still move earlier
@@ -60,6 +61,12 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
         info["notes"] = [*info["notes"], f"It was resumed with another version of {', '.join(unlike)}."]
     if model._has_plugins:
         warnings.warn("What a plug-in remembers cannot be stored, so this run starts from its first day.", stacklevel=1)
+        return []
+    if model.study.has_hindsight and (has_moved or unlike):
+        why = (
+            "Another end changes the optimum of the earlier days" if has_moved else "Other versions may plan otherwise"
+        )
+        warnings.warn(f"{why}, so this run with hindsight starts from its first day.", stacklevel=1)
         return []
     parts = [folder.save(_reopened(folder.path, model).zipped())] if before["complete"] else found
     # An extended run repeats its old last day, which now has a tomorrow to bid for.

@@ -22,6 +22,7 @@ from pydantic import (
 from microbid.agents.operator import RealTime
 from microbid.agents.plugin import Plugin, as_plugin
 from microbid.agents.strategies import AnyStrategy
+from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.assets.microgrid import Microgrid, is_bus_load
@@ -34,7 +35,7 @@ from microbid.market.pool.settings import PoolMarket
 from microbid.market.products import ENERGY
 from microbid.market.rules import Market
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
-from microbid.sim.results.tables import LOSSES, SPILL, SUMMARY_COLUMNS
+from microbid.sim.results.tables import LOSSES, SPILL, summary_columns
 from microbid.sim.study.data_file import DataFile, Zone
 from microbid.sim.study.origin import Origin
 
@@ -97,6 +98,7 @@ class OperatorSettings(Settings):
     """Real-time controller. `day_ahead` re-optimises against the day-ahead price, and deviates where that pays.
     `persistence` adds to that price the last settled gap to the real-time price, which halves every hour. `follow`
     keeps to its instruction. `offers` sends real-time offer curves, and needs `market.real_time_offers`.
+    An operator with the strategy `hindsight` has no controller to choose.
     """
     bus: tuple[str, ...] | None = None
     """Bus at which the microgrid connects to a pool, needed only if the pool has lines. A population may give a list,
@@ -151,6 +153,12 @@ class OperatorSettings(Settings):
         if isinstance(self.strategy, Oracle) and self.real_time == "persistence":
             complaint = "cannot be persistence for an oracle, which delivers what it bids. Remove it."
             raise SettingError(complaint, "real_time")
+        return self
+
+    @model_validator(mode="after")
+    def _hindsight_has_no_controller(self) -> Self:
+        if isinstance(self.strategy, Hindsight) and self.real_time != "day_ahead":  # a stored study has the default
+            raise SettingError("has no meaning for hindsight, which plans real time itself. Remove it.", "real_time")
         return self
 
 
@@ -218,7 +226,8 @@ class Study(Settings):
         self._check_limits()
         if not self.operators:
             raise SettingError("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
-        offers, columns = self.market.real_time_offers, {*all_lines([]), *SUMMARY_COLUMNS, "make_whole", "to_load"}
+        summary = {*summary_columns(self.has_hindsight)}
+        offers, columns = self.market.real_time_offers, {*all_lines([]), *summary, "make_whole", "to_load"}
         if offers and offers.period_minutes < self.step_minutes:
             complaint = (
                 f"is {offers.period_minutes}, less than step_minutes ({self.step_minutes}). Raise it, or lower that."
@@ -233,7 +242,7 @@ class Study(Settings):
                     raise SettingError("has a name that the results use. Rename it.", *place)
                 self._check_products(device.products, *place)
             for key, modelled in microgrid.modelled_devices(self.market.traded.day_ahead_price, None).items():
-                if taken := {account.line for account in modelled.accounts()} & {*SUMMARY_COLUMNS}:
+                if taken := {account.line for account in modelled.accounts()} & summary:
                     complaint = (
                         f'has the ledger line "{min(taken)}", which is a column of the summary. Rename the line.'
                     )
@@ -287,6 +296,9 @@ class Study(Settings):
             fix = "Add market.real_time_offers, such as {lead_minutes: 75, period_minutes: 60}."
             raise SettingError(f'is "offers", but the market takes none. {fix}', *path, "real_time")
         if isinstance(self.market, PoolMarket):
+            if isinstance(operator.strategy, Hindsight):
+                why = "a pool's prices depend on the bids, so they cannot be known beforehand"
+                raise SettingError(f"is hindsight, but {why}. Use oracle, or a price-taker market.", *path, "strategy")
             for bus in operator.bus or [None]:
                 self.market.pool.check_bus(bus, *path)
         for place, value in values_in(operator.strategy, (*path, "strategy")):
@@ -307,6 +319,11 @@ class Study(Settings):
             if name not in self.market.products:
                 fix = suggest(name, self.market.products)
                 raise SettingError(f'names "{name}", which is not in market.products. {fix}', *path, "products")
+
+    @property
+    def has_hindsight(self) -> bool:
+        """Whether any operator has the strategy `hindsight`."""
+        return any(isinstance(operator.strategy, Hindsight) for operator in self.operators.values())
 
     def products_of(self, operator: OperatorSettings) -> tuple[str, ...]:
         """Return the capacity products that an operator may sell, in the market's order."""

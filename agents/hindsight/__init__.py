@@ -1,0 +1,1 @@
+"""The optimum of a whole run, with every series known, and the operator that carries it out."""

@@ -1,0 +1,182 @@
+"""The MILP of several days in hindsight: hourly awards, and the devices' dispatch in each real-time step.
+
+In the equations, t is a step, H an hour and p a capacity product, and the suffix `_mw` is left off. The names are those
+of the scheduling MILP, whose devices, feeder, imbalance bands and objective terms this model shares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, ConcreteModel, Expression, NonNegativeReals, Set, UnitInterval, Var
+from pyomo.core import Block as PyomoBlock
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.deviation import add_deviation
+from microbid.agents.scheduling.formulation import add_microgrid, add_spread
+from microbid.agents.scheduling.inputs import Stage
+from microbid.agents.strategies.hindsight import Hindsight
+from microbid.assets.devices.battery import Battery
+from microbid.assets.devices.device import Block, FormulationContext
+from microbid.core.calendar import Day
+from microbid.core.horizon import Horizon
+from microbid.market.imbalance import SIDES, Side
+from microbid.solver.variables import input_var
+
+_SEARCHED_STEPS = 50
+"""The longest run in which the solver searches for the calls to miss. A few days more would take it minutes."""
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What the strategy's keys and the market's rules leave to be decided. It fixes the structure of the MILP."""
+
+    has_position: bool
+    is_deliverable: bool
+    """Whether a second copy of the devices must be able to deliver the day-ahead position."""
+    moves_base_point: bool
+    deviates: bool
+    """Whether the meter may leave the instruction."""
+    guesses_calls: bool
+    """Whether a heuristic chooses the calls that are missed in full, in place of the solver's search."""
+
+    @classmethod
+    def of(cls, strategy: Hindsight, site: MicrogridModel, days: Sequence[Day]) -> "Freedom":
+        """With offers, a deviation can beat a change of the base point only if it settles at the day-ahead price."""
+        has_offers, rule = site.market.real_time_offers is not None, site.market.imbalance
+        deviates = not has_offers or (strategy.speculate and rule.base_price == "day_ahead")
+        guesses_calls = deviates and site.is_called and sum(day.steps for day in days) > _SEARCHED_STEPS
+        is_deliverable = strategy.day_ahead and not strategy.speculate
+        return cls(strategy.day_ahead, is_deliverable, has_offers, deviates, guesses_calls)
+
+
+def horizon_of(days: Sequence[Day], per_hour: int) -> Horizon:
+    """The days, with `per_hour` intervals in each hour."""
+    midnights = np.cumsum([day.hours * per_hour for day in days]).tolist()
+    return Horizon((1 / per_hour,) * midnights[-1], tuple(midnight - 1 for midnight in midnights))
+
+
+def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], feeder_slots: int | None) -> ConcreteModel:
+    """Build the MILP for days of these lengths. Its parameters get their values at each solve."""
+    m, per_hour, products = ConcreteModel(), days[0].steps_per_hour, site.products
+    _add_devices(m, site, horizon_of(days, per_hour), feeder_slots)
+    m.hours = Set(initialize=range(len(m.intervals) // per_hour if freedom.has_position else 0))
+    m.position_mw, m.sold_mw = Var(m.hours), Var(m.products, m.hours, domain=NonNegativeReals)
+    m.unheld_mw, m.bid_limit_mw = Var(m.products, m.intervals, domain=NonNegativeReals), input_var(m.intervals)
+    m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.position_mw[t // per_hour] if len(m.hours) else 0)
+    m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.sold_mw[name, t // per_hour])
+
+    def of_sign(mw: Any, sign: int, at: int) -> Any:
+        return sum(mw[name, at] for name, product in products.items() if product.sign == sign)
+
+    @m.Constraint([1, -1], m.hours)
+    def position_fits_the_tie(m: Block, sign: int, hour: int) -> Any:
+        """The ISO's check of a bid: position[H] + Σ_up sold[p, H] ≤ bid_limit[H], and likewise downward."""
+        return sign * m.position_mw[hour] + of_sign(m.sold_mw, sign, hour) <= m.bid_limit_mw[hour * per_hour]
+
+    @m.Constraint(m.products, m.intervals)
+    def awards_are_held_or_unpaid(m: Block, name: str, t: int) -> Any:
+        """held[p, t] + unheld[p, t] = award[p, t]"""
+        return m.held_mw[name, t] + m.unheld_mw[name, t] == m.award_mw[name, t]
+
+    @m.Expression(m.products, m.intervals)
+    def deployed_mw(m: Block, name: str, t: int) -> Any:
+        return products[name].sign * m.deployment[name, t] * m.held_mw[name, t]
+
+    if not freedom.deviates:
+        m.point_mw = Expression(m.intervals, rule=lambda m, t: m.base_mw[t])
+    elif not freedom.moves_base_point:
+        m.point_mw = Expression(m.intervals, rule=lambda m, t: m.energy_mw[t])
+    else:
+        m.point_mw = Var(m.intervals)
+
+        @m.Constraint([1, -1], m.intervals)
+        def base_point_fits_the_tie(m: Block, sign: int, t: int) -> Any:
+            """point[t] + Σ_up held[p, t] ≤ bid_limit[t], and likewise downward."""
+            return sign * m.point_mw[t] + of_sign(m.held_mw, sign, t) <= m.bid_limit_mw[t]
+
+    if freedom.deviates:
+        instructions = {t: m.point_mw[t] + sum(m.deployed_mw[name, t] for name in products) for t in m.intervals}
+        m.instructed_mw = Expression(m.intervals, initialize=instructions)
+        add_deviation(m, site.market.imbalance, bid_is_open=freedom.has_position)
+        if site.is_called:
+            _add_missed_calls(m, site, UnitInterval if freedom.guesses_calls else Binary)
+    if site.market.day_ahead_spread:
+        add_spread(m, Stage.FIRM_BID)
+    if freedom.is_deliverable:
+        _add_delivery(m, site, horizon_of(days, 1))
+    return m
+
+
+def _add_devices(m: Block, site: MicrogridModel, horizon: Horizon, feeder_slots: int | None) -> None:
+    """Add the microgrid, with no look-ahead day. Each battery's initial charge is a variable, which bounds fix.
+
+    That variable's reduced cost is the marginal value of stored energy.
+    """
+    m.intervals, m.products = Set(initialize=horizon.intervals), Set(initialize=list(site.products))
+    m.deployment = input_var(m.products, m.intervals)
+    context = FormulationContext(horizon, site.products, lambda t: {name: m.deployment[name, t] for name in m.products})
+    add_microgrid(m, site, replace(context, looks_ahead=site.looks_ahead), feeder_slots)
+    for at in site.batteries:
+        m.device[at].initial_soc_mwh.doc = None
+
+
+def _add_delivery(m: Block, site: MicrogridModel, hourly: Horizon) -> None:
+    """Add the block `day_ahead`: a second copy of the devices, by the hour and on a single bus, that costs nothing."""
+    m.day_ahead = copy = PyomoBlock()
+    _add_devices(copy, site, hourly, None)
+    for b, device in zip(copy.device.values(), site.devices.values(), strict=True):
+        if isinstance(device, Battery) and b.component("is_discharging") is None:
+            b.is_charging.domain = UnitInterval  # as in a two-stage bid's day-ahead schedule, and for the same reason
+
+    @copy.Constraint(copy.intervals)
+    def position_could_be_delivered(copy: Block, hour: int) -> Any:
+        """position[H] = the copy's base[H]"""
+        return m.position_mw[hour] == copy.base_mw[hour]
+
+    @copy.Constraint(copy.products, copy.intervals)
+    def awards_could_be_held(copy: Block, name: str, hour: int) -> Any:
+        """sold[p, H] = the copy's held[p, H]"""
+        return m.sold_mw[name, hour] == copy.held_mw[name, hour]
+
+
+def _add_missed_calls(m: Block, site: MicrogridModel, choice: Any) -> None:
+    """Take a deviation out of the calls that it goes against, as settlement does: Σ_p missed = min(against, Σ_p call).
+
+    Settlement shares it among the products pro rata, which is not linear. Here it may fall on any of them. `choice`
+    is the domain of the binaries.
+    """
+    sides = {name: "short" if product.is_up else "long" for name, product in site.products.items()}
+    m.called_sides = Set(initialize=[side for side in SIDES if side in sides.values()])
+    m.missed_mw = Var(m.products, m.intervals, domain=NonNegativeReals)
+    m.misses_all, m.reach_mw = Var(m.called_sides, m.intervals, domain=choice), input_var(m.intervals)
+    m.call_reach_mw = input_var(m.products, m.intervals)
+
+    def against_mw(side: Side, t: int) -> Any:
+        return sum(m.component(f"{side}_mw")[k, t] for k in m.bands)
+
+    @m.Constraint(["most", "least"], m.products, m.intervals)
+    def a_call_is_missed_at_most_in_full(m: Block, end: str, name: str, t: int) -> Any:
+        """0 ≤ call[p, t] − missed[p, t] ≤ call_reach[p, t] × (1 − misses_all[t])"""
+        left_mw = m.deployment[name, t] * m.held_mw[name, t] - m.missed_mw[name, t]
+        most_mw = m.call_reach_mw[name, t] * (1 - m.misses_all[sides[name], t])
+        return left_mw >= 0 if end == "most" else left_mw <= most_mw
+
+    @m.Constraint(["most", "least"], m.called_sides, m.intervals)
+    def deviation_misses_calls_first(m: Block, end: str, side: Side, t: int) -> Any:
+        """0 ≤ against[t] − Σ_p missed[p, t] ≤ reach[t] × misses_all[t], on each side."""
+        beyond_mw = against_mw(side, t) - sum(m.missed_mw[name, t] for name in sides if sides[name] == side)
+        return beyond_mw >= 0 if end == "most" else beyond_mw <= m.reach_mw[t] * m.misses_all[side, t]
+
+    if site.market.imbalance.base_price != "day_ahead":
+        return
+    m.is_long = Var(m.intervals, domain=choice)
+
+    @m.Constraint(list(SIDES), m.intervals)
+    def deviation_has_one_side(m: Block, side: Side, t: int) -> Any:
+        """long[t] ≤ reach[t] × is_long[t] and short[t] ≤ reach[t] × (1 − is_long[t])
+
+        A missed call trades the real-time price for the day-ahead one, so being both short and long could seem to pay.
+        """
+        return against_mw(side, t) <= m.reach_mw[t] * (m.is_long[t] if side == "long" else 1 - m.is_long[t])

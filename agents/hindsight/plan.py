@@ -1,0 +1,133 @@
+"""The plan of a whole run in hindsight: windows of days that overlap, and the proof that no plan could earn more."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from microbid.agents.hindsight.formulation import Freedom
+from microbid.agents.hindsight.planned_day import PlannedDay, carried_out, unplanned
+from microbid.agents.hindsight.window import Stores, Window, most_profit
+from microbid.agents.microgrid_model import MicrogridModel, device_key
+from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD
+from microbid.agents.scheduling.schedule import Schedule
+from microbid.agents.strategies.hindsight import Hindsight
+from microbid.assets.devices.battery import Battery
+from microbid.assets.microgrid import States
+from microbid.core.calendar import Day
+from microbid.scenarios.information.world import World
+from microbid.solver.problem import DEFAULT_GAP, SolveFailed
+
+_LINEAR_STEPS = 2016, 9000
+"""The steps in a window where the MILP is little more than an LP: at first, and if that plan cannot be proved."""
+_INTEGER_STEPS, _FEWEST_DAYS = 72, 2
+"""The steps in a window of unit commitment, whose search grows much faster than its length, and its fewest days."""
+_LOOK_AHEAD_SHARE = 0.3
+_HALF_CENT = 0.005
+
+
+@dataclass(frozen=True)
+class Plan:
+    days: Mapping[dt.date, PlannedDay]
+    doubts: Sequence[str] = field(default_factory=list)
+    """Each reason why another plan might earn more. With none, the plan is optimal to within the MIP gap."""
+
+    @property
+    def profit(self) -> float:
+        return sum(sum(day.decision.expected.values()) for day in self.days.values())
+
+
+def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Sequence[Day]) -> Plan:
+    """Plan the run. Where only stored energy links one day to the next, windows do not stand in the way of a proof."""
+    freedom, day_steps = Freedom.of(strategy, site, days), 24 * days[0].steps_per_hour
+    doubts = list(_simplifications(site, freedom, days))
+    if not _is_nearly_linear(site, freedom):
+        plan = _rolled(site, freedom, world, days, max(_INTEGER_STEPS // day_steps, _FEWEST_DAYS), can_prove=False)
+        return replace(plan, doubts=[*plan.doubts, *doubts])
+    short, long = (steps // day_steps for steps in _LINEAR_STEPS)
+    plan = _rolled(site, freedom, world, days, short, can_prove=not doubts)
+    if plan.doubts and not doubts and len(days) > short:
+        plan = max(
+            _rolled(site, freedom, world, days, long, can_prove=True),
+            plan,
+            key=lambda one: one.profit + _HALF_CENT * (not one.doubts),
+        )
+    return replace(plan, doubts=[*plan.doubts, *doubts])
+
+
+def _rolled(
+    site: MicrogridModel, freedom: Freedom, world: World, days: Sequence[Day], length: int, can_prove: bool
+) -> Plan:
+    """Solve windows of `length` days, keep the first days of each, and start the next from where the plant ends.
+
+    The proof is a Lagrangian bound. Each window's kept days are solved alone, and trade stored energy with their
+    neighbours at its marginal value. Whatever those prices are, no plan earns more than the sum of these optima.
+    """
+    stride = length - max(round(length * _LOOK_AHEAD_SHARE), 1)
+    starts = range(0, max(len(days) - length, 0) + stride, stride)
+    planned, doubts, bound, opening = dict[dt.date, PlannedDay](), list[str](), 0.0, Stores()
+    states = copy_states = site.initial_states()
+    for start, stop in pairwise([*starts, len(days)]):
+        window_of = partial(Window, site, freedom, world, states=states, copy_states=copy_states)
+        window, kept = window_of(days[start : start + length]), days[start:stop]
+        try:
+            schedule = window.best(len(kept))
+            if len(starts) == 1:
+                bound = most_profit(schedule)
+            elif can_prove:
+                closing = window.stored_values(len(kept)) if stop < len(days) else {}
+                bound, opening = bound + window_of(kept).bound(opening, closing), closing
+        except SolveFailed as failure:
+            own, can_prove, doubts = unplanned(site, world, kept, states, str(failure)), False, ["a solve failed"]
+        else:
+            own = carried_out(schedule, freedom, world, kept)
+            copy_states = _copy_states(schedule, kept, copy_states) if freedom.is_deliverable else copy_states
+        for day, one in zip(kept, own, strict=True):
+            planned[day.date], states = replace(one, solves=window.solves if day is kept[0] else ()), one.final_state
+    plan, size = Plan(planned, doubts), sum(abs(sum(day.decision.expected.values())) for day in planned.values())
+    if len(starts) > 1 and not can_prove:
+        doubts.append(f"it was solved in overlapping windows of {length} days")
+    elif not doubts and (short := bound - plan.profit) > 2 * DEFAULT_GAP * size + _HALF_CENT:
+        doubts.append(f"it may be up to ${short:,.2f} short of the optimum")
+    return plan
+
+
+def _copy_states(schedule: Schedule, days: Sequence[Day], before: States) -> States:
+    """The states of the day-ahead copy of the devices after these days."""
+    hours = np.ones(sum(day.hours for day in days))
+    return [
+        device.planned_state(
+            lambda name, at=at: schedule.solution[DAY_AHEAD + device_key(at, name)][: len(hours)],  # type: ignore[misc]
+            hours,
+            before[at],
+        )
+        for at, device in enumerate(schedule.site.devices.values())
+    ]
+
+
+def _is_nearly_linear(site: MicrogridModel, freedom: Freedom) -> bool:
+    """Whether the only state is the batteries' charge, and the only binaries are their modes, which seldom bind."""
+    rule, states = site.market.imbalance, zip(site.devices.values(), site.initial_states(), strict=True)
+    is_convex = all(rule.factors(side) == sorted(rule.factors(side)) for side in ("short", "long"))
+    has_other_state = any(state.keys() - ({"soc_mwh"} if isinstance(d, Battery) else set()) for d, state in states)
+    return not (has_other_state or site.wiring or (freedom.deviates and (site.is_called or not is_convex)))
+
+
+def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]) -> Iterator[str]:
+    """Yield each way in which the MILP is narrower than the market and the plant."""
+    rule = site.market.imbalance
+    if site.wiring:
+        yield "its feeder is linearised"
+    if any(isinstance(device, Battery) and device.quadratic_wear for device in site.devices.values()):
+        yield "its quadratic wear is piecewise linear"
+    if freedom.deviates and freedom.has_position and rule.has_relative_bands:
+        yield "the imbalance bands that move with the instruction are linearised"
+    if freedom.guesses_calls:
+        yield "a heuristic chooses the calls that it misses"
+    if not freedom.deviates and rule.base_price == "day_ahead":
+        yield "it follows its base points, although imbalance at the day-ahead price can pay more"
+    if site.is_called and rule.bands and days[0].steps_per_hour > 1:
+        yield "it holds each called award for the whole hour"

@@ -1,0 +1,83 @@
+"""One day of a plan in hindsight: its bid and its set points, and what the plant and the ledger make of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microbid.agents.hindsight.formulation import Freedom
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.real_time.emulator import Emulator, run_unmanaged
+from microbid.agents.scheduling.schedule import Schedule
+from microbid.agents.scheduling.scheduler import SolveRecord
+from microbid.agents.strategies.strategy import BidDecision
+from microbid.assets.devices.device import Orders, SetPoint
+from microbid.assets.microgrid import States
+from microbid.core.calendar import Day
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.market.bids import Bid, Offer, clean_mw
+from microbid.market.ledger import totals
+from microbid.market.price_taker import clear
+from microbid.market.products import ENERGY
+from microbid.market.settlement import deployed_mw, held_awards, settle
+from microbid.scenarios.information.world import World
+
+
+@dataclass(frozen=True)
+class PlannedDay:
+    decision: BidDecision
+    orders: Sequence[Orders]
+    base_mw: Array | None
+    """The base point in each step, in a market that takes offers."""
+    initial_state: States
+    final_state: States
+    solves: Sequence[SolveRecord] = ()
+    events: Sequence[tuple[str, str]] = ()
+
+
+def carried_out(schedule: Schedule, freedom: Freedom, world: World, days: Sequence[Day]) -> Iterator[PlannedDay]:
+    """Yield the schedule's first days. Each is rehearsed on the plant, so that it expects just what it will earn."""
+    site, solution, states, first = schedule.site, schedule.solution, schedule.inputs.initial_state, 0
+    for day in days:
+        steps, actual = range(first, first + day.steps), world.actual(day, site.values)
+        rows = zip([ENERGY, *site.products], [solution["energy_mw"], *solution["award_mw"]], strict=True)
+        bid = {name: Offer.self_schedule(mw[steps[:: day.steps_per_hour]]) for name, mw in rows}
+        orders, plant = [schedule.orders(t) for t in steps], Emulator(site, states, day.step_h)
+        for one in orders:
+            plant.apply(one, actual)
+        planned_mw = solution["point_mw"][steps] if freedom.moves_base_point and freedom.deviates else None
+        yield _settled(site, day, actual, bid, states, orders, plant, planned_mw)
+        states, first = plant.states, steps.stop
+
+
+def unplanned(
+    site: MicrogridModel, world: World, days: Sequence[Day], states: States, why: str
+) -> Iterator[PlannedDay]:
+    """Yield days whose solve failed: they have no bid, and no device is managed."""
+    event = "fallback", f"The plan's solve failed ({why}), so nothing was bid, and no device was managed."
+    for day in days:
+        plant = run_unmanaged(site, states, actual := world.actual(day, site.values), day.step_h)
+        orders = [Orders([SetPoint()] * len(states))] * day.steps
+        yield replace(_settled(site, day, actual, {}, states, orders, plant, None), events=[event])
+        states = plant.states
+
+
+def _settled(
+    site: MicrogridModel,
+    day: Day,
+    actual: TimeSeries,
+    bid: Bid,
+    states: States,
+    orders: Sequence[Orders],
+    plant: Emulator,
+    base_mw: Array | None,
+) -> PlannedDay:
+    """The day, from what the plant did. Unless it is given, an offered base point is the one that the meter meets."""
+    market, delivery = site.market, plant.delivery()
+    awards = {name: day.by_step(mw) for name, mw in clear(bid, market.prices(actual.hourly(day))).items()}
+    if market.real_time_offers and base_mw is None:
+        calls_mw = deployed_mw(market, held_awards(awards, delivery.held_mw), market.prices(actual))
+        base_mw = clean_mw(delivery.metered_mw - sum(calls_mw.values(), np.zeros(day.steps)))
+    expected = totals(settle(market, actual, awards, delivery, day.step_h, base_mw))
+    return PlannedDay(BidDecision(bid, expected), orders, base_mw, states, plant.states)

@@ -1,0 +1,194 @@
+"""Solve one window of days in hindsight."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from microbid.agents.hindsight.formulation import Freedom, build_model, horizon_of
+from microbid.agents.microgrid_model import MicrogridModel, device_key
+from microbid.agents.scheduling import objective
+from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD, tie_breaks
+from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
+from microbid.agents.scheduling.objective import Term, by_product
+from microbid.agents.scheduling.problem import device_inputs, recourse_inputs
+from microbid.agents.scheduling.schedule import Schedule
+from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.assets.microgrid import States
+from microbid.core.calendar import Day
+from microbid.core.time_series import TimeSeries
+from microbid.core.values import Array
+from microbid.market.imbalance import SIDES
+from microbid.market.ledger import REAL_TIME_ENERGY
+from microbid.market.prices import Prices
+from microbid.scenarios.information.world import World
+from microbid.solver.milp import Solver
+from microbid.solver.problem import Bounds, PriceList, Problem
+from microbid.solver.program import Program, compile_model
+
+_ROUNDS = 2
+"""The further solves that take each band's linear piece, and the calls that are missed in full, from the last."""
+
+Stores = dict[str, float]
+"""A number for each battery, and for each one's day-ahead copy, by the name of its block and a dot."""
+
+
+class Window(Scheduler):
+    """The scheduler of some days whose series are all known. `copy_states` are those of the day-ahead copy."""
+
+    def __init__(
+        self,
+        site: MicrogridModel,
+        freedom: Freedom,
+        world: World,
+        days: Sequence[Day],
+        states: States,
+        copy_states: States,
+    ) -> None:
+        super().__init__(site, "day_ahead")
+        self._freedom, self._days, self._copy_states = freedom, days, copy_states
+        self._per_hour = per_hour = days[0].steps_per_hour
+        profiles = reduce(TimeSeries.followed_by, (world.actual(day, site.values) for day in days))
+        self._inputs = ScheduleInputs(horizon_of(days, per_hour), profiles, states)
+        self._hourly = profiles.averaged(np.arange(0, profiles.numbers.shape[1] + 1, per_hour))
+        self._recourse = Recourse(True, np.zeros(profiles.numbers.shape[1]))
+        copies = {"": states} | ({DAY_AHEAD: copy_states} if freedom.is_deliverable else {})
+        self._stores = {
+            prefix + device_key(at, ""): (battery, own[at]["soc_mwh"])
+            for prefix, own in copies.items()
+            for at, battery in site.batteries.items()
+        }
+        self._bought_at: Stores = {}
+        self._last: tuple[Solver, Problem]
+
+    def best(self, kept_days: int) -> Schedule:
+        """The best schedule. After its first `kept_days` it only looks ahead, so its binaries are relaxed there."""
+        inputs = replace(self._inputs, relaxed_from=sum(day.steps for day in self._days[:kept_days]))
+        schedule, freedom = self.solve(inputs), self._freedom
+        bands_move = "instruction_mw" in schedule.solution
+        for _ in range(_ROUNDS if bands_move or freedom.guesses_calls else 0):
+            if bands_move:
+                self._recourse = Recourse(True, schedule.solution["instructed_mw"], bands_move=True)
+            bounds = _sides_of_calls(schedule) if freedom.guesses_calls else {}
+            schedule = self.solve(replace(inputs, bounds=bounds, likely_commitments=schedule.commitments()))
+        return schedule
+
+    def stored_values(self, days: int) -> Stores:
+        """The marginal value of stored energy after this many days, in $/MWh, in the last solve's LP relaxation."""
+        solver, problem = self._last
+        costs, hours = solver.reduced_costs(problem), sum(day.hours for day in self._days[:days])
+        return {
+            store: float(costs[f"{store}initial_soc_mwh"][hours * (1 if DAY_AHEAD in store else self._per_hour)])
+            for store in self._stores
+        }
+
+    def bound(self, opening: Stores, closing: Stores) -> float:
+        """The most profit, in $, if the initial charge is bought at `opening`, and the last is sold at `closing`.
+
+        With no `opening` prices, the initial charge is the given one. The MIP gap is counted in.
+        """
+        self._bought_at, trades = opening, list[tuple[str, Array]]()
+        for name, prices, sign, at in (("initial_soc_mwh", opening, -1, 0), ("soc_mwh", closing, 1, -1)):
+            trades += [(store + name, self._only(store, at, sign * price)) for store, price in prices.items()]
+        schedule = self.solve(replace(self._inputs, guide_prices=trades))
+        return most_profit(schedule, trades)
+
+    def _only(self, store: str, at: int, number: float) -> Array:
+        """An array over a store's intervals that is zero but for one of them."""
+        numbers = np.zeros(self._hourly.numbers.shape[1] * (1 if DAY_AHEAD in store else self._per_hour))
+        numbers[at] = number
+        return numbers
+
+    def _solve(self, cases: Sequence[ScheduleInputs]) -> list[Schedule]:
+        program, prices = self._compiled(case := cases[0]), self.site.market.prices(case.profiles)
+        if self._deterministic is None or self._deterministic[0] is not program:
+            self._deterministic = program, Solver(program)
+        solver, terms = self._deterministic[1], self._terms(case, prices)
+        price_list = [*((term.quantity, term.price) for term in terms), *case.guide_prices]
+        bounds = {**self._bounds(prices), **case.bounds}
+        guess = {name: on.round() for name, on in case.likely_commitments.items()}
+        problem = Problem(self._parameters(case, prices), price_list, 0, guess, bounds, case.relaxed_from)
+        self._last = solver, problem
+        return [Schedule(self.site, case, terms, self._recorded(lambda: solver.solve(problem)))]
+
+    def _compiled(self, case: ScheduleInputs) -> Program:
+        programs, key = self.site.programs, (self._freedom, case.horizon, case.feeder_slots)
+        if key not in programs:
+            with PauseGC():
+                model = build_model(self.site, self._freedom, self._days, case.feeder_slots)
+                programs[key] = compile_model(model, case.horizon.hours)
+        return programs[key]
+
+    def _parameters(self, case: ScheduleInputs, prices: Prices) -> dict[str, Array]:
+        site = self.site
+
+        def of_microgrid(profiles: TimeSeries, states: States, per_hour: int) -> dict[str, Array]:
+            tie_mw = site.tie_limit_mw(profiles)
+            own = {"tie_mw": tie_mw, "deployment": by_product(site, site.market.prices(profiles).deployment, tie_mw)}
+            return own | device_inputs(site, profiles, states, horizon_of(self._days, per_hour), 0)
+
+        inputs = of_microgrid(case.profiles, case.initial_state, self._per_hour)
+        limit_mw = site.tie_limit_mw(self._hourly).repeat(self._per_hour)
+        inputs |= recourse_inputs(site.market.imbalance, self._recourse, limit_mw)
+        inputs["band_reach_mw"][-1] = inputs["reach_mw"] = limit_mw + inputs["tie_mw"]
+        inputs["call_reach_mw"] = 2 * limit_mw * inputs["deployment"]
+        if self._freedom.is_deliverable:
+            inputs |= {DAY_AHEAD + name: own for name, own in of_microgrid(self._hourly, self._copy_states, 1).items()}
+        return inputs | (case.feeder.inputs if case.feeder else {})
+
+    def _bounds(self, prices: Prices) -> Bounds:
+        """Fix each initial charge unless it is bought, and hold each award unless it is only its pay that is at stake.
+
+        Nothing is gained by holding less of an award for a whole hour.
+        """
+        bounds: dict[str, tuple[Array | float, Array | float]] = {}
+        for store, (battery, soc_mwh) in self._stores.items():
+            least, most = (battery.min_mwh, battery.max_mwh) if self._bought_at else (soc_mwh, soc_mwh)
+            bounds[f"{store}initial_soc_mwh"] = self._only(store, 0, least), self._only(store, 0, most)
+        called = by_product(self.site, prices.deployment, prices.real_time)
+        is_held = (self._per_hour == 1) | (called * len(self.site.market.imbalance.bands) > 0)
+        return bounds | {"unheld_mw": (0.0, np.where(is_held, 0.0, np.inf))}
+
+    def _terms(self, case: ScheduleInputs, prices: Prices) -> list[Term]:
+        site, freedom, hours = self.site, self._freedom, np.array(case.horizon.hours)
+        terms = objective.device_terms(site, case.profiles) + objective.day_ahead_terms(site, prices, hours)
+        terms += objective.unheld_terms(site, prices, hours)
+        if freedom.moves_base_point:
+            worth = prices.real_time * hours
+            terms += [Term(REAL_TIME_ENERGY, "point_mw", worth), Term(REAL_TIME_ENERGY, "energy_mw", -worth)]
+        if freedom.deviates:
+            terms += objective.deviation_terms(site.market.imbalance, prices, hours)
+            terms += [Term("no_pay", "missed_mw", -_miss_costs(site, prices) * hours)] if site.is_called else []
+        if freedom.is_deliverable:
+            terms += tie_breaks(objective.device_terms(site, self._hourly))
+        return terms + (objective.feeder_terms(case.feeder, prices, hours) if case.feeder else [])
+
+
+def _sides_of_calls(schedule: Schedule) -> Bounds:
+    """Bounds that fix the binaries of missed calls at what the schedule does. One that could be either is flipped."""
+    site, solution, tolerance_mw = schedule.site, schedule.solution, 1e-6
+    signs = [sign for sign in SIDES.values() if any(product.sign == -sign for product in site.products.values())]
+    calls_mw = [np.maximum(-sign * solution["deployed_mw"], 0).sum(axis=0) for sign in signs]
+    beyond_mw = np.outer(signs, solution["deviation_mw"]).clip(0) - calls_mw
+    is_either = (np.abs(beyond_mw) < tolerance_mw) & ("misses_all" in schedule.inputs.bounds)
+    chosen = {"misses_all": np.where(is_either, solution["misses_all"] < 0.5, beyond_mw > tolerance_mw)}
+    if "is_long" in solution:
+        is_either = np.abs(solution["deviation_mw"]) < tolerance_mw
+        chosen["is_long"] = np.where(is_either, solution["is_long"] < 0.5, solution["deviation_mw"] > 0)
+    return {name: (is_set * 1.0, is_set * 1.0) for name, is_set in chosen.items()}
+
+
+def most_profit(schedule: Schedule, trades: PriceList = ()) -> float:
+    """The schedule's profit in the MILP, with that of `trades`, plus what the MIP gap leaves open. In $."""
+    solution, traded = schedule.solution, sum(float(price @ schedule.solution[name]) for name, price in trades)
+    return schedule.profit() + traded + solution.gap * max(abs(solution.objective), 1.0)
+
+
+def _miss_costs(site: MicrogridModel, prices: Prices) -> Array:
+    """What a missed MWh of each product's call loses: its capacity and mileage pay, and its price less imbalance's."""
+    rule, like = site.market.imbalance, prices.real_time
+    gaps = {-sign: sign * (rule.price(side, prices) - prices.real_time) for side, sign in SIDES.items()}
+    by_side = {name: gaps[product.sign] for name, product in site.products.items()}
+    return np.asarray(sum(by_product(site, rate, like) for rate in (prices.capacity, prices.mileage, by_side)))
