@@ -25,7 +25,7 @@ class HindsightOperator(Operator):
 
     def prepare_bid(self, info: InformationSet) -> None:
         day = self._plan().days[info.day.date]
-        outlook = self._calibration.quantiles(sum(day.decision.expected.values()))
+        outlook = self._calibration.quantiles(day.profit)
         self.tomorrow = DayRecord(info, day.decision, day.initial_state, outlook, [*day.solves], 0, [*day.events])
 
     def open_day(self) -> Controller:

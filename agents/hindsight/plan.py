@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -18,13 +18,18 @@ from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.battery import Battery
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
+from microbid.core.values import Array
 from microbid.scenarios.information.world import World
 from microbid.solver.problem import DEFAULT_GAP, SolveFailed
 
-_LINEAR_STEPS = 2016, 9000
-"""The steps in a window where the MILP is little more than an LP: at first, and if that plan cannot be proved."""
-_INTEGER_STEPS, _FEWEST_DAYS = 72, 2
-"""The steps in a window of unit commitment, whose search grows much faster than its length, and its fewest days."""
+# Each pair is the steps in a window, and the steps of the longest run that is solved whole.
+_LINEAR_STEPS = 864, 2500
+"""Where the MILP is little more than an LP. Even its time grows faster than its length."""
+_RETRY_STEPS = 2016, 9000
+"""Where that plan could not be proved. A year of hours is then solved whole."""
+_INTEGER_STEPS = 72, 120
+"""Where the solver must search, as for a unit commitment."""
+_FEWEST_DAYS = 2
 _LOOK_AHEAD_SHARE = 0.3
 _HALF_CENT = 0.005
 
@@ -32,29 +37,30 @@ _HALF_CENT = 0.005
 @dataclass(frozen=True)
 class Plan:
     days: Mapping[dt.date, PlannedDay]
-    doubts: Sequence[str] = field(default_factory=list)
+    doubts: Sequence[str]
     """Each reason why another plan might earn more. With none, the plan is optimal to within the MIP gap."""
 
     @property
     def profit(self) -> float:
-        return sum(sum(day.decision.expected.values()) for day in self.days.values())
+        return sum(day.profit for day in self.days.values())
 
 
 def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Sequence[Day]) -> Plan:
     """Plan the run. Where only stored energy links one day to the next, windows do not stand in the way of a proof."""
     freedom, day_steps = Freedom.of(strategy, site, days), 24 * days[0].steps_per_hour
     doubts = list(_simplifications(site, freedom, days))
+
+    def rolled(window_steps: int, most_steps: int, can_prove: bool) -> Plan:
+        length = len(days) if len(days) * day_steps <= most_steps else max(window_steps // day_steps, _FEWEST_DAYS)
+        return _rolled(site, freedom, world, days, length, can_prove)
+
     if not _is_nearly_linear(site, freedom):
-        plan = _rolled(site, freedom, world, days, max(_INTEGER_STEPS // day_steps, _FEWEST_DAYS), can_prove=False)
-        return replace(plan, doubts=[*plan.doubts, *doubts])
-    short, long = (steps // day_steps for steps in _LINEAR_STEPS)
-    plan = _rolled(site, freedom, world, days, short, can_prove=not doubts)
-    if plan.doubts and not doubts and len(days) > short:
-        plan = max(
-            _rolled(site, freedom, world, days, long, can_prove=True),
-            plan,
-            key=lambda one: one.profit + _HALF_CENT * (not one.doubts),
-        )
+        plan = rolled(*_INTEGER_STEPS, can_prove=False)
+    else:
+        plan = rolled(*_LINEAR_STEPS, can_prove=not doubts)
+        if plan.doubts and not doubts and len(days) * day_steps > _LINEAR_STEPS[1]:
+            again = rolled(*_RETRY_STEPS, can_prove=True)
+            plan = plan if again.doubts and again.profit < plan.profit else again
     return replace(plan, doubts=[*plan.doubts, *doubts])
 
 
@@ -87,25 +93,23 @@ def _rolled(
             copy_states = _copy_states(schedule, kept, copy_states) if freedom.is_deliverable else copy_states
         for day, one in zip(kept, own, strict=True):
             planned[day.date], states = replace(one, solves=window.solves if day is kept[0] else ()), one.final_state
-    plan, size = Plan(planned, doubts), sum(abs(sum(day.decision.expected.values())) for day in planned.values())
+    profits = np.array([day.profit for day in planned.values()])
     if len(starts) > 1 and not can_prove:
         doubts.append(f"it was solved in overlapping windows of {length} days")
-    elif not doubts and (short := bound - plan.profit) > 2 * DEFAULT_GAP * size + _HALF_CENT:
+    elif not doubts and (short := bound - profits.sum()) > 2 * DEFAULT_GAP * np.abs(profits).sum() + _HALF_CENT:
         doubts.append(f"it may be up to ${short:,.2f} short of the optimum")
-    return plan
+    return Plan(planned, doubts)
 
 
 def _copy_states(schedule: Schedule, days: Sequence[Day], before: States) -> States:
     """The states of the day-ahead copy of the devices after these days."""
     hours = np.ones(sum(day.hours for day in days))
-    return [
-        device.planned_state(
-            lambda name, at=at: schedule.solution[DAY_AHEAD + device_key(at, name)][: len(hours)],  # type: ignore[misc]
-            hours,
-            before[at],
-        )
-        for at, device in enumerate(schedule.site.devices.values())
-    ]
+
+    def read(at: int, name: str) -> Array:
+        return schedule.solution[DAY_AHEAD + device_key(at, name)][: len(hours)]
+
+    devices = enumerate(schedule.site.devices.values())
+    return [device.planned_state(partial(read, at), hours, before[at]) for at, device in devices]
 
 
 def _is_nearly_linear(site: MicrogridModel, freedom: Freedom) -> bool:

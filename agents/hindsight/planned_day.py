@@ -35,6 +35,10 @@ class PlannedDay:
     solves: Sequence[SolveRecord] = ()
     events: Sequence[tuple[str, str]] = ()
 
+    @property
+    def profit(self) -> float:
+        return sum(self.decision.expected.values())
+
 
 def carried_out(schedule: Schedule, freedom: Freedom, world: World, days: Sequence[Day]) -> Iterator[PlannedDay]:
     """Yield the schedule's first days. Each is rehearsed on the plant, so that it expects just what it will earn."""
