@@ -45,4 +45,5 @@ class HindsightOperator(Operator):
         return super().checkpoint() | {DOUBTS: list(self._plan().doubts)}
 
     def _new_controller(self, position: DayAheadPosition, kind: Kind) -> Controller:
-        return Planned(Scheduler(self.site, kind), position, self._plan().days[position.day.date].orders)
+        orders = self._plan().days[position.day.date].orders(self.site.products)
+        return Planned(Scheduler(self.site, kind), position, orders)

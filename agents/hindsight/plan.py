@@ -72,7 +72,7 @@ def _rolled(
     The proof is a Lagrangian bound. Each window's kept days are solved alone, and trade stored energy with their
     neighbours at its marginal value. Whatever those prices are, no plan earns more than the sum of these optima.
     """
-    stride = length - max(round(length * _LOOK_AHEAD_SHARE), 1)
+    stride = max(length - round(length * _LOOK_AHEAD_SHARE), 1)
     starts = range(0, max(len(days) - length, 0) + stride, stride)
     planned, doubts, bound, opening = dict[dt.date, PlannedDay](), list[str](), 0.0, Stores()
     states = copy_states = site.initial_states()

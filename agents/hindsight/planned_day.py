@@ -1,6 +1,7 @@
 """One day of a plan in hindsight: its bid and its set points, and what the plant and the ledger make of them."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +28,10 @@ from microbid.scenarios.information.world import World
 @dataclass(frozen=True)
 class PlannedDay:
     decision: BidDecision
-    orders: Sequence[Orders]
+    set_points: Array
+    """By step and device: `mw` or NaN, `on`, `support_mvar`, and each product's `held_mw`. A season's `Orders` would
+    take ten times the memory, for each member of a population."""
+    spill_mw: Array
     base_mw: Array | None
     """The base point in each step, in a market that takes offers."""
     initial_state: States
@@ -38,6 +42,14 @@ class PlannedDay:
     @property
     def profit(self) -> float:
         return sum(self.decision.expected.values())
+
+    def orders(self, products: Collection[str]) -> list[Orders]:
+        def set_point(mw: float, on: float, mvar: float, *held_mw: float) -> SetPoint:
+            held = {name: mw for name, mw in zip(products, held_mw, strict=True) if mw}
+            return SetPoint(None if math.isnan(mw) else mw, held, bool(on), mvar)
+
+        steps = zip(self.set_points.tolist(), self.spill_mw.tolist(), strict=True)
+        return [Orders([set_point(*row) for row in rows], spill_mw) for rows, spill_mw in steps]
 
 
 def carried_out(schedule: Schedule, freedom: Freedom, world: World, days: Sequence[Day]) -> Iterator[PlannedDay]:
@@ -84,4 +96,9 @@ def _settled(
         calls_mw = deployed_mw(market, held_awards(awards, delivery.held_mw), market.prices(actual))
         base_mw = clean_mw(delivery.metered_mw - sum(calls_mw.values(), np.zeros(day.steps)))
     expected = totals(settle(market, actual, awards, delivery, day.step_h, base_mw))
-    return PlannedDay(BidDecision(bid, expected), orders, base_mw, states, plant.states)
+    rows = [
+        [[p.mw, p.on, p.support_mvar, *(p.held_mw.get(name, 0.0) for name in site.products)] for p in one.set_points]
+        for one in orders
+    ]
+    packed = np.array(rows, float), np.array([one.spill_mw for one in orders])
+    return PlannedDay(BidDecision(bid, expected), *packed, base_mw, states, plant.states)

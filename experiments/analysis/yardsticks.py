@@ -31,7 +31,8 @@ def on_the_optimum(run: Run) -> list[str]:
             measured[yardstick].append(name)
     sentences = []
     for yardstick, names in measured.items():
-        assert isinstance(strategy := study.operators[yardstick].strategy, Hindsight)
+        strategy = study.operators[yardstick].strategy
+        assert isinstance(strategy, Hindsight)
         whose = f", for {listed(names)}" if len(measured) > 1 else ""
         lead = f"the lead over passive that {yardstick} has, with every series known and {strategy.position}"
         sentences.append(f"Of optimum{whose}: the share of {lead}.")

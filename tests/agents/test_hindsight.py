@@ -8,6 +8,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import microbid
+from microbid.solver.milp import Solver
+from microbid.solver.problem import SolveFailed
 from random_studies import random_study, seeds, whole_study
 from stories import JUNE_1, Miss, assert_same_tables, backtest, battery, engine, load, study, wind
 
@@ -168,6 +170,16 @@ def test_no_operator_beats_the_speculating_hindsight(seed):
     top = summary["realized"]["top"]
     assert summary["realized"].drop(excused).max() <= top + 2e-4 * abs(top) + 0.01
     assert summary["expected"]["top"] == top
+
+
+def test_a_failed_solve_bids_nothing_and_is_no_bound(monkeypatch):
+    def fail(*_):
+        raise SolveFailed("out of luck")
+
+    monkeypatch.setattr(Solver, "solve", fail)
+    run = microbid.run(study({"town": load(1), "engine": engine(1)}, strategy="hindsight"))
+    assert run.summary[["realized", "fallbacks"]].to_numpy().tolist() == [[-24 * 40, 1]]
+    assert doubts(run) == ["a is not a proven bound: a solve failed."]
 
 
 def spiky(days, **keys):
