@@ -52,6 +52,18 @@ class RealTimeOffer:
         return cls(Curve(least_mw, np.array(price), np.array(mw)), *(None if n is None else np.array(n) for n in notes))
 
 
+class Deadline(NamedTuple):
+    """The deadline for one period's offer, with all that is known at it."""
+
+    step: int
+    """The step that is about to start. It is negative for a run's first offers."""
+    period: range
+    prices: KnownPrices
+    states: States
+    sent: Mapping[int, RealTimeOffer]
+    """The offers that have been sent, by the first step of their periods."""
+
+
 class Interval(NamedTuple):
     """One real-time interval, as the controller is told of it when it comes."""
 
@@ -84,8 +96,8 @@ class Controller(ABC):
     def expect(self, tomorrow: DayAheadPosition) -> None:
         """Take note of tomorrow's awards."""
 
-    def offer(self, step: int, period: range, prices: KnownPrices, states: States) -> RealTimeOffer | None:
-        """The offer for the steps of `period`, whose deadline is the start of `step`. None sends no curve."""
+    def offer(self, due: Deadline) -> RealTimeOffer | None:
+        """The offer that is due, or None to send no curve."""
         return None
 
     @abstractmethod

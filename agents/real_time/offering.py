@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
-from microbid.agents.real_time.controller import DayAheadPosition, Interval, RealTimeOffer
+from microbid.agents.real_time.controller import DayAheadPosition, Deadline, Interval, RealTimeOffer
 from microbid.agents.real_time.emulator import interval_actuals
 from microbid.agents.real_time.following import following, overriding_price
 from microbid.agents.real_time.price_sweep import Line, swept_curve
 from microbid.agents.real_time.reoptimising import Reoptimising
 from microbid.agents.real_time.rolling_horizon import RollingHorizon
-from microbid.agents.real_time.storage_value import Storage, StorageValue, battery_steps
+from microbid.agents.real_time.storage_value import Storage, StorageValue, battery_steps, expected_soc
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.assets.devices.battery import Battery
@@ -46,12 +46,12 @@ class Offering(Reoptimising):
         self._horizon.extend(tomorrow)
         self._at_gate = self._at_gate.followed_by(tomorrow.profiles)
 
-    def offer(self, step: int, period: range, prices: KnownPrices, states: States) -> RealTimeOffer | None:
-        step = max(step, 0)  # a run's first curves are due before it starts
-        self._update_forecasts(step, prices)
-        stored_values = np.array([learner.marginal(prices) for learner in self._learners], ndmin=2)
+    def offer(self, due: Deadline) -> RealTimeOffer | None:
+        step, period = max(due.step, 0), due.period
+        self._update_forecasts(step, due.prices)
+        stored_values = np.array([learner.marginal(due.prices) for learner in self._learners], ndmin=2)
         try:
-            states = self._states_at_start(step, period, stored_values, states)
+            states = self._states_at_start(step, period, stored_values, due.states)
             inputs = trading(self._horizon, period.start, period[-1], stored_values, states)
             curve = swept_curve(
                 partial(self._best_at, inputs), overriding_price(self.site, inputs), self._rule.max_steps
@@ -117,13 +117,17 @@ class Offering(Reoptimising):
 class LoneBattery(Offering):
     """The same controller for a site that is one plain battery. Its curve follows from its value, with no solve."""
 
-    def offer(self, step: int, period: range, prices: KnownPrices, states: States) -> RealTimeOffer:
-        battery, (learner,), rule = self.site.lone_battery, self._learners, self._rule
+    def offer(self, due: Deadline) -> RealTimeOffer:
+        battery, (learner,), steps = self.site.lone_battery, self._learners, len(due.period)
         assert battery
-        soc = (states[0]["soc_mwh"] - battery.min_mwh) / battery.usable_mwh
-        period_h, lead_h = rule.period_minutes / 60, (period.start - step) * self.day.step_h
-        price, mw = battery_steps(learner.storage, learner.marginal(prices), soc, period_h, lead_h, rule.max_steps)
-        return RealTimeOffer(Curve(-learner.storage.charge_per_h * battery.usable_mwh, price, mw * battery.usable_mwh))
+        storage, usable_mwh = learner.storage, battery.usable_mwh
+        soc = (due.states[0]["soc_mwh"] - battery.min_mwh) / usable_mwh
+        standing = [due.sent.get(step - step % steps) for step in range(due.step, due.period.start)]
+        if len(curves := [offer.curve for offer in standing if offer]) == len(standing):
+            soc = expected_soc(storage, due.prices, soc, [(curve.price, curve.mw / usable_mwh) for curve in curves])
+        values, step_h = learner.marginal_by_side(due.prices), self.day.step_h
+        price, mw = battery_steps(storage, values, soc, steps * step_h, len(standing) * step_h, self._rule.max_steps)
+        return RealTimeOffer(Curve(-storage.charge_per_h * usable_mwh, price, mw * usable_mwh))
 
     def orders(self, now: Interval) -> Orders:
         return Orders([SetPoint(now.base_mw)])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from microbid.agents.real_time.controller import Controller, DayAheadPosition, Interval, RealTimeOffer
+from microbid.agents.real_time.controller import Controller, DayAheadPosition, Deadline, Interval, RealTimeOffer
 from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.real_time.offer_limit import OfferLimit
 from microbid.assets.microgrid import States
@@ -99,7 +99,7 @@ class Operation:
         start = deadline + self._lead
         if self._feed and not start % self._period and (start < self._day.steps or self._tomorrow_has_cleared):
             prices, period = self._feed.known(deadline, self._tomorrow_has_cleared), range(start, start + self._period)
-            if offer := self.controller.offer(deadline, period, prices, self.emulator.states):
+            if offer := self.controller.offer(Deadline(deadline, period, prices, self.emulator.states, self.offers)):
                 self.offers[start] = offer
 
     def _limited_mw(self, offer: RealTimeOffer, mw: float) -> float:

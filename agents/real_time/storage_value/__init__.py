@@ -2,6 +2,6 @@
 
 from microbid.agents.real_time.storage_value.curve import battery_steps, expected_soc
 from microbid.agents.real_time.storage_value.storage import SEGMENTS, Storage
-from microbid.agents.real_time.storage_value.value import KnownPrices, StorageValue
+from microbid.agents.real_time.storage_value.value import StorageValue
 
-__all__ = ["SEGMENTS", "KnownPrices", "Storage", "StorageValue", "battery_steps", "expected_soc"]
+__all__ = ["SEGMENTS", "Storage", "StorageValue", "battery_steps", "expected_soc"]

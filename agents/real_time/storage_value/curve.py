@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from microbid.agents.real_time.storage_value.storage import SEGMENTS, Storage
-from microbid.agents.real_time.storage_value.value import KnownPrices
 from microbid.core.values import Array
+from microbid.scenarios.information.price_feed import KnownPrices
 
 CENTRES = (np.arange(SEGMENTS) + 0.5) / SEGMENTS
 

@@ -1,14 +1,11 @@
 """The marginal value of stored energy at an offer's deadline, by stochastic dynamic programming."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from microbid.agents.real_time.storage_value.chain import RANKS, SCORES, STATES, TRENDS, PriceChain
 from microbid.agents.real_time.storage_value.storage import SEGMENTS, BackwardStep, Storage, break_even
-from microbid.core.calendar import Day
 from microbid.core.values import Array
+from microbid.scenarios.information.price_feed import KnownPrices
 
 HISTORY_DAYS = 700
 """With REFIT_DAYS and three more, this fits in the 731 days that a caller need keep."""
@@ -25,22 +22,11 @@ TINY = 1e-200
 """Keeps 0 / 0 away, in any currency."""
 
 
-class KnownPrices(NamedTuple):
-    """All that is known at an offer's deadline. Steps count from the start of the first day."""
-
-    days: Sequence[Day]
-    """From the first day of history through the last whose day-ahead market has cleared."""
-    reference: Array
-    """The day-ahead price or a published forecast, by step over all of `days`. NaN where history is missing."""
-    real_time: Array
-    """The price of each step before the deadline. NaN where it is missing or not yet settled."""
-
-
 class StorageValue:
     """Values one shape of battery at one market's prices. What it keeps between calls never changes a result."""
 
     def __init__(self, storage: Storage, lead_steps: int, period_steps: int) -> None:
-        self._storage, self._lead_steps, self._period_steps = storage, lead_steps, period_steps
+        self.storage, self._lead_steps, self._period_steps = storage, lead_steps, period_steps
         self._fitted_on: object = None
         self._solved_for: object = None
 
@@ -103,7 +89,7 @@ class StorageValue:
         self._fit(known)
         if (key := (self._fitted_on, last.start_s, first)) == self._solved_for:
             return
-        chain, storage, recent = self._chain, self._storage, days[-RECENT_DAYS:]
+        chain, storage, recent = self._chain, self.storage, days[-RECENT_DAYS:]
         origin = -sum(day.steps for day in recent)
         extra = self._lead_steps + self._period_steps + EXTRA_H * last.steps_per_hour
         steps = np.concatenate([np.arange(origin, 0), np.arange(extra) % last.steps - last.steps])

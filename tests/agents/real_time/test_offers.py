@@ -252,7 +252,7 @@ def test_nothing_that_a_controller_holds_or_is_handed_leads_to_a_later_value(mon
 
         return spying
 
-    monkeypatch.setattr(Offering, "offer", spy(Offering.offer, lambda step, *_: step))
+    monkeypatch.setattr(Offering, "offer", spy(Offering.offer, lambda due: due.step))
     monkeypatch.setattr(Offering, "orders", spy(Offering.orders, lambda now: now.step))
     series = {name: Miss([usual] * 20 + [secret, usual], usual) for name, usual in (("rt", 40), ("town", 1))}
     offering(

@@ -5,8 +5,9 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from microbid.agents.real_time.storage_value import SEGMENTS, KnownPrices, Storage, battery_steps, expected_soc
+from microbid.agents.real_time.storage_value import SEGMENTS, Storage, battery_steps, expected_soc
 from microbid.core.calendar import Calendar
+from microbid.scenarios.information.price_feed import KnownPrices
 
 STORAGE = Storage(0.25, 0.5, 0.9, 0.8, 1, 10, None)
 FLAT = np.full(SEGMENTS, 40.0)

@@ -5,8 +5,9 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from microbid.agents.real_time.storage_value import SEGMENTS, KnownPrices, Storage, StorageValue
+from microbid.agents.real_time.storage_value import SEGMENTS, Storage, StorageValue
 from microbid.core.calendar import Calendar
+from microbid.scenarios.information.price_feed import KnownPrices
 
 ONE_HOUR = Storage(1, 1, 1, 1, 0, 0, None)
 LOSSY = Storage(0.5, 0.5, 0.9, 0.9, 1, 10, 0.5)
