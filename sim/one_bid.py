@@ -40,6 +40,8 @@ def one_bid(
     if day < study.start:
         where = study._origin.where(("start",))
         raise InputError(f"{where}: the study starts on {study.start}. Name that day or a later one.")
+    if state and members[operator].strategy.is_passive:
+        raise InputError(f'--state: "{operator}" is passive, so its devices are idle. Remove it.')
     is_price_taker, key = not study.market.traded.prices_respond, members[operator].population or operator
     operators = {key: study.operators[key]} if is_price_taker else study.operators
     days = {"start": day if state else study.start, "end": day}
@@ -89,7 +91,7 @@ def _stale_data(data: Data, day: dt.date) -> Iterator[str]:
     calendar, by_date = data.world.calendar, dict[dt.date, list[str]]()
     gate_day = calendar[day - dt.timedelta(days=1)]
     for series in data.series:
-        ends_s = series.ends_s[~np.isnan(series.numbers) & (series.starts_s < calendar[day].start_s)]
+        ends_s = series.ends_s[~np.isnan(series.numbers) & (series.starts_s < gate_day.gate_s)]
         is_stale = len(ends_s) and ends_s[-1] <= gate_day.start_s and ends_s[-1] < gate_day.gate_s
         if is_stale and not series.name.endswith(FORECAST_SUFFIX):
             by_date.setdefault(dt.datetime.fromtimestamp(ends_s[-1] - 1, calendar.zone).date(), []).append(series.name)

@@ -106,7 +106,8 @@ class RealTimeController:
             return None
         schedule, intervals = self._last
         is_unchanged = intervals.horizon == self._intervals(step).horizon and emulator.followed_set_points
-        return schedule if is_unchanged and schedule.solution.is_optimal and not schedule.solution.is_relaxed else None
+        is_exact = not schedule.solution.is_relaxed and schedule.inputs.waived_calls is None
+        return schedule if is_unchanged and is_exact and schedule.solution.is_optimal else None
 
     def _reschedule(self, step: int, states: States, is_rolling: bool = True) -> Schedule:
         """Re-optimise from `step` to the end of the horizon, and keep the unit commitment as the next warm start."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeVar
 
+import numpy as np
+
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.day_ahead_schedule import schedule_variables
 from microbid.agents.scheduling.inputs import ScheduleInputs
@@ -64,9 +66,21 @@ class Scheduler:
     def solve(self, inputs: ScheduleInputs) -> Schedule:
         """The most profitable schedule. Raises `SolveFailed` if the solver finds none."""
         schedule = self._iterate_power_flow([inputs], self._solve)[0]
-        _, is_lost = schedule.missed_calls()
-        if inputs.waived_calls is None and is_lost.any():  # nothing is spent on a call that is missed in full anyway
-            schedule = self._iterate_power_flow([replace(inputs, waived_calls=is_lost)], self._solve)[0]
+        return self._waive_lost_calls(schedule) if inputs.waived_calls is None else schedule
+
+    def _waive_lost_calls(self, schedule: Schedule) -> Schedule:
+        """Spend nothing on calls that are missed in full anyway.
+
+        The earliest is waived alone for as long as that saves others, as an interval of recharging does.
+        """
+        inputs, is_lost = schedule.inputs, schedule.missed_calls()[1]
+        is_waived, saves_others = np.zeros_like(is_lost), True
+        while count := is_lost.sum():
+            is_earliest = np.arange(is_lost.shape[1]) == is_lost.any(axis=0).argmax()
+            is_waived = is_waived | (is_lost & is_earliest if saves_others else is_lost)
+            schedule = self._iterate_power_flow([replace(inputs, waived_calls=is_waived)], self._solve)[0]
+            is_lost = schedule.missed_calls()[1] & ~is_waived
+            saves_others = saves_others and is_lost.sum() < count - 1
         return schedule
 
     def solve_stochastic(self, cases: _Cases, problem: StochasticProblem, is_draft: bool = False) -> StochasticSchedule:

@@ -20,12 +20,15 @@ def describe_gap(gap: slice, calendar: Calendar) -> str:
     return f"from {start:%Y-%m-%d %H:%M} to {until} ({calendar.zone.key})"
 
 
-def refuse_gaps(series: FileSeries, numbers: Array, needed: slice, calendar: Calendar, interpolate: bool) -> None:
+def refuse_gaps(
+    series: FileSeries, numbers: Array, needed: slice, calendar: Calendar, interpolate: bool, is_for_a_bid: bool
+) -> None:
     """Raise an error for the first gap. With `interpolate`, only a gap with no value on one side is refused."""
     gaps = find_gaps(numbers, needed)
     for gap in gaps:
         if np.isnan(numbers[gap.stop :]).all():
-            fix = 'Add the data, or move "end" earlier.'
+            other = "name an earlier day, or give the day's --state" if is_for_a_bid else 'move "end" earlier'
+            fix = f"Add the data, or {other}."
         elif np.isnan(numbers[: gap.start]).all():
             fix = 'Add the data, or move "start" later.'
         elif interpolate:

@@ -256,7 +256,7 @@ class _Resampler:
         calendar = self.calendar
         step_s = HOUR_S if hourly else calendar.step_s
         numbers = np.repeat(series.on_grid(calendar, step_s), step_s // calendar.step_s)
-        refuse_gaps(series, numbers, needed, calendar, self._study.gaps == "interpolate")
+        refuse_gaps(series, numbers, needed, calendar, self._study.gaps == "interpolate", self._until_last_gate)
         for gap in find_gaps(numbers, needed):
             self.notes.append(f'"{series.name}" was filled in {describe_gap(gap, calendar)}.')
         for place, value in uses:

@@ -112,6 +112,13 @@ def test_a_call_is_delivered_before_the_day_end_charge_and_before_profit():
     assert details(run, "missed_day_end") == ["At midnight, pack was 1 MWh short of its soc_day_end."]
 
 
+def test_a_battery_misses_one_call_to_recharge_for_the_next_four():
+    """Above the 1 MWh that its award needs, it has 1 MWh: four calls of 0.25 MW. That makes 20 hours in 24."""
+    market = {"products": {"spin": {"price": 10, "deployment": 0.25}}}
+    run = backtest({"pack": battery(2, soc_initial=1)}, market=market, strategy=schedule(energy_mw=0, spin_mw=1))
+    assert 18 * 0.25 * 40 <= run.deployment <= 20 * 0.25 * 40 + 1e-6
+
+
 @pytest.mark.parametrize(("wind_mw", "dear_mw", "no_pay"), [(3.5, 1.5, 0), (1, 0, -1)])
 def test_a_dear_engine_covers_a_shortfall_only_where_that_saves_a_call(wind_mw, dear_mw, no_pay):
     """5 MW of wind were sold, and 0.1 MW is called. The dear engine has 2 MW."""

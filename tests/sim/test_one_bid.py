@@ -10,10 +10,17 @@ from stories import JUNE_1, battery, engine, study
 
 def test_a_bid_from_stale_data_warns_with_the_last_date():
     given = study({"gen": engine()})
-    pd.read_csv(file := given["data"][0])[["time", "da", "rt"]].to_csv(file, index=False)
+    data = pd.read_csv(file := given["data"][0])[["time", "da", "rt"]]
+    data.loc[len(data)] = "2023-06-24T20:00:00Z", 40, 40  # after the gate, so no help
+    data.to_csv(file, index=False)
     day = JUNE_1 + dt.timedelta(days=24)
     with pytest.warns(match="The data of da, rt ends on 2023-06-01, 23 days before the gate closure on 2023-06-24"):
         microbid.bid(given | {"start": day, "end": day}, day, "a")
+
+
+def test_a_bid_whose_earlier_days_have_no_data_is_told_of_the_way_round():
+    with pytest.raises(microbid.InputError, match="name an earlier day, or give the day's --state"):
+        microbid.bid(study({"gen": engine()}), JUNE_1 + dt.timedelta(days=9), "a")
 
 
 def test_a_given_state_opens_the_day_and_leaves_the_midnight_target(recwarn):
