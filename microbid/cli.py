@@ -39,7 +39,7 @@ Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the wo
 
 @app.command()
 def demo(out: Out = Path("demo-run"), force: Force = False) -> None:
-    """Run a built-in study: five bidding strategies on synthetic data, with a report."""
+    """Run a built-in study: four bidders and three yardsticks on synthetic data, with a report."""
     from microbid.experiments.cases.starter import write_starter
     from microbid.sim.storage.run_folder import check_is_free
 

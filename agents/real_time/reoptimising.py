@@ -69,12 +69,12 @@ class Reoptimising(Controller):
         return self._horizon.fallback_orders(step)
 
     def _standing_schedule(self, step: int) -> Schedule | None:
-        """The last schedule, if nothing new has happened and it was proved optimal.
+        """The last schedule, if nothing new has happened and it was proved optimal, with no call waived.
 
         A linearised feeder is exact only for the interval that was to be acted on, so a microgrid with a feeder is
         always re-scheduled.
         """
-        if (schedule := self._last_exact) is None or self.site.wiring:
+        if (schedule := self._last_exact) is None or schedule.inputs.waived_calls is not None or self.site.wiring:
             return None
         is_unchanged = schedule.inputs.horizon == self._horizon.intervals(step).horizon
         return schedule if is_unchanged and schedule.solution.is_optimal else None

@@ -17,6 +17,7 @@ market:
     reg_up:    {price: reg_up, deployment: 0.25, sustain_minutes: 15}
     reg_down:  {price: reg_down, deployment: 0.25, sustain_minutes: 15}
     # non_spin, ramp_up and ramp_down have prices in the data too
+  real_time_offers: {lead_minutes: 60, period_minutes: 60, max_steps: 5}   # a curve for each hour, an hour ahead
   imbalance:                   # or a preset, such as two_settlement or kim_caiso
     bands:                     # a deviation past 5% of the instruction, and past 0.1 MW, also pays 25% of the price
       - {above: 0.05, floor_mw: 0.1, short: 0.25, long: 0.25}
@@ -31,9 +32,11 @@ microgrids:
       engine:    {type: generator, max_mw: 2, min_mw: 0.5, cost: 40, start_cost: 30, min_up_h: 2}
       pack:      {type: battery, capacity_mwh: 4, charge_mw: 2, discharge_mw: 2, soc_min: 0.1, wear_cost: 4}
 
-operators:                     # each gets its own copy of the microgrid; capture needs a passive one and an oracle
+operators:                     # each gets its own copy of the microgrid; passive, oracle and hindsight are the yardsticks
   passive:       {microgrid: campus, strategy: passive}
   deterministic: {microgrid: campus, strategy: deterministic}
   robust:        {microgrid: campus, strategy: {type: robust, gamma: 0.3}}
   two_stage:     {microgrid: campus, strategy: {type: two_stage, curve: true}}
+  offers:        {microgrid: campus, strategy: deterministic, real_time: offers}
   oracle:        {microgrid: campus, strategy: oracle}
+  hindsight:     {microgrid: campus, strategy: hindsight}
