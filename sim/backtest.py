@@ -14,7 +14,7 @@ from microbid.sim.model import MarketModel
 from microbid.sim.parallel.progress import Progress, tally
 from microbid.sim.parallel.split_run import MAX_GROUP_SIZE, run_as_tasks
 from microbid.sim.parallel.workers import Workers, versions
-from microbid.sim.results.run import FORMAT_VERSION, MANIFEST, Run, open_run
+from microbid.sim.results.run import FORMAT_VERSION, MANIFEST, UNPROVEN, Run, open_run
 from microbid.sim.results.summary import summarise
 from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.rolling import roll
@@ -108,7 +108,7 @@ def _completed(info: dict[str, Any], model: MarketModel, parts: Sequence[StoredP
     for name, saved in joined_checkpoint(latest(parts, len(names)), names)["operators"].items():
         if saved.get(DOUBTS):  # a population is spoken for by its first member that has any
             doubts.setdefault(model._members[name].population or name, saved[DOUBTS])
-    notes = [f"{name} is not a proven bound: {'; '.join(reasons)}." for name, reasons in doubts.items()]
+    notes = [f"{name} {UNPROVEN}: {'; '.join(reasons)}." for name, reasons in doubts.items()]
     return info | {"complete": True, "notes": [*notes, *info["notes"]]}
 
 

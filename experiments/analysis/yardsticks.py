@@ -52,7 +52,8 @@ def capture_caveat(summary: pd.DataFrame) -> list[str]:
     return [f"{caveat} That is why {listed(near.unique())} can come near it, or pass it."] if len(near) else []
 
 
-def on_a_sweep(table: pd.DataFrame) -> list[str]:
-    """Return the same for a sweep, whose members may each have another yardstick."""
-    optimum = "Of optimum: the share of hindsight's lead over passive. Each member's own report says more of it."
-    return [*([optimum] if OF_OPTIMUM in table else []), *capture_caveat(table)]
+def on_several_runs(table: pd.DataFrame) -> list[str]:
+    """Return what to say below a sweep or a comparison, whose runs may each have another yardstick."""
+    share = "Of optimum: the share of hindsight's lead over passive."
+    where = "A run's own report names the yardstick, and says if it is not a proven bound."
+    return [*([f"{share} {where}"] if OF_OPTIMUM in table else []), *capture_caveat(table)]

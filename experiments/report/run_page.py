@@ -13,7 +13,7 @@ from microbid.experiments.report.days import day_picker
 from microbid.experiments.report.feeder_page import feeder_charts
 from microbid.experiments.report.page import plain, render, styles
 from microbid.experiments.report.system_page import system_charts, system_tables
-from microbid.sim.results.run import Run
+from microbid.sim.results.run import UNPROVEN, Run
 from microbid.sim.results.tables import summary_columns
 
 _QUANTILES = ("p05", "p50", "p95")
@@ -63,7 +63,11 @@ def run_page(whole: Run) -> str:
         comparison=comparison,
         ranked=ranked.assign(**{c: summary[c][ranked["operator"]].to_numpy() for c in ("expected", "realized")}),
         looks=looks,
-        yardsticks=[*on_the_optimum(run), *capture_caveat(run.summary)],
+        yardsticks=[
+            *on_the_optimum(run),
+            *(note for note in run.info["notes"] if UNPROVEN in note),
+            *capture_caveat(run.summary),
+        ],
         populations=note_on_populations(whole),
         system=system_tables(run) if is_pool(run) else None,
         charts=charts,

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from microbid.experiments.analysis.yardsticks import on_a_sweep
+from microbid.experiments.analysis.yardsticks import on_several_runs
 from microbid.experiments.report.page import plain, render, styles
 from microbid.experiments.sweeps import Sweep
 from microbid.sim.results.tables import OF_OPTIMUM
@@ -22,7 +22,7 @@ def sweep_page(sweep: Sweep) -> str:
     plots += [_prices(done, key, sweep.keys, *group) for key in x_keys for group in _price_groups(done)]
     charts = {"operators": [{"name": name, **look} for name, look in looks.items()], "plots": plots}
     tables = {"done": done, "failed": failed}
-    return render("sweep.html", keys=sweep.keys, **tables, looks=looks, charts=charts, caveats=on_a_sweep(done))
+    return render("sweep.html", keys=sweep.keys, **tables, looks=looks, charts=charts, caveats=on_several_runs(done))
 
 
 def _price_groups(done: pd.DataFrame) -> list[tuple[str, list[str]]]:

@@ -9,7 +9,7 @@ from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, sa
 from microbid.experiments.analysis.comparison import Comparison
 from microbid.experiments.analysis.populations import as_populations, note_on_populations
 from microbid.experiments.analysis.system import headline, is_pool
-from microbid.experiments.analysis.yardsticks import capture_caveat, on_a_sweep, on_the_optimum
+from microbid.experiments.analysis.yardsticks import capture_caveat, on_several_runs, on_the_optimum
 from microbid.experiments.report.page import figure, money, percent
 from microbid.sim.results.run import Run
 from microbid.sim.results.tables import OF_OPTIMUM
@@ -85,6 +85,8 @@ def show_comparison(comparison: Comparison) -> None:
             table.add_row(*map(Text, [row["operator"], *cells]))
         print_whole(console, table)
     say(console, "CVaR: the mean of the worst 5% of days. Cycles: full ones, of all its batteries together.", "dim")
+    for sentence in on_several_runs(comparison.operators):
+        say(console, sentence, "dim")
 
 
 def show_sweep(table: pd.DataFrame) -> None:
@@ -102,7 +104,7 @@ def show_sweep(table: pd.DataFrame) -> None:
         shown.add_row(*map(Text, [*(row[key] for key in (*keys, "operator")), *figures]))
     if len(done):
         print_whole(console, shown)
-        for sentence in on_a_sweep(done):
+        for sentence in on_several_runs(done):
             say(console, sentence, "dim")
     if keys and (prices := [column for column in done.columns if column.startswith("price.")]):
         shown = new_table(keys, [column.removeprefix("price.") for column in prices])

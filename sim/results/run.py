@@ -23,6 +23,8 @@ _ADDED_IN = {"real_time_bids": 7}
 """The format that brought each later table. In an earlier run, it is empty."""
 _ROWS_AT_ONCE = 32_768
 MANIFEST = "run.json"
+UNPROVEN = "is not a proven bound"
+"""The words of the note on a hindsight that another plan might beat."""
 RESUME_HINT = "To carry on from its last checkpoint, run it again with --resume, and with no --force."
 
 

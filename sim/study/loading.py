@@ -56,6 +56,9 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
         if not overrides:
             return study
         given, origin = study.model_dump(), study._origin
+        for name, operator in study.operators.items():
+            if "real_time" not in operator.model_fields_set:  # an override may make it a hindsight, which takes none
+                given["operators"][name].pop("real_time", None)
     elif isinstance(study, Mapping):
         given, origin = study, Origin()
     else:

@@ -16,6 +16,7 @@ from pydantic import (
     PrivateAttr,
     field_serializer,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -157,9 +158,14 @@ class OperatorSettings(Settings):
 
     @model_validator(mode="after")
     def _hindsight_has_no_controller(self) -> Self:
-        if isinstance(self.strategy, Hindsight) and self.real_time != "day_ahead":  # a stored study has the default
+        if isinstance(self.strategy, Hindsight) and "real_time" in self.model_fields_set:
             raise SettingError("has no meaning for hindsight, which plans real time itself. Remove it.", "real_time")
         return self
+
+    @model_serializer(mode="wrap")
+    def _write_no_controller_for_hindsight(self, write: Any) -> Any:
+        has_none = isinstance(self.strategy, Hindsight)
+        return {key: value for key, value in write(self).items() if not (has_none and key == "real_time")}
 
 
 class Study(Settings):

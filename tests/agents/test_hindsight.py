@@ -217,7 +217,7 @@ def test_each_member_of_a_population_has_its_own_optimum():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"real_time": "follow"}, "real_time has no meaning for hindsight"),
+        ({"real_time": "day_ahead"}, "real_time has no meaning for hindsight"),
         ({"strategy": SPECULATING | {"day_ahead": False}}, "speculate needs a day-ahead position"),
         ({"strategy": {"type": "adaptive", "among": ["deterministic", "hindsight"]}}, "hindsight"),
     ],
@@ -225,6 +225,11 @@ def test_each_member_of_a_population_has_its_own_optimum():
 def test_keys_that_make_no_sense_with_it_are_refused(keys, words):
     with pytest.raises(microbid.InputError, match=words):
         microbid.run(study({}, operators={"a": operator("hindsight") | keys}))
+
+
+def test_an_override_can_turn_a_loaded_operator_into_one():
+    loaded = microbid.load_study(study({"engine": engine(1)}))
+    assert microbid.run(loaded, overrides={"operators.a.strategy": "hindsight"}).summary["realized"].item() == 240
 
 
 def test_a_pool_refuses_it_with_the_reason():
