@@ -55,7 +55,8 @@ def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Seq
         return _rolled(site, freedom, world, days, length, can_prove)
 
     if not _is_nearly_linear(site, freedom):
-        plan = rolled(*_INTEGER_STEPS, can_prove=False)
+        window_steps, most_steps = _INTEGER_STEPS  # a longer search is worth its time only if it ends in a proof
+        plan = rolled(window_steps, window_steps if doubts else most_steps, can_prove=False)
     else:
         plan = rolled(*_LINEAR_STEPS, can_prove=not doubts)
         if plan.doubts and not doubts and len(days) * day_steps > _LINEAR_STEPS[1]:

@@ -28,8 +28,7 @@ from microbid.solver.milp import Solver
 from microbid.solver.problem import Bounds, PriceList, Problem
 from microbid.solver.program import Program, compile_model
 
-_ROUNDS = 2
-"""The further solves that take each band's linear piece, and the calls that are missed in full, from the last."""
+_TOLERANCE_MW = 1e-6
 
 Stores = dict[str, float]
 """A number for each battery, and for each one's day-ahead copy, by the name of its block and a dot."""
@@ -64,16 +63,18 @@ class Window(Scheduler):
         self._last: tuple[Solver, Problem]
 
     def best(self, kept_days: int) -> Schedule:
-        """The best schedule. After its first `kept_days` it only looks ahead, so its binaries are relaxed there."""
+        """The best schedule. After its first `kept_days` it only looks ahead, so its binaries are relaxed there.
+
+        A draft chooses the linear piece of each band that moves, and any calls that are guessed.
+        """
         inputs = replace(self._inputs, relaxed_from=sum(day.steps for day in self._days[:kept_days]))
-        schedule, freedom = self.solve(inputs), self._freedom
-        bands_move = "instruction_mw" in schedule.solution
-        for _ in range(_ROUNDS if bands_move or freedom.guesses_calls else 0):
-            if bands_move:
-                self._recourse = Recourse(True, schedule.solution["instructed_mw"], bands_move=True)
-            bounds = _sides_of_calls(schedule) if freedom.guesses_calls else {}
-            schedule = self.solve(replace(inputs, bounds=bounds, likely_commitments=schedule.commitments()))
-        return schedule
+        draft = self.solve(inputs)
+        if bands_move := "instruction_mw" in draft.solution:
+            self._recourse = Recourse(True, draft.solution["instructed_mw"], bands_move=True)
+        if not (bands_move or self._freedom.guesses_calls):
+            return draft
+        bounds = _sides_of_calls(draft) if self._freedom.guesses_calls else {}
+        return self.solve(replace(inputs, bounds=bounds, likely_commitments=draft.commitments()))
 
     def stored_values(self, days: int) -> Stores:
         """The marginal value of stored energy after this many days, in $/MWh, in the last solve's LP relaxation."""
@@ -167,16 +168,14 @@ class Window(Scheduler):
 
 
 def _sides_of_calls(schedule: Schedule) -> Bounds:
-    """Bounds that fix the binaries of missed calls at what the schedule does. One that could be either is flipped."""
-    site, solution, tolerance_mw = schedule.site, schedule.solution, 1e-6
+    """Bounds that fix the binaries of missed calls at what the schedule does."""
+    site, solution = schedule.site, schedule.solution
     signs = [sign for sign in SIDES.values() if any(product.sign == -sign for product in site.products.values())]
     calls_mw = [np.maximum(-sign * solution["deployed_mw"], 0).sum(axis=0) for sign in signs]
     beyond_mw = np.outer(signs, solution["deviation_mw"]).clip(0) - calls_mw
-    is_either = (np.abs(beyond_mw) < tolerance_mw) & ("misses_all" in schedule.inputs.bounds)
-    chosen = {"misses_all": np.where(is_either, solution["misses_all"] < 0.5, beyond_mw > tolerance_mw)}
+    chosen = {"misses_all": beyond_mw > _TOLERANCE_MW}
     if "is_long" in solution:
-        is_either = np.abs(solution["deviation_mw"]) < tolerance_mw
-        chosen["is_long"] = np.where(is_either, solution["is_long"] < 0.5, solution["deviation_mw"] > 0)
+        chosen["is_long"] = solution["deviation_mw"] > 0
     return {name: (is_set * 1.0, is_set * 1.0) for name, is_set in chosen.items()}
 
 
