@@ -30,6 +30,8 @@ _RETRY_STEPS = 2016, 9000
 _INTEGER_STEPS = 72, 120
 """Where the solver must search, as for a unit commitment."""
 _FEWEST_DAYS = 2
+_LARGE_SHORTFALL = 0.01
+"""As a fraction of profit. A smaller one is mostly the bound's own slack, and not worth a long run's second try."""
 _LOOK_AHEAD_SHARE = 0.3
 _HALF_CENT = 0.005
 
@@ -39,6 +41,8 @@ class Plan:
     days: Mapping[dt.date, PlannedDay]
     doubts: Sequence[str]
     """Each reason why another plan might earn more. With none, the plan is optimal to within the MIP gap."""
+    shortfall: float
+    """How far its profit is below a bound on the optimum, in $, if that is one of the doubts. Otherwise 0."""
 
     @property
     def profit(self) -> float:
@@ -56,10 +60,12 @@ def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Seq
 
     if not _is_nearly_linear(site, freedom):
         window_steps, most_steps = _INTEGER_STEPS  # a longer search is worth its time only if it ends in a proof
+        window_steps = 0 if freedom.guesses_calls else window_steps  # the slowest kind gets the fewest days
         plan = rolled(window_steps, window_steps if doubts else most_steps, can_prove=False)
     else:
         plan = rolled(*_LINEAR_STEPS, can_prove=not doubts)
-        if plan.doubts and not doubts and len(days) * day_steps > _LINEAR_STEPS[1]:
+        is_worth_it = len(days) * day_steps <= _RETRY_STEPS[1] or plan.shortfall > _LARGE_SHORTFALL * abs(plan.profit)
+        if plan.shortfall and is_worth_it and len(days) * day_steps > _LINEAR_STEPS[1]:
             again = rolled(*_RETRY_STEPS, can_prove=True)
             plan = plan if again.doubts and again.profit < plan.profit else again
     return replace(plan, doubts=[*plan.doubts, *doubts])
@@ -95,11 +101,13 @@ def _rolled(
         for day, one in zip(kept, own, strict=True):
             planned[day.date], states = replace(one, solves=window.solves if day is kept[0] else ()), one.final_state
     profits = np.array([day.profit for day in planned.values()])
+    shortfall = 0.0
     if len(starts) > 1 and not can_prove:
         doubts.append(f"it was solved in overlapping windows of {length} days")
-    elif not doubts and (short := bound - profits.sum()) > 2 * DEFAULT_GAP * np.abs(profits).sum() + _HALF_CENT:
-        doubts.append(f"it may be up to ${short:,.2f} short of the optimum")
-    return Plan(planned, doubts)
+    elif not doubts and bound - profits.sum() > 2 * DEFAULT_GAP * np.abs(profits).sum() + _HALF_CENT:
+        shortfall = bound - profits.sum()
+        doubts.append(f"it may be up to ${shortfall:,.2f} short of the optimum")
+    return Plan(planned, doubts, shortfall)
 
 
 def _copy_states(schedule: Schedule, days: Sequence[Day], before: States) -> States:
