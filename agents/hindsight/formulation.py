@@ -35,20 +35,17 @@ class Freedom:
     has_position: bool
     is_deliverable: bool
     """Whether a second copy of the devices must be able to deliver the day-ahead position."""
-    moves_base_point: bool
     deviates: bool
-    """Whether the meter may leave the instruction."""
+    """Whether the meter may leave the instruction. With real-time offers, the base point moves instead."""
     guesses_calls: bool
     """Whether a heuristic chooses the calls that are missed in full, in place of the solver's search."""
 
     @classmethod
     def of(cls, strategy: Hindsight, site: MicrogridModel, days: Sequence[Day]) -> "Freedom":
-        """With offers, a deviation can beat a change of the base point only if it settles at the day-ahead price."""
-        has_offers, rule = site.market.real_time_offers is not None, site.market.imbalance
-        deviates = not has_offers or (strategy.speculate and rule.base_price == "day_ahead")
+        deviates = site.market.real_time_offers is None
         guesses_calls = deviates and site.is_called and sum(day.steps for day in days) > _SEARCHED_STEPS
         is_deliverable = strategy.day_ahead and not strategy.speculate
-        return cls(strategy.day_ahead, is_deliverable, has_offers, deviates, guesses_calls)
+        return cls(strategy.day_ahead, is_deliverable, deviates, guesses_calls)
 
 
 def horizon_of(days: Sequence[Day], per_hour: int) -> Horizon:
@@ -84,20 +81,8 @@ def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], fee
     def deployed_mw(m: Block, name: str, t: int) -> Any:
         return products[name].sign * m.deployment[name, t] * m.held_mw[name, t]
 
-    if not freedom.deviates:
-        m.point_mw = Expression(m.intervals, rule=lambda m, t: m.base_mw[t])
-    elif not freedom.moves_base_point:
-        m.point_mw = Expression(m.intervals, rule=lambda m, t: m.energy_mw[t])
-    else:
-        m.point_mw = Var(m.intervals)
-
-        @m.Constraint([1, -1], m.intervals)
-        def base_point_fits_the_tie(m: Block, sign: int, t: int) -> Any:
-            """point[t] + Σ_up held[p, t] ≤ bid_limit[t], and likewise downward."""
-            return sign * m.point_mw[t] + of_sign(m.held_mw, sign, t) <= m.bid_limit_mw[t]
-
     if freedom.deviates:
-        instructions = {t: m.point_mw[t] + sum(m.deployed_mw[name, t] for name in products) for t in m.intervals}
+        instructions = {t: m.energy_mw[t] + sum(m.deployed_mw[name, t] for name in products) for t in m.intervals}
         m.instructed_mw = Expression(m.intervals, initialize=instructions)
         add_deviation(m, site.market.imbalance, bid_is_open=freedom.has_position)
         if site.is_called:

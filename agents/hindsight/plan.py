@@ -96,7 +96,7 @@ def _rolled(
         except SolveFailed as failure:
             own, can_prove, doubts = unplanned(site, world, kept, states, str(failure)), False, ["a solve failed"]
         else:
-            own = carried_out(schedule, freedom, world, kept)
+            own = carried_out(schedule, world, kept)
             copy_states = _copy_states(schedule, kept, copy_states) if freedom.is_deliverable else copy_states
         for day, one in zip(kept, own, strict=True):
             planned[day.date], states = replace(one, solves=window.solves if day is kept[0] else ()), one.final_state
@@ -140,7 +140,9 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
         yield "the imbalance bands that move with the instruction are linearised"
     if freedom.guesses_calls:
         yield "a heuristic chooses the calls that it misses"
-    if not freedom.deviates and rule.base_price == "day_ahead":
+    # A position that is free in every step, at no cost, can do all that a deviation at the day-ahead price can.
+    is_free = freedom.has_position and not (freedom.is_deliverable or site.market.day_ahead_spread)
+    if not freedom.deviates and rule.base_price == "day_ahead" and not (is_free and days[0].steps_per_hour == 1):
         yield "it follows its base points, although imbalance at the day-ahead price can pay more"
     if site.is_called and rule.bands and days[0].steps_per_hour > 1:
         yield "it holds each called award for the whole hour"

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microbid.agents.hindsight.formulation import Freedom
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.emulator import Emulator, run_unmanaged
 from microbid.agents.scheduling.schedule import Schedule
@@ -52,7 +51,7 @@ class PlannedDay:
         return [Orders([set_point(*row) for row in rows], spill_mw) for rows, spill_mw in steps]
 
 
-def carried_out(schedule: Schedule, freedom: Freedom, world: World, days: Sequence[Day]) -> Iterator[PlannedDay]:
+def carried_out(schedule: Schedule, world: World, days: Sequence[Day]) -> Iterator[PlannedDay]:
     """Yield the schedule's first days. Each is rehearsed on the plant, so that it expects just what it will earn."""
     site, solution, states, first = schedule.site, schedule.solution, schedule.inputs.initial_state, 0
     for day in days:
@@ -62,8 +61,7 @@ def carried_out(schedule: Schedule, freedom: Freedom, world: World, days: Sequen
         orders, plant = [schedule.orders(t) for t in steps], Emulator(site, states, day.step_h)
         for one in orders:
             plant.apply(one, actual)
-        planned_mw = solution["point_mw"][steps] if freedom.moves_base_point and freedom.deviates else None
-        yield _settled(site, day, actual, bid, states, orders, plant, planned_mw)
+        yield _settled(site, day, actual, bid, states, orders, plant)
         states, first = plant.states, steps.stop
 
 
@@ -75,7 +73,7 @@ def unplanned(
     for day in days:
         plant = run_unmanaged(site, states, actual := world.actual(day, site.values), day.step_h)
         orders = [Orders([SetPoint()] * len(states))] * day.steps
-        yield replace(_settled(site, day, actual, {}, states, orders, plant, None), events=[event])
+        yield replace(_settled(site, day, actual, {}, states, orders, plant), events=[event])
         states = plant.states
 
 
@@ -87,12 +85,12 @@ def _settled(
     states: States,
     orders: Sequence[Orders],
     plant: Emulator,
-    base_mw: Array | None,
 ) -> PlannedDay:
-    """The day, from what the plant did. Unless it is given, an offered base point is the one that the meter meets."""
+    """The day, from what the plant did. An offered base point is the one that the meter meets."""
     market, delivery = site.market, plant.delivery()
     awards = {name: day.by_step(mw) for name, mw in clear(bid, market.prices(actual.hourly(day))).items()}
-    if market.real_time_offers and base_mw is None:
+    base_mw = None
+    if market.real_time_offers:
         calls_mw = deployed_mw(market, held_awards(awards, delivery.held_mw), market.prices(actual))
         base_mw = clean_mw(delivery.metered_mw - sum(calls_mw.values(), np.zeros(day.steps)))
     expected = totals(settle(market, actual, awards, delivery, day.step_h, base_mw))

@@ -156,10 +156,10 @@ class Window(Scheduler):
         site, freedom, hours = self.site, self._freedom, np.array(case.horizon.hours)
         terms = objective.device_terms(site, case.profiles) + objective.day_ahead_terms(site, prices, hours)
         terms += objective.unheld_terms(site, prices, hours)
-        if freedom.moves_base_point:
+        if not freedom.deviates:
             worth = prices.real_time * hours
-            terms += [Term(REAL_TIME_ENERGY, "point_mw", worth), Term(REAL_TIME_ENERGY, "energy_mw", -worth)]
-        if freedom.deviates:
+            terms += [Term(REAL_TIME_ENERGY, "base_mw", worth), Term(REAL_TIME_ENERGY, "energy_mw", -worth)]
+        else:
             terms += objective.deviation_terms(site.market.imbalance, prices, hours)
             terms += [Term("no_pay", "missed_mw", -_miss_costs(site, prices) * hours)] if site.is_called else []
         if freedom.is_deliverable:
