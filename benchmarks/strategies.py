@@ -29,6 +29,7 @@ OPERATORS = {
     "igdt, seeking": {"strategy": {"type": "igdt", "attitude": "seeking"}},
     "adaptive": {"strategy": "adaptive"},
     "adaptive, own_bids": {"strategy": {"type": "adaptive", "learns_from": "own_bids"}},
+    "deterministic, offers": {"strategy": "deterministic", "real_time": "offers"},
     "oracle": {"strategy": "oracle"},
 }
 
@@ -51,6 +52,8 @@ def main() -> None:
     overrides = dict(assignment.split("=", 1) for assignment in given.set)
     names = ["passive", *given.only, "oracle"] if given.only else OPERATORS
     overrides["attribution"] = False
+    if microbid.load_study(given.study).market.real_time_offers is None:
+        overrides["market.real_time_offers"] = {}  # this changes nothing for an operator that sends none
     overrides["operators"] = {name: {"microgrid": microgrid, **OPERATORS[name]} for name in names}
     run = microbid.run(given.study, given.out, overrides=overrides, progress=True, report=False)
 

@@ -23,7 +23,7 @@ def start_up() -> None:
 
 
 def ordinary_runs(study: Path) -> None:
-    demo = show("the demo: 5 operators, 31 days", timed_run(study, {}))
+    demo = show("the demo: 7 operators, 31 days", timed_run(study, {}))
     with ThreadPoolExecutor() as threads:
         slower_s = max(run.seconds for run in threads.map(timed_run, [study] * 2, [{}] * 2))
     print(f"  Two of these at once get through {2 * demo.seconds / slower_s:.2f} times the work: the machine's limit.")

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that help and errors in the input appear quickly."""
 
 import io
+import itertools
 import math
 import os
 import sys
@@ -44,7 +45,14 @@ def demo(out: Out = Path("demo-run"), force: Force = False) -> None:
     from microbid.sim.storage.run_folder import check_is_free
 
     check_is_free(out, force)
-    run(write_starter(out / "study"), out, force=force, workers=_CORES)
+    for folder in (out / f"study{number or ''}" for number in itertools.count()):
+        try:
+            study = write_starter(folder)
+            break
+        except InputError:  # the study there is an edited one, or an earlier release's
+            if not (folder / "study.yaml").exists():
+                raise
+    run(study, out, force=force, workers=_CORES)
 
 
 @app.command()

@@ -64,16 +64,18 @@ function drawAwards(day, { products }) {
   ], { ...day.layout("Power (MW)"), hovermode: "x" });
 }
 
-function drawOffers(day, { offers }, prices) {
-  if (!offers?.step) return drawNothing("day-offers", offers ? "To keep this page small, the curves are left out." : "This operator sends no real-time offers.");
-  const perHour = DATA.picker.stepsPerHour, marks = [];
-  let first = 0;
-  offers.step.forEach((step, curve) => {
-    const hour = step / perHour - day.first, end = first + offers.count[curve];
-    for (let at = first + 1; at < end && hour >= 0 && hour < day.clock.length; at++)
-      marks.push({ x: hour + DATA.picker.offerHours / 2, y: offers.price[at], mw: offers.mw[at], below: offers.mw[at - 1] });
-    first = end;
-  });
+function drawOffers(day, pieces, prices) {
+  if (!pieces?.length) return drawNothing("day-offers", pieces ? "To keep this page small, the curves are left out." : "This operator sends no real-time offers.");
+  const perHour = DATA.picker.stepsPerHour, marks = [], shown = (mw) => +mw.toPrecision(3);
+  let level = 0;
+  for (const { minutes_later, mw, price } of pieces) {
+    let minutes = 0;
+    price.forEach((y, at) => {
+      const hour = (minutes += minutes_later[at]) / 60 - day.first, below = y === null ? 0 : level;
+      level = Math.round((below + mw[at]) * 1e5) / 1e5;
+      if (y !== null && hour >= 0 && hour < day.clock.length) marks.push({ x: hour + DATA.picker.offerHours / 2, y, mw: shown(level), below: shown(below) });
+    });
+  }
   const price = day.of(prices.real_time, perHour), layout = day.layout("Price ($/MWh)", 320);
   const [low, high] = [Math.min(...price), Math.max(...price)], margin = Math.max(high - low, Math.abs(high), 1) / 2;
   const colorbar = { title: { text: "Export (MW)", side: "right" }, thickness: 10, orientation: "h", y: -0.3, yanchor: "top", len: 0.6 };
@@ -87,7 +89,7 @@ function drawOffers(day, { offers }, prices) {
   ], { ...layout, yaxis: { ...layout.yaxis, range: [low - margin, high + margin] } });
 }
 
-function drawOperation(day, { devices, instructed, metered, offers, products }) {
+function drawOperation(day, { devices, instructed, metered, products }, sendsOffers) {
   const perHour = DATA.picker.stepsPerHour, colour = (device) => PARTS[devices.indexOf(device) % PARTS.length];
   const bars = devices.map((device) => ({
     type: "bar", name: text(device.name), y: day.of(device.mw, perHour), x0: 0.5 / perHour, dx: 1 / perHour,
@@ -95,7 +97,7 @@ function drawOperation(day, { devices, instructed, metered, offers, products }) 
   }));
   draw("day-dispatch", [
     ...bars,
-    ...(offers ? [day.steps("day-ahead award", day.of(products[0].award), 1, { color: GREY, dash: "dash" })] : []),
+    ...(sendsOffers ? [day.steps("day-ahead award", day.of(products[0].award), 1, { color: GREY, dash: "dash" })] : []),
     day.steps("instructed", day.of(instructed, perHour), perHour, { color: "#444", dash: "dot" }),
     day.steps("metered", day.of(metered, perHour), perHour, { color: "#000" }),
   ], { ...day.layout("Power (MW)", 320), barmode: "relative", bargap: 0.08 });
@@ -114,12 +116,13 @@ async function showDay(at = position) {
   const request = ++latestRequest;
   const who = DATA.operators.indexOf(chosen);
   const [prices, own] = await Promise.all([DATA.picker.prices[DATA.picker.buses[who]], DATA.picker.operators[who]].map(unpack));
+  const offers = DATA.picker.offers[who] && (await Promise.all(DATA.picker.offers[who].map(unpack)));
   if (request !== latestRequest) return;
   const day = new Day(prices.clock);
   drawPrices(day, prices);
   drawAwards(day, own);
-  if (DATA.picker.offerHours) drawOffers(day, own, prices);
-  drawOperation(day, own);
+  if (DATA.picker.offerHours) drawOffers(day, offers, prices);
+  drawOperation(day, own, Boolean(offers));
   const [expected, realized] = [chosen.expected, chosen.realized].map((amounts) => dollars(amounts[position]));
   document.getElementById("day-profit").textContent = `On ${DATA.days[position]}, ${chosen.name} expected ${expected} and earned ${realized}.`;
 }

@@ -24,21 +24,17 @@ _PASSES = 10
 def day_picker(run: Run) -> dict[str, Any]:
     """Return the day picker's data, in as much detail as fits the size limit.
 
-    The bid curves' steps are dropped first. If that is not enough, real-time intervals are averaged by the hour.
+    Real-time offers are dropped first, and then the bid curves' steps. If that is not enough,
+    real-time intervals are averaged by the hour.
     """
     hours = pd.DatetimeIndex(run.prices.loc[run.prices["market"] == "day_ahead", "time"].unique())
     steps_per_hour, (bus_of_each, buses) = 60 // run.info["study"]["step_minutes"], pd.factorize(run.summary["bus"])
     local = hours.tz_convert(run.info["study"]["timezone"])
 
     def operators(has_steps: bool, merged: int) -> list[str]:
-        tables = _by_operator(run, ("bids", "awards", "dispatch", "meter", "real_time_bids"))
         return [
-            _compressed(
-                _bids(bids, awards, hours, has_steps)
-                | _operation(dispatch, meter, merged)
-                | ({"offers": _offers(offers, meter) if has_steps else {}} if len(offers) else {})
-            )
-            for bids, awards, dispatch, meter, offers in tables
+            _compressed(_bids(bids, awards, hours, has_steps) | _operation(dispatch, meter, merged))
+            for bids, awards, dispatch, meter in _by_operator(run, ("bids", "awards", "dispatch", "meter"))
         ]
 
     merged, note = 1, ""
@@ -47,7 +43,10 @@ def day_picker(run: Run) -> dict[str, Any]:
     if not _fits_budget(packs) and steps_per_hour > 1:
         merged = steps_per_hour
         packs, note = operators(False, merged), f"{note} Real time is shown by the hour."
+    offers = _offers(run, hours[0])
+    has_room = _fits_budget([*packs, *(piece for pieces in offers.values() for piece in pieces)])
     return {
+        "offers": [offers.get(name) and (offers[name] if has_room else []) for name in run.summary["operator"]],
         "firstHours": [*np.unique(local.date, return_index=True)[1].tolist(), len(hours)],
         "stepsPerHour": steps_per_hour // merged,
         "prices": [_compressed(_prices(run.prices, bus, merged) | {"clock": local.hour.tolist()}) for bus in buses],
@@ -102,15 +101,20 @@ def _bids(bids: pd.DataFrame, awards: pd.DataFrame, hours: pd.DatetimeIndex, has
     return {"products": products}
 
 
-def _offers(offers: pd.DataFrame, meter: pd.DataFrame) -> dict[str, Any]:
-    """Return the real-time curves: each one's first step and length, and the export at each of its prices or above."""
-    starts = np.flatnonzero(offers["segment"] == 0)
-    return {
-        "step": meter["time"].searchsorted(offers["time"].iloc[starts]).tolist(),
-        "count": np.diff(starts, append=len(offers)).tolist(),
-        "mw": _rounded(offers.groupby("time")["mw"].cumsum().to_numpy(float)),
-        "price": offers["price"].fillna(0).round(1).tolist(),
-    }
+def _offers(run: Run, first_hour: pd.Timestamp) -> dict[str, list[str]]:
+    """Return each operator's real-time curves, in compressed pieces, since a year of them has a million steps.
+
+    A piece has the start of each step's period in minutes of the run, the MW that it adds, and its price. A curve
+    begins with its export at any price, which has no price.
+    """
+    pieces: dict[str, list[str]] = {}
+    for table in run._read("real_time_bids"):
+        for operator, rows in table.to_pandas().groupby("operator", sort=False):
+            minutes = ((rows["time"] - first_hour) // pd.Timedelta(minutes=1)).to_numpy()
+            piece = {"minutes_later": np.diff(minutes, prepend=0).tolist(), "mw": rows["mw"].round(6).tolist()}
+            prices = [None if math.isnan(price) else price for price in rows["price"].round(1).tolist()]
+            pieces.setdefault(str(operator), []).append(_compressed(piece | {"price": prices}))
+    return pieces
 
 
 def _operation(dispatch: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+from microbid import cli
 from microbid.cli import main
 from stories import battery, engine, study, write_text
 
@@ -107,6 +108,15 @@ def test_the_value_of_ramping_in_some_hours(microbid, starter):
     table = pd.read_csv(starter / "r/ramping.csv")
     assert table["held_mwh"].tolist() == [0, 3, 6] and f"{table['value_of_ramping'][2]:.2f}" in done.stdout
     assert "synthetic" in done.stdout and "6/6 scheduled days" in done.stderr
+
+
+def test_the_demo_leaves_another_study_in_its_folder_as_it_is(tmp_path, monkeypatch):
+    (earlier := tmp_path / "study/study.yaml").parent.mkdir()
+    earlier.write_text("start: 2020-01-01")
+    monkeypatch.setattr(cli, "run", lambda study, *_, **__: ran.append(study))
+    ran = []
+    cli.demo(tmp_path, force=True)
+    assert ran == [tmp_path / "study1/study.yaml"] and earlier.read_text() == "start: 2020-01-01"
 
 
 def test_the_demo_does_not_replace_a_run(microbid, tmp_path):
