@@ -49,7 +49,7 @@ class Offering(Reoptimising):
     def offer(self, due: Deadline) -> RealTimeOffer | None:
         step, period = max(due.step, 0), due.period
         self._update_forecasts(step, due.prices)
-        stored_values = np.array([learner.marginal(due.prices) for learner in self._learners], ndmin=2)
+        stored_values = self._stored_values(period.start, due.prices)
         try:
             states = self._states_at_start(step, period, stored_values, due.states)
             inputs = trading(self._horizon, period.start, period[-1], stored_values, states)
@@ -80,6 +80,13 @@ class Offering(Reoptimising):
     def _inputs(self, step: int, states: States) -> ScheduleInputs:
         return replace(self._horizon.inputs(step, states), trades_freely=True, waived_calls=True)
 
+    def _stored_values(self, start: int, prices: KnownPrices) -> Array | None:
+        """The learned values, or None if capacity awards leave the batteries too little room to earn them."""
+        swing_mw = sum(battery.charge_mw + battery.discharge_mw for battery in self.site.batteries.values())
+        if sum(self._horizon.awards[name][start:].mean() for name in self.site.products) > swing_mw / 2:
+            return None
+        return np.array([learner.marginal(prices) for learner in self._learners], ndmin=2)
+
     def _update_forecasts(self, step: int, prices: KnownPrices) -> None:
         """From `step` on, expect the latest errors of the weather and of the real-time price to persist, and fade."""
         numbers, at_gate, rows = self._horizon.profiles.numbers, self._at_gate.numbers, self._weather_rows
@@ -91,7 +98,7 @@ class Offering(Reoptimising):
         gaps = prices.real_time[last_hour] - prices.reference[last_hour]
         numbers[price, step:] = at_gate[price, step:] + decayed(np.append(0, gaps[~np.isnan(gaps)])[-1], ahead_h)
 
-    def _states_at_start(self, step: int, period: range, stored_values: Array, states: States) -> States:
+    def _states_at_start(self, step: int, period: range, stored_values: Array | None, states: States) -> States:
         """The devices' states at the start of `period`, if prices and weather are as expected from `step` on."""
         if step == period.start or not any(states):
             return states
