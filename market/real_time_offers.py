@@ -41,6 +41,11 @@ class Curve:
         """Return the export that is offered at this price, in MW."""
         return self.least_mw + float(self.mw[: self.price.searchsorted(price, "right")].sum())
 
+    def price_of(self, mw: float) -> float:
+        """Return the least price at which this export is offered, in $/MWh."""
+        is_needed = self.least_mw + np.cumsum(self.mw) - self.mw < mw - 1e-6
+        return float(self.price[is_needed].max(initial=-np.inf))
+
     def within(self, least_mw: float, most_mw: float) -> "Curve":
         """Return the curve, limited to this range of exports."""
         levels_mw = np.cumsum([self.least_mw, *self.mw]).clip(least_mw, most_mw)

@@ -138,6 +138,8 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
         yield "its quadratic wear is piecewise linear"
     if freedom.deviates and freedom.has_position and rule.has_relative_bands:
         yield "the imbalance bands that move with the instruction are linearised"
+    if freedom.has_position and site.tie_mw.series:
+        yield "it bids within the tie's actual limit, and other operators within a forecast that may be higher"
     if freedom.guesses_calls:
         yield "a heuristic chooses the calls that it misses"
     # A position that is free in every step, at no cost, can do all that a deviation at the day-ahead price can.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.real_time.reoptimising import Reoptimising
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.assets.microgrid import States
@@ -18,14 +18,25 @@ _ABOVE_ALL = 100
 
 class Following(Reoptimising):
     def _inputs(self, step: int, states: States) -> ScheduleInputs:
-        return following(self.site, super()._inputs(step, states), _LATER_WEIGHT)
+        inputs = super()._inputs(step, states)
+        return following(self.site, inputs, _LATER_WEIGHT, inputs.profiles[self.site.market.day_ahead_price])
 
 
-def following(site: MicrogridModel, inputs: ScheduleInputs, later_weight: float) -> ScheduleInputs:
-    """The same inputs, with a guide price on deviation that outweighs every other price, but none of the priorities."""
+def following(
+    site: MicrogridModel, inputs: ScheduleInputs, later_weight: float, sold_at: Array | float
+) -> ScheduleInputs:
+    """The same inputs, with a guide price on deviation that outweighs every other price, but none of the priorities.
+
+    Shedding a load that is worth more than `sold_at`, the price at which the base point was sold, weighs as much.
+    """
     weights = np.where(np.arange(len(inputs.horizon.hours)) == inputs.first, 1.0, later_weight)
     price: Array = -overriding_price(site, inputs) * weights * inputs.horizon.hours
-    return replace(inputs, guide_prices=[(f"{side}_mw", price) for side in SIDES])
+    guide_prices = [(f"{side}_mw", price) for side in SIDES]
+    for at, accounts in enumerate(site.accounts):
+        for shed in (account for account in accounts if account.line == "shed"):
+            is_kept = inputs.profiles[shed.price] > sold_at
+            guide_prices.append((device_key(at, shed.quantity), price * is_kept / inputs.horizon.hours))
+    return replace(inputs, guide_prices=guide_prices)
 
 
 def overriding_price(site: MicrogridModel, inputs: ScheduleInputs) -> float:

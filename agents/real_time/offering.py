@@ -155,7 +155,9 @@ def trading(
 def dispatched(horizon: RollingHorizon, step: int, offer: RealTimeOffer | None, states: States) -> ScheduleInputs:
     """The inputs for following the instruction in `step`, and trading freely after it."""
     inputs = trading(horizon, step, step, offer.stored_values if offer else None, states)
-    return following(horizon.scheduler.site, inputs, later_weight=0.0)
+    site, base_mw = horizon.scheduler.site, horizon.awards[ENERGY][step]
+    sold_at = offer.curve.price_of(base_mw) if offer else horizon.profiles[site.market.day_ahead_price][step]
+    return following(site, inputs, 0.0, sold_at)
 
 
 def storage_learners(site: MicrogridModel, rule: RealTimeOffers, steps_per_hour: int) -> list[StorageValue]:

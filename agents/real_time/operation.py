@@ -37,6 +37,7 @@ class Operation:
         """The base point in each step: the day-ahead award, unless an offer was dispatched."""
         self._limit = OfferLimit(controller.scheduler.fresh_copy(), position)
         self._feed, self._tomorrow_has_cleared, self._lead, self._period = None, False, 0, 1
+        self._waiting: DayAheadPosition | None = None
         if controller.sends_offers and (rule := site.market.real_time_offers):
             self._feed = PriceFeed(world, day)
             self._lead, self._period = rule.lead_steps(day.steps_per_hour), rule.period_steps(day.steps_per_hour)
@@ -50,9 +51,16 @@ class Operation:
         return len(self.emulator.readings)
 
     def expect(self, tomorrow: DayAheadPosition) -> None:
+        """Pass tomorrow's awards on. A gate closure inside the next step comes after that step's offer deadline."""
+        if self._feed and self._site.market.gate_closure.minute % (60 // self._day.steps_per_hour):
+            self._waiting = tomorrow
+        else:
+            self._announce(tomorrow)
+
+    def _announce(self, tomorrow: DayAheadPosition) -> None:
         self.controller.expect(tomorrow)
         self._limit.horizon.extend(tomorrow)
-        self._tomorrow_has_cleared = True
+        self._tomorrow_has_cleared, self._waiting = True, None
 
     def run(self, until: int) -> None:
         """Run as a price taker until `until` of the day's steps are done: each offer is read at the actual price."""
@@ -78,6 +86,8 @@ class Operation:
             step, observed, gap, self.base_mw[step], self._offer(), emulator.states, emulator.followed_set_points
         )
         emulator.apply(self.controller.orders(now), realization.actual)
+        if self._waiting:
+            self._announce(self._waiting)
 
     def close(self) -> list[Entry]:
         """End the day, and return its settlement statement."""

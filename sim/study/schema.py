@@ -150,9 +150,9 @@ class OperatorSettings(Settings):
         return forecaster if isinstance(forecaster, str) else forecaster.model_dump()
 
     @model_validator(mode="after")
-    def _oracle_has_no_persistence(self) -> Self:
-        if isinstance(self.strategy, Oracle) and self.real_time == "persistence":
-            complaint = "cannot be persistence for an oracle, which delivers what it bids. Remove it."
+    def _oracle_does_not_trade(self) -> Self:
+        if isinstance(self.strategy, Oracle) and self.real_time in ("persistence", "offers"):
+            complaint = f"cannot be {self.real_time} for an oracle, which delivers what it bids. Remove it."
             raise SettingError(complaint, "real_time")
         return self
 

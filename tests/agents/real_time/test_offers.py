@@ -149,11 +149,41 @@ def test_follow_keeps_to_its_instruction_at_any_price():
     assert run.run.real_time_bids.empty
 
 
+@pytest.mark.parametrize("real_time", ["offers", "follow"])
+def test_a_load_that_is_worth_more_than_the_price_is_not_shed_to_follow_an_instruction(real_time):
+    series, town = {"town": Miss([2] * 6 + [3, 2], forecast=2)}, load("town", curtailable=True, shed_cost=3000)
+    run = offering({"town": town}, {"lead_minutes": 0}, series=series, real_time=real_time)
+    assert (run.shed, run.metered[6]) == (0, -3)
+
+
+def test_a_load_that_was_offered_is_shed_in_a_spike():
+    run = offering({"town": load(2, curtailable=True, shed_cost=300)}, series=SPIKE)
+    assert (run.real_time_energy, run.shed, run.imbalance_penalty) == approx((1000, -600, 0))
+
+
+def test_a_gate_closure_inside_a_step_comes_after_that_steps_deadline():
+    run = offering({"gen": engine()}, {"lead_minutes": 60}, {"gate_closure": "23:30"}, days=2)
+    hours = run.run.real_time_bids["time"].drop_duplicates().dt.tz_convert("America/Chicago").dt.hour
+    assert hours.tolist()[-24:] == [23, *range(1, 24)]
+
+
+def test_a_battery_that_holds_awards_with_most_of_its_power_has_no_learned_value():
+    def valued_periods(spin_mw):
+        market = {"products": {"spin": {"price": 5}}}
+        given = study({"pack": battery()}, market=market, strategy=schedule(energy_mw=0, spin_mw=spin_mw))
+        (model := microbid.MarketModel(with_offers(given, max_steps=1) | {"attribution": False})).step()
+        return sum(offer.stored_values is not None for offer in model.operators[0].today.offers.values())
+
+    assert (valued_periods(0.5), valued_periods(1.5)) == (24, 0)
+
+
 def test_a_market_without_offers_has_neither_their_line_nor_their_controller():
     given = study({"gen": engine()})
     assert "real_time_energy" not in microbid.run(given).summary
     with pytest.raises(microbid.InputError, match=r"operators.a.real_time is .offers., but .* market.real_time_offers"):
         microbid.load_study(given, {"operators.a.real_time": "offers"})
+    with pytest.raises(microbid.InputError, match="cannot be offers for an oracle"):
+        microbid.load_study(with_offers(study({}, strategy="oracle")))
     with pytest.raises(microbid.InputError, match=r"period_minutes is 15, less than step_minutes \(60\)"):
         microbid.load_study(given, {"market.real_time_offers": {"period_minutes": 15}})
 
