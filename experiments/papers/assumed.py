@@ -102,7 +102,7 @@ def _hourly_series(study: Study, history_days: int, prices: Mapping[str, FileSer
     real = {name: series.on_grid(calendar, HOUR_S).round(6) for name, series in prices.items()}
     days = slice(calendar.span(calendar[study.start]).start, calendar.steps)
     for name, numbers in real.items():  # checked here, so that an error names the user's own file
-        refuse_gaps(prices[name], numbers, days, calendar, study.gaps == "interpolate")
+        refuse_gaps(prices[name], numbers, days, calendar, study.gaps == "interpolate", is_for_a_bid=False)
     if real:
         hourly["rt_energy"] = (hourly["rt_energy"] - hourly["da_energy"] + real["da_energy"]).round(2)
     return hourly.assign(**real).rename(columns=lambda name: f"site_{name}" if name.startswith(_SITE) else name)

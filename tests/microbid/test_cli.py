@@ -47,7 +47,7 @@ def test_from_init_through_check_to_a_run(microbid, tmp_path, monkeypatch):
     done = microbid("run", "study.yaml", "--out", "run", *settings, cwd=tmp_path)
     assert "1/1 market days" in done.stderr and "SYNTHETIC" in done.stdout
     summary = pd.read_csv(tmp_path / "run/summary.csv")
-    assert len(summary) == 6 and set(summary["data"]) == {"synthetic"}
+    assert len(summary) == 8 and set(summary["data"]) == {"synthetic"}
     for row in summary.itertuples():
         figures = f" +{row.strategy} +{row.expected:,.0f} +{row.realized:,.0f} +{row.capture:.1%}"
         assert re.search(re.escape(row.operator) + figures, done.stdout)

@@ -109,4 +109,4 @@ def test_the_benchmarks_load_and_two_of_them_run_for_a_day(tmp_path, monkeypatch
     study = write_campus(tmp_path)
     assert peers.bids_against_pyomo(study) <= 1e-4
     measured = timed_run(study, for_days(1, dt.date(2025, 5, 1)) | {"operators.two_stage.strategy": "passive"})
-    assert 0 < measured.highs_seconds < measured.seconds and len(measured.realized) == 5
+    assert 0 < measured.highs_seconds < measured.seconds and len(measured.realized) == 7

@@ -76,7 +76,7 @@ def test_the_data_examples(tmp_path, monkeypatch):
     Path("data.csv").write_text(*blocks("docs/data.md", "csv"))
     assert convert(Path("data.csv"), None, None, None)[0]["rt_energy"].tolist() == [11.9, -3.5]
     for page in ("data", "price-files"):
-        keys = YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml"))
+        keys = YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml")) | {"market.real_time_offers": {}}
         assert microbid.load_study(write_starter(tmp_path), keys).data[0].file == keys["data"][0]["file"]
 
 

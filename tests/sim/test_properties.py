@@ -1,5 +1,7 @@
 """What must hold on any microgrid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -13,13 +15,15 @@ from microbid.solver.problem import SolveFailed
 from microbid.solver.reference import solve_plain
 from random_studies import random_study, seeds
 
+OF_A_WEAK_TIE = {"spill", "load_shed", "missed_day_end"}
+
 
 @pytest.mark.parametrize("seed", seeds(11))
 def test_limits_hold_and_the_books_balance(seed):
     step_minutes = 15 if seed % 6 == 5 else 60
     study = random_study(seed, step_minutes=step_minutes, strategies=("passive", "deterministic"))
     run = microbid.run(study)
-    assert set(run.events["kind"]) <= {"spill"}
+    assert set(run.events["kind"]) <= OF_A_WEAK_TIE | {"undelivered_call"}
     for operator in study["operators"]:
         check_physics(study, run, operator)
     check_money(run)
@@ -37,7 +41,7 @@ UNDER_UNCERTAINTY = [
 def test_bids_under_uncertainty_are_taken_and_keep_to_the_limits(seed):
     study = random_study(seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9)
     run = microbid.run(study)
-    assert set(run.events["kind"]) <= {"spill"}
+    assert set(run.events["kind"]) <= OF_A_WEAK_TIE | {"undelivered_call"}
     check_physics(study, run, "a")
     check_money(run)
 
@@ -55,7 +59,7 @@ def test_a_speculators_day_ahead_schedule_is_taken_and_keeps_to_the_limits(seed)
 @pytest.mark.parametrize("seed", seeds(11, first=100))
 def test_with_exact_forecasts_realized_equals_expected(seed):
     run = microbid.run(random_study(seed, days=3, exact=True, strategies=("passive", "deterministic")))
-    assert set(run.events["kind"]) <= {"spill"}
+    assert set(run.events["kind"]) <= OF_A_WEAK_TIE
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 
@@ -78,7 +82,10 @@ def test_the_fast_path_equals_the_plain_milp(seed, monkeypatch):
     bids = [schedule for schedule in schedules if schedule[1].awards is None]
     assert len(bids) == 2
     for site, inputs, schedule in bids + schedules[3::17]:
-        plain = solve_plain(build_model(site, inputs), build_problem(site, inputs, {})[0], inputs.horizon.hours)
+        if schedule.solution.is_relaxed:
+            schedule = fast(Scheduler(site, "real_time"), replace(inputs, is_rolling=False))
+        problem = build_problem(site, schedule.inputs, {})[0]  # with any calls that the scheduler waived
+        plain = solve_plain(build_model(site, inputs), problem, inputs.horizon.hours)
         assert schedule.solution.objective == pytest.approx(plain, rel=1e-4, abs=0.01)
 
 

@@ -1,6 +1,7 @@
 """HiGHS as a library: calls that it refuses, its thread pool, Ctrl-C and memory."""
 
 import _thread
+import signal
 from dataclasses import replace
 from queue import SimpleQueue
 
@@ -53,7 +54,7 @@ def test_a_users_own_solve_with_two_threads_works_before_ours_and_after():
 
 
 @pytest.mark.parametrize("is_mip", [False, True])
-def test_ctrl_c_stops_a_long_solve_before_its_end(is_mip, monkeypatch):
+def test_ctrl_c_stops_a_long_solve_before_its_end(is_mip, monkeypatch, request):
     """Left alone, the LP would end at its optimum, and the MIP at its node limit."""
     rng, run, ended_with = np.random.default_rng(0), highspy.Highs.run, SimpleQueue()
     rows, columns = (30, 500) if is_mip else (highs._ROWS_FOR_A_THREAD + 1, 1000)
@@ -67,6 +68,8 @@ def test_ctrl_c_stops_a_long_solve_before_its_end(is_mip, monkeypatch):
         return status
 
     monkeypatch.setattr(highspy.Highs, "run", run_and_press_ctrl_c)
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     with pytest.raises(KeyboardInterrupt):
         highs.solve_mip(lp, np.arange(columns), 0.0, None) if is_mip else highs.WarmLp().solve(lp)
     assert ended_with.get(timeout=60) == highspy.HighsModelStatus.kInterrupt

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import microbid
+from microbid.agents.iso import Iso
 from microbid.agents.real_time import operation
 from microbid.agents.strategies.adaptive import by_mean, by_sample
 from stories import Miss, Outcome, backtest, scenario_file, study, wind
@@ -55,13 +58,20 @@ def test_where_its_bid_moves_the_price_only_its_own_bids_teach_it_rightly(monkey
 
     Selling 8 earns 8 × 16, and selling 4 earns 4 × 28 + 4 × 20. A replay at the price of 28 prefers to sell 8.
     """
-    settle = operation.settle
+    settle, replay = operation.settle, Iso._replay
 
     def at_the_price_that_it_made(market, actual, awards, *rest):
+        actual = replace(actual, numbers=actual.numbers.copy())
         actual.numbers[actual.rows[market.day_ahead_price]] = 40 - 3 * awards["energy"]
         return settle(market, actual, awards, *rest)
 
+    def as_a_price_taker(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(operation, "settle", settle)
+            return replay(*arguments)
+
     monkeypatch.setattr(operation, "settle", at_the_price_that_it_made)
+    monkeypatch.setattr(Iso, "_replay", as_a_price_taker)
 
     def last_choices(learns_from):
         strategy = {"type": "adaptive", "among": AMONG, "learns_from": learns_from}

@@ -80,7 +80,8 @@ def test_the_iso_takes_every_curve_and_any_mix_of_product_steps_can_be_held(seed
     for _ in range(4):
         awards = {name: offer.award_mw(rng.choice([-1e5, 5, 40, 1e5], len(offer.mw))) for name, offer in bid.items()}
         schedule = context.scheduler.solve(replace(bid_inputs(context, forecast), awards=awards))
-        assert schedule.by_line()["no_pay"] == approx(0, abs=0.01)
+        unheld = [(term.quantity, term.price) for term in schedule.terms if term.line == "no_pay"]
+        assert schedule.by_interval(unheld).sum() == approx(0, abs=0.01)
 
 
 def test_steps_that_round_past_zero_do_not_buy_a_product():

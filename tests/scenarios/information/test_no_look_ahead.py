@@ -72,6 +72,7 @@ BIDDERS = {
     **{name: two_stage(reduction=name) for name in REDUCTIONS},
     **{name: {"strategy": "deterministic", "forecaster": name} for name in METHODS},
     "oracle": {"strategy": "oracle"},
+    "hindsight": {"strategy": "hindsight"},
 }
 
 
@@ -93,7 +94,7 @@ def test_noise_after_the_gate_reaches_no_strategy_forecaster_or_scenario_method(
     run = microbid.run(given | {"data": [write_csv(frame)]})
     before = bids_for(run, day)
     after = bids_for(microbid.run(given | {"data": [write_csv(scrambled(frame, day, "10:00", rng))]}), day)
-    assert before.pop("oracle") != after.pop("oracle")
+    assert before.pop("oracle") != after.pop("oracle") and before.pop("hindsight") != after.pop("hindsight")
     assert before == after
     assert set(run.events["kind"]) <= {"missed_target", "undelivered_call", "missed_day_end"}
     assert "corrected" in set(run.forecasts["method"])

@@ -27,7 +27,7 @@ def test_the_manifest_holds_a_study_that_runs_again_to_the_same_tables(tmp_path)
     given["operators"]["b"] = {"microgrid": "site", "strategy": schedule(energy_mw={"by_hour": [0.1] * 24})}
     run = microbid.run(given, tmp_path)
     info = json.loads((tmp_path / "run.json").read_text())
-    assert (info["format_version"], info["complete"], info["synthetic"]) == (6, True, False)
+    assert (info["format_version"], info["complete"], info["synthetic"]) == (7, True, False)
     assert list(info["data_sha256"].values()) == [hashlib.sha256(Path(given["data"][0]).read_bytes()).hexdigest()]
     assert "highspy" in info["versions"]
     assert_same_tables(run, microbid.run(info["study"]))
