@@ -26,6 +26,9 @@ from microbid.market.settlement import called_mw, instructed_mw
 from microbid.solver.problem import PriceList, Problem
 from microbid.solver.program import Program, compile_model
 
+_FEEDER_TOLERANCE = 0.003
+"""Of the largest instruction. The linearised feeder's error is no reason to start a generator for a call."""
+
 
 class _Economics(NamedTuple):
     """The parameters and objective terms that follow from prices, awards and the tie's limit alone."""
@@ -139,13 +142,14 @@ def _award_inputs(site: MicrogridModel, awards: Awards, prices: Prices, tie_mw: 
     """The parameters of operation, in which the awards are given."""
     instructed, calls_mw = instructed_mw(site.market, awards, prices), called_mw(site.market, awards, prices)
     widest_deviation_mw = np.abs(awards[ENERGY]) + calls_mw.max(axis=0) + tie_mw  # whichever awards are held
+    tolerance_mw = _FEEDER_TOLERANCE * np.abs(instructed).max() if site.wiring else 0.0
     up_mw, down_mw = swing_mw({name: awards[name] for name in site.products}, site.products, prices.deployment)
     return {
         "awarded_up_mw": up_mw,
         "awarded_down_mw": down_mw,
         "given_energy_mw": awards[ENERGY],
         "given_award_mw": by_product(site, awards, tie_mw),
-        "uncalled_mw": np.where(calls_mw > 0, 0.0, widest_deviation_mw),
+        "uncalled_mw": np.where(calls_mw > 0, tolerance_mw, widest_deviation_mw),
         "band_reach_mw": site.market.imbalance.split_mw(widest_deviation_mw, instructed),
     }
 

@@ -79,7 +79,7 @@ def test_the_iso_takes_every_curve_and_any_mix_of_product_steps_can_be_held(seed
         assert bid[name].award_mw(price) == approx(plain[name].award_mw(0), abs=1e-4)
     for _ in range(4):
         awards = {name: offer.award_mw(rng.choice([-1e5, 5, 40, 1e5], len(offer.mw))) for name, offer in bid.items()}
-        schedule = context.scheduler.solve(replace(bid_inputs(context, forecast), awards=awards))
+        schedule = context.scheduler.solve(replace(bid_inputs(context, forecast), awards=awards, waived_calls=True))
         unheld = [(term.quantity, term.price) for term in schedule.terms if term.line == "no_pay"]
         assert schedule.by_interval(unheld).sum() == approx(0, abs=0.01)
 
