@@ -65,6 +65,7 @@ bench-parts: .venv/installed
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
 	$(BIN)/python benchmarks/branch_bounds.py
 	$(BIN)/python benchmarks/feeder_day.py
+	$(BIN)/python benchmarks/periods.py
 	$(BIN)/python benchmarks/majzoobi_year.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/population.py

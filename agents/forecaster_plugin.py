@@ -29,7 +29,10 @@ def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
         else:
             if numbers is None or not (flaw := _flaw(numbers, history)):
                 return numbers
-        fix = "Return 24 finite numbers, one for each hour on the clock, or None."
+        count = history.past.shape[1]
+        fix = (
+            f"Return {count} finite numbers, one for each {'hour' if count == 24 else 'period'} on the clock, or None."
+        )
         forecaster.failures.append(f"{occasion} {plugin.source} gave a bad forecast: {flaw}. {fix}")
         return None
 
@@ -38,11 +41,12 @@ def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
 
 def _flaw(numbers: Array, history: History) -> str:
     """What is wrong with a forecast, or "" if nothing is."""
-    if numbers.shape != (24,):
+    if numbers.shape != history.past.shape[1:]:
         return f"its shape is {numbers.shape}"
     if not np.isfinite(numbers).all():
-        hour = np.isfinite(numbers).argmin()
-        return f"it is {numbers[hour]} at {hour:02}:00. The history is NaN after the gate, and in any gap"
+        at = int(np.isfinite(numbers).argmin())
+        hour, minute = divmod(at * 24 * 60 // len(numbers), 60)
+        return f"it is {numbers[at]} at {hour:02}:{minute:02}. The history is NaN after the gate, and in any gap"
     if not history.is_price and numbers.sum() < 0 < np.nansum(history.past) and not (history.past < 0).any():
         return "it is negative, and this series never has been"
     return ""

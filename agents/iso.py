@@ -97,11 +97,11 @@ class Iso(mesa.Agent):
     def _checked_bid(self, operator: Operator) -> tuple[Bid, str | None]:
         """The operator's bid and None, or an empty bid and the reason why the ISO rejects it."""
         site, info, bid = operator.site, operator.tomorrow.info, operator.tomorrow.decision.bid
-        rejection = reason_to_reject(bid, site.products, np.maximum(info.hourly(site.tie_mw), 0), info.day)
+        rejection = reason_to_reject(bid, site.products, np.maximum(info.by_period(site.tie_mw), 0), info.day)
         return {} if rejection else bid, rejection
 
     def _clear(self, day: Day, bids: Mapping[str, Bid]) -> Mapping[str, Awards]:
-        prices = self.market.prices(self._worlds[next(iter(bids))].actual(day, self.market.values).hourly(day))
+        prices = self.market.prices(self._worlds[next(iter(bids))].actual(day, self.market.values).by_period(day))
         return {name: clear(bid, prices) for name, bid in bids.items()}
 
     def _realization(self, operator: Operator) -> Realization:

@@ -213,7 +213,7 @@ class Operator(mesa.Agent):
         record, profiles, earned = self.today, self.today.position.profiles, {}
         if not trial.candidates:
             return {trial.choice: record.realized - trial.benchmark}
-        prices = self.site.market.prices(self._actual.hourly(record.day))  # a replay is that of a price taker
+        prices = self.site.market.prices(self._actual.by_period(record.day))  # a replay is that of a price taker
         for label, decision in trial.candidates.items():
             position = decision.position(record.day, profiles, clear(decision.bid, prices))
             controller = self._new_controller(position, "replay")

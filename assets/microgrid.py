@@ -57,6 +57,16 @@ class Microgrid(Settings):
     def initial_states(self) -> States:
         return [device.initial_state() for device in self.devices.values() if isinstance(device, Device)]
 
+    def for_period(self, period_h: float, *place: str) -> Self:
+        """The microgrid in a market whose periods are this long. A `SettingError` has `place` before its own path."""
+        devices = {}
+        for name, device in self.devices.items():
+            try:
+                devices[name] = device.for_period(period_h) if isinstance(device, Device) else device
+            except SettingError as mistake:
+                raise SettingError(mistake.complaint, *place, "devices", name, *mistake.path) from None
+        return self.model_copy(update={"devices": devices})
+
     def parked(self) -> Self:
         """The microgrid as a passive operator runs it: devices unmanaged, no economic shedding, and no hold-back."""
         devices = {name: d.parked() if isinstance(d, Device) else d for name, d in self.devices.items()}

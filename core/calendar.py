@@ -1,8 +1,9 @@
-"""Market days and their real-time steps. Time is kept in UTC, and a market day is a local day of 23 to 25 hours."""
+"""Market days, with their periods and steps. Time is kept in UTC, and a market day is a local day of 23 to 25 hours."""
 
 import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +17,8 @@ Seconds = NDArray[np.int64]
 
 HOUR_S = 3600
 
+_Number = TypeVar("_Number", np.float64, np.int64)
+
 
 def fixed_zone(hours: int) -> str:
     """The IANA name of the zone that is always `hours` ahead of UTC. Such names have the opposite sign."""
@@ -24,7 +27,7 @@ def fixed_zone(hours: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """One market day. A step is one real-time settlement interval."""
+    """One market day. A period is one interval of the day-ahead market, and a step is one of real time."""
 
     date: dt.date
     start_s: int
@@ -33,10 +36,23 @@ class Day:
     steps_per_hour: int
     gate_step: int
     """The number of steps that have ended at gate closure for the next day's bids."""
+    periods_per_hour: int = 1
 
     @property
     def hours(self) -> int:
         return len(self.clock_hours)
+
+    @property
+    def periods(self) -> int:
+        return self.hours * self.periods_per_hour
+
+    @property
+    def period_h(self) -> float:
+        return 1 / self.periods_per_hour
+
+    @property
+    def steps_per_period(self) -> int:
+        return self.steps_per_hour // self.periods_per_hour
 
     @property
     def steps(self) -> int:
@@ -52,8 +68,8 @@ class Day:
         return self.start_s + self.gate_step * HOUR_S // self.steps_per_hour
 
     @cached_property
-    def hour_times_s(self) -> Seconds:
-        return self.start_s + HOUR_S * np.arange(self.hours, dtype=np.int64)
+    def period_times_s(self) -> Seconds:
+        return self.start_s + HOUR_S // self.periods_per_hour * np.arange(self.periods, dtype=np.int64)
 
     @cached_property
     def step_times_s(self) -> Seconds:
@@ -63,6 +79,15 @@ class Day:
     def step_clock_hours(self) -> Indices:
         return np.repeat(self.clock_hours, self.steps_per_hour)
 
+    @cached_property
+    def clock_periods(self) -> Indices:
+        """Each period's place on the 24-hour clock: its column in a table of days. With quarter-hours, 01:15 is 5."""
+        return (self.periods_per_hour * self.clock_hours[:, None] + np.arange(self.periods_per_hour)).ravel()
+
+    @cached_property
+    def step_clock_periods(self) -> Indices:
+        return np.repeat(self.clock_periods, self.steps_per_period)
+
     def steps_known_at_gate(self, is_day_ahead: bool) -> int:
         """The number of this day's steps that are known at gate closure: all of them for a day-ahead price."""
         return self.steps if is_day_ahead else self.gate_step
@@ -71,22 +96,26 @@ class Day:
         """The local time at which a step starts, such as "14:15"."""
         return f"{self.step_clock_hours[step]:02}:{step % self.steps_per_hour * 60 // self.steps_per_hour:02}"
 
-    def by_step(self, hourly: Array) -> Array:
-        """Repeat each hourly value for every step of its hour."""
-        return np.repeat(hourly, self.steps_per_hour, axis=-1)
+    def by_step(self, by_period: Array) -> Array:
+        """Repeat each period's value for every one of its steps."""
+        return np.repeat(by_period, self.steps_per_period, axis=-1)
 
-    def by_hour(self, stepwise: Array) -> Array:
-        """Average the steps of each hour."""
-        hourly: Array = stepwise.reshape(-1, self.steps_per_hour).mean(axis=1)
-        return hourly
+    def by_period(self, stepwise: Array) -> Array:
+        """Average the steps of each period."""
+        means: Array = stepwise.reshape(-1, self.steps_per_period).mean(axis=1)
+        return means
 
 
 class Calendar:
     """Consecutive market days, on one uniform grid of real-time steps."""
 
-    def __init__(self, first: dt.date, last: dt.date, timezone: str, step_minutes: int, gate: dt.time) -> None:
+    def __init__(
+        self, first: dt.date, last: dt.date, timezone: str, step_minutes: int, gate: dt.time, period_minutes: int = 60
+    ) -> None:
         self.zone = ZoneInfo(timezone)
-        self.step_s = 60 * step_minutes
+        self.step_s, self.period_s = 60 * step_minutes, 60 * period_minutes
+        self.table_width = 24 * HOUR_S // self.period_s
+        """The number of clock periods, which are the columns of a table of days."""
         self.days = [self._day(first + dt.timedelta(days=n), gate) for n in range((last - first).days + 1)]
         self.start_s = self.days[0].start_s
         self.steps = self.span(self.days[-1]).stop
@@ -107,12 +136,22 @@ class Calendar:
         return slice(first, first + day.steps)
 
     def clock_cells(self) -> tuple[Indices, Indices]:
-        """Map the calendar's hours to a flattened table of days × 24 clock hours.
+        """Map the calendar's periods to a flattened table of days × clock periods.
 
-        Returns the cells that occur, and the first hour that falls in each. Daylight saving skips or repeats a cell.
+        Returns the cells that occur, and the first period that falls in each. Daylight saving skips or repeats a cell.
         """
-        cells = np.concatenate([24 * row + day.clock_hours for row, day in enumerate(self.days)])
+        cells = np.concatenate([self.table_width * row + day.clock_periods for row, day in enumerate(self.days)])
         return np.unique(cells, return_index=True)
+
+    def table(self, by_period: NDArray[_Number], skipped: float) -> NDArray[_Number]:
+        """Arrange a value for each period by day and clock period. Of a repeated hour, the first copy is kept."""
+        cells, first_copy = self.clock_cells()
+        table = np.full((len(self.days), self.table_width), skipped, by_period.dtype)
+        table.flat[cells] = by_period[first_copy]
+        return table
+
+    def period_ends_s(self) -> Seconds:
+        return np.arange(self.start_s, self.time_s(self.steps), self.period_s, dtype=np.int64) + self.period_s
 
     def time_s(self, step: int) -> int:
         return self.start_s + step * self.step_s
@@ -134,4 +173,5 @@ class Calendar:
                 "timezone",
             )
         clock_hours = np.array([self.local(time_s).hour for time_s in range(start_s, end_s, HOUR_S)], np.intp)
-        return Day(date, start_s, clock_hours, HOUR_S // self.step_s, (gate_s - start_s) // self.step_s)
+        gate_step = (gate_s - start_s) // self.step_s
+        return Day(date, start_s, clock_hours, HOUR_S // self.step_s, gate_step, HOUR_S // self.period_s)

@@ -5,11 +5,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from microbid.core.calendar import Day
 from microbid.core.time_series import average
 from microbid.core.values import Array, Indices
 
 _FINE_HOURS = 2
-"""With sub-hourly steps, the current hour and the next are scheduled step by step, and later ones by the hour."""
+"""The current hour and the next are scheduled step by step, and later ones by the market's period."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,12 @@ class Horizon:
     @classmethod
     def hourly_day(cls, hours: int) -> "Horizon":
         return cls((1.0,) * hours, (hours - 1,))
+
+    @classmethod
+    def of_periods(cls, *days: Day) -> "Horizon":
+        """The market periods of these days."""
+        midnights = np.cumsum([day.periods for day in days])
+        return cls((days[0].period_h,) * int(midnights[-1]), tuple((midnights - 1).tolist()))
 
     @property
     def intervals(self) -> range:
@@ -67,13 +74,14 @@ class Intervals:
 
 
 @lru_cache(maxsize=1024)
-def intervals_from(step: int, per_hour: int, midnights: tuple[int, ...]) -> Intervals:
+def intervals_from(step: int, per_hour: int, midnights: tuple[int, ...], per_period: int) -> Intervals:
     """The rolling horizon from the hour that contains `step` to the last of `midnights`, which are step numbers.
 
-    With hourly steps, past hours stay in the horizon, switched off, so that one compiled model serves all day.
+    `per_hour` and `per_period` count steps. If a step is a whole period, past ones stay in the horizon, switched off,
+    so that one compiled model serves all day.
     """
-    begin, end = 0 if per_hour == 1 else step - step % per_hour, midnights[-1]
+    begin, end = 0 if per_period == 1 else step - step % per_hour, midnights[-1]
     fine_until = min(begin + _FINE_HOURS * per_hour, end)
-    edges = np.concatenate([np.arange(begin, fine_until), np.arange(fine_until, end + 1, per_hour)])
+    edges = np.concatenate([np.arange(begin, fine_until), np.arange(fine_until, end + 1, per_period)])
     steps, day_ends = np.diff(edges), edges.searchsorted([night for night in midnights if night > begin]) - 1
     return Intervals(Horizon(tuple((steps * (1 / per_hour)).tolist()), tuple(day_ends.tolist())), edges, steps)

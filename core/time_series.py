@@ -45,6 +45,10 @@ class TimeSeries:
         """The means over longer intervals, each of which runs from one of `edges` to the next."""
         return TimeSeries(self.rows, average(self.numbers, edges))
 
+    def by_period(self, day: Day) -> "TimeSeries":
+        """The means of the day's steps over each market period."""
+        return self.averaged(np.arange(0, day.steps + 1, day.steps_per_period))
+
     def hourly(self, day: Day) -> "TimeSeries":
         return self.averaged(np.arange(0, day.steps + 1, day.steps_per_hour))
 

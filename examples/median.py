@@ -1,4 +1,4 @@
-"""A plug-in forecaster: each hour's day-ahead price is its median over the last few days."""
+"""A plug-in forecaster: each period's day-ahead price is its median over the last few days."""
 
 import numpy as np
 

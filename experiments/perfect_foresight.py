@@ -39,7 +39,7 @@ class ScheduledDay:
     """Headroom that was requested but could not be held back, summed over the day's hours."""
     export_mw: Array
     price: Array
-    """Day-ahead energy price in each hour, in $/MWh."""
+    """Day-ahead energy price in each period, in $/MWh."""
     initial_state: States
     final_state: States
     is_optimal: bool
@@ -49,7 +49,7 @@ class ScheduledDay:
 class PerfectForesight:
     """Schedules one microgrid with perfect foresight, while its generators hold back headroom for the grid.
 
-    The headroom in each hour is a given MW times `when`. It replaces the microgrid's own `held_back_mw`.
+    The headroom in each period is a given MW times `when`. It replaces the microgrid's own `held_back_mw`.
     """
 
     def __init__(self, study: Study, microgrid: str, when: Value) -> None:
@@ -67,8 +67,8 @@ class PerfectForesight:
         self._model = MicrogridModel(holding, market, market.products, self.data.feeders.get(microgrid))
 
     def requested(self, day: Day) -> Array:
-        """Return the fraction of the MW that is to be held back in each hour of `day`."""
-        return np.maximum(self.data.world.actual(day, [self._when]).hourly(day)[self._when], 0)
+        """Return the fraction of the MW that is to be held back in each period of `day`."""
+        return np.maximum(self.data.world.actual(day, [self._when]).by_period(day)[self._when], 0)
 
     @one_thread
     def rolling_horizon(self, mw: float, tick: Tick, base: Sequence[ScheduledDay] = ()) -> list[ScheduledDay]:
@@ -97,15 +97,16 @@ class PerfectForesight:
 
     def _solve_day(self, scheduler: Scheduler, window: Sequence[Day], mw: float, initial_state: States) -> ScheduledDay:
         """Solve `window`, with the look-ahead day's binary variables relaxed, and return its first day."""
-        today = slice(window[0].hours)
+        today = slice(window[0].periods)
+        period_h = window[0].period_h
         inputs = self._inputs(window, mw, initial_state, relaxed_from=today.stop)
         schedule = scheduler.solve(inputs)
-        short_mwh = round(float(schedule.solution["not_held_back_mw"][today].sum()), 4)
+        short_mwh = round(float(schedule.solution["not_held_back_mw"][today].sum()) * period_h, 4)
         shed_prices = [(term.quantity, term.price) for term in schedule.terms if term.line == "shed"]
         return ScheduledDay(
             cost=-float(schedule.by_interval(schedule.money)[today].sum()),
             shed_cost=-float(schedule.by_interval(shed_prices)[today].sum()),
-            held_mwh=float(inputs.profiles[_HELD_BACK][today].sum()) - short_mwh,
+            held_mwh=float(inputs.profiles[_HELD_BACK][today].sum()) * period_h - short_mwh,
             short_mwh=short_mwh,
             export_mw=schedule.solution["export_mw"][today].copy(),
             price=inputs.profiles[self._model.market.day_ahead_price][today].copy(),
@@ -116,11 +117,9 @@ class PerfectForesight:
 
     def _inputs(self, days: Sequence[Day], mw: float, initial_state: States, relaxed_from: float) -> ScheduleInputs:
         values = [value for value in self._model.values if value != _HELD_BACK]
-        actuals = reduce(TimeSeries.followed_by, (self.data.world.actual(day, values).hourly(day) for day in days))
+        actuals = reduce(TimeSeries.followed_by, (self.data.world.actual(day, values).by_period(day) for day in days))
         held_back_mw = mw * np.concatenate([self.requested(day) for day in days])
         profiles = TimeSeries(
             {**actuals.rows, _HELD_BACK: len(actuals.rows)}, np.vstack([actuals.numbers, held_back_mw])
         )
-        day_ends = np.cumsum([day.hours for day in days]) - 1
-        horizon = Horizon((1.0,) * len(held_back_mw), tuple(day_ends.tolist()))
-        return ScheduleInputs(horizon, profiles, initial_state, relaxed_from=relaxed_from)
+        return ScheduleInputs(Horizon.of_periods(*days), profiles, initial_state, relaxed_from=relaxed_from)

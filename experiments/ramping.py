@@ -26,7 +26,7 @@ _Days = Sequence[ScheduledDay]
 
 
 class Request(NamedTuple):
-    """A request for headroom: the microgrid that holds it back, and the fraction of the MW in each hour."""
+    """A request for headroom: the microgrid that holds it back, and the fraction of the MW in each period."""
 
     microgrid: str
     when: Value

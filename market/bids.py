@@ -10,13 +10,13 @@ from microbid.core.values import Array
 from microbid.market.products import ENERGY, Product
 
 MAX_STEPS = 10
-"""The most priced steps that a bid curve may have in one hour."""
+"""The most priced steps that a bid curve may have in one period."""
 _TIE_TOLERANCE_MW = 1e-6
 
 
 @dataclass(frozen=True)
 class Offer:
-    """One product's price-quantity bid curves, with a row for each hour and a column for each step.
+    """One product's price-quantity bid curves, with a row for each period and a column for each step.
 
     The steps' MW are increments, which add up. A positive step sells at its price or above, and a negative one buys at
     its price or below. A step whose price is NaN is a self-schedule: it trades at any price.
@@ -27,14 +27,14 @@ class Offer:
 
     @classmethod
     def self_schedule(cls, mw: Array) -> "Offer":
-        """Return a self-schedule: one price-taking quantity for each hour."""
+        """Return a self-schedule: one price-taking quantity for each period."""
         column = clean_mw(mw)[:, None]
         return cls(column, np.full_like(column, np.nan))
 
     def award_mw(self, price: Array | float) -> Array:
-        """Return the quantity that clears in each hour at these prices."""
-        hourly = np.reshape(price, (-1, 1))
-        reached = np.isnan(self.price) | np.where(self.mw > 0, hourly >= self.price, hourly <= self.price)
+        """Return the quantity that clears in each period at these prices."""
+        cleared = np.reshape(price, (-1, 1))
+        reached = np.isnan(self.price) | np.where(self.mw > 0, cleared >= self.price, cleared <= self.price)
         return clean_mw((self.mw * reached).sum(axis=1))
 
 
@@ -56,11 +56,11 @@ def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, d
     Whichever steps clear and are deployed, the flow must be within `tie_mw`: the limit of the tie line, at the point of
     common coupling.
     """
-    most_mw, least_mw = np.zeros(day.hours), np.zeros(day.hours)
+    most_mw, least_mw = np.zeros(day.periods), np.zeros(day.periods)
     for name, offer in bid.items():
         if name != ENERGY and name not in products:
             return f'"{name}" is not a product that this operator may sell'
-        if error := _format_error(offer, day.hours, may_buy=name == ENERGY):
+        if error := _format_error(offer, day.periods, may_buy=name == ENERGY):
             return f"its {name} offer {error}"
         if name == ENERGY:
             most_mw += offer.award_mw(np.inf)
@@ -71,15 +71,16 @@ def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, d
             least_mw -= offer.award_mw(np.inf)
     for verb, flow_mw in (("export", most_mw), ("import", -least_mw)):
         if (is_over := flow_mw > tie_mw + _TIE_TOLERANCE_MW).any():
-            t = is_over.argmax()
-            return f"at {day.clock_hours[t]:02}:00 it could {verb} {flow_mw[t]:g} MW over a {tie_mw[t]:g} MW tie"
+            t = int(is_over.argmax())
+            clock = day.clock(t * day.steps_per_period)
+            return f"at {clock} it could {verb} {flow_mw[t]:g} MW over a {tie_mw[t]:g} MW tie"
     return None
 
 
-def _format_error(offer: Offer, hours: int, may_buy: bool) -> str | None:
+def _format_error(offer: Offer, periods: int, may_buy: bool) -> str | None:
     """Return what is malformed in one offer, as the end of a sentence, or None."""
-    if offer.mw.ndim != 2 or offer.mw.shape != offer.price.shape or len(offer.mw) != hours:
-        return f"needs a row of steps for each of the day's {hours} hours"
+    if offer.mw.ndim != 2 or offer.mw.shape != offer.price.shape or len(offer.mw) != periods:
+        return f"needs a row of steps for each of the day's {periods} periods"
     if not np.isfinite(offer.mw).all() or np.isinf(offer.price).any():
         return "holds a quantity or a price that is not a finite number"
     if not may_buy and (offer.mw < 0).any():
@@ -87,7 +88,7 @@ def _format_error(offer: Offer, hours: int, may_buy: bool) -> str | None:
     for mw, price in zip(offer.mw, offer.price, strict=True):
         prices = price[(mw != 0) & ~np.isnan(price)]
         if len(prices) > MAX_STEPS:
-            return f"has more than {MAX_STEPS} steps in an hour"
+            return f"has more than {MAX_STEPS} steps in a period"
         if len(prices) > 1 and (np.diff(prices) < 0).any():
             return "has steps whose prices fall"
     return None

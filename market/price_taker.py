@@ -7,9 +7,9 @@ from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
 
 
-def clear(bid: Bid, hourly: Prices) -> Awards:
-    """Return the hourly awards of energy and of every capacity product: the bid's steps that clear at the prices."""
-    prices = {ENERGY: hourly.day_ahead, **hourly.capacity}
+def clear(bid: Bid, by_period: Prices) -> Awards:
+    """Return each period's awards of energy and of every product: the bid's steps that clear at the prices."""
+    prices = {ENERGY: by_period.day_ahead, **by_period.capacity}
     return {name: bid[name].award_mw(price) if name in bid else np.zeros_like(price) for name, price in prices.items()}
 
 

@@ -3,14 +3,14 @@
 import datetime as dt
 import re
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, field_serializer, field_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator
 
 from microbid.core.errors import SettingError
 from microbid.core.settings import Settings, Share, values_in
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import Value
+from microbid.core.values import Value, read_number
 from microbid.market.imbalance import Imbalance
 from microbid.market.prices import Prices
 from microbid.market.products import Product, with_standard_defaults
@@ -23,6 +23,9 @@ class Rules(Settings):
 
     gate_closure: dt.time = dt.time(10)
     """Gate closure of the day-ahead market: the local time by which the next day's bids are due, as HH:MM."""
+    period_minutes: Annotated[Literal[60, 30, 15], BeforeValidator(read_number)] = 60
+    """Length of a day-ahead market period, in minutes. Bids, awards, forecasts and scenarios have one value for each
+    period."""
     day_ahead_spread: Share = 0.0
     """Transaction cost on every MWh awarded day-ahead, whether sold or bought, as a fraction of the day-ahead
     price's absolute value."""

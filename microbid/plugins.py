@@ -21,7 +21,8 @@ class Forecaster(Protocol):
     """A forecaster of the series that have no published forecast."""
 
     def forecast(self, history: History) -> ArrayLike | None:
-        """Return 24 values for `history.day`, one for each clock hour, or None to use the built-in forecast.
+        """Return a value for each clock period of `history.day`, or None to use the built-in forecast.
 
+        That is one for each column of `history.past`: 24 in an hourly market, and 48 or 96 in a finer one.
         The forecaster is also asked about earlier days, to measure its errors, so it should depend on `history` alone.
         """

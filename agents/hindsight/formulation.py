@@ -1,7 +1,7 @@
-"""The MILP of several days in hindsight: hourly awards, and the devices' dispatch in each real-time step.
+"""The MILP of several days in hindsight: awards by period, and the devices' dispatch in each real-time step.
 
-In the equations, t is a step, H an hour and p a capacity product, and the suffix `_mw` is left off. The names are those
-of the scheduling MILP, whose devices, feeder, imbalance bands and objective terms this model shares.
+In the equations, t is a step, H a period and p a capacity product, and the suffix `_mw` is left off. The names are
+those of the scheduling MILP, whose devices, feeder, imbalance bands and objective terms this model shares.
 """
 
 from collections.abc import Sequence
@@ -48,29 +48,29 @@ class Freedom:
         return cls(strategy.day_ahead, is_deliverable, deviates, guesses_calls)
 
 
-def horizon_of(days: Sequence[Day], per_hour: int) -> Horizon:
-    """The days, with `per_hour` intervals in each hour."""
-    midnights = np.cumsum([day.hours * per_hour for day in days]).tolist()
-    return Horizon((1 / per_hour,) * midnights[-1], tuple(midnight - 1 for midnight in midnights))
+def horizon_of(days: Sequence[Day]) -> Horizon:
+    """The steps of these days."""
+    midnights = np.cumsum([day.steps for day in days]).tolist()
+    return Horizon((days[0].step_h,) * midnights[-1], tuple(midnight - 1 for midnight in midnights))
 
 
 def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], feeder_slots: int | None) -> ConcreteModel:
     """Build the MILP for days of these lengths. Its parameters get their values at each solve."""
-    m, per_hour, products = ConcreteModel(), days[0].steps_per_hour, site.products
-    _add_devices(m, site, horizon_of(days, per_hour), feeder_slots)
-    m.hours = Set(initialize=range(len(m.intervals) // per_hour if freedom.has_position else 0))
-    m.position_mw, m.sold_mw = Var(m.hours), Var(m.products, m.hours, domain=NonNegativeReals)
+    m, per_period, products = ConcreteModel(), days[0].steps_per_period, site.products
+    _add_devices(m, site, horizon_of(days), feeder_slots)
+    m.periods = Set(initialize=range(len(m.intervals) // per_period if freedom.has_position else 0))
+    m.position_mw, m.sold_mw = Var(m.periods), Var(m.products, m.periods, domain=NonNegativeReals)
     m.unheld_mw, m.bid_limit_mw = Var(m.products, m.intervals, domain=NonNegativeReals), input_var(m.intervals)
-    m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.position_mw[t // per_hour] if len(m.hours) else 0)
-    m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.sold_mw[name, t // per_hour])
+    m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.position_mw[t // per_period] if len(m.periods) else 0)
+    m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.sold_mw[name, t // per_period])
 
     def of_sign(mw: Any, sign: int, at: int) -> Any:
         return sum(mw[name, at] for name, product in products.items() if product.sign == sign)
 
-    @m.Constraint([1, -1], m.hours)
-    def position_fits_the_tie(m: Block, sign: int, hour: int) -> Any:
+    @m.Constraint([1, -1], m.periods)
+    def position_fits_the_tie(m: Block, sign: int, period: int) -> Any:
         """The ISO's check of a bid: position[H] + Σ_up sold[p, H] ≤ bid_limit[H], and likewise downward."""
-        return sign * m.position_mw[hour] + of_sign(m.sold_mw, sign, hour) <= m.bid_limit_mw[hour * per_hour]
+        return sign * m.position_mw[period] + of_sign(m.sold_mw, sign, period) <= m.bid_limit_mw[period * per_period]
 
     @m.Constraint(m.products, m.intervals)
     def awards_are_held_or_unpaid(m: Block, name: str, t: int) -> Any:
@@ -90,7 +90,7 @@ def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], fee
     if site.market.day_ahead_spread:
         add_spread(m, Stage.FIRM_BID)
     if freedom.is_deliverable:
-        _add_delivery(m, site, horizon_of(days, 1))
+        _add_delivery(m, site, Horizon.of_periods(*days))
     return m
 
 
@@ -107,23 +107,23 @@ def _add_devices(m: Block, site: MicrogridModel, horizon: Horizon, feeder_slots:
         m.device[at].initial_soc_mwh.doc = None
 
 
-def _add_delivery(m: Block, site: MicrogridModel, hourly: Horizon) -> None:
-    """Add the block `day_ahead`: a second copy of the devices, by the hour and on a single bus, that costs nothing."""
+def _add_delivery(m: Block, site: MicrogridModel, periods: Horizon) -> None:
+    """Add the block `day_ahead`: a second copy of the devices, by period and on a single bus, that costs nothing."""
     m.day_ahead = copy = PyomoBlock()
-    _add_devices(copy, site, hourly, None)
+    _add_devices(copy, site, periods, None)
     for b, device in zip(copy.device.values(), site.devices.values(), strict=True):
         if isinstance(device, Battery) and b.component("is_discharging") is None:
             b.is_charging.domain = UnitInterval  # as in a two-stage bid's day-ahead schedule, and for the same reason
 
     @copy.Constraint(copy.intervals)
-    def position_could_be_delivered(copy: Block, hour: int) -> Any:
+    def position_could_be_delivered(copy: Block, period: int) -> Any:
         """position[H] = the copy's base[H]"""
-        return m.position_mw[hour] == copy.base_mw[hour]
+        return m.position_mw[period] == copy.base_mw[period]
 
     @copy.Constraint(copy.products, copy.intervals)
-    def awards_could_be_held(copy: Block, name: str, hour: int) -> Any:
+    def awards_could_be_held(copy: Block, name: str, period: int) -> Any:
         """sold[p, H] = the copy's held[p, H]"""
-        return m.sold_mw[name, hour] == copy.held_mw[name, hour]
+        return m.sold_mw[name, period] == copy.held_mw[name, period]
 
 
 def _add_missed_calls(m: Block, site: MicrogridModel, choice: Any) -> None:

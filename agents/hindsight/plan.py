@@ -112,7 +112,7 @@ def _rolled(
 
 def _copy_states(schedule: Schedule, days: Sequence[Day], before: States) -> States:
     """The states of the day-ahead copy of the devices after these days."""
-    hours = np.ones(sum(day.hours for day in days))
+    hours = np.full(sum(day.periods for day in days), days[0].period_h)
 
     def read(at: int, name: str) -> Array:
         return schedule.solution[DAY_AHEAD + device_key(at, name)][: len(hours)]
@@ -144,7 +144,7 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
         yield "a heuristic chooses the calls that it misses"
     # A position that is free in every step, at no cost, can do all that a deviation at the day-ahead price can.
     is_free = freedom.has_position and not (freedom.is_deliverable or site.market.day_ahead_spread)
-    if not freedom.deviates and rule.base_price == "day_ahead" and not (is_free and days[0].steps_per_hour == 1):
+    if not freedom.deviates and rule.base_price == "day_ahead" and not (is_free and days[0].steps_per_period == 1):
         yield "it follows its base points, although imbalance at the day-ahead price can pay more"
-    if site.is_called and rule.bands and days[0].steps_per_hour > 1:
-        yield "it holds each called award for the whole hour"
+    if site.is_called and rule.bands and days[0].steps_per_period > 1:
+        yield f"it holds each called award for the whole {'hour' if days[0].periods_per_hour == 1 else 'period'}"

@@ -57,7 +57,7 @@ def carried_out(schedule: Schedule, world: World, days: Sequence[Day]) -> Iterat
     for day in days:
         steps, actual = range(first, first + day.steps), world.actual(day, site.values)
         rows = zip([ENERGY, *site.products], [solution["energy_mw"], *solution["award_mw"]], strict=True)
-        bid = {name: Offer.self_schedule(mw[steps[:: day.steps_per_hour]]) for name, mw in rows}
+        bid = {name: Offer.self_schedule(mw[steps[:: day.steps_per_period]]) for name, mw in rows}
         orders, plant = [schedule.orders(t) for t in steps], Emulator(site, states, day.step_h)
         for one in orders:
             plant.apply(one, actual)
@@ -88,7 +88,7 @@ def _settled(
 ) -> PlannedDay:
     """The day, from what the plant did. An offered base point is the one that the meter meets."""
     market, delivery = site.market, plant.delivery()
-    awards = {name: day.by_step(mw) for name, mw in clear(bid, market.prices(actual.hourly(day))).items()}
+    awards = {name: day.by_step(mw) for name, mw in clear(bid, market.prices(actual.by_period(day))).items()}
     base_mw = None
     if market.real_time_offers:
         calls_mw = deployed_mw(market, held_awards(awards, delivery.held_mw), market.prices(actual))

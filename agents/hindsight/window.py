@@ -18,6 +18,7 @@ from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
+from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.imbalance import SIDES
@@ -48,10 +49,10 @@ class Window(Scheduler):
     ) -> None:
         super().__init__(site, "day_ahead")
         self._freedom, self._days, self._copy_states = freedom, days, copy_states
-        self._per_hour = per_hour = days[0].steps_per_hour
+        self._per_period = per_period = days[0].steps_per_period
         profiles = reduce(TimeSeries.followed_by, (world.actual(day, site.values) for day in days))
-        self._inputs = ScheduleInputs(horizon_of(days, per_hour), profiles, states)
-        self._hourly = profiles.averaged(np.arange(0, profiles.numbers.shape[1] + 1, per_hour))
+        self._inputs = ScheduleInputs(horizon_of(days), profiles, states)
+        self._by_period = profiles.averaged(np.arange(0, profiles.numbers.shape[1] + 1, per_period))
         self._recourse = Recourse(True, np.zeros(profiles.numbers.shape[1]))
         copies = {"": states} | ({DAY_AHEAD: copy_states} if freedom.is_deliverable else {})
         self._stores = {
@@ -79,9 +80,9 @@ class Window(Scheduler):
     def stored_values(self, days: int) -> Stores:
         """The marginal value of stored energy after this many days, in $/MWh, in the last solve's LP relaxation."""
         solver, problem = self._last
-        costs, hours = solver.reduced_costs(problem), sum(day.hours for day in self._days[:days])
+        costs, periods = solver.reduced_costs(problem), sum(day.periods for day in self._days[:days])
         return {
-            store: float(costs[f"{store}initial_soc_mwh"][hours * (1 if DAY_AHEAD in store else self._per_hour)])
+            store: float(costs[f"{store}initial_soc_mwh"][periods * (1 if DAY_AHEAD in store else self._per_period)])
             for store in self._stores
         }
 
@@ -98,7 +99,7 @@ class Window(Scheduler):
 
     def _only(self, store: str, at: int, number: float) -> Array:
         """An array over a store's intervals that is zero but for one of them."""
-        numbers = np.zeros(self._hourly.numbers.shape[1] * (1 if DAY_AHEAD in store else self._per_hour))
+        numbers = np.zeros(self._by_period.numbers.shape[1] * (1 if DAY_AHEAD in store else self._per_period))
         numbers[at] = number
         return numbers
 
@@ -125,31 +126,32 @@ class Window(Scheduler):
     def _parameters(self, case: ScheduleInputs, prices: Prices) -> dict[str, Array]:
         site = self.site
 
-        def of_microgrid(profiles: TimeSeries, states: States, per_hour: int) -> dict[str, Array]:
+        def of_microgrid(profiles: TimeSeries, states: States, horizon: Horizon) -> dict[str, Array]:
             tie_mw = site.tie_limit_mw(profiles)
             own = {"tie_mw": tie_mw, "deployment": by_product(site, site.market.prices(profiles).deployment, tie_mw)}
-            return own | device_inputs(site, profiles, states, horizon_of(self._days, per_hour), 0)
+            return own | device_inputs(site, profiles, states, horizon, 0)
 
-        inputs = of_microgrid(case.profiles, case.initial_state, self._per_hour)
-        limit_mw = site.tie_limit_mw(self._hourly).repeat(self._per_hour)
+        inputs = of_microgrid(case.profiles, case.initial_state, case.horizon)
+        limit_mw = site.tie_limit_mw(self._by_period).repeat(self._per_period)
         inputs |= recourse_inputs(site.market.imbalance, self._recourse, limit_mw)
         inputs["band_reach_mw"][-1] = inputs["reach_mw"] = limit_mw + inputs["tie_mw"]
         inputs["call_reach_mw"] = 2 * limit_mw * inputs["deployment"]
         if self._freedom.is_deliverable:
-            inputs |= {DAY_AHEAD + name: own for name, own in of_microgrid(self._hourly, self._copy_states, 1).items()}
+            copy = of_microgrid(self._by_period, self._copy_states, Horizon.of_periods(*self._days))
+            inputs |= {DAY_AHEAD + name: own for name, own in copy.items()}
         return inputs | (case.feeder.inputs if case.feeder else {})
 
     def _bounds(self, prices: Prices) -> Bounds:
         """Fix each initial charge unless it is bought, and hold each award unless it is only its pay that is at stake.
 
-        Nothing is gained by holding less of an award for a whole hour.
+        Nothing is gained by holding less of an award for a whole period.
         """
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
         for store, (battery, soc_mwh) in self._stores.items():
             least, most = (battery.min_mwh, battery.max_mwh) if self._bought_at else (soc_mwh, soc_mwh)
             bounds[f"{store}initial_soc_mwh"] = self._only(store, 0, least), self._only(store, 0, most)
         called = by_product(self.site, prices.deployment, prices.real_time)
-        is_held = (self._per_hour == 1) | (called * len(self.site.market.imbalance.bands) > 0)
+        is_held = (self._per_period == 1) | (called * len(self.site.market.imbalance.bands) > 0)
         return bounds | {"unheld_mw": (0.0, np.where(is_held, 0.0, np.inf))}
 
     def _terms(self, case: ScheduleInputs, prices: Prices) -> list[Term]:
@@ -163,7 +165,7 @@ class Window(Scheduler):
             terms += objective.deviation_terms(site.market.imbalance, prices, hours)
             terms += [Term("no_pay", "missed_mw", -_miss_costs(site, prices) * hours)] if site.is_called else []
         if freedom.is_deliverable:
-            terms += tie_breaks(objective.device_terms(site, self._hourly))
+            terms += tie_breaks(objective.device_terms(site, self._by_period))
         return terms + (objective.feeder_terms(case.feeder, prices, hours) if case.feeder else [])
 
 

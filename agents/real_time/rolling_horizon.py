@@ -19,7 +19,7 @@ class RollingHorizon:
     """The profiles and awards of each step, which its owner keeps up to date, and the last schedule made for them."""
 
     def __init__(self, scheduler: Scheduler, today: DayAheadPosition) -> None:
-        self.scheduler, self._steps_per_hour = scheduler, today.day.steps_per_hour
+        self.scheduler, self._day = scheduler, today.day
         self.profiles = replace(today.profiles, numbers=today.profiles.numbers.copy())
         self.awards = {name: mw.copy() for name, mw in today.awards.items()}
         self.midnights: tuple[int, ...] = (today.day.steps,)
@@ -38,7 +38,7 @@ class RollingHorizon:
         self._look_ahead = tomorrow.profiles.hourly(tomorrow.day)
 
     def intervals(self, step: int) -> Intervals:
-        return intervals_from(step, self._steps_per_hour, self.midnights)
+        return intervals_from(step, self._day.steps_per_hour, self.midnights, self._day.steps_per_period)
 
     def inputs(self, step: int, states: States, numbers: Array | None = None) -> ScheduleInputs:
         """The inputs for scheduling from `step` on. `numbers` takes the place of the profiles' own."""

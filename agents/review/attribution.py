@@ -53,12 +53,12 @@ class Attribution:
         self._scheduler, self._site, self._info, self._decision = scheduler, scheduler.site, info, decision
         site, day, weights = scheduler.site, info.day, decision.scenarios.probabilities
         forecast = info.profiles(site.values)
-        hourly = np.array([profiles.numbers for profiles in profiles_of(site, info, decision.scenarios)])
-        by_hour = forecast.hourly(day)
-        self._rows, self._look_ahead = forecast.rows, by_hour
-        awards = clear(decision.bid, site.market.prices(TimeSeries(self._rows, np.tensordot(weights, hourly, 1))))
+        scenarios = np.array([profiles.numbers for profiles in profiles_of(site, info, decision.scenarios)])
+        by_period = forecast.by_period(day)
+        self._rows, self._look_ahead = forecast.rows, forecast.hourly(day)
+        awards = clear(decision.bid, site.market.prices(TimeSeries(self._rows, np.tensordot(weights, scenarios, 1))))
         awards = {name: day.by_step(mw) for name, mw in schedulable(awards).items()}
-        self._at_gate_closure = _Case(forecast.numbers + day.by_step(hourly - by_hour.numbers), awards, projected)
+        self._at_gate_closure = _Case(forecast.numbers + day.by_step(scenarios - by_period.numbers), awards, projected)
 
     def causes(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, float]]:
         """Yield each cause and its amount in $, except `OPERATION`, the remainder. May raise `SolveFailed`."""

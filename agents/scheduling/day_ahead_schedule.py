@@ -42,10 +42,10 @@ def bid_the_schedule(m: Block, site: MicrogridModel) -> None:
 
 
 def _schedule_battery(b: Block, battery: Battery) -> None:
-    """Let a battery's two modes share an hour, and stop a speculator from filling it only to buy more a day ahead.
+    """Let a battery's two modes share a period, and stop a speculator from filling it only to buy more a day ahead.
 
     A speculator gains from any losses in the schedule. With binary modes it would get much the same by alternating
-    hours, after an integer search of many minutes.
+    periods, after an integer search of many minutes.
     """
     if b.component("is_discharging") is None:  # minimum powers and times need their binaries
         b.is_charging.domain = UnitInterval

@@ -118,10 +118,10 @@ def look_ahead_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
     return [Term(None, f"look_ahead.{term.quantity}", term.price) for term in terms]
 
 
-def real_time_money(rule: Imbalance, prices: Prices) -> PriceList:
-    """The prices of the profit terms that can depend on λ_rt, for hourly intervals: deployment and imbalance."""
-    terms = deviation_terms(rule, prices, np.ones_like(prices.real_time))
-    return [("deployed_mw", prices.real_time), *((term.quantity, term.price) for term in terms if term.line)]
+def real_time_money(rule: Imbalance, prices: Prices, hours: Array) -> PriceList:
+    """The prices of the profit terms that can depend on λ_rt: deployment and imbalance."""
+    terms = deviation_terms(rule, prices, hours)
+    return [("deployed_mw", prices.real_time * hours), *((term.quantity, term.price) for term in terms if term.line)]
 
 
 def by_product(site: MicrogridModel, numbers: Mapping[str, Array], like: Array) -> Array:

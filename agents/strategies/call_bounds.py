@@ -1,7 +1,7 @@
 """Keep a two-stage bid from planning to deviate against its own calls.
 
 Real time delivers a call whatever that costs, and would so undo a position that every scenario takes against it. Such
-an hour keeps whichever earns more: the position, or the products that are called.
+a period keeps whichever earns more: the position, or the products that are called.
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ class CallBounds:
         self.bounds: dict[str, tuple[float, Array]] = {}
 
     def tighten(self, schedule: StochasticSchedule) -> bool:
-        """Bound the hours in which every scenario of `schedule` misses a call, and return whether there are any."""
+        """Bound the periods in which every scenario of `schedule` misses a call, and return whether there are any."""
         deployed_mw, found = schedule["deployed_mw"].mean(axis=0), False
         for side, sign in SIDES.items():
             is_called = -sign * deployed_mw > _TOLERANCE_MW
@@ -41,13 +41,13 @@ class CallBounds:
         return found
 
     def _gain(self, side: Side, prices: Prices) -> Array:
-        """What a MWh of deviation earns over a MWh traded day-ahead, by band and hour."""
+        """What a MWh of deviation earns over a MWh traded day-ahead, by band and period."""
         rule = self._site.market.imbalance
         gap = SIDES[side] * (rule.price(side, prices) - prices.day_ahead) if self._speculate else 0.0
         return gap - rule.penalties(side, prices)
 
     def _pay(self, prices: Prices) -> Array:
-        """What a MW of award earns, by product and hour."""
+        """What a MW of award earns, by product and period."""
         capacity, mileage = (by_product(self._site, r, prices.day_ahead) for r in (prices.capacity, prices.mileage))
         return capacity + mileage
 

@@ -10,12 +10,12 @@ from microbid.market.bids import MAX_STEPS, Awards, Bid, Offer, clean_mw
 from microbid.market.products import ENERGY, Product
 
 _MIN_STEP_FRACTION = 1e-5
-"""The smallest step, as a fraction of the hour's largest quantity. Anything smaller is the solver's rounding."""
+"""The smallest step, as a fraction of the period's largest quantity. Anything smaller is the solver's rounding."""
 
 
 @dataclass(frozen=True)
 class CurveStep:
-    """One step of a bid curve, with a price and a quantity for each hour.
+    """One step of a bid curve, with a price and a quantity for each period.
 
     `mw` more is sold once the price rises to `price`. If `mw` is negative, that much less is sold once it falls there.
     """
@@ -27,7 +27,7 @@ class CurveStep:
     """How many price levels lie between the forecast and this step's price."""
 
     def traded_mw(self, price: Array | float) -> Array:
-        """The step's MW in the hours in which a clearing price of `price` reaches it, and zero in the rest."""
+        """The step's MW in the periods in which a clearing price of `price` reaches it, and zero in the rest."""
         return np.where(np.where(self.mw > 0, price >= self.price, price <= self.price), self.mw, 0.0)
 
 
@@ -68,17 +68,17 @@ def _offer(base_mw: Array, steps: Sequence[CurveStep], least_mw: float) -> Offer
 
     Rounding could take the total lower, and the ISO rejects a bid that buys a capacity product.
     """
-    hours = [
-        _as_segments(mw, _merged(sorted((s.price[hour], s.mw[hour]) for s in steps if s.mw[hour])), least_mw)
-        for hour, mw in enumerate(base_mw)
+    periods = [
+        _as_segments(mw, _merged(sorted((s.price[period], s.mw[period]) for s in steps if s.mw[period])), least_mw)
+        for period, mw in enumerate(base_mw)
     ]
-    width = max(map(len, hours))
-    table = np.array([segments + [(np.nan, 0.0)] * (width - len(segments)) for segments in hours])
+    width = max(map(len, periods))
+    table = np.array([segments + [(np.nan, 0.0)] * (width - len(segments)) for segments in periods])
     return Offer(clean_mw(table[..., 1]), table[..., 0])
 
 
 def _merged(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Merge one hour's (price, MW) steps until they are few enough for the ISO.
+    """Merge one period's (price, MW) steps until they are few enough for the ISO.
 
     The smallest step joins the next one out from the forecast, so nothing trades at a worse price than was scheduled.
     """
@@ -92,7 +92,7 @@ def _merged(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def _as_segments(base_mw: float, steps: Sequence[tuple[float, float]], least_mw: float) -> list[tuple[float, float]]:
-    """One hour's (price, MW) segments: the self-schedule, then purchases and sales in rising order of price."""
+    """One period's (price, MW) segments: the self-schedule, then purchases and sales in rising order of price."""
     totals = clean_mw(np.cumsum([base_mw + sum(mw for _, mw in steps if mw < 0), *(abs(mw) for _, mw in steps)]))
     totals = np.maximum(totals, least_mw)
     bought, sold = -np.diff(np.minimum(totals, 0)), np.diff(np.maximum(totals, 0))

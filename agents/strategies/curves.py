@@ -16,6 +16,7 @@ from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.strategies.curve_steps import CurveStep, curve_bid
 from microbid.agents.strategies.point_forecast import bid_inputs
 from microbid.agents.strategies.strategy import BidContext
+from microbid.assets.devices.device import INTERVAL_H
 from microbid.assets.devices.load import Load
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
@@ -135,7 +136,7 @@ class _PriceSweep:
         guide_prices = []
         for at, device in enumerate(centre.site.devices.values()):
             room = device.room_to_move(
-                partial(centre.of_device, at), centre.inputs.initial_state[at], self._profiles, by_side
+                partial(_of_device, centre, at), centre.inputs.initial_state[at], self._profiles, by_side
             )
             break_evens += room.break_even_prices
             bounds |= {device_key(at, name): ends for name, ends in room.bounds.items()}
@@ -152,7 +153,7 @@ class _PriceSweep:
             return day_ahead_price - self._energy_price
         info, prices = self._context.info, (self._energy_price, day_ahead_price)
         before, after = (info.real_time_given(info.day.by_step(price)) for price in prices)
-        return self._market.real_time_price.scale * info.day.by_hour(after - before)
+        return self._market.real_time_price.scale * info.day.by_period(after - before)
 
     def _schedule(self, prices: Mapping[Value, Array], bounds: Bounds) -> Schedule:
         """Re-schedule the day at these prices, within these bounds."""
@@ -187,8 +188,12 @@ class _PriceSweep:
         }
 
 
+def _of_device(schedule: Schedule, position: int, name: str) -> Array:
+    return np.array(schedule.inputs.horizon.hours) if name == INTERVAL_H else schedule.of_device(position, name)
+
+
 def _price_levels(distances: Array) -> Array:
-    """Each hour's distinct distances in rising order. An hour that has fewer than the others repeats its last."""
-    hours = [np.unique(column) for column in distances.T]
-    count = max(map(len, hours))
-    return np.array([np.pad(hour, (0, count - len(hour)), "edge") for hour in hours]).T
+    """Each period's distinct distances in rising order. A period that has fewer than the others repeats its last."""
+    periods = [np.unique(column) for column in distances.T]
+    count = max(map(len, periods))
+    return np.array([np.pad(period, (0, count - len(period)), "edge") for period in periods]).T

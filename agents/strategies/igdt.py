@@ -29,7 +29,7 @@ _DOLLAR_TOLERANCE = 1e-6
 class Igdt(WithRecourse):
     """A two-stage bid under information-gap decision theory (IGDT).
 
-    In each hour, the real-time price may differ from its forecast by up to radius × the forecast's magnitude, either
+    In each period, the real-time price may differ from its forecast by up to radius × the forecast's magnitude, either
     way.
     """
 
@@ -93,6 +93,7 @@ class _InfoGap:
     def __init__(self, model: ScenarioModel, max_radius: float) -> None:
         self._model, self._max_radius = model, max_radius
         self._prices = [model.site.market.prices(profiles) for profiles in model.scenario_profiles]
+        self._hours = np.full(model.day.periods, model.day.period_h)
 
     def maximin(self, base: StochasticSchedule, radius: float) -> tuple[StochasticSchedule, float]:
         """The schedule whose worst case within `radius` is best, and its profit in that case."""
@@ -108,7 +109,7 @@ class _InfoGap:
     def robustness(self, base: StochasticSchedule, floor: float) -> tuple[StochasticSchedule, float]:
         """The schedule whose profit stays above `floor` up to the largest radius, and that radius.
 
-        The worst case is taken hour by hour, since a lower price hurts only while the schedule sells in real time.
+        The worst case is taken period by period, since a lower price hurts only while the schedule sells in real time.
         """
 
         def radius_of(schedule: StochasticSchedule) -> float:
@@ -139,17 +140,17 @@ class _InfoGap:
         return schedule, radius
 
     def _robust_schedule(self, radius: float) -> StochasticSchedule:
-        """The optimal schedule if each hour's price is at whichever end of its range is worse."""
+        """The optimal schedule if each period's price is at whichever end of its range is worse."""
         return self._model.solve(adverse=[self._price_changes(radius), self._price_changes(-radius)])
 
     def _optimistic_schedules(self, so_far: StochasticSchedule, radius: float) -> Iterable[StochasticSchedule]:
-        """Yield the optimal schedules for four likely patterns of high and low hourly prices, out of the 2²⁴."""
-        hourly = []
+        """Yield the optimal schedules for four likely patterns of high and low prices, out of the 2²⁴ or more."""
+        by_period = []
         for error in (radius, -radius):
             yield (schedule := self._model.solve(self._price_changes(error)))
             at_forecast = schedule.by_interval([scenario.money for scenario in schedule.schedules])
-            hourly.append(at_forecast + schedule.by_interval(self._price_changes(error)))
-        for dearer, cheaper in (hourly, self._swings(so_far, radius)):
+            by_period.append(at_forecast + schedule.by_interval(self._price_changes(error)))
+        for dearer, cheaper in (by_period, self._swings(so_far, radius)):
             yield self._model.solve(self._price_changes(np.where(dearer > cheaper, radius, -radius)))
 
     def _crossing(self, excess: Callable[[float], float]) -> float:
@@ -165,7 +166,7 @@ class _InfoGap:
         return _expected_profit(schedule) + float(pick(self._swings(schedule, radius), axis=0).sum())
 
     def _swings(self, schedule: StochasticSchedule, radius: float) -> list[Array]:
-        """Each hour's change in profit with the real-time price at the top of its range, and at the bottom."""
+        """Each period's change in profit with the real-time price at the top of its range, and at the bottom."""
         return [schedule.by_interval(self._price_changes(error)) for error in (radius, -radius)]
 
     def _price_changes(self, error: Array | float) -> list[PriceList]:
@@ -173,7 +174,7 @@ class _InfoGap:
         rule, changes = self._model.site.market.imbalance, list[PriceList]()
         for prices in self._prices:
             shifted = replace(prices, real_time=prices.real_time + error * np.abs(prices.real_time))
-            pairs = zip(real_time_money(rule, prices), real_time_money(rule, shifted), strict=True)
+            pairs = zip(*(real_time_money(rule, own, self._hours) for own in (prices, shifted)), strict=True)
             changes.append([(name, new - old) for (name, old), (_, new) in pairs])
         return changes
 

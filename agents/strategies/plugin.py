@@ -13,6 +13,7 @@ from microbid.agents.plugin import Plugin, PluginFactory, PluginFailed, as_plugi
 from microbid.agents.strategies.point_forecast import firm_bid, schedule_to_serve
 from microbid.agents.strategies.stochastic import mean_profiles
 from microbid.agents.strategies.strategy import BidContext, BidDecision, NoBid, Strategy
+from microbid.core.calendar import Day
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import as_type
 from microbid.core.values import Array, Indices
@@ -26,7 +27,7 @@ class Step:
     """One step of a price-quantity bid curve. A product's steps add up.
 
     Positive `mw` sell at `price` or above, and negative `mw` buy at `price` or below. With no price, the step is a
-    self-schedule, which always trades. Each of the two is one number, or one for each hour.
+    self-schedule, which always trades. Each of the two is one number, or one for each market period.
     """
 
     mw: ArrayLike
@@ -38,16 +39,20 @@ Offers = Mapping[str, ArrayLike | Step | Sequence[Step]]
 
 
 class Gate:
-    """What an operator knows at gate closure for `day`. Arrays have one number for each of that day's hours."""
+    """What an operator knows at gate closure for `day`. Arrays have one number for each of its market periods."""
 
     def __init__(self, context: BidContext) -> None:
         self._context, info, site = context, context.info, context.site
         self.day: dt.date = info.day.date
-        self.clock_hours: Indices = info.day.clock_hours.copy()
-        """The hours on the clock: 0 to 23, with one missing or repeated when the clocks change."""
+        self.clock_hours: Indices = info.day.clock_hours.repeat(info.day.periods_per_hour)
+        """The hour on the clock of each period: 0 to 23, with one missing or repeated when the clocks change."""
+        self.clock_periods: Indices = info.day.clock_periods.copy()
+        """Each period's column in the tables of a `History`. In an hourly market, it equals `clock_hours`."""
+        self.period_h: float = info.day.period_h
+        """The length of a period, in hours."""
         self.products: tuple[str, ...] = tuple(site.products)
         """The capacity products that the operator may sell."""
-        self.tie_mw: Array = np.maximum(info.hourly(site.tie_mw), 0)
+        self.tie_mw: Array = np.maximum(info.by_period(site.tie_mw), 0)
         """The forecast limit of the tie line, at the point of common coupling, in MW."""
         states = zip(site.devices, context.initial_state, strict=True)
         self.stored_mwh: dict[str, float] = {name: state["soc_mwh"] for name, state in states if "soc_mwh" in state}
@@ -60,14 +65,14 @@ class Gate:
         return self._context.info.history(series)
 
     def forecast(self, series: str) -> Array:
-        """The operator's hourly point forecast of a series, for `day`."""
+        """The operator's point forecast of a series, for each period of `day`."""
         info = self._context.info
-        return info.day.by_hour(info.forecast(self.history(series).series))
+        return info.day.by_period(info.forecast(self.history(series).series))
 
     def plan(self, forecasts: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
         """The MW that `deterministic` would bid, by product, with `forecasts` in place of those series' own."""
-        hours, forecasts = len(self.clock_hours), forecasts or {}
-        given = {self.history(name).series: _hourly(numbers, hours, name) for name, numbers in forecasts.items()}
+        day, forecasts = self._context.info.day, forecasts or {}
+        given = {self.history(name).series: _by_period(numbers, day, name) for name, numbers in forecasts.items()}
         bid = firm_bid(self._context, mean_profiles(self._context, ScenarioSet.certain(given))).bid
         return {name: offer.award_mw(0.0) for name, offer in bid.items()}
 
@@ -91,7 +96,7 @@ class PluginStrategy(Plugin, Strategy):
         gate = Gate(context)
         day, tie_mw = context.info.day, gate.tie_mw.copy()
         try:
-            bid = _as_bid(self.guarded(lambda: self._instance.bid(gate)), day.hours)
+            bid = _as_bid(self.guarded(lambda: self._instance.bid(gate)), day)
         except PluginFailed as failure:
             raise NoBid(str(failure)) from None
         except ValueError as flaw:
@@ -111,32 +116,33 @@ def as_strategy(given: Any) -> Any:
     return given
 
 
-def _as_bid(offers: Any, hours: int) -> Bid:
+def _as_bid(offers: Any, day: Day) -> Bid:
     """Convert what a plug-in returned into a bid. Raises `ValueError` with the flaw, if it has one."""
     if not isinstance(offers, Mapping):
         raise ValueError(f'it returned {type(offers).__name__}, and not a dict such as {{"energy": mw}}')
-    return {str(name): _as_offer(offer, hours, str(name)) for name, offer in offers.items()}
+    return {str(name): _as_offer(offer, day, str(name)) for name, offer in offers.items()}
 
 
-def _as_offer(given: Any, hours: int, product: str) -> Offer:
+def _as_offer(given: Any, day: Day, product: str) -> Offer:
     """Convert one product's MW or steps into an offer, with self-schedules first and then rising prices."""
     is_steps = isinstance(given, list | tuple) and all(isinstance(step, Step) for step in given)
     steps = (given or [Step(0)]) if is_steps else [given if isinstance(given, Step) else Step(given)]
-    mw = np.column_stack([_hourly(step.mw, hours, product) for step in steps])
-    no_price, what = np.full(hours, np.nan), f"{product}'s price"
-    price = np.column_stack([no_price if step.price is None else _hourly(step.price, hours, what) for step in steps])
+    mw = np.column_stack([_by_period(step.mw, day, product) for step in steps])
+    no_price, what = np.full(day.periods, np.nan), f"{product}'s price"
+    price = np.column_stack([no_price if step.price is None else _by_period(step.price, day, what) for step in steps])
     order = np.argsort(np.nan_to_num(price, nan=-np.inf), axis=1, kind="stable")
     return Offer(clean_mw(np.take_along_axis(mw, order, 1)), np.take_along_axis(price, order, 1))
 
 
-def _hourly(given: Any, hours: int, what: str) -> Array:
-    """`given` as a finite number for each hour. `what` names it in the `ValueError` if it is not that."""
+def _by_period(given: Any, day: Day, what: str) -> Array:
+    """`given` as a finite number for each period. `what` names it in the `ValueError` if it is not that."""
     try:
         numbers = np.array(given, float)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{what} is not made of numbers") from None
-    if numbers.shape not in ((), (hours,)):
-        raise ValueError(f"{what} has the shape {numbers.shape}, but the day has {hours} hours")
+    period = "hour" if day.periods_per_hour == 1 else "period"
+    if numbers.shape not in ((), (day.periods,)):
+        raise ValueError(f"{what} has the shape {numbers.shape}, but the day has {day.periods} {period}s")
     if not np.isfinite(numbers).all():
-        raise ValueError(f"{what} is not a finite number in every hour")
-    return np.broadcast_to(numbers, hours).copy()
+        raise ValueError(f"{what} is not a finite number in every {period}")
+    return np.broadcast_to(numbers, day.periods).copy()

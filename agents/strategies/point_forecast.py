@@ -14,18 +14,18 @@ from microbid.market.price_taker import clear, schedulable
 
 
 def point_forecast(context: BidContext) -> TimeSeries:
-    """Tomorrow's hourly profiles, as forecast from the information set."""
-    return context.info.profiles(context.site.values).hourly(context.info.day)
+    """Tomorrow's profiles by period, as forecast from the information set."""
+    return context.info.profiles(context.site.values).by_period(context.info.day)
 
 
 def bid_inputs(context: BidContext, profiles: TimeSeries) -> ScheduleInputs:
-    """The inputs for scheduling tomorrow on these hourly profiles.
+    """The inputs for scheduling tomorrow on these profiles, which are by period.
 
-    Nothing is published yet for the look-ahead day, so it takes tomorrow's point forecast.
+    Nothing is published yet for the look-ahead day, so it takes the hourly means of tomorrow's point forecast.
     """
-    look_ahead = point_forecast(context) if context.site.looks_ahead else None
-    horizon = Horizon.hourly_day(context.info.day.hours)
-    return ScheduleInputs(horizon, profiles, context.initial_state, look_ahead=look_ahead)
+    info, site = context.info, context.site
+    look_ahead = info.profiles(site.values).hourly(info.day) if site.looks_ahead else None
+    return ScheduleInputs(Horizon.of_periods(info.day), profiles, context.initial_state, look_ahead=look_ahead)
 
 
 def firm_bid(context: BidContext, profiles: TimeSeries) -> BidDecision:

@@ -41,4 +41,4 @@ class SelfSchedule(Strategy):
         return unmanaged(self._bid(context.info), context)
 
     def _bid(self, info: InformationSet) -> Bid:
-        return {key.removesuffix("_mw"): Offer.self_schedule(info.hourly(mw)) for key, mw in self.quantities.items()}
+        return {key.removesuffix("_mw"): Offer.self_schedule(info.by_period(mw)) for key, mw in self.quantities.items()}

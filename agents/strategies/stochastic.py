@@ -38,13 +38,12 @@ class ScenarioModel:
         day_ahead_schedule: bool = False,
     ) -> None:
         self._context, self.site, self.probabilities = context, context.site, scenarios.probabilities
+        self.day = context.info.day
         self.scenario_profiles = profiles_of(context.site, context.info, scenarios)
         self.bounds: Bounds = {}
         self._calls = CallBounds(self.site, self.scenario_profiles, speculate)
         forecast = mean_profiles(context, scenarios) if day_ahead_schedule else None
-        recourse = Recourse(
-            speculate, np.zeros(context.info.day.hours), balance_mw=balance_mw, day_ahead_forecast=forecast
-        )
+        recourse = Recourse(speculate, np.zeros(self.day.periods), balance_mw=balance_mw, day_ahead_forecast=forecast)
         self._recourses = [recourse] * len(scenarios)
         devices = enumerate(context.site.devices.values())
         self._first_stage = ["energy_mw", "award_mw"]
@@ -94,11 +93,11 @@ class ScenarioModel:
 
 
 def profiles_of(site: MicrogridModel, info: InformationSet, scenarios: ScenarioSet) -> list[TimeSeries]:
-    """Each scenario's hourly profiles. A series that the scenarios lack is at its forecast.
+    """Each scenario's profiles by period. A series that the scenarios lack is at its forecast.
 
     A real-time price that has no scenarios of its own keeps its forecast gap to the day-ahead price.
     """
-    forecast, market = info.profiles(site.values).hourly(info.day), site.market
+    forecast, market = info.profiles(site.values).by_period(info.day), site.market
     numbers = np.tile(forecast.numbers, (len(scenarios), 1, 1))
     for value, row in forecast.rows.items():
         # The ISO checks the bid against the forecast limit of the tie line, so every scenario keeps that forecast.
@@ -111,5 +110,5 @@ def profiles_of(site: MicrogridModel, info: InformationSet, scenarios: ScenarioS
 
 
 def mean_profiles(context: BidContext, scenarios: ScenarioSet) -> TimeSeries:
-    """The hourly profiles of the scenarios' probability-weighted mean."""
+    """The profiles of the scenarios' probability-weighted mean."""
     return profiles_of(context.site, context.info, ScenarioSet.certain(scenarios.mean()))[0]

@@ -46,7 +46,7 @@ class BidDecision:
     expected: Mapping[str, float]
     """The expected profit under the strategy's own model, in $ by ledger line."""
     commitments: Mapping[str, Array] = field(default_factory=dict)
-    """The hourly unit commitment that the bid was built on."""
+    """The unit commitment that the bid was built on, by period."""
     assumed_state: States | None = None
     """The initial state from which the bid is known to be deliverable."""
     diagnostics: Sequence[Diagnostic] = ()
@@ -59,7 +59,7 @@ class BidDecision:
     """The devices' schedule in each scenario, if the strategy made one."""
 
     def position(self, day: Day, profiles: TimeSeries, awards: Awards) -> DayAheadPosition:
-        """The position that this bid's hourly awards give."""
+        """The position that this bid's awards, by period, give."""
         awards = {name: day.by_step(mw) for name, mw in awards.items()}
         commitments = {name: day.by_step(on) for name, on in self.commitments.items()}
         return DayAheadPosition(day, profiles, awards, commitments, self.assumed_state)
@@ -172,10 +172,11 @@ def net_load_bid(context: BidContext) -> Bid:
 def unmanaged(bid: Bid, context: BidContext) -> BidDecision:
     """The decision to submit `bid`, which expects the bid's profit on the forecast with no device managed."""
     market, (forecast, delivery) = context.site.market, _unmanaged_day(context)
-    return BidDecision(bid, totals(settle(market, forecast, clear(bid, market.prices(forecast)), delivery, step_h=1.0)))
+    awards = clear(bid, market.prices(forecast))
+    return BidDecision(bid, totals(settle(market, forecast, awards, delivery, context.info.day.period_h)))
 
 
 def _unmanaged_day(context: BidContext) -> tuple[TimeSeries, Delivery]:
-    """The hourly point forecast, and the metered delivery on it with no device managed."""
-    forecast = context.info.profiles(context.site.values).hourly(context.info.day)
-    return forecast, run_unmanaged(context.site, context.initial_state, forecast, step_h=1.0).delivery()
+    """The point forecast by period, and the metered delivery on it with no device managed."""
+    forecast = context.info.profiles(context.site.values).by_period(context.info.day)
+    return forecast, run_unmanaged(context.site, context.initial_state, forecast, context.info.day.period_h).delivery()

@@ -16,7 +16,7 @@ from microbid.core.values import Array
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.generation.settings import Scenarios
 
-_NOT_A_CURVE = 'is one quantity for each hour, and cannot be a curve. Remove "curve".'
+_NOT_A_CURVE = 'is one quantity for each period, and cannot be a curve. Remove "curve".'
 
 
 class WithRecourse(Optimising):
@@ -72,7 +72,8 @@ class TwoStage(WithRecourse):
 
 def _net_of_dispatchables_mw(context: BidContext, scenarios: ScenarioSet) -> Array:
     """The unmanaged export on the scenarios' mean, less the output of any generator that is still ramping down."""
-    emulator = run_unmanaged(context.site, context.initial_state, mean_profiles(context, scenarios), step_h=1.0)
+    profiles = mean_profiles(context, scenarios)
+    emulator = run_unmanaged(context.site, context.initial_state, profiles, context.info.day.period_h)
     dispatchable = [at for at, device in enumerate(context.site.devices.values()) if device.role == "dispatchable"]
     return np.array([r.metered_mw - sum(r.responses[at].mw for at in dispatchable) for r in emulator.readings])
 

@@ -29,7 +29,7 @@ from microbid.assets.devices.device import (
 )
 from microbid.assets.devices.headroom import clip, held_within, high_and_low
 from microbid.assets.devices.load import shed_weight
-from microbid.assets.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun
+from microbid.assets.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun, whole_periods_h
 from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
 from microbid.core.settings import PowerFactor, check_at_most
@@ -68,6 +68,7 @@ class AdjustableLoad(Device):
     role = "load"
     first_stage = ("held_mw", "on")
     _is_parked: bool = PrivateAttr(False)
+    _period_h: float = PrivateAttr(1.0)
 
     @field_validator("window", mode="before")
     @classmethod
@@ -76,54 +77,65 @@ class AdjustableLoad(Device):
             raise SettingError('must be a start and an end, such as ["08:00", "20:00"].')
         clocks = [re.fullmatch(r"([01]?\d|2[0-4])(:00){0,2}", str(time).strip()) for time in given]
         if None in clocks:
-            at, fix = clocks.index(None), 'The day-ahead market is hourly, so write a whole hour, such as "08:00".'
+            at, fix = (
+                clocks.index(None),
+                'A window opens and closes on the hour, so write a whole hour, such as "08:00".',
+            )
             raise SettingError(f'is "{given[at]}". {fix}', at)
         return [f"{int(clock[1]):02}:00" for clock in clocks if clock]
 
     @model_validator(mode="after")
     def _energy_fits_the_window(self) -> Self:
         check_at_most(self, "min_mw", "max_mw")
-        open_h = int(np.sum(_window_periods(_CLOCK, *self._window_hours)))
+        open_h = int(np.sum(_window_parts(_CLOCK, *self._window_hours)))
         if self.energy_mwh > open_h * self.max_mw * (1 + 1e-9):
             needs = f"{self.energy_mwh:g} MWh at {self.max_mw:g} MW take {self.energy_mwh / self.max_mw:g}"
             complaint = f"is too short: it has {open_h} hours, and {needs}."
             raise SettingError(f"{complaint} Widen it, or raise max_mw.", "window")
-        if not self.fits(_CLOCK):
-            runs = f"runs of {self._shortest_run_h} or more whole hours at {self.min_mw:g} to {self.max_mw:g} MW"
+        return self
+
+    def for_period(self, period_h: float) -> Self:
+        load = self.model_copy()
+        load._period_h = period_h
+        if not load.fits(_CLOCK):
+            count = whole_periods_h(self.min_on_h, period_h) / period_h
+            periods = "hours" if period_h == 1 else f"{60 * period_h:g}-minute periods"
+            runs = f"runs of {count:g} or more whole {periods} at {self.min_mw:g} to {self.max_mw:g} MW"
             complaint = f"is {self.energy_mwh:g}, which no {runs} inside one day's window add up to."
             raise SettingError(f"{complaint} Lower min_mw or min_on_h, or widen the window.", "energy_mwh")
-        return self
+        return load
 
     def fits(self, clock_hours: Indices) -> bool:
         """Whether the load can draw its energy in a day with these clock hours."""
-        return self._quickest_runs_h(clock_hours) is not None
+        return self._quickest_runs_h(clock_hours, self._period_h) is not None
 
     @property
     def _window_hours(self) -> tuple[int, int]:
         return int(self.window[0][:2]), int(self.window[1][:2])
 
-    @property
-    def _shortest_run_h(self) -> int:
-        return max(math.ceil(self.min_on_h), 1)
-
-    def _quickest_runs_h(self, clock_hours: Indices) -> tuple[int, ...] | None:
-        """The hours to run in each period of the window, so as to finish in the fewest hours, and the earliest.
+    def _quickest_runs_h(self, clock_hours: Indices, period_h: float) -> tuple[float, ...] | None:
+        """The hours to run in each part of the window, so as to finish in the fewest periods, and the earliest.
 
         Returns None if no runs add up to the day's energy.
         """
-        periods = _window_periods(clock_hours, *self._window_hours)
-        choices = ([*range(hours.sum(), self._shortest_run_h - 1, -1), 0] for hours in periods)
+        parts, shortest_h = _window_parts(clock_hours, *self._window_hours), whole_periods_h(self.min_on_h, period_h)
+        choices = ([*np.arange(hours.sum(), shortest_h - period_h, -period_h).tolist(), 0] for hours in parts)
         least_mwh, most_mwh = self.energy_mwh * (1 - 1e-9), self.energy_mwh * (1 + 1e-9)
         fits = (h for h in product(*choices) if sum(h) * self.min_mw <= most_mwh and sum(h) * self.max_mw >= least_mwh)
         return min(fits, key=sum, default=None)
 
     @property
+    def _unmanaged_runs_h(self) -> tuple[float, ...] | None:
+        """Whole hours where they fit, so that a passive operator runs the load alike in every market."""
+        return self._quickest_runs_h(_CLOCK, 1.0) or self._quickest_runs_h(_CLOCK, self._period_h)
+
+    @property
     def _is_open(self) -> Value:
         """A daily profile that is 1 inside the window and 0 outside it."""
         opens, closes = self._window_hours
-        if self._is_parked and opens > closes and (runs_h := self._quickest_runs_h(_CLOCK)) and self.min_on_h:
-            closes = runs_h[0] if runs_h[1] else closes  # leave enough energy for a whole run in the evening
-        is_open = np.sum(_window_periods(_CLOCK, opens, closes), axis=0)
+        if self._is_parked and opens > closes and (runs_h := self._unmanaged_runs_h) and self.min_on_h:
+            closes = math.ceil(runs_h[0]) if runs_h[1] else closes  # leave energy for a whole run in the evening
+        is_open = np.sum(_window_parts(_CLOCK, opens, closes), axis=0)
         return Value(by_hour=tuple(is_open.astype(float).tolist()))
 
     @property
@@ -214,7 +226,7 @@ class AdjustableLoad(Device):
         return retail, Account("shed", "shed_mwh", self.shed_cost)
 
     def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
-        """Offer no steps, because energy that failed to clear in one hour would have to be made up in another."""
+        """Offer no steps, because energy that failed to clear in one period would have to be made up in another."""
         return OfferRange(bounds={"output_mw": (schedule("output_mw") - _ROUNDING, schedule("output_mw") + _ROUNDING)})
 
     def initial_state(self) -> State:
@@ -244,15 +256,15 @@ class AdjustableLoad(Device):
 
     @property
     def _steady_mw(self) -> float:
-        """The constant power that delivers the day's energy in the fewest whole hours."""
-        return self.energy_mwh / sum(self._quickest_runs_h(_CLOCK) or [1])
+        """The constant power that delivers the day's energy in the shortest runs."""
+        return self.energy_mwh / sum(self._unmanaged_runs_h or [1])
 
     def _unmanaged_mw(self, drawn_mwh: float, hours: float) -> float:
         """The power drawn with no set point: the load starts as soon as it may, and finishes as soon as it can."""
         return clip((self.energy_mwh - drawn_mwh) / hours, 0.0, self._steady_mw)
 
 
-def _window_periods(clock_hours: Indices, opens: int, closes: int) -> list[Mask]:
-    """A mask of the hours in each period of the window. A window through midnight has an early and a late period."""
+def _window_parts(clock_hours: Indices, opens: int, closes: int) -> list[Mask]:
+    """A mask of the hours in each part of the window. A window through midnight has an early and a late part."""
     early, late = clock_hours < closes, clock_hours >= opens
     return [early & late] if opens <= closes else [early, late]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, Literal, Self
 
-from pydantic import NonNegativeFloat, field_validator, model_validator
+from pydantic import NonNegativeFloat, PrivateAttr, field_validator, model_validator
 from pyomo.core import Binary, Var
 
 from microbid.assets.devices.device import (
@@ -25,7 +25,7 @@ from microbid.assets.devices.device import (
     carried,
 )
 from microbid.assets.devices.headroom import clip, held_sustainably, held_within, high_and_low, sustained_at, swing_at
-from microbid.assets.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun
+from microbid.assets.devices.minimum_run import LEAST_RUNNING_SHARE, MinimumRun, whole_periods_h
 from microbid.assets.devices.wear import DOLLAR, QuadraticWear
 from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
@@ -79,6 +79,7 @@ class Battery(Device):
 
     role = "dispatchable"
     tie_breaks = ("delivered_mwh", "charged_mwh")
+    _period_h: float = PrivateAttr(1.0)
 
     @field_validator("soc_day_end", mode="plain")
     @classmethod
@@ -99,13 +100,18 @@ class Battery(Device):
         for key in ("charge_mw", "discharge_mw"):
             if getattr(self, key) > 0:
                 check_at_most(self, "min_mw", key)
+        return self
+
+    def for_period(self, period_h: float) -> Self:
         for way, run in self._runs.items():
-            moved_mwh = self._soc_change_mwh(way, self.min_mw * max(math.ceil(run.min_h), 1))
+            moved_mwh = self._soc_change_mwh(way, self.min_mw * whole_periods_h(run.min_h, period_h))
             if moved_mwh > self.max_mwh - self.min_mwh + 1e-9:
                 moves = f"the shortest {way} moves {moved_mwh:g} MWh"
                 usable = f"only {self.max_mwh - self.min_mwh:g} MWh are usable"
                 raise SettingError(f"is so high that {moves}, but {usable}. Lower min_mw or min_{way}_h.", "min_mw")
-        return self
+        battery = self.model_copy()
+        battery._period_h = period_h
+        return battery
 
     @property
     def _runs(self) -> dict[str, MinimumRun]:
@@ -113,8 +119,8 @@ class Battery(Device):
         if not (self.min_mw or self.min_charge_h or self.min_discharge_h):
             return {}
         return {
-            "charge": MinimumRun("is_charging", self.min_charge_h),
-            "discharge": MinimumRun("is_discharging", self.min_discharge_h),
+            "charge": MinimumRun("is_charging", self.min_charge_h, period_h=self._period_h),
+            "discharge": MinimumRun("is_discharging", self.min_discharge_h, period_h=self._period_h),
         }
 
     @property

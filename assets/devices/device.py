@@ -27,6 +27,8 @@ Numbers = TimeSeries | Mapping[Value, float]
 HELD_MWH = "held_mwh"
 """The name of a quantity that every device has: the capacity held for all its awards, times the interval's length."""
 
+INTERVAL_H = "interval_h"
+"""The name under which `room_to_move` looks up the length of each interval in its schedule, in hours."""
 
 NON_SPIN = "non_spin"
 """Non-spinning reserve, the only capacity product that a generator can provide while it is offline."""
@@ -164,7 +166,7 @@ class Response:
 class OfferRange:
     """How far the steps of a price-quantity bid curve may move a device from its schedule.
 
-    Each hour clears on its own, so a step cannot rely on what clears in the neighbouring hours.
+    Each period clears on its own, so a step cannot rely on what clears in the neighbouring periods.
     """
 
     break_even_prices: Sequence[Array] = ()
@@ -253,7 +255,7 @@ class Device(Settings):
         return 0.0
 
     def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
-        """How a bid curve may move the device from its hourly `schedule`.
+        """How a bid curve may move the device from its `schedule`, which is by market period.
 
         `prices` has the imbalance prices of a "long" and a "short" MWh.
         """
@@ -270,6 +272,10 @@ class Device(Settings):
     def day_end_shortfall_mwh(self, state: State) -> float:
         """How far `state` falls short of the energy that the device must have stored at midnight."""
         return 0.0
+
+    def for_period(self, period_h: float) -> Self:
+        """The device in a market whose periods are this long. Raise `SettingError` if it could never run in them."""
+        return self
 
     def parked(self) -> Self:
         """The device as a passive operator runs it, with its flexibility unused."""

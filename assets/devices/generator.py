@@ -12,6 +12,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from pyomo.core import Binary, Constraint, UnitInterval, Var
 
 from microbid.assets.devices.device import (
+    INTERVAL_H,
     NON_SPIN,
     Account,
     Block,
@@ -26,6 +27,7 @@ from microbid.assets.devices.device import (
     carried,
 )
 from microbid.assets.devices.headroom import clip, held_at, held_within, swing_mw
+from microbid.assets.devices.minimum_run import whole_periods_h
 from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
 from microbid.core.settings import PowerFactor, Settings, check_at_most
@@ -283,35 +285,42 @@ class Generator(GeneratorSettings, Device):
         )
 
     def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
-        """Offer at the marginal cost, and at the price that pays for switching the commitment in one hour."""
+        """Offer at the marginal cost, and at the price that pays for switching the commitment in one period."""
         cost, on = profiles[self.cost], schedule("on") > 0.5
+        period_h = float(schedule(INTERVAL_H)[0])
         bounds: dict[str, tuple[Array, Array | float]]
-        bounds = {"output_mw": self._offer_bounds_mw(schedule)} if self._ramp_mw(1) < self.max_mw else {}
+        bounds = (
+            {"output_mw": self._offer_bounds_mw(schedule, period_h)} if self._ramp_mw(period_h) < self.max_mw else {}
+        )
         if not self._needs_commitment or not self.max_mw:
             return OfferRange([cost], bounds)
-        # Switching the commitment in one hour alone costs a start-up, a shutdown, and imbalance over the minimum time.
+        # Switching the commitment in one period alone costs a start, a stop, and imbalance over the minimum time.
         neighbours = np.array([initial_state["on"], *on, on[-1]]) > 0.5
         is_alone = (neighbours[:-2] == on) & (neighbours[2:] == on)
-        more_up_h, more_down_h = (max(math.ceil(hours) - 1, 0) for hours in (self.min_up_h, self.min_down_h))
+        more_up_h, more_down_h = (whole_periods_h(h, period_h) - period_h for h in (self.min_up_h, self.min_down_h))
         unsold = more_up_h * self.min_mw * np.maximum(cost - prices["long"], 0)
         undelivered = more_down_h * self.max_mw * np.maximum(prices["short"] - cost, 0)
         start_cost, stop_cost = profiles[self.start_cost], profiles[self.stop_cost]
         alone = is_alone * (start_cost + stop_cost + np.where(on, undelivered, unsold))
-        switch_price = np.where(on, cost - alone / (self.min_mw or self.max_mw), cost + alone / self._start_stop_mw(1))
-        # Guide prices charge each hour that cost, and refund the real start-ups and shutdowns, so none counts twice.
+        stopped_mwh, started_mwh = (self.min_mw or self.max_mw) * period_h, self._start_stop_mw(period_h) * period_h
+        switch_price = np.where(on, cost - alone / stopped_mwh, cost + alone / started_mwh)
+        # Guide prices charge each period that cost, and refund the real starts and stops, so none counts twice.
         guide_prices = [("on", np.where(on, alone, -alone)), ("start", start_cost), ("stop", stop_cost)]
         return OfferRange([cost, switch_price], bounds, guide_prices)
 
-    def _offer_bounds_mw(self, schedule: Lookup) -> tuple[Array, Array]:
-        """Hourly output bounds within which any mix of cleared steps keeps to the ramp limit.
+    def _offer_bounds_mw(self, schedule: Lookup, period_h: float) -> tuple[Array, Array]:
+        """Each period's output bounds, within which any mix of cleared steps keeps to the ramp limit.
 
-        Two neighbouring hours share the ramp that the schedule leaves unused between them.
+        Two neighbouring periods share the ramp that the schedule leaves unused between them.
         """
         mw, high_mw, low_mw = schedule("output_mw"), schedule("high_mw"), schedule("low_mw")
-        ramp_mw = np.where(high_mw[1:] + high_mw[:-1] > _TOLERANCE, self._ramp_mw(1), self._start_stop_mw(1))
+        is_running = high_mw[1:] + high_mw[:-1] > _TOLERANCE
+        hour_mw, period_mw = (np.where(is_running, self._ramp_mw(h), self._start_stop_mw(h)) for h in (1, period_h))
         up_mw, down_mw = np.full((2, len(mw)), self.max_mw)
         for rising, falling in ((slice(1, None), slice(-1)), (slice(-1), slice(1, None))):
-            slack_mw = np.maximum(ramp_mw - (high_mw[rising] - low_mw[falling]), 0)
+            slack_mw = np.maximum(hour_mw - (high_mw[rising] - low_mw[falling]), 0)
+            if period_h < 1:  # awards have an hour's ramp, but the output has only the period's
+                slack_mw = np.clip(period_mw - (mw[rising] - mw[falling]), 0, slack_mw)
             fall_mw = np.minimum(slack_mw / 2, mw[falling])
             up_mw[rising] = np.minimum(up_mw[rising], slack_mw - fall_mw)
             down_mw[falling] = np.minimum(down_mw[falling], fall_mw)

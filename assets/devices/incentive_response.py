@@ -12,6 +12,7 @@ from pydantic import PositiveFloat, PrivateAttr
 from pyomo.core import NonNegativeReals, Var
 
 from microbid.assets.devices.device import (
+    INTERVAL_H,
     Account,
     Block,
     Device,
@@ -150,8 +151,8 @@ class IncentiveResponse(Device):
             return OfferRange([price])
         cut_mw = schedule("cut_mw")
         change_mw = np.diff(cut_mw, prepend=initial_state["cut_mw"], append=cut_mw[-1])
-        slack_mw = np.maximum(self.ramp_mw_per_h - np.abs(change_mw), 0)
-        room_mw = np.minimum(slack_mw[:-1], slack_mw[1:]) / 2  # neighbouring hours share the unused ramp
+        slack_mw = np.maximum(self.ramp_mw_per_h * schedule(INTERVAL_H)[0] - np.abs(change_mw), 0)
+        room_mw = np.minimum(slack_mw[:-1], slack_mw[1:]) / 2  # neighbouring periods share the unused ramp
         least_mw = np.minimum(cut_mw - room_mw, self._load.lasting_share * self._cuttable_mw(profiles))
         return OfferRange([price], {"cut_mw": (least_mw, cut_mw + room_mw)})
 

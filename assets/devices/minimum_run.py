@@ -17,6 +17,11 @@ LEAST_RUNNING_SHARE = 1e-4
 _TOLERANCE_H = 1e-6
 
 
+def whole_periods_h(hours: float, period_h: float) -> float:
+    """A minimum time as the market trades it: rounded up to whole periods, and at least one."""
+    return max(math.ceil(hours / period_h), 1) * period_h
+
+
 @dataclass(frozen=True)
 class MinimumRun:
     """The constraints and the state that keep a mode on for at least `min_h` hours once it starts."""
@@ -25,6 +30,8 @@ class MinimumRun:
     """The name of the device's binary variable that is 1 while the mode is on."""
     min_h: float
     ends_by_midnight: bool = False
+    period_h: float = 1.0
+    """The length of a market period. A run that outlasts the horizon goes on for whole ones."""
 
     def formulate(self, b: Block, context: FormulationContext) -> Any:
         """Add the minimum up time constraints, and return the hours that remain to be run after the horizon ends."""
@@ -52,7 +59,8 @@ class MinimumRun:
 
         for rule in (start_is_counted, runs_its_minimum_time):
             b.add_component(f"{self.name}_{rule.__name__}", Constraint(b.intervals, rule=rule))
-        return sum(start[t] * max(math.ceil(self.min_h) - sum(horizon.hours[t:]), 0) for t in b.intervals)
+        run_h = whole_periods_h(self.min_h, self.period_h) if self.min_h else 0
+        return sum(start[t] * max(run_h - sum(horizon.hours[t:]), 0) for t in b.intervals)
 
     def inputs(self, state: State, horizon: Horizon, first: int) -> dict[str, Array]:
         """The parameter `<name>_owed`: 1 in each interval that a run already under way must still cover."""

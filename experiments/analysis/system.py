@@ -27,7 +27,7 @@ def energy_prices(run: Run, market: str) -> pd.DataFrame:
 
 
 def product_prices(run: Run) -> pd.DataFrame:
-    """Return the capacity products' prices, with a row for each hour and a column for each product."""
+    """Return the capacity products' prices, with a row for each period and a column for each product."""
     prices = run.prices[run.prices["product"] != ENERGY]
     return prices.pivot(index="time", columns="product", values="price").reindex(columns=prices["product"].unique())
 
@@ -69,5 +69,6 @@ def shortages(run: Run) -> pd.DataFrame:
 
 
 def _duration_h(run: Run, rows: pd.DataFrame) -> "pd.Series[float]":
-    """Return the length of each row's interval: one hour in the day-ahead market, and one step in real time."""
-    return pd.Series(np.where(rows["market"] == "real_time", run.info["study"]["step_minutes"] / 60, 1.0), rows.index)
+    """Return the length of each row's interval: one period in the day-ahead market, and one step in real time."""
+    minutes = np.where(rows["market"] == "real_time", run.info["study"]["step_minutes"], run._period_minutes)
+    return pd.Series(minutes / 60, rows.index)

@@ -1,5 +1,6 @@
 // The day picker: one operator's prices, bids, awards, dispatch and state of charge on one market day.
 const [dayInput, productInput] = ["day", "product"].map((id) => document.getElementById(id));
+const periodsPerHour = DATA.picker.periodsPerHour;
 const unpacked = new Map();
 let position = 0, latestRequest = 0;
 
@@ -18,7 +19,7 @@ class Day {
     this.clock = clock.slice(this.first, this.end);
   }
 
-  of(numbers, perHour = 1) {
+  of(numbers, perHour) {
     return numbers.slice(this.first * perHour, this.end * perHour);
   }
 
@@ -39,10 +40,10 @@ class Day {
 function drawPrices(day, prices) {
   const [[, energy], ...products] = prices.day_ahead, perHour = DATA.picker.stepsPerHour;
   draw("day-prices", [
-    day.steps("day-ahead", day.of(energy), 1, { color: "#444", width: 2.5 }),
+    day.steps("day-ahead", day.of(energy, periodsPerHour), periodsPerHour, { color: "#444", width: 2.5 }),
     day.steps("real time", day.of(prices.real_time, perHour), perHour, { color: GREY, width: 1.2 }),
     ...products.map(([name, price], at) =>
-      day.steps(name, day.of(price), 1, { color: PARTS[at % PARTS.length], dash: DASHES[at % DASHES.length] })),
+      day.steps(name, day.of(price, periodsPerHour), periodsPerHour, { color: PARTS[at % PARTS.length], dash: DASHES[at % DASHES.length] })),
   ], day.layout("Price ($/MWh)"));
 }
 
@@ -51,16 +52,16 @@ function drawAwards(day, { products }) {
   const product = products.find(({ name }) => name === wanted) ?? products[0];
   productInput.replaceChildren(...products.map(({ name }) => new Option(name, name, false, name === product.name)));
 
-  const award = day.of(product.award), steps = award.map(() => []);
-  const [least, most] = [product.below, product.above].map((gaps) => day.of(gaps).map((gap, at) => award[at] + gap));
-  product.steps?.hour.forEach((hour, at) => {
+  const award = day.of(product.award, periodsPerHour), steps = award.map(() => []);
+  const [least, most] = [product.below, product.above].map((gaps) => day.of(gaps, periodsPerHour).map((gap, at) => award[at] + gap));
+  product.steps?.period.forEach((period, at) => {
     const mw = product.steps.mw[at], price = product.steps.price[at];
-    steps[hour - day.first]?.push(mw < 0 ? `buy ${-mw} MW at $${price} or less` : `sell ${mw} MW at $${price} or more`);
+    steps[period - day.first * periodsPerHour]?.push(mw < 0 ? `buy ${-mw} MW at $${price} or less` : `sell ${mw} MW at $${price} or more`);
   });
   draw("day-awards", [
-    { ...day.steps("least", least, 1, { width: 0 }), showlegend: false, hoverinfo: "skip" },
-    { ...day.steps("bid, over all prices", most, 1, { width: 0 }), fill: "tonexty", fillcolor: `${chosen.colour}33`, hoverinfo: "skip" },
-    { ...day.steps("award", award, 1, { color: chosen.colour }), text: steps.map((hour) => hour.join("<br>")), hovertemplate: "%{y} MW<br>%{text}" },
+    { ...day.steps("least", least, periodsPerHour, { width: 0 }), showlegend: false, hoverinfo: "skip" },
+    { ...day.steps("bid, over all prices", most, periodsPerHour, { width: 0 }), fill: "tonexty", fillcolor: `${chosen.colour}33`, hoverinfo: "skip" },
+    { ...day.steps("award", award, periodsPerHour, { color: chosen.colour }), text: steps.map((period) => period.join("<br>")), hovertemplate: "%{y} MW<br>%{text}" },
   ], { ...day.layout("Power (MW)"), hovermode: "x" });
 }
 
@@ -97,7 +98,7 @@ function drawOperation(day, { devices, instructed, metered, products }, sendsOff
   }));
   draw("day-dispatch", [
     ...bars,
-    ...(sendsOffers ? [day.steps("day-ahead award", day.of(products[0].award), 1, { color: GREY, dash: "dash" })] : []),
+    ...(sendsOffers ? [day.steps("day-ahead award", day.of(products[0].award, periodsPerHour), periodsPerHour, { color: GREY, dash: "dash" })] : []),
     day.steps("instructed", day.of(instructed, perHour), perHour, { color: "#444", dash: "dot" }),
     day.steps("metered", day.of(metered, perHour), perHour, { color: "#000" }),
   ], { ...day.layout("Power (MW)", 320), barmode: "relative", bargap: 0.08 });

@@ -25,29 +25,32 @@ def day_picker(run: Run) -> dict[str, Any]:
     """Return the day picker's data, in as much detail as fits the size limit.
 
     Real-time offers are dropped first, and then the bid curves' steps. If that is not enough,
-    real-time intervals are averaged by the hour.
+    real-time intervals are averaged by the market period.
     """
-    hours = pd.DatetimeIndex(run.prices.loc[run.prices["market"] == "day_ahead", "time"].unique())
+    periods = pd.DatetimeIndex(run.prices.loc[run.prices["market"] == "day_ahead", "time"].unique())
     steps_per_hour, (bus_of_each, buses) = 60 // run.info["study"]["step_minutes"], pd.factorize(run.summary["bus"])
+    periods_per_hour = 60 // run._period_minutes
+    hours = periods[::periods_per_hour]
     local = hours.tz_convert(run.info["study"]["timezone"])
 
     def operators(has_steps: bool, merged: int) -> list[str]:
         return [
-            _compressed(_bids(bids, awards, hours, has_steps) | _operation(dispatch, meter, merged))
+            _compressed(_bids(bids, awards, periods, has_steps) | _operation(dispatch, meter, merged))
             for bids, awards, dispatch, meter in _by_operator(run, ("bids", "awards", "dispatch", "meter"))
         ]
 
     merged, note = 1, ""
     if not _fits_budget(packs := operators(True, merged)):
         packs, note = operators(False, merged), "To keep this page small, a bid shows its range and not its steps."
-    if not _fits_budget(packs) and steps_per_hour > 1:
-        merged = steps_per_hour
-        packs, note = operators(False, merged), f"{note} Real time is shown by the hour."
-    offers = _offers(run, hours[0])
+    if not _fits_budget(packs) and steps_per_hour > periods_per_hour:
+        merged = steps_per_hour // periods_per_hour
+        packs, note = operators(False, merged), f"{note} Real time is shown by the market period."
+    offers = _offers(run, periods[0])
     has_room = _fits_budget([*packs, *(piece for pieces in offers.values() for piece in pieces)])
     return {
         "offers": [offers.get(name) and (offers[name] if has_room else []) for name in run.summary["operator"]],
         "firstHours": [*np.unique(local.date, return_index=True)[1].tolist(), len(hours)],
+        "periodsPerHour": periods_per_hour,
         "stepsPerHour": steps_per_hour // merged,
         "prices": [_compressed(_prices(run.prices, bus, merged) | {"clock": local.hour.tolist()}) for bus in buses],
         "buses": bus_of_each.tolist(),
@@ -82,26 +85,26 @@ def _fits_budget(packs: list[str]) -> bool:
     return sum(map(len, packs)) <= _BUDGET_BYTES
 
 
-def _bids(bids: pd.DataFrame, awards: pd.DataFrame, hours: pd.DatetimeIndex, has_steps: bool) -> dict[str, Any]:
-    """Return each product's hourly award and the range of its bid, with the bid curve's steps if `has_steps`."""
+def _bids(bids: pd.DataFrame, awards: pd.DataFrame, periods: pd.DatetimeIndex, has_steps: bool) -> dict[str, Any]:
+    """Return each product's awards and the range of its bid, with the bid curve's steps if `has_steps`."""
     products = []
     for name, awarded in awards.groupby("product", sort=False):
         own = bids[bids["product"] == name]
-        hour, mw, price = hours.searchsorted(own["time"]), own["mw"].to_numpy(float), own["price"].to_numpy(float)
+        period, mw, price = periods.searchsorted(own["time"]), own["mw"].to_numpy(float), own["price"].to_numpy(float)
         is_priced = ~np.isnan(price)
-        min_mw, max_mw = (np.bincount(hour, mw * (~is_priced | (sign * mw > 0)), len(hours)) for sign in (-1, 1))
+        min_mw, max_mw = (np.bincount(period, mw * (~is_priced | (sign * mw > 0)), len(periods)) for sign in (-1, 1))
         award = awarded["mw"].to_numpy(float)
         product: dict[str, Any] = {"name": name, "award": _rounded(award)}
         for key, ends in (("below", min_mw), ("above", max_mw)):  # mostly equal to the award, so gaps pack well
             product[key] = _rounded(ends - award, like=ends.astype(float))
         if has_steps:
-            steps = hour[is_priced].tolist(), _rounded(mw[is_priced]), price[is_priced].round(2).tolist()
-            product["steps"] = dict(zip(("hour", "mw", "price"), steps, strict=True))
+            steps = period[is_priced].tolist(), _rounded(mw[is_priced]), price[is_priced].round(2).tolist()
+            product["steps"] = dict(zip(("period", "mw", "price"), steps, strict=True))
         products.append(product)
     return {"products": products}
 
 
-def _offers(run: Run, first_hour: pd.Timestamp) -> dict[str, list[str]]:
+def _offers(run: Run, first_period: pd.Timestamp) -> dict[str, list[str]]:
     """Return each operator's real-time curves, in compressed pieces, since a year of them has a million steps.
 
     A piece has the start of each step's period in minutes of the run, the MW that it adds, and its price. A curve
@@ -110,7 +113,7 @@ def _offers(run: Run, first_hour: pd.Timestamp) -> dict[str, list[str]]:
     pieces: dict[str, list[str]] = {}
     for table in run._read("real_time_bids"):
         for operator, rows in table.to_pandas().groupby("operator", sort=False):
-            minutes = ((rows["time"] - first_hour) // pd.Timedelta(minutes=1)).to_numpy()
+            minutes = ((rows["time"] - first_period) // pd.Timedelta(minutes=1)).to_numpy()
             piece = {"minutes_later": np.diff(minutes, prepend=0).tolist(), "mw": rows["mw"].round(6).tolist()}
             prices = [None if math.isnan(price) else price for price in rows["price"].round(1).tolist()]
             pieces.setdefault(str(operator), []).append(_compressed(piece | {"price": prices}))

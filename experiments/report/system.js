@@ -1,9 +1,9 @@
 // A pool's price charts: energy and capacity products over time, and the mean locational marginal price at each node.
 {
-  const { isHourly, times, energy, products, nodes } = DATA.system;
-  const xaxis = () => axis(isHourly ? "Local time (h)" : "Market day", { type: "date" });
-  const yaxis = (unit) => axis(`${isHourly ? "Price" : "Daily mean price"} (${unit})`, { rangemode: "tozero" });
-  const line = (name, y, style, more) => ({ name, x: times, y, mode: "lines", line: { shape: isHourly ? "hv" : "linear", ...style }, ...more });
+  const { isByPeriod, times, energy, products, nodes } = DATA.system;
+  const xaxis = () => axis(isByPeriod ? "Local time (h)" : "Market day", { type: "date" });
+  const yaxis = (unit) => axis(`${isByPeriod ? "Price" : "Daily mean price"} (${unit})`, { rangemode: "tozero" });
+  const line = (name, y, style, more) => ({ name, x: times, y, mode: "lines", line: { shape: isByPeriod ? "hv" : "linear", ...style }, ...more });
 
   draw("energy-prices", [
     line("cheapest node", energy.lowest, { width: 0 }, { showlegend: false }),

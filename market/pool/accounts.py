@@ -42,24 +42,25 @@ def accounts(
 
     def two_settlements(bus: int | slice, awarded_mw: Array, actual_mw: Array) -> dict[str, float]:
         return {
-            "energy": float((awarded_mw * day_ahead.price[bus]).sum()),
+            "energy": float((awarded_mw * day_ahead.price[bus]).sum() * day.period_h),
             "imbalance": float(((actual_mw - day.by_step(awarded_mw)) * real_time.price[bus]).sum() * day.step_h),
         }
 
     markets = (day_ahead, real_time)
     load = two_settlements(slice(None), *(e.shortage_mw - _undelivered_mw(e) - e.demand_mw for e in markets))
     iso = {
-        "congestion_rent": float(congestion_rent(system, day_ahead, day_ahead.flow_mw).sum()),
+        "congestion_rent": float(congestion_rent(system, day_ahead, day_ahead.flow_mw).sum() * day.period_h),
         "real_time_congestion_rent": float(real_time_rent(system, cleared, real_time).sum()),
         "surplus": sum(two_settlements(slice(None), -day_ahead.surplus_mw, -real_time.surplus_mw).values()),
         "undelivered": sum(two_settlements(slice(None), *map(_undelivered_mw, markets)).values()),
         "penalties": 0.0,
     }
-    mileage = {n: day.by_hour(p.mileage.rate(actual)) for n, p in system.market.products.items() if p.mileage}
+    mileage = {n: day.by_period(p.mileage.rate(actual)) for n, p in system.market.products.items() if p.mileage}
     for at, (name, unit) in enumerate(system.pool.units.items()):
         lines = two_settlements(system.pool.position(unit.bus), day_ahead.unit_mw[at], real_time.unit_mw[at])
-        services = dict(zip(system.products, (cleared.held_mw[at] * cleared.product_price).sum(axis=1), strict=True))
-        services["mileage"] = sum(cleared.held_mw[at, system.products.index(n)] @ rate for n, rate in mileage.items())
+        held_mwh = cleared.held_mw[at] * day.period_h
+        services = dict(zip(system.products, (held_mwh * cleared.product_price).sum(axis=1), strict=True))
+        services["mileage"] = sum(held_mwh[system.products.index(n)] @ rate for n, rate in mileage.items())
         moved_mwh = (real_time.unit_mw[at] - day.by_step(day_ahead.unit_mw[at])) * day.step_h
         real_time_gain = max(lines["imbalance"] - actual[unit.cost] @ moved_mwh, 0.0)
         loss = cleared.offered_cost[at] - lines["energy"] - sum(services.values()) - real_time_gain

@@ -35,7 +35,7 @@ class EnergyResult:
 
     @classmethod
     def of(
-        cls, system: System, outcome: Outcome, demand_mw: Array, unserved_mw: Array, hours: Array | float = 1.0
+        cls, system: System, outcome: Outcome, demand_mw: Array, unserved_mw: Array, hours: Array | float
     ) -> "EnergyResult":
         """Read the result from an auction's outcome. Negative `unserved_mw` is supply that found no buyer."""
         solution, unserved_mw = outcome.solution, clean_mw(unserved_mw)
@@ -54,7 +54,7 @@ class EnergyResult:
 
 @dataclass(frozen=True)
 class DayAheadResult:
-    """A cleared day-ahead market. Arrays are by unit, by product, or by both, and then by hour."""
+    """A cleared day-ahead market. Arrays are by unit, by product, or by both, and then by period."""
 
     day: Day
     forecast: TimeSeries
@@ -80,10 +80,10 @@ def clear_day(
 ) -> DayAheadResult:
     """Solve the unit commitment, then fix it and price the dispatch. `bids` has each operator's bus and bid."""
     day, pool = info.day, system.pool
-    forecast = info.profiles(system.values).hourly(day)
+    forecast = info.profiles(system.values).by_period(day)
     fleet = FleetOffers(forecast, initial_state, *_product_offers(system, forecast))
-    auction = system.auction(Horizon.hourly_day(day.hours), 0, fleet)
-    add = partial(_add_steps, system, auction)
+    auction = system.auction(Horizon.of_periods(day), 0, fleet)
+    add = partial(_add_steps, system, auction, day.period_h)
 
     demand_mw, curves = system.demand_mw(forecast), [_demand_curve(system, info, name) for name in system.products]
     any_price = np.full((1, 1), np.nan)
@@ -101,32 +101,34 @@ def clear_day(
     outcome = auction.clear({ENERGY_PORT: np.zeros(1), PRODUCT_PORT: np.zeros(1)}, gap, pool.mip_gap)
     solution, traded = outcome.solution, outcome.traded
 
-    energy = EnergyResult.of(system, outcome, demand_mw, unserved_mw=demand_mw + traded[served])
+    energy = EnergyResult.of(system, outcome, demand_mw, unserved_mw=demand_mw + traded[served], hours=day.period_h)
     unbought = [(clean_mw(mw + traded[at]), price) for (mw, price), at in zip(curves, bought, strict=True)]
-    held_mw, nothing = system.held_mw(solution), np.full((day.hours, 1), -1)
+    held_mw, nothing = system.held_mw(solution), np.full((day.periods, 1), -1)
+    hours = np.full(day.periods, day.period_h)
+    holding_cost = (held_mw * fleet.held_price).sum(axis=(1, 2)) * day.period_h
     shortage_prices = map(system.market.shortage_price, system.products)
 
     def by_product(rows: list[Array]) -> Array:
-        return np.reshape(rows, (-1, day.hours))
+        return np.reshape(rows, (-1, day.periods))
 
     return DayAheadResult(
         day,
         forecast,
         energy,
-        product_price=_without_tie_break(outcome.prices[PRODUCT_PORT], 0.0, *shortage_prices),
+        product_price=_without_tie_break(outcome.prices[PRODUCT_PORT] / day.period_h, 0.0, *shortage_prices),
         required_mw=by_product([mw.sum(axis=1) for mw, _ in curves]),
         unbought_mw=by_product([mw.sum(axis=1) for mw, _ in unbought]),
         is_short=by_product([(mw * (price == price.max())).any(axis=1) for mw, price in unbought]),
         on=on,
         held_mw=held_mw,
-        offered_cost=_running_cost(system, forecast, solution) + (held_mw * fleet.held_price).sum(axis=(1, 2)),
+        offered_cost=_running_cost(system, forecast, solution, day.period_h) + holding_cost,
         awards={
             operator: {n: clean_mw(traded[steps.get(n, nothing)].sum(axis=1)) for n in (ENERGY, *system.products)}
             for operator, steps in offered.items()
         },
         buses={operator: bus for operator, (bus, _) in bids.items()},
         final_state=[
-            unit.generator.planned_state(partial(_of_unit, solution, at), np.ones(day.hours), initial_state[at])
+            unit.generator.planned_state(partial(_of_unit, solution, at), hours, initial_state[at])
             for at, unit in enumerate(system.units)
         ],
         solution=solution,
@@ -145,8 +147,10 @@ def _of_unit(solution: Solution, at: int, name: str) -> Array:
     return solution[f"unit[{at}].{name}"].round(9)
 
 
-def _add_steps(system: System, auction: Auction, bus: int, product: str, mw: Array, price: Array) -> Indices:
-    """Add a bid curve's steps to the auction, and return their positions by hour and step.
+def _add_steps(
+    system: System, auction: Auction, period_h: float, bus: int, product: str, mw: Array, price: Array
+) -> Indices:
+    """Add a bid curve's steps to the auction, and return their positions by period and step.
 
     A self-schedule of energy buys up to the price cap or sells down to the floor. One of capacity sells down to zero.
     """
@@ -155,11 +159,13 @@ def _add_steps(system: System, auction: Auction, bus: int, product: str, mw: Arr
     else:
         ports, any_price = auction.columns(PRODUCT_PORT)[system.products.index(product)], np.array(-TIE_BREAK)
     markets = system.markets(None if product == ENERGY else product, len(ports))
-    return auction.add_steps(ports[:, None], mw, np.where(np.isnan(price), any_price, price), markets[:, None])
+    return auction.add_steps(
+        ports[:, None], mw, np.where(np.isnan(price), any_price, price) * period_h, markets[:, None]
+    )
 
 
 def _product_offers(system: System, forecast: TimeSeries) -> tuple[Array, Array]:
-    """Return the fleet's offers of capacity: MW and prices, by unit, product and hour."""
+    """Return the fleet's offers of capacity: MW and prices, by unit, product and period."""
     mw, price = np.zeros((2, len(system.units), len(system.products), forecast.numbers.shape[1]))
     for at, unit in enumerate(system.units):
         for name, offer in unit.offers.items():
@@ -177,20 +183,20 @@ def _share_product_ties(system: System, auction: Auction, fleet: FleetOffers, on
 
 
 def _demand_curve(system: System, info: InformationSet, name: str) -> tuple[Array, Array]:
-    """Return the ISO's demand curve for a capacity product: MW and prices, by hour and step."""
+    """Return the ISO's demand curve for a capacity product: MW and prices, by period and step."""
     product, shortage_price = system.market.products[name], system.market.shortage_price(name)
     if product.is_derived:
-        return ramp_demand(*_net_load(system, info), info.day.clock_hours, product, shortage_price)
+        return ramp_demand(*_net_load(system, info), info.day.clock_periods, product, shortage_price)
     steps = [(step.mw, step.price) for step in product.demand_curve or ()]
     if product.requirement_mw is not None:
         # A reserve meets its own requirement before it substitutes for another.
         steps = [(product.requirement_mw, shortage_price + TIE_BREAK / 2 * len(system.market.lesser_reserves(name)))]
-    mw = np.column_stack([np.maximum(info.hourly(value), 0) for value, _ in steps])
+    mw = np.column_stack([np.maximum(info.by_period(value), 0) for value, _ in steps])
     return mw, np.broadcast_to([price for _, price in steps], mw.shape)
 
 
 def _net_load(system: System, info: InformationSet) -> tuple[Array, Array]:
-    """Return the net load's forecast by hour, and its past errors by day and clock hour.
+    """Return the net load's forecast by period, and its past errors by day and clock period.
 
     Net load is demand less the available capacity of the variable units.
     """
@@ -199,17 +205,18 @@ def _net_load(system: System, info: InformationSet) -> tuple[Array, Array]:
     for sign, value in parts:
         if value.series:
             scales[value.series] = scales.get(value.series, 0.0) + sign * value.scale
-    errors_mw = np.zeros((1, 24))
+    errors_mw = np.zeros((1, 24 * info.day.periods_per_hour))
     for series, scale in sorted(scales.items()):
         errors = info.history(series).past[-ERROR_DAYS:] - info.past_forecasts(series, ERROR_DAYS)
         errors_mw = errors_mw + scale * errors
-    return np.sum([sign * info.hourly(value) for sign, value in parts], axis=0), errors_mw
+    return np.sum([sign * info.by_period(value) for sign, value in parts], axis=0), errors_mw
 
 
-def _running_cost(system: System, forecast: TimeSeries, solution: Solution) -> Array:
+def _running_cost(system: System, forecast: TimeSeries, solution: Solution, period_h: float) -> Array:
     """Return each unit's energy, start-up and shut-down costs for the day, in $."""
     costs = []
     for at, unit in enumerate(system.units):
         mw, start, stop = (_of_unit(solution, at, name) for name in ("delivered_mw", "start", "stop"))
-        costs.append(forecast[unit.cost] @ mw + forecast[unit.start_cost] @ start + forecast[unit.stop_cost] @ stop)
+        energy_cost = forecast[unit.cost] @ mw * period_h
+        costs.append(energy_cost + forecast[unit.start_cost] @ start + forecast[unit.stop_cost] @ stop)
     return np.array(costs)

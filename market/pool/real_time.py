@@ -59,23 +59,24 @@ class Redispatch:
         """`days` holds today's result, and tomorrow's if that has cleared. Only this step of `actual` is read."""
         self._system, self._today, self._states = system, days[0], states
         day = days[0].day
-        self._hour, self._first = hour, first = divmod(step, day.steps_per_hour)
-        fine = _FINE_HOURS * day.steps_per_hour
-        self._horizon = Horizon((day.step_h,) * fine + (1.0,) * _COARSE_HOURS, ())
+        self._period, self._first = period, first = divmod(step, day.steps_per_period)
+        fine, coarse = _FINE_HOURS * day.steps_per_hour, _COARSE_HOURS * day.periods_per_hour
+        self._horizon = Horizon((day.step_h,) * fine + (day.period_h,) * coarse, ())
         self._hours = np.array(self._horizon.hours)
-        last_hour = sum(cleared.day.hours for cleared in days) - 1
-        hours = np.minimum(hour + (self._horizon.starts_h + 1e-9).astype(int), last_hour)
+        last_period = sum(cleared.day.periods for cleared in days) - 1
+        periods = np.minimum(period + (self._horizon.starts_h / day.period_h + 1e-9).astype(int), last_period)
 
         def ahead(of: Callable[[DayAheadResult], Array]) -> Array:
-            return np.concatenate([of(cleared) for cleared in days], axis=-1)[..., hours]
+            return np.concatenate([of(cleared) for cleared in days], axis=-1)[..., periods]
 
         forecast = ahead(lambda cleared: cleared.forecast.numbers)
         self._profiles = TimeSeries(actual.rows, forecast + (actual.numbers[:, step] - forecast[:, first])[:, None])
         self._awarded_mw = ahead(lambda cleared: self._operators_mw(cleared, ENERGY))
         self._on, self._held_mw = ahead(lambda cleared: cleared.on), ahead(lambda cleared: cleared.held_mw)
         self._holding_values = ahead(self._holding_value)
-        on_from_now = np.concatenate([cleared.on for cleared in days], axis=-1)[:, hour:]
-        self._hours_to_stop = np.where(on_from_now.all(axis=1), np.inf, on_from_now.argmin(axis=1) - first * day.step_h)
+        on_from_now = np.concatenate([cleared.on for cleared in days], axis=-1)[:, period:]
+        hours_to_stop = on_from_now.argmin(axis=1) * day.period_h - first * day.step_h
+        self._hours_to_stop = np.where(on_from_now.all(axis=1), np.inf, hours_to_stop)
 
     def call(self, offers: Sequence[Offered]) -> DeploymentOrder:
         """Clear the offers, and decide how much of each capacity product to deploy, beyond its usual `deployment`.
@@ -83,14 +84,14 @@ class Redispatch:
         Capacity is deployed where the rest of the fleet cannot follow the net load, or can only at a cost above the
         value of holding that capacity.
         """
-        system, today, now, hour = self._system, self._today, self._first, self._hour
-        price, base_mw = today.energy.price[:, hour], [offer.curve.least_mw for offer in offers]
+        system, today, now, period = self._system, self._today, self._first, self._period
+        price, base_mw = today.energy.price[:, period], [offer.curve.least_mw for offer in offers]
         if not system.products and not any(offer.curve.mw.any() for offer in offers):
             return DeploymentOrder(np.zeros(0), price, base_mw, self._traded_mw(offers, base_mw))
         products = [system.market.products[name] for name in system.products]
         signs = np.array([product.sign for product in products])[:, None]
         usual = np.array([self._profiles[product.deployment][now] for product in products]).clip(0, 1)[:, None]
-        sold_mw = np.array([self._operators_mw(today, name)[:, hour] for name in system.products])
+        sold_mw = np.array([self._operators_mw(today, name)[:, period] for name in system.products])
         sold_mw = sold_mw.reshape(len(products), len(price))
 
         traded_mw = self._traded_mw(offers, base_mw)
@@ -106,7 +107,7 @@ class Redispatch:
 
         # A unit's award counts as deployed only as far as the unit really moved that way.
         released_mw = (self._held_mw - system.held_mw(outcome.solution))[..., now]
-        moved_mw = system.of_units(outcome.solution, "delivered_mw")[:, now] - today.energy.unit_mw[:, hour]
+        moved_mw = system.of_units(outcome.solution, "delivered_mw")[:, now] - today.energy.unit_mw[:, period]
         deployed_mw = (usual * sold_mw + np.abs(outcome.traded[calls])).sum(axis=1)
         for row in np.argsort(self._holding_values[:, now], kind="stable"):
             used_mw = np.minimum(released_mw[:, row], np.maximum(signs[row] * moved_mw, 0))
@@ -166,14 +167,14 @@ class Redispatch:
         return auction, net_demand_mw, served
 
     def _operators_mw(self, cleared: DayAheadResult, product: str) -> Array:
-        """Return the operators' total award of a product, by bus and hour."""
+        """Return the operators' total award of a product, by bus and period."""
         total_mw = np.zeros_like(cleared.energy.price)
         for operator, awards in cleared.awards.items():
             total_mw[cleared.buses[operator]] += awards[product]
         return total_mw
 
     def _holding_value(self, cleared: DayAheadResult) -> Array:
-        """Return the value of keeping each product undeployed, in $/MWh, by product and hour.
+        """Return the value of keeping each product undeployed, in $/MWh, by product and period.
 
         Flexible ramping is procured to be used, so its value is its own day-ahead price. A reserve's is at least its
         shortage price.

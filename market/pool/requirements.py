@@ -70,24 +70,27 @@ class PoolProduct(ProductTerms):
 
 
 def ramp_demand(
-    net_load_mw: Array, past_errors_mw: Array, clock_hours: Indices, product: PoolProduct, shortage_price: float
+    net_load_mw: Array, past_errors_mw: Array, clock_periods: Indices, product: PoolProduct, shortage_price: float
 ) -> tuple[Array, Array]:
-    """Return a flexible ramping product's demand curve: MW and prices, by hour and step.
+    """Return a flexible ramping product's demand curve: MW and prices, by period and step.
 
-    The first step is the forecast ramp in net load, at the shortage price. The others are a margin for its error. Each
-    of those is worth the shortage price times the probability that it is needed, estimated from past errors within an
-    hour of the same time of day. `past_errors_mw` is actual − forecast net load, by day and clock hour.
+    The first step is the forecast ramp in net load over the next hour, at the shortage price. The others are a margin
+    for its error. Each of those is worth the shortage price times the probability that it is needed, estimated from
+    past errors at the same time of day and an hour either side. `past_errors_mw` is actual − forecast net load, by day
+    and clock period.
     """
-    change_mw = product.sign * np.diff(net_load_mw)
-    change_mw = np.append(change_mw, change_mw[-1])  # tomorrow's forecast ends at midnight
-    ramp_errors_mw = product.sign * np.diff(past_errors_mw.ravel(), append=np.nan).reshape(-1, 24)
-    mw, price = np.zeros((2, len(clock_hours), 1 + _MARGIN_STEPS))
+    width = past_errors_mw.shape[1]
+    one_h, errors_mw = width // 24, past_errors_mw.ravel()
+    change_mw = product.sign * (net_load_mw[one_h:] - net_load_mw[:-one_h])
+    change_mw = np.append(change_mw, change_mw[-one_h:])  # tomorrow's forecast ends at midnight
+    ramp_errors_mw = product.sign * (np.append(errors_mw[one_h:], [np.nan] * one_h) - errors_mw).reshape(-1, width)
+    mw, price = np.zeros((2, len(clock_periods), 1 + _MARGIN_STEPS))
     mw[:, 0], price[:, 0] = np.maximum(change_mw, 0), shortage_price
-    for hour, clock_hour in enumerate(clock_hours):
-        nearby_mw = ramp_errors_mw[:, (clock_hour + np.arange(-1, 2)) % 24]
-        if len(ramps_mw := change_mw[hour] + nearby_mw[~np.isnan(nearby_mw)]):
-            most_mw = max(np.quantile(ramps_mw, product.quantile), mw[hour, 0])
-            edges_mw = np.linspace(mw[hour, 0], most_mw, _MARGIN_STEPS + 1)
-            mw[hour, 1:] = np.diff(edges_mw)
-            price[hour, 1:] = shortage_price * (ramps_mw[:, None] > (edges_mw[1:] + edges_mw[:-1]) / 2).mean(axis=0)
+    for t, column in enumerate(clock_periods):
+        nearby_mw = ramp_errors_mw[:, (column + one_h * np.arange(-1, 2)) % width]
+        if len(ramps_mw := change_mw[t] + nearby_mw[~np.isnan(nearby_mw)]):
+            most_mw = max(np.quantile(ramps_mw, product.quantile), mw[t, 0])
+            edges_mw = np.linspace(mw[t, 0], most_mw, _MARGIN_STEPS + 1)
+            mw[t, 1:] = np.diff(edges_mw)
+            price[t, 1:] = shortage_price * (ramps_mw[:, None] > (edges_mw[1:] + edges_mw[:-1]) / 2).mean(axis=0)
     return mw, price

@@ -47,5 +47,8 @@ def show_check(study: Study, data: Data) -> None:
     show_notes(console, data.notes)
     days = count_of((study.end - study.start).days + 1, "market day")
     operators = count_of(sum(operator.count or 1 for operator in study.operators.values()), "operator")
-    ready = f"Ready to run: {days} from {study.start}, in steps of {study.step_minutes} minutes, for {operators}."
+    periods = "" if study.market.period_minutes == 60 else f"periods of {study.market.period_minutes} and "
+    ready = (
+        f"Ready to run: {days} from {study.start}, in {periods}steps of {study.step_minutes} minutes, for {operators}."
+    )
     say(console, ready, "green")

@@ -158,4 +158,4 @@ def _show_forecast_errors(console: Console, forecasts: pd.DataFrame) -> None:
         figures = [figure(row[error]) for error in errors]
         table.add_row(*map(Text, [*(row[word] for word in words), *figures]))
     print_whole(console, table)
-    say(console, "Forecast errors are mean absolute errors by the hour, in each series' own unit.", "dim")
+    say(console, "Forecast errors are mean absolute errors by the market period, in each series' own unit.", "dim")

@@ -1,4 +1,4 @@
-"""An autoregression with exogenous inputs (ARX), fitted by ridge regression for each clock hour.
+"""An autoregression with exogenous inputs (ARX), fitted by ridge regression for each clock period.
 
 The regressors are the series' own past, the day of the week, and the published forecasts of other series.
 """
@@ -17,22 +17,22 @@ _DAYS_USED, _DAYS_NEEDED = 90, 14
 _FAST_DAYS, _SLOW_DAYS, _FIT_DAYS = 3, 14, 45  # half-lives
 _RIDGE_DAYS = 15.0
 """The ridge penalty, which shrinks each coefficient towards zero with the weight of this many days of data."""
-_POOLING = neighbours(width_h=2)
+_POOLING_H = 2
 _CLIP_SDS = 5
 
 
 def autoregression(history: History) -> Array:
     """Forecast the day's departure from a moving average. With weak evidence, the forecast is that average.
 
-    Each past day's regressors are those known at its own gate closure, when the same hours of the day before were still
-    unknown.
+    Each past day's regressors are those known at its own gate closure, when the same times of the day before were
+    still unknown.
     """
     past = history.past[-_DAYS_USED:]
     if days_with_data(past) < _DAYS_NEEDED:
         return recent_profile(history)
     scale = Scale.of(history, _DAYS_USED)
-    series = np.vstack([scale.to(past), np.full(24, np.nan)])
-    lags = _Lags(hours_known=int(np.max(np.flatnonzero(~np.isnan(past[-1])), initial=-1)) + 1)
+    series = np.vstack([scale.to(past), np.full(past.shape[1], np.nan)])
+    lags = _Lags(past.shape[1], periods_known=int(np.max(np.flatnonzero(~np.isnan(past[-1])), initial=-1)) + 1)
     usual = lags.average(series, _FAST_DAYS)
 
     departure = _predict_last_day(series - usual, _regressors(history, series, usual, lags))
@@ -43,58 +43,61 @@ def autoregression(history: History) -> Array:
 
 
 class _Lags:
-    """Lagged values of a table of days by clock hours, as known at each day's gate closure."""
+    """Lagged values of a table of days by clock periods, as known at each day's gate closure."""
 
-    def __init__(self, hours_known: int) -> None:
-        self.hours_known, self._is_known = hours_known, np.arange(24) < hours_known
+    def __init__(self, periods: int, periods_known: int) -> None:
+        self.periods_known, self._is_known = periods_known, np.arange(periods) < periods_known
 
     def latest(self, table: Array) -> Array:
-        """Return each hour's latest known value: from the day before, or from two days before for later hours."""
+        """Return each period's latest known value: from the day before, or from two days before for later periods."""
         return np.where(self._is_known, _days_ago(table, 1), _days_ago(table, 2))
 
     def average(self, table: Array, half_life_days: int) -> Array:
-        """Return each hour's exponentially weighted moving average over the known days."""
+        """Return each period's exponentially weighted moving average over the known days."""
         weights, is_known = _decay(len(table), half_life_days), 1.0 - np.isnan(table)
         return self.latest(ratio(weights @ or_zero(table), weights @ is_known, otherwise=np.nan))
 
 
 def _regressors(history: History, series: Array, usual: Array, lags: _Lags) -> list[Array]:
-    latest = lags.latest(series) - usual
+    latest, periods = lags.latest(series) - usual, series.shape[1]
+    one_h = periods // 24
     regressors = [
         latest,
         known_mean(latest, axis=1)[:, None],
-        latest[:, [lags.hours_known - 1]],  # the last hour known at gate closure
+        latest[:, [lags.periods_known - 1]],  # the last period known at gate closure
         _days_ago(series, 7) - usual,
         lags.average(series, _SLOW_DAYS) - usual,
-        (np.roll(usual, 1, axis=1) + np.roll(usual, -1, axis=1)) / 2 - usual,
+        (np.roll(usual, one_h, axis=1) + np.roll(usual, -one_h, axis=1)) / 2 - usual,
     ]
     weekdays = (history.day.weekday() + np.arange(1 - len(series), 1)) % 7
-    exogenous: list[Array] = [np.outer(weekdays == weekend, np.ones(24)) for weekend in (5, 6)]
+    exogenous: list[Array] = [np.outer(weekdays == weekend, np.ones(periods)) for weekend in (5, 6)]
     for other in history.others.values():
         if other.published is not None and not other.is_rating:  # a site's own ratings say nothing of other series
             exogenous.append(Scale.of(other, _DAYS_USED).to(other.published[-len(series) :]))
-    return regressors + [part for table in exogenous for part in _departures(table.tobytes(), lags.hours_known)]
+    departures = (_departures(table.tobytes(), periods, lags.periods_known) for table in exogenous)
+    return regressors + [part for parts in departures for part in parts]
 
 
 @lru_cache(maxsize=64)
-def _departures(numbers: bytes, hours_known: int) -> tuple[Array, Array, Array]:
+def _departures(numbers: bytes, periods: int, periods_known: int) -> tuple[Array, Array, Array]:
     """Return three regressors from a table that is known ahead, each a departure from its moving average.
 
-    They are the hour's own, the day's mean, and the hour's latest lagged one. They are cached, since every series that
-    is forecast at one gate closure uses the same.
+    They are the period's own, the day's mean, and the period's latest lagged one. They are cached, since every series
+    that is forecast at one gate closure uses the same.
     """
-    table, lags = np.frombuffer(numbers).reshape(-1, 24), _Lags(hours_known)
+    table, lags = np.frombuffer(numbers).reshape(-1, periods), _Lags(periods, periods_known)
     usual = lags.average(table, _FAST_DAYS)
     change = np.round(table - usual, 12)
     return change, known_mean(change, axis=1)[:, None], np.round(lags.latest(table) - usual, 12)
 
 
 def _predict_last_day(target: Array, regressors: list[Array]) -> Array:
-    """Fit a weighted ridge regression for each hour, pooled with its neighbours, and predict the last row."""
-    # Hours are pooled in units of their own spread, so one that never varies, such as solar at night, is unchanged.
+    """Fit a weighted ridge regression for each period, pooled with its neighbours, and predict the last row."""
+    # Periods are pooled in units of their own spread, so one that never varies, such as solar at night, is unchanged.
     spread = np.sqrt(known_mean(target**2))
     y = ratio(target, spread).T
-    x = np.empty((24, len(regressors), len(target)))
+    pooling = neighbours(_POOLING_H, len(y))
+    x = np.empty((len(y), len(regressors), len(target)))
     for position, regressor in enumerate(regressors):
         x[:, position] = regressor.T
     x[np.isnan(x)] = 0.0
@@ -102,13 +105,13 @@ def _predict_last_day(target: Array, regressors: list[Array]) -> Array:
     x.clip(-_CLIP_SDS, _CLIP_SDS, out=x)
 
     weighted = x * (~np.isnan(y) * _decay(len(target), _FIT_DAYS)[-1])[:, None]
-    gram = np.tensordot(_POOLING, weighted @ x.transpose(0, 2, 1), 1) + _RIDGE_DAYS * np.eye(len(regressors))
-    coefficients = np.linalg.solve(gram, np.tensordot(_POOLING, weighted @ or_zero(y)[..., None], 1))
+    gram = np.tensordot(pooling, weighted @ x.transpose(0, 2, 1), 1) + _RIDGE_DAYS * np.eye(len(regressors))
+    coefficients = np.linalg.solve(gram, np.tensordot(pooling, weighted @ or_zero(y)[..., None], 1))
     return np.asarray(spread * (x[..., -1] * coefficients[..., 0]).sum(axis=1))
 
 
 def _days_ago(table: Array, days: int) -> Array:
-    return np.concatenate([np.full((days, 24), np.nan), table[:-days]])
+    return np.concatenate([np.full((days, table.shape[1]), np.nan), table[:-days]])
 
 
 @lru_cache(maxsize=8)

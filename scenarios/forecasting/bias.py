@@ -10,12 +10,12 @@ from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.history import History
 
 DAYS_USED, _DAYS_NEEDED = 60, 14
-_POOLING = neighbours(width_h=1.5)
+_POOLING_H = 1.5
 
 
 @dataclass(frozen=True)
 class Bias:
-    """For each clock hour, the error as a linear function of the forecast, constant beyond the forecasts seen."""
+    """For each clock period, the error as a linear function of the forecast, constant beyond the forecasts seen."""
 
     scale: Scale
     intercept: Array
@@ -23,9 +23,9 @@ class Bias:
     least: Array
     most: Array
 
-    def corrected(self, published: Array, clock_hours: Indices) -> Array:
-        level = np.clip(self.scale.to(published), self.least[clock_hours], self.most[clock_hours])
-        return self.scale.shifted(published, self.intercept[clock_hours] + self.slope[clock_hours] * level)
+    def corrected(self, published: Array, clock_periods: Indices) -> Array:
+        level = np.clip(self.scale.to(published), self.least[clock_periods], self.most[clock_periods])
+        return self.scale.shifted(published, self.intercept[clock_periods] + self.slope[clock_periods] * level)
 
 
 def fit_bias(history: History) -> Bias | None:
@@ -45,12 +45,13 @@ def fit_bias(history: History) -> Bias | None:
 def fit_error(
     level: Array, error: Array, slopes: tuple[float, float] = (-np.inf, np.inf)
 ) -> tuple[Array, Array] | None:
-    """Return each clock hour's intercept and slope, which is kept within `slopes`, or None if the days are too few."""
+    """Return each clock period's intercept and slope, kept within `slopes`, or None if the days are too few."""
     if days_with_data(error) < _DAYS_NEEDED:
         return None
     level = np.where(np.isnan(error), np.nan, level)
     mean_level = known_mean(level)
     departure = np.round(level - mean_level, 12)
-    slope = ratio(_POOLING @ np.nansum(departure * error, axis=0), _POOLING @ np.nansum(departure**2, axis=0))
+    pooling = neighbours(_POOLING_H, error.shape[1])
+    slope = ratio(pooling @ np.nansum(departure * error, axis=0), pooling @ np.nansum(departure**2, axis=0))
     slope = slope.clip(*slopes)
     return known_mean(error) - slope * mean_level, slope

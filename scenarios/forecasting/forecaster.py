@@ -12,7 +12,7 @@ from microbid.scenarios.information.history import History
 from microbid.scenarios.information.record import SeriesRecord, read_only
 
 Method = Callable[[History], Array | None]
-"""A function that returns 24 values, by clock hour. Only a plug-in may return None, to use the built-in forecast."""
+"""A function that returns a value for each clock period. Only a plug-in may return None, for the built-in one."""
 
 METHODS: dict[str, Method] = {
     "autoregression": autoregression,

@@ -1,15 +1,17 @@
-"""Statistics of tables of days by clock hours, in which missing values are NaN."""
+"""Statistics of tables of days by clock periods, in which missing values are NaN."""
+
+from functools import cache
 
 import numpy as np
 
 from microbid.core.values import Array
 
-_HOURS_APART = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
 
-
-def neighbours(width_h: float) -> Array:
-    """Return Gaussian kernel weights that pool each clock hour with those around it. Each row sums to 1."""
-    weights = np.exp(-0.5 * (_HOURS_APART / width_h) ** 2)
+@cache
+def neighbours(width_h: float, periods: int) -> Array:
+    """Return Gaussian kernel weights that pool each clock period with those around it. Each row sums to 1."""
+    clock_h = np.arange(periods) * 24 / periods
+    weights = np.exp(-0.5 * (((clock_h[:, None] - clock_h + 12) % 24 - 12) / width_h) ** 2)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 

@@ -15,22 +15,23 @@ from microbid.scenarios.information.history import History
 
 @dataclass(frozen=True)
 class GapBias:
-    """For each clock hour, the error in the forecast gap as a linear function of that gap."""
+    """For each clock period, the error in the forecast gap as a linear function of that gap."""
 
     scale: Scale
     intercept: Array
     slope: Array
 
-    def correction(self, gap: Array, clock_hours: Indices) -> Array:
+    def correction(self, gap: Array, clock_periods: Indices) -> Array:
         """Return what to add to a forecast gap."""
-        return self.scale.shifted(gap, self.intercept[clock_hours] + self.slope[clock_hours] * self.scale.to(gap)) - gap
+        error = self.intercept[clock_periods] + self.slope[clock_periods] * self.scale.to(gap)
+        return self.scale.shifted(gap, error) - gap
 
 
 def fit_gap_bias(real_time: History, day_ahead: Array, day_ahead_forecast: Array) -> GapBias | None:
     """Fit the past gaps to the forecast ones, or return None if too few days have both.
 
     The day-ahead tables have the last `DAYS_USED` days, in the real-time series' unit. The slope lies between −1, which
-    ignores the forecast gap for the hour's usual one, and 0, which follows it in full.
+    ignores the forecast gap for the period's usual one, and 0, which follows it in full.
     """
     assert real_time.published is not None
     scale = Scale(Scale.of(real_time, DAYS_USED).unit, floor=-np.inf)

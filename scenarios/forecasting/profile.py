@@ -21,16 +21,16 @@ def recent_profile(history: History) -> Array:
     same_type = np.maximum((weekday - (len(past) - rows)) % 7, 4) == max(weekday, 4)
     day_weights = 0.5 ** (np.arange(len(rows))[::-1] / _HALF_LIFE_DAYS) * np.where(same_type, 1, _OTHER_DAY_TYPE_WEIGHT)
     weights = day_weights[:, None] * ~np.isnan(past[rows])
-    return all_hours(ratio(np.nansum(weights * past[rows], axis=0), weights.sum(axis=0), otherwise=np.nan))
+    return all_periods(ratio(np.nansum(weights * past[rows], axis=0), weights.sum(axis=0), otherwise=np.nan))
 
 
 def usual_level(history: History) -> Array:
-    """Return each clock hour's median over its last 7 values, taking the higher of two middle ones."""
+    """Return each clock period's median over its last 7 values, taking the higher of two middle ones."""
     known = (column[~np.isnan(column)][-7:] for column in history.past.T)
-    return all_hours(np.array([np.sort(hour)[len(hour) // 2] if len(hour) else np.nan for hour in known]))
+    return all_periods(np.array([np.sort(last)[len(last) // 2] if len(last) else np.nan for last in known]))
 
 
-def all_hours(profile: Array) -> Array:
-    """Fill any clock hour that has no value by interpolating between its neighbours."""
-    seen = np.flatnonzero(~np.isnan(profile))
-    return np.asarray(np.interp(np.arange(24), seen, profile[seen], period=24)) if len(seen) else profile
+def all_periods(profile: Array) -> Array:
+    """Fill any clock period that has no value by interpolating between its neighbours."""
+    seen, count = np.flatnonzero(~np.isnan(profile)), len(profile)
+    return np.asarray(np.interp(np.arange(count), seen, profile[seen], period=count)) if len(seen) else profile

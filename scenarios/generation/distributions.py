@@ -1,7 +1,7 @@
 """The probability distributions that the papers use for forecast errors.
 
 Each `draw` turns uniform random numbers into values around the forecast, with a row for each draw and a column for each
-hour (inverse transform sampling).
+period (inverse transform sampling).
 """
 
 from typing import Annotated, Literal
@@ -20,12 +20,12 @@ _QUANTILES = (np.arange(200) + 0.5) / 200
 
 
 class Normal(Settings):
-    """A normal distribution of the forecast error in each hour."""
+    """A normal distribution of the forecast error in each period."""
 
     type: Literal["normal"] = "normal"
     """Type of probability distribution: `normal`."""
     relative_sd: Share | None = None
-    """Standard deviation of the forecast error, as a fraction of the forecast. If left out, each hour's is estimated
+    """Standard deviation of the forecast error, as a fraction of the forecast. If left out, each period's is estimated
     from past errors."""
 
     @property
@@ -39,7 +39,7 @@ class Normal(Settings):
 
 
 class Weibull(PowerCurve):
-    """A Weibull distribution of wind speed, at the scale that makes each hour's mean power equal its forecast."""
+    """A Weibull distribution of wind speed, at the scale that makes each period's mean power equal its forecast."""
 
     type: Literal["weibull"] = "weibull"
     """Type of probability distribution: `weibull`, for wind power."""
@@ -74,7 +74,7 @@ class Weibull(PowerCurve):
 
 
 class Beta(Panel):
-    """A Beta distribution of irradiance, as a fraction of the hour's highest (Dong et al., eqs. 1–2).
+    """A Beta distribution of irradiance, as a fraction of the period's highest (Dong et al., eqs. 1–2).
 
     The mean irradiance is the one that gives the forecast power.
     """
@@ -82,7 +82,7 @@ class Beta(Panel):
     type: Literal["beta"] = "beta"
     """Type of probability distribution: `beta`, for solar power."""
     relative_sd: NonNegativeFloat | None = None
-    """Standard deviation of irradiance, as a fraction of its mean. If left out, each hour's is estimated from past
+    """Standard deviation of irradiance, as a fraction of its mean. If left out, each period's is estimated from past
     errors."""
     rated: PositiveFloat | None = None
     """Rated power of the PV array at 1 kW/m² and 25 °C, in the series' own unit. If left out, the series' highest
@@ -110,7 +110,7 @@ class Beta(Panel):
 
 
 def _highest(past: PastErrors) -> Array:
-    """Return each hour's highest value, over the recent days and tomorrow's forecast."""
+    """Return each period's highest value, over the recent days and tomorrow's forecast."""
     return np.asarray(np.fmax.reduce(np.vstack([past.actuals, past.tomorrow])))
 
 

@@ -15,7 +15,7 @@ _MEMORY_H = np.array([24.0, 4.0])
 
 def localised(record: SeriesRecord, calendar: Calendar, spread: float, rng: np.random.Generator) -> SeriesRecord:
     """Return the series times an autocorrelated log-normal factor, with mean 1 and log standard deviation `spread`."""
-    steps_per_hour = calendar.days[0].steps_per_hour
+    steps_per_hour, periods_per_hour = calendar.days[0].steps_per_hour, calendar.days[0].periods_per_hour
     shocks, correlations = rng.standard_normal((calendar.steps // steps_per_hour, 2)), np.exp(-1 / _MEMORY_H)
     shocks[1:] *= np.sqrt(1 - correlations**2)
     seen, missed = (
@@ -29,7 +29,7 @@ def localised(record: SeriesRecord, calendar: Calendar, spread: float, rng: np.r
 
     def by_clock(table: Array, factor: Array) -> Array:
         scaled = table.flatten()
-        scaled[cells] *= factor[first_copy]
+        scaled[cells] *= factor[first_copy // periods_per_hour]
         return scaled.reshape(table.shape)
 
     return replace(

@@ -18,23 +18,25 @@ _SIMILAR_FRACTION = 0.2
 
 @dataclass(frozen=True)
 class PastErrors:
-    """Past forecasts and actual values, with a row for each recent day and a column for each of tomorrow's hours."""
+    """Past forecasts and actual values, with a row for each recent day and a column for each of tomorrow's periods."""
 
     scale: Scale
     tomorrow: Array
-    """The hourly point forecast for the day that is bid for."""
+    """The point forecast for each period of the day that is bid for."""
     forecasts: Array
     actuals: Array
+    period_h: float
 
     @classmethod
     def of(cls, info: InformationSet, series: str, days: int) -> "PastErrors":
-        history, columns = info.history(series), info.day.clock_hours
+        history, columns = info.history(series), info.day.clock_periods
         days += 1  # the day of gate closure is seldom complete
         return cls(
             Scale.of(history, days),
-            info.day.by_hour(info.forecast(series)),
+            info.day.by_period(info.forecast(series)),
             info.past_forecasts(series, days)[:, columns],
             history.past[-days:, columns],
+            info.day.period_h,
         )
 
     @property
@@ -44,8 +46,8 @@ class PastErrors:
 
     @property
     def is_whole(self) -> Mask:
-        """Which days have an error for nearly every hour."""
-        return np.asarray((~np.isnan(self.scaled)).sum(axis=1) >= _HOURS_NEEDED)
+        """Which days have an error for nearly every period."""
+        return np.asarray((~np.isnan(self.scaled)).sum(axis=1) * self.period_h >= _HOURS_NEEDED)
 
     @property
     def are_enough(self) -> bool:
@@ -53,13 +55,13 @@ class PastErrors:
 
     @property
     def spread(self) -> Array:
-        """Each hour's root mean square error, on the series' transformed scale."""
+        """Each period's root mean square error, on the series' transformed scale."""
         return np.sqrt(known_mean(self.scaled**2))
 
     def interval(self, confidence: float) -> tuple[Array, Array]:
-        """Return the lower and upper ends of each hour's prediction interval (Wang et al.).
+        """Return the lower and upper ends of each period's prediction interval (Wang et al.).
 
-        They are quantiles of the errors in the fifth of past hours whose forecast was nearest to that hour's.
+        They are quantiles of the errors in the fifth of past periods whose forecast was nearest to that period's.
         """
         known = ~np.isnan(self.scaled)
         distance = np.abs(self.forecasts[known] - self.tomorrow[:, None])

@@ -1,4 +1,4 @@
-"""A user's own scenarios: a table with a row for each scenario and hour, and a column for each series."""
+"""A user's own scenarios: a table with a row for each scenario and period, and a column for each series."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -28,14 +28,16 @@ def read_scenario_file(
     content: bytes, label: str, series: Sequence[str], days: Sequence[Day], timezone: str
 ) -> ScenarioFile:
     """Return each day's scenarios. A column `time` gives each day its own, and `hour` gives every day the same."""
-    file = _ScenarioTable(read_sheet(content, label, "scenario,hour,wind", timezone), series)
+    sheet = read_sheet(content, label, "scenario,hour,wind", timezone)
+    file = _ScenarioTable(sheet, series, HOUR_S // days[0].periods_per_hour)
     return {day.date: file.of_day(day) for day in days}
 
 
 class _ScenarioTable:
     """A scenario file's rows, validated and indexed by time and scenario."""
 
-    def __init__(self, sheet: Sheet, series: Sequence[str]) -> None:
+    def __init__(self, sheet: Sheet, series: Sequence[str], period_s: int) -> None:
+        self._period_s = period_s
         self._label, self._is_dated = sheet.label, sheet.find(*_DATES) is not None
         if not sheet.find("scenario") or not (when := sheet.find(*_DATES, *_HOURS)):
             raise self._wrong_header()
@@ -48,33 +50,37 @@ class _ScenarioTable:
         if self._is_dated:
             times = read_times(sheet, group="scenario")
             whens, used = times.starts_s, times.columns
-            sub_hourly = np.flatnonzero((whens - whens[0]) % HOUR_S)
-            self._refuse(sub_hourly, "scenarios are hourly, as the day-ahead market is. Give one row for each hour.")
+            self._interval_s = self._interval_of(whens - whens[0])
         else:
-            whens, used = self._read_hours(when), [when]
+            clocks_s = read_hours(sheet, when)
+            self._interval_s = self._interval_of(clocks_s)
+            whens, used = self._starts_s(clocks_s, when), [when]
         self._tables = {name: self._numbers(column) for name, column in self._series_columns(series, used).items()}
         self._probabilities = self._read_probabilities() if sheet.find("probability") else None
 
         self._rows: dict[int, dict[str, int]] = {}
-        """Row positions, by time or clock hour and then by scenario."""
+        """Row positions, by the time or the time of day at which they start, and then by scenario."""
         for row, (time, name) in enumerate(zip(whens.tolist(), names.tolist(), strict=True)):
             earlier = self._rows.setdefault(time, {}).setdefault(name, row)
             if earlier != row and sheet.row(earlier) != sheet.row(row):
-                complaint = f'scenario "{name}" has this hour on line {sheet.lines[earlier]} too. Keep one row.'
+                complaint = f'scenario "{name}" has this time on line {sheet.lines[earlier]} too. Keep one row.'
                 self._refuse([row], complaint)
 
     def of_day(self, day: Day) -> ScenarioSet:
-        hours = [self._rows.get(int(when), {}) for when in (day.hour_times_s if self._is_dated else day.clock_hours)]
-        names = list(dict.fromkeys(name for hour in hours for name in hour))
+        """Return the day's scenarios. A row that is longer than a period holds throughout."""
+        clocks_s = day.clock_periods * self._period_s
+        whens = (day.period_times_s if self._is_dated else clocks_s) - clocks_s % self._interval_s
+        periods = [self._rows.get(int(when), {}) for when in whens]
+        names = list(dict.fromkeys(name for period in periods for name in period))
         if not names:
             fix = "Add them, or change the study's days."
             raise InputError(f"{self._label}: there are no scenarios for {day.date}. {fix}")
         for name in names:
-            for clock_hour, hour in zip(day.clock_hours, hours, strict=True):
-                if name not in hour:
-                    when = f"{clock_hour:02}:00 on {day.date}"
+            for at, period in enumerate(periods):
+                if name not in period:
+                    when = f"{day.clock(at * day.steps_per_period)} on {day.date}"
                     raise InputError(f'{self._label}: scenario "{name}" has no row for {when}. Add it.')
-        rows = np.array([[hour[name] for hour in hours] for name in names])
+        rows = np.array([[period[name] for period in periods] for name in names])
         tables = {name: read_only(numbers[rows]) for name, numbers in self._tables.items()}
         return ScenarioSet(read_only(self._probabilities_of(rows, day)), tables)
 
@@ -85,7 +91,7 @@ class _ScenarioTable:
         first: Array = given[np.arange(len(rows)), np.argmax(~np.isnan(given), axis=1)]
         self._refuse(rows[np.isnan(first), 0], "this scenario has no probability. Give it one.")
         differing = rows[~np.isnan(given) & (given != first[:, None])]
-        self._refuse(differing, "this probability differs from the scenario's other hours. Give each scenario one.")
+        self._refuse(differing, "this probability differs from the scenario's other rows. Give each scenario one.")
         if abs(first.sum() - 1) > _ROUNDING:
             self._refuse(rows[0], f"the probabilities for {day.date} sum to {first.sum():g}. Make them sum to 1.")
         return first / float(first.sum())
@@ -112,7 +118,7 @@ class _ScenarioTable:
 
     def _numbers(self, name: str) -> Array:
         numbers = read_numbers(self._sheet, name)
-        self._refuse(np.flatnonzero(np.isnan(numbers)), f'"{name}" has no value. A scenario needs one in every hour.')
+        self._refuse(np.flatnonzero(np.isnan(numbers)), f'"{name}" has no value. A scenario needs one in every row.')
         return numbers
 
     def _read_probabilities(self) -> Array:
@@ -121,14 +127,21 @@ class _ScenarioTable:
         self._refuse(np.flatnonzero(numbers < 0), "the probability is negative. Give a fraction between 0 and 1.")
         return numbers
 
-    def _read_hours(self, column: str) -> Seconds:
-        """Return the clock hours at which the rows begin. Hours from 1 to 24 are read as hour-ending."""
-        clocks_s = read_hours(self._sheet, column)
-        are_ends = squashed(column) in ("hourending", "he") or (clocks_s.min(), clocks_s.max()) == (HOUR_S, 24 * HOUR_S)
-        hours = clocks_s // HOUR_S - int(are_ends)
+    def _interval_of(self, times_s: Seconds) -> int:
+        """Return the length of the rows, which is an hour at most. Rows within a market period are refused."""
+        minutes = self._period_s // 60
+        fix = "Give one row for each period, or lower market.period_minutes."
+        self._refuse(np.flatnonzero(times_s % self._period_s), f"this row is inside a {minutes}-minute period. {fix}")
+        return int(np.gcd.reduce(times_s, initial=HOUR_S))
+
+    def _starts_s(self, clocks_s: Seconds, column: str) -> Seconds:
+        """Return the times of day at which the rows begin. Times that run to 24:00 from after 00:00 are their ends."""
+        span_s = clocks_s.min(), clocks_s.max()
+        are_ends = squashed(column) in ("hourending", "he") or span_s == (self._interval_s, 24 * HOUR_S)
+        starts_s = clocks_s - (self._interval_s if are_ends else 0)
         fix = "Give the hour at which each row begins, from 0 to 23, or the one at which each ends, from 1 to 24."
-        self._sheet.refuse((clocks_s % HOUR_S > 0) | (hours < 0) | (hours > 23), column, fix)
-        return hours
+        self._sheet.refuse((starts_s < 0) | (starts_s >= 24 * HOUR_S), column, fix)
+        return starts_s
 
     def _refuse(self, rows: Indices | list[int], complaint: str) -> None:
         """Raise an error that names the line of the first of `rows`, if there are any."""

@@ -10,15 +10,15 @@ from microbid.core.values import Array
 
 @dataclass(frozen=True)
 class ScenarioSet:
-    """Hourly scenarios of some series for one day, and their probabilities."""
+    """Scenarios of some series for one day, and their probabilities."""
 
     probabilities: Array
     series: Mapping[str, Array]
-    """For each series, a row for each scenario and a column for each hour. Any other series stays at its forecast."""
+    """For each series, a row for each scenario and a column for each period. Any other series stays at its forecast."""
 
     @classmethod
     def certain(cls, series: Mapping[str, Array] | None = None) -> "ScenarioSet":
-        """Return one scenario with probability 1: these hourly values, and the point forecast of any other series."""
+        """Return one scenario with probability 1: these values, and the point forecast of any other series."""
         return cls(np.ones(1), {name: numbers[None] for name, numbers in (series or {}).items()})
 
     @classmethod

@@ -12,8 +12,8 @@ from microbid.scenarios.information.record import SeriesRecord
 class History:
     """What is known of one series at gate closure for `day`.
 
-    Its tables have a row for each day, the oldest first, and a column for each clock hour. They are read-only, and NaN
-    where nothing is known.
+    Its tables have a row for each day, the oldest first, and a column for each market period on the clock: 24, 48 or
+    96 of them. They are read-only, and NaN where nothing is known.
     """
 
     def __init__(self, series: str, records: Mapping[str, SeriesRecord], days: Sequence[Day]) -> None:
@@ -32,7 +32,7 @@ class History:
 
     @property
     def past(self) -> Array:
-        """Hourly means of the actual values. The last row is the day before `day`, as far as it is known."""
+        """Each period's mean actual value. The last row is the day before `day`, as far as it is known."""
         return self._record.past
 
     @property

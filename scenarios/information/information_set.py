@@ -16,7 +16,6 @@ from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.history import History
 from microbid.scenarios.information.record import SeriesRecord, read_only
 
-_CLOCK_HOURS = np.arange(24)
 _Source = Callable[[str], Array]
 """Gives a series' numbers by its name: those of one day, or a table of days."""
 
@@ -59,6 +58,8 @@ class InformationSet:
         self.day, self.series, self.foreseen = days[-1], list(records), foreseen
         self.published, self.scenario_files, self.energy_prices = published, scenario_files, energy_prices
         self._days, self._records, self._forecaster, self._position = days, records, forecaster, len(days) - 1
+        self._clock = np.arange(24 * self.day.periods_per_hour)
+        """The clock periods, which are the columns of every table of days."""
         self._forecasts: dict[str, Array] = {}
         self._biases: dict[str, Bias | None] = {}
 
@@ -79,13 +80,13 @@ class InformationSet:
 
         That is a plug-in's forecast, or else the published one with any bias correction, or else that price.
         """
-        series, clock_hours = self.energy_prices.real_time_series, self.day.step_clock_hours
+        series, clock_periods = self.energy_prices.real_time_series, self.day.step_clock_periods
         assert series is not None
         day_ahead = self.energy_prices.as_real_time(day_ahead_price)
         if self._follows_day_ahead(series) and self._from_plugin(series, self._position) is None:
             stated = self.published[series]
             if bias := self._cleared_gap_bias:
-                stated = stated + bias.correction(stated - day_ahead, clock_hours)
+                stated = stated + bias.correction(stated - day_ahead, clock_periods)
         else:
             stated = self._stated(series)
         return np.where(np.isnan(stated), day_ahead, stated)
@@ -103,35 +104,35 @@ class InformationSet:
         """Return this operator's forecasts for the last `days` rows of the history, with NaN where it had none."""
         history, prices = self.history(series), self.energy_prices
         published, forecasts = partial(self._past_published, days=days), partial(self.past_forecasts, days=days)
-        table = np.full((min(self._position, days), 24), np.nan)
+        table = np.full((min(self._position, days), len(self._clock)), np.nan)
         if history.published is not None:
-            table[:] = self._corrected(series, _CLOCK_HOURS, published, forecasts)
+            table[:] = self._corrected(series, self._clock, published, forecasts)
         if self._forecaster.plugin:
             self._fill_forecasts(self._forecaster.plugin, series, table, np.ones_like(table, bool))
         wanted = np.isnan(table) & ~np.isnan(history.past[-days:])
         if series != prices.real_time_series:
             self._fill_forecasts(self._built_in(series), series, table, wanted)
         elif wanted.any():
-            table = np.where(wanted, self._day_ahead(_CLOCK_HOURS, forecasts), table)
+            table = np.where(wanted, self._day_ahead(self._clock, forecasts), table)
         return table
 
     def profiles(self, values: Iterable[Value]) -> TimeSeries:
         """Return the point forecasts of these values, step by step."""
         return TimeSeries.of(values, self.day, self.forecast)
 
-    def hourly(self, value: Value) -> Array:
-        """Return the hourly means of one value's point forecast."""
-        return self.day.by_hour(value.over_day(self.day.step_clock_hours, self.forecast))
+    def by_period(self, value: Value) -> Array:
+        """Return one value's point forecast for each market period."""
+        return self.day.by_period(value.over_day(self.day.step_clock_hours, self.forecast))
 
     def _stated(self, series: str) -> Array:
         """Return each step's forecast from a plug-in, or else the published one with any bias correction, or NaN."""
-        clock_hours = self.day.step_clock_hours
+        clock_periods = self.day.step_clock_periods
         if (own := self._from_plugin(series, self._position)) is not None:
-            return own[clock_hours]
+            return own[clock_periods]
         missing = np.full(self.day.steps, np.nan)
-        return self._corrected(series, clock_hours, lambda name: self.published.get(name, missing), self.forecast)
+        return self._corrected(series, clock_periods, lambda name: self.published.get(name, missing), self.forecast)
 
-    def _corrected(self, series: str, clock_hours: Indices, published: _Source, forecasts: _Source) -> Array:
+    def _corrected(self, series: str, clock_periods: Indices, published: _Source, forecasts: _Source) -> Array:
         """Return a published forecast with any bias correction.
 
         The real-time price keeps its published gap to the day-ahead price, wherever a correction or a plug-in moves
@@ -139,10 +140,12 @@ class InformationSet:
         """
         numbers = published(series)
         if not self._follows_day_ahead(series):
-            return numbers if (bias := self._bias(series)) is None else bias.corrected(numbers, clock_hours)
-        beside = self._published_day_ahead(clock_hours, published, forecasts)
-        moved = np.nan_to_num(self._day_ahead(clock_hours, forecasts) - beside)
-        correction = np.nan_to_num(self._gap_bias.correction(numbers - beside, clock_hours)) if self._gap_bias else 0.0
+            return numbers if (bias := self._bias(series)) is None else bias.corrected(numbers, clock_periods)
+        beside = self._published_day_ahead(clock_periods, published, forecasts)
+        moved = np.nan_to_num(self._day_ahead(clock_periods, forecasts) - beside)
+        correction = (
+            np.nan_to_num(self._gap_bias.correction(numbers - beside, clock_periods)) if self._gap_bias else 0.0
+        )
         return numbers + moved + correction
 
     def _follows_day_ahead(self, series: str) -> bool:
@@ -151,14 +154,15 @@ class InformationSet:
         is_published = series in self.published and series not in self.foreseen
         return series == prices.real_time_series and is_published and prices.day_ahead.series is not None
 
-    def _day_ahead(self, clock_hours: Indices, source: _Source) -> Array:
+    def _day_ahead(self, clock_periods: Indices, source: _Source) -> Array:
         """Return the day-ahead price from this source, in the real-time series' unit."""
-        return self.energy_prices.as_real_time(self.energy_prices.day_ahead.over_day(clock_hours, source))
+        prices, clock_hours = self.energy_prices, clock_periods // self.day.periods_per_hour
+        return prices.as_real_time(prices.day_ahead.over_day(clock_hours, source))
 
-    def _published_day_ahead(self, clock_hours: Indices, published: _Source, forecasts: _Source) -> Array:
+    def _published_day_ahead(self, clock_periods: Indices, published: _Source, forecasts: _Source) -> Array:
         """Return the price from which a published gap is measured: the published one, or else the operator's own."""
-        numbers = self._day_ahead(clock_hours, published)
-        return np.where(np.isnan(numbers), self._day_ahead(clock_hours, forecasts), numbers)
+        numbers = self._day_ahead(clock_periods, published)
+        return np.where(np.isnan(numbers), self._day_ahead(clock_periods, forecasts), numbers)
 
     def _past_published(self, series: str, days: int) -> Array:
         history = self.history(series)
@@ -168,7 +172,7 @@ class InformationSet:
     def _gap_bias(self) -> GapBias | None:
         """The bias of the gap as it is forecast at gate closure."""
         sources = (partial(source, days=DAYS_USED) for source in (self._past_published, self.past_forecasts))
-        return self._fit_gap(self._published_day_ahead(_CLOCK_HOURS, *sources))
+        return self._fit_gap(self._published_day_ahead(self._clock, *sources))
 
     @cached_property
     def _cleared_gap_bias(self) -> GapBias | None:
@@ -182,16 +186,16 @@ class InformationSet:
         return fit_gap_bias(self.history(series), self._past_day_ahead(), day_ahead_forecast)
 
     def _past_day_ahead(self) -> Array:
-        return self._day_ahead(_CLOCK_HOURS, lambda name: self.history(name).past[-DAYS_USED:])
+        return self._day_ahead(self._clock, lambda name: self.history(name).past[-DAYS_USED:])
 
     def _own_forecast(self, series: str) -> Array:
         """Return the built-in forecast. For the real-time price, that is the forecast of the day-ahead price."""
-        clock_hours = self.day.step_clock_hours
+        clock_periods = self.day.step_clock_periods
         if series == self.energy_prices.real_time_series:
-            return self._day_ahead(clock_hours, self.forecast)
+            return self._day_ahead(clock_periods, self.forecast)
         own = self._built_in(series).forecast(series, self._records, self._days, self._position)
         assert own is not None
-        return own[clock_hours]
+        return own[clock_periods]
 
     def _built_in(self, series: str) -> ForecastCache:
         return self._forecaster.of_ratings if self._records[series].is_rating else self._forecaster.built_in

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microbid.core.calendar import HOUR_S, Calendar, Day, Seconds
+from microbid.core.calendar import Calendar, Day, Seconds
 from microbid.core.values import Array
 
 _NO_STEPS = np.empty(0)
@@ -13,9 +13,9 @@ _NO_STEPS = np.empty(0)
 
 @dataclass(frozen=True)
 class SeriesRecord:
-    """One series over a whole run, both by real-time step and in hourly tables, from which forecasts are made.
+    """One series over a whole run, both by real-time step and in tables of periods, from which forecasts are made.
 
-    The tables have a row for each day and a column for each clock hour.
+    The tables have a row for each day and a column for each clock period.
     """
 
     actual: Array
@@ -23,11 +23,11 @@ class SeriesRecord:
     forecast: Array | None
     """One value for each real-time step, as published before each day's gate closure."""
     past: Array
-    """Table of hourly means of the actual values. Gaps stay NaN, since a filled value can depend on a later one."""
+    """Table of each period's mean actual value. Gaps stay NaN, since a filled value can depend on a later one."""
     past_known_s: Seconds
     """Table of the times at which the values in `past` became known."""
     published: Array | None
-    """Table of hourly means of the published forecast."""
+    """Table of each period's mean published forecast."""
     is_price: bool
     is_rating: bool = False
     """Whether the series is a limit that stays at one level, such as a tie line's. An outage of such equipment says
@@ -38,10 +38,8 @@ class SeriesRecord:
     @classmethod
     def blank(cls, calendar: Calendar, is_day_ahead: bool, is_price: bool) -> "SeriesRecord":
         """Return an empty record, for a series that a pool publishes as the run goes."""
-        past, known_s = np.full((len(calendar.days), 24), np.nan), np.zeros((len(calendar.days), 24), np.int64)
-        if not is_day_ahead:
-            cells, hours = calendar.clock_cells()
-            known_s.flat[cells] = calendar.start_s + HOUR_S * (hours + 1)
+        known_s = calendar.table(calendar.period_ends_s(), skipped=0)
+        past, known_s = np.full(known_s.shape, np.nan), np.zeros_like(known_s) if is_day_ahead else known_s
         ends_s = calendar.start_s + calendar.step_s * np.arange(1.0, calendar.steps + 1)
         return cls(np.full(calendar.steps, np.nan), None, past, known_s, None, is_price, settled_s=ends_s)
 

@@ -39,7 +39,7 @@ class World:
     """The series that are published for a whole day when its day-ahead market clears."""
 
     def past_at_gate(self, day: Day, series: str) -> Array:
-        """Return the series' hourly history, as known at gate closure for `day`."""
+        """Return the series' history by period, as known at gate closure for `day`."""
         return self.records[series].at_gate(self._days_through(day)).past
 
     def info(self, day: Day, forecaster: Forecaster, foreseen: frozenset[str] = frozenset()) -> InformationSet:
@@ -69,11 +69,11 @@ class World:
         return TimeSeries.of(values, day, lambda name: self._actual(day, name))
 
     def publish(self, series: str, day: Day, first_step: int, numbers: Array) -> None:
-        """Write a pool's results into some steps of a blank record, and update its hourly table."""
+        """Write a pool's results into some steps of a blank record, and update its table of periods."""
         actual = self._actual(day, series)
         actual[first_step : first_step + len(numbers)] = numbers
-        clock_hours, first_copy = np.unique(day.clock_hours, return_index=True)
-        self.records[series].past[self.calendar.position(day.date), clock_hours] = day.by_hour(actual)[first_copy]
+        columns, first_copy = np.unique(day.clock_periods, return_index=True)
+        self.records[series].past[self.calendar.position(day.date), columns] = day.by_period(actual)[first_copy]
 
     def _days_through(self, day: Day) -> list[Day]:
         return self.calendar.days[: self.calendar.position(day.date) + 1]

@@ -43,16 +43,12 @@ class FileSeries:
         return np.where(is_whole, totals / pieces_per_step, np.nan)
 
     def history(self, calendar: Calendar) -> tuple[Array, Seconds]:
-        """Return the hourly means by day and clock hour, and the time at which each became known.
+        """Return the means by day and clock period, and the time at which each became known.
 
         Of the hour that is repeated when daylight saving time ends, the first copy is kept.
         """
-        hourly = self.on_grid(calendar, HOUR_S)
-        known_s = self.known_s(calendar.start_s + HOUR_S * np.arange(1, len(hourly) + 1))
-        cells, first_copy = calendar.clock_cells()
-        history, history_known_s = np.full(24 * len(calendar.days), np.nan), np.zeros(24 * len(calendar.days), np.int64)
-        history[cells], history_known_s[cells] = hourly[first_copy], known_s[first_copy]
-        return history.reshape(-1, 24), history_known_s.reshape(-1, 24)
+        means, known_s = self.on_grid(calendar, calendar.period_s), self.known_s(calendar.period_ends_s())
+        return calendar.table(means, skipped=np.nan), calendar.table(known_s, skipped=0)
 
     def known_s(self, ends_s: Seconds) -> Seconds:
         """Return when the intervals that end at these times became known. A daily mean is known once its day ends."""

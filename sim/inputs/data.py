@@ -13,7 +13,7 @@ from microbid.agents.strategies.oracle import Oracle
 from microbid.assets.devices.adjustable_load import AdjustableLoad
 from microbid.assets.microgrid import Microgrid
 from microbid.assets.network.feeder import Feeder
-from microbid.core.calendar import HOUR_S, Calendar, Day
+from microbid.core.calendar import Calendar, Day
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import values_in
 from microbid.core.values import ZERO, Array, Value
@@ -29,6 +29,7 @@ from microbid.scenarios.information.gaps import (
 from microbid.scenarios.information.record import SeriesRecord
 from microbid.scenarios.information.world import World
 from microbid.scenarios.readers.series import FileSeries
+from microbid.sim.inputs.averaging import averaging_notes
 from microbid.sim.inputs.feeders.reading import read_feeders
 from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
@@ -129,13 +130,18 @@ def _check_clock_changes(microgrids: dict[str, Microgrid], days: Iterable[Day]) 
 
 
 def _ramp_notes(study: Study) -> Iterator[str]:
-    """Yield a note if hourly steps in a pool's schedules could cause price spikes against its units' ramp limits."""
+    """Yield a note if the jumps between a pool's periods could cause price spikes against its units' ramp limits."""
     units = study.market.pool.units.values() if isinstance(study.market, PoolMarket) else ()
-    if study.step_minutes < 60 and any(unit.ramp_mw_per_h for unit in units):
-        yield (
-            f"Commitments, awards and hourly data jump on the hour, and the fleet has {study.step_minutes} minutes of "
-            "ramp to follow them. Price spikes just then may come from that alone: compare with step_minutes: 60."
-        )
+    if study.step_minutes == 60 or not any(unit.ramp_mw_per_h for unit in units):
+        return
+    if study.market.period_minutes == 60:
+        jumps, hourly = "Commitments, awards and hourly data jump on the hour", "step_minutes: 60"
+    else:
+        jumps, hourly = "Commitments, awards and coarser data jump between periods", "an hourly market and step"
+    yield (
+        f"{jumps}, and the fleet has {study.step_minutes} minutes of ramp to follow them. "
+        f"Price spikes just then may come from that alone: compare with {hourly}."
+    )
 
 
 def _market_in_files(study: Study) -> Market:
@@ -163,29 +169,32 @@ class _Resampler:
         first = max(min([*begins, study.start - day]), study.start - _HISTORY_DAYS * day)
         first = min(first, study.start - (self._warm_up_days + 1) * day)
         last = study.end + _DAYS_AFTER * day
-        self.calendar = calendar = Calendar(first, last, study.timezone, study.step_minutes, study.market.gate_closure)
+        gate, period_minutes = study.market.gate_closure, study.market.period_minutes
+        self.calendar = calendar = Calendar(first, last, study.timezone, study.step_minutes, gate, period_minutes)
         self._run_steps = slice(calendar.span(calendar[study.start]).start, calendar.span(calendar[study.end]).stop)
 
     def record(self, actual: FileSeries, forecast: FileSeries | None, uses: list[tuple[Place, Value]]) -> SeriesRecord:
         """Return a series' record: its actual values, its published forecast and its history, on the calendar."""
-        hourly = actual.name in self._market.day_ahead_series  # the day-ahead market is hourly
+        day_ahead = actual.name in self._market.day_ahead_series
         needed = self._needed_steps(actual.name)
-        given = self._resample(actual, needed, hourly, uses)
-        numbers = interpolated_between_gates(given, self.calendar, hourly)
+        given = self._resample(actual, needed, day_ahead, uses)
+        numbers = interpolated_between_gates(given, self.calendar, day_ahead)
         numbers[needed.stop :] = np.nan
         published = None
         if forecast is not None:
-            published = interpolated_by_day(self._resample(forecast, self._run_steps, hourly, uses), self.calendar)
+            published = interpolated_by_day(self._resample(forecast, self._run_steps, day_ahead, uses), self.calendar)
         past, known_s = actual.history(self.calendar)
         record = SeriesRecord(
             numbers,
             published,
             past,
-            np.zeros_like(known_s) if hourly else known_s,  # day-ahead prices are published before the day begins
+            np.zeros_like(known_s) if day_ahead else known_s,  # day-ahead prices are published before the day begins
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
             is_rating=all(place[2:] in (("tie_mw",), ("held_back_mw",)) for place, _ in uses),
         )
+        if record.is_price:
+            self.notes += averaging_notes(actual, given[: self._run_steps.stop], day_ahead, self._study, self.calendar)
         is_tie = all(place[2:] == ("tie_mw",) for place, _ in uses)
         if actual.interval_s < self.calendar.step_s and (is_tie or uses[0][1].kind == "wind_speed"):
             hidden = "short outages" if is_tie else "the power in gusts"
@@ -205,14 +214,14 @@ class _Resampler:
             name, published = series.name, world.records[series.name].forecast
             days = calendar.between(self._study.start, self._study.end)
             day = next((d for d in days if published is None or np.isnan(published[calendar.span(d)]).any()), None)
-            unseen_hours = 0 if day is None else np.isnan(world.past_at_gate(day, name)).all(axis=0).sum()
-            if day is not None and unseen_hours == 24:
+            unseen = 0 if day is None else np.isnan(world.past_at_gate(day, name)).all(axis=0).sum()
+            if day is not None and unseen == calendar.table_width:
                 raise SettingError(
                     f'is too early: {series.file} has no history of "{name}" from which to forecast {day.date}. '
                     f'Start at least two days after the data does, or add a column "{name}{FORECAST_SUFFIX}".',
                     "start",
                 )
-            if unseen_hours:
+            if unseen:
                 short.append(name)
         if short:
             self.notes.append(f"The first forecast of {', '.join(short)} rests on less than one whole day of history.")
@@ -249,13 +258,13 @@ class _Resampler:
         known = gate_day.steps_known_at_gate(name in self._market.day_ahead_series)
         return slice(first, max(first, self.calendar.span(gate_day).start + known))
 
-    def _resample(self, series: FileSeries, needed: slice, hourly: bool, uses: list[tuple[Place, Value]]) -> Array:
+    def _resample(self, series: FileSeries, needed: slice, day_ahead: bool, uses: list[tuple[Place, Value]]) -> Array:
         """Return the series' value in each step.
 
         The `needed` steps are checked for gaps. They and the history before them are checked for values out of range.
         """
         calendar = self.calendar
-        step_s = HOUR_S if hourly else calendar.step_s
+        step_s = calendar.period_s if day_ahead else calendar.step_s
         numbers = np.repeat(series.on_grid(calendar, step_s), step_s // calendar.step_s)
         refuse_gaps(series, numbers, needed, calendar, self._study.gaps == "interpolate", self._until_last_gate)
         for gap in find_gaps(numbers, needed):

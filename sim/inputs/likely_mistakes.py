@@ -127,12 +127,12 @@ def _sun_at_night(study: Study, microgrids: Mapping[str, Microgrid], world: Worl
 
 
 def _solar_timing_fault(days: Array) -> str | None:
-    """Describe what is wrong with the timing of a solar profile (days × 24 hours), or return None."""
+    """Describe what is wrong with the timing of a solar profile (days × clock periods), or return None."""
     days = np.abs(days[_are_varied(days)])
     if len(days) < _DAYS_OF_EVIDENCE:
         return None
     usual = days.mean(axis=0)
-    noon_h = np.angle(usual @ np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)) * 24 / (2 * np.pi) % 24
+    noon_h = np.angle(usual @ np.exp(2j * np.pi * (np.arange(len(usual)) + 0.5) / len(usual))) * 24 / (2 * np.pi) % 24
     if min(usual[-1], usual[0]) > 0.1 * usual.max():
         return f"shows sunshine at midnight, and is strongest near {round(noon_h) % 24:02}:00"
     if not 10 < noon_h < 15.5:  # a winter's short day can be shifted by hours and still be dark at midnight

@@ -18,8 +18,8 @@ from microbid.sim.results.records import Records, solve_records
 
 def pool_records(system: System, record: PoolDay) -> Records:
     cleared, real_time, day = record.cleared, record.real_time, record.cleared.day
-    day_ahead_rent = congestion_rent(system, cleared.energy, cleared.energy.flow_mw)
-    yield from _energy(system, "day_ahead", day.hour_times_s, cleared.energy, day_ahead_rent)
+    day_ahead_rent = congestion_rent(system, cleared.energy, cleared.energy.flow_mw) * day.period_h
+    yield from _energy(system, "day_ahead", day.period_times_s, cleared.energy, day_ahead_rent)
     yield from _energy(system, "real_time", day.step_times_s, real_time, real_time_rent(system, cleared, real_time))
     yield from _products(system, record)
     yield from _fleet(system, record, real_time)
@@ -49,10 +49,10 @@ def _products(system: System, record: PoolDay) -> Records:
     cleared, day = record.cleared, record.cleared.day
     for name in system.market.products:
         at = system.products.index(name)
-        where = {"time": day.hour_times_s, "market": "day_ahead", "product": name, "node": SYSTEM}
+        where = {"time": day.period_times_s, "market": "day_ahead", "product": name, "node": SYSTEM}
         yield "prices", where | {"price": cleared.product_price[at]}
         mw = {"demand_mw": cleared.required_mw[at], "shortage_mw": cleared.unbought_mw[at], "surplus_mw": 0.0}
-        yield "demand", where | mw | {"deployment": day.by_hour(np.array(record.deployment)[:, at])}
+        yield "demand", where | mw | {"deployment": day.by_period(np.array(record.deployment)[:, at])}
 
 
 def _fleet(system: System, record: PoolDay, real_time: EnergyResult) -> Records:
@@ -64,7 +64,7 @@ def _fleet(system: System, record: PoolDay, real_time: EnergyResult) -> Records:
             row = system.products.index(product)
             awards[product] = cleared.held_mw[at, row], cleared.product_price[row]
         for product, (mw, price) in awards.items():
-            yield "awards", {"time": day.hour_times_s, "operator": name, "product": product, "mw": mw, "price": price}
+            yield "awards", {"time": day.period_times_s, "operator": name, "product": product, "mw": mw, "price": price}
         on = day.by_step(cleared.on[at]) if unit.is_committed else np.nan
         rows = {"time": day.step_times_s, "mw": real_time.unit_mw[at], "soc_mwh": np.nan, "on": on}
         yield "dispatch", {"operator": name, "device": name, "mvar": np.nan, **rows}
@@ -74,7 +74,7 @@ def _events(system: System, record: PoolDay, real_time: EnergyResult) -> Iterato
     """Yield the kind and the text of each event: a shortage, a surplus, or a unit commitment not proven optimal."""
     cleared = record.cleared
     markets: Sequence[tuple[str, EnergyResult, float]] = [
-        ("the day-ahead market", cleared.energy, 1.0),
+        ("the day-ahead market", cleared.energy, cleared.day.period_h),
         ("real time", real_time, cleared.day.step_h),
     ]
     for market, energy, step_h in markets:
@@ -83,7 +83,7 @@ def _events(system: System, record: PoolDay, real_time: EnergyResult) -> Iterato
         if mwh := energy.surplus_mw.sum() * step_h:
             yield "energy_dump", f"{mwh:,.7g} MWh had nowhere to go in {market}, at the price floor."
     for name, is_short in zip(system.products, cleared.is_short, strict=True):
-        if hours := int(is_short.sum()):
-            yield "product_shortage", f"The need for {name} was not met in {hours} of the day's hours."
+        if hours := is_short.sum() * cleared.day.period_h:
+            yield "product_shortage", f"The need for {name} was not met in {hours:g} of the day's hours."
     if not cleared.solution.is_optimal:
         yield "unproven_plan", f"The commitment may cost up to {cleared.solution.gap:.2%} more than the best."

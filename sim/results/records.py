@@ -26,7 +26,7 @@ _NO_DEVICE = dict.fromkeys(("soc_mwh", "on", "mvar"), np.nan)
 
 
 def price_records(day: Day, prices: Prices) -> Records:
-    day_ahead = {"time": day.hour_times_s, "market": "day_ahead", "node": SYSTEM}
+    day_ahead = {"time": day.period_times_s, "market": "day_ahead", "node": SYSTEM}
     for product, price in _day_ahead(day, prices).items():
         yield "prices", day_ahead | {"product": product, "price": price}
     real_time = {"time": day.step_times_s, "market": "real_time", "node": SYSTEM}
@@ -53,8 +53,8 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
 def bid_records(record: DayRecord) -> Records:
     for product, offer in record.decision.bid.items():
         for segment, (mw, price) in enumerate(zip(offer.mw.T, offer.price.T, strict=True)):
-            hours = np.flatnonzero((mw != 0) | (segment == 0))  # an hour's bid curve may have fewer segments
-            rows = {"time": record.day.hour_times_s[hours], "mw": mw[hours], "price": price[hours]}
+            periods = np.flatnonzero((mw != 0) | (segment == 0))  # a period's bid curve may have fewer segments
+            rows = {"time": record.day.period_times_s[periods], "mw": mw[periods], "price": price[periods]}
             yield "bids", {"product": product, "segment": segment, **rows}
 
 
@@ -72,8 +72,8 @@ def _real_time_bids(record: DayRecord) -> Records:
 
 
 def _day_ahead(day: Day, prices: Prices) -> dict[str, Array]:
-    """Return the hourly day-ahead prices of energy and of each capacity product."""
-    return {name: day.by_hour(price) for name, price in {ENERGY: prices.day_ahead, **prices.capacity}.items()}
+    """Return each period's day-ahead prices of energy and of each capacity product."""
+    return {name: day.by_period(price) for name, price in {ENERGY: prices.day_ahead, **prices.capacity}.items()}
 
 
 def _awards(operator: Operator, prices: Prices) -> Records:
@@ -81,7 +81,7 @@ def _awards(operator: Operator, prices: Prices) -> Records:
     day_ahead = _day_ahead(record.day, prices)
     for product in (ENERGY, *operator.site.products):
         mw, price = record.awards[product], day_ahead[product]
-        yield "awards", {"time": record.day.hour_times_s, "product": product, "mw": mw, "price": price}
+        yield "awards", {"time": record.day.period_times_s, "product": product, "mw": mw, "price": price}
 
 
 def _operation(operator: Operator, prices: Prices) -> Records:
@@ -150,16 +150,16 @@ def _attribution(record: DayRecord) -> Records:
 
 
 def _forecast_errors(operator: Operator, world: World) -> Records:
-    """Yield the errors of each series' day-ahead forecast, measured on hourly values in the series' own unit."""
+    """Yield the errors of each series' day-ahead forecast, measured by period, in the series' own unit."""
     info, day = operator.today.info, operator.today.day
     for series in sorted({value.series for value in operator.site.values if value.series} - info.foreseen):
-        actual = day.by_hour(world.records[series].actual[world.calendar.span(day)])
-        error = day.by_hour(info.forecast(series)) - actual
-        published = day.by_hour(info.published[series]) if series in info.published else np.nan
+        actual = day.by_period(world.records[series].actual[world.calendar.span(day)])
+        error = day.by_period(info.forecast(series)) - actual
+        published = day.by_period(info.published[series]) if series in info.published else np.nan
         errors = {
             "mae": np.abs(error).mean(),
             "bias": error.mean(),
-            "yesterday_mae": np.abs(same_as_yesterday(info.history(series))[day.clock_hours] - actual).mean(),
+            "yesterday_mae": np.abs(same_as_yesterday(info.history(series))[day.clock_periods] - actual).mean(),
             "published_mae": np.abs(published - actual).mean(),
         }
         yield "forecasts", {"series": series, "method": info.method(series), **errors}

@@ -70,6 +70,11 @@ class Run:
     ) -> None:
         self.info, self.path, self._read = info, path, read
 
+    @property
+    def _period_minutes(self) -> int:
+        """The length of a day-ahead period. A run from before that key is hourly."""
+        return int(self.info["study"]["market"].get("period_minutes", 60))
+
     def _load(self, name: str) -> pa.Table:
         return pa.concat_tables(self._read(name))
 

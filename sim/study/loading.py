@@ -56,6 +56,8 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
         if not overrides:
             return study
         given, origin = study.model_dump(), study._origin
+        if "step_minutes" not in study.model_fields_set:  # it follows the market's period
+            del given["step_minutes"]
         for name, operator in study.operators.items():
             if "real_time" not in operator.model_fields_set:  # an override may make it a hindsight, which takes none
                 given["operators"][name].pop("real_time", None)

@@ -14,6 +14,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveInt,
     PrivateAttr,
+    ValidationInfo,
     field_serializer,
     field_validator,
     model_serializer,
@@ -181,8 +182,10 @@ class Study(Settings):
     """
     seed: NonNegativeInt = 0
     """Random seed. An operator's random draws depend on the seed, the operator's name and the day."""
-    step_minutes: Annotated[Literal[60, 15, 5], BeforeValidator(read_number)] = 60
-    """Length of a real-time interval, in minutes. The day-ahead market is always hourly."""
+    step_minutes: Annotated[Literal[60, 30, 15, 5], BeforeValidator(read_number)] = 60
+    """Length of a real-time interval, in minutes. It cannot be longer than `market.period_minutes`. If left out, it
+    equals that.
+    """
     attribution: bool = True
     """Whether to attribute each day's realized − expected profit to its causes. A run is faster without attribution."""
     gaps: Literal["refuse", "interpolate"] = "refuse"
@@ -223,6 +226,26 @@ class Study(Settings):
     @field_serializer("market", mode="wrap")
     def _write_market(self, market: Market | PoolMarket, _: Any, how: Any) -> Any:
         return market.model_dump(mode=how.mode)
+
+    @field_validator("microgrids")
+    @classmethod
+    def _devices_fit_the_period(cls, microgrids: dict[str, Microgrid], others: ValidationInfo) -> dict[str, Microgrid]:
+        if "market" not in others.data:  # it has a mistake of its own
+            return microgrids
+        period_h = others.data["market"].period_minutes / 60
+        return {name: microgrid.for_period(period_h, name) for name, microgrid in microgrids.items()}
+
+    @model_validator(mode="after")
+    def _step_fits_the_period(self) -> Self:
+        period = self.market.period_minutes
+        if "step_minutes" not in self.model_fields_set:
+            self.__dict__["step_minutes"] = period  # it stays unset, so that it follows an override of the period too
+        elif period < self.step_minutes:
+            fix = f"Set step_minutes to {period} or less, or remove that key."
+            raise SettingError(
+                f"is {period}, less than step_minutes ({self.step_minutes}). {fix}", "market", "period_minutes"
+            )
+        return self
 
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:

@@ -42,8 +42,10 @@ class Reference(NamedTuple):
 class PriceChain:
     """The chain that fits some whole days, which may be none. Steps where a price is NaN are left out."""
 
-    def __init__(self, days: Sequence[Day], reference: Array, real_time: Array, steps_per_hour: int) -> None:
-        self._steps_per_hour = steps_per_hour
+    def __init__(
+        self, days: Sequence[Day], reference: Array, real_time: Array, steps_per_hour: int, steps_per_period: int
+    ) -> None:
+        self._steps_per_hour, self._steps_per_period = steps_per_hour, steps_per_period
         decay = np.exp(-1 / (TREND_H * steps_per_hour))
         self.trend_weights = (1 - decay) * decay ** np.arange(6 * TREND_H * steps_per_hour)
         seen = np.isfinite(reference + real_time)
@@ -53,8 +55,8 @@ class PriceChain:
             reference, real_time, seen, hours = np.zeros(2), np.zeros(2), np.ones(2, bool), np.zeros(2, np.intp)
         self._lowest, self._highest = real_time[seen].min(), real_time[seen].max()
         self._typical = np.median(np.abs(reference[seen])) or np.abs(real_time[seen]).mean() or 1.0
-        # An hourly price jumps on the hour, where the real-time price of most markets ramps.
-        ramped = _ramped(reference, steps_per_hour)
+        # A day-ahead price jumps between periods, where the real-time price of most markets ramps.
+        ramped = _ramped(reference, steps_per_period)
         self._ramps = np.abs(real_time - ramped)[seen].sum() < np.abs(real_time - reference)[seen].sum()
         base = self.reference(reference)
         gap = (real_time - base.price) / base.scale
@@ -84,7 +86,7 @@ class PriceChain:
 
     def reference(self, prices: Array) -> Reference:
         hour = self._steps_per_hour
-        price = _ramped(prices, hour) if self._ramps else prices
+        price = _ramped(prices, self._steps_per_period) if self._ramps else prices
         scale = 0.7 * np.abs(price) + 0.3 * self._typical  # Gaps grow with the price, but do not vanish at 0.
         padded = np.pad(prices, hour, "edge")
         return Reference(price, scale, np.nan_to_num((padded[2 * hour :] - padded[: -2 * hour]) / scale))
@@ -146,9 +148,9 @@ def _quantiles(values: Array, scores: Array) -> Array:
     return quantiles
 
 
-def _ramped(prices: Array, steps_per_hour: int) -> Array:
-    """The mean over the hour that is centred on each step, where all of that hour has prices."""
-    half = steps_per_hour // 2
-    weights = np.clip(steps_per_hour / 2 + 0.5 - np.abs(np.arange(-half, half + 1)), 0, 1) / steps_per_hour
+def _ramped(prices: Array, steps_per_period: int) -> Array:
+    """The mean over one period's length, centred on each step, where all of that time has prices."""
+    half = steps_per_period // 2
+    weights = np.clip(steps_per_period / 2 + 0.5 - np.abs(np.arange(-half, half + 1)), 0, 1) / steps_per_period
     means = np.convolve(np.pad(prices, half, "edge"), weights, "valid")
     return np.where(np.isnan(means), prices, means)

@@ -124,7 +124,7 @@ class StorageValue:
             offset = sum(day.steps for day in days[:start])
             steps = slice(offset, offset + sum(day.steps for day in days[start:stop]))
             prices = known.reference[steps], known.real_time[steps]
-            self._chain = PriceChain(days[start:stop], *prices, days[0].steps_per_hour)
+            self._chain = PriceChain(days[start:stop], *prices, days[0].steps_per_hour, days[0].steps_per_period)
             self._powers: dict[int, Array] = {}
             self._fitted_on = key
 
