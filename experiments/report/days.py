@@ -44,7 +44,8 @@ def day_picker(run: Run) -> dict[str, Any]:
         packs, note = operators(False, merged), "To keep this page small, a bid shows its range and not its steps."
     if not _fits_budget(packs) and steps_per_hour > periods_per_hour:
         merged = steps_per_hour // periods_per_hour
-        packs, note = operators(False, merged), f"{note} Real time is shown by the market period."
+        period = "hour" if periods_per_hour == 1 else "market period"
+        packs, note = operators(False, merged), f"{note} Real time is shown by the {period}."
     offers = _offers(run, periods[0])
     has_room = _fits_budget([*packs, *(piece for pieces in offers.values() for piece in pieces)])
     return {

@@ -13,7 +13,7 @@ from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.solver.milp import Solver
 from microbid.solver.problem import SolveFailed
 from microbid.solver.reference import solve_plain
-from random_studies import random_study, seeds
+from random_studies import random_period, random_study, seeds
 
 OF_A_WEAK_TIE = {"spill", "load_shed", "missed_day_end"}
 
@@ -21,7 +21,9 @@ OF_A_WEAK_TIE = {"spill", "load_shed", "missed_day_end"}
 @pytest.mark.parametrize("seed", seeds(11))
 def test_limits_hold_and_the_books_balance(seed):
     step_minutes = 15 if seed % 6 == 5 else 60
-    study = random_study(seed, step_minutes=step_minutes, strategies=("passive", "deterministic"))
+    study = random_study(
+        seed, step_minutes=step_minutes, strategies=("passive", "deterministic"), period_minutes=random_period(seed)
+    )
     run = microbid.run(study)
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE | {"undelivered_call"}
     for operator in study["operators"]:
@@ -39,7 +41,9 @@ UNDER_UNCERTAINTY = [
 
 @pytest.mark.parametrize("seed", seeds(5, first=500))
 def test_bids_under_uncertainty_are_taken_and_keep_to_the_limits(seed):
-    study = random_study(seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9)
+    study = random_study(
+        seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9, period_minutes=random_period(seed)
+    )
     run = microbid.run(study)
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE | {"undelivered_call"}
     check_physics(study, run, "a")
@@ -58,14 +62,16 @@ def test_a_speculators_day_ahead_schedule_is_taken_and_keeps_to_the_limits(seed)
 
 @pytest.mark.parametrize("seed", seeds(11, first=100))
 def test_with_exact_forecasts_realized_equals_expected(seed):
-    run = microbid.run(random_study(seed, days=3, exact=True, strategies=("passive", "deterministic")))
+    keys = {"strategies": ("passive", "deterministic"), "period_minutes": random_period(seed)}
+    run = microbid.run(random_study(seed, days=3, exact=True, **keys))
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", seeds(3, first=400))
 def test_the_oracle_delivers_what_it_bids(seed):
-    run = microbid.run(random_study(seed, strategies=("oracle",)), overrides={"market.day_ahead_spread": 0})
+    study = random_study(seed, strategies=("oracle",), period_minutes=random_period(seed))
+    run = microbid.run(study, overrides={"market.day_ahead_spread": 0})
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 

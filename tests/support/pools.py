@@ -50,7 +50,7 @@ class Cleared:
         return set(self.run.events["kind"])
 
 
-def random_pool(seed, days=1, step_minutes=60, has_commitment=True):
+def random_pool(seed, days=1, step_minutes=60, has_commitment=True, period_minutes=60):
     """Costs come from a short list, so that there are ties. Some systems are short, and some have too much."""
     rng = np.random.default_rng(seed)
 
@@ -90,11 +90,12 @@ def random_pool(seed, days=1, step_minutes=60, has_commitment=True):
         "start": start,
         "end": start + dt.timedelta(days=days - 1),
         "timezone": ZONE,
-        "step_minutes": step_minutes,
+        "step_minutes": min(step_minutes, period_minutes),
         "attribution": False,
-        "data": [write_csv(random_data(seed, start, days))],
+        "data": [write_csv(random_data(seed, start, days, minutes=period_minutes))],
         "market": {
             "clearing": "pool",
+            "period_minutes": period_minutes,
             "products": products,
             "imbalance": pick("two_settlement", "kim_caiso", "two_price", "dong"),
             "day_ahead_spread": pick(0, 0.05),

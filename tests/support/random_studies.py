@@ -20,11 +20,18 @@ def seeds(count, first=0):
     return range(first, first + int(os.environ.get("MICROBID_SEEDS", count)))
 
 
-def random_data(seed, start, days, exact=False, history_days=4):
+def random_period(seed):
+    """A market period in minutes, from a stream of its own. Most are hourly, since finer ones take longer to run."""
+    return int(np.random.default_rng([seed, 2]).choice([60, 60, 60, 60, 30, 15]))
+
+
+def random_data(seed, start, days, exact=False, history_days=4, minutes=60):
     """Synthetic data, made rougher. With `exact`, every forecast is right and the two energy prices agree."""
     rng = np.random.default_rng(seed)
     frame = synthetic_data(start - dt.timedelta(days=history_days), start + dt.timedelta(days=days + 1), ZONE, seed)
     frame = frame.set_index(pd.to_datetime(frame["time"])).drop(columns=["time", "source"])
+    if minutes < 60:
+        frame = frame.resample(f"{minutes}min").interpolate().round(4)
     frame["da_energy"] += rng.normal(0, 25, len(frame)).round(2)
     frame["called"] = rng.choice([0, 0.1, 0.5, 1], len(frame))
     if exact:
@@ -33,7 +40,9 @@ def random_data(seed, start, days, exact=False, history_days=4):
     return frame
 
 
-def random_study(seed, days=2, exact=False, step_minutes=60, strategies=("deterministic",), history_days=4):
+def random_study(
+    seed, days=2, exact=False, step_minutes=60, strategies=("deterministic",), history_days=4, period_minutes=60
+):
     rng = np.random.default_rng(seed)
 
     def pick(*options):
@@ -100,10 +109,11 @@ def random_study(seed, days=2, exact=False, step_minutes=60, strategies=("determ
         "start": start,
         "end": start + dt.timedelta(days=days - 1),
         "timezone": ZONE,
-        "step_minutes": step_minutes,
+        "step_minutes": min(step_minutes, period_minutes),
         "attribution": False,
-        "data": [write_csv(random_data(seed, start, days, exact, history_days))],
+        "data": [write_csv(random_data(seed, start, days, exact, history_days, period_minutes))],
         "market": {
+            "period_minutes": period_minutes,
             "gate_closure": pick("10:00", "00:00", "13:30"),
             "products": products,
             "imbalance": pick(*PRESETS, UNEVEN_BANDS),

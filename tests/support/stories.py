@@ -87,7 +87,8 @@ def study(
     `price` is both the day-ahead series `da` and the real-time series `rt`, unless `series` gives them.
     """
     end = start + dt.timedelta(days=days - 1)
-    times = time_grid(start - dt.timedelta(days=2), end, keys.get("step_minutes", 60), keys.get("timezone", ZONE))
+    minutes = keys.get("step_minutes", (market or {}).get("period_minutes", 60))
+    times = time_grid(start - dt.timedelta(days=2), end, minutes, keys.get("timezone", ZONE))
     first = int((times.date < start).sum())
     frame = pd.DataFrame(index=times)
     for name, given in ({"da": price, "rt": price} | (series or {})).items():

@@ -19,22 +19,21 @@ from microbid.scenarios.generation.reduction import REDUCTIONS
 from microbid.scenarios.generation.settings import Scenarios
 from microbid.scenarios.information.world import World
 from random_studies import random_data, random_study, seeds
-from stories import JUNE_1, Miss, backtest, battery, load, scenario_file, study, time_grid, write_csv
+from stories import JUNE_1, Miss, backtest, battery, engine, load, scenario_file, study, time_grid, write_csv
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
-GATES = [(1, 0, 60), (2, 1, 60), (3, 2, 60), (4, 1, 60), (5, 1, 15)]
+GATES = [(1, 0, 60, 60), (2, 1, 60, 60), (3, 2, 60, 60), (4, 1, 60, 60), (5, 1, 15, 60), (1, 0, 15, 15)]
 
 
-@pytest.mark.parametrize(("seed", "day_number", "step_minutes"), GATES[: len(seeds(5))])
-def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed, day_number, step_minutes):
-    given = random_study(
-        seed, days=day_number + 1, step_minutes=step_minutes, strategies=("passive", "deterministic", "oracle")
-    )
+@pytest.mark.parametrize(("seed", "day_number", "step_minutes", "period_minutes"), GATES[: len(seeds(6))])
+def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed, day_number, step_minutes, period_minutes):
+    grid = {"step_minutes": step_minutes, "period_minutes": period_minutes}
+    given = random_study(seed, days=day_number + 1, strategies=("passive", "deterministic", "oracle"), **grid)
     given["operators"]["schedule"] = {"microgrid": "site", "strategy": {"type": "schedule", "energy_mw": "sale"}}
     day, rng = given["end"], np.random.default_rng(seed)
-    frame = random_data(seed, given["start"], 3).resample(f"{step_minutes}min").ffill()
+    frame = random_data(seed, given["start"], 3, minutes=period_minutes).resample(f"{step_minutes}min").ffill()
     frame["sale"] = rng.uniform(0, 0.4, len(frame))
     if seed % 2:
         frame["rt_energy_forecast"] = rng.uniform(0, 80, len(frame))
@@ -120,6 +119,30 @@ def test_the_hour_that_ends_at_the_gate_is_known_and_the_next_is_not():
     frame.loc["2023-05-31 09:00":"2023-05-31 10:00"] = 5
     bid = first_bid(frame)
     assert bid[9] < -2 and bid[10] == -1
+
+
+def test_the_quarter_hour_that_ends_at_the_gate_is_known_and_the_next_is_not():
+    frame = flat(15)
+    frame.loc["2023-05-31 10:00":"2023-05-31 10:15"] = 5
+    bid = first_bid(frame, market={"period_minutes": 15, "gate_closure": "10:15"})
+    assert bid[40] < -2 and bid[39] == bid[41] == -1
+
+
+def test_noise_after_the_gate_reaches_no_bid_in_a_quarter_hour_market():
+    market = {"day_ahead_price": "da_energy", "real_time_price": "rt_energy", "period_minutes": 15}
+    mill = {"type": "wind", "capacity_mw": 3, "available_mw": {"series": "wind", "scale": 3}}
+    given = study({"town": load("load"), "wind": mill, "gen": engine(1)}, market=market, attribution=False)
+    names = ("curve", "robust", "cvar", "averse", "plugin", "plugin forecaster", "monte_carlo", "file", "oracle")
+    given["operators"] = {name: {"microgrid": "site", **BIDDERS[name]} for name in names}
+    frame = random_data(0, JUNE_1, 1, history_days=20, minutes=15)
+
+    def bids(data):
+        known = given | {"data": [write_csv(data)]}
+        return {name: microbid.bid(known, JUNE_1, name).to_csv() for name in names}
+
+    before, after = bids(frame), bids(scrambled(frame, JUNE_1, "10:00", np.random.default_rng(0)))
+    assert before.pop("oracle") != after.pop("oracle")
+    assert before == after
 
 
 @pytest.mark.filterwarnings("ignore:.*was filled in")

@@ -21,7 +21,7 @@ from microbid.sim import backtest, rolling
 from microbid.sim.parallel import split_run
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.storage import run_folder
-from pools import random_pool
+from pools import pool_study, random_pool
 from random_studies import random_data, random_study, seeds, whole_study
 from stories import assert_same_tables, battery, engine, study, write_csv, write_text
 
@@ -60,6 +60,10 @@ def lone_battery(days):
     """It has history enough to learn from, and days enough to learn again."""
     given = study({"pack": battery(4, efficiency=0.9, soc_day_end="free")}, days=days, attribution=False)
     return given | {"market": {}, "data": [write_csv(random_data(0, given["start"], days, history_days=60))]}
+
+
+def quarter_hours(given):
+    return given | {"market": given["market"] | {"period_minutes": 15}}
 
 
 @cache
@@ -118,6 +122,8 @@ def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(m
     [
         lambda: whole_study(12, has_feeder=False, days=2),
         lambda: random_study(21, days=2, step_minutes=15),
+        lambda: quarter_hours(lone_battery(days=2)),
+        lambda: quarter_hours(pool_study({"series": "d"}, series={"d": list(range(50, 200))}, days=2, step_minutes=15)),
         lambda: pool(days=2),
         lambda: offering(random_study(21, days=2)),
         lambda: offering(pool(days=2)),
