@@ -1,9 +1,11 @@
 """The base class and field types of everything that a study file can set."""
 
+import datetime as dt
 import os
 import re
 import reprlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, TypeVar
 
@@ -118,3 +120,19 @@ Fraction = Annotated[float, Field(ge=0), BeforeValidator(read_number)]
 """A non-negative ratio, which may exceed 1 and may be written as a percentage."""
 Efficiency = Annotated[float, Field(gt=0), BeforeValidator(read_number), AfterValidator(as_share)]
 PowerFactor = Efficiency
+
+
+_DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+"""The accepted date formats: those that leave no doubt which number is the month."""
+
+
+def read_date(given: Any) -> dt.date:
+    text = re.sub(r"[ T]00:00(:00)?$", "", str(given).strip())
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            if 1900 < (date := dt.datetime.strptime(text, form).date()).year < 2200:
+                return date
+    raise SettingError(f'is "{given}", which is not a date. Write year-month-day, such as 2024-04-01.')
+
+
+Date = Annotated[dt.date, BeforeValidator(read_date)]

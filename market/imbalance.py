@@ -12,12 +12,17 @@ from pydantic import NonNegativeFloat, model_validator
 
 from microbid.core.errors import SettingError, suggest
 from microbid.core.settings import Settings, Share
-from microbid.core.values import Array
+from microbid.core.values import Array, Value
 from microbid.market.prices import Prices
 
 Side = Literal["short", "long"]
 SIDES: dict[Side, int] = {"short": -1, "long": 1}
 """The sign of metered − instructed export on each side."""
+
+
+def worse(side: Side, one: Array, other: Array) -> Array:
+    """Return whichever price is worse for an operator on this side: the higher if short, and the lower if long."""
+    return np.maximum(one, other) if side == "short" else np.minimum(one, other)
 
 
 def _band(above: float, short: float, long: float, floor_mw: float = 0.0) -> dict[str, float]:
@@ -49,6 +54,10 @@ class Band(Settings):
     """Penalty on each MWh of shortfall within the band, as a multiple of the penalty price."""
     long: NonNegativeFloat = 0.0
     """Penalty on each MWh of surplus within the band, as a multiple of the penalty price."""
+    short_per_mwh: NonNegativeFloat = 0.0
+    """Flat penalty on shortfall within the band, in $/MWh. It is added to `short`."""
+    long_per_mwh: NonNegativeFloat = 0.0
+    """Flat penalty on surplus within the band, in $/MWh. It is added to `long`."""
 
 
 class Imbalance(Settings):
@@ -57,9 +66,13 @@ class Imbalance(Settings):
     base_price: Literal["real_time", "day_ahead", "two_price"] = "real_time"
     """Price at which imbalance energy is settled. `two_price` takes whichever of the day-ahead and real-time prices
     is worse for the operator."""
+    short_price: Value | None = None
+    """Price at which a shortfall is bought, in $/MWh. If left out, it is the price that `base_price` names."""
+    long_price: Value | None = None
+    """Price at which a surplus is sold, in $/MWh. If left out, it is the price that `base_price` names."""
     penalty_price: Literal["base", "day_ahead", "day_peak"] = "base"
-    """Price whose absolute value the bands' penalties multiply. `base` is the price that `base_price` names, and
-    `day_peak` is the day's highest day-ahead price."""
+    """Price whose absolute value the bands' penalties multiply. `base` is the price at which that side's imbalance is
+    settled, and `day_peak` is the day's highest day-ahead price."""
     bands: tuple[Band, ...] = ()
     """Penalty bands, listed from the smallest deviation to the largest. With none, deviations pay no penalty."""
 
@@ -82,6 +95,11 @@ class Imbalance(Settings):
         """Whether any band starts at a fraction of the instruction, and so moves with it."""
         return any(band.above for band in self.bands)
 
+    @property
+    def own_prices(self) -> dict[Side, Value]:
+        """The price of each side that has one of its own."""
+        return {side: price for side in SIDES if (price := getattr(self, f"{side}_price")) is not None}
+
     def price(self, side: Side, prices: Prices) -> Array:
         """Return the price of imbalance energy on one side, in $/MWh, before penalties.
 
@@ -89,18 +107,35 @@ class Imbalance(Settings):
         deviation that helps the system gets the day-ahead price, and one that hurts it gets the real-time price. That
         is always the worse of the two for the operator.
         """
+        if side in prices.imbalance:
+            return prices.imbalance[side]
         if self.base_price == "two_price":
-            return (np.maximum if side == "short" else np.minimum)(prices.day_ahead, prices.real_time)
+            return worse(side, prices.day_ahead, prices.real_time)
         return prices.real_time if self.base_price == "real_time" else prices.day_ahead
 
-    def factors(self, side: Side) -> list[float]:
-        """Return the penalty multiples: 0 for the dead band around the instruction, then one for each of `bands`."""
-        return [0.0] + [getattr(band, side) for band in self.bands]
+    def planned_price(self, side: Side, prices: Prices, speculate: bool = True) -> Array:
+        """Return the price of imbalance energy that a schedule counts on.
+
+        Without `speculate` it is no better than the day-ahead price. With prices of the sides' own it is never better
+        than the real-time price: they are forecast apart, and a gap between forecasts would look like a gain.
+        """
+        if prices.imbalance:
+            return worse(side, self.price(side, prices), prices.real_time if speculate else prices.day_ahead)
+        return self.price(side, prices) if speculate or self.base_price == "two_price" else prices.day_ahead
+
+    def _by_band(self, key: str) -> list[float]:
+        """Return 0 for the dead band around the instruction, and then this key of each of `bands`."""
+        return [0.0] + [getattr(band, key) for band in self.bands]
+
+    def is_convex(self, side: Side) -> bool:
+        """Return whether the penalty rises from band to band, whatever the price."""
+        return all(self._by_band(key) == sorted(self._by_band(key)) for key in (side, f"{side}_per_mwh"))
 
     def penalties(self, side: Side, prices: Prices) -> Array:
         """Return the penalties in $/MWh, by band and interval. A penalty is a cost at negative prices too."""
         reference = {"base": self.price(side, prices), "day_ahead": prices.day_ahead, "day_peak": prices.day_peak}
-        return np.outer(self.factors(side), np.abs(reference[self.penalty_price]))
+        flat = np.array(self._by_band(f"{side}_per_mwh"))[:, None]
+        return flat + np.outer(self._by_band(side), np.abs(reference[self.penalty_price]))
 
     def starts_mw(self, instructed_mw: Array) -> Array:
         """Return the deviation at which each band starts, by band and interval, with the dead band first.

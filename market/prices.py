@@ -1,7 +1,7 @@
 """The market's prices and deployment fractions, as arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from microbid.core.values import Array
 
@@ -20,3 +20,5 @@ class Prices:
     """Mileage payments in $ per MW awarded per hour, for the products that earn them."""
     deployment: Mapping[str, Array]
     """The fraction of each product's award that is deployed (activated)."""
+    imbalance: Mapping[str, Array] = field(default_factory=dict)
+    """The imbalance price of each side, "short" or "long", that has one of its own."""

@@ -3,12 +3,12 @@
 import datetime as dt
 import re
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_serializer, field_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
 from microbid.core.errors import SettingError
-from microbid.core.settings import Settings, Share, values_in
+from microbid.core.settings import Date, Settings, Share, values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Value, read_number
 from microbid.market.imbalance import Imbalance
@@ -17,10 +17,18 @@ from microbid.market.products import Product, with_standard_defaults
 from microbid.market.real_time_offers import RealTimeOffers
 from microbid.scenarios.information.information_set import EnergyPrices
 
+RulesName = Literal["ercot", "caiso", "pjm", "nyiso", "germany", "great_britain"]
+
 
 class Rules(Settings):
     """The two-settlement rules that a price-taker market and a pool have in common."""
 
+    rules: RulesName | None = None
+    """Market whose rules fill in the keys that the study leaves out: the gate closure, the period, real-time offers,
+    the imbalance rule and the terms of the study's products. `microbid check` lists what they set."""
+    rules_date: Date | None = None
+    """Date whose `rules` apply to the whole run. If left out, those of the study's own dates apply, and a study that
+    straddles a change of rules is refused."""
     gate_closure: dt.time = dt.time(10)
     """Gate closure of the day-ahead market: the local time by which the next day's bids are due, as HH:MM."""
     period_minutes: Annotated[Literal[60, 30, 15], BeforeValidator(read_number)] = 60
@@ -35,6 +43,12 @@ class Rules(Settings):
     real_time_offers: RealTimeOffers | None = None
     """Rule for real-time energy offers, which operators with `real_time: offers` send. If left out, the real-time
     market takes none, and every base point is the day-ahead award."""
+
+    @model_validator(mode="after")
+    def _date_has_rules(self) -> Self:
+        if self.rules_date and not self.rules:
+            raise SettingError("is given, but the market names no rules. Add rules, or remove it.", "rules_date")
+        return self
 
     @field_validator("gate_closure", mode="before")
     @classmethod
@@ -93,10 +107,16 @@ class Market(Rules):
         return {price.series for price in prices if price.series} - {self.energy_prices.real_time_series}
 
     @property
+    def real_time_series(self) -> set[str]:
+        """The series of the prices that are known only once their interval is over."""
+        prices = [self.real_time_price, *self.imbalance.own_prices.values()]
+        return {price.series for price in prices if price.series} - self.day_ahead_series
+
+    @property
     def price_series(self) -> set[str]:
         """The series of every energy, capacity and mileage price."""
         mileage = [product.mileage.price for product in self.products.values() if product.mileage]
-        return self.day_ahead_series | {price.series for price in (self.real_time_price, *mileage) if price.series}
+        return self.day_ahead_series | self.real_time_series | {price.series for price in mileage if price.series}
 
     @property
     def values(self) -> list[Value]:
@@ -117,4 +137,5 @@ class Market(Rules):
             mileage={name: product.mileage.rate(profiles) for name, product in products if product.mileage},
             # A forecast or a scenario of a fraction can fall outside 0 to 1.
             deployment={name: profiles[product.deployment].clip(0, 1) for name, product in products},
+            imbalance={side: profiles[price] for side, price in self.imbalance.own_prices.items()},
         )

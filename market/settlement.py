@@ -9,7 +9,7 @@ from microbid.assets.devices.device import Account
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards, clean_mw
-from microbid.market.imbalance import SIDES, Imbalance
+from microbid.market.imbalance import SIDES, Imbalance, worse
 from microbid.market.ledger import REAL_TIME_ENERGY, Entry
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
@@ -115,10 +115,13 @@ def market_entries(
     penalised_mw = _penalised_mw(rule := market.imbalance, prices, metered_mw, instructions_mw)
     for (side, sign), inside_mw in zip(SIDES.items(), penalised_mw, strict=True):
         size_mw = clean_mw(np.maximum(sign * imbalance_mw, 0))
-        if rule.base_price == "day_ahead" and traded_mw.any():  # or an offer of nothing would earn the price gap
+        own_price = prices.imbalance.get(side)
+        # Otherwise an offer of energy that does not exist would earn the gap between the two prices.
+        if (rule.base_price == "day_ahead" or own_price is not None) and traded_mw.any():
             undone_mw = np.minimum(size_mw, np.maximum(-sign * traded_mw, 0))
             size_mw = size_mw - undone_mw
-            yield Entry("imbalance", sign * undone_mw * hours, prices.real_time, f"{side}, of real-time energy")
+            price = prices.real_time if own_price is None else worse(side, own_price, prices.real_time)
+            yield Entry("imbalance", sign * undone_mw * hours, price, f"{side}, of real-time energy")
         yield Entry("imbalance", sign * size_mw * hours, rule.price(side, prices), side)
         for band, penalty in enumerate(rule.penalties(side, prices)[1:], start=1):
             yield Entry("imbalance_penalty", inside_mw[band] * hours, -penalty, f"{side}, band {band}")

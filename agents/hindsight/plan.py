@@ -19,6 +19,7 @@ from microbid.assets.devices.battery import Battery
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.values import Array
+from microbid.market.imbalance import SIDES
 from microbid.scenarios.information.world import World
 from microbid.solver.problem import DEFAULT_GAP, SolveFailed
 
@@ -53,6 +54,8 @@ def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Seq
     """Plan the run. Where only stored energy links one day to the next, windows do not stand in the way of a proof."""
     freedom, day_steps = Freedom.of(strategy, site, days), 24 * days[0].steps_per_hour
     doubts = list(_simplifications(site, freedom, days))
+    if site.market.imbalance.own_prices and any(_deviating_may_pay(site, world, day) for day in days):
+        doubts.append("it does not deviate to gain from an imbalance price that is better than the real-time price")
 
     def rolled(window_steps: int, most_steps: int, can_prove: bool) -> Plan:
         length = len(days) if len(days) * day_steps <= most_steps else max(window_steps // day_steps, _FEWEST_DAYS)
@@ -124,9 +127,14 @@ def _copy_states(schedule: Schedule, days: Sequence[Day], before: States) -> Sta
 def _is_nearly_linear(site: MicrogridModel, freedom: Freedom) -> bool:
     """Whether the only state is the batteries' charge, and the only binaries are their modes, which seldom bind."""
     rule, states = site.market.imbalance, zip(site.devices.values(), site.initial_states(), strict=True)
-    is_convex = all(rule.factors(side) == sorted(rule.factors(side)) for side in ("short", "long"))
+    is_convex = all(map(rule.is_convex, SIDES))
     has_other_state = any(state.keys() - ({"soc_mwh"} if isinstance(d, Battery) else set()) for d, state in states)
     return not (has_other_state or site.wiring or (freedom.deviates and (site.is_called or not is_convex)))
+
+
+def _deviating_may_pay(site: MicrogridModel, world: World, day: Day) -> bool:
+    rule, prices = site.market.imbalance, site.market.prices(world.actual(day, site.market.values))
+    return any((rule.price(side, prices) != rule.planned_price(side, prices)).any() for side in SIDES)
 
 
 def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]) -> Iterator[str]:

@@ -190,6 +190,6 @@ def most_profit(schedule: Schedule, trades: PriceList = ()) -> float:
 def _miss_costs(site: MicrogridModel, prices: Prices) -> Array:
     """What a missed MWh of each product's call loses: its capacity and mileage pay, and its price less imbalance's."""
     rule, like = site.market.imbalance, prices.real_time
-    gaps = {-sign: sign * (rule.price(side, prices) - prices.real_time) for side, sign in SIDES.items()}
+    gaps = {-sign: sign * (rule.planned_price(side, prices) - prices.real_time) for side, sign in SIDES.items()}
     by_side = {name: gaps[product.sign] for name, product in site.products.items()}
     return np.asarray(sum(by_product(site, rate, like) for rate in (prices.capacity, prices.mileage, by_side)))

@@ -106,7 +106,7 @@ def _fill_bands_in_order(m: Block, rule: Imbalance, width_mw: Callable[[int, int
 
     Where penalties rise outward, the optimum fills the bands in order anyway.
     """
-    non_convex = [side for side in SIDES if rule.factors(side) != sorted(rule.factors(side))]
+    non_convex = [side for side in SIDES if not rule.is_convex(side)]
     outer = range(1, len(m.bands))
     m.band_is_reached = Var(non_convex, outer, m.intervals, domain=Binary)
 

@@ -86,13 +86,13 @@ def deviation_terms(rule: Imbalance, prices: Prices, hours: Array, speculate: bo
         tie-break          −1e-3 × Σ_k (long[k, t] + short[k, t]) × h[t]
 
     λ_long and λ_short are the rule's imbalance prices. Without `speculate` both are λ_da, so that no bid gains from the
-    gap between λ_da and λ_rt. A two-price rule keeps its own prices, since it offers no such gain.
+    gap between λ_da and λ_rt. A two-price rule keeps its own prices, since it offers no such gain. `short_price` and
+    `long_price` count only where they are worse than λ_rt, or without `speculate` than λ_da.
     """
     terms = []
     for side, sign in SIDES.items():
-        price = rule.price(side, prices) if speculate or rule.base_price == "two_price" else prices.day_ahead
         terms += [
-            Term("imbalance", f"{side}_mw", sign * price * hours),
+            Term("imbalance", f"{side}_mw", sign * rule.planned_price(side, prices, speculate) * hours),
             Term("imbalance_penalty", f"{side}_mw", -rule.penalties(side, prices) * hours),
             Term(None, f"{side}_mw", -_DEVIATION_TIE_BREAK * hours),
         ]

@@ -43,7 +43,7 @@ class CallBounds:
     def _gain(self, side: Side, prices: Prices) -> Array:
         """What a MWh of deviation earns over a MWh traded day-ahead, by band and period."""
         rule = self._site.market.imbalance
-        gap = SIDES[side] * (rule.price(side, prices) - prices.day_ahead) if self._speculate else 0.0
+        gap = SIDES[side] * (rule.planned_price(side, prices) - prices.day_ahead) if self._speculate else 0.0
         return gap - rule.penalties(side, prices)
 
     def _pay(self, prices: Prices) -> Array:

@@ -5,9 +5,15 @@ import re
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
+from typing import get_args
 
-from microbid.core.errors import InputError, writing_in
+from jinja2 import Template
+
+from microbid.core.errors import InputError, suggest, writing_in
+from microbid.market.rules import RulesName
 from microbid.scenarios.generation.synthetic import synthetic_data
+from microbid.scenarios.readers.table import SOURCE_COLUMN
+from microbid.sim.study.rulebook import rulebook
 
 _SCHEMA = "study.schema.json"
 
@@ -17,6 +23,27 @@ def write_starter(folder: Path, is_pool: bool = False) -> Path:
     data = synthetic_data(dt.date(2025, 1, 1), dt.date(2025, 12, 31), "America/Chicago", seed=1)
     study = files(__package__).joinpath("starter_pool.yaml" if is_pool else "starter.yaml").read_text("utf-8")
     return write_study(folder, {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")})
+
+
+def files_under_rules(name: str) -> dict[str, str]:
+    """Return the text of a starter study for the named market, and of its synthetic data, by file name."""
+    if name not in get_args(RulesName):
+        raise InputError(f'--rules is "{name}". {suggest(name, get_args(RulesName))}')
+    book, start = rulebook(name), dt.date(2026, 5, 1)
+    terms = book.on(start)
+    products = list(dict.fromkeys(key.split(".")[2] for key in terms if key.startswith("market.products.")))
+    data = synthetic_data(dt.date(2026, 1, 1), dt.date(2026, 12, 31), book.timezone, seed=1)
+    data = data.assign(regulation=(data["reg_up"] + data["reg_down"]).round(2), ecrs=data["spin"])
+    data = data[["time", "da_energy", "rt_energy", *products, SOURCE_COLUMN]]
+    has_offers = "market.real_time_offers.period_minutes" in terms
+    study = Template(files(__package__).joinpath("starter_rules.yaml").read_text("utf-8")).render(
+        rules=name,
+        timezone=book.timezone,
+        step_minutes=min(value for key, value in terms.items() if key.endswith("period_minutes")),
+        deployments={product: 0.15 if product.startswith("reg_") else 0 for product in products},
+        has_offers=has_offers,
+    )
+    return {"study.yaml": study + "\n", "synthetic.csv": data.to_csv(index=False, lineterminator="\n")}
 
 
 def write_study(folder: Path, texts: Mapping[str, str]) -> Path:

@@ -1,5 +1,7 @@
 """The output of `microbid check`: each series as it was read, the feeders, and any notes."""
 
+import json
+
 import numpy as np
 from rich.console import Console
 from rich.text import Text
@@ -42,6 +44,11 @@ def show_check(study: Study, data: Data) -> None:
         load_mva, tie = feeder.load_mva.sum(), feeder.buses[0]
         loads = f"{load_mva.real:,.6g} MW and {load_mva.imag:,.6g} Mvar of load, before its shape"
         say(console, f'The feeder of {name} has {count_of(len(feeder.buses), "bus")}, its tie at "{tie}", and {loads}.')
+    if study._rules.keys:
+        rules = new_table([f"set by the rules of {study.market.rules}", "value"], [])
+        for key, value in study._rules.keys.items():
+            rules.add_row(Text(key), Text(json.dumps(value).replace('"', "")))
+        print_whole(console, rules)
     if data.self_forecast:
         say(console, f"Forecast from their own past: {', '.join(data.self_forecast)}.")
     show_notes(console, data.notes)

@@ -22,7 +22,7 @@ class Realization:
     day: Day
     actual: TimeSeries
     observed: TimeSeries
-    """What is known of each step during that step: every actual value but the real-time price, which is a forecast."""
+    """What is known of each step during that step: every actual value but real-time prices, which are forecasts."""
     price_errors: Array
     """For each step, the expected real-time price less the `observed` one, in $/MWh, from steps already settled."""
 
@@ -37,6 +37,8 @@ class World:
     energy_prices: EnergyPrices
     day_ahead_series: Collection[str]
     """The series that are published for a whole day when its day-ahead market clears."""
+    real_time_series: Collection[str] = ()
+    """The prices that are not known during their own interval."""
 
     def past_at_gate(self, day: Day, series: str) -> Array:
         """Return the series' history by period, as known at gate closure for `day`."""
@@ -103,6 +105,8 @@ class World:
     def _with_prices(self, info: InformationSet, name: str, otherwise: Array) -> Array:
         """Return a series as known once the day-ahead market has cleared, or `otherwise` if that reveals nothing."""
         day, prices = info.day, self.energy_prices
+        if name != prices.real_time_series and name in self.real_time_series:
+            return info.forecast(name)
         if name != prices.real_time_series:
             return self._actual(day, name) if name in self.day_ahead_series else otherwise
         day_ahead = self.actual(day, [prices.day_ahead])[prices.day_ahead]

@@ -80,6 +80,8 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
     feeders = read_feeders(microgrids, sources)
     outcomes, schedules = _uses(market=study.market), _uses(operators=study.operators)
+    for name in made & {price.series for price in study.market.imbalance.own_prices.values()}:
+        del outcomes[name]
     of_market = list(outcomes)
     for name, places in _uses(microgrids=microgrids).items():
         if name not in made:
@@ -96,7 +98,8 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     _check_clock_changes(microgrids, resampler.calendar.between(study.start, study.end))
     records = {name: resampler.record(actuals[name], forecasts.get(name), uses[name]) for name in uses}
     scenario_files = read_scenario_files(study, sources, resampler.calendar)
-    world = World(resampler.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series)
+    prices = market.energy_prices, market.day_ahead_series, market.real_time_series
+    world = World(resampler.calendar, records, scenario_files, *prices)
 
     if made or not all(isinstance(operator.strategy, Oracle | Hindsight) for operator in study.operators.values()):
         resampler.check_history(world, [actuals[name] for name in to_forecast])
@@ -107,7 +110,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for place, _ in schedules.get(name, [])
     ]
     notes = [*foresight, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
-    notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study)]
+    notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *study._rules.notes]
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],

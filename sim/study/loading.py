@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -13,6 +14,7 @@ from pydantic_core import ErrorDetails
 from microbid.core.errors import InputError, Place, SettingError, suggest
 from microbid.scenarios.readers.text import decode, read_bytes
 from microbid.sim.study.origin import Origin
+from microbid.sim.study.rulebook import SECTIONS, with_rules
 from microbid.sim.study.schema import Study
 from microbid.sim.study.yaml_file import MAX_DEPTH, MAX_VALUES, parse_yaml
 
@@ -58,6 +60,9 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
         given, origin = study.model_dump(), study._origin
         if "step_minutes" not in study.model_fields_set:  # it follows the market's period
             del given["step_minutes"]
+        changes_market = any(key.startswith("market.") for key in overrides)
+        if study._rules.own and (study.market.rules or "market.rules" in overrides or not changes_market):
+            given = {key: given[key] for key in given if key not in SECTIONS} | study._rules.own  # rules apply afresh
         for name, operator in study.operators.items():
             if "real_time" not in operator.model_fields_set:  # an override may make it a hindsight, which takes none
                 given["operators"][name].pop("real_time", None)
@@ -84,12 +89,21 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
         if (hint := created.get(tuple(map(str, mistake.path)))) and mistake.complaint.startswith("needs"):
             complaint = f"is not in the study. {hint} A new one {mistake.complaint}"
             mistake = SettingError(complaint, *mistake.path, key=mistake.key)
-        raise origin.error(mistake) from None
+        raise origin.error(_blaming_rules(mistake, given)) from None
     for name in loaded.microgrids.keys() - {operator.microgrid for operator in loaded.operators.values()}:
         if hint := created.get(("microgrids", name)):
             raise origin.error(SettingError(f"is not in the study. {hint}", "microgrids", name))
     loaded._origin = origin
     return loaded
+
+
+def _blaming_rules(mistake: SettingError, given: dict[str, Any]) -> SettingError:
+    """Say so if the key at fault is one that the user did not write, and that `market.rules` set."""
+    with suppress(SettingError, AttributeError):
+        if ".".join(map(str, [*mistake.path, *filter(None, [mistake.key])])) in with_rules(given)[1].keys:
+            complaint = f"{mistake.complaint} It was set by market.rules, so give it a value of your own, or null."
+            return SettingError(complaint, *mistake.path, key=mistake.key)
+    return mistake
 
 
 def _read(file: str) -> str:

@@ -1,10 +1,7 @@
 """The schema of a study: its days, data, market, microgrids and operators."""
 
-import datetime as dt
 import os
-import re
-from collections.abc import Hashable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -29,7 +26,7 @@ from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.assets.microgrid import Microgrid, is_bus_load
 from microbid.core.errors import SettingError, suggest
-from microbid.core.settings import Settings, Share, values_in
+from microbid.core.settings import Date, Settings, Share, values_in
 from microbid.core.values import read_number, series_name
 from microbid.market.ledger import ISO, REAL_TIME_ENERGY, all_lines
 from microbid.market.pool.accounts import LOAD
@@ -40,26 +37,12 @@ from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
 from microbid.sim.results.tables import LOSSES, SPILL, summary_columns
 from microbid.sim.study.data_file import DataFile, Zone
 from microbid.sim.study.origin import Origin
+from microbid.sim.study.rulebook import Applied, with_rules
 
 MAX_DAYS = 10_000
 MAX_OPERATORS = 10_000
 MAX_WARM_UP_DAYS = 366
 MAX_SCENARIOS = 5_000
-
-_DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-"""The accepted date formats: those that leave no doubt which number is the month."""
-
-
-def read_date(given: Any) -> dt.date:
-    text = re.sub(r"[ T]00:00(:00)?$", "", str(given).strip())
-    for form in _DATE_FORMS:
-        with suppress(ValueError):
-            if 1900 < (date := dt.datetime.strptime(text, form).date()).year < 2200:
-                return date
-    raise SettingError(f'is "{given}", which is not a date. Write year-month-day, such as 2024-04-01.')
-
-
-Date = Annotated[dt.date, BeforeValidator(read_date)]
 
 
 class Variety(Settings):
@@ -206,6 +189,17 @@ class Study(Settings):
     """Operators that bid in the market, by name. All of them face the same market and the same data."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    _rules: Applied = PrivateAttr(default_factory=Applied)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _under_its_rules(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(given, dict) or not isinstance(given.get("market", {}), dict):
+            return validate(given)
+        given, applied = with_rules(given)
+        study = validate(given)
+        study._rules = applied
+        return study
 
     @field_validator("data", mode="before")
     @classmethod
