@@ -12,6 +12,7 @@ from microbid.agents.operator import DayRecord
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.device import Device, State
 from microbid.core.errors import InputError, SettingError, suggest
+from microbid.core.settings import read_date
 from microbid.core.wording import count_of
 from microbid.sim.inputs.data import Data, load_data
 from microbid.sim.inputs.sources import FORECAST_SUFFIX
@@ -21,7 +22,7 @@ from microbid.sim.populations import members_of
 from microbid.sim.results.records import bid_records
 from microbid.sim.results.tables import to_arrow
 from microbid.sim.study.loading import as_setting_error
-from microbid.sim.study.schema import Study, read_date
+from microbid.sim.study.schema import Study
 
 
 def one_bid(
