@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import microbid
+from pools import pool_study
 from stories import Miss, Outcome, backtest, engine, load, schedule, study, wind
 
 SHORT_THEN_LONG = {"wind": Miss([6] * 12 + [14], forecast=10)}
@@ -60,3 +61,10 @@ def test_energy_that_is_offered_and_not_there_gains_nothing_from_a_cheap_short_p
     given["operators"]["a"]["real_time"] = "offers"
     run = Outcome(microbid.run(given))
     assert run.real_time_energy > 0 and run.realized == approx(0, abs=1e-6)
+
+
+def test_a_pool_may_price_a_shortfall_on_its_own_real_time_price():
+    market = {"imbalance": {"short_price": {"series": "rt_energy", "scale": 1.5}}}
+    run = microbid.run(pool_study(50, devices={"town": load(1)}, market=market))
+    assert Outcome(run).imbalance == approx(-24 * 30)
+    assert run.accounts["amount"].sum() == approx(0, abs=1e-6)
