@@ -49,7 +49,7 @@ class System:
     def __init__(self, market: PoolMarket) -> None:
         self.market, self.pool = market, market.pool
         self.units, self.products = list(market.pool.units.values()), sorted(market.products)
-        self.values = [value for _, value in values_in(market)]
+        self.values = [value for place, value in values_in(market) if place[0] != "imbalance"]
         self._sold = [[self.products.index(name) for name in sorted(unit.offers)] for unit in self.units]
         self._programs: dict[tuple[Horizon, bool], Program] = {}
 
