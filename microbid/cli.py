@@ -203,8 +203,8 @@ def bid(
 
 @app.command()
 def convert(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A price or meter file, folder or pattern.")],
-    node: Annotated[str | None, typer.Option(metavar="NAME", help="Pricing node, if the file has several.")] = None,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file, folder or pattern.")],
+    node: Annotated[str | None, typer.Option(metavar="NAME", help="Node or place, if the file has several.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Time zone of times with no offset.")] = None,
     date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="Dates: day_first or month_first.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="Decimal mark: point or comma.")] = None,
@@ -212,13 +212,14 @@ def convert(
     repeated_hour: Annotated[str | None, typer.Option(metavar="BY", help="Autumn's repeated hour: row_order.")] = None,
     duplicates: Annotated[str | None, typer.Option(metavar="KEEP", help="Duplicates: first, last or mean.")] = None,
     market: Annotated[str | None, typer.Option(metavar="NAME", help="Market: day_ahead or real_time.")] = None,
+    year: Annotated[int | None, typer.Option(metavar="YYYY", help="Year onto which to move a typical year.")] = None,
 ) -> None:
-    """Print a price or meter file as tidy CSV, with each interval's start in UTC."""
+    """Print a price, meter or weather file as tidy CSV, with each interval's start in UTC."""
     from microbid.sim.inputs import convert
     from microbid.sim.storage.run_folder import as_csv
 
     keys = {"decimal": decimal, "stamps": stamps, "repeated_hour": repeated_hour, "duplicates": duplicates}
-    table, notes = convert.convert(file, node, timezone, date_order, market=market, **keys)
+    table, notes = convert.convert(file, node, timezone, date_order, year, market=market, **keys)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     _write_utf8(as_csv(table))

@@ -12,9 +12,9 @@ from microbid.agents.operator import DayRecord
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.device import Device, State
 from microbid.core.errors import InputError, SettingError, suggest
+from microbid.core.units import FORECAST_SUFFIX
 from microbid.core.wording import count_of
 from microbid.sim.inputs.data import Data, load_data
-from microbid.sim.inputs.sources import FORECAST_SUFFIX
 from microbid.sim.model import MarketModel, ModelCache
 from microbid.sim.parallel.progress import Progress
 from microbid.sim.populations import members_of

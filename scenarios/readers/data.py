@@ -4,16 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from microbid.core.errors import InputError
+from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.files import read_sheets
 from microbid.scenarios.readers.header import Expected
 from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.publishers import PUBLISHERS
-from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice
+from microbid.scenarios.readers.publishers.prices import REAL_TIME
 from microbid.scenarios.readers.sheet import NoRows, NoTable, Sheet
+from microbid.scenarios.readers.sites import SITE_FILES
 from microbid.scenarios.readers.stamps import OrderUnknown
 from microbid.scenarios.readers.table import SOURCE_COLUMN, SYNTHETIC, Piece, Table
 from microbid.scenarios.readers.tidy import read_tidy
 from microbid.scenarios.readers.times import TIME_NAMES
+
+_READERS = (*PUBLISHERS, *SITE_FILES)
+_LAYOUTS = tuple(reader.tabulate for reader in _READERS if hasattr(reader, "tabulate"))
 
 
 def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> Table:
@@ -21,7 +26,7 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
 
     A sheet whose date order is ambiguous is read last, since another sheet may settle the order.
     """
-    choice, expected = Choice(hints), Expected("time,da_energy", TIME_NAMES, hints)
+    choice, expected = Choice(hints), Expected("time,da_energy", TIME_NAMES, hints, _LAYOUTS)
     columns: dict[str, list[Piece]] = defaultdict(list)
     notes: list[str] = []
     passed_over: list[NoTable] = []
@@ -29,10 +34,11 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
 
     def add(sheet: Sheet) -> None:
         nonlocal is_synthetic
-        pieces, assumed = _read(sheet, choice)
-        for piece in pieces:
+        choice.notes = []
+        read = next((reader.read for reader in _READERS if reader.recognises(sheet)), read_tidy)
+        for piece in list(read(sheet, choice)):
             columns[piece.name].append(piece)
-        notes.extend(note.replace(sheet.label, label, 1) for note in assumed)  # once for a whole folder
+        notes.extend(note.replace(sheet.label, label, 1) for note in choice.notes)  # once for a whole folder
         is_synthetic |= SOURCE_COLUMN in sheet.columns and bool((sheet.words(SOURCE_COLUMN) == SYNTHETIC).any())
 
     try:
@@ -66,12 +72,4 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
         else:
             columns[product] = columns.pop(name)
             notes.append(f'"{product}" in {label} is a real-time price.')
-    return Table(label, dict(columns), list(dict.fromkeys(notes)), is_synthetic, hints)
-
-
-def _read(sheet: Sheet, choice: Choice) -> tuple[list[Piece], list[str]]:
-    """Return a sheet's series and notes, read in a publisher's format if one fits, or else as a user's own table."""
-    for publisher in PUBLISHERS:
-        if publisher.recognises(sheet):
-            return list(publisher.read(sheet, choice)), []
-    return read_tidy(sheet)
+    return Table(label, dict(columns), list(dict.fromkeys(notes)), is_synthetic, choice.has_typical_year, hints)

@@ -1,8 +1,8 @@
 """Find the header among a file's first rows, and gather the rows below it into a sheet."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from microbid.core.errors import InputError
+from microbid.core.units import unit_named
 from microbid.core.values import series_name
 from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.hints import DecimalMark, Hints
@@ -19,6 +20,9 @@ from microbid.scenarios.readers.stamps import looks_like_date
 
 Row = tuple[int, Sequence[str]]
 """A row's line number and its cells."""
+
+Tabulate = Callable[[list[Row], Iterator[Row], str], Iterator[Row] | None]
+"""Given a file's first rows, the rest and its label, returns a header and rows. None if the layout is another's."""
 
 HEAD_ROWS = 200
 _CHUNK_ROWS, _CHUNK_CELLS = 2000, 500_000
@@ -38,20 +42,28 @@ class Expected:
     names: str
     """A pattern that one of the header's squashed names should match."""
     hints: Hints
+    layouts: Sequence[Tabulate] = ()
+    """What makes a table of a publisher's file that has no ordinary header."""
 
 
 def gather(rows: Iterable[Row], label: str, expected: Expected, decimal: DecimalMark | None) -> Sheet:
     """Return the rows below the header as a sheet, without blank rows or a row of units."""
-    filled = (row for row in rows if "".join(row[1]).strip())
+    filled: Iterator[Row] = (row for row in rows if "".join(row[1]).strip())
     head = list(islice(filled, HEAD_ROWS))
-    if (position := find_header(head, expected)) is None:
+    position: int | None = 0
+    above = [row for _, row in head]
+    if tabulated := next(filter(None, (layout(head, filled, label) for layout in expected.layouts)), None):
+        head, filled = list(islice(tabulated, 2)), tabulated
+    else:
+        position = find_header(head, expected)
+        above = above[:position]
+    if position is None or not head:
         line = head[0][0] if head else 1
         raise NoTable(f'{label}, line {line}: expected a header such as "{expected.example}". Add one above the rows.')
     line, header = head[position]
     limits.check_count(len(header), limits.COLUMNS, label, "columns")
     below = head[position + 1 :]
-    if below and _is_units(below[0][1]):
-        below = below[1:]
+    units = below.pop(0)[1] if below and _is_units(below[0][1]) else ()
 
     lines, chunks = [], []
     for chunk in _chunks(chain(below, filled), header, label):
@@ -60,7 +72,11 @@ def gather(rows: Iterable[Row], label: str, expected: Expected, decimal: Decimal
     if not chunks:
         raise NoRows(label)
     columns = [pa.chunked_array(parts) for parts in zip(*chunks, strict=True)]
-    return sheet_of(header, columns, pd.Index(np.concatenate(lines)), (label, line), expected.hints, decimal)
+    sheet = sheet_of(header, columns, pd.Index(np.concatenate(lines)), (label, line), expected.hints, decimal)
+    stated = {
+        name: unit.strip(" ()[]") for title, unit in zip(header, units, strict=False) if (name := sheet.find(title))
+    }
+    return replace(sheet, above=above, units=stated)
 
 
 def sheet_of(
@@ -118,7 +134,7 @@ def _is_data(cells: Sequence[str]) -> bool:
 
 
 def _is_units(cells: Sequence[str]) -> bool:
-    return all(_UNIT.fullmatch(cell.strip()) for cell in cells)
+    return all(_UNIT.fullmatch(cell.strip()) or unit_named(cell[:30].strip(" ()[]")) for cell in cells)
 
 
 def _chunks(rows: Iterator[Row], header: Sequence[str], label: str) -> Iterator[list[Row]]:

@@ -1,5 +1,6 @@
 """The hints with which a user says how to read an ambiguous data file."""
 
+import datetime as dt
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -26,6 +27,8 @@ class Hints:
 
     usual_zone: str | None = None
     """The time zone that is assumed, with a note, if `timezone` is not given."""
+    dates: tuple[dt.date, dt.date] | None = None
+    """The first and last date onto which a typical year is moved."""
     has_keys: bool = True
     """False for a file that is named outside `data`, where only the file itself can be changed."""
     options: tuple[str, ...] = ()

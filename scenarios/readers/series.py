@@ -1,11 +1,16 @@
 """A series as its file gave it, and its resampling onto the run's calendar."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from microbid.core.calendar import HOUR_S, Calendar, Seconds
+from microbid.core.errors import InputError
+from microbid.core.units import Unit
 from microbid.core.values import Array, Indices
+
+_RISES_OF_A_REGISTER = 20
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,17 @@ class FileSeries:
     """The files or worksheets that `file` stands for."""
     part_of: Indices | None = None
     """For each row, the index in `parts` of the file or worksheet that it is from."""
+
+    def converted(self, unit: Unit) -> Self:
+        """Return the series in our unit, given that its numbers are in `unit`."""
+        numbers = unit.factor * self.numbers + unit.offset
+        if not unit.is_energy:
+            return replace(self, numbers=numbers)
+        rises = np.diff(numbers[~np.isnan(numbers)])
+        if (rises >= 0).all() and len(np.unique(rises.round(12))) > 1 and (rises > 0).sum() > _RISES_OF_A_REGISTER:
+            complaint = f'"{self.name}" never falls, so it seems to be a running total of {unit.symbol}'
+            raise InputError(f"{self.file}: {complaint}. Give each interval's own energy.")
+        return replace(self, numbers=numbers * HOUR_S / (self.ends_s - self.starts_s))
 
     def on_grid(self, calendar: Calendar, step_s: int) -> Array:
         """Resample to steps of `step_s`, repeating coarser rows and averaging finer ones.

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeAlias
 
@@ -51,6 +51,11 @@ class Sheet:
     """The decimal mark to assume for 1.234, if nothing shows otherwise. None in a file separated by semicolons, tabs
     or bars."""
     hints: Hints
+    above: Sequence[Sequence[str]] = ()
+    """The rows above the header, where publishers put a file's date, place or time zone. For a file that had to be
+    tabulated, its first rows as they were."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Each column's cell in a row of units below the header."""
 
     @property
     def lines(self) -> Indices:

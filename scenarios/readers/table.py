@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,9 +11,11 @@ import pandas as pd
 
 from microbid.core.calendar import HOUR_S, Seconds
 from microbid.core.errors import InputError
+from microbid.core.units import Unit, name_in_our_unit
 from microbid.core.values import Array, Indices
 from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.series import FileSeries
+from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import DAY_S
 from microbid.scenarios.readers.times import STEADY_ROWS, is_steady, usual_spacing
 
@@ -33,6 +36,10 @@ class Piece:
     read: Callable[[], Array]
     """Parses the values. It is called only if the series is used, so that other columns can hold anything."""
     is_numeric: Callable[[], bool] = lambda: True
+    unit: Unit | None = None
+    """The unit that the file states."""
+    sheet: Sheet | None = None
+    """Where the rows are from, to find what tells two rows for one time apart."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,20 @@ class Table:
     columns: Mapping[str, Sequence[Piece]]
     notes: Sequence[str]
     is_synthetic: bool
+    has_typical_year: bool
     hints: Hints
+
+    @cached_property
+    def units(self) -> dict[str, Unit]:
+        """The unit of each series whose files all state the same one."""
+        stated = {name: {piece.unit for piece in pieces} for name, pieces in self.columns.items()}
+        return {name: unit for name, units in stated.items() if len(units) == 1 and (unit := units.pop())}
+
+    @cached_property
+    def new_names(self) -> dict[str, str]:
+        """The name under which each of those is offered in our unit, unless another column has that name."""
+        offered = {name_in_our_unit(name, unit): name for name, unit in reversed(self.units.items())}
+        return {name: new for new, name in offered.items() if new not in self.columns}
 
     def series(self, name: str, zone: ZoneInfo) -> FileSeries:
         """Parse and join one series' pieces, in order of time. Intervals that overlap are refused."""

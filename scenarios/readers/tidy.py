@@ -1,20 +1,37 @@
 """Read a user's own table, which has the time and one column for each series."""
 
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 
+import numpy as np
+
+from microbid.core.calendar import Seconds
+from microbid.core.units import Unit, split_unit, unit_named
+from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.numbers import is_numeric, read_numbers
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import read_times
 
 
-def read_tidy(sheet: Sheet) -> tuple[list[Piece], list[str]]:
-    """Return the sheet's series, and notes on what was assumed."""
+def read_tidy(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     times = read_times(sheet)
-    sheet, lines = times.sheet, times.sheet.lines
-    pieces = []
+    choice.notes += times.notes
+    yield from each_column(times.sheet, times.columns, times.starts_s)
+
+
+def each_column(
+    sheet: Sheet,
+    skipped: Collection[str],
+    starts_s: Seconds,
+    lengths_s: Seconds | int | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Iterator[Piece]:
+    """Yield a piece for each column but the `skipped`, under its own name. `units` are those that no header states."""
+    lengths = None if lengths_s is None else np.zeros_like(starts_s) + lengths_s
+    lines, units = sheet.lines, {**sheet.units, **(units or {})}
     for name, cells in sheet.columns.items():
-        if name not in times.columns and sheet.titles[name]:
+        if name not in skipped and sheet.titles[name] and len(lines):
+            unit: Unit | None = unit_named(units.get(name, "")) or split_unit(name)[1]
             read, holds_numbers = partial(read_numbers, sheet, name), partial(is_numeric, cells)
-            pieces.append(Piece(name, sheet.label, lines, times.starts_s, None, read, holds_numbers))
-    return pieces, times.notes
+            yield Piece(name, sheet.label, lines, starts_s, lengths, read, holds_numbers, unit, sheet)

@@ -1,5 +1,6 @@
 """Convert a price or meter file, in any format that can be read, to a tidy table."""
 
+import datetime as dt
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -8,6 +9,7 @@ import pyarrow as pa
 from pydantic import ValidationError
 
 from microbid.core.errors import InputError, SettingError
+from microbid.core.units import OUR_UNITS
 from microbid.scenarios.readers.data import read_table
 from microbid.scenarios.readers.folders import read_files
 from microbid.scenarios.readers.sheet import TEXT
@@ -16,14 +18,24 @@ from microbid.sim.study.data_file import DataFile
 
 
 def convert(
-    path: Path, node: str | None, timezone: str | None, date_order: str | None, **keys: str | None
+    path: Path,
+    node: str | None,
+    timezone: str | None,
+    date_order: str | None,
+    year: int | None = None,
+    **keys: str | None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the tidy table, with each interval's start in UTC, and notes for the user.
 
-    The arguments after `path` are the keys of an entry in a study's `data`.
+    A typical year is moved onto `year`. The other arguments after `path` are the keys of an entry in a study's `data`.
     """
     keys = {"node": node, "timezone": timezone, "date_order": date_order and date_order.replace("-", "_"), **keys}
-    table = read_table(read_files(path), str(path), _entry(path, keys).hints(None, options=tuple(keys)))
+    if year is not None and not 1900 <= year <= 2200:
+        raise InputError(f"--year is {year}. Write a year with four digits, from 1900 to 2200.")
+    dates = None if year is None else (dt.date(year, 1, 1), dt.date(year, 12, 31))
+    table = read_table(read_files(path), str(path), _entry(path, keys).hints(None, dates, tuple(keys)))
+    if year and not table.has_typical_year:
+        raise InputError(f"{path}: it has its own dates, and is not a typical year. Leave out --year.")
     notes, columns = list(table.notes), {}
     for name, pieces in table.columns.items():
         if any(not piece.is_numeric() for piece in pieces) or name == "time":
@@ -32,6 +44,12 @@ def convert(
             continue
         series = table.series(name, ZoneInfo(timezone or "UTC"))
         columns[name] = pd.Series(series.numbers, series.starts_s)
+        if (new := table.new_names.get(name)) and (unit := table.units[name]) and not unit.is_ours:
+            try:
+                columns[new] = pd.Series(series.converted(unit).numbers, series.starts_s)
+                notes.append(f'"{name}" is in {unit.symbol}. "{new}" is the same in {OUR_UNITS[unit.quantity][0]}.')
+            except InputError as error:
+                notes.append(str(error))
     if not columns:
         raise InputError(f"{path}: no column holds numbers. Name a file of prices or of meter readings.")
 

@@ -16,6 +16,7 @@ from microbid.assets.network.feeder import Feeder
 from microbid.core.calendar import HOUR_S, Calendar, Day
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import values_in
+from microbid.core.units import FORECAST_SUFFIX
 from microbid.core.values import ZERO, Array, Value
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.rules import Market
@@ -32,7 +33,7 @@ from microbid.scenarios.readers.series import FileSeries
 from microbid.sim.inputs.feeders.reading import read_feeders
 from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
-from microbid.sim.inputs.sources import FORECAST_SUFFIX, Sources
+from microbid.sim.inputs.sources import Sources
 from microbid.sim.study.schema import Study
 
 _HISTORY_DAYS = 731

@@ -14,10 +14,10 @@ from microbid.assets.devices.renewable import Renewable, Solar
 from microbid.assets.microgrid import Microgrid
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import values_in
+from microbid.core.units import FORECAST_SUFFIX
 from microbid.core.values import Array, Mask, Value
 from microbid.market.pool.settings import Pool, PoolMarket
 from microbid.scenarios.information.world import World
-from microbid.sim.inputs.sources import FORECAST_SUFFIX
 from microbid.sim.study.schema import Study
 
 _TOO_LARGE = 30

@@ -1,11 +1,13 @@
 """Read a study's data files, and find each series among them."""
 
+import datetime as dt
 import difflib
 import hashlib
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from microbid.core.errors import Place, SettingError, suggest
+from microbid.core.units import FORECAST_SUFFIX
 from microbid.scenarios.readers.data import read_table
 from microbid.scenarios.readers.series import FileSeries
 from microbid.scenarios.readers.sheet import squashed
@@ -13,7 +15,8 @@ from microbid.scenarios.readers.table import Table
 from microbid.scenarios.readers.text import decode
 from microbid.sim.study.schema import Study
 
-FORECAST_SUFFIX = "_forecast"
+_TYPICAL_HISTORY = dt.timedelta(days=92)
+"""How far before the start a typical year is laid, for the forecasters to learn from."""
 
 
 class Sources:
@@ -75,6 +78,7 @@ class Sources:
         study, entry = self._study, self._study.data[position]
         names = study._origin.names(entry.file) or (entry.file,)
         files = ((name, self.content(name, "data", key=str(position))) for name in names)
-        table = read_table(files, entry.file, entry.hints(study.timezone))
+        dates = (study.start - _TYPICAL_HISTORY, study.end + dt.timedelta(days=2))
+        table = read_table(files, entry.file, entry.hints(study.timezone, dates))
         self.notes += table.notes
         return table

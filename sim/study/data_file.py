@@ -1,5 +1,6 @@
 """The settings of one entry in a study's `data`."""
 
+import datetime as dt
 import re
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
@@ -66,6 +67,8 @@ class DataFile(Settings):
     the file's name, or else taken as day-ahead.
     """
 
-    def hints(self, usual_zone: str | None, options: tuple[str, ...] = ()) -> Hints:
+    def hints(
+        self, usual_zone: str | None, dates: tuple[dt.date, dt.date] | None, options: tuple[str, ...] = ()
+    ) -> Hints:
         """Return the hints for the readers. `options` are the keys that the command at hand takes as options."""
-        return Hints(**self.model_dump(exclude={"file"}), usual_zone=usual_zone, options=options)
+        return Hints(**self.model_dump(exclude={"file"}), usual_zone=usual_zone, dates=dates, options=options)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from microbid.core.errors import InputError
-from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, timed
+from microbid.scenarios.readers.choice import Choice
+from microbid.scenarios.readers.publishers.prices import REAL_TIME, by_product, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece

@@ -6,8 +6,9 @@ import numpy as np
 
 from microbid.core.calendar import HOUR_S
 from microbid.core.errors import InputError
+from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.local_time import LocalTime
-from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, prices, timed
+from microbid.scenarios.readers.publishers.prices import REAL_TIME, by_product, prices, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece

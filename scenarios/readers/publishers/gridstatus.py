@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from microbid.core.calendar import HOUR_S, Seconds
+from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.publishers.ercot import PRODUCT_CODES
-from microbid.scenarios.readers.publishers.prices import REAL_TIME, Choice, by_product, named_market, prices, timed
+from microbid.scenarios.readers.publishers.prices import REAL_TIME, by_product, named_market, prices, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece

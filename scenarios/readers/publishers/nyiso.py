@@ -9,8 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from microbid.core.calendar import HOUR_S, Seconds
+from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.local_time import LocalTime
-from microbid.scenarios.readers.publishers.prices import GRID_S, REAL_TIME, Choice, binned, named_market, prices, timed
+from microbid.scenarios.readers.publishers.prices import GRID_S, REAL_TIME, binned, named_market, prices, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece

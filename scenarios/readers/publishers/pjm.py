@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.local_time import LocalTime
-from microbid.scenarios.readers.publishers.prices import Choice, by_product, prices, timed
+from microbid.scenarios.readers.publishers.prices import by_product, prices, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece

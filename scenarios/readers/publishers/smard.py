@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.hints import DateOrder
 from microbid.scenarios.readers.local_time import LocalTime
-from microbid.scenarios.readers.publishers.prices import Choice, prices, timed, wall_lengths_s
+from microbid.scenarios.readers.publishers.prices import prices, timed, wall_lengths_s
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece
