@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import Literal
 
+from microbid.core.errors import Place
+
 Quantity = Literal["power", "price", "wind_speed", "irradiance", "temperature"]
 
 OUR_UNITS: dict[Quantity, tuple[str, str]] = {
@@ -15,6 +17,13 @@ OUR_UNITS: dict[Quantity, tuple[str, str]] = {
     "temperature": ("°C", "c"),
 }
 """Each quantity's symbol, and the ending of a series' name in that unit."""
+_KEYS: dict[Quantity, str] = {
+    "price": r"(?:price|(?<!start_)(?<!stop_)cost|per_mwh)$",
+    "power": r"(?:^|[_/])mw$|pool/demand(?:/[^/]*)?$",
+    "wind_speed": r"_m_per_s$",
+    "irradiance": r"_w_per_m2$",
+    "temperature": r"temperature_c$",
+}
 FORECAST_SUFFIX = "_forecast"
 
 
@@ -99,7 +108,8 @@ def unit_named(text: str) -> Unit | None:
 def split_unit(name: str) -> tuple[str, Unit | None]:
     """Split a column's name, such as "Usage (kWh)" or load_kw, into the rest and the unit that it states, if any."""
     for found in re.finditer(r"[(\[]([^()\[\]]{1,30})[)\]]", name):
-        if unit := unit_named(found[1]):
+        is_a_letter = found[1].lower() in ("c", "f", "k") and not re.search(r"(?i)temp|bulb|dew|air|^t\b", name)
+        if (unit := unit_named(found[1])) and not is_a_letter:
             return f"{name[: found.start()]} {name[found.end() :]}", unit
     words = re.split(r"[\s_,]+", _plain(name))[:20]
     spans = [(start, start + size) for size in (4, 3, 2, 1) for start in range(len(words) - size, -1, -1)]
@@ -122,3 +132,9 @@ def name_in_our_unit(name: str, unit: Unit) -> str:
     stem = "_".join(re.findall(r"[^\W_]+", rest if stated else name)) or unit.quantity
     base = stem.removesuffix(FORECAST_SUFFIX)
     return f"{base}_{OUR_UNITS[unit.quantity][1]}{stem[len(base) :]}"
+
+
+def quantity_of_key(place: Place) -> Quantity | None:
+    """Return what the setting at this path of keys measures, as its name says. None if it is none of these."""
+    keys = "/".join(map(str, place))
+    return next((quantity for quantity, pattern in _KEYS.items() if re.search(pattern, keys)), None)

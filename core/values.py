@@ -12,6 +12,7 @@ from pydantic import AfterValidator
 from pydantic_core import core_schema
 
 from microbid.core.errors import SettingError, suggest
+from microbid.core.units import UNITS, Unit, name_in_our_unit, unit_named
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -42,6 +43,10 @@ class Value:
     """A transformation such as a power curve. It is applied at each step, before any hourly mean is taken."""
     kind: Kind = field(default="any", compare=False)
     """The physical quantity, which sets the valid range."""
+    unit: Unit | None = field(default=None, compare=False)
+    """The unit that the study gave. A profile has been converted from it, and a series is as it is read."""
+    column: str | None = field(default=None, compare=False)
+    """The column from which `series` is converted, if a unit was given."""
 
     @property
     def is_constant(self) -> bool:
@@ -109,17 +114,30 @@ def _read(given: Any) -> Value:
     if not isinstance(given, dict):
         return Value(_number(given))
     for key in given:
-        if key not in (keys := ("series", "scale", "by_hour")):
+        if key not in (keys := ("series", "scale", "unit", "by_hour")):
             raise SettingError(f'has no key "{key}". {suggest(str(key), keys)}', key=str(key))
     if (given.get("series") is None) == (given.get("by_hour") is None):
         raise SettingError(f'needs either "series" or "by_hour". {_FORMS}')
     scale = _number(given.get("scale", 1.0), "scale")
+    unit = _unit(given.get("unit"))
     if given.get("series") is not None:
-        return Value(scale, series=series_name(str(given["series"])))
+        name = series_name(str(given["series"]))
+        if unit is None:
+            return Value(scale, series=name)
+        return Value(scale, series=name if unit.is_ours else name_in_our_unit(name, unit), unit=unit, column=name)
     hours = given["by_hour"]
     if not isinstance(hours, list | tuple | np.ndarray) or len(hours) != 24:
         raise SettingError("must be a list of 24 numbers, the first for the hour from 00:00.", "by_hour")
-    return Value(scale, by_hour=tuple(_number(number, "by_hour", hour) for hour, number in enumerate(hours)))
+    numbers = (_number(number, "by_hour", hour) for hour, number in enumerate(hours))
+    return Value(scale, by_hour=tuple(unit.factor * n + unit.offset if unit else n for n in numbers), unit=unit)
+
+
+def _unit(given: Any) -> Unit | None:
+    unit = unit_named(given[:50]) if isinstance(given, str) else None
+    if given is not None and unit is None:
+        known = ", ".join(unit.symbol for unit in UNITS)
+        raise SettingError(f"is {reprlib.repr(given)}. Write one of {known}. A price may be in any currency.", "unit")
+    return unit
 
 
 def _number(given: Any, *path: str | int) -> float:
@@ -133,6 +151,8 @@ def _number(given: Any, *path: str | int) -> float:
 
 
 def _write(value: Value) -> Any:
+    if value.unit and value.column:
+        return {"series": value.column, "scale": value.scale, "unit": value.unit.symbol}
     if value.series is not None:
         return {"series": value.series, "scale": value.scale}
     return value.scale if value.by_hour is None else {"by_hour": list(value.by_hour), "scale": value.scale}

@@ -16,7 +16,7 @@ class Choice:
         self._hints, self._wanted = hints, hints.node and hints.node.strip().lower()
         self._seen: dict[str, None] = {}
         self._without: list[str] = []
-        self._is_found = False
+        self.is_found = False
         self.notes: list[str] = []
         self.has_typical_year = False
 
@@ -25,7 +25,7 @@ class Choice:
         self._seen |= dict.fromkeys(nodes)
         self._wanted = self._wanted or next(iter(self._seen), "").lower()
         node = next((node for node in nodes if node.lower() == self._wanted), None)
-        self._is_found |= node is not None
+        self.is_found |= node is not None
         if node is None and nodes:
             self._without.append(label)
         return node
@@ -33,7 +33,7 @@ class Choice:
     def rows(self, sheet: Sheet, nodes: Cells, numbers: str | None = None) -> Sheet:
         """Return the chosen node's rows. `numbers` is a column of node IDs, by which a node may also be named."""
         if numbers and self._hints.node and (is_chosen := sheet.words(numbers) == self._wanted).any():
-            self._is_found = True
+            self.is_found = True
             return sheet.take(is_chosen)
         node = self.among(nodes.unique().tolist(), sheet.label)
         sheet = sheet.take(np.zeros(len(nodes), bool) if node is None else nodes == node)
@@ -60,11 +60,11 @@ class Choice:
             raise InputError(f"{label}: it has {len(nodes):,} nodes: {listed}. {self._hints.fix('node', 'NAME')}")
         if node is None:
             return []
-        if nodes and not self._is_found:
+        if nodes and not self.is_found:
             nearest = suggest(node, nodes)
             fix = f"{nearest} It has {listed}." if nearest.startswith("Did") else f"Choose from: {listed}."
             raise InputError(f'{label}: there is no node "{node}". {fix}')
-        if not self._is_found:
-            return [f'{label} has no nodes, so "{node}" is not used.']
+        if not self.is_found:
+            return [f'{label} has no column of nodes, so "{node}" picks nothing, and all of it is read.']
         more = f" and {len(self._without) - 1} more" if self._without[1:] else ""
         return [f'"{node}" is not in {self._without[0]}{more}.'] if self._without else []

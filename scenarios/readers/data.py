@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
 
 from microbid.core.errors import InputError
 from microbid.scenarios.readers.choice import Choice
@@ -37,7 +40,8 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
         choice.notes = []
         read = next((reader.read for reader in _READERS if reader.recognises(sheet)), read_tidy)
         for piece in list(read(sheet, choice)):
-            columns[piece.name].append(piece)
+            is_kept = piece.sheet is None and len(np.unique(piece.starts_s)) < len(piece.starts_s)
+            columns[piece.name].append(replace(piece, sheet=sheet) if is_kept else piece)
         notes.extend(note.replace(sheet.label, label, 1) for note in choice.notes)  # once for a whole folder
         is_synthetic |= SOURCE_COLUMN in sheet.columns and bool((sheet.words(SOURCE_COLUMN) == SYNTHETIC).any())
 
@@ -72,4 +76,7 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
         else:
             columns[product] = columns.pop(name)
             notes.append(f'"{product}" in {label} is a real-time price.')
+    for name, pieces in columns.items():
+        if len(units := sorted({piece.unit.symbol for piece in pieces if piece.unit})) > 1:
+            raise InputError(f'{label}: "{name}" is in {" and in ".join(units)}. Give all of its files one unit.')
     return Table(label, dict(columns), list(dict.fromkeys(notes)), is_synthetic, choice.has_typical_year, hints)

@@ -81,6 +81,14 @@ class LocalTime:
         counted_s = midnights_s[day_of] + (hours - 1) * HOUR_S + within_s
         return np.where(is_counted, counted_s, self.utc_s(np.where(is_counted, dates_s + DAY_S // 2, wall_s)))
 
+    def numbered_periods_s(self, dates_s: Seconds, column: str, length_s: int) -> Seconds:
+        """Return the starts in UTC of the periods that `column` counts from 1 at local midnight."""
+        numbers = self.sheet.numbers(column).to_numpy().clip(0, DAY_S).astype(np.int64)
+        starts_s: Seconds = self._utc_candidates(dates_s)[0] + (numbers - 1) * length_s
+        is_wrong = (numbers < 1) | (starts_s >= self._utc_candidates(dates_s + DAY_S)[0])
+        self.sheet.refuse(is_wrong, column, f"That day has no such period in {self.zone}. Check the time zone.")
+        return starts_s
+
     def _utc_candidates(self, wall_s: Seconds) -> tuple[Seconds, Seconds, Mask]:
         """Return the earlier and later UTC time that each local time may mean, and whether the clock skips it.
 
@@ -121,7 +129,8 @@ class LocalTime:
                 differing = [row for row in later if self.sheet.row(row) != self.sheet.row(first)]
                 if differing and not is_sorted:
                     fix = self.sheet.hints.fix("repeated_hour", "row_order", "sort the rows, or add UTC offsets")
-                    complaint = f"It happens twice in {self.zone}, and the rows are out of order. {fix}"
+                    doubt = "and the rows are out of order. Check that this row is the earlier hour."
+                    complaint = f"It happens twice in {self.zone}, {doubt} {fix}"
                     raise self.sheet.error(first, self.columns[0], complaint)
                 is_second[[first, *later]] = False
                 is_second[differing or later] = True

@@ -14,6 +14,7 @@ from microbid.core.errors import InputError
 from microbid.core.units import Unit, name_in_our_unit
 from microbid.core.values import Array, Indices
 from microbid.scenarios.readers.hints import Hints
+from microbid.scenarios.readers.repeats import advice_on_repeats
 from microbid.scenarios.readers.series import FileSeries
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import DAY_S
@@ -40,6 +41,12 @@ class Piece:
     """The unit that the file states."""
     sheet: Sheet | None = None
     """Where the rows are from, to find what tells two rows for one time apart."""
+    is_tidy: bool = False
+    """Whether it is from a user's own table, where `node` picks from any column."""
+
+    def cells(self) -> pd.DataFrame:
+        """Return the text of the rows, or rows with no columns if the sheet was not kept."""
+        return pd.DataFrame(dict(self.sheet.columns) if self.sheet else {}).groupby(level=0).first().reindex(self.lines)
 
 
 @dataclass(frozen=True)
@@ -114,12 +121,10 @@ class Table:
         if self.hints.duplicates:
             return rows[~is_repeat], pd.Series(values).groupby(times_s[rows]).agg(self.hints.duplicates).to_numpy(float)
         row, earlier = rows[differing[0]], rows[differing[0] - 1]
-        fix = self.hints.fix("duplicates", "first | last | mean", "keep one of the two rows")
-        if is_repeat.sum() > max(len(rows) / 2, STEADY_ROWS / 2):
-            fix = (
-                'Most times repeat, so a column of hours or of places may have been missed. Name the hours "hour '
-                'beginning" or "hour ending", or give each place a column. If they really are repeats: ' + fix
-            )
+        pieces = self.columns[name]
+        rows_text = pd.concat([piece.cells() for piece in pieces])
+        takes_node = self.hints.node is None and all(piece.is_tidy for piece in pieces)
+        fix = advice_on_repeats(name, rows_text, times_s, self.hints, takes_node)
         raise InputError(
             f'{place(row)}: "{name}" is {numbers[row]:.10g} here, but {numbers[earlier]:.10g} for the same time on '
             f"{place(earlier, row)}. {fix}"

@@ -1,23 +1,35 @@
 """Read a user's own table, which has the time and one column for each series."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from microbid.core.calendar import Seconds
-from microbid.core.units import Unit, split_unit, unit_named
+from microbid.core.units import split_unit, unit_named
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.numbers import is_numeric, read_numbers
+from microbid.scenarios.readers.places import of_chosen_place, telling_column
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import read_times
 
 
 def read_tidy(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
-    times = read_times(sheet)
+    chosen = of_chosen_place(sheet, choice)
+    if not len(chosen.lines):
+        return
+    times = read_times(chosen)
     choice.notes += times.notes
-    yield from each_column(times.sheet, times.columns, times.starts_s)
+    if sheet.hints.duplicates and (column := telling_column(pd.DataFrame(dict(times.sheet.columns)), times.starts_s)):
+        if sheet.hints.node and not choice.is_found:
+            choice.among(sheet.words(column).unique().tolist(), sheet.label)
+        mixed = f'rows that differ in "{column}". If they are different places, set node instead'
+        choice.notes.append(f"In {sheet.label}, duplicates: {sheet.hints.duplicates} combines {mixed}.")
+    for piece in each_column(times.sheet, times.columns, times.starts_s, times.length_s):
+        yield replace(piece, is_tidy=True)
 
 
 def each_column(
@@ -32,6 +44,6 @@ def each_column(
     lines, units = sheet.lines, {**sheet.units, **(units or {})}
     for name, cells in sheet.columns.items():
         if name not in skipped and sheet.titles[name] and len(lines):
-            unit: Unit | None = unit_named(units.get(name, "")) or split_unit(name)[1]
+            unit = unit_named(units.get(name, "")) or split_unit(name)[1]
             read, holds_numbers = partial(read_numbers, sheet, name), partial(is_numeric, cells)
             yield Piece(name, sheet.label, lines, starts_s, lengths, read, holds_numbers, unit, sheet)

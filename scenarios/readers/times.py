@@ -27,13 +27,16 @@ from microbid.scenarios.readers.stamps import (
 TIME_NAMES = r".*(?:time|date|datum|stamp|zeit|fecha).*|(?:mtu|hour|interval|period|start|end).*|day|year|utc|ts"
 """A pattern for the names of time columns. It matches squashed names, as the other `_NAMES` patterns do."""
 _HOUR_NAMES = (
-    r"(?:start|end|local|delivery|opr)?(?:hour|hr|time)(?:end|ending|beginning|begin|start|starting|ofday)?(?:utc|local)?"
+    r"(?:start|end|local|delivery|opr)?(?:hours?|hr|time)(?:end|ending|beginning|begin|start|starting|ofday)?(?:utc|local)?"
     r"|he|hb|stunde|uhrzeit|zeit|heure|hora|(?:interval|period)?(?:start|end)|from|to|von|bis"
 )
 _END_WORD = r"(?:^|[\W_]|hour|hr|interval|period|time|date|stamp)end"
 """A pattern for the word "end" in a column's name, but not within "trend" or "weekend"."""
 _ZONE_WORD = r"(?<![a-z])(?:[ecmp][sdp]?t|ces?t|mes?z)(?![a-z])"
-_RANGE = r"(?i:h[eb]? ?)?\d\d?(?::\d\d)? ?[-–] ?\d\d?(?::\d\d)?"
+_RANGE = r"(?i:h[eb]? ?)?\d\d?(?::\d\d)?\s?[-–]\s?\d\d?(?::\d\d)?"
+_PERIOD_NAMES = r"(?:settlement|trading|delivery)?(?:period|halfhour|quarterhour)(?:id|no|number)?|sp|hh|qh|isp|ptu"
+_PERIOD_MINUTES = {23: 60, 24: 60, 25: 60, 46: 30, 48: 30, 50: 30, 92: 15, 96: 15, 100: 15, 288: 5}
+"""The length of a period, by the number of the day's last one."""
 _SUBTOTAL = r"(?i)(?:.* )?(?:sub-?)?totals?(?:[ :(].*)?"
 _START_NAMES = r".*(?:start|begin).*|hb|from|.*von"
 _SUMMARY = rf"(?:{TOTAL}|(?i:average|avg|mean|mittelwert|min|max|minimum|maximum|count)(?:[ :(].*)?)"
@@ -51,6 +54,8 @@ class Times:
     columns: list[str]
     starts_s: Seconds
     notes: list[str]
+    length_s: int | None = None
+    """The length of each interval, if the columns show it."""
 
 
 def read_times(sheet: Sheet, group: str | None = None) -> Times:
@@ -69,6 +74,11 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
     if not stamps.clocks_s.any() and (hour := _hour_column(sheet, columns, stamps)):
         columns.append(hour)
         stamps = _with_hours(sheet, hour, stamps)
+    elif not stamps.clocks_s.any() and stamps.offsets_s is None and (numbered := _period_column(sheet, stamps)):
+        columns.append(numbered[0])
+        clock = LocalTime(sheet, columns, _zone(sheet, columns, notes))
+        notes.append(f'In {sheet.label}, "{numbered[0]}" counts periods of {numbered[1] // 60} minutes from midnight.')
+        return Times(sheet, columns, clock.numbered_periods_s(stamps.dates_s, *numbered), notes, numbered[1])
     minute = sheet.find("minute", "interval") if columns[-1] not in (column, *parts) else None
     if minute and ((stamps.clocks_s % HOUR_S).any() or not are_numbers(sheet.words(minute)).all()):
         minute = None
@@ -128,7 +138,8 @@ def read_hours(sheet: Sheet, column: str) -> Seconds:
 
     It reads 13, 13:00, 1 PM, HE13, 13:00-14:00, and Excel's fraction of a day.
     """
-    cells = sheet.words(column).str.lower().str.replace(r"^h[eb]? ?| ?[-–] ?\d+(?::\d\d)?$|[.,]0+$", "", regex=True)
+    cells = sheet.words(column).str.lower().str.replace("\u00a0", " ")
+    cells = cells.str.replace(r"^h[eb]? ?| ?[-–] ?\d+(?::\d\d)?$|[.,]0+$", "", regex=True)
     if half := sheet.find("AM/PM"):
         cells = cells + " " + sheet.words(half).str.lower()
     is_fraction = cells.str.fullmatch(r"0[.,]\d{3,}").any()
@@ -233,6 +244,19 @@ def _hour_column(sheet: Sheet, taken: list[str], stamps: Stamps) -> str | None:
     else:  # one row a day
         named = [name for name in named if ":" in sheet.columns[name].iloc[0]]
     return min(named, key=_names_an_end, default=None)
+
+
+def _period_column(sheet: Sheet, stamps: Stamps) -> tuple[str, int] | None:
+    """Return the column that numbers each day's periods from 1, and their length in seconds, if both are sure."""
+    if len(np.unique(stamps.dates_s)) == len(stamps.dates_s):
+        return None
+    for name, cells in sheet.columns.items():
+        if re.fullmatch(_PERIOD_NAMES, key := squashed(name)) and cells.str.fullmatch(r"\d{1,3}(?:\.0)?").all():
+            numbers = sheet.numbers(name)
+            named = 30 if "half" in key else 15 if "quarter" in key else None
+            if numbers.min() >= 1 and (minutes := named or _PERIOD_MINUTES.get(int(numbers.max()))):
+                return name, 60 * minutes
+    return None
 
 
 def _with_hours(sheet: Sheet, column: str, stamps: Stamps) -> Stamps:

@@ -9,7 +9,6 @@ import pyarrow as pa
 from pydantic import ValidationError
 
 from microbid.core.errors import InputError, SettingError
-from microbid.core.units import OUR_UNITS
 from microbid.scenarios.readers.data import read_table
 from microbid.scenarios.readers.folders import read_files
 from microbid.scenarios.readers.sheet import TEXT
@@ -47,7 +46,7 @@ def convert(
         if (new := table.new_names.get(name)) and (unit := table.units[name]) and not unit.is_ours:
             try:
                 columns[new] = pd.Series(series.converted(unit).numbers, series.starts_s)
-                notes.append(f'"{name}" is in {unit.symbol}. "{new}" is the same in {OUR_UNITS[unit.quantity][0]}.')
+                notes.append(f'"{new}" is "{name}", converted from {unit.symbol.replace("$/", "a price per ")}.')
             except InputError as error:
                 notes.append(str(error))
     if not columns:

@@ -34,6 +34,7 @@ from microbid.sim.inputs.feeders.reading import read_feeders
 from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
 from microbid.sim.inputs.sources import Sources
+from microbid.sim.inputs.stated_units import column_of, unit_mistake
 from microbid.sim.study.schema import Study
 
 _HISTORY_DAYS = 731
@@ -89,8 +90,11 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for name in (name for name in operator.extra_series if name not in made):
             outcomes.setdefault(name, [(("operators", key, "extra_series"), Value(series=name))])
     uses = {name: outcomes.get(name, []) + schedules.get(name, []) for name in outcomes | schedules}
-    actuals = {name: sources.series(name, places[0][0]) for name, places in uses.items()}
-    forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name))}
+    columns = {name: column_of(places, sources) for name, places in uses.items()}
+    actuals = {name: sources.series(name, column) for name, column in columns.items()}
+    forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name, columns[name]))}
+    doubts = (unit_mistake(*use, columns[name], actuals[name].interval_s) for name in uses for use in uses[name])
+    unit_notes = [str(study._origin.error(doubt)) for doubt in doubts if doubt]
 
     resampler = _Resampler(study, actuals.values(), until_last_gate)
     _check_clock_changes(microgrids, resampler.calendar.between(study.start, study.end))
@@ -106,7 +110,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for name in outcomes
         for place, _ in schedules.get(name, [])
     ]
-    notes = [*foresight, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
+    notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
     notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study)]
     return Data(
         world,

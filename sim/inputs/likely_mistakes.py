@@ -66,7 +66,9 @@ def _kilowatts(study: Study, microgrids: Mapping[str, Microgrid], world: World) 
         sizes = _magnitudes(value, world)
         if len(sizes) and 0 < _TOO_LARGE * size_mw < (usual := float(np.quantile(sizes, 0.75))):
             fix = f"set scale: {value.scale / 1000:g}" if value.series or value.by_hour else "divide it by 1000"
-            yield SettingError(f"reaches {usual:,.6g} MW, but {what} {size_mw:,.6g} MW. If it is in kW, {fix}.", *place)
+            energy = " If it is kWh for each interval, give it unit: kWh instead." if value.series else ""
+            complaint = f"reaches {usual:,.6g} MW, but {what} {size_mw:,.6g} MW. If it is in kW, {fix}.{energy}"
+            yield SettingError(complaint, *place)
 
 
 def _microgrid_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tuple[Place, Value, float, str]]:

@@ -3,11 +3,12 @@
 import datetime as dt
 import difflib
 import hashlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
 from microbid.core.errors import Place, SettingError, suggest
-from microbid.core.units import FORECAST_SUFFIX
+from microbid.core.units import FORECAST_SUFFIX, Unit
+from microbid.core.values import Value
 from microbid.scenarios.readers.data import read_table
 from microbid.scenarios.readers.series import FileSeries
 from microbid.scenarios.readers.sheet import squashed
@@ -17,6 +18,23 @@ from microbid.sim.study.schema import Study
 
 _TYPICAL_HISTORY = dt.timedelta(days=92)
 """How far before the start a typical year is laid, for the forecasters to learn from."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """Where a series comes from."""
+
+    table: Table
+    name: str
+    unit: Unit | None = None
+    """The unit from which it is converted, if it is."""
+
+    @property
+    def stated(self) -> Unit | None:
+        return self.table.units.get(self.name)
+
+    def __str__(self) -> str:
+        return f'"{self.name}"' + (f" in {self.unit.symbol}" if self.unit and not self.unit.is_ours else "")
 
 
 class Sources:
@@ -30,25 +48,36 @@ class Sources:
         self._columns = [name for table in self._tables for name in table.columns]
         self.is_synthetic = any(table.is_synthetic for table in self._tables)
 
-    def series(self, name: str, place: Place) -> FileSeries:
-        """Return the series with this name. `place` is the setting that asks for it, which an error names."""
-        column = self._column(name)
-        holders = [table for table in self._tables if column in table.columns]
-        if column and len(holders) == 1:
-            return replace(holders[0].series(column, ZoneInfo(self._study.timezone)), name=name)
-        if holders:
-            files = " and ".join(table.label for table in holders)
-            fix = "Rename or remove one of them. To join files, name their folder, or a pattern such as prices_*.csv."
-            raise SettingError(f'has the series "{name}" twice, in {files}. {fix}', "data")
+    def column(self, value: Value, place: Place) -> Column:
+        """Return the column that a value reads. `place` is its setting, which an error names."""
+        name = value.column or str(value.series)
+        if found := self._find(name):
+            if found.unit and value.unit and not value.unit.is_ours:
+                complaint = f'has a unit, but "{name}" is converted from "{found.name}" already. Remove the unit.'
+                raise SettingError(complaint, *place)
+            return replace(found, unit=found.unit or value.unit)
         if not self._tables:
             raise SettingError(f'needs the series "{name}", but the study has no data. Add data: [FILE].', *place)
-        files, fix = " or ".join(table.label for table in self._tables), suggest(name, self._columns)
+        names = [*self._columns, *(new for table in self._tables for new in table.new_names.values())]
+        files, fix = " or ".join(table.label for table in self._tables), suggest(name, names)
         raise SettingError(f'needs the series "{name}", which is not in {files}. {fix}', *place)
 
-    def forecast(self, name: str) -> FileSeries | None:
+    def series(self, name: str, column: Column) -> FileSeries:
+        series = column.table.series(column.name, ZoneInfo(self._study.timezone))
+        return replace(series.converted(column.unit) if column.unit else series, name=name)
+
+    def forecast(self, name: str, actual: Column) -> FileSeries | None:
         """Return a series' published forecast, or None. A column that was probably meant as one gets only a note."""
-        if self._column(wanted := name + FORECAST_SUFFIX):
-            return self.series(wanted, ("data",))
+        wanted, unit = name + FORECAST_SUFFIX, actual.unit
+        if unit is None or unit.is_ours:
+            found = self._find(wanted, may_convert=False)
+        elif found := self._find(actual.name + FORECAST_SUFFIX, may_convert=False):
+            found = replace(found, unit=found.stated or unit)
+        elif found := self._find(wanted):
+            found = replace(found, unit=found.stated)
+        if found:
+            return self.series(wanted, found)
+        name, wanted = actual.name, actual.name + FORECAST_SUFFIX
         for column in self._columns:
             suffix = column[len(name) :]
             if column.startswith(name) and difflib.get_close_matches(suffix, [FORECAST_SUFFIX], cutoff=0.75):
@@ -67,12 +96,21 @@ class Sources:
         self.hashes[file] = hashlib.sha256(content).hexdigest()
         return content
 
-    def _column(self, name: str) -> str | None:
-        """Return the column with this name, or else the only one spelt nearly alike, as "DA Energy" for da_energy."""
-        if name in self._columns:
-            return name
-        alike = {column for column in self._columns if squashed(column) == squashed(name)}
-        return alike.pop() if len(alike) == 1 else None
+    def _find(self, name: str, may_convert: bool = True) -> Column | None:
+        """Return the column with this name, or else the only one spelt nearly alike, as "DA Energy" for da_energy.
+
+        Failing that, it is the one that takes this name once it is converted to our unit.
+        """
+        alike = {name} & {*self._columns} or {column for column in self._columns if squashed(column) == squashed(name)}
+        found = [Column(table, own) for table in self._tables for own in alike if own in table.columns]
+        if len(alike) != 1:
+            offered = ((table, own, new) for table in self._tables for own, new in table.new_names.items())
+            found = [Column(table, own, table.units[own]) for table, own, new in offered if may_convert and new == name]
+        if found[1:]:
+            files = " and ".join(column.table.label for column in found)
+            fix = "Rename or remove one of them. To join files, name their folder, or a pattern such as prices_*.csv."
+            raise SettingError(f'has the series "{name}" twice, in {files}. {fix}', "data")
+        return found[0] if found else None
 
     def _read(self, position: int) -> Table:
         study, entry = self._study, self._study.data[position]

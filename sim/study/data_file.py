@@ -44,7 +44,7 @@ class DataFile(Settings):
     file: FileName
     """Path of a data file, a folder, or a pattern such as `prices/*.zip`, relative to the study file."""
     node: str | None = None
-    """Pricing node to read from an ISO's price file. It is needed only if the file has several nodes."""
+    """Pricing node, meter or other place to read, from any column of the file. It is needed if there are several."""
     timezone: Zone | None = None
     """IANA time zone of the file's timestamps that carry no UTC offset. Without it, the study's time zone is assumed.
     """

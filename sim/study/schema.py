@@ -29,6 +29,7 @@ from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.assets.microgrid import Microgrid, is_bus_load
 from microbid.core.errors import SettingError, suggest
 from microbid.core.settings import Settings, Share, values_in
+from microbid.core.units import UNITS, quantity_of_key
 from microbid.core.values import read_number, series_name
 from microbid.market.ledger import ISO, REAL_TIME_ENERGY, all_lines
 from microbid.market.pool.accounts import LOAD
@@ -256,7 +257,16 @@ class Study(Settings):
         for name, operator in self.operators.items():
             self._check_operator(operator, "operators", name)
         self._check_names()
+        self._check_units()
         return self
+
+    def _check_units(self) -> None:
+        for place, value in values_in(self):
+            if value.unit and value.unit.quantity != (wanted := quantity_of_key(place)):
+                fitting = ", ".join(unit.symbol for unit in UNITS if unit.quantity == wanted)
+                fix = f"Write one of {fitting}." if fitting else "This key takes no unit: remove it."
+                kind = value.unit.quantity.replace("_", " ")
+                raise SettingError(f"has the unit {value.unit.symbol}, which is for {kind}. {fix}", *place, key="unit")
 
     def _check_limits(self) -> None:
         """Refuse a study so large that it is probably a typing error, and could take all of a machine's memory."""
