@@ -21,12 +21,15 @@ class Choice:
         self.has_typical_year = False
 
     def among(self, nodes: list[str], label: str) -> str | None:
-        """Return the chosen node as `nodes` spells it, or None if it is not among them."""
+        """Return the chosen node as `nodes` spells it, or None if it is not among them.
+
+        A note will say that the file `label` lacks it. The label is empty for a worksheet that is one node of several.
+        """
         self._seen |= dict.fromkeys(nodes)
         self._wanted = self._wanted or next(iter(self._seen), "").lower()
         node = next((node for node in nodes if node.lower() == self._wanted), None)
         self._is_found |= node is not None
-        if node is None and nodes:
+        if node is None and nodes and label:
             self._without.append(label)
         return node
 

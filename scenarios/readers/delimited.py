@@ -10,11 +10,14 @@ from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.header import HEAD_ROWS, Expected, Row, find_header, gather
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.text import encoding_of
+from microbid.scenarios.readers.web_page import is_web_page, table_rows
 
 
 def read_delimited(content: bytes, label: str, expected: Expected) -> Sheet:
     encoding = encoding_of(content, label)
     sample = list(islice(filter(str.strip, _lines(content, encoding, label)), HEAD_ROWS))
+    if is_web_page("".join(sample[:5])):
+        return gather(table_rows(_lines(content, encoding, label), label), label, expected, None)
     separator = next((mark for mark in "\t;|" if _separates(mark, sample, expected)), ",")
     rows = _rows(_lines(content, encoding, label), separator, label)
     return gather(rows, label, expected, "point" if separator == "," else None)
@@ -27,7 +30,9 @@ def _separates(mark: str, sample: list[str], expected: Expected) -> bool:
         return False
     rows = [(0, [cell.strip('" \n') for cell in line.split(mark)]) for line in sample]
     header = find_header(rows, expected)
-    return header is not None and (sum(map(bool, rows[header][1])) > 1 or "," not in sample[header])
+    if header is None:  # as in OMIE's files, which have only a title
+        return mark in sample[0].strip() and "," not in sample[0]
+    return sum(map(bool, rows[header][1])) > 1 or "," not in sample[header]
 
 
 def _lines(content: bytes, encoding: str, label: str) -> Iterator[str]:

@@ -26,7 +26,8 @@ def may_hold_a_table(name: str) -> bool:
     """Return whether to read a file in a folder or an archive. Systems and spreadsheets leave hidden files there."""
     path = PurePosixPath(name)
     is_hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
-    return not is_hidden and path.suffix.lower() in _SUFFIXES
+    is_omies = re.fullmatch(r"marginalpdbc\w+\.\d", path.name.lower())  # its suffix is the file's version
+    return not is_hidden and (path.suffix.lower() in _SUFFIXES or bool(is_omies))
 
 
 def read_sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | NoTable]:

@@ -1,4 +1,4 @@
-"""ERCOT: settlement point prices and ancillary service prices, in yearly workbooks and daily reports."""
+"""ERCOT: settlement point prices and ancillary service prices, in yearly workbooks, daily reports and its API."""
 
 from collections.abc import Iterator
 
@@ -38,13 +38,13 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     if not len(sheet.lines):
         return
 
-    hour, quarter = sheet.require("HourEnding", "DeliveryHour"), sheet.find("DeliveryInterval")
+    hour, quarter = sheet.require("HourEnding", "DeliveryHour"), sheet.find("DeliveryInterval", "DeliveryInt")
     within_s = np.zeros(len(sheet.lines), np.int64)
     if quarter:
         quarters = sheet.numbers(quarter)
         sheet.refuse(~quarters.isin([1, 2, 3, 4]), quarter, "It must be 1, 2, 3 or 4.")
         within_s = ((quarters.to_numpy() - 1) * _QUARTER_S).astype(np.int64)
-    flag, kinds = sheet.find("RepeatedHourFlag", "DSTFlag"), sheet.find("AncillaryType", "ASType")
+    flag, kinds = sheet.find("RepeatedHourFlag", "RepeatHourFlag", "DSTFlag"), sheet.find("AncillaryType", "ASType")
     is_second = sheet.words(flag).str.upper().isin(["Y", "TRUE", "1"]).to_numpy(bool) if flag else None
     clock = LocalTime(sheet, [date, hour], "America/Chicago", is_second, sheet.words(kinds) if kinds else None)
     hours = read_hours(sheet, hour) // HOUR_S

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.local_time import LocalTime
-from microbid.scenarios.readers.publishers.prices import by_product, prices, timed
+from microbid.scenarios.readers.publishers.prices import REAL_TIME, by_product, prices, prices_and_columns, timed
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece
 
 _STARTS = ("datetime_beginning_utc", "datetime_beginning_ept")
 _COLUMNS = {"da_energy": "total_lmp_da", "rt_energy": "total_lmp_rt", "regulation": "rmccp"}
-_SERVICES = {
+_CAPABILITY = "capability_clearing_price"
+"""Only reg_prices has this column. Other feeds have a market_clearing_price too."""
+SERVICES = {
     "reg": "regulation",
     "regulation": "regulation",
     "regulation capability": "regulation",
@@ -24,7 +26,7 @@ _SERVICES = {
 
 
 def recognises(sheet: Sheet) -> bool:
-    return bool(sheet.find(*_STARTS) and sheet.find(*_COLUMNS.values(), "mcp", "ancillary_service"))
+    return bool(sheet.find(*_STARTS) and sheet.find(*_COLUMNS.values(), "mcp", "ancillary_service", _CAPABILITY))
 
 
 def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
@@ -34,7 +36,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     if sheet.find("ancillary_service"):  # such as "RTO Synchronized Reserve"
         sheet = sheet.take(sheet.words("unit").str.lower() == "price")
         sheet = choice.rows(sheet, sheet.words("ancillary_service").str.replace(" .*", "", regex=True))
-    elif node := sheet.find("pnode_name", "locale", "pnode_id"):
+    elif node := sheet.find("pnode_name", "locale", "pnode_id", *(["area"] if sheet.find(_CAPABILITY) else [])):
         sheet = choice.rows(sheet, sheet.words(node), sheet.find("pnode_id"))
 
     services = None
@@ -44,8 +46,12 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
         services = sheet.words("service")
     zone = "UTC" if start.endswith("utc") else "America/New_York"
     starts_s = LocalTime(sheet, [start], zone, groups=services).utc_s(read_stamps(sheet, start, "month_first").wall_s)
-    if services is None:
+    if sheet.find(_CAPABILITY):
+        skipped = [*map(sheet.find, (*_STARTS, "area"))]
+        regulation = {REAL_TIME + "regulation": sheet.find("market_clearing_price")}
+        yield from prices_and_columns(sheet, regulation, skipped, starts_s, None)
+    elif services is None:
         columns = {name: sheet.find(column) for name, column in _COLUMNS.items()}
         yield from prices(sheet, columns | {"regulation": sheet.find("mcp", "rmccp")}, starts_s, None)
     else:
-        yield from by_product(sheet, services.str.lower().map(_SERVICES), sheet.require("mcp", "value"), starts_s, None)
+        yield from by_product(sheet, services.str.lower().map(SERVICES), sheet.require("mcp", "value"), starts_s, None)

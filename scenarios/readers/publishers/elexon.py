@@ -1,0 +1,60 @@
+"""Elexon: Great Britain's system (imbalance) prices and market index prices, from Insights and from its Portal.
+
+Settlement periods are half-hours, numbered from local midnight. A day has 46, 48 or 50.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from microbid.scenarios.readers.choice import Choice
+from microbid.scenarios.readers.publishers.prices import (
+    column_like,
+    imbalance_columns,
+    local_days_s,
+    prices,
+    prices_and_columns,
+    timed,
+    unused_keys,
+)
+from microbid.scenarios.readers.sheet import Sheet
+from microbid.scenarios.readers.stamps import read_stamps
+from microbid.scenarios.readers.table import Piece
+
+_PERIOD_S = 1800
+_PROVIDERS = ("DataProvider", "Market Index Data Provider Id")
+
+
+def recognises(sheet: Sheet) -> bool:
+    has_prices = column_like(sheet, "systemsellprice") or (sheet.find(*_PROVIDERS) and _index(sheet, "price"))
+    return bool(sheet.find("SettlementDate") and sheet.find("SettlementPeriod") and has_prices)
+
+
+def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
+    (sheet, date), period = timed(sheet, "SettlementDate"), sheet.require("SettlementPeriod")
+    if provider := sheet.find(*_PROVIDERS):
+        sheet = choice.rows(sheet, sheet.words(provider))
+    if not len(sheet.lines):
+        return
+
+    choice.notes += unused_keys(sheet, "settlement periods, UK time")
+    midnights_s, days_s = local_days_s(read_stamps(sheet, date, "day_first").dates_s, "Europe/London")
+    periods = sheet.numbers(period).to_numpy()
+    is_wrong = (periods < 1) | (periods > days_s // _PERIOD_S) | (periods % 1 > 0)
+    sheet.refuse(is_wrong, period, "That day has no such settlement period. Correct it.")
+    starts_s = midnights_s + (periods.astype(np.int64) - 1) * _PERIOD_S
+
+    columns: dict[str, str | None] = {}
+    if sell := column_like(sheet, "systemsellprice"):
+        columns = imbalance_columns(sheet, choice, sell, column_like(sheet, "systembuyprice"))
+    elif "rt_energy" not in sheet.columns:
+        volume = _index(sheet, "volume")
+        is_traded = sheet.numbers(volume, may_be_empty=True).to_numpy() != 0 if volume else periods > 0
+        if not is_traded.all():
+            choice.notes.append(f'In {sheet.label}, a period with no volume has no price, and is a gap in "rt_energy".')
+        yield from prices(sheet.take(is_traded), {"rt_energy": _index(sheet, "price")}, starts_s[is_traded], _PERIOD_S)
+    yield from prices_and_columns(sheet, columns, [date, provider, sheet.find("StartTime")], starts_s, _PERIOD_S)
+
+
+def _index(sheet: Sheet, quantity: str) -> str | None:
+    return column_like(sheet, f"(?:marketindex)?{quantity}")
