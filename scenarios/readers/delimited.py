@@ -31,7 +31,7 @@ def _separates(mark: str, sample: list[str], expected: Expected) -> bool:
     rows = [(0, [cell.strip('" \n') for cell in line.split(mark)]) for line in sample]
     header = find_header(rows, expected)
     if header is None:  # as in OMIE's files, which have only a title
-        return mark in sample[0].strip() and "," not in sample[0]
+        return any(mark in line and "," not in line for line in sample[:1])
     return sum(map(bool, rows[header][1])) > 1 or "," not in sample[header]
 
 

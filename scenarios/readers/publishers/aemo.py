@@ -29,7 +29,6 @@ _TABLES = (("DISPATCH", "PRICE"), ("TRADING", "PRICE"), ("DREGION", ""), ("TREGI
 _REPORTS = ("DISPATCHIS", "TRADINGIS", "DAILY")
 """Reports in which long tables may come before the prices."""
 _WANTED = r"SETTLEMENTDATE|REGIONID|INTERVENTION|TOTALDEMAND|.*RRP"
-_REGIONS = r"(?i)(?:NSW|QLD|SA|TAS|VIC|SNOWY)1?"
 _PRICES = {"rt_energy": "RRP", REAL_TIME + "reg_up": "RAISEREGRRP", REAL_TIME + "reg_down": "LOWERREGRRP"}
 _HOURS_AHEAD, _DISPATCH_S, _TRADING_S = 10, 300, 1800
 _LAST_HALF_HOUR_S = np.datetime64("2021-09-30T14:00", "s").astype(np.int64)
@@ -70,8 +69,8 @@ def _price_rows(rows: Iterable[Row], wanted: str, label: str) -> Iterator[Row]:
 def recognises(sheet: Sheet) -> bool:
     if not sheet.find("SETTLEMENTDATE") or sheet.find("SettlementPeriod"):
         return False
-    if region := sheet.find("REGIONID", "REGION"):
-        return bool(sheet.find("RRP", "TOTALDEMAND") and sheet.words(region).str.fullmatch(_REGIONS).any())
+    if sheet.find("REGIONID", "REGION"):
+        return bool(sheet.find("RRP", "TOTALDEMAND"))
     # With no region, a user has cut the table, and may have moved its times. Their keys then decide.
     return bool(sheet.find("RRP") and not sheet.hints.timezone and sheet.hints.stamps != "start")
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from microbid.core.calendar import Seconds
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.publishers.prices import (
     column_like,
@@ -31,29 +32,35 @@ def recognises(sheet: Sheet) -> bool:
 
 
 def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
-    (sheet, date), period = timed(sheet, "SettlementDate"), sheet.require("SettlementPeriod")
+    sheet, date = timed(sheet, "SettlementDate")
     if provider := sheet.find(*_PROVIDERS):
         sheet = choice.rows(sheet, sheet.words(provider))
     if not len(sheet.lines):
         return
 
     choice.notes += unused_keys(sheet, "settlement periods, UK time")
-    midnights_s, days_s = local_days_s(read_stamps(sheet, date, "day_first").dates_s, "Europe/London")
-    periods = sheet.numbers(period).to_numpy()
-    is_wrong = (periods < 1) | (periods > days_s // _PERIOD_S) | (periods % 1 > 0)
-    sheet.refuse(is_wrong, period, "That day has no such settlement period. Correct it.")
-    starts_s = midnights_s + (periods.astype(np.int64) - 1) * _PERIOD_S
-
+    starts_s = _starts_s(sheet, date)
     columns: dict[str, str | None] = {}
     if sell := column_like(sheet, "systemsellprice"):
         columns = imbalance_columns(sheet, choice, sell, column_like(sheet, "systembuyprice"))
     elif "rt_energy" not in sheet.columns:
         volume = _index(sheet, "volume")
-        is_traded = sheet.numbers(volume, may_be_empty=True).to_numpy() != 0 if volume else periods > 0
+        is_traded = sheet.numbers(volume, may_be_empty=True).to_numpy() != 0 if volume else np.ones(len(starts_s), bool)
         if not is_traded.all():
             choice.notes.append(f'In {sheet.label}, a period with no volume has no price, and is a gap in "rt_energy".')
         yield from prices(sheet.take(is_traded), {"rt_energy": _index(sheet, "price")}, starts_s[is_traded], _PERIOD_S)
     yield from prices_and_columns(sheet, columns, [date, provider, sheet.find("StartTime")], starts_s, _PERIOD_S)
+
+
+def _starts_s(sheet: Sheet, date: str) -> Seconds:
+    if (start := sheet.find("StartTime")) and sheet.words(start).str.contains(r"(?:Z|\+00:?00)$").all():
+        return read_stamps(sheet, start).wall_s
+    period = sheet.require("SettlementPeriod")
+    midnights_s, days_s = local_days_s(read_stamps(sheet, date, "day_first").dates_s, "Europe/London")
+    periods = sheet.numbers(period).to_numpy()
+    is_wrong = (periods < 1) | (periods > days_s // _PERIOD_S) | (periods % 1 > 0)
+    sheet.refuse(is_wrong, period, "That day has no such settlement period. Correct it.")
+    return midnights_s + (periods.astype(np.int64) - 1) * _PERIOD_S
 
 
 def _index(sheet: Sheet, quantity: str) -> str | None:

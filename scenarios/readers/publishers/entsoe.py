@@ -37,9 +37,13 @@ _LONG, _SHORT = (rf"(?i)(?:{sign}) ?imbalance ?price.*?(\S+\|.*)?" for sign in (
 
 def tabulate(head: list[Row], rest: Iterator[Row], label: str) -> Iterator[Row] | None:
     """Tell apart the imbalance export's columns that share a name: its price and its volume each have a Status."""
-    for position, (line, header) in enumerate(head[:5]):
-        if header.count("Status") > 1 and any(re.fullmatch(_LONG, title) for title in header):
-            names = [f"{title} {n}" if title and title in header[:n] else title for n, title in enumerate(header[:500])]
+    for position, (line, row) in enumerate(head[:5]):
+        header = [title.strip() for title in row]
+        if any(re.fullmatch(_LONG, title) for title in header[:20]):
+            statuses = [n for n, title in enumerate(header) if title.lower() == "status"]
+            if not statuses[1:]:
+                return None
+            names = ["Status of volume" if n == statuses[-1] else title for n, title in enumerate(header)]
             return chain([(line, names)], head[position + 1 :], rest)
     return None
 

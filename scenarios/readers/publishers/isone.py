@@ -25,7 +25,7 @@ from microbid.scenarios.readers.publishers.prices import (
     titles,
     unused_keys,
 )
-from microbid.scenarios.readers.sheet import NoRows, Sheet
+from microbid.scenarios.readers.sheet import NoRows, Sheet, squashed
 from microbid.scenarios.readers.stamps import DAY_S, each, read_stamps
 from microbid.scenarios.readers.table import Piece
 
@@ -40,18 +40,18 @@ def tabulate(head: list[Row], rest: Iterator[Row], label: str) -> Iterator[Row] 
     """Keep a price report's first H row, of names, and its D rows. C rows are comments, and the second H is units."""
     if label.endswith(", sheet Notes") and any("SMD" in cell.upper() for _, row in head[:9] for cell in row):
         raise NoRows(label)
-    if not _is_report(headers := [row for row in head[:20] if row[1][0] == "H"]):
+    if not _is_report(headers := [row for row in head[:20] if row[1][0].strip().upper() == "H"]):
         return None
     return chain(headers[:1], (row for row in chain(head, rest) if row[1][0] == "D"))
 
 
 def _is_report(headers: list[Row]) -> bool:
-    return len(headers) > 1 and bool({*_LMPS, _REGULATION} & set(headers[0][1]))
+    return len(headers) > 1 and bool(set(map(squashed, (*_LMPS, _REGULATION))) & set(map(squashed, headers[0][1])))
 
 
 def recognises(sheet: Sheet) -> bool:
     if "h" in sheet.columns:
-        return _is_report([(0, row) for row in sheet.above[:20] if row[0] == "H"])
+        return _is_report([(0, row) for row in sheet.above[:20] if row[0].strip().upper() == "H"])
     hour = sheet.find("Hr_End") or (sheet.find("DA_DEMD") and sheet.find("Hour"))
     if not (hour and sheet.find("Date") and sheet.find("DA_LMP", "RT_LMP") and sheet.find(*_SMD_OWN)):
         return False
@@ -123,5 +123,8 @@ def _hours(sheet: Sheet, column: str) -> Seconds:
 
 
 def _starts_s(sheet: Sheet, date: str, hour: str) -> Seconds:
-    clock = LocalTime(sheet, [date, hour], _ZONE, sheet.words(hour).str.upper().str.endswith("X").to_numpy(bool))
-    return clock.numbered_hours_s(read_stamps(sheet, date, "month_first").dates_s, _hours(sheet, hour))
+    dates_s, hours = read_stamps(sheet, date, "month_first").dates_s, _hours(sheet, hour)
+    is_second = sheet.words(hour).str.upper().str.endswith("X").to_numpy(bool)
+    is_repeated = (hours == 2) & (local_days_s(dates_s, _ZONE)[1] > DAY_S)
+    sheet.refuse(is_second & ~is_repeated, hour, "The clocks do not repeat it on that date. Correct the date.")
+    return LocalTime(sheet, [date, hour], _ZONE, is_second).numbered_hours_s(dates_s, hours)

@@ -79,7 +79,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     lengths_s = np.where(counts > 25, HOUR_S // 4, HOUR_S)
     is_wrong = (counts * lengths_s != days_s) | (periods.to_numpy() < 1)
     sheet.refuse(is_wrong, "omie date", "Its periods do not fill that day in hours or quarters. Download it again.")
-    starts_s = midnights_s + (periods.to_numpy(np.int64) - 1) * lengths_s
+    starts_s = (midnights_s + (periods.to_numpy() - 1) * lengths_s).astype(np.int64)
 
     units = sheet.words("unit")
     sheet.refuse(~units.isin([_EUROS, _CENTS]), "unit", "Give the prices in EUR/MWh.")

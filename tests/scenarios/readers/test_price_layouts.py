@@ -155,6 +155,11 @@ def test_isones_yearly_sheets_at_the_clock_changes(read, date, hours, first, val
     assert note in read.notes if note else not read.notes
 
 
+def test_isones_repeated_hour_on_another_day_is_refused(read):
+    with pytest.raises(InputError, match="do not repeat it on that date"):
+        read(smd("2024-03-11", AUTUMN))
+
+
 def test_isones_older_sheets_leave_the_merged_autumn_hours_as_a_gap(read):
     table = read(smd("2014-11-02", range(1, 25), "Date,Hour,DA_DEMD,DA_LMP,RT_LMP"))
     assert table["da_energy"].iloc[:2].to_dict() == {"2014-11-02T04:00:00Z": 0, "2014-11-02T07:00:00Z": 2}
