@@ -21,12 +21,15 @@ class Choice:
         self.has_typical_year = False
 
     def among(self, nodes: list[str], label: str) -> str | None:
-        """Return the chosen node as `nodes` spells it, or None if it is not among them."""
+        """Return the chosen node as `nodes` spells it, or None if it is not among them.
+
+        A note will say that the file `label` lacks it. The label is empty for a worksheet that is one node of several.
+        """
         self._seen |= dict.fromkeys(nodes)
         self._wanted = self._wanted or next(iter(self._seen), "").lower()
         node = next((node for node in nodes if node.lower() == self._wanted), None)
         self.is_found |= node is not None
-        if node is None and nodes:
+        if node is None and nodes and label:
             self._without.append(label)
         return node
 
@@ -36,7 +39,7 @@ class Choice:
             self.is_found = True
             return sheet.take(is_chosen)
         node = self.among(nodes.unique().tolist(), sheet.label)
-        sheet = sheet.take(np.zeros(len(nodes), bool) if node is None else nodes == node)
+        sheet = sheet.take(np.zeros(len(nodes), bool) if node is None else nodes.str.lower() == node.lower())
         if numbers and len(ids := sheet.words(numbers).unique().tolist()) > 1:
             fix = self._hints.fix("node", " | ".join(ids[:_LISTED]))
             raise InputError(f'{sheet.label}: {len(ids)} nodes are named "{node}". Name one by its number. {fix}')

@@ -83,10 +83,10 @@ class LocalTime:
 
     def numbered_periods_s(self, dates_s: Seconds, column: str, length_s: int) -> Seconds:
         """Return the starts in UTC of the periods that `column` counts from 1 at local midnight."""
-        numbers = self.sheet.numbers(column).to_numpy().clip(0, DAY_S).astype(np.int64)
-        starts_s: Seconds = self._utc_candidates(dates_s)[0] + (numbers - 1) * length_s
-        is_wrong = (numbers < 1) | (starts_s >= self._utc_candidates(dates_s + DAY_S)[0])
-        self.sheet.refuse(is_wrong, column, f"That day has no such period in {self.zone}. Check the time zone.")
+        numbers = self.sheet.numbers(column).to_numpy().clip(0, DAY_S)
+        starts_s: Seconds = self._utc_candidates(dates_s)[0] + (numbers.astype(np.int64) - 1) * length_s
+        is_wrong = (numbers < 1) | (numbers % 1 > 0) | (starts_s >= self._utc_candidates(dates_s + DAY_S)[0])
+        self.sheet.refuse(is_wrong, column, f"That day has no such period in {self.zone}. Correct it, or the zone.")
         return starts_s
 
     def _utc_candidates(self, wall_s: Seconds) -> tuple[Seconds, Seconds, Mask]:

@@ -79,7 +79,11 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
         clock = LocalTime(sheet, columns, _zone(sheet, columns, notes))
         notes.append(f'In {sheet.label}, "{numbered[0]}" counts periods of {numbered[1] // 60} minutes from midnight.')
         return Times(sheet, columns, clock.numbered_periods_s(stamps.dates_s, *numbered), notes, numbered[1])
-    minute = sheet.find("minute", "interval") if columns[-1] not in (column, *parts) else None
+    minute = (
+        sheet.find("minute", "interval", "delivery interval", "delivery int")
+        if columns[-1] not in (column, *parts)
+        else None
+    )
     if minute and ((stamps.clocks_s % HOUR_S).any() or not are_numbers(sheet.words(minute)).all()):
         minute = None
     within_s = 0 if minute is None else _within_the_hour_s(sheet, minute)
@@ -177,7 +181,7 @@ def _within_the_hour_s(sheet: Sheet, column: str) -> Seconds:
     numbers = sheet.numbers(column).to_numpy().clip(0, 61).astype(np.int64)
     sheet.refuse(numbers > 60, column, "It must be a minute, or the number of an interval within the hour.")
     if numbers.min() == numbers.max():
-        return numbers * 0 if column == "interval" else numbers % 60 * 60
+        return numbers * 0 if column != "minute" else numbers % 60 * 60
     if numbers.min() == 1 and numbers.max() in (2, 4, 6, 12):
         return np.asarray((numbers - 1) * (HOUR_S // numbers.max()))
     return np.asarray(60 * (numbers - (numbers.min() if numbers.max() == 60 else 0)))
@@ -188,7 +192,7 @@ def _second_copies(sheet: Sheet, stamps: Stamps) -> Mask | None:
 
     A daylight saving flag that is set all summer means the opposite. It is ignored, and the row order decides.
     """
-    if (flag := sheet.find("repeated hour flag", "dst flag")) is None:
+    if (flag := sheet.find("repeated hour flag", "repeat hour flag", "dst flag")) is None:
         return None
     is_set = sheet.words(flag).str.upper().isin(["Y", "TRUE", "1"]).to_numpy(bool)
     spans = pd.Series(stamps.clocks_s[is_set]).groupby(stamps.dates_s[is_set]).agg(np.ptp)
