@@ -220,7 +220,7 @@ def test_elexons_periods_count_from_local_midnight(read, date, periods, first):
     rows += [f"{date},{n + 1},{n},{n}" for n in range(periods)]
     assert holds(read(rows)["rt_energy"], first, periods, 30)
     assert not read.notes
-    with pytest.raises(InputError, match="no such settlement period"):
+    with pytest.raises(InputError, match="no such period"):
         read([*rows, f"{date},{periods + 1},0,0"])
 
 
