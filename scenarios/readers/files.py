@@ -15,10 +15,26 @@ from microbid.scenarios.readers.header import Expected
 from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.parquet import read_parquet
 from microbid.scenarios.readers.sheet import NoTable, Sheet, squashed
+from microbid.scenarios.readers.sites.espi import read_xml
+from microbid.scenarios.readers.sites.espi_feed import is_xml
 from microbid.scenarios.readers.text import GZIP, OLD_WORKBOOK, PARQUET, ZIP
 from microbid.scenarios.readers.workbook import is_workbook, read_workbook
 
-_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".zip", ".gz")
+_SUFFIXES: tuple[str, ...] = (
+    "",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".parquet",
+    ".pq",
+    ".zip",
+    ".gz",
+)
+_SUFFIXES += (".xml", ".epw")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, UnicodeError, ValueError)
 
 
@@ -65,8 +81,9 @@ def _sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | 
         for member in _tables_in(archive):
             yield from _sheets(_unpacked(archive, member), f"{label}/{member.filename}", expected)
     else:
+        read = read_parquet if content.startswith(PARQUET) else read_xml if is_xml(content) else read_delimited
         try:
-            yield (read_parquet if content.startswith(PARQUET) else read_delimited)(content, label, expected)
+            yield read(content, label, expected)
         except NoTable as error:
             yield error
 

@@ -126,7 +126,8 @@ def find_header(head: Sequence[Row], expected: Expected) -> int | None:
             best, best_score = position, score
         if all(score[:3]):
             break
-    return best
+    # Of files that were joined, the first may be too short to show that its header leads data.
+    return None if best is None else next(position for position, cells in rows if cells == rows[best][1])
 
 
 def _is_data(cells: Sequence[str]) -> bool:

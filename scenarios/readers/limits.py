@@ -13,6 +13,8 @@ NESTING = 4
 COLUMNS = 20_000
 CELLS = 50_000_000
 WORKSHEET_CELLS = 10_000_000
+XML_ELEMENTS = 10_000_000
+XML_NESTING = 50
 
 _FIX = "Split it, or keep only the nodes and the years that you need."
 

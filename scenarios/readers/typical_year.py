@@ -13,7 +13,7 @@ from microbid.core.calendar import HOUR_S, Seconds
 from microbid.core.errors import InputError
 from microbid.core.values import Array, Indices
 from microbid.scenarios.readers.choice import Choice
-from microbid.scenarios.readers.sheet import Sheet
+from microbid.scenarios.readers.sheet import NoTable, Sheet
 from microbid.scenarios.readers.stamps import DAY_S
 from microbid.scenarios.readers.table import Piece
 
@@ -39,9 +39,9 @@ def typical_year(
     asked for. `weekdays` says how to find a load's days of the week: 1 January is a Sunday, or the weekend shows.
     """
     hints, choice.has_typical_year = sheet.hints, True
-    offset_s = _standard_offset_s(sheet, choice) if offset_s is None else offset_s
     if hints.dates is None and not has_years:
-        raise InputError(f"{sheet.label}: it is a typical year, with no dates of its own. Add --year YEAR.")
+        raise NoTable(f"{sheet.label}: it is a typical year, with no dates of its own. Add --year YEAR.")
+    offset_s = _standard_offset_s(sheet, choice) if offset_s is None else offset_s
     if hints.dates is None:
         yield from (replace(piece, starts_s=piece.starts_s - offset_s) for piece in pieces)
         return
@@ -53,10 +53,16 @@ def typical_year(
     first = None if len(own_days) < 365 else _first_weekday(weekdays, pieces[0], day_of)
     sources = _source_days(dates, own_days, first)
     if not (sources >= 0).any():
-        raise InputError(f"{sheet.label}: it has none of the days of the year that are needed. Give the whole year.")
+        raise NoTable(f"{sheet.label}: it has none of the days of the year that are needed. Give the whole year.")
     choice.notes.append(_describe(sheet.label, dates, own_days, first, weekdays))
     midnights_s = dates.to_numpy().astype("datetime64[s]").astype(np.int64) - offset_s
     yield from (_moved(piece, own_days[sources[sources >= 0]], midnights_s[sources >= 0]) for piece in pieces)
+
+
+def has_mixed_years(starts_s: Seconds) -> bool:
+    """Return whether the rows span more than a year, and yet have no day of the year twice."""
+    days = np.unique(starts_s // DAY_S)
+    return bool(np.ptp(days) > 366 and pd.Index(_month_days(pd.to_datetime(days, unit="D"))).is_unique)
 
 
 def _standard_offset_s(sheet: Sheet, choice: Choice) -> int:
@@ -99,8 +105,10 @@ def _source_days(dates: pd.DatetimeIndex, own_days: Indices, first_weekday: int 
     same = np.searchsorted(own_days, wanted)
     if first_weekday is None:
         return np.where(np.isin(wanted, own_days), same, -1)
-    nearest: Indices = same + (dates.weekday.to_numpy() - first_weekday - same + 3) % 7 - 3
-    return nearest + 7 * (nearest < 0) - 7 * (nearest >= len(own_days))
+    nearest: Indices = same + (dates.day_of_week.to_numpy() - first_weekday - same + 3) % 7 - 3
+    nearest[nearest < 0] += 7
+    nearest[nearest >= len(own_days)] -= 7
+    return nearest
 
 
 def _moved(piece: Piece, days: Indices, midnights_s: Seconds) -> Piece:
@@ -129,5 +137,8 @@ def _describe(label: str, dates: pd.DatetimeIndex, own_days: Indices, first: int
         return f"{note} {begins}, and each date takes the nearest day with its weekday. Holidays are not matched."
     if weekdays != "none":
         note += " Its weekdays could not be told, and were not matched."
-    lacks_leap_day = _LEAP_DAY in _month_days(dates) and _LEAP_DAY not in own_days and _LEAP_DAY - 1 in own_days
-    return f"{note} 29 February repeats the 28th." if lacks_leap_day else note
+    wanted = _month_days(dates)
+    if _LEAP_DAY in wanted and _LEAP_DAY not in own_days and _LEAP_DAY - 1 in own_days:
+        return f"{note} 29 February repeats the 28th."
+    is_left_out = _LEAP_DAY in own_days and _LEAP_DAY not in wanted and _LEAP_DAY - 1 in wanted
+    return f"{note} Its 29 February is left out." if is_left_out else note
