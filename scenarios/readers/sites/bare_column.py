@@ -18,7 +18,7 @@ from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
 from microbid.scenarios.readers.typical_year import NO_YEAR, typical_year
 
-_NUMBER = re.compile(r"[-+\u2212$€£(]*(?:[\d., '\u00a0\u202f]*\d|\d+\.)(?:[eE][-+]?\d+)?[)%]?")
+_NUMBER = re.compile(r"(?i:#?n/?a|nan|null|-)|[-+\u2212$€£(]*(?:[\d., '\u00a0\u202f]*\d|\d+\.)(?:[eE][-+]?\d+)?[)%]?")
 _TITLE_ROWS, _COUNTERS = 10, ("hour", "hours", "hourofyear", "hr", "timestep", "step", "index", "unnamed")
 _YEARS = {24 * days * rows: (days, HOUR_S // rows) for days in (365, 366) for rows in (1, 2, 3, 4, 6, 12, 30, 60)}
 """The days and the interval of a year that has so many values."""

@@ -9,12 +9,12 @@ import pandas as pd
 from microbid.core.units import split_unit, unit_named
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Cells, Sheet, squashed
-from microbid.scenarios.readers.sites.meters import NoElectricity, one_meter, readings, spans_s
-from microbid.scenarios.readers.stamps import DAY_S, read_stamps
+from microbid.scenarios.readers.sites.meters import NoElectricity, one_meter, readings, spans_s, us_stamps
+from microbid.scenarios.readers.stamps import DAY_S
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import TIME_NAMES, read_hours
 
-_ELECTRIC, _OTHER = r"(?i)electric(?:ity)? usage", r"(?i)(?:(?:natural )?gas|water) usage"
+_ELECTRIC, _OTHER = r"(?i)electric(?:ity)?.usage", r"(?i)(?:(?:natural.)?gas|water).usage"
 _READING = r"(?:usage|import|export)(?: ?\(.*\))?"
 _NAMING = ("Account Number", "Service")
 
@@ -70,7 +70,7 @@ def _pieces(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
         is_other = ~stated.str.lower().isin(["", unit.lower()])
         sheet.refuse(is_other, column, f"Earlier rows are in {unit}. Give every row one unit.")
     times = [name for name in map(sheet.find, ("date", "start time", "end time")) if name]
-    wall_s = read_stamps(sheet, times[0], "month_first").wall_s
+    wall_s = us_stamps(sheet, times[0]).wall_s
     span_s = np.full_like(wall_s, DAY_S)
     if times[1:]:
         wall_s = wall_s - wall_s % DAY_S + read_hours(sheet, times[1])

@@ -11,7 +11,7 @@ from microbid.core.values import Mask
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.sheet import Cells, NoTable, Sheet
-from microbid.scenarios.readers.stamps import DAY_S
+from microbid.scenarios.readers.stamps import DAY_S, Stamps, read_stamps
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
 
@@ -26,6 +26,13 @@ class NoElectricity(NoTable):
 def one_meter(sheet: Sheet, meters: Cells, choice: Choice) -> Sheet:
     """Return the chosen meter's rows. A lone meter is not a node unless one is asked for, so it can share a folder."""
     return choice.rows(sheet, meters) if sheet.hints.node or meters.nunique() > 1 else sheet
+
+
+def us_stamps(sheet: Sheet, column: str) -> Stamps:
+    """Read dates with the month first, unless that puts them a month apart, as in a file that was saved abroad."""
+    stamps = read_stamps(sheet, column, "month_first")
+    steps_s = np.diff(np.unique(stamps.dates_s))
+    return read_stamps(sheet, column) if len(steps_s) and np.median(steps_s) >= 28 * DAY_S else stamps
 
 
 def spans_s(starts_s: Seconds, end_clocks_s: Seconds) -> Seconds:

@@ -10,8 +10,7 @@ from microbid.core.errors import InputError
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.header import Row
 from microbid.scenarios.readers.sheet import Sheet, squashed
-from microbid.scenarios.readers.sites.meters import readings
-from microbid.scenarios.readers.stamps import read_stamps
+from microbid.scenarios.readers.sites.meters import readings, us_stamps
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import without_summaries
 
@@ -44,7 +43,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
 
 def _pieces(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     times = [sheet.require(_START), sheet.require(_END)]
-    starts_s, ends_s = (read_stamps(sheet, column, "month_first").wall_s for column in times)
+    starts_s, ends_s = (us_stamps(sheet, column).wall_s for column in times)
     sheet.refuse(ends_s <= starts_s - HOUR_S, times[1], "That is before the period starts. Correct it.")
     units = {name: "kWh" for name in _FLOWS if name in sheet.columns}
     yield from readings(sheet, choice, [*times, "date"], starts_s, ends_s - starts_s, units)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from microbid.core.units import unit_named
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Sheet
-from microbid.scenarios.readers.sites.meters import NoElectricity, one_meter, readings
-from microbid.scenarios.readers.stamps import DAY_S, each, read_stamps
+from microbid.scenarios.readers.sites.meters import NoElectricity, one_meter, readings, us_stamps
+from microbid.scenarios.readers.stamps import DAY_S, each
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import read_hours, without_summaries
 
@@ -25,7 +25,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     sheet = one_meter(sheet, sheet.words("meter number"), choice)
     if not len(sheet.lines):
         return
-    wall_s = read_stamps(sheet, date, "month_first").dates_s + read_hours(sheet, start)
+    wall_s = us_stamps(sheet, date).dates_s + read_hours(sheet, start)
     span_s = each(sheet, duration, sheet.words(duration), _span_s, "Write the interval's length in minutes.")
     units = {name: unit for name in ("consumption", "generation", "net") if name in sheet.columns}
     yield from readings(sheet, choice, [date, start], wall_s, span_s, units)

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Sheet
-from microbid.scenarios.readers.sites.meters import one_meter, readings, spans_s
-from microbid.scenarios.readers.stamps import read_stamps
+from microbid.scenarios.readers.sites.meters import one_meter, readings, spans_s, us_stamps
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.times import read_hours, without_summaries
 
@@ -35,6 +34,6 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
 def _pieces(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     if len(sheet.lines):
         date, start, end = times = [sheet.require(name) for name in _TIMES]
-        wall_s = read_stamps(sheet, date, "month_first").dates_s + read_hours(sheet, start)
+        wall_s = us_stamps(sheet, date).dates_s + read_hours(sheet, start)
         span_s, units = spans_s(wall_s, read_hours(sheet, end)), {sheet.require("usage_kwh"): "kWh"}
         yield from readings(sheet, choice, times, wall_s, span_s, units, "America/Chicago")

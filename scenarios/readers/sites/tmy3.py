@@ -22,6 +22,7 @@ def recognises(sheet: Sheet) -> bool:
 
 
 def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
+    sheet = replace(sheet, hints=replace(sheet.hints, orders_shown={"month_first"}))  # as the header says
     offset_s, times = stated_offset_s(sheet, _station(sheet)[3]), wall_times(sheet, "end")
     columns = each_column(times.sheet, times.columns, times.starts_s)
     pieces = [with_gaps(piece, lambda numbers: numbers <= _MISSING) for piece in columns]

@@ -19,7 +19,7 @@ from microbid.scenarios.readers.typical_year import NO_YEAR
 
 def wall_times(sheet: Sheet, stamps: StampsAt) -> Times:
     """Read the starts on the file's own clock, counted as if it were UTC. The sheet keeps the user's hints."""
-    hints = replace(sheet.hints, timezone="UTC", stamps=stamps, has_keys=True, orders_shown={"month_first"})
+    hints = replace(sheet.hints, timezone="UTC", stamps=stamps)
     times = read_times(replace(sheet, hints=hints))
     return replace(times, sheet=replace(times.sheet, hints=sheet.hints))
 

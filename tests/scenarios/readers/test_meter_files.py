@@ -71,6 +71,11 @@ def test_a_days_energy_is_spread_over_that_days_own_hours(read):
     assert holds(read(rows)["usage_mw"], "2024-03-09 08:00", [0.001, 0.002], 24 * 60)
 
 
+def test_days_that_would_be_a_month_apart_may_have_been_saved_day_first(read):
+    with pytest.raises(InputError, match="day or the month may come first"):
+        read(GREEN_BUTTON + usage("01/06/2024", [23]) + usage("02/06/2024", [0]))
+
+
 def test_gas_is_not_electricity(read, tmp_path):
     header = ["TYPE,DATE,START TIME,END TIME,USAGE,UNITS"]
     electric, gas = (

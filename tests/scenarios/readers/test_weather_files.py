@@ -208,6 +208,10 @@ def test_a_bare_column_is_named_by_its_header_or_its_file(read, above, form, nam
     assert column.count() == 8760 and "weekdays could not be told" in read.notes
 
 
+def test_a_missing_first_value_is_no_header(read):
+    assert read(["NA"] + [1] * 8759, 2023, "UTC")["site"].count() == 8759
+
+
 def test_a_bare_leap_year_of_quarter_hours_loses_its_leap_day(read):
     column = read(np.repeat(np.arange(1, 367), 96), 2023, "UTC")["site"]
     assert column[["2023-02-28 23:45", "2023-03-01 00:00"]].tolist() == [59, 61]
