@@ -34,6 +34,7 @@ acceptance: .venv/installed-dev
 	$(BIN)/pytest -n 2 -m outside
 	$(BIN)/python $(SHARED)/cases/check $(CASES:%=$(SHARED)/cases/%.yaml)
 	$(BIN)/python $(SHARED)/cases/check_files
+	$(BIN)/python $(SHARED)/cases/check_files $(SHARED)/data/user_files
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

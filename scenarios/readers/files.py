@@ -20,21 +20,7 @@ from microbid.scenarios.readers.sites.espi_feed import is_xml
 from microbid.scenarios.readers.text import GZIP, OLD_WORKBOOK, PARQUET, ZIP
 from microbid.scenarios.readers.workbook import is_workbook, read_workbook
 
-_SUFFIXES: tuple[str, ...] = (
-    "",
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".parquet",
-    ".pq",
-    ".zip",
-    ".gz",
-)
-_SUFFIXES += (".xml", ".epw")
+_SUFFIXES = r"(?:\.(?:csv|tsv|txt|dat|xls[xm]?|parquet|pq|zip|gz|xml|epw))?"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, UnicodeError, ValueError)
 
 
@@ -43,7 +29,7 @@ def may_hold_a_table(name: str) -> bool:
     path = PurePosixPath(name)
     is_hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
     is_omies = re.fullmatch(r"marginalpdbc\w+\.\d", path.name.lower())  # its suffix is the file's version
-    return not is_hidden and (path.suffix.lower() in _SUFFIXES or bool(is_omies))
+    return not is_hidden and bool(re.fullmatch(_SUFFIXES, path.suffix.lower()) or is_omies)
 
 
 def read_sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | NoTable]:

@@ -29,7 +29,7 @@ def files_named(name: str, folder: Path) -> tuple[str, ...]:
     except (OSError, ValueError) as error:
         raise InputError(f"{name}: it cannot be read ({error}). Check the path.") from None
     if not names:
-        raise InputError(f"{name}: there is no CSV, xlsx, Parquet or zip file at {folder / name}. Check the path.")
+        raise InputError(f"{name}: there is no data file, such as a CSV, at {folder / name}. Check the path.")
     return tuple(sorted(names))
 
 
