@@ -82,6 +82,12 @@ def test_where_its_bid_moves_the_price_only_its_own_bids_teach_it_rightly(monkey
     assert last_choices("all_bids") == ["high"] * 3
 
 
+def test_curves_are_refused_for_a_candidate_that_bids_its_schedule():
+    among = ["robust", {"type": "two_stage", "day_ahead_schedule": True}]
+    with pytest.raises(microbid.InputError, match="which bids its day_ahead_schedule"):
+        microbid.load_study(study({}, strategy={"type": "adaptive", "among": among, "curve": True}))
+
+
 def test_one_candidate_is_refused():
     with pytest.raises(microbid.InputError, match="two or more"):
         microbid.load_study(study({}, strategy={"type": "adaptive", "among": ["robust"]}))
