@@ -25,6 +25,7 @@ _KEYS: dict[Quantity, str] = {
     "temperature": r"temperature_c$",
 }
 FORECAST_SUFFIX = "_forecast"
+_LONGEST = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +74,8 @@ _SPELLINGS = (
     (r"^(?:(?:[$€]|us|euro?)/?)?(?:c|cts?|cents?|¢|p|pence|[øöo]re)/([km]w)h?$", r"cents/\1h"),
     (rf"^(?:{_CURRENCY}|euros?|pounds?|dollars?)?/([km]w)h?$", r"$/\1h"),
     (r"^(?:[°o]|deg(?:rees?)?)?/?([cf])(?:elsius|ahrenheit)?$", r"°\1"),
+    (r"^in/", ""),
+    (r"^([kmg]?w)h/h$", r"\1"),
     (r"^kelvin$", "k"),
     (r"^(?:kmh|kph|km/hr)$", "km/h"),
     (r"^(?:mps|m/sec|m/?s-1)$", "m/s"),
@@ -80,9 +83,9 @@ _SPELLINGS = (
     (r"^(?:knot|kn|kts?)$", "knots"),
     (r"(?<=[whj])/?m-?2$", "/m2"),
 )
-_PRICE_WORD = rf"prices?|preis|costs?|rate|tariff|lmp|per|cents?|ct|{_CURRENCY}"
+_PRICE_WORD = rf"prices?|preis|costs?|rate|tariff|lmp|cents?|ct|{_CURRENCY}"
 _NEEDS_A_WORD: dict[str, str] = {
-    "price": rf"{_PRICE_WORD}|.*/.*",
+    "price": rf"{_PRICE_WORD}|per|.*/.*",
     "temperature": r".*temp.*|°[cf]|deg[cf]?|celsius|fahrenheit",
     "wind_speed": r".*(?:wind|speed|gust).*|ws\d*m?",
     "W": r".*(?:power|load|output|demand).*|pv|solar|[ad]c",
@@ -99,7 +102,7 @@ _BY_SYMBOL = {_plain(unit.symbol): unit for unit in UNITS}
 
 def unit_named(text: str) -> Unit | None:
     """Return the unit that `text` spells, or None. A price may be in any currency, and stays in it."""
-    text = _plain(text)
+    text = _plain(text)[:_LONGEST]
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
     return _BY_SYMBOL.get(text)
@@ -110,20 +113,27 @@ def split_unit(name: str) -> tuple[str, Unit | None]:
     for found in re.finditer(r"[(\[]([^()\[\]]{1,30})[)\]]", name):
         is_a_letter = found[1].lower() in ("c", "f", "k") and not re.search(r"(?i)temp|bulb|dew|air|^t\b", name)
         if (unit := unit_named(found[1])) and not is_a_letter:
-            return f"{name[: found.start()]} {name[found.end() :]}", unit
-    words = re.split(r"[\s_,]+", _plain(name))[:20]
+            is_price = unit.quantity == "power" and _ends_in_price(name[: found.start()])
+            return f"{name[: found.start()]} {name[found.end() :]}", unit_named(f"/{found[1]}") if is_price else unit
+    words = re.split(r"[\s_,]+|(?<=[a-z]{3})(?<!per)[-.]?(?=kwh?$)", _plain(name))[:20]
     spans = [(start, start + size) for size in (4, 3, 2, 1) for start in range(len(words) - size, -1, -1)]
     for start, stop in spans:
         text, rest = "_".join(words[start:stop]), " ".join(words[:start] + words[stop:])
         is_inside = words[stop:] not in ([], ["forecast"])
         if (unit := unit_named(text)) is None or words[stop : stop + 1] == ["per"] or (is_inside and len(text) < 2):
             continue
-        if unit.is_energy and any(re.fullmatch(_PRICE_WORD, word) for word in rest.split()):
+        # A meter's registers are numbered, as in tariff_1_kwh.
+        is_priced = unit.is_energy and re.search(rf"(?<!\S)(?:{_PRICE_WORD})(?!\S| \d\b)", rest)
+        if is_priced or (unit.quantity == "power" and _ends_in_price(rest)):
             return rest, unit_named(f"/{text}")
         wanted = _NEEDS_A_WORD.get(unit.symbol) or _NEEDS_A_WORD.get(unit.quantity, ".*")
         if any(re.fullmatch(wanted, word) for word in words):
             return rest, unit
     return name, None
+
+
+def _ends_in_price(text: str) -> bool:
+    return text.lower().rstrip(" _").endswith(("price", "preis", "lmp"))
 
 
 def name_in_our_unit(name: str, unit: Unit) -> str:

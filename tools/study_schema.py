@@ -17,6 +17,7 @@ from microbid.assets.devices.price_response import Following
 from microbid.assets.devices.wear import QuadraticWear
 from microbid.assets.network.settings import Network
 from microbid.core.settings import Settings, as_share
+from microbid.core.units import UNITS
 from microbid.core.values import Value, read_number
 from microbid.market.imbalance import PRESETS, Imbalance
 from microbid.market.pool.settings import PoolMarket
@@ -53,10 +54,13 @@ _SERIES = _NAME | {"description": "Name of a time series: a column in the study'
 _HOURS = _list_of(_either(_NUMBER, _PERCENT)) | {"minItems": 24, "maxItems": 24}
 _HOURS |= {"description": "Daily profile: 24 numbers, one for each local clock hour from midnight."}
 _SCALE = {"scale": _either(_NUMBER, _PERCENT) | {"description": "Factor that multiplies the numbers. Without it, 1."}}
+_UNIT = _TEXT | {"examples": [unit.symbol for unit in UNITS]}
+_UNIT |= {"description": "Unit of the numbers, such as kW, kWh for each interval, or cents/kWh. They are converted."}
+_SIZING = _SCALE | {"unit": _UNIT}
 _CLASS = {"type": "string", "pattern": ".:.", "description": "Class of a plug-in, written `MODULE:CLASS`."}
 _GIVEN = {
     "Value": _either(
-        _NAME, _section({"series": _SERIES} | _SCALE, ["series"]), _section({"by_hour": _HOURS} | _SCALE, ["by_hour"])
+        _NAME, _section({"series": _SERIES} | _SIZING, ["series"]), _section({"by_hour": _HOURS} | _SIZING, ["by_hour"])
     ),
     "Plugin": _either(_CLASS, _section({"type": _CLASS}, ["type"], others=True)),
 }

@@ -17,6 +17,8 @@ class Choice:
         self._seen: dict[str, None] = {}
         self._without: list[str] = []
         self.is_found = False
+        self.pricing_nodes: set[str] | None = None
+        """The nodes beside the chosen one, if a price file has that. None until the price files have been read."""
         self.notes: list[str] = []
         self.has_typical_year = False
 
@@ -44,6 +46,10 @@ class Choice:
             fix = self._hints.fix("node", " | ".join(ids[:_LISTED]))
             raise InputError(f'{sheet.label}: {len(ids)} nodes are named "{node}". Name one by its number. {fix}')
         return sheet
+
+    def settle(self, has_prices: bool) -> None:
+        """Record whether `node` picked from a price file, once those have been read."""
+        self.pricing_nodes = {*self._seen, self._wanted or ""} if has_prices and self.is_found else set()
 
     def energy(self, sheet: Sheet, shown: str | None) -> str:
         """Return the energy price's series name, for a file that need not say which market it is from.

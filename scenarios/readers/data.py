@@ -11,6 +11,7 @@ from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.files import read_sheets
 from microbid.scenarios.readers.header import Expected
 from microbid.scenarios.readers.hints import Hints
+from microbid.scenarios.readers.places import NodeUnknown
 from microbid.scenarios.readers.publishers import PUBLISHERS
 from microbid.scenarios.readers.publishers.prices import REAL_TIME
 from microbid.scenarios.readers.sheet import NoRows, NoTable, Sheet
@@ -27,19 +28,20 @@ _LAYOUTS = tuple(reader.tabulate for reader in _READERS if hasattr(reader, "tabu
 def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> Table:
     """Read some files into one table. `files` gives each one's name and content, and `label` names them in messages.
 
-    A sheet whose date order is ambiguous is read last, since another sheet may settle the order.
+    A sheet whose date order or place is in doubt is read last, since another sheet may settle it.
     """
     choice, expected = Choice(hints), Expected("time,da_energy", TIME_NAMES, hints, _LAYOUTS)
     columns: dict[str, list[Piece]] = defaultdict(list)
     notes: list[str] = []
     passed_over: list[NoTable] = []
-    is_synthetic = False
+    is_synthetic = has_prices = False
 
     def add(sheet: Sheet) -> None:
-        nonlocal is_synthetic
+        nonlocal is_synthetic, has_prices
         choice.notes = []
-        read = next((reader.read for reader in _READERS if reader.recognises(sheet)), read_tidy)
-        for piece in list(read(sheet, choice)):
+        reader = next((reader for reader in _READERS if reader.recognises(sheet)), None)
+        for piece in list((reader.read if reader else read_tidy)(sheet, choice)):
+            has_prices |= reader in PUBLISHERS
             is_kept = piece.sheet is None and len(np.unique(piece.starts_s)) < len(piece.starts_s)
             columns[piece.name].append(replace(piece, sheet=sheet) if is_kept else piece)
         notes.extend(note.replace(sheet.label, label, 1) for note in choice.notes)  # once for a whole folder
@@ -55,10 +57,14 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
                 add(sheet)
             except NoTable as error:
                 passed_over.append(error)
-            except OrderUnknown:
+            except (OrderUnknown, NodeUnknown):
                 waiting.append(sheet)
+        choice.settle(has_prices)
         for sheet in waiting:
-            add(sheet)
+            try:
+                add(sheet)
+            except NoTable as error:
+                passed_over.append(error)
     except MemoryError:
         raise InputError(f"{label}: there is not enough memory to read it. Split it into a folder of files.") from None
 
@@ -76,7 +82,4 @@ def read_table(files: Iterable[tuple[str, bytes]], label: str, hints: Hints) -> 
         else:
             columns[product] = columns.pop(name)
             notes.append(f'"{product}" in {label} is a real-time price.')
-    for name, pieces in columns.items():
-        if len(units := sorted({piece.unit.symbol for piece in pieces if piece.unit})) > 1:
-            raise InputError(f'{label}: "{name}" is in {" and in ".join(units)}. Give all of its files one unit.')
     return Table(label, dict(columns), list(dict.fromkeys(notes)), is_synthetic, choice.has_typical_year, hints)

@@ -32,6 +32,12 @@ def may_hold_a_table(name: str) -> bool:
     return not is_hidden and bool(re.fullmatch(_SUFFIXES, path.suffix.lower()) or is_omies)
 
 
+def without_strays(names: list[str]) -> list[str]:
+    """Leave out XML and EPW files that lie among other tables. They are then metadata, or the same data again."""
+    others = [name for name in names if not name.lower().endswith((".xml", ".epw"))]
+    return others if any(PurePosixPath(name).suffix.lower() not in ("", ".txt") for name in others) else names
+
+
 def read_sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | NoTable]:
     """Yield a file's sheets one at a time, so that only one is in memory, and a `NoTable` for any that is no table."""
     try:
@@ -76,8 +82,9 @@ def _sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | 
 
 
 def _tables_in(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    members = (item for item in archive.infolist() if may_hold_a_table(item.filename) and item.file_size)
-    return sorted(members, key=lambda member: member.filename)
+    members = [item for item in archive.infolist() if may_hold_a_table(item.filename) and item.file_size]
+    kept = set(without_strays([member.filename for member in members]))
+    return sorted((member for member in members if member.filename in kept), key=lambda member: member.filename)
 
 
 def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

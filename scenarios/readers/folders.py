@@ -6,7 +6,7 @@ from pathlib import Path
 
 from microbid.core.errors import InputError
 from microbid.scenarios.readers import limits
-from microbid.scenarios.readers.files import may_hold_a_table
+from microbid.scenarios.readers.files import may_hold_a_table, without_strays
 from microbid.scenarios.readers.text import read_bytes
 
 
@@ -30,7 +30,7 @@ def files_named(name: str, folder: Path) -> tuple[str, ...]:
         raise InputError(f"{name}: it cannot be read ({error}). Check the path.") from None
     if not names:
         raise InputError(f"{name}: there is no data file, such as a CSV, at {folder / name}. Check the path.")
-    return tuple(sorted(names))
+    return tuple(sorted(without_strays(names)))
 
 
 def read_files(path: Path) -> Iterator[tuple[str, bytes]]:

@@ -63,7 +63,7 @@ def gather(rows: Iterable[Row], label: str, expected: Expected, decimal: Decimal
     line, header = head[position]
     limits.check_count(len(header), limits.COLUMNS, label, "columns")
     below = head[position + 1 :]
-    units = below.pop(0)[1] if below and _is_units(below[0][1]) else ()
+    units = below.pop(0)[1] if below and (_is_units(below[0][1]) or _has_units(below[0][1])) else ()
 
     lines, chunks = [], []
     for chunk in _chunks(chain(below, filled), header, label):
@@ -135,7 +135,12 @@ def _is_data(cells: Sequence[str]) -> bool:
 
 
 def _is_units(cells: Sequence[str]) -> bool:
-    return all(_UNIT.fullmatch(cell.strip()) or unit_named(cell[:30].strip(" ()[]")) for cell in cells)
+    return all(_UNIT.fullmatch(cell.strip()) for cell in cells)
+
+
+def _has_units(cells: Sequence[str]) -> bool:
+    """Return whether a row has no data, and a unit that is known among others such as hPa. A bus may be named C."""
+    return not _is_data([cell.strip() for cell in cells]) and any(unit_named(cell.strip(" ()[]")) for cell in cells[1:])
 
 
 def _chunks(rows: Iterator[Row], header: Sequence[str], label: str) -> Iterator[list[Row]]:

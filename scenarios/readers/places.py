@@ -9,6 +9,7 @@ from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.numbers import is_numeric
 from microbid.scenarios.readers.sheet import Cells, Sheet, squashed
 from microbid.scenarios.readers.stamps import looks_like_date
+from microbid.scenarios.readers.times import read_times
 
 _PLACE_NAMES = (
     r".*(?:node|region|zone|location|site|area|hub|bus|meter|station|place|building|plant|farm|provider|country"
@@ -17,17 +18,40 @@ _PLACE_NAMES = (
 _NOT_PLACES = r".*timezone|.*(?:dew|set)point"
 
 
-def of_chosen_place(sheet: Sheet, choice: Choice) -> Sheet:
-    """Return the rows of the place that `node` names, from whichever column has it. With no `node`, return all."""
-    if (node := sheet.hints.node) is None:
-        return sheet
+class NodeUnknown(Exception):
+    """A table is for one place, which is not `node`. Whether it is wanted depends on the entry's other files."""
+
+
+def places_in(sheet: Sheet, node: str, choice: Choice) -> "Cells | None":
+    """Return each row's place, from whichever column `node` is to pick from. None if the whole table is to be read."""
     labels = {name: _names(cells) for name, cells in sheet.columns.items() if may_name_places(name, cells)}
-    having = [name for name, cells in labels.items() if (cells.str.lower() == node.strip().lower()).any()]
+    if having := [name for name, cells in labels.items() if _has(cells, node)]:
+        return labels[max(having, key=is_place_name)]
     # A column of places that lacks the node leads to a refusal. One of whole numbers may only be a meter's readings.
-    lacking = [name for name, cells in labels.items() if is_place_name(name) and not _may_be_values(name, cells)]
-    if not (candidates := having or lacking):
-        return sheet
-    return choice.rows(sheet, labels[max(candidates, key=is_place_name)])
+    lacking = (cells for name, cells in labels.items() if is_place_name(name) and not _may_be_values(name, cells))
+    if (places := next(lacking, None)) is None:
+        return _numbered_places(sheet, node)
+    if places.nunique() > 1:
+        return places
+    if choice.pricing_nodes is None:
+        raise NodeUnknown
+    if not choice.pricing_nodes or places.iloc[0] in choice.pricing_nodes:
+        return places
+    choice.notes.append(f'"{node}" is a pricing node. The table for "{places.iloc[0]}" is read beside it.')
+    return None
+
+
+def _has(places: Cells, node: str) -> bool:
+    return bool((places.str.lower() == node.strip().lower()).any())
+
+
+def _numbered_places(sheet: Sheet, node: str) -> "Cells | None":
+    """Return a column of any name that has the number `node`, if it tells apart the rows that share a time."""
+    if not node.strip().isdigit():
+        return None
+    times = read_times(sheet)
+    column = telling_column(pd.DataFrame(dict(times.sheet.columns)), times.starts_s)
+    return places if column and _has(places := _names(sheet.words(column)), node) else None
 
 
 def is_place_name(name: str) -> bool:
@@ -63,4 +87,4 @@ def _names(cells: Cells) -> Cells:
 
 
 def _may_be_values(name: str, cells: Cells) -> bool:
-    return is_numeric(cells) and not re.search(r"(?:id|code|number|no|nr|node|bus|zone)$", squashed(name))
+    return is_numeric(cells) and not re.search(r"(?:id|code|number|no|nr)$|^(?:p?node|bus|zone)$", squashed(name))

@@ -12,6 +12,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from microbid.core.errors import InputError, suggest
+from microbid.core.units import Unit, split_unit, unit_named
 from microbid.core.values import Indices, series_name
 from microbid.scenarios.readers.hints import DecimalMark, Hints
 from microbid.scenarios.readers.numbers import read_numbers
@@ -75,6 +76,10 @@ class Sheet:
         if (name := self.find(*names)) is None:
             raise InputError(f'{self.label}: there is no column "{names[0]}". {suggest(names[0], self.columns)}')
         return name
+
+    def unit_of(self, column: str) -> Unit | None:
+        """Return the unit that the row of units states, or else the column's name."""
+        return unit_named(self.units.get(column, "")) or split_unit(column)[1]
 
     def take(self, rows: Mask) -> Self:
         if (rows := np.asarray(rows, bool)).all():

@@ -43,6 +43,8 @@ class Piece:
     """Where the rows are from, to find what tells two rows for one time apart."""
     is_tidy: bool = False
     """Whether it is from a user's own table, where `node` picks from any column."""
+    gives_way: bool = False
+    """Whether its name is one that the reader adds, so that a column of that name in another file goes first."""
 
     def cells(self) -> pd.DataFrame:
         """Return the text of the rows, or rows with no columns if the sheet was not kept."""
@@ -75,6 +77,8 @@ class Table:
     def series(self, name: str, zone: ZoneInfo) -> FileSeries:
         """Parse and join one series' pieces, in order of time. Intervals that overlap are refused."""
         pieces = self.columns[name]
+        if len(units := sorted({piece.unit.symbol for piece in pieces if piece.unit})) > 1:
+            raise InputError(f'{self.label}: "{name}" is in {" and in ".join(units)}. Give all of its files one unit.')
         numbers = np.concatenate([piece.read() for piece in pieces])
         times_s, lines = np.concatenate([p.starts_s for p in pieces]), np.concatenate([p.lines for p in pieces])
         piece_of = np.repeat(np.arange(len(pieces)), [len(piece.lines) for piece in pieces])

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from microbid.scenarios.readers import limits
 from microbid.scenarios.readers.header import Row
 
-_TAG = re.compile(r"<(/?)([a-zA-Z!]\w*)[^<>]*>")
+_TAG = re.compile(r"<(/?)([a-zA-Z!]\w*+)[^<>]*+>")
 
 
 def is_web_page(start: str) -> bool:

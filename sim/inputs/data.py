@@ -118,7 +118,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         hashes=sources.hashes,
         is_synthetic=sources.is_synthetic,
         self_forecast=[name for name in to_forecast if name not in forecasts],
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
         warm_up=warm_up,
         feeders=feeders,
     )
@@ -269,7 +269,6 @@ class _Resampler:
             if wrong := value.out_of_range(value.scale * numbers[: needed.stop]):
                 step, rule = wrong
                 source = f'"{series.name}" in {series.place(calendar.time_s(step))}'
-                raise SettingError(
-                    f"reaches {value.scale * numbers[step]:g} ({source}), but {rule}, or set a scale.", *place
-                )
+                fix = "write {series: NAME, unit: °F} or the like" if value.kind == "temperature" else "set a scale"
+                raise SettingError(f"reaches {value.scale * numbers[step]:g} ({source}), but {rule}, or {fix}.", *place)
         return numbers

@@ -33,8 +33,19 @@ class Column:
     def stated(self) -> Unit | None:
         return self.table.units.get(self.name)
 
+    @property
+    def gives_way(self) -> bool:
+        return all(piece.gives_way for piece in self.table.columns[self.name])
+
     def __str__(self) -> str:
         return f'"{self.name}"' + (f" in {self.unit.symbol}" if self.unit and not self.unit.is_ours else "")
+
+
+def _named(name: str, columns: list[Column]) -> list[Column]:
+    if exact := [column for column in columns if column.name == name]:
+        return exact
+    alike = [column for column in columns if squashed(column.name) == squashed(name)]
+    return alike if len({column.name for column in alike}) == 1 else []
 
 
 class Sources:
@@ -71,6 +82,11 @@ class Sources:
         wanted, unit = name + FORECAST_SUFFIX, actual.unit
         if unit is None or unit.is_ours:
             found = self._find(wanted, may_convert=False)
+            if found and found.stated and found.stated != (actual.stated or unit or found.stated):
+                self.notes.append(f'"{found.name}" is in {found.stated.symbol}, unlike "{name}". Give both one unit.')
+            for unused in [] if found else self._offered(wanted):
+                fix = f'To use it as the forecast of "{name}", give it in that unit, and name it "{wanted}".'
+                self.notes.append(f'The column "{unused.name}" is not used. {fix}')
         elif found := self._find(actual.name + FORECAST_SUFFIX, may_convert=False):
             found = replace(found, unit=found.stated or unit)
         elif found := self._find(wanted):
@@ -99,18 +115,24 @@ class Sources:
     def _find(self, name: str, may_convert: bool = True) -> Column | None:
         """Return the column with this name, or else the only one spelt nearly alike, as "DA Energy" for da_energy.
 
-        Failing that, it is the one that takes this name once it is converted to our unit.
+        A file's own column goes before a name that a reader adds, and that before a column converted to our unit.
         """
-        alike = {name} & {*self._columns} or {column for column in self._columns if squashed(column) == squashed(name)}
-        found = [Column(table, own) for table in self._tables for own in alike if own in table.columns]
-        if len(alike) != 1:
-            offered = ((table, own, new) for table in self._tables for own, new in table.new_names.items())
-            found = [Column(table, own, table.units[own]) for table, own, new in offered if may_convert and new == name]
+        columns = [Column(table, own) for table in self._tables for own in table.columns]
+        own, added = (_named(name, [each for each in columns if each.gives_way == way]) for way in (False, True))
+        if own and added:
+            unused = f"{added[0].table.label} has one too, which is not used."
+            self.notes.append(f'"{name}" is read from "{own[0].name}" in {own[0].table.label}. {unused}')
+        found = own or added or (self._offered(name) if may_convert else [])
         if found[1:]:
             files = " and ".join(column.table.label for column in found)
             fix = "Rename or remove one of them. To join files, name their folder, or a pattern such as prices_*.csv."
             raise SettingError(f'has the series "{name}" twice, in {files}. {fix}', "data")
         return found[0] if found else None
+
+    def _offered(self, name: str) -> list[Column]:
+        """Return the columns that take this name once they are converted to our unit."""
+        offered = ((table, own) for table in self._tables for own, new in table.new_names.items() if new == name)
+        return [Column(table, own, table.units[own]) for table, own in offered]
 
     def _read(self, position: int) -> Table:
         study, entry = self._study, self._study.data[position]

@@ -35,11 +35,13 @@ def unit_mistake(place: Place, value: Value, column: Column, interval_s: int) ->
     if used and stated and used != stated:
         return SettingError(f"has unit: {used.symbol}, but it {reads}. Correct the one that is wrong.", *place)
     by_hand = unit.factor * (HOUR_S / interval_s if unit.is_energy else 1)
-    is_by_hand = math.isclose(abs(value.scale), by_hand, rel_tol=_ROUNDING) and not unit.offset
-    if used and is_by_hand and not math.isclose(by_hand, 1):
-        return SettingError(f"{reads} and is converted already. Its scale converts it again: remove that.", *place)
-    if used or unit.is_ours or is_by_hand:
+    if by_hand == 1 and not unit.offset:  # as for MWh in each hour, so any scale only resizes
         return None
-    taken = "unconverted" if unit.offset else f"at {abs(value.scale) / by_hand:.3g} times its size"
+    is_by_hand = math.isclose(abs(value.scale), by_hand, rel_tol=_ROUNDING) and not unit.offset
+    if used and is_by_hand:
+        return SettingError(f"{reads} and is converted already. Its scale converts it again: remove that.", *place)
+    if used or is_by_hand:
+        return None
+    taken = "unconverted" if unit.offset else f"at {abs(value.scale) / by_hand:,.7g} times its size"
     fix = f'Write {{series: "{column.name}", unit: {unit.symbol}}}, with a scale only if you mean to resize it.'
     return SettingError(f"is in {OUR_UNITS[wanted][0]}, but it {reads}, and so takes it {taken}. {fix}", *place)

@@ -13,7 +13,6 @@ from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.publishers.prices import (
     column_like,
     imbalance_columns,
-    prices,
     prices_and_columns,
     timed,
     unused_keys,
@@ -48,7 +47,8 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
         is_traded = sheet.numbers(volume, may_be_empty=True).to_numpy() != 0 if volume else np.ones(len(starts_s), bool)
         if not is_traded.all():
             choice.notes.append(f'In {sheet.label}, a period with no volume has no price, and is a gap in "rt_energy".')
-        yield from prices(sheet.take(is_traded), {"rt_energy": _index(sheet, "price")}, starts_s[is_traded], _PERIOD_S)
+        index = {"rt_energy": _index(sheet, "price")}
+        yield from prices_and_columns(sheet.take(is_traded), index, sheet.columns, starts_s[is_traded], _PERIOD_S)
     yield from prices_and_columns(sheet, columns, [date, provider, sheet.find("StartTime")], starts_s, _PERIOD_S)
 
 

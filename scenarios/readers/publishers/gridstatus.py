@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from microbid.core.calendar import HOUR_S, Seconds
 from microbid.scenarios.readers.choice import Choice
@@ -112,9 +113,10 @@ def _products(
     elif zone:
         yield from prices_and_columns(sheet, columns, skipped, starts_s, lengths_s, market)
     elif any(sheet.find(*names) for names in _PRODUCTS.values()):
-        yield from prices(sheet, columns, starts_s, lengths_s)
         skipped += [*columns.values(), *_BESIDE_THOSE, "da_energy", "rt_energy"]
-        yield from prices_and_columns(sheet, {}, skipped, starts_s, lengths_s, market)
+        others = prices_and_columns(sheet, {}, skipped, starts_s, lengths_s, market)
+        for piece in (*prices(sheet, columns, starts_s, lengths_s), *others):
+            yield replace(piece, gives_way=not sheet.find(*_PRODUCTS.get(piece.name.removeprefix(market), ())))
 
 
 def _reserve_zone(sheet: Sheet) -> str | None:

@@ -47,7 +47,9 @@ def recognises(sheet: Sheet) -> bool:
     if sheet.find("MKTHOUR_EST"):
         return all(map(sheet.find, ("PNODENAME", "LMP", "CON_LMP")))
     has_prices = sheet.find("HE 24") and (sheet.find("MCP Type") or (sheet.find("Node") and sheet.find("Value")))
-    return bool(has_prices and (sheet.find("MARKET_DAY") or re.search(r"Eastern Standard|Market.*LMP", titles(sheet))))
+    return bool(
+        has_prices and (sheet.find("MARKET_DAY") or re.search(r"Eastern Standard|Market.{,80}LMP", titles(sheet)))
+    )
 
 
 def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:

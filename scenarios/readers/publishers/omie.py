@@ -14,7 +14,7 @@ from microbid.core.calendar import HOUR_S
 from microbid.core.errors import InputError
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.header import Row
-from microbid.scenarios.readers.publishers.prices import local_days_s, prices, unused_keys
+from microbid.scenarios.readers.publishers.prices import local_days_s, per_mwh, prices, unused_keys
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import read_stamps
 from microbid.scenarios.readers.table import Piece
@@ -88,4 +88,4 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     for unit in (_EUROS, _CENTS):
         rows = (units == unit).to_numpy(bool)
         part = replace(sheet.take(rows), units={"price": unit})
-        yield from prices(part, {"da_energy": "price"}, starts_s[rows], lengths_s[rows])
+        yield from map(per_mwh, prices(part, {"da_energy": "price"}, starts_s[rows], lengths_s[rows]))

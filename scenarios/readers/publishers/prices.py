@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from microbid.core.calendar import HOUR_S, Seconds
-from microbid.core.units import split_unit, unit_named
-from microbid.core.values import Array
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.numbers import read_numbers
 from microbid.scenarios.readers.sheet import Cells, Sheet
@@ -76,14 +74,15 @@ def prices(
     for name, column in columns.items():
         if column and len(starts_s):
             lengths = None if lengths_s is None else np.zeros_like(starts_s) + lengths_s
-            piece = Piece(name, sheet.label, sheet.lines, starts_s, lengths, _per_mwh(sheet, column).copy)
+            piece = Piece(name, sheet.label, sheet.lines, starts_s, lengths, read_numbers(sheet, column).copy)
             is_irregular = lengths is not None and ((starts_s % GRID_S).any() or (lengths % GRID_S).any())
-            yield binned(piece) if is_irregular else piece
+            piece, unit = binned(piece) if is_irregular else piece, sheet.unit_of(column)
+            yield replace(piece, unit=unit) if unit and unit.quantity == "price" and not unit.is_ours else piece
 
 
-def _per_mwh(sheet: Sheet, column: str) -> Array:
-    unit, numbers = unit_named(sheet.units.get(column, "")) or split_unit(column)[1], read_numbers(sheet, column)
-    return (numbers * unit.factor).round(8) if unit and unit.quantity == "price" and not unit.is_ours else numbers
+def per_mwh(piece: Piece) -> Piece:
+    """Return a price series per MWh, whatever unit its file states."""
+    return replace(piece, read=(piece.read() * piece.unit.factor).round(8).copy, unit=None) if piece.unit else piece
 
 
 def prices_and_columns(
@@ -99,7 +98,7 @@ def prices_and_columns(
     A column that has a price series' name keeps it. `market` is `REAL_TIME` if the day-ahead file has the same columns.
     """
     free = {name: column for name, column in columns.items() if name.removeprefix(REAL_TIME) not in sheet.columns}
-    yield from prices(sheet, free, starts_s, lengths_s)
+    yield from (replace(per_mwh(piece), gives_way=True) for piece in prices(sheet, free, starts_s, lengths_s))
     for piece in each_column(sheet, set(filter(None, skipped)), starts_s, lengths_s):
         yield replace(piece, name=market + piece.name) if market and piece.is_numeric() else piece
 

@@ -15,7 +15,7 @@ from microbid.scenarios.readers.times import usual_spacing, without_summaries
 from microbid.scenarios.readers.typical_year import NO_YEAR, Weekdays, typical_year
 
 _STAMP = r"^(\d\d?)/(\d\d?) +(\d\d?:\d\d(?::\d\d)?)$"
-_EVERY_ROW = r".*\[.*\] ?\((?:hourly|timestep)\)"
+_EVERY_ROW = r"[^\[]*\[.*\] ?\((?:hourly|timestep)\)"
 
 
 def recognises(sheet: Sheet) -> bool:

@@ -34,6 +34,11 @@ def test_node_picks_a_place_from_any_column_even_beside_duplicates(column, names
         read(text, "east", duplicates="first")
 
 
+@pytest.mark.parametrize("duplicates", [None, "first"])
+def test_node_picks_from_numbers_under_any_name(duplicates):
+    assert read(two_places("turbine", [1, 2]), "2", duplicates=duplicates).tolist() == list(range(100, 124))
+
+
 def test_the_only_place_in_a_file_is_not_taken_for_another():
     with pytest.raises(InputError, match=r'there is no node "S"\. Choose from: N'):
         read(two_places("region", "N"), "S")

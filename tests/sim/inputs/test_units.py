@@ -1,11 +1,15 @@
 """Data in its own units: given in the study, or stated in the file."""
 
+import json
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 import microbid
 from microbid import InputError
 from microbid.core.units import name_in_our_unit, split_unit, unit_named
+from microbid.scenarios.readers.files import read_sheet
 from microbid.sim.inputs.convert import convert
 from microbid.sim.inputs.data import load_data
 from stories import JUNE_1, Miss, backtest, load, study, time_grid, write_csv, write_text
@@ -63,6 +67,13 @@ def test_a_unit_is_known_in_its_usual_spellings(text, number, ours):
         ("price_kwh", "$/kWh", "price_per_mwh"),
         ("price_ct_kwh", "cents/kWh", "price_per_mwh"),
         ("tariff_usd_per_kwh", "$/kWh", "tariff_per_mwh"),
+        ("price (kwh)", "$/kWh", "price_per_mwh"),
+        ("reg_up_price_mw", "$/MWh", "reg_up_price_per_mwh"),
+        ("price_responsive_kw", "kW", "price_responsive_mw"),
+        ("tariff_1_kwh", "kWh", "tariff_1_mw"),
+        ("usage per interval kwh", "kWh", "usage_per_interval_mw"),
+        ("loadkw", "kW", "load_mw"),
+        ("load (in kwh/h)", "kW", "load_mw"),
         ("temp_f", "°F", "temp_c"),
     ],
 )
@@ -100,6 +111,34 @@ def test_a_row_of_units_states_them_too():
     text = "time,town,wind\n,[kW],km/h\n2024-01-01T00:00Z,500,36\n"
     table, _ = convert(write_text(text, "site.csv"), None, None, None)
     assert table.loc[0, ["town", "town_mw", "wind_m_per_s"]].tolist() == [500, 0.5, 10]
+
+
+@pytest.mark.parametrize(
+    "text", ["time,value,air\nyyyy-mm-dd,kW,hPa\n2024-01-01T00:00Z,500,9", "time,value,unit\n2024-01-01T00:00Z,500,kW"]
+)
+def test_a_unit_may_stand_among_unknown_ones_or_in_a_column(text):
+    assert convert(write_text(text, "site.csv"), None, None, None)[0]["value_mw"].tolist() == [0.5]
+
+
+def test_a_bus_named_like_a_unit_is_no_row_of_units():
+    assert read_sheet(b"bus,p_mw\nC,\nD,1\n", "buses.csv", "bus,p_mw").words("bus").tolist() == ["C", "D"]
+
+
+def test_resizing_each_hours_mwh_is_no_mistake():
+    assert not notes(study({"town": load({"series": "town_mwh", "scale": 2})}, series={"town_mwh": 3}))
+
+
+def test_a_forecast_in_another_unit_is_warned_of():
+    assert '"town_kw_forecast" is not used' in notes(with_meter("town_mw", town_mw=1, town_kw_forecast=1000))[0]
+    given = with_meter("town", town=1, town_forecast=1000)
+    header, rows = Path(given["data"].pop()).read_text().split("\n", 1)
+    given["data"].append(write_text(f"{header}\n,MW,kW\n{rows}", "town.csv"))
+    assert notes(given) == ['"town_forecast" is in kW, unlike "town". Give both one unit.']
+
+
+def test_an_editor_knows_the_key():
+    schema = json.loads((Path(microbid.__file__).parent / "study.schema.json").read_text("utf-8"))
+    assert all("kWh" in form["properties"]["unit"]["examples"] for form in schema["definitions"]["Value"]["anyOf"][1:])
 
 
 def test_a_column_of_its_own_keeps_a_name_that_would_be_offered():
