@@ -110,12 +110,13 @@ def unit_named(text: str) -> Unit | None:
 
 def split_unit(name: str) -> tuple[str, Unit | None]:
     """Split a column's name, such as "Usage (kWh)" or load_kw, into the rest and the unit that it states, if any."""
+    name = _plain(name)
     for found in re.finditer(r"[(\[]([^()\[\]]{1,30})[)\]]", name):
-        is_a_letter = found[1].lower() in ("c", "f", "k") and not re.search(r"(?i)temp|bulb|dew|air|^t\b", name)
+        is_a_letter = found[1] in ("c", "f", "k") and not re.search(r"temp|bulb|dew|air|^t\b", name)
         if (unit := unit_named(found[1])) and not is_a_letter:
             is_price = unit.quantity == "power" and _ends_in_price(name[: found.start()])
             return f"{name[: found.start()]} {name[found.end() :]}", unit_named(f"/{found[1]}") if is_price else unit
-    words = re.split(r"[\s_,]+|(?<=[a-z]{3})(?<!per)[-.]?(?=kwh?$)", _plain(name))[:20]
+    words = re.split(r"[\s_,]+|(?<=[a-z]{3})(?<!per)[-.]?(?=kwh?$)", name)[:20]
     spans = [(start, start + size) for size in (4, 3, 2, 1) for start in range(len(words) - size, -1, -1)]
     for start, stop in spans:
         text, rest = "_".join(words[start:stop]), " ".join(words[:start] + words[stop:])
@@ -133,7 +134,7 @@ def split_unit(name: str) -> tuple[str, Unit | None]:
 
 
 def _ends_in_price(text: str) -> bool:
-    return text.lower().rstrip(" _").endswith(("price", "preis", "lmp"))
+    return text.rstrip(" _").endswith(("price", "preis", "lmp"))
 
 
 def name_in_our_unit(name: str, unit: Unit) -> str:

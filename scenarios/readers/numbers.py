@@ -21,7 +21,7 @@ def _whole(mark: str) -> str:
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "#nv", "n/e", "n.a.", "null", "none", "-", "--", "–", "—")
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
 _MONEY = r"(?i)(?:us|[acr])?\$|[€£¥₹]|usd|eur|gbp|chf|cad|aud|dkk|nok|sek|pln"
-_UNIT = r"(?i)\s*/?\s*mwh?$"
+_UNIT = r"(?i)\s{0,3}/?\s{0,3}mwh?$"
 """Only MW and MWh may follow a number. Dropping a unit such as kW would change its meaning."""
 _EXPONENT = "(?:[eE][+-]?[0-9]+)?"
 _PLAIN = rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"

@@ -79,6 +79,10 @@ def test_a_range_of_hours_may_have_no_break_spaces():
     assert read("Date,Hours,price\n" + rows).tolist() == list(range(24))
 
 
+def test_a_long_run_of_spaces_in_a_note_does_not_stall_the_reader():
+    assert read("time,price,note\n2024-01-01T00:00Z,7,a" + " " * 20_000 + "b\n").tolist() == [7]
+
+
 def random_table(rng):
     """A table with some ambiguities, the true prices by time, and the true value of each key."""
     minutes, day = rng.choice([60, 30]), rng.choice(["2024-02-03", "2024-03-31", "2024-10-27"])

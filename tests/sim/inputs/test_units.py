@@ -72,6 +72,7 @@ def test_a_unit_is_known_in_its_usual_spellings(text, number, ours):
         ("price_responsive_kw", "kW", "price_responsive_mw"),
         ("tariff_1_kwh", "kWh", "tariff_1_mw"),
         ("usage per interval kwh", "kWh", "usage_per_interval_mw"),
+        ("usage\uff08kwh\uff09", "kWh", "usage_mw"),
         ("loadkw", "kW", "load_mw"),
         ("load (in kwh/h)", "kW", "load_mw"),
         ("temp_f", "°F", "temp_c"),
