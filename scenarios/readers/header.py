@@ -26,7 +26,7 @@ Tabulate = Callable[[list[Row], Iterator[Row], str], Iterator[Row] | None]
 
 HEAD_ROWS = 200
 _CHUNK_ROWS, _CHUNK_CELLS = 2000, 500_000
-_NUMBER = re.compile(r"[-+($€£ ]*\.?\d[\d.,:' ]*[)$€£% ]*")
+_NUMBER = re.compile(r"[-+($€£ ]*\.?\d[\d.,:' ]*+[)$€£% ]*")
 _UNIT = re.compile(
     r"(?i)[\[(]?(?:|-|%|units?|utc|local|[kmg]?(?:wh?|var?|v)|ohms?|ω|p\.?u\.?|h"
     r"|(?:[$€£]|usd|eur|gbp)(?: ?/ ?[km]wh?)?)[\])]?"

@@ -80,7 +80,7 @@ def test_a_range_of_hours_may_have_no_break_spaces():
 
 
 def test_a_long_run_of_spaces_in_a_note_does_not_stall_the_reader():
-    assert read("time,price,note\n2024-01-01T00:00Z,7,a" + " " * 20_000 + "b\n").tolist() == [7]
+    assert read("time,price,note\n2024-01-01T00:00Z,7,1" + " " * 100_000 + "b\n").tolist() == [7]
 
 
 def random_table(rng):
