@@ -15,10 +15,12 @@ from microbid.scenarios.readers.header import Expected
 from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.parquet import read_parquet
 from microbid.scenarios.readers.sheet import NoTable, Sheet, squashed
+from microbid.scenarios.readers.sites.espi import read_xml
+from microbid.scenarios.readers.sites.espi_feed import is_xml
 from microbid.scenarios.readers.text import GZIP, OLD_WORKBOOK, PARQUET, ZIP
 from microbid.scenarios.readers.workbook import is_workbook, read_workbook
 
-_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".zip", ".gz")
+_SUFFIXES = r"(?:\.(?:csv|tsv|txt|dat|xls[xm]?|parquet|pq|zip|gz|xml|epw))?"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, UnicodeError, ValueError)
 
 
@@ -26,7 +28,14 @@ def may_hold_a_table(name: str) -> bool:
     """Return whether to read a file in a folder or an archive. Systems and spreadsheets leave hidden files there."""
     path = PurePosixPath(name)
     is_hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
-    return not is_hidden and path.suffix.lower() in _SUFFIXES
+    is_omies = re.fullmatch(r"marginalpdbc\w+\.\d", path.name.lower())  # its suffix is the file's version
+    return not is_hidden and bool(re.fullmatch(_SUFFIXES, path.suffix.lower()) or is_omies)
+
+
+def without_strays(names: list[str]) -> list[str]:
+    """Leave out XML and EPW files that lie among other tables. They are then metadata, or the same data again."""
+    others = [name for name in names if not name.lower().endswith((".xml", ".epw"))]
+    return others if any(PurePosixPath(name).suffix.lower() not in ("", ".txt") for name in others) else names
 
 
 def read_sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | NoTable]:
@@ -65,15 +74,17 @@ def _sheets(content: bytes, label: str, expected: Expected) -> Iterator[Sheet | 
         for member in _tables_in(archive):
             yield from _sheets(_unpacked(archive, member), f"{label}/{member.filename}", expected)
     else:
+        read = read_parquet if content.startswith(PARQUET) else read_xml if is_xml(content) else read_delimited
         try:
-            yield (read_parquet if content.startswith(PARQUET) else read_delimited)(content, label, expected)
+            yield read(content, label, expected)
         except NoTable as error:
             yield error
 
 
 def _tables_in(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    members = (item for item in archive.infolist() if may_hold_a_table(item.filename) and item.file_size)
-    return sorted(members, key=lambda member: member.filename)
+    members = [item for item in archive.infolist() if may_hold_a_table(item.filename) and item.file_size]
+    kept = set(without_strays([member.filename for member in members]))
+    return sorted((member for member in members if member.filename in kept), key=lambda member: member.filename)
 
 
 def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeAlias
 
@@ -12,6 +12,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from microbid.core.errors import InputError, suggest
+from microbid.core.units import Unit, split_unit, unit_named
 from microbid.core.values import Indices, series_name
 from microbid.scenarios.readers.hints import DecimalMark, Hints
 from microbid.scenarios.readers.numbers import read_numbers
@@ -51,6 +52,11 @@ class Sheet:
     """The decimal mark to assume for 1.234, if nothing shows otherwise. None in a file separated by semicolons, tabs
     or bars."""
     hints: Hints
+    above: Sequence[Sequence[str]] = ()
+    """The rows above the header, where publishers put a file's date, place or time zone. For a file that had to be
+    tabulated, its first rows as they were."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Each column's cell in a row of units below the header."""
 
     @property
     def lines(self) -> Indices:
@@ -70,6 +76,10 @@ class Sheet:
         if (name := self.find(*names)) is None:
             raise InputError(f'{self.label}: there is no column "{names[0]}". {suggest(names[0], self.columns)}')
         return name
+
+    def unit_of(self, column: str) -> Unit | None:
+        """Return the unit that the row of units states, or else the column's name."""
+        return unit_named(self.units.get(column, "")) or split_unit(column)[1]
 
     def take(self, rows: Mask) -> Self:
         if (rows := np.asarray(rows, bool)).all():

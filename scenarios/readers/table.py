@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,9 +11,12 @@ import pandas as pd
 
 from microbid.core.calendar import HOUR_S, Seconds
 from microbid.core.errors import InputError
+from microbid.core.units import Unit, name_in_our_unit
 from microbid.core.values import Array, Indices
 from microbid.scenarios.readers.hints import Hints
+from microbid.scenarios.readers.repeats import advice_on_repeats
 from microbid.scenarios.readers.series import FileSeries
+from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.stamps import DAY_S
 from microbid.scenarios.readers.times import STEADY_ROWS, is_steady, usual_spacing
 
@@ -33,6 +37,18 @@ class Piece:
     read: Callable[[], Array]
     """Parses the values. It is called only if the series is used, so that other columns can hold anything."""
     is_numeric: Callable[[], bool] = lambda: True
+    unit: Unit | None = None
+    """The unit that the file states."""
+    sheet: Sheet | None = None
+    """Where the rows are from, to find what tells two rows for one time apart."""
+    is_tidy: bool = False
+    """Whether it is from a user's own table, where `node` picks from any column."""
+    gives_way: bool = False
+    """Whether its name is one that the reader adds, so that a column of that name in another file goes first."""
+
+    def cells(self) -> pd.DataFrame:
+        """Return the text of the rows, or rows with no columns if the sheet was not kept."""
+        return pd.DataFrame(dict(self.sheet.columns) if self.sheet else {}).groupby(level=0).first().reindex(self.lines)
 
 
 @dataclass(frozen=True)
@@ -43,11 +59,26 @@ class Table:
     columns: Mapping[str, Sequence[Piece]]
     notes: Sequence[str]
     is_synthetic: bool
+    has_typical_year: bool
     hints: Hints
+
+    @cached_property
+    def units(self) -> dict[str, Unit]:
+        """The unit of each series whose files all state the same one."""
+        stated = {name: {piece.unit for piece in pieces} for name, pieces in self.columns.items()}
+        return {name: unit for name, units in stated.items() if len(units) == 1 and (unit := units.pop())}
+
+    @cached_property
+    def new_names(self) -> dict[str, str]:
+        """The name under which each of those is offered in our unit, unless another column has that name."""
+        offered = {name_in_our_unit(name, unit): name for name, unit in reversed(self.units.items())}
+        return {name: new for new, name in offered.items() if new not in self.columns}
 
     def series(self, name: str, zone: ZoneInfo) -> FileSeries:
         """Parse and join one series' pieces, in order of time. Intervals that overlap are refused."""
         pieces = self.columns[name]
+        if len(units := sorted({piece.unit.symbol for piece in pieces if piece.unit})) > 1:
+            raise InputError(f'{self.label}: "{name}" is in {" and in ".join(units)}. Give all of its files one unit.')
         numbers = np.concatenate([piece.read() for piece in pieces])
         times_s, lines = np.concatenate([p.starts_s for p in pieces]), np.concatenate([p.lines for p in pieces])
         piece_of = np.repeat(np.arange(len(pieces)), [len(piece.lines) for piece in pieces])
@@ -94,12 +125,10 @@ class Table:
         if self.hints.duplicates:
             return rows[~is_repeat], pd.Series(values).groupby(times_s[rows]).agg(self.hints.duplicates).to_numpy(float)
         row, earlier = rows[differing[0]], rows[differing[0] - 1]
-        fix = self.hints.fix("duplicates", "first | last | mean", "keep one of the two rows")
-        if is_repeat.sum() > max(len(rows) / 2, STEADY_ROWS / 2):
-            fix = (
-                'Most times repeat, so a column of hours or of places may have been missed. Name the hours "hour '
-                'beginning" or "hour ending", or give each place a column. If they really are repeats: ' + fix
-            )
+        pieces = self.columns[name]
+        rows_text = pd.concat([piece.cells() for piece in pieces])
+        takes_node = self.hints.node is None and all(piece.is_tidy for piece in pieces)
+        fix = advice_on_repeats(name, rows_text, times_s, self.hints, takes_node)
         raise InputError(
             f'{place(row)}: "{name}" is {numbers[row]:.10g} here, but {numbers[earlier]:.10g} for the same time on '
             f"{place(earlier, row)}. {fix}"

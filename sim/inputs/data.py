@@ -16,6 +16,7 @@ from microbid.assets.network.feeder import Feeder
 from microbid.core.calendar import Calendar, Day
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import values_in
+from microbid.core.units import FORECAST_SUFFIX
 from microbid.core.values import ZERO, Array, Value
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.rules import Market
@@ -33,7 +34,8 @@ from microbid.sim.inputs.averaging import averaging_notes
 from microbid.sim.inputs.feeders.reading import read_feeders
 from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
-from microbid.sim.inputs.sources import FORECAST_SUFFIX, Sources
+from microbid.sim.inputs.sources import Sources
+from microbid.sim.inputs.stated_units import column_of, unit_mistake
 from microbid.sim.study.schema import Study
 
 _HISTORY_DAYS = 731
@@ -91,8 +93,11 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for name in (name for name in operator.extra_series if name not in made):
             outcomes.setdefault(name, [(("operators", key, "extra_series"), Value(series=name))])
     uses = {name: outcomes.get(name, []) + schedules.get(name, []) for name in outcomes | schedules}
-    actuals = {name: sources.series(name, places[0][0]) for name, places in uses.items()}
-    forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name))}
+    columns = {name: column_of(places, sources) for name, places in uses.items()}
+    actuals = {name: sources.series(name, column) for name, column in columns.items()}
+    forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name, columns[name]))}
+    doubts = (unit_mistake(*use, columns[name], actuals[name].interval_s) for name in uses for use in uses[name])
+    unit_notes = [str(study._origin.error(doubt)) for doubt in doubts if doubt]
 
     resampler = _Resampler(study, actuals.values(), until_last_gate)
     _check_clock_changes(microgrids, resampler.calendar.between(study.start, study.end))
@@ -109,7 +114,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for name in outcomes
         for place, _ in schedules.get(name, [])
     ]
-    notes = [*foresight, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
+    notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
     notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *study._rules.notes]
     return Data(
         world,
@@ -117,7 +122,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         hashes=sources.hashes,
         is_synthetic=sources.is_synthetic,
         self_forecast=[name for name in to_forecast if name not in forecasts],
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
         warm_up=warm_up,
         feeders=feeders,
     )
@@ -276,7 +281,6 @@ class _Resampler:
             if wrong := value.out_of_range(value.scale * numbers[: needed.stop]):
                 step, rule = wrong
                 source = f'"{series.name}" in {series.place(calendar.time_s(step))}'
-                raise SettingError(
-                    f"reaches {value.scale * numbers[step]:g} ({source}), but {rule}, or set a scale.", *place
-                )
+                fix = "write {series: NAME, unit: °F} or the like" if value.kind == "temperature" else "set a scale"
+                raise SettingError(f"reaches {value.scale * numbers[step]:g} ({source}), but {rule}, or {fix}.", *place)
         return numbers

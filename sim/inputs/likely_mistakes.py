@@ -14,10 +14,10 @@ from microbid.assets.devices.renewable import Renewable, Solar
 from microbid.assets.microgrid import Microgrid
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import values_in
+from microbid.core.units import FORECAST_SUFFIX
 from microbid.core.values import Array, Mask, Value
 from microbid.market.pool.settings import Pool, PoolMarket
 from microbid.scenarios.information.world import World
-from microbid.sim.inputs.sources import FORECAST_SUFFIX
 from microbid.sim.study.schema import Study
 
 _TOO_LARGE = 30
@@ -66,7 +66,9 @@ def _kilowatts(study: Study, microgrids: Mapping[str, Microgrid], world: World) 
         sizes = _magnitudes(value, world)
         if len(sizes) and 0 < _TOO_LARGE * size_mw < (usual := float(np.quantile(sizes, 0.75))):
             fix = f"set scale: {value.scale / 1000:g}" if value.series or value.by_hour else "divide it by 1000"
-            yield SettingError(f"reaches {usual:,.6g} MW, but {what} {size_mw:,.6g} MW. If it is in kW, {fix}.", *place)
+            energy = " If it is kWh for each interval, give it unit: kWh instead." if value.series else ""
+            complaint = f"reaches {usual:,.6g} MW, but {what} {size_mw:,.6g} MW. If it is in kW, {fix}.{energy}"
+            yield SettingError(complaint, *place)
 
 
 def _microgrid_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tuple[Place, Value, float, str]]:

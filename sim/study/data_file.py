@@ -1,5 +1,6 @@
 """The settings of one entry in a study's `data`."""
 
+import datetime as dt
 import re
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
@@ -43,7 +44,7 @@ class DataFile(Settings):
     file: FileName
     """Path of a data file, a folder, or a pattern such as `prices/*.zip`, relative to the study file."""
     node: str | None = None
-    """Pricing node to read from an ISO's price file. It is needed only if the file has several nodes."""
+    """Pricing node, meter or other place to read, from any column of the file. It is needed if there are several."""
     timezone: Zone | None = None
     """IANA time zone of the file's timestamps that carry no UTC offset. Without it, the study's time zone is assumed.
     """
@@ -66,6 +67,8 @@ class DataFile(Settings):
     the file's name, or else taken as day-ahead.
     """
 
-    def hints(self, usual_zone: str | None, options: tuple[str, ...] = ()) -> Hints:
+    def hints(
+        self, usual_zone: str | None, dates: tuple[dt.date, dt.date] | None, options: tuple[str, ...] = ()
+    ) -> Hints:
         """Return the hints for the readers. `options` are the keys that the command at hand takes as options."""
-        return Hints(**self.model_dump(exclude={"file"}), usual_zone=usual_zone, options=options)
+        return Hints(**self.model_dump(exclude={"file"}), usual_zone=usual_zone, dates=dates, options=options)

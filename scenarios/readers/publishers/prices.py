@@ -1,82 +1,24 @@
-"""What the readers of publishers' price files share: choosing a pricing node, splitting by product, and intervals."""
+"""What the readers of publishers' price files share: places, products and intervals."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from microbid.core.calendar import HOUR_S, Seconds
-from microbid.core.errors import InputError, suggest
-from microbid.scenarios.readers.hints import Hints
+from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.numbers import read_numbers
 from microbid.scenarios.readers.sheet import Cells, Sheet
+from microbid.scenarios.readers.stamps import DAY_S, Stamps
 from microbid.scenarios.readers.table import Piece
+from microbid.scenarios.readers.tidy import each_column
 from microbid.scenarios.readers.times import without_summaries
 
 REAL_TIME = "real-time "
 """A prefix on a capacity product's real-time price, until it is known whether its day-ahead price is there too."""
 GRID_S = 300
-_LISTED = 40
-
-
-class Choice:
-    """The pricing node to read, across all the files of a `data` entry. If none is named, there must be only one."""
-
-    def __init__(self, hints: Hints) -> None:
-        self._hints, self._wanted = hints, hints.node and hints.node.strip().lower()
-        self._seen: dict[str, None] = {}
-        self._without: list[str] = []
-        self._is_found = False
-        self._notes: list[str] = []
-
-    def among(self, nodes: list[str], label: str) -> str | None:
-        """Return the chosen node as `nodes` spells it, or None if it is not among them."""
-        self._seen |= dict.fromkeys(nodes)
-        self._wanted = self._wanted or next(iter(self._seen), "").lower()
-        node = next((node for node in nodes if node.lower() == self._wanted), None)
-        self._is_found |= node is not None
-        if node is None and nodes:
-            self._without.append(label)
-        return node
-
-    def rows(self, sheet: Sheet, nodes: Cells, numbers: str | None = None) -> Sheet:
-        """Return the chosen node's rows. `numbers` is a column of node IDs, by which a node may also be named."""
-        if numbers and self._hints.node and (is_chosen := sheet.words(numbers) == self._wanted).any():
-            self._is_found = True
-            return sheet.take(is_chosen)
-        node = self.among(nodes.unique().tolist(), sheet.label)
-        sheet = sheet.take(np.zeros(len(nodes), bool) if node is None else nodes == node)
-        if numbers and len(ids := sheet.words(numbers).unique().tolist()) > 1:
-            fix = self._hints.fix("node", " | ".join(ids[:_LISTED]))
-            raise InputError(f'{sheet.label}: {len(ids)} nodes are named "{node}". Name one by its number. {fix}')
-        return sheet
-
-    def energy(self, sheet: Sheet, shown: str | None) -> str:
-        """Return the energy price's series name, for a file that need not say which market it is from.
-
-        `shown` is the market that the file's name or header suggests.
-        """
-        if not (market := self._hints.market or shown):
-            fix = self._hints.fix("market", "real_time", 'put "realtime" in its name')
-            self._notes[:] = [f"{sheet.label} does not name its market, and was read as day-ahead. If it is not: {fix}"]
-        return "rt_energy" if market == "real_time" else "da_energy"
-
-    def finish(self, label: str) -> list[str]:
-        """Refuse a node that is missing or ambiguous, once all files are read, and return the notes for the user."""
-        node, nodes = self._hints.node, sorted(self._seen)
-        listed = ", ".join(nodes[:_LISTED]) + (f" and {len(nodes) - _LISTED:,} more" if nodes[_LISTED:] else "")
-        if node is None and len(nodes) > 1:
-            raise InputError(f"{label}: it has {len(nodes):,} nodes: {listed}. {self._hints.fix('node', 'NAME')}")
-        if node is None:
-            return self._notes
-        if nodes and not self._is_found:
-            nearest = suggest(node, nodes)
-            fix = f"{nearest} It has {listed}." if nearest.startswith("Did") else f"Choose from: {listed}."
-            raise InputError(f'{label}: there is no node "{node}". {fix}')
-        if not self._is_found:
-            return [*self._notes, f'{label} has no nodes, so "{node}" is not used.']
-        more = f" and {len(self._without) - 1} more" if self._without[1:] else ""
-        return [*self._notes, f'"{node}" is not in {self._without[0]}{more}.'] if self._without else self._notes
 
 
 def timed(sheet: Sheet, *names: str) -> tuple[Sheet, str]:
@@ -87,10 +29,42 @@ def timed(sheet: Sheet, *names: str) -> tuple[Sheet, str]:
 
 def named_market(sheet: Sheet) -> str | None:
     """Return the market that the file's name mentions: "day_ahead", "real_time" or None."""
-    name = sheet.label.lower().rpartition("/")[2]
-    if re.search(r"rtlbmp|real.?time|(?<![a-z])rtm?(?![a-z])", name):
+    return market_in(sheet.label.rpartition("/")[2])
+
+
+def market_in(text: str) -> str | None:
+    if re.search(r"(?i)rtlbmp|real.?time|(?<![a-z])rt(?:b?m)?(?![a-z])", text):
         return "real_time"
-    return "day_ahead" if re.search(r"damlbmp|day.?ahead|(?<![a-z])dam?(?![a-z])", name) else None
+    return "day_ahead" if re.search(r"(?i)damlbmp|day.?ahead|(?<![a-z])dam?(?![a-z])", text) else None
+
+
+def titles(sheet: Sheet) -> str:
+    """Return the text of a file's first few rows, where it says what it is."""
+    return " ".join(cell for row in sheet.above[:4] for cell in row[:8])
+
+
+def column_like(sheet: Sheet, pattern: str) -> str | None:
+    """Return the first column whose squashed name starts with `pattern`."""
+    return next((name for key, name in reversed(sheet.keys.items()) if re.match(pattern, key)), None)
+
+
+def place_across(sheet: Sheet, choice: Choice, places: list[str], series: str) -> str | None:
+    """Return the chosen place of a table with a column for each. With no `node`, its columns can still be used."""
+    if sheet.hints.node is None and len(places) > 1:
+        fix = sheet.hints.fix("node", " | ".join(places))
+        choice.notes.append(f'{sheet.label} has a column for each of its areas. To read one as "{series}": {fix}')
+        return None
+    return choice.among(places, sheet.label)
+
+
+def reserve_zone_rows(sheet: Sheet, choice: Choice, zone: str) -> Sheet:
+    """Return the chosen reserve zone's rows. No `node` is needed if every zone has the same prices throughout."""
+    zones = sheet.words(zone)
+    if sheet.hints.node is None and zones.nunique() > 1:
+        others = [name for name in sheet.columns if name != zone]
+        if (pd.DataFrame(dict(sheet.columns)).groupby(others)[zone].nunique() == zones.nunique()).all():
+            return sheet.take(zones == zones.iloc[0])
+    return choice.rows(sheet, zones)
 
 
 def prices(
@@ -102,7 +76,41 @@ def prices(
             lengths = None if lengths_s is None else np.zeros_like(starts_s) + lengths_s
             piece = Piece(name, sheet.label, sheet.lines, starts_s, lengths, read_numbers(sheet, column).copy)
             is_irregular = lengths is not None and ((starts_s % GRID_S).any() or (lengths % GRID_S).any())
-            yield binned(piece) if is_irregular else piece
+            piece, unit = binned(piece) if is_irregular else piece, sheet.unit_of(column)
+            yield replace(piece, unit=unit) if unit and unit.quantity == "price" and not unit.is_ours else piece
+
+
+def per_mwh(piece: Piece) -> Piece:
+    """Return a price series per MWh, whatever unit its file states."""
+    return replace(piece, read=(piece.read() * piece.unit.factor).round(8).copy, unit=None) if piece.unit else piece
+
+
+def prices_and_columns(
+    sheet: Sheet,
+    columns: Mapping[str, str | None],
+    skipped: Collection[str | None],
+    starts_s: Seconds,
+    lengths_s: Seconds | int | None,
+    market: str = "",
+) -> Iterator[Piece]:
+    """Yield the price series, and then every column but the `skipped` under its own name, as a user's table would.
+
+    A column that has a price series' name keeps it. `market` is `REAL_TIME` if the day-ahead file has the same columns.
+    """
+    free = {name: column for name, column in columns.items() if name.removeprefix(REAL_TIME) not in sheet.columns}
+    yield from (replace(per_mwh(piece), gives_way=True) for piece in prices(sheet, free, starts_s, lengths_s))
+    for piece in each_column(sheet, set(filter(None, skipped)), starts_s, lengths_s):
+        yield replace(piece, name=market + piece.name) if market and piece.is_numeric() else piece
+
+
+def imbalance_columns(sheet: Sheet, choice: Choice, long: str, short: str | None) -> dict[str, str | None]:
+    """Return the series of a market that prices a surplus (`long`) and a shortfall (`short`) apart."""
+    if short and not np.array_equal(read_numbers(sheet, long), read_numbers(sheet, short), equal_nan=True):
+        choice.notes.append(
+            f'{sheet.label} has two imbalance prices. "rt_energy" is "imbalance_long", which a surplus is paid. '
+            'A shortfall pays "imbalance_short".'
+        )
+    return {"rt_energy": long, "imbalance_long": long, "imbalance_short": short}
 
 
 def by_product(
@@ -113,6 +121,26 @@ def by_product(
         rows = (products == name).to_numpy(bool)
         lengths = lengths_s[rows] if isinstance(lengths_s, np.ndarray) else lengths_s
         yield from prices(sheet.take(rows), {name: column}, starts_s[rows], lengths)
+
+
+def fixed_clock_s(stamps: Stamps, hours: int) -> Seconds:
+    """Return in UTC the times of a market whose clock is `hours` ahead of UTC all year."""
+    return stamps.wall_s - (hours * HOUR_S if stamps.offsets_s is None else stamps.offsets_s)
+
+
+def unused_keys(sheet: Sheet, clock: str) -> list[str]:
+    """Return a note if the entry says how to read times that the publisher's own convention settles."""
+    given = " and ".join(key for key in ("timezone", "stamps") if getattr(sheet.hints, key))
+    return [f"{sheet.label} was read on its publisher's clock ({clock}), without {given}."] if given else []
+
+
+def local_days_s(dates_s: Seconds, zone: str) -> tuple[Seconds, Seconds]:
+    """Return when each date starts in UTC, and how long it lasts. Numbered periods count from that start."""
+    starts_s, ends_s = (
+        pd.DatetimeIndex(days_s.astype("datetime64[s]")).tz_localize(zone).tz_convert(None).to_numpy().astype(np.int64)
+        for days_s in (dates_s, dates_s + DAY_S)
+    )
+    return starts_s, ends_s - starts_s
 
 
 def wall_lengths_s(starts_s: Seconds, ends_s: Seconds) -> Seconds | None:
