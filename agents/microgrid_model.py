@@ -9,6 +9,7 @@ from microbid.assets.microgrid import Microgrid, States
 from microbid.assets.network.feeder import Feeder
 from microbid.assets.network.limits import Limits
 from microbid.assets.network.wiring import Wiring
+from microbid.core.currency import USD
 from microbid.core.settings import values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import ZERO, Array
@@ -22,7 +23,15 @@ class MicrogridModel:
     It holds no state, so operators with the same microgrid and products share one, and compile each MILP once.
     """
 
-    def __init__(self, microgrid: Microgrid, market: Market, products: Collection[str], feeder: Feeder | None) -> None:
+    def __init__(
+        self,
+        microgrid: Microgrid,
+        market: Market,
+        products: Collection[str],
+        feeder: Feeder | None,
+        currency: str = USD,
+    ) -> None:
+        self.currency = currency
         self.market, self.tie_mw, self.held_back_mw = market, microgrid.tie_mw, microgrid.held_back_mw
         self.devices = microgrid.modelled_devices(market.day_ahead_price, feeder)
         devices = list(self.devices.values())

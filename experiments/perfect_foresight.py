@@ -64,7 +64,7 @@ class PerfectForesight:
         self.data = load_data(study.model_copy(update={"microgrids": {microgrid: settings}, "operators": {"": oracle}}))
         self.days, self._when = self.data.world.calendar.between(study.start, study.end), when
         market, holding = study.market.traded, settings.model_copy(update={"held_back_mw": _HELD_BACK})
-        self._model = MicrogridModel(holding, market, market.products, self.data.feeders.get(microgrid))
+        self._model = MicrogridModel(holding, market, market.products, self.data.feeders.get(microgrid), study.currency)
 
     def requested(self, day: Day) -> Array:
         """Return the fraction of the MW that is to be held back in each period of `day`."""

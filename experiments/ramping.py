@@ -12,9 +12,9 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from microbid.assets.devices.generator import Generator
+from microbid.core.currency import amount_in
 from microbid.core.errors import InputError, suggest, writing_in
 from microbid.core.values import ShareValue, Value
-from microbid.experiments.analysis.verdicts import dollars
 from microbid.experiments.perfect_foresight import PerfectForesight, ScheduledDay
 from microbid.sim.parallel.progress import Progress, Tick, tally
 from microbid.sim.parallel.workers import Workers
@@ -40,6 +40,7 @@ class Curve:
     """The scheduled days for each MW held back, in ascending order from 0."""
     notes: Sequence[str]
     """Notes on the input data, to show with the result."""
+    currency: str
 
     @property
     def table(self) -> pd.DataFrame:
@@ -57,7 +58,7 @@ class Curve:
         if short := [mw for mw, days in self.schedules.items() if any(day.short_mwh for day in days)]:
             yield f"From {short[0]:g} MW up, the generators could not always hold it. Only what they held is valued."
         if shed_cost := round(max(sum(day.shed_cost for day in days) for days in self.schedules.values()), 2):
-            yield f"A cost includes up to {dollars(shed_cost)} for load that was shed."
+            yield f"A cost includes up to {amount_in(shed_cost, self.currency)} for load that was shed."
         if unproved := sum(not day.is_optimal for days in self.schedules.values() for day in days):
             yield f"{unproved} of the daily plans were not proved best, so a cost may be a little high."
 
@@ -124,7 +125,7 @@ def curves(
             found[request] |= schedules
     data = hindsight.data
     notes = ["The data is synthetic: it is made up.", *data.notes] if data.is_synthetic else data.notes
-    return [Curve(dict(sorted(found[request].items())), notes) for request in requests]
+    return [Curve(dict(sorted(found[request].items())), notes, study.currency) for request in requests]
 
 
 def _schedules(study: Study, tick: Tick, task: tuple[Request, Sequence[float], _Days]) -> dict[float, _Days]:

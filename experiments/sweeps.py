@@ -21,6 +21,7 @@ from microbid.core.errors import InputError, writing_in
 from microbid.core.trouble import explained
 from microbid.experiments.analysis.populations import as_populations
 from microbid.experiments.analysis.system import headline, is_pool
+from microbid.experiments.analysis.verdicts import listed
 from microbid.sim.backtest import backtest
 from microbid.sim.parallel.packing import fingerprint, packed
 from microbid.sim.parallel.progress import Progress
@@ -55,6 +56,7 @@ class Sweep:
     """One row for each member and each operator or population. A member that failed has one row, with its `error`."""
     keys: list[str]
     """The table's columns for the varied study keys, apart from the seed."""
+    currency: str
 
 
 def sweep(
@@ -71,6 +73,7 @@ def sweep(
     members = list(_members(study, vary, seeds, overrides))
     if all(member.error for member in members):
         raise InputError(members[0].error)
+    currency = _shared_currency(members)
     missing = {m.folder: m.study for m in members if m.study is not None and not _is_done(out / m.folder, m.study)}
     if missing:
         workers.check()
@@ -83,7 +86,8 @@ def sweep(
     keys = [_column(key) for key in vary if key != "seed"]
     table = _table(members, keys, out)
     write_atomically(out / TABLE, as_csv(table))
-    return Sweep(table, keys)
+    table.attrs["currency"] = currency
+    return Sweep(table, keys, currency)
 
 
 def _check(out: Path, vary: Mapping[str, Sequence[Any]], seeds: int) -> None:
@@ -101,6 +105,14 @@ def _check(out: Path, vary: Mapping[str, Sequence[Any]], seeds: int) -> None:
     for name in (TABLE, PAGE):
         if (out / name).exists() and not (out / _RUNS).is_dir():
             raise InputError(f"{out}: a sweep would overwrite {name}, which no sweep wrote. Name another folder.")
+
+
+def _shared_currency(members: Sequence[_Member]) -> str:
+    currencies = sorted({member.study.currency for member in members if member.study is not None})
+    if len(currencies) > 1:
+        fix = "Run a sweep for each currency."
+        raise InputError(f"--vary: the members are in {listed(currencies)}, and nothing is exchanged. {fix}")
+    return currencies[0]
 
 
 def _members(

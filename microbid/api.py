@@ -187,7 +187,7 @@ def value_of_ramping(
             write_atomically(Path(out) / ramping.PAGE, ramping_page(loaded, request.microgrid, table, notes))
             write_atomically(Path(out) / ramping.TABLE, as_csv(table))
     if progress:
-        show_ramping(table, notes)
+        show_ramping(table, notes, loaded.currency)
     for warning in [] if progress else curve.warnings():
         warnings.warn(warning, stacklevel=2)
     return table

@@ -184,8 +184,8 @@ def bid(
     """Print one operator's day-ahead bid as CSV, from what was known at gate closure."""
     loaded = _load(study, overrides)
 
+    from microbid.core.currency import amount_in
     from microbid.display.console import counter
-    from microbid.experiments.analysis.verdicts import dollars
     from microbid.sim.one_bid import one_bid
     from microbid.sim.storage.run_folder import as_csv
 
@@ -194,10 +194,10 @@ def bid(
         table, notes, record = one_bid(loaded, day, operator, given, count)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
-    low, middle, high = map(dollars, record.quantiles)
+    expected, low, middle, high = (amount_in(one, loaded.currency) for one in (record.expected, *record.quantiles))
     has_outlook = math.isfinite(record.quantiles.p50)
     outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." if has_outlook else ""
-    print(f"The bid expects {dollars(record.expected)}.{outlook}", file=sys.stderr)
+    print(f"The bid expects {expected}.{outlook}", file=sys.stderr)
     _write_utf8(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
 
 

@@ -198,7 +198,7 @@ class MarketModel(mesa.Model):
                 sized = scaled(microgrid.parked() if is_passive else microgrid, settings.size)
                 feeder = self.data.feeders.get(settings.microgrid)
                 sized_feeder = feeder and feeder.scaled(settings.size)
-                sites[key] = MicrogridModel(sized, study.market.traded, products, sized_feeder)
+                sites[key] = MicrogridModel(sized, study.market.traded, products, sized_feeder, study.currency)
             strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]
             arguments = self, name, sites[key], strategy, forecaster, study.seed, settings.real_time
             if isinstance(strategy, Hindsight):

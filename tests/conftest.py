@@ -39,8 +39,8 @@ def compile_each_microgrid_once():
 
     programs, create = {}, MicrogridModel.__init__
 
-    def create_and_share(site, microgrid, market, products, feeder):
-        create(site, microgrid, market, products, feeder)
+    def create_and_share(site, microgrid, market, products, feeder, *currency):
+        create(site, microgrid, market, products, feeder, *currency)
         if feeder is None:
             private = [repr(device.__pydantic_private__) for device in microgrid.devices.values()]
             site.programs = programs.setdefault(repr((microgrid, market, list(site.products), private)), {})

@@ -18,6 +18,7 @@ from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.battery import Battery
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
+from microbid.core.currency import with_unit
 from microbid.core.values import Array
 from microbid.scenarios.information.world import World
 from microbid.solver.problem import DEFAULT_GAP, SolveFailed
@@ -106,7 +107,7 @@ def _rolled(
         doubts.append(f"it was solved in overlapping windows of {length} days")
     elif not doubts and bound - profits.sum() > 2 * DEFAULT_GAP * np.abs(profits).sum() + _HALF_CENT:
         shortfall = bound - profits.sum()
-        doubts.append(f"it may be up to ${shortfall:,.2f} short of the optimum")
+        doubts.append(f"it may be up to {with_unit(f'{shortfall:,.2f}', site.currency)} short of the optimum")
     return Plan(planned, doubts, shortfall)
 
 

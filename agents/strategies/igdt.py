@@ -15,6 +15,7 @@ from microbid.agents.strategies.optimising import draw
 from microbid.agents.strategies.stochastic import ScenarioModel
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
 from microbid.agents.strategies.two_stage import WithRecourse
+from microbid.core.currency import unit_of
 from microbid.core.errors import SettingError
 from microbid.core.settings import Fraction
 from microbid.core.values import Array
@@ -76,7 +77,8 @@ class Igdt(WithRecourse):
         else:
             schedule, radius = search.opportuneness(base, base_profit + margin)
         if math.isinf(radius):
-            what = f"No price error within {self.max_radius:.0%} gains {margin:,.2f} $, so the base bid was made."
+            gain = f"{margin:,.2f} {unit_of(context.site.currency)}"
+            what = f"No price error within {self.max_radius:.0%} gains {gain}, so the base bid was made."
             context.events.append(("missed_target", what))
             radius = math.nan
         detail = "capped" if radius == self.max_radius else self.attitude

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from microbid.core.currency import USD, amount_in
 from microbid.core.errors import InputError, suggest
 from microbid.core.wording import count_of
 from microbid.experiments.analysis import verdicts
@@ -39,11 +40,12 @@ class Comparison:
     verdict: str
     reason: str
     pairs: pd.DataFrame
-    """Each pair's difference in realized profit, in $, with a confidence interval. Joint coverage is 95%."""
+    """Each pair's difference in realized profit, with a confidence interval. Joint coverage is 95%."""
     operators: pd.DataFrame
     """Each operator's profit and risk metrics over the compared days, the highest earner first."""
     warnings: list[str]
     """Reasons to doubt the verdict, such as runs with different inputs."""
+    _currency: str = USD
 
     def __repr__(self) -> str:
         return "\n".join([self.verdict, self.reason, *(f"Warning: {warning}" for warning in self.warnings)])
@@ -55,7 +57,7 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
     An oracle and a hindsight see the future, so they are benchmarks and not rivals.
     """
     named = _by_name(runs)
-    days = _shared_days(named)
+    currency, days = _shared_currency(named), _shared_days(named)
     prefixes = {name: f"{name}/" if len(named) > 1 else "" for name in named}
     grouped = {name: as_populations(run) for name, run in named.items()}
     profits = [by_day(run, "realized").loc[days].add_prefix(prefixes[name]) for name, run in grouped.items()]
@@ -75,11 +77,14 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
     alpha = ALPHA / max(count, 1)  # Bonferroni's correction
     pairs = pd.DataFrame([paired(realized, *couple, alpha) for couple in couples], columns=_PAIR_COLUMNS)
     if pairs.empty:
-        words = "There is no rival to compare with.", f"{_earnings(operators)} Add an operator with another strategy."
+        earnings = _earnings(operators, currency)
+        words = "There is no rival to compare with.", f"{earnings} Add an operator with another strategy."
+    elif baseline is None:
+        words = verdicts.on_the_leader(pairs, currency)
     else:
-        words = verdicts.on_the_leader(pairs) if baseline is None else verdicts.against_a_baseline(pairs, rivals)
+        words = verdicts.against_a_baseline(pairs, rivals, currency)
     warnings = [*_input_warnings(named, days), *_confounders(grouped, studies, prefixes)]
-    return Comparison(*words, pairs, operators.reset_index(drop=True), warnings)
+    return Comparison(*words, pairs, operators.reset_index(drop=True), warnings, currency)
 
 
 def _count_distinct(realized: pd.DataFrame) -> int:
@@ -99,10 +104,10 @@ def paired(realized: pd.DataFrame, operator: str, against: str, alpha: float) ->
     return dict(zip(_PAIR_COLUMNS, row, strict=True))
 
 
-def _earnings(operators: pd.DataFrame) -> str:
+def _earnings(operators: pd.DataFrame, currency: str) -> str:
     """Return a sentence on the highest earner's expected and realized profit, preferring one that is no benchmark."""
     own = operators.sort_values("strategy", key=lambda labels: labels.isin(BENCHMARKS), kind="stable").iloc[0]
-    expected, realized = verdicts.dollars(own["expected"]), verdicts.dollars(own["realized"])
+    expected, realized = amount_in(own["expected"], currency), amount_in(own["realized"], currency)
     return f"{own['operator']} expected {expected}, and earned {realized}."
 
 
@@ -118,6 +123,14 @@ def _by_name(runs: Sequence[Run]) -> dict[str, Run]:
         return {f"run {number}": run for number, run in enumerate(runs, start=1)}
     root = os.path.commonpath([path.parent for path in paths])
     return {path.relative_to(root).as_posix(): run for path, run in zip(paths, runs, strict=True)}
+
+
+def _shared_currency(runs: Mapping[str, Run]) -> str:
+    currency, *others = {run._currency for run in runs.values()}
+    if others:
+        each = verdicts.listed(f"{name} ({run._currency})" for name, run in runs.items())
+        raise InputError(f"{each} are in different currencies, and nothing is exchanged. Compare runs in one currency.")
+    return currency
 
 
 def _shared_days(runs: Mapping[str, Run]) -> list[dt.date]:

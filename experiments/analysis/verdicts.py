@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from microbid.core.currency import amount_in
 from microbid.core.wording import count_of
 from microbid.experiments.analysis.bootstrap import DAYS_NEEDED
 
@@ -19,24 +20,24 @@ def judge(low: float, high: float, days: int) -> str:
     return BETTER if round(low, 2) > 0 else WORSE if round(high, 2) < 0 else TOO_CLOSE
 
 
-def on_the_leader(pairs: pd.DataFrame) -> tuple[str, str]:
+def on_the_leader(pairs: pd.DataFrame, currency: str) -> tuple[str, str]:
     """Return a headline and its reason. Each pair is the highest earner against a rival, the closest rival first."""
     nearest = pairs.iloc[0].to_dict()
     leader, unbeaten = nearest["operator"], pairs[pairs["verdict"] != BETTER]
     if unbeaten.empty:
-        return f"{leader} wins.", _lead(nearest) + " Its lead over every rival is more than luck."
+        return f"{leader} wins.", _lead(nearest, currency) + " Its lead over every rival is more than luck."
     rivals, closest = listed([leader, *unbeaten["against"]]), _first_that_differs(unbeaten)
     if (unbeaten["verdict"] == SAME).all():
         headline, reason = f"It is a tie between {rivals}.", "They earned the same on every day."
     elif (unbeaten["verdict"] == TOO_FEW).any():
-        headline, reason = "Too few days to tell.", f"{_lead(closest)} A verdict needs {DAYS_NEEDED} days."
+        headline, reason = "Too few days to tell.", f"{_lead(closest, currency)} A verdict needs {DAYS_NEEDED} days."
     else:
-        headline, reason = f"Too close to call between {rivals}.", _lead(closest)
+        headline, reason = f"Too close to call between {rivals}.", _lead(closest, currency)
     beaten = pairs.loc[pairs["verdict"] == BETTER, "against"]
     return headline, reason + (f" {leader} does beat {listed(beaten)}." if len(beaten) else "")
 
 
-def against_a_baseline(pairs: pd.DataFrame, rivals: list[str]) -> tuple[str, str]:
+def against_a_baseline(pairs: pd.DataFrame, rivals: list[str], currency: str) -> tuple[str, str]:
     """Return a headline and its reason. A benchmark, such as an oracle, is mentioned only if there is no rival."""
     is_rival = pairs["operator"].isin(rivals)
     pairs = pairs[is_rival] if is_rival.any() else pairs
@@ -46,7 +47,7 @@ def against_a_baseline(pairs: pd.DataFrame, rivals: list[str]) -> tuple[str, str
         if len(rows := pairs.loc[pairs["verdict"] == verdict, "operator"])
     ]
     best = _first_that_differs(pairs)
-    return f"Against {best['against']}. {' '.join(groups)}", _lead(best)
+    return f"Against {best['against']}. {' '.join(groups)}", _lead(best, currency)
 
 
 def _first_that_differs(pairs: pd.DataFrame) -> dict[Any, Any]:
@@ -54,18 +55,15 @@ def _first_that_differs(pairs: pd.DataFrame) -> dict[Any, Any]:
     return pairs.iloc[int((pairs["verdict"] != SAME).to_numpy().argmax())].to_dict()
 
 
-def _lead(pair: Mapping[Any, Any]) -> str:
+def _lead(pair: Mapping[Any, Any], currency: str) -> str:
     """Return a sentence on one pair's difference in profit, with its confidence interval if that is bounded."""
     difference, days = pair["difference"], count_of(pair["days"], "day")
     sign, way = (1, "more") if difference >= 0 else (-1, "less")
-    lead = f"{pair['operator']} earned {dollars(abs(difference))} {way} than {pair['against']} in {days}"
+    lead = f"{pair['operator']} earned {amount_in(abs(difference), currency)} {way} than {pair['against']} in {days}"
     low, high = sorted([sign * pair["low"], sign * pair["high"]])
-    return f"{lead}." if math.isinf(low) else f"{lead} (95% interval: {dollars(low)} to {dollars(high)})."
-
-
-def dollars(amount: float) -> str:
-    size = f"{abs(amount):,.0f}" if abs(amount) >= 100 else f"{abs(amount):.2f}"
-    return f"{'-' if round(amount, 2) < 0 else ''}${size}"
+    if math.isinf(low):
+        return f"{lead}."
+    return f"{lead} (95% interval: {amount_in(low, currency)} to {amount_in(high, currency)})."
 
 
 def listed(names: Iterable[str]) -> str:

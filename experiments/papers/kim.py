@@ -9,9 +9,9 @@ import pandas as pd
 from microbid.agents.real_time.emulator import Emulator, run_unmanaged
 from microbid.assets.devices.renewable import Wind
 from microbid.assets.network.settings import Network
+from microbid.core.currency import USD, amount_in
 from microbid.core.errors import InputError
 from microbid.core.values import Array
-from microbid.experiments.analysis.verdicts import dollars
 from microbid.experiments.papers.first_day import FirstDay
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.month import Month, roll_month
@@ -169,7 +169,8 @@ def _fraction_saved(costs: Callable[[str, list[str]], list[float]], case: int | 
 
 def _find_costs(results: Results, basic: _Bid) -> None:
     def shedding(n: int) -> str:
-        blind, aware = map(dollars, results.ours("load_curtailment_cost", [f"{name}_{n}" for name in _BIDDERS]))
+        shed_costs = results.ours("load_curtailment_cost", [f"{name}_{n}" for name in _BIDDERS])
+        blind, aware = (amount_in(cost, USD) for cost in shed_costs)
         return f"Both can shed load in place of deviating: in case {n} that costs basic {blind}, and proposed {aware}."
 
     for n in _RULES:

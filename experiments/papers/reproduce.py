@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from microbid.core.currency import USD
 from microbid.core.errors import InputError, suggest
 from microbid.experiments.papers import PAPERS
 from microbid.experiments.papers.assumed import paper_inputs
@@ -47,6 +48,9 @@ def reproduce(
     study = load_study(path, changes.overrides)
     if study.market.traded.prices_respond:
         raise InputError(f"{study._origin.where(('market',))}: the paper takes prices as given. Use a replay.")
+    if study.currency != USD:
+        where = study._origin.where(("currency",))
+        raise InputError(f"{where}: the paper's costs and printed results are in US dollars. Remove the currency.")
 
     folder.claim()
     results = Results(packaged_table(f"{paper.name}_printed.csv").set_index("case"), paper.caveat)

@@ -1,5 +1,6 @@
 // The data, colours, axes and drawing functions that all charts share.
 const DATA = JSON.parse(document.getElementById("charts").textContent);
+const UNIT = document.getElementById("charts").dataset.unit; // "$", or a currency's code
 const GREY = "#6b6b6b";
 // Colours for products and devices, distinct from the operators' colours.
 const PARTS = ["#77AADD", "#44BB99", "#EEDD88", "#EE8866", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00", "#DDDDDD"];
@@ -12,10 +13,14 @@ const text = (words) => String(words).replaceAll("&", "&amp;").replaceAll("<", "
 const short = (words, most = isNarrow() ? 18 : 32) =>
   text(words.length > most ? `${words.slice(0, most / 2)}…${words.slice(1 - most / 2)}` : words);
 
-function dollars(amount, plus = "") {
+const withUnit = (size, sign = "") => (UNIT === "$" ? `${sign}$${size}` : `${UNIT} ${sign}${size}`);
+// The part of a tooltip's template that shows a point's `x` or `y` as money.
+const moneyAt = (field, digits = 0) => (UNIT === "$" ? `%{${field}:$,.${digits}f}` : withUnit(`%{${field}:,.${digits}f}`));
+
+function money(amount, plus = "") {
   const digits = Math.abs(amount) < 100 && amount !== 0 ? 2 : 0;
   const size = Math.abs(amount).toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-  return `${amount < 0 ? "−" : amount > 0 ? plus : ""}$${size}`;
+  return withUnit(size, amount < 0 ? "−" : amount > 0 ? plus : "");
 }
 
 const axis = (title, more = {}) => ({

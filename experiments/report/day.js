@@ -44,7 +44,7 @@ function drawPrices(day, prices) {
     day.steps("real time", day.of(prices.real_time, perHour), perHour, { color: GREY, width: 1.2 }),
     ...products.map(([name, price], at) =>
       day.steps(name, day.of(price, periodsPerHour), periodsPerHour, { color: PARTS[at % PARTS.length], dash: DASHES[at % DASHES.length] })),
-  ], day.layout("Price ($/MWh)"));
+  ], day.layout(`Price (${UNIT}/MWh)`));
 }
 
 function drawAwards(day, { products }) {
@@ -56,7 +56,7 @@ function drawAwards(day, { products }) {
   const [least, most] = [product.below, product.above].map((gaps) => day.of(gaps, periodsPerHour).map((gap, at) => award[at] + gap));
   product.steps?.period.forEach((period, at) => {
     const mw = product.steps.mw[at], price = product.steps.price[at];
-    steps[period - day.first * periodsPerHour]?.push(mw < 0 ? `buy ${-mw} MW at $${price} or less` : `sell ${mw} MW at $${price} or more`);
+    steps[period - day.first * periodsPerHour]?.push(mw < 0 ? `buy ${-mw} MW at ${withUnit(price)} or less` : `sell ${mw} MW at ${withUnit(price)} or more`);
   });
   draw("day-awards", [
     { ...day.steps("least", least, periodsPerHour, { width: 0 }), showlegend: false, hoverinfo: "skip" },
@@ -77,14 +77,14 @@ function drawOffers(day, pieces, prices) {
       if (y !== null && hour >= 0 && hour < day.clock.length) marks.push({ x: hour + DATA.picker.offerHours / 2, y, mw: shown(level), below: shown(below) });
     });
   }
-  const price = day.of(prices.real_time, perHour), layout = day.layout("Price ($/MWh)", 320);
+  const price = day.of(prices.real_time, perHour), layout = day.layout(`Price (${UNIT}/MWh)`, 320);
   const [low, high] = [Math.min(...price), Math.max(...price)], margin = Math.max(high - low, Math.abs(high), 1) / 2;
   const colorbar = { title: { text: "Export (MW)", side: "right" }, thickness: 10, orientation: "h", y: -0.3, yanchor: "top", len: 0.6 };
   draw("day-offers", [
     {
       name: "offered", mode: "markers", x: marks.map(({ x }) => x), y: marks.map(({ y }) => y), showlegend: false,
       marker: { symbol: "square", size: DATA.picker.offerHours < 1 ? 4 : 8, color: marks.map(({ mw }) => mw), colorscale: "Viridis", colorbar },
-      text: marks.map(({ mw, below }) => `from ${below} to ${mw} MW`), hovertemplate: "%{text} at $%{y}",
+      text: marks.map(({ mw, below }) => `from ${below} to ${mw} MW`), hovertemplate: `%{text} at ${withUnit("%{y}")}`,
     },
     day.steps("real-time price", price, perHour, { color: "#000", width: 1.5 }),
   ], { ...layout, yaxis: { ...layout.yaxis, range: [low - margin, high + margin] } });
@@ -124,7 +124,7 @@ async function showDay(at = position) {
   drawAwards(day, own);
   if (DATA.picker.offerHours) drawOffers(day, offers, prices);
   drawOperation(day, own, Boolean(offers));
-  const [expected, realized] = [chosen.expected, chosen.realized].map((amounts) => dollars(amounts[position]));
+  const [expected, realized] = [chosen.expected, chosen.realized].map((amounts) => money(amounts[position]));
   document.getElementById("day-profit").textContent = `On ${DATA.days[position]}, ${chosen.name} expected ${expected} and earned ${realized}.`;
 }
 

@@ -11,6 +11,8 @@ from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
+from microbid.core.currency import USD, unit_of
+
 # Two palettes that suit colour-blind readers. Markers differ too, so colour is never the only clue.
 _OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#222222", "#CC79A7", "#56B4E9")
 _TOL = ("#882255", "#999933", "#332288")
@@ -25,13 +27,13 @@ _MARKERS = {
 }
 
 
-def render(template: str, **context: Any) -> str:
+def render(template: str, currency: str = USD, **context: Any) -> str:
     """Fill a Jinja template, and return HTML with Plotly and all other assets inlined."""
     pages = Environment(loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     pages.filters |= {"money": money, "percent": percent, "figure": figure}
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False, "default": str}
     plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
-    return pages.get_template(template).render(plotly=plotly, asset=_asset, **context)
+    return pages.get_template(template).render(plotly=plotly, asset=_asset, unit=unit_of(currency), **context)
 
 
 def styles(operators: Iterable[str]) -> dict[str, dict[str, str]]:
@@ -45,11 +47,11 @@ def plain(numbers: Iterable[float], decimals: int = 2) -> list[float | None]:
     return [round(float(number), decimals) if math.isfinite(number) else None for number in numbers]
 
 
-def money(dollars: float) -> str:
-    """Format an amount in $, with cents only below 1,000."""
-    if not math.isfinite(dollars):
+def money(amount: float) -> str:
+    """Format an amount of money, with cents only below 1,000."""
+    if not math.isfinite(amount):
         return "-"
-    return f"{round(dollars):,}" if abs(dollars) >= 1000 else f"{round(dollars, 2) + 0.0:.2f}"
+    return f"{round(amount):,}" if abs(amount) >= 1000 else f"{round(amount, 2) + 0.0:.2f}"
 
 
 def percent(fraction: float) -> str:

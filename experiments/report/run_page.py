@@ -59,6 +59,7 @@ def run_page(whole: Run) -> str:
     events = run.events.groupby(["operator", "kind"], sort=False)
     return render(
         "run.html",
+        run._currency,
         info=run.info,
         comparison=comparison,
         ranked=ranked.assign(**{c: summary[c][ranked["operator"]].to_numpy() for c in ("expected", "realized")}),

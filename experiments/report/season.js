@@ -8,11 +8,11 @@ function drawLead() {
   const traces = DATA.pairs.map(({ against, ends: [low, lead, high] }, at) => ({
     x: [lead], y: [at], mode: "markers", name: text(against), marker: marker(byName(against), 11),
     error_x: { visible: low !== null, array: [high - lead], arrayminus: [lead - low], color: byName(against).colour, thickness: 2 },
-    hovertemplate: "%{x:$,.0f}",
+    hovertemplate: moneyAt("x"),
   }));
   draw("lead", traces, {
     height: 70 + 30 * traces.length,
-    xaxis: axis(`Lead of ${short(DATA.first)} ($)`, { range: [Math.min(...ends) - room, Math.max(...ends) + room], zerolinewidth: 2 }),
+    xaxis: axis(`Lead of ${short(DATA.first)} (${UNIT})`, { range: [Math.min(...ends) - room, Math.max(...ends) + room], zerolinewidth: 2 }),
     yaxis: rows(DATA.pairs.map((pair) => `over ${pair.against}`)),
   });
 }
@@ -21,10 +21,10 @@ function drawCumulative() {
   const line = (operator, kind) => ({
     x: DATA.days, y: sums(operator[kind]), name: `${text(operator.name)}, ${kind}`, mode: "lines+markers",
     line: { color: operator.colour, width: kind === "realized" ? 2 : 1.3, dash: kind === "realized" ? "solid" : "dot" },
-    marker: { ...marker(operator, 7), maxdisplayed: 8, opacity: kind === "realized" ? 1 : 0 }, hovertemplate: "%{x}: %{y:$,.0f}",
+    marker: { ...marker(operator, 7), maxdisplayed: 8, opacity: kind === "realized" ? 1 : 0 }, hovertemplate: `%{x}: ${moneyAt("y")}`,
   });
   const traces = DATA.operators.flatMap((operator) => [line(operator, "expected"), line(operator, "realized")]);
-  draw("cumulative", traces, { height: 380, xaxis: dayAxis(), yaxis: axis("Cumulative profit ($)") });
+  draw("cumulative", traces, { height: 380, xaxis: dayAxis(), yaxis: axis(`Cumulative profit (${UNIT})`) });
 }
 
 // A waterfall from expected to realized profit. The axis does not start at zero, so the two totals are points, not bars.
@@ -35,19 +35,19 @@ function drawWaterfall(id, parts, whyNone) {
   const room = (most - least || 1) * (isNarrow() ? 1 : 0.35);
   const ends = {
     x: [expected, realized], y: [0, parts.length + 1], mode: "markers+text", marker: marker(chosen, 12),
-    text: [expected, realized].map((total) => ` ${dollars(total)}`), textposition: "middle right", cliponaxis: false, hoverinfo: "skip",
+    text: [expected, realized].map((total) => ` ${money(total)}`), textposition: "middle right", cliponaxis: false, hoverinfo: "skip",
   };
   const bars = {
     type: "bar", orientation: "h", base: levels.slice(0, -1), x: amounts, y: parts.map((_, at) => at + 1), width: 0.62,
     marker: { color: amounts.map((amount) => (amount < 0 ? "#fff" : chosen.colour)), line: { color: chosen.colour, width: 1.5 } },
-    text: amounts.map((amount) => dollars(amount, "+")), textposition: "outside", cliponaxis: false, hoverinfo: "skip",
+    text: amounts.map((amount) => money(amount, "+")), textposition: "outside", cliponaxis: false, hoverinfo: "skip",
   };
   const thread = {
     x: levels.flatMap((level) => [level, level, null]), y: levels.flatMap((_, at) => [at, at + 1, null]),
     mode: "lines", line: { color: "#aaa", width: 1 }, hoverinfo: "skip",
   };
   draw(id, [thread, bars, ends], {
-    height: 120 + 27 * parts.length, xaxis: axis("Profit ($)", { range: [least - room, most + room] }),
+    height: 120 + 27 * parts.length, xaxis: axis(`Profit (${UNIT})`, { range: [least - room, most + room] }),
     yaxis: rows(["Expected", ...parts.map(([name]) => name.replaceAll("_", " ")), "Realized"]),
   });
 }
@@ -56,11 +56,11 @@ function drawIncome() {
   if (!DATA.lines.length) return drawNothing("income", "Nothing was earned or spent.");
   const traces = DATA.operators.map((operator) => ({
     type: "bar", orientation: "h", x: operator.lines, y: DATA.lines.map((_, at) => at), name: text(operator.name),
-    marker: { color: operator.colour }, hovertemplate: "%{x:$,.0f}",
+    marker: { color: operator.colour }, hovertemplate: moneyAt("x"),
   }));
   draw("income", traces, {
     height: 70 + DATA.lines.length * (12 + 5 * Math.max(traces.length, 3)),
-    xaxis: axis("Realized ($)"), yaxis: rows(DATA.lines.map((line) => line.replaceAll("_", " "))),
+    xaxis: axis(`Realized (${UNIT})`), yaxis: rows(DATA.lines.map((line) => line.replaceAll("_", " "))),
   });
 }
 
@@ -68,8 +68,9 @@ function drawOutlook() {
   const edge = (quantile, more) => ({ x: DATA.days, y: chosen[quantile], name: quantile, mode: "lines", line: { width: 0 }, ...more });
   const earned = { x: DATA.days, y: chosen.realized, name: "realized", mode: "markers", marker: marker(chosen, 5) };
   const band = [edge("p05"), edge("p95", { fill: "tonexty", fillcolor: `${chosen.colour}33` })];
-  draw("outlook", [...band, edge("p50", { line: { color: chosen.colour, width: 1 } }), earned], {
-    xaxis: dayAxis(), yaxis: axis("Profit ($/day)", { hoverformat: "$,.0f" }), hovermode: "x unified",
+  const traces = [...band, edge("p50", { line: { color: chosen.colour, width: 1 } }), earned];
+  draw("outlook", traces.map((trace) => ({ ...trace, hovertemplate: moneyAt("y") })), {
+    xaxis: dayAxis(), yaxis: axis(`Profit (${UNIT}/day)`), hovermode: "x unified",
   });
 }
 
@@ -88,10 +89,10 @@ function drawCalibration() {
 function drawDistribution() {
   const traces = DATA.operators.map((operator, at) => ({
     type: "box", orientation: "h", x: operator.realized, y0: at, name: text(operator.name), width: 0.6, boxmean: true,
-    marker: marker(operator, 5), line: { width: 1.5 }, text: DATA.days, hoveron: "points", hovertemplate: "%{text}: %{x:$,.0f}",
+    marker: marker(operator, 5), line: { width: 1.5 }, text: DATA.days, hoveron: "points", hovertemplate: `%{text}: ${moneyAt("x")}`,
   }));
   draw("distribution", traces, {
-    height: 70 + 36 * traces.length, xaxis: axis("Realized ($/day)"), yaxis: rows(DATA.operators.map((operator) => operator.name)),
+    height: 70 + 36 * traces.length, xaxis: axis(`Realized (${UNIT}/day)`), yaxis: rows(DATA.operators.map((operator) => operator.name)),
   });
 }
 

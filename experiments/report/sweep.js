@@ -8,13 +8,13 @@ DATA.plots.forEach(({ key, measure, isNumeric, lines, parts }, at) => {
     x: isNumeric ? x : x.map((value) => values.indexOf(value)), y: mean, name: text(label ? `${operator}, ${label}` : operator),
     mode: "lines+markers", marker: marker(look(operator)), line: { color: look(operator).colour, width: 1.5, dash: dash(label) },
     error_y: { array: max.map((y, i) => y - mean[i]), arrayminus: min.map((y, i) => mean[i] - y), thickness: 1 },
-    hovertemplate: ["capture", "of_optimum"].includes(measure) ? "%{y:.1f}%" : parts ? "%{y:$,.2f}" : "%{y:$,.0f}", showlegend: Boolean(parts) && label === labels[0],
+    hovertemplate: ["capture", "of_optimum"].includes(measure) ? "%{y:.1f}%" : parts ? moneyAt("y", 2) : moneyAt("y"), showlegend: Boolean(parts) && label === labels[0],
   }));
   const keys = labels.length > 1 && labels.length <= DASHES.length + 1 ? labels : [];
   const legend = keys.map((label) => ({ x: [null], y: [null], mode: "lines", name: short(label, 40), line: { color: GREY, dash: dash(label) } }));
   const ticks = isNumeric ? { tickvals: values } : { tickvals: values.map((_, i) => i), ticktext: values.map((value) => short(value)), tickangle: 30 };
   draw(`plot-${at}`, [...traces, ...legend], {
     height: 340 + 20 * keys.length, showlegend: keys.length > 0 || Boolean(parts),
-    xaxis: axis(short(key, 44), { zeroline: false, ...ticks }), yaxis: axis({ capture: "Capture (%)", of_optimum: "Of optimum (%)", realized: "Realized ($)" }[measure] ?? "Mean price ($/MWh)"),
+    xaxis: axis(short(key, 44), { zeroline: false, ...ticks }), yaxis: axis({ capture: "Capture (%)", of_optimum: "Of optimum (%)", realized: `Realized (${UNIT})` }[measure] ?? `Mean price (${UNIT}/MWh)`),
   });
 });

@@ -22,7 +22,8 @@ def sweep_page(sweep: Sweep) -> str:
     plots += [_prices(done, key, sweep.keys, *group) for key in x_keys for group in _price_groups(done)]
     charts = {"operators": [{"name": name, **look} for name, look in looks.items()], "plots": plots}
     tables = {"done": done, "failed": failed}
-    return render("sweep.html", keys=sweep.keys, **tables, looks=looks, charts=charts, caveats=on_several_runs(done))
+    context = {"keys": sweep.keys, "looks": looks, "charts": charts, "caveats": on_several_runs(done)}
+    return render("sweep.html", sweep.currency, **tables, **context)
 
 
 def _price_groups(done: pd.DataFrame) -> list[tuple[str, list[str]]]:

@@ -4,6 +4,7 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
+from microbid.core.currency import USD
 from microbid.core.wording import count_of
 from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, say, show_notes
 from microbid.sim.inputs.data import Data
@@ -44,6 +45,8 @@ def show_check(study: Study, data: Data) -> None:
         say(console, f'The feeder of {name} has {count_of(len(feeder.buses), "bus")}, its tie at "{tie}", and {loads}.')
     if data.self_forecast:
         say(console, f"Forecast from their own past: {', '.join(data.self_forecast)}.")
+    if study.currency != USD:
+        say(console, f"Every price and cost is taken to be in {study.currency}. Nothing is exchanged.")
     show_notes(console, data.notes)
     days = count_of((study.end - study.start).days + 1, "market day")
     operators = count_of(sum(operator.count or 1 for operator in study.operators.values()), "operator")

@@ -24,9 +24,9 @@ def show_paper(results: Results, month: Month) -> None:
         say(console, f"Warning: {warning}", "yellow")
 
 
-def show_ramping(table: pd.DataFrame, notes: list[str]) -> None:
+def show_ramping(table: pd.DataFrame, notes: list[str], currency: str) -> None:
     console = Console()
-    _show_exhibit(console, ramping_table(table))
+    _show_exhibit(console, ramping_table(table, currency))
     show_notes(console, notes)
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
+from microbid.core.currency import unit_of
 from microbid.core.wording import count_of
 from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, say, show_notes
 from microbid.experiments.analysis.comparison import Comparison
@@ -25,7 +26,8 @@ def show_run(whole: Run) -> None:
 
     has_storage = bool(summary[["stored_start_mwh", "stored_end_mwh"]].to_numpy().any())
     shares = _shares(summary)
-    headers = ["expected $", "realized $", *shares]
+    unit = unit_of(run._currency)
+    headers = [f"expected {unit}", f"realized {unit}", *shares]
     table = new_table(["operator", "strategy"], [*headers, "MWh left"] if has_storage else headers)
     for row in summary.to_dict("records"):
         figures = [money(row["expected"]), money(row["realized"]), *(percent(row[share]) for share in shares.values())]
@@ -46,7 +48,7 @@ def show_run(whole: Run) -> None:
     if is_pool(run):
         prices = {name.removeprefix("price."): price for name, price in headline(run).items()}
         to_load, listed = prices.pop("to_load"), ", ".join(f"{name} {money(price)}" for name, price in prices.items())
-        say(console, f"Mean day-ahead prices, in $/MWh: {listed}. In all, load paid {money(to_load)}.")
+        say(console, f"Mean day-ahead prices, in {unit}/MWh: {listed}. In all, load paid {money(to_load)}.")
     _show_choices(console, run.diagnostics)
     _show_forecast_errors(console, run.forecasts)
     for (operator, kind), events in run.events.groupby(["operator", "kind"], sort=False):
@@ -63,12 +65,13 @@ def show_verdict(comparison: Comparison) -> None:
 
 
 def show_comparison(comparison: Comparison) -> None:
-    console = Console()
+    console, unit = Console(), unit_of(comparison._currency)
     show_verdict(comparison)
     for warning in comparison.warnings:
         say(console, f"Warning: {warning}", "yellow")
     if len(comparison.pairs):
-        table = new_table(["operator", "against", "verdict"], ["lead $", "from $", "to $", "days ahead", "best 5 days"])
+        leads = [f"{end} {unit}" for end in ("lead", "from", "to")]
+        table = new_table(["operator", "against", "verdict"], [*leads, "days ahead", "best 5 days"])
         for pair in comparison.pairs.to_dict("records"):
             figures = [*(money(pair[end]) for end in ("difference", "low", "high")), percent(pair["best_five_share"])]
             figures.insert(-1, str(pair["days_ahead"]))
@@ -76,12 +79,14 @@ def show_comparison(comparison: Comparison) -> None:
         print_whole(console, table)
         say(console, "All the intervals hold together 95% of the time. Best 5 days: their share of the lead.", "dim")
     shares = _shares(comparison.operators)
-    profit = {"realized $": "realized", "expected $": "expected", **shares, "MWh left": "stored_end_mwh"}
-    risk = {"CVaR $": "cvar", "worst day $": "worst_day", "drawdown $": "drawdown", "penalties $": "penalties"}
+    profit = {f"realized {unit}": "realized", f"expected {unit}": "expected", **shares, "MWh left": "stored_end_mwh"}
+    risk = {f"CVaR {unit}": "cvar", f"worst day {unit}": "worst_day"}
+    risk |= {f"drawdown {unit}": "drawdown", f"penalties {unit}": "penalties"}
+    forms = {"stored_end_mwh": figure, "battery_cycles": figure, **dict.fromkeys(shares.values(), percent)}
     for columns in (profit, risk | {"cycles": "battery_cycles"}):
         table = new_table(["operator"], columns)
         for row in comparison.operators.to_dict("records"):
-            cells = [(money if "$" in h else percent if h in shares else figure)(row[c]) for h, c in columns.items()]
+            cells = [forms.get(column, money)(row[column]) for column in columns.values()]
             table.add_row(*map(Text, [row["operator"], *cells]))
         print_whole(console, table)
     say(console, "CVaR: the mean of the worst 5% of days. Cycles: full ones, of all its batteries together.", "dim")
@@ -92,12 +97,13 @@ def show_comparison(comparison: Comparison) -> None:
 def show_sweep(table: pd.DataFrame) -> None:
     """Print the sweep's means over the seeds, and then each member that failed."""
     console, is_done = Console(), table["status"] == "done"
+    unit = unit_of(table.attrs["currency"])
     keys = table.columns[1 : table.columns.tolist().index("seed")].tolist()
     done = table[is_done].assign(**{key: table.loc[is_done, key].map(str) for key in keys})
     if "synthetic" in done["data"].tolist():
         say(console, SYNTHETIC_LABEL, "yellow")
     shares = _shares(done)
-    shown = new_table([*keys, "operator"], ["expected $", "realized $", *shares])
+    shown = new_table([*keys, "operator"], [f"expected {unit}", f"realized {unit}", *shares])
     means = done.groupby([*keys, "operator"], sort=False)[["expected", "realized", *shares.values()]].mean()
     for row in means.reset_index().to_dict("records"):
         figures = [money(row["expected"]), money(row["realized"]), *(percent(row[share]) for share in shares.values())]
@@ -111,7 +117,7 @@ def show_sweep(table: pd.DataFrame) -> None:
         for row in done.groupby(keys, sort=False)[prices].mean().reset_index().to_dict("records"):
             shown.add_row(*map(Text, [*(row[key] for key in keys), *(money(row[price]) for price in prices)]))
         print_whole(console, shown)
-        say(console, "Mean day-ahead prices, and all that load paid, in $/MWh.", "dim")
+        say(console, f"Mean day-ahead prices, and all that load paid, in {unit}/MWh.", "dim")
     means_note = " Figures are means over the seeds." if len(means) < len(done) else ""
     say(console, f"{done['member'].nunique()} of {count_of(table['member'].nunique(), 'member')} done.{means_note}")
     if fallbacks := int(done[["fallbacks", "rejected_bids"]].to_numpy().sum()):

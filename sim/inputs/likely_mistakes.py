@@ -12,6 +12,7 @@ from microbid.assets.devices.generator import Generator
 from microbid.assets.devices.load import Load
 from microbid.assets.devices.renewable import Renewable, Solar
 from microbid.assets.microgrid import Microgrid
+from microbid.core.currency import unit_of
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import values_in
 from microbid.core.values import Array, Mask, Value
@@ -32,7 +33,11 @@ _ENERGY_PRICES = ("day_ahead_price", "real_time_price", "retail_price")
 def likely_mistakes(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> list[str]:
     """Return the warnings. One about a setting names its line, as an error does. `microgrids` are those in use."""
     values = list(values_in({"market": study.market, "microgrids": microgrids}))
-    found = [*_kilowatts(study, microgrids, world), *_per_kwh(values, world), *_sun_at_night(study, microgrids, world)]
+    found = [
+        *_kilowatts(study, microgrids, world),
+        *_per_kwh(study, values, world),
+        *_sun_at_night(study, microgrids, world),
+    ]
     return [*_foresight(values, world), *(str(study._origin.error(mistake)) for mistake in found)]
 
 
@@ -94,15 +99,16 @@ def _pool_powers(pool: Pool, world: World) -> Iterator[tuple[Place, Value, float
         yield ("market", "pool", *keys), demand, fleet_mw, "the units give at most"
 
 
-def _per_kwh(values: list[tuple[Place, Value]], world: World) -> Iterator[SettingError]:
+def _per_kwh(study: Study, values: list[tuple[Place, Value]], world: World) -> Iterator[SettingError]:
     """Yield a warning for each energy price that seems to be in $/kWh.
 
     Reserves, wear and wind can cost under 1 $/MWh, but energy does not, day after day.
     """
+    unit = unit_of(study.currency)
     for place, value in values:
         if place[-1] in _ENERGY_PRICES and len(sizes := _magnitudes(value, world)) and np.quantile(sizes, 0.9) < 1:
             fix = f"set scale: {value.scale * 1000:g}" if value.series or value.by_hour else "multiply it by 1000"
-            yield SettingError(f"is about {np.median(sizes):.3g} $/MWh. If it is in $/kWh, {fix}.", *place)
+            yield SettingError(f"is about {np.median(sizes):.3g} {unit}/MWh. If it is in {unit}/kWh, {fix}.", *place)
 
 
 def _sun_at_night(study: Study, microgrids: Mapping[str, Microgrid], world: World) -> Iterator[SettingError]:

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from microbid.core.currency import USD
 from microbid.core.errors import InputError
 from microbid.sim.results.tables import OF_OPTIMUM, SCHEMAS
 
@@ -74,6 +75,11 @@ class Run:
     def _period_minutes(self) -> int:
         """The length of a day-ahead period. A run from before that key is hourly."""
         return int(self.info["study"]["market"].get("period_minutes", 60))
+
+    @property
+    def _currency(self) -> str:
+        """The currency of every amount. A run from before that key is in dollars."""
+        return str(self.info["study"].get("currency", USD))
 
     def _load(self, name: str) -> pa.Table:
         return pa.concat_tables(self._read(name))

@@ -28,6 +28,7 @@ from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.assets.microgrid import Microgrid, is_bus_load
+from microbid.core.currency import USD, Currency
 from microbid.core.errors import SettingError, suggest
 from microbid.core.settings import Settings, Share, values_in
 from microbid.core.values import read_number, series_name
@@ -179,6 +180,10 @@ class Study(Settings):
     timezone: Zone
     """Time zone of the market, as an IANA name such as `America/Chicago`. A market day is a local day of 23, 24 or 25
     hours.
+    """
+    currency: Currency = USD
+    """Currency of every price, cost and result, as an ISO 4217 code such as `EUR`. It takes the place of "$" in all
+    output, and in the units of the other keys. It is only a label: nothing is exchanged.
     """
     seed: NonNegativeInt = 0
     """Random seed. An operator's random draws depend on the seed, the operator's name and the day."""
