@@ -26,6 +26,8 @@ class Rules(Settings):
     period_minutes: Annotated[Literal[60, 30, 15], BeforeValidator(read_number)] = 60
     """Length of a day-ahead market period, in minutes. Bids, awards, forecasts and scenarios have one value for each
     period."""
+    tick_mw: Annotated[float, Field(ge=0.0001)] = 0.1
+    """Quantity tick of the day-ahead market, in MW. `microbid bid --desk` rounds to it, and a run does not."""
     day_ahead_spread: Share = 0.0
     """Transaction cost on every MWh awarded day-ahead, whether sold or bought, as a fraction of the day-ahead
     price's absolute value."""

@@ -66,13 +66,18 @@ def bid(
     *,
     overrides: Mapping[str, Any] | None = None,
     state: Mapping[str, Any] | None = None,
+    desk: bool = False,
 ) -> pd.DataFrame:
     """Return one operator's day-ahead bid for one day, as rows of the `bids` table.
 
     The data need only reach that day's gate closure. The days from the study's start are simulated first, since they
     decide the devices' initial state. Or else `state` gives that state, such as {"pack.soc_initial": 0.2}.
+
+    With `desk`, the table is one for a trading desk: by local time and hour ending, with cumulative curves, in whole
+    cents and whole multiples of `market.tick_mw`. A warning says what the rounding gave up.
     """
-    table, notes, _ = one_bid(load_study(study, overrides), day, operator, state or {}, lambda done, total: None)
+    loaded = load_study(study, overrides)
+    table, notes, _ = one_bid(loaded, day, operator, state or {}, lambda done, total: None, desk)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return table

@@ -179,6 +179,9 @@ def bid(
         list[str] | None,
         typer.Option(metavar="DEVICE.KEY=VALUE", help="The day's initial state, as pack.soc_initial=0.2. Repeatable."),
     ] = None,
+    desk: Annotated[
+        bool, typer.Option("--desk", help="Write it for a trading desk: local time, cumulative curves, whole ticks.")
+    ] = False,
     overrides: Overrides = None,
 ) -> None:
     """Print one operator's day-ahead bid as CSV, from what was known at gate closure."""
@@ -191,13 +194,13 @@ def bid(
 
     given = _assigned(state, "--state", "DEVICE.KEY=VALUE, such as --state pack.soc_initial=0.2", "{}")
     with counter("market days", visible=True) as count:
-        table, notes, record = one_bid(loaded, day, operator, given, count)
+        table, notes, record = one_bid(loaded, day, operator, given, count, desk)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     expected, low, middle, high = (amount_in(one, loaded.currency) for one in (record.expected, *record.quantiles))
     has_outlook = math.isfinite(record.quantiles.p50)
     outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." if has_outlook else ""
-    print(f"The bid expects {expected}.{outlook}", file=sys.stderr)
+    print(f"{'Before rounding, the' if desk else 'The'} bid expects {expected}.{outlook}", file=sys.stderr)
     _write_utf8(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
 
 

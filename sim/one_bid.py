@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from microbid.agents.desk_bid import desk_bid
 from microbid.agents.operator import DayRecord
+from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.hindsight import Hindsight
+from microbid.agents.strategies.strategy import BidContext
 from microbid.assets.devices.device import Device, State
 from microbid.core.errors import InputError, SettingError, suggest
 from microbid.core.wording import count_of
@@ -18,6 +21,7 @@ from microbid.sim.inputs.sources import FORECAST_SUFFIX
 from microbid.sim.model import MarketModel, ModelCache
 from microbid.sim.parallel.progress import Progress
 from microbid.sim.populations import members_of
+from microbid.sim.results.desk_table import desk_table
 from microbid.sim.results.records import bid_records
 from microbid.sim.results.tables import to_arrow
 from microbid.sim.study.loading import as_setting_error
@@ -25,11 +29,12 @@ from microbid.sim.study.schema import Study, read_date
 
 
 def one_bid(
-    study: Study, day: dt.date | str, operator: str, state: Mapping[str, Any], progress: Progress
+    study: Study, day: dt.date | str, operator: str, state: Mapping[str, Any], progress: Progress, desk: bool
 ) -> tuple[pd.DataFrame, list[str], DayRecord]:
     """Return the bid that a run makes for `day`, notes for the user, and the operator's day record.
 
     The earlier days are simulated first, since they decide the devices' initial state, unless `state` gives it.
+    With `desk`, the bid is rounded and laid out for a trading desk.
     """
     members = members_of(study)
     if operator not in members:
@@ -60,9 +65,13 @@ def one_bid(
         progress(done, len(model.days) - 2)
     model._bid_for_last_day()
     record = bidder.tomorrow
-    table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(record)])
     notes = ["This bid rests on synthetic data."] if model.data.is_synthetic else []
     notes += [*_stale_data(model.data, day), *model.data.notes, *(detail for _, detail in record.events)]
+    if desk:
+        context = BidContext(record.info, Scheduler(bidder.site, "day_ahead"), record.projected_state)
+        rounded, on_rounding = desk_bid(record.decision, context)
+        return desk_table(rounded, operator, record.day), notes + on_rounding, record
+    table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(record)])
     return table.to_pandas(), notes, record
 
 

@@ -31,6 +31,7 @@ def differences(one: Run, other: Run) -> Iterator[str]:
 def _resolved(info: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run's study, with defaults for keys that an older run lacks, and a hash in place of each feeder file."""
     study = Study.model_validate(info["study"]).model_dump(mode="json")
+    del study["market"]["tick_mw"]  # it changes no run
     for network in filter(None, (microgrid["network"] for microgrid in study["microgrids"].values())):
         network |= {key: info["data_sha256"].get(network[key]) for key in ("pandapower", "buses", "lines")}
     return study
