@@ -16,12 +16,16 @@ import pandas as pd
 import microbid
 from studies import for_days, operator, write_campus
 
-DAYS = 7
-CASES = {
-    "deterministic": (15, operator("deterministic")),
-    "deterministic, 5-minute steps": (5, operator("deterministic")),
-    "two_stage with curves": (15, operator({"type": "two_stage", "curve": True})),
-    "deterministic with offers": (15, operator("deterministic", real_time="offers")),
+DAYS = 5
+_USUAL = {"step_minutes": 15, "attribution": False, "operators": {"a": operator("deterministic")}}
+_ENERGY = {"market.products": {}}
+CASES: dict[str, dict[str, Any]] = {
+    "energy and three products": {},
+    "energy only": _ENERGY,
+    "energy only, with attribution": _ENERGY | {"attribution": True},
+    "energy only, at 5-minute steps": _ENERGY | {"step_minutes": 5},
+    "energy only, two_stage with curves": _ENERGY | {"operators.a.strategy": {"type": "two_stage", "curve": True}},
+    "energy only, with offers": _ENERGY | {"operators.a.real_time": "offers"},
 }
 
 
@@ -32,11 +36,10 @@ def refine(file: Path) -> None:
     data.round(4).to_csv(file)
 
 
-def seconds_a_day(study: Path, period_minutes: int, step_minutes: int, one: dict[str, Any]) -> float:
-    """It counts reading the data, compiling the models and attribution."""
-    changes = {"market.period_minutes": period_minutes, "step_minutes": step_minutes, "operators": {"a": one}}
+def seconds_a_day(study: Path, period_minutes: int, changes: dict[str, Any]) -> float:
+    """It counts reading the data and compiling the models."""
     began = time.process_time()
-    microbid.run(study, overrides=for_days(DAYS) | changes)
+    microbid.run(study, overrides=for_days(DAYS) | _USUAL | changes | {"market.period_minutes": period_minutes})
     return (time.process_time() - began) / DAYS
 
 
@@ -44,8 +47,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         campus = write_campus(Path(scratch))
         refine(Path(scratch) / "synthetic.csv")
-        microbid.run(campus, overrides=for_days(1) | {"operators": {"a": operator("passive")}})  # pays for the imports
-        print(f"{'seconds a day':32}{'hourly':>8}{'15-minute':>11}{'ratio':>7}")
+        microbid.run(campus, overrides=for_days(1) | _USUAL | _ENERGY)  # pays for the imports
+        print(f"{'seconds a day':36}{'hourly':>8}{'15-minute':>11}{'ratio':>7}")
         for label, case in CASES.items():
-            hourly_s, finer_s = (seconds_a_day(campus, period, *case) for period in (60, 15))
-            print(f"{label:32}{hourly_s:8.2f}{finer_s:11.2f}{finer_s / hourly_s:7.1f}", flush=True)
+            hourly_s, finer_s = (seconds_a_day(campus, period, case) for period in (60, 15))
+            print(f"{label:36}{hourly_s:8.2f}{finer_s:11.2f}{finer_s / hourly_s:7.1f}", flush=True)

@@ -21,7 +21,7 @@ def for_days(days: int, start: dt.date = START) -> dict[str, Any]:
     return {"start": str(start), "end": str(start + dt.timedelta(days=days - 1))}
 
 
-def operator(strategy: str | dict[str, Any], **keys: Any) -> dict[str, Any]:
+def operator(strategy: str, **keys: Any) -> dict[str, Any]:
     return {"microgrid": "campus", "strategy": strategy, **keys}
 
 

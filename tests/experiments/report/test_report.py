@@ -87,6 +87,18 @@ def test_the_day_picker_shows_that_days_tables(browser, run):
         )
 
 
+def test_the_days_view_shows_each_quarter_hour(browser, tmp_path):
+    price, strategy = [20] * 97 + [70, 20], {"type": "deterministic", "curve": True}
+    given = study({"gen": engine()}, price=price, market={"period_minutes": 15}, strategy=strategy, days=2)
+    with opened(browser, microbid.write_report(microbid.run(given), tmp_path / "page.html")) as page:
+        page.click("#later")
+        expect(page.locator("#day-profit")).to_contain_text("On 2023-06-02, a expected $100")
+        assert trace(page, "day-prices", "day-ahead")[:3] == [20, 70, 20]
+        award = page.evaluate("document.getElementById('day-awards').data.at(-1)")
+        assert award["y"][:3] == [0, 10, 0] and award["x"][1::95] == [0.25, 24]
+        assert award["text"][0] == "sell 10 MW at $30 or more"
+
+
 def test_the_days_view_shows_the_real_time_curves_and_their_dispatch(browser, tmp_path):
     given = study(
         {"gen": engine()}, series={"da": 20, "rt": Miss([20] * 6 + [500, 20], 20)}, market={"real_time_offers": {}}
