@@ -105,8 +105,8 @@ class Iso(mesa.Agent):
         return {name: clear(bid, prices) for name, bid in bids.items()}
 
     def _realization(self, operator: Operator) -> Realization:
-        gaps_persist = operator.real_time == "persistence"
-        return self._worlds[operator.name].realization(operator.today.info, operator.site.values, gaps_persist)
+        gaps_persist, late = operator.real_time == "persistence", self.market.buy_back_series
+        return self._worlds[operator.name].realization(operator.today.info, operator.site.values, gaps_persist, late)
 
     def _operation(
         self,

@@ -29,6 +29,8 @@ class MicrogridModel:
         self.products = {name: product for name, product in market.products.items() if name in products}
         self.is_called = any(product.deployment != ZERO for product in self.products.values())
         """Whether the ISO may deploy any of the products."""
+        self.has_bid_terms = any(p.is_lumpy or p.max_mw is not None for p in self.products.values())
+        """Whether any of the products has blocks, or a limit on the size of a bid."""
         self.values = [*market.values, *(value for _, value in values_in(microgrid))]
         self.values += [value for device in devices for value in device.values()]
         traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]

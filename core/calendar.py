@@ -105,6 +105,32 @@ class Day:
         means: Array = stepwise.reshape(-1, self.steps_per_period).mean(axis=1)
         return means
 
+    def block_starts(self, hours: float | None) -> Indices:
+        """The periods that start the blocks of this many hours on the clock. With None, each period is a block.
+
+        A block gains or loses the hour by which the clocks change, but a repeated hour has its own hourly blocks.
+        """
+        if hours is None or hours <= 1:
+            return np.arange(0, self.periods, max(int((hours or 0) * self.periods_per_hour), 1))
+        return np.flatnonzero(np.diff(self.clock_hours // hours, prepend=-1)) * self.periods_per_hour
+
+    def block_least(self, numbers: Array, hours: float | None) -> Array:
+        """Give each of the day's periods, or each of its steps, the least number in its block."""
+        return numbers if hours is None else self._over_blocks(np.minimum, numbers, hours)
+
+    def block_mean(self, numbers: Array, hours: float | None) -> Array:
+        """Give each of the day's periods, or each of its steps, the mean of its block."""
+        if hours is None:
+            return numbers
+        least = self.block_least(numbers, hours)  # so that a block of one price keeps exactly that price
+        total, count = (self._over_blocks(np.add, x, hours) for x in (numbers - least, np.ones_like(numbers)))
+        return least + total / count
+
+    def _over_blocks(self, reduction: np.ufunc, numbers: Array, hours: float) -> Array:
+        starts = self.block_starts(hours) * (numbers.shape[-1] // self.periods)
+        lengths = np.diff(starts, append=numbers.shape[-1])
+        return np.repeat(reduction.reduceat(numbers, starts, axis=-1), lengths, axis=-1)
+
 
 class Calendar:
     """Consecutive market days, on one uniform grid of real-time steps."""

@@ -26,7 +26,8 @@ class TimeSeries:
     def of(cls, values: Iterable[Value], day: Day, series: Lookup) -> "TimeSeries":
         """Evaluate `values` at every step of `day`, taking named data series from `series`."""
         rows = {value: row for row, value in enumerate(dict.fromkeys(values))}
-        return cls(rows, np.array([value.over_day(day.step_clock_hours, series) for value in rows]))
+        numbers = [day.block_mean(value.over_day(day.step_clock_hours, series), value.block_hours) for value in rows]
+        return cls(rows, np.array(numbers))
 
     def __getitem__(self, value: Value) -> Array:
         row: Array = self.numbers[self.rows[value]]

@@ -18,7 +18,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 _NUMBER = r"(?P<digits>[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?) ?(?P<percent>%)?"
-Kind = Literal["any", "share", "power", "wind_speed", "irradiance", "temperature"]
+Kind = Literal["any", "share", "net_share", "power", "wind_speed", "irradiance", "temperature"]
 _WEATHER = {
     "wind_speed": (0, 75, "m/s"),
     "irradiance": (-50, 1600, "W/m²"),  # sensors read a little below zero at night
@@ -42,6 +42,8 @@ class Value:
     """A transformation such as a power curve. It is applied at each step, before any hourly mean is taken."""
     kind: Kind = field(default="any", compare=False)
     """The physical quantity, which sets the valid range."""
+    block_hours: float | None = None
+    """If given, every interval of a `TimeSeries` takes the mean of its block of this many hours."""
 
     @property
     def is_constant(self) -> bool:
@@ -67,6 +69,8 @@ class Value:
         """The position of a number that is invalid for this kind of value, and the rule that it breaks, or None."""
         if self.kind == "share" and len(wrong := np.flatnonzero((numbers < 0) | (numbers > 1 + 1e-9))):
             return int(wrong[0]), "it must be a fraction between 0 and 1. For 25%, write 0.25"
+        if self.kind == "net_share" and len(wrong := np.flatnonzero(np.abs(numbers) > 1 + 1e-9)):
+            return int(wrong[0]), "it must be a fraction between -1 and 1. For 25%, write 0.25"
         # Meters show small negative readings, such as a panel's draw at night. A negative total is a sign mistake.
         if self.kind == "power" and np.nansum(numbers) < 0:
             return int(np.nanargmin(numbers)), "it must be given as positive MW. Change its sign"
@@ -84,7 +88,7 @@ class Value:
         return core_schema.no_info_plain_validator_function(_read, serialization=writer)
 
 
-ZERO = Value(0.0)
+ZERO, ONE = Value(0.0), Value(1.0)
 
 
 def series_name(text: str) -> str:
@@ -138,17 +142,17 @@ def _write(value: Value) -> Any:
     return value.scale if value.by_hour is None else {"by_hour": list(value.by_hour), "scale": value.scale}
 
 
+def as_kind(value: Value, kind: Kind) -> Value:
+    """Mark a `Value` with its physical quantity, and check its range."""
+    value = replace(value, kind=kind)
+    numbers = value.scale * np.array(value.by_hour or [1.0])
+    if value.series is None and (wrong := value.out_of_range(numbers)):  # a series is checked once it is read
+        raise SettingError(f"is {numbers[wrong[0]]:g}, but {wrong[1]}.")
+    return value
+
+
 def _of_kind(kind: Kind) -> AfterValidator:
-    """A validator that marks a `Value` with its physical quantity, and checks its range."""
-
-    def check(value: Value) -> Value:
-        value = replace(value, kind=kind)
-        numbers = value.scale * np.array(value.by_hour or [1.0])
-        if value.series is None and (wrong := value.out_of_range(numbers)):  # a series is checked once it is read
-            raise SettingError(f"is {numbers[wrong[0]]:g}, but {wrong[1]}.")
-        return value
-
-    return AfterValidator(check)
+    return AfterValidator(lambda value: as_kind(value, kind))
 
 
 ShareValue = Annotated[Value, _of_kind("share")]

@@ -122,4 +122,4 @@ class PerfectForesight:
         profiles = TimeSeries(
             {**actuals.rows, _HELD_BACK: len(actuals.rows)}, np.vstack([actuals.numbers, held_back_mw])
         )
-        return ScheduleInputs(Horizon.of_periods(*days), profiles, initial_state, relaxed_from=relaxed_from)
+        return ScheduleInputs(Horizon.of_periods(*days), profiles, initial_state, relaxed_from=relaxed_from, days=days)

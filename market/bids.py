@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from microbid.core.calendar import Day
-from microbid.core.values import Array
+from microbid.core.values import Array, Mask
 from microbid.market.products import ENERGY, Product
 
 MAX_STEPS = 10
 """The most priced steps that a bid curve may have in one period."""
-_TIE_TOLERANCE_MW = 1e-6
+_TOLERANCE_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -65,15 +65,39 @@ def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, d
         if name == ENERGY:
             most_mw += offer.award_mw(np.inf)
             least_mw += offer.award_mw(-np.inf)
-        elif products[name].is_up:
-            most_mw += offer.award_mw(np.inf)
+        elif error := _broken_term(offer, products[name], day):
+            return f"its {name} offer {error}"
         else:
-            least_mw -= offer.award_mw(np.inf)
+            most_mw += offer.award_mw(np.inf) * (1 in products[name].ways)
+            least_mw -= offer.award_mw(np.inf) * (-1 in products[name].ways)
     for verb, flow_mw in (("export", most_mw), ("import", -least_mw)):
-        if (is_over := flow_mw > tie_mw + _TIE_TOLERANCE_MW).any():
+        if (is_over := flow_mw > tie_mw + _TOLERANCE_MW).any():
             t = int(is_over.argmax())
             clock = day.clock(t * day.steps_per_period)
             return f"at {clock} it could {verb} {flow_mw[t]:g} MW over a {tie_mw[t]:g} MW tie"
+    return None
+
+
+def _broken_term(offer: Offer, product: Product, day: Day) -> str | None:
+    """Return how an offer breaks its product's blocks or limits on size, as the end of a sentence, or None."""
+    if not product.is_lumpy and product.max_mw is None:
+        return None
+    prices = [-np.inf, *np.unique(offer.price[~np.isnan(offer.price)])]
+    awards_mw = np.array([offer.award_mw(price) for price in prices])  # every award that it could win, by period
+
+    def first(is_wrong: Mask) -> tuple[str, float]:
+        t, step = np.argwhere(is_wrong.T)[0]
+        return day.clock(t * day.steps_per_period), awards_mw[step, t]
+
+    starts_block = np.isin(np.arange(day.periods), day.block_starts(product.block_hours))
+    if (changes := (awards_mw != np.roll(awards_mw, 1, axis=1)) & ~starts_block).any():
+        return f"changes at {first(changes)[0]}, inside a {product.block_hours:g}-hour block"
+    if (is_small := (awards_mw > 0) & (awards_mw < product.min_mw - _TOLERANCE_MW)).any():
+        clock, mw = first(is_small)
+        return f"could clear {mw:g} MW at {clock}, below the product's min_mw of {product.min_mw:g}"
+    if product.max_mw is not None and (is_large := awards_mw > product.max_mw + _TOLERANCE_MW).any():
+        clock, mw = first(is_large)
+        return f"could clear {mw:g} MW at {clock}, above the product's max_mw of {product.max_mw:g}"
     return None
 
 

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_serializer, field_validator
 from microbid.core.errors import SettingError
 from microbid.core.settings import Settings, Share, values_in
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import Value, read_number
+from microbid.core.values import ONE, Value, read_number
 from microbid.market.imbalance import Imbalance
 from microbid.market.prices import Prices
 from microbid.market.products import Product, with_standard_defaults
@@ -96,12 +96,21 @@ class Market(Rules):
     def price_series(self) -> set[str]:
         """The series of every energy, capacity and mileage price."""
         mileage = [product.mileage.price for product in self.products.values() if product.mileage]
-        return self.day_ahead_series | {price.series for price in (self.real_time_price, *mileage) if price.series}
+        others = {price.series for price in (self.real_time_price, *mileage) if price.series}
+        return self.day_ahead_series | others | self.buy_back_series
+
+    @property
+    def buy_back_series(self) -> set[str]:
+        """The products' own real-time price series. Nobody knows a value of one until its interval is over."""
+        prices = [product.real_time_price for product in self.products.values()]
+        series = {price.series for price in prices if price and price.series}
+        return series - self.day_ahead_series - {self.real_time_price.series}
 
     @property
     def values(self) -> list[Value]:
         """The values that a `TimeSeries` must hold for `prices` to read it."""
-        return [self._day_peak_price, *(value for _, value in values_in(self))]
+        blocks = [product.clearing_price for product in self.products.values() if product.block_hours]
+        return [self._day_peak_price, *(value for _, value in values_in(self)), *blocks]
 
     @property
     def _day_peak_price(self) -> Value:
@@ -113,8 +122,9 @@ class Market(Rules):
             day_ahead=profiles[self.day_ahead_price],
             real_time=profiles[self.real_time_price],
             day_peak=profiles[self._day_peak_price],
-            capacity={name: profiles[product.price] for name, product in products},
+            capacity={name: profiles[product.clearing_price] for name, product in products},
             mileage={name: product.mileage.rate(profiles) for name, product in products if product.mileage},
-            # A forecast or a scenario of a fraction can fall outside 0 to 1.
-            deployment={name: profiles[product.deployment].clip(0, 1) for name, product in products},
+            deployment={name: product.deployed_share(profiles) for name, product in products},
+            score={name: profiles[p.score].clip(0, 1) for name, p in products if p.score != ONE},
+            real_time_capacity={name: profiles[p.real_time_price] for name, p in products if p.real_time_price},
         )

@@ -29,7 +29,7 @@ class Delivery:
 
 
 def deployed_mw(market: Market, awards: Awards, prices: Prices) -> dict[str, Array]:
-    """Return the export that each capacity product's deployment adds. It is negative for a down product."""
+    """Return the export that each capacity product's deployment adds. It is negative for a down call."""
     return {name: product.sign * awards[name] * prices.deployment[name] for name, product in market.products.items()}
 
 
@@ -90,7 +90,7 @@ def market_entries(
     """Yield the entries with the ISO. `held` has the real-time base point, and the capacity that was held.
 
     Awards are paid day-ahead prices, and calls the real-time price as far as they are delivered. Capacity that is not
-    held, or whose call the meter misses, loses its payment (`no_pay`) and its mileage. Other energy is imbalance.
+    held, or whose call the meter misses, is bought back (`no_pay`) and loses its mileage. Other energy is imbalance.
     """
     energy_mwh = awards[ENERGY] * hours
     yield Entry("energy", energy_mwh, prices.day_ahead)
@@ -102,12 +102,12 @@ def market_entries(
 
     missed, imbalance_mw = missed_mw(market, held, prices, metered_mw), metered_mw - held[ENERGY]
     for name, call_mw in deployed_mw(market, held, prices).items():
-        delivered_mw = call_mw - market.products[name].sign * missed[name]
+        delivered_mw = call_mw - np.sign(call_mw) * missed[name]
         imbalance_mw = imbalance_mw - delivered_mw
-        yield Entry(name, awards[name] * hours, prices.capacity[name])
+        yield Entry(name, awards[name] * hours, prices.payment[name])
         yield Entry("deployment", delivered_mw * hours, prices.real_time, name)
         unpaid_mw = clean_mw(awards[name] - held[name] + missed[name])
-        yield Entry("no_pay", unpaid_mw * hours, -prices.capacity[name], name)
+        yield Entry("no_pay", unpaid_mw * hours, -prices.buy_back[name], name)
         if name in prices.mileage:
             yield Entry("mileage", clean_mw(awards[name] - unpaid_mw) * hours, prices.mileage[name], name)
 

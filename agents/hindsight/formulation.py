@@ -13,6 +13,7 @@ from pyomo.core import Binary, ConcreteModel, Expression, NonNegativeReals, Set,
 from pyomo.core import Block as PyomoBlock
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.bid_terms import add_bid_terms
 from microbid.agents.scheduling.deviation import add_deviation
 from microbid.agents.scheduling.formulation import add_microgrid, add_spread
 from microbid.agents.scheduling.inputs import Stage
@@ -65,7 +66,7 @@ def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], fee
     m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.sold_mw[name, t // per_period])
 
     def of_sign(mw: Any, sign: int, at: int) -> Any:
-        return sum(mw[name, at] for name, product in products.items() if product.sign == sign)
+        return sum(mw[name, at] for name, product in products.items() if sign in product.ways)
 
     @m.Constraint([1, -1], m.periods)
     def position_fits_the_tie(m: Block, sign: int, period: int) -> Any:
@@ -81,6 +82,8 @@ def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], fee
     def deployed_mw(m: Block, name: str, t: int) -> Any:
         return products[name].sign * m.deployment[name, t] * m.held_mw[name, t]
 
+    if site.has_bid_terms:
+        add_bid_terms(m, m.sold_mw, products, days, lambda period: m.bid_limit_mw[period * per_period])
     if freedom.deviates:
         instructions = {t: m.energy_mw[t] + sum(m.deployed_mw[name, t] for name in products) for t in m.intervals}
         m.instructed_mw = Expression(m.intervals, initialize=instructions)
@@ -126,32 +129,37 @@ def _add_delivery(m: Block, site: MicrogridModel, periods: Horizon) -> None:
         return m.sold_mw[name, period] == copy.held_mw[name, period]
 
 
+def calls_of(site: MicrogridModel) -> list[tuple[str, Side]]:
+    """Each product's name, with each side on which a deviation can miss its call. A symmetric product has both."""
+    return [(name, side) for name, p in site.products.items() for side, sign in SIDES.items() if -sign in p.ways]
+
+
 def _add_missed_calls(m: Block, site: MicrogridModel, choice: Any) -> None:
     """Take a deviation out of the calls that it goes against, as settlement does: Σ_p missed = min(against, Σ_p call).
 
     Settlement shares it among the products pro rata, which is not linear. Here it may fall on any of them. `choice`
     is the domain of the binaries.
     """
-    sides = {name: "short" if product.is_up else "long" for name, product in site.products.items()}
-    m.called_sides = Set(initialize=[side for side in SIDES if side in sides.values()])
-    m.missed_mw = Var(m.products, m.intervals, domain=NonNegativeReals)
+    names, sides = zip(*calls_of(site), strict=True)
+    m.calls, m.called_sides = Set(initialize=range(len(names))), Set(initialize=[s for s in SIDES if s in sides])
+    m.missed_mw = Var(m.calls, m.intervals, domain=NonNegativeReals)
     m.misses_all, m.reach_mw = Var(m.called_sides, m.intervals, domain=choice), input_var(m.intervals)
-    m.call_reach_mw = input_var(m.products, m.intervals)
+    m.call_share, m.call_reach_mw = input_var(m.calls, m.intervals), input_var(m.calls, m.intervals)
 
     def against_mw(side: Side, t: int) -> Any:
         return sum(m.component(f"{side}_mw")[k, t] for k in m.bands)
 
-    @m.Constraint(["most", "least"], m.products, m.intervals)
-    def a_call_is_missed_at_most_in_full(m: Block, end: str, name: str, t: int) -> Any:
+    @m.Constraint(["most", "least"], m.calls, m.intervals)
+    def a_call_is_missed_at_most_in_full(m: Block, end: str, call: int, t: int) -> Any:
         """0 ≤ call[p, t] − missed[p, t] ≤ call_reach[p, t] × (1 − misses_all[t])"""
-        left_mw = m.deployment[name, t] * m.held_mw[name, t] - m.missed_mw[name, t]
-        most_mw = m.call_reach_mw[name, t] * (1 - m.misses_all[sides[name], t])
+        left_mw = m.call_share[call, t] * m.held_mw[names[call], t] - m.missed_mw[call, t]
+        most_mw = m.call_reach_mw[call, t] * (1 - m.misses_all[sides[call], t])
         return left_mw >= 0 if end == "most" else left_mw <= most_mw
 
     @m.Constraint(["most", "least"], m.called_sides, m.intervals)
     def deviation_misses_calls_first(m: Block, end: str, side: Side, t: int) -> Any:
         """0 ≤ against[t] − Σ_p missed[p, t] ≤ reach[t] × misses_all[t], on each side."""
-        beyond_mw = against_mw(side, t) - sum(m.missed_mw[name, t] for name in sides if sides[name] == side)
+        beyond_mw = against_mw(side, t) - sum(m.missed_mw[call, t] for call in m.calls if sides[call] == side)
         return beyond_mw >= 0 if end == "most" else beyond_mw <= m.reach_mw[t] * m.misses_all[side, t]
 
     if site.market.imbalance.base_price != "day_ahead":

@@ -18,7 +18,7 @@ from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.battery import Battery
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
-from microbid.core.values import Array
+from microbid.core.values import ZERO, Array
 from microbid.scenarios.information.world import World
 from microbid.solver.problem import DEFAULT_GAP, SolveFailed
 
@@ -126,7 +126,9 @@ def _is_nearly_linear(site: MicrogridModel, freedom: Freedom) -> bool:
     rule, states = site.market.imbalance, zip(site.devices.values(), site.initial_states(), strict=True)
     is_convex = all(rule.factors(side) == sorted(rule.factors(side)) for side in ("short", "long"))
     has_other_state = any(state.keys() - ({"soc_mwh"} if isinstance(d, Battery) else set()) for d, state in states)
-    return not (has_other_state or site.wiring or (freedom.deviates and (site.is_called or not is_convex)))
+    has_minimum = any(product.min_mw for product in site.products.values())
+    has_binaries = has_minimum or (freedom.deviates and (site.is_called or not is_convex))
+    return not (has_other_state or site.wiring or has_binaries)
 
 
 def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]) -> Iterator[str]:
@@ -146,5 +148,7 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
     is_free = freedom.has_position and not (freedom.is_deliverable or site.market.day_ahead_spread)
     if not freedom.deviates and rule.base_price == "day_ahead" and not (is_free and days[0].steps_per_period == 1):
         yield "it follows its base points, although imbalance at the day-ahead price can pay more"
-    if site.is_called and rule.bands and days[0].steps_per_period > 1:
+    if rule.bands and any(product.is_lumpy and product.deployment != ZERO for product in site.products.values()):
+        yield "it holds each called award in full, although blocks or a minimum size can make it pay not to"
+    elif site.is_called and rule.bands and days[0].steps_per_period > 1:
         yield f"it holds each called award for the whole {'hour' if days[0].periods_per_hour == 1 else 'period'}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.emulator import Emulator, run_unmanaged
-from microbid.agents.scheduling.schedule import Schedule
+from microbid.agents.scheduling.schedule import Schedule, self_schedule
 from microbid.agents.scheduling.scheduler import SolveRecord
 from microbid.agents.strategies.strategy import BidDecision
 from microbid.assets.devices.device import Orders, SetPoint
@@ -16,10 +16,9 @@ from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
-from microbid.market.bids import Bid, Offer, clean_mw
+from microbid.market.bids import Bid, clean_mw
 from microbid.market.ledger import totals
 from microbid.market.price_taker import clear
-from microbid.market.products import ENERGY
 from microbid.market.settlement import deployed_mw, held_awards, settle
 from microbid.scenarios.information.world import World
 
@@ -56,8 +55,8 @@ def carried_out(schedule: Schedule, world: World, days: Sequence[Day]) -> Iterat
     site, solution, states, first = schedule.site, schedule.solution, schedule.inputs.initial_state, 0
     for day in days:
         steps, actual = range(first, first + day.steps), world.actual(day, site.values)
-        rows = zip([ENERGY, *site.products], [solution["energy_mw"], *solution["award_mw"]], strict=True)
-        bid = {name: Offer.self_schedule(mw[steps[:: day.steps_per_period]]) for name, mw in rows}
+        periods, awards_mw = steps[:: day.steps_per_period], solution["award_mw"]
+        bid = self_schedule(site, solution["energy_mw"][periods], awards_mw[:, periods], day)
         orders, plant = [schedule.orders(t) for t in steps], Emulator(site, states, day.step_h)
         for one in orders:
             plant.apply(one, actual)

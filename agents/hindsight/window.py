@@ -7,9 +7,10 @@ from functools import reduce
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from microbid.agents.hindsight.formulation import Freedom, build_model, horizon_of
+from microbid.agents.hindsight.formulation import Freedom, build_model, calls_of, horizon_of
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling import objective
+from microbid.agents.scheduling.bid_terms import block_starts
 from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD, tie_breaks
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
@@ -116,7 +117,8 @@ class Window(Scheduler):
         return [Schedule(self.site, case, terms, self._recorded(lambda: solver.solve(problem)))]
 
     def _compiled(self, case: ScheduleInputs) -> Program:
-        programs, key = self.site.programs, (self._freedom, case.horizon, case.feeder_slots)
+        blocks = block_starts(self.site.products, self._days) if self.site.has_bid_terms else None
+        programs, key = self.site.programs, (self._freedom, case.horizon, case.feeder_slots, blocks)
         if key not in programs:
             with PauseGC():
                 model = build_model(self.site, self._freedom, self._days, case.feeder_slots)
@@ -135,7 +137,9 @@ class Window(Scheduler):
         limit_mw = site.tie_limit_mw(self._by_period).repeat(self._per_period)
         inputs |= recourse_inputs(site.market.imbalance, self._recourse, limit_mw)
         inputs["band_reach_mw"][-1] = inputs["reach_mw"] = limit_mw + inputs["tie_mw"]
-        inputs["call_reach_mw"] = 2 * limit_mw * inputs["deployment"]
+        shares = [-SIDES[side] * site.products[name].sign * prices.deployment[name] for name, side in calls_of(site)]
+        inputs["call_share"] = np.reshape(shares, (-1, len(limit_mw))).clip(0)
+        inputs["call_reach_mw"] = 2 * limit_mw * inputs["call_share"]
         if self._freedom.is_deliverable:
             copy = of_microgrid(self._by_period, self._copy_states, Horizon.of_periods(*self._days))
             inputs |= {DAY_AHEAD + name: own for name, own in copy.items()}
@@ -144,14 +148,15 @@ class Window(Scheduler):
     def _bounds(self, prices: Prices) -> Bounds:
         """Fix each initial charge unless it is bought, and hold each award unless it is only its pay that is at stake.
 
-        Nothing is gained by holding less of an award for a whole period.
+        Nothing is gained by holding less of an award for a whole period, unless its product is lumpy.
         """
         bounds: dict[str, tuple[Array | float, Array | float]] = {}
         for store, (battery, soc_mwh) in self._stores.items():
             least, most = (battery.min_mwh, battery.max_mwh) if self._bought_at else (soc_mwh, soc_mwh)
             bounds[f"{store}initial_soc_mwh"] = self._only(store, 0, least), self._only(store, 0, most)
         called = by_product(self.site, prices.deployment, prices.real_time)
-        is_held = (self._per_period == 1) | (called * len(self.site.market.imbalance.bands) > 0)
+        fits = [self._per_period == 1 and not product.is_lumpy for product in self.site.products.values()]
+        is_held = np.array(fits, bool)[:, None] | (called * len(self.site.market.imbalance.bands) != 0)
         return bounds | {"unheld_mw": (0.0, np.where(is_held, 0.0, np.inf))}
 
     def _terms(self, case: ScheduleInputs, prices: Prices) -> list[Term]:
@@ -172,7 +177,7 @@ class Window(Scheduler):
 def _sides_of_calls(schedule: Schedule) -> Bounds:
     """Bounds that fix the binaries of missed calls at what the schedule does."""
     site, solution = schedule.site, schedule.solution
-    signs = [sign for sign in SIDES.values() if any(product.sign == -sign for product in site.products.values())]
+    signs = [sign for sign in SIDES.values() if any(-sign in product.ways for product in site.products.values())]
     calls_mw = [np.maximum(-sign * solution["deployed_mw"], 0).sum(axis=0) for sign in signs]
     beyond_mw = np.outer(signs, solution["deviation_mw"]).clip(0) - calls_mw
     chosen = {"misses_all": beyond_mw > _TOLERANCE_MW}
@@ -188,8 +193,7 @@ def most_profit(schedule: Schedule, trades: PriceList = ()) -> float:
 
 
 def _miss_costs(site: MicrogridModel, prices: Prices) -> Array:
-    """What a missed MWh of each product's call loses: its capacity and mileage pay, and its price less imbalance's."""
-    rule, like = site.market.imbalance, prices.real_time
-    gaps = {-sign: sign * (rule.price(side, prices) - prices.real_time) for side, sign in SIDES.items()}
-    by_side = {name: gaps[product.sign] for name, product in site.products.items()}
-    return np.asarray(sum(by_product(site, rate, like) for rate in (prices.capacity, prices.mileage, by_side)))
+    """What a missed MWh of each call loses: its buy-back price, its mileage, and its price less imbalance's."""
+    rule, buy_back = site.market.imbalance, prices.buy_back
+    gaps = {side: sign * (rule.price(side, prices) - prices.real_time) for side, sign in SIDES.items()}
+    return np.array([buy_back[name] + prices.mileage.get(name, 0.0) + gaps[side] for name, side in calls_of(site)])

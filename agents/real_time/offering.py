@@ -83,7 +83,8 @@ class Offering(Reoptimising):
     def _stored_values(self, start: int, prices: KnownPrices) -> Array | None:
         """The learned values, or None if capacity awards leave the batteries too little room to earn them."""
         swing_mw = sum(battery.charge_mw + battery.discharge_mw for battery in self.site.batteries.values())
-        if sum(self._horizon.awards[name][start:].mean() for name in self.site.products) > swing_mw / 2:
+        awards, products = self._horizon.awards, self.site.products
+        if sum(awards[name][start:].mean() * len(product.ways) for name, product in products.items()) > swing_mw / 2:
             return None
         return np.array([learner.marginal(prices) for learner in self._learners], ndmin=2)
 

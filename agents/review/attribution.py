@@ -148,7 +148,7 @@ def series_by_cause(site: MicrogridModel) -> Mapping[str, set[str]]:
         "renewables": power("renewables"),
         "load": power("load"),
         "deployment": {product.deployment.series for product in site.products.values()},
-        "real_time_prices": {market.real_time_price.series},
+        "real_time_prices": {market.real_time_price.series, *market.buy_back_series},
     }
     limits = [limit.series for limit in (site.tie_mw, site.held_back_mw) if limit and limit.series]
     left, causes = {*site.series, *limits} | market.day_ahead_series, {}

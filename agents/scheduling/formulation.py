@@ -1,8 +1,9 @@
 """The scheduling MILP of one microgrid, as a Pyomo model. Bidding and real-time control share it.
 
-In the equations, t is an interval, p a capacity product and d a device, and the suffix `_mw` is left off. sign[p] is +1
-for an up product and −1 for a down product, and deployment[p, t] is the fraction of its award that is deployed. Power
-is positive when exported. tie[t] is the limit of the tie line, at the point of common coupling.
+In the equations, t is an interval, p a capacity product and d a device, and the suffix `_mw` is left off. sign[p] is −1
+for a down product and otherwise +1, and deployment[p, t] is the fraction of its award that is deployed. A symmetric
+product counts among both the up and the down products. Power is positive when exported. tie[t] is the limit of the tie
+line, at the point of common coupling.
 """
 
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from pyomo.core import Block as PyomoBlock
 from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.scheduling.bid_terms import add_bid_terms
 from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
@@ -59,6 +61,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
     else:
         m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.base_mw[t])
         m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.held_mw[name, t])
+    if stage is not Stage.OPERATION and site.has_bid_terms:
+        add_bid_terms(m, m.award_mw, products, inputs.days, lambda t: m.tie_mw[t])
 
     @m.Expression(m.products, m.intervals)
     def deployed_mw(m: Block, name: str, t: int) -> Any:
@@ -125,14 +129,14 @@ def _add_open_bid(m: Block, products: Mapping[str, Product]) -> None:
         """held[p, t] = award[p, t]"""
         return m.held_mw[name, t] == m.award_mw[name, t]
 
-    @m.Constraint(sorted({product.sign for product in products.values()}), m.intervals)
+    @m.Constraint(sorted({way for product in products.values() for way in product.ways}), m.intervals)
     def bid_fits_the_tie(m: Block, sign: int, t: int) -> Any:
         """The bid passes the ISO's check against the tie, in each direction that has a product.
 
         energy[t] + Σ_{up p} award[p, t] ≤ bid_limit[t]
         energy[t] − Σ_{down p} award[p, t] ≥ −bid_limit[t]
         """
-        offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if product.sign == sign)
+        offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if sign in product.ways)
         return sign * m.energy_mw[t] + offered_mw <= m.bid_limit_mw[t]
 
 

@@ -1,6 +1,6 @@
 """The inputs of one solve of the scheduling MILP."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from microbid.assets.microgrid import States
 from microbid.assets.network.linearisation import LinearFeeder
+from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Mask
@@ -79,6 +80,8 @@ class ScheduleInputs:
     """Whether only the interval `first` is carried out. If calls then need a slack, later binaries are relaxed."""
     relaxed_from: float = np.inf
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
+    days: Sequence[Day] = ()
+    """The days whose periods make up the horizon, if the schedule chooses the awards. They set the products' blocks."""
 
     @property
     def feeder_slots(self) -> int | None:

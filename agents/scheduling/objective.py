@@ -49,7 +49,7 @@ def day_ahead_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[
 
     energy        λ_da[t] × energy[t] × h[t]
     spread        −day_ahead_spread × |λ_da[t]| × traded[t] × h[t]
-    each product  capacity price[p, t] × award[p, t] × h[t]
+    each product  score[p, t] × capacity price[p, t] × award[p, t] × h[t]
     deployment    λ_rt[t] × Σ_p deployed[p, t] × h[t]
     mileage       Σ_p mileage payment[p, t] × award[p, t] × h[t]
     tie-break     −1e-5 × Σ_p award[p, t]
@@ -59,7 +59,7 @@ def day_ahead_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[
         terms.append(Term("spread", "traded_mw", -spread * np.abs(prices.day_ahead) * hours))
     if site.products:
         terms += [
-            Term(list(site.products), "award_mw", by_product(site, prices.capacity, hours) * hours),
+            Term(list(site.products), "award_mw", by_product(site, prices.payment, hours) * hours),
             Term("deployment", "deployed_mw", prices.real_time * hours),
             Term(None, "award_mw", -_ACTIVITY_TIE_BREAK),
         ]
@@ -69,12 +69,12 @@ def day_ahead_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[
 
 
 def unheld_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[Term]:
-    """The payments lost on awards that are not held.
+    """What awards that are not held pay back, and the mileage that they lose.
 
-    no_pay   −Σ_p capacity price[p, t] × unheld[p, t] × h[t]
+    no_pay   −Σ_p buy-back price[p, t] × unheld[p, t] × h[t]
     mileage  −Σ_p mileage payment[p, t] × unheld[p, t] × h[t]
     """
-    rates = {"no_pay": prices.capacity, "mileage": prices.mileage}
+    rates = {"no_pay": prices.buy_back, "mileage": prices.mileage}
     return [Term(line, "unheld_mw", -by_product(site, rate, hours) * hours) for line, rate in rates.items()]
 
 

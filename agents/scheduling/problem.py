@@ -8,6 +8,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling import day_ahead_schedule, objective
+from microbid.agents.scheduling.bid_terms import block_starts
 from microbid.agents.scheduling.formulation import LOOK_AHEAD_DAY, build_model
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
@@ -45,7 +46,8 @@ EconomicsCache = dict[Hashable, _Economics]
 def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
     """The site's MILP with the structure that these inputs need. Each structure is compiled once."""
     options = case.balance_mw, case.day_ahead_forecast, case.stored_values
-    key = case.horizon, case.stage, case.feeder_slots, *(option is None for option in options)
+    blocks = block_starts(site.products, case.days) if site.has_bid_terms and case.awards is None else None
+    key = case.horizon, case.stage, case.feeder_slots, blocks, *(option is None for option in options)
     if key not in site.programs:
         with PauseGC():  # a model is a great many small objects, and none is garbage yet
             site.programs[key] = compile_model(build_model(site, case), case.horizon.hours)

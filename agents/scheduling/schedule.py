@@ -11,6 +11,7 @@ from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.objective import Term, device_terms
 from microbid.assets.devices.device import Orders, SetPoint
 from microbid.assets.microgrid import States
+from microbid.core.calendar import Day
 from microbid.core.values import Array, Mask
 from microbid.market.bids import Awards, Bid, Offer
 from microbid.market.imbalance import SIDES
@@ -19,6 +20,13 @@ from microbid.market.products import ENERGY
 from microbid.market.settlement import at_base_point, called_mw, held_awards, market_entries
 from microbid.solver.problem import PriceList, Solution
 from microbid.solver.variables import SLACK_TOLERANCE
+
+
+def self_schedule(site: MicrogridModel, energy_mw: Array, award_mw: Array, day: Day) -> Bid:
+    """The bid of a solver's quantities for each of the day's periods. `award_mw` has a row for each product."""
+    rows = zip(site.products.items(), award_mw, strict=True)
+    quantities = {ENERGY: energy_mw} | {name: product.without_noise(mw, day) for (name, product), mw in rows}
+    return {name: Offer.self_schedule(mw) for name, mw in quantities.items()}
 
 
 @dataclass(frozen=True)
@@ -32,8 +40,7 @@ class Schedule:
 
     def bid(self) -> Bid:
         """The scheduled energy and capacity products, as a self-schedule."""
-        names, rows = [ENERGY, *self.site.products], [self.solution["energy_mw"], *self.solution["award_mw"]]
-        return {name: Offer.self_schedule(mw) for name, mw in zip(names, rows, strict=True)}
+        return self_schedule(self.site, self.solution["energy_mw"], self.solution["award_mw"], self.inputs.days[0])
 
     def by_line(self) -> dict[str, float]:
         """The profit of a schedule for its whole horizon, in $, by ledger line.

@@ -11,6 +11,7 @@ import numpy as np
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.objective import by_product
 from microbid.agents.scheduling.schedule import StochasticSchedule
+from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Mask
 from microbid.market.imbalance import SIDES, Side
@@ -22,8 +23,9 @@ _TOLERANCE_MW = 1e-6
 class CallBounds:
     """The bounds that one bid's solves have shown to be needed, on its awards and its deviations."""
 
-    def __init__(self, site: MicrogridModel, scenarios: Sequence[TimeSeries], speculate: bool) -> None:
+    def __init__(self, site: MicrogridModel, day: Day, scenarios: Sequence[TimeSeries], speculate: bool) -> None:
         self._site, self._prices, self._speculate = site, list(map(site.market.prices, scenarios)), speculate
+        self._day = day
         self.bounds: dict[str, tuple[float, Array]] = {}
 
     def tighten(self, schedule: StochasticSchedule) -> bool:
@@ -34,11 +36,17 @@ class CallBounds:
             is_missed = is_called.any(axis=0) & (sign * schedule["deviation_mw"] > _TOLERANCE_MW).all(axis=0)
             if is_missed.any():
                 position = schedule.by_interval([[(f"{side}_mw", self._gain(side, p))] for p in self._prices])
-                products = schedule.by_interval([[("award_mw", is_called * self._pay(p))] for p in self._prices])
+                at_stake = is_called * self._periods_at_stake(is_missed)
+                products = schedule.by_interval([[("award_mw", at_stake * self._pay(p))] for p in self._prices])
                 self._forbid("award_mw", is_missed & is_called & (position > products))
                 self._forbid(f"{side}_mw", is_missed & (position <= products))
                 found = True
         return found
+
+    def _periods_at_stake(self, is_missed: Mask) -> Array:
+        """By product and period, the periods of pay that a missed one stands for: a block is given up whole."""
+        shares = [self._day.block_mean(is_missed * 1.0, p.block_hours) for p in self._site.products.values()]
+        return np.asarray(is_missed / np.where(is_missed, shares, 1.0))
 
     def _gain(self, side: Side, prices: Prices) -> Array:
         """What a MWh of deviation earns over a MWh traded day-ahead, by band and period."""
@@ -48,7 +56,7 @@ class CallBounds:
 
     def _pay(self, prices: Prices) -> Array:
         """What a MW of award earns, by product and period."""
-        capacity, mileage = (by_product(self._site, r, prices.day_ahead) for r in (prices.capacity, prices.mileage))
+        capacity, mileage = (by_product(self._site, r, prices.day_ahead) for r in (prices.payment, prices.mileage))
         return capacity + mileage
 
     def _forbid(self, quantity: str, where: Mask) -> None:

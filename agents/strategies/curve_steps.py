@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microbid.core.calendar import Day
 from microbid.core.values import Array
 from microbid.market.bids import MAX_STEPS, Awards, Bid, Offer, clean_mw
 from microbid.market.products import ENERGY, Product
 
 _MIN_STEP_FRACTION = 1e-5
 """The smallest step, as a fraction of the period's largest quantity. Anything smaller is the solver's rounding."""
+_ROUNDING_MW = 1e-8
 
 
 @dataclass(frozen=True)
@@ -31,45 +33,47 @@ class CurveStep:
         return np.where(np.where(self.mw > 0, price >= self.price, price <= self.price), self.mw, 0.0)
 
 
-def curve_bid(base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], tie_mw: Array) -> Bid:
+def curve_bid(
+    base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], tie_mw: Array, day: Day
+) -> Bid:
     """The bid made of `base`, which is what trades at the forecast prices, and the `steps` around it."""
-    steps = _fitted_to_tie(base, steps, products, tie_mw)
+    steps = _fitted_to_tie(base, steps, products, tie_mw, day)
     return {
-        name: _offer(mw, [step for step in steps if step.product == name], -np.inf if name == ENERGY else 0)
+        name: _offer(mw, [step for step in steps if step.product == name], products.get(name))
         for name, mw in base.items()
     }
 
 
 def _fitted_to_tie(
-    base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], tie_mw: Array
+    base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], tie_mw: Array, day: Day
 ) -> list[CurveStep]:
     """Trim the steps to the tie line's limit, against which the ISO checks their worst combination.
 
     The steps nearest the forecast get the tie's spare capacity first.
     """
     room_mw = {
-        sign: np.maximum(tie_mw - sign * base[ENERGY] - sum(base[k] for k, p in products.items() if p.sign == sign), 0)
-        for sign in (1, -1)
+        way: np.maximum(tie_mw - way * base[ENERGY] - sum(base[k] for k, p in products.items() if way in p.ways), 0)
+        for way in (1, -1)
     }
     noise_mw, fitted = _MIN_STEP_FRACTION * np.abs(list(base.values())).max(axis=0), []
     for step in sorted(steps, key=lambda step: step.level):
         mw = np.where(np.abs(step.mw) > noise_mw, step.mw, 0.0)
-        for sign in (1, -1):
-            takes_mw = sign * mw if step.product == ENERGY else mw * (products[step.product].sign == sign)
-            granted_mw = np.clip(takes_mw, 0, room_mw[sign])
-            mw = np.where(takes_mw > 0, np.sign(mw) * granted_mw, mw)
-            room_mw[sign] = room_mw[sign] - granted_mw
+        if (product := products.get(step.product)) is None:
+            mw = np.clip(mw, -room_mw[-1], room_mw[1])
+            taken_mw = {way: np.maximum(way * mw, 0) for way in room_mw}
+        else:
+            mw = np.min([mw, *(room_mw[way] for way in product.ways)], axis=0)
+            mw = np.sign(mw) * day.block_least(np.abs(mw), product.block_hours)
+            taken_mw = dict.fromkeys(product.ways, np.maximum(mw, 0))
+        room_mw |= {way: room_mw[way] - taken for way, taken in taken_mw.items()}
         fitted.append(CurveStep(step.product, step.price, clean_mw(mw), step.level))
     return fitted
 
 
-def _offer(base_mw: Array, steps: Sequence[CurveStep], least_mw: float) -> Offer:
-    """One product's offer. Its total is kept at `least_mw` or more.
-
-    Rounding could take the total lower, and the ISO rejects a bid that buys a capacity product.
-    """
+def _offer(base_mw: Array, steps: Sequence[CurveStep], product: Product | None) -> Offer:
+    """The offer of one product, or of energy."""
     periods = [
-        _as_segments(mw, _merged(sorted((s.price[period], s.mw[period]) for s in steps if s.mw[period])), least_mw)
+        _as_segments(mw, _merged(sorted((s.price[period], s.mw[period]) for s in steps if s.mw[period])), product)
         for period, mw in enumerate(base_mw)
     ]
     width = max(map(len, periods))
@@ -91,10 +95,13 @@ def _merged(steps: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return steps
 
 
-def _as_segments(base_mw: float, steps: Sequence[tuple[float, float]], least_mw: float) -> list[tuple[float, float]]:
+def _as_segments(
+    base_mw: float, steps: Sequence[tuple[float, float]], product: Product | None
+) -> list[tuple[float, float]]:
     """One period's (price, MW) segments: the self-schedule, then purchases and sales in rising order of price."""
     totals = clean_mw(np.cumsum([base_mw + sum(mw for _, mw in steps if mw < 0), *(abs(mw) for _, mw in steps)]))
-    totals = np.maximum(totals, least_mw)
+    if product:  # rounding can take a total below 0, and trimming to the tie can leave one below the minimum
+        totals = np.where(totals < max(product.min_mw - _ROUNDING_MW, 0), 0.0, totals)
     bought, sold = -np.diff(np.minimum(totals, 0)), np.diff(np.maximum(totals, 0))
     priced = [(price, mw) for side in (bought, sold) for (price, _), mw in zip(steps, side, strict=True) if mw]
     at_any_price = float(np.clip(0, totals[0], totals[-1]))

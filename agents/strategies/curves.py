@@ -47,7 +47,7 @@ def with_curves(bid: Bid, context: BidContext, profiles: TimeSeries, speculate: 
     sweep = _PriceSweep(context, profiles, base, speculate)
     steps = [*sweep.energy(1), *sweep.energy(-1)]
     steps += [*sweep.products(1, steps), *sweep.products(-1, steps)]
-    return curve_bid(base, steps, context.site.products, context.site.tie_limit_mw(profiles))
+    return curve_bid(base, steps, context.site.products, context.site.tie_limit_mw(profiles), context.info.day)
 
 
 class _PriceSweep:
@@ -92,22 +92,23 @@ class _PriceSweep:
         The energy bid does not make way for them. Where a step needs power that is already sold, its price has to pay
         for the imbalance.
         """
-        energy, held = self._market.day_ahead_price, self._held
+        energy, held, day = self._market.day_ahead_price, self._held, self._context.info.day
         for level, multiple in enumerate(_PRODUCT_LEVELS[sign]):
             for name, slope in self._slopes.items():
-                value = self._products[name].price
-                forecast = self._profiles[value]
-                min_scale = _MIN_PRODUCT_SCALE * self._scale if sign > 0 else 1e-6
+                product = self._products[name]
+                forecast = self._profiles[product.clearing_price]
+                min_scale = _MIN_PRODUCT_SCALE * day.block_mean(self._scale, product.block_hours) if sign > 0 else 1e-6
                 move = sign * multiple * np.maximum(np.abs(forecast), min_scale)
                 energy_price = self._energy_price + slope * move
                 # Headroom may be offered as energy too, so an up step must pay even if all that energy is sold.
-                cleared_at = np.inf if sign > 0 and self._products[name].is_up else energy_price
+                cleared_at = np.inf if sign > 0 and 1 in product.ways else energy_price
                 sold_mw = self._centre_mw + sum(step.traded_mw(cleared_at) for step in energy_steps)
                 reached = held | {ENERGY: sold_mw}
                 others = {key: mw for key, mw in reached.items() if key != name}
                 bounds = self._bounds(reached, others) if sign > 0 else self._bounds(others, reached)
-                schedule = self._schedule({energy: energy_price, value: forecast + move + sign * _EPSILON}, bounds)
-                mw = schedule.solution["award_mw"][list(held).index(name)]
+                price = self._profiles[product.price] + move + sign * _EPSILON
+                schedule = self._schedule({energy: energy_price, product.price: price}, bounds)
+                mw = product.without_noise(schedule.solution["award_mw"][list(held).index(name)], day)
                 mw = np.maximum(mw, held[name]) if sign > 0 else mw
                 yield CurveStep(name, forecast + move, mw - held[name], level)
                 held = held | {name: mw}
@@ -161,13 +162,14 @@ class _PriceSweep:
         for value, price in prices.items():  # whatever else is priced on the same series moves with it
             for other, row in rows.items():
                 if other.series == value.series and value.series and value.scale:
-                    moved = price * other.scale / value.scale
+                    moved = self._context.info.day.block_mean(price * other.scale / value.scale, other.block_hours)
                     numbers[row] = moved.max() if other.at_daily_peak else moved
         if market.energy_prices.real_time_series:
             numbers[rows[market.real_time_price]] += self._real_time_move(numbers[rows[market.day_ahead_price]])
         scheduler, inputs = self._context.scheduler, replace(self._inputs, profiles=TimeSeries(rows, numbers))
         if self._demand_moves and self._products:  # price response may cut a load below what it was to hold
             least_mw, most_mw = bounds["award_mw"]
+            least_mw = np.maximum(least_mw, np.greater(least_mw, 0) * [[p.min_mw] for p in self._products.values()])
             rewarded = replace(inputs, guide_prices=[*inputs.guide_prices, ("award_mw", _HOLDING_REWARD)])
             holdable = scheduler.solve(replace(rewarded, bounds={**bounds, "award_mw": (0.0, least_mw)}))
             bounds = {**bounds, "award_mw": (np.maximum(holdable.solution["award_mw"] - _TOLERANCE_MW, 0), most_mw)}

@@ -55,7 +55,9 @@ def draw(context: BidContext, scenarios: Scenarios, series: Iterable[str], with_
     """Draw scenarios of `series`. The real-time price gets them only `with_real_time`, or from a file.
 
     That price is best left out where it cannot change the bid, since its spikes would dominate scenario reduction.
+    A product's real-time price never can, since every scenario holds its awards.
     """
-    left_out = None if with_real_time or scenarios.file else context.site.market.energy_prices.real_time_series
-    series = [name for name in series if name != left_out]
+    market = context.site.market
+    left_out = {None if with_real_time else market.energy_prices.real_time_series, *market.buy_back_series}
+    series = [name for name in series if scenarios.file or name not in left_out]
     return scenarios.draw(context.info, series, context.rng(), context.note_short_history)

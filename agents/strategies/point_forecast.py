@@ -25,7 +25,8 @@ def bid_inputs(context: BidContext, profiles: TimeSeries) -> ScheduleInputs:
     """
     info, site = context.info, context.site
     look_ahead = info.profiles(site.values).hourly(info.day) if site.looks_ahead else None
-    return ScheduleInputs(Horizon.of_periods(info.day), profiles, context.initial_state, look_ahead=look_ahead)
+    horizon = Horizon.of_periods(info.day)
+    return ScheduleInputs(horizon, profiles, context.initial_state, look_ahead=look_ahead, days=[info.day])
 
 
 def firm_bid(context: BidContext, profiles: TimeSeries) -> BidDecision:

@@ -41,7 +41,7 @@ class ScenarioModel:
         self.day = context.info.day
         self.scenario_profiles = profiles_of(context.site, context.info, scenarios)
         self.bounds: Bounds = {}
-        self._calls = CallBounds(self.site, self.scenario_profiles, speculate)
+        self._calls = CallBounds(self.site, self.day, self.scenario_profiles, speculate)
         forecast = mean_profiles(context, scenarios) if day_ahead_schedule else None
         recourse = Recourse(speculate, np.zeros(self.day.periods), balance_mw=balance_mw, day_ahead_forecast=forecast)
         self._recourses = [recourse] * len(scenarios)
@@ -102,7 +102,7 @@ def profiles_of(site: MicrogridModel, info: InformationSet, scenarios: ScenarioS
     for value, row in forecast.rows.items():
         # The ISO checks the bid against the forecast limit of the tie line, so every scenario keeps that forecast.
         if value.series and value.series in scenarios.series and value != site.tie_mw:
-            numbers[:, row] = value.of(scenarios.series[value.series])
+            numbers[:, row] = info.day.block_mean(value.of(scenarios.series[value.series]), value.block_hours)
     if (series := market.energy_prices.real_time_series) and series not in scenarios.series:
         day_ahead_error = numbers[:, forecast.rows[market.day_ahead_price]] - forecast[market.day_ahead_price]
         numbers[:, forecast.rows[market.real_time_price]] += day_ahead_error

@@ -42,6 +42,8 @@ class Product(Protocol):
     @property
     def sign(self) -> int: ...
     @property
+    def ways(self) -> tuple[int, ...]: ...
+    @property
     def sustain_h(self) -> float: ...
 
 
@@ -101,7 +103,7 @@ class FormulationContext:
     horizon: Horizon
     products: Mapping[str, Product]
     deployment: Callable[[int], Mapping[str, Any]]
-    """For an interval, the fraction of each product's award that is deployed."""
+    """For an interval, the fraction of each product's award that is deployed. A symmetric product's is net, upward."""
     awarded_swing_mw: Callable[[int], tuple[Any, Any]] | None = None
     """In real time only: the headroom and footroom that the whole microgrid's awards need in an interval."""
     looks_ahead: bool = False

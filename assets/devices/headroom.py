@@ -3,7 +3,8 @@
     high = base + Σ up awards        low = base − Σ down awards        output = base + Σ deployed up − Σ deployed down
 
 `base` is the base point. `high` and `low` are the outputs with all up awards, or all down awards, deployed. Costs and
-stored energy follow the output. Power limits apply to `high` and `low`, so no MW is sold twice.
+stored energy follow the output. Power limits apply to `high` and `low`, so no MW is sold twice. A symmetric award
+counts as both an up award and a down award, and what is deployed of it is upward, or negative.
 """
 
 from collections.abc import Mapping
@@ -19,8 +20,13 @@ def swing_mw(held_mw: Mapping[str, Any], products: Mapping[str, Product], called
     up, down = 0, 0
     for name, mw in held_mw.items():
         undeployed_mw, deployed_mw = (1 - called[name]) * mw, called[name] * mw
-        up += undeployed_mw if products[name].is_up else deployed_mw
-        down += deployed_mw if products[name].is_up else undeployed_mw
+        ways = products[name].ways
+        if -1 not in ways:
+            up, down = up + undeployed_mw, down + deployed_mw
+        elif 1 not in ways:
+            up, down = up + deployed_mw, down + undeployed_mw
+        else:
+            up, down = up + undeployed_mw, down + mw + deployed_mw
     return up, down
 
 
@@ -28,9 +34,9 @@ def sustained_mwh(held_mw: Mapping[str, Any], products: Mapping[str, Product]) -
     """The energy that the up awards deliver, and that the down awards absorb, if deployed for their sustain times."""
     up, down = 0, 0
     for name, mw in held_mw.items():
-        if products[name].is_up:
+        if 1 in products[name].ways:
             up += products[name].sustain_h * mw
-        else:
+        if -1 in products[name].ways:
             down += products[name].sustain_h * mw
     return up, down
 

@@ -90,7 +90,7 @@ class Redispatch:
             return DeploymentOrder(np.zeros(0), price, base_mw, self._traded_mw(offers, base_mw))
         products = [system.market.products[name] for name in system.products]
         signs = np.array([product.sign for product in products])[:, None]
-        usual = np.array([self._profiles[product.deployment][now] for product in products]).clip(0, 1)[:, None]
+        usual = np.array([product.deployed_share(self._profiles)[now] for product in products])[:, None]
         sold_mw = np.array([self._operators_mw(today, name)[:, period] for name in system.products])
         sold_mw = sold_mw.reshape(len(products), len(price))
 
@@ -100,21 +100,29 @@ class Redispatch:
         steps = [
             auction.add_steps(ports[o.bus], o.curve.mw, o.curve.price * self._hours[now], np.array(now)) for o in offers
         ]
-        call_prices = (price + signs * self._capped_holding_value(price[:, None])[..., now].T) * self._hours[now]
-        calls = auction.add_steps(ports, signs * (1 - usual) * sold_mw, call_prices, np.array(now))
+        # A call is one way of one product, so a symmetric product has two.
+        rows = np.array([row for row, product in enumerate(products) for _ in product.ways], np.intp)
+        ways = np.array([way for product in products for way in product.ways])[:, None]
+        call_prices = (price + ways * self._capped_holding_value(price[:, None])[..., now].T[rows]) * self._hours[now]
+        calls = auction.add_steps(ports, (ways - (signs * usual)[rows]) * sold_mw[rows], call_prices, np.array(now))
         outcome = auction.clear({ENERGY_PORT: price[:, None] * self._hours})
         base_mw = [least_mw + outcome.traded[own].sum() for least_mw, own in zip(base_mw, steps, strict=True)]
 
         # A unit's award counts as deployed only as far as the unit really moved that way.
         released_mw = (self._held_mw - system.held_mw(outcome.solution))[..., now]
         moved_mw = system.of_units(outcome.solution, "delivered_mw")[:, now] - today.energy.unit_mw[:, period]
-        deployed_mw = (usual * sold_mw + np.abs(outcome.traded[calls])).sum(axis=1)
+        called_mw = np.zeros_like(sold_mw)
+        np.add.at(called_mw, rows, signs[rows] * outcome.traded[calls])
+        deployed_mw = (usual * sold_mw + called_mw).sum(axis=1)
         for row in np.argsort(self._holding_values[:, now], kind="stable"):
-            used_mw = np.minimum(released_mw[:, row], np.maximum(signs[row] * moved_mw, 0))
-            deployed_mw[row] += used_mw.sum()
-            moved_mw -= signs[row] * used_mw
-        total_mw = sold_mw.sum(axis=1) + self._held_mw[..., now].sum(axis=0)
-        fractions = np.maximum(clean_mw(deployed_mw) / np.maximum(total_mw, 1e-9), usual[:, 0]).clip(0, 1)
+            for way in products[row].ways:
+                used_mw = np.minimum(released_mw[:, row], np.maximum(way * moved_mw, 0))
+                deployed_mw[row] += products[row].sign * way * used_mw.sum()
+                moved_mw -= way * used_mw
+        total_mw = np.maximum(sold_mw.sum(axis=1) + self._held_mw[..., now].sum(axis=0), 1e-9)
+        one_way = np.maximum(clean_mw(deployed_mw) / total_mw, usual[:, 0])
+        net = usual[:, 0] + clean_mw(deployed_mw - (usual * sold_mw).sum(axis=1)) / total_mw
+        fractions = np.where([product.direction == "both" for product in products], net, one_way).clip(-1, 1)
         price = outcome.prices[ENERGY_PORT][:, now] / self._hours[now]
         return DeploymentOrder(fractions.round(9), price, base_mw, self._traded_mw(offers, base_mw))
 
@@ -191,8 +199,10 @@ class Redispatch:
         The result is by seller, product and interval. `cost` is that of the seller's energy, by seller and interval.
         """
         pool, products = self._system.pool, self._system.market.products
-        is_up = np.array([products[name].is_up for name in self._system.products], dtype=bool)[:, None]
-        room = np.where(is_up, pool.price_cap - cost[:, None], cost[:, None] - pool.floor)
+        room = np.full(1, np.inf)
+        for way, margin in ((1, pool.price_cap - cost), (-1, cost - pool.floor)):
+            goes = np.array([way in products[name].ways for name in self._system.products], dtype=bool)[:, None]
+            room = np.minimum(room, np.where(goes, margin[:, None], np.inf))
         return np.minimum(self._holding_values, _PRICE_LIMIT_FRACTION * np.maximum(room, 0))
 
 

@@ -17,6 +17,11 @@ RAMPS = ("ramp_up", "ramp_down")
 ERROR_DAYS = 30
 """The number of days of net load forecast errors from which a ramp requirement is derived."""
 _MARGIN_STEPS = 4
+_PRICE_TAKER_KEYS = {
+    "block_hours": "a pool prices each period alone, and no such prices need support an award for a whole block",
+    "min_mw": "a pool may clear any part of the step that sets its price",
+    "real_time_price": "a pool makes its own prices, and has no real-time market for capacity",
+}
 
 
 class DemandStep(Settings):
@@ -53,6 +58,9 @@ class PoolProduct(ProductTerms):
         if isinstance(given, dict) and "price" in given:
             complaint = 'has a "price", but a pool makes its own. Give it "requirement_mw" instead.'
             raise SettingError(complaint, key="price")
+        for key, why in _PRICE_TAKER_KEYS.items():
+            if isinstance(given, dict) and key in given:
+                raise SettingError(f'has "{key}", but {why}. Remove it, or use a price-taker market.', key=key)
         return given
 
     @model_validator(mode="after")

@@ -22,7 +22,7 @@ class Realization:
     day: Day
     actual: TimeSeries
     observed: TimeSeries
-    """What is known of each step during that step: every actual value but the real-time price, which is a forecast."""
+    """What is known of each step during that step: every actual value but real-time prices, which are forecasts."""
     price_errors: Array
     """For each step, the expected real-time price less the `observed` one, in $/MWh, from steps already settled."""
 
@@ -58,10 +58,19 @@ class World:
         """Return the forecasts made at gate closure, updated with the day-ahead prices published since."""
         return TimeSeries.of(values, info.day, lambda name: self._with_prices(info, name, info.forecast(name)))
 
-    def realization(self, info: InformationSet, values: Collection[Value], gaps_persist: bool) -> Realization:
-        """Return the day as it turns out. With `gaps_persist`, real-time price errors are expected to persist."""
+    def realization(
+        self, info: InformationSet, values: Collection[Value], gaps_persist: bool, late: Collection[str] = ()
+    ) -> Realization:
+        """Return the day as it turns out. With `gaps_persist`, real-time price errors are expected to persist.
+
+        The `late` series are known only after each step, as the real-time price is, so they stay at their forecasts.
+        """
         day = info.day
-        observed = TimeSeries.of(values, day, lambda name: self._with_prices(info, name, self._actual(day, name)))
+
+        def seen(name: str) -> Array:
+            return self._with_prices(info, name, info.forecast(name) if name in late else self._actual(day, name))
+
+        observed = TimeSeries.of(values, day, seen)
         gaps = self._price_errors(day, observed) if gaps_persist else np.zeros(day.steps)
         return Realization(day, self.actual(day, values), observed, gaps)
 

@@ -29,7 +29,7 @@ from microbid.scenarios.information.gaps import (
 from microbid.scenarios.information.record import SeriesRecord
 from microbid.scenarios.information.world import World
 from microbid.scenarios.readers.series import FileSeries
-from microbid.sim.inputs.averaging import averaging_notes
+from microbid.sim.inputs.averaging import averaging_notes, block_notes
 from microbid.sim.inputs.feeders.reading import read_feeders
 from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
@@ -107,7 +107,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for place, _ in schedules.get(name, [])
     ]
     notes = [*foresight, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
-    notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study)]
+    notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *block_notes(study, world)]
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],

@@ -100,7 +100,8 @@ def _per_kwh(values: list[tuple[Place, Value]], world: World) -> Iterator[Settin
     Reserves, wear and wind can cost under 1 $/MWh, but energy does not, day after day.
     """
     for place, value in values:
-        if place[-1] in _ENERGY_PRICES and len(sizes := _magnitudes(value, world)) and np.quantile(sizes, 0.9) < 1:
+        is_energy = place[-1] in _ENERGY_PRICES and place[:2] != ("market", "products")
+        if is_energy and len(sizes := _magnitudes(value, world)) and np.quantile(sizes, 0.9) < 1:
             fix = f"set scale: {value.scale * 1000:g}" if value.series or value.by_hour else "multiply it by 1000"
             yield SettingError(f"is about {np.median(sizes):.3g} $/MWh. If it is in $/kWh, {fix}.", *place)
 
