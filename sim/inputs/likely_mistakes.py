@@ -106,7 +106,8 @@ def _per_kwh(study: Study, values: list[tuple[Place, Value]], world: World) -> I
     """
     unit = unit_of(study.currency)
     for place, value in values:
-        if place[-1] in _ENERGY_PRICES and len(sizes := _magnitudes(value, world)) and np.quantile(sizes, 0.9) < 1:
+        is_energy = place[-1] in _ENERGY_PRICES and place[:2] != ("market", "products")
+        if is_energy and len(sizes := _magnitudes(value, world)) and np.quantile(sizes, 0.9) < 1:
             fix = f"set scale: {value.scale * 1000:g}" if value.series or value.by_hour else "multiply it by 1000"
             yield SettingError(f"is about {np.median(sizes):.3g} {unit}/MWh. If it is in {unit}/kWh, {fix}.", *place)
 
