@@ -110,7 +110,8 @@ def _energy_steps(
             reached_mw = np.where(has_step, way * np.where(is_further, way * total_mw, np.inf).min(axis=1), reached_mw)
             furthest = np.vstack([np.where(has_step, limit, last.ticks[0]), held])
             ends = np.minimum(last.ticks, furthest), np.maximum(last.ticks, furthest)
-            rounded.append(last := scheduler.nearest(np.vstack([reached_mw, held * scheduler.tick_mw]), *ends))
+            last = scheduler.nearest(np.vstack([reached_mw, held * scheduler.tick_mw]), *ends, is_rough=True)
+            rounded.append(last)
             ticks = np.where(is_further, last.ticks[0][:, None], ticks)
     return ticks, rounded
 

@@ -20,8 +20,8 @@ from microbid.assets.devices.device import Block
 from microbid.core.values import Array
 from microbid.market.bids import clean_mw
 from microbid.solver.milp import Solver
-from microbid.solver.problem import Bounds
-from microbid.solver.program import Program, compile_model
+from microbid.solver.problem import DEFAULT_GAP, Bounds
+from microbid.solver.program import compile_model
 from microbid.solver.variables import input_var
 
 _OVER_PROFIT = 10
@@ -29,7 +29,7 @@ _OVER_PROFIT = 10
 _FIRST = 30
 """How many times the first aim outweighs the second. It is finite, so that a unit whose only output is 2.05 MW bids
 2.0 MW and not nothing."""
-_GAP = 1e-3
+_GAP, _ROUGH_GAP = 1e-3, 0.05
 
 
 @dataclass(frozen=True)
@@ -60,25 +60,30 @@ class TickScheduler:
         _add_ticks(model, self.tick_mw)
         self._whole = compile_model(model, hours)
 
-    def nearest(self, wanted_mw: Array, least_ticks: Array, most_ticks: Array) -> Rounded:
+    def nearest(self, wanted_mw: Array, least_ticks: Array, most_ticks: Array, is_rough: bool = False) -> Rounded:
         """Round `wanted_mw`, within the bounds. All three have the shape of `Rounded.ticks`. May raise `SolveFailed`.
 
         A hedged bid deviates from the forecast on purpose. So the given awards are scheduled first, and the rounded
-        ones may deviate as far as they do. No unit is started for the sake of rounding.
+        ones may deviate as far as they do. No unit is started for the sake of rounding. With `is_rough`, that first
+        schedule is found quickly, and the lost profit means little.
         """
-        before = self._solve(self._exact, wanted_mw, 0.0, {}, move=_FIRST, excess=1)
-        bounds = {name: (0.0, on.round()) for name, on in before.commitments().items()}
-        allowed_mw, bounds_on_ticks = np.abs(before.solution["deviation_mw"]), {"ticks": (least_ticks, most_ticks)}
-        after = self._solve(self._whole, wanted_mw, allowed_mw, {**bounds, **bounds_on_ticks}, move=1, excess=_FIRST)
+        exact = Solver(self._exact, _ROUGH_GAP if is_rough else DEFAULT_GAP)
+        before = self._solve(exact, wanted_mw, 0.0, {}, move=_FIRST, excess=1)
+        bounds: Bounds = {name: (0.0, on.round()) for name, on in before.commitments().items()}
+        bounds, allowed_mw = {**bounds, "ticks": (least_ticks, most_ticks)}, np.abs(before.solution["deviation_mw"])
+        after = self._solve(Solver(self._whole, _GAP), wanted_mw, allowed_mw, bounds, move=1, excess=_FIRST)
         excess_mw = clean_mw(after.solution["excess_mw"])
         return Rounded(after.solution["ticks"].round(), excess_mw, before.profit() - after.profit())
 
     def _solve(
-        self, program: Program, wanted_mw: Array, allowed_mw: Array | float, bounds: Bounds, move: float, excess: float
+        self, solver: Solver, wanted_mw: Array, allowed_mw: Array | float, bounds: Bounds, move: float, excess: float
     ) -> Schedule:
+        fraction = wanted_mw / self.tick_mw % 1
+        slope = 1 - 2 * fraction
+        chord = {"chord_slope": slope, "chord_mw": fraction * self.tick_mw * (1 + slope) - slope * wanted_mw}
         problem = replace(
             self._problem,
-            inputs={**self._problem.inputs, "wanted_mw": wanted_mw, "allowed_mw": allowed_mw},
+            inputs={**self._problem.inputs, "wanted_mw": wanted_mw, "allowed_mw": allowed_mw, **chord},
             prices=[
                 *self._problem.prices,
                 *self._shed_prices,
@@ -87,7 +92,7 @@ class TickScheduler:
             ],
             bounds=bounds,
         )
-        return Schedule(self._site, self._inputs, self._terms, Solver(program, _GAP).solve(problem))
+        return Schedule(self._site, self._inputs, self._terms, solver.solve(problem))
 
 
 def _bid_mw(m: Block, row: int, t: int) -> Any:
@@ -113,8 +118,17 @@ def _add_distances(m: Block) -> None:
 
 def _add_ticks(m: Block, tick_mw: float) -> None:
     m.ticks = Var(m.bid_rows, m.intervals, domain=Integers)
+    m.chord_mw, m.chord_slope = input_var(m.bid_rows, m.intervals), input_var(m.bid_rows, m.intervals)
 
     @m.Constraint(m.bid_rows, m.intervals)
     def bid_is_in_ticks(m: Block, row: int, t: int) -> Any:
         """bid[p, t] = tick × ticks[p, t]"""
         return _bid_mw(m, row, t) == tick_mw * m.ticks[row, t]
+
+    @m.Constraint(m.bid_rows, m.intervals)
+    def move_is_above_the_chord(m: Block, row: int, t: int) -> Any:
+        """moved[p, t] ≥ the line through its values at the two ticks around wanted[p, t].
+
+        It is redundant in the MILP. It tightens the LP relaxation, which would otherwise move nothing.
+        """
+        return m.moved_mw[row, t] >= m.chord_mw[row, t] + m.chord_slope[row, t] * _bid_mw(m, row, t)

@@ -27,7 +27,7 @@ _MARKERS = {
 }
 
 
-def render(template: str, currency: str = USD, **context: Any) -> str:
+def render(template: str, currency: str = USD, /, **context: Any) -> str:
     """Fill a Jinja template, and return HTML with Plotly and all other assets inlined."""
     pages = Environment(loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     pages.filters |= {"money": money, "percent": percent, "figure": figure}

@@ -32,7 +32,7 @@ function drawWaterfall(id, parts, whyNone) {
   if (!parts.length) return drawNothing(id, whyNone);
   const [expected, realized] = chosen.totals, amounts = parts.map(([, amount]) => amount);
   const levels = [expected, ...sums(amounts, expected)], least = Math.min(...levels), most = Math.max(...levels);
-  const room = (most - least || 1) * (isNarrow() ? 1 : 0.35);
+  const room = (most - least || 1) * (isNarrow() ? 1 : 0.35) * (UNIT === "$" ? 1 : 1.5); // a code makes longer labels
   const ends = {
     x: [expected, realized], y: [0, parts.length + 1], mode: "markers+text", marker: marker(chosen, 12),
     text: [expected, realized].map((total) => ` ${money(total)}`), textposition: "middle right", cliponaxis: false, hoverinfo: "skip",
