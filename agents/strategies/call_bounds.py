@@ -45,7 +45,7 @@ class CallBounds:
 
     def _periods_at_stake(self, is_missed: Mask) -> Array:
         """By product and period, the periods of pay that a missed one stands for: a block is given up whole."""
-        shares = [self._day.block_mean(is_missed * 1.0, p.block_hours) for p in self._site.products.values()]
+        shares = [self._day.block_mean(is_missed.astype(float), p.block_hours) for p in self._site.products.values()]
         return np.asarray(is_missed / np.where(is_missed, shares, 1.0))
 
     def _gain(self, side: Side, prices: Prices) -> Array:

@@ -199,7 +199,7 @@ class Redispatch:
         The result is by seller, product and interval. `cost` is that of the seller's energy, by seller and interval.
         """
         pool, products = self._system.pool, self._system.market.products
-        room = np.full(1, np.inf)
+        room: Array = np.full(1, np.inf)
         for way, margin in ((1, pool.price_cap - cost), (-1, cost - pool.floor)):
             goes = np.array([way in products[name].ways for name in self._system.products], dtype=bool)[:, None]
             room = np.minimum(room, np.where(goes, margin[:, None], np.inf))

@@ -151,9 +151,9 @@ def test_a_feeders_losses_are_offered_and_not_left_as_a_deviation():
     assert "feeder is linearised" in doubts(run)[0]
 
 
-@pytest.mark.parametrize("seed", seeds(2, first=2))
+@pytest.mark.parametrize("seed", seeds(3, first=2))
 def test_no_operator_beats_the_speculating_hindsight(seed):
-    given = random_study(seed, days=1, exact=seed % 4 > 1)
+    given = random_study(seed, days=1, exact=seed % 4 > 1, terms=seed % 3 == 1)
     given["operators"] = {
         "top": operator(SPECULATING),
         "hindsight": operator("hindsight"),

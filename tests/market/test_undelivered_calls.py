@@ -17,12 +17,14 @@ from stories import Miss, backtest, battery, engine, load, schedule, study, wind
 MILEAGE = {"price": 0.5, "ratio": 2}
 
 
-def one_hour(awards, held, metered, rule="shi", da=40, rt=100, called=0.25):
+def one_hour(awards, held, metered, rule="shi", da=40, rt=100, called=0.25, net=0.0, score=1.0, buy_back=0.0):
     """The ledger of one hour, in which capacity pays 10 and mileage 1."""
     products = [name for name in awards if name != "energy"]
     market = Market(imbalance=rule, products={key: {"price": 0} for key in products})
     capacity, mileage, deployment = ({name: np.full(1, float(x)) for name in products} for x in (10, 1, called))
-    prices = Prices(*(np.full(1, float(price)) for price in (da, rt, da)), capacity, mileage, deployment)
+    deployment |= {"regulation": np.full(1, net)}
+    terms = ({name: np.full(1, x) for name in products} for x in (score, buy_back))
+    prices = Prices(*(np.full(1, float(price)) for price in (da, rt, da)), capacity, mileage, deployment, *terms)
     awards, held = ({name: np.full(1, float(mw)) for name, mw in given.items()} for given in (awards, held))
     awards = {"energy": np.zeros(1)} | awards
     return totals(market_entries(market, prices, awards, held_awards(awards, held), np.full(1, float(metered)), 1.0))
@@ -50,6 +52,12 @@ def test_a_surplus_misses_the_down_call_and_not_the_up_call():
     assert (lines["deployment"], lines["no_pay"], lines["imbalance"]) == approx(((1 - 1.5) * 100, -5, 0))
 
 
+@pytest.mark.parametrize(("net", "metered"), [(0.25, 0.4), (-0.25, -0.4)])
+def test_a_symmetric_call_is_missed_on_the_side_that_opposes_it(net, metered):
+    lines = one_hour({"regulation": 4}, held={"regulation": 4}, metered=metered, net=net, buy_back=30)
+    assert (lines["deployment"], lines["no_pay"], lines["imbalance"]) == approx((100 * metered, -0.6 * 30, 0))
+
+
 def test_products_of_one_direction_share_a_missed_call_pro_rata():
     products = {"spin": {"price": 10, "deployment": 0.5}, "reg_up": {"price": 20, "deployment": 0.5}}
     strategy = schedule(energy_mw=3, spin_mw=1, reg_up_mw=3)
@@ -75,8 +83,10 @@ def test_a_site_with_no_devices_never_gains_by_adding_a_product(seed):
         own = {"base_price": str(rng.choice(["real_time", "day_ahead", "two_price"])), "bands": bands}
         terms = {"rule": own if rng.random() < 0.5 else str(rng.choice(list(PRESETS))), "called": rng.uniform(0, 1)}
         terms |= {"da": rng.uniform(-100, 300), "rt": rng.uniform(-500, 2000)}
+        terms |= {"net": rng.uniform(-1, 1), "score": rng.uniform(0, 1), "buy_back": rng.uniform(-10, 30)}
         energy = {"energy": rng.choice([0, rng.uniform(-10, 10)])}
-        products = {name: rng.uniform(0, 50) for name in ("spin", "reg_up", "reg_down") if rng.random() < 0.6}
+        names = ("spin", "reg_up", "reg_down", "regulation")
+        products = {name: rng.uniform(0, 50) for name in names if rng.random() < 0.6}
         without, with_them = (sum(one_hour(bid, {}, 0, **terms).values()) for bid in (energy, energy | products))
         assert with_them <= without + 1e-6, (terms, energy, products)
 

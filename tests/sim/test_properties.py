@@ -21,9 +21,8 @@ OF_A_WEAK_TIE = {"spill", "load_shed", "missed_day_end"}
 @pytest.mark.parametrize("seed", seeds(11))
 def test_limits_hold_and_the_books_balance(seed):
     step_minutes = 15 if seed % 6 == 5 else 60
-    study = random_study(
-        seed, step_minutes=step_minutes, strategies=("passive", "deterministic"), period_minutes=random_period(seed)
-    )
+    keys = {"step_minutes": step_minutes, "period_minutes": random_period(seed), "terms": seed % 4 == 3}
+    study = random_study(seed, strategies=("passive", "deterministic"), **keys)
     run = microbid.run(study)
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE | {"undelivered_call"}
     for operator in study["operators"]:
@@ -63,7 +62,7 @@ def test_a_speculators_day_ahead_schedule_is_taken_and_keeps_to_the_limits(seed)
 @pytest.mark.parametrize("seed", seeds(11, first=100))
 def test_with_exact_forecasts_realized_equals_expected(seed):
     keys = {"strategies": ("passive", "deterministic"), "period_minutes": random_period(seed)}
-    run = microbid.run(random_study(seed, days=3, exact=True, **keys))
+    run = microbid.run(random_study(seed, days=3, exact=True, terms=seed % 4 == 0, **keys))
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
@@ -84,7 +83,7 @@ def test_the_fast_path_equals_the_plain_milp(seed, monkeypatch):
         return schedules[-1][-1]
 
     monkeypatch.setattr(Scheduler, "solve", plan_and_keep)
-    microbid.run(random_study(seed))
+    microbid.run(random_study(seed, terms=seed % 4 == 3))
     bids = [schedule for schedule in schedules if schedule[1].awards is None]
     assert len(bids) == 2
     for site, inputs, schedule in bids + schedules[3::17]:

@@ -82,7 +82,7 @@ WHOLE_STUDIES = [(12, True), (1, False), (6, False), (12, False), (2, True)]
 @pytest.mark.parametrize(("seed", "has_feeder"), WHOLE_STUDIES[: len(seeds(5))])
 def test_with_exact_forecasts_limits_hold_and_realized_is_what_was_expected(seed, has_feeder):
     """The dollar of room is for the pieces of quadratic wear, and for the margin inside the feeder's limits."""
-    given = whole_study(seed, has_feeder, exact=True)
+    given = whole_study(seed, has_feeder, exact=True, terms=seed % 2 == 1)
     run = microbid.run(given)
     assert set(run.events["kind"]) <= {"spill"}
     assert run.daily["realized"].to_numpy() == approx(run.daily["expected"].to_numpy(), rel=1e-3, abs=1)
@@ -126,3 +126,10 @@ def test_the_manuals_new_device_takes_one_file_and_one_name(tmp_path):
     assert outcome.run.summary.loc[0, "energy":].sum() == approx(outcome.realized)
     assert set(outcome.run.ledger.query("line == 'hydrogen'")["counterparty"]) == {"offtaker"}
     assert outcome.device("stack") == [0] + [-2] * 23 and outcome.device("old") == [0] + [-1] * 23
+
+    subprocess.run(
+        [*command, "--force", "--set", "market.products={regulation: {price: 50}}"], cwd=tmp_path, check=True
+    )
+    symmetric = Outcome(microbid.open_run(tmp_path / "run"))
+    assert symmetric.device("old")[1:] == approx([-0.5] * 23)  # half its range lies either way
+    assert (symmetric.award("regulation"), symmetric.no_pay) == (approx([1.5] * 24), 0)

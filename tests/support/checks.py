@@ -62,6 +62,18 @@ def check_physics(study, run, operator):
             assert (sign * rows["mw"] >= -SLACK).all() and (sign * rows["mw"] <= most + SLACK).all()
 
 
+def check_awards(study, run):
+    for name, terms in study["market"]["products"].items():
+        awards = run.awards[run.awards["product"] == name]
+        assert (
+            awards["mw"][awards["mw"] > 0].between(terms["min_mw"] - SLACK, (terms["max_mw"] or np.inf) + SLACK).all()
+        )
+        if hours := terms["block_hours"]:
+            local = awards["time"].dt.tz_convert(ZONE).dt
+            block = awards["time"].dt.floor("h") if hours == 1 else local.hour // hours
+            assert (awards.groupby(["operator", local.date, block])["mw"].nunique() == 1).all()
+
+
 def check_money(run):
     ledger, summary = run.ledger, run.summary.set_index("operator")
     assert (ledger["amount"] == ledger["quantity"] * ledger["price"]).all()

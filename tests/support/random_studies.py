@@ -34,14 +34,38 @@ def random_data(seed, start, days, exact=False, history_days=4, minutes=60):
         frame = frame.resample(f"{minutes}min").interpolate().round(4)
     frame["da_energy"] += rng.normal(0, 25, len(frame)).round(2)
     frame["called"] = rng.choice([0, 0.1, 0.5, 1], len(frame))
+    frame["net_called"], frame["rt_spin"] = rng.choice([-1, -0.2, 0, 0.3], len(frame)), rng.gamma(1, 9, len(frame))
     if exact:
         frame["rt_energy"] = frame["da_energy"]
         frame = frame.assign(**{f"{name}_forecast": frame[name] for name in frame if "_forecast" not in name})
     return frame
 
 
+def with_terms(seed, products):
+    """These products and a symmetric one, with blocks, sizes, scores and real-time prices from their own stream."""
+    rng = np.random.default_rng([seed, 3])
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    symmetric = {"price": {"series": "reg_up", "scale": 2.5}, "deployment": pick(0, -0.2, "net_called")}
+    return {
+        name: product
+        | {"block_hours": pick(None, 1, 4, 4), "min_mw": pick(0, 0.3, 1), "max_mw": pick(None, 1, 1.5)}
+        | {"score": pick(1, 0.8), "real_time_price": pick(None, 12, "rt_spin")}
+        for name, product in (products | {"regulation": symmetric}).items()
+    }
+
+
 def random_study(
-    seed, days=2, exact=False, step_minutes=60, strategies=("deterministic",), history_days=4, period_minutes=60
+    seed,
+    days=2,
+    exact=False,
+    step_minutes=60,
+    strategies=("deterministic",),
+    history_days=4,
+    period_minutes=60,
+    terms=False,
 ):
     rng = np.random.default_rng(seed)
 
@@ -58,6 +82,7 @@ def random_study(
     }
     if "reg_up" in products:
         products["reg_up"]["mileage"] = {"price": size(0, 2), "ratio": 3, "score": 0.9}
+    products = with_terms(seed, products) if terms else products
 
     devices = {
         "town": {

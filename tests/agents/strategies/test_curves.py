@@ -10,7 +10,7 @@ from microbid.agents.strategies.point_forecast import bid_inputs, point_forecast
 from microbid.market.bids import reason_to_reject
 from microbid.market.products import Product
 from random_studies import random_study, seeds
-from stories import Miss, backtest, battery, engine, first_context, wind
+from stories import Miss, backtest, battery, engine, first_context, study, wind
 
 CURVE = {"type": "deterministic", "curve": True}
 
@@ -67,7 +67,7 @@ def test_a_partly_awarded_battery_creates_no_energy(seed):
 
 @pytest.mark.parametrize("seed", seeds(6))
 def test_the_iso_takes_every_curve_and_any_mix_of_product_steps_can_be_held(seed):
-    given = random_study(seed, history_days=9)
+    given = random_study(seed, history_days=9, terms=seed % 2 == 1)
     given["microgrids"]["site"]["tie_mw"] = 20
     context, rng = first_context(given), np.random.default_rng(seed)
     bid, plain = (Deterministic(curve=c).decide(context.with_fresh_solver()).bid for c in (True, False))
@@ -87,5 +87,7 @@ def test_the_iso_takes_every_curve_and_any_mix_of_product_steps_can_be_held(seed
 def test_steps_that_round_past_zero_do_not_buy_a_product():
     base = {"energy": np.zeros(1), "spin": np.ones(1)}
     steps = [CurveStep("spin", np.array([3.0]), np.array([-1.000001]), 0)]
-    bid = curve_bid(base, steps, {"spin": Product(price=5, direction="up")}, tie_mw=np.full(1, 5.0))
+    bid = curve_bid(
+        base, steps, {"spin": Product(price=5, direction="up")}, np.full(1, 5.0), first_context(study({})).info.day
+    )
     assert (bid["spin"].mw.tolist(), bid["spin"].price.tolist()) == ([[1]], [[3]])

@@ -29,7 +29,7 @@ GATES = [(1, 0, 60, 60), (2, 1, 60, 60), (3, 2, 60, 60), (4, 1, 60, 60), (5, 1, 
 
 @pytest.mark.parametrize(("seed", "day_number", "step_minutes", "period_minutes"), GATES[: len(seeds(6))])
 def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed, day_number, step_minutes, period_minutes):
-    grid = {"step_minutes": step_minutes, "period_minutes": period_minutes}
+    grid = {"step_minutes": step_minutes, "period_minutes": period_minutes, "terms": seed % 3 == 1}
     given = random_study(seed, days=day_number + 1, strategies=("passive", "deterministic", "oracle"), **grid)
     given["operators"]["schedule"] = {"microgrid": "site", "strategy": {"type": "schedule", "energy_mw": "sale"}}
     day, rng = given["end"], np.random.default_rng(seed)
