@@ -16,7 +16,7 @@ import pandas as pd
 import microbid
 from studies import for_days, operator, write_campus
 
-DAYS = 5
+DAYS = 3
 _USUAL = {"step_minutes": 15, "attribution": False, "operators": {"a": operator("deterministic")}}
 _ENERGY = {"market.products": {}}
 CASES: dict[str, dict[str, Any]] = {

@@ -51,6 +51,11 @@ class Day:
         return 1 / self.periods_per_hour
 
     @property
+    def period_name(self) -> str:
+        """What a message calls one period."""
+        return "hour" if self.periods_per_hour == 1 else "period"
+
+    @property
     def steps_per_period(self) -> int:
         return self.steps_per_hour // self.periods_per_hour
 

@@ -60,7 +60,7 @@ def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, d
     for name, offer in bid.items():
         if name != ENERGY and name not in products:
             return f'"{name}" is not a product that this operator may sell'
-        if error := _format_error(offer, day.periods, may_buy=name == ENERGY):
+        if error := _format_error(offer, day, may_buy=name == ENERGY):
             return f"its {name} offer {error}"
         if name == ENERGY:
             most_mw += offer.award_mw(np.inf)
@@ -77,10 +77,10 @@ def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, d
     return None
 
 
-def _format_error(offer: Offer, periods: int, may_buy: bool) -> str | None:
+def _format_error(offer: Offer, day: Day, may_buy: bool) -> str | None:
     """Return what is malformed in one offer, as the end of a sentence, or None."""
-    if offer.mw.ndim != 2 or offer.mw.shape != offer.price.shape or len(offer.mw) != periods:
-        return f"needs a row of steps for each of the day's {periods} periods"
+    if offer.mw.ndim != 2 or offer.mw.shape != offer.price.shape or len(offer.mw) != day.periods:
+        return f"needs a row of steps for each of the day's {day.periods} {day.period_name}s"
     if not np.isfinite(offer.mw).all() or np.isinf(offer.price).any():
         return "holds a quantity or a price that is not a finite number"
     if not may_buy and (offer.mw < 0).any():
@@ -88,7 +88,7 @@ def _format_error(offer: Offer, periods: int, may_buy: bool) -> str | None:
     for mw, price in zip(offer.mw, offer.price, strict=True):
         prices = price[(mw != 0) & ~np.isnan(price)]
         if len(prices) > MAX_STEPS:
-            return f"has more than {MAX_STEPS} steps in a period"
+            return f"has more than {MAX_STEPS} steps in {'an hour' if day.periods_per_hour == 1 else 'a period'}"
         if len(prices) > 1 and (np.diff(prices) < 0).any():
             return "has steps whose prices fall"
     return None

@@ -147,4 +147,4 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
     if not freedom.deviates and rule.base_price == "day_ahead" and not (is_free and days[0].steps_per_period == 1):
         yield "it follows its base points, although imbalance at the day-ahead price can pay more"
     if site.is_called and rule.bands and days[0].steps_per_period > 1:
-        yield f"it holds each called award for the whole {'hour' if days[0].periods_per_hour == 1 else 'period'}"
+        yield f"it holds each called award for the whole {days[0].period_name}"

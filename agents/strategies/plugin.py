@@ -140,9 +140,8 @@ def _by_period(given: Any, day: Day, what: str) -> Array:
         numbers = np.array(given, float)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{what} is not made of numbers") from None
-    period = "hour" if day.periods_per_hour == 1 else "period"
     if numbers.shape not in ((), (day.periods,)):
-        raise ValueError(f"{what} has the shape {numbers.shape}, but the day has {day.periods} {period}s")
+        raise ValueError(f"{what} has the shape {numbers.shape}, but the day has {day.periods} {day.period_name}s")
     if not np.isfinite(numbers).all():
-        raise ValueError(f"{what} is not a finite number in every {period}")
+        raise ValueError(f"{what} is not a finite number in every {day.period_name}")
     return np.broadcast_to(numbers, day.periods).copy()

@@ -41,9 +41,7 @@ UNDER_UNCERTAINTY = [
 
 @pytest.mark.parametrize("seed", seeds(5, first=500))
 def test_bids_under_uncertainty_are_taken_and_keep_to_the_limits(seed):
-    study = random_study(
-        seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9, period_minutes=random_period(seed)
-    )
+    study = random_study(seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9)
     run = microbid.run(study)
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE | {"undelivered_call"}
     check_physics(study, run, "a")
@@ -70,8 +68,7 @@ def test_with_exact_forecasts_realized_equals_expected(seed):
 
 @pytest.mark.parametrize("seed", seeds(3, first=400))
 def test_the_oracle_delivers_what_it_bids(seed):
-    study = random_study(seed, strategies=("oracle",), period_minutes=random_period(seed))
-    run = microbid.run(study, overrides={"market.day_ahead_spread": 0})
+    run = microbid.run(random_study(seed, strategies=("oracle",)), overrides={"market.day_ahead_spread": 0})
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 

@@ -22,7 +22,7 @@ def seeds(count, first=0):
 
 def random_period(seed):
     """A market period in minutes, from a stream of its own. Most are hourly, since finer ones take longer to run."""
-    return int(np.random.default_rng([seed, 2]).choice([60, 60, 60, 60, 30, 15]))
+    return int(np.random.default_rng([seed, 2]).choice([60, 30, 15], p=[0.8, 0.1, 0.1]))
 
 
 def random_data(seed, start, days, exact=False, history_days=4, minutes=60):

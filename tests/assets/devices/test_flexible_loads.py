@@ -117,7 +117,7 @@ def test_load_rises_with_a_surplus_of_wind(following, mw):
         (pump(window=["08:00", "09:00"]), "devices.it.window is too short: it has 1 hours, and 4 MWh at 2 MW take 2"),
         (pump(energy_mwh=3), "devices.it.energy_mwh is 3, which no runs of 1 or more whole hours at 2 to 2 MW"),
         (pump(window=["23:00", "01:00"], min_on_h=2), "which no runs of 2 or more"),
-        (pump(window=["08:30", "20:00"]), 'window.0 is "08:30". The day-ahead market is hourly'),
+        (pump(window=["08:30", "20:00"]), 'window.0 is "08:30". A window opens and closes on the hour'),
         (deal(load="twon"), 'it.load is "twon", but no load has that name. Did you mean "town"?'),
         (deal(max_share=0.9), 'contracts on "town" add up to 1.1'),
         (tariff(), 'needs "gears"'),

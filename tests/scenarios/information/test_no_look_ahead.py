@@ -132,7 +132,7 @@ def test_noise_after_the_gate_reaches_no_bid_in_a_quarter_hour_market():
     market = {"day_ahead_price": "da_energy", "real_time_price": "rt_energy", "period_minutes": 15}
     mill = {"type": "wind", "capacity_mw": 3, "available_mw": {"series": "wind", "scale": 3}}
     given = study({"town": load("load"), "wind": mill, "gen": engine(1)}, market=market, attribution=False)
-    names = ("curve", "robust", "cvar", "averse", "plugin", "plugin forecaster", "monte_carlo", "file", "oracle")
+    names = ("curve", "robust", "cvar", "averse", "plugin", "plugin forecaster", "backward", "file", "oracle")
     given["operators"] = {name: {"microgrid": "site", **BIDDERS[name]} for name in names}
     frame = random_data(0, JUNE_1, 1, history_days=20, minutes=15)
 
