@@ -37,8 +37,6 @@ class World:
     energy_prices: EnergyPrices
     day_ahead_series: Collection[str]
     """The series that are published for a whole day when its day-ahead market clears."""
-    real_time_series: Collection[str] = ()
-    """The prices that are not known during their own interval."""
 
     def past_at_gate(self, day: Day, series: str) -> Array:
         """Return the series' history by period, as known at gate closure for `day`."""
@@ -60,10 +58,19 @@ class World:
         """Return the forecasts made at gate closure, updated with the day-ahead prices published since."""
         return TimeSeries.of(values, info.day, lambda name: self._with_prices(info, name, info.forecast(name)))
 
-    def realization(self, info: InformationSet, values: Collection[Value], gaps_persist: bool) -> Realization:
-        """Return the day as it turns out. With `gaps_persist`, real-time price errors are expected to persist."""
+    def realization(
+        self, info: InformationSet, values: Collection[Value], gaps_persist: bool, late: Collection[str] = ()
+    ) -> Realization:
+        """Return the day as it turns out. With `gaps_persist`, real-time price errors are expected to persist.
+
+        The `late` series are known only after each step, as the real-time price is, so they stay at their forecasts.
+        """
         day = info.day
-        observed = TimeSeries.of(values, day, lambda name: self._with_prices(info, name, self._actual(day, name)))
+
+        def seen(name: str) -> Array:
+            return self._with_prices(info, name, info.forecast(name) if name in late else self._actual(day, name))
+
+        observed = TimeSeries.of(values, day, seen)
         gaps = self._price_errors(day, observed) if gaps_persist else np.zeros(day.steps)
         return Realization(day, self.actual(day, values), observed, gaps)
 
@@ -105,8 +112,6 @@ class World:
     def _with_prices(self, info: InformationSet, name: str, otherwise: Array) -> Array:
         """Return a series as known once the day-ahead market has cleared, or `otherwise` if that reveals nothing."""
         day, prices = info.day, self.energy_prices
-        if name != prices.real_time_series and name in self.real_time_series:
-            return info.forecast(name)
         if name != prices.real_time_series:
             return self._actual(day, name) if name in self.day_ahead_series else otherwise
         day_ahead = self.actual(day, [prices.day_ahead])[prices.day_ahead]

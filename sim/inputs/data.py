@@ -30,7 +30,7 @@ from microbid.scenarios.information.gaps import (
 from microbid.scenarios.information.record import SeriesRecord
 from microbid.scenarios.information.world import World
 from microbid.scenarios.readers.series import FileSeries
-from microbid.sim.inputs.averaging import averaging_notes
+from microbid.sim.inputs.averaging import averaging_notes, block_notes
 from microbid.sim.inputs.feeders.reading import read_feeders
 from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
@@ -103,8 +103,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     _check_clock_changes(microgrids, resampler.calendar.between(study.start, study.end))
     records = {name: resampler.record(actuals[name], forecasts.get(name), uses[name]) for name in uses}
     scenario_files = read_scenario_files(study, sources, resampler.calendar)
-    prices = market.energy_prices, market.day_ahead_series, market.real_time_series
-    world = World(resampler.calendar, records, scenario_files, *prices)
+    world = World(resampler.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series)
 
     if made or not all(isinstance(operator.strategy, Oracle | Hindsight) for operator in study.operators.values()):
         resampler.check_history(world, [actuals[name] for name in to_forecast])
@@ -116,6 +115,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     ]
     notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
     notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *study._rules.notes]
+    notes += block_notes(study, world)
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],

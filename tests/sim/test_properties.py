@@ -21,9 +21,8 @@ OF_A_WEAK_TIE = {"spill", "load_shed", "missed_day_end"}
 @pytest.mark.parametrize("seed", seeds(11))
 def test_limits_hold_and_the_books_balance(seed):
     step_minutes = 15 if seed % 6 == 5 else 60
-    study = random_study(
-        seed, step_minutes=step_minutes, strategies=("passive", "deterministic"), period_minutes=random_period(seed)
-    )
+    keys = {"step_minutes": step_minutes, "period_minutes": random_period(seed), "terms": seed % 4 == 3}
+    study = random_study(seed, strategies=("passive", "deterministic"), **keys)
     run = microbid.run(study)
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE | {"undelivered_call"}
     for operator in study["operators"]:
@@ -41,9 +40,7 @@ UNDER_UNCERTAINTY = [
 
 @pytest.mark.parametrize("seed", seeds(5, first=500))
 def test_bids_under_uncertainty_are_taken_and_keep_to_the_limits(seed):
-    study = random_study(
-        seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9, period_minutes=random_period(seed)
-    )
+    study = random_study(seed, strategies={"a": UNDER_UNCERTAINTY[seed % 4]}, history_days=9)
     run = microbid.run(study)
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE | {"undelivered_call"}
     check_physics(study, run, "a")
@@ -63,15 +60,14 @@ def test_a_speculators_day_ahead_schedule_is_taken_and_keeps_to_the_limits(seed)
 @pytest.mark.parametrize("seed", seeds(11, first=100))
 def test_with_exact_forecasts_realized_equals_expected(seed):
     keys = {"strategies": ("passive", "deterministic"), "period_minutes": random_period(seed)}
-    run = microbid.run(random_study(seed, days=3, exact=True, **keys))
+    run = microbid.run(random_study(seed, days=3, exact=True, terms=seed % 4 == 0, **keys))
     assert set(run.events["kind"]) <= OF_A_WEAK_TIE
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", seeds(3, first=400))
 def test_the_oracle_delivers_what_it_bids(seed):
-    study = random_study(seed, strategies=("oracle",), period_minutes=random_period(seed))
-    run = microbid.run(study, overrides={"market.day_ahead_spread": 0})
+    run = microbid.run(random_study(seed, strategies=("oracle",)), overrides={"market.day_ahead_spread": 0})
     assert run.daily["realized"].to_numpy() == pytest.approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 
@@ -84,7 +80,7 @@ def test_the_fast_path_equals_the_plain_milp(seed, monkeypatch):
         return schedules[-1][-1]
 
     monkeypatch.setattr(Scheduler, "solve", plan_and_keep)
-    microbid.run(random_study(seed))
+    microbid.run(random_study(seed, terms=seed % 4 == 3))
     bids = [schedule for schedule in schedules if schedule[1].awards is None]
     assert len(bids) == 2
     for site, inputs, schedule in bids + schedules[3::17]:

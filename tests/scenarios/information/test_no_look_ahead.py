@@ -29,7 +29,7 @@ GATES = [(1, 0, 60, 60), (2, 1, 60, 60), (3, 2, 60, 60), (4, 1, 60, 60), (5, 1, 
 
 @pytest.mark.parametrize(("seed", "day_number", "step_minutes", "period_minutes"), GATES[: len(seeds(6))])
 def test_noise_after_the_gate_changes_no_bid_but_the_oracles(seed, day_number, step_minutes, period_minutes):
-    grid = {"step_minutes": step_minutes, "period_minutes": period_minutes}
+    grid = {"step_minutes": step_minutes, "period_minutes": period_minutes, "terms": seed % 3 == 1}
     given = random_study(seed, days=day_number + 1, strategies=("passive", "deterministic", "oracle"), **grid)
     given["operators"]["schedule"] = {"microgrid": "site", "strategy": {"type": "schedule", "energy_mw": "sale"}}
     day, rng = given["end"], np.random.default_rng(seed)
@@ -132,7 +132,7 @@ def test_noise_after_the_gate_reaches_no_bid_in_a_quarter_hour_market():
     market = {"day_ahead_price": "da_energy", "real_time_price": "rt_energy", "period_minutes": 15}
     mill = {"type": "wind", "capacity_mw": 3, "available_mw": {"series": "wind", "scale": 3}}
     given = study({"town": load("load"), "wind": mill, "gen": engine(1)}, market=market, attribution=False)
-    names = ("curve", "robust", "cvar", "averse", "plugin", "plugin forecaster", "monte_carlo", "file", "oracle")
+    names = ("curve", "robust", "cvar", "averse", "plugin", "plugin forecaster", "backward", "file", "oracle")
     given["operators"] = {name: {"microgrid": "site", **BIDDERS[name]} for name in names}
     frame = random_data(0, JUNE_1, 1, history_days=20, minutes=15)
 
