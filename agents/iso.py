@@ -13,6 +13,8 @@ from microbid.agents.real_time.operation import Operation
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.market.bids import Awards, Bid, reason_to_reject
+from microbid.market.early_awards import with_awards, with_energy
+from microbid.market.gates import EarlyGate
 from microbid.market.ledger import Entry
 from microbid.market.price_taker import clear
 from microbid.market.rules import Market
@@ -42,12 +44,19 @@ class Iso(mesa.Agent):
 
     def call_for_bids(self, day: Day, operators: Iterable[Operator]) -> None:
         """Hand each operator its information set at gate closure, and have it prepare its bid for `day`."""
-        infos: dict[tuple[Forecaster, frozenset[str]], InformationSet] = {}
-        for operator in operators:
-            key = operator.forecaster, self._foreseeable(operator.strategy.foreseen(operator.forecaster.series))
-            if key not in infos:
-                infos[key] = self._worlds[operator.name].info(day, *key)
-            operator.prepare_bid(infos[key])
+        self._call(day, operators, None)
+
+    def call_for_early_bids(self, day: Day, operators: Iterable[Operator], gate: EarlyGate) -> None:
+        """The same at an early gate, for those that may sell one of its products."""
+        self._call(day, (operator for operator in operators if operator.bids_at(gate)), gate)
+
+    def clear_early(self, day: Day, operators: Iterable[Operator], gate: EarlyGate) -> None:
+        """Check and clear the offers of the gate's products, and send each operator those awards."""
+        for operator in (operator for operator in operators if operator.bids_at(gate)):
+            bid, rejection = self._checked_bid(operator)
+            awards = self._clear(day, {operator.name: bid})[operator.name]
+            due = [name for name in gate.products if name in operator.site.products]
+            operator.receive_early_awards({name: awards[name] for name in due}, rejection)
 
     def clear_day_ahead(self, day: Day, operators: Iterable[Operator]) -> None:
         """Check and clear the bids for `day`, and send each operator its awards."""
@@ -90,15 +99,31 @@ class Iso(mesa.Agent):
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
         """Restore the state at tomorrow's gate closure from a checkpoint, so that tomorrow can be cleared again."""
 
+    def _call(self, day: Day, operators: Iterable[Operator], gate: EarlyGate | None) -> None:
+        infos: dict[tuple[Forecaster, frozenset[str], frozenset[str]], InformationSet] = {}
+        for operator in operators:
+            foreseen = self._foreseeable(operator.strategy.foreseen(operator.forecaster.series))
+            prices = (self.market.products[name].price for name in operator.early_awards)
+            key = operator.forecaster, foreseen, frozenset(price.series for price in prices if price.series)
+            if key not in infos:
+                infos[key] = self._worlds[operator.name].info(day, *key, gate.time if gate else None)
+            operator.prepare_bid(infos[key], gate)
+
     def _foreseeable(self, series: frozenset[str]) -> frozenset[str]:
         """Those of `series` whose actual values can be shown to a strategy with perfect foresight."""
         return series
 
     def _checked_bid(self, operator: Operator) -> tuple[Bid, str | None]:
-        """The operator's bid and None, or an empty bid and the reason why the ISO rejects it."""
-        site, info, bid = operator.site, operator.tomorrow.info, operator.tomorrow.decision.bid
-        rejection = reason_to_reject(bid, site.products, np.maximum(info.by_period(site.tie_mw), 0), info.day)
-        return {} if rejection else bid, rejection
+        """The operator's bid and None, or else only its earlier awards and the reason why the ISO rejects the rest.
+
+        Energy is still to be bid at an early gate, so offers pass there if some energy bid could fit beside them.
+        """
+        site, record, awards = operator.site, operator.tomorrow, operator.early_awards
+        bid, tie_mw = with_awards(record.bid, awards), np.maximum(record.info.by_period(site.tie_mw), 0)
+        if record.gate:
+            bid = with_energy(bid, np.zeros_like(tie_mw), site.products, tie_mw)
+        rejection = reason_to_reject(bid, site.products, tie_mw, record.day)
+        return with_awards({}, awards) if rejection else bid, rejection
 
     def _clear(self, day: Day, bids: Mapping[str, Bid]) -> Mapping[str, Awards]:
         prices = self.market.prices(self._worlds[next(iter(bids))].actual(day, self.market.values).by_period(day))

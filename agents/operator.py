@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any, Literal
 
@@ -23,7 +23,8 @@ from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScor
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
-from microbid.market.bids import Awards
+from microbid.market.bids import Awards, Bid
+from microbid.market.gates import EarlyGate
 from microbid.market.ledger import Entry, totals
 from microbid.market.price_taker import clear
 from microbid.scenarios.forecasting.forecaster import Forecaster
@@ -52,6 +53,10 @@ class DayRecord:
     """Whatever went wrong: for each event, its kind and what happened."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
     awards: Awards = field(default_factory=dict)
+    early: Mapping[str, "DayRecord"] = field(default_factory=dict)
+    """For each product that has cleared at an earlier gate, the record as it stood there."""
+    gate: EarlyGate | None = None
+    """The early gate at which the record stands. Only that gate's products are submitted, and the rest is a plan."""
     position: DayAheadPosition = field(init=False)
     emulator: Emulator = field(init=False)
     dispatched: Awards = field(init=False)
@@ -67,6 +72,13 @@ class DayRecord:
         return self.info.day
 
     @property
+    def bid(self) -> Bid:
+        """The offers that have been submitted, each as it was made at its own gate."""
+        names = self.decision.bid if self.gate is None else [*self.early, *self.gate.products]
+        made = {name: self.early.get(name, self).decision.bid for name in names}
+        return {name: bid[name] for name, bid in made.items() if name in bid}
+
+    @property
     def expected(self) -> float:
         return sum(self.decision.expected.values())
 
@@ -75,7 +87,7 @@ class DayRecord:
         return sum(float(entry.amount.sum()) for entry in self.statement)
 
     def note(self, kind: str, what_happened: str) -> None:
-        self.events.append((kind, what_happened))
+        self.events.append((kind, f"For {self.gate}: {what_happened}" if self.gate else what_happened))
 
 
 class Operator(mesa.Agent):
@@ -104,6 +116,9 @@ class Operator(mesa.Agent):
         self._seed = seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
         self.sent_offers: Mapping[int, RealTimeOffer] | None = None
         """The real-time offers already sent for tomorrow, by their first step. None before the first day."""
+        self._early: dict[str, DayRecord] = {}
+        self._early_states: Mapping[str, States] = {}
+        """While a checkpoint is restored: the state that was projected at each early gate."""
         self._controller: Controller | None = None
         self._learners: list[StorageValue] = []
         self._actual: TimeSeries
@@ -119,21 +134,47 @@ class Operator(mesa.Agent):
         """The profit realized on the last settled day, in $."""
         return self.today.realized if hasattr(self, "today") else 0.0
 
-    def prepare_bid(self, info: InformationSet) -> None:
-        """Decide tomorrow's bid, from the information set and the state that is projected for midnight."""
-        initial_state = self.states
+    @property
+    def early_awards(self) -> Awards:
+        """Tomorrow's awards from the early gates that have passed."""
+        return {name: record.awards[name] for name, record in self._early.items()}
+
+    def bids_at(self, gate: EarlyGate) -> bool:
+        return any(name in self.site.products for name in gate.products)
+
+    def prepare_bid(self, info: InformationSet, gate: EarlyGate | None = None) -> None:
+        """Decide tomorrow's bid, from the information set and the state that is projected for midnight.
+
+        At an early `gate` too, the strategy plans the whole day, since that is what gives capacity its cost.
+        """
+        initial_state = self._early_states.get(str(gate), self.states)
         if self._controller is not None:
             emulator = self.today.emulator
             initial_state = self._controller.projected_midnight(len(emulator.readings), emulator.states)
         context = BidContext(info, Scheduler(self.site, "day_ahead"), initial_state, self._seed, tuple(self.scores))
+        before = next(reversed(self._early.values()), None)
+        if before:
+            context = replace(context, awards=self.early_awards, trial=before.decision.trial)
         decision = self.strategy.decide_or_fall_back(context)
         if failures := self.forecaster.take_failures():
             others = f" It failed {len(failures)} times at this gate." if len(failures) > 1 else ""
             context.events.append(("fallback", f"The built-in forecast was used instead. {failures[0]}{others}"))
         quantiles = self._calibration.quantiles(sum(decision.expected.values()))
-        solves = context.scheduler.solves
-        self.tomorrow = DayRecord(info, decision, initial_state, quantiles, solves, len(self.scores), context.events)
-        self.tomorrow.diagnostics += decision.diagnostics
+        solves, events = ([*before.solves], [*before.events]) if before else ([], [])
+        solves += context.scheduler.solves
+        record = DayRecord(info, decision, initial_state, quantiles, solves, len(self.scores), events)
+        record.diagnostics, record.early, record.gate = [*decision.diagnostics], dict(self._early), gate
+        for event in context.events:
+            record.note(*event)
+        self.tomorrow = record
+
+    def receive_early_awards(self, awards: Awards, rejection: str | None) -> None:
+        """Record tomorrow's awards of the products that were due at an early gate."""
+        record = self.tomorrow
+        if rejection:
+            record.note("rejected_bid", f"The ISO rejected the bid: {rejection}.")
+        record.awards = awards
+        self._early |= dict.fromkeys(awards, record)
 
     def receive_awards(self, awards: Awards, profiles: TimeSeries, rejection: str | None) -> None:
         """Record tomorrow's day-ahead position."""
@@ -144,7 +185,7 @@ class Operator(mesa.Agent):
 
     def open_day(self) -> Controller:
         """At midnight, make tomorrow's record today's, and return a new real-time controller for it."""
-        self.today, self._initial_state = self.tomorrow, self.states
+        self.today, self._initial_state, self._early = self.tomorrow, self.states, {}
         self._controller = self._new_controller(self.today.position, "real_time")
         return self._controller
 
@@ -180,7 +221,8 @@ class Operator(mesa.Agent):
 
     def checkpoint(self) -> dict[str, Any]:
         """The state at midnight, and what tomorrow's bid was made from. The bid is not stored, but is made again."""
-        return {
+        early = {str(record.gate): plain_states(record.projected_state) for record in self.tomorrow.early.values()}
+        return ({"early_openings": early} if early else {}) | {
             "states": plain_states(self.states),
             "lessons": [{label: float(score) for label, score in day_scores.items()} for day_scores in self.scores],
             "calibration": self._calibration.checkpoint(),
@@ -193,10 +235,11 @@ class Operator(mesa.Agent):
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
         """Restore what tomorrow's bid was made from, so that the same bid can be made again."""
         self.states, self.scores = saved["projected_opening"], saved["lessons"][: saved["lessons_known"]]
+        self._early_states = saved.get("early_openings", {})
 
     def return_to_midnight(self, saved: Mapping[str, Any]) -> None:
         """Restore the state at midnight, once tomorrow's bid has been made and cleared again."""
-        self.states, self.scores = saved["states"], list(saved["lessons"])
+        self.states, self.scores, self._early_states = saved["states"], list(saved["lessons"]), {}
         self._calibration = Calibration(**saved["calibration"])
         self.tomorrow.quantiles = Quantiles(*saved["outlook"])
         self.sent_offers = {int(step): RealTimeOffer.from_plain(one) for step, one in saved.get("offers", {}).items()}

@@ -1,7 +1,8 @@
 """Market days, with their periods and steps. Time is kept in UTC, and a market day is a local day of 23 to 25 hours."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 from zoneinfo import ZoneInfo
@@ -117,11 +118,28 @@ class Calendar:
         self.table_width = 24 * HOUR_S // self.period_s
         """The number of clock periods, which are the columns of a table of days."""
         self.days = [self._day(first + dt.timedelta(days=n), gate) for n in range((last - first).days + 1)]
+        self.early_days: dict[dt.time, list[Day]] = {}
+        """For each gate closure before energy's, the same days with that gate as theirs."""
         self.start_s = self.days[0].start_s
         self.steps = self.span(self.days[-1]).stop
 
+    def add_early_gates(self, gates: Iterable[dt.time]) -> None:
+        """Fill `early_days`. A time that daylight saving skips is kept from falling after a later gate."""
+        later = self.days
+        for gate in sorted(gates, reverse=True):
+            later = [replace(day, gate_step=min(day.gate_step, self._day(day.date, gate).gate_step)) for day in later]
+            self.early_days[gate] = later
+
     def __getitem__(self, date: dt.date) -> Day:
         return self.days[self.position(date)]
+
+    def through(self, date: dt.date, gate: dt.time | None = None) -> list[Day]:
+        """The days up to and including `date`, with an early `gate` as theirs if one is given."""
+        return (self.days if gate is None else self.early_days[gate])[: self.position(date) + 1]
+
+    def gate_day(self, date: dt.date, gate: dt.time | None = None) -> Day:
+        """The day on which bids for `date` are due, with an early `gate` as its own if one is given."""
+        return self.through(date, gate)[-2]
 
     def between(self, first: dt.date, last: dt.date) -> list[Day]:
         """The days from `first` to `last`, both included."""

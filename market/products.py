@@ -9,6 +9,7 @@ from microbid.core.errors import SettingError, suggest
 from microbid.core.settings import Settings
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import ZERO, Array, ShareValue, Value
+from microbid.market.gates import GateClosure
 
 ENERGY = "energy"
 
@@ -71,6 +72,9 @@ class Product(ProductTerms):
 
     price: Value
     """Day-ahead capacity price, in $ per MW per hour."""
+    gate_closure: GateClosure | None = None
+    """Gate closure of the product's own auction: the local time by which the next day's offers are due, as HH:MM. It
+    clears at once, and must not be later than the market's `gate_closure`, which applies if this is left out."""
 
 
 def with_standard_defaults(name: str, given: Any) -> Any:

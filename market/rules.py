@@ -1,16 +1,16 @@
 """The `market` section of a study: the rules common to all markets, and the price-taker market."""
 
 import datetime as dt
-import re
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_serializer, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from microbid.core.errors import SettingError
 from microbid.core.settings import Settings, Share, values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Value, read_number
+from microbid.market.gates import EarlyGate, GateClosure
 from microbid.market.imbalance import Imbalance
 from microbid.market.prices import Prices
 from microbid.market.products import Product, with_standard_defaults
@@ -21,7 +21,7 @@ from microbid.scenarios.information.information_set import EnergyPrices
 class Rules(Settings):
     """The two-settlement rules that a price-taker market and a pool have in common."""
 
-    gate_closure: dt.time = dt.time(10)
+    gate_closure: GateClosure = dt.time(10)
     """Gate closure of the day-ahead market: the local time by which the next day's bids are due, as HH:MM."""
     period_minutes: Annotated[Literal[60, 30, 15], BeforeValidator(read_number)] = 60
     """Length of a day-ahead market period, in minutes. Bids, awards, forecasts and scenarios have one value for each
@@ -35,19 +35,6 @@ class Rules(Settings):
     real_time_offers: RealTimeOffers | None = None
     """Rule for real-time energy offers, which operators with `real_time: offers` send. If left out, the real-time
     market takes none, and every base point is the day-ahead award."""
-
-    @field_validator("gate_closure", mode="before")
-    @classmethod
-    def _read_clock(cls, given: Any) -> dt.time:
-        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)? ?(?:([ap])\.?m\.?)?", str(given).strip().lower())
-        if not match or (match[3] and not 1 <= int(match[1]) <= 12):
-            raise SettingError(f'is {given!r}. Write a local time from "00:00" to "23:59", such as "10:00".')
-        hour = int(match[1]) % 12 + (12 if match[3] == "p" else 0) if match[3] else int(match[1])
-        return dt.time(hour, int(match[2]))
-
-    @field_serializer("gate_closure")
-    def _write_clock(self, time: dt.time) -> str:
-        return f"{time:%H:%M}"
 
     @field_validator("products", mode="before", check_fields=False)
     @classmethod
@@ -71,6 +58,31 @@ class Market(Rules):
 
     prices_respond: ClassVar[bool] = False
     """Whether bids move the prices."""
+
+    @model_validator(mode="after")
+    def _gates_are_in_order(self) -> Self:
+        """An early product's price is published at its gate, so it must not give away a price that is set later."""
+        gates = {name: product.gate_closure or self.gate_closure for name, product in self.products.items()}
+        for name, gate in gates.items():
+            if gate > self.gate_closure:
+                complaint = f"is {gate:%H:%M}, after market.gate_closure ({self.gate_closure:%H:%M})."
+                raise SettingError(f"{complaint} Make it earlier, or remove it.", "products", name, "gate_closure")
+        for name, gate in gates.items():
+            later = {other: self.products[other].price for other in gates if gates[other] > gate}
+            series = self.products[name].price.series if gate < self.gate_closure else None
+            for other, price in (later | {"energy": self.day_ahead_price, "real time": self.real_time_price}).items():
+                if series and price.series == series:
+                    complaint = f'names "{series}", which also prices {other}, and is not known at {gate:%H:%M}.'
+                    fix = "Give the product a series of its own, or remove its gate_closure."
+                    raise SettingError(f"{complaint} {fix}", "products", name, "price")
+        return self
+
+    @property
+    def early_gates(self) -> list[EarlyGate]:
+        """The products' gate closures that come before energy's, in order."""
+        gates = {name: product.gate_closure for name, product in self.products.items() if product.gate_closure}
+        times = sorted({*gates.values()} - {self.gate_closure})
+        return [EarlyGate(time, tuple(name for name in gates if gates[name] == time)) for time in times]
 
     @property
     def traded(self) -> "Market":

@@ -18,6 +18,7 @@ from microbid.agents.pool_iso import PoolIso
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.core.calendar import Day
 from microbid.core.settings import scaled
+from microbid.market.gates import EarlyGate
 from microbid.market.pool.settings import PoolMarket
 from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.sim.inputs.data import Data, load_data
@@ -80,7 +81,7 @@ class MarketModel(mesa.Model):
     def step(self) -> None:
         """Simulate one market day.
 
-        Real time runs until gate closure, tomorrow's day-ahead market clears, real time runs on until midnight, and the
+        Real time runs until each gate closure, where tomorrow's bids clear. It then runs on until midnight, and the
         day is settled. After a step that was interrupted, the next one first simulates the earlier days again.
         """
         try:
@@ -99,9 +100,9 @@ class MarketModel(mesa.Model):
 
     def _simulate(self, position: int) -> None:
         today, *later = self.days[position : position + 2]
-        self._run_to_gate(position)
+        self._open_day(position)
         for tomorrow in later:
-            self._run_day_ahead(tomorrow)
+            self._run_day_ahead(tomorrow, today)
         self.iso.operate(today, self.operators, until=today.steps)
         self.iso.settle(today, self.operators)
         if self.study.attribution:
@@ -146,29 +147,44 @@ class MarketModel(mesa.Model):
         self._settled = settled
 
     @one_thread
-    def _bid_for_last_day(self) -> None:
-        """Collect the bids for the study's last day, without clearing them.
+    def _bid_for_last_day(self, last_gate: EarlyGate | None) -> None:
+        """Collect the bids for the study's last day, and stop before they clear at `last_gate`, or else at energy's.
 
         The model must stand at the midnight before that day's gate closure.
         """
         if len(self.days) > 1:
-            self._run_to_gate(self._settled)
+            self._open_day(self._settled)
+            self._collect_bids(self.days[-1], self.days[-2], last_gate)
         else:
             self.iso.warm_up(self.data.warm_up)
-        self.iso.call_for_bids(self.days[-1], self.operators)
+            self._collect_bids(self.days[-1], None, last_gate)
 
-    def _run_to_gate(self, position: int) -> None:
-        """Run real time from the start of the day at `position` until its gate closure."""
-        today = self.days[position]
+    def _open_day(self, position: int) -> None:
         if not position:
             self.iso.warm_up(self.data.warm_up)
-            self._run_day_ahead(today)  # the first day's bids are made from the devices' initial state
+            self._run_day_ahead(self.days[0])  # the first day's bids are made from the devices' initial state
         self.iso.open_day(self.operators)
-        self.iso.operate(today, self.operators, until=today.gate_step)
 
-    def _run_day_ahead(self, day: Day) -> None:
-        self.iso.call_for_bids(day, self.operators)
+    def _run_day_ahead(self, day: Day, today: Day | None = None) -> None:
+        self._collect_bids(day, today)
         self.iso.clear_day_ahead(day, self.operators)
+
+    def _collect_bids(self, day: Day, today: Day | None, last_gate: EarlyGate | None = None) -> None:
+        """Collect the bids for `day` at each gate in turn, and clear those of the early gates before `last_gate`.
+
+        If `today` is given, its real time runs up to each gate first.
+        """
+        iso, calendar = self.iso, self.data.world.calendar
+        for gate in iso.market.early_gates:
+            if today:
+                iso.operate(today, self.operators, until=calendar.gate_day(day.date, gate.time).gate_step)
+            iso.call_for_early_bids(day, self.operators, gate)
+            if gate == last_gate:
+                return
+            iso.clear_early(day, self.operators, gate)
+        if today:
+            iso.operate(today, self.operators, until=today.gate_step)
+        iso.call_for_bids(day, self.operators)
 
     def _create_agents(self) -> None:
         self._worlds = worlds_of(self.study, self._members, self.data.world)

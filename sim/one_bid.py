@@ -58,7 +58,7 @@ def one_bid(
     for done in range(1, len(model.days) - 1):
         model.step()
         progress(done, len(model.days) - 2)
-    model._bid_for_last_day()
+    model._bid_for_last_day(model.data.last_gate)
     record = bidder.tomorrow
     table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(record)])
     notes = ["This bid rests on synthetic data."] if model.data.is_synthetic else []
@@ -94,7 +94,7 @@ def _initial_states(devices: Mapping[str, Device], given: Mapping[str, Any]) -> 
 def _stale_data(data: Data, day: dt.date) -> Iterator[str]:
     """Yield a warning for the series that have no value yet for the day of the gate closure, with their last date."""
     calendar, by_date = data.world.calendar, dict[dt.date, list[str]]()
-    gate_day = calendar[day - dt.timedelta(days=1)]
+    gate_day = calendar.gate_day(day, data.last_gate.time if data.last_gate else None)
     for series in data.series:
         ends_s = series.ends_s[~np.isnan(series.numbers) & (series.starts_s < gate_day.gate_s)]
         is_stale = len(ends_s) and ends_s[-1] <= gate_day.start_s and ends_s[-1] < gate_day.gate_s

@@ -10,6 +10,7 @@ from microbid.agents.real_time.planned import Planned
 from microbid.agents.review.attribution import OPERATION
 from microbid.agents.scheduling.scheduler import Kind, Scheduler
 from microbid.assets.microgrid import same_states
+from microbid.market.gates import EarlyGate
 from microbid.market.real_time_offers import Curve
 from microbid.scenarios.information.information_set import InformationSet
 
@@ -23,7 +24,11 @@ class HindsightOperator(Operator):
         super().__init__(*arguments)
         self._plan = plan
 
-    def prepare_bid(self, info: InformationSet) -> None:
+    def bids_at(self, gate: EarlyGate) -> bool:
+        """Never: it learns nothing between gates, so its whole bid may as well clear at the last."""
+        return False
+
+    def prepare_bid(self, info: InformationSet, gate: EarlyGate | None = None) -> None:
         day = self._plan().days[info.day.date]
         outlook = self._calibration.quantiles(day.profit)
         self.tomorrow = DayRecord(info, day.decision, day.initial_state, outlook, [*day.solves], 0, [*day.events])

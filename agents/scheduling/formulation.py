@@ -16,6 +16,7 @@ from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_calls, add_deviation
+from microbid.agents.scheduling.early_awards import add_early_awards
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
 from microbid.agents.scheduling.stored_value import add_stored_value
 from microbid.assets.devices.device import HELD_MWH, Block, FormulationContext, Priority
@@ -77,6 +78,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
         add_calls(m)
     if market.day_ahead_spread:
         add_spread(m, stage)
+    if inputs.early_awards:
+        add_early_awards(m, inputs.early_awards)
     if inputs.balance_mw is not None:
         _add_forecast_balance(m, products)
     if inputs.day_ahead_forecast is not None:

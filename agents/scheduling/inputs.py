@@ -79,6 +79,8 @@ class ScheduleInputs:
     """Whether only the interval `first` is carried out. If calls then need a slack, later binaries are relaxed."""
     relaxed_from: float = np.inf
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
+    early_awards: Awards = field(default_factory=dict)
+    """The awards of earlier gates, which a schedule that chooses the rest must keep."""
 
     @property
     def feeder_slots(self) -> int | None:

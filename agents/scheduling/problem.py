@@ -45,7 +45,7 @@ EconomicsCache = dict[Hashable, _Economics]
 def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
     """The site's MILP with the structure that these inputs need. Each structure is compiled once."""
     options = case.balance_mw, case.day_ahead_forecast, case.stored_values
-    key = case.horizon, case.stage, case.feeder_slots, *(option is None for option in options)
+    key = case.horizon, case.stage, case.feeder_slots, tuple(case.early_awards), *(option is None for option in options)
     if key not in site.programs:
         with PauseGC():  # a model is a great many small objects, and none is garbage yet
             site.programs[key] = compile_model(build_model(site, case), case.horizon.hours)
@@ -58,6 +58,8 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     inputs = {**base.inputs, **device_inputs(site, case.profiles, case.initial_state, case.horizon, case.first)}
     if case.waived_calls is not None:
         inputs["uncalled_mw"] = np.where(case.waived_calls, inputs["band_reach_mw"].sum(axis=0), inputs["uncalled_mw"])
+    if case.early_awards:
+        inputs["early_award_mw"] = np.array(list(case.early_awards.values()))
     if case.feeder is not None:
         inputs |= case.feeder.inputs
         extra += objective.feeder_terms(case.feeder, site.market.prices(case.profiles), np.array(case.horizon.hours))

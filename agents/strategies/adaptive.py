@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,11 +13,13 @@ from microbid.agents.strategies.deterministic import Deterministic
 from microbid.agents.strategies.igdt import Igdt
 from microbid.agents.strategies.optimising import Optimising
 from microbid.agents.strategies.plugin import PluginStrategy, as_strategy
+from microbid.agents.strategies.point_forecast import point_forecast
 from microbid.agents.strategies.robust import Robust
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, NoBid, Strategy, Trial
 from microbid.agents.strategies.two_stage import TwoStage
 from microbid.core.errors import Place, SettingError
 from microbid.core.values import Array
+from microbid.market.price_taker import clear
 from microbid.scenarios.generation.settings import Scenarios
 from microbid.solver.problem import SolveFailed
 
@@ -78,13 +81,19 @@ class Adaptive(Strategy):
         own_contexts = {label: replace(context.with_fresh_solver(), events=[]) for label in labels}
         in_order: Iterator[tuple[str, BidDecision]]
         if (self.learns_from or ("own_bids" if context.site.market.prices_respond else "all_bids")) == "all_bids":
-            bids = dict(self._decisions(labels, context, own_contexts))
+            apart = _on_their_own_awards(context)
+            bids = dict(self._decisions(labels, context, own_contexts | apart))
             ranked = [label for label in by_mean(labels, context.scores, self.half_life_days) if label in bids]
-            in_order, benchmark = ((label, bids[label]) for label in ranked), 0.0
+            each = (  # the one that is submitted must be built on the operator's real awards
+                self._decisions([label], context, own_contexts) if label in apart else [(label, bids[label])]
+                for label in ranked
+            )
+            in_order, benchmark = chain.from_iterable(each), 0.0
         else:
             ranked = by_sample(labels, context.scores, self.half_life_days, context.rng())
             in_order = self._decisions(ranked, context, own_contexts)
-            bids, benchmark = {}, sum(Deterministic().decide(context).expected.values())
+            bids, earlier = {}, context.trial  # only the first gate's benchmark owes nothing to the choice
+            benchmark = earlier.benchmark if earlier else sum(Deterministic().decide(context).expected.values())
         for label, decision in in_order:
             context.events.extend(own_contexts[label].events)
             diagnostics = [Diagnostic("chosen", 1, label), *decision.diagnostics]
@@ -116,6 +125,22 @@ class Adaptive(Strategy):
                 yield label, candidate.decide(own_contexts[label])
             except (SolveFailed, NoBid) as failure:
                 context.events.append(("skipped_candidate", f'"{label}" could not bid. {failure}'))
+
+
+def _on_their_own_awards(context: BidContext) -> dict[str, BidContext]:
+    """A context for each candidate that was passed over at the previous gate, with the awards that it would have won.
+
+    Each candidate is so scored on its own bids at every gate.
+    """
+    if (trial := context.trial) is None:
+        return {}
+    prices, contexts = context.site.market.prices(point_forecast(context)), {}
+    for label, decision in trial.candidates.items():
+        if label != trial.choice:
+            won = clear(decision.bid, prices)
+            awards = {name: won[name] for name in context.awards}
+            contexts[label] = replace(context.with_fresh_solver(), events=[], awards=awards)
+    return contexts
 
 
 def _label(given: Any) -> str:

@@ -1,7 +1,8 @@
 """Keep a two-stage bid from planning to deviate against its own calls.
 
 Real time delivers a call whatever that costs, and would so undo a position that every scenario takes against it. Such
-a period keeps whichever earns more: the position, or the products that are called.
+a period keeps whichever earns more: the position, or the products that are called. If an earlier gate has sold one
+of those, it keeps the products.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from microbid.agents.scheduling.objective import by_product
 from microbid.agents.scheduling.schedule import StochasticSchedule
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Mask
+from microbid.market.bids import Awards
 from microbid.market.imbalance import SIDES, Side
 from microbid.market.prices import Prices
 
@@ -22,8 +24,9 @@ _TOLERANCE_MW = 1e-6
 class CallBounds:
     """The bounds that one bid's solves have shown to be needed, on its awards and its deviations."""
 
-    def __init__(self, site: MicrogridModel, scenarios: Sequence[TimeSeries], speculate: bool) -> None:
+    def __init__(self, site: MicrogridModel, scenarios: Sequence[TimeSeries], speculate: bool, early: Awards) -> None:
         self._site, self._prices, self._speculate = site, list(map(site.market.prices, scenarios)), speculate
+        self._is_sold = by_product(site, early, self._prices[0].day_ahead) > 0
         self.bounds: dict[str, tuple[float, Array]] = {}
 
     def tighten(self, schedule: StochasticSchedule) -> bool:
@@ -35,8 +38,9 @@ class CallBounds:
             if is_missed.any():
                 position = schedule.by_interval([[(f"{side}_mw", self._gain(side, p))] for p in self._prices])
                 products = schedule.by_interval([[("award_mw", is_called * self._pay(p))] for p in self._prices])
-                self._forbid("award_mw", is_missed & is_called & (position > products))
-                self._forbid(f"{side}_mw", is_missed & (position <= products))
+                keeps_position = (position > products) & ~(is_called & self._is_sold).any(axis=0)
+                self._forbid("award_mw", is_missed & is_called & keeps_position)
+                self._forbid(f"{side}_mw", is_missed & ~keeps_position)
                 found = True
         return found
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from microbid.agents.microgrid_model import device_key
 from microbid.agents.scheduling.inputs import Recourse
+from microbid.agents.scheduling.objective import by_product
 from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.strategies.curve_steps import CurveStep, curve_bid
 from microbid.agents.strategies.point_forecast import bid_inputs
@@ -56,11 +57,12 @@ class _PriceSweep:
     def __init__(self, context: BidContext, profiles: TimeSeries, base: Awards, speculate: bool) -> None:
         site = context.site
         self._context, self._market, self._profiles, self._products = context, site.market, profiles, site.products
-        self._held = {name: base[name] for name in site.products}
+        self._held = {name: base[name] for name in site.products if name not in context.awards}
         self._energy_price = profiles[site.market.day_ahead_price]
         self._scale = np.maximum(np.abs(self._energy_price), max(np.abs(self._energy_price).mean() / 2, 1))
         self._trades_the_gap = speculate and site.market.energy_prices.real_time_series in context.info.published
-        self._slopes = {name: self._slope(p.price) for name, p in site.products.items() if p.price.series}
+        prices = {name: site.products[name].price for name in self._held}
+        self._slopes = {name: self._slope(price) for name, price in prices.items() if price.series}
         self._demand_moves = any(isinstance(d, Load) and d.lasting_share < 1 for d in site.devices.values())
         recourse = Recourse(speculate, base[ENERGY], may_exceed_tie=True)
         self._inputs = replace(bid_inputs(context, profiles), recourse=recourse)
@@ -107,7 +109,7 @@ class _PriceSweep:
                 others = {key: mw for key, mw in reached.items() if key != name}
                 bounds = self._bounds(reached, others) if sign > 0 else self._bounds(others, reached)
                 schedule = self._schedule({energy: energy_price, value: forecast + move + sign * _EPSILON}, bounds)
-                mw = schedule.solution["award_mw"][list(held).index(name)]
+                mw = schedule.solution["award_mw"][list(self._products).index(name)]
                 mw = np.maximum(mw, held[name]) if sign > 0 else mw
                 yield CurveStep(name, forecast + move, mw - held[name], level)
                 held = held | {name: mw}
@@ -169,7 +171,8 @@ class _PriceSweep:
         if self._demand_moves and self._products:  # price response may cut a load below what it was to hold
             least_mw, most_mw = bounds["award_mw"]
             rewarded = replace(inputs, guide_prices=[*inputs.guide_prices, ("award_mw", _HOLDING_REWARD)])
-            holdable = scheduler.solve(replace(rewarded, bounds={**bounds, "award_mw": (0.0, least_mw)}))
+            wanted_mw = least_mw + by_product(self._context.site, self._context.awards, self._scale)
+            holdable = scheduler.solve(replace(rewarded, bounds={**bounds, "award_mw": (0.0, wanted_mw)}))
             bounds = {**bounds, "award_mw": (np.maximum(holdable.solution["award_mw"] - _TOLERANCE_MW, 0), most_mw)}
         schedule = scheduler.solve(replace(inputs, bounds=bounds))
         self._inputs = replace(self._inputs, likely_commitments=schedule.commitments())

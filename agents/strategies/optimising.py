@@ -57,5 +57,5 @@ def draw(context: BidContext, scenarios: Scenarios, series: Iterable[str], with_
     That price is best left out where it cannot change the bid, since its spikes would dominate scenario reduction.
     """
     left_out = None if with_real_time or scenarios.file else context.site.market.energy_prices.real_time_series
-    series = [name for name in series if name != left_out]
+    series = [name for name in series if name != left_out and name not in context.info.cleared]
     return scenarios.draw(context.info, series, context.rng(), context.note_short_history)

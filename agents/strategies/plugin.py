@@ -18,6 +18,7 @@ from microbid.core.errors import Place, SettingError
 from microbid.core.settings import as_type
 from microbid.core.values import Array, Indices
 from microbid.market.bids import Bid, Offer, clean_mw, reason_to_reject
+from microbid.market.early_awards import with_awards
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.history import History
 
@@ -52,7 +53,9 @@ class Gate:
         """The length of a period, in hours."""
         self.products: tuple[str, ...] = tuple(site.products)
         """The capacity products that the operator may sell."""
-        self.tie_mw: Array = np.maximum(info.by_period(site.tie_mw), 0)
+        self.awards: dict[str, Array] = {name: mw.copy() for name, mw in context.awards.items()}
+        """The MW awarded for `day` at earlier gates, by product. An offer of one of those products is ignored."""
+        self.tie_mw: Array = context.tie_mw
         """The forecast limit of the tie line, at the point of common coupling, in MW."""
         states = zip(site.devices, context.initial_state, strict=True)
         self.stored_mwh: dict[str, float] = {name: state["soc_mwh"] for name, state in states if "soc_mwh" in state}
@@ -96,7 +99,7 @@ class PluginStrategy(Plugin, Strategy):
         gate = Gate(context)
         day, tie_mw = context.info.day, gate.tie_mw.copy()
         try:
-            bid = _as_bid(self.guarded(lambda: self._instance.bid(gate)), day)
+            bid = with_awards(_as_bid(self.guarded(lambda: self._instance.bid(gate)), day), context.awards)
         except PluginFailed as failure:
             raise NoBid(str(failure)) from None
         except ValueError as flaw:

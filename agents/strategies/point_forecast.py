@@ -12,6 +12,9 @@ from microbid.core.time_series import TimeSeries
 from microbid.market.bids import Bid
 from microbid.market.price_taker import clear, schedulable
 
+_HELD_MW = 1e-5
+"""An award counts as held to within this much, which is the solver's noise."""
+
 
 def point_forecast(context: BidContext) -> TimeSeries:
     """Tomorrow's profiles by period, as forecast from the information set."""
@@ -25,18 +28,38 @@ def bid_inputs(context: BidContext, profiles: TimeSeries) -> ScheduleInputs:
     """
     info, site = context.info, context.site
     look_ahead = info.profiles(site.values).hourly(info.day) if site.looks_ahead else None
-    return ScheduleInputs(Horizon.of_periods(info.day), profiles, context.initial_state, look_ahead=look_ahead)
+    horizon, state = Horizon.of_periods(info.day), context.initial_state
+    return ScheduleInputs(horizon, profiles, state, look_ahead=look_ahead, early_awards=context.awards)
 
 
 def firm_bid(context: BidContext, profiles: TimeSeries) -> BidDecision:
     """Bid the optimal schedule for these profiles, as a self-schedule."""
     schedule = context.scheduler.solve(bid_inputs(context, profiles))
     bid, one_scenario = schedule.bid(), StochasticSchedule([schedule], np.ones(1))
-    return BidDecision(bid, schedule.by_line(), schedule.commitments(), context.initial_state, schedule=one_scenario)
+    state = context.initial_state
+    decision = BidDecision(bid, schedule.by_line(), schedule.commitments(), state, schedule=one_scenario)
+    return keeping_awards(decision, context)
+
+
+def keeping_awards(decision: BidDecision, context: BidContext) -> BidDecision:
+    """A scheduled decision with the whole of the earlier gates' awards, even if its schedule cannot hold them.
+
+    In that case it expects the profit of serving them as well as it can, in each of its scenarios.
+    """
+    bid = context.around_awards(decision.bid)
+    if all(np.allclose(decision.bid[name].award_mw(0.0), mw, 0, _HELD_MW) for name, mw in context.awards.items()):
+        return replace(decision, bid=bid)
+    assert decision.schedule is not None
+    served = [_serving(bid, context, scenario.inputs.profiles) for scenario in decision.schedule.schedules]
+    schedule = replace(decision.schedule, schedules=served)
+    return replace(decision, bid=bid, expected=schedule.by_line(), assumed_state=None, schedule=schedule)
 
 
 def schedule_to_serve(bid: Bid, context: BidContext) -> Schedule:
     """The optimal schedule on the point forecast, given the awards that `bid` would win at the forecast prices."""
-    forecast = point_forecast(context)
-    awards = schedulable(clear(bid, context.site.market.prices(forecast)))
-    return context.scheduler.solve(replace(bid_inputs(context, forecast), awards=awards))
+    return _serving(bid, context, point_forecast(context))
+
+
+def _serving(bid: Bid, context: BidContext, profiles: TimeSeries) -> Schedule:
+    awards = schedulable(clear(bid, context.site.market.prices(profiles)))
+    return context.scheduler.solve(replace(bid_inputs(context, profiles), awards=awards, early_awards={}))

@@ -9,7 +9,7 @@ from microbid.agents.strategies.point_forecast import schedule_to_serve
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Strategy, unmanaged
 from microbid.core.values import Value
 from microbid.market.bids import Bid, Offer
-from microbid.scenarios.information.information_set import InformationSet
+from microbid.market.early_awards import with_awards
 
 
 class SelfSchedule(Strategy):
@@ -33,12 +33,13 @@ class SelfSchedule(Strategy):
 
     def decide(self, context: BidContext) -> BidDecision:
         """Bid the given quantities, and expect the profit of serving them on the point forecast."""
-        bid = self._bid(context.info)
+        bid = self._bid(context)
         schedule = schedule_to_serve(bid, context)
         return BidDecision(bid, schedule.by_line(), schedule.commitments())
 
     def decide_without_solver(self, context: BidContext) -> BidDecision:
-        return unmanaged(self._bid(context.info), context)
+        return unmanaged(self._bid(context), context)
 
-    def _bid(self, info: InformationSet) -> Bid:
-        return {key.removesuffix("_mw"): Offer.self_schedule(info.by_period(mw)) for key, mw in self.quantities.items()}
+    def _bid(self, context: BidContext) -> Bid:
+        given = {key.removesuffix("_mw"): context.info.by_period(mw) for key, mw in self.quantities.items()}
+        return with_awards({name: Offer.self_schedule(mw) for name, mw in given.items()}, context.awards)

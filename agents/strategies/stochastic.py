@@ -10,7 +10,7 @@ from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling.inputs import Recourse
 from microbid.agents.scheduling.schedule import StochasticSchedule
 from microbid.agents.strategies.call_bounds import CallBounds
-from microbid.agents.strategies.point_forecast import bid_inputs
+from microbid.agents.strategies.point_forecast import bid_inputs, keeping_awards
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
@@ -41,7 +41,7 @@ class ScenarioModel:
         self.day = context.info.day
         self.scenario_profiles = profiles_of(context.site, context.info, scenarios)
         self.bounds: Bounds = {}
-        self._calls = CallBounds(self.site, self.scenario_profiles, speculate)
+        self._calls = CallBounds(self.site, self.scenario_profiles, speculate, context.awards)
         forecast = mean_profiles(context, scenarios) if day_ahead_schedule else None
         recourse = Recourse(speculate, np.zeros(self.day.periods), balance_mw=balance_mw, day_ahead_forecast=forecast)
         self._recourses = [recourse] * len(scenarios)
@@ -77,7 +77,8 @@ class ScenarioModel:
         """The decision to bid the first stage of `schedule`."""
         first, state = schedule.schedules[0], self._context.initial_state
         diagnostics = (Diagnostic("scenarios", len(schedule.schedules)), *diagnostics)
-        return BidDecision(first.bid(), schedule.by_line(), first.commitments(), state, diagnostics, schedule=schedule)
+        made = BidDecision(first.bid(), schedule.by_line(), first.commitments(), state, diagnostics, schedule=schedule)
+        return keeping_awards(made, self._context)
 
     def _relinearise_bands(self, instructed_mw: Array) -> bool:
         """Linearise each deviation band's width at these instructions. Return whether any linear piece has changed."""

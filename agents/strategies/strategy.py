@@ -20,6 +20,7 @@ from microbid.core.settings import Settings
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards, Bid, Offer
+from microbid.market.early_awards import with_awards, with_energy
 from microbid.market.ledger import totals
 from microbid.market.price_taker import clear
 from microbid.market.products import ENERGY
@@ -95,10 +96,25 @@ class BidContext:
     seed: Sequence[int] = (0,)
     scores: Sequence[DayScores] = ()
     events: Events = field(default_factory=list)
+    awards: Awards = field(default_factory=dict)
+    """The day's awards from earlier gates. A decision's bid has a self-schedule of each, and cannot revise them."""
+    trial: Trial | None = None
+    """The trial of the decision at the day's previous gate, if it had one."""
 
     @property
     def site(self) -> MicrogridModel:
         return self.scheduler.site
+
+    @property
+    def tie_mw(self) -> Array:
+        """The forecast limit of the tie line in each period, against which the ISO checks the bid."""
+        return np.maximum(self.info.by_period(self.site.tie_mw), 0)
+
+    def around_awards(self, bid: Bid) -> Bid:
+        """The self-schedule `bid` with the earlier gates' awards in it, and its energy cut to the room they leave."""
+        if not self.awards:
+            return bid
+        return with_energy(with_awards(bid, self.awards), bid[ENERGY].award_mw(0.0), self.site.products, self.tie_mw)
 
     def rng(self) -> np.random.Generator:
         """A new generator at the start of this operator's random stream for this day."""
@@ -132,7 +148,7 @@ class Strategy(Settings):
 
     def decide_without_solver(self, context: BidContext) -> BidDecision:
         """The fallback bid, for when `decide` fails: by default, the forecast net load."""
-        return unmanaged(net_load_bid(context), context)
+        return unmanaged(context.around_awards(net_load_bid(context)), context)
 
     def decide_or_fall_back(self, context: BidContext) -> BidDecision:
         """Decide the bid. If that fails, record a `fallback` event and bid without the solver."""

@@ -55,6 +55,14 @@ class PoolProduct(ProductTerms):
             raise SettingError(complaint, key="price")
         return given
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_gate(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "gate_closure" in given:
+            complaint = 'has a "gate_closure", but a pool clears its products and energy together. Remove it.'
+            raise SettingError(complaint, key="gate_closure")
+        return given
+
     @model_validator(mode="after")
     def _has_one_demand(self) -> Self:
         for key in ("requirement_mw", "shortage_price"):

@@ -1,6 +1,5 @@
 """An operator's forecasting methods, and the cache of the forecasts that it has made."""
 
-import datetime as dt
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 from microbid.core.calendar import Day
@@ -27,13 +26,13 @@ class ForecastCache:
 
     def __init__(self, name: str, method: Method) -> None:
         self.name, self._method = name, method
-        self._made: dict[tuple[str, dt.date], Array | None] = {}
+        self._made: dict[tuple[str, int, int], Array | None] = {}
 
     def forecast(
         self, series: str, records: Mapping[str, SeriesRecord], days: Sequence[Day], position: int
     ) -> Array | None:
         """Return the forecast for the day at this position in `days`, from only what was known at its gate closure."""
-        key = series, days[position].date
+        key = series, days[position].start_s, days[position - 1].gate_s
         if key not in self._made:
             if position < len(days) - 1:
                 days = days[: position + 1]

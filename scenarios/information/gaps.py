@@ -1,5 +1,7 @@
 """Missing data in the days to be run: find the gaps, and refuse or interpolate them without look-ahead."""
 
+from itertools import chain
+
 import numpy as np
 
 from microbid.core.calendar import Calendar
@@ -51,7 +53,8 @@ def interpolated_between_gates(actual: Array, calendar: Calendar, is_day_ahead: 
 
     Otherwise a later value would leak into that gate closure's bid.
     """
-    known = np.array([calendar.span(day).start + day.steps_known_at_gate(is_day_ahead) for day in calendar.days])
+    days = chain(calendar.days, *calendar.early_days.values())
+    known = np.array([calendar.span(day).start + day.steps_known_at_gate(is_day_ahead) for day in days])
     last_steps = known[known > 0] - 1
     latest_given = np.maximum.accumulate(np.where(np.isnan(actual), 0, np.arange(len(actual))))
     pinned = actual.copy()

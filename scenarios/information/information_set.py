@@ -49,18 +49,19 @@ class InformationSet:
         scenario_files: Mapping[str, ScenarioSet],
         energy_prices: EnergyPrices,
         forecaster: Forecaster,
+        cleared: Mapping[str, Array],
     ) -> None:
         """`days` ends with the day that is bid for, and `records` hold only what was known at its gate closure.
 
         `published` has that day's published forecasts, step by step, and the actual values of the `foreseen` series, of
-        which the operator has perfect foresight.
+        which the operator has perfect foresight. `cleared` has that day's prices from the auctions of earlier gates.
         """
         self.day, self.series, self.foreseen = days[-1], list(records), foreseen
         self.published, self.scenario_files, self.energy_prices = published, scenario_files, energy_prices
         self._days, self._records, self._forecaster, self._position = days, records, forecaster, len(days) - 1
         self._clock = np.arange(24 * self.day.periods_per_hour)
         """The clock periods, which are the columns of every table of days."""
-        self._forecasts: dict[str, Array] = {}
+        self.cleared, self._forecasts = frozenset(cleared), dict(cleared)
         self._biases: dict[str, Bias | None] = {}
 
     def history(self, series: str) -> History:

@@ -1,5 +1,6 @@
 """All the data of a run, and the rules for who may see which part of it when."""
 
+import datetime as dt
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -38,21 +39,32 @@ class World:
     day_ahead_series: Collection[str]
     """The series that are published for a whole day when its day-ahead market clears."""
 
-    def past_at_gate(self, day: Day, series: str) -> Array:
-        """Return the series' history by period, as known at gate closure for `day`."""
-        return self.records[series].at_gate(self._days_through(day)).past
+    def past_at_gate(self, day: Day, series: str, gate: dt.time | None = None) -> Array:
+        """Return the series' history by period, as known at gate closure for `day`, or else at an early `gate`."""
+        return self.records[series].at_gate(self.calendar.through(day.date, gate)).past
 
-    def info(self, day: Day, forecaster: Forecaster, foreseen: frozenset[str] = frozenset()) -> InformationSet:
-        """Return the information set at gate closure for `day`, with perfect foresight of the `foreseen` series."""
+    def info(
+        self,
+        day: Day,
+        forecaster: Forecaster,
+        foreseen: frozenset[str] = frozenset(),
+        cleared: frozenset[str] = frozenset(),
+        gate: dt.time | None = None,
+    ) -> InformationSet:
+        """Return the information set at gate closure for `day`, or else at an early `gate`.
+
+        It has perfect foresight of the `foreseen` series, and knows the price series that earlier gates have `cleared`.
+        """
         published = {}
         for name in forecaster.series:
             source = self.records[name].actual if name in foreseen else self.records[name].forecast
             if source is not None:
                 published[name] = read_only(source[self.calendar.span(day)].copy())
         scenarios = {name: file[day.date] for name, file in self.scenario_files.items()}
-        days = self._days_through(day)
+        days = self.calendar.through(day.date, gate)
         known = {name: self.records[name].at_gate(days) for name in forecaster.series}
-        return InformationSet(days, known, published, foreseen, scenarios, self.energy_prices, forecaster)
+        prices = {name: read_only(self._actual(day, name).copy()) for name in cleared}
+        return InformationSet(days, known, published, foreseen, scenarios, self.energy_prices, forecaster, prices)
 
     def after_clearing(self, info: InformationSet, values: Iterable[Value]) -> TimeSeries:
         """Return the forecasts made at gate closure, updated with the day-ahead prices published since."""
@@ -74,9 +86,6 @@ class World:
         actual[first_step : first_step + len(numbers)] = numbers
         columns, first_copy = np.unique(day.clock_periods, return_index=True)
         self.records[series].past[self.calendar.position(day.date), columns] = day.by_period(actual)[first_copy]
-
-    def _days_through(self, day: Day) -> list[Day]:
-        return self.calendar.days[: self.calendar.position(day.date) + 1]
 
     def _actual(self, day: Day, name: str) -> Array:
         return self.records[name].actual[self.calendar.span(day)]

@@ -1,7 +1,7 @@
 """Load a study's time series, check them against what the study needs, and build its world. Nothing is solved."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from zoneinfo import ZoneInfo
@@ -17,6 +17,7 @@ from microbid.core.calendar import Calendar, Day
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import values_in
 from microbid.core.values import ZERO, Array, Value
+from microbid.market.gates import EarlyGate
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.rules import Market
 from microbid.scenarios.information.gaps import (
@@ -62,6 +63,8 @@ class Data:
     """The days before the start on which a pool clears without its operators, to give them a price history."""
     feeders: dict[str, Feeder]
     """The feeder of each microgrid that has one, by the microgrid's name."""
+    last_gate: EarlyGate | None
+    """For one bid: the early gate at which it stops, since the data lacks the prices that clear there."""
 
 
 def load_data(study: Study, until_last_gate: bool = False) -> Data:
@@ -92,7 +95,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     actuals = {name: sources.series(name, places[0][0]) for name, places in uses.items()}
     forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name))}
 
-    resampler = _Resampler(study, actuals.values(), until_last_gate)
+    resampler = _Resampler(study, actuals, until_last_gate)
     _check_clock_changes(microgrids, resampler.calendar.between(study.start, study.end))
     records = {name: resampler.record(actuals[name], forecasts.get(name), uses[name]) for name in uses}
     scenario_files = read_scenario_files(study, sources, resampler.calendar)
@@ -107,7 +110,11 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for place, _ in schedules.get(name, [])
     ]
     notes = [*foresight, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
-    notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study)]
+    notes += [
+        *check_scenario_files(study, world, outcomes),
+        *_ramp_notes(study),
+        *_gate_notes(study, resampler.last_gate),
+    ]
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],
@@ -117,6 +124,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         notes=notes,
         warm_up=warm_up,
         feeders=feeders,
+        last_gate=resampler.last_gate,
     )
 
 
@@ -144,6 +152,20 @@ def _ramp_notes(study: Study) -> Iterator[str]:
     )
 
 
+def _gate_notes(study: Study, last_gate: EarlyGate | None) -> Iterator[str]:
+    if gates := study.market.traded.early_gates:
+        yield (
+            f"Bid and cleared before energy: {'; '.join(map(str, gates))}. Any forecast columns, scenario files and "
+            f"schedules are taken as known by {gates[0].time:%H:%M}. Expected profit is as of energy's gate, so it has "
+            "those products at their cleared prices."
+        )
+    if last_gate:
+        yield (
+            f"The bid stops with {last_gate}, since the data has no prices of that auction for {study.end}. Add them "
+            "to bid at the next gate. Its expected profit includes a plan for what is still to be bid."
+        )
+
+
 def _market_in_files(study: Study) -> Market:
     """Return the market whose prices come from the data files. A pool's do not, so it stands in as zero prices."""
     return study.market if isinstance(study.market, Market) else Market(day_ahead_price=ZERO, real_time_price=ZERO)
@@ -160,18 +182,33 @@ def _uses(**sections: object) -> Uses:
 class _Resampler:
     """Resamples series onto the study's calendar, which starts with the history, or else at the first gate closure."""
 
-    def __init__(self, study: Study, actuals: Iterable[FileSeries], until_last_gate: bool) -> None:
+    def __init__(self, study: Study, actuals: Mapping[str, FileSeries], until_last_gate: bool) -> None:
         self._study, self._market, self._until_last_gate = study, _market_in_files(study), until_last_gate
         self._warm_up_days = study.market.pool.warm_up_days if isinstance(study.market, PoolMarket) else 0
         self.notes: list[str] = []
         zone, day = ZoneInfo(study.timezone), dt.timedelta(days=1)
-        begins = [dt.datetime.fromtimestamp(s.starts_s[0], zone).date() for s in actuals if len(s.starts_s)]
+        begins = [dt.datetime.fromtimestamp(s.starts_s[0], zone).date() for s in actuals.values() if len(s.starts_s)]
         first = max(min([*begins, study.start - day]), study.start - _HISTORY_DAYS * day)
         first = min(first, study.start - (self._warm_up_days + 1) * day)
         last = study.end + _DAYS_AFTER * day
         gate, period_minutes = study.market.gate_closure, study.market.period_minutes
         self.calendar = calendar = Calendar(first, last, study.timezone, study.step_minutes, gate, period_minutes)
         self._run_steps = slice(calendar.span(calendar[study.start]).start, calendar.span(calendar[study.end]).stop)
+        calendar.add_early_gates(gate.time for gate in self._market.early_gates)
+        self.last_gate, self._cleared = self._gates_passed(actuals) if until_last_gate else (None, set())
+
+    def _gates_passed(self, actuals: Mapping[str, FileSeries]) -> tuple[EarlyGate | None, set[str]]:
+        """Return the first early gate that lacks its prices for the last day, if any, and the series cleared before."""
+        study, calendar, cleared = self._study, self.calendar, set[str]()
+        sold = {name for operator in study.operators.values() for name in study.products_of(operator)}
+        last_day = calendar.span(calendar[study.end])
+        for gate in self._market.early_gates:
+            prices = [self._market.products[name].price for name in gate.products if name in sold]
+            series = {price.series for price in prices if price.series}
+            if any(np.isnan(self._on_steps(actuals[name], True)[last_day]).all() for name in series):
+                return gate, cleared
+            cleared |= series
+        return None, cleared
 
     def record(self, actual: FileSeries, forecast: FileSeries | None, uses: list[tuple[Place, Value]]) -> SeriesRecord:
         """Return a series' record: its actual values, its published forecast and its history, on the calendar."""
@@ -209,12 +246,12 @@ class _Resampler:
 
         History only grows, so it is enough to check the first day that has no published forecast.
         """
-        calendar, short = self.calendar, []
+        calendar, short, first_gate = self.calendar, [], min(self.calendar.early_days, default=None)
         for series in actuals:
             name, published = series.name, world.records[series.name].forecast
             days = calendar.between(self._study.start, self._study.end)
             day = next((d for d in days if published is None or np.isnan(published[calendar.span(d)]).any()), None)
-            unseen = 0 if day is None else np.isnan(world.past_at_gate(day, name)).all(axis=0).sum()
+            unseen = 0 if day is None else np.isnan(world.past_at_gate(day, name, first_gate)).all(axis=0).sum()
             if day is not None and unseen == calendar.table_width:
                 raise SettingError(
                     f'is too early: {series.file} has no history of "{name}" from which to forecast {day.date}. '
@@ -252,20 +289,23 @@ class _Resampler:
     def _needed_steps(self, name: str) -> slice:
         """Return the steps of the calendar in which the series must have values."""
         study, first = self._study, self._run_steps.start
-        if not self._until_last_gate or any(name in o.strategy.foreseen([name]) for o in study.operators.values()):
+        is_foreseen = any(name in o.strategy.foreseen([name]) for o in study.operators.values())
+        if not self._until_last_gate or is_foreseen or name in self._cleared:
             return self._run_steps
-        gate_day = self.calendar[study.end - dt.timedelta(days=1)]
+        gate_day = self.calendar.gate_day(study.end, self.last_gate.time if self.last_gate else None)
         known = gate_day.steps_known_at_gate(name in self._market.day_ahead_series)
         return slice(first, max(first, self.calendar.span(gate_day).start + known))
+
+    def _on_steps(self, series: FileSeries, day_ahead: bool) -> Array:
+        step_s = self.calendar.period_s if day_ahead else self.calendar.step_s
+        return np.repeat(series.on_grid(self.calendar, step_s), step_s // self.calendar.step_s)
 
     def _resample(self, series: FileSeries, needed: slice, day_ahead: bool, uses: list[tuple[Place, Value]]) -> Array:
         """Return the series' value in each step.
 
         The `needed` steps are checked for gaps. They and the history before them are checked for values out of range.
         """
-        calendar = self.calendar
-        step_s = calendar.period_s if day_ahead else calendar.step_s
-        numbers = np.repeat(series.on_grid(calendar, step_s), step_s // calendar.step_s)
+        calendar, numbers = self.calendar, self._on_steps(series, day_ahead)
         refuse_gaps(series, numbers, needed, calendar, self._study.gaps == "interpolate", self._until_last_gate)
         for gap in find_gaps(numbers, needed):
             self.notes.append(f'"{series.name}" was filled in {describe_gap(gap, calendar)}.')

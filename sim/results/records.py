@@ -51,7 +51,7 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
 
 
 def bid_records(record: DayRecord) -> Records:
-    for product, offer in record.decision.bid.items():
+    for product, offer in record.bid.items():
         for segment, (mw, price) in enumerate(zip(offer.mw.T, offer.price.T, strict=True)):
             periods = np.flatnonzero((mw != 0) | (segment == 0))  # a period's bid curve may have fewer segments
             rows = {"time": record.day.period_times_s[periods], "mw": mw[periods], "price": price[periods]}
@@ -150,9 +150,14 @@ def _attribution(record: DayRecord) -> Records:
 
 
 def _forecast_errors(operator: Operator, world: World) -> Records:
-    """Yield the errors of each series' day-ahead forecast, measured by period, in the series' own unit."""
-    info, day = operator.today.info, operator.today.day
-    for series in sorted({value.series for value in operator.site.values if value.series} - info.foreseen):
+    """Yield the errors of each series' day-ahead forecast, measured by period, in the series' own unit.
+
+    The price of a product with an early gate was forecast at that gate, and all else at energy's.
+    """
+    record, day, site = operator.today, operator.today.day, operator.site
+    early = {site.products[name].price.series: at_gate.info for name, at_gate in record.early.items()}
+    for series in sorted({value.series for value in site.values if value.series} - record.info.foreseen):
+        info = early.get(series, record.info)
         actual = day.by_period(world.records[series].actual[world.calendar.span(day)])
         error = day.by_period(info.forecast(series)) - actual
         published = day.by_period(info.published[series]) if series in info.published else np.nan
