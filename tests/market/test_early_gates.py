@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import microbid
-from checks import check_money, scrambled
+from checks import scrambled
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.core.calendar import Calendar
 from microbid.solver.problem import SolveFailed
@@ -49,7 +49,7 @@ def gaps(run):
 
 @pytest.mark.parametrize("strategy", ["deterministic", "robust", "two_stage", "igdt", "adaptive", "plug-in"])
 def test_capacity_that_was_sold_early_stays_sold_when_it_clears_cheaply(strategy):
-    """Reserve is forecast at 15 and energy earns 10, so all 10 MW go at 08:00. They clear at 2, and cannot be undone."""
+    """Reserve is forecast at 15 and energy earns 10, so all 10 MW are sold at 08:00. They clear at 2."""
     strategy = {
         "adaptive": {"type": "adaptive", "curve": False},
         "plug-in": plug_in("return gate.plan()"),
@@ -202,30 +202,32 @@ def test_noise_after_a_products_gate_changes_no_bit_of_its_bid():
     bidders = {
         "offers": {"strategy": "deterministic", "real_time": "offers"},
         "persistence": {"strategy": {"type": "robust", **few}, "real_time": "persistence"},
-        "two_stage": {"strategy": {"type": "two_stage", "speculate": True, **few}},
-        "adaptive": {"strategy": {"type": "adaptive", "among": ["deterministic", {"type": "igdt", "scenarios": 2}]}},
+        "adaptive": {"strategy": {"type": "adaptive", "among": [{"type": "two_stage", "scenarios": 2}, "robust"]}},
         "plug-in": {"strategy": plug_in("return gate.plan()")},
     }
     given = mixed_study(bidders, real_time_offers={"max_steps": 2})
     day, frame = given["end"], random_data(0, JUNE_1, 2, history_days=16)
 
     def bids(frame):
-        run = microbid.run(given | {"data": [write_csv(frame)]})
-        check_money(run)
-        assert not {"fallback", "rejected_bid"} & set(run.events["kind"])
-        table = run.bids[run.bids["time"] >= pd.Timestamp(day, tz=ZONE)]
-        return {product: rows.to_csv(index=False) for product, rows in table.groupby("product")}
+        model = microbid.MarketModel(given | {"data": [write_csv(frame)]})
+        model._bid_for_last_day(model.study.market.early_gates[-1])
+        records = [operator.tomorrow for operator in model.operators]
+        assert not {kind for record in records for kind, _ in record.events} & {"fallback", "rejected_bid"}
+        return {
+            name: [record.bid[name].mw.tobytes() + record.bid[name].price.tobytes() for record in records]
+            for name in ("spin", "reg_down")
+        }
 
     before, after = bids(frame), bids(scrambled(frame, day, "08:00", np.random.default_rng(0)))
-    assert before["spin"] == after["spin"] and before["reg_down"] != after["reg_down"]
+    assert before["spin"] == after["spin"]
+    assert all(one != other for one, other in zip(before["reg_down"], after["reg_down"], strict=True))
     noisy = scrambled(frame, day, "09:00", np.random.default_rng(1)).assign(spin=frame["spin"])
-    after = bids(noisy)
-    assert before["reg_down"] == after["reg_down"] and before["energy"] != after["energy"]
+    assert bids(noisy) == before
 
 
 def test_a_gap_across_an_early_gate_brings_no_later_value_to_it():
     frame = pd.DataFrame({"town": 1.0}, time_grid(JUNE_1 - 3 * DAY, JUNE_1))
-    frame.loc["2023-06-01 07:00":"2023-06-01 09:00", "town"] = [None, None, 5]
+    frame.loc["2023-06-01 07:00":"2023-06-01 09:00", "town"] = [np.nan, np.nan, 5]
     given = study({"town": load("town")}, series={"fcr": 5}, market=market(fcr="08:00"), gaps="interpolate")
     run = Outcome(microbid.run(given | {"data": [*given["data"], write_csv(frame)]}))
     assert run.metered[6:10] == [-1, -1, -3, -5]

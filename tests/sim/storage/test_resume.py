@@ -62,6 +62,17 @@ def lone_battery(days):
     return given | {"market": {}, "data": [write_csv(random_data(0, given["start"], days, history_days=60))]}
 
 
+def early_gates(days):
+    """Real-time prices move the state that is projected for midnight, from each gate to the next."""
+    products = {
+        "spin": {"price": "spin", "gate_closure": "03:00"},
+        "reg_down": {"price": "reg_down", "gate_closure": "09:00"},
+    }
+    given = lone_battery(days) | {"market": {"gate_closure": "23:00", "products": products}}
+    learner = {"type": "adaptive", "among": ["deterministic", {"type": "robust", "scenarios": 2}]}
+    return given | {"operators": {"a": {"microgrid": "site", "strategy": learner, "real_time": "persistence"}}}
+
+
 def quarter_hours(given):
     return given | {"market": given["market"] | {"period_minutes": 15}}
 
@@ -124,6 +135,7 @@ def test_a_real_run_that_is_killed_at_random_moments_ends_with_the_same_tables(m
         lambda: random_study(21, days=2, step_minutes=15),
         lambda: quarter_hours(lone_battery(days=2)),
         lambda: quarter_hours(pool_study({"series": "d"}, series={"d": list(range(50, 200))}, days=2, step_minutes=15)),
+        lambda: early_gates(days=4),
         lambda: pool(days=2),
         lambda: offering(random_study(21, days=2)),
         lambda: offering(pool(days=2)),
