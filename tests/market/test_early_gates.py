@@ -144,6 +144,15 @@ def test_an_award_that_can_no_longer_be_held_is_expected_to_lose_its_pay(strateg
     assert run.realized == pytest.approx(12000 - 300)
 
 
+def test_a_speculator_gives_up_a_position_against_its_calls_and_not_an_early_award():
+    """Selling short would earn 5 on each of 90 MW. Reserve was forecast to beat that, and then clears at 1."""
+    terms, series = market(fcr="08:00"), {"fcr": Miss(1, 500), "rt": 35}
+    terms["products"]["fcr"]["deployment"] = 0.1
+    run = backtest(GEN, series=series, market=terms, strategy={"type": "deterministic", "speculate": True})
+    assert run.award("fcr") == [10] * 24 and run.award() == [0] * 24
+    assert run.expected == pytest.approx(24 * (10 * 1 + 1 * (35 - 30))) == run.realized
+
+
 def test_adaptive_scores_each_candidate_on_its_own_early_offers():
     among = {"idle": plug_in("return {}"), "seller": "deterministic"}
     keys = {"series": {"fcr": 15}, "market": market(fcr="08:00"), "price": 20, "days": 3}
