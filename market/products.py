@@ -12,6 +12,7 @@ from microbid.core.errors import SettingError, suggest
 from microbid.core.settings import Settings, check_at_most
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import ONE, ZERO, Array, ShareValue, Value, as_kind
+from microbid.market.gates import GateClosure
 
 ENERGY = "energy"
 
@@ -108,6 +109,9 @@ class Product(ProductTerms):
     bid and one award, and its price is the mean of `price` over it. If left out, each market period trades alone."""
     min_mw: NonNegativeFloat = 0.0
     """Minimum size of one operator's bid, in MW. Whichever steps clear, the award must be 0 or at least this."""
+    gate_closure: GateClosure | None = None
+    """Gate closure of the product's own auction: the local time by which the next day's offers are due, as HH:MM. It
+    clears at once, and must not be later than the market's `gate_closure`, which applies if this is left out."""
 
     @model_validator(mode="after")
     def _can_be_bid(self) -> Self:

@@ -82,6 +82,8 @@ class ScheduleInputs:
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
     days: Sequence[Day] = ()
     """The days whose periods make up the horizon, if the schedule chooses the awards. They set the products' blocks."""
+    early_awards: Awards = field(default_factory=dict)
+    """The awards of earlier gates, which a schedule that chooses the rest must keep."""
 
     @property
     def feeder_slots(self) -> int | None:

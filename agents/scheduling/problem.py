@@ -47,7 +47,8 @@ def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
     """The site's MILP with the structure that these inputs need. Each structure is compiled once."""
     options = case.balance_mw, case.day_ahead_forecast, case.stored_values
     blocks = block_starts(site.products, case.days) if site.has_bid_terms and case.awards is None else None
-    key = case.horizon, case.stage, case.feeder_slots, blocks, *(option is None for option in options)
+    terms = blocks, tuple(case.early_awards)
+    key = case.horizon, case.stage, case.feeder_slots, terms, *(option is None for option in options)
     if key not in site.programs:
         with PauseGC():  # a model is a great many small objects, and none is garbage yet
             site.programs[key] = compile_model(build_model(site, case), case.horizon.hours)
@@ -60,6 +61,8 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     inputs = {**base.inputs, **device_inputs(site, case.profiles, case.initial_state, case.horizon, case.first)}
     if case.waived_calls is not None:
         inputs["uncalled_mw"] = np.where(case.waived_calls, inputs["band_reach_mw"].sum(axis=0), inputs["uncalled_mw"])
+    if case.early_awards:
+        inputs["early_award_mw"] = np.array(list(case.early_awards.values()))
     if case.feeder is not None:
         inputs |= case.feeder.inputs
         extra += objective.feeder_terms(case.feeder, site.market.prices(case.profiles), np.array(case.horizon.hours))

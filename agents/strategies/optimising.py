@@ -59,5 +59,5 @@ def draw(context: BidContext, scenarios: Scenarios, series: Iterable[str], with_
     """
     market = context.site.market
     left_out = {None if with_real_time else market.energy_prices.real_time_series, *market.late_series}
-    series = [name for name in series if scenarios.file or name not in left_out]
+    series = [name for name in series if (scenarios.file or name not in left_out) and name not in context.info.cleared]
     return scenarios.draw(context.info, series, context.rng(), context.note_short_history)
