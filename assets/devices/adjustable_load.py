@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PrivateAttr, field_validator, model_validator
-from pyomo.core import Binary, Var
+from pyomo.core import Binary, UnitInterval, Var
 
 from microbid.assets.devices.device import (
     Account,
@@ -157,6 +157,8 @@ class AdjustableLoad(Device):
         b.output_mw = Var(b.intervals, bounds=(-self.max_mw, 0))
         b.held_mw.setub(self.max_mw)
         b.on = Var(b.intervals, domain=Binary) if self._is_committed else Var(b.intervals, bounds=(1, 1))
+        if context.before and self._is_committed and self._quickest_runs_h(_CLOCK, 1.0) is None:
+            b.on.domain = UnitInterval  # the look-ahead day is hourly, and these runs need parts of an hour
         b.unserved_mw = slack_var(day_ends, priority=Priority.SERVE_LOAD)
         b.unserved_mw_weight = input_var(b.intervals)
         b.overdrawn_mwh = slack_var(day_ends, priority=Priority.FINISH_RUNS)

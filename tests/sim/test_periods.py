@@ -9,12 +9,26 @@ from pytest import approx
 
 import microbid
 from checks import check_money
+from microbid.agents.strategies.point_forecast import bid_inputs, point_forecast
 from microbid.experiments.analysis import system
 from microbid.market.pool.requirements import PoolProduct, ramp_demand
 from microbid.sim.inputs.data import load_data
 from pools import CHEAP, DEAR, Cleared, line
 from random_studies import random_data, seeds
-from stories import JUNE_1, Miss, backtest, battery, engine, load, schedule, study, wind, write_csv, write_text
+from stories import (
+    JUNE_1,
+    Miss,
+    backtest,
+    battery,
+    engine,
+    first_context,
+    load,
+    schedule,
+    study,
+    wind,
+    write_csv,
+    write_text,
+)
 
 QUARTERS = {"period_minutes": 15}
 SWING = [20, 20, 100, 100, 60]
@@ -113,6 +127,9 @@ def test_a_device_need_only_fit_the_markets_own_periods():
         assert backtest(pump, price=[10] * 4 + [20] * 4 + [50], market=QUARTERS, strategy=strategy).realized == approx(
             -15
         )
+    looking_ahead = first_context(study(pump | {"pack": battery(soc_day_end="free")}, market=QUARTERS))
+    solution = looking_ahead.scheduler.solve(bid_inputs(looking_ahead, point_forecast(looking_ahead))).solution
+    assert solution["look_ahead.device[0].output_mw"].sum() == approx(-1.25)
     with pytest.raises(microbid.InputError, match=r"pump.energy_mwh is 1.25.*whole 30-minute periods"):
         microbid.load_study(study(pump, market={"period_minutes": 30}))
 

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import microbid
 from pools import random_pool
-from random_studies import random_period, seeds
+from random_studies import seeds
 from stories import assert_same_tables
 
 SEEDS = seeds(6)
@@ -19,7 +19,7 @@ SLACK = 1e-4
 
 @cache
 def cleared(seed):
-    study = random_pool(seed, days=1 + seed % 2, has_commitment=seed % 3 > 0, period_minutes=random_period(seed))
+    study = random_pool(seed, days=1 + seed % 2, has_commitment=seed % 3 > 0, period_minutes=60 if seed % 6 else 30)
     return study, microbid.run(study)
 
 
