@@ -71,6 +71,10 @@ class DayRecord:
     def day(self) -> Day:
         return self.info.day
 
+    def is_due(self, product: str) -> bool:
+        """Return whether this product, or energy, is bid at the gate at which the record stands."""
+        return product in self.gate.products if self.gate else product not in self.early
+
     @property
     def bid(self) -> Bid:
         """The offers that have been submitted, each as it was made at its own gate."""

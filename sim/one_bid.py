@@ -71,7 +71,8 @@ def one_bid(
     if desk:
         context = BidContext(record.info, Scheduler(bidder.site, "day_ahead"), record.projected_state)
         rounded, on_rounding = desk_bid(record.decision, context)
-        return desk_table(rounded, operator, record.day), notes + on_rounding, record
+        due = {name: offer for name, offer in rounded.items() if record.is_due(name)}
+        return desk_table(due, operator, record.day), notes + on_rounding, record
     table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(record)])
     return table.to_pandas(), notes, record
 

@@ -63,7 +63,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
         m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.base_mw[t])
         m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.held_mw[name, t])
     if stage is not Stage.OPERATION and site.has_bid_terms:
-        add_bid_terms(m, m.award_mw, products, inputs.days, lambda t: m.tie_mw[t])
+        still_open = {name: product for name, product in products.items() if name not in inputs.early_awards}
+        add_bid_terms(m, m.award_mw, still_open, inputs.days, lambda t: m.tie_mw[t])
 
     @m.Expression(m.products, m.intervals)
     def deployed_mw(m: Block, name: str, t: int) -> Any:
