@@ -151,4 +151,4 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
     if rule.bands and any(product.is_lumpy and product.deployment != ZERO for product in site.products.values()):
         yield "it holds each called award in full, although blocks or a minimum size can make it pay not to"
     elif site.is_called and rule.bands and days[0].steps_per_period > 1:
-        yield f"it holds each called award for the whole {'hour' if days[0].periods_per_hour == 1 else 'period'}"
+        yield f"it holds each called award for the whole {days[0].period_name}"
