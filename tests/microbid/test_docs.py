@@ -91,7 +91,7 @@ def test_the_pools_examples(tmp_path):
 
 def test_the_market_examples():
     products, imbalance = (Market(**YAML(typ="safe").load(text)) for text in blocks("docs/market.md", "yaml"))
-    assert (len(products.products), len(imbalance.imbalance.bands)) == (3, 2)
+    assert (len(products.products), len(imbalance.imbalance.bands)) == (4, 2)
 
 
 def test_the_feeders_examples(starter):
