@@ -110,8 +110,7 @@ def _energy_steps(
             reached_mw = np.where(has_step, way * np.where(is_further, way * total_mw, np.inf).min(axis=1), reached_mw)
             furthest = np.vstack([np.where(has_step, limit, last.ticks[0]), held])
             ends = np.minimum(last.ticks, furthest), np.maximum(last.ticks, furthest)
-            last = scheduler.nearest(np.vstack([reached_mw, held * scheduler.tick_mw]), *ends, is_rough=True)
-            rounded.append(last)
+            rounded.append(last := scheduler.nearest(np.vstack([reached_mw, held * scheduler.tick_mw]), *ends))
             ticks = np.where(is_further, last.ticks[0][:, None], ticks)
     return ticks, rounded
 
@@ -122,7 +121,7 @@ def _notes(context: BidContext, moved_mw: float, base: Rounded, outer: list[Roun
         change = "gives up" if round(base.lost_profit, 2) >= 0 else "adds"
         yield (
             f"Rounding to {tick_mw:g} MW moved no quantity by more than {moved_mw:.3g} MW. If the devices keep to it, "
-            f"it {change} {amount_in(abs(base.lost_profit), site.currency)} on the forecast."
+            f"it {change} about {amount_in(abs(base.lost_profit), site.currency)} on the forecast."
         )
     for prices, levels in (("the forecast prices", [base]), ("other prices", outer)):
         excess_mw = np.max([np.zeros(day.periods), *(level.excess_mw for level in levels)], axis=0)

@@ -20,8 +20,8 @@ from microbid.assets.devices.device import Block
 from microbid.core.values import Array
 from microbid.market.bids import clean_mw
 from microbid.solver.milp import Solver
-from microbid.solver.problem import DEFAULT_GAP, Bounds
-from microbid.solver.program import compile_model
+from microbid.solver.problem import Bounds
+from microbid.solver.program import Program, compile_model
 from microbid.solver.variables import input_var
 
 _OVER_PROFIT = 10
@@ -29,7 +29,7 @@ _OVER_PROFIT = 10
 _FIRST = 30
 """How many times the first aim outweighs the second. It is finite, so that a unit whose only output is 2.05 MW bids
 2.0 MW and not nothing."""
-_GAP, _ROUGH_GAP = 1e-3, 0.05
+_GAP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -60,23 +60,21 @@ class TickScheduler:
         _add_ticks(model, self.tick_mw)
         self._whole = compile_model(model, hours)
 
-    def nearest(self, wanted_mw: Array, least_ticks: Array, most_ticks: Array, is_rough: bool = False) -> Rounded:
+    def nearest(self, wanted_mw: Array, least_ticks: Array, most_ticks: Array) -> Rounded:
         """Round `wanted_mw`, within the bounds. All three have the shape of `Rounded.ticks`. May raise `SolveFailed`.
 
         A hedged bid deviates from the forecast on purpose. So the given awards are scheduled first, and the rounded
-        ones may deviate as far as they do. No unit is started for the sake of rounding. With `is_rough`, that first
-        schedule is found quickly, and the lost profit means little.
+        ones may deviate as far as they do. No unit is started for the sake of rounding.
         """
-        exact = Solver(self._exact, _ROUGH_GAP if is_rough else DEFAULT_GAP)
-        before = self._solve(exact, wanted_mw, 0.0, {}, move=_FIRST, excess=1)
+        before = self._solve(self._exact, wanted_mw, 0.0, {}, move=_FIRST, excess=1)
         bounds: Bounds = {name: (0.0, on.round()) for name, on in before.commitments().items()}
         bounds, allowed_mw = {**bounds, "ticks": (least_ticks, most_ticks)}, np.abs(before.solution["deviation_mw"])
-        after = self._solve(Solver(self._whole, _GAP), wanted_mw, allowed_mw, bounds, move=1, excess=_FIRST)
+        after = self._solve(self._whole, wanted_mw, allowed_mw, bounds, move=1, excess=_FIRST)
         excess_mw = clean_mw(after.solution["excess_mw"])
         return Rounded(after.solution["ticks"].round(), excess_mw, before.profit() - after.profit())
 
     def _solve(
-        self, solver: Solver, wanted_mw: Array, allowed_mw: Array | float, bounds: Bounds, move: float, excess: float
+        self, program: Program, wanted_mw: Array, allowed_mw: Array | float, bounds: Bounds, move: float, excess: float
     ) -> Schedule:
         fraction = wanted_mw / self.tick_mw % 1
         slope = 1 - 2 * fraction
@@ -92,7 +90,7 @@ class TickScheduler:
             ],
             bounds=bounds,
         )
-        return Schedule(self._site, self._inputs, self._terms, solver.solve(problem))
+        return Schedule(self._site, self._inputs, self._terms, Solver(program, _GAP).solve(problem))
 
 
 def _bid_mw(m: Block, row: int, t: int) -> Any:

@@ -64,13 +64,13 @@ def test_a_battery_sells_no_more_than_its_rounded_purchases():
     pack = battery(charge_mw=0.19, soc_initial=0)
     table, notes = desk({"pack": pack}, price=[10] * 5 + [50, 5])
     assert cleared(table) == [-0.1] * 5 + [0.5] + [0] * 18
-    assert "by more than 0.45 MW" in notes and "gives up $18.00" in notes and "imbalance" not in notes
+    assert "by more than 0.45 MW" in notes and "gives up about $18.00" in notes and "imbalance" not in notes
 
 
 def test_a_generator_is_rounded_up_to_its_minimum_and_down_to_its_maximum():
     unit = engine(3.07, min_mw=2.03, min_up_h=2)
     table, notes = desk({"gen": unit}, price=[100, 29, 0], currency="EUR")
-    assert cleared(table)[:3] == [3.0, 2.1, 0] and "gives up EUR 4.97" in notes  # 0.07 × 70 + 0.07 × 1
+    assert cleared(table)[:3] == [3.0, 2.1, 0] and "gives up about EUR 4.97" in notes  # 0.07 × 70 + 0.07 × 1
 
 
 def test_so_is_a_step_of_its_curve():
