@@ -1,6 +1,6 @@
 """A bid as a trading desk sends it: cumulative curves, in whole cents and whole ticks, that break no limit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from microbid.core.wording import count_of
 from microbid.market.bids import Bid, Offer, clean_mw, reason_to_reject
 from microbid.market.price_taker import clear
 from microbid.market.products import ENERGY
+from microbid.solver.problem import SolveFailed
 
 _NOISE_TICKS = 1e-3
 """A quantity this close to a whole number of ticks is that number, off by the solver's tolerance."""
@@ -47,11 +48,12 @@ class _Curves:
         return Offer(clean_mw(np.diff(total_mw, prepend=0)), np.where(np.isinf(self.price), np.nan, self.price))
 
 
-def desk_bid(decision: BidDecision, context: BidContext) -> tuple[Bid, list[str]]:
+def desk_bid(decision: BidDecision, context: BidContext, sold: Collection[str]) -> tuple[Bid, list[str]]:
     """Return the decision's bid in whole cents and ticks, and notes on what that gave up. May raise `SolveFailed`.
 
     The awards at the forecast prices are rounded first. The curves' other steps then share what is left of the tie.
-    Capacity is only ever rounded down, since the bid may have been made for worse days than the forecast.
+    Capacity is only ever rounded down, since the bid may have been made for worse days than the forecast. The products
+    that were `sold` at earlier gates keep their awards, if the devices can hold them.
     """
     site, day, tick_mw = context.site, context.info.day, context.site.market.tick_mw
     tie_mw = np.maximum(context.info.by_period(site.tie_mw), 0)
@@ -67,7 +69,11 @@ def desk_bid(decision: BidDecision, context: BidContext) -> tuple[Bid, list[str]
     scheduler, wanted_mw = TickScheduler(site, inputs), np.array([awards[name] for name in curves])
     tie, least, most = np.floor((tie_mw / tick_mw).round(6)), np.zeros_like(wanted_mw), _floor(wanted_mw / tick_mw)
     least[0], most[0] = -tie, tie
-    base = scheduler.nearest(wanted_mw, least, most)
+    is_sold = np.isin(list(curves), list(sold))[:, None]
+    try:
+        base = scheduler.nearest(wanted_mw, np.where(is_sold, most, least), most)
+    except SolveFailed:
+        base = scheduler.nearest(wanted_mw, least, most)
 
     ticks, room = {}, {way: tie - way * base.ticks[0] for way in (1, -1)}
     for product, held in zip(site.products.values(), base.ticks[1:], strict=True):

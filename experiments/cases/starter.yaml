@@ -4,7 +4,7 @@
 start: 2025-05-01              # the first market day; earlier rows of the data are history, for forecasts
 end: 2025-05-31                # the last market day, included
 timezone: America/Chicago
-step_minutes: 60               # the real-time interval, in minutes: 60, 30, 15 or 5
+step_minutes: 60               # the real-time interval, in minutes: 60, 30, 15 or 5; at most market.period_minutes
 attribution: true              # split each day's realized - expected profit by cause; false is faster
 data: [synthetic.csv]          # a time column, then a column for each series; X_forecast is the forecast of X
 

@@ -99,7 +99,11 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     columns = {name: column_of(places, sources) for name, places in uses.items()}
     actuals = {name: sources.series(name, column) for name, column in columns.items()}
     forecasts = {name: forecast for name in outcomes if (forecast := sources.forecast(name, columns[name]))}
-    doubts = (unit_mistake(*use, columns[name], actuals[name].interval_s) for name in uses for use in uses[name])
+    doubts = (
+        unit_mistake(*use, columns[name], actuals[name].interval_s, study.currency)
+        for name in uses
+        for use in uses[name]
+    )
     unit_notes = [str(study._origin.error(doubt)) for doubt in doubts if doubt]
 
     resampler = _Resampler(study, actuals, until_last_gate)

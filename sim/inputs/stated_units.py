@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from microbid.core.calendar import HOUR_S
+from microbid.core.currency import unit_of
 from microbid.core.errors import Place, SettingError
 from microbid.core.units import OUR_UNITS, quantity_of_key
 from microbid.core.values import Value
@@ -23,15 +24,16 @@ def column_of(uses: Sequence[tuple[Place, Value]], sources: Sources) -> Column:
     return first
 
 
-def unit_mistake(place: Place, value: Value, column: Column, interval_s: int) -> SettingError | None:
+def unit_mistake(place: Place, value: Value, column: Column, interval_s: int, currency: str) -> SettingError | None:
     """Return a warning about the setting at `place`, which reads `column`, or None."""
     wanted = quantity_of_key(place)
     stated, used = column.stated, column.unit
     if wanted is None or (unit := stated or used) is None or not value.scale:
         return None
-    reads = f'reads "{column.name}", which is in {unit.symbol}'
+    ours, theirs = (symbol.replace("$", unit_of(currency)) for symbol in (OUR_UNITS[wanted][0], unit.symbol))
+    reads = f'reads "{column.name}", which is in {theirs}'
     if unit.quantity != wanted:
-        return SettingError(f"is in {OUR_UNITS[wanted][0]}, but it {reads}. Check the series' name.", *place)
+        return SettingError(f"is in {ours}, but it {reads}. Check the series' name.", *place)
     if used and stated and used != stated:
         return SettingError(f"has unit: {used.symbol}, but it {reads}. Correct the one that is wrong.", *place)
     by_hand = unit.factor * (HOUR_S / interval_s if unit.is_energy else 1)
@@ -43,5 +45,5 @@ def unit_mistake(place: Place, value: Value, column: Column, interval_s: int) ->
     if used or is_by_hand:
         return None
     taken = "unconverted" if unit.offset else f"at {abs(value.scale) / by_hand:,.7g} times its size"
-    fix = f'Write {{series: "{column.name}", unit: {unit.symbol}}}, with a scale only if you mean to resize it.'
-    return SettingError(f"is in {OUR_UNITS[wanted][0]}, but it {reads}, and so takes it {taken}. {fix}", *place)
+    fix = f'Write {{series: "{column.name}", unit: {theirs}}}, with a scale only if you mean to resize it.'
+    return SettingError(f"is in {ours}, but it {reads}, and so takes it {taken}. {fix}", *place)

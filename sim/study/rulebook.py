@@ -1,6 +1,7 @@
 """`market.rules`: fill in the keys that a study leaves out, from a market's data file. See docs/rules.md."""
 
 import datetime as dt
+import re
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ SECTIONS = ("market", "currency")
 """The top-level keys that rules may set."""
 _PERIOD, _OFFER_PERIOD = "market.period_minutes", "market.real_time_offers.period_minutes"
 _PRODUCTS = "market.products."
+_NOT_IN_A_POOL = re.compile(r"market\.products\..*\.(?:block_hours|min_mw|gate_closure)")
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,9 @@ def _apply(
         raise SettingError(f'is "{name}", whose rules changed on {change}, during the study. {fix}', "market", "rules")
 
     terms, keys = book.on(first), {}
+    if given["market"].get("clearing") == "pool" and any(map(_NOT_IN_A_POOL.fullmatch, terms)):
+        terms = {key: value for key, value in terms.items() if not _NOT_IN_A_POOL.fullmatch(key)}
+        notes.append(f"A pool has no blocks, minimum sizes or early gates, so those of {name} were left out.")
     for key, value in terms.items():
         is_too_fine = key in (_PERIOD, _OFFER_PERIOD) and value < step_minutes
         if _set_if_absent(given, key, step_minutes if is_too_fine else value):

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import get_args
 
+import pandas as pd
 import pytest
 from pytest import approx
 from typer.testing import CliRunner
@@ -15,7 +16,8 @@ from microbid import InputError
 from microbid.cli import app
 from microbid.market.rules import RulesName
 from microbid.sim.study.rulebook import rulebook
-from stories import backtest, battery, study
+from pools import pool_study
+from stories import JUNE_1, backtest, battery, study
 
 NON_SPIN = {"non_spin": {"price": 10}}
 MANUAL = Path(__file__).parents[3] / "docs/rules.md"
@@ -114,3 +116,27 @@ def test_the_manual_gives_every_value_of_the_rules(name):
             wanted = json.dumps(value).replace('"', "")
             fitting = [row for row in rows if all(word in row[0] for word in named) and str(since) in row[2]]
             assert any(row[1].strip(" `") == wanted and row[3].strip() for row in fitting), (key, since)
+
+
+def test_a_pool_takes_the_rules_that_it_can_and_says_so():
+    given = pool_study(products={"reg_up": {"requirement_mw": 1}}, market={"rules": "germany"})
+    pool = microbid.load_study(given | {"timezone": "Europe/Berlin"})
+    assert (pool.market.gate_closure.hour, pool.market.products["reg_up"].sustain_minutes) == (12, 60)
+    assert "were left out" in pool._rules.notes[0]
+
+
+def test_a_key_that_the_rules_set_is_named_as_theirs_when_it_clashes():
+    with pytest.raises(InputError, match=r"reg_up\.gate_closure is 09:00, after .* set by market\.rules"):
+        loaded("germany", {"gate_closure": "08:30", "products": {"reg_up": {"price": 1}}})
+
+
+def test_a_german_desk_gets_each_gates_offers_alone(tmp_path):
+    products = {"regulation": {"price": "fcr"}}
+    given = study({"pack": battery(20, 2.55)}, series={"fcr": 50}, market={"rules": "germany", "products": products})
+    with pytest.warns(UserWarning):
+        assert set(microbid.bid(given, JUNE_1, "a", desk=True)["product"]) == {"energy"}
+        data = pd.read_csv(given["data"][0])
+        data.loc[48:, ["fcr", "da", "rt"]] = None
+        data.to_csv(tmp_path / "early.csv", index=False)
+        early = microbid.bid(given | {"data": [tmp_path / "early.csv"]}, JUNE_1, "a", desk=True)
+    assert set(early["product"]) == {"regulation"} and set(early["total_mw"]) == {2.5}
