@@ -137,7 +137,7 @@ def _read(given: Any) -> Value:
 
 
 def _unit(given: Any) -> Unit | None:
-    unit = unit_named(given) if isinstance(given, str) else None
+    unit = unit_named(re.sub("^[A-Z]{3}/", "$/", given)) if isinstance(given, str) else None
     if given is not None and unit is None:
         known = ", ".join(unit.symbol for unit in UNITS)
         raise SettingError(f"is {reprlib.repr(given)}. Write one of {known}. A price may be in any currency.", "unit")

@@ -135,7 +135,7 @@ class Imbalance(Settings):
         """Return the penalties in $/MWh, by band and interval. A penalty is a cost at negative prices too."""
         reference = {"base": self.price(side, prices), "day_ahead": prices.day_ahead, "day_peak": prices.day_peak}
         flat = np.array(self._by_band(f"{side}_per_mwh"))[:, None]
-        return flat + np.outer(self._by_band(side), np.abs(reference[self.penalty_price]))
+        return np.asarray(flat + np.outer(self._by_band(side), np.abs(reference[self.penalty_price])))
 
     def starts_mw(self, instructed_mw: Array) -> Array:
         """Return the deviation at which each band starts, by band and interval, with the dead band first.

@@ -62,7 +62,9 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
             del given["step_minutes"]
         changes_market = any(key.startswith("market.") for key in overrides)
         if study._rules.own and (study.market.rules or "market.rules" in overrides or not changes_market):
-            given = {key: given[key] for key in given if key not in SECTIONS} | study._rules.own  # rules apply afresh
+            given = {key: given[key] for key in given if key not in SECTIONS} | {
+                **study._rules.own
+            }  # so they apply afresh
         for name, operator in study.operators.items():
             if "real_time" not in operator.model_fields_set:  # an override may make it a hindsight, which takes none
                 given["operators"][name].pop("real_time", None)

@@ -81,6 +81,9 @@ def test_a_site_with_no_devices_never_gains_by_adding_a_product(seed):
             for above, (short, long) in zip(starts, factors, strict=True)
         ]
         own = {"base_price": str(rng.choice(["real_time", "day_ahead", "two_price"])), "bands": bands}
+        if rng.random() < 0.3:
+            bands[0]["short_per_mwh"] = 20
+            own |= {"short_price": rng.uniform(-100, 500), "long_price": rng.uniform(-100, 500)}
         terms = {"rule": own if rng.random() < 0.5 else str(rng.choice(list(PRESETS))), "called": rng.uniform(0, 1)}
         terms |= {"da": rng.uniform(-100, 300), "rt": rng.uniform(-500, 2000)}
         terms |= {"net": rng.uniform(-1, 1), "score": rng.uniform(0, 1), "buy_back": rng.uniform(-10, 30)}

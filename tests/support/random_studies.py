@@ -13,6 +13,11 @@ from stories import ZONE, write_csv, write_text
 PRODUCTS = ("spin", "non_spin", "reg_up", "reg_down", "ramp_up", "ramp_down")
 STARTS = (dt.date(2023, 3, 11), dt.date(2023, 7, 10), dt.date(2023, 11, 4), dt.date(2024, 2, 28))
 UNEVEN_BANDS = {"bands": [{"above": 0.02, "short": 0.8, "long": 0.5}, {"above": 0.2, "short": 0.1, "long": 0.7}]}
+OWN_PRICES = {
+    "short_price": {"series": "rt_energy", "scale": 1.3},
+    "long_price": 15,
+    "bands": [{"floor_mw": 0.1, "short_per_mwh": 20, "long_per_mwh": 5}],
+}
 
 
 def seeds(count, first=0):
@@ -141,7 +146,7 @@ def random_study(
             "period_minutes": period_minutes,
             "gate_closure": pick("10:00", "00:00", "13:30"),
             "products": products,
-            "imbalance": pick(*PRESETS, UNEVEN_BANDS),
+            "imbalance": pick(*PRESETS, OWN_PRICES if seed % 2 else UNEVEN_BANDS),
             "day_ahead_spread": 0 if exact else pick(0, 0.1),
         },
         "microgrids": {"site": {"tie_mw": pick(size(0.5, 3), 20, 20), "devices": devices}},

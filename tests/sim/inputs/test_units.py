@@ -223,3 +223,12 @@ def test_a_register_is_not_taken_for_each_intervals_energy():
         microbid.run(with_meter("register_mw", register_kwh=readings))
     table, said = convert(write_csv(pd.DataFrame({"register_kwh": readings}, QUARTERS)), None, None, None)
     assert list(table) == ["time", "register_kwh"] and "running total" in said[0]
+
+
+def test_a_price_warning_is_in_the_studys_currency_and_its_advice_can_be_taken():
+    def given(price):
+        return study({"town": load(1, retail_price=price)}, series={"fee_per_kwh": 1}, currency="KRW")
+
+    (note,) = notes(given("fee_per_kwh"))
+    assert "$" not in note and "unit: KRW/kWh" in note
+    assert not notes(given({"series": "fee_per_kwh", "unit": "KRW/kWh"}))
