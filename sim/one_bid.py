@@ -25,7 +25,7 @@ from microbid.sim.populations import members_of
 from microbid.sim.results.desk_table import desk_table
 from microbid.sim.results.records import bid_records
 from microbid.sim.results.tables import to_arrow
-from microbid.sim.study.loading import as_setting_error
+from microbid.sim.study.loading import as_setting_error, load_study
 from microbid.sim.study.schema import Study
 
 
@@ -56,6 +56,9 @@ def one_bid(
     is_price_taker, key = not study.market.traded.prices_respond, members[operator].population or operator
     operators = {key: study.operators[key]} if is_price_taker else study.operators
     days = {"start": day if state else study.start, "end": day}
+    if study.market.rules:  # they go by the dates, and the day may be after the study's end
+        origin, study = study._origin, load_study(study, days)
+        study._origin = origin
     study = study.model_copy(update={**days, "attribution": False, "operators": operators})
     cache = ModelCache(load_data(study, until_last_gate=True))
     model = MarketModel(study, _cache=cache, _only=[operator] if is_price_taker else None)

@@ -27,7 +27,11 @@ microgrids:
 
 operators:                     # passive and oracle are the yardsticks
   passive:       {microgrid: site, strategy: passive}
+{%- if rules == "germany" %}
+  deterministic: {microgrid: site, strategy: deterministic, real_time: follow}   # it may not deviate on purpose
+{%- else %}
   deterministic: {microgrid: site, strategy: deterministic}
+{%- endif %}
 {%- if has_offers %}
   offers:        {microgrid: site, strategy: deterministic, real_time: offers}
 {%- endif %}

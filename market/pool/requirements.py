@@ -21,6 +21,7 @@ _PRICE_TAKER_KEYS = {
     "block_hours": "a pool prices each period alone, and no such prices need support an award for a whole block",
     "min_mw": "a pool may clear any part of the step that sets its price",
     "real_time_price": "a pool makes its own prices, and has no real-time market for capacity",
+    "gate_closure": "a pool clears its products and energy together",
 }
 
 
@@ -61,14 +62,6 @@ class PoolProduct(ProductTerms):
         for key, why in _PRICE_TAKER_KEYS.items():
             if isinstance(given, dict) and key in given:
                 raise SettingError(f'has "{key}", but {why}. Remove it, or use a price-taker market.', key=key)
-        return given
-
-    @model_validator(mode="before")
-    @classmethod
-    def _has_no_gate(cls, given: Any) -> Any:
-        if isinstance(given, dict) and "gate_closure" in given:
-            complaint = 'has a "gate_closure", but a pool clears its products and energy together. Remove it.'
-            raise SettingError(complaint, key="gate_closure")
         return given
 
     @model_validator(mode="after")

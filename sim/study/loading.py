@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 from microbid.core.errors import InputError, Place, SettingError, suggest
 from microbid.scenarios.readers.text import decode, read_bytes
 from microbid.sim.study.origin import Origin
-from microbid.sim.study.rulebook import SECTIONS, with_rules
+from microbid.sim.study.rulebook import with_rules
 from microbid.sim.study.schema import Study
 from microbid.sim.study.yaml_file import MAX_DEPTH, MAX_VALUES, parse_yaml
 
@@ -60,11 +60,8 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
         given, origin = study.model_dump(), study._origin
         if "step_minutes" not in study.model_fields_set:  # it follows the market's period
             del given["step_minutes"]
-        changes_market = any(key.startswith("market.") for key in overrides)
-        if study._rules.own and (study.market.rules or "market.rules" in overrides or not changes_market):
-            given = {key: given[key] for key in given if key not in SECTIONS} | {
-                **study._rules.own
-            }  # so they apply afresh
+        if study.market.rules or "market.rules" in overrides or not any(key.startswith("market.") for key in overrides):
+            given = study._rules.undone(given)  # so that rules, named now or later, apply afresh
         for name, operator in study.operators.items():
             if "real_time" not in operator.model_fields_set:  # an override may make it a hindsight, which takes none
                 given["operators"][name].pop("real_time", None)
@@ -103,7 +100,7 @@ def _blaming_rules(mistake: SettingError, given: dict[str, Any]) -> SettingError
     """Say so if the key at fault is one that the user did not write, and that `market.rules` set."""
     with suppress(SettingError, AttributeError):
         if ".".join(map(str, [*mistake.path, *filter(None, [mistake.key])])) in with_rules(given)[1].keys:
-            complaint = f"{mistake.complaint} It was set by market.rules, so give it a value of your own, or null."
+            complaint = f"{mistake.complaint} It was set by market.rules, so give it a value of your own."
             return SettingError(complaint, *mistake.path, key=mistake.key)
     return mistake
 

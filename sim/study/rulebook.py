@@ -46,6 +46,14 @@ class Applied:
     keys: Mapping[str, Any] = field(default_factory=dict)
     """The dotted keys that the rules set, with their values."""
     notes: tuple[str, ...] = ()
+    loaded: Mapping[str, Any] = field(default_factory=dict)
+    """The `SECTIONS` as the loaded study dumped them."""
+
+    def undone(self, dump: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a study's dump with its `SECTIONS` as they were written, but for one that was replaced since."""
+        unchanged = [key for key, section in self.loaded.items() if dump[key] == section]
+        written = {key: self.own[key] for key in unchanged if key in self.own}
+        return {key: dump[key] for key in dump if key not in unchanged} | written
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -39,7 +40,7 @@ from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
 from microbid.sim.results.tables import LOSSES, SPILL, summary_columns
 from microbid.sim.study.data_file import DataFile, Zone
 from microbid.sim.study.origin import Origin
-from microbid.sim.study.rulebook import Applied, with_rules
+from microbid.sim.study.rulebook import SECTIONS, Applied, with_rules
 
 MAX_DAYS = 10_000
 MAX_OPERATORS = 10_000
@@ -204,7 +205,7 @@ class Study(Settings):
             return validate(given)
         given, applied = with_rules(given)
         study = validate(given)
-        study._rules = applied
+        study._rules = replace(applied, loaded=study.model_dump(include=set(SECTIONS)))
         return study
 
     @field_validator("data", mode="before")

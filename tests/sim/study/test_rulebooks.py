@@ -68,6 +68,25 @@ def test_an_override_of_a_loaded_study_applies_the_rules_afresh():
     assert (western.market.real_time_offers.lead_minutes, western.market.imbalance.bands) == (75, ())
 
 
+@pytest.mark.parametrize("rules", [None, "ercot"])
+def test_an_override_keeps_what_a_program_replaced_in_a_loaded_study(rules):
+    first = loaded(rules)
+    copy = first.model_copy(update={"market": first.market.model_copy(update={"tick_mw": 5}), "currency": "CAD"})
+    again = microbid.load_study(copy, {"seed": 1})
+    assert (again.market.tick_mw, again.currency) == (5, "CAD")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_bid_after_the_studys_end_goes_by_the_rules_of_its_own_day():
+    market = {"rules": "ercot", "products": NON_SPIN}
+    given = study({"pack": battery(1, soc_initial=1)}, market=market, start=dt.date(2022, 12, 8), days=2)
+    given["end"] = given["start"]
+    bids = [microbid.bid(given, day, "a", state={"pack.soc_initial": 1}) for day in ("2022-12-08", "2022-12-09")]
+    assert [bid.query("product == 'non_spin'")["mw"].max() for bid in bids] == approx([1, 0.25])
+    with pytest.raises(InputError, match="changed on 2022-12-09"):
+        microbid.bid(given, "2022-12-09", "a")
+
+
 def test_a_stored_study_holds_every_value_that_the_rules_set():
     first = loaded(market={"products": NON_SPIN})
     again = microbid.load_study(first.model_dump(mode="json"))
@@ -100,6 +119,8 @@ def test_each_starter_runs_and_check_shows_what_the_rules_set(name, tmp_path):
     shown = CliRunner().invoke(app, ["check", str(tmp_path / "study.yaml")]).output
     assert re.search(rf"market\.gate_closure +{rulebook(name).first['market.gate_closure']}", shown)
     assert "widened" not in shown and "Warning" not in shown
+    follows = microbid.load_study(tmp_path / "study.yaml").operators["deterministic"].real_time == "follow"
+    assert follows == (name == "germany")
     operators = {"a": {"microgrid": "site", "strategy": "oracle"}}
     run = microbid.run(tmp_path / "study.yaml", overrides={"end": "2026-05-01", "operators": operators})
     assert run.events.empty and run.summary["realized"].item() == approx(run.summary["expected"].item())
