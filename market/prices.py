@@ -22,12 +22,12 @@ class Prices:
     """Mileage payments in $ per MW awarded per hour, for the products that earn them."""
     deployment: Mapping[str, Array]
     """The fraction of each product's award that is deployed (activated)."""
-    imbalance: Mapping[str, Array] = field(default_factory=dict)
-    """The imbalance price of each side, "short" or "long", that has one of its own."""
     score: Mapping[str, Array] = field(default_factory=dict)
     """The fraction of the capacity price that is paid, for the products whose score is not 1."""
     real_time_capacity: Mapping[str, Array] = field(default_factory=dict)
     """Real-time capacity prices in $ per MW per hour, for the products that have them."""
+    imbalance: Mapping[str, Array] = field(default_factory=dict)
+    """The imbalance price of each side, "short" or "long", that has one of its own."""
 
     @property
     def payment(self) -> Mapping[str, Array]:

@@ -36,7 +36,7 @@ def files_under_rules(name: str) -> dict[str, str]:
     data = data.assign(regulation=(data["reg_up"] + data["reg_down"]).round(2), ecrs=data["spin"])
     data = data[["time", "da_energy", "rt_energy", *products, SOURCE_COLUMN]]
     has_offers = "market.real_time_offers.period_minutes" in terms
-    study = Template(files(__package__).joinpath("starter_rules.yaml").read_text("utf-8")).render(
+    study = Template(files(__package__).joinpath("starter_rules.jinja").read_text("utf-8")).render(
         rules=name,
         timezone=book.timezone,
         step_minutes=min(value for key, value in terms.items() if key.endswith("period_minutes")),

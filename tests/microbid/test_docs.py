@@ -76,8 +76,13 @@ def test_the_data_examples(tmp_path, monkeypatch):
     Path("data.csv").write_text(*blocks("docs/data.md", "csv"))
     assert convert(Path("data.csv"), None, None, None)[0]["rt_energy"].tolist() == [11.9, -3.5]
     for page in ("data", "price-files"):
-        keys = YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml")) | {"market.real_time_offers": {}}
+        keys = YAML(typ="safe").load(blocks(f"docs/{page}.md", "yaml")[-1]) | {"market.real_time_offers": {}}
         assert microbid.load_study(write_starter(tmp_path), keys).data[0].file == keys["data"][0]["file"]
+    devices = {"microgrids.campus.devices": YAML(typ="safe").load(blocks("docs/data.md", "yaml")[0])}
+    assert (
+        microbid.load_study(write_starter(tmp_path), devices).microgrids["campus"].devices["town"].mw.series
+        == "meter_mw"
+    )
 
 
 def test_the_pools_examples(tmp_path):

@@ -46,5 +46,5 @@ def test_a_battery_is_scheduled_to_end_on_its_target(soc_day_end, sold_mwh):
 
 
 def test_a_schedule_cannot_be_a_curve():
-    with pytest.raises(microbid.InputError, match="day_ahead_schedule is one quantity for each hour"):
+    with pytest.raises(microbid.InputError, match="day_ahead_schedule is one quantity for each period"):
         microbid.load_study(study({}, strategy=SCHEDULED | {"curve": True}))
