@@ -48,12 +48,15 @@ class _Curves:
         return Offer(clean_mw(np.diff(total_mw, prepend=0)), np.where(np.isinf(self.price), np.nan, self.price))
 
 
-def desk_bid(decision: BidDecision, context: BidContext, sold: Collection[str]) -> tuple[Bid, list[str]]:
+def desk_bid(
+    decision: BidDecision, context: BidContext, sold: Collection[str], is_early: bool
+) -> tuple[Bid, list[str]]:
     """Return the decision's bid in whole cents and ticks, and notes on what that gave up. May raise `SolveFailed`.
 
     The awards at the forecast prices are rounded first. The curves' other steps then share what is left of the tie.
     Capacity is only ever rounded down, since the bid may have been made for worse days than the forecast. The products
-    that were `sold` at earlier gates keep their awards, if the devices can hold them.
+    that were `sold` at earlier gates keep their awards, if the devices can hold them. At an early gate energy is only
+    a plan, so it is left out.
     """
     site, day, tick_mw = context.site, context.info.day, context.site.market.tick_mw
     tie_mw = np.maximum(context.info.by_period(site.tie_mw), 0)
@@ -66,7 +69,7 @@ def desk_bid(decision: BidDecision, context: BidContext, sold: Collection[str]) 
     inputs = replace(bid_inputs(context, profiles), recourse=Recourse(False, awards[ENERGY]))
     if site.wiring and decision.sees_feeder:
         inputs = context.scheduler.solve(inputs).inputs  # which now have the linearised feeder
-    scheduler, wanted_mw = TickScheduler(site, inputs), np.array([awards[name] for name in curves])
+    scheduler, wanted_mw = TickScheduler(site, inputs, not is_early), np.array([awards[name] for name in curves])
     tie, least, most = np.floor((tie_mw / tick_mw).round(6)), np.zeros_like(wanted_mw), _floor(wanted_mw / tick_mw)
     least[0], most[0] = -tie, tie
     is_sold = np.isin(list(curves), list(sold))[:, None]
@@ -84,15 +87,17 @@ def desk_bid(decision: BidDecision, context: BidContext, sold: Collection[str]) 
         own = np.minimum(_floor(curves[name].total_mw / tick_mw), held[:, None] + is_above * spare[:, None])
         ticks[name] = np.where((own * tick_mw).round(9) < product.min_mw, 0, own)
         room |= {way: room[way] - (ticks[name][:, -1] - held) for way in product.ways}
-    energy, outer = _energy_steps(scheduler, curves[ENERGY].total_mw, awards[ENERGY], base, room)
-    ticks = {ENERGY: energy, **ticks}
+    outer: list[Rounded] = []
+    if not is_early:
+        energy, outer = _energy_steps(scheduler, curves[ENERGY].total_mw, awards[ENERGY], base, room)
+        ticks = {ENERGY: energy, **ticks}
 
     bid = {name: curves[name].as_offer(own * tick_mw) for name, own in ticks.items()}
     moved_mw = max(np.abs(own * tick_mw - curves[name].total_mw).max() for name, own in ticks.items())
     notes = list(_notes(context, moved_mw, base, outer))
     if moved_mw > _NOISE_TICKS * tick_mw and not any(own.any() for own in ticks.values()):
         notes.append(f"Nothing is left of the bid. Check market.tick_mw, which is {tick_mw:g}.")
-    if reason := reason_to_reject(bid, site.products, tie_mw, day):
+    if not is_early and (reason := reason_to_reject(bid, site.products, tie_mw, day)):
         notes.append(f"The ISO would reject the rounded bid, since {reason}.")
     return bid, notes
 

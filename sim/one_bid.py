@@ -73,7 +73,7 @@ def one_bid(
     notes += [*_stale_data(model.data, day), *model.data.notes, *(detail for _, detail in record.events)]
     if desk:
         context = BidContext(record.info, Scheduler(bidder.site, "day_ahead"), record.projected_state)
-        rounded, on_rounding = desk_bid(record.decision, context, record.early)
+        rounded, on_rounding = desk_bid(record.decision, context, record.early, record.gate is not None)
         due = {name: offer for name, offer in rounded.items() if record.is_due(name)}
         return desk_table(due, operator, record.day), notes + on_rounding, record
     table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(record)])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pyomo.core import Integers, NonNegativeReals, Set, Var
+from pyomo.core import Integers, NonNegativeReals, Reals, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling.formulation import build_model
@@ -46,7 +46,7 @@ class Rounded:
 class TickScheduler:
     """Rounds one day's awards. `inputs` must have a `recourse`, so that delivery may miss the bid."""
 
-    def __init__(self, site: MicrogridModel, inputs: ScheduleInputs) -> None:
+    def __init__(self, site: MicrogridModel, inputs: ScheduleInputs, rounds_energy: bool) -> None:
         self._site, self._inputs, self.tick_mw = site, inputs, site.market.tick_mw
         self._problem, self._terms = build_problem(site, inputs, {})
         prices, hours = site.market.prices(inputs.profiles), inputs.horizon.hours
@@ -57,7 +57,7 @@ class TickScheduler:
         model = build_model(site, inputs)
         _add_distances(model)
         self._exact = compile_model(model, hours)
-        _add_ticks(model, self.tick_mw)
+        _add_ticks(model, self.tick_mw, rounds_energy)
         self._whole = compile_model(model, hours)
 
     def nearest(self, wanted_mw: Array, least_ticks: Array, most_ticks: Array) -> Rounded:
@@ -114,8 +114,8 @@ def _add_distances(m: Block) -> None:
         return m.excess_mw[t] >= sign * m.deviation_mw[t] - m.allowed_mw[t]
 
 
-def _add_ticks(m: Block, tick_mw: float) -> None:
-    m.ticks = Var(m.bid_rows, m.intervals, domain=Integers)
+def _add_ticks(m: Block, tick_mw: float, rounds_energy: bool) -> None:
+    m.ticks = Var(m.bid_rows, m.intervals, domain=lambda m, row, t: Integers if row or rounds_energy else Reals)
     m.chord_mw, m.chord_slope = input_var(m.bid_rows, m.intervals), input_var(m.bid_rows, m.intervals)
 
     @m.Constraint(m.bid_rows, m.intervals)
