@@ -13,7 +13,7 @@ from microbid.core.errors import InputError, suggest, writing_in
 from microbid.market.rules import RulesName
 from microbid.scenarios.generation.synthetic import synthetic_data
 from microbid.scenarios.readers.table import SOURCE_COLUMN
-from microbid.sim.study.rulebook import rulebook
+from microbid.sim.study.rulebook import products_in, rulebook
 
 _SCHEMA = "study.schema.json"
 
@@ -31,7 +31,7 @@ def files_under_rules(name: str) -> dict[str, str]:
         raise InputError(f'--rules is "{name}". {suggest(name, get_args(RulesName))}')
     book, start = rulebook(name), dt.date(2026, 5, 1)
     terms = book.on(start)
-    products = list(dict.fromkeys(key.split(".")[2] for key in terms if key.startswith("market.products.")))
+    products = products_in(terms)
     data = synthetic_data(dt.date(2026, 1, 1), dt.date(2026, 12, 31), book.timezone, seed=1)
     data = data.assign(regulation=(data["reg_up"] + data["reg_down"]).round(2), ecrs=data["spin"])
     data = data[["time", "da_energy", "rt_energy", *products, SOURCE_COLUMN]]

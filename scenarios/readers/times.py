@@ -325,6 +325,15 @@ def _is_end(sheet: Sheet, column: str, is_hour: bool, stamps: Stamps, notes: lis
     return False
 
 
+def assumed_zone(sheet: Sheet, column: str, notes: list[str], edit: str = "") -> str:
+    """Return the zone to assume for `column`, and note it. With none, refuse, and advise `edit` beside the key."""
+    if (zone := sheet.hints.timezone or sheet.hints.usual_zone) is None:
+        fix = sheet.hints.fix("timezone", "ZONE", edit)
+        raise sheet.error(0, column, f"It has no UTC offset, so it needs a zone such as America/Chicago. {fix}")
+    notes.append(f"{sheet.label} gives no UTC offsets, so its times were read as {zone}.")
+    return zone
+
+
 def _zone(sheet: Sheet, columns: list[str], notes: list[str]) -> str:
     """Return the time zone of times that have no UTC offset, and note any assumption."""
     hints = sheet.hints
@@ -332,10 +341,7 @@ def _zone(sheet: Sheet, columns: list[str], notes: list[str]) -> str:
         return hints.timezone
     if any(re.search(r"(?:utc|gmt)(?! ?[-+]\s?\d)", name) for name in columns):
         return "UTC"
-    if (zone := hints.timezone or hints.usual_zone) is None:
-        fix = hints.fix("timezone", "ZONE", "give the times UTC offsets")
-        raise sheet.error(0, columns[0], f"It has no UTC offset, so it needs a zone such as America/Chicago. {fix}")
-    notes.append(f"{sheet.label} gives no UTC offsets, so its times were read as {zone}.")
+    zone = assumed_zone(sheet, columns[0], notes, "give the times UTC offsets")
     if named := re.search(r"(?<![a-z])[ecmp]st(?![a-z])", " ".join(columns)):
         fixed = fixed_zone(offset_s(named[0]) // HOUR_S)
         notes.append(f"{sheet.label} says {named[0].upper()}. If its clock never changes, its timezone is {fixed}.")

@@ -63,10 +63,15 @@ def rulebook(name: str) -> Rulebook:
     return Rulebook(book["timezone"], book["first"], changes)
 
 
+def products_in(terms: Mapping[str, Any]) -> list[str]:
+    """Return the products that these dotted keys give terms for, in their order."""
+    return list(dict.fromkeys(key.split(".")[2] for key in terms if key.startswith(_PRODUCTS)))
+
+
 def with_rules(written: dict[str, Any]) -> tuple[dict[str, Any], Applied]:
     """Return a study's keys with those of its `market.rules` added, and what was added."""
     own = {key: deepcopy(written[key]) for key in SECTIONS if key in written}
-    given, market = written | deepcopy(own), own.get("market", {})
+    market = own.get("market", {})
     if market.get("rules") not in get_args(RulesName):
         return written, Applied(own)
     try:
@@ -75,6 +80,7 @@ def with_rules(written: dict[str, Any]) -> tuple[dict[str, Any], Applied]:
         notes = list(_wrong_zone(market["rules"], written["timezone"], first))
     except (LookupError, ValueError, TypeError, OSError, OverflowError):  # the study's own checks say what is wrong
         return written, Applied(own)
+    given = written | deepcopy(own)
     keys = _apply(given, market["rules"], first, last, step_minutes, notes)
     return given, Applied(own, keys, tuple(notes))
 
@@ -100,8 +106,7 @@ def _apply(
             if is_too_fine:
                 widened = f"{key} is {value} under {name}'s rules, and was widened to the step, {step_minutes}."
                 notes.append(f"{widened} Set step_minutes: {value} to keep it.")
-    known = {key.split(".")[2] for key in terms if key.startswith(_PRODUCTS)}
-    products = given["market"].get("products")
+    known, products = products_in(terms), given["market"].get("products")
     if unknown := [product for product in products if product not in known] if isinstance(products, dict) else []:
         listed = f"They have {', '.join(sorted(known))}." if known else "They have no products."
         notes.append(f"The rules of {name} set no terms for {', '.join(unknown)}. {listed}")

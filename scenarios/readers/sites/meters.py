@@ -14,6 +14,7 @@ from microbid.scenarios.readers.sheet import Cells, NoTable, Sheet
 from microbid.scenarios.readers.stamps import DAY_S, Stamps, read_stamps
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
+from microbid.scenarios.readers.times import assumed_zone
 
 
 class NoElectricity(NoTable):
@@ -55,7 +56,7 @@ def readings(
 
     `times` names the columns that gave those, `units` has the columns of readings, and `zone` is the publisher's own.
     """
-    zone = sheet.hints.timezone or zone or _usual_zone(sheet, choice, times[0])
+    zone = sheet.hints.timezone or zone or assumed_zone(sheet, times[0], choice.notes)
     span_s = np.where(span_s % 300 >= 240, -(-span_s // 300) * 300, span_s)  # 00:00 to 00:14 is a quarter of an hour
     # The repeated hour's second copy may be labelled 02:00 to 01:15.
     wall_s = wall_s - HOUR_S * ((span_s < 0) & (wall_s % HOUR_S == 0))
@@ -74,14 +75,6 @@ def readings(
     starts_s = LocalTime(sheet, times, zone).utc_s(wall_s)
     ends_s = _utc(wall_s + span_s, zone, "shift_forward").to_numpy("datetime64[s]").astype(np.int64)
     yield from each_column(sheet, times, starts_s, np.where(span_s > HOUR_S, ends_s - starts_s, span_s), units)
-
-
-def _usual_zone(sheet: Sheet, choice: Choice, column: str) -> str:
-    if (zone := sheet.hints.usual_zone) is None:
-        fix = sheet.hints.fix("timezone", "ZONE")
-        raise sheet.error(0, column, f"It has no UTC offset, so it needs a zone such as America/Chicago. {fix}")
-    choice.notes.append(f"{sheet.label} gives no UTC offsets, so its times were read as {zone}.")
-    return zone
 
 
 def _utc(wall_s: Seconds, zone: str, if_skipped: Literal["NaT", "shift_forward"]) -> pd.DatetimeIndex:
