@@ -59,7 +59,7 @@ def desk_bid(
     a plan, so it is left out.
     """
     site, day, tick_mw = context.site, context.info.day, context.site.market.tick_mw
-    tie_mw = np.maximum(context.info.by_period(site.tie_mw), 0)
+    tie_mw = context.tie_mw
     if reason := reason_to_reject(decision.bid, site.products, tie_mw, day):
         raise InputError(f"--desk: the ISO would reject this bid, since {reason}. Correct the operator's strategy.")
     profiles, nothing = mean_profiles(context, decision.scenarios), Offer.self_schedule(np.zeros(day.periods))
