@@ -1,16 +1,14 @@
 """A user's own forecaster, and the checks on what it returns."""
 
-from typing import Any
-
 import numpy as np
 
-from microbid.agents.plugin import Plugin, PluginFailed
+from microbid.core.plugin import Instance, PluginFailed
 from microbid.core.values import Array
 from microbid.scenarios.forecasting.forecaster import ForecastCache, Forecaster
 from microbid.scenarios.information.history import History
 
 
-def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
+def plug_in(forecaster: Forecaster, instance: Instance) -> None:
     """Make `forecaster` ask the plug-in's `instance` first.
 
     A series that the plug-in fails on gets the built-in forecast, and the failure is kept for the operator to report.
@@ -19,7 +17,7 @@ def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
     def forecast(history: History) -> Array | None:
         occasion = f'For "{history.series}" on {history.day},'
         try:
-            made = plugin.guarded(lambda: instance.forecast(history))
+            made = instance.call("forecast", history)
             numbers = None if made is None else np.array(made, float)
         except PluginFailed as failure:
             forecaster.failures.append(f"{occasion} {failure}")
@@ -30,13 +28,11 @@ def plug_in(forecaster: Forecaster, plugin: Plugin, instance: Any) -> None:
             if numbers is None or not (flaw := _flaw(numbers, history)):
                 return numbers
         count = history.past.shape[1]
-        fix = (
-            f"Return {count} finite numbers, one for each {'hour' if count == 24 else 'period'} on the clock, or None."
-        )
-        forecaster.failures.append(f"{occasion} {plugin.source} gave a bad forecast: {flaw}. {fix}")
+        fix = f"Return {count} finite numbers, one for each {'hour' if count == 24 else 'period'} on the clock, or None"
+        forecaster.failures.append(f"{occasion} {instance.flaw('forecast', f'gave a bad forecast: {flaw}. {fix}')}")
         return None
 
-    forecaster.plugin = ForecastCache(plugin.source, forecast)
+    forecaster.plugin = ForecastCache(instance.plugin.source, forecast)
 
 
 def _flaw(numbers: Array, history: History) -> str:

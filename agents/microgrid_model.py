@@ -10,6 +10,7 @@ from microbid.assets.network.feeder import Feeder
 from microbid.assets.network.limits import Limits
 from microbid.assets.network.wiring import Wiring
 from microbid.core.currency import USD
+from microbid.core.plugin import plugins_in
 from microbid.core.settings import values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import ZERO, Array
@@ -48,6 +49,7 @@ class MicrogridModel:
         """The series that affect the microgrid's profit, other than those of `tie_mw` and `held_back_mw`."""
         self.accounts = [device.all_accounts() for device in devices]
         prices = [account.price for accounts in self.accounts for account in accounts]
+        self.values += prices
         self.economic_values = list(dict.fromkeys([*market.values, self.tie_mw, *prices]))
         """The values on which the objective and the market constraints depend."""
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
@@ -67,6 +69,7 @@ class MicrogridModel:
         """The site's battery, if nothing else is at the site or limits it. Its real time then needs no solver."""
         self.wiring = Wiring(microgrid.network, feeder, devices) if microgrid.network and feeder else None
         self.limits = Limits(self.wiring) if self.wiring else None
+        self.has_plugins = any(plugins_in({"microgrid": microgrid, "market": market}))
         self.programs: dict[Hashable, Program] = {}
         """The MILPs that have been compiled so far, by their shape."""
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, WrapSerializer, WrapValidator, model_validator
 
 from microbid.assets.devices import AnyDevice
 from microbid.assets.devices.device import Device, ReactiveCapability, State
@@ -17,6 +17,7 @@ from microbid.assets.devices.renewable import Renewable
 from microbid.assets.network.feeder import Feeder
 from microbid.assets.network.settings import Network
 from microbid.core.errors import SettingError, suggest
+from microbid.core.parts import read_part, write_part
 from microbid.core.settings import Settings
 from microbid.core.values import PowerValue, Value
 
@@ -24,6 +25,7 @@ States = Sequence[State]
 """The state of each device, in the order of the microgrid's devices."""
 
 _BUS_LOAD = "(bus "
+_OwnOrBuiltIn = Annotated[AnyDevice, WrapValidator(partial(read_part, Device)), WrapSerializer(write_part)]
 
 
 class Microgrid(Settings):
@@ -31,7 +33,7 @@ class Microgrid(Settings):
 
     tie_mw: PowerValue
     """Capacity of the tie line at the point of common coupling, in MW, in both directions. 0 islands the microgrid."""
-    devices: dict[str, AnyDevice] = Field(default_factory=dict)
+    devices: dict[str, _OwnOrBuiltIn] = Field(default_factory=dict)
     """The microgrid's devices, under the names that the result tables use. If left out, there are none."""
     network: Network | None = None
     """The microgrid's distribution feeder. If left out, the microgrid is a single bus with no losses."""

@@ -84,14 +84,10 @@ def schema() -> None:
 def check(study: StudyPath, overrides: Overrides = None) -> None:
     """Validate a study, and show each time series as it was read. Nothing is solved."""
     from microbid.display.check import show_check
-    from microbid.sim.inputs.data import load_data
-    from microbid.sim.inputs.plugin_loader import PluginLoader
-    from microbid.sim.populations import members_of
+    from microbid.sim.model import MarketModel
 
-    loaded = _load(study, overrides)
-    data = load_data(loaded)
-    PluginLoader(loaded, members_of(loaded), {})  # loads any plug-ins
-    show_check(loaded, data)
+    model = MarketModel(_load(study, overrides))  # this loads any plug-ins too
+    show_check(model.study, model.data)
 
 
 @app.command()

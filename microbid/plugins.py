@@ -5,9 +5,47 @@ from typing import Protocol
 from numpy.typing import ArrayLike
 
 from microbid.agents.strategies.plugin import Gate, Offers, Step
+from microbid.assets.devices.device import (
+    Account,
+    Block,
+    Device,
+    FormulationContext,
+    IntervalActuals,
+    Priority,
+    Response,
+    SetPoint,
+    State,
+    carried,
+)
+from microbid.assets.devices.headroom import held_within, high_and_low
+from microbid.core.values import PowerValue, Value
 from microbid.scenarios.information.history import History
+from microbid.solver.variables import input_var, slack_var
 
-__all__ = ["Forecaster", "Gate", "History", "Offers", "Step", "Strategy"]
+__all__ = [
+    "Account",
+    "Block",
+    "Device",
+    "Forecaster",
+    "FormulationContext",
+    "Gate",
+    "History",
+    "IntervalActuals",
+    "Offers",
+    "PowerValue",
+    "Priority",
+    "Response",
+    "SetPoint",
+    "State",
+    "Step",
+    "Strategy",
+    "Value",
+    "carried",
+    "held_within",
+    "high_and_low",
+    "input_var",
+    "slack_var",
+]
 
 
 class Strategy(Protocol):

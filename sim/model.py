@@ -15,8 +15,11 @@ from microbid.agents.iso import Iso
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.operator import Operator
 from microbid.agents.pool_iso import PoolIso
+from microbid.agents.scheduling.problem import firm_program
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.core.calendar import Day
+from microbid.core.errors import InputError
+from microbid.core.plugin import PluginFailed
 from microbid.core.settings import scaled
 from microbid.market.gates import EarlyGate
 from microbid.market.pool.settings import PoolMarket
@@ -190,7 +193,10 @@ class MarketModel(mesa.Model):
         self._worlds = worlds_of(self.study, self._members, self.data.world)
         self._plugins = PluginLoader(self.study, self._members, self._cache.forecasters)
         self.iso = self._create_iso(self.study)
-        self.operators = mesa.agent.AgentSet(list(self._create_operators(self.study)), random=self.random)
+        try:
+            self.operators = mesa.agent.AgentSet(list(self._create_operators(self.study)), random=self.random)
+        except PluginFailed as failure:
+            raise InputError(f"{self.study._origin.label}: {failure}") from None
         for number, agent in enumerate((self.iso, *self.operators), start=1):
             agent.unique_id = number  # the same after a replay
         # Mesa 3.3 counts agents in a table on their class, which would keep every finished model alive.
@@ -215,6 +221,8 @@ class MarketModel(mesa.Model):
                 feeder = self.data.feeders.get(settings.microgrid)
                 sized_feeder = feeder and feeder.scaled(settings.size)
                 sites[key] = MicrogridModel(sized, study.market.traded, products, sized_feeder, study.currency)
+                if sites[key].has_plugins:
+                    firm_program(sites[key], self.days[0])  # a formulation at fault stops the run before it begins
             strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]
             arguments = self, name, sites[key], strategy, forecaster, study.seed, settings.real_time
             if isinstance(strategy, Hindsight):

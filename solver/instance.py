@@ -1,5 +1,6 @@
 """Put one problem's parameters and prices into a compiled model, which gives an LP."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.sparse import csr_array
 
 from microbid.core.values import Array
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import Bounds, PriceList, Problem, SolveFailed
+from microbid.solver.problem import Bounds, PluginSolveFailed, PriceList, Problem, SolveFailed
 from microbid.solver.program import Program
 
 _BOUND_TOLERANCE = 1e-7
@@ -27,6 +28,20 @@ class Instance:
         return np.concatenate([x, self.quantities @ x + self.constant])
 
 
+def fill_inputs(views: Mapping[str, Array], given: Mapping[str, Array | float], origins: Mapping[str, str]) -> None:
+    """Copy each parameter's numbers into its view. Where a plug-in's do not fit, the solve fails."""
+    for name, view in views.items():
+        try:
+            view[...] = given[name]
+        except (KeyError, TypeError, ValueError):
+            if name not in origins:
+                raise
+            complaint = f"but its inputs give that no numbers of the shape {view.shape}"
+            raise PluginSolveFailed(f"{origins[name]}, {complaint}.") from None
+        if name in origins and not np.isfinite(view).all():
+            raise PluginSolveFailed(f"{origins[name]}, but its inputs give that a number that is not finite.")
+
+
 class InstanceBuilder:
     """Builds instances of one compiled model. Matrices and prices are computed again only when they have changed."""
 
@@ -42,8 +57,7 @@ class InstanceBuilder:
 
     def fill(self, problem: Problem) -> Instance:
         program, inputs, first = self._program, self._inputs, problem.first
-        for name, view in self._input_views.items():
-            view[...] = problem.inputs[name]
+        fill_inputs(self._input_views, problem.inputs, program.origins)
         if self._priced is None or self._priced[0] is not problem.prices:
             self._priced = problem.prices, self.price_vector(problem.prices)
         is_past, columns = program.value_interval < first, len(program.column_lower)

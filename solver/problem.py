@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from microbid.core.plugin import PluginFailed
 from microbid.core.values import Array
 
 PriceList = Sequence[tuple[str, Array | float]]
@@ -17,6 +18,10 @@ DEFAULT_GAP = 1e-4
 
 class SolveFailed(Exception):
     """The solver gave no usable answer. The message is its status."""
+
+
+class PluginSolveFailed(PluginFailed, SolveFailed):
+    """A plug-in's part of the model is at fault. It is a failed solve too, so it has the same fallbacks."""
 
 
 @dataclass(frozen=True)

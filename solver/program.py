@@ -91,6 +91,9 @@ class Program:
     limit_column: Indices
     limit_factor: Array
 
+    origins: dict[str, str]
+    """For each variable and parameter that a plug-in added, the words that say where it did."""
+
 
 def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
     """Compile a model. `interval_hours` weights the slacks, so a short interval counts for less than a long one."""
@@ -139,6 +142,7 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         limit_upper=np.array([row.upper for row in limits], float),
         limit_column=limit_cells.indices.astype(np.intp),
         limit_factor=limit_cells.data,
+        origins={v.name: v.origin for v in variables if hasattr(v, "origin")},
     )
 
 

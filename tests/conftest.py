@@ -41,7 +41,7 @@ def compile_each_microgrid_once():
 
     def create_and_share(site, microgrid, market, products, feeder, *currency):
         create(site, microgrid, market, products, feeder, *currency)
-        if feeder is None:
+        if feeder is None and not site.has_plugins:
             private = [repr(device.__pydantic_private__) for device in microgrid.devices.values()]
             site.programs = programs.setdefault(repr((microgrid, market, list(site.products), private)), {})
 

@@ -12,10 +12,10 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from microbid.agents.plugin import Plugin
 from microbid.assets.devices.price_response import Following
 from microbid.assets.devices.wear import QuadraticWear
 from microbid.assets.network.settings import Network
+from microbid.core.plugin import Plugin
 from microbid.core.settings import Settings, as_share
 from microbid.core.units import UNITS
 from microbid.core.values import Value, read_number
@@ -77,6 +77,7 @@ _WIDER = {
     "among": lambda own: _either(own, _list_of(own["additionalProperties"])),
     "data": lambda own: _either(own, own["items"]),
     "demand": lambda own: _either(own, _ref("Value")),
+    "devices": lambda own: own | {"additionalProperties": _either(own["additionalProperties"], _ref("Plugin"))},
     "forecaster": lambda _: _either({"enum": list(METHODS)}, _ref("Plugin")),
 }
 """For each key that accepts more forms than its annotation shows, a function that adds them to its schema."""

@@ -13,6 +13,7 @@ from microbid.assets.devices.device import HELD_MWH, IntervalActuals, Orders, Re
 from microbid.assets.devices.headroom import held_within
 from microbid.assets.microgrid import States
 from microbid.assets.network.metering import FeederReading, read_feeder, violations
+from microbid.core.plugin import PluginFailed
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.market.bids import clean_mw
@@ -47,6 +48,7 @@ class Emulator:
         self.states = states
         self.readings: list[MeterReading] = []
         self._set_points: Sequence[SetPoint] = ()
+        self._failures: dict[int, tuple[str, str]] = {}
 
     @property
     def followed_set_points(self) -> bool:
@@ -63,8 +65,8 @@ class Emulator:
         now = interval_actuals(site, numbers, self._step_h, len(self.readings) == actual.numbers.shape[1] - 1)
         tie_mw, wiring = max(numbers[site.tie_mw], 0.0), site.wiring
 
-        each = zip(self._devices, orders.set_points, self.states, strict=True)
-        wanted = [device.respond(set_point, state, now) for device, set_point, state in each]
+        self._failures = {}
+        wanted = [self._respond(position, set_point, now) for position, set_point in enumerate(orders.set_points)]
         responses, feeder = self._within_tie_limit(wanted, orders.set_points, now, tie_mw + orders.spill_mw)
         export_mw = sum(response.mw for response in responses)
         if feeder:  # an island that nothing feeds has no losses
@@ -77,6 +79,7 @@ class Emulator:
         held_mw = {name: share * sum(r.held_mw.get(name, 0.0) for r in responses) for name in site.products}
         held_mw = dict(held_within(held_mw, now, metered_mw, -tie_mw, tie_mw))
         violated = list(violations(wiring, feeder, is_islanded=not tie_mw)) if wiring and feeder else []
+        violated += self._failures.values()
         if (wanted_mw := site.held_back_mw) is not None:
             spare_mw = sum(response.spare_mw for response in responses)
             if spare_mw < numbers[wanted_mw] - _SPARE_TOLERANCE_MW:
@@ -114,8 +117,17 @@ class Emulator:
                 break
             excess_mw = export_mw - (tie_mw if export_mw > 0 else -tie_mw)
             order = replace(orders[position], mw=responses[position].mw - excess_mw)
-            responses[position] = self._devices[position].respond(order, self.states[position], now)
+            responses[position] = self._respond(position, order, now)
         return responses
+
+    def _respond(self, position: int, order: SetPoint, now: IntervalActuals) -> Response:
+        """A device's response. A plug-in device that fails is tripped for the interval."""
+        try:
+            return self._devices[position].respond(order, self.states[position], now)
+        except PluginFailed as failure:
+            name, accounts = list(self._site.devices)[position], self._site.accounts[position]
+            self._failures[position] = "fallback", f"{name} was tripped. {str(failure).rstrip('.')}"
+            return Response(0.0, {}, {account.quantity: 0.0 for account in accounts}, self.states[position])
 
     def delivery(self) -> Delivery:
         """The metered quantities that settlement needs, for the intervals run so far."""

@@ -56,10 +56,9 @@ class Offering(Reoptimising):
             curve = swept_curve(
                 partial(self._best_at, inputs), overriding_price(self.site, inputs), self._rule.max_steps
             )
-        except SolveFailed:
-            self.fallbacks.append(
-                f"The offer for {self.day.clock(period.start % self.day.steps)} failed, so none was sent."
-            )
+        except SolveFailed as failure:
+            clock = self.day.clock(period.start % self.day.steps)
+            self._note_failure(f"The offer for {clock} failed, so none was sent.", failure)
             return None
         return RealTimeOffer(curve, self._horizon.profiles.numbers[:, period][self._weather_rows], stored_values)
 
@@ -70,8 +69,8 @@ class Offering(Reoptimising):
         is_later = np.arange(len(inputs.horizon.hours)) > inputs.first
         try:
             return horizon.solve(now.step, replace(inputs, waived_calls=is_later)).orders(inputs.first)
-        except SolveFailed:
-            return self._fall_back(now.step)
+        except SolveFailed as failure:
+            return self._fall_back(now.step, failure)
 
     def projected_midnight(self, step: int, states: States) -> States:
         """The batteries' learned values say nothing of their later charge, so the expected prices decide it."""

@@ -15,6 +15,7 @@ from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.assets.devices.device import Orders
 from microbid.assets.microgrid import States, same_states
+from microbid.core.plugin import PluginFailed
 from microbid.scenarios.forecasting.persistence import decayed
 from microbid.solver.problem import SolveFailed
 
@@ -41,13 +42,13 @@ class Reoptimising(Controller):
                 horizon.extend(self._tomorrow)
                 self._tomorrow = None
                 schedule = self._reschedule(step, now.states)
-        except SolveFailed:
-            return self._fall_back(step)
+        except SolveFailed as failure:
+            return self._fall_back(step, failure)
         self._has_failed = False
         return schedule.orders(horizon.intervals(step).at(step))
 
     def projected_midnight(self, step: int, states: States) -> States:
-        return last.midnight_states() if (last := self._last_exact) else self._project(step, states)
+        return self._project(step, states, self._last_exact)
 
     @property
     def _last_exact(self) -> Schedule | None:
@@ -55,17 +56,22 @@ class Reoptimising(Controller):
         last = self._horizon.last
         return None if last is None or self._has_failed or last[0].solution.is_relaxed else last[0]
 
-    def _project(self, step: int, states: States) -> States:
+    def _project(self, step: int, states: States, schedule: Schedule | None = None) -> States:
         try:
-            return self._horizon.solve(step, self._inputs(step, states)).midnight_states()
-        except SolveFailed:
+            return (schedule or self._horizon.solve(step, self._inputs(step, states))).midnight_states()
+        except SolveFailed as failure:
             what = "The plan for the state projected at midnight failed, so tomorrow's bid took the state at the gate."
-            self.fallbacks.append(what)
+            self._note_failure(what, failure)
             return states
 
-    def _fall_back(self, step: int) -> Orders:
+    def _note_failure(self, what: str, failure: SolveFailed) -> None:
+        """Record a fallback. A plug-in's fault is told once a day."""
+        is_news = isinstance(failure, PluginFailed) and not any(str(failure) in told for told in self.fallbacks)
+        self.fallbacks.append(f"{what} {failure}" if is_news else what)
+
+    def _fall_back(self, step: int, failure: SolveFailed) -> Orders:
         self._has_failed = True
-        self.fallbacks.append(f"The re-plan at {self.day.clock(step)} failed, so safe set points were sent.")
+        self._note_failure(f"The re-plan at {self.day.clock(step)} failed, so safe set points were sent.", failure)
         return self._horizon.fallback_orders(step)
 
     def _standing_schedule(self, step: int) -> Schedule | None:

@@ -8,6 +8,7 @@ from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, SolveRecord
 from microbid.core.calendar import Day
+from microbid.core.plugin import PluginFailed
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards
@@ -43,7 +44,12 @@ def operating_events(
         yield "load_shed", f"{shed_mwh.sum():,.4g} MWh of load were shed, first at {_first(day, shed_mwh)}."
 
     each = zip(site.devices.items(), emulator.states, strict=True)
-    shortfalls_mwh = {name: device.day_end_shortfall_mwh(state) for (name, device), state in each}
+    shortfalls_mwh = {}
+    for (name, device), state in each:
+        try:
+            shortfalls_mwh[name] = device.day_end_shortfall_mwh(state)
+        except PluginFailed as failure:
+            yield "fallback", f"The midnight target of {name} was not checked. {failure}"
     if missed := [f"{name} was {mwh:,.4g} MWh" for name, mwh in shortfalls_mwh.items() if mwh]:
         yield "missed_day_end", f"At midnight, {' and '.join(missed)} short of its soc_day_end."
 

@@ -27,6 +27,7 @@ from microbid.assets.network.constraints import add_limits, add_losses
 from microbid.core.horizon import Horizon
 from microbid.core.values import ZERO
 from microbid.market.products import Product
+from microbid.solver.user_model import formulate_part
 from microbid.solver.variables import input_var, later_block, slack_var
 
 LOOK_AHEAD_DAY = Horizon.hourly_day(24)
@@ -240,7 +241,7 @@ def add_microgrid(
         b.intervals = Set(initialize=horizon.intervals)
         b.products = Set(initialize=list(sold))
         b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
-        device.formulate(b, replace(context, products=sold, before=before))
+        formulate_part(device, b, replace(context, products=sold, before=before), "output_mw")
         if device.reserve_cost != ZERO:
             held_mwh = {t: sum(b.held_mw[name, t] for name in sold) * hours for t, hours in enumerate(horizon.hours)}
             b.add_component(HELD_MWH, Expression(b.intervals, initialize=held_mwh))

@@ -15,6 +15,7 @@ from microbid.agents.scheduling.objective import Term, by_product
 from microbid.agents.scheduling.stored_value import stored_value_terms
 from microbid.assets.devices.headroom import swing_mw
 from microbid.assets.microgrid import States
+from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
@@ -53,6 +54,11 @@ def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
         with PauseGC():  # a model is a great many small objects, and none is garbage yet
             site.programs[key] = compile_model(build_model(site, case), case.horizon.hours)
     return site.programs[key]
+
+
+def firm_program(site: MicrogridModel, day: Day) -> Program:
+    """The MILP of a deterministic bid for this day, on a single bus. Its structure needs no data."""
+    return compiled(site, ScheduleInputs(Horizon.of_periods(day), TimeSeries({}, np.empty(0)), (), days=[day]))
 
 
 def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCache) -> tuple[Problem, list[Term]]:

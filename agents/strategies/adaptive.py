@@ -8,7 +8,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
-from microbid.agents.plugin import PluginFactory
 from microbid.agents.strategies.deterministic import Deterministic
 from microbid.agents.strategies.igdt import Igdt
 from microbid.agents.strategies.optimising import Optimising
@@ -18,6 +17,7 @@ from microbid.agents.strategies.robust import Robust
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, NoBid, Strategy, Trial
 from microbid.agents.strategies.two_stage import TwoStage
 from microbid.core.errors import Place, SettingError
+from microbid.core.plugin import PluginFactory, PluginFailed
 from microbid.core.values import Array
 from microbid.market.price_taker import clear
 from microbid.scenarios.generation.settings import Scenarios
@@ -123,7 +123,7 @@ class Adaptive(Strategy):
                 candidate = candidate.model_copy(update=options)
             try:
                 yield label, candidate.decide(own_contexts[label])
-            except (SolveFailed, NoBid) as failure:
+            except (SolveFailed, NoBid, PluginFailed) as failure:
                 context.events.append(("skipped_candidate", f'"{label}" could not bid. {failure}'))
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PrivateAttr
 
-from microbid.agents.plugin import Plugin, PluginFactory, PluginFailed, as_plugin
 from microbid.agents.strategies.point_forecast import firm_bid, schedule_to_serve
 from microbid.agents.strategies.stochastic import mean_profiles
 from microbid.agents.strategies.strategy import BidContext, BidDecision, NoBid, Strategy
 from microbid.core.calendar import Day
 from microbid.core.errors import Place, SettingError
+from microbid.core.plugin import Instance, Plugin, PluginFactory, PluginFailed, as_plugin, type_names
 from microbid.core.settings import as_type
 from microbid.core.values import Array, Indices
 from microbid.market.bids import Bid, Offer, clean_mw, reason_to_reject
@@ -84,7 +84,7 @@ class PluginStrategy(Plugin, Strategy):
     """A bidding strategy of your own. Its expected profit is that of serving its bid on the point forecast."""
 
     type: Literal["plugin"] = "plugin"
-    _instance: Any = PrivateAttr(None)
+    _instance: Instance = PrivateAttr()
 
     @property
     def label(self) -> str:
@@ -99,7 +99,7 @@ class PluginStrategy(Plugin, Strategy):
         gate = Gate(context)
         day, tie_mw = context.info.day, gate.tie_mw.copy()
         try:
-            bid = with_awards(_as_bid(self.guarded(lambda: self._instance.bid(gate)), day), context.awards)
+            bid = with_awards(_as_bid(self._instance.call("bid", gate), day), context.awards)
         except PluginFailed as failure:
             raise NoBid(str(failure)) from None
         except ValueError as flaw:
@@ -112,7 +112,7 @@ class PluginStrategy(Plugin, Strategy):
 
 def as_strategy(given: Any) -> Any:
     """Expand a strategy's short forms: a name alone is that type with its defaults, and MODULE:CLASS is a plug-in."""
-    if (keys := as_plugin(given)) is not None:
+    if not isinstance(given, Strategy) and (keys := as_plugin(given, [*type_names(Strategy)])) is not None:
         return {"type": "plugin", **keys}
     if isinstance(given := as_type(given), dict) and given.get("type") == "plugin":
         raise SettingError('is "plugin". Name it as MODULE:CLASS, such as my_module:MyClass.')

@@ -8,7 +8,6 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
-from microbid.agents.plugin import PluginFactory
 from microbid.agents.real_time.controller import DayAheadPosition
 from microbid.agents.real_time.emulator import run_unmanaged
 from microbid.agents.scheduling.schedule import StochasticSchedule
@@ -16,6 +15,7 @@ from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.errors import Place
+from microbid.core.plugin import PluginFactory, PluginFailed
 from microbid.core.settings import Settings
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
@@ -154,10 +154,10 @@ class Strategy(Settings):
         """Decide the bid. If that fails, record a `fallback` event and bid without the solver."""
         try:
             return self.decide(context)
+        except (NoBid, PluginFailed) as failure:
+            what = f"The forecast net load was bid instead. {failure}"
         except SolveFailed as failure:
             what = f"The bid's solve failed ({failure}), so a safe bid was made without the solver."
-        except NoBid as failure:
-            what = f"The forecast net load was bid instead. {failure}"
         context.events.append(("fallback", what))
         return self.decide_without_solver(context)
 

@@ -211,7 +211,7 @@ class Device(Settings):
     reserve_cost: Value = ZERO
     """Cost of holding capacity for any product, in $ per MW per hour."""
 
-    role: ClassVar[Literal["dispatchable", "renewables", "load"]]
+    role: ClassVar[Literal["dispatchable", "renewables", "load"]] = "dispatchable"
     """The group that the device belongs to when profit is attributed, and when the emulator relieves the tie line."""
     first_stage: ClassVar[tuple[str, ...]] = ("held_mw",)
     """The device's first-stage (non-anticipative) variables in a two-stage bid."""

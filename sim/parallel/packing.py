@@ -2,14 +2,15 @@
 
 import hashlib
 import json
+import uuid
 from dataclasses import replace
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from microbid.agents.plugin import Plugin
-from microbid.sim.inputs.plugin_loader import file_of
+from microbid.core.plugin import Plugin, plugins_in
 from microbid.sim.results.run import FORMAT_VERSION
+from microbid.sim.study.plugin_classes import file_of
 from microbid.sim.study.schema import Study
 
 
@@ -19,7 +20,7 @@ def packed(study: Study, already_read: dict[str, bytes]) -> Study:
     Studies that share `already_read` share one copy of each file. A missing file is reported when the study is run.
     """
     listings = {entry.file: study._origin.names(entry.file) for entry in study.data}
-    names = [*(name for listing in listings.values() for name in listing), *map(file_of, _plugins(study))]
+    names = [*(name for listing in listings.values() for name in listing), *map(file_of, plugins_in(study))]
     names += [file for microgrid in study.microgrids.values() if microgrid.network for file in microgrid.network.files]
     for operator in study.operators.values():
         names += [settings.file for _, settings in operator.strategy.scenario_settings() if settings.file]
@@ -33,18 +34,16 @@ def packed(study: Study, already_read: dict[str, bytes]) -> Study:
 
 
 def fingerprint(study: Study) -> str:
-    """Return a hash of a packed study, which changes with any setting or file, and with microbid's version."""
+    """Return a hash of a packed study, which changes with any setting or file, and with microbid's version.
+
+    Nothing shows whether a class or an object in memory has changed, so a study with one has a new hash each time.
+    """
+    if any(plugin.given for plugin in plugins_in(study)):
+        return uuid.uuid4().hex
     files = {name: hashlib.sha256(content).hexdigest() for name, content in study._origin.files.items()}
-    files |= {p.source: _installed_hash(p) for p in _plugins(study) if file_of(p) not in files}
+    files |= {p.source: _installed_hash(p) for p in plugins_in(study) if file_of(p) not in files}
     everything = [study.model_dump(mode="json"), files, version("microbid"), FORMAT_VERSION]
     return hashlib.sha256(json.dumps(everything).encode()).hexdigest()
-
-
-def _plugins(study: Study) -> list[Plugin]:
-    found = [operator.forecaster for operator in study.operators.values() if isinstance(operator.forecaster, Plugin)]
-    for operator in study.operators.values():
-        operator.strategy.with_plugins(lambda plugin, *_: found.append(plugin), ())
-    return found
 
 
 def _installed_hash(plugin: Plugin) -> str:

@@ -12,8 +12,10 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from microbid.core.errors import InputError, Place, SettingError, suggest
+from microbid.core.plugin import PluginFailed
 from microbid.scenarios.readers.text import decode, read_bytes
 from microbid.sim.study.origin import Origin
+from microbid.sim.study.plugin_parts import PartLoader
 from microbid.sim.study.rulebook import with_rules
 from microbid.sim.study.schema import Study
 from microbid.sim.study.yaml_file import MAX_DEPTH, MAX_VALUES, parse_yaml
@@ -51,13 +53,14 @@ _FIXES = {
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
     """Load and validate a study, given as a path, a dict or a `Study`. Bad input raises `InputError`.
 
-    `overrides` maps dotted keys, such as "market.imbalance", to the values that replace them.
+    `overrides` maps dotted keys, such as "market.imbalance", to the values that replace them. The code of plug-in
+    devices and charges is run here, since their classes say which keys they take.
     """
     given: Any
     if isinstance(study, Study):
-        if not overrides:
+        if not overrides and study._parts_are_loaded:
             return study
-        given, origin = study.model_dump(), study._origin
+        given, origin, overrides = study.model_dump(), study._origin, overrides or {}
         if "step_minutes" not in study.model_fields_set:  # it follows the market's period
             del given["step_minutes"]
         if study.market.rules or "market.rules" in overrides or not any(key.startswith("market.") for key in overrides):
@@ -82,7 +85,9 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
         origin = replace(origin, overridden=(*origin.overridden, tuple(key.split("."))))
         created |= _override(given, key, _unshared(value, origin), origin)
     try:
-        loaded = Study.model_validate(given)
+        loaded = Study.model_validate(given, context=(parts := PartLoader(origin)))
+    except PluginFailed as failure:
+        raise InputError(f"{origin.label}: {failure}") from None
     except ValidationError as invalid:
         mistake = as_setting_error(invalid.errors()[0], given)
         if (hint := created.get(tuple(map(str, mistake.path)))) and mistake.complaint.startswith("needs"):
@@ -92,8 +97,8 @@ def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> 
     for name in loaded.microgrids.keys() - {operator.microgrid for operator in loaded.operators.values()}:
         if hint := created.get(("microgrids", name)):
             raise origin.error(SettingError(f"is not in the study. {hint}", "microgrids", name))
-    loaded._origin = origin
-    return loaded
+    loaded._origin, loaded._part_hashes = origin, parts.hashes
+    return loaded if loaded._parts_are_loaded else load_study(loaded)  # a section was given as an object
 
 
 def _blaming_rules(mistake: SettingError, given: dict[str, Any]) -> SettingError:
@@ -169,7 +174,7 @@ def as_setting_error(error: ErrorDetails, given: Any) -> SettingError:
     if kind == "union_tag_invalid":
         known = [tag.strip("' ") for tag in context["expected_tags"].split(",") if "plugin" not in tag]
         fix = suggest(context["tag"], known)
-        if "plugin" in context["expected_tags"]:
+        if "laws" not in path:
             fix += " A plug-in is written MODULE:CLASS."
         return SettingError(f'has an unknown type "{context["tag"]}". {fix}', *path, key="type")
     shown = "empty" if error["input"] is None else repr(error["input"])

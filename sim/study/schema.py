@@ -12,6 +12,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveInt,
     PrivateAttr,
+    SerializationInfo,
     ValidationInfo,
     field_serializer,
     field_validator,
@@ -20,7 +21,6 @@ from pydantic import (
 )
 
 from microbid.agents.operator import RealTime
-from microbid.agents.plugin import Plugin, as_plugin
 from microbid.agents.strategies import AnyStrategy
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
@@ -28,6 +28,7 @@ from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.assets.microgrid import Microgrid, is_bus_load
 from microbid.core.currency import USD, Currency
 from microbid.core.errors import SettingError, suggest
+from microbid.core.plugin import Plugin, as_plugin
 from microbid.core.settings import Date, Settings, Share, values_in
 from microbid.core.units import UNITS, quantity_of_key
 from microbid.core.values import read_number, series_name
@@ -125,7 +126,7 @@ class OperatorSettings(Settings):
     @field_validator("forecaster", mode="plain")
     @classmethod
     def _method_or_plugin(cls, given: Any) -> str | Plugin:
-        if (keys := as_plugin(given)) is not None:
+        if (keys := as_plugin(given, METHODS)) is not None:
             return Plugin(**keys)
         name = given["type"] if isinstance(given, dict) and given.keys() == {"type"} else given
         if not isinstance(name, str) or name not in METHODS:
@@ -133,8 +134,8 @@ class OperatorSettings(Settings):
         return name
 
     @field_serializer("forecaster")
-    def _write_forecaster(self, forecaster: str | Plugin) -> Any:
-        return forecaster if isinstance(forecaster, str) else forecaster.model_dump()
+    def _write_forecaster(self, forecaster: str | Plugin, how: SerializationInfo) -> Any:
+        return forecaster if isinstance(forecaster, str) else forecaster.model_dump(mode=how.mode)
 
     @model_validator(mode="after")
     def _oracle_does_not_trade(self) -> Self:
@@ -197,6 +198,8 @@ class Study(Settings):
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
     _rules: Applied = PrivateAttr(default_factory=Applied)
+    _part_hashes: dict[str, str] = PrivateAttr(default_factory=dict)
+    """The SHA-256 of each file that its plug-in devices and charges came from."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -270,7 +273,7 @@ class Study(Settings):
                 place = ("microgrids", name, "devices", key)
                 if key in (SPILL, LOSSES) or is_bus_load(key):
                     raise SettingError("has a name that the results use. Rename it.", *place)
-                self._check_products(device.products, *place)
+                self._check_products(None if isinstance(device, Plugin) else device.products, *place)
             for key, modelled in microgrid.modelled_devices(self.market.traded.day_ahead_price, None).items():
                 if taken := {account.line for account in modelled.accounts()} & summary:
                     complaint = (
@@ -363,6 +366,12 @@ class Study(Settings):
     def has_hindsight(self) -> bool:
         """Whether any operator has the strategy `hindsight`."""
         return any(isinstance(operator.strategy, Hindsight) for operator in self.operators.values())
+
+    @property
+    def _parts_are_loaded(self) -> bool:
+        """False if it has a plug-in device or charge, and was validated without `load_study`."""
+        parts = [part for microgrid in self.microgrids.values() for part in microgrid.devices.values()]
+        return not any(isinstance(part, Plugin) for part in parts)
 
     def products_of(self, operator: OperatorSettings) -> tuple[str, ...]:
         """Return the capacity products that an operator may sell, in the market's order."""

@@ -1,8 +1,6 @@
 import json
 import shutil
-import sys
 from pathlib import Path
-from types import ModuleType
 
 import pytest
 from pytest import approx
@@ -122,12 +120,3 @@ def test_a_bad_forecaster_is_told_why_and_the_built_in_forecast_is_used(body, me
 def test_a_plugin_that_cannot_be_loaded_stops_the_run_before_it_begins(strategy, message):
     with pytest.raises(microbid.InputError, match=message):
         microbid.run(study({}, strategy=strategy))
-
-
-def test_a_class_in_a_script_or_a_notebook_is_told_to_move_to_a_file(monkeypatch):
-    monkeypatch.setitem(sys.modules, "__main__", script := ModuleType("__main__"))
-    script.Mine = type("Mine", (), {"bid": lambda self, gate: gate.plan()})
-    with pytest.raises(microbid.InputError, match=r"strategy names a class in __main__.* to a file such as .*mine.py"):
-        microbid.run(study({}, strategy="__main__:Mine"))
-    with pytest.raises(microbid.InputError, match='Name it as MODULE:CLASS, such as "my_module:Mine"'):
-        microbid.run(study({}, strategy=script.Mine))

@@ -18,10 +18,13 @@ class SiblingImports:
         """The SHA-256 of each file that is imported from `folders` is added to `hashes`."""
         self._study_folder, self._folders, self._hashes = study_folder, [str(folder) for folder in folders], hashes
         self._modules: dict[str, ModuleType] = {}
-        invalidate_caches()
+        if folders:
+            invalidate_caches()
 
     def around(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Wrap `function` so that the folders are on `sys.path`, and their modules loaded, only during a call."""
+        if not self._folders:
+            return function
 
         def call(*arguments: Any) -> Any:
             before = set(sys.modules)

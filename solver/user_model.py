@@ -1,0 +1,85 @@
+"""Watch a plug-in add Pyomo components, and name the file and line of any that the compiler cannot take."""
+
+import logging
+import math
+import sys
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from pyomo.core import Block, Constraint, Expression, Objective, Param, RangeSet, Set, SetOf, Var
+from pyomo.repn import generate_standard_repn
+
+from microbid.core.plugin import Plugin, see
+from microbid.solver.problem import PluginSolveFailed
+from microbid.solver.program import shape_of
+from microbid.solver.variables import is_input
+
+KINDS = (Block, Constraint, Expression, Param, RangeSet, Set, SetOf, Var)
+"""The components that the compiler reads. It would pass over any other, such as an SOS constraint."""
+
+
+def formulate_part(part: Any, block: Any, context: Any, *needs: str) -> None:
+    """Have a device or a charge add its constraints to `block`, with its accounts' quantities and these others."""
+    if (plugin := getattr(part, "__plugin__", None)) is None:
+        part.formulate(block, context)
+        return
+    add_components(block, plugin, lambda: part.formulate(block, context))
+    intervals = list(block.intervals)
+    for name in (*needs, *(account.quantity for account in part.accounts())):
+        found = block.component(name)
+        if found is None or found.ctype not in (Var, Expression) or is_input(found) or [*found] != intervals:
+            fix = f"Add it as a Var or an Expression over b.intervals.{see(type(part), 'formulate')}"
+            raise PluginSolveFailed(f'{plugin.source} has no "{name}" for each interval. {fix}')
+    for component in block.component_objects((Var, Expression, Constraint)):
+        indices = [index[-1] if isinstance(index, tuple) else index for index in component if index is not None]
+        is_whole = component.ctype is Constraint or len(component) == math.prod(shape_of(component))
+        if not (is_whole and set(indices) <= set(intervals)):
+            origin, fix = getattr(component, "origin", plugin.source), "Index it by whole sets, with the interval last"
+            raise PluginSolveFailed(f"{origin}, whose indices cannot be used. {fix}.")
+
+
+def add_components(block: Any, plugin: Plugin, formulate: Callable[[], Any], kinds: tuple[type, ...] = KINDS) -> Any:
+    """Call `formulate`, which adds to `block`, and check that all it added is linear. May raise `PluginSolveFailed`."""
+    add, logger, lines = block.add_component, logging.getLogger("pyomo.core"), dict[Any, str]()
+
+    def add_and_note(name: str, component: Any) -> None:
+        lines[name] = plugin.line_among(traceback.walk_stack(sys._getframe()))
+        add(name, component)
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR  # Pyomo logs an error that it then raises
+
+    block.add_component = add_and_note
+    logger.addFilter(is_news)
+    try:
+        returned = formulate()
+    finally:
+        logger.removeFilter(is_news)
+        del vars(block)["add_component"]
+    for name, line in lines.items():
+        if (component := block.component(name)) is None:
+            continue
+        component.origin = f'{plugin.source} adds "{name}"{line}'
+        inner = component.values() if component.ctype is Block else ()
+        for part in (component, *(part for one in inner for part in one.component_objects())):
+            if flaw := _flaw(part, kinds):
+                raise PluginSolveFailed(f"{component.origin}, which {flaw}.")
+    return returned
+
+
+def _flaw(component: Any, kinds: tuple[type, ...]) -> str:
+    if component.ctype not in kinds:
+        return f"is a Pyomo {component.ctype.__name__}, and cannot be used here. Write it as linear constraints"
+    for member in component.values() if component.ctype in (Constraint, Expression, Objective) else ():
+        try:
+            body = member.to_bounded_expression(True)[1] if component.ctype is Constraint else member.expr
+        except ValueError:
+            return "has a variable or an input_var at an end of a range. Write it as two constraints"
+        form = generate_standard_repn(body)
+        for pair in form.quadratic_vars:
+            if not any(is_input(variable.parent_component()) for variable in pair):
+                return f"is not linear: it multiplies {pair[0].local_name} by {pair[1].local_name}. Linearise it"
+        if form.nonlinear_expr is not None:
+            return "is not linear. A term may have one variable and one input_var, and no other function of them"
+    return ""
