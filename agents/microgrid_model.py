@@ -76,6 +76,10 @@ class MicrogridModel:
     def initial_states(self) -> States:
         return [device.initial_state() for device in self.devices.values()]
 
+    def named_states(self, states: States) -> dict[str, dict[str, float]]:
+        """A copy of each state that is not empty, by the name of its owner."""
+        return {name: dict(state) for name, state in zip(self.devices, states, strict=True) if state}
+
     def tie_limit_mw(self, profiles: TimeSeries) -> Array:
         """The limit of the tie line, at the point of common coupling, in each interval."""
         return np.maximum(profiles[self.tie_mw], 0)

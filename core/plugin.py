@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import PurePath
 from types import FrameType
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, Field, SerializationInfo, model_serializer
+from pydantic import BaseModel, BeforeValidator, Field, SerializationInfo, model_serializer
 
 from microbid.core.errors import Place, SettingError
 from microbid.core.settings import Settings
@@ -60,9 +60,9 @@ class Plugin(Settings):
             raise
         except (Exception, SystemExit) as error:
             place = self.line_among(reversed([*traceback.walk_tb(error.__traceback__)]))
-            words = " ".join(str(error).split()).rstrip(".")
+            words = " ".join(str(error).split())
             what = f"{type(error).__name__}{place}{': ' if words else ''}{words}"
-            raise PluginFailed(f"{self.source} raised {what}.") from error
+            raise PluginFailed(_sentence(f"{self.source} raised {what}")) from error
 
     def line_among(self, frames: Iterable[tuple[FrameType, int]]) -> str:
         """The first of these frames that is in the plug-in's own file, as " in mine.py, line 3", or else ""."""
@@ -92,7 +92,7 @@ class Instance:
 
     def flaw(self, method: str, complaint: str) -> PluginFailed:
         """The failure of a method whose answer is unusable. `complaint` continues a sentence about the plug-in."""
-        return PluginFailed(f"{self.plugin.source} {complaint}.{see(type(self.own), method)}")
+        return PluginFailed(_sentence(f"{self.plugin.source} {complaint}") + see(type(self.own), method))
 
 
 PluginFactory = Callable[[Plugin, str, Place], Instance]
@@ -136,13 +136,16 @@ def as_plugin(given: Any, built_in: Collection[str] = ()) -> dict[str, Any] | No
     return {"source": f"{owner.__module__}:{owner.__name__}", "options": options, "given": Given(thing)}
 
 
-def only_plugin(given: Any) -> Any:
-    """Read a key that takes nothing but a plug-in."""
+def _read_plugin(given: Any) -> Any:
     if given is None or isinstance(given, Plugin):
         return given
     if (keys := as_plugin(given)) is None:
         raise SettingError("must be a plug-in. Write MODULE:CLASS, or {type: MODULE:CLASS} with that class's keys.")
     return keys
+
+
+OnlyPlugin = Annotated[Plugin | None, BeforeValidator(_read_plugin)]
+"""A key that takes nothing but a plug-in."""
 
 
 def is_ours(owner: type) -> bool:
@@ -171,6 +174,10 @@ def _registered(name: str) -> str:
     if len(sources) > 1:
         raise SettingError(f'is "{name}", which two packages register. Write {" or ".join(sources)}.')
     return sources[0] if sources else ""
+
+
+def _sentence(words: str) -> str:
+    return words if words.endswith((".", "?")) else f"{words}."
 
 
 def _in_json(option: Any) -> Any:

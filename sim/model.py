@@ -224,6 +224,8 @@ class MarketModel(mesa.Model):
                 if sites[key].has_plugins:
                     firm_program(sites[key], self.days[0])  # a formulation at fault stops the run before it begins
             strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]
+            if settings.number <= 1:  # a population's first member speaks for the rest
+                strategy.compile_plugins(sites[key], self.days[0])
             arguments = self, name, sites[key], strategy, forecaster, study.seed, settings.real_time
             if isinstance(strategy, Hindsight):
                 plan = cache(partial(best_plan, strategy, sites[key], self._worlds[name], self.days))

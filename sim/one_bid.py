@@ -74,6 +74,8 @@ def one_bid(
     if desk:
         context = BidContext(record.info, Scheduler(bidder.site, "day_ahead"), record.projected_state)
         rounded, on_rounding = desk_bid(record.decision, context, record.early, record.gate is not None)
+        if (schedule := record.decision.schedule) and schedule.schedules[0].inputs.extension:
+            on_rounding.append("The rounding does not see your bidding model, and may break its constraints by a tick.")
         due = {name: offer for name, offer in rounded.items() if record.is_due(name)}
         return desk_table(due, operator, record.day), notes + on_rounding, record
     table = to_arrow("bids", [{"operator": operator, **rows} for _, rows in bid_records(record)])

@@ -8,12 +8,9 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from microbid.core.values import Array, Mask
 from microbid.solver.instance import Instance, InstanceBuilder
-from microbid.solver.linear_program import LinearProgram
+from microbid.solver.linear_program import MOST_CANCELLED, LinearProgram
 from microbid.solver.problem import PriceList, Problem
 from microbid.solver.program import Program
-
-_MOST_TAIL_WEIGHT = 0.9999
-"""With a CVaR weight of 1, scenarios outside the tail would have no weight, and would be scheduled arbitrarily."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +56,11 @@ class ExtensiveForm:
         if priorities := len(self.slacks):
             totals = self._summed([instance.lp.matrix[-priorities:] / count for instance in self.instances])
             self._add_rows(totals, np.full(priorities, -np.inf), np.inf)
+        if extension := problem.scenarios[0].extension:
+            self.lp, integers = extension.added_to(
+                self.lp, program, self.instances, self.columns, problem.probabilities
+            )
+            self.integers = np.append(self.integers, integers)
 
     def _stacked(self, is_shared: Mask) -> LinearProgram:
         lps, probabilities = [instance.lp for instance in self.instances], self._problem.probabilities
@@ -96,7 +98,7 @@ class ExtensiveForm:
     def _add_cvar(self) -> None:
         """Add CVaR = threshold − E[shortfall below the threshold] / tail_share (Rockafellar and Uryasev, 2000)."""
         problem, lps = self._problem, [instance.lp for instance in self.instances]
-        weight, count = min(problem.tail_weight, _MOST_TAIL_WEIGHT), len(lps)
+        weight, count = min(problem.tail_weight, MOST_CANCELLED), len(lps)
         profits = self._one_below_another([csr_array(lp.cost[None]) for lp in lps])
         offsets = np.array([lp.offset for lp in lps])
         reach = self._reach(profits, offsets)

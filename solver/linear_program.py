@@ -7,6 +7,9 @@ from scipy.sparse import csr_array
 
 from microbid.core.values import Array, Indices
 
+MOST_CANCELLED = 0.9999
+"""The most of expected profit that a risk measure may replace. A scenario with no weight is scheduled arbitrarily."""
+
 
 @dataclass(frozen=True)
 class LinearProgram:

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from microbid.core.values import Array, Indices
 from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum
 from microbid.solver.branch_bounds import BranchBounds
@@ -12,6 +14,7 @@ from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Problem, Solution
 from microbid.solver.program import Program
+from microbid.solver.unbounded import naming_unbounded
 
 _FORGET_EVERY = 4
 """Past intervals are deleted from HiGHS this many at a time, because each deletion costs a new factorisation."""
@@ -26,29 +29,38 @@ class Solver:
     def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:
         self._program, self._gap = program, gap
         self._builder, self._warm, self._bounds = InstanceBuilder(program), WarmLp(), BranchBounds()
-        self._forgotten = 0
+        self._forgotten, self._was_extended, self._columns = 0, False, np.arange(len(program.column_lower))[None]
 
     def solve(self, problem: Problem) -> Solution:
         program, instance = self._program, self._builder.fill(problem)
         integers = program.integers[program.value_interval[program.integers] < problem.relaxed_from]
         if problem.first < self._forgotten:
             self._warm, self._forgotten = WarmLp(), 0
+        whole, guess = instance.lp, instance.guess
+        if extension := problem.extension:
+            whole, own = extension.added_to(whole, program, [instance], self._columns, np.ones(1))
+            integers, guess = np.append(integers, own), np.append(guess, np.full(len(whole.cost) - len(guess), np.nan))
+        if extension or self._was_extended:
+            self._warm.start_afresh(whole.matrix.shape)
+            self._was_extended = bool(extension)
 
         def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return BranchAndBound(self._warm, self._bounds, lp, enforced, self._gap).run(instance.guess, feasible)
+            return BranchAndBound(self._warm, self._bounds, lp, enforced, self._gap).run(guess, feasible)
 
         shortcut = None
         if problem.common_slack:
             column = program.value_slots[problem.common_slack].span.start
             rank = next(rank for rank, columns in enumerate(program.slacks) if column in columns)
             shortcut = rank, partial(optimise, integers[program.value_interval[integers] <= problem.first])
-        best = solve_by_priority(instance.lp, program.slacks, partial(optimise, integers), shortcut)
+        with naming_unbounded(whole, program, self._columns, extension):
+            best = solve_by_priority(whole, program.slacks, partial(optimise, integers), shortcut)
         if problem.first >= self._forgotten + _FORGET_EVERY:
             self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
             self._warm.forget(program.row_interval < problem.first, column_interval < problem.first)
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         is_relaxed = bool(shortcut and (best.x[integers] % 1).any())
-        return Solution(best.objective, best.gap, is_optimal, instance.values(best.x), program.value_slots, is_relaxed)
+        values, added = instance.values(best.x[: self._columns.size]), extension.scalars(best.x) if extension else {}
+        return Solution(best.objective, best.gap, is_optimal, values, program.value_slots, is_relaxed, added)
 
     def reduced_costs(self, problem: Problem) -> Solution:
         """Solve the LP relaxation, and return it with each variable's reduced cost in place of its value."""

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from microbid.core.plugin import PluginFailed
 from microbid.core.values import Array
+
+if TYPE_CHECKING:
+    from microbid.solver.extension import Extension
 
 PriceList = Sequence[tuple[str, Array | float]]
 """Objective terms: the name of a variable or expression, and its coefficient."""
@@ -39,6 +43,8 @@ class Problem:
     """Integrality is relaxed from this interval on."""
     common_slack: str | None = None
     """A slack that is often needed. If no higher priority's is, integrality is relaxed after the interval `first`."""
+    extension: "Extension | None" = None
+    """Further rows and columns. Scenarios that are solved together all have the same."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,8 @@ class Solution:
     slots: Mapping[str, Slot]
     is_relaxed: bool = False
     """Whether a `common_slack` left some integer variables fractional."""
+    added: Mapping[str, float] = field(default_factory=dict)
+    """The values of an extension's variables that have no index."""
 
     def __getitem__(self, name: str) -> Array:
         return self.slots[name].of(self.values)

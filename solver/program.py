@@ -98,9 +98,9 @@ class Program:
 def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
     """Compile a model. `interval_hours` weights the slacks, so a short interval counts for less than a long one."""
     variables = list(model.component_objects(Var))
-    input_slots, inputs = _lay_out(v for v in variables if is_input(v))
-    decision_slots, decisions = _lay_out(v for v in variables if not is_input(v))
-    expression_slots, expressions = _lay_out(model.component_objects(Expression), start=len(decisions))
+    input_slots, inputs = lay_out(v for v in variables if is_input(v))
+    decision_slots, decisions = lay_out(v for v in variables if not is_input(v))
+    expression_slots, expressions = lay_out(model.component_objects(Expression), start=len(decisions))
     column_of = {id(v): column for column, v in enumerate(decisions)}
     input_of = {id(v): position for position, v in enumerate(inputs)}
 
@@ -153,7 +153,8 @@ def shape_of(component: Any) -> tuple[int, ...]:
     return tuple(len(axis) for axis in component.index_set().subsets())
 
 
-def _lay_out(components: Iterable[Any], start: int = 0) -> tuple[dict[str, Slot], list[Any]]:
+def lay_out(components: Iterable[Any], start: int = 0) -> tuple[dict[str, Slot], list[Any]]:
+    """Give the components' members places in one vector. Return each component's slot, and the members in order."""
     slots = {}
     members: list[Any] = []
     for component in components:

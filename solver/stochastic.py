@@ -14,6 +14,7 @@ from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Solution
 from microbid.solver.program import Program
+from microbid.solver.unbounded import naming_unbounded
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,12 @@ class StochasticSolver:
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
             return BranchAndBound(self._warm, self._bounds, lp, form.integers, self._gap).run(guess, feasible)
 
-        best = solve_by_priority(form.lp, form.slacks, optimise)
+        with naming_unbounded(form.lp, self._program, form.columns, extension := problem.scenarios[0].extension):
+            best = solve_by_priority(form.lp, form.slacks, optimise)
+        added, slots = extension.scalars(best.x) if extension else {}, self._program.value_slots
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         scenarios = [
-            Solution(instance.lp.objective(x), best.gap, is_optimal, instance.values(x), self._program.value_slots)
+            Solution(instance.lp.objective(x), best.gap, is_optimal, instance.values(x), slots, added=added)
             for instance, x in zip(form.instances, best.x[form.columns], strict=True)
         ]
         return StochasticSolution(best.objective, best.gap, is_optimal, scenarios)

@@ -60,11 +60,11 @@ def add_components(block: Any, plugin: Plugin, formulate: Callable[[], Any], kin
     for name, line in lines.items():
         if (component := block.component(name)) is None:
             continue
-        component.origin = f'{plugin.source} adds "{name}"{line}'
         inner = component.values() if component.ctype is Block else ()
         for part in (component, *(part for one in inner for part in one.component_objects())):
+            part.origin = f'{plugin.source} adds "{part.local_name}"{line}'
             if flaw := _flaw(part, kinds):
-                raise PluginSolveFailed(f"{component.origin}, which {flaw}.")
+                raise PluginSolveFailed(f"{part.origin}, which {flaw}.")
     return returned
 
 

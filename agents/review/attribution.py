@@ -12,6 +12,7 @@ import numpy as np
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.agents.strategies.plugin import OWN_ESTIMATE
 from microbid.agents.strategies.stochastic import profiles_of
 from microbid.agents.strategies.strategy import BidDecision
 from microbid.assets.microgrid import States, same_states
@@ -63,6 +64,8 @@ class Attribution:
     def causes(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, float]]:
         """Yield each cause and its amount in $, except `OPERATION`, the remainder. May raise `SolveFailed`."""
         case, profit = self._at_gate_closure, None
+        if (forecast_profit := self._decision.forecast_profit) is not None:
+            yield OWN_ESTIMATE, forecast_profit - sum(self._decision.expected.values())
         if self._site.wiring and self._decision.sees_feeder:
             yield NETWORK, 0.0
         elif self._site.wiring:

@@ -13,6 +13,7 @@ from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Mask
 from microbid.market.bids import Awards
+from microbid.solver.extension import Extension
 from microbid.solver.problem import Bounds, PriceList
 
 
@@ -84,6 +85,8 @@ class ScheduleInputs:
     """The days whose periods make up the horizon, if the schedule chooses the awards. They set the products' blocks."""
     early_awards: Awards = field(default_factory=dict)
     """The awards of earlier gates, which a schedule that chooses the rest must keep."""
+    extension: Extension | None = None
+    """What a bidding model adds to the MILP."""
 
     @property
     def feeder_slots(self) -> int | None:

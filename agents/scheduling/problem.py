@@ -88,7 +88,8 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         extra += day_ahead_schedule.tie_breaks(objective.device_terms(site, forecast))
     prices = [*base.prices, *_prices(extra), *case.guide_prices] if extra or case.guide_prices else base.prices
     common_slack = "missed" if case.is_rolling and site.is_called else None
-    problem = Problem(inputs, prices, case.first, case.likely_commitments, case.bounds, case.relaxed_from, common_slack)
+    search = case.likely_commitments, case.bounds, case.relaxed_from, common_slack
+    problem = Problem(inputs, prices, case.first, *search, case.extension)
     return problem, [*base.terms, *extra]
 
 

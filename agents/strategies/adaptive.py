@@ -1,5 +1,6 @@
 """The `adaptive` strategy, which learns online which of several strategies to bid."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -8,14 +9,16 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
+from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.strategies.deterministic import Deterministic
 from microbid.agents.strategies.igdt import Igdt
-from microbid.agents.strategies.optimising import Optimising
+from microbid.agents.strategies.optimising import NO_CURVE_FOR_A_MODEL, Optimising
 from microbid.agents.strategies.plugin import PluginStrategy, as_strategy
 from microbid.agents.strategies.point_forecast import point_forecast
 from microbid.agents.strategies.robust import Robust
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, NoBid, Strategy, Trial
 from microbid.agents.strategies.two_stage import TwoStage
+from microbid.core.calendar import Day
 from microbid.core.errors import Place, SettingError
 from microbid.core.plugin import PluginFactory, PluginFailed
 from microbid.core.values import Array
@@ -63,8 +66,10 @@ class Adaptive(Strategy):
     @field_validator("among", mode="before")
     @classmethod
     def _named(cls, given: Any) -> Any:
-        if isinstance(given, list | tuple):
+        if isinstance(listed := given, list | tuple):
             given = {_label(item): item for item in given}
+            if any(" object>" in _label(item) and given[_label(item)] is not item for item in listed):
+                raise SettingError("has objects that cannot be told apart. Name them, as in {one: ..., other: ...}.")
         if isinstance(given, dict) and len(given) < 2:
             raise SettingError("needs two or more different strategies, such as [deterministic, robust].")
         return given
@@ -74,6 +79,8 @@ class Adaptive(Strategy):
         for label, candidate in self.among.items():
             if self.curve and getattr(candidate, "day_ahead_schedule", False):
                 raise SettingError(f'cannot apply to "{label}", which bids its day_ahead_schedule. Remove it.', "curve")
+            if self.curve and getattr(candidate, "model", None):
+                raise SettingError(NO_CURVE_FOR_A_MODEL, "curve")
         return self
 
     def decide(self, context: BidContext) -> BidDecision:
@@ -103,6 +110,10 @@ class Adaptive(Strategy):
     def with_plugins(self, create: PluginFactory, path: Place) -> Self:
         among = {label: one.with_plugins(create, (*path, "among", label)) for label, one in self.among.items()}
         return self.model_copy(update={"among": among})
+
+    def compile_plugins(self, site: MicrogridModel, day: Day) -> None:
+        for candidate in self.among.values():
+            candidate.compile_plugins(site, day)
 
     def scenario_settings(self) -> Iterator[tuple[Place, Scenarios]]:
         for label, candidate in self.among.items():
@@ -145,9 +156,16 @@ def _on_their_own_awards(context: BidContext) -> dict[str, BidContext]:
 
 def _label(given: Any) -> str:
     """The label of a listed candidate, such as "robust" or "robust, gamma 0.3"."""
-    if not isinstance(given, dict):
-        return str(given)
-    return ", ".join(str(value) if key == "type" else f"{key} {value}" for key, value in given.items())
+    if isinstance(given, dict):
+        return ", ".join(
+            _label_of(value) if key == "type" else f"{key} {_label_of(value)}" for key, value in given.items()
+        )
+    return _label_of(given)
+
+
+def _label_of(value: Any) -> str:
+    """A setting as text. A class's or an object's has no address in it, so that it is the same in every run."""
+    return value.__name__ if isinstance(value, type) else re.sub(" at 0x[0-9a-fA-F]+", "", str(value))
 
 
 def by_mean(labels: Sequence[str], scores: Sequence[DayScores], half_life_days: float) -> list[str]:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from microbid.agents.scheduling.objective import real_time_money
 from microbid.agents.scheduling.schedule import StochasticSchedule
-from microbid.agents.strategies.optimising import draw
+from microbid.agents.strategies.drawing import draw
 from microbid.agents.strategies.stochastic import ScenarioModel
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
 from microbid.agents.strategies.two_stage import WithRecourse

@@ -1,17 +1,24 @@
 """The base of the optimising strategies. Each picks its scenarios and its objective, and may then add bid curves."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, Self
 
+from pydantic import PrivateAttr, model_validator
+
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.strategies.bidding_model import BiddingModel
 from microbid.agents.strategies.curves import with_curves
 from microbid.agents.strategies.point_forecast import firm_bid
 from microbid.agents.strategies.stochastic import ScenarioModel, mean_profiles
-from microbid.agents.strategies.strategy import BidContext, BidDecision, Strategy
+from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic, NoBid, Strategy
+from microbid.core.calendar import Day
+from microbid.core.errors import Place, SettingError
+from microbid.core.plugin import OnlyPlugin, PluginFactory, PluginFailed
 from microbid.scenarios.generation.scenario_set import ScenarioSet
-from microbid.scenarios.generation.settings import Scenarios
 from microbid.solver.problem import SolveFailed
+
+NO_CURVE_FOR_A_MODEL = 'cannot go with "model", since the curve\'s steps would not keep to it. Remove one of the two.'
 
 
 class Optimising(Strategy):
@@ -25,6 +32,21 @@ class Optimising(Strategy):
     network: Literal["aware", "blind"] = "aware"
     """Whether the bid respects the feeder's limits and losses (`aware`), or treats the microgrid as a single bus
     (`blind`). Real-time operation always respects them."""
+    model: OnlyPlugin = None
+    """Bidding model of your own, which adds variables, constraints and objective terms to the bid's MILP. If left out,
+    there is none."""
+
+    _model: BiddingModel | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _model_bids_quantities(self) -> Self:
+        if self.curve and self.model:
+            raise SettingError(NO_CURVE_FOR_A_MODEL, "curve")
+        return self
+
+    @property
+    def label(self) -> str:
+        return f"{self.type} with {self.model.source}" if self.model else self.type
 
     @abstractmethod
     def choose_scenarios(self, context: BidContext) -> ScenarioSet:
@@ -40,7 +62,8 @@ class Optimising(Strategy):
     def decide(self, context: BidContext) -> BidDecision:
         scenarios, sees_feeder = self.choose_scenarios(context), self.network == "aware"
         context = context if sees_feeder else context.with_fresh_solver(sees_feeder=False)
-        decision = replace(self.optimise(context, scenarios), scenarios=scenarios, sees_feeder=sees_feeder)
+        decision = self._with_model(context, scenarios) if self._model else self.optimise(context, scenarios)
+        decision = replace(decision, scenarios=scenarios, sees_feeder=sees_feeder)
         if not self.curve:
             return decision
         try:
@@ -50,14 +73,26 @@ class Optimising(Strategy):
             context.events.append(("fallback", f"A solve for the curves failed ({failure}), so quantities were bid."))
             return decision
 
+    def _with_model(self, context: BidContext, scenarios: ScenarioSet) -> BidDecision:
+        """Optimise with the plug-in's additions, and report its variables that have no index."""
+        assert self._model and self.model
+        try:
+            decision = self.optimise(replace(context, extension=self._model.extension(context, scenarios)), scenarios)
+        except PluginFailed:
+            raise
+        except SolveFailed as failure:
+            raise NoBid(f"With the constraints of {self.model.source}, the bid's solve failed ({failure}).") from None
+        scalars = decision.schedule.schedules[0].solution.added if decision.schedule else {}
+        own = (Diagnostic(name.partition(".")[2], value, self.model.source) for name, value in scalars.items())
+        return replace(decision, diagnostics=[*decision.diagnostics, *own])
 
-def draw(context: BidContext, scenarios: Scenarios, series: Iterable[str], with_real_time: bool) -> ScenarioSet:
-    """Draw scenarios of `series`. The real-time price gets them only `with_real_time`, or from a file.
+    def with_plugins(self, create: PluginFactory, path: Place) -> Self:
+        own = {str(key): one.with_plugins(create, (*path, key)) for (key,), one in self.scenario_settings()}
+        ready = self.model_copy(update=own)
+        if self.model:
+            ready._model = BiddingModel(create(self.model, "formulate", (*path, "model")))
+        return ready
 
-    That price is best left out where it cannot change the bid, since its spikes would dominate scenario reduction.
-    A product's real-time price never can, since every scenario holds its awards.
-    """
-    market = context.site.market
-    left_out = {None if with_real_time else market.energy_prices.real_time_series, *market.late_series}
-    series = [name for name in series if (scenarios.file or name not in left_out) and name not in context.info.cleared]
-    return scenarios.draw(context.info, series, context.rng(), context.note_short_history)
+    def compile_plugins(self, site: MicrogridModel, day: Day) -> None:
+        if self._model:
+            self._model.compiled(site, day, 1)

@@ -1,26 +1,27 @@
-"""A user's own strategy: what it is handed, what it returns, and the checks on that."""
+"""A user's own strategy: what it returns, and the checks on that."""
 
-import datetime as dt
+import math
+import reprlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PrivateAttr
 
-from microbid.agents.strategies.point_forecast import firm_bid, schedule_to_serve
-from microbid.agents.strategies.stochastic import mean_profiles
-from microbid.agents.strategies.strategy import BidContext, BidDecision, NoBid, Strategy
+from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.strategies.gate import Gate, by_period
+from microbid.agents.strategies.point_forecast import schedule_to_serve
+from microbid.agents.strategies.strategy import BidContext, BidDecision, Strategy
 from microbid.core.calendar import Day
-from microbid.core.errors import Place, SettingError
-from microbid.core.plugin import Instance, Plugin, PluginFactory, PluginFailed, as_plugin, type_names
+from microbid.core.errors import Place, SettingError, suggest
+from microbid.core.plugin import Instance, Plugin, PluginFactory, as_plugin, type_names
 from microbid.core.settings import as_type
-from microbid.core.values import Array, Indices
-from microbid.market.bids import Bid, Offer, clean_mw, reason_to_reject
+from microbid.market.bids import Offer, clean_mw, reason_to_reject
 from microbid.market.early_awards import with_awards
-from microbid.scenarios.generation.scenario_set import ScenarioSet
-from microbid.scenarios.information.history import History
+from microbid.market.ledger import REAL_TIME_ENERGY, all_lines
 
 
 @dataclass(frozen=True)
@@ -39,49 +40,20 @@ Offers = Mapping[str, ArrayLike | Step | Sequence[Step]]
 """A plug-in's bid, by product, with "energy" as one of them: self-scheduled MW, or the steps of a bid curve."""
 
 
-class Gate:
-    """What an operator knows at gate closure for `day`. Arrays have one number for each of its market periods."""
+@dataclass(frozen=True)
+class Bid:
+    """A plug-in's offers, with the profit that it expects of them: in $, or in $ by ledger line."""
 
-    def __init__(self, context: BidContext) -> None:
-        self._context, info, site = context, context.info, context.site
-        self.day: dt.date = info.day.date
-        self.clock_hours: Indices = info.day.clock_hours.repeat(info.day.periods_per_hour)
-        """The hour on the clock of each period: 0 to 23, with one missing or repeated when the clocks change."""
-        self.clock_periods: Indices = info.day.clock_periods.copy()
-        """Each period's column in the tables of a `History`. In an hourly market, it equals `clock_hours`."""
-        self.period_h: float = info.day.period_h
-        """The length of a period, in hours."""
-        self.products: tuple[str, ...] = tuple(site.products)
-        """The capacity products that the operator may sell."""
-        self.awards: dict[str, Array] = {name: mw.copy() for name, mw in context.awards.items()}
-        """The MW awarded for `day` at earlier gates, by product. An offer of one of those products is ignored."""
-        self.tie_mw: Array = context.tie_mw
-        """The forecast limit of the tie line, at the point of common coupling, in MW."""
-        states = zip(site.devices, context.initial_state, strict=True)
-        self.stored_mwh: dict[str, float] = {name: state["soc_mwh"] for name, state in states if "soc_mwh" in state}
-        """Each battery's state of charge, in MWh, as projected for the start of `day`."""
-        self.rng: np.random.Generator = context.rng()
-        """A random generator that is seeded for this operator and this day."""
+    offers: Offers
+    expected: float | Mapping[str, float]
 
-    def history(self, series: str) -> History:
-        """What is known of a series at gate closure."""
-        return self._context.info.history(series)
 
-    def forecast(self, series: str) -> Array:
-        """The operator's point forecast of a series, for each period of `day`."""
-        info = self._context.info
-        return info.day.by_period(info.forecast(self.history(series).series))
-
-    def plan(self, forecasts: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
-        """The MW that `deterministic` would bid, by product, with `forecasts` in place of those series' own."""
-        day, forecasts = self._context.info.day, forecasts or {}
-        given = {self.history(name).series: _by_period(numbers, day, name) for name, numbers in forecasts.items()}
-        bid = firm_bid(self._context, mean_profiles(self._context, ScenarioSet.certain(given))).bid
-        return {name: offer.award_mw(0.0) for name, offer in bid.items()}
+OWN_ESTIMATE = "own_estimate"
+"""The line of `expected`, and the cause in attribution, for what a plug-in expects beyond the forecast's profit."""
 
 
 class PluginStrategy(Plugin, Strategy):
-    """A bidding strategy of your own. Its expected profit is that of serving its bid on the point forecast."""
+    """A bidding strategy of your own. Unless it says otherwise, it expects what its bid earns on the forecast."""
 
     type: Literal["plugin"] = "plugin"
     _instance: Instance = PrivateAttr()
@@ -96,18 +68,19 @@ class PluginStrategy(Plugin, Strategy):
         return ready
 
     def decide(self, context: BidContext) -> BidDecision:
-        gate = Gate(context)
-        day, tie_mw = context.info.day, gate.tie_mw.copy()
+        made, day = self._instance.call("bid", Gate(context)), context.info.day
         try:
-            bid = with_awards(_as_bid(self._instance.call("bid", gate), day), context.awards)
-        except PluginFailed as failure:
-            raise NoBid(str(failure)) from None
+            bid = with_awards(_as_bid(made.offers if isinstance(made, Bid) else made, day), context.awards)
+            if reason := reason_to_reject(bid, context.site.products, context.tie_mw, day):
+                raise ValueError(reason)
+            schedule = schedule_to_serve(bid, context)
+            decision = BidDecision(bid, schedule.by_line(), schedule.commitments())
+            if not isinstance(made, Bid):
+                return decision
+            expected = _as_expected(made.expected, decision.expected, context.site)
+            return replace(decision, expected=expected, forecast_profit=schedule.profit())
         except ValueError as flaw:
-            raise NoBid(f"{self.source} gave a bad bid: {flaw}.") from None
-        if reason := reason_to_reject(bid, context.site.products, tie_mw, day):
-            raise NoBid(f"{self.source} gave a bad bid: {reason}.")
-        schedule = schedule_to_serve(bid, context)
-        return BidDecision(bid, schedule.by_line(), schedule.commitments())
+            raise self._instance.flaw("bid", f"gave a bad bid: {flaw}") from None
 
 
 def as_strategy(given: Any) -> Any:
@@ -119,7 +92,7 @@ def as_strategy(given: Any) -> Any:
     return given
 
 
-def _as_bid(offers: Any, day: Day) -> Bid:
+def _as_bid(offers: Any, day: Day) -> dict[str, Offer]:
     """Convert what a plug-in returned into a bid. Raises `ValueError` with the flaw, if it has one."""
     if not isinstance(offers, Mapping):
         raise ValueError(f'it returned {type(offers).__name__}, and not a dict such as {{"energy": mw}}')
@@ -130,21 +103,24 @@ def _as_offer(given: Any, day: Day, product: str) -> Offer:
     """Convert one product's MW or steps into an offer, with self-schedules first and then rising prices."""
     is_steps = isinstance(given, list | tuple) and all(isinstance(step, Step) for step in given)
     steps = (given or [Step(0)]) if is_steps else [given if isinstance(given, Step) else Step(given)]
-    mw = np.column_stack([_by_period(step.mw, day, product) for step in steps])
+    mw = np.column_stack([by_period(step.mw, day, product) for step in steps])
     no_price, what = np.full(day.periods, np.nan), f"{product}'s price"
-    price = np.column_stack([no_price if step.price is None else _by_period(step.price, day, what) for step in steps])
+    price = np.column_stack([no_price if step.price is None else by_period(step.price, day, what) for step in steps])
     order = np.argsort(np.nan_to_num(price, nan=-np.inf), axis=1, kind="stable")
     return Offer(clean_mw(np.take_along_axis(mw, order, 1)), np.take_along_axis(price, order, 1))
 
 
-def _by_period(given: Any, day: Day, what: str) -> Array:
-    """`given` as a finite number for each period. `what` names it in the `ValueError` if it is not that."""
-    try:
-        numbers = np.array(given, float)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{what} is not made of numbers") from None
-    if numbers.shape not in ((), (day.periods,)):
-        raise ValueError(f"{what} has the shape {numbers.shape}, but the day has {day.periods} {day.period_name}s")
-    if not np.isfinite(numbers).all():
-        raise ValueError(f"{what} is not a finite number in every {day.period_name}")
-    return np.broadcast_to(numbers, day.periods).copy()
+def _as_expected(stated: Any, by_line: Mapping[str, float], site: MicrogridModel) -> dict[str, float]:
+    """What a plug-in says that it expects, by ledger line. Raises `ValueError` with the flaw, if it has one."""
+    if not isinstance(stated, Mapping):
+        return {**by_line, OWN_ESTIMATE: _dollars(stated) - sum(by_line.values())}
+    known = [*all_lines(site.products), REAL_TIME_ENERGY, *by_line]
+    for line in stated.keys() - known:
+        raise ValueError(f'it expects "{line}", which is no ledger line. {suggest(str(line), known)}')
+    return {line: _dollars(amount) for line, amount in stated.items()}
+
+
+def _dollars(given: Any) -> float:
+    if not (isinstance(given, Real) and math.isfinite(given)):
+        raise ValueError(f"it expects {reprlib.repr(given)}, which is not a finite number")
+    return float(given)

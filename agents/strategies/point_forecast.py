@@ -29,7 +29,8 @@ def bid_inputs(context: BidContext, profiles: TimeSeries) -> ScheduleInputs:
     info, site = context.info, context.site
     look_ahead = info.profiles(site.values).hourly(info.day) if site.looks_ahead else None
     horizon, state = Horizon.of_periods(info.day), context.initial_state
-    return ScheduleInputs(horizon, profiles, state, look_ahead=look_ahead, days=[info.day], early_awards=context.awards)
+    inputs = ScheduleInputs(horizon, profiles, state, look_ahead=look_ahead, days=[info.day])
+    return replace(inputs, early_awards=context.awards, extension=context.extension)
 
 
 def firm_bid(context: BidContext, profiles: TimeSeries) -> BidDecision:
@@ -62,4 +63,6 @@ def schedule_to_serve(bid: Bid, context: BidContext) -> Schedule:
 
 def _serving(bid: Bid, context: BidContext, profiles: TimeSeries) -> Schedule:
     awards = schedulable(clear(bid, context.site.market.prices(profiles)))
-    return context.scheduler.solve(replace(bid_inputs(context, profiles), awards=awards, early_awards={}))
+    return context.scheduler.solve(
+        replace(bid_inputs(context, profiles), awards=awards, early_awards={}, extension=None)
+    )

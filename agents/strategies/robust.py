@@ -4,7 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from microbid.agents.strategies.optimising import Optimising, draw
+from microbid.agents.strategies.drawing import draw
+from microbid.agents.strategies.optimising import Optimising
 from microbid.agents.strategies.strategy import BidContext
 from microbid.assets.devices.renewable import Renewable
 from microbid.core.settings import Share

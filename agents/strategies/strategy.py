@@ -28,6 +28,7 @@ from microbid.market.settlement import Delivery, settle
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.generation.settings import Scenarios
 from microbid.scenarios.information.information_set import InformationSet
+from microbid.solver.extension import Extension
 from microbid.solver.problem import SolveFailed
 
 
@@ -58,6 +59,8 @@ class BidDecision:
     """Whether the bid took the feeder's limits and losses into account."""
     schedule: StochasticSchedule | None = None
     """The devices' schedule in each scenario, if the strategy made one."""
+    forecast_profit: float | None = None
+    """If a plug-in stated `expected` itself: the profit of serving its bid on the point forecast, in $."""
 
     def position(self, day: Day, profiles: TimeSeries, awards: Awards) -> DayAheadPosition:
         """The position that this bid's awards, by period, give."""
@@ -100,6 +103,8 @@ class BidContext:
     """The day's awards from earlier gates. A decision's bid has a self-schedule of each, and cannot revise them."""
     trial: Trial | None = None
     """The trial of the decision at the day's previous gate, if it had one."""
+    extension: Extension | None = None
+    """What a bidding model adds to the bid's MILP."""
 
     @property
     def site(self) -> MicrogridModel:
@@ -168,6 +173,9 @@ class Strategy(Settings):
     def with_plugins(self, create: PluginFactory, path: Place) -> Self:
         """The strategy with its plug-ins instantiated for one operator. `path` is its place in the study."""
         return self
+
+    def compile_plugins(self, site: MicrogridModel, day: Day) -> None:
+        """Compile any bidding model before the run, so that a fault in it is found at once."""
 
     def scenario_settings(self) -> Iterator[tuple[Place, Scenarios]]:
         """Yield each `scenarios` key of the strategy, with its place."""

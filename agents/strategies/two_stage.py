@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from microbid.agents.real_time.emulator import run_unmanaged
-from microbid.agents.strategies.optimising import Optimising, draw
+from microbid.agents.strategies.drawing import draw
+from microbid.agents.strategies.optimising import Optimising
 from microbid.agents.strategies.stochastic import ScenarioModel, mean_profiles
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
 from microbid.core.errors import SettingError

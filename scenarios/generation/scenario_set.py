@@ -7,6 +7,8 @@ import numpy as np
 
 from microbid.core.values import Array
 
+MAX_SCENARIOS = 5_000
+
 
 @dataclass(frozen=True)
 class ScenarioSet:

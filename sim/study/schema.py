@@ -38,6 +38,7 @@ from microbid.market.pool.settings import PoolMarket
 from microbid.market.products import ENERGY
 from microbid.market.rules import Market
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
+from microbid.scenarios.generation.scenario_set import MAX_SCENARIOS
 from microbid.sim.results.tables import LOSSES, SPILL, summary_columns
 from microbid.sim.study.data_file import DataFile, Zone
 from microbid.sim.study.origin import Origin
@@ -46,7 +47,6 @@ from microbid.sim.study.rulebook import SECTIONS, Applied, with_rules
 MAX_DAYS = 10_000
 MAX_OPERATORS = 10_000
 MAX_WARM_UP_DAYS = 366
-MAX_SCENARIOS = 5_000
 
 
 class Variety(Settings):

@@ -8,7 +8,7 @@ from pytest import approx
 import microbid
 from stories import Miss, Outcome, assert_same_tables, battery, study, wind, write_text
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def beside(given, folder, example):
