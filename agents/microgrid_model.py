@@ -4,7 +4,6 @@ from collections.abc import Collection, Hashable
 
 import numpy as np
 
-from microbid.assets.devices.battery import Battery
 from microbid.assets.microgrid import Microgrid, States
 from microbid.assets.network.feeder import Feeder
 from microbid.assets.network.limits import Limits
@@ -54,13 +53,13 @@ class MicrogridModel:
         """The values on which the objective and the market constraints depend."""
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
         """The positions of the devices that sell a capacity product."""
-        self.looks_ahead = any(isinstance(d, Battery) and d.soc_day_end == "free" for d in devices)
-        self.batteries = {
-            at: d
-            for at, d in enumerate(devices)
-            if isinstance(d, Battery) and d.usable_mwh and d.charge_mw + d.discharge_mw
-        }
-        """The batteries that can store and move energy, by position."""
+        stores = {at: store for at, device in enumerate(devices) if (store := device.as_storage())}
+        self.looks_ahead = any(store.day_end_mwh is None for store in stores.values())
+        """Whether some store's energy at midnight is left to a look-ahead day."""
+        self.adds_look_ahead_day = self.looks_ahead
+        """Whether the MILP must add that day. A horizon that already runs through it does not need it."""
+        self.batteries = {at: store for at, store in stores.items() if store.can_move}
+        """What each device that can store and move energy declares of itself, by position."""
         weather = [value for device in devices for value in device.values() if value.kind not in ("any", "share")]
         self.weather_values = list(dict.fromkeys(value for value in weather if value.series))
         """The values of the devices that are series of load, wind, sun or temperature."""

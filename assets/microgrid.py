@@ -1,6 +1,5 @@
 """A microgrid: the devices behind one tie line, at the point of common coupling with the grid."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,16 +9,14 @@ from pydantic import Field, WrapSerializer, WrapValidator, model_validator
 
 from microbid.assets.devices import AnyDevice
 from microbid.assets.devices.device import Device, ReactiveCapability, State
-from microbid.assets.devices.incentive_response import IncentiveResponse
-from microbid.assets.devices.load import DemandResponse, Load
-from microbid.assets.devices.price_response import PriceResponse
-from microbid.assets.devices.renewable import Renewable
+from microbid.assets.devices.load import Load
 from microbid.assets.network.feeder import Feeder
 from microbid.assets.network.settings import Network
-from microbid.core.errors import SettingError, suggest
+from microbid.core.errors import SettingError
 from microbid.core.parts import read_part, write_part
+from microbid.core.plugin import Plugin
 from microbid.core.settings import Settings
-from microbid.core.values import PowerValue, Value
+from microbid.core.values import ZERO, PowerValue, Value
 
 States = Sequence[State]
 """The state of each device, in the order of the microgrid's devices."""
@@ -42,22 +39,21 @@ class Microgrid(Settings):
 
     @model_validator(mode="after")
     def _responses_have_their_loads(self) -> Self:
-        loads = {name: device for name, device in self.devices.items() if isinstance(device, Load)}
-        for name, device in self.devices.items():
-            if not isinstance(device, PriceResponse | IncentiveResponse):
-                continue
-            if device.load not in loads:
-                fix = suggest(device.load, loads)
-                raise SettingError(f'is "{device.load}", but no load has that name. {fix}', "devices", name, "load")
-            if device.bus not in (None, loads[device.load].bus):
-                raise SettingError(f'is not the bus of "{device.load}". Remove it.', "devices", name, "bus")
-            if (share := self._contract_share(device.load)) > 1 + 1e-9 and isinstance(device, IncentiveResponse):
-                complaint = f'and the other contracts on "{device.load}" add up to {share:g}.'
-                raise SettingError(f"{complaint} Keep the sum at 1 or less.", "devices", name, "max_share")
+        self._modified(ZERO)
         return self
 
+    @property
+    def metered(self) -> dict[str, Device]:
+        """The devices that have a model and a meter of their own, which a price response does not."""
+        return {name: device for name, device in self.devices.items() if isinstance(device, Device)}
+
+    @property
+    def modifiers(self) -> list[str]:
+        """The names of the devices that act on another one."""
+        return self._modified(ZERO)[1]
+
     def initial_states(self) -> States:
-        return [device.initial_state() for device in self.devices.values() if isinstance(device, Device)]
+        return [device.initial_state() for device in self.metered.values()]
 
     def for_period(self, period_h: float, *place: str) -> Self:
         """The microgrid in a market whose periods are this long. A `SettingError` has `place` before its own path."""
@@ -77,23 +73,24 @@ class Microgrid(Settings):
 
     def modelled_devices(self, day_ahead_price: Value, feeder: Feeder | None) -> dict[str, Device]:
         """The devices of the MILP: price responses are folded into their loads, and the feeder's bus loads added."""
-        devices = {name: device for name, device in self.devices.items() if isinstance(device, Device)}
-        renewables = [device for device in devices.values() if isinstance(device, Renewable)]
-        loads = {}
-        for name, load in devices.items():
-            if isinstance(load, Load):
-                tariffs = [d for d in self.devices.values() if isinstance(d, PriceResponse) and d.load == name]
-                reshapes = [partial(tariff.reshape, day_ahead_price, renewables) for tariff in tariffs]
-                edges = [edge for tariff in tariffs for edge in tariff.edges]
-                lasting_share = math.prod(tariff.lasting_share for tariff in tariffs)
-                response = DemandResponse(reshapes, edges, min(self._contract_share(name), 1.0), lasting_share)
-                loads[name] = load.with_response(response)
-        devices |= {name: d.for_load(loads[d.load]) for name, d in devices.items() if isinstance(d, IncentiveResponse)}
-        return {**devices, **loads, **(_bus_loads(self.network, feeder) if self.network and feeder else {})}
+        devices, _ = self._modified(day_ahead_price)
+        return {**devices, **(_bus_loads(self.network, feeder) if self.network and feeder else {})}
 
-    def _contract_share(self, load: str) -> float:
-        """The fraction of a load that its incentive responses may curtail between them."""
-        return sum(d.max_share for d in self.devices.values() if isinstance(d, IncentiveResponse) and d.load == load)
+    def _modified(self, day_ahead_price: Value) -> tuple[dict[str, Device], list[str]]:
+        """The devices once each has acted on the others, and the names of those that did.
+
+        Those with no meter act first, so that a contract curtails the demand that a tariff leaves.
+        """
+        if any(isinstance(device, Plugin) for device in self.devices.values()):
+            return {}, []  # a stored study's plug-ins are not loaded, so it cannot be modelled
+        devices, modifiers = self.metered, list[str]()
+        for name in sorted(self.devices, key=devices.__contains__):
+            try:
+                changed = devices.get(name, self.devices[name]).modified(name, devices, day_ahead_price)
+            except SettingError as mistake:
+                raise SettingError(mistake.complaint, "devices", name, *mistake.path) from None
+            devices, modifiers = {**devices, **changed}, [*modifiers, name] if changed else modifiers
+        return devices, modifiers
 
 
 class _BusLoad(Load):
@@ -130,7 +127,7 @@ def plain_states(states: States) -> list[dict[str, float]]:
     return [{name: float(number) for name, number in state.items()} for state in states]
 
 
-def same_states(left: States, right: States, but: str | None = None) -> bool:
-    """Whether two lists of states agree to within 1e-6, apart from the field named `but`."""
+def same_states(left: States, right: States) -> bool:
+    """Whether two lists of states agree to within 1e-6, in each field that `left` has."""
     pairs = zip(left, right, strict=True)
-    return all(abs(one[name] - other[name]) < 1e-6 for one, other in pairs for name in one if name != but)
+    return all(abs(one[name] - other[name]) < 1e-6 for one, other in pairs for name in one)

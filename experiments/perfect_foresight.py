@@ -10,7 +10,6 @@ from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.oracle import Oracle
-from microbid.assets.devices.battery import Battery
 from microbid.assets.microgrid import States, same_states
 from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
@@ -53,18 +52,15 @@ class PerfectForesight:
     """
 
     def __init__(self, study: Study, microgrid: str, when: Value) -> None:
-        devices = {
-            name: device.model_copy(update={"soc_day_end": device.soc_min})  # the look-ahead day sets the final level
-            if isinstance(device, Battery) and device.soc_day_end == "free"
-            else device
-            for name, device in study.microgrids[microgrid].devices.items()
-        }
-        settings = study.microgrids[microgrid].model_copy(update={"devices": devices, "held_back_mw": when})
+        given = study.microgrids[microgrid]
+        devices = given.devices | {name: device._open_ended() for name, device in given.metered.items()}
+        settings = given.model_copy(update={"devices": devices, "held_back_mw": when})
         oracle = OperatorSettings(microgrid=microgrid, strategy=Oracle())
         self.data = load_data(study.model_copy(update={"microgrids": {microgrid: settings}, "operators": {"": oracle}}))
         self.days, self._when = self.data.world.calendar.between(study.start, study.end), when
         market, holding = study.market.traded, settings.model_copy(update={"held_back_mw": _HELD_BACK})
         self._model = MicrogridModel(holding, market, market.products, self.data.feeders.get(microgrid), study.currency)
+        self._model.adds_look_ahead_day = False  # each horizon here has the next day itself
 
     def requested(self, day: Day) -> Array:
         """Return the fraction of the MW that is to be held back in each period of `day`."""

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from microbid.assets.devices.generator import Generator
 from microbid.core.currency import amount_in
 from microbid.core.errors import InputError, suggest, writing_in
 from microbid.core.values import ShareValue, Value
@@ -135,4 +134,7 @@ def _schedules(study: Study, tick: Tick, task: tuple[Request, Sequence[float], _
 
 
 def _generators_mw(study: Study, microgrid: str) -> float:
-    return sum(d.max_mw for d in study.microgrids[microgrid].devices.values() if isinstance(d, Generator))
+    """The capacity of the dispatchable plants. One that is a series has no single figure, and is left out."""
+    rated = [(d, d.power_rating()) for d in study.microgrids[microgrid].metered.values() if d.role == "dispatchable"]
+    sizes = [getattr(device, rating.key) for device, rating in rated if rating and rating.kind == "supply"]
+    return sum(size for size in sizes if not isinstance(size, Value))

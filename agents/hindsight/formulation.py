@@ -14,11 +14,11 @@ from pyomo.core import Block as PyomoBlock
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.bid_terms import add_bid_terms
+from microbid.agents.scheduling.day_ahead_schedule import relax_one_way
 from microbid.agents.scheduling.deviation import add_deviation
 from microbid.agents.scheduling.formulation import add_microgrid, add_spread
 from microbid.agents.scheduling.inputs import Stage
 from microbid.agents.strategies.hindsight import Hindsight
-from microbid.assets.devices.battery import Battery
 from microbid.assets.devices.device import Block, FormulationContext
 from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
@@ -115,8 +115,8 @@ def _add_delivery(m: Block, site: MicrogridModel, periods: Horizon) -> None:
     m.day_ahead = copy = PyomoBlock()
     _add_devices(copy, site, periods, None)
     for b, device in zip(copy.device.values(), site.devices.values(), strict=True):
-        if isinstance(device, Battery) and b.component("is_discharging") is None:
-            b.is_charging.domain = UnitInterval  # as in a two-stage bid's day-ahead schedule, and for the same reason
+        if store := device.as_storage():
+            relax_one_way(b, store)  # as in a two-stage bid's day-ahead schedule, and for the same reason
 
     @copy.Constraint(copy.intervals)
     def position_could_be_delivered(copy: Block, period: int) -> Any:

@@ -15,7 +15,6 @@ from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD
 from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.strategies.hindsight import Hindsight
-from microbid.assets.devices.battery import Battery
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.currency import with_unit
@@ -129,7 +128,7 @@ def _is_nearly_linear(site: MicrogridModel, freedom: Freedom) -> bool:
     """Whether the only state is the batteries' charge, and the only binaries are their modes, which seldom bind."""
     rule, states = site.market.imbalance, zip(site.devices.values(), site.initial_states(), strict=True)
     is_convex = all(map(rule.is_convex, SIDES))
-    has_other_state = any(state.keys() - ({"soc_mwh"} if isinstance(d, Battery) else set()) for d, state in states)
+    has_other_state = any(state.keys() - ({"soc_mwh"} if d.as_storage() else set()) for d, state in states)
     has_minimum = any(product.min_mw for product in site.products.values())
     has_binaries = has_minimum or (freedom.deviates and (site.is_called or not is_convex))
     return not (has_other_state or site.wiring or has_binaries)
@@ -145,8 +144,7 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
     rule = site.market.imbalance
     if site.wiring:
         yield "its feeder is linearised"
-    if any(isinstance(device, Battery) and device.quadratic_wear for device in site.devices.values()):
-        yield "its quadratic wear is piecewise linear"
+    yield from dict.fromkeys(how for device in site.devices.values() for how in device.approximations().values())
     if freedom.deviates and freedom.has_position and rule.has_relative_bands:
         yield "the imbalance bands that move with the instruction are linearised"
     if freedom.has_position and site.tie_mw.series:

@@ -9,6 +9,8 @@ from microbid.agents.real_time.controller import DayAheadPosition, RealTimeOffer
 from microbid.agents.real_time.offering import dispatched
 from microbid.agents.real_time.rolling_horizon import RollingHorizon
 from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.assets.devices.capabilities import Storage
+from microbid.assets.devices.headroom import clip
 from microbid.assets.microgrid import States
 from microbid.core.values import Array
 from microbid.market.products import ENERGY
@@ -31,7 +33,7 @@ class OfferLimit:
         site, day, horizon = self._site, self._day, self.horizon
         if battery := site.lone_battery:
             left_h = (day.steps - step - 1) * day.step_h
-            return battery.nearest_mw(mw, states[0], day.step_h, left_h, site.tie_mw.scale)
+            return _nearest_mw(battery, mw, states[0]["soc_mwh"], day.step_h, left_h, site.tie_mw.scale)
         numbers, rows = horizon.profiles.numbers[:, step], self._weather_rows
         is_known = ~np.isnan(observed)  # a pool decides its deployment only after this
         is_known[rows] = False
@@ -42,3 +44,13 @@ class OfferLimit:
         inputs = dispatched(horizon, step, offer, states)
         reached_mw = float(horizon.solve(step, inputs).solution["base_mw"][inputs.first])
         return mw if abs(reached_mw - mw) < _TOLERANCE_MW else reached_mw
+
+
+def _nearest_mw(store: Storage, mw: float, soc_mwh: float, hours: float, left_h: float, tie_mw: float) -> float:
+    """A plain store's output nearest to `mw` for `hours`, after which `left_h` hours can still reach its day end."""
+    if store.day_end_mwh is not None:
+        spare_mwh = soc_mwh + min(store.charge_mw, tie_mw) * left_h * store.charge_efficiency - store.day_end_mwh
+        mw = min(mw, spare_mwh * (store.discharge_efficiency if spare_mwh > 0 else 1 / store.charge_efficiency) / hours)
+    least_mw = -min(store.charge_mw, (store.max_mwh - soc_mwh) / store.charge_efficiency / hours)
+    most_mw = min(store.discharge_mw, (soc_mwh - store.min_mwh) * store.discharge_efficiency / hours)
+    return clip(clip(mw, -tie_mw, tie_mw), least_mw, most_mw)

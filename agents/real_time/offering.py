@@ -20,7 +20,7 @@ from microbid.agents.real_time.rolling_horizon import RollingHorizon
 from microbid.agents.real_time.storage_value import Storage, StorageValue, battery_steps, expected_soc
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.scheduler import Scheduler
-from microbid.assets.devices.battery import Battery
+from microbid.assets.devices import capabilities
 from microbid.assets.devices.device import Orders, SetPoint
 from microbid.assets.microgrid import States
 from microbid.core.values import Array, Value
@@ -168,7 +168,7 @@ def storage_learners(site: MicrogridModel, rule: RealTimeOffers, steps_per_hour:
     return [learners[shape] for shape in shapes]
 
 
-def _storage(battery: Battery, tie_mw: Value | None) -> Storage:
+def _storage(battery: capabilities.Storage, tie_mw: Value | None) -> Storage:
     """The battery for each MWh of its usable energy. A cost that is a series is left out of what is learned."""
 
     def typical(cost: Value) -> float:
@@ -182,5 +182,5 @@ def _storage(battery: Battery, tie_mw: Value | None) -> Storage:
         battery.discharge_efficiency,
         typical(battery.charge_cost),
         typical(battery.wear_cost),
-        None if battery.soc_day_end == "free" else (battery.day_end_mwh - battery.min_mwh) / usable_mwh,
+        None if battery.day_end_mwh is None else (battery.day_end_mwh - battery.min_mwh) / usable_mwh,
     )

@@ -102,6 +102,8 @@ def _is_deliverable(tomorrow: DayAheadPosition, schedule: Schedule) -> bool:
     """Whether tomorrow's awards are sure to be deliverable: today ends in the state that their bid was built on."""
     if not any(schedule.inputs.initial_state):
         return True
-    assumed = tomorrow.assumed_state
-    # A battery's last output only prices its wear, and limits nothing.
-    return assumed is not None and same_states(schedule.midnight_states(), assumed, but="output_mw")
+    if (assumed := tomorrow.assumed_state) is None:
+        return False
+    each = zip(schedule.site.devices.values(), schedule.midnight_states(), strict=True)
+    limiting = [{name: state[name] for name in state if name not in device.cost_only_states} for device, state in each]
+    return same_states(limiting, assumed)

@@ -11,7 +11,7 @@ from pyomo.core import Constraint, UnitInterval
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.objective import Term
-from microbid.assets.devices.battery import Battery
+from microbid.assets.devices.capabilities import Storage
 from microbid.assets.devices.device import Block, FormulationContext, Priority
 from microbid.solver.program import Program
 from microbid.solver.variables import slack_var
@@ -37,19 +37,18 @@ def bid_the_schedule(m: Block, site: MicrogridModel) -> None:
     for at, device in enumerate(devices):
         for name in device.first_stage:
             _share(s.device[at], m.device[at], name)
-        if isinstance(device, Battery):
-            _schedule_battery(s.device[at], device)
+        if store := device.as_storage():
+            _schedule_battery(s.device[at], store)
 
 
-def _schedule_battery(b: Block, battery: Battery) -> None:
+def _schedule_battery(b: Block, battery: Storage) -> None:
     """Let a battery's two modes share a period, and stop a speculator from filling it only to buy more a day ahead.
 
     A speculator gains from any losses in the schedule. With binary modes it would get much the same by alternating
     periods, after an integer search of many minutes.
     """
-    if b.component("is_discharging") is None:  # minimum powers and times need their binaries
-        b.is_charging.domain = UnitInterval
-    if battery.soc_day_end == "free":
+    relax_one_way(b, battery)
+    if battery.day_end_mwh is None:
         return
     last = [b.intervals.last()]
     b.day_end_surplus_mwh = slack_var(last, priority=Priority.DAY_END_CHARGE)
@@ -59,6 +58,11 @@ def _schedule_battery(b: Block, battery: Battery) -> None:
     def schedule_ends_on_target(b: Block, t: int) -> Any:
         """soc(T) − surplus ≤ soc_day_end × capacity_mwh, where the surplus is a slack (Bahramara et al., eq. 18)."""
         return b.soc_mwh[t] - b.day_end_surplus_mwh[t] <= battery.day_end_mwh
+
+
+def relax_one_way(b: Block, battery: Storage) -> None:
+    if battery.one_way_binary:
+        b.component(battery.one_way_binary).domain = UnitInterval
 
 
 def _share(scheduled: Block, dispatched: Block, name: str) -> None:

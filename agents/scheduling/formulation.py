@@ -53,7 +53,7 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
     add_microgrid(m, site, context, inputs.feeder_slots)
     if inputs.stored_values is not None:
         add_stored_value(m, site, slices=inputs.stored_values.shape[1])
-    elif site.looks_ahead:
+    elif site.adds_look_ahead_day:
         _add_look_ahead_day(m, site)
 
     if stage is Stage.OPERATION:

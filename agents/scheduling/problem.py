@@ -75,7 +75,7 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     if case.stored_values is not None:
         inputs["is_closing"] = np.equal(case.horizon.intervals, case.closing) * 1.0
         extra += stored_value_terms(site, case)
-    elif site.looks_ahead:
+    elif site.adds_look_ahead_day:
         assert case.look_ahead is not None
         numbers = case.look_ahead.numbers.take(LOOK_AHEAD_DAY.intervals, axis=1, mode="clip")
         look_ahead = TimeSeries(case.look_ahead.rows, numbers)

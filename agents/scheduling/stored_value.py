@@ -34,11 +34,12 @@ def stored_value_terms(site: MicrogridModel, case: ScheduleInputs) -> list[Term]
     """Guide prices: each slice's value, and the cancellation of each battery's income and costs after `closing`."""
     assert case.stored_values is not None
     is_later, terms = np.arange(len(case.horizon.hours)) > case.closing, []
+    devices = list(site.devices.values())
     energy_price = case.profiles[site.market.real_time_price] * case.horizon.hours
-    for (at, battery), values in zip(site.batteries.items(), case.stored_values, strict=False):
+    for at, values in zip(site.batteries, case.stored_values, strict=False):
         later = [
             ("output_mw", energy_price),
-            *((a.quantity, a.signed_price(case.profiles)) for a in battery.accounts()),
+            *((a.quantity, a.signed_price(case.profiles)) for a in devices[at].accounts()),
         ]
         terms += [Term(None, device_key(at, quantity), -price * is_later) for quantity, price in later]
         terms.append(Term(None, device_key(at, "slice_mwh"), values[:, None]))

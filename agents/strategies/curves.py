@@ -18,7 +18,6 @@ from microbid.agents.strategies.curve_steps import CurveStep, curve_bid
 from microbid.agents.strategies.point_forecast import bid_inputs
 from microbid.agents.strategies.strategy import BidContext
 from microbid.assets.devices.device import INTERVAL_H
-from microbid.assets.devices.load import Load
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.market.bids import Awards, Bid
@@ -63,7 +62,7 @@ class _PriceSweep:
         self._trades_the_gap = speculate and site.market.energy_prices.real_time_series in context.info.published
         prices = {name: site.products[name].price for name in self._held}
         self._slopes = {name: self._slope(price) for name, price in prices.items() if price.series}
-        self._demand_moves = any(isinstance(d, Load) and d.lasting_share < 1 for d in site.devices.values())
+        self._demand_moves = any(device.lasting_share < 1 for device in site.devices.values())
         recourse = Recourse(speculate, base[ENERGY], may_exceed_tie=True)
         self._inputs = replace(bid_inputs(context, profiles), recourse=recourse)
 

@@ -7,7 +7,7 @@ import numpy as np
 from microbid.agents.strategies.drawing import draw
 from microbid.agents.strategies.optimising import Optimising
 from microbid.agents.strategies.strategy import BidContext
-from microbid.assets.devices.renewable import Renewable
+from microbid.assets.devices.capabilities import WeatherDriven
 from microbid.core.settings import Share
 from microbid.core.values import Array
 from microbid.scenarios.generation.past_errors import PastErrors, too_few_days
@@ -44,10 +44,10 @@ class Robust(Optimising):
 
     def _worst_case_renewables(self, context: BidContext) -> dict[str, Array]:
         """Each wind and solar series at its worst case. A series with too short a history is left at its forecast."""
-        devices: dict[str, list[Renewable]] = {}
+        devices: dict[str, list[WeatherDriven]] = {}
         for device in context.site.devices.values():
-            if isinstance(device, Renewable) and device.driver.series and device.driver.scale > 0:
-                devices.setdefault(device.driver.series, []).append(device)
+            if (source := device.as_weather_driven()) and source.driver.series and source.driver.scale > 0:
+                devices.setdefault(source.driver.series, []).append(source)
 
         errors = {name: PastErrors.of(context.info, name, self.scenarios.history_days) for name in devices}
         if short := [name for name, past in errors.items() if not past.are_enough]:

@@ -4,6 +4,7 @@ Its output is negative, so in the equations −low(t) is the most that it draws 
 least. drawn(t) is the energy that it has drawn since midnight.
 """
 
+import datetime as dt
 import math
 import re
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PrivateAttr, field_validator, model_validator
 from pyomo.core import Binary, UnitInterval, Var
 
+from microbid.assets.devices.capabilities import PowerRating
 from microbid.assets.devices.device import (
     Account,
     Block,
@@ -97,7 +99,7 @@ class AdjustableLoad(Device):
     def for_period(self, period_h: float) -> Self:
         load = self.model_copy()
         load._period_h = period_h
-        if not load.fits(_CLOCK):
+        if not load._fits(_CLOCK):
             count = whole_periods_h(self.min_on_h, period_h) / period_h
             periods = "hours" if period_h == 1 else f"{60 * period_h:g}-minute periods"
             runs = f"runs of {count:g} or more whole {periods} at {self.min_mw:g} to {self.max_mw:g} MW"
@@ -105,7 +107,14 @@ class AdjustableLoad(Device):
             raise SettingError(f"{complaint} Lower min_mw or min_on_h, or widen the window.", "energy_mwh")
         return load
 
-    def fits(self, clock_hours: Indices) -> bool:
+    def check_clock_change(self, clock_hours: Indices, date: dt.date) -> None:
+        if not self._fits(clock_hours):
+            raise SettingError(f"is too short on {date}, when the clocks change. Widen it, or raise max_mw.", "window")
+
+    def power_rating(self) -> PowerRating:
+        return PowerRating("max_mw")
+
+    def _fits(self, clock_hours: Indices) -> bool:
         """Whether the load can draw its energy in a day with these clock hours."""
         return self._quickest_runs_h(clock_hours, self._period_h) is not None
 

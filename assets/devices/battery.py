@@ -5,12 +5,13 @@ are the charging and discharging efficiencies. `headroom.py` defines high and lo
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
 from pydantic import NonNegativeFloat, PrivateAttr, field_validator, model_validator
 from pyomo.core import Binary, Var
 
+from microbid.assets.devices.capabilities import PowerRating, Storage
 from microbid.assets.devices.device import (
     Account,
     Block,
@@ -79,6 +80,7 @@ class Battery(Device):
 
     role = "dispatchable"
     tie_breaks = ("delivered_mwh", "charged_mwh")
+    cost_only_states = ("output_mw",)
     _period_h: float = PrivateAttr(1.0)
 
     @field_validator("soc_day_end", mode="plain")
@@ -140,17 +142,31 @@ class Battery(Device):
         return self.soc_max * self.capacity_mwh
 
     @property
-    def usable_mwh(self) -> float:
-        return self.max_mwh - self.min_mwh
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether its costs are constant and linear, and it can run at any power."""
-        return not (self._runs or self.quadratic_wear) and self.wear_cost.is_constant and self.charge_cost.is_constant
-
-    @property
     def day_end_mwh(self) -> float:
         return (self.soc_day_end if isinstance(self.soc_day_end, float) else self.soc_initial) * self.capacity_mwh
+
+    def as_storage(self) -> Storage:
+        has_constant_costs = self.wear_cost.is_constant and self.charge_cost.is_constant
+        return Storage(
+            capacity_mwh=self.capacity_mwh,
+            min_mwh=self.min_mwh,
+            max_mwh=self.max_mwh,
+            charge_mw=self.charge_mw,
+            discharge_mw=self.discharge_mw,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            day_end_mwh=None if self.soc_day_end == "free" else self.day_end_mwh,
+            charge_cost=self.charge_cost,
+            wear_cost=self.wear_cost,
+            one_way_binary=None if self._runs else "is_charging",  # minimum powers and times need their binaries
+            is_plain=has_constant_costs and not (self._runs or self.quadratic_wear),
+        )
+
+    def power_rating(self) -> PowerRating:
+        return PowerRating("discharge_mw")
+
+    def approximations(self) -> Mapping[str, str]:
+        return {"quadratic_wear": "its quadratic wear is piecewise linear"} if self.quadratic_wear else {}
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
         hours = context.horizon.hours
@@ -330,16 +346,6 @@ class Battery(Device):
             after["output_mw"] = mw
         return Response(mw, held_mw, usage, after)
 
-    def nearest_mw(self, mw: float, state: State, hours: float, left_h: float, tie_mw: float) -> float:
-        """The output nearest to `mw` for the next `hours`, after which `left_h` hours can still reach `soc_day_end`."""
-        if self.soc_day_end != "free":
-            later_mwh = self._soc_change_mwh("charge", min(self.charge_mw, tie_mw) * left_h)
-            spare_mwh = state["soc_mwh"] + later_mwh - self.day_end_mwh
-            mw = min(
-                mw, spare_mwh * (self.discharge_efficiency if spare_mwh > 0 else 1 / self.charge_efficiency) / hours
-            )
-        return self._within_limits(clip(mw, -tie_mw, tie_mw), state["soc_mwh"], hours)
-
     def _within_limits(self, mw: float, soc_mwh: float, hours: float) -> float:
         least_mw = -min(self.charge_mw, self._absorbable_mwh(soc_mwh) / hours)
         return clip(mw, least_mw, min(self.discharge_mw, self._deliverable_mwh(soc_mwh) / hours))
@@ -351,6 +357,10 @@ class Battery(Device):
     def parked(self) -> Self:
         unused = dict.fromkeys(("charge_mw", "discharge_mw", "min_mw", "min_charge_h", "min_discharge_h"), 0.0)
         return self.model_copy(update={**unused, "soc_day_end": None, "quadratic_wear": None})
+
+    def _open_ended(self) -> Self:
+        """A target that never binds. Leaving its rows out would be as good, but would pick another of equal optima."""
+        return self.model_copy(update={"soc_day_end": self.soc_min}) if self.soc_day_end == "free" else self
 
     def _soc_change_mwh(self, way: str, at_terminals_mwh: Any) -> Any:
         """How far the state of charge moves when this much energy is charged or discharged at the terminals."""

@@ -1,5 +1,6 @@
 """The interface of a device: its MILP formulation for the scheduler, and its physics for the emulator."""
 
+import datetime as dt
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -7,10 +8,11 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
+from microbid.assets.devices.capabilities import PowerRating, Storage, WeatherDriven
 from microbid.core.horizon import Horizon
 from microbid.core.settings import Settings, values_in
 from microbid.core.time_series import Arrays, Lookup, TimeSeries
-from microbid.core.values import ZERO, Array, Value
+from microbid.core.values import ZERO, Array, Indices, Value
 from microbid.solver.problem import Bounds, PriceList
 from microbid.solver.variables import input_var
 
@@ -217,6 +219,8 @@ class Device(Settings):
     """The device's first-stage (non-anticipative) variables in a two-stage bid."""
     tie_breaks: ClassVar[tuple[str, ...]] = ()
     """Quantities that carry a tiny penalty, so that among equally profitable schedules the least active wins."""
+    cost_only_states: ClassVar[tuple[str, ...]] = ()
+    """States that only price a cost, and limit nothing, so that an award stays deliverable whatever they are."""
 
     @abstractmethod
     def formulate(self, b: Block, context: FormulationContext) -> None:
@@ -286,6 +290,38 @@ class Device(Settings):
     def sells(self, product: str, terms: Product) -> bool:
         """Whether the device may hold capacity for this product."""
         return self.products is None or product in self.products
+
+    def as_storage(self) -> Storage | None:
+        """Return its limits if it stores electrical energy, and it is valued, offered and counted as a battery is."""
+        return None
+
+    def as_weather_driven(self) -> WeatherDriven | None:
+        """Return what drives it if it is like wind or solar, and `robust` bids on that driver's worst case."""
+        return None
+
+    def power_rating(self) -> PowerRating | None:
+        """Name the key that gives its size in MW, and a figure that looks like kW gets a warning."""
+        return None
+
+    def approximations(self) -> Mapping[str, str]:
+        """Name each account's quantity that the MILP only approximates, with a clause that tells the user how."""
+        return {}
+
+    def modified(self, name: str, devices: Mapping[str, "Device"], day_ahead_price: Value) -> Mapping[str, "Device"]:
+        """Return changed copies of the `devices` that it acts on, by name. Its own is `name`."""
+        return {}
+
+    def check_clock_change(self, clock_hours: Indices, date: dt.date) -> None:
+        """Raise `SettingError` if it could not run on a day of 23 or 25 hours, which has these clock hours."""
+
+    def _open_ended(self) -> Self:
+        """The device in a horizon that has the next day itself, in place of a look-ahead day."""
+        return self
+
+    @property
+    def lasting_share(self) -> float:
+        """The fraction of what it can hold at one day-ahead price that is sure to remain at every other price."""
+        return 1.0
 
 
 def carried(b: Block, context: FormulationContext, name: str) -> Callable[[int], Any]:

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from pyomo.core import Binary, Constraint, UnitInterval, Var
 
+from microbid.assets.devices.capabilities import PowerRating
 from microbid.assets.devices.device import (
     INTERVAL_H,
     NON_SPIN,
@@ -276,6 +277,9 @@ class Generator(GeneratorSettings, Device):
 
     def reactive(self) -> ReactiveCapability:
         return ReactiveCapability(widest_angle=math.acos(self.power_factor), rating_mva=self.max_mw / self.power_factor)
+
+    def power_rating(self) -> PowerRating:
+        return PowerRating("max_mw", "supply")
 
     def accounts(self) -> tuple[Account, ...]:
         return (

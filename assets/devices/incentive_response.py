@@ -5,6 +5,7 @@ after price response.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -28,7 +29,8 @@ from microbid.assets.devices.device import (
     carried,
 )
 from microbid.assets.devices.headroom import clip, held_within, swing_at
-from microbid.assets.devices.load import Load, shed_weight
+from microbid.assets.devices.load import Load, named_load, shed_weight
+from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
 from microbid.core.settings import Share
 from microbid.core.time_series import Arrays, Lookup, TimeSeries
@@ -61,11 +63,16 @@ class IncentiveResponse(Device):
     tie_breaks = ("cut_mwh",)
     _load: Load = PrivateAttr()
 
-    def for_load(self, load: Load) -> Self:
-        """A copy of the contract that is attached to `load`, at the load's bus."""
-        copy = self.model_copy(update={"bus": load.bus})
-        copy._load = load
-        return copy
+    def modified(self, name: str, devices: Mapping[str, Device], day_ahead_price: Value) -> Mapping[str, Device]:
+        """The load, which no longer sheds what is under contract, and the contract, at the load's bus."""
+        load = named_load(self.load, self.bus, devices)
+        share = sum(d.max_share for d in devices.values() if isinstance(d, IncentiveResponse) and d.load == self.load)
+        if share > 1 + 1e-9:
+            complaint = f'and the other contracts on "{self.load}" add up to {share:g}.'
+            raise SettingError(f"{complaint} Keep the sum at 1 or less.", "max_share")
+        contract = self.model_copy(update={"bus": load.bus})
+        contract._load = load.with_response(contract_share=min(share, 1.0))
+        return {name: contract, self.load: contract._load}
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
         hours = context.horizon.hours

@@ -4,14 +4,15 @@ In the equations, sheddable(t) is the demand less the part that is under incenti
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import PrivateAttr
 from pyomo.core import NonNegativeReals, Var
 
+from microbid.assets.devices.capabilities import PowerRating
 from microbid.assets.devices.device import (
     Account,
     Block,
@@ -28,6 +29,7 @@ from microbid.assets.devices.device import (
     State,
 )
 from microbid.assets.devices.headroom import clip, held_within, high_and_low
+from microbid.core.errors import SettingError, suggest
 from microbid.core.horizon import Horizon
 from microbid.core.settings import PowerFactor
 from microbid.core.time_series import Arrays, Lookup, TimeSeries
@@ -68,11 +70,18 @@ class Load(Device):
     role = "load"
     _response: DemandResponse = PrivateAttr(DemandResponse())
 
-    def with_response(self, response: DemandResponse) -> Self:
-        """A copy of the load that is subject to this demand response."""
+    @property
+    def response(self) -> DemandResponse:
+        return self._response
+
+    def with_response(self, **changes: Any) -> Self:
+        """A copy of the load, with these fields of its `DemandResponse` changed."""
         copy = self.model_copy()
-        copy._response = response
+        copy._response = replace(self._response, **changes)
         return copy
+
+    def power_rating(self) -> PowerRating:
+        return PowerRating("mw", "demand")
 
     @property
     def lasting_share(self) -> float:
@@ -169,6 +178,16 @@ class Load(Device):
     def sells(self, product: str, terms: Product) -> bool:
         """A load sells only up products, because it cannot draw more than its demand."""
         return terms.is_up and super().sells(product, terms)
+
+
+def named_load(name: str, bus: str | None, devices: Mapping[str, Device]) -> Load:
+    """The load that a demand response names, given the response's keys `load` and `bus`."""
+    loads = {key: device for key, device in devices.items() if isinstance(device, Load)}
+    if name not in loads:
+        raise SettingError(f'is "{name}", but no load has that name. {suggest(name, loads)}', "load")
+    if bus not in (None, loads[name].bus):
+        raise SettingError(f'is not the bus of "{name}". Remove it.', "bus")
+    return loads[name]
 
 
 def shed_weight(shed_cost: Array) -> Array:

@@ -1,13 +1,15 @@
 """Price-based demand response, to the day-ahead price and to surplus renewable power (Dong et al., eqs. 10–14)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
-from microbid.assets.devices.device import Numbers
-from microbid.assets.devices.renewable import Renewable
+from microbid.assets.devices.capabilities import WeatherDriven
+from microbid.assets.devices.device import Device, Numbers
+from microbid.assets.devices.load import named_load
 from microbid.core.errors import SettingError
 from microbid.core.settings import Fraction, Settings, Share
 from microbid.core.values import Value
@@ -88,12 +90,23 @@ class PriceResponse(Settings):
         rates = [gear.rate for gear in self.gears] or [1.0]
         return min(rates) / (max(rates) or 1.0)
 
-    def reshape(self, price: Value, renewables: Sequence[Renewable], mw: Any, numbers: Numbers) -> Any:
+    def modified(self, name: str, devices: Mapping[str, Device], day_ahead_price: Value) -> Mapping[str, Device]:
+        """The load, with this response after those that it already has."""
+        load = named_load(self.load, self.bus, devices)
+        renewables = [source for device in devices.values() if (source := device.as_weather_driven())]
+        responding = load.with_response(
+            reshapes=[*load.response.reshapes, partial(self.reshape, day_ahead_price, renewables)],
+            price_edges=[*load.response.price_edges, *self.edges],
+            lasting_share=load.lasting_share * self.lasting_share,
+        )
+        return {self.load: responding}
+
+    def reshape(self, price: Value, renewables: Sequence[WeatherDriven], mw: Any, numbers: Numbers) -> Any:
         """The demand `mw` after its response to the day-ahead `price`, and then to the renewable surplus."""
         if self.gears:
             tier = np.searchsorted(self.edges, numbers[price] + _ROUNDING)
             mw = mw * np.take([gear.rate for gear in self.gears], tier)
         if following := self.renewable_following:
-            surplus_mw = sum(source.most_mw(numbers) for source in renewables) - mw - following.above_mw
+            surplus_mw = sum(source.available_mw(numbers) for source in renewables) - mw - following.above_mw
             mw = mw + following.share * np.maximum(surplus_mw, 0)
         return mw

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 from pyomo.core import Var
 
+from microbid.assets.devices.capabilities import PowerRating, WeatherDriven, below_midpoint
 from microbid.assets.devices.device import (
     Account,
     Block,
@@ -78,13 +79,19 @@ class Renewable(Device):
         At that value, output is `gamma` half-widths below the midpoint of its own range (Wang et al., eqs. 35–40).
         """
         lower, upper = np.clip([lower, upper], 0, math.inf if self.available_mw is None else self.capacity_mw)
-        return _below_midpoint(lower, upper, gamma)
+        return below_midpoint(lower, upper, gamma)
 
     def most_mw(self, numbers: Numbers) -> Any:
         """The available power, clipped to lie between zero and the capacity."""
         given = self.available_mw
         mw = self.capacity_mw * self.per_unit_available(numbers) if given is None else numbers[given]
         return np.minimum(np.maximum(mw, 0), self.capacity_mw)
+
+    def as_weather_driven(self) -> WeatherDriven:
+        return WeatherDriven(driver=self.driver, available_mw=self.most_mw, robust_driver=self.robust_driver)
+
+    def power_rating(self) -> PowerRating:
+        return PowerRating("capacity_mw", "supply")
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
         hours = context.horizon.hours
@@ -157,7 +164,7 @@ class Wind(Renewable, PowerCurve):
             return super().robust_driver(lower, upper, gamma)
         least = np.minimum(self.power(lower), self.power(upper))  # power is zero above the cut-out speed
         most = self.power(np.clip(self.rated_m_per_s, lower, upper))
-        return self.speed(_below_midpoint(least, most, gamma))
+        return self.speed(below_midpoint(least, most, gamma))
 
     @property
     def _per_unit_output(self) -> Value:
@@ -175,10 +182,9 @@ class Solar(Renewable, Module):
 
     weather_key = "irradiance_w_per_m2"
 
+    def as_weather_driven(self) -> WeatherDriven:
+        return replace(super().as_weather_driven(), is_solar=True)
+
     def per_unit_available(self, numbers: Numbers) -> Any:
         assert self.irradiance_w_per_m2
         return self.power_in_air(np.asarray(numbers[self.irradiance_w_per_m2]) / 1000, numbers[self.air_temperature_c])
-
-
-def _below_midpoint(least: Array, most: Array, half_widths: float) -> Array:
-    return (least + most) / 2 - half_widths * (most - least) / 2

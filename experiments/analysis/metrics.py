@@ -1,17 +1,17 @@
 """Profit and risk metrics of each operator in a run, over chosen days."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from microbid.agents.strategies.two_stage import cvar
-from microbid.assets.devices.battery import Battery
 from microbid.sim.populations import members_of
 from microbid.sim.results.run import Run
 from microbid.sim.results.shares import shares
+from microbid.sim.results.stores import Store, stores_of
 from microbid.sim.study.schema import Study
 
 CVAR_LEVEL = 0.95
@@ -30,6 +30,7 @@ def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
     penalties = penalty_rows.groupby("operator")["amount"].sum()
     stored = run._rows("dispatch", pc.field("soc_mwh").is_valid())
     stored = stored[stored["time"].dt.tz_convert(study.timezone).dt.date.isin(days)]
+    stores = stores_of(study, run.info)
     positions, rows = stored.groupby("operator").indices, []
     for name, member in members_of(study).items():
         profits, own = realized[name].to_numpy(float), stored.iloc[positions.get(name, [])]
@@ -45,22 +46,21 @@ def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
                 "worst_day": profits.min(),
                 "drawdown": (np.maximum.accumulate(cumulative) - cumulative).max(),
                 "penalties": 0.0 - penalties.get(name, 0.0),
-                "battery_cycles": _cycles(own, study, member.microgrid) / member.size,
+                "battery_cycles": _cycles(own, study.step_minutes, stores[member.microgrid]) / member.size,
             }
         )
     table = pd.DataFrame(rows).groupby(["operator", "strategy"], sort=False, as_index=False).mean()
     totals = dict(zip(table["operator"], table["realized"], strict=True))
-    for column, share in shares(study, study.operators, totals).items():
+    for column, share in shares(study, study.operators, totals, stores).items():
         table.insert(list(table).index("stored_end_mwh"), column, table["operator"].map(share))
     return table
 
 
-def _cycles(dispatch: pd.DataFrame, study: Study, microgrid: str) -> float:
-    """Return the equivalent full cycles: energy drawn from storage, divided by the batteries' total capacity."""
+def _cycles(dispatch: pd.DataFrame, step_minutes: int, stores: Mapping[str, Store]) -> float:
+    """Return the equivalent full cycles: energy drawn from storage, divided by its total capacity."""
     discharged_mwh = capacity_mwh = 0.0
-    for name, device in study.microgrids[microgrid].devices.items():
-        if isinstance(device, Battery):
-            delivered_mwh = dispatch.loc[dispatch["device"] == name, "mw"].clip(lower=0).sum() * study.step_minutes / 60
-            discharged_mwh += delivered_mwh / device.discharge_efficiency
-            capacity_mwh += device.capacity_mwh
+    for name, store in stores.items():
+        delivered_mwh = dispatch.loc[dispatch["device"] == name, "mw"].clip(lower=0).sum() * step_minutes / 60
+        discharged_mwh += delivered_mwh / store["discharge_efficiency"]
+        capacity_mwh += store["capacity_mwh"]
     return discharged_mwh / capacity_mwh if capacity_mwh else float("nan")

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from microbid.sim.results.run import Run
 from microbid.sim.results.shares import shares
+from microbid.sim.results.stores import stores_of
 from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.study.schema import Study
 
@@ -56,7 +57,7 @@ def _summary(run: Run, members: pd.DataFrame) -> pd.DataFrame:
     aggregations = dict.fromkeys(members.columns.drop("operator"), "first")
     aggregations |= dict.fromkeys(members.select_dtypes("float").columns, "mean") | dict.fromkeys(_COUNTS, "sum")
     summary, study = members.groupby("operator", sort=False).agg(aggregations), Study.model_validate(run.info["study"])
-    for column, share in shares(study, study.operators, dict(summary["realized"])).items():
+    for column, share in shares(study, study.operators, dict(summary["realized"]), stores_of(study, run.info)).items():
         summary[column] = pd.Series(share)
     return summary.reset_index()
 

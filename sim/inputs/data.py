@@ -10,7 +10,6 @@ import numpy as np
 
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
-from microbid.assets.devices.adjustable_load import AdjustableLoad
 from microbid.assets.microgrid import Microgrid
 from microbid.assets.network.feeder import Feeder
 from microbid.core.calendar import Calendar, Day
@@ -137,12 +136,13 @@ def _load(study: Study, until_last_gate: bool) -> Data:
 
 
 def _check_clock_changes(microgrids: dict[str, Microgrid], days: Iterable[Day]) -> None:
-    """Check that each adjustable load still fits its window on the days when the clocks change."""
+    """Check that each device can still run on the days when the clocks change."""
     for day, (name, microgrid) in product((day for day in days if day.hours != 24), microgrids.items()):
-        for key, device in microgrid.devices.items():
-            if isinstance(device, AdjustableLoad) and not device.fits(day.clock_hours):
-                complaint = f"is too short on {day.date}, when the clocks change. Widen it, or raise max_mw."
-                raise SettingError(complaint, "microgrids", name, "devices", key, "window")
+        for key, device in microgrid.metered.items():
+            try:
+                device.check_clock_change(day.clock_hours, day.date)
+            except SettingError as mistake:
+                raise SettingError(mistake.complaint, "microgrids", name, "devices", key, *mistake.path) from None
 
 
 def _ramp_notes(study: Study) -> Iterator[str]:

@@ -6,11 +6,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from microbid.agents.strategies.self_schedule import SelfSchedule
-from microbid.assets.devices.adjustable_load import AdjustableLoad
-from microbid.assets.devices.battery import Battery
-from microbid.assets.devices.generator import Generator
-from microbid.assets.devices.load import Load
-from microbid.assets.devices.renewable import Renewable, Solar
 from microbid.assets.microgrid import Microgrid
 from microbid.core.currency import unit_of
 from microbid.core.errors import Place, SettingError
@@ -79,19 +74,20 @@ def _kilowatts(study: Study, microgrids: Mapping[str, Microgrid], world: World) 
 def _microgrid_powers(name: str, microgrid: Microgrid, world: World) -> Iterator[tuple[Place, Value, float, str]]:
     """Yield each power in a microgrid: its place, its value, the MW to compare it with, and words for those MW."""
     tie_mw = _peak(microgrid.tie_mw, world)
-    devices = microgrid.devices.values()
-    own_mw = sum(d.max_mw for d in devices if isinstance(d, Generator))
-    own_mw += sum(d.capacity_mw for d in devices if isinstance(d, Renewable))
-    load_mw = sum(_peak(d.mw, world) for d in devices if isinstance(d, Load))
-    for key, device in microgrid.devices.items():
+    rated = [(key, device, rating) for key, device in microgrid.metered.items() if (rating := device.power_rating())]
+    sizes = {key: getattr(device, rating.key) for key, device, rating in rated}
+    sizes = {key: size if isinstance(size, Value) else Value(size) for key, size in sizes.items()}
+    own_mw = sum(_peak(sizes[key], world) for key, _, rating in rated if rating.kind == "supply")
+    load_mw = sum(_peak(sizes[key], world) for key, _, rating in rated if rating.kind == "demand")
+    for key, device, rating in rated:
         place = ("microgrids", name, "devices", key)
-        if isinstance(device, Load):
-            yield (*place, "mw"), device.mw, tie_mw + own_mw, "the tie and the site's own plants give at most"
-        if isinstance(device, Renewable) and device.available_mw:
-            yield (*place, "available_mw"), device.available_mw, device.capacity_mw, "its capacity is"
-        if isinstance(device, Battery | Generator | Renewable | AdjustableLoad) and tie_mw and not microgrid.network:
-            rating = next(key for key in ("discharge_mw", "max_mw", "capacity_mw") if hasattr(device, key))
-            yield (*place, rating), Value(getattr(device, rating)), tie_mw + load_mw, "the tie and the loads come to"
+        if (source := device.as_weather_driven()) and source.driver.kind == "power":
+            for keys in (keys for keys, value in values_in(device) if value is source.driver):
+                yield (*place, *keys), source.driver, _peak(sizes[key], world), "its capacity is"
+        if rating.kind == "demand":
+            yield (*place, rating.key), sizes[key], tie_mw + own_mw, "the tie and the site's own plants give at most"
+        elif tie_mw and not microgrid.network:
+            yield (*place, rating.key), sizes[key], tie_mw + load_mw, "the tie and the loads come to"
 
 
 def _pool_powers(pool: Pool, world: World) -> Iterator[tuple[Place, Value, float, str]]:
@@ -118,9 +114,9 @@ def _sun_at_night(study: Study, microgrids: Mapping[str, Microgrid], world: Worl
     """Yield a warning for each solar series that seems to be in the wrong time zone."""
     solar_series: dict[str | None, Place] = {}
     for name, microgrid in microgrids.items():
-        for key, device in microgrid.devices.items():
-            if isinstance(device, Solar):
-                solar_series.setdefault(device.driver.series, ("microgrids", name, "devices", key))
+        for key, device in microgrid.metered.items():
+            if (source := device.as_weather_driven()) and source.is_solar:
+                solar_series.setdefault(source.driver.series, ("microgrids", name, "devices", key))
     for key, unit in study.market.pool.units.items() if isinstance(study.market, PoolMarket) else ():
         if re.search(r"(^|[\W_])(solar|pv)($|[\W_])", unit.max_mw.series or ""):  # a pool's units have no type
             solar_series.setdefault(unit.max_mw.series, ("market", "pool", "units", key))

@@ -6,8 +6,7 @@ from functools import partial
 
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
-from microbid.assets.devices.battery import Battery
-from microbid.assets.microgrid import Microgrid
+from microbid.sim.results.stores import Stores
 from microbid.sim.results.tables import OF_OPTIMUM
 from microbid.sim.study.schema import OperatorSettings, Study
 
@@ -35,7 +34,7 @@ def benchmarks(
 
 
 def shares(
-    study: Study, operators: Mapping[str, OperatorSettings], realized: Mapping[str, float]
+    study: Study, operators: Mapping[str, OperatorSettings], realized: Mapping[str, float], stores: Stores
 ) -> dict[str, dict[str, float]]:
     """Return the columns `capture` and, if the study has a hindsight, `of_optimum`, each by operator.
 
@@ -45,7 +44,7 @@ def shares(
     passives = _passives(operators, realized)
     columns = {"capture": _shares(benchmarks(Oracle, study, operators, realized), passives, realized)}
     if study.has_hindsight:
-        idle = {name: 0.0 for name, own in operators.items() if _is_storage(study.microgrids[own.microgrid])}
+        idle = {name: 0.0 for name, own in operators.items() if _is_storage(study, own.microgrid, stores)}
         columns[OF_OPTIMUM] = _shares(benchmarks(Hindsight, study, operators, realized), idle | passives, realized)
     return columns
 
@@ -62,5 +61,7 @@ def _shares(tops: Mapping[str, str], floors: Mapping[str, float], realized: Mapp
     return dict.fromkeys(realized, float("nan")) | known
 
 
-def _is_storage(microgrid: Microgrid) -> bool:
-    return microgrid.network is None and all(isinstance(device, Battery) for device in microgrid.devices.values())
+def _is_storage(study: Study, name: str, stores: Stores) -> bool:
+    """Whether a microgrid is only storage that a passive operator leaves idle."""
+    microgrid, idle = study.microgrids[name], {key for key, store in stores[name].items() if store["idle_if_passive"]}
+    return microgrid.network is None and idle == microgrid.devices.keys()

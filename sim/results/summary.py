@@ -9,6 +9,7 @@ from microbid.assets.microgrid import States
 from microbid.market.ledger import all_lines, totals
 from microbid.sim.populations import members_of
 from microbid.sim.results.shares import shares
+from microbid.sim.results.stores import stores_of
 from microbid.sim.results.tables import summary_columns
 from microbid.sim.study.schema import Study
 
@@ -30,7 +31,7 @@ def add_day(so_far: Totals, operator: Operator) -> None:
 def summarise(study: Study, run_totals: Totals, is_synthetic: bool) -> pd.DataFrame:
     """Return the summary table, with one row for each operator."""
     members = members_of(study)
-    by_column = shares(study, members, {name: row["realized"] for name, row in run_totals.items()})
+    by_column = shares(study, members, {name: row["realized"] for name, row in run_totals.items()}, stores_of(study))
     rows = [
         {
             **run_totals[name],

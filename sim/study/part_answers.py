@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
+from microbid.assets.devices.capabilities import PowerRating, Storage, WeatherDriven
 from microbid.assets.devices.device import HELD_MWH, Account, Device, OfferRange, ReactiveCapability, Response
 from microbid.core.settings import values_in
 from microbid.core.values import Value
@@ -49,8 +50,42 @@ def _accounts(part: Any, accounts: Any) -> str:
     return f'the price of "{wrong[0]}" must be a key of the type Value, or such as Value(5.0)' if wrong else ""
 
 
+def _storage(part: Any, store: Any) -> str:
+    if not isinstance(store, Storage):
+        return _is_a(Storage)(part, store)
+    numbers = {key: getattr(store, key) for key in vars(store) if key.endswith(("_mw", "_mwh", "_efficiency"))}
+    if flaw := _numbers(numbers | ({"day_end_mwh": 0} if store.day_end_mwh is None else {}), "storage"):
+        return flaw
+    if not (0 < store.charge_efficiency <= 1 and 0 < store.discharge_efficiency <= 1):
+        return "each efficiency must be above 0, and at most 1"
+    if min(store.charge_mw, store.discharge_mw, store.usable_mwh) < 0:
+        return "its powers must not be negative, nor its min_mwh above its max_mwh"
+    if not (isinstance(store.charge_cost, Value) and isinstance(store.wear_cost, Value)):
+        return "each cost must be a key of the type Value, or such as Value(5.0)"
+    return _numbers(part.initial_state(), "initial state", ["soc_mwh"])
+
+
+def _weather(part: Any, source: Any) -> str:
+    has_driver = not isinstance(source, WeatherDriven) or any(value is source.driver for _, value in values_in(part))
+    return _is_a(WeatherDriven)(part, source) if has_driver else "its driver must be a key of the type Value"
+
+
+def _rating(part: Any, rating: Any) -> str:
+    has_key = not isinstance(rating, PowerRating) or isinstance(dict(part).get(rating.key), Real | Value)
+    return _is_a(PowerRating)(part, rating) if has_key else f'"{rating.key}" is not a key with a number of MW'
+
+
+def _or_none(flaw: Callable[[Any, Any], str]) -> Callable[[Any, Any], str]:
+    return lambda part, given: "" if given is None else flaw(part, given)
+
+
 FLAWS: dict[str, Callable[[Any, Any], str]] = {
     "accounts": _accounts,
+    "approximations": _is_a(Mapping),
+    "as_storage": _or_none(_storage),
+    "as_weather_driven": _or_none(_weather),
+    "modified": _is_a(Mapping),
+    "power_rating": _or_none(_rating),
     "initial_state": lambda part, state: _numbers(state, "state"),
     "inputs": _is_a(Mapping),
     "planned_state": _state,

@@ -17,6 +17,9 @@ from microbid.sim.study.plugin_classes import file_of, load_class
 from microbid.sim.study.sibling_imports import SiblingImports
 from microbid.solver.problem import PluginSolveFailed
 
+_MAY_REFUSE = ("for_period", "check_clock_change", "modified")
+"""The methods that refuse a key by raising `SettingError`."""
+
 
 class PartLoader:
     """The validation context of a study whose plug-in devices and charges are to be loaded."""
@@ -70,7 +73,7 @@ def _guard(name: str, method: Callable[..., Any], plugin: Plugin, siblings: Sibl
         try:
             answer = plugin.guarded(siblings.around(partial(method, part, *copies, **keys)))
         except PluginFailed as failure:
-            if name == "for_period" and isinstance(failure.__cause__, SettingError):  # that is how it refuses a key
+            if name in _MAY_REFUSE and isinstance(failure.__cause__, SettingError):
                 raise failure.__cause__ from None
             raise PluginSolveFailed(str(failure)) from None
         if name in FLAWS and (flaw := FLAWS[name](part, answer)):

@@ -53,7 +53,8 @@ def _read(network: Network, sources: Sources, place: Place) -> tuple[Feeder, lis
 
 def _notes(name: str, microgrid: Microgrid, network: Network, feeder: Feeder) -> Iterator[str]:
     """Yield notes on devices that name no bus, and on a power flow that does not converge at the feeder's peak load."""
-    placed = {key: device for key, device in microgrid.devices.items() if not hasattr(device, "load")}
+    modifiers = microgrid.modifiers  # each stands at the bus of the device that it acts on
+    placed = {key: device for key, device in microgrid.metered.items() if key not in modifiers}
     if at_the_tie := [key for key, device in placed.items() if device.bus is None]:
         yield f'In {name}, these name no bus, and stand at the tie ("{feeder.buses[0]}"): {", ".join(at_the_tie)}.'
     if (shape := network.load_shape).series is None:

@@ -1,0 +1,70 @@
+"""What a device may declare about itself. The rest of microbid reads these, and never asks for a device's class."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from microbid.core.values import ZERO, Array, Value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Storage:
+    """A store of electrical energy. Its block has `soc_mwh[t]`, linked by `carried`, and its state has `soc_mwh`.
+
+    The numbers are its ratings. Its own constraints may be tighter.
+    """
+
+    capacity_mwh: float
+    """Energy capacity, by which cycles are counted."""
+    min_mwh: float = 0.0
+    max_mwh: float
+    charge_mw: float
+    discharge_mw: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    day_end_mwh: float | None
+    """The least stored energy that its constraints allow at midnight. With None, a look-ahead day decides it."""
+    charge_cost: Value = ZERO
+    """In $ per MWh drawn. The two costs only inform the learned value of stored energy: `accounts` books them."""
+    wear_cost: Value = ZERO
+    """In $ per MWh delivered."""
+    one_way_binary: str | None = None
+    """The name of a binary that only forbids charging and discharging at once. A day-ahead schedule relaxes it."""
+    is_plain: bool = False
+    """Whether these numbers are the whole of its model, with constant costs. Alone, it then offers with no solver."""
+
+    @property
+    def usable_mwh(self) -> float:
+        return self.max_mwh - self.min_mwh
+
+    @property
+    def can_move(self) -> bool:
+        """Whether it has both energy to use and power to move it."""
+        return bool(self.usable_mwh and self.charge_mw + self.discharge_mw)
+
+
+def below_midpoint(least: Array, most: Array, half_widths: float) -> Array:
+    return (least + most) / 2 - half_widths * (most - least) / 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeatherDriven:
+    """A source whose available power follows the weather."""
+
+    driver: Value
+    """The key that sets its available power, such as a wind speed."""
+    available_mw: Callable[[Any], Any]
+    """Gives the available power from the number that each `Value` takes, in one interval or over a horizon."""
+    robust_driver: Callable[[Array, Array, float], Array] = below_midpoint
+    """Gives the driver's worst case from the two ends of its uncertainty interval, and `robust`'s gamma."""
+    is_solar: bool = False
+    """Whether to warn of a driver that is high at night."""
+
+
+@dataclass(frozen=True)
+class PowerRating:
+    """The key that gives a device's size in MW, which is checked against the site's for a slip such as kW."""
+
+    key: str
+    kind: Literal["supply", "demand", "flexible"] = "flexible"
+    """Whether it is a plant's capacity, a demand that must be served, or neither."""
