@@ -4,6 +4,7 @@ from collections.abc import Collection, Hashable
 
 import numpy as np
 
+from microbid.assets.devices.device import Device, State
 from microbid.assets.microgrid import Microgrid, States
 from microbid.assets.network.feeder import Feeder
 from microbid.assets.network.limits import Limits
@@ -13,6 +14,7 @@ from microbid.core.plugin import plugins_in
 from microbid.core.settings import values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import ZERO, Array
+from microbid.market.charge import Charge
 from microbid.market.rules import Market
 from microbid.solver.program import Program
 
@@ -47,7 +49,10 @@ class MicrogridModel:
         self.series = sorted({value.series for _, value in traded if value.series})
         """The series that affect the microgrid's profit, other than those of `tie_mw` and `held_back_mw`."""
         self.accounts = [device.all_accounts() for device in devices]
-        prices = [account.price for accounts in self.accounts for account in accounts]
+        self.charges = market.all_charges
+        self.charge_accounts = {name: charge.accounts() for name, charge in self.charges.items()}
+        self._stateful = {name: charge for name, charge in self.charges.items() if charge.initial_state()}
+        prices = [account.price for own in (*self.accounts, *self.charge_accounts.values()) for account in own]
         self.values += prices
         self.economic_values = list(dict.fromkeys([*market.values, self.tie_mw, *prices]))
         """The values on which the objective and the market constraints depend."""
@@ -63,7 +68,11 @@ class MicrogridModel:
         weather = [value for device in devices for value in device.values() if value.kind not in ("any", "share")]
         self.weather_values = list(dict.fromkeys(value for value in weather if value.series))
         """The values of the devices that are series of load, wind, sun or temperature."""
-        is_alone = len(devices) == 1 and not (self.products or feeder or self.held_back_mw) and self.tie_mw.is_constant
+        is_alone = (
+            len(devices) == 1
+            and not (self.products or feeder or self.held_back_mw or market.charges)
+            and self.tie_mw.is_constant
+        )
         self.lone_battery = next((b for b in self.batteries.values() if is_alone and b.is_plain), None)
         """The site's battery, if nothing else is at the site or limits it. Its real time then needs no solver."""
         self.wiring = Wiring(microgrid.network, feeder, devices) if microgrid.network and feeder else None
@@ -73,11 +82,23 @@ class MicrogridModel:
         """The MILPs that have been compiled so far, by their shape."""
 
     def initial_states(self) -> States:
-        return [device.initial_state() for device in self.devices.values()]
+        """The state of each device, and then of each charge that has one."""
+        parts: list[Device | Charge] = [*self.devices.values(), *self._stateful.values()]
+        return [part.initial_state() for part in parts]
+
+    def device_states(self, states: States) -> States:
+        return states[: len(self.devices)]
+
+    def charge_states(self, states: States) -> dict[str, State]:
+        """Each charge's state, by its name. It is empty for a charge that keeps none."""
+        own = dict(zip(self._stateful, states[len(self.devices) :], strict=True))
+        return {name: own.get(name, {}) for name in self.charges}
 
     def named_states(self, states: States) -> dict[str, dict[str, float]]:
         """A copy of each state that is not empty, by the name of its owner."""
-        return {name: dict(state) for name, state in zip(self.devices, states, strict=True) if state}
+        return {
+            name: dict(state) for name, state in zip([*self.devices, *self._stateful], states, strict=True) if state
+        }
 
     def tie_limit_mw(self, profiles: TimeSeries) -> Array:
         """The limit of the tie line, at the point of common coupling, in each interval."""

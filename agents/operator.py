@@ -9,10 +9,12 @@ from typing import Any, Literal
 import mesa
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.plugin_memory import PluginMemory, Statement
 from microbid.agents.real_time.controller import Controller, DayAheadPosition, RealTimeOffer
 from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.real_time.following import Following
 from microbid.agents.real_time.offering import LoneBattery, Offering, storage_learners
+from microbid.agents.real_time.plugin import PluginController
 from microbid.agents.real_time.reoptimising import Reoptimising
 from microbid.agents.real_time.storage_value import StorageValue
 from microbid.agents.review.attribution import OPERATION, Attribution
@@ -22,11 +24,13 @@ from microbid.agents.scheduling.scheduler import Kind, Scheduler, SolveRecord
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, Strategy, Trial
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
+from microbid.core.plugin import Instance
 from microbid.core.time_series import TimeSeries
 from microbid.market.bids import Awards, Bid
 from microbid.market.gates import EarlyGate
 from microbid.market.ledger import Entry, totals
 from microbid.market.price_taker import clear
+from microbid.market.products import ENERGY
 from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.information.information_set import InformationSet
 from microbid.solver.problem import SolveFailed
@@ -63,6 +67,8 @@ class DayRecord:
     """The awards in each step, with the real-time base point as their energy."""
     offers: Mapping[int, RealTimeOffer] = field(default_factory=dict)
     """The real-time offers, by the first step of their periods."""
+    sent_curves: bool = False
+    """Whether the controller was one that sends real-time offers."""
     statement: list[Entry] = field(default_factory=list)
     causes: dict[str, float] = field(default_factory=dict)
     """The attribution, in $ by cause. The amounts sum to realized − expected profit."""
@@ -108,9 +114,12 @@ class Operator(mesa.Agent):
         strategy: Strategy,
         forecaster: Forecaster,
         seed: int,
-        real_time: RealTime,
+        real_time: RealTime | Instance,
+        plugins: Mapping[str, Instance],
     ) -> None:
+        """`plugins` are all those of its strategy, its forecaster and its controller."""
         super().__init__(model)
+        self.plugins = PluginMemory(plugins, forecaster.plugin)
         self.name, self.site, self.strategy = name, site, strategy
         self.forecaster, self.real_time = forecaster, real_time
         self.states = site.initial_states()
@@ -127,6 +136,8 @@ class Operator(mesa.Agent):
         self._learners: list[StorageValue] = []
         self._actual: TimeSeries
         self._initial_state: States
+        self._at_dawn: Instance
+        """A copy of a plug-in controller as it began today, from which replays start."""
 
     @property
     def expected(self) -> float:
@@ -159,6 +170,8 @@ class Operator(mesa.Agent):
         before = next(reversed(self._early.values()), None)
         if before:
             context = replace(context, awards=self.early_awards, trial=before.decision.trial)
+        else:
+            self.plugins.save(lambda *event: context.events.append(event), "gate")
         decision = self.strategy.decide_or_fall_back(context)
         if failures := self.forecaster.take_failures():
             others = f" It failed {len(failures)} times at this gate." if len(failures) > 1 else ""
@@ -186,10 +199,15 @@ class Operator(mesa.Agent):
         if rejection:
             record.note("rejected_bid", f"The ISO rejected the bid: {rejection}.")
         record.awards, record.position = awards, record.decision.position(record.day, profiles, awards)
+        if self.plugins:
+            own = {name: awards[name] for name in (ENERGY, *self.site.products)}
+            self.plugins.tell(record.note, "on_awards", record.day.date, own)
 
     def open_day(self) -> Controller:
         """At midnight, make tomorrow's record today's, and return a new real-time controller for it."""
         self.today, self._initial_state, self._early = self.tomorrow, self.states, {}
+        if isinstance(self.real_time, Instance) and self.today.decision.trial:
+            self._at_dawn = self.real_time.copy()
         self._controller = self._new_controller(self.today.position, "real_time")
         return self._controller
 
@@ -204,6 +222,12 @@ class Operator(mesa.Agent):
         if record.decision.trial is not None:
             self.scores.append(self._score(record.decision.trial, replay))
         self._calibration.learn(record.expected, record.quantiles, record.realized)
+        record.sent_curves = controller.sends_offers
+        if self.plugins:
+            metered_mw = record.emulator.delivery().metered_mw
+            told = Statement(record.day.date, record.expected, record.realized, totals(statement), metered_mw)
+            self.plugins.tell(record.note, "on_statement", told)
+            self.plugins.save(record.note, "midnight")
 
     def explain_day(self) -> None:
         """Attribute today's realized − expected profit to its causes.
@@ -211,9 +235,7 @@ class Operator(mesa.Agent):
         The attribution has its own scheduler and comes after settlement, so it changes no other result.
         """
         record, scheduler = self.today, Scheduler(self.site, "attribution")
-        attribution = Attribution(
-            scheduler, record.info, record.decision, record.projected_state, self.real_time == "offers"
-        )
+        attribution = Attribution(scheduler, record.info, record.decision, record.projected_state, record.sent_curves)
         try:
             causes = attribution.causes(self._actual, record.position.awards, self._initial_state)
             record.causes.update(causes)
@@ -227,6 +249,7 @@ class Operator(mesa.Agent):
         """The state at midnight, and what tomorrow's bid was made from. The bid is not stored, but is made again."""
         early = {str(record.gate): plain_states(record.projected_state) for record in self.tomorrow.early.values()}
         return ({"early_openings": early} if early else {}) | {
+            **self.plugins.checkpoint(),
             "states": plain_states(self.states),
             "lessons": [{label: float(score) for label, score in day_scores.items()} for day_scores in self.scores],
             "calibration": self._calibration.checkpoint(),
@@ -240,6 +263,7 @@ class Operator(mesa.Agent):
         """Restore what tomorrow's bid was made from, so that the same bid can be made again."""
         self.states, self.scores = saved["projected_opening"], saved["lessons"][: saved["lessons_known"]]
         self._early_states = saved.get("early_openings", {})
+        self.plugins.restore(saved, "gate")
 
     def return_to_midnight(self, saved: Mapping[str, Any]) -> None:
         """Restore the state at midnight, once tomorrow's bid has been made and cleared again."""
@@ -247,9 +271,12 @@ class Operator(mesa.Agent):
         self._calibration = Calibration(**saved["calibration"])
         self.tomorrow.quantiles = Quantiles(*saved["outlook"])
         self.sent_offers = {int(step): RealTimeOffer.from_plain(one) for step, one in saved.get("offers", {}).items()}
+        self.plugins.restore(saved, "midnight")
 
     def _new_controller(self, position: DayAheadPosition, kind: Kind) -> Controller:
         scheduler, rule = Scheduler(self.site, kind), self.site.market.real_time_offers
+        if isinstance(self.real_time, Instance):
+            return PluginController(scheduler, position, self._at_dawn.copy() if kind == "replay" else self.real_time)
         if self.real_time != "offers" or rule is None:
             return (Following if self.real_time == "follow" else Reoptimising)(scheduler, position)
         self._learners = self._learners or storage_learners(self.site, rule, position.day.steps_per_hour)

@@ -19,7 +19,7 @@ from microbid.core.settings import Settings
 from microbid.core.values import ZERO, PowerValue, Value
 
 States = Sequence[State]
-"""The state of each device, in the order of the microgrid's devices."""
+"""The state of each device, in the order of the microgrid's devices. A site's has its charges' after them."""
 
 _BUS_LOAD = "(bus "
 _OwnOrBuiltIn = Annotated[AnyDevice, WrapValidator(partial(read_part, Device)), WrapSerializer(write_part)]

@@ -6,10 +6,12 @@ import sys
 import traceback
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
+from inspect import isfunction, unwrap
 from pathlib import PurePath
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, SerializationInfo, model_serializer
@@ -30,6 +32,9 @@ class Given:
 
     def __init__(self, thing: Any) -> None:
         self.thing = thing
+        members = vars(thing if isinstance(thing, type) else type(thing)).values()
+        self.file = next((member.__code__.co_filename for member in members if isfunction(member)), "")
+        """The file of its code. Code that is sent to a worker forgets that."""
 
 
 class Plugin(Settings):
@@ -68,10 +73,18 @@ class Plugin(Settings):
         """The first of these frames that is in the plug-in's own file, as " in mine.py, line 3", or else ""."""
         module = self.source.partition(":")[0].removesuffix(".py")
         for frame, line in frames:
-            file = PurePath(frame.f_code.co_filename)
+            file = self._file_of(frame.f_code)
             if file.stem == re.split(r"[./\\]", module)[-1] or frame.f_globals.get("__name__") == module:
                 return f" in {file.name}, line {line}"
         return ""
+
+    def see(self, owner: type, method: str) -> str:
+        """A sentence, after a space, that gives the file and line of a method. It is empty if they are unknown."""
+        code = getattr(unwrap(getattr(owner, method)), "__code__", None)
+        return f" See {method} in {self._file_of(code).name}, line {code.co_firstlineno}." if code else ""
+
+    def _file_of(self, code: CodeType) -> PurePath:
+        return PurePath(self.given.file if self.given and code.co_filename.startswith("<") else code.co_filename)
 
 
 @dataclass(frozen=True)
@@ -90,20 +103,16 @@ class Instance:
         """Call one of the object's methods. May raise `PluginFailed`."""
         return self.plugin.guarded(lambda: self.around(getattr(self.own, method))(*arguments))
 
+    def copy(self) -> "Instance":
+        return replace(self, own=self.plugin.guarded(self.around(lambda: deepcopy(self.own))))
+
     def flaw(self, method: str, complaint: str) -> PluginFailed:
         """The failure of a method whose answer is unusable. `complaint` continues a sentence about the plug-in."""
-        return PluginFailed(_sentence(f"{self.plugin.source} {complaint}") + see(type(self.own), method))
+        return PluginFailed(_sentence(f"{self.plugin.source} {complaint}") + self.plugin.see(type(self.own), method))
 
 
 PluginFactory = Callable[[Plugin, str, Place], Instance]
 """A function that instantiates a plug-in, given the method that it must have and its place in the study."""
-
-
-def see(owner: type, method: str) -> str:
-    """A sentence, after a space, that gives the file and line of a method. It is empty if they are unknown."""
-    function = getattr(owner, method, None)
-    code = getattr(getattr(function, "__wrapped__", function), "__code__", None)
-    return f" See {method} in {PurePath(code.co_filename).name}, line {code.co_firstlineno}." if code else ""
 
 
 def as_plugin(given: Any, built_in: Collection[str] = ()) -> dict[str, Any] | None:

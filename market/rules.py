@@ -4,12 +4,14 @@ import datetime as dt
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, WrapSerializer, field_validator, model_validator
 
 from microbid.core.errors import SettingError
+from microbid.core.parts import read_part, write_part
 from microbid.core.settings import Date, Settings, Share, values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import ONE, Value, read_number
+from microbid.market.charge import SPREAD, Charge, Spread
 from microbid.market.gates import EarlyGate, GateClosure
 from microbid.market.imbalance import Imbalance
 from microbid.market.prices import Prices
@@ -18,6 +20,17 @@ from microbid.market.real_time_offers import RealTimeOffers
 from microbid.scenarios.information.information_set import EnergyPrices
 
 RulesName = Literal["ercot", "caiso", "pjm", "nyiso", "germany", "great_britain"]
+
+
+def _no_built_in(given: Any) -> Any:
+    raise SettingError("must be a plug-in. Write {type: MODULE:CLASS}, with that class's keys.")
+
+
+_PluginCharge = Annotated[
+    Charge,
+    PlainValidator(lambda given, how: read_part(Charge, given, _no_built_in, how)),
+    WrapSerializer(write_part),
+]
 
 
 class Rules(Settings):
@@ -45,6 +58,9 @@ class Rules(Settings):
     real_time_offers: RealTimeOffers | None = None
     """Rule for real-time energy offers, which operators with `real_time: offers` send. If left out, the real-time
     market takes none, and every base point is the day-ahead award."""
+    charges: dict[str, _PluginCharge] = Field(default_factory=dict)
+    """Settlement rules of your own, by name. Every operator pays them, and optimises against them. If left out, there
+    are none."""
 
     @model_validator(mode="after")
     def _date_has_rules(self) -> Self:
@@ -92,6 +108,13 @@ class Market(Rules):
                     fix = "Give the product a series of its own, or remove its gate_closure."
                     raise SettingError(f"{complaint} {fix}", "products", name, "price")
         return self
+
+    @property
+    def all_charges(self) -> dict[str, Charge]:
+        """The study's `charges`, and those that the market's own keys stand for."""
+        if not self.day_ahead_spread:
+            return self.charges
+        return {**self.charges, SPREAD: Spread.of(self.day_ahead_spread, self.day_ahead_price)}
 
     @property
     def early_gates(self) -> list[EarlyGate]:

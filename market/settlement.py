@@ -1,14 +1,15 @@
 """Two-settlement: turn awards, meter readings and prices into ledger entries. Nothing else writes the ledger."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from microbid.assets.devices.device import Account
+from microbid.assets.devices.device import Account, State
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards, clean_mw
+from microbid.market.charge import Metered, counterparty_of
 from microbid.market.imbalance import SIDES, Imbalance, worse
 from microbid.market.ledger import REAL_TIME_ENERGY, Entry
 from microbid.market.prices import Prices
@@ -26,6 +27,8 @@ class Delivery:
     """The capacity that the devices held for each product, and so could have delivered."""
     usage: Sequence[tuple[str, Account, Array]]
     """For each account of each device: the device's name, the account, and the metered quantity."""
+    charge_states: Mapping[str, State]
+    """Each charge's state before the first interval."""
 
 
 def deployed_mw(market: Market, awards: Awards, prices: Prices) -> dict[str, Array]:
@@ -78,10 +81,52 @@ def settle(
     `base_mw` is the real-time base point, if that is not the day-ahead energy award.
     """
     held = held_awards(awards if base_mw is None else at_base_point(awards, base_mw), delivery.held_mw)
+    hours, last = [step_h] * len(delivery.metered_mw), [len(delivery.metered_mw) - 1]
+    intervals = metered(market, profiles, awards, held, delivery.metered_mw, hours, last)
     return [
         *market_entries(market, market.prices(profiles), awards, held, delivery.metered_mw, step_h),
+        *_charge_entries(market, profiles, intervals, delivery.charge_states),
         *(Entry(a.line, mwh, a.signed_price(profiles), name, a.counterparty) for name, a, mwh in delivery.usage),
     ]
+
+
+def metered(
+    market: Market,
+    profiles: TimeSeries,
+    awards: Awards,
+    held: Awards,
+    export_mw: Array,
+    hours: Sequence[float],
+    day_ends: Collection[int],
+) -> Iterator[Metered]:
+    """Yield each interval as the charges see it. `held` has the real-time base point, and the capacity held."""
+    deviation_mw = clean_mw(export_mw - instructed_mw(market, held, market.prices(profiles)))
+    for t, own in enumerate(zip(export_mw.tolist(), awards[ENERGY].tolist(), deviation_mw.tolist(), strict=True)):
+        award_mw = {name: float(awards[name][t]) for name in market.products}
+        yield Metered(hours[t], own[0], own[1], award_mw, own[2], profiles.at(t), t in day_ends)
+
+
+def states_after(market: Market, intervals: Iterable[Metered], states: Mapping[str, State]) -> dict[str, State]:
+    """Return the states of the charges that have one, after these intervals."""
+    after = {name: state for name, state in states.items() if state}
+    for now in intervals if after else ():
+        after = {name: market.charges[name].measure(now, state)[1] for name, state in after.items()}
+    return after
+
+
+def _charge_entries(
+    market: Market, profiles: TimeSeries, intervals: Iterable[Metered], states: Mapping[str, State]
+) -> Iterator[Entry]:
+    day = list(intervals) if (charges := market.all_charges) else []
+    for name, charge in charges.items():
+        state, usage = states[name], []
+        for now in day:
+            quantities, state = charge.measure(now, state)
+            usage.append(quantities)
+        for account in charge.accounts():
+            quantity = np.array([quantities[account.quantity] for quantities in usage], float)
+            detail = name if name in market.charges else ""
+            yield Entry(account.line, quantity, account.signed_price(profiles), detail, counterparty_of(account))
 
 
 def market_entries(
@@ -92,10 +137,7 @@ def market_entries(
     Awards are paid day-ahead prices, and calls the real-time price as far as they are delivered. Capacity that is not
     held, or whose call the meter misses, is bought back (`no_pay`) and loses its mileage. Other energy is imbalance.
     """
-    energy_mwh = awards[ENERGY] * hours
-    yield Entry("energy", energy_mwh, prices.day_ahead)
-    if market.day_ahead_spread:
-        yield Entry("spread", np.abs(energy_mwh), -market.day_ahead_spread * np.abs(prices.day_ahead))
+    yield Entry("energy", awards[ENERGY] * hours, prices.day_ahead)
     traded_mw = clean_mw(held[ENERGY] - awards[ENERGY])
     if market.real_time_offers:
         yield Entry(REAL_TIME_ENERGY, traded_mw * hours, prices.real_time)

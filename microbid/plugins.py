@@ -1,10 +1,20 @@
-"""The interface for your own bidding strategy or forecaster. A class needs only the method, and no base class."""
+"""The interface for your own strategy, bidding model, scenarios, forecaster, controller, device or charge.
+
+A device subclasses `Device`, and a charge `Charge`. Any other class needs only its method, and may also have these:
+
+    on_awards(day, awards)       is told the MW awarded for each period of tomorrow, by product
+    on_statement(statement)      is told each day's `Statement`, once it is settled
+    save_state()                 returns what it remembers, as plain data
+    restore_state(state)         takes that back, so that a run can resume
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from numpy.typing import ArrayLike
 
+from microbid.agents.plugin_memory import Statement
+from microbid.agents.real_time.now import Now
 from microbid.agents.strategies.bidding_model import BidProblem
 from microbid.agents.strategies.gate import Gate
 from microbid.agents.strategies.plugin import Bid, Offers, Step
@@ -22,6 +32,7 @@ from microbid.assets.devices.device import (
 )
 from microbid.assets.devices.headroom import held_within, high_and_low
 from microbid.core.values import PowerValue, Value
+from microbid.market.charge import Charge, Metered
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.history import History
 from microbid.solver.variables import input_var, slack_var
@@ -32,12 +43,16 @@ __all__ = [
     "BidProblem",
     "BiddingModel",
     "Block",
+    "Charge",
+    "Controller",
     "Device",
     "Forecaster",
     "FormulationContext",
     "Gate",
     "History",
     "IntervalActuals",
+    "Metered",
+    "Now",
     "Offers",
     "PowerValue",
     "Priority",
@@ -46,6 +61,7 @@ __all__ = [
     "ScenarioSet",
     "SetPoint",
     "State",
+    "Statement",
     "Step",
     "Strategy",
     "Value",
@@ -82,6 +98,13 @@ class ScenarioGenerator(Protocol):
 
         In a dict, the scenarios are equally likely. A series that is left out stays at its forecast.
         """
+
+
+class Controller(Protocol):
+    """A real-time controller. Where the market takes offers, `offer(now, steps)` may return MW or a list of `Step`."""
+
+    def control(self, now: Now) -> Mapping[str, float | SetPoint]:
+        """Return each device's MW or `SetPoint` for this step. The built-in controller runs those that are left out."""
 
 
 class Forecaster(Protocol):

@@ -1,6 +1,7 @@
 """The Mesa model of the market and its agents. One step is one market day."""
 
 import datetime as dt
+import warnings
 from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -94,8 +95,10 @@ class MarketModel(mesa.Model):
                 self._replay()
             self._is_mid_step = True
             self._simulate(self._settled)
-        except BaseException:
+        except BaseException as error:
             take_back_step(self)
+            if isinstance(error, PluginFailed):  # such as a charge's, whose settlement nothing can stand in for
+                raise InputError(f"{self.study._origin.label}, on {self.days[self._settled].date}: {error}") from None
             raise
         self._settled, self._is_mid_step = self._settled + 1, False
         self.running = self._settled < len(self.days)
@@ -121,9 +124,9 @@ class MarketModel(mesa.Model):
             self._simulate(position)
 
     @property
-    def _has_plugins(self) -> bool:
-        """Whether the study has a plug-in. Its state cannot be stored, so the run cannot restart from a checkpoint."""
-        return self._plugins.has_plugins
+    def _can_be_saved(self) -> bool:
+        """Whether each plug-in can save its state. If not, the run cannot restart from a checkpoint."""
+        return all(operator.plugins.can_be_saved for operator in self.operators)
 
     def _checkpoint(self) -> Checkpoint:
         return {"operators": {o.name: o.checkpoint() for o in self.operators}, "iso": self.iso.checkpoint()}
@@ -133,8 +136,20 @@ class MarketModel(mesa.Model):
         """Restore the state at the midnight after `settled` days, from the checkpoint `saved`.
 
         A checkpoint holds no bids or awards, so the next day's are made and cleared again, with the same result.
-        `published` is what a pool has published so far.
+        `published` is what a pool has published so far. If a plug-in's state cannot be had, the days are run again.
         """
+        self._settled = settled
+        try:
+            if all(operator.plugins.is_in(saved["operators"][operator.name]) for operator in self.operators):
+                self._return_to(settled, saved, published)
+                return
+        except PluginFailed as failure:
+            warnings.warn(
+                f"The earlier days are simulated again, to rebuild a plug-in's state. {failure}", stacklevel=1
+            )
+        self._replay()
+
+    def _return_to(self, settled: int, saved: Checkpoint, published: pa.Table | None) -> None:
         self.iso.warm_up(self.data.warm_up)
         if isinstance(self.iso, PoolIso) and published is not None:
             midnights = np.cumsum([day.steps for day in self.days[: settled - 1]], dtype=int)
@@ -147,7 +162,6 @@ class MarketModel(mesa.Model):
         self._run_day_ahead(self.days[settled])
         for operator in self.operators:
             operator.return_to_midnight(saved["operators"][operator.name])
-        self._settled = settled
 
     @one_thread
     def _bid_for_last_day(self, last_gate: EarlyGate | None) -> None:
@@ -226,7 +240,9 @@ class MarketModel(mesa.Model):
             strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]
             if settings.number <= 1:  # a population's first member speaks for the rest
                 strategy.compile_plugins(sites[key], self.days[0])
-            arguments = self, name, sites[key], strategy, forecaster, study.seed, settings.real_time
+            own = self._plugins.instances[name]
+            real_time = settings.real_time if isinstance(settings.real_time, str) else own["real_time"]
+            arguments = self, name, sites[key], strategy, forecaster, study.seed, real_time, own
             if isinstance(strategy, Hindsight):
                 plan = cache(partial(best_plan, strategy, sites[key], self._worlds[name], self.days))
                 yield HindsightOperator(self._cache.plans.setdefault(name, plan), *arguments)

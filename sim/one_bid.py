@@ -18,6 +18,7 @@ from microbid.core.errors import InputError, SettingError, suggest
 from microbid.core.settings import read_date
 from microbid.core.units import FORECAST_SUFFIX
 from microbid.core.wording import count_of
+from microbid.market.charge import Charge
 from microbid.sim.inputs.data import Data, load_data
 from microbid.sim.model import MarketModel, ModelCache
 from microbid.sim.parallel.progress import Progress
@@ -63,7 +64,8 @@ def one_bid(
     cache = ModelCache(load_data(study, until_last_gate=True))
     model = MarketModel(study, _cache=cache, _only=[operator] if is_price_taker else None)
     bidder = next(bidder for bidder in model.operators if bidder.name == operator)
-    bidder.states = _initial_states(bidder.site.devices, state)
+    stateful = {name: charge for name, charge in bidder.site.charges.items() if charge.initial_state()}
+    bidder.states = _initial_states({**bidder.site.devices, **stateful}, state)
     for done in range(1, len(model.days) - 1):
         model.step()
         progress(done, len(model.days) - 2)
@@ -82,8 +84,8 @@ def one_bid(
     return table.to_pandas(), notes, record
 
 
-def _initial_states(devices: Mapping[str, Device], given: Mapping[str, Any]) -> list[State]:
-    """Return the state that each device would start in, with the `given` keys, such as "pack.soc_initial"."""
+def _initial_states(devices: Mapping[str, Device | Charge], given: Mapping[str, Any]) -> list[State]:
+    """Return the state that each device or charge would start in, with the `given` keys, such as "pack.soc_initial"."""
     keys = {
         f"{name}.{key}": (name, key)
         for name, device in devices.items()

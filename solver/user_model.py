@@ -10,7 +10,7 @@ from typing import Any
 from pyomo.core import Block, Constraint, Expression, Objective, Param, RangeSet, Set, SetOf, Var
 from pyomo.repn import generate_standard_repn
 
-from microbid.core.plugin import Plugin, see
+from microbid.core.plugin import Plugin
 from microbid.solver.problem import PluginSolveFailed
 from microbid.solver.program import shape_of
 from microbid.solver.variables import is_input
@@ -29,7 +29,7 @@ def formulate_part(part: Any, block: Any, context: Any, *needs: str) -> None:
     for name in (*needs, *(account.quantity for account in part.accounts())):
         found = block.component(name)
         if found is None or found.ctype not in (Var, Expression) or is_input(found) or [*found] != intervals:
-            fix = f"Add it as a Var or an Expression over b.intervals.{see(type(part), 'formulate')}"
+            fix = f"Add it as a Var or an Expression over b.intervals.{plugin.see(type(part), 'formulate')}"
             raise PluginSolveFailed(f'{plugin.source} has no "{name}" for each interval. {fix}')
     for component in block.component_objects((Var, Expression, Constraint)):
         indices = [index[-1] if isinstance(index, tuple) else index for index in component if index is not None]

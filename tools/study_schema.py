@@ -19,6 +19,7 @@ from microbid.core.plugin import Plugin
 from microbid.core.settings import Settings, as_share
 from microbid.core.units import UNITS
 from microbid.core.values import Value, read_number
+from microbid.market.charge import Charge
 from microbid.market.imbalance import PRESETS, Imbalance
 from microbid.market.pool.settings import PoolMarket
 from microbid.scenarios.forecasting.forecaster import METHODS
@@ -106,7 +107,7 @@ def _of_type(kind: Any, notes: list[Any], definitions: Schema) -> Schema:
         return {"type": "object", "additionalProperties": _of_type(parts[1], [], definitions)}
     if kind in (int, float):
         return _of_number(kind, notes)
-    if issubclass(kind, Value | Plugin):
+    if issubclass(kind, Value | Plugin | Charge):
         return _ref("Value" if kind is Value else "Plugin")
     if issubclass(kind, Settings):
         if kind.__name__ not in definitions:

@@ -14,10 +14,10 @@ from pyomo.core import Block as PyomoBlock
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.bid_terms import add_bid_terms
+from microbid.agents.scheduling.charges import add_charges
 from microbid.agents.scheduling.day_ahead_schedule import relax_one_way
 from microbid.agents.scheduling.deviation import add_deviation
-from microbid.agents.scheduling.formulation import add_microgrid, add_spread
-from microbid.agents.scheduling.inputs import Stage
+from microbid.agents.scheduling.formulation import add_microgrid
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.device import Block, FormulationContext
 from microbid.core.calendar import Day
@@ -90,8 +90,10 @@ def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], fee
         add_deviation(m, site.market.imbalance, bid_is_open=freedom.has_position)
         if site.is_called:
             _add_missed_calls(m, site, UnitInterval if freedom.guesses_calls else Binary)
-    if site.market.day_ahead_spread:
-        add_spread(m, Stage.FIRM_BID)
+    if site.charges:
+        add_charges(
+            m, site, horizon_of(days), lambda t: m.deviation_mw[t] if freedom.deviates else 0, lambda t: m.energy_mw[t]
+        )
     if freedom.is_deliverable:
         _add_delivery(m, site, Horizon.of_periods(*days))
     return m

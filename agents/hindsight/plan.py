@@ -126,9 +126,10 @@ def _copy_states(schedule: Schedule, days: Sequence[Day], before: States) -> Sta
 
 def _is_nearly_linear(site: MicrogridModel, freedom: Freedom) -> bool:
     """Whether the only state is the batteries' charge, and the only binaries are their modes, which seldom bind."""
-    rule, states = site.market.imbalance, zip(site.devices.values(), site.initial_states(), strict=True)
+    rule, states = site.market.imbalance, zip(site.devices.values(), site.initial_states(), strict=False)
     is_convex = all(map(rule.is_convex, SIDES))
     has_other_state = any(state.keys() - ({"soc_mwh"} if d.as_storage() else set()) for d, state in states)
+    has_other_state |= any(site.charge_states(site.initial_states()).values())
     has_minimum = any(product.min_mw for product in site.products.values())
     has_binaries = has_minimum or (freedom.deviates and (site.is_called or not is_convex))
     return not (has_other_state or site.wiring or has_binaries)
@@ -152,7 +153,7 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
     if freedom.guesses_calls:
         yield "a heuristic chooses the calls that it misses"
     # A position that is free in every step, at no cost, can do all that a deviation at the day-ahead price can.
-    is_free = freedom.has_position and not (freedom.is_deliverable or site.market.day_ahead_spread)
+    is_free = freedom.has_position and not (freedom.is_deliverable or site.charges)
     if not freedom.deviates and rule.base_price == "day_ahead" and not (is_free and days[0].steps_per_period == 1):
         yield "it follows its base points, although imbalance at the day-ahead price can pay more"
     if rule.bands and any(product.is_lumpy and product.deployment != ZERO for product in site.products.values()):

@@ -71,7 +71,7 @@ def unplanned(
     event = "fallback", f"The plan's solve failed ({why}), so nothing was bid, and no device was managed."
     for day in days:
         plant = run_unmanaged(site, states, actual := world.actual(day, site.values), day.step_h)
-        orders = [Orders([SetPoint()] * len(states))] * day.steps
+        orders = [Orders([SetPoint()] * len(site.devices))] * day.steps
         yield replace(_settled(site, day, actual, {}, states, orders, plant), events=[event])
         states = plant.states
 
@@ -93,6 +93,7 @@ def _settled(
         calls_mw = deployed_mw(market, held_awards(awards, delivery.held_mw), market.prices(actual))
         base_mw = clean_mw(delivery.metered_mw - sum(calls_mw.values(), np.zeros(day.steps)))
     expected = totals(settle(market, actual, awards, delivery, day.step_h, base_mw))
+    plant.carry_charges(actual, awards, base_mw)
     rows = [
         [[p.mw, p.on, p.support_mvar, *(p.held_mw.get(name, 0.0) for name in site.products)] for p in one.set_points]
         for one in orders

@@ -14,7 +14,7 @@ from microbid.agents.scheduling.bid_terms import block_starts
 from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD, tie_breaks
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
-from microbid.agents.scheduling.problem import device_inputs, recourse_inputs
+from microbid.agents.scheduling.problem import charge_inputs, device_inputs, recourse_inputs
 from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.assets.microgrid import States
@@ -133,7 +133,7 @@ class Window(Scheduler):
             own = {"tie_mw": tie_mw, "deployment": by_product(site, site.market.prices(profiles).deployment, tie_mw)}
             return own | device_inputs(site, profiles, states, horizon, 0)
 
-        inputs = of_microgrid(case.profiles, case.initial_state, case.horizon)
+        inputs = of_microgrid(case.profiles, case.initial_state, case.horizon) | charge_inputs(site, case)
         limit_mw = site.tie_limit_mw(self._by_period).repeat(self._per_period)
         inputs |= recourse_inputs(site.market.imbalance, self._recourse, limit_mw)
         inputs["band_reach_mw"][-1] = inputs["reach_mw"] = limit_mw + inputs["tie_mw"]
@@ -162,7 +162,7 @@ class Window(Scheduler):
     def _terms(self, case: ScheduleInputs, prices: Prices) -> list[Term]:
         site, freedom, hours = self.site, self._freedom, np.array(case.horizon.hours)
         terms = objective.device_terms(site, case.profiles) + objective.day_ahead_terms(site, prices, hours)
-        terms += objective.unheld_terms(site, prices, hours)
+        terms += objective.charge_terms(site, case.profiles) + objective.unheld_terms(site, prices, hours)
         if not freedom.deviates:
             worth = prices.real_time * hours
             terms += [Term(REAL_TIME_ENERGY, "base_mw", worth), Term(REAL_TIME_ENERGY, "energy_mw", -worth)]

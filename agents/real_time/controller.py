@@ -78,12 +78,15 @@ class Interval(NamedTuple):
     states: States
     followed_set_points: bool
     """Whether every device matched its last set point."""
+    prices: KnownPrices | None = None
+    """For a controller that `reads_prices`."""
 
 
 class Controller(ABC):
     """The controller of one microgrid for one day. Steps count from the start of that day."""
 
-    sends_offers: ClassVar[bool] = False
+    sends_offers = False
+    reads_prices: ClassVar[bool] = False
     offers_are_limited: ClassVar[bool] = True
     """Whether the ISO limits its curves to what the devices can do. Only a plan made in hindsight is exempt."""
 

@@ -16,8 +16,8 @@ from microbid.assets.network.metering import FeederReading, read_feeder, violati
 from microbid.core.plugin import PluginFailed
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
-from microbid.market.bids import clean_mw
-from microbid.market.settlement import Delivery
+from microbid.market.bids import Awards, clean_mw
+from microbid.market.settlement import Delivery, at_base_point, held_awards, metered, states_after
 
 _TIE_TOLERANCE_MW = 1e-7
 _ROUNDING_MW = 1e-9
@@ -44,8 +44,11 @@ class Emulator:
     def __init__(self, site: MicrogridModel, states: States, step_h: float) -> None:
         self._site, self._step_h = site, step_h
         self._devices = list(site.devices.values())
-        self._relief_order = sorted(range(len(states)), key=lambda at: _RELIEF_ORDER.index(self._devices[at].role))
+        self._relief_order = sorted(
+            range(len(self._devices)), key=lambda at: _RELIEF_ORDER.index(self._devices[at].role)
+        )
         self.states = states
+        self._charge_states, self._carried = site.charge_states(states), 0
         self.readings: list[MeterReading] = []
         self._set_points: Sequence[SetPoint] = ()
         self._failures: dict[int, tuple[str, str]] = {}
@@ -85,7 +88,28 @@ class Emulator:
             if spare_mw < numbers[wanted_mw] - _SPARE_TOLERANCE_MW:
                 violated.append(("short_hold_back", f"only {spare_mw:.4g} of {numbers[wanted_mw]:g} MW were held back"))
         self.readings.append(MeterReading(responses, metered_mw, spilled_mw, held_mw, feeder, violated))
-        self.states, self._set_points = [response.state for response in responses], orders.set_points
+        self.states, self._set_points = (
+            [*(response.state for response in responses), *self.states[len(responses) :]],
+            orders.set_points,
+        )
+
+    def carry_charges(self, actual: TimeSeries, awards: Awards, base_mw: Array | None) -> None:
+        """Carry the charges' states through the intervals that have been applied since the last call."""
+        site, span = self._site, slice(self._carried, len(self.readings))
+        if len(self.states) == len(self._devices):
+            return
+        readings, self._carried = self.readings[span], span.stop
+        own = {name: mw[span] for name, mw in awards.items()}
+        held_mw = {name: np.array([reading.held_mw[name] for reading in readings]) for name in site.products}
+        held = held_awards(own if base_mw is None else at_base_point(own, base_mw[span]), held_mw)
+        profiles, export_mw = (
+            TimeSeries(actual.rows, actual.numbers[:, span]),
+            clean_mw(np.array([r.metered_mw for r in readings])),
+        )
+        day_ends = [actual.numbers.shape[1] - 1 - span.start]
+        each = metered(site.market, profiles, own, held, export_mw, [self._step_h] * len(readings), day_ends)
+        after = states_after(site.market, each, site.charge_states(self.states))
+        self.states = [*site.device_states(self.states), *after.values()]
 
     def _within_tie_limit(
         self, wanted: list[Response], orders: Sequence[SetPoint], now: IntervalActuals, tie_mw: float
@@ -147,6 +171,7 @@ class Emulator:
                 for position, name in enumerate(site.devices)
                 for account in site.accounts[position]
             ],
+            charge_states=self._charge_states,
         )
 
 
@@ -161,5 +186,5 @@ def run_unmanaged(site: MicrogridModel, states: States, profiles: TimeSeries, st
     """Emulate all of `profiles` with no set points: loads draw, renewables produce, and the rest ramp down."""
     emulator = Emulator(site, states, step_h)
     for _ in range(profiles.numbers.shape[1]):
-        emulator.apply(Orders([SetPoint()] * len(states)), profiles)
+        emulator.apply(Orders([SetPoint()] * len(site.devices)), profiles)
     return emulator

@@ -74,7 +74,7 @@ class Offering(Reoptimising):
 
     def projected_midnight(self, step: int, states: States) -> States:
         """The batteries' learned values say nothing of their later charge, so the expected prices decide it."""
-        return self._project(step, states)
+        return self.project(step, states)
 
     def _inputs(self, step: int, states: States) -> ScheduleInputs:
         return replace(self._horizon.inputs(step, states), trades_freely=True, waived_calls=True)
@@ -104,12 +104,16 @@ class Offering(Reoptimising):
             return states
         horizon = self._horizon
         schedule = horizon.solve(step, trading(horizon, step, period[-1], stored_values, states))
+        states, charges = (
+            self.site.device_states(states),
+            schedule.charge_states(horizon.intervals(step).at(period.start)),
+        )
         for later in range(step, period.start):
             now = interval_actuals(self.site, horizon.profiles.at(later), self.day.step_h, later + 1 == self.day.steps)
             set_points = schedule.orders(horizon.intervals(step).at(later)).set_points
             each = zip(self.site.devices.values(), set_points, states, strict=True)
             states = [device.respond(set_point, state, now).state for device, set_point, state in each]
-        return states
+        return [*states, *charges]
 
     def _best_at(self, inputs: ScheduleInputs, price: float) -> Line:
         """The best schedule if the real-time price is `price` throughout the period."""

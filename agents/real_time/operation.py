@@ -36,10 +36,10 @@ class Operation:
         self.base_mw = position.awards[ENERGY].copy()
         """The base point in each step: the day-ahead award, unless an offer was dispatched."""
         self._limit = OfferLimit(controller.scheduler.fresh_copy(), position)
-        self._feed, self._tomorrow_has_cleared, self._lead, self._period = None, False, 0, 1
+        self._feed = PriceFeed(world, day) if controller.sends_offers or controller.reads_prices else None
+        self._tomorrow_has_cleared, self._lead, self._period = False, 0, 1
         self._waiting: DayAheadPosition | None = None
         if controller.sends_offers and (rule := site.market.real_time_offers):
-            self._feed = PriceFeed(world, day)
             self._lead, self._period = rule.lead_steps(day.steps_per_hour), rule.period_steps(day.steps_per_hour)
             before = world.calendar.days[world.calendar.position(day.date) - 1]
             for deadline in range(max(-self._lead, before.gate_step - before.steps), 1) if offers is None else ():
@@ -85,7 +85,10 @@ class Operation:
         now = Interval(
             step, observed, gap, self.base_mw[step], self._offer(), emulator.states, emulator.followed_set_points
         )
+        if self._feed and self.controller.reads_prices:
+            now = now._replace(prices=self._feed.known(step, self._tomorrow_has_cleared))
         emulator.apply(self.controller.orders(now), realization.actual)
+        emulator.carry_charges(realization.actual, self.position.awards, self.base_mw)
         if self._waiting:
             self._announce(self._waiting)
 
@@ -107,7 +110,8 @@ class Operation:
     def _collect_offer(self, deadline: int) -> None:
         """Ask for the offer whose deadline is the start of this step, unless its day has not cleared yet."""
         start = deadline + self._lead
-        if self._feed and not start % self._period and (start < self._day.steps or self._tomorrow_has_cleared):
+        is_due = not start % self._period and (start < self._day.steps or self._tomorrow_has_cleared)
+        if is_due and self._feed and self.controller.sends_offers:
             prices, period = self._feed.known(deadline, self._tomorrow_has_cleared), range(start, start + self._period)
             if offer := self.controller.offer(Deadline(deadline, period, prices, self.emulator.states, self.offers)):
                 self.offers[start] = offer

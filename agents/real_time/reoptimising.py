@@ -48,7 +48,7 @@ class Reoptimising(Controller):
         return schedule.orders(horizon.intervals(step).at(step))
 
     def projected_midnight(self, step: int, states: States) -> States:
-        return self._project(step, states, self._last_exact)
+        return self.project(step, states, self._last_exact)
 
     @property
     def _last_exact(self) -> Schedule | None:
@@ -56,7 +56,8 @@ class Reoptimising(Controller):
         last = self._horizon.last
         return None if last is None or self._has_failed or last[0].solution.is_relaxed else last[0]
 
-    def _project(self, step: int, states: States, schedule: Schedule | None = None) -> States:
+    def project(self, step: int, states: States, schedule: Schedule | None = None) -> States:
+        """The states at midnight by `schedule`, or else by a new one from `step` on."""
         try:
             return (schedule or self._horizon.solve(step, self._inputs(step, states))).midnight_states()
         except SolveFailed as failure:
@@ -104,6 +105,6 @@ def _is_deliverable(tomorrow: DayAheadPosition, schedule: Schedule) -> bool:
         return True
     if (assumed := tomorrow.assumed_state) is None:
         return False
-    each = zip(schedule.site.devices.values(), schedule.midnight_states(), strict=True)
+    each = zip(schedule.site.devices.values(), schedule.midnight_states(), strict=False)  # charges limit nothing
     limiting = [{name: state[name] for name in state if name not in device.cost_only_states} for device, state in each]
-    return same_states(limiting, assumed)
+    return same_states(limiting, schedule.site.device_states(assumed))

@@ -43,7 +43,7 @@ def operating_events(
     if shed_mwh.sum() > _NOISE_MWH:
         yield "load_shed", f"{shed_mwh.sum():,.4g} MWh of load were shed, first at {_first(day, shed_mwh)}."
 
-    each = zip(site.devices.items(), emulator.states, strict=True)
+    each = zip(site.devices.items(), site.device_states(emulator.states), strict=True)
     shortfalls_mwh = {}
     for (name, device), state in each:
         try:

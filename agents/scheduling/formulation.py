@@ -16,6 +16,7 @@ from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.bid_terms import add_bid_terms
+from microbid.agents.scheduling.charges import add_charges
 from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.early_awards import add_early_awards
@@ -82,8 +83,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
         add_deviation(m, market.imbalance, bid_is_open=stage is Stage.SCENARIO)
     if stage is Stage.OPERATION and site.is_called:
         add_calls(m)
-    if market.day_ahead_spread:
-        add_spread(m, stage)
+    if site.charges:
+        _add_charges(m, site, horizon, stage)
     if inputs.early_awards:
         add_early_awards(m, inputs.early_awards)
     if inputs.balance_mw is not None:
@@ -196,21 +197,18 @@ def _generators(m: Block) -> list[Block]:
     return [b for b in m.device.values() if b.component("spare_mw") is not None]
 
 
-def add_spread(m: Block, stage: Stage) -> None:
-    """Define `traded_mw`, the day-ahead volume on which the bid-ask spread is paid."""
-    m.traded_mw = Var(m.intervals, domain=NonNegativeReals)
-    if stage is Stage.SCENARIO:
-        m.spread_on_deviation = input_var(m.intervals)
-
-    @m.Constraint([1, -1], m.intervals)
-    def spread_is_paid_either_way(m: Block, sign: int, t: int) -> Any:
-        """traded[t] ≥ |energy[t] + spread_on_deviation[t] × deviation[t]|
-
-        The second term exists only in a scenario, and `spread_on_deviation` is 1 unless the bid speculates. Such a bid
-        counts the spread on all that it delivers, or it would avoid the spread by deviating.
-        """
-        extra_mw = m.spread_on_deviation[t] * m.deviation_mw[t] if stage is Stage.SCENARIO else 0
-        return m.traded_mw[t] >= sign * (m.energy_mw[t] + extra_mw)
+def _add_charges(m: Block, site: MicrogridModel, horizon: Horizon, stage: Stage) -> None:
+    """Add the charges. Where the base point may move, the MILP's deviation is a trade, and they do not count it."""
+    if stage is Stage.FIRM_BID:
+        add_charges(m, site, horizon, lambda t: 0, lambda t: m.energy_mw[t])
+    elif stage is Stage.SCENARIO:
+        m.spread_on_deviation = share = input_var(m.intervals)
+        add_charges(
+            m, site, horizon, lambda t: m.deviation_mw[t], lambda t: m.energy_mw[t] + share[t] * m.deviation_mw[t]
+        )
+    else:
+        m.deviation_counts = share = input_var(m.intervals)
+        add_charges(m, site, horizon, lambda t: share[t] * m.deviation_mw[t], lambda t: m.energy_mw[t])
 
 
 def _add_look_ahead_day(m: Block, site: MicrogridModel) -> None:

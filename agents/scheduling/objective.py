@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
+from microbid.agents.scheduling.charges import charge_key
 from microbid.assets.network.linearisation import LinearFeeder
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
@@ -44,19 +45,25 @@ def device_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
     return terms
 
 
+def charge_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
+    """The market's charges, such as the spread: signed price[t] × quantity[t], for each account of each."""
+    return [
+        Term(account.line, charge_key(site, name, account.quantity), account.signed_price(profiles))
+        for name, accounts in site.charge_accounts.items()
+        for account in accounts
+    ]
+
+
 def day_ahead_terms(site: MicrogridModel, prices: Prices, hours: Array) -> list[Term]:
     """What the day-ahead awards earn.
 
     energy        λ_da[t] × energy[t] × h[t]
-    spread        −day_ahead_spread × |λ_da[t]| × traded[t] × h[t]
     each product  score[p, t] × capacity price[p, t] × award[p, t] × h[t]
     deployment    λ_rt[t] × Σ_p deployed[p, t] × h[t]
     mileage       Σ_p mileage payment[p, t] × award[p, t] × h[t]
     tie-break     −1e-5 × Σ_p award[p, t]
     """
     terms = [Term("energy", "energy_mw", prices.day_ahead * hours)]
-    if spread := site.market.day_ahead_spread:
-        terms.append(Term("spread", "traded_mw", -spread * np.abs(prices.day_ahead) * hours))
     if site.products:
         terms += [
             Term(list(site.products), "award_mw", by_product(site, prices.payment, hours) * hours),

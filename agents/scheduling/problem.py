@@ -9,10 +9,12 @@ from pyomo.common.gc_manager import PauseGC
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling import day_ahead_schedule, objective
 from microbid.agents.scheduling.bid_terms import block_starts
+from microbid.agents.scheduling.charges import charge_key
 from microbid.agents.scheduling.formulation import LOOK_AHEAD_DAY, build_model
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
 from microbid.agents.scheduling.stored_value import stored_value_terms
+from microbid.assets.devices.device import Device, State
 from microbid.assets.devices.headroom import swing_mw
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
@@ -20,6 +22,7 @@ from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards
+from microbid.market.charge import Charge
 from microbid.market.imbalance import Imbalance
 from microbid.market.ledger import REAL_TIME_ENERGY
 from microbid.market.prices import Prices
@@ -65,6 +68,7 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     """The parameters and objective coefficients of one solve, and the objective's terms with their ledger lines."""
     base, extra = _cached_economics(site, case, cache), list[Term]()
     inputs = {**base.inputs, **device_inputs(site, case.profiles, case.initial_state, case.horizon, case.first)}
+    inputs |= charge_inputs(site, case)
     if case.waived_calls is not None:
         inputs["uncalled_mw"] = np.where(case.waived_calls, inputs["band_reach_mw"].sum(axis=0), inputs["uncalled_mw"])
     if case.early_awards:
@@ -114,8 +118,10 @@ def _economics(site: MicrogridModel, profiles: TimeSeries, case: ScheduleInputs)
     hours, prices, rule = np.array(case.horizon.hours), site.market.prices(profiles), site.market.imbalance
     inputs = {"tie_mw": site.tie_limit_mw(profiles), "deployment": by_product(site, prices.deployment, hours)}
     terms = objective.device_terms(site, profiles) + objective.day_ahead_terms(site, prices, hours)
+    terms += objective.charge_terms(site, profiles)
     if awards is not None:
         inputs |= _award_inputs(site, awards, prices, inputs["tie_mw"])
+        inputs["deviation_counts"] = np.full_like(hours, not case.trades_freely)
         trade = [Term(REAL_TIME_ENERGY, "deviation_mw", prices.real_time * hours)]
         terms += objective.unheld_terms(site, prices, hours)
         terms += trade if case.trades_freely else objective.deviation_terms(rule, prices, hours)
@@ -128,18 +134,35 @@ def _economics(site: MicrogridModel, profiles: TimeSeries, case: ScheduleInputs)
 def device_inputs(
     site: MicrogridModel, profiles: TimeSeries, initial_state: States, horizon: Horizon, first: int
 ) -> dict[str, Array]:
-    """The devices' parameters. An initial state is a parameter that is zero in every interval but `first`."""
-    inputs, is_first = dict[str, Array](), np.zeros(len(horizon.hours))
-    is_first[first] = 1.0
+    """The devices' parameters."""
+    inputs = dict[str, Array]()
     if site.held_back_mw is not None:
         inputs["held_back_mw"] = np.maximum(profiles[site.held_back_mw], 0)
-    for position, (device, state) in enumerate(zip(site.devices.values(), initial_state, strict=True)):
-        for name, numbers in device.inputs(profiles, state, horizon, first).items():
+    for position, device in enumerate(site.devices.values()):
+        for name, numbers in own_inputs(device, profiles, initial_state[position], horizon, first).items():
             inputs[device_key(position, name)] = numbers
-        for name, number in state.items():
-            inputs[device_key(position, f"initial_{name}")] = initial = number * is_first
-            inputs[device_key(position, f"opening_{name}")] = initial  # users' devices may still have the earlier name
     return inputs
+
+
+def own_inputs(
+    part: Device | Charge, profiles: TimeSeries, state: State, horizon: Horizon, first: int
+) -> dict[str, Array]:
+    """One part's parameters. An initial state is a parameter that is zero in every interval but `first`."""
+    inputs = dict(part.inputs(profiles, state, horizon, first))
+    for name, number in state.items():
+        inputs[f"initial_{name}"] = initial = np.zeros(len(horizon.hours))
+        inputs[f"opening_{name}"] = initial  # users' devices may still have the earlier name
+        initial[first] = number
+    return inputs
+
+
+def charge_inputs(site: MicrogridModel, case: ScheduleInputs) -> dict[str, Array]:
+    """The charges' parameters."""
+    return {
+        charge_key(site, name, key): numbers
+        for name, state in site.charge_states(case.initial_state).items()
+        for key, numbers in own_inputs(site.charges[name], case.profiles, state, case.horizon, case.first).items()
+    }
 
 
 def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries) -> dict[str, Array]:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling.inputs import ScheduleInputs
-from microbid.agents.scheduling.objective import Term, device_terms
+from microbid.agents.scheduling.objective import Term, charge_terms, device_terms
 from microbid.assets.devices.device import Orders, SetPoint
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
@@ -17,7 +18,7 @@ from microbid.market.bids import Awards, Bid, Offer
 from microbid.market.imbalance import SIDES
 from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
-from microbid.market.settlement import at_base_point, called_mw, held_awards, market_entries
+from microbid.market.settlement import at_base_point, called_mw, held_awards, market_entries, metered, states_after
 from microbid.solver.problem import PriceList, Solution
 from microbid.solver.variables import SLACK_TOLERANCE
 
@@ -52,6 +53,7 @@ class Schedule:
             hours, prices = np.array(self.inputs.horizon.hours), site.market.prices(self.inputs.profiles)
             entries = market_entries(site.market, prices, awards, self._held(awards), self.solution["export_mw"], hours)
             terms, amounts = device_terms(site, self.inputs.profiles), totals(entries)
+            terms += charge_terms(site, self.inputs.profiles)
         for line, quantity, price in terms:
             if line is not None:
                 money = price * self.solution[quantity]
@@ -102,7 +104,7 @@ class Schedule:
 
     def commitments(self) -> dict[str, Array]:
         """The unit commitment: each unit's on/off status by interval, under the name of its variable."""
-        names = (device_key(position, "on") for position in range(len(self.inputs.initial_state)))
+        names = (device_key(position, "on") for position in range(len(self.site.devices)))
         return {name: self.solution[name] for name in names if name in self.solution}
 
     def of_device(self, position: int, name: str) -> Array:
@@ -110,17 +112,31 @@ class Schedule:
         return self.solution[device_key(position, name)]
 
     def midnight_states(self) -> States:
-        """The devices' scheduled states at the horizon's first midnight."""
+        """The scheduled states at the horizon's first midnight."""
         span = slice(self.inputs.first, self.inputs.horizon.day_ends[0] + 1)
         hours = np.array(self.inputs.horizon.hours[span])
 
         def read(position: int, name: str) -> Array:
             return self.of_device(position, name)[span]
 
-        return [
+        devices = [
             device.planned_state(partial(read, position), hours, self.inputs.initial_state[position])
             for position, device in enumerate(self.site.devices.values())
         ]
+        return [*devices, *self.charge_states(span.stop)]
+
+    def charge_states(self, stop: int) -> States:
+        """The scheduled states of the charges that have one, just before the interval `stop`."""
+        inputs, market, solution = self.inputs, self.site.market, self.solution
+        if not any((states := self.site.charge_states(inputs.initial_state)).values()):
+            return []
+        nothing = dict.fromkeys(market.products, np.zeros(len(inputs.horizon.hours)))
+        chosen = dict(zip(self.site.products, solution["award_mw"], strict=True)) | {ENERGY: solution["energy_mw"]}
+        awards, horizon = nothing | chosen, inputs.horizon
+        each = metered(
+            market, inputs.profiles, awards, self._held(awards), solution["export_mw"], horizon.hours, horizon.day_ends
+        )
+        return list(states_after(market, islice(each, inputs.first, stop), states).values())
 
 
 @dataclass(frozen=True)

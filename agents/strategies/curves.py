@@ -164,6 +164,7 @@ class _PriceSweep:
             for other, row in rows.items():
                 if other.series == value.series and value.series and value.scale:
                     moved = self._context.info.day.block_mean(price * other.scale / value.scale, other.block_hours)
+                    moved = other.curve(moved) if other.curve else moved
                     numbers[row] = moved.max() if other.at_daily_peak else moved
         if market.energy_prices.real_time_series:
             numbers[rows[market.real_time_price]] += self._real_time_move(numbers[rows[market.day_ahead_price]])

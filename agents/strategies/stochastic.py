@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
+from microbid.agents.scheduling.charges import charge_key
 from microbid.agents.scheduling.inputs import Recourse
 from microbid.agents.scheduling.schedule import StochasticSchedule
 from microbid.agents.strategies.call_bounds import CallBounds
@@ -14,6 +15,7 @@ from microbid.agents.strategies.point_forecast import bid_inputs, keeping_awards
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Diagnostic
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
+from microbid.market.charge import SPREAD
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.information_set import InformationSet
 from microbid.solver.extensive_form import StochasticProblem
@@ -70,7 +72,8 @@ class ScenarioModel:
                 break
         if self.site.market.day_ahead_spread:  # settlement charges the spread on the bid alone, and not on deviation
             for scenario in schedule.schedules:
-                scenario.solution["traded_mw"][:] = np.abs(scenario.solution["energy_mw"])
+                traded_mwh = np.abs(scenario.solution["energy_mw"]) * self.day.period_h
+                scenario.solution[charge_key(self.site, SPREAD, "traded_mwh")][:] = traded_mwh
         return schedule
 
     def decision(self, schedule: StochasticSchedule, *diagnostics: Diagnostic) -> BidDecision:

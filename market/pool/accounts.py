@@ -67,12 +67,14 @@ def accounts(
         services["make_whole"] = max(loss, 0.0) if unit.is_committed else 0.0
         _charge(load, services)
         yield from _payments(name, "unit", lines | services)
+    charged = {account.line for charge in system.market.charges.values() for account in charge.accounts()}
     for name, statement in statements.items():
         entries = [entry for entry in statement if entry.counterparty == ISO]
         lines, price = totals(entries), real_time.price[cleared.buses[name]]
         _charge(load, {line: lines[line] for line in (*system.products, "mileage") if line in lines})
         iso["penalties"] -= sum(lines.get(line, 0.0) for line in ("spread", "imbalance_penalty", "no_pay"))
         iso["penalties"] -= sum(float(e.quantity @ (e.price - price)) for e in entries if e.line == "imbalance")
+        _charge(iso, {line: lines[line] for line in lines if line in charged})
         yield from _payments(name, "operator", lines)
     yield from _payments(LOAD, LOAD, load)
     yield from _payments(ISO, ISO, iso)

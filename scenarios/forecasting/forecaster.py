@@ -1,6 +1,9 @@
 """An operator's forecasting methods, and the cache of the forecasts that it has made."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from microbid.core.calendar import Day
 from microbid.core.values import Array
@@ -40,6 +43,19 @@ class ForecastCache:
             made = self._method(History(series, records, days))
             self._made[key] = None if made is None else read_only(made)
         return self._made[key]
+
+    @property
+    def count(self) -> int:
+        return len(self._made)
+
+    def plain(self) -> list[list[Any]]:
+        """Return the forecasts so far, in the order in which they were made, as data for a checkpoint."""
+        return [
+            [name, int(s), int(g), None if made is None else made.tolist()] for (name, s, g), made in self._made.items()
+        ]
+
+    def restore(self, plain: Sequence[Sequence[Any]]) -> None:
+        self._made = {(name, s, g): None if made is None else read_only(np.array(made)) for name, s, g, made in plain}
 
 
 class Forecaster:

@@ -15,7 +15,7 @@ from microbid.sim.study.schema import Study
 
 
 class PluginLoader:
-    """Each operator's strategy and forecaster, with any plug-ins in them loaded.
+    """Each operator's strategy and forecaster, and the objects of all its plug-ins.
 
     A plug-in that cannot be loaded raises `InputError` here, before anything is solved.
     """
@@ -32,6 +32,8 @@ class PluginLoader:
         for name, operator in members.items():
             create = partial(self._create, name, operator.population or name)
             self.strategies[name] = operator.strategy.with_plugins(create, ("strategy",))
+            if isinstance(operator.real_time, Plugin):
+                create(operator.real_time, "control", ("real_time",))
             series, method = study.series_of(operator), operator.forecaster
             if isinstance(method, str):
                 key = series, method, operator.correct_bias
@@ -40,10 +42,6 @@ class PluginLoader:
             else:
                 self.forecasters[name] = Forecaster(series, DEFAULT_METHOD, operator.correct_bias)
                 plug_in(self.forecasters[name], create(method, "forecast", ("forecaster",)))
-
-    @property
-    def has_plugins(self) -> bool:
-        return any(self.instances.values())
 
     def _create(self, member: str, operator: str, plugin: Plugin, method: str, place: Place) -> Instance:
         """Instantiate a plug-in. An object is copied, so that no run and no operator changes another's."""

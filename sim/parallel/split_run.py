@@ -49,8 +49,8 @@ def run_as_tasks(
     `save` must append to `parts`. It is called in this process only, so workers write no results.
     """
     names, days, is_local = list(model._members), len(model.days), workers.cluster is None
-    stretch = days if model._has_plugins else max(_FEWEST_DAYS, math.ceil(days / _STRETCHES))
-    limit_s = math.inf if model._has_plugins else _SECONDS_PER_TASK
+    stretch = max(_FEWEST_DAYS, math.ceil(days / _STRETCHES)) if model._can_be_saved else days
+    limit_s = _SECONDS_PER_TASK if model._can_be_saved else math.inf
 
     def next_task(operators: range, lasts: Sequence[StoredPart | None]) -> list[_Task]:
         """Return a list of the next task for these operators, which is empty once they have finished."""

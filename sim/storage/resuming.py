@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from microbid.core.errors import InputError
+from microbid.core.plugin import plugins_in
 from microbid.scenarios.information.world import World
 from microbid.sim.model import MarketModel
 from microbid.sim.results.run import open_run, read_manifest
@@ -55,6 +56,10 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
     _check_is_the_same(folder.path, before, info, model.data.world)
     days_before = (dt.date.fromisoformat(before["study"]["end"]) - model.study.start).days + 1
     is_longer = days_before < len(model.days)
+    if unchecked := sorted({plugin.source for plugin in plugins_in(model.study) if plugin.given}):
+        doubt = f"It was resumed with {', '.join(unchecked)} from memory, where a change cannot be noticed."
+        warnings.warn(doubt, stacklevel=1)
+        info["notes"] = [*info["notes"], doubt]
     if before["complete"] and not is_longer:
         return None
     if unlike := [name for name, version in info["versions"].items() if before["versions"].get(name) != version]:
@@ -62,8 +67,9 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
             " Its earlier days keep their results, even if the changelog corrects them." if "microbid" in unlike else ""
         )
         info["notes"] = [*info["notes"], f"It was resumed with another version of {', '.join(unlike)}.{mixed}"]
-    if model._has_plugins:
-        warnings.warn("What a plug-in remembers cannot be stored, so this run starts from its first day.", stacklevel=1)
+    if not model._can_be_saved:
+        why = "A plug-in lacks save_state or restore_state"
+        warnings.warn(f"{why}, so what it remembers is lost, and this run starts from its first day.", stacklevel=1)
         return []
     if model.study.has_hindsight and (has_moved or unlike):
         why = (

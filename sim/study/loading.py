@@ -24,7 +24,14 @@ StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 
 MAX_BYTES = 1_000_000
 
-_SHORT_FORMS = {"strategy": "type", "forecaster": "type", "scenarios": "count"}
+_SHORT_FORMS = {
+    "strategy": "type",
+    "forecaster": "type",
+    "real_time": "type",
+    "model": "type",
+    "generator": "type",
+    "scenarios": "count",
+}
 """Keys that take a bare value, each with the inner key that it stands for: `strategy: robust` sets `type`."""
 
 _FIXES = {
@@ -156,7 +163,7 @@ def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, s
                 if given and part not in given:
                     created[tuple(parts[: depth + 1])] = suggest(part, given)
                 given[part] = {}
-            elif part in _SHORT_FORMS and isinstance(given[index], str | int):
+            elif part in _SHORT_FORMS and isinstance(given[index], str | int | type):
                 given[index] = {_SHORT_FORMS[part]: given[index]}
             given = given[index]
     return created

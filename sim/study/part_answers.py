@@ -42,6 +42,14 @@ def _response(part: Any, done: Any) -> str:
     return powers or _usage(part, done.usage) or _state(part, done.state)
 
 
+def _measured(part: Any, answer: Any) -> str:
+    if not (isinstance(answer, tuple) and len(answer) == 2):
+        return "it must be a pair: the quantities, and the state"
+    if answer[1] and not part.initial_state():
+        return "it has a state, which initial_state lacks"
+    return _usage(part, answer[0]) or _state(part, answer[1])
+
+
 def _accounts(part: Any, accounts: Any) -> str:
     if not isinstance(accounts, tuple | list) or not all(isinstance(account, Account) for account in accounts):
         return "it must be a tuple of Account"
@@ -88,6 +96,7 @@ FLAWS: dict[str, Callable[[Any, Any], str]] = {
     "power_rating": _or_none(_rating),
     "initial_state": lambda part, state: _numbers(state, "state"),
     "inputs": _is_a(Mapping),
+    "measure": _measured,
     "planned_state": _state,
     "reactive": _is_a(ReactiveCapability),
     "respond": _response,

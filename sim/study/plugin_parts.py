@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from microbid.core.errors import SettingError
-from microbid.core.plugin import Given, Plugin, PluginFailed, see
+from microbid.core.plugin import Given, Plugin, PluginFailed
 from microbid.core.settings import Settings
 from microbid.sim.study.origin import Origin
 from microbid.sim.study.part_answers import FLAWS
@@ -77,7 +77,7 @@ def _guard(name: str, method: Callable[..., Any], plugin: Plugin, siblings: Sibl
                 raise failure.__cause__ from None
             raise PluginSolveFailed(str(failure)) from None
         if name in FLAWS and (flaw := FLAWS[name](part, answer)):
-            raise PluginSolveFailed(f"{plugin.source} gave a bad answer: {flaw}.{see(type(part), name)}")
+            raise PluginSolveFailed(f"{plugin.source} gave a bad answer: {flaw}.{plugin.see(type(part), name)}")
         return answer
 
     return call

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -32,6 +32,7 @@ from microbid.core.plugin import Plugin, as_plugin
 from microbid.core.settings import Date, Settings, Share, values_in
 from microbid.core.units import UNITS, quantity_of_key
 from microbid.core.values import read_number, series_name
+from microbid.market.charge import SPREAD
 from microbid.market.ledger import ISO, REAL_TIME_ENERGY, all_lines
 from microbid.market.pool.accounts import LOAD
 from microbid.market.pool.settings import PoolMarket
@@ -83,11 +84,11 @@ class OperatorSettings(Settings):
     """Names of further series that the operator's forecaster and plug-ins may see. Without it, they see only the series
     that the market, the microgrid and the strategy name.
     """
-    real_time: RealTime = "day_ahead"
+    real_time: RealTime | Plugin = "day_ahead"
     """Real-time controller. `day_ahead` re-optimises against the day-ahead price, and deviates where that pays.
     `persistence` adds to that price the last settled gap to the real-time price, which halves every hour. `follow`
     keeps to its instruction. `offers` sends real-time offer curves, and needs `market.real_time_offers`.
-    An operator with the strategy `hindsight` has no controller to choose.
+    A plug-in is written `MODULE:CLASS`. An operator with the strategy `hindsight` has no controller to choose.
     """
     bus: tuple[str, ...] | None = None
     """Bus at which the microgrid connects to a pool, needed only if the pool has lines. A population may give a list,
@@ -123,24 +124,26 @@ class OperatorSettings(Settings):
         """Return the names of the operators that these settings stand for, given their `key` in `operators`."""
         return [key] if self.count is None else [f"{key}_{number}" for number in range(1, self.count + 1)]
 
-    @field_validator("forecaster", mode="plain")
+    @field_validator("forecaster", "real_time", mode="plain")
     @classmethod
-    def _method_or_plugin(cls, given: Any) -> str | Plugin:
-        if (keys := as_plugin(given, METHODS)) is not None:
+    def _method_or_plugin(cls, given: Any, how: ValidationInfo) -> str | Plugin:
+        known = METHODS if how.field_name == "forecaster" else get_args(RealTime)
+        if (keys := as_plugin(given, known)) is not None:
             return Plugin(**keys)
         name = given["type"] if isinstance(given, dict) and given.keys() == {"type"} else given
-        if not isinstance(name, str) or name not in METHODS:
-            raise SettingError(f'is "{name}". {suggest(str(name), METHODS)} A plug-in is written MODULE:CLASS.')
+        if not isinstance(name, str) or name not in known:
+            raise SettingError(f'is "{name}". {suggest(str(name), known)} A plug-in is written MODULE:CLASS.')
         return name
 
-    @field_serializer("forecaster")
-    def _write_forecaster(self, forecaster: str | Plugin, how: SerializationInfo) -> Any:
-        return forecaster if isinstance(forecaster, str) else forecaster.model_dump(mode=how.mode)
+    @field_serializer("forecaster", "real_time")
+    def _write_method(self, method: str | Plugin, how: SerializationInfo) -> Any:
+        return method if isinstance(method, str) else method.model_dump(mode=how.mode)
 
     @model_validator(mode="after")
     def _oracle_does_not_trade(self) -> Self:
-        if isinstance(self.strategy, Oracle) and self.real_time in ("persistence", "offers"):
-            complaint = f"cannot be {self.real_time} for an oracle, which delivers what it bids. Remove it."
+        if isinstance(self.strategy, Oracle) and self.real_time not in ("day_ahead", "follow"):
+            own = self.real_time if isinstance(self.real_time, str) else "a plug-in"
+            complaint = f"cannot be {own} for an oracle, which delivers what it bids. Remove it."
             raise SettingError(complaint, "real_time")
         return self
 
@@ -219,13 +222,13 @@ class Study(Settings):
 
     @field_validator("market", mode="plain")
     @classmethod
-    def _replay_or_pool(cls, given: Any) -> Market | PoolMarket:
+    def _replay_or_pool(cls, given: Any, how: ValidationInfo) -> Market | PoolMarket:
         clearing = given.get("clearing", "replay") if isinstance(given, dict) else getattr(given, "clearing", "replay")
         if clearing not in ("replay", "pool"):
             raise SettingError(f'is "{clearing}". {suggest(str(clearing), ["replay", "pool"])}', "clearing")
         if clearing == "replay" and isinstance(given, dict) and "pool" in given:
             raise SettingError('is given, but the market is a replay. Set "clearing: pool", or remove it.', "pool")
-        return (PoolMarket if clearing == "pool" else Market).model_validate(given)
+        return (PoolMarket if clearing == "pool" else Market).model_validate(given, context=how.context)
 
     @field_serializer("market", mode="wrap")
     def _write_market(self, market: Market | PoolMarket, _: Any, how: Any) -> Any:
@@ -282,9 +285,19 @@ class Study(Settings):
                     raise SettingError(complaint, "microgrids", name, "devices", key)
         for name, operator in self.operators.items():
             self._check_operator(operator, "operators", name)
+        self._check_charges({*columns, *self.market.products, REAL_TIME_ENERGY})
         self._check_names()
         self._check_units()
         return self
+
+    def _check_charges(self, columns: set[str]) -> None:
+        devices = {SPREAD, *(name for microgrid in self.microgrids.values() for name in microgrid.devices)}
+        for name, charge in self.market.charges.items():
+            if name in devices:
+                raise SettingError("has a name that a device or the market has. Rename it.", "market", "charges", name)
+            if not isinstance(charge, Plugin) and (taken := {account.line for account in charge.accounts()} & columns):
+                complaint = f'has the ledger line "{min(taken)}", which is a column of the summary. Rename the line.'
+                raise SettingError(complaint, "market", "charges", name)
 
     def _check_units(self) -> None:
         for place, value in values_in(self):
@@ -371,7 +384,7 @@ class Study(Settings):
     def _parts_are_loaded(self) -> bool:
         """False if it has a plug-in device or charge, and was validated without `load_study`."""
         parts = [part for microgrid in self.microgrids.values() for part in microgrid.devices.values()]
-        return not any(isinstance(part, Plugin) for part in parts)
+        return not any(isinstance(part, Plugin) for part in (*parts, *self.market.charges.values()))
 
     def products_of(self, operator: OperatorSettings) -> tuple[str, ...]:
         """Return the capacity products that an operator may sell, in the market's order."""

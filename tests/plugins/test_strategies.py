@@ -1,22 +1,11 @@
-import json
-import shutil
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
 import microbid
-from stories import Miss, Outcome, assert_same_tables, battery, study, wind, write_text
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-def beside(given, folder, example):
-    """As a user has it: a study file, and the plug-in's file next to it."""
-    assert len((EXAMPLES / example).read_text().splitlines()) < 30
-    shutil.copy(EXAMPLES / example, folder)
-    (folder / "study.yaml").write_text(json.dumps(given, default=str))
-    return Outcome(microbid.run(folder / "study.yaml"))
+from plugged import beside, method, with_a_neighbour
+from stories import Miss, backtest, study, wind, write_text
 
 
 def test_the_example_strategy(tmp_path):
@@ -48,9 +37,9 @@ def test_the_example_forecaster(tmp_path):
     ]
 
 
-def plugin(method, body):
-    argument = "gate" if method == "bid" else "history"
-    return write_text(f"class Mine:\n    def {method}(self, {argument}):\n        {body}\n", "mine.py") + ":Mine"
+def plugin(name, body):
+    argument = "gate" if name == "bid" else "history"
+    return write_text(f"class Mine:\n    def {name}(self, {argument}):\n        {body}\n", "mine.py") + ":Mine"
 
 
 def test_a_file_that_a_plugin_imports_is_its_own_for_each_operator_and_each_run():
@@ -61,14 +50,6 @@ def test_a_file_that_a_plugin_imports_is_its_own_for_each_operator_and_each_run(
         run = microbid.run(given | {"operators": dict.fromkeys("ab", given["operators"]["a"])})
         assert run.awards["mw"][::24].tolist() == [mw + 1, mw + 1, mw + 2, mw + 2]
         assert len(run.info["plugin_sha256"]) == 2
-
-
-def with_a_neighbour(**keys):
-    """The neighbour bids second, from the same view, and must get what it would alone."""
-    alone = study({"turbine": wind("w"), "pack": battery()}, series={"w": 5}, price=[10, 90, 40])
-    run = microbid.run(alone | {"operators": {"mine": alone["operators"]["a"] | keys, **alone["operators"]}})
-    assert_same_tables(microbid.run(alone), run, operator="a")
-    return run
 
 
 @pytest.mark.parametrize(
@@ -83,6 +64,8 @@ def with_a_neighbour(**keys):
         ("return {'energy': float('nan')}", "not a finite number"),
         ("return {'energy': 101}", "over a 100 MW tie"),
         ("return {'spin': 1}", '"spin" is not a product'),
+        ("import microbid.plugins as p; return p.Bid({'energy': 1}, 'much')", "not a finite number. See bid in mine"),
+        ("import microbid.plugins as p; return p.Bid({'energy': 1}, {'enrgy': 1})", 'Did you mean "energy"'),
     ],
 )
 def test_a_bad_strategy_is_told_why_and_harms_no_other(body, message):
@@ -120,3 +103,31 @@ def test_a_bad_forecaster_is_told_why_and_the_built_in_forecast_is_used(body, me
 def test_a_plugin_that_cannot_be_loaded_stops_the_run_before_it_begins(strategy, message):
     with pytest.raises(microbid.InputError, match=message):
         microbid.run(study({}, strategy=strategy))
+
+
+@pytest.mark.parametrize(
+    ("stated", "lines"),
+    [("1000", {"energy": 960, "own_estimate": 40}), ("{'energy': 1100, 'fuel': -100}", {"energy": 1100, "fuel": -100})],
+)
+def test_a_strategy_may_say_what_it_expects_and_attribution_names_its_optimism(stated, lines):
+    source = method("bid(self, gate)", f"return Bid(gate.plan(), expected={stated})")
+    run = backtest({"turbine": wind("w")}, series={"w": Miss(0.5, 1)}, strategy=source).run
+    assert dict(run.expected[["line", "amount"]].values) == approx(lines)
+    assert dict(run.attribution.query("amount != 0")[["cause", "amount"]].values) == {
+        "own_estimate": -40,
+        "renewables": -480,
+    }
+
+
+class SellsTheLeast:
+    def bid(self, gate):
+        scenarios = gate.scenarios(count=4)
+        assert scenarios.series["rt"] == approx(scenarios.series["da"]) and gate.market.day_ahead_spread == 0
+        return {"energy": scenarios.series["w"].min(axis=0).clip(0, gate.devices["turbine"].capacity_mw)}
+
+
+def test_a_strategy_sees_scenarios_sizes_and_rules():
+    """Wind was forecast at 5, and has been 3 and 7 on alternate days."""
+    keys = {"series": {"w": Miss(([3] * 24 + [7] * 24) * 5, 5)}, "days": 10, "attribution": False}
+    run = backtest({"turbine": wind("w", capacity_mw=4.5)}, strategy=SellsTheLeast, **keys)
+    assert run.award()[0] == 4.5 and run.award()[-1] == approx(3, abs=0.5)
