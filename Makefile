@@ -64,6 +64,7 @@ bench-long: .venv/installed
 
 bench-parts: .venv/installed
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
+	$(BIN)/python benchmarks/bidding_model.py $(STUDY)
 	$(BIN)/python benchmarks/branch_bounds.py
 	$(BIN)/python benchmarks/feeder_day.py
 	$(BIN)/python benchmarks/periods.py

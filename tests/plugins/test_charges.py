@@ -86,12 +86,12 @@ def test_a_charge_on_deviation_does_what_the_same_imbalance_band_does():
 
     own = run(
         {
-            "products": {"spin": {"price": 3}},
+            "products": {"spin": {"price": 31}},
             "charges": {"c": Shortfall(price=20)},
             "imbalance": {"bands": [{"long": 0.2}]},
         }
     )
-    ours = run({"products": {"spin": {"price": 2}}, "imbalance": {"bands": [{"long": 0.2, "short_per_mwh": 20}]}})
+    ours = run({"products": {"spin": {"price": 30}}, "imbalance": {"bands": [{"long": 0.2, "short_per_mwh": 20}]}})
     assert own.award() == approx(ours.award()) and own.short < 0 and own.fee == approx(-sum(own.award("spin")))
     assert (own.expected, own.realized) == approx((ours.expected, ours.realized))
     assert set(own.run.ledger.query("line == 'fee'")["counterparty"]) == {"broker"}

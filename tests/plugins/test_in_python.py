@@ -86,7 +86,7 @@ def test_a_scripts_own_classes_reach_the_workers_and_its_run_opens_without_them(
     (tmp_path / "script.py").write_text(script)
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
     assert "[950.0, 950.0]" in done.stdout and "ZeroDivisionError in script.py, line 17" in done.stdout, done.stderr
-    assert len(microbid.compare(tmp_path / "run").table) == 2
+    assert "__main__:Buys" in microbid.write_report(tmp_path / "run").read_text("utf-8")
 
 
 @pytest.fixture

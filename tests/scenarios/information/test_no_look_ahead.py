@@ -64,6 +64,14 @@ BIDDERS = {
     "own_bids": {"strategy": {"type": "adaptive", "among": ["deterministic", "robust"], "learns_from": "own_bids"}},
     "plugin": {"strategy": f"{EXAMPLES}/cautious:Cautious"},
     "plugin forecaster": {"strategy": "deterministic", "forecaster": f"{EXAMPLES}/median:Median"},
+    "plugin model": {"strategy": {"type": "two_stage", "model": f"{EXAMPLES}/chance:JointChance", **FEW}},
+    "plugin scenarios": {
+        "strategy": {"type": "two_stage", "scenarios": {"type": f"{EXAMPLES}/analogues:Analogues", "days": 2}}
+    },
+    "plugin controller": {
+        "strategy": "deterministic",
+        "real_time": {"type": f"{EXAMPLES}/threshold:Threshold", "battery": "pack", "below": 30, "above": 50},
+    },
     "persistence": {"strategy": "deterministic", "real_time": "persistence"},
     "monte_carlo": two_stage(method="monte_carlo", laws=LAWS),
     "latin_hypercube": two_stage(method="latin_hypercube", laws=LAWS),
