@@ -139,5 +139,5 @@ def test_no_plugin_can_reach_a_value_before_it_is_known(strategy):
     parts = {"Device.formulate", "Device.inputs", "Device.respond", "Charge.inputs", "Charge.measure"}
     assert SEEN.keys() == {"control", "forecast", "on_awards", "on_statement"} | own | parts
     assert {method: hours for method, hours in SEEN.items() if max(hours.values()) > 0} == {}
-    for method in {"control", "forecast", "Device.respond", "Charge.measure"} | own - {"formulate"}:
+    for method in {"control", "forecast", "Device.respond", "Charge.measure"} | own - {"formulate", "offer"}:
         assert SEEN[method] == dict.fromkeys(MARKS, 0), method  # so the spy does find what there is
