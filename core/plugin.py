@@ -1,6 +1,8 @@
 """A user's own class or object, as a study gives it, and the guard around each call to it."""
 
+import datetime as dt
 import json
+import os
 import re
 import sys
 import traceback
@@ -10,8 +12,9 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
 from inspect import isfunction, unwrap
+from numbers import Number
 from pathlib import PurePath
-from types import CodeType, FrameType
+from types import CodeType, FrameType, NoneType
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, SerializationInfo, model_serializer
@@ -21,6 +24,7 @@ from microbid.core.settings import Settings
 
 _Result = TypeVar("_Result")
 ENTRY_POINTS = "microbid.plugins"
+_DATA = NoneType | Number | dict | list | tuple | bytes | dt.date | os.PathLike
 
 
 class PluginFailed(Exception):
@@ -138,7 +142,7 @@ def as_plugin(given: Any, built_in: Collection[str] = ()) -> dict[str, Any] | No
         }
     thing = kind.thing if isinstance(kind, Given) else kind
     owner = thing if isinstance(thing, type) else type(thing)
-    if owner.__module__ == "builtins" or (is_ours(owner) and not isinstance(thing, type)):
+    if isinstance(thing, _DATA) or (is_ours(owner) and not isinstance(thing, type)):
         return None
     if options and not isinstance(thing, type):
         raise SettingError("is an object, which takes no keys. Give its class, or remove them.", key=min(options))

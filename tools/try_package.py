@@ -1,7 +1,7 @@
-"""Install microbid as a stranger would, in two ways, and run the demo and a paper from each. `make package` runs it.
+"""Install microbid as a stranger would, in two ways, and run the demo, a paper and the example plug-ins from each.
 
-The wheel goes into Python 3.13 with the newest libraries. The last commit goes, by git, into this Python with the
-oldest libraries that pyproject.toml allows.
+`make package` runs it. The wheel goes into Python 3.13 with the newest libraries. The last commit goes, by git, into
+this Python with the oldest libraries that pyproject.toml allows.
 """
 
 import csv
@@ -76,6 +76,17 @@ def check_the_readmes_table(shown: str) -> None:
         sys.exit(f"The demo should say that its data is synthetic, and nothing should go wrong in it:\n{shown}")
 
 
+def try_the_examples(folder: Path, microbid: Path) -> None:
+    """Run a day with every example plug-in, each from a file beside the study."""
+    run(microbid, "init", "lab", cwd=folder)
+    shutil.copytree(ROOT / "examples", folder / "lab", dirs_exist_ok=True)
+    run(microbid, "run", "lab/plugins.yaml", "--set", "end=2025-05-01", "--out", "lab/run", "--no-report", cwd=folder)
+    with (folder / "lab/run/summary.csv").open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            if int(row["fallbacks"]) or not float(row["ramp_charge"]) < 0 < float(row["hydrogen"]):
+                sys.exit(f"From {folder.name}, an example plug-in failed or did nothing: {row}")
+
+
 def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str:
     folder.mkdir()
     run(python, "-m", "venv", "env", cwd=folder)
@@ -89,7 +100,10 @@ def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str
         )
     if abs(float(revenue) - DONG_REVENUE) > 0.05 or not (folder / "demo-run/report.html").exists():
         sys.exit(f"From {folder.name}, dong gave {revenue} and not {DONG_REVENUE}, or the demo wrote no report.")
-    return f"From {folder.name}, on {run(python, '--version', cwd=folder).strip()}: the demo and dong ran."
+    try_the_examples(folder, scripts / "microbid")
+    return (
+        f"From {folder.name}, on {run(python, '--version', cwd=folder).strip()}: the demo, dong and the plug-ins ran."
+    )
 
 
 if __name__ == "__main__":

@@ -71,6 +71,10 @@ def test_a_pages_commands_run_in_order(page, starter):
                 continue
             if program == "microbid":
                 run_microbid(words)
+            elif program == "cp":
+                for file in (file for pattern in words[:-1] for file in ROOT.glob(pattern)):
+                    shutil.copy(file, words[-1])
+                shorten(Path(words[-1], "plugins.yaml"))
             elif program == "dask":
                 server = servers.enter_context(subprocess.Popen([Path(sys.executable).with_name("dask"), *words]))
                 servers.callback(server.terminate)

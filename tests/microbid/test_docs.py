@@ -26,14 +26,22 @@ def test_the_readmes_study(starter):
     assert 0 < microbid.run("farm.yaml").summary.set_index("operator").loc["mine", "capture"] < 1
 
 
-def test_the_plugin_and_scenario_examples(starter):
-    for example in ("cautious.py", "median.py"):
-        shutil.copy(ROOT / "examples" / example, example)
-    plugins, drawn = (YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml")) for page in ("plugins", "strategies"))
-    plugins["operators"]["drawn"] = {"microgrid": "campus", **drawn}
-    run = microbid.run("study.yaml", overrides=plugins | {"end": "2025-05-01"})
+def test_the_plugin_tutorials_and_the_scenario_example(starter):
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    Path("reserve.py").write_text(*blocks("docs/new-model.md", "python"))
+    Path("offers.py").write_text(*blocks("docs/new-controller.md", "python"))
+    pages = "new-strategy", "new-model", "new-controller", "new-charge", "strategies"
+    *bidders, charges, drawn = (YAML(typ="safe").load(*blocks(f"docs/{page}.md", "yaml")) for page in pages)
+    operators = {f"{name} {at}": own for at, page in enumerate(bidders) for name, own in page["operators"].items()}
+    operators["drawn"] = {"microgrid": "campus", **drawn}
+    operators["offers"] = {"microgrid": "campus", "strategy": "deterministic", "real_time": "offers:BuysLowSellsHigh"}
+    changes = {"operators": operators, "market.charges": charges["charges"], "attribution": False}
+    run = microbid.run("study.yaml", overrides=changes)
     assert set(run.events["kind"]) <= {"undelivered_call", "missed_day_end"}  # forecast errors, and no fallback
-    assert len(run.summary) == 3 and run.diagnostics["value"][0] == 10
+    assert (run.summary["ramp_charge"] < 0).all() and len(run.summary) == 8 and not run.real_time_bids.empty
+    assert run.diagnostics.query("name == 'scenarios'")["value"].tolist() == [5, 10]
+    exec(*blocks("docs/plugins.md", "python"), names := {})
+    assert names["run"].summary["fallbacks"].tolist() == [0]
 
 
 def test_the_python_example(starter, capsys):

@@ -29,6 +29,7 @@ def test_every_cited_name_is_defined_in_the_linked_file():
 
 def test_every_constraint_is_cited():
     paths = [path for folder in ("assets", "agents") for path in (ROOT / folder).rglob("*.py")]
+    paths.append(ROOT / "market/charge.py")
     files = [path.relative_to(ROOT).as_posix() for path in paths]
     constraints = {(file, node.name) for file in files for node in definitions(file) if is_constraint(node)}
     assert ("assets/devices/battery.py", "energy_is_conserved") in constraints
