@@ -24,7 +24,7 @@ from microbid.core.settings import Settings
 
 _Result = TypeVar("_Result")
 ENTRY_POINTS = "microbid.plugins"
-_DATA = NoneType | Number | dict | list | tuple | bytes | dt.date | os.PathLike
+_DATA = (NoneType, Number, dict, list, tuple, bytes, dt.date, os.PathLike)
 
 
 class PluginFailed(Exception):
