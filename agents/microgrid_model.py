@@ -17,6 +17,7 @@ from microbid.core.values import ZERO, Array
 from microbid.market.charge import Charge
 from microbid.market.rules import Market
 from microbid.solver.program import Program
+from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
 
 
 class MicrogridModel:
@@ -32,8 +33,9 @@ class MicrogridModel:
         products: Collection[str],
         feeder: Feeder | None,
         currency: str = USD,
+        solver: SolverSettings = DEFAULT_SOLVER,
     ) -> None:
-        self.currency = currency
+        self.currency, self.solver = currency, solver
         self.market, self.tie_mw, self.held_back_mw = market, microgrid.tie_mw, microgrid.held_back_mw
         self.devices = microgrid.modelled_devices(market.day_ahead_price, feeder)
         devices = list(self.devices.values())

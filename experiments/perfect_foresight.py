@@ -59,7 +59,8 @@ class PerfectForesight:
         self.data = load_data(study.model_copy(update={"microgrids": {microgrid: settings}, "operators": {"": oracle}}))
         self.days, self._when = self.data.world.calendar.between(study.start, study.end), when
         market, holding = study.market.traded, settings.model_copy(update={"held_back_mw": _HELD_BACK})
-        self._model = MicrogridModel(holding, market, market.products, self.data.feeders.get(microgrid), study.currency)
+        feeder = self.data.feeders.get(microgrid)
+        self._model = MicrogridModel(holding, market, market.products, feeder, study.currency, study.solver)
         self._model.adds_look_ahead_day = False  # each horizon here has the next day itself
 
     def requested(self, day: Day) -> Array:

@@ -23,6 +23,7 @@ from microbid.sim.storage.parts import StoredPart, days_done, in_order, joined_c
 from microbid.sim.storage.resuming import earlier_parts, final_checkpoint, series_hashes
 from microbid.sim.storage.run_folder import RunFolder, check_is_free, locked
 from microbid.sim.study.schema import Study
+from microbid.solver.other_solvers import version_of
 
 
 def backtest(
@@ -115,6 +116,7 @@ def _completed(info: dict[str, Any], model: MarketModel, parts: Sequence[StoredP
 
 def _info(model: MarketModel) -> dict[str, Any]:
     """Return the manifest (run.json) of a run that has not finished yet."""
+    solver = model.study.solver
     return {
         "format_version": FORMAT_VERSION,
         "complete": False,
@@ -125,5 +127,5 @@ def _info(model: MarketModel) -> dict[str, Any]:
         "series_sha256": series_hashes(model.data.world, model.study.end),
         "plugin_sha256": model._plugins.hashes,
         STORAGE: stores_of(model.study),
-        "versions": versions(),
+        "versions": versions() | ({} if solver.is_highs else {solver.name: version_of(solver.name)}),
     }

@@ -44,7 +44,7 @@ class BranchAndBound:
     def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float) -> None:
         self._warm, self._bounds, self._lp, self._integers, self._gap = warm, bounds, lp, integers, gap
         self._best: Array | None = None
-        self._best_objective = -np.inf
+        self._best_objective, self._root_bound = -np.inf, np.inf
         self._violated = np.zeros(len(lp.cost), bool)
 
     def run(self, guess: Array, feasible: Array | None = None) -> Optimum | None:
@@ -70,8 +70,9 @@ class BranchAndBound:
         root = self._warm.solve(self._lp)
         if root is None:
             return -np.inf if self._best is None else None
+        self._root_bound = self._lp.objective(root)
         if not (children := self._children(self._lp, root)):
-            return self._lp.objective(root)
+            return self._root_bound
         if self._best is not None:
             self._try(self._integers, self._best[self._integers])
         if len(guessed := self._integers[~np.isnan(guess[self._integers])]):
@@ -130,10 +131,10 @@ class BranchAndBound:
         while True:
             enforced = np.flatnonzero(self._violated)
             # Half of the gap is kept for what its point loses in being made exact.
-            found = solve_mip(self._lp, enforced, self._gap / 2, self._best)
+            found = solve_mip(self._lp, enforced, self._gap / 2, self._best, self._warm.options)
             if found is None:
                 return self._best_objective
-            x, bound = found
+            x, bound = found[0], found[1] if np.isfinite(found[1]) else self._root_bound  # a time limit can leave none
             # The LP at these integers is exact, where the MIP's own point is off by its tolerances.
             self._try(enforced, np.round(x[enforced]))
             if self._best is not None and not self._could_beat_best(bound):

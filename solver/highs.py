@@ -1,6 +1,7 @@
 """The interface to HiGHS: an LP that stays loaded for warm starts, and a MIP for the cases that need one."""
 
 import threading
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
@@ -68,9 +69,11 @@ class _Kept:
 class WarmLp:
     """Solves a sequence of similar LPs. HiGHS is told only what changed, and warm-starts from its last basis."""
 
-    def __init__(self, presolve: bool = False) -> None:
-        """`presolve` is worth its cost for a large LP that has no basis yet."""
-        self._presolve = presolve
+    def __init__(self, presolve: bool = False, options: Mapping[str, Any] | None = None) -> None:
+        """`presolve` is worth its cost for a large LP that has no basis yet. `options` are the user's, for HiGHS."""
+        self._presolve, self.options = presolve, dict(options or {})
+        # HiGHS's clock runs on from one warm solve to the next, so a time limit is for the MIP solver alone.
+        self._lp_options = {name: value for name, value in self.options.items() if name != "time_limit"}
         self._highs: Any = None
         self._loaded: LinearProgram | None = None
         self._start: Any = None
@@ -96,7 +99,8 @@ class WarmLp:
         old, self._loaded = self._loaded, None  # if HiGHS refuses a change, the next LP is loaded anew
         if old is None:
             is_large_and_cold = self._start is None and lp.matrix.shape[0] > _ROWS_FOR_PRESOLVE
-            self._load(lp, {} if self._presolve or is_large_and_cold else _LP_OPTIONS | _UNPERTURBED)
+            own = {} if self._presolve or is_large_and_cold else _LP_OPTIONS | _UNPERTURBED
+            self._load(lp, own | self._lp_options)
             if self._start is not None:
                 _set_basis(self._highs, self._start)
         else:
@@ -105,7 +109,7 @@ class WarmLp:
         status = _run(self._highs, may_be_long := lp.matrix.shape[0] > _ROWS_FOR_A_THREAD)
         for method in ("simplex", "ipm"):  # an old basis can stall the simplex method, and rarely so can a new one
             if status != _Status.kOptimal and status not in _INFEASIBLE:
-                self._load(lp, _LP_OPTIONS | {"solver": method})
+                self._load(lp, _LP_OPTIONS | self._lp_options | {"solver": method})
                 status = _run(self._highs, may_be_long)
                 _check(self._highs.setOptionValue("solver", "simplex"))
         if status in _INFEASIBLE:
@@ -142,19 +146,27 @@ class WarmLp:
             _check(highs.changeRowsBounds(len(at), rows.place[at], new.row_lower[at], new.row_upper[at]))
 
 
-def solve_mip(lp: LinearProgram, integers: Indices, gap: float, start: Array | None) -> tuple[Array, float] | None:
+def solve_mip(
+    lp: LinearProgram, integers: Indices, gap: float, start: Array | None, options: Mapping[str, Any] | None = None
+) -> tuple[Array, float] | None:
     """Return the best point with these columns integral, and a dual bound. Return None if there is no such point."""
     for presolve in ("on", "off"):  # presolve has been known to call a feasible model infeasible
-        highs = _loaded(lp, MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve})
+        highs = _loaded(lp, MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve} | dict(options or {}))
         _check(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8)))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)  # if it is refused, the search starts cold
         status = _run(highs, may_be_long=True)
-        if status in (_Status.kOptimal, _Status.kSolutionLimit):
+        if status in (_Status.kOptimal, _Status.kSolutionLimit, _Status.kTimeLimit):
             return _point(highs, np.array(highs.getSolution().col_value), lp), float(highs.getInfo().mip_dual_bound)
     if status in _INFEASIBLE:
         return None
     raise SolveFailed(highs.modelStatusToString(status))
+
+
+def takes_option(name: str, value: Any) -> bool:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return bool(highs.setOptionValue(name, value) != highspy.HighsStatus.kError)
 
 
 def _changed_cells(old: LinearProgram, new: LinearProgram) -> int:

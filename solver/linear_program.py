@@ -31,6 +31,11 @@ class LinearProgram:
     def objective(self, x: Array) -> float:
         return float(self.cost @ x) + self.offset
 
+    def violation(self, x: Array) -> float:
+        """The most by which `x` breaks a row."""
+        activity = self.matrix @ x
+        return float(np.maximum(self.row_lower - activity, activity - self.row_upper).max(initial=0))
+
     def within(self, lower: Array, upper: Array) -> "LinearProgram":
         """The same LP with other column bounds."""
         rows = self.row_lower, self.row_upper

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from microbid.core.values import Array, Indices
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum
-from microbid.solver.branch_bounds import BranchBounds
-from microbid.solver.highs import WarmLp
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Problem, Solution
 from microbid.solver.program import Program
+from microbid.solver.search import Search
+from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
 from microbid.solver.unbounded import naming_unbounded
 
 _FORGET_EVERY = 4
@@ -26,26 +26,27 @@ class Solver:
     A solver therefore serves one operator for at most one day, so that a day's results follow from its initial state.
     """
 
-    def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:
+    def __init__(self, program: Program, gap: float = DEFAULT_GAP, solver: SolverSettings = DEFAULT_SOLVER) -> None:
         self._program, self._gap = program, gap
-        self._builder, self._warm, self._bounds = InstanceBuilder(program), WarmLp(), BranchBounds()
+        self._builder, self._search = InstanceBuilder(program), Search(solver, gap)
         self._forgotten, self._was_extended, self._columns = 0, False, np.arange(len(program.column_lower))[None]
 
     def solve(self, problem: Problem) -> Solution:
         program, instance = self._program, self._builder.fill(problem)
         integers = program.integers[program.value_interval[program.integers] < problem.relaxed_from]
         if problem.first < self._forgotten:
-            self._warm, self._forgotten = WarmLp(), 0
+            self._search.start_cold()
+            self._forgotten = 0
         whole, guess = instance.lp, instance.guess
         if extension := problem.extension:
             whole, own = extension.added_to(whole, program, [instance], self._columns, np.ones(1))
             integers, guess = np.append(integers, own), np.append(guess, np.full(len(whole.cost) - len(guess), np.nan))
         if extension or self._was_extended:
-            self._warm.start_afresh(whole.matrix.shape)
+            self._search.warm.start_afresh(whole.matrix.shape)
             self._was_extended = bool(extension)
 
         def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return BranchAndBound(self._warm, self._bounds, lp, enforced, self._gap).run(guess, feasible)
+            return self._search.run(lp, enforced, guess, feasible)
 
         shortcut = None
         if problem.common_slack:
@@ -56,7 +57,7 @@ class Solver:
             best = solve_by_priority(whole, program.slacks, partial(optimise, integers), shortcut)
         if problem.first >= self._forgotten + _FORGET_EVERY:
             self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
-            self._warm.forget(program.row_interval < problem.first, column_interval < problem.first)
+            self._search.warm.forget(program.row_interval < problem.first, column_interval < problem.first)
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         is_relaxed = bool(shortcut and (best.x[integers] % 1).any())
         values, added = instance.values(best.x[: self._columns.size]), extension.scalars(best.x) if extension else {}
@@ -64,4 +65,5 @@ class Solver:
 
     def reduced_costs(self, problem: Problem) -> Solution:
         """Solve the LP relaxation, and return it with each variable's reduced cost in place of its value."""
-        return replace(self.solve(replace(problem, relaxed_from=0)), values=self._warm.reduced_costs())
+        highs = self if self._search.solver.is_highs else Solver(self._program)  # not every solver gives duals
+        return replace(highs.solve(replace(problem, relaxed_from=0)), values=highs._search.warm.reduced_costs())

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from microbid.core.values import Array
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum
-from microbid.solver.branch_bounds import BranchBounds
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum
 from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
-from microbid.solver.highs import WarmLp
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Solution
 from microbid.solver.program import Program
+from microbid.solver.search import Search
+from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
 from microbid.solver.unbounded import naming_unbounded
 
 
@@ -28,17 +28,17 @@ class StochasticSolution:
 class StochasticSolver:
     """Serves one bid. Each solve warm-starts from the last one's basis."""
 
-    def __init__(self, program: Program, gap: float = DEFAULT_GAP) -> None:
+    def __init__(self, program: Program, gap: float = DEFAULT_GAP, solver: SolverSettings = DEFAULT_SOLVER) -> None:
         self._program, self._gap = program, gap
-        self._builder, self._warm, self._bounds = InstanceBuilder(program), WarmLp(), BranchBounds()
+        self._builder, self._search = InstanceBuilder(program), Search(solver, gap)
 
     def solve(self, problem: StochasticProblem) -> StochasticSolution:
         form = ExtensiveForm(self._program, self._builder, problem)
-        self._warm.start_afresh(form.lp.matrix.shape)
+        self._search.warm.start_afresh(form.lp.matrix.shape)
         guess = np.full(len(form.lp.cost), np.nan)
 
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return BranchAndBound(self._warm, self._bounds, lp, form.integers, self._gap).run(guess, feasible)
+            return self._search.run(lp, form.integers, guess, feasible)
 
         with naming_unbounded(form.lp, self._program, form.columns, extension := problem.scenarios[0].extension):
             best = solve_by_priority(form.lp, form.slacks, optimise)

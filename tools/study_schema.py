@@ -26,6 +26,8 @@ from microbid.scenarios.forecasting.forecaster import METHODS
 from microbid.scenarios.generation.settings import Scenarios
 from microbid.sim.study.data_file import DataFile
 from microbid.sim.study.schema import Study
+from microbid.solver.other_solvers import INTERFACES
+from microbid.solver.settings import HIGHS, SolverSettings
 
 Schema = dict[str, Any]
 
@@ -72,6 +74,7 @@ _SHORT_FORMS = {
     Network: [{"enum": ["ieee33"]}],
     QuadraticWear: [_NUMBER],
     Scenarios: [_NAME],
+    SolverSettings: [_TEXT | {"examples": [HIGHS, *INTERFACES]}],
 }
 """For each class, the bare values that may stand for a whole section."""
 _WIDER = {

@@ -107,7 +107,7 @@ class Window(Scheduler):
     def _solve(self, cases: Sequence[ScheduleInputs]) -> list[Schedule]:
         program, prices = self._compiled(case := cases[0]), self.site.market.prices(case.profiles)
         if self._deterministic is None or self._deterministic[0] is not program:
-            self._deterministic = program, Solver(program)
+            self._deterministic = program, Solver(program, solver=self.site.solver)
         solver, terms = self._deterministic[1], self._terms(case, prices)
         price_list = [*((term.quantity, term.price) for term in terms), *case.guide_prices]
         bounds = {**self._bounds(prices), **case.bounds}

@@ -125,14 +125,14 @@ class Scheduler:
     def _solve(self, cases: _Cases) -> list[Schedule]:
         program = compiled(self.site, inputs := cases[0])
         if self._deterministic is None or self._deterministic[0] is not program:
-            self._deterministic = program, Solver(program)
+            self._deterministic = program, Solver(program, solver=self.site.solver)
         solver, (problem, terms) = self._deterministic[1], build_problem(self.site, inputs, self._cache)
         return [self._as_schedule(inputs, terms, self._recorded(lambda: solver.solve(problem)))]
 
     def _solve_stochastic(self, problem: StochasticProblem, cases: _Cases) -> list[Schedule]:
         program = compiled(self.site, cases[0])
         if self._stochastic is None or self._stochastic[0] is not program:
-            self._stochastic = program, StochasticSolver(program)
+            self._stochastic = program, StochasticSolver(program, solver=self.site.solver)
         solver = self._stochastic[1]
         scenarios, terms = zip(*(build_problem(self.site, case, self._cache) for case in cases), strict=True)
         shared = [*problem.shared, *schedule_variables(program)]

@@ -90,7 +90,8 @@ class TickScheduler:
             ],
             bounds=bounds,
         )
-        return Schedule(self._site, self._inputs, self._terms, Solver(program, _GAP).solve(problem))
+        solution = Solver(program, _GAP, self._site.solver).solve(problem)
+        return Schedule(self._site, self._inputs, self._terms, solution)
 
 
 def _bid_mw(m: Block, row: int, t: int) -> Any:

@@ -37,6 +37,8 @@ from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenar
 from microbid.sim.inputs.sources import Sources
 from microbid.sim.inputs.stated_units import column_of, unit_mistake
 from microbid.sim.study.schema import Study
+from microbid.solver.checking import check_solver
+from microbid.solver.settings import DEFAULT_SOLVER
 
 _HISTORY_DAYS = 731
 _DAYS_AFTER = 31
@@ -80,6 +82,7 @@ def load_data(study: Study, until_last_gate: bool = False) -> Data:
 
 
 def _load(study: Study, until_last_gate: bool) -> Data:
+    check_solver(study.solver)
     sources, market, made = Sources(study), _market_in_files(study), study.market.endogenous_series
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
     feeders = read_feeders(microgrids, sources)
@@ -121,7 +124,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     ]
     notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
     notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *study._rules.notes]
-    notes += [*block_notes(study, world), *_gate_notes(study, resampler.last_gate)]
+    notes += [*block_notes(study, world), *_gate_notes(study, resampler.last_gate), *_solver_notes(study)]
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],
@@ -143,6 +146,16 @@ def _check_clock_changes(microgrids: dict[str, Microgrid], days: Iterable[Day]) 
                 device.check_clock_change(day.clock_hours, day.date)
             except SettingError as mistake:
                 raise SettingError(mistake.complaint, "microgrids", name, "devices", key, *mistake.path) from None
+
+
+def _solver_notes(study: Study) -> Iterator[str]:
+    solver = study.solver
+    if solver.has_time_limit:
+        yield "The solver has a time limit, so the results depend on the machine, and may not repeat."
+    if solver != DEFAULT_SOLVER and study.market.traded.prices_respond:
+        yield 'The pool is cleared by HiGHS with its usual options, since prices are duals. "solver" is the operators\'.'
+    if not solver.is_highs and study.has_hindsight:
+        yield f"Hindsight is planned by {solver.name}. If it needs windows, HiGHS finds the duals that link them."
 
 
 def _ramp_notes(study: Study) -> Iterator[str]:

@@ -31,6 +31,7 @@ _SHORT_FORMS = {
     "model": "type",
     "generator": "type",
     "scenarios": "count",
+    "solver": "name",
 }
 """Keys that take a bare value, each with the inner key that it stands for: `strategy: robust` sets `type`."""
 

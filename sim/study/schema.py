@@ -44,6 +44,7 @@ from microbid.sim.results.tables import LOSSES, SPILL, summary_columns
 from microbid.sim.study.data_file import DataFile, Zone
 from microbid.sim.study.origin import Origin
 from microbid.sim.study.rulebook import SECTIONS, Applied, with_rules
+from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
 
 MAX_DAYS = 10_000
 MAX_OPERATORS = 10_000
@@ -185,6 +186,10 @@ class Study(Settings):
     gaps: Literal["refuse", "interpolate"] = "refuse"
     """Treatment of missing data in the days to be run: `refuse` stops with an error, and `interpolate` fills each gap
     that has values on both sides.
+    """
+    solver: SolverSettings = DEFAULT_SOLVER
+    """Solver of the operators' MILPs: a name such as `scip`, or `{name: NAME, options: {...}}`. Without it, HiGHS,
+    which is by far the fastest here.
     """
     data: tuple[DataFile, ...] = ()
     """Data files that hold the time series. A bare path is short for `{file: PATH}`. Without it, the study can name no

@@ -1,0 +1,28 @@
+"""Hand each of a sequence of MILPs to the study's solver."""
+
+from microbid.core.values import Array, Indices
+from microbid.solver.branch_and_bound import BranchAndBound, Optimum
+from microbid.solver.branch_bounds import BranchBounds
+from microbid.solver.highs import WarmLp
+from microbid.solver.linear_program import LinearProgram
+from microbid.solver.other_solvers import solve_with
+from microbid.solver.settings import SolverSettings
+
+
+class Search:
+    """HiGHS carries a basis and duals from one MILP to the next. Any other solver gets each one whole, and cold."""
+
+    def __init__(self, solver: SolverSettings, gap: float) -> None:
+        self.solver, self._options = solver, dict(solver.options) if solver.is_highs else {}
+        self._gap = float(self._options.pop("mip_rel_gap", gap))  # our own branch and bound must keep to it too
+        self._bounds = BranchBounds()
+        self.start_cold()
+
+    def start_cold(self) -> None:
+        self.warm = WarmLp(options=self._options)
+
+    def run(self, lp: LinearProgram, integers: Indices, guess: Array, feasible: Array | None) -> Optimum | None:
+        """Return the optimum, or None if the MILP is infeasible. `BranchAndBound.run` describes the arguments."""
+        if self.solver.is_highs:
+            return BranchAndBound(self.warm, self._bounds, lp, integers, self._gap).run(guess, feasible)
+        return solve_with(self.solver, lp, integers, self._gap, feasible)
