@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pyomo.core import ConcreteModel
 
 from microbid.core.errors import InputError
 from microbid.core.trouble import advising
@@ -20,6 +21,7 @@ from microbid.experiments.report.ramping_page import ramping_page
 from microbid.experiments.report.run_page import run_page
 from microbid.experiments.report.sweep_page import sweep_page
 from microbid.sim.backtest import backtest
+from microbid.sim.bid_export import check_file_name, export_bid
 from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import RESUME_HINT, Run, open_run
@@ -81,6 +83,34 @@ def bid(
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return table
+
+
+def export(
+    study: StudyLike,
+    day: dt.date | str,
+    operator: str,
+    out: PathLike | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    state: Mapping[str, Any] | None = None,
+) -> ConcreteModel:
+    """Return the MILP that makes one operator's bid for one day, as a Pyomo model that holds the bid's solution.
+
+    The model's `binding` is a table of the binding constraints with their duals, and its `stored_energy` is one of the
+    worth of stored energy. `out` is a .mps or .lp file to write, which gets the two tables beside it as CSV.
+    The bid is reached as `bid` does it.
+    """
+    loaded = load_study(study, overrides)
+    if out is not None:
+        check_file_name(Path(out))
+    exported = export_bid(loaded, day, operator, state or {}, lambda done, total: None)
+    if out is not None:
+        exported.write(Path(out))
+    for note in exported.notes:
+        warnings.warn(note, stacklevel=2)
+    model = exported.model.milp.as_pyomo("bid")
+    model.binding, model.stored_energy = exported.binding, exported.stored_energy
+    return model
 
 
 def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:

@@ -34,6 +34,11 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as market.imbalance=shi. Repeatable."),
 ]
+MarketDay = Annotated[str, typer.Option(metavar="DATE", help="The market day, such as 2025-05-20.")]
+InitialState = Annotated[
+    list[str] | None,
+    typer.Option(metavar="DEVICE.KEY=VALUE", help="The day's initial state, as pack.soc_initial=0.2. Repeatable."),
+]
 WorkerCount = Annotated[int, typer.Option("--workers", metavar="N", help="Use this many processes on this machine.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")]
 
@@ -173,12 +178,9 @@ def sweep(
 @app.command()
 def bid(
     study: StudyPath,
-    day: Annotated[str, typer.Option(metavar="DATE", help="The market day, such as 2025-05-20.")],
+    day: MarketDay,
     operator: Annotated[str, typer.Option(metavar="NAME", help="The operator whose bid to print.")],
-    state: Annotated[
-        list[str] | None,
-        typer.Option(metavar="DEVICE.KEY=VALUE", help="The day's initial state, as pack.soc_initial=0.2. Repeatable."),
-    ] = None,
+    state: InitialState = None,
     desk: Annotated[
         bool, typer.Option("--desk", help="Write it for a trading desk: local time, cumulative curves, whole ticks.")
     ] = False,
@@ -192,7 +194,7 @@ def bid(
     from microbid.sim.one_bid import one_bid
     from microbid.sim.storage.run_folder import as_csv
 
-    given = _assigned(state, "--state", "DEVICE.KEY=VALUE, such as --state pack.soc_initial=0.2", "{}")
+    given = _state(state)
     with counter("market days", visible=True) as count:
         table, notes, record = one_bid(loaded, day, operator, given, count, desk)
     for note in notes:
@@ -202,6 +204,28 @@ def bid(
     outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." if has_outlook else ""
     print(f"{'Before rounding, the' if desk else 'The'} bid expects {expected}.{outlook}", file=sys.stderr)
     _write_utf8(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
+
+
+@app.command()
+def export(
+    study: StudyPath,
+    day: MarketDay,
+    operator: Annotated[str, typer.Option(metavar="NAME", help="The operator whose bid to export.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .mps or .lp file. Two tables are written beside it.")],
+    state: InitialState = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write the MILP behind one bid, and show its binding constraints and the worth of stored energy."""
+    loaded = _load(study, overrides)
+
+    from microbid.display.console import counter
+    from microbid.display.export import show_export
+    from microbid.sim.bid_export import check_file_name, export_bid
+
+    check_file_name(out)
+    with counter("market days", visible=True) as count:
+        exported = export_bid(loaded, day, operator, _state(state), count)
+    show_export(exported, loaded, exported.write(out))
 
 
 @app.command()
@@ -302,6 +326,10 @@ def _load(study: Path, assignments: list[str] | None) -> "Study":
 
 def _overrides(assignments: list[str] | None) -> dict[str, Any]:
     return _assigned(assignments, "--set", "KEY=VALUE, such as --set market.imbalance=shi", "{}")
+
+
+def _state(assignments: list[str] | None) -> dict[str, Any]:
+    return _assigned(assignments, "--state", "DEVICE.KEY=VALUE, such as --state pack.soc_initial=0.2", "{}")
 
 
 def _assigned(assignments: list[str] | None, flag: str, form: str, as_yaml: str) -> dict[str, Any]:

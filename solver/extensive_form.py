@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from microbid.core.values import Array, Mask
 from microbid.solver.instance import Instance, InstanceBuilder
+from microbid.solver.labels import SCENARIO, Label, label
 from microbid.solver.linear_program import MOST_CANCELLED, LinearProgram
 from microbid.solver.problem import PriceList, Problem
 from microbid.solver.program import Program
@@ -36,7 +37,10 @@ class ExtensiveForm:
     def __init__(self, program: Program, builder: InstanceBuilder, problem: StochasticProblem) -> None:
         self._program, self._builder, self._problem = program, builder, problem
         self.instances = [builder.fill(scenario) for scenario in problem.scenarios]
-        is_shared = np.zeros(len(program.column_lower), bool)
+        self.added_columns: list[Label] = []
+        self.added_rows: list[Label] = []
+        """The labels of what follows the scenarios' own columns and rows, up to the slacks' totals."""
+        self.is_shared = is_shared = np.zeros(len(program.column_lower), bool)
         for name in problem.shared:
             is_shared[program.value_slots[name].span] = True
         shared, own, count = int(is_shared.sum()), int((~is_shared).sum()), len(self.instances)
@@ -75,7 +79,7 @@ class ExtensiveForm:
         is_own = np.bincount(first.tocoo().row, is_own_cell, first.shape[0]) > 0
         row_lower, row_upper = np.array([lp.row_lower for lp in lps]), np.array([lp.row_upper for lp in lps])
         row_lower[0, ~is_own], row_upper[0, ~is_own] = row_lower[:, ~is_own].max(0), row_upper[:, ~is_own].min(0)
-        kept = np.vstack([np.ones_like(is_own), np.tile(is_own, (len(lps) - 1, 1))])
+        self.kept_rows = kept = np.vstack([np.ones_like(is_own), np.tile(is_own, (len(lps) - 1, 1))])
         matrix = self._one_below_another([lp.matrix for lp in lps])[kept.ravel()]
         offset = float(probabilities @ [lp.offset for lp in lps])
         rows = row_lower[kept], row_upper[kept]
@@ -106,6 +110,9 @@ class ExtensiveForm:
         self._add_columns(np.array([weight]), -reach, reach)
         self._add_columns(-weight * problem.probabilities / problem.tail_share, 0, 2 * reach)
         self._add_rows(hstack([profits, -np.ones((count, 1)), eye_array(count)]), -offsets, np.inf)
+        each = [label(SCENARIO, at) for at in range(count)]
+        self.added_columns += [label("cvar_threshold"), *(scenario + label("cvar_shortfall") for scenario in each)]
+        self.added_rows += [scenario + label("cvar_shortfall_is_measured") for scenario in each]
 
     def _add_worst_case(self) -> None:
         """Add z[t] to the objective, with z[t] ≤ each adverse alternative's change in expected profit in interval t."""
@@ -124,6 +131,8 @@ class ExtensiveForm:
         for change, offsets in changes:
             change.resize(intervals, first)
             self._add_rows(hstack([change, -eye_array(intervals)]), -offsets, np.inf)
+        self.added_columns += [label("worst_case_change", t) for t in range(intervals)]
+        self.added_rows += [label("worst_case_is_no_better", *index) for index in np.ndindex(len(changes), intervals)]
 
     def _reader(self, instance: Instance) -> csr_array:
         """The matrix that maps a scenario's columns to its variables and named expressions."""

@@ -1,8 +1,9 @@
 """The interface to HiGHS: an LP that stays loaded for warm starts, and a MIP for the cases that need one."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -161,6 +162,17 @@ def solve_mip(
     if status in _INFEASIBLE:
         return None
     raise SolveFailed(highs.modelStatusToString(status))
+
+
+def write_model(lp: LinearProgram, integers: Indices, columns: Sequence[str], rows: Sequence[str], file: Path) -> None:
+    """Write a MILP with these names, in the format that the file's suffix names."""
+    highs = _loaded(lp, {})
+    _check(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8)))
+    model = highs.getLp()
+    model.model_name_, model.col_names_, model.row_names_ = file.stem, list(columns), list(rows)
+    _check(highs.passModel(model))
+    if highs.writeModel(str(file)) == highspy.HighsStatus.kError:
+        raise OSError(f"HiGHS could not write {file}.")
 
 
 def takes_option(name: str, value: Any) -> bool:

@@ -10,7 +10,7 @@ from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import DEFAULT_GAP, Problem, Solution
+from microbid.solver.problem import DEFAULT_GAP, Problem, Solution, Source
 from microbid.solver.program import Program
 from microbid.solver.search import Search
 from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
@@ -61,7 +61,8 @@ class Solver:
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         is_relaxed = bool(shortcut and (best.x[integers] % 1).any())
         values, added = instance.values(best.x[: self._columns.size]), extension.scalars(best.x) if extension else {}
-        return Solution(best.objective, best.gap, is_optimal, values, program.value_slots, is_relaxed, added)
+        source = Source(program, problem, best.x)
+        return Solution(best.objective, best.gap, is_optimal, values, program.value_slots, is_relaxed, added, source)
 
     def reduced_costs(self, problem: Problem) -> Solution:
         """Solve the LP relaxation, and return it with each variable's reduced cost in place of its value."""

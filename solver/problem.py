@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from microbid.core.values import Array
 
 if TYPE_CHECKING:
     from microbid.solver.extension import Extension
+    from microbid.solver.extensive_form import StochasticProblem
+    from microbid.solver.program import Program
 
 PriceList = Sequence[tuple[str, Array | float]]
 """Objective terms: the name of a variable or expression, and its coefficient."""
@@ -58,6 +60,14 @@ class Slot:
         return vector[self.span] if len(self.shape) == 1 else vector[self.span].reshape(self.shape)
 
 
+class Source(NamedTuple):
+    """What was solved, and the value of each of its columns. It is enough to state that MILP again."""
+
+    program: "Program"
+    problem: "Problem | StochasticProblem"
+    x: Array
+
+
 @dataclass(frozen=True)
 class Solution:
     """The value of every variable and named expression, by name."""
@@ -72,6 +82,7 @@ class Solution:
     """Whether a `common_slack` left some integer variables fractional."""
     added: Mapping[str, float] = field(default_factory=dict)
     """The values of an extension's variables that have no index."""
+    source: Source | None = None
 
     def __getitem__(self, name: str) -> Array:
         return self.slots[name].of(self.values)

@@ -10,6 +10,7 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from microbid.core.values import Array, Indices
+from microbid.solver.labels import Labels
 from microbid.solver.problem import Slot
 from microbid.solver.variables import interval_of, is_input, slacks
 
@@ -19,6 +20,7 @@ class _Row(NamedTuple):
     body: Any
     upper: float
     interval: int
+    constraint: Any = None
 
 
 class AffineMap:
@@ -93,6 +95,10 @@ class Program:
 
     origins: dict[str, str]
     """For each variable and parameter that a plug-in added, the words that say where it did."""
+    column_labels: Labels
+    row_labels: Labels
+    """The slacks' totals have none."""
+    limit_labels: Labels
 
 
 def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
@@ -110,7 +116,7 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         form = generate_standard_repn(body)
         lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
-        row = _Row(lower, form, upper, interval_of(constraint))
+        row = _Row(lower, form, upper, interval_of(constraint), constraint)
         decided = [v for v in form.linear_vars if id(v) in column_of]
         is_limit = len(decided) == 1 and not form.quadratic_vars and interval_of(decided[0]) == row.interval
         (limits if is_limit else rows).append(row)
@@ -143,6 +149,9 @@ def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:
         limit_column=limit_cells.indices.astype(np.intp),
         limit_factor=limit_cells.data,
         origins={v.name: v.origin for v in variables if hasattr(v, "origin")},
+        column_labels=Labels(decisions),
+        row_labels=Labels(row.constraint for row in rows if row.constraint is not None),
+        limit_labels=Labels(row.constraint for row in limits),
     )
 
 

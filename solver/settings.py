@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from microbid.core.errors import SettingError
 from microbid.core.settings import Settings
@@ -23,7 +23,7 @@ class SolverSettings(Settings):
     """Name of the solver: `highs`, or an installed one that Pyomo reaches, such as `scip`, `cbc`, `glpk`, `gurobi`,
     `cplex`, `xpress` or `mosek`.
     """
-    options: dict[str, bool | int | float | str] = {}
+    options: dict[str, bool | int | float | str] = Field(default_factory=dict)
     """The solver's own options, by its own names, such as `{mip_rel_gap: 0.001}` for HiGHS. Each is a number, a switch,
     or a word such as `off`. Without it, there are none.
     """

@@ -10,7 +10,7 @@ from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import DEFAULT_GAP, Solution
+from microbid.solver.problem import DEFAULT_GAP, Solution, Source
 from microbid.solver.program import Program
 from microbid.solver.search import Search
 from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
@@ -44,8 +44,9 @@ class StochasticSolver:
             best = solve_by_priority(form.lp, form.slacks, optimise)
         added, slots = extension.scalars(best.x) if extension else {}, self._program.value_slots
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
+        source = Source(self._program, problem, best.x)
         scenarios = [
-            Solution(instance.lp.objective(x), best.gap, is_optimal, instance.values(x), slots, added=added)
+            Solution(instance.lp.objective(x), best.gap, is_optimal, instance.values(x), slots, False, added, source)
             for instance, x in zip(form.instances, best.x[form.columns], strict=True)
         ]
         return StochasticSolution(best.objective, best.gap, is_optimal, scenarios)

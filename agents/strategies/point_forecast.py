@@ -53,7 +53,8 @@ def keeping_awards(decision: BidDecision, context: BidContext) -> BidDecision:
     assert decision.schedule is not None
     served = [_serving(bid, context, scenario.inputs.profiles) for scenario in decision.schedule.schedules]
     schedule = replace(decision.schedule, schedules=served)
-    return replace(decision, bid=bid, expected=schedule.by_line(), assumed_state=None, schedule=schedule)
+    decision = replace(decision, bid=bid, planned=decision.schedule)
+    return replace(decision, expected=schedule.by_line(), assumed_state=None, schedule=schedule)
 
 
 def schedule_to_serve(bid: Bid, context: BidContext) -> Schedule:

@@ -61,6 +61,8 @@ class BidDecision:
     """The devices' schedule in each scenario, if the strategy made one."""
     forecast_profit: float | None = None
     """If a plug-in stated `expected` itself: the profit of serving its bid on the point forecast, in $."""
+    planned: StochasticSchedule | None = None
+    """The schedule that chose the bid, if it could not hold the earlier gates' awards, and `schedule` serves them."""
 
     def position(self, day: Day, profiles: TimeSeries, awards: Awards) -> DayAheadPosition:
         """The position that this bid's awards, by period, give."""

@@ -1,0 +1,178 @@
+"""An exported bid is the MILP that made the bid, and its duals explain that bid."""
+
+import warnings
+
+import highspy
+import numpy as np
+import pandas as pd
+import pyscipopt
+import pytest
+from pyomo.environ import SolverFactory, value
+from typer.testing import CliRunner
+
+import microbid
+from microbid.cli import app
+from microbid.sim.bid_export import export_bid
+from microbid.sim.one_bid import one_bid
+from random_studies import seeds, whole_study
+from stories import JUNE_1, battery, engine, load, scenario_file, study, wind
+
+
+def exported(given, operator="a", **state):
+    loaded = microbid.load_study(given)
+    return export_bid(loaded, loaded.start, operator, state, lambda *_: None)
+
+
+def expected_of(given, operator="a"):
+    loaded = microbid.load_study(given)
+    return one_bid(loaded, loaded.start, operator, {}, lambda *_: None, desk=False)[2].expected
+
+
+def by_highs(file):
+    highs = highspy.Highs()
+    highs.silent()
+    assert highs.readModel(str(file)) != highspy.HighsStatus.kError
+    highs.run()
+    highspy.Highs.resetGlobalScheduler(True)
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue(), dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
+
+
+def by_scip(file):
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(file))
+    scip.setParam("limits/gap", 1e-4)
+    scip.optimize()
+    return scip.getObjVal(), {variable.name: scip.getVal(variable) for variable in scip.getVars()}
+
+
+def check_is_the_bid(given, file, operator="a", solvers=(by_highs, by_scip)):
+    export, expected = exported(given, operator), expected_of(given, operator)
+    milp = export.model.milp
+    assert milp.lp.violation(milp.x) < 1e-5 and export.model.expected == pytest.approx(expected, abs=1e-6)
+    export.write(file)
+    for solve in solvers:
+        objective, values = solve(file)
+        assert objective == pytest.approx(export.model.objective, rel=2e-4, abs=0.02)
+        if not export.model.other_terms():
+            assert [objective, values["expected"]] == pytest.approx([expected] * 2, rel=2e-4, abs=0.02)
+    return export, values
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_a_random_bid_gives_its_expected_profit_in_either_solver(seed, tmp_path):
+    given = whole_study(seed, has_feeder=seed % 2, days=1, strategies=["robust" if seed % 3 else "deterministic"])
+    check_is_the_bid(given, tmp_path / ("bid.lp" if seed % 4 > 1 else "bid.mps"), *given["operators"])
+
+
+GUSTS = scenario_file(gust=[1, 2, 6])
+HEDGED = {"series": {"gust": 3, "rt": 45}, "price": [20, 60, 35, 40], "tie_mw": 8}
+
+
+@pytest.mark.parametrize(
+    ("strategy", "market", "note"),
+    [
+        ("oracle", {}, None),
+        ({"type": "two_stage", "scenarios": GUSTS}, {}, None),
+        ({"type": "two_stage", "scenarios": GUSTS, "day_ahead_schedule": True}, {}, None),
+        ({"type": "two_stage", "scenarios": GUSTS, "cvar_weight": 0.5}, {}, "has CVaR"),
+        ({"type": "two_stage", "scenarios": GUSTS}, {"day_ahead_spread": 0.1}, "spread on deviation"),
+        ({"type": "igdt", "scenarios": GUSTS, "radius": 0.3, "speculate": True}, {}, "IGDT"),
+        ({"type": "deterministic", "curve": True}, {}, "central self-schedule"),
+        ({"type": "adaptive", "among": ["robust", "deterministic"]}, {}, 'chosen, "robust"'),
+        ("deterministic", {"products": {"spin": {"price": 9, "gate_closure": "08:00"}}}, None),
+    ],
+)
+def test_each_strategys_own_problem_is_exported(strategy, market, note, tmp_path):
+    devices = {"mill": wind("gust"), "pack": battery(2, efficiency=0.9), "town": load(2, retail_price=50)}
+    given = study(devices, strategy=strategy, market={"imbalance": "shi"} | market, **HEDGED)
+    export, values = check_is_the_bid(given, tmp_path / "bid.lp")
+    assert note is None or note in " ".join(export.notes)
+    assert values["expected"] == pytest.approx(export.model.expected, rel=1e-3)
+
+
+def test_the_look_ahead_day_is_in_the_objective_and_not_in_expected(tmp_path):
+    given = study({"pack": battery(1, soc_initial=1, soc_day_end="free")}, price=[100, 30, 20] + [25] * 21)
+    export, values = check_is_the_bid(given, tmp_path / "bid.mps")
+    assert values["expected"] == pytest.approx(100 - 20) and "look-ahead day" in export.notes[0]
+    assert export.model.objective == pytest.approx(100 - 20 + 100 - 20 + 25, abs=0.01)
+    later = export.binding.query("name == 'look_ahead.device(pack).energy_is_conserved(0)'")
+    assert later["time"].item() == pd.Timestamp("2023-06-02 05:00Z")
+
+
+def test_slacks_stay_at_their_minimum(tmp_path):
+    given = study({"pack": battery(soc_initial=0, soc_day_end=0.5)}, price=50, tie_mw=0.1)
+    export, values = check_is_the_bid(given, tmp_path / "bid.lp")
+    assert values["expected"] == pytest.approx(-2.4 * 50, abs=0.01)
+    assert "in use: device(pack).day_end_shortfall_mwh." in export.notes[0]
+
+
+def test_a_dual_matches_a_finite_difference():
+    def given(tie_mw=3, max_mw=2):
+        devices = {"gen": engine(max_mw, 10, min_mw=1, start_cost=5), "dear": engine(5, 30), "town": load(1)}
+        return study(devices, price=[50, 70], tie_mw=tie_mw)
+
+    binding = exported(given()).binding.set_index("name")
+    assert binding.loc["tie_carries_every_call(export,0)", ["sense", "dual"]].tolist() == ["<=", pytest.approx(50 - 30)]
+    tie = binding.query("constraint == 'tie_carries_every_call(export)'")["dual"].sum()
+    assert tie == pytest.approx((expected_of(given(tie_mw=3.01)) - expected_of(given())) / 0.01)
+    assert tie == pytest.approx(20 + 23 * 40)
+    capacity = binding[binding["constraint"].str.startswith("device(gen)") & (binding["dual"] > 0)]["dual"].sum()
+    assert capacity == pytest.approx((expected_of(given(max_mw=2.01)) - expected_of(given())) / 0.01)
+    assert capacity == pytest.approx(24 * 20)
+
+
+def test_a_constraint_on_one_variable_keeps_its_name():
+    binding = exported(study({"mill": wind(2, cost=3)})).binding.query("period == 5 and dual > 0")
+    assert binding["name"].item() == "device(mill).high_is_available(5)"
+    assert [binding["limit"].item(), binding["dual"].item()] == pytest.approx([2, 40 - 3])
+
+
+def test_stored_energy_is_worth_what_it_saves_or_sells_for():
+    """An empty store of 0.5 MWh fills at 20, idles, and empties at 100. It ends at 60, and has 90% each way."""
+    given = study({"pack": battery(0.5, efficiency=0.9, soc_initial=0)}, price=[20, 50, 100, 60])
+    worth = exported(given).stored_energy[["gain_per_mwh", "loss_per_mwh"]].to_numpy()
+    expected = [[20 / 0.9, np.nan], [50 * 0.9, 50 / 0.9], [100 * 0.9, 100 * 0.9], [60 * 0.9, np.nan]]
+    assert worth[:4] == pytest.approx(np.array(expected), abs=1e-3, nan_ok=True)
+
+
+def test_any_names_are_safe_and_distinct(tmp_path):
+    names = ["a_b", "a b", "a-b", "=1+1", "Küche", "電池", "風車", "inf", "x" * 300]
+    given = study({name: engine(1, at) for at, name in enumerate(names)} | {"@pack": battery()})
+    for file in ("bid.lp", "bid.mps"):
+        values = check_is_the_bid(given, tmp_path / file)[1]
+        words = {name.partition(")")[0].removeprefix("device(") for name in values if name.startswith("device(")}
+        assert len(words) == 10 and {"a_b", "a_b_2", "Kuche"} < words
+    assert (tmp_path / "bid_stored_energy.csv").read_text().splitlines()[1].startswith("'@pack,0,2023-06-01T05:00:00Z")
+
+
+def test_the_pyomo_model_holds_the_bid_and_can_be_changed():
+    given = study({"my pack": battery(1, soc_initial=0)}, price=[20, 100, 60])
+    model = microbid.export(given, JUNE_1, "a", state={"my pack.soc_initial": 0.5})
+    assert [value(model.energy_mw[t]) for t in (0, 1)] == [-0.5, 1] and value(model.expected) == pytest.approx(90)
+    assert model.stored_energy["gain_per_mwh"][0] == pytest.approx(20, abs=1e-3) and len(model.binding)
+    model.device["my pack"].discharge_mw[1].setub(0.5)
+    SolverFactory("scip_direct").solve(model)
+    assert value(model.expected) == pytest.approx(-10 + 50 + 30)
+
+
+def test_a_bid_with_no_milp_and_a_wrong_file_name(tmp_path):
+    with pytest.raises(microbid.InputError, match=r'no MILP made the bid of "a" for 2023-06-01\. Name an operator'):
+        microbid.export(study({"town": load(1)}, strategy="passive"), JUNE_1, "a")
+    with pytest.raises(microbid.InputError, match=r"ends in \.mps or \.lp"):
+        microbid.export(study({}), JUNE_1, "a", tmp_path / "bid.txt")
+
+
+def test_a_microgrid_with_nothing_to_decide(tmp_path):
+    with warnings.catch_warnings(action="error"):
+        model = microbid.export(study({}), JUNE_1, "a", tmp_path / "bid.lp")
+    assert model.stored_energy.empty and by_highs(tmp_path / "bid.lp")[0] == 0
+
+
+def test_the_command(starter):
+    command = "export study.yaml --day 2025-05-03 --operator deterministic --out bid.mps --state pack.soc_initial=0.2"
+    result = CliRunner().invoke(app, [*command.split(), "--set", "currency=EUR"])
+    assert result.exit_code == 0 and "EUR/MWh" in result.output and "device(turbine)" in result.output
+    assert f"{by_highs('bid.mps')[1]['expected']:,.0f}"[:4] in result.output
+    assert len(pd.read_csv("bid_stored_energy.csv")) == 24 and pd.read_csv("bid_binding.csv")["dual"].any()
