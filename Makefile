@@ -66,6 +66,7 @@ bench-parts: .venv/installed
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
 	$(BIN)/python benchmarks/bidding_model.py $(STUDY)
 	$(BIN)/python benchmarks/branch_bounds.py
+	$(BIN)/python benchmarks/other_solvers.py
 	$(BIN)/python benchmarks/feeder_day.py
 	$(BIN)/python benchmarks/periods.py
 	$(BIN)/python benchmarks/majzoobi_year.py

@@ -1,19 +1,18 @@
 """A MILP whose rows and columns have names, as a file for another program or as a Pyomo model."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, ConcreteModel, Constraint, Integers, Objective, Reals, Var, maximize
 from scipy.sparse import csr_array, vstack
 
 from microbid.core.values import Array, Indices
 from microbid.solver.highs import write_model
-from microbid.solver.labels import Label, Spelling, label
+from microbid.solver.labels import Index, Label, Spelling, label
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.other_solvers import linear_sum, row_of
 
@@ -82,24 +81,35 @@ class LabelledMilp:
 
     def as_pyomo(self, name: str) -> ConcreteModel:
         """A model with a block for each part of a label. Its variables hold the solution."""
-        model, lp, whole, variables = ConcreteModel(name), self.lp, set(self.integers.tolist()), []
-        for at, column in enumerate(self.columns):
-            variable = _component(model, column, Var)[column[-1][1] or None]
+        model, lp, rows = ConcreteModel(name), self.lp, self.real_rows.tolist()
+        components = _add_components(model, {Var: self.columns, Constraint: [self.rows[row] for row in rows]})
+        variables, whole = [_member(components, column) for column in self.columns], set(self.integers.tolist())
+        for at, variable in enumerate(variables):
             variable.domain = Integers if at in whole else Reals
             variable.bounds = float(lp.lower[at]), float(lp.upper[at])
             variable.set_value(float(self.x[at]), skip_validation=True)
-            variables.append(variable)
-        for row in self.real_rows.tolist():
-            _component(model, self.rows[row], Constraint)[self.rows[row][-1][1] or None] = row_of(lp, row, variables)
+        for row in rows:
+            *blocks, (own, index) = self.rows[row]
+            components[*blocks, own][index or None] = row_of(lp, row, variables)
         objective = linear_sum(lp.cost, np.arange(len(variables)), variables) + lp.offset
         model.objective = Objective(expr=objective, sense=maximize)
         return model
 
 
-def _component(model: ConcreteModel, member: Label, kind: Any) -> Any:
-    """The component that holds this member. It is added, with its blocks, if the model lacks it."""
-    *blocks, (name, index) = member
-    block = _component(model, tuple(blocks), Block)[blocks[-1][1] or None] if blocks else model
-    if block.component(name) is None:
-        block.add_component(name, kind(AnyIndex, **({"dense": False} if kind is Var else {})) if index else kind())
-    return block.component(name)
+def _add_components(model: ConcreteModel, labels: Mapping[Any, Sequence[Label]]) -> dict[Hashable, Any]:
+    """Add the components of each kind that these labels need, and their blocks. Return them by blocks and name."""
+    needed: dict[tuple[Any, ...], tuple[Any, dict[Index, None]]] = {}
+    for kind, own in labels.items():
+        for one in own:
+            for depth, (name, index) in enumerate(one):
+                needed.setdefault((*one[:depth], name), (kind if depth == len(one) - 1 else Block, {}))[1][index] = None
+    components: dict[Hashable, Any] = {}
+    for (*blocks, name), (kind, indices) in needed.items():
+        components[*blocks, name] = component = kind() if () in indices else kind(list(indices))
+        (_member(components, tuple(blocks)) if blocks else model).add_component(name, component)
+    return components
+
+
+def _member(components: Mapping[Hashable, Any], one: Label) -> Any:
+    *blocks, (name, index) = one
+    return components[*blocks, name][index or None]

@@ -34,6 +34,7 @@ INTERFACES = {
 
 No other name may reach Pyomo. It would run an unknown one as a program, and `neos` and `gams` send or run scripts.
 """
+INTERFACES |= {name: (name,) for names in INTERFACES.values() for name in names if name not in INTERFACES}
 _FEASIBILITY = 1e-7
 
 
@@ -73,7 +74,7 @@ def ask(solver: SolverSettings, lp: LinearProgram, integers: Indices, gap: float
     """Return the solver's point or None if there can be none, its bound on the objective or infinity, and its log."""
     model = _as_model(lp, integers)
     # The others' own default is this gap or less. SCIP's is 0, which can take it very long.
-    options = ({"limits/gap": gap} if solver.name == "scip" else {}) | solver.options
+    options = ({"limits/gap": gap} if solver.name.startswith("scip") else {}) | solver.options
     try:
         with _quiet():
             engine = _factory()(interface_of(solver.name))

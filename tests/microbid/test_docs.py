@@ -12,6 +12,7 @@ import microbid
 from microbid.experiments.cases.starter import write_starter
 from microbid.market.rules import Market
 from microbid.sim.inputs.convert import convert
+from microbid.sim.inputs.data import load_data
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
@@ -46,6 +47,14 @@ def test_the_python_example(starter, capsys):
 def test_the_value_of_ramping_example(starter, capsys):
     exec(*blocks("docs/ramping.md", "python"), {})
     assert "value_of_ramping" in capsys.readouterr().out
+
+
+def test_the_export_and_solver_examples(starter, capsys):
+    with pytest.warns(UserWarning, match="synthetic"):
+        exec(*blocks("docs/export.md", "python"), {})
+    words = capsys.readouterr().out.split()
+    assert float(words[0]) > float(words[-1]) > 0
+    assert load_data(microbid.load_study("study.yaml", YAML(typ="safe").load(*blocks("docs/solver.md", "yaml"))))
 
 
 def test_every_link_and_every_file_that_the_docs_name_exists():

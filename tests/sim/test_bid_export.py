@@ -96,7 +96,7 @@ def test_the_look_ahead_day_is_in_the_objective_and_not_in_expected(tmp_path):
     given = study({"pack": battery(1, soc_initial=1, soc_day_end="free")}, price=[100, 30, 20] + [25] * 21)
     export, values = check_is_the_bid(given, tmp_path / "bid.mps")
     assert values["expected"] == pytest.approx(100 - 20) and "look-ahead day" in export.notes[0]
-    assert export.model.objective == pytest.approx(100 - 20 + 100 - 20 + 25, abs=0.01)
+    assert export.model.objective == pytest.approx(2 * (100 - 20), abs=0.01)
     later = export.binding.query("name == 'look_ahead.device(pack).energy_is_conserved(0)'")
     assert later["time"].item() == pd.Timestamp("2023-06-02 05:00Z")
 
@@ -130,10 +130,14 @@ def test_a_constraint_on_one_variable_keeps_its_name():
 
 
 def test_stored_energy_is_worth_what_it_saves_or_sells_for():
-    """An empty store of 0.5 MWh fills at 20, idles, and empties at 100. It ends at 60, and has 90% each way."""
+    """An empty store of 0.5 MWh fills at 20, idles, and empties at 100. It has 90% each way.
+
+    The change is known beforehand. So a full store makes room for more by buying less, or by selling at 50, and a store
+    that will be empty makes up for less by selling less.
+    """
     given = study({"pack": battery(0.5, efficiency=0.9, soc_initial=0)}, price=[20, 50, 100, 60])
     worth = exported(given).stored_energy[["gain_per_mwh", "loss_per_mwh"]].to_numpy()
-    expected = [[20 / 0.9, np.nan], [50 * 0.9, 50 / 0.9], [100 * 0.9, 100 * 0.9], [60 * 0.9, np.nan]]
+    expected = [[20 / 0.9, np.nan], [20 / 0.9, 50 / 0.9], [50 * 0.9, 100 * 0.9], [60 * 0.9, 100 * 0.9]]
     assert worth[:4] == pytest.approx(np.array(expected), abs=1e-3, nan_ok=True)
 
 
