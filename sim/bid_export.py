@@ -33,7 +33,7 @@ class BidExport:
     def write(self, out: Path) -> list[Path]:
         """Write the model to `out` and its tables beside it, and return the three paths."""
         tables = {"binding": self.binding, "stored_energy": self.stored_energy}
-        contents: dict[Path, str | bytes] = {out: self.model.milp.as_file(out.suffix.lower())}
+        contents = {out: self.model.milp.as_file(out.suffix.lower())}
         for name, table in tables.items():
             times = table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")
             contents[out.with_name(f"{out.stem}_{name}.csv")] = as_csv(table.assign(time=times))

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 
 from microbid.core.values import Array, Indices
 from microbid.solver.instance import Instance, fill_inputs
+from microbid.solver.labels import Labels
 from microbid.solver.linear_program import MOST_CANCELLED, LinearProgram
 from microbid.solver.program import AffineMap, Program, lay_out
 from microbid.solver.variables import is_input
@@ -30,10 +31,8 @@ class ExtensionProgram:
         """Each link has its quantity's indices, after the scenario. Without that index, it is the first scenario's."""
         linked = [member for link, _ in links for member in link.values()]
         rows = [*_limits(linked)]  # first, since it frees a link that was fixed
-        rows += [
-            (c.name, *c.to_bounded_expression(True)) for c in model.component_data_objects(Constraint, active=True)
-        ]
-        goals = model.component_data_objects(Objective, active=True)
+        rows += [(c, *c.to_bounded_expression(True)) for c in model.component_data_objects(Constraint, active=True)]
+        goals = list(model.component_data_objects(Objective, active=True))
         gain = sum(goal.expr if goal.sense == maximize else -goal.expr for goal in goals)
         is_link = {id(link) for link, _ in links}
         variables = [variable for variable in model.component_objects(Var) if id(variable) not in is_link]
@@ -41,7 +40,8 @@ class ExtensionProgram:
         self.slots, own = lay_out(v for v in variables if not is_input(v))
         self.origins = {variable.name: variable.origin for variable in variables if hasattr(variable, "origin")}
         self.links = [(quantity, len(link)) for link, quantity in links]
-        self.row_names, self.column_names = [row[0] for row in rows], [member.name for member in own]
+        self.row_labels, self.column_labels = Labels(row[0] for row in rows), Labels(own)
+        self.has_objective = bool(goals)
         self.scalars = [v.name for v in variables if not (v.is_indexed() or is_input(v))]
 
         forms = [generate_standard_repn(body) for body in (*(row[2] for row in rows), gain)]
@@ -53,12 +53,12 @@ class ExtensionProgram:
         self.integers = np.flatnonzero([v.is_integer() for v in own])
 
 
-def _limits(linked: Sequence[Any]) -> list[tuple[str, Any, Any, Any]]:
-    """A row for each link that was given bounds, or was fixed."""
+def _limits(linked: Sequence[Any]) -> list[tuple[Any, Any, Any, Any]]:
+    """A row for each link that was given bounds, or was fixed. It goes by the link's name."""
     ends = [(member, *((member.value,) * 2 if member.fixed else member.bounds)) for member in linked]
     for member in linked:
         member.unfix()
-    return [(f"limit_on_{v.local_name}", least, v, most) for v, least, most in ends if (least, most) != (None, None)]
+    return [(v, least, v, most) for v, least, most in ends if (least, most) != (None, None)]
 
 
 def _ends(pairs: Sequence[tuple[Any, Any]]) -> tuple[Array, Array]:

@@ -65,6 +65,8 @@ class ExtensiveForm:
                 self.lp, program, self.instances, self.columns, problem.probabilities
             )
             self.integers = np.append(self.integers, integers)
+            self.added_columns += extension.program.column_labels
+            self.added_rows += extension.program.row_labels
 
     def _stacked(self, is_shared: Mask) -> LinearProgram:
         lps, probabilities = [instance.lp for instance in self.instances], self._problem.probabilities

@@ -1,5 +1,6 @@
 """A MILP whose rows and columns have names, as a file for another program or as a Pyomo model."""
 
+import re
 import tempfile
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,8 @@ from microbid.solver.highs import write_model
 from microbid.solver.labels import Index, Label, Spelling, label
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.other_solvers import linear_sum, row_of
+
+_HEADINGS = {"bin": "binary\n", "gen": "general\n", "semi": ""}
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class LabelledMilp:
             (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper)) & (abs(lp.matrix).sum(axis=1) > 0)
         )
 
-    def as_file(self, suffix: str) -> bytes:
+    def as_file(self, suffix: str) -> str:
         """The content of a ".mps" or ".lp" file.
 
         Readers disagree on the sign of an objective's constant, so it is the cost of a variable that is fixed at 1.
@@ -77,7 +80,9 @@ class LabelledMilp:
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder) / f"bid{suffix}"
             write_model(lp, milp.integers, [*map(spell, milp.columns)], [spell(milp.rows[row]) for row in rows], file)
-            return file.read_bytes()
+            text = file.read_text("ascii")
+        # CBC takes HiGHS's short headings for variables, and would solve the LP relaxation.
+        return re.sub("(?m)^(bin|gen|semi)\n", lambda heading: _HEADINGS[heading[1]], text)
 
     def as_pyomo(self, name: str) -> ConcreteModel:
         """A model with a block for each part of a label. Its variables hold the solution."""

@@ -57,4 +57,4 @@ def _arbitrary(lp: LinearProgram, integers: Indices, x: Array) -> Indices:
     moved = activity[cells.row] + cells.data * steps[cells.col]
     is_broken = np.maximum(lp.row_lower[cells.row] - moved, moved - lp.row_upper[cells.row]) > _TOLERANCE * lp.precision
     is_held = np.bincount(cells.col, is_broken, len(integers)) > 0
-    return integers[~is_held & (lp.cost[integers] == 0)]
+    return np.asarray(integers[~is_held & (lp.cost[integers] == 0)])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from microbid.solver.restated import Restated
 from microbid.solver.sensitivity import Sensitivity
 
 EXPECTED = "expected"
+MAX, MIN, EQUAL = "max", "min", "equal"
+"""The senses of a limit. A spreadsheet would take "=" for a formula."""
+_OF_A_PLUGIN = ("plugin", "bid")
 _TIGHT, _ZERO_DUAL = 1e-6, 1e-7
 
 
@@ -66,7 +69,8 @@ class BidModel:
         parts = {
             "CVaR": problem.tail_weight,
             "IGDT's change in the real-time price": problem.adverse or inputs.guide_prices,
-            "the look-ahead day": self._site.looks_ahead,
+            "the bidding model's terms": inputs.extension and inputs.extension.program.has_objective,
+            "the look-ahead day": self._site.adds_look_ahead_day,
             "a guide price on the feeder's losses": self.has_feeder,
             "the spread on deviation": self._pays_spread_on_deviation,
         }
@@ -114,20 +118,39 @@ class BidModel:
             is_upper = upper - activity[row] <= activity[row] - lower
             limit = upper if is_upper else lower
             if abs(dual) > _ZERO_DUAL or (can_move[row] and abs(activity[row] - limit) < _TIGHT * lp.precision):
-                yield milp.rows[row], False, "=" if lower == upper else "<=" if is_upper else ">=", limit, dual
-        for at in np.flatnonzero(is_continuous & (np.abs(duals.bound_duals) > _ZERO_DUAL)):
-            sense, limit = ("<=", lp.upper[at]) if duals.bound_duals[at] > 0 else (">=", lp.lower[at])
+                yield milp.rows[row], False, EQUAL if lower == upper else MAX if is_upper else MIN, limit, dual
+        for at in np.flatnonzero(is_continuous & (np.abs(duals.bound_duals) > _ZERO_DUAL)).tolist():
+            sense, limit = (MAX, lp.upper[at]) if duals.bound_duals[at] > 0 else (MIN, lp.lower[at])
             yield milp.columns[at], True, sense, limit, duals.bound_duals[at]
+
+    @cached_property
+    def _plugins_by_period(self) -> set[tuple[Any, ...]]:
+        """A bidding model's constraints whose last index is a period: in every row, the last period that it reads."""
+        milp, verdicts = self._milp, dict[tuple[Any, ...], bool]()
+        for row in milp.real_rows:
+            *blocks, (name, index) = one = milp.rows[row]
+            if one[0][0] in _OF_A_PLUGIN and index:
+                read = (milp.columns[at] for at in milp.lp.matrix[[row]].indices)
+                periods = [self._kind(column)[2] or 0 for column in read if column[0][0] not in _OF_A_PLUGIN]
+                verdicts[*blocks, name] = (
+                    verdicts.get((*blocks, name), True) and max(periods, default=None) == index[-1]
+                )
+        return {component for component, is_by_period in verdicts.items() if is_by_period}
 
     def _named(self, one: Label) -> Label:
         """The label with each device's name in place of its position."""
-        return tuple((name, (self._devices[at[0]],) if name == "device" else at) for name, at in one)
+        if one[0][0] in _OF_A_PLUGIN:
+            return one
+        return tuple((name, (self._devices[cast(int, at[0])],) if name == "device" else at) for name, at in one)
 
     def _kind(self, one: Label) -> tuple[Label, Any, Any]:
         """Split a label into what is left of it, its scenario and its period. Either may be None."""
         scenario = one[0][1][0] if one[0][0] == SCENARIO else None
         *blocks, (name, index) = one[1:] if scenario is not None else one
-        if not index or name == "slack_total" or not isinstance(index[-1], int):
+        is_by_period = (
+            (*blocks, name) in self._plugins_by_period if one[0][0] in _OF_A_PLUGIN else name != "slack_total"
+        )
+        if not (index and is_by_period):
             return (*blocks, (name, index)), scenario, None
         return (*blocks, (name, index[:-1])), scenario, index[-1]
 

@@ -9,6 +9,7 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
+from microbid.agents.review.bid_model import EQUAL
 from microbid.core.currency import unit_of, with_unit
 from microbid.display.console import new_table, print_whole, say, show_notes
 from microbid.sim.bid_export import BidExport
@@ -34,9 +35,9 @@ def show_export(export: BidExport, study: Study, files: Sequence[Path]) -> None:
 
 def _show_binding(console: Console, binding: pd.DataFrame, zone: str, unit: str) -> None:
     """Show the limits that are worth most. Balances, and variables that rest at zero, are left to the full table."""
-    is_limit = (binding["sense"] != "=") & ~(binding["is_bound"] & (binding["limit"] == 0))
+    is_limit = (binding["sense"] != EQUAL) & ~(binding["is_bound"] & (binding["limit"] == 0))
     limits = binding[is_limit].assign(gain=binding["dual"].abs())
-    limits.loc[limits["is_bound"], "constraint"] += " " + limits["sense"] + " bound"
+    limits.loc[limits["is_bound"], "constraint"] += " at its " + limits["sense"]
     gains = limits.groupby(["constraint", "time"], dropna=False)["gain"].sum()  # over the scenarios
     gains = gains[gains > _HALF_CENT]
     table = new_table(["binding limit", "most at"], ["periods", f"dual there, {unit} per unit"])

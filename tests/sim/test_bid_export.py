@@ -1,6 +1,9 @@
 """An exported bid is the MILP that made the bid, and its duals explain that bid."""
 
+import shutil
+import subprocess
 import warnings
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -11,11 +14,13 @@ from pyomo.environ import SolverFactory, value
 from typer.testing import CliRunner
 
 import microbid
+from microbid.agents.review.bid_model import BidModel
 from microbid.cli import app
 from microbid.sim.bid_export import export_bid
 from microbid.sim.one_bid import one_bid
+from plugged import EXAMPLES, method
 from random_studies import seeds, whole_study
-from stories import JUNE_1, battery, engine, load, scenario_file, study, wind
+from stories import JUNE_1, battery, engine, first_context, load, scenario_file, study, wind
 
 
 def exported(given, operator="a", **state):
@@ -114,7 +119,10 @@ def test_a_dual_matches_a_finite_difference():
         return study(devices, price=[50, 70], tie_mw=tie_mw)
 
     binding = exported(given()).binding.set_index("name")
-    assert binding.loc["tie_carries_every_call(export,0)", ["sense", "dual"]].tolist() == ["<=", pytest.approx(50 - 30)]
+    assert binding.loc["tie_carries_every_call(export,0)", ["sense", "dual"]].tolist() == [
+        "max",
+        pytest.approx(50 - 30),
+    ]
     tie = binding.query("constraint == 'tie_carries_every_call(export)'")["dual"].sum()
     assert tie == pytest.approx((expected_of(given(tie_mw=3.01)) - expected_of(given())) / 0.01)
     assert tie == pytest.approx(20 + 23 * 40)
@@ -139,6 +147,54 @@ def test_stored_energy_is_worth_what_it_saves_or_sells_for():
     worth = exported(given).stored_energy[["gain_per_mwh", "loss_per_mwh"]].to_numpy()
     expected = [[20 / 0.9, np.nan], [20 / 0.9, 50 / 0.9], [50 * 0.9, 100 * 0.9], [60 * 0.9, 100 * 0.9]]
     assert worth[:4] == pytest.approx(np.array(expected), abs=1e-3, nan_ok=True)
+
+
+def test_a_bidding_models_constraint_has_its_name_and_its_dual(tmp_path):
+    """The pack must keep 4 of its 5 MWh in period 1. Each MWh of that would have sold at 90, and been bought at 40."""
+    rule = "rule=lambda m, t: bid.quantity('pack', 'soc_mwh')[0, t] >= 4"
+    model = method("formulate(self, m, bid)", f"m.reserve = Constraint([1, 2], {rule})", "bid.energy_mw[0].setlb(0)")
+    given = study({"pack": battery(mw=3)}, price=[10, 90, 40], strategy={"type": "deterministic", "model": model})
+    export = check_is_the_bid(given, tmp_path / "bid.lp")[0]
+    binding = export.binding.set_index("name")
+    assert binding.loc["plugin.reserve(1)", ["period", "dual"]].tolist() == pytest.approx([1, 40 - 90], abs=1e-3)
+    assert binding.loc["bid.energy_mw(0)", "dual"] == pytest.approx(10 - 90, abs=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_a_bidding_models_variables_are_exported(solver, tmp_path):
+    """One scenario in five may fall short, so the bid is the second lowest wind."""
+    model = {"type": f"{EXAMPLES / 'chance.py'}:JointChance", "risk": 0.2}
+    strategy = {"type": "two_stage", "scenarios": scenario_file(w=[2, 4, 6, 8, 10]), "model": model}
+    market = {"imbalance": {"bands": [{"short": 0.1, "long": 1}]}}
+    given = study({"mill": wind("w")}, series={"w": 10}, market=market, strategy=strategy, solver=solver)
+    export, values = check_is_the_bid(given, tmp_path / "bid.mps")
+    assert [values["plugin.falls_short(0)"], values["energy_mw(7)"]] == pytest.approx([1, 4])
+    assert "plugin.delivers_or_falls_short(1)" in set(export.binding["constraint"])
+    assert value(export.model.milp.as_pyomo("bid").plugin.risk_is_limited.body) == pytest.approx(0.2)
+
+
+def test_a_bidding_models_terms_are_not_expected_profit(tmp_path):
+    model = method("formulate(self, m, bid)", "m.fee = Objective(expr=100 + 5 * bid.energy_mw[0])")
+    given = study({"gen": engine(1)}, strategy={"type": "deterministic", "model": model})
+    export, values = check_is_the_bid(given, tmp_path / "bid.mps")
+    assert [export.model.objective, values["expected"]] == pytest.approx([240 - 105, 240], abs=0.01)
+    assert "the bidding model's terms" in export.notes[0]
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="cbc is not installed")
+def test_cbc_reads_the_integers_of_an_lp_file(tmp_path):
+    """The LP relaxation would run the engine below its minimum, which the tie cannot carry."""
+    exported(study({"gen": engine(2, min_mw=2)}, tie_mw=1)).write(tmp_path / "bid.lp")
+    subprocess.run(["cbc", "bid.lp", "solve", "solu", "answer"], cwd=tmp_path, check=True, capture_output=True)
+    assert float((tmp_path / "answer").read_text().splitlines()[0].split()[-1]) == 0
+
+
+def test_the_model_that_chose_the_bid_is_kept_when_earlier_awards_cannot_be_held():
+    """Reserve was sold at an early gate, and a calm leaves nothing to hold it."""
+    given = study({"mill": wind("w")}, series={"w": 0}, market={"products": {"spin": {"price": 9}}})
+    context = replace(first_context(given), awards={"spin": np.ones(24)})
+    decision = microbid.load_study(given).operators["a"].strategy.decide(context)
+    assert decision.bid["spin"].mw.sum() == 24 and BidModel(decision.planned).slacks_in_use()
 
 
 def test_any_names_are_safe_and_distinct(tmp_path):
