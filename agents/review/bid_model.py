@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from microbid.agents.microgrid_model import device_key
+from microbid.agents.scheduling.charges import charge_key
 from microbid.agents.scheduling.schedule import StochasticSchedule
+from microbid.market.charge import SPREAD
 from microbid.solver.labelled_milp import LabelledMilp
 from microbid.solver.labels import SCENARIO, Label, label
 from microbid.solver.restated import Restated
@@ -44,11 +46,12 @@ class BidModel:
         money = [schedule.money for schedule in self._schedules]
         if not self._pays_spread_on_deviation:
             return milp.with_readout(label(EXPECTED), *restated.mean_of(money))
-        factors, constant = restated.mean_of([[term for term in own if term[0] != "traded_mw"] for own in money])
+        traded, hours = charge_key(self._site, SPREAD, "traded_mwh"), self._inputs.horizon.hours
+        factors, constant = restated.mean_of([[term for term in own if term[0] != traded] for own in money])
         factors = dict(factors)
-        for t, price in enumerate(restated.problem.probabilities @ [dict(own)["traded_mw"] for own in money]):
+        for t, price in enumerate(restated.problem.probabilities @ [dict(own)[traded] for own in money]):
             milp = _with_bid_size(milp, t, float(self._site.tie_limit_mw(self._inputs.profiles)[t]))
-            factors[milp.columns.index(label("bid_size_mw", t))] = price
+            factors[milp.columns.index(label("bid_size_mw", t))] = price * hours[t]
         return milp.with_readout(label(EXPECTED), factors, constant)
 
     @property
@@ -138,10 +141,12 @@ class BidModel:
         return {component for component, is_by_period in verdicts.items() if is_by_period}
 
     def _named(self, one: Label) -> Label:
-        """The label with each device's name in place of its position."""
+        """The label with each device's and each charge's name in place of its position."""
         if one[0][0] in _OF_A_PLUGIN:
             return one
-        return tuple((name, (self._devices[cast(int, at[0])],) if name == "device" else at) for name, at in one)
+        names = {"device": self._devices, "charge": list(self._site.charges)}
+        blocks = ((name, (names[name][cast(int, at[0])],) if name in names else at) for name, at in one[:-1])
+        return (*blocks, one[-1])
 
     def _kind(self, one: Label) -> tuple[Label, Any, Any]:
         """Split a label into what is left of it, its scenario and its period. Either may be None."""

@@ -82,7 +82,11 @@ HEDGED = {"series": {"gust": 3, "rt": 45}, "price": [20, 60, 35, 40], "tie_mw": 
         ({"type": "two_stage", "scenarios": GUSTS}, {}, None),
         ({"type": "two_stage", "scenarios": GUSTS, "day_ahead_schedule": True}, {}, None),
         ({"type": "two_stage", "scenarios": GUSTS, "cvar_weight": 0.5}, {}, "has CVaR"),
-        ({"type": "two_stage", "scenarios": GUSTS}, {"day_ahead_spread": 0.1}, "spread on deviation"),
+        (
+            {"type": "two_stage", "scenarios": GUSTS},
+            {"day_ahead_spread": 0.1, "period_minutes": 30},
+            "spread on deviation",
+        ),
         ({"type": "igdt", "scenarios": GUSTS, "radius": 0.3, "speculate": True}, {}, "IGDT"),
         ({"type": "deterministic", "curve": True}, {}, "central self-schedule"),
         ({"type": "adaptive", "among": ["robust", "deterministic"]}, {}, 'chosen, "robust"'),
@@ -179,6 +183,14 @@ def test_a_bidding_models_terms_are_not_expected_profit(tmp_path):
     export, values = check_is_the_bid(given, tmp_path / "bid.mps")
     assert [export.model.objective, values["expected"]] == pytest.approx([240 - 105, 240], abs=0.01)
     assert "the bidding model's terms" in export.notes[0]
+
+
+def test_a_charge_goes_by_its_name(tmp_path):
+    """The engine earns 10 an hour, and pays 3 once, to start exporting."""
+    charges = {"ramps": {"type": f"{EXAMPLES}/ramp_charge:RampCharge", "price_per_mw": 3}}
+    export, values = check_is_the_bid(study({"gen": engine(1)}, market={"charges": charges}), tmp_path / "bid.lp")
+    assert [values["charge(ramps).ramp_mw(0)"], values["expected"]] == pytest.approx([1, 240 - 3])
+    assert abs(export.binding.set_index("name").loc["charge(ramps).ramp_counts_either_way(1,0)", "dual"]) == 3
 
 
 @pytest.mark.skipif(not shutil.which("cbc"), reason="cbc is not installed")
