@@ -1,5 +1,6 @@
 """The study's `solver` key: which solver is asked, and with what options."""
 
+import math
 import re
 from typing import Any
 
@@ -46,8 +47,8 @@ class SolverSettings(Settings):
             if not _OPTION.fullmatch(str(key)) or _LEAVES_THE_SOLVE.search(str(key)):
                 raise SettingError("is not an option that a study may set. It may only tune the search.", str(key))
             is_word = isinstance(value, str) and (value in _WORDS or re.fullmatch("[A-Za-z]", value))
-            if not (is_word or isinstance(value, int | float)):
-                fix = f"Write a number, true, false, a single letter, or one of: {', '.join(_WORDS)}."
+            if not (is_word or isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))):
+                fix = f"Write a finite number, true, false, a single letter, or one of: {', '.join(_WORDS)}."
                 raise SettingError(f'is "{value}". {fix}', str(key))
         return given
 

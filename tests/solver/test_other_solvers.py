@@ -10,11 +10,14 @@ import pytest
 from scipy.sparse import csr_array
 
 import microbid
+from microbid.agents.hindsight import plan
 from microbid.sim.inputs.data import load_data
+from microbid.sim.results.run import UNPROVEN
 from microbid.solver import checking
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.search import Search
 from microbid.solver.settings import SolverSettings
+from pools import Cleared
 from random_studies import random_study, seeds
 from stories import backtest, battery, engine, first_context, load, scenario_file, study, wind, write_text
 
@@ -45,6 +48,20 @@ def test_a_run_with_hindsight_and_attribution(solver, tmp_path):
     assert manifest["study"]["solver"]["name"] == solver and re.fullmatch(
         r"\d+\.\d+\.\d+", manifest["versions"][solver]
     )
+
+
+def test_hindsights_windows_are_still_proved(monkeypatch):
+    """The battery fills at 10 on the first day, and sells at 90 on the third."""
+    monkeypatch.setattr(plan, "_LINEAR_STEPS", (72, 72))
+    pack, price = battery(1, soc_initial=0), [10] + [40] * 50 + [90, 40]
+    outcome = backtest({"pack": pack}, price=price, days=4, strategy="hindsight", solver="scip", attribution=False)
+    assert outcome.realized == pytest.approx(80) and len(outcome.run.solves) == 2
+    assert not any(UNPROVEN in note for note in outcome.run.info["notes"])
+
+
+def test_a_pool_is_still_cleared_by_highs():
+    cleared = Cleared(devices={"gen": engine(1, 0)}, strategy="deterministic", solver="scip", attribution=False)
+    assert cleared.award("a") == pytest.approx([1] * 24) and "cleared by HiGHS" in cleared.run.info["notes"][-1]
 
 
 def test_slacks_come_before_profit():
@@ -112,9 +129,12 @@ def test_highs_with_options_gives_the_same_profit_and_a_time_limit_is_noted():
         ("baron", 'solver is "baron", which is not installed here'),
         ("{options: {mip_gap: 0.1}}", "solver.options.mip_gap is 0.1, which highs refuses"),
         ("{options: {mip_rel_gap: -1}}", "solver.options.mip_rel_gap is -1, which highs refuses"),
+        ("{options: {mip_rel_gap: on}}", "solver.options.mip_rel_gap is on, which highs refuses"),
+        ("{options: {mip_max_nodes: 99999999999999999999}}", "solver.options.mip_max_nodes is 9999"),
+        ("{options: {time_limit: .inf}}", 'solver.options.time_limit is "inf". Write a finite number'),
         ("{name: scip, options: {limits/gaps: 0.1}}", "solver.options.limits/gaps is 0.1, which scip refuses"),
         ("{options: {log_file: x}}", "solver.options.log_file is not an option that a study may set"),
-        ("{name: cbc, options: {export: notes.txt}}", 'solver.options.export is "notes.txt". Write a number'),
+        ("{name: cbc, options: {export: notes.txt}}", 'solver.options.export is "notes.txt". Write a finite'),
         *[(f"{{name: {name}, options: {{gapp: 1}}}}", f"gapp is 1, which {name} refuses") for name in INSTALLED],
     ],
 )
