@@ -60,6 +60,7 @@ class ExtensiveForm:
         if priorities := len(self.slacks):
             totals = self._summed([instance.lp.matrix[-priorities:] / count for instance in self.instances])
             self._add_rows(totals, np.full(priorities, -np.inf), np.inf)
+        self._plain = self.lp
         if extension := problem.scenarios[0].extension:
             self.lp, integers = extension.added_to(
                 self.lp, program, self.instances, self.columns, problem.probabilities
@@ -67,6 +68,17 @@ class ExtensiveForm:
             self.integers = np.append(self.integers, integers)
             self.added_columns += extension.program.column_labels
             self.added_rows += extension.program.row_labels
+
+    def without_extension(self) -> LinearProgram:
+        """The LP with no slack, and with an extension's rows left free and its objective terms left out."""
+        lp, plain = self.lp, self._plain
+        is_added = np.zeros(len(lp.row_lower), bool)
+        is_added[len(plain.row_lower) - len(self.slacks) : len(is_added) - len(self.slacks)] = True
+        lp = replace(lp, cost=np.pad(plain.cost, (0, len(lp.cost) - len(plain.cost))))
+        lp = replace(
+            lp, row_lower=np.where(is_added, -np.inf, lp.row_lower), row_upper=np.where(is_added, np.inf, lp.row_upper)
+        )
+        return lp.fixed(np.concatenate(self.slacks), 0.0)
 
     def _stacked(self, is_shared: Mask) -> LinearProgram:
         lps, probabilities = [instance.lp for instance in self.instances], self._problem.probabilities

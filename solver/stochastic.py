@@ -1,5 +1,6 @@
 """Solve a two-stage stochastic program in its extensive form."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import DEFAULT_GAP, Solution, Source
+from microbid.solver.problem import DEFAULT_GAP, Solution, SolveFailed, Source
 from microbid.solver.program import Program
 from microbid.solver.search import Search
 from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
@@ -31,10 +32,15 @@ class StochasticSolver:
     def __init__(self, program: Program, gap: float = DEFAULT_GAP, solver: SolverSettings = DEFAULT_SOLVER) -> None:
         self._program, self._gap = program, gap
         self._builder, self._search = InstanceBuilder(program), Search(solver, gap)
+        self._is_cold = solver.is_highs
 
     def solve(self, problem: StochasticProblem) -> StochasticSolution:
         form = ExtensiveForm(self._program, self._builder, problem)
         self._search.warm.start_afresh(form.lp.matrix.shape)
+        if self._is_cold and problem.scenarios[0].extension:
+            with suppress(SolveFailed):  # rows that join periods slow each pivot, so most pivots are made without them
+                self._search.warm.solve(form.without_extension())
+        self._is_cold = False
         guess = np.full(len(form.lp.cost), np.nan)
 
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
