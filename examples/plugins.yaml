@@ -21,9 +21,13 @@ microgrids:
       stack:   {type: "electrolyser:Electrolyser", max_mw: 1, hydrogen_value: 30}
 
 operators:
-  two_stage:   {microgrid: campus, strategy: two_stage}
-  chance:      {microgrid: campus, strategy: {type: two_stage, model: {type: "chance:JointChance", risk: 0.2}}}
-  wasserstein: {microgrid: campus, strategy: {type: two_stage, model: {type: "wasserstein:Wasserstein", series: wind, radius: 0.05}}}
+  two_stage:   {microgrid: campus, strategy: {type: two_stage, scenarios: 5}}
+  chance:
+    microgrid: campus
+    strategy: {type: two_stage, scenarios: 5, model: {type: "chance:JointChance", risk: 0.2}}
+  wasserstein:
+    microgrid: campus
+    strategy: {type: two_stage, scenarios: 5, model: {type: "wasserstein:Wasserstein", series: wind, radius: 0.05}}
   analogues:   {microgrid: campus, strategy: {type: two_stage, scenarios: "analogues:Analogues"}}
   cautious:    {microgrid: campus, strategy: {type: "cautious:Cautious", trust: 0.7}}
   median:      {microgrid: campus, strategy: deterministic, forecaster: "median:Median"}
