@@ -58,6 +58,7 @@ def horizon_of(days: Sequence[Day]) -> Horizon:
 def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], feeder_slots: int | None) -> ConcreteModel:
     """Build the MILP for days of these lengths. Its parameters get their values at each solve."""
     m, per_period, products = ConcreteModel(), days[0].steps_per_period, site.products
+    m.charge = PyomoBlock(range(len(site.charges)))
     _add_devices(m, site, horizon_of(days), feeder_slots)
     m.periods = Set(initialize=range(len(m.intervals) // per_period if freedom.has_position else 0))
     m.position_mw, m.sold_mw = Var(m.periods), Var(m.products, m.periods, domain=NonNegativeReals)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from pyomo.core import Block as PyomoBlock
 from pyomo.core import Constraint, Expression, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel
@@ -22,7 +21,7 @@ def charge_key(site: MicrogridModel, charge: str, name: str) -> str:
 def add_charges(
     m: Block, site: MicrogridModel, horizon: Horizon, deviation_mw: Quantity, at_day_ahead_price_mw: Quantity
 ) -> None:
-    """Add a block for each charge. `at_day_ahead_price_mw` is the energy that the objective values at that price."""
+    """Fill in each charge's block. `at_day_ahead_price_mw` is the energy that the objective values at that price."""
     context = FormulationContext(horizon, site.products, lambda t: {name: m.deployment[name, t] for name in m.products})
     meter: dict[str, Callable[..., Any]] = {
         "export_mw": lambda t: m.export_mw[t],
@@ -30,7 +29,6 @@ def add_charges(
         "award_mw": lambda name, t: m.award_mw[name, t] if name in m.products else 0,
         "deviation_mw": deviation_mw,
     }
-    m.charge = PyomoBlock(range(len(site.charges)))
     for b, charge in zip(m.charge.values(), site.charges.values(), strict=True):
         b.intervals, b.products = Set(initialize=horizon.intervals), Set(initialize=list(site.market.products))
         for name in charge.reads:

@@ -43,6 +43,7 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
     """
     market, products, horizon, stage = site.market, site.products, inputs.horizon, inputs.stage
     m = ConcreteModel()
+    m.charge = PyomoBlock(range(len(site.charges)))  # before the devices: the columns' order decides equal optima
     m.intervals = Set(initialize=horizon.intervals)
     m.products = Set(initialize=list(products))
     m.deployment = input_var(m.products, m.intervals)
