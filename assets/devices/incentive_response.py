@@ -171,7 +171,8 @@ class IncentiveResponse(Device):
         ramp = self.ramp_mw_per_h or math.inf
         mw = clip(order.mw or 0.0, max(before_mw - ramp * now.hours, 0.0), most_mw)
         cut_mw = mw if mw < before_mw + ramp * now.hours + _TOLERANCE_MW else before_mw + ramp * now.hours
-        held_mw = held_within(order.held_mw, now, cut_mw, max(before_mw - ramp, 0.0), min(most_mw, before_mw + ramp))
+        highest_mw = min(most_mw - (mw - cut_mw), before_mw + ramp)  # what has been shed cannot be cut again
+        held_mw = held_within(order.held_mw, now, cut_mw, max(before_mw - ramp, 0.0), highest_mw)
         usage = {"cut_mwh": cut_mw * now.hours, "shed_mwh": (mw - cut_mw) * now.hours}
         return Response(mw, held_mw, usage, dict.fromkeys(state, cut_mw))
 
