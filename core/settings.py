@@ -7,7 +7,7 @@ import reprlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -22,6 +22,8 @@ class Settings(BaseModel):
     """A section of a study file. It is immutable, and refuses unknown keys, infinities and NaN."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    _per_size_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys that scale inversely with size, as a cost in $ per MW² does."""
 
     @model_validator(mode="before")
     @classmethod
@@ -65,8 +67,7 @@ def values_in(setting: object, path: Place = ()) -> Iterator[tuple[Place, Value]
 
 _Sized = TypeVar("_Sized", bound=Settings)
 _SIZE_KEYS = ("mw", "mwh", "mw_per_h", "start_cost", "stop_cost")
-_PER_SIZE_KEYS = ("alpha", "beta")
-"""Quadratic cost coefficients, in $ per MW², which scale inversely with size."""
+_RATIO_KEYS = ("per_mw", "per_mwh")
 
 
 def scaled(settings: _Sized, factor: float) -> _Sized:
@@ -77,9 +78,11 @@ def scaled(settings: _Sized, factor: float) -> _Sized:
             return scaled(setting, factor)
         if isinstance(setting, dict):
             return {name: rescaled("", child) for name, child in setting.items()}
-        if key in _PER_SIZE_KEYS:
+        if isinstance(setting, tuple | list) and key.endswith(_SIZE_KEYS):
+            return type(setting)(rescaled(key, child) for child in setting)
+        if key in settings._per_size_keys:
             return setting / factor
-        if setting is None or not key.endswith(_SIZE_KEYS):
+        if setting is None or not key.endswith(_SIZE_KEYS) or key.endswith(_RATIO_KEYS):
             return setting
         return replace(setting, scale=setting.scale * factor) if isinstance(setting, Value) else setting * factor
 

@@ -31,6 +31,8 @@ class QuadraticWear(Settings):
     beta: NonNegativeFloat = 0.0
     """Coefficient β of the wear cost α P² − β P P₀, where P₀ is the previous power, in $ per MW². Below `alpha`."""
 
+    _per_size_keys = ("alpha", "beta")
+
     @model_validator(mode="before")
     @classmethod
     def _number_is_alpha(cls, given: Any) -> Any:

@@ -9,7 +9,7 @@ from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.assets.microgrid import Microgrid
 from microbid.core.currency import unit_of
 from microbid.core.errors import Place, SettingError
-from microbid.core.settings import values_in
+from microbid.core.settings import scaled, values_in
 from microbid.core.units import FORECAST_SUFFIX
 from microbid.core.values import Array, Mask, Value
 from microbid.market.pool.settings import Pool, PoolMarket
@@ -32,6 +32,7 @@ def likely_mistakes(study: Study, microgrids: Mapping[str, Microgrid], world: Wo
         *_kilowatts(study, microgrids, world),
         *_per_kwh(study, values, world),
         *_sun_at_night(study, microgrids, world),
+        *_unsized(study, microgrids),
     ]
     return [*_foresight(values, world), *(str(study._origin.error(mistake)) for mistake in found)]
 
@@ -95,6 +96,16 @@ def _pool_powers(pool: Pool, world: World) -> Iterator[tuple[Place, Value, float
     for bus, demand in pool.demand.items():
         keys = ("demand", bus) if len(pool.demand) > 1 else ("demand",)
         yield ("market", "pool", *keys), demand, fleet_mw, "the units give at most"
+
+
+def _unsized(study: Study, microgrids: Mapping[str, Microgrid]) -> Iterator[SettingError]:
+    """Yield a warning for each plug-in device that stays the same size while a population's members differ."""
+    varied = {own.microgrid for own in study.operators.values() if (own.count or 1) > 1 and own.variety.size}
+    for name in sorted(varied & microgrids.keys()):
+        for key, device in microgrids[name].metered.items():
+            if hasattr(device, "__plugin__") and scaled(device, 2) == device:
+                complaint = "is the same size in every member. End the name of each key that sizes it in _mw or _mwh."
+                yield SettingError(complaint, "microgrids", name, "devices", key)
 
 
 def _per_kwh(study: Study, values: list[tuple[Place, Value]], world: World) -> Iterator[SettingError]:
