@@ -42,6 +42,15 @@ class Microgrid(Settings):
         self._modified(ZERO)
         return self
 
+    @model_validator(mode="after")
+    def _plugins_can_declare(self) -> Self:
+        """Ask each plug-in for its capabilities now, so that a bad answer is bad input, and not a failed run."""
+        for device in (device for device in self.metered.values() if hasattr(device, "__plugin__")):
+            for own in (device, device.parked()):
+                for declare in (own.as_storage, own.as_weather_driven, own.power_rating, own.approximations):
+                    declare()
+        return self
+
     @property
     def metered(self) -> dict[str, Device]:
         """The devices that have a model and a meter of their own, which a price response does not."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from microbid._old_names import OldNames
 
 if TYPE_CHECKING:
-    from microbid.api import bid, compare, export, paper, run, sweep, value_of_ramping, write_report
+    from microbid.api import bid, check_device, compare, export, paper, run, sweep, value_of_ramping, write_report
     from microbid.core.errors import InputError
     from microbid.experiments.analysis.comparison import Comparison
     from microbid.sim.model import MarketModel
@@ -25,6 +25,7 @@ __all__ = [
     "Run",
     "Study",
     "bid",
+    "check_device",
     "compare",
     "export",
     "load_study",

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from pyomo.core import ConcreteModel
 
-from microbid.core.errors import InputError
+from microbid.core.errors import InputError, suggest
 from microbid.core.trouble import advising
 from microbid.display.console import counter
 from microbid.experiments import ramping, sweeps
@@ -22,6 +22,8 @@ from microbid.experiments.report.run_page import run_page
 from microbid.experiments.report.sweep_page import sweep_page
 from microbid.sim.backtest import backtest
 from microbid.sim.bid_export import check_file_name, export_bid
+from microbid.sim.device_check import check_devices
+from microbid.sim.model import MarketModel
 from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import RESUME_HINT, Run, open_run
@@ -111,6 +113,22 @@ def export(
     model = exported.model.milp.as_pyomo("bid")
     model.binding, model.stored_energy = exported.binding, exported.stored_energy
     return model
+
+
+def check_device(study: StudyLike, name: str, *, overrides: Mapping[str, Any] | None = None) -> list[str]:
+    """Return a sentence for each disagreement that is found between a device's formulation and its plant.
+
+    `name` is the device's name in its microgrid. The trials are seeded, and use the study's own data, products and time
+    steps. A device that cannot be loaded or compiled raises `InputError`.
+    """
+    model = MarketModel(load_study(study, overrides))
+    if not (checked := check_devices(model, lambda key, _: key == name)):
+        known = [key for operator in model.operators for key in operator.site.devices]
+        complaint = f'no operator has a device "{name}" with a formulation'
+        raise InputError(f"{model.study._origin.label}: {complaint}. {suggest(name, known)}")
+    for note in (note for device in checked for note in device.left_out):
+        warnings.warn(note, stacklevel=2)
+    return [sentence for device in checked for sentence in device.disagreements]
 
 
 def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:

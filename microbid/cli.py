@@ -87,12 +87,16 @@ def schema() -> None:
 
 @app.command()
 def check(study: StudyPath, overrides: Overrides = None) -> None:
-    """Validate a study, and show each time series as it was read. Nothing is solved."""
+    """Validate a study, and show each time series as it was read. Test each plug-in device against its plant."""
     from microbid.display.check import show_check
+    from microbid.sim.device_check import check_devices
     from microbid.sim.model import MarketModel
 
     model = MarketModel(_load(study, overrides))  # this loads any plug-ins too
-    show_check(model.study, model.data)
+    checked = check_devices(model, lambda _, device: hasattr(device, "__plugin__"))
+    if found := [sentence for device in checked for sentence in device.disagreements]:
+        raise InputError("\n".join([*found, "Make formulate and respond agree, or the run's profit will be wrong."]))
+    show_check(model.study, model.data, checked)
 
 
 @app.command()

@@ -18,19 +18,23 @@ from microbid.agents.real_time.now import Now
 from microbid.agents.strategies.bidding_model import BidProblem
 from microbid.agents.strategies.gate import Gate
 from microbid.agents.strategies.plugin import Bid, Offers, Step
+from microbid.assets.devices.capabilities import PowerRating, Storage, WeatherDriven
 from microbid.assets.devices.device import (
     Account,
     Block,
     Device,
     FormulationContext,
     IntervalActuals,
+    OfferRange,
     Priority,
+    ReactiveCapability,
     Response,
     SetPoint,
     State,
     carried,
 )
 from microbid.assets.devices.headroom import held_within, high_and_low
+from microbid.core.errors import SettingError
 from microbid.core.values import PowerValue, Value
 from microbid.market.charge import Charge, Metered
 from microbid.scenarios.generation.scenario_set import ScenarioSet
@@ -53,18 +57,24 @@ __all__ = [
     "IntervalActuals",
     "Metered",
     "Now",
+    "OfferRange",
     "Offers",
+    "PowerRating",
     "PowerValue",
     "Priority",
+    "ReactiveCapability",
     "Response",
     "ScenarioGenerator",
     "ScenarioSet",
     "SetPoint",
+    "SettingError",
     "State",
     "Statement",
     "Step",
+    "Storage",
     "Strategy",
     "Value",
+    "WeatherDriven",
     "carried",
     "held_within",
     "high_and_low",

@@ -22,12 +22,13 @@ from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.early_awards import add_early_awards
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
 from microbid.agents.scheduling.stored_value import add_stored_value
-from microbid.assets.devices.device import HELD_MWH, Block, FormulationContext, Priority
+from microbid.assets.devices.device import HELD_MWH, Block, Device, FormulationContext, Priority
 from microbid.assets.devices.headroom import swing_mw
 from microbid.assets.network.constraints import add_limits, add_losses
 from microbid.core.horizon import Horizon
 from microbid.core.values import ZERO
 from microbid.market.products import Product
+from microbid.solver.problem import PluginSolveFailed
 from microbid.solver.user_model import formulate_part
 from microbid.solver.variables import input_var, later_block, slack_var
 
@@ -224,6 +225,24 @@ def _at_its_end(b: Block, name: str) -> Any:
     return b.component(name)[b.intervals.last()]
 
 
+def add_device(b: Block, device: Device, context: FormulationContext) -> None:
+    """Fill one device's block. `context` has all of the site's products, and the device sees those that it sells."""
+    sold = {name: product for name, product in context.products.items() if device.sells(name, product)}
+    b.intervals = Set(initialize=context.horizon.intervals)
+    b.products = Set(initialize=list(sold))
+    b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
+    store = device.as_storage()
+    needs = ["soc_mwh", *filter(None, [store.one_way_binary])] if store else []
+    formulate_part(device, b, replace(context, products=sold), "output_mw", *needs)
+    plugin = getattr(device, "__plugin__", None)
+    if plugin and store and not context.before and b.component("initial_soc_mwh") is None:
+        fix = f'Take its last value from carried(b, context, "soc_mwh").{plugin.see(type(device), "formulate")}'
+        raise PluginSolveFailed(f"{plugin.source} declares storage, but does not carry its soc_mwh. {fix}")
+    if device.reserve_cost != ZERO:
+        held_mwh = {t: sum(b.held_mw[name, t] for name in sold) * h for t, h in enumerate(context.horizon.hours)}
+        b.add_component(HELD_MWH, Expression(b.intervals, initialize=held_mwh))
+
+
 def add_microgrid(
     m: Block, site: MicrogridModel, context: FormulationContext, feeder_slots: int | None, day_before: Block = None
 ) -> None:
@@ -231,19 +250,11 @@ def add_microgrid(
 
     `day_before` is the block in whose final state the devices start, if this is the look-ahead day.
     """
-    horizon, products = context.horizon, context.products
+    products = context.products
     m.device = PyomoBlock(range(len(site.devices)))
     for position, device in enumerate(site.devices.values()):
-        b = m.device[position]
         before = None if day_before is None else partial(_at_its_end, day_before.device[position])
-        sold = {name: product for name, product in products.items() if device.sells(name, product)}
-        b.intervals = Set(initialize=horizon.intervals)
-        b.products = Set(initialize=list(sold))
-        b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
-        formulate_part(device, b, replace(context, products=sold, before=before), "output_mw")
-        if device.reserve_cost != ZERO:
-            held_mwh = {t: sum(b.held_mw[name, t] for name in sold) * hours for t, hours in enumerate(horizon.hours)}
-            b.add_component(HELD_MWH, Expression(b.intervals, initialize=held_mwh))
+        add_device(m.device[position], device, replace(context, before=before))
     if site.held_back_mw is not None:
         _hold_back(m)
     if feeder_slots is not None and site.wiring:

@@ -1,6 +1,7 @@
 """The output of `microbid check`: each series as it was read, the feeders, and any notes."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 from rich.console import Console
@@ -9,11 +10,12 @@ from rich.text import Text
 from microbid.core.currency import USD
 from microbid.core.wording import count_of
 from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, say, show_notes
+from microbid.sim.device_check import CheckedDevice
 from microbid.sim.inputs.data import Data
 from microbid.sim.study.schema import Study
 
 
-def show_check(study: Study, data: Data) -> None:
+def show_check(study: Study, data: Data, checked: Sequence[CheckedDevice]) -> None:
     console, calendar = Console(), data.world.calendar
     if data.is_synthetic:
         say(console, SYNTHETIC_LABEL, "yellow")
@@ -54,6 +56,9 @@ def show_check(study: Study, data: Data) -> None:
         say(console, f"Forecast from their own past: {', '.join(data.self_forecast)}.")
     if study.currency != USD:
         say(console, f"Every price and cost is taken to be in {study.currency}. Nothing is exchanged.")
+    for device in checked:
+        verdict = f"The formulation and the plant of {device.name} agreed in every trial."
+        say(console, " ".join([verdict, *device.left_out]))
     show_notes(console, data.notes)
     days = count_of((study.end - study.start).days + 1, "market day")
     operators = count_of(sum(operator.count or 1 for operator in study.operators.values()), "operator")

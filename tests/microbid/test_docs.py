@@ -69,7 +69,7 @@ def test_every_link_and_every_file_that_the_docs_name_exists():
     for page in PAGES:
         text = page.read_text("utf-8")
         for file in re.findall(r"`((?:agents|assets|core|experiments|market|scenarios|sim|solver)/[\w/.]*)`", text):
-            assert (ROOT / file).exists() or "electrolyser" in file, (page.name, file)
+            assert (ROOT / file).exists(), (page.name, file)
         for file, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", text):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)

@@ -97,7 +97,7 @@ def test_with_exact_forecasts_limits_hold_and_realized_is_what_was_expected(seed
     check_money(run)
 
 
-def test_the_manuals_new_device_takes_one_file_and_one_name(tmp_path):
+def test_a_device_that_was_added_to_the_package_keeps_working(tmp_path):
     """It draws 2 MW for 23 hours at $40, and idles at $100. The $5 for its reserve is earned while it draws.
 
     The second is the example as it was first released, with the imports that users' own devices still have.
@@ -107,16 +107,16 @@ def test_the_manuals_new_device_takes_one_file_and_one_name(tmp_path):
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, package / folder)
     devices = package / "assets" / "devices"
-    shutil.copy(ROOT / "examples" / "electrolyser.py", devices)
     released = (ROOT / "tests/support/released_electrolyser.py").read_text("utf-8")
     (devices / "old.py").write_text(released.replace('"electrolyser"', '"old"'), "utf-8")
-    listed = (devices / "__init__.py").read_text("utf-8").replace("Load | Wind", "Electrolyser | Old | Load | Wind")
-    imports = "from .electrolyser import Electrolyser\nfrom .old import Electrolyser as Old\n"
+    listed = (devices / "__init__.py").read_text("utf-8").replace("Load | Wind", "Old | Load | Wind")
+    imports = "from .old import Electrolyser as Old\n"
     (devices / "__init__.py").write_text(imports + listed, "utf-8")
 
     printed = (ROOT / "docs" / "new-device.md").read_text("utf-8").split("```yaml\n")[1].splitlines()[0]
     given = study({}, price=[100, 40], market={"products": {"spin": {"price": 5}}})
     path = write_text(microbid.load_study(given).model_dump_json(), "study.yaml")
+    shutil.copy(ROOT / "examples" / "electrolyser.py", Path(path).parent)
     change = f"microgrids.site.devices={{{printed}, old: {{type: old, max_mw: 1, hydrogen_value: 60}}}}"
     command = [sys.executable, "-m", "microbid", "run", path, "--out", "run", "--set", change, "--no-report"]
     subprocess.run(command, cwd=tmp_path, check=True)

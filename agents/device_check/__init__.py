@@ -1,0 +1,1 @@
+"""Find where a device's formulation and its plant disagree."""
