@@ -101,6 +101,18 @@ def test_every_strategy_and_controller_runs_it(tmp_path):
     assert summary["realized"].max() == approx(summary.loc["hindsight", "realized"])
 
 
+def test_a_plugin_controller_cannot_drive_it_beyond_its_plant(tmp_path):
+    class Greedy:
+        def control(self, now):
+            return {"stack": -9.0}
+
+    given = study({"stack": STACK}, price=100)
+    given["operators"]["a"]["real_time"] = Greedy
+    path = beside(tmp_path, study({}))
+    done = Outcome(microbid.run(path, overrides={key: given[key] for key in ("microgrids", "operators")}))
+    assert done.fallbacks == 0 and done.device("stack") == [-2] * 24 and done.hydrogen == approx(48 * 60)
+
+
 def test_a_feeder_and_a_pool_run_it(tmp_path):
     """The pool's price is the $50 of its dear unit, which is below the hydrogen's $60."""
     pool = Outcome(run(tmp_path, pool_study(devices=BOTH, strategy="deterministic")))
