@@ -19,7 +19,7 @@ from microbid.agents.real_time.reoptimising import Reoptimising
 from microbid.agents.real_time.storage_value import StorageValue
 from microbid.agents.review.attribution import OPERATION, Attribution
 from microbid.agents.review.calibration import Calibration, Quantiles
-from microbid.agents.review.events import operating_events, solver_events
+from microbid.agents.review.events import cut_runs, operating_events, solver_events
 from microbid.agents.scheduling.scheduler import Kind, Scheduler, SolveRecord
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, Strategy, Trial
 from microbid.assets.microgrid import States, plain_states
@@ -219,6 +219,8 @@ class Operator(mesa.Agent):
         record.solves += controller.scheduler.solves
         record.events += operating_events(self.site, record.day, record.dispatched, record.emulator, actual)
         record.events += [*solver_events(record.solves), *(("fallback", what) for what in controller.fallbacks)]
+        if isinstance(self.real_time, Instance):
+            record.events += cut_runs(self.site, record.day, self._initial_state, record.emulator)
         if record.decision.trial is not None:
             self.scores.append(self._score(record.decision.trial, replay))
         self._calibration.learn(record.expected, record.quantiles, record.realized)

@@ -19,7 +19,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, SerializationInfo, model_serializer
 
-from microbid.core.errors import Place, SettingError
+from microbid.core.errors import InputError, Place, SettingError
 from microbid.core.settings import Settings
 
 _Result = TypeVar("_Result")
@@ -27,7 +27,7 @@ ENTRY_POINTS = "microbid.plugins"
 _DATA = (NoneType, Number, dict, list, tuple, bytes, dt.date, os.PathLike)
 
 
-class PluginFailed(Exception):
+class PluginFailed(InputError):
     """A plug-in raised an exception, or broke a rule. The message names the plug-in, the line and what went wrong."""
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, SolveRecord
+from microbid.assets.devices.minimum_run import is_cut_short
+from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.plugin import PluginFailed
 from microbid.core.time_series import TimeSeries
@@ -55,6 +57,17 @@ def operating_events(
 
     if spilled_mwh := sum(reading.spilled_mw for reading in emulator.readings) * day.step_h:
         yield "spill", f"{spilled_mwh:,.7g} MWh could be neither used nor exported, and were dumped."
+
+
+def cut_runs(site: MicrogridModel, day: Day, initial_state: States, emulator: Emulator) -> Iterator[Event]:
+    """Yield an event for the first minimum run time that was not kept. Only a plug-in controller can choose that."""
+    states = site.device_states(initial_state)
+    for step, reading in enumerate(emulator.readings):
+        for name, before, done in zip(site.devices, states, reading.responses, strict=True):
+            if is_cut_short(before, done):
+                yield "run_cut_short", f"At {day.clock(step)}, {name} was stopped within its minimum time."
+                return
+        states = [response.state for response in reading.responses]
 
 
 def solver_events(solves: Sequence[SolveRecord]) -> Iterator[Event]:

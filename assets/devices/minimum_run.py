@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.core import Constraint, UnitInterval, Var
 
-from microbid.assets.devices.device import Block, FormulationContext, Priority, State, carried
+from microbid.assets.devices.device import Block, FormulationContext, Priority, Response, State, carried
 from microbid.core.horizon import Horizon
 from microbid.core.values import Array
 from microbid.solver.variables import input_var, slack_var
@@ -15,6 +15,7 @@ from microbid.solver.variables import input_var, slack_var
 LEAST_RUNNING_SHARE = 1e-4
 """The fraction of a device's rating that tells running from idle, if it has a minimum time but no `min_mw`."""
 _TOLERANCE_H = 1e-6
+_OWED = "_owed_h"
 
 
 def whole_periods_h(hours: float, period_h: float) -> float:
@@ -80,4 +81,10 @@ class MinimumRun:
 
     @property
     def _owed_key(self) -> str:
-        return f"{self.name}_owed_h"
+        return f"{self.name}{_OWED}"
+
+
+def is_cut_short(before: State, done: Response) -> bool:
+    """Whether a device stopped a run that was still within its minimum time. The plant allows that, for outages."""
+    modes = (key.removesuffix(_OWED) for key in before if key.endswith(_OWED) and before[key] > _TOLERANCE_H)
+    return not done.on and any(not done.state.get(mode, 1) for mode in modes)

@@ -30,6 +30,7 @@ _DIFFERENCES_NAMED = 6
 _UNEQUAL_DUTIES = {
     "load_shed": "shed load on {}, and its profit includes the shed_cost.",
     "missed_day_end": "missed a battery's soc_day_end on {}. That target ranks before profit, and passive has none.",
+    "run_cut_short": "broke a minimum run time on {}. The built-in controllers keep those before profit.",
 }
 
 

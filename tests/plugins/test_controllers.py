@@ -75,6 +75,24 @@ def test_the_plant_limits_what_a_controller_asks_for_and_no_solve_is_made_for_no
     assert run.run.events["kind"].tolist() == ["missed_day_end"] and "real_time" not in set(run.run.solves["kind"])
 
 
+class Pulses:
+    def __init__(self, hours):
+        self.hours = hours
+
+    def control(self, now):
+        mw = -1 if now.step >= 24 - self.hours or now.step < self.hours else 0
+        return {"pack": mw, "pump": mw}
+
+
+@pytest.mark.parametrize(("battery_h", "pump_h", "stopped"), [(2, 2, []), (3, 2, ["pack"]), (2, 3, ["pump"])])
+def test_a_minimum_run_time_that_it_breaks_is_an_event(battery_h, pump_h, stopped):
+    pump = {"type": "adjustable_load", "energy_mwh": 4, "max_mw": 1, "min_on_h": pump_h}
+    run = microbid.run(controlled(Pulses(2), {"pack": battery(min_charge_h=battery_h), "pump": pump}))
+    assert run.events["detail"].tolist() == [
+        f"At 02:00, {name} was stopped within its minimum time." for name in stopped
+    ]
+
+
 class Offers(LeavesAll):
     def offer(self, now, steps):
         assert steps.start - now.step == 2 and now.awards["energy"][steps].tolist() == [0]
