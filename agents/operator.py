@@ -24,7 +24,7 @@ from microbid.agents.scheduling.scheduler import Kind, Scheduler, SolveRecord
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, Strategy, Trial
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
-from microbid.core.plugin import Instance
+from microbid.core.plugin import Instance, PluginFailed
 from microbid.core.time_series import TimeSeries
 from microbid.market.bids import Awards, Bid
 from microbid.market.gates import EarlyGate
@@ -136,7 +136,7 @@ class Operator(mesa.Agent):
         self._learners: list[StorageValue] = []
         self._actual: TimeSeries
         self._initial_state: States
-        self._at_dawn: Instance
+        self._at_dawn: Instance | None = None
         """A copy of a plug-in controller as it began today, from which replays start."""
 
     @property
@@ -207,7 +207,12 @@ class Operator(mesa.Agent):
         """At midnight, make tomorrow's record today's, and return a new real-time controller for it."""
         self.today, self._initial_state, self._early = self.tomorrow, self.states, {}
         if isinstance(self.real_time, Instance) and self.today.decision.trial:
-            self._at_dawn = self.real_time.copy()
+            try:
+                self._at_dawn = self.real_time.copy()
+            except PluginFailed as failure:
+                what = "Replays used the built-in controller, since the plug-in could not be copied."
+                self._at_dawn = None
+                self.today.note("failed_replay", f"{what} {failure}")
         self._controller = self._new_controller(self.today.position, "real_time")
         return self._controller
 
@@ -277,8 +282,9 @@ class Operator(mesa.Agent):
 
     def _new_controller(self, position: DayAheadPosition, kind: Kind) -> Controller:
         scheduler, rule = Scheduler(self.site, kind), self.site.market.real_time_offers
-        if isinstance(self.real_time, Instance):
-            return PluginController(scheduler, position, self._at_dawn.copy() if kind == "replay" else self.real_time)
+        own = (self._at_dawn and self._at_dawn.copy()) if kind == "replay" else self.real_time
+        if isinstance(own, Instance):
+            return PluginController(scheduler, position, own, self._seed)
         if self.real_time != "offers" or rule is None:
             return (Following if self.real_time == "follow" else Reoptimising)(scheduler, position)
         self._learners = self._learners or storage_learners(self.site, rule, position.day.steps_per_hour)

@@ -7,6 +7,8 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from microbid.core.plugin import Instance, PluginFailed
 from microbid.core.values import Array
 from microbid.scenarios.forecasting.forecaster import ForecastCache
@@ -86,5 +88,7 @@ def _plain(state: Any, owner: Instance) -> Any:
         return [_plain(part, owner) for part in state]
     if state is None or isinstance(state, str | int | float):
         return state
-    fix = "Use numbers, text, lists, and dicts whose keys are text. An array has .tolist()"
+    if isinstance(state, np.integer | np.bool_):
+        return state.item()
+    fix = "Use Python's numbers, text, lists, and dicts whose keys are text. NumPy's have .tolist()"
     raise owner.flaw("save_state", f"saved {reprlib.repr(state)}, which is not plain data. {fix}")

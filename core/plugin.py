@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import os
 import re
+import reprlib
 import sys
 import traceback
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -144,6 +145,8 @@ def as_plugin(given: Any, built_in: Collection[str] = ()) -> dict[str, Any] | No
     owner = thing if isinstance(thing, type) else type(thing)
     if isinstance(thing, _DATA) or (is_ours(owner) and not isinstance(thing, type)):
         return None
+    if isfunction(thing):
+        raise SettingError(f"is the function {thing.__name__}. Make it a method of a class, and give that class.")
     if options and not isinstance(thing, type):
         raise SettingError("is an object, which takes no keys. Give its class, or remove them.", key=min(options))
     return {"source": f"{owner.__module__}:{owner.__name__}", "options": options, "given": Given(thing)}
@@ -159,6 +162,15 @@ def _read_plugin(given: Any) -> Any:
 
 OnlyPlugin = Annotated[Plugin | None, BeforeValidator(_read_plugin)]
 """A key that takes nothing but a plug-in."""
+
+
+def in_words(thing: Any) -> str:
+    """A setting as text that is the same in every run. A plain object shows its attributes, and not its address."""
+    if isinstance(thing, type):
+        return thing.__name__
+    if " object at 0x" in repr(thing) and hasattr(thing, "__dict__"):
+        thing = f"{type(thing).__name__}({', '.join(f'{key}={reprlib.repr(own)}' for key, own in vars(thing).items())})"
+    return re.sub(" at 0x[0-9a-fA-F]+", "", str(thing))
 
 
 def is_ours(owner: type) -> bool:
@@ -197,4 +209,4 @@ def _in_json(option: Any) -> Any:
     """An option that JSON lacks, such as a date or an array, as run.json records it."""
     if hasattr(option, "tolist"):
         return option.tolist()
-    return re.sub(" at 0x[0-9a-fA-F]+", "", option.isoformat() if hasattr(option, "isoformat") else str(option))
+    return option.isoformat() if hasattr(option, "isoformat") else in_words(option)

@@ -11,12 +11,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pyomo.core import NonNegativeReals, Var
 
-from microbid.assets.devices.device import DEVICE_LINES, Account, Block, FormulationContext, State
+from microbid.assets.devices.device import Account, Block, FormulationContext, State
 from microbid.core.horizon import Horizon
 from microbid.core.settings import Settings
 from microbid.core.time_series import Arrays, TimeSeries
 from microbid.core.values import Value
-from microbid.market.ledger import ISO
 
 SPREAD = "spread"
 
@@ -65,11 +64,6 @@ class Charge(Settings):
     def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
         """The values of the block's parameters, by name. `state` holds at the start of interval `first`."""
         return {}
-
-
-def counterparty_of(account: Account) -> str:
-    """Who is paid a charge's account. `Account` has filled in a device's usual counterparty, if it named none."""
-    return ISO if account.counterparty in DEVICE_LINES.values() else account.counterparty
 
 
 class Spread(Charge):

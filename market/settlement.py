@@ -9,9 +9,9 @@ from microbid.assets.devices.device import Account, State
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards, clean_mw
-from microbid.market.charge import Metered, counterparty_of
+from microbid.market.charge import Metered
 from microbid.market.imbalance import SIDES, Imbalance, worse
-from microbid.market.ledger import REAL_TIME_ENERGY, Entry
+from microbid.market.ledger import ISO, REAL_TIME_ENERGY, Entry
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
 from microbid.market.rules import Market
@@ -126,7 +126,8 @@ def _charge_entries(
         for account in charge.accounts():
             quantity = np.array([quantities[account.quantity] for quantities in usage], float)
             detail = name if name in market.charges else ""
-            yield Entry(account.line, quantity, account.signed_price(profiles), detail, counterparty_of(account))
+            party = account.counterparty if account.names_counterparty else ISO
+            yield Entry(account.line, quantity, account.signed_price(profiles), detail, party)
 
 
 def market_entries(

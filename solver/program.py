@@ -37,6 +37,8 @@ class AffineMap:
             for factor, variables in _terms(expression):
                 columns = [column_of[id(v)] for v in variables if id(v) in column_of]
                 given = [input_of[id(v)] for v in variables if id(v) in input_of] + [one, one]
+                if len(columns) + len(given) - 2 < len(variables):
+                    raise ValueError(f"One of {[v.name for v in variables]} is not a variable of this model.")
                 if len(columns) > 1:
                     raise ValueError(f"{variables[0].name} multiplies {variables[1].name}. The model must be linear.")
                 if columns:

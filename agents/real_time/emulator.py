@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
-from microbid.assets.devices.device import HELD_MWH, IntervalActuals, Orders, Response, SetPoint
+from microbid.assets.devices.device import HELD_MWH, ROLES, IntervalActuals, Orders, Response, SetPoint
 from microbid.assets.devices.headroom import held_within
 from microbid.assets.microgrid import States
 from microbid.assets.network.metering import FeederReading, read_feeder, violations
@@ -21,7 +21,6 @@ from microbid.market.settlement import Delivery, at_base_point, held_awards, met
 
 _TIE_TOLERANCE_MW = 1e-7
 _ROUNDING_MW = 1e-9
-_RELIEF_ORDER = ("renewables", "dispatchable", "load")
 _RELIEF_ROUNDS = 30
 _SPARE_TOLERANCE_MW = 1e-5
 
@@ -44,9 +43,7 @@ class Emulator:
     def __init__(self, site: MicrogridModel, states: States, step_h: float) -> None:
         self._site, self._step_h = site, step_h
         self._devices = list(site.devices.values())
-        self._relief_order = sorted(
-            range(len(self._devices)), key=lambda at: _RELIEF_ORDER.index(self._devices[at].role)
-        )
+        self._relief_order = sorted(range(len(self._devices)), key=lambda at: ROLES.index(self._devices[at].role))
         self.states = states
         self._charge_states, self._carried = site.charge_states(states), 0
         self.readings: list[MeterReading] = []

@@ -27,12 +27,13 @@ class Now(SiteView):
         self,
         site: MicrogridModel,
         positions: Sequence[DayAheadPosition],
+        seed: Sequence[int],
         moment: Interval | Deadline,
         plan: Callable[[], Orders] | None = None,
     ) -> None:
         super().__init__(site)
         assert moment.prices is not None
-        self._positions, self._moment, self._plan = tuple(positions), moment, plan
+        self._positions, self._moment, self._plan, self._seed = tuple(positions), moment, plan, seed
         self.day: dt.date = positions[0].day.date
         self.step: int = moment.step
         """The step that is about to run. It is negative at the deadlines of a run's first offers."""
@@ -41,6 +42,11 @@ class Now(SiteView):
         """The state of each device and charge that has one, such as `states["pack"]["soc_mwh"]`."""
         self.past_real_time_price: Array = read_only(moment.prices.real_time.view())
         """The real-time price in each earlier step of the data, the latest last. It is NaN where it has not settled."""
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """A random generator that is seeded for this operator, this day and this call."""
+        return np.random.default_rng([*self._seed, self.day.toordinal(), self.step % 2**32, 1 + bool(self._plan)])
 
     @cached_property
     def clock_hours(self) -> Indices:

@@ -1,7 +1,7 @@
 """A user's own real-time controller, and the checks on what it returns. A built-in one does what it leaves open."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from numbers import Real
@@ -28,13 +28,13 @@ _LARGEST_MW = 1e9
 class PluginController(Controller):
     reads_prices = True
 
-    def __init__(self, scheduler: Scheduler, today: DayAheadPosition, instance: Instance) -> None:
+    def __init__(self, scheduler: Scheduler, today: DayAheadPosition, instance: Instance, seed: Sequence[int]) -> None:
         super().__init__(scheduler, today)
         self.sends_offers = instance.has("offer") and self.site.market.real_time_offers is not None
         self._built_in = Offering(scheduler, today, []) if self.sends_offers else Reoptimising(scheduler, today)
         self._instance, self._positions, self.fallbacks = instance, [today], self._built_in.fallbacks
         self._failed: set[str] = set()
-        self._kept_to_plan = False
+        self._kept_to_plan, self._seed = False, seed
 
     def expect(self, tomorrow: DayAheadPosition) -> None:
         self._positions.append(tomorrow)
@@ -42,7 +42,7 @@ class PluginController(Controller):
 
     def offer(self, due: Deadline) -> RealTimeOffer | None:
         try:
-            steps = self._instance.call("offer", Now(self.site, self._positions, due), due.period)
+            steps = self._instance.call("offer", Now(self.site, self._positions, self._seed, due), due.period)
             return None if steps is None else RealTimeOffer(self._curve(steps))
         except PluginFailed as failure:
             self._note("offer", f"No offer was sent for {self.day.clock(due.period.start % self.day.steps)}", failure)
@@ -52,7 +52,7 @@ class PluginController(Controller):
         told = now._replace(followed_set_points=now.followed_set_points and self._kept_to_plan)
         plan = cache(partial(self._built_in.orders, told))
         try:
-            own = self._checked(self._instance.call("control", Now(self.site, self._positions, now, plan)))
+            own = self._checked(self._instance.call("control", Now(self.site, self._positions, self._seed, now, plan)))
         except PluginFailed as failure:
             self._note("control", f"The built-in controller ran the step at {self.day.clock(now.step)}", failure)
             own = {}
@@ -60,7 +60,12 @@ class PluginController(Controller):
         is_awarded = any(self._positions[0].awards[name][now.step] for name in self.site.products)
         needs_plan = len(own) < len(names) or is_awarded or self.site.wiring
         planned = plan() if needs_plan else Orders([SetPoint()] * len(names))
-        points = [_merged(own.get(name, point), point) for name, point in zip(names, planned.set_points, strict=True)]
+        points = [
+            device._within_its_task(_merged(own[name], point), state, self.day.step_h) if name in own else point
+            for (name, device), point, state in zip(
+                self.site.devices.items(), planned.set_points, now.states, strict=False
+            )
+        ]
         return replace(planned, set_points=points)
 
     def projected_midnight(self, step: int, states: States) -> States:

@@ -1,6 +1,5 @@
 """The `adaptive` strategy, which learns online which of several strategies to bid."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -20,7 +19,7 @@ from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScor
 from microbid.agents.strategies.two_stage import TwoStage
 from microbid.core.calendar import Day
 from microbid.core.errors import Place, SettingError
-from microbid.core.plugin import PluginFactory, PluginFailed
+from microbid.core.plugin import PluginFactory, PluginFailed, in_words
 from microbid.core.values import Array
 from microbid.market.price_taker import clear
 from microbid.scenarios.generation.settings import Scenarios
@@ -68,7 +67,7 @@ class Adaptive(Strategy):
     def _named(cls, given: Any) -> Any:
         if isinstance(listed := given, list | tuple):
             given = {_label(item): item for item in given}
-            if any(" object>" in _label(item) and given[_label(item)] is not item for item in listed):
+            if any(not isinstance(item, str | dict) and given[_label(item)] is not item for item in listed):
                 raise SettingError("has objects that cannot be told apart. Name them, as in {one: ..., other: ...}.")
         if isinstance(given, dict) and len(given) < 2:
             raise SettingError("needs two or more different strategies, such as [deterministic, robust].")
@@ -158,14 +157,9 @@ def _label(given: Any) -> str:
     """The label of a listed candidate, such as "robust" or "robust, gamma 0.3"."""
     if isinstance(given, dict):
         return ", ".join(
-            _label_of(value) if key == "type" else f"{key} {_label_of(value)}" for key, value in given.items()
+            in_words(value) if key == "type" else f"{key} {in_words(value)}" for key, value in given.items()
         )
-    return _label_of(given)
-
-
-def _label_of(value: Any) -> str:
-    """A setting as text. A class's or an object's has no address in it, so that it is the same in every run."""
-    return value.__name__ if isinstance(value, type) else re.sub(" at 0x[0-9a-fA-F]+", "", str(value))
+    return in_words(given)
 
 
 def by_mean(labels: Sequence[str], scores: Sequence[DayScores], half_life_days: float) -> list[str]:

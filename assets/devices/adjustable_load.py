@@ -8,6 +8,7 @@ import datetime as dt
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from typing import Any, Literal, Self
 
@@ -259,6 +260,11 @@ class AdjustableLoad(Device):
         is_short = now.is_day_end and missed_mwh > _ROUNDING * self.energy_mwh
         usage = {"served_mwh": mw * now.hours, "shed_mwh": missed_mwh if is_short else 0.0}
         return Response(-mw, held_mw, usage, self.initial_state() if now.is_day_end else after, on and mw > 1e-9)
+
+    def _within_its_task(self, order: SetPoint, state: State, hours: float) -> SetPoint:
+        """No more than the day's energy. The plant allows more only so that a schedule can avoid a spill."""
+        left_mw = max(self.energy_mwh - state["drawn_mwh"], 0.0) / hours
+        return order if order.mw is None else replace(order, mw=max(order.mw, -left_mw))
 
     def parked(self) -> Self:
         parked = self.model_copy(update={"max_mw": self._steady_mw})

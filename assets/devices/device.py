@@ -32,6 +32,9 @@ HELD_MWH = "held_mwh"
 INTERVAL_H = "interval_h"
 """The name under which `room_to_move` looks up the length of each interval in its schedule, in hours."""
 
+ROLES = ("renewables", "dispatchable", "load")
+"""The roles of devices, in the order in which they relieve an overloaded tie line."""
+
 NON_SPIN = "non_spin"
 """Non-spinning reserve, the only capacity product that a generator can provide while it is offline."""
 
@@ -66,11 +69,14 @@ class Account:
     price: Value
     is_income: bool = False
     counterparty: str = ""
-    """Who pays, or is paid. If left out, the built-in line's, or else customers for income and suppliers for a cost."""
+    """Who pays, or is paid. If left out, the built-in line's, or else customers for income and suppliers for a cost.
+    A charge's is then the ISO."""
+    names_counterparty: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.counterparty == "iso":  # the ISO's accounts hold only what the market's rules pay
-            raise ValueError(f'The account "{self.line}" cannot be with the ISO. Name who really pays, or is paid.')
+            raise ValueError(f'The account "{self.line}" cannot name the ISO. Name another party, or leave it out.')
+        object.__setattr__(self, "names_counterparty", bool(self.counterparty))
         usual = DEVICE_LINES.get(self.line, "customers" if self.is_income else "suppliers")
         object.__setattr__(self, "counterparty", self.counterparty or usual)
 
@@ -313,6 +319,10 @@ class Device(Settings):
 
     def check_clock_change(self, clock_hours: Indices, date: dt.date) -> None:
         """Raise `SettingError` if it could not run on a day of 23 or 25 hours, which has these clock hours."""
+
+    def _within_its_task(self, order: SetPoint, state: State, hours: float) -> SetPoint:
+        """A plug-in controller's set point, cut where the plant would go on past a task that is already done."""
+        return order
 
     def _open_ended(self) -> Self:
         """The device in a horizon that has the next day itself, in place of a look-ahead day."""

@@ -31,6 +31,10 @@ _UNEQUAL_DUTIES = {
     "load_shed": "shed load on {}, and its profit includes the shed_cost.",
     "missed_day_end": "missed a battery's soc_day_end on {}. That target ranks before profit, and passive has none.",
     "run_cut_short": "broke a minimum run time on {}. The built-in controllers keep those before profit.",
+    "voltage_excursion": "left its feeder's voltage limits on {}, and nothing is charged for that.",
+    "overload": "overloaded a line of its feeder on {}, and nothing is charged for that.",
+    "low_power_factor": "missed its tie's power factor on {}, and nothing is charged for that.",
+    "short_hold_back": "kept less than its held_back_mw on {}, and nothing is charged for that.",
 }
 
 

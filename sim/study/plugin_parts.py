@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from microbid.assets.devices.device import ROLES
 from microbid.core.errors import SettingError
 from microbid.core.plugin import Given, Plugin, PluginFailed
 from microbid.core.settings import Settings
@@ -52,6 +53,8 @@ class PartLoader:
             )
         if missing := sorted(own.__abstractmethods__):
             raise SettingError(f'names {plugin.source}, which has no method "{missing[0]}". Add it.')
+        if getattr(own, "role", ROLES[0]) not in ROLES:
+            raise SettingError(f"names {plugin.source}, whose role must be one of: {', '.join(ROLES)}.")
         names = [name for name, method in vars(base).items() if isfunction(method) and not name.startswith("_")]
         methods = {name: method for name in names if isfunction(method := getattr_static(own, name))}
         members = {name: _guard(name, m, plugin, siblings) for name, m in methods.items() if m is not vars(base)[name]}

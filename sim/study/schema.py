@@ -82,8 +82,8 @@ class OperatorSettings(Settings):
     correct_bias: bool = True
     """Whether the operator corrects published forecasts for bias, the persistent part of their past errors."""
     extra_series: tuple[Annotated[str, AfterValidator(series_name)], ...] = ()
-    """Names of further series that the operator's forecaster and plug-ins may see. Without it, they see only the series
-    that the market, the microgrid and the strategy name.
+    """Names of further series that the operator's forecaster and plug-ins may see at gate closure. Without it, they see
+    only the series that the market, the microgrid and the strategy name.
     """
     real_time: RealTime | Plugin = "day_ahead"
     """Real-time controller. `day_ahead` re-optimises against the day-ahead price, and deviates where that pays.

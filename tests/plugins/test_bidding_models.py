@@ -139,6 +139,8 @@ def test_cvar_as_a_plugin_is_as_good_as_ours(seed):
         ("m.o = Objective(expr=abs(bid.energy_mw[0]))", '"o" in mine.py, line 4, which is not linear'),
         ("m.x = Var([1, 2]); m.s = SOSConstraint(var=m.x, sos=1)", '"s" in mine.py, line 4, which is a Pyomo SOS'),
         ("m.p = input_var(); m.c = Constraint(expr=(m.p, bid.energy_mw[0], 1))", "Write it as two constraints"),
+        ("x = Var(); m.c = Constraint(expr=bid.energy_mw[0] <= x)", '"c" in mine.py, line 4, which uses a variable'),
+        ("m.x = x = Var(); m.c = Constraint(expr=x <= 1); del m.x; m.x = Var()", "or has been replaced there"),
         ("m.s = slack_var(priority=1)", "can have no slack_var"),
         ("m.c = Constraint(bid.periods, rule=lambda m, t: 1 / 0)", "ZeroDivisionError in mine.py, line 4"),
         ("bid.quantity('pak', 'soc_mwh')", 'line 4: there is no device "pak". Did you mean "pack"'),

@@ -61,7 +61,9 @@ class Shortfall(Charge):
     price: Value
 
     def accounts(self):
-        return Account("short", "short_mwh", self.price), Account("fee", "spin_mwh", Value(1.0), counterparty="broker")
+        return Account("short", "short_mwh", self.price), Account(
+            "fee", "spin_mwh", Value(1.0), counterparty="suppliers"
+        )
 
     def formulate(self, b, context):
         hours, b.short_mwh = context.horizon.hours, Var(b.intervals, domain=NonNegativeReals)
@@ -94,7 +96,7 @@ def test_a_charge_on_deviation_does_what_the_same_imbalance_band_does():
     ours = run({"products": {"spin": {"price": 30}}, "imbalance": {"bands": [{"long": 0.2, "short_per_mwh": 20}]}})
     assert own.award() == approx(ours.award()) and own.short < 0 and own.fee == approx(-sum(own.award("spin")))
     assert (own.expected, own.realized) == approx((ours.expected, ours.realized))
-    assert set(own.run.ledger.query("line == 'fee'")["counterparty"]) == {"broker"}
+    assert set(own.run.ledger.query("line == 'fee'")["counterparty"]) == {"suppliers"}
 
 
 def test_a_trade_in_real_time_is_no_deviation():
@@ -190,6 +192,7 @@ def broken(method):
         (broken("def measure(self, now, state): return {'q': np.nan}, {}"), '"q" in its usage is nan'),
         (broken("def measure(self, now, state): return {'q': 0}, {'peak': 1}"), "which initial_state lacks"),
     ],
+    ids=lambda given: "" if "/" in str(given) else None,  # a scratch file's path differs from one process to the next
 )
 def test_a_bad_charge_stops_the_run_since_no_amount_could_stand_in_for_it(charge, message):
     with pytest.raises(microbid.InputError, match=message):

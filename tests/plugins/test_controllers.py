@@ -160,3 +160,38 @@ def test_a_bad_offer_is_not_sent(body, message):
 def test_a_yardstick_takes_no_controller_of_the_users(strategy):
     with pytest.raises(microbid.InputError, match=r"operators\.a.real_time"):
         microbid.load_study(controlled(LeavesAll, {}, strategy=strategy))
+
+
+class ChargesFlatOut:
+    def control(self, now):
+        return {"van": -1.5}
+
+
+def test_an_adjustable_load_is_not_paid_for_more_than_its_days_energy():
+    van = {"type": "adjustable_load", "energy_mwh": 4, "max_mw": 2, "retail_price": 100}
+    run = Outcome(microbid.run(controlled(ChargesFlatOut, {"van": van})))
+    assert run.device("van") == [-1.5, -1.5, -1] + [0] * 21 and run.realized == 4 * (100 - 40)
+
+
+class RunsAtRandom:
+    def control(self, now):
+        return {"engine": 9 + now.rng.random()}
+
+
+def test_compare_warns_of_a_controller_that_shirks_and_its_random_numbers_repeat():
+    given = controlled(RunsAtRandom, {"engine": engine(bus=18)}, attribution=False)
+    given["microgrids"]["site"]["network"] = "ieee33"
+    given["operators"]["b"] = {"microgrid": "site", "strategy": "deterministic"}
+    run = microbid.run(given)
+    assert any("a left its feeder's voltage limits on 1 day" in words for words in microbid.compare(run).warnings)
+    alone = Outcome(microbid.run(controlled(RunsAtRandom, {"engine": engine()}))).device("engine")
+    assert (
+        len(set(alone)) == 24 and run.dispatch.query("operator == 'a' and device == 'engine'")["mw"].tolist() == alone
+    )
+
+
+def test_one_that_cannot_be_copied_is_replayed_by_the_built_in_controller():
+    controller = method("control(self, now)", "self.steps = (step for step in ())", "return {}")
+    strategy = {"type": "adaptive", "among": ["deterministic", {"type": "robust", "scenarios": 1}]}
+    run = microbid.run(controlled(controller, {"engine": engine()}, strategy=strategy, days=2))
+    assert "could not be copied" in run.events["detail"].item() and run.summary["realized"].item() == 4800

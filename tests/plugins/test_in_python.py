@@ -32,7 +32,9 @@ def test_each_operator_and_each_run_starts_from_the_same_class_or_object(given, 
         assert set(run.summary["strategy"]) == {f"{__name__}:Sells"}
 
 
-def test_an_object_takes_no_keys():
+def test_an_object_takes_no_keys_and_a_function_is_no_plugin():
+    with pytest.raises(microbid.InputError, match="is the function wind"):
+        microbid.load_study(study({}, strategy=wind))
     with pytest.raises(microbid.InputError, match=r"operators\.a.strategy is an object, which takes no keys"):
         microbid.load_study(study({}, strategy={"type": Sells(), "mw": 2}))
 
@@ -42,6 +44,7 @@ def test_a_sweep_runs_each_object_and_never_takes_one_for_done(tmp_path):
     for bid_mw in ([1, 3], [1, 6]):
         table = microbid.sweep(given, tmp_path, {"operators.a.strategy": own})
         assert (table["energy"] / 960).tolist() == bid_mw
+        assert f"Sells(mw={own[1].mw})" in table["operators.a.strategy"][1]
         own[1].mw = 5.0
 
 

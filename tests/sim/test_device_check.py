@@ -48,20 +48,10 @@ FAULTS = {
         ('"drawn_mwh": -mw *', '"drawn_mwh": -(order.mw or 0) *'),
         FORBIDS + "drawn_mwh is 1 in the nearest schedule, and 3 in the plant",
     ),
-    "state not carried by the formulation": (
-        HYDRO,
-        ("== soc_before(t) +", "== (b.soc_mwh[t - 1] if t else 0) +"),
-        FOLLOW + "soc_mwh is .* in the schedule",
-    ),
     "state not carried by the plant": (
         HYDRO,
         ('{"soc_mwh": soc_mwh - mw * now.hours * (EFFICIENCY if mw < 0 else 1)}', "state"),
         FOLLOW + "soc_mwh is 0.8 in the schedule, and 0 in the plant",
-    ),
-    "a state with no quantity": (
-        STACK,
-        ("now.hours})\n", "now.hours}, state)\n\n    def initial_state(self):\n        return {'kg': 0}\n"),
-        'The state "kg" is not in the block',
     ),
     "storage declared too small": (
         HYDRO,
@@ -98,6 +88,7 @@ def test_a_planted_fault_is_named(fault, tmp_path):
 @pytest.mark.parametrize(
     ("device", "change", "words"),
     [
+        (HYDRO, ("== soc_before(t) +", "== (b.soc_mwh[t - 1] if t else 0) +"), "water_is_conserved.*without the past"),
         (HYDRO, ("b.output_mw =", "b.net_mw ="), 'has no "output_mw"'),
         (STACK, ("b.drawn_mwh =", "b.drawn ="), 'has no "drawn_mwh"'),
         (HYDRO, ('carried(b, context, "soc_mwh")', "lambda t: 0"), "does not carry its soc_mwh.* line 18"),
