@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from microbid.core.errors import SettingError
 from microbid.core.settings import Settings
+from microbid.core.values import read_number
 
 HIGHS = "highs"
 
@@ -43,7 +44,10 @@ class SolverSettings(Settings):
     @classmethod
     def _only_tune_the_search(cls, given: Any) -> Any:
         """A study with no plug-in can run no code, and some solvers take commands, files and servers as options."""
-        for key, value in given.items() if isinstance(given, dict) else ():
+        if not isinstance(given, dict):
+            return given
+        given = {key: _unquoted(value) for key, value in given.items()}
+        for key, value in given.items():
             if not _OPTION.fullmatch(str(key)) or _LEAVES_THE_SOLVE.search(str(key)):
                 raise SettingError("is not an option that a study may set. It may only tune the search.", str(key))
             is_word = isinstance(value, str) and (value in _WORDS or re.fullmatch("[A-Za-z]", value))
@@ -59,6 +63,11 @@ class SolverSettings(Settings):
     @property
     def has_time_limit(self) -> bool:
         return any(re.search("time|^sec|tmlim|tilim", key, re.IGNORECASE) for key in self.options)
+
+
+def _unquoted(value: Any) -> Any:
+    """A number that was written as text. A whole one stays whole, since solvers tell the two kinds apart."""
+    return int(value) if isinstance(value, str) and re.fullmatch("-?[0-9]+", value) else read_number(value)
 
 
 DEFAULT_SOLVER = SolverSettings()

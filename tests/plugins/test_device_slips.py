@@ -7,9 +7,12 @@ import pytest
 from pytest import approx
 
 import microbid
+from microbid.agents.real_time.controller import DayAheadPosition
+from microbid.agents.real_time.reoptimising import _is_deliverable
+from microbid.agents.strategies.deterministic import Deterministic
 from microbid.assets.devices.generator import Generator
 from plugged import EXAMPLES, mine, with_a_neighbour
-from stories import backtest, battery, study
+from stories import backtest, battery, first_context, study
 
 
 def device(extra="pass", member=""):
@@ -98,3 +101,13 @@ class Mine(Electrolyser):
     run = backtest(devices, days=2)
     assert run.expected == approx(120) and run.realized == approx(120)
     assert microbid.check_device(study(devices, days=2), "stack") == []
+
+
+def test_another_last_output_puts_tomorrows_awards_at_risk_unless_it_only_prices_a_cost():
+    own = device(member="def initial_state(self): return {'output_mw': 0.0}")
+    for keys, is_safe in ((own, False), (battery(quadratic_wear=1), True)):
+        decision = Deterministic().decide(context := first_context(study({"own": keys})))
+        schedule = decision.schedule.schedules[0]
+        assumed = [schedule.midnight_states()[0] | {"output_mw": 0.5}]
+        tomorrow = DayAheadPosition(context.info.day, schedule.inputs.profiles, {}, {}, assumed)
+        assert _is_deliverable(tomorrow, schedule) is is_safe

@@ -153,3 +153,9 @@ def test_a_stored_run_needs_no_solver(tmp_path):
     assert checking.interface_of("baron") is None
     assert microbid.open_run(tmp_path / "run").summary["realized"].item() == pytest.approx(240)
     assert microbid.compare(tmp_path / "run") and microbid.write_report(tmp_path / "run").exists()
+
+
+def test_an_options_number_may_be_in_quotes():
+    solver = {"options": {"mip_rel_gap": "0.001", "mip_max_nodes": "500"}}
+    options = microbid.load_study(study({}, solver=solver)).solver.options
+    assert options == {"mip_rel_gap": 0.001, "mip_max_nodes": 500} and isinstance(options["mip_max_nodes"], int)
