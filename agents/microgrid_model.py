@@ -54,6 +54,8 @@ class MicrogridModel:
         self.charges = market.all_charges
         self.charge_accounts = {name: charge.accounts() for name, charge in self.charges.items()}
         self._stateful = {name: charge for name, charge in self.charges.items() if charge.initial_state()}
+        self.state_owners: dict[str, Device | Charge] = {**self.devices, **self._stateful}
+        """Each device, and then each charge that has a state. A list of states is in this order."""
         prices = [account.price for own in (*self.accounts, *self.charge_accounts.values()) for account in own]
         self.values += prices
         self.economic_values = list(dict.fromkeys([*market.values, self.tie_mw, *prices]))
@@ -84,9 +86,7 @@ class MicrogridModel:
         """The MILPs that have been compiled so far, by their shape."""
 
     def initial_states(self) -> States:
-        """The state of each device, and then of each charge that has one."""
-        parts: list[Device | Charge] = [*self.devices.values(), *self._stateful.values()]
-        return [part.initial_state() for part in parts]
+        return [owner.initial_state() for owner in self.state_owners.values()]
 
     def device_states(self, states: States) -> States:
         return states[: len(self.devices)]
@@ -98,9 +98,7 @@ class MicrogridModel:
 
     def named_states(self, states: States) -> dict[str, dict[str, float]]:
         """A copy of each state that is not empty, by the name of its owner."""
-        return {
-            name: dict(state) for name, state in zip([*self.devices, *self._stateful], states, strict=True) if state
-        }
+        return {name: dict(state) for name, state in zip(self.state_owners, states, strict=True) if state}
 
     def tie_limit_mw(self, profiles: TimeSeries) -> Array:
         """The limit of the tie line, at the point of common coupling, in each interval."""

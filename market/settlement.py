@@ -101,9 +101,10 @@ def metered(
 ) -> Iterator[Metered]:
     """Yield each interval as the charges see it. `held` has the real-time base point, and the capacity held."""
     deviation_mw = clean_mw(export_mw - instructed_mw(market, held, market.prices(profiles)))
-    for t, own in enumerate(zip(export_mw.tolist(), awards[ENERGY].tolist(), deviation_mw.tolist(), strict=True)):
+    each = zip(export_mw.tolist(), awards[ENERGY].tolist(), deviation_mw.tolist(), strict=True)
+    for t, (export, energy, deviation) in enumerate(each):
         award_mw = {name: float(awards[name][t]) for name in market.products}
-        yield Metered(hours[t], own[0], own[1], award_mw, own[2], profiles.at(t), t in day_ends)
+        yield Metered(hours[t], export, energy, award_mw, deviation, profiles.at(t), t in day_ends)
 
 
 def states_after(market: Market, intervals: Iterable[Metered], states: Mapping[str, State]) -> dict[str, State]:

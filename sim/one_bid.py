@@ -64,8 +64,7 @@ def one_bid(
     cache = ModelCache(load_data(study, until_last_gate=True))
     model = MarketModel(study, _cache=cache, _only=[operator] if is_price_taker else None)
     bidder = next(bidder for bidder in model.operators if bidder.name == operator)
-    stateful = {name: charge for name, charge in bidder.site.charges.items() if charge.initial_state()}
-    bidder.states = _initial_states({**bidder.site.devices, **stateful}, state)
+    bidder.states = _initial_states(bidder.site.state_owners, state)
     for done in range(1, len(model.days) - 1):
         model.step()
         progress(done, len(model.days) - 2)

@@ -42,10 +42,8 @@ class LabelledMilp:
 
     def with_row(self, name: Label, lower: float, factors: Mapping[int, float], upper: float) -> "LabelledMilp":
         """The same MILP with one more row. `factors` has its coefficients, by column."""
-        lp, row = (
-            self.lp,
-            csr_array((list(factors.values()), list(factors), [0, len(factors)]), (1, len(self.x)), float),
-        )
+        lp = self.lp
+        row = csr_array((list(factors.values()), list(factors), [0, len(factors)]), (1, len(self.x)), float)
         limits = np.append(lp.row_lower, lower), np.append(lp.row_upper, upper)
         lp = replace(lp, matrix=vstack([lp.matrix, row], "csr"), row_lower=limits[0], row_upper=limits[1])
         return replace(self, lp=lp, rows=[*self.rows, name])

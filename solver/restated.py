@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 
 from microbid.core.values import Array, Indices
 from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
-from microbid.solver.instance import InstanceBuilder
+from microbid.solver.instance import InstanceBuilder, fill_inputs
 from microbid.solver.labelled_milp import LabelledMilp
 from microbid.solver.labels import SCENARIO, Label, label
 from microbid.solver.linear_program import LinearProgram
@@ -43,10 +43,8 @@ class Restated:
         lower[form.columns], upper[form.columns] = -np.inf, np.inf
         for columns, scenario in zip(form.columns, self.problem.scenarios, strict=True):
             own = self._without_limits.fill(scenario).lp
-            lower[columns], upper[columns] = (
-                np.maximum(lower[columns], own.lower),
-                np.minimum(upper[columns], own.upper),
-            )
+            lower[columns] = np.maximum(lower[columns], own.lower)
+            upper[columns] = np.minimum(upper[columns], own.upper)
         row_lower, row_upper = self._row_limits(lp, self.problem)
         for row, columns in enumerate(form.slacks, start=len(lp.row_lower) - len(form.slacks)):
             if least := float((lp.matrix[[row]] @ self._x)[0]):
@@ -88,10 +86,9 @@ class Restated:
     def _limit_rows(self, problem: StochasticProblem) -> tuple[csr_array, Array, Array]:
         """The constraints on one variable, for one scenario after another, with their limits by scenario."""
         program, inputs = self._program, np.ones(self._program.input_count + 1)
-        shifts = []
+        views, shifts = {name: slot.of(inputs) for name, slot in program.input_slots.items()}, []
         for scenario in problem.scenarios:
-            for name, slot in program.input_slots.items():
-                slot.of(inputs)[...] = scenario.inputs[name]
+            fill_inputs(views, scenario.inputs, program.origins)
             shifts.append(program.limits.offset(inputs))
         columns = self._form.columns[:, program.limit_column].ravel()
         cells = np.tile(program.limit_factor, len(shifts)), columns, np.arange(len(columns) + 1)

@@ -27,7 +27,7 @@ from pyomo.repn import generate_standard_repn
 from microbid.core.plugin import Plugin
 from microbid.solver.problem import PluginSolveFailed
 from microbid.solver.program import shape_of
-from microbid.solver.variables import interval_of, is_input
+from microbid.solver.variables import interval_of, is_by_interval, is_input
 
 KINDS = (Block, Constraint, Expression, Param, RangeSet, Set, SetOf, Var)
 """The components that the compiler reads. It would pass over any other, such as an SOS constraint."""
@@ -39,10 +39,8 @@ def formulate_part(part: Any, block: Any, context: Any, *needs: str) -> None:
         part.formulate(block, context)
         return
     add_components(block, plugin, lambda: part.formulate(block, context))
-    intervals = list(block.intervals)
     for name in (*needs, *(account.quantity for account in part.accounts())):
-        found = block.component(name)
-        if found is None or found.ctype not in (Var, Expression) or is_input(found) or [*found] != intervals:
+        if not is_by_interval(block, name):
             fix = f"Add it as a Var or an Expression over b.intervals.{plugin.see(type(part), 'formulate')}"
             raise PluginSolveFailed(f'{plugin.source} has no "{name}" for each interval. {fix}')
     for component in block.component_objects((Var, Expression, Constraint)):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pyomo.core import Block, NonNegativeReals, Var, quicksum
+from pyomo.core import Block, Expression, NonNegativeReals, Var, quicksum
 
 SLACK_TOLERANCE = 1e-5
 """How far each priority's total slack may exceed its minimum, in MWh, so that the MILP stays numerically feasible."""
@@ -44,6 +44,13 @@ def is_input(variable: Var) -> bool:
 
 def is_slack(variable: Var) -> bool:
     return str(variable.doc).startswith(_SLACK)
+
+
+def is_by_interval(block: Any, name: str) -> bool:
+    """Whether a block has a decision or an expression of this name, with one member for each of its intervals."""
+    found = block.component(name)
+    is_decided = found is not None and found.ctype in (Var, Expression) and not is_input(found)
+    return is_decided and list(found) == list(block.intervals)
 
 
 def slacks(model: Any, interval_hours: Sequence[float]) -> list[tuple[list[Any], Any]]:

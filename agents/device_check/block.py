@@ -9,15 +9,15 @@ from pyomo.core import Block as PyomoBlock
 from pyomo.core import ConcreteModel, Constraint, Expression, NonNegativeReals, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel
-from microbid.agents.scheduling.formulation import add_device
+from microbid.agents.scheduling.device_block import add_context, add_device
 from microbid.agents.scheduling.problem import own_inputs
-from microbid.assets.devices.device import Device, FormulationContext, State
+from microbid.assets.devices.device import Device, State
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.solver.milp import Solver
 from microbid.solver.problem import PriceList, Problem, Solution
 from microbid.solver.program import compile_model
-from microbid.solver.variables import input_var, is_input, is_slack
+from microbid.solver.variables import input_var, is_by_interval, is_input, is_slack
 
 OUTPUT = "output_mw"
 _GAP = 1e-8
@@ -36,20 +36,18 @@ class DeviceBlock:
 
     def __init__(self, site: MicrogridModel, device: Device, horizon: Horizon) -> None:
         self._site, self._device, self.horizon = site, device, horizon
-        m, products = ConcreteModel(), site.products
-        m.intervals, m.products = Set(initialize=horizon.intervals), Set(initialize=list(products))
-        m.deployment, m.device = input_var(m.products, m.intervals), PyomoBlock()
-        context = FormulationContext(horizon, products, lambda t: {name: m.deployment[name, t] for name in products})
-        add_device(b := m.device, device, replace(context, looks_ahead=site.looks_ahead))
+        m = ConcreteModel()
+        context = add_context(m, site, horizon)
+        m.device = b = PyomoBlock()
+        add_device(b, device, context)
         self.sold: list[str] = list(b.products)
         self._variables = [v.name for v in b.component_objects(Var) if len(v) and not (is_input(v) or is_slack(v))]
 
         metered = [account.quantity for account in device.all_accounts()]
-        parts = {name: b.component(name) for name in (OUTPUT, *metered, *device.initial_state())}
         rows = {
-            name: list(part.values())
-            for name, part in parts.items()
-            if name not in device.approximations() and _is_by_interval(part, horizon)
+            name: list(b.component(name).values())
+            for name in (OUTPUT, *metered, *device.initial_state())
+            if name not in device.approximations() and is_by_interval(b, name)
         }
         rows |= {held(name): [b.held_mw[name, t] for t in b.intervals] for name in self.sold}
         self.compared = list(rows)
@@ -98,9 +96,3 @@ class DeviceBlock:
         deployment = [product.deployed_share(profiles) for product in self._site.products.values()]
         shared = {"given": 0.0, "deployment": np.reshape(deployment, (-1, len(self.horizon.hours)))}
         return shared | {f"device.{name}": numbers for name, numbers in own.items()}
-
-
-def _is_by_interval(part: Any, horizon: Horizon) -> bool:
-    """Whether a component is a decision or an expression with one member for each interval."""
-    is_decided = part is not None and part.ctype in (Var, Expression) and not is_input(part)
-    return is_decided and list(part) == list(horizon.intervals)

@@ -5,7 +5,7 @@ those of the scheduling MILP, whose devices, feeder, imbalance bands and objecti
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from microbid.agents.scheduling.bid_terms import add_bid_terms
 from microbid.agents.scheduling.charges import add_charges
 from microbid.agents.scheduling.day_ahead_schedule import relax_one_way
 from microbid.agents.scheduling.deviation import add_deviation
+from microbid.agents.scheduling.device_block import add_context
 from microbid.agents.scheduling.formulation import add_microgrid
 from microbid.agents.strategies.hindsight import Hindsight
-from microbid.assets.devices.device import Block, FormulationContext
+from microbid.assets.devices.device import Block
 from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
 from microbid.market.imbalance import SIDES, Side
@@ -105,10 +106,7 @@ def _add_devices(m: Block, site: MicrogridModel, horizon: Horizon, feeder_slots:
 
     That variable's reduced cost is the marginal value of stored energy.
     """
-    m.intervals, m.products = Set(initialize=horizon.intervals), Set(initialize=list(site.products))
-    m.deployment = input_var(m.products, m.intervals)
-    context = FormulationContext(horizon, site.products, lambda t: {name: m.deployment[name, t] for name in m.products})
-    add_microgrid(m, site, replace(context, looks_ahead=site.looks_ahead), feeder_slots)
+    add_microgrid(m, site, add_context(m, site, horizon), feeder_slots)
     for at in site.batteries:
         m.device[at].initial_soc_mwh.doc = None
 

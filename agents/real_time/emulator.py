@@ -85,10 +85,8 @@ class Emulator:
             if spare_mw < numbers[wanted_mw] - _SPARE_TOLERANCE_MW:
                 violated.append(("short_hold_back", f"only {spare_mw:.4g} of {numbers[wanted_mw]:g} MW were held back"))
         self.readings.append(MeterReading(responses, metered_mw, spilled_mw, held_mw, feeder, violated))
-        self.states, self._set_points = (
-            [*(response.state for response in responses), *self.states[len(responses) :]],
-            orders.set_points,
-        )
+        self.states = [*(response.state for response in responses), *self.states[len(responses) :]]
+        self._set_points = orders.set_points
 
     def carry_charges(self, actual: TimeSeries, awards: Awards, base_mw: Array | None) -> None:
         """Carry the charges' states through the intervals that have been applied since the last call."""
@@ -99,10 +97,8 @@ class Emulator:
         own = {name: mw[span] for name, mw in awards.items()}
         held_mw = {name: np.array([reading.held_mw[name] for reading in readings]) for name in site.products}
         held = held_awards(own if base_mw is None else at_base_point(own, base_mw[span]), held_mw)
-        profiles, export_mw = (
-            TimeSeries(actual.rows, actual.numbers[:, span]),
-            clean_mw(np.array([r.metered_mw for r in readings])),
-        )
+        profiles = TimeSeries(actual.rows, actual.numbers[:, span])
+        export_mw = clean_mw(np.array([reading.metered_mw for reading in readings]))
         day_ends = [actual.numbers.shape[1] - 1 - span.start]
         each = metered(site.market, profiles, own, held, export_mw, [self._step_h] * len(readings), day_ends)
         after = states_after(site.market, each, site.charge_states(self.states))

@@ -104,10 +104,8 @@ class Offering(Reoptimising):
             return states
         horizon = self._horizon
         schedule = horizon.solve(step, trading(horizon, step, period[-1], stored_values, states))
-        states, charges = (
-            self.site.device_states(states),
-            schedule.charge_states(horizon.intervals(step).at(period.start)),
-        )
+        states = self.site.device_states(states)
+        charges = schedule.charge_states(horizon.intervals(step).at(period.start))
         for later in range(step, period.start):
             now = interval_actuals(self.site, horizon.profiles.at(later), self.day.step_h, later + 1 == self.day.steps)
             set_points = schedule.orders(horizon.intervals(step).at(later)).set_points

@@ -60,11 +60,10 @@ class PluginController(Controller):
         is_awarded = any(self._positions[0].awards[name][now.step] for name in self.site.products)
         needs_plan = len(own) < len(names) or is_awarded or self.site.wiring
         planned = plan() if needs_plan else Orders([SetPoint()] * len(names))
+        each = zip(self.site.devices.items(), planned.set_points, self.site.device_states(now.states), strict=True)
         points = [
             device._within_its_task(_merged(own[name], point), state, self.day.step_h) if name in own else point
-            for (name, device), point, state in zip(
-                self.site.devices.items(), planned.set_points, now.states, strict=False
-            )
+            for (name, device), point, state in each
         ]
         return replace(planned, set_points=points)
 

@@ -6,7 +6,7 @@ product counts among both the up and the down products. Power is positive when e
 line, at the point of common coupling.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,18 +19,16 @@ from microbid.agents.scheduling.bid_terms import add_bid_terms
 from microbid.agents.scheduling.charges import add_charges
 from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_calls, add_deviation
+from microbid.agents.scheduling.device_block import add_context, add_device
 from microbid.agents.scheduling.early_awards import add_early_awards
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
 from microbid.agents.scheduling.stored_value import add_stored_value
-from microbid.assets.devices.device import HELD_MWH, Block, Device, FormulationContext, Priority
+from microbid.assets.devices.device import Block, FormulationContext, Priority
 from microbid.assets.devices.headroom import swing_mw
 from microbid.assets.network.constraints import add_limits, add_losses
 from microbid.core.horizon import Horizon
-from microbid.core.values import ZERO
 from microbid.market.products import Product
-from microbid.solver.problem import PluginSolveFailed
-from microbid.solver.user_model import formulate_part
-from microbid.solver.variables import input_var, is_input, later_block, slack_var
+from microbid.solver.variables import input_var, later_block, slack_var
 
 LOOK_AHEAD_DAY = Horizon.hourly_day(24)
 
@@ -45,11 +43,7 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
     market, products, horizon, stage = site.market, site.products, inputs.horizon, inputs.stage
     m = ConcreteModel()
     m.charge = PyomoBlock(range(len(site.charges)))  # before the devices: the columns' order decides equal optima
-    m.intervals = Set(initialize=horizon.intervals)
-    m.products = Set(initialize=list(products))
-    m.deployment = input_var(m.products, m.intervals)
-    context = FormulationContext(horizon, products, lambda t: {name: m.deployment[name, t] for name in products})
-    context = replace(context, looks_ahead=site.looks_ahead)
+    context = add_context(m, site, horizon)
     if stage is Stage.OPERATION:
         m.awarded_up_mw, m.awarded_down_mw = input_var(m.intervals), input_var(m.intervals)
         context = replace(context, awarded_swing_mw=lambda t: (m.awarded_up_mw[t], m.awarded_down_mw[t]))
@@ -223,37 +217,6 @@ def _add_look_ahead_day(m: Block, site: MicrogridModel) -> None:
 def _at_its_end(b: Block, name: str) -> Any:
     """A device's component in the last interval of its block."""
     return b.component(name)[b.intervals.last()]
-
-
-def add_device(b: Block, device: Device, context: FormulationContext) -> None:
-    """Fill one device's block. `context` has all of the site's products, and the device sees those that it sells."""
-    sold = {name: product for name, product in context.products.items() if device.sells(name, product)}
-    b.intervals = Set(initialize=context.horizon.intervals)
-    b.products = Set(initialize=list(sold))
-    b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
-    store = device.as_storage()
-    needs = ["soc_mwh", *filter(None, [store.one_way_binary])] if store else []
-    formulate_part(device, b, replace(context, products=sold), "output_mw", *needs, *device.tie_breaks)
-    plugin = getattr(device, "__plugin__", None)
-    if plugin and store and not context.before and b.component("initial_soc_mwh") is None:
-        fix = f'Take its last value from carried(b, context, "soc_mwh").{plugin.see(type(device), "formulate")}'
-        raise PluginSolveFailed(f"{plugin.source} declares storage, but does not carry its soc_mwh. {fix}")
-    if plugin and (flaw := next(_unusable_names(device, b), None)):
-        raise PluginSolveFailed(f"{plugin.source} {flaw}.{plugin.see(type(device), 'formulate')}")
-    if device.reserve_cost != ZERO:
-        held_mwh = {t: sum(b.held_mw[name, t] for name in sold) * h for t, h in enumerate(context.horizon.hours)}
-        b.add_component(HELD_MWH, Expression(b.intervals, initialize=held_mwh))
-
-
-def _unusable_names(device: Device, b: Block) -> Iterator[str]:
-    """Yield each name that a device declares, and that its block does not bear out."""
-    for name in device.first_stage:
-        if (found := b.component(name)) is None or found.ctype is not Var or is_input(found):
-            yield f'has "{name}" in first_stage, which must be a tuple of the names of its variables'
-    if type(device).planned_state is Device.planned_state:
-        for name in device.initial_state():
-            if (found := b.component(name)) is None or (found.ctype is Var and is_input(found)):
-                yield f'has the state "{name}", which is not in its block. Add it, or write planned_state'
 
 
 def add_microgrid(

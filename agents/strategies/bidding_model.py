@@ -50,10 +50,8 @@ class BidProblem(SiteView):
         """[s, t]: one of a device's quantities, such as "soc_mwh". For "held_mw" it is [s, product, t]."""
         if device not in self._site.devices:
             raise LookupError(f'there is no device "{device}". {suggest(device, self._site.devices)}')
-        prefix, slots = (
-            device_key(list(self._site.devices).index(device), ""),
-            firm_program(self._site, self._day).value_slots,
-        )
+        prefix = device_key(list(self._site.devices).index(device), "")
+        slots = firm_program(self._site, self._day).value_slots
         own = {key.removeprefix(prefix): slot.shape for key, slot in slots.items() if key.startswith(prefix)}
         known = [key for key, shape in own.items() if shape == (len(self.periods),) or key == "held_mw"]
         if name not in known:

@@ -78,7 +78,7 @@ class PluginStrategy(Plugin, Strategy):
             if not isinstance(made, Bid):
                 return decision
             expected = _as_expected(made.expected, decision.expected, context.site)
-            return replace(decision, expected=expected, forecast_profit=schedule.profit())
+            return replace(decision, expected=expected, forecast_profit=sum(decision.expected.values()))
         except ValueError as flaw:
             raise self._instance.flaw("bid", f"gave a bad bid: {flaw}") from None
 
