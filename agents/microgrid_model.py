@@ -10,12 +10,15 @@ from microbid.assets.network.feeder import Feeder
 from microbid.assets.network.limits import Limits
 from microbid.assets.network.wiring import Wiring
 from microbid.core.currency import USD
+from microbid.core.dated import DATE
 from microbid.core.plugin import plugins_in
 from microbid.core.settings import values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import ZERO, Array
 from microbid.market.charge import Charge
 from microbid.market.rules import Market
+from microbid.market.tariff.charge import TARIFF, TariffCharge
+from microbid.market.tariff.rates import Rates
 from microbid.solver.program import Program
 from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
 
@@ -34,10 +37,20 @@ class MicrogridModel:
         feeder: Feeder | None,
         currency: str = USD,
         solver: SolverSettings = DEFAULT_SOLVER,
+        rates: Rates | None = None,
     ) -> None:
-        self.currency, self.solver = currency, solver
+        """`rates` are those of the microgrid's tariff."""
+        self.currency, self.solver, wholesale = currency, solver, market
+        self.tariff, self.is_wholesale = None, True
+        if microgrid.tariff and rates:
+            self.tariff = TariffCharge(
+                rates=rates, tie_mw=microgrid.tie_mw, initial_peak_mw=microgrid.tariff.initial_peak_mw
+            )
+            self.is_wholesale = microgrid.tariff.wholesale
+            market = market if self.is_wholesale else market.without_energy()
+            market = market.model_copy(update={"charges": {**market.charges, TARIFF: self.tariff}})
         self.market, self.tie_mw, self.held_back_mw = market, microgrid.tie_mw, microgrid.held_back_mw
-        self.devices = microgrid.modelled_devices(market.day_ahead_price, feeder)
+        self.devices = microgrid.modelled_devices(wholesale.day_ahead_price, feeder)
         devices = list(self.devices.values())
         self.products = {name: product for name, product in market.products.items() if name in products}
         self.is_called = any(product.deployment != ZERO for product in self.products.values())
@@ -46,18 +59,23 @@ class MicrogridModel:
         """Whether any of the products has blocks, or a limit on the size of a bid."""
         self.values = [*market.values, *(value for _, value in values_in(microgrid))]
         self.values += [value for device in devices for value in device.values()]
-        traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
-        traded += values_in(microgrid.network)
+        self.values += [] if self.is_wholesale else wholesale.values
+        own_market = market.model_copy(update={"products": self.products, "charges": wholesale.charges})
+        traded = [*values_in(own_market), *values_in(microgrid.devices), *values_in(microgrid.network)]
+        traded += values_in(microgrid.tariff)
         self.series = sorted({value.series for _, value in traded if value.series})
         """The series that affect the microgrid's profit, other than those of `tie_mw` and `held_back_mw`."""
         self.accounts = [device.all_accounts() for device in devices]
         self.charges = market.all_charges
         self.charge_accounts = {name: charge.accounts() for name, charge in self.charges.items()}
+        self.guides = {name: guides for name, charge in self.charges.items() if (guides := charge.guides()) is not None}
+        """The objective terms of the charges that do not take them from their accounts."""
         self._stateful = {name: charge for name, charge in self.charges.items() if charge.initial_state()}
         self.state_owners: dict[str, Device | Charge] = {**self.devices, **self._stateful}
         """Each device, and then each charge that has a state. A list of states is in this order."""
-        prices = [account.price for own in (*self.accounts, *self.charge_accounts.values()) for account in own]
-        self.values += prices
+        priced = *self.accounts, *self.charge_accounts.values(), *self.guides.values()
+        prices = [account.price for own in priced for account in own]
+        self.values += prices + [value for charge in market.charges.values() for value in (DATE, *charge.values())]
         self.economic_values = list(dict.fromkeys([*market.values, self.tie_mw, *prices]))
         """The values on which the objective and the market constraints depend."""
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import mesa
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.month_plan import planned_day
 from microbid.agents.plugin_memory import PluginMemory, Statement
 from microbid.agents.real_time.controller import Controller, DayAheadPosition, RealTimeOffer
 from microbid.agents.real_time.emulator import Emulator
@@ -167,6 +168,8 @@ class Operator(mesa.Agent):
             emulator = self.today.emulator
             initial_state = self._controller.projected_midnight(len(emulator.readings), emulator.states)
         context = BidContext(info, Scheduler(self.site, "day_ahead"), initial_state, self._seed, tuple(self.scores))
+        if self.site.tariff:
+            context = replace(context, info=info.with_planned(planned_day(context, self.strategy.is_passive)))
         before = next(reversed(self._early.values()), None)
         if before:
             context = replace(context, awards=self.early_awards, trial=before.decision.trial)
@@ -179,7 +182,7 @@ class Operator(mesa.Agent):
         quantiles = self._calibration.quantiles(sum(decision.expected.values()))
         solves, events = ([*before.solves], [*before.events]) if before else ([], [])
         solves += context.scheduler.solves
-        record = DayRecord(info, decision, initial_state, quantiles, solves, len(self.scores), events)
+        record = DayRecord(context.info, decision, initial_state, quantiles, solves, len(self.scores), events)
         record.diagnostics, record.early, record.gate = [*decision.diagnostics], dict(self._early), gate
         for event in context.events:
             record.note(*event)

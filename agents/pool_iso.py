@@ -122,7 +122,8 @@ class PoolIso(Iso):
         super().settle(day, operators)
         statements = {o.name: o.today.statement for o in sorted(operators, key=lambda operator: operator.name)}
         actual = self._world.actual(day, self.system.values)
-        self.today.payments += accounts(self.system, self.today.cleared, self.today.real_time, actual, statements)
+        today, retail = self.today, [operator.name for operator in operators if not operator.site.is_wholesale]
+        today.payments += accounts(self.system, today.cleared, today.real_time, actual, statements, retail)
 
     def checkpoint(self) -> dict[str, Any]:
         """The fleet's actual state at midnight, and the scheduled state from which tomorrow was cleared."""

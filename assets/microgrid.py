@@ -12,6 +12,7 @@ from microbid.assets.devices.device import Device, ReactiveCapability, State
 from microbid.assets.devices.load import Load
 from microbid.assets.network.feeder import Feeder
 from microbid.assets.network.settings import Network
+from microbid.assets.tariff import Tariff
 from microbid.core.errors import SettingError
 from microbid.core.parts import read_part, write_part
 from microbid.core.plugin import Plugin
@@ -36,6 +37,8 @@ class Microgrid(Settings):
     """The microgrid's distribution feeder. If left out, the microgrid is a single bus with no losses."""
     held_back_mw: PowerValue | None = None
     """Spinning capacity to keep spare on committed generators, beyond all awards, in MW. If left out, none."""
+    tariff: Tariff | None = None
+    """The utility's tariff, which is billed on the meter at the tie line. If left out, there is none."""
 
     @model_validator(mode="after")
     def _responses_have_their_loads(self) -> Self:

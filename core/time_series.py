@@ -26,8 +26,7 @@ class TimeSeries:
     def of(cls, values: Iterable[Value], day: Day, series: Lookup) -> "TimeSeries":
         """Evaluate `values` at every step of `day`, taking named data series from `series`."""
         rows = {value: row for row, value in enumerate(dict.fromkeys(values))}
-        numbers = [day.block_mean(value.over_day(day.step_clock_hours, series), value.block_hours) for value in rows]
-        return cls(rows, np.array(numbers))
+        return cls(rows, np.array([value.over_steps(day, series) for value in rows]))
 
     def __getitem__(self, value: Value) -> Array:
         row: Array = self.numbers[self.rows[value]]
@@ -37,6 +36,15 @@ class TimeSeries:
         """The profiles of these values alone, in this order."""
         rows = {value: row for row, value in enumerate(values)}
         return TimeSeries(rows, self.numbers[[self.rows[value] for value in values]])
+
+    def with_rows(self, given: Mapping[Value, Array | float]) -> "TimeSeries":
+        """The same profiles, but with these numbers for any of the `given` values that it has."""
+        if not given:
+            return self
+        numbers = self.numbers.copy()
+        for value in given.keys() & self.rows.keys():
+            numbers[self.rows[value]] = given[value]
+        return TimeSeries(self.rows, numbers)
 
     def at(self, interval: int) -> dict[Value, float]:
         """The number that each value takes in one interval."""

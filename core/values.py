@@ -4,7 +4,7 @@ import re
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from pydantic_core import core_schema
 
 from microbid.core.errors import SettingError, suggest
 from microbid.core.units import UNITS, Unit, name_in_our_unit, unit_named
+
+if TYPE_CHECKING:
+    from microbid.core.calendar import Day
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -58,6 +61,10 @@ class Value:
     def is_local(self) -> bool:
         """Whether this is power, wind speed or irradiance, which differ from site to site."""
         return self.kind in ("power", "wind_speed", "irradiance")
+
+    def over_steps(self, day: "Day", series: Callable[[str], Array]) -> Array:
+        """Evaluate the value in each of a day's steps, given a source of data series."""
+        return day.block_mean(self.over_day(day.step_clock_hours, series), self.block_hours)
 
     def over_day(self, clock_hours: Indices, series: Callable[[str], Array]) -> Array:
         """Evaluate the value in each of a day's intervals, given their clock hours and a source of data series."""

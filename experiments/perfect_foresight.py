@@ -12,6 +12,7 @@ from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.oracle import Oracle
 from microbid.assets.microgrid import States, same_states
 from microbid.core.calendar import Day
+from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
@@ -52,7 +53,10 @@ class PerfectForesight:
     """
 
     def __init__(self, study: Study, microgrid: str, when: Value) -> None:
-        given = study.microgrids[microgrid]
+        if (given := study.microgrids[microgrid]).tariff:
+            fix = f"Remove it, or add --set microgrids.{microgrid}.tariff=null."
+            complaint = f"is not part of the value of ramping, which is found at the market's prices. {fix}"
+            raise study._origin.error(SettingError(complaint, "microgrids", microgrid, "tariff"))
         devices = given.devices | {name: device._open_ended() for name, device in given.metered.items()}
         settings = given.model_copy(update={"devices": devices, "held_back_mw": when})
         oracle = OperatorSettings(microgrid=microgrid, strategy=Oracle())

@@ -3,8 +3,9 @@
 Its `accounts` price both the MILP's objective and the ledger, so the two cannot drift apart.
 """
 
+import datetime as dt
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -12,6 +13,7 @@ import numpy as np
 from pyomo.core import NonNegativeReals, Var
 
 from microbid.assets.devices.device import Account, Block, FormulationContext, State
+from microbid.core.dated import DATE
 from microbid.core.horizon import Horizon
 from microbid.core.settings import Settings
 from microbid.core.time_series import Arrays, TimeSeries
@@ -35,12 +37,19 @@ class Metered:
     actual: Mapping[Value, float]
     is_day_end: bool
 
+    @property
+    def date(self) -> dt.date:
+        """The market day."""
+        return dt.date.fromordinal(round(self.actual[DATE]))
+
 
 class Charge(Settings):
     """The base class of charges, and of payments, on what an operator's meter shows. Its fields are its study keys."""
 
     reads: ClassVar[tuple[str, ...]] = ("export_mw", "energy_mw", "award_mw", "deviation_mw")
     """The quantities that its block is given."""
+    looks_ahead: ClassVar[bool] = False
+    """Whether the look-ahead day pays it too. It must then read `export_mw` alone."""
 
     @abstractmethod
     def accounts(self) -> tuple[Account, ...]:
@@ -56,6 +65,17 @@ class Charge(Settings):
     @abstractmethod
     def measure(self, now: Metered, state: State) -> tuple[Mapping[str, float], State]:
         """Return each account's quantity in one interval, and the state after it. The ledger books these."""
+
+    def guides(self) -> tuple[Account, ...] | None:
+        """Objective terms in place of the `accounts`, if a day's schedule should not simply minimise the day's bill.
+
+        `formulate` then adds their quantities, and expected profit comes from `measure`.
+        """
+        return None
+
+    def values(self) -> Iterable[Value]:
+        """Each `Value` that it looks up, other than its keys and its prices."""
+        return ()
 
     def initial_state(self) -> State:
         """The charge's state before the first day. Each operator has its own."""

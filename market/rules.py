@@ -10,7 +10,7 @@ from microbid.core.errors import SettingError
 from microbid.core.parts import read_part, write_part
 from microbid.core.settings import Date, Settings, Share, values_in
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import ONE, Value, read_number
+from microbid.core.values import ONE, ZERO, Value, read_number
 from microbid.market.charge import SPREAD, Charge, Spread
 from microbid.market.gates import EarlyGate, GateClosure
 from microbid.market.imbalance import Imbalance
@@ -115,6 +115,13 @@ class Market(Rules):
         if not self.day_ahead_spread:
             return self.charges
         return {**self.charges, SPREAD: Spread.of(self.day_ahead_spread, self.day_ahead_price)}
+
+    def without_energy(self) -> "Market":
+        """The market for a site whose utility buys its energy. Its energy bid is only a baseline for calls."""
+        free = dict.fromkeys(("day_ahead_price", "real_time_price"), ZERO)
+        return self.model_copy(
+            update=free | {"day_ahead_spread": 0.0, "imbalance": Imbalance(), "real_time_offers": None}
+        )
 
     @property
     def early_gates(self) -> list[EarlyGate]:

@@ -85,7 +85,7 @@ def settle(
     intervals = metered(market, profiles, awards, held, delivery.metered_mw, hours, last)
     return [
         *market_entries(market, market.prices(profiles), awards, held, delivery.metered_mw, step_h),
-        *_charge_entries(market, profiles, intervals, delivery.charge_states),
+        *charge_entries(market, market.all_charges, profiles, intervals, delivery.charge_states),
         *(Entry(a.line, mwh, a.signed_price(profiles), name, a.counterparty) for name, a, mwh in delivery.usage),
     ]
 
@@ -115,18 +115,23 @@ def states_after(market: Market, intervals: Iterable[Metered], states: Mapping[s
     return after
 
 
-def _charge_entries(
-    market: Market, profiles: TimeSeries, intervals: Iterable[Metered], states: Mapping[str, State]
+def charge_entries(
+    market: Market,
+    names: Collection[str],
+    profiles: TimeSeries,
+    intervals: Iterable[Metered],
+    states: Mapping[str, State],
 ) -> Iterator[Entry]:
-    day = list(intervals) if (charges := market.all_charges) else []
-    for name, charge in charges.items():
-        state, usage = states[name], []
+    """Yield the entries of the named charges, which start from `states`."""
+    day = list(intervals) if names else []
+    for name in names:
+        charge, state, usage = market.all_charges[name], states[name], []
         for now in day:
             quantities, state = charge.measure(now, state)
             usage.append(quantities)
         for account in charge.accounts():
             quantity = np.array([quantities[account.quantity] for quantities in usage], float)
-            detail = name if name in market.charges else ""
+            detail = account.detail or (name if name in market.charges else "")
             party = account.counterparty if account.names_counterparty else ISO
             yield Entry(account.line, quantity, account.signed_price(profiles), detail, party)
 

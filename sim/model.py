@@ -234,8 +234,8 @@ class MarketModel(mesa.Model):
                 sized = scaled(microgrid.parked() if is_passive else microgrid, settings.size)
                 feeder = self.data.feeders.get(settings.microgrid)
                 sized_feeder = feeder and feeder.scaled(settings.size)
-                market = study.market.traded
-                sites[key] = MicrogridModel(sized, market, products, sized_feeder, study.currency, study.solver)
+                market, rates = study.market.traded, self.data.tariffs.get(settings.microgrid)
+                sites[key] = MicrogridModel(sized, market, products, sized_feeder, study.currency, study.solver, rates)
                 if sites[key].has_plugins:
                     firm_program(sites[key], self.days[0])  # a formulation at fault stops the run before it begins
             strategy, forecaster = self._plugins.strategies[name], self._plugins.forecasters[name]

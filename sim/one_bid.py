@@ -100,7 +100,7 @@ def _initial_states(devices: Mapping[str, Device | Charge], given: Mapping[str, 
     states = []
     for name, device in devices.items():
         try:
-            changed = device.model_validate(device.model_dump() | changes[name]) if changes[name] else device
+            changed = device.model_validate(dict(device) | changes[name]) if changes[name] else device
         except ValidationError as invalid:
             mistake = as_setting_error(invalid.errors()[0], {})
             raise InputError(f"--state: {'.'.join(map(str, (name, *mistake.path)))} {mistake.complaint}") from None

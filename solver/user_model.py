@@ -39,7 +39,7 @@ def formulate_part(part: Any, block: Any, context: Any, *needs: str) -> None:
         part.formulate(block, context)
         return
     add_components(block, plugin, lambda: part.formulate(block, context))
-    for name in (*needs, *(account.quantity for account in part.accounts())):
+    for name in (*needs, *(account.quantity for account in getattr(part, "guides", tuple)() or part.accounts())):
         if not is_by_interval(block, name):
             fix = f"Add it as a Var or an Expression over b.intervals.{plugin.see(type(part), 'formulate')}"
             raise PluginSolveFailed(f'{plugin.source} has no "{name}" for each interval. {fix}')

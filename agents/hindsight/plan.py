@@ -1,10 +1,11 @@
 """The plan of a whole run in hindsight: windows of days that overlap, and the proof that no plan could earn more."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from microbid.agents.hindsight.formulation import Freedom
 from microbid.agents.hindsight.planned_day import PlannedDay, carried_out, unplanned
 from microbid.agents.hindsight.window import Stores, Window, most_profit
 from microbid.agents.microgrid_model import MicrogridModel, device_key
+from microbid.agents.month_plan import months_in_hindsight
 from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD
 from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.currency import with_unit
-from microbid.core.values import ZERO, Array
+from microbid.core.values import ZERO, Array, Value
 from microbid.market.imbalance import SIDES
 from microbid.scenarios.information.world import World
 from microbid.solver.problem import DEFAULT_GAP, SolveFailed
@@ -35,6 +37,14 @@ _LARGE_SHORTFALL = 0.01
 """As a fraction of profit. A smaller one is mostly the bound's own slack, and not worth a long run's second try."""
 _LOOK_AHEAD_SHARE = 0.3
 _HALF_CENT = 0.005
+
+
+class _Span(NamedTuple):
+    """A window, by the positions of its days. Those from `stop` to `end` are only a look-ahead."""
+
+    start: int
+    stop: int
+    end: int
 
 
 @dataclass(frozen=True)
@@ -56,10 +66,15 @@ def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Seq
     doubts = list(_simplifications(site, freedom, days))
     if site.market.imbalance.own_prices and any(_deviating_may_pay(site, world, day) for day in days):
         doubts.append("it does not deviate to gain from an imbalance price that is better than the real-time price")
+    links_days = bool(site.tariff and site.tariff.rates.links_days)
+    by_month = links_days and _is_nearly_linear(site, freedom)
+    planned = months_in_hindsight(site, world, days, with_targets=not by_month)
 
     def rolled(window_steps: int, most_steps: int, can_prove: bool) -> Plan:
         length = len(days) if len(days) * day_steps <= most_steps else max(window_steps // day_steps, _FEWEST_DAYS)
-        return _rolled(site, freedom, world, days, length, can_prove)
+        if by_month and length < len(days):
+            return _rolled(site, freedom, world, days, _months(days), planned, can_prove)
+        return _rolled(site, freedom, world, days, _windows(len(days), length), planned, can_prove)
 
     if not _is_nearly_linear(site, freedom):
         window_steps, most_steps = _INTEGER_STEPS  # a longer search is worth its time only if it ends in a proof
@@ -68,30 +83,47 @@ def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Seq
     else:
         plan = rolled(*_LINEAR_STEPS, can_prove=not doubts)
         is_worth_it = len(days) * day_steps <= _RETRY_STEPS[1] or plan.shortfall > _LARGE_SHORTFALL * abs(plan.profit)
+        is_worth_it &= not by_month or len(days) * day_steps <= _RETRY_STEPS[1]  # or it would be the same months again
         if plan.shortfall and is_worth_it and len(days) * day_steps > _LINEAR_STEPS[1]:
             again = rolled(*_RETRY_STEPS, can_prove=True)
             plan = plan if again.doubts and again.profit < plan.profit else again
     return replace(plan, doubts=[*plan.doubts, *doubts])
 
 
+def _windows(days: int, length: int) -> list[_Span]:
+    stride = max(length - round(length * _LOOK_AHEAD_SHARE), 1)
+    starts = range(0, max(days - length, 0) + stride, stride)
+    return [_Span(start, stop, start + length) for start, stop in pairwise([*starts, days])]
+
+
+def _months(days: Sequence[Day]) -> list[_Span]:
+    """A window for each month, so that only stored energy links one to the next."""
+    starts = [at for at, day in enumerate(days) if not at or day.date.day == 1]
+    return [_Span(start, stop, stop + _FEWEST_DAYS) for start, stop in pairwise([*starts, len(days)])]
+
+
 def _rolled(
-    site: MicrogridModel, freedom: Freedom, world: World, days: Sequence[Day], length: int, can_prove: bool
+    site: MicrogridModel,
+    freedom: Freedom,
+    world: World,
+    days: Sequence[Day],
+    spans: Sequence[_Span],
+    guides: Callable[[Day], Mapping[Value, float]],
+    can_prove: bool,
 ) -> Plan:
-    """Solve windows of `length` days, keep the first days of each, and start the next from where the plant ends.
+    """Solve the windows, keep the first days of each, and start the next from where the plant ends.
 
     The proof is a Lagrangian bound. Each window's kept days are solved alone, and trade stored energy with their
     neighbours at its marginal value. Whatever those prices are, no plan earns more than the sum of these optima.
     """
-    stride = max(length - round(length * _LOOK_AHEAD_SHARE), 1)
-    starts = range(0, max(len(days) - length, 0) + stride, stride)
     planned, doubts, bound, opening = dict[dt.date, PlannedDay](), list[str](), 0.0, Stores()
     states = copy_states = site.initial_states()
-    for start, stop in pairwise([*starts, len(days)]):
-        window_of = partial(Window, site, freedom, world, states=states, copy_states=copy_states)
-        window, kept = window_of(days[start : start + length]), days[start:stop]
+    for start, stop, end in spans:
+        window_of = partial(Window, site, freedom, world, states=states, copy_states=copy_states, planned=guides)
+        window, kept = window_of(days[start:end]), days[start:stop]
         try:
             schedule = window.best(len(kept))
-            if len(starts) == 1:
+            if len(spans) == 1:
                 bound = most_profit(schedule)
             elif can_prove:
                 closing = window.stored_values(len(kept)) if stop < len(days) else {}
@@ -105,8 +137,8 @@ def _rolled(
             planned[day.date], states = replace(one, solves=window.solves if day is kept[0] else ()), one.final_state
     profits = np.array([day.profit for day in planned.values()])
     shortfall = 0.0
-    if len(starts) > 1 and not can_prove:
-        doubts.append(f"it was solved in overlapping windows of {length} days")
+    if len(spans) > 1 and not can_prove:
+        doubts.append(f"it was solved in overlapping windows of {max(end - start for start, _, end in spans)} days")
     elif not doubts and bound - profits.sum() > 2 * DEFAULT_GAP * np.abs(profits).sum() + _HALF_CENT:
         shortfall = bound - profits.sum()
         doubts.append(f"it may be up to {with_unit(f'{shortfall:,.2f}', site.currency)} short of the optimum")
@@ -129,7 +161,7 @@ def _is_nearly_linear(site: MicrogridModel, freedom: Freedom) -> bool:
     rule, states = site.market.imbalance, zip(site.devices.values(), site.initial_states(), strict=False)
     is_convex = all(map(rule.is_convex, SIDES))
     has_other_state = any(state.keys() - ({"soc_mwh"} if d.as_storage() else set()) for d, state in states)
-    has_other_state |= any(site.charge_states(site.initial_states()).values())
+    has_other_state |= any(charge.initial_state() for charge in site.charges.values() if charge is not site.tariff)
     has_minimum = any(product.min_mw for product in site.products.values())
     has_binaries = has_minimum or (freedom.deviates and (site.is_called or not is_convex))
     return not (has_other_state or site.wiring or has_binaries)
@@ -145,6 +177,7 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
     rule = site.market.imbalance
     if site.wiring:
         yield "its feeder is linearised"
+    yield from site.tariff.rates.approximations() if site.tariff else ()
     yield from dict.fromkeys(how for device in site.devices.values() for how in device.approximations().values())
     if freedom.deviates and freedom.has_position and rule.has_relative_bands:
         yield "the imbalance bands that move with the instruction are linearised"

@@ -1,6 +1,6 @@
 """Solve one window of days in hindsight."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -21,7 +21,7 @@ from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import Array
+from microbid.core.values import Array, Value
 from microbid.market.imbalance import SIDES
 from microbid.market.ledger import REAL_TIME_ENERGY
 from microbid.market.prices import Prices
@@ -47,11 +47,14 @@ class Window(Scheduler):
         days: Sequence[Day],
         states: States,
         copy_states: States,
+        planned: Callable[[Day], Mapping[Value, float]],
     ) -> None:
         super().__init__(site, "day_ahead")
         self._freedom, self._days, self._copy_states = freedom, days, copy_states
         self._per_period = per_period = days[0].steps_per_period
-        profiles = reduce(TimeSeries.followed_by, (world.actual(day, site.values) for day in days))
+        profiles = reduce(
+            TimeSeries.followed_by, (world.actual(day, site.values).with_rows(planned(day)) for day in days)
+        )
         self._inputs = ScheduleInputs(horizon_of(days), profiles, states)
         self._by_period = profiles.averaged(np.arange(0, profiles.numbers.shape[1] + 1, per_period))
         self._recourse = Recourse(True, np.zeros(profiles.numbers.shape[1]))

@@ -41,7 +41,7 @@ def following(
 
 def overriding_price(site: MicrogridModel, inputs: ScheduleInputs) -> float:
     """A price in $/MWh at which every device does all that it can, short of shedding load that is worth more."""
-    every = [*site.accounts, *(site.charge_accounts[name] for name in site.market.charges)]
+    every = [*site.accounts, *(site.guides.get(name, site.charge_accounts[name]) for name in site.market.charges)]
     values = [account.price for accounts in every for account in accounts if account.line != "shed"]
     prices = inputs.profiles.only([site.market.real_time_price, *values]).numbers[:, inputs.first :]
     stored = 0.0 if inputs.stored_values is None else np.abs(inputs.stored_values).max(initial=0)

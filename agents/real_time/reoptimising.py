@@ -16,7 +16,9 @@ from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.assets.devices.device import Orders
 from microbid.assets.microgrid import States, same_states
 from microbid.core.plugin import PluginFailed
-from microbid.scenarios.forecasting.persistence import decayed
+from microbid.core.values import Array
+from microbid.market.tariff.charge import MARGIN_MW
+from microbid.scenarios.forecasting.persistence import decayed, persisting_weather, unexplained_share
 from microbid.solver.problem import SolveFailed
 
 
@@ -26,6 +28,7 @@ class Reoptimising(Controller):
         self._horizon = RollingHorizon(scheduler, today)
         self._tomorrow: DayAheadPosition | None = None
         self._price_gap, self._has_failed = 0.0, False
+        self._forecast, self._last_observed = today.profiles.numbers, -1
 
     def expect(self, tomorrow: DayAheadPosition) -> None:
         """The horizon is extended over tomorrow's awards only once they are at risk."""
@@ -35,6 +38,7 @@ class Reoptimising(Controller):
         horizon, step = self._horizon, now.step
         has_new_data = now.price_gap or self._price_gap or (horizon.profiles.numbers[:, step] != now.observed).any()
         horizon.profiles.numbers[:, step], self._price_gap = now.observed, now.price_gap
+        self._last_observed = step
         try:
             standing = None if has_new_data or not now.followed_set_points else self._standing_schedule(step)
             schedule = standing or self._reschedule(step, now.states)
@@ -93,10 +97,24 @@ class Reoptimising(Controller):
         """The inputs from `step` on, with the fading price gap added to the real-time price."""
         profiles = self._horizon.profiles
         numbers = profiles.numbers.copy()
-        if self._price_gap:
+        if self._price_gap and self.site.is_wholesale:
             ahead_h = np.arange(numbers.shape[1] - step) * self.day.step_h
             numbers[profiles.rows[self.site.market.real_time_price], step:] += decayed(self._price_gap, ahead_h)
+        if self.site.tariff and self.site.tariff.rates.demands:
+            self._allow_for_errors(numbers)
         return self._horizon.inputs(step, states, numbers)
+
+    def _allow_for_errors(self, numbers: Array) -> None:
+        """To defend a peak, expect the latest error of load and weather to persist. The margin grows as it fades."""
+        rows, last = self._horizon.profiles.rows, self._last_observed
+        weather, ahead_h = (
+            [rows[value] for value in self.site.weather_values],
+            np.arange(1, numbers.shape[1] - last) * self.day.step_h,
+        )
+        if last >= 0:
+            forecast = np.column_stack([self._forecast[weather, last], numbers[weather, last + 1 :]])
+            numbers[weather, last + 1 :] = persisting_weather(forecast, numbers[weather, last], ahead_h)
+            numbers[rows[MARGIN_MW], last + 1 :] *= unexplained_share(ahead_h)
 
 
 def _is_deliverable(tomorrow: DayAheadPosition, schedule: Schedule) -> bool:

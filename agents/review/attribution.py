@@ -22,6 +22,7 @@ from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards
 from microbid.market.price_taker import clear, schedulable
+from microbid.market.tariff.charge import MARGIN_MW
 from microbid.scenarios.information.information_set import InformationSet
 
 NETWORK, OPERATION = "network", "operation"
@@ -88,6 +89,8 @@ class Attribution:
             numbers[:, rows] = actual.numbers[rows]
             if cause == "day_ahead_prices":
                 numbers[:, self._rows[market.real_time_price]] = self._real_time_price_after_clearing(actual)
+            if cause == "load" and MARGIN_MW in self._rows:
+                numbers[:, self._rows[MARGIN_MW]] = 0.0  # the net load is now known
             case = replace(case, numbers=numbers, awards=awards)
             case = replace(case, initial_state=initial_state) if cause == "opening_state" else case
             yield cause, case

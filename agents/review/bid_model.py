@@ -27,6 +27,7 @@ _TIGHT, _ZERO_DUAL = 1e-6, 1e-7
 class BidModel:
     def __init__(self, schedule: StochasticSchedule) -> None:
         self._schedules, first = schedule.schedules, schedule.schedules[0]
+        self._probabilities = schedule.probabilities
         assert first.solution.source is not None
         self._site, self._inputs, self._restated = first.site, first.inputs, Restated(first.solution.source)
         self._devices, milp = list(first.site.devices), self._restated.milp()
@@ -45,14 +46,21 @@ class BidModel:
                     milp = milp.with_readout(label(name, *rows[at], t), *restated.mean_of([[(name, only)]]))
         money = [schedule.money for schedule in self._schedules]
         if not self._pays_spread_on_deviation:
-            return milp.with_readout(label(EXPECTED), *restated.mean_of(money))
+            factors, constant = restated.mean_of(money)
+            return milp.with_readout(label(EXPECTED), factors, constant + self._guided_charges)
         traded, hours = charge_key(self._site, SPREAD, "traded_mwh"), self._inputs.horizon.hours
         factors, constant = restated.mean_of([[term for term in own if term[0] != traded] for own in money])
         factors = dict(factors)
         for t, price in enumerate(restated.problem.probabilities @ [dict(own)[traded] for own in money]):
             milp = _with_bid_size(milp, t, float(self._site.tie_limit_mw(self._inputs.profiles)[t]))
             factors[milp.columns.index(label("bid_size_mw", t))] = price * hours[t]
-        return milp.with_readout(label(EXPECTED), factors, constant)
+        return milp.with_readout(label(EXPECTED), factors, constant + self._guided_charges)
+
+    @property
+    def _guided_charges(self) -> float:
+        """What this solution pays on the charges that have only guide prices in the MILP, in $."""
+        amounts = [sum(schedule.guided_charges().values()) for schedule in self._schedules]
+        return float(np.dot(self._probabilities, amounts))
 
     @property
     def expected(self) -> float:
@@ -75,6 +83,7 @@ class BidModel:
             "the bidding model's terms": inputs.extension and inputs.extension.program.has_objective,
             "the look-ahead day": self._site.adds_look_ahead_day,
             "a guide price on the feeder's losses": self.has_feeder,
+            "guide prices for the tariff or a charge, whose bill is a constant in expected": self._site.guides,
             "the spread on deviation": self._pays_spread_on_deviation,
         }
         return [words for words, applies in parts.items() if applies]

@@ -1,8 +1,11 @@
 """The market's charges in the scheduling MILP: a block for each, its parameters, and its objective terms."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from pyomo.core import Block as PyomoBlock
 from pyomo.core import Constraint, Expression, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel
@@ -36,7 +39,29 @@ def add_charges(
                 _copy(b, name, meter[name], *([b.products] if name == "award_mw" else []), b.intervals)
             else:
                 b.add_component(name, Expression(b.intervals, rule=lambda b, t: at_day_ahead_price_mw(t)))
-        formulate_part(charge, b, context)
+        formulate_part(charge, b, replace(context, looks_ahead=charge.looks_ahead and site.looks_ahead))
+
+
+def looking_ahead(site: MicrogridModel) -> list[str]:
+    """The names of the charges that the look-ahead day pays too."""
+    return [name for name, charge in site.charges.items() if charge.looks_ahead]
+
+
+def add_look_ahead_charges(m: Block, site: MicrogridModel, horizon: Horizon) -> None:
+    """Add those charges to the block `m.look_ahead`, where each goes on from the day before."""
+    positions, later = [list(site.charges).index(name) for name in looking_ahead(site)], m.look_ahead
+    later.charge = PyomoBlock(positions)
+    for at, name in zip(positions, looking_ahead(site), strict=True):
+        b = later.charge[at]
+        b.intervals = Set(initialize=horizon.intervals)
+        _copy(b, "export_mw", lambda t: later.export_mw[t], b.intervals)
+        context = FormulationContext(horizon, {}, lambda t: {}, before=partial(at_its_end, m.charge[at]))
+        formulate_part(site.charges[name], b, context)
+
+
+def at_its_end(b: Block, name: str) -> Any:
+    """A block's component in its last interval."""
+    return b.component(name)[b.intervals.last()]
 
 
 def _copy(b: Block, name: str, quantity: Callable[..., Any], *index: Any) -> None:

@@ -16,7 +16,7 @@ from pyomo.core import ConcreteModel, Expression, NonNegativeReals, Set, Var
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.bid_terms import add_bid_terms
-from microbid.agents.scheduling.charges import add_charges
+from microbid.agents.scheduling.charges import add_charges, add_look_ahead_charges, at_its_end
 from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.device_block import add_context, add_device
@@ -81,6 +81,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
         add_calls(m)
     if site.charges:
         _add_charges(m, site, horizon, stage)
+        if m.component("look_ahead") is not None:
+            add_look_ahead_charges(m, site, LOOK_AHEAD_DAY)
     if inputs.early_awards:
         add_early_awards(m, inputs.early_awards)
     if inputs.balance_mw is not None:
@@ -214,11 +216,6 @@ def _add_look_ahead_day(m: Block, site: MicrogridModel) -> None:
     add_microgrid(m.look_ahead, site, FormulationContext(LOOK_AHEAD_DAY, {}, lambda t: {}), None, day_before=m)
 
 
-def _at_its_end(b: Block, name: str) -> Any:
-    """A device's component in the last interval of its block."""
-    return b.component(name)[b.intervals.last()]
-
-
 def add_microgrid(
     m: Block, site: MicrogridModel, context: FormulationContext, feeder_slots: int | None, day_before: Block = None
 ) -> None:
@@ -229,7 +226,7 @@ def add_microgrid(
     products = context.products
     m.device = PyomoBlock(range(len(site.devices)))
     for position, device in enumerate(site.devices.values()):
-        before = None if day_before is None else partial(_at_its_end, day_before.device[position])
+        before = None if day_before is None else partial(at_its_end, day_before.device[position])
         add_device(m.device[position], device, replace(context, before=before))
     if site.held_back_mw is not None:
         _hold_back(m)

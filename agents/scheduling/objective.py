@@ -4,13 +4,13 @@ In the equations, t is an interval of h[t] hours, p a capacity product and k a d
 left off. λ_da and λ_rt are the day-ahead and real-time energy prices, in $/MWh. Each line is summed over t.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel, device_key
-from microbid.agents.scheduling.charges import charge_key
+from microbid.agents.scheduling.charges import charge_key, looking_ahead
 from microbid.assets.network.linearisation import LinearFeeder
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
@@ -45,12 +45,14 @@ def device_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
     return terms
 
 
-def charge_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
-    """The market's charges, such as the spread: signed price[t] × quantity[t], for each account of each."""
+def charge_terms(site: MicrogridModel, profiles: TimeSeries, only: Collection[str] | None = None) -> list[Term]:
+    """The charges, such as the spread: signed price[t] × quantity[t], for each account of each, or else each guide."""
     return [
-        Term(account.line, charge_key(site, name, account.quantity), account.signed_price(profiles))
-        for name, accounts in site.charge_accounts.items()
-        for account in accounts
+        Term(
+            None if name in site.guides else one.line, charge_key(site, name, one.quantity), one.signed_price(profiles)
+        )
+        for name in (site.charges if only is None else only)
+        for one in site.guides.get(name, site.charge_accounts[name])
     ]
 
 
@@ -120,8 +122,9 @@ def feeder_terms(feeder: LinearFeeder, prices: Prices, hours: Array) -> list[Ter
 
 
 def look_ahead_terms(site: MicrogridModel, profiles: TimeSeries) -> list[Term]:
-    """The look-ahead day's device terms, plus λ_da[t] × export[t]. All are guide prices, left out of profit."""
+    """The look-ahead day's device terms and tariff, plus λ_da[t] × export[t]. All are guide prices."""
     terms = [*device_terms(site, profiles), Term(None, "export_mw", profiles[site.market.day_ahead_price])]
+    terms += charge_terms(site, profiles, looking_ahead(site))
     return [Term(None, f"look_ahead.{term.quantity}", term.price) for term in terms]
 
 

@@ -9,7 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling import day_ahead_schedule, objective
 from microbid.agents.scheduling.bid_terms import block_starts
-from microbid.agents.scheduling.charges import charge_key
+from microbid.agents.scheduling.charges import charge_key, looking_ahead
 from microbid.agents.scheduling.formulation import LOOK_AHEAD_DAY, build_model
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
@@ -18,6 +18,7 @@ from microbid.assets.devices.device import Device, State
 from microbid.assets.devices.headroom import swing_mw
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
+from microbid.core.dated import DATE
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
@@ -83,7 +84,7 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         assert case.look_ahead is not None
         numbers = case.look_ahead.numbers.take(LOOK_AHEAD_DAY.intervals, axis=1, mode="clip")
         look_ahead = TimeSeries(case.look_ahead.rows, numbers)
-        inputs |= _look_ahead_inputs(site, look_ahead)
+        inputs |= _look_ahead_inputs(site, look_ahead, case.initial_state)
         extra += objective.look_ahead_terms(site, look_ahead)
     if (forecast := case.day_ahead_forecast) is not None:
         own = device_inputs(site, forecast, case.initial_state, case.horizon, case.first)
@@ -165,11 +166,17 @@ def charge_inputs(site: MicrogridModel, case: ScheduleInputs) -> dict[str, Array
     }
 
 
-def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries) -> dict[str, Array]:
+def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries, states: States) -> dict[str, Array]:
     """The look-ahead day's parameters. Its initial state is zero, since constraints link it to the day before."""
     blank, tie_mw = [dict.fromkeys(state, 0.0) for state in site.initial_states()], site.tie_limit_mw(profiles)
     inputs = device_inputs(site, profiles, blank, LOOK_AHEAD_DAY, 0)
     inputs["tie_mw"] = np.where(tie_mw > 0, tie_mw, tie_mw.max())  # a tie outage is not expected to recur
+    for name in looking_ahead(site):
+        next_day = profiles.with_rows({DATE: profiles[DATE] + 1, site.tie_mw: inputs["tie_mw"]})
+        state = site.charge_states(states)[name]
+        own = own_inputs(site.charges[name], next_day, dict.fromkeys(state, 0.0), LOOK_AHEAD_DAY, 0)
+        own |= site.charges[name].inputs(next_day, state, LOOK_AHEAD_DAY, 0)
+        inputs |= {charge_key(site, name, key): numbers for key, numbers in own.items()}
     return {f"look_ahead.{name}": numbers for name, numbers in inputs.items()}
 
 

@@ -1,6 +1,6 @@
 """A solved schedule, read back as a bid, as set points, and as expected profit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -15,10 +15,19 @@ from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.values import Array, Mask
 from microbid.market.bids import Awards, Bid, Offer
+from microbid.market.charge import Metered
 from microbid.market.imbalance import SIDES
 from microbid.market.ledger import totals
 from microbid.market.products import ENERGY
-from microbid.market.settlement import at_base_point, called_mw, held_awards, market_entries, metered, states_after
+from microbid.market.settlement import (
+    at_base_point,
+    called_mw,
+    charge_entries,
+    held_awards,
+    market_entries,
+    metered,
+    states_after,
+)
 from microbid.solver.problem import PriceList, Solution
 from microbid.solver.variables import SLACK_TOLERANCE
 
@@ -59,7 +68,14 @@ class Schedule:
                 money = price * self.solution[quantity]
                 for name, part in [(line, money)] if isinstance(line, str) else zip(line, money, strict=True):
                     amounts[name] = amounts.get(name, 0.0) + float(part.sum())
-        return amounts
+        return amounts | {line: amounts.get(line, 0.0) + amount for line, amount in self.guided_charges().items()}
+
+    def guided_charges(self) -> dict[str, float]:
+        """What settlement would book for the charges that have only guide prices in the objective, by ledger line."""
+        if not (site := self.site).guides:
+            return {}
+        states = site.charge_states(self.inputs.initial_state)
+        return totals(charge_entries(site.market, site.guides, self.inputs.profiles, self._metered(), states))
 
     def profit(self) -> float:
         return sum(self.by_line().values())
@@ -127,16 +143,19 @@ class Schedule:
 
     def charge_states(self, stop: int) -> States:
         """The scheduled states of the charges that have one, just before the interval `stop`."""
-        inputs, market, solution = self.inputs, self.site.market, self.solution
-        if not any((states := self.site.charge_states(inputs.initial_state)).values()):
+        if not any((states := self.site.charge_states(self.inputs.initial_state)).values()):
             return []
+        return list(states_after(self.site.market, islice(self._metered(), self.inputs.first, stop), states).values())
+
+    def _metered(self) -> Iterator[Metered]:
+        """Each scheduled interval, as the charges would see it."""
+        inputs, market, solution = self.inputs, self.site.market, self.solution
         nothing = dict.fromkeys(market.products, np.zeros(len(inputs.horizon.hours)))
         chosen = dict(zip(self.site.products, solution["award_mw"], strict=True)) | {ENERGY: solution["energy_mw"]}
         awards, horizon = nothing | chosen, inputs.horizon
-        each = metered(
+        return metered(
             market, inputs.profiles, awards, self._held(awards), solution["export_mw"], horizon.hours, horizon.day_ends
         )
-        return list(states_after(market, islice(each, inputs.first, stop), states).values())
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ def draw(context: BidContext, scenarios: Scenarios, series: Iterable[str], with_
     That price is best left out where it cannot change the bid, since its spikes would dominate scenario reduction.
     A product's real-time price never can, since every scenario holds its awards.
     """
-    market, series = context.site.market, [name for name in series if name not in context.info.cleared]
+    market, known = context.site.market, context.info.cleared | context.info.foreseen
+    series = [name for name in series if name not in known]
     if scenarios._generator:
         try:
             given = _generated(scenarios._generator, context, series)

@@ -71,6 +71,8 @@ class Account:
     counterparty: str = ""
     """Who pays, or is paid. If left out, the built-in line's, or else customers for income and suppliers for a cost.
     A charge's is then the ISO."""
+    detail: str = ""
+    """For a charge: what the ledger's `detail` says. If left out, the charge's name."""
     names_counterparty: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

@@ -3,7 +3,7 @@
 Each party's ledger lines are computed separately, and together they sum to zero.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +33,12 @@ def accounts(
     real_time: EnergyResult,
     actual: TimeSeries,
     statements: Mapping[str, Sequence[Entry]],
+    retail: Collection[str] = (),
 ) -> Iterator[Payment]:
     """Yield every party's payments for one day. Load pays for capacity, mileage and make-whole payments (uplift).
 
     `statements` are the operators' ledger entries. Those with their own suppliers and customers are left out.
+    Load includes the utility, which buys the energy of the `retail` operators.
     """
     day, day_ahead = cleared.day, cleared.energy
 
@@ -73,7 +75,19 @@ def accounts(
         lines, price = totals(entries), real_time.price[cleared.buses[name]]
         _charge(load, {line: lines[line] for line in (*system.products, "mileage") if line in lines})
         iso["penalties"] -= sum(lines.get(line, 0.0) for line in ("spread", "imbalance_penalty", "no_pay"))
-        iso["penalties"] -= sum(float(e.quantity @ (e.price - price)) for e in entries if e.line == "imbalance")
+        if name in retail:
+            prices = {
+                "energy": day.by_step(day_ahead.price[cleared.buses[name]]),
+                "deployment": price,
+                "imbalance": price,
+            }
+            for entry in (entry for entry in entries if entry.line in prices):
+                _charge(
+                    load,
+                    {"energy" if entry.line == "energy" else "imbalance": -float(entry.quantity @ prices[entry.line])},
+                )
+        else:
+            iso["penalties"] -= sum(float(e.quantity @ (e.price - price)) for e in entries if e.line == "imbalance")
         _charge(iso, {line: lines[line] for line in lines if line in charged})
         yield from _payments(name, "operator", lines)
     yield from _payments(LOAD, LOAD, load)

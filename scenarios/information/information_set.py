@@ -1,6 +1,7 @@
 """The information set: what an operator knows at gate closure, and the forecasts that it makes from that."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -63,6 +64,14 @@ class InformationSet:
         """The clock periods, which are the columns of every table of days."""
         self.cleared, self._forecasts = frozenset(cleared), dict(cleared)
         self._biases: dict[str, Bias | None] = {}
+        self.planned: Mapping[Value, Array | float] = {}
+        """The `Planned` values that one operator has set for the day."""
+
+    def with_planned(self, planned: Mapping[Value, Array | float]) -> "InformationSet":
+        """One operator's own copy, since several share an information set."""
+        own = copy(self)
+        own.planned = planned
+        return own
 
     def history(self, series: str) -> History:
         return History(series, self._records, self._days)
@@ -119,7 +128,7 @@ class InformationSet:
 
     def profiles(self, values: Iterable[Value]) -> TimeSeries:
         """Return the point forecasts of these values, step by step."""
-        return TimeSeries.of(values, self.day, self.forecast)
+        return TimeSeries.of(values, self.day, self.forecast).with_rows(self.planned)
 
     def by_period(self, value: Value) -> Array:
         """Return one value's point forecast for each market period."""

@@ -34,6 +34,8 @@ class SeriesRecord:
     nothing of later days."""
     settled_s: Array | None = None
     """For the real-time price: when each step's value became known. Infinite for one that was filled in."""
+    is_known: bool = False
+    """Whether the series is known in advance, as a tariff is, and so is never forecast."""
 
     @classmethod
     def blank(cls, calendar: Calendar, is_day_ahead: bool, is_price: bool) -> "SeriesRecord":

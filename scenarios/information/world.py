@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from microbid.core.calendar import Calendar, Day
+from microbid.core.dated import once_observed
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.scenarios.forecasting.forecaster import Forecaster
@@ -55,7 +56,7 @@ class World:
 
         It has perfect foresight of the `foreseen` series, and knows the price series that earlier gates have `cleared`.
         """
-        published = {}
+        published, foreseen = {}, foreseen | {name for name in forecaster.series if self.records[name].is_known}
         for name in forecaster.series:
             source = self.records[name].actual if name in foreseen else self.records[name].forecast
             if source is not None:
@@ -68,7 +69,8 @@ class World:
 
     def after_clearing(self, info: InformationSet, values: Iterable[Value]) -> TimeSeries:
         """Return the forecasts made at gate closure, updated with the day-ahead prices published since."""
-        return TimeSeries.of(values, info.day, lambda name: self._with_prices(info, name, info.forecast(name)))
+        known = TimeSeries.of(values, info.day, lambda name: self._with_prices(info, name, info.forecast(name)))
+        return known.with_rows(info.planned)
 
     def realization(
         self, info: InformationSet, values: Collection[Value], gaps_persist: bool, late: Collection[str] = ()
@@ -82,7 +84,7 @@ class World:
         def seen(name: str) -> Array:
             return self._with_prices(info, name, info.forecast(name) if name in late else self._actual(day, name))
 
-        observed = TimeSeries.of(values, day, seen)
+        observed = TimeSeries.of(values, day, seen).with_rows(once_observed(info.planned))
         gaps = self._price_errors(day, observed) if gaps_persist else np.zeros(day.steps)
         return Realization(day, self.actual(day, values), observed, gaps)
 

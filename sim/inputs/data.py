@@ -20,6 +20,7 @@ from microbid.core.values import ZERO, Array, Value
 from microbid.market.gates import EarlyGate
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.rules import Market
+from microbid.market.tariff.rates import Rates
 from microbid.scenarios.information.gaps import (
     describe_gap,
     find_gaps,
@@ -36,6 +37,7 @@ from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
 from microbid.sim.inputs.sources import Sources
 from microbid.sim.inputs.stated_units import column_of, unit_mistake
+from microbid.sim.inputs.tariffs import is_known_in_advance, read_tariffs
 from microbid.sim.study.schema import Study
 from microbid.solver.checking import check_solver
 from microbid.solver.settings import DEFAULT_SOLVER
@@ -66,6 +68,8 @@ class Data:
     """The days before the start on which a pool clears without its operators, to give them a price history."""
     feeders: dict[str, Feeder]
     """The feeder of each microgrid that has one, by the microgrid's name."""
+    tariffs: dict[str, Rates]
+    """The rates of each microgrid that has a tariff, likewise."""
     last_gate: EarlyGate | None
     """For one bid: the early gate at which it stops, since the data lacks the prices that clear there."""
 
@@ -85,7 +89,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     check_solver(study.solver)
     sources, market, made = Sources(study), _market_in_files(study), study.market.endogenous_series
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
-    feeders = read_feeders(microgrids, sources)
+    feeders, tariffs = read_feeders(microgrids, sources), read_tariffs(study, microgrids, sources)
     outcomes, schedules = _uses(market=study.market), _uses(operators=study.operators)
     for name in made & {price.series for price in study.market.imbalance.own_prices.values()}:
         del outcomes[name]
@@ -94,6 +98,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         if name not in made:
             outcomes[name] = outcomes.get(name, []) + places
     to_forecast = [name for name in outcomes if name != market.energy_prices.real_time_series]
+    to_forecast = [name for name in to_forecast if not is_known_in_advance(outcomes[name])]
     for key, operator in study.operators.items():
         for name in (name for name in operator.extra_series if name not in made):
             outcomes.setdefault(name, [(("operators", key, "extra_series"), Value(series=name))])
@@ -134,6 +139,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         notes=list(dict.fromkeys(notes)),
         warm_up=warm_up,
         feeders=feeders,
+        tariffs=tariffs,
         last_gate=resampler.last_gate,
     )
 
@@ -234,7 +240,7 @@ class _Resampler:
     def record(self, actual: FileSeries, forecast: FileSeries | None, uses: list[tuple[Place, Value]]) -> SeriesRecord:
         """Return a series' record: its actual values, its published forecast and its history, on the calendar."""
         day_ahead = actual.name in self._market.day_ahead_series
-        needed = self._needed_steps(actual.name)
+        needed = self._run_steps if is_known_in_advance(uses) else self._needed_steps(actual.name)
         given = self._resample(actual, needed, day_ahead, uses)
         numbers = interpolated_between_gates(given, self.calendar, day_ahead)
         numbers[needed.stop :] = np.nan
@@ -250,6 +256,7 @@ class _Resampler:
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
             is_rating=all(place[2:] in (("tie_mw",), ("held_back_mw",)) for place, _ in uses),
+            is_known=is_known_in_advance(uses),
         )
         if record.is_price:
             self.notes += averaging_notes(actual, given[: self._run_steps.stop], day_ahead, self._study, self.calendar)

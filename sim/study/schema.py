@@ -38,6 +38,8 @@ from microbid.market.pool.accounts import LOAD
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.products import ENERGY
 from microbid.market.rules import Market
+from microbid.market.tariff.bill import TARIFF_LINES
+from microbid.market.tariff.charge import TARIFF
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
 from microbid.scenarios.generation.scenario_set import MAX_SCENARIOS
 from microbid.sim.results.tables import LOSSES, SPILL, summary_columns
@@ -160,6 +162,17 @@ class OperatorSettings(Settings):
         return {key: value for key, value in write(self).items() if not (has_none and key == "real_time")}
 
 
+def _needing_no_prices(study: dict[str, Any]) -> dict[str, Any]:
+    """Set the energy prices that a study leaves out to 0, if every microgrid's tariff takes the market's place."""
+    microgrids, market = study.get("microgrids"), study.get("market", {})
+    each = microgrids.values() if isinstance(microgrids, dict) else ()
+    tariffs = [microgrid.get("tariff") if isinstance(microgrid, dict) else None for microgrid in each]
+    is_retail = tariffs and all(isinstance(tariff, dict) and tariff.get("wholesale") is False for tariff in tariffs)
+    if not is_retail or market.keys() & {"clearing", "day_ahead_price", "real_time_price"}:
+        return study
+    return {**study, "market": {**market, "day_ahead_price": 0, "real_time_price": 0}}
+
+
 class Study(Settings):
     """A simulation to run: its market days, data, market, microgrids and operators."""
 
@@ -214,7 +227,7 @@ class Study(Settings):
     def _under_its_rules(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
         if not isinstance(given, dict) or not isinstance(given.get("market", {}), dict):
             return validate(given)
-        given, applied = with_rules(given)
+        given, applied = with_rules(_needing_no_prices(given))
         study = validate(given)
         study._rules = replace(applied, loaded=study.model_dump(include=set(SECTIONS)))
         return study
@@ -288,12 +301,23 @@ class Study(Settings):
                         f'has the ledger line "{min(taken)}", which is a column of the summary. Rename the line.'
                     )
                     raise SettingError(complaint, "microgrids", name, "devices", key)
+            if microgrid.tariff:
+                self._check_tariff(name, microgrid)
         for name, operator in self.operators.items():
             self._check_operator(operator, "operators", name)
         self._check_charges({*columns, *self.market.products, REAL_TIME_ENERGY})
         self._check_names()
         self._check_units()
         return self
+
+    def _check_tariff(self, name: str, microgrid: Microgrid) -> None:
+        for place, names, taken in (
+            (("microgrids", name, "devices"), microgrid.metered.keys(), {TARIFF}),
+            (("market", "charges"), self.market.charges.keys(), {TARIFF}),
+            (("market", "products"), self.market.products.keys(), {*TARIFF_LINES}),
+        ):
+            if both := taken & names:
+                raise SettingError(f"has a name that the tariff of {name} uses. Rename it.", *place, min(both))
 
     def _check_charges(self, columns: set[str]) -> None:
         devices = {SPREAD, *(name for microgrid in self.microgrids.values() for name in microgrid.devices)}
