@@ -26,7 +26,7 @@ from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
-from microbid.market.tariff.charge import MARGIN_MW, TARIFF
+from microbid.market.tariff.charge import LATE_PRICE, MARGIN_MW, RISK_PRICE, TARIFF
 from microbid.scenarios.forecasting.hours import known_mean
 from microbid.scenarios.information.information_set import InformationSet
 from microbid.scenarios.information.world import World
@@ -36,6 +36,9 @@ _WEEKS = 3
 _ERROR_DAYS = 28
 _MARGIN = 1.0
 """In root mean square errors of the net load's forecast."""
+_RISK_PER_H = 1 / 48
+_LATE_PRICE_PER_H = 0.02
+"""In $/MWh. It is enough to break ties, and too little to move a trade."""
 
 
 def planned_day(context: BidContext, is_passive: bool) -> Mapping[Value, Array | float]:
@@ -66,7 +69,10 @@ def planned_day(context: BidContext, is_passive: bool) -> Mapping[Value, Array |
         except SolveFailed as failure:
             context.events.append(("fallback", f"The month's plan failed ({failure}), so the peaks had no target."))
     margin_mw = 0.0 if is_passive or not site.tariff.rates.demands else _margin_mw(site, info)
-    return {**site.tariff.planned(month), MARGIN_MW: margin_mw}
+    late_price = _LATE_PRICE_PER_H * day.step_h * np.arange(day.steps) if np.any(margin_mw) else 0.0
+    planned = site.tariff.planned(month)
+    risk_price = site.tariff.peak_price(planned, day) * _RISK_PER_H if np.any(margin_mw) else 0.0
+    return {**planned, MARGIN_MW: margin_mw, LATE_PRICE: late_price, RISK_PRICE: risk_price}
 
 
 def months_in_hindsight(

@@ -66,14 +66,18 @@ def init(
     pool: Annotated[bool, typer.Option("--pool", help="Write a small pool, in which bids move prices.")] = False,
     rts_gmlc: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Build a pool from RTS-GMLC data.")] = None,
     rules: Annotated[str | None, typer.Option(metavar="NAME", help="Write a battery under a market's rules.")] = None,
+    campus: Annotated[bool, typer.Option("--campus", help="Write a campus behind a utility's tariff.")] = False,
 ) -> None:
     """Write a commented starter study and its data, for you to edit."""
     from microbid.experiments.cases.rts_gmlc import rts_gmlc_files
-    from microbid.experiments.cases.starter import files_under_rules, write_starter, write_study
+    from microbid.experiments.cases.starter import campus_files, files_under_rules, write_starter, write_study
 
     if rules is not None and (pool or rts_gmlc):
         raise InputError("--rules writes a price-taker study. Leave out --pool and --rts-gmlc.")
+    if campus and (pool or rts_gmlc or rules is not None):
+        raise InputError("--campus writes a study of its own. Leave out --pool, --rts-gmlc and --rules.")
     texts = files_under_rules(rules) if rules is not None else rts_gmlc_files(rts_gmlc) if rts_gmlc else None
+    texts = campus_files() if campus else texts
     study = write_study(folder, texts) if texts else write_starter(folder, pool)
     print(f"Wrote {study}, with {'its' if rts_gmlc else 'synthetic'} data beside it. Edit it, and then:")
     print(f"  microbid check {study}\n  microbid run {study} --out {folder / 'run'}")

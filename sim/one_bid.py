@@ -99,8 +99,9 @@ def _initial_states(devices: Mapping[str, Device | Charge], given: Mapping[str, 
         changes[name][key] = value
     states = []
     for name, device in devices.items():
+        keys_now = {key: getattr(device, key) for key in type(device).model_fields}
         try:
-            changed = device.model_validate(dict(device) | changes[name]) if changes[name] else device
+            changed = device.model_validate(keys_now | changes[name]) if changes[name] else device
         except ValidationError as invalid:
             mistake = as_setting_error(invalid.errors()[0], {})
             raise InputError(f"--state: {'.'.join(map(str, (name, *mistake.path)))} {mistake.complaint}") from None

@@ -18,7 +18,7 @@ from microbid.assets.microgrid import States, same_states
 from microbid.core.plugin import PluginFailed
 from microbid.core.values import Array
 from microbid.market.tariff.charge import MARGIN_MW
-from microbid.scenarios.forecasting.persistence import decayed, persisting_weather, unexplained_share
+from microbid.scenarios.forecasting.persistence import decayed, persisting_weather
 from microbid.solver.problem import SolveFailed
 
 
@@ -100,12 +100,12 @@ class Reoptimising(Controller):
         if self._price_gap and self.site.is_wholesale:
             ahead_h = np.arange(numbers.shape[1] - step) * self.day.step_h
             numbers[profiles.rows[self.site.market.real_time_price], step:] += decayed(self._price_gap, ahead_h)
-        if self.site.tariff and self.site.tariff.rates.demands:
+        if self.site.tariff and numbers[profiles.rows[MARGIN_MW]].any():
             self._allow_for_errors(numbers)
         return self._horizon.inputs(step, states, numbers)
 
     def _allow_for_errors(self, numbers: Array) -> None:
-        """To defend a peak, expect the latest error of load and weather to persist. The margin grows as it fades."""
+        """To defend a peak, expect the latest error of load and weather to persist."""
         rows, last = self._horizon.profiles.rows, self._last_observed
         weather, ahead_h = (
             [rows[value] for value in self.site.weather_values],
@@ -114,7 +114,6 @@ class Reoptimising(Controller):
         if last >= 0:
             forecast = np.column_stack([self._forecast[weather, last], numbers[weather, last + 1 :]])
             numbers[weather, last + 1 :] = persisting_weather(forecast, numbers[weather, last], ahead_h)
-            numbers[rows[MARGIN_MW], last + 1 :] *= unexplained_share(ahead_h)
 
 
 def _is_deliverable(tomorrow: DayAheadPosition, schedule: Schedule) -> bool:

@@ -27,7 +27,7 @@ def add_charges(
     """Fill in each charge's block. `at_day_ahead_price_mw` is the energy that the objective values at that price."""
     context = FormulationContext(horizon, site.products, lambda t: {name: m.deployment[name, t] for name in m.products})
     meter: dict[str, Callable[..., Any]] = {
-        "export_mw": lambda t: m.export_mw[t],
+        **_of_the_plant(m, site, horizon),
         "energy_mw": lambda t: m.energy_mw[t],
         "award_mw": lambda name, t: m.award_mw[name, t] if name in m.products else 0,
         "deviation_mw": deviation_mw,
@@ -54,9 +54,30 @@ def add_look_ahead_charges(m: Block, site: MicrogridModel, horizon: Horizon) -> 
     for at, name in zip(positions, looking_ahead(site), strict=True):
         b = later.charge[at]
         b.intervals = Set(initialize=horizon.intervals)
-        _copy(b, "export_mw", lambda t: later.export_mw[t], b.intervals)
+        for read in site.charges[name].reads:
+            _copy(b, read, _of_the_plant(later, site, horizon)[read], b.intervals)
         context = FormulationContext(horizon, {}, lambda t: {}, before=partial(at_its_end, m.charge[at]))
         formulate_part(site.charges[name], b, context)
+
+
+def _of_the_plant(m: Block, site: MicrogridModel, horizon: Horizon) -> dict[str, Quantity]:
+    """The export, the running generators' spare capacity, and the stored energy that could be delivered at need."""
+
+    def spare_mwh(t: int) -> Any:
+        total = 0
+        for at, store in site.batteries.items():
+            b, floor_mwh = m.device[at], store.min_mwh
+            if t in horizon.day_ends and store.day_end_mwh is not None:
+                shortfall = b.component("day_end_shortfall_mwh")
+                floor_mwh = floor_mwh if shortfall is None else store.day_end_mwh - shortfall[t]
+            total += (b.soc_mwh[t] - floor_mwh) * store.discharge_efficiency
+        return total
+
+    return {
+        "export_mw": lambda t: m.export_mw[t],
+        "spare_mw": lambda t: sum(b.spare_mw[t] for b in m.device.values() if b.component("spare_mw") is not None),
+        "spare_mwh": spare_mwh,
+    }
 
 
 def at_its_end(b: Block, name: str) -> Any:

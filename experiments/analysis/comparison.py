@@ -19,6 +19,7 @@ from microbid.experiments.analysis.metrics import by_day, measure
 from microbid.experiments.analysis.populations import as_populations
 from microbid.experiments.analysis.worlds import differences
 from microbid.experiments.analysis.yardsticks import BENCHMARKS
+from microbid.market.tariff.bill import DEMAND_CHARGE
 from microbid.sim.results.run import Run
 from microbid.sim.study.schema import Study
 
@@ -183,5 +184,10 @@ def _confounders(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes
         for kind, words in _UNEQUAL_DUTIES.items():
             for operator, days in run.events[run.events["kind"] == kind].groupby("operator")["day"].nunique().items():
                 yield f"{prefixes[name]}{operator} {words.format(count_of(days, 'day'))}"
+    if any(run.summary.filter([DEMAND_CHARGE]).any(axis=None) for run in runs.values()):
+        yield (
+            "A demand charge is set by one interval of each month, and is booked on the days that raise it. "
+            "So daily figures and the intervals mean little unless the run has many months."
+        )
     if any(run.info["synthetic"] for run in runs.values()):
         yield "The data is synthetic: these prices and this weather are made up."

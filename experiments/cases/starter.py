@@ -25,6 +25,14 @@ def write_starter(folder: Path, is_pool: bool = False) -> Path:
     return write_study(folder, {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")})
 
 
+def campus_files() -> dict[str, str]:
+    """Return the text of a starter study of a campus behind a tariff, and of its synthetic data, by file name."""
+    data = synthetic_data(dt.date(2025, 1, 1), dt.date(2025, 12, 31), "America/Chicago", seed=1)
+    data = data[["time", "load", "solar", "solar_forecast", SOURCE_COLUMN]]
+    study = files(__package__).joinpath("starter_campus.yaml").read_text("utf-8")
+    return {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")}
+
+
 def files_under_rules(name: str) -> dict[str, str]:
     """Return the text of a starter study for the named market, and of its synthetic data, by file name."""
     if name not in get_args(RulesName):

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from microbid.experiments.analysis.bills import BILL_NOTE, bills
 from microbid.experiments.analysis.comparison import compare
 from microbid.experiments.analysis.metrics import by_day
 from microbid.experiments.analysis.populations import as_populations, groups, note_on_populations
@@ -64,6 +65,8 @@ def run_page(whole: Run) -> str:
         comparison=comparison,
         ranked=ranked.assign(**{c: summary[c][ranked["operator"]].to_numpy() for c in ("expected", "realized")}),
         looks=looks,
+        bills=bills(run),
+        bill_note=BILL_NOTE,
         yardsticks=[
             *on_the_optimum(run),
             *(note for note in run.info["notes"] if UNPROVEN in note),

@@ -14,6 +14,7 @@ from pydantic import InstanceOf, NonNegativeFloat, SkipValidation
 from pyomo.core import Binary, Expression, NonNegativeReals, Set, Var
 
 from microbid.assets.devices.device import Account, Block, FormulationContext, State
+from microbid.core.calendar import Day
 from microbid.core.dated import CLOCK_HOUR, DATE, Planned
 from microbid.core.horizon import Horizon
 from microbid.core.time_series import Arrays, TimeSeries
@@ -26,6 +27,11 @@ from microbid.solver.variables import input_var
 TARIFF = "tariff"
 MARGIN_MW = Planned(name="margin_mw", is_for_error=True)
 """How much more than its forecast a schedule must be able to import, without a rise in a peak."""
+RISK_PRICE = Planned(name="risk_price")
+"""The price on each MWh of that margin that the devices could not cover, in $/MWh."""
+LATE_PRICE = Planned(name="late_price")
+"""A small price on net imports, in $/MWh, that rises through the day, so that stores are filled before they must be."""
+_FOR_ERRORS = Account(DEMAND_CHARGE, "uncovered_mwh", RISK_PRICE), Account(DEMAND_CHARGE, "net_import_mwh", LATE_PRICE)
 
 
 def _price(total: str) -> Planned:
@@ -41,7 +47,7 @@ class TariffCharge(Charge):
     tie_mw: Value
     initial_peak_mw: NonNegativeFloat = 0.0
 
-    reads = ("export_mw",)
+    reads = ("export_mw", "spare_mw", "spare_mwh")
     looks_ahead = True
 
     @cached_property
@@ -80,6 +86,7 @@ class TariffCharge(Charge):
             *(Account(ENERGY_CHARGE, f"imported_mwh_{r}", price) for r, price in enumerate(bought)),
             *(Account(EXPORT_CREDIT, f"exported_mwh_{r}", price, is_income=True) for r, price in enumerate(sold)),
             *(Account(DEMAND_CHARGE, f"peak_rise_mw_{k}", _price(peak(p))) for k, p in enumerate(rates.demands)),
+            *(_FOR_ERRORS if rates.demands else ()),
         )
 
     def planned(self, month: State, peak_weight: float = 1.0, with_targets: bool = True) -> dict[Value, float]:
@@ -89,6 +96,11 @@ class TariffCharge(Charge):
         numbers |= {_price(exported(p)): -price(month, exported(p)) for p in rates.exports}
         numbers |= {_price(peak(p)): max(price(month, peak(p)), 0.0) * peak_weight for p in rates.demands}
         return numbers | {_target(p): month[peak(p)] * with_targets for p in rates.demands}
+
+    def peak_price(self, planned: Mapping[Value, float], day: Day) -> Array:
+        """What one MW more would cost in each of the day's steps, in $, if it raised every peak that covers the step."""
+        each = [planned[_price(peak(p))] * p.applies(day.date)[day.step_clock_hours] for p in self.rates.demands]
+        return np.asarray(np.sum(each, axis=0))
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
         hours = context.horizon.hours
@@ -119,6 +131,7 @@ class TariffCharge(Charge):
             _one_register_at_a_time(b)
         if self.rates.demands:
             _add_peaks(b, context, len(self.rates.demands))
+            _add_margin(b, context)
 
     def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
         rates, bill, tie_mw = self.rates, self.bill, np.maximum(profiles[self.tie_mw], 0)
@@ -134,12 +147,14 @@ class TariffCharge(Charge):
         months = [bill.on_day(state, max(date, dates[day_of[first]])) for date in dates]
         targets_mw = [[profiles[_target(p)][at[0] == date.month - 1].max() for date in dates] for p in rates.demands]
         free_mw = np.maximum([[bill.billed_mw(month, p) for month in months] for p in rates.demands], targets_mw)
-        free_mw = free_mw.reshape(-1, len(dates))[:, day_of] - profiles[MARGIN_MW]
+        free_mw = free_mw.reshape(-1, len(dates))[:, day_of]
+        free_mw = np.where(covered(rates.demands), free_mw, tie_mw)
         return {
             "most_bought_mw": covered(rates.imports) * tie_mw,
             "most_sold_mw": covered(rates.exports) * tie_mw,
             "tie_mw": tie_mw,
-            "free_mw": np.where(covered(rates.demands), free_mw, tie_mw),
+            "free_mw": free_mw,
+            "safe_mw": free_mw.min(axis=0, initial=np.inf) - profiles[MARGIN_MW],
             "month_goes_on": np.array([date.day > 1 for date in dates], float),
         }
 
@@ -179,8 +194,7 @@ def _add_peaks(b: Block, context: FormulationContext, count: int) -> None:
     def peak_covers_every_import(b: Block, k: int, t: int) -> Any:
         """−export[t] ≤ free[k, t] + above[k, d]
 
-        `free` is the peak so far, or the month's target if that is higher, less the margin. Outside the period, it is
-        the tie's limit.
+        `free` is the peak so far, or the month's target if that is higher. Outside the period, it is the tie's limit.
         """
         return -b.export_mw[t] <= b.free_mw[k, t] + b.above_mw[k, end_of[t]]
 
@@ -191,3 +205,28 @@ def _add_peaks(b: Block, context: FormulationContext, count: int) -> None:
 
     for k in b.peaks if context.looks_ahead else ():
         b.add_component(f"last_above_mw_{k}", Expression([ends[-1]], initialize={ends[-1]: b.above_mw[k, ends[-1]]}))
+
+
+def _add_margin(b: Block, context: FormulationContext) -> None:
+    """Keep the means to hold every peak if the net load is above its forecast by the margin, all day.
+
+    The schedule itself stays on the forecast. `drawn` is the stored energy that such a day would have taken beyond it.
+    """
+    hours = context.horizon.hours
+    b.safe_mw = input_var(b.intervals)
+    b.drawn_mwh, b.uncovered_mwh = (Var(b.intervals, domain=NonNegativeReals) for _ in range(2))
+    b.net_import_mwh = Expression(b.intervals, initialize={t: -b.export_mw[t] * hours[t] for t in b.intervals})
+
+    @b.Constraint(b.intervals)
+    def errors_draw_on_storage(b: Block, t: int) -> Any:
+        """drawn[t] + uncovered[t] ≥ drawn[t − 1] + (−export[t] − spare[t] − safe[t]) × h[t]
+
+        `safe` is the lowest of the free levels, less the margin. `spare` is that of the running generators.
+        """
+        excess_mwh = (-b.export_mw[t] - b.spare_mw[t] - b.safe_mw[t]) * hours[t]
+        return b.drawn_mwh[t] + b.uncovered_mwh[t] >= (b.drawn_mwh[t - 1] if t else 0) + excess_mwh
+
+    @b.Constraint(b.intervals)
+    def storage_covers_the_errors(b: Block, t: int) -> Any:
+        """drawn[t] ≤ the stored energy above its minimum, or at midnight above `soc_day_end`."""
+        return b.drawn_mwh[t] <= b.spare_mwh[t]

@@ -7,6 +7,7 @@ from rich.text import Text
 from microbid.core.currency import unit_of
 from microbid.core.wording import count_of
 from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, say, show_notes
+from microbid.experiments.analysis.bills import BILL_NOTE, bills
 from microbid.experiments.analysis.comparison import Comparison
 from microbid.experiments.analysis.populations import as_populations, note_on_populations
 from microbid.experiments.analysis.system import headline, is_pool
@@ -49,6 +50,7 @@ def show_run(whole: Run) -> None:
         prices = {name.removeprefix("price."): price for name, price in headline(run).items()}
         to_load, listed = prices.pop("to_load"), ", ".join(f"{name} {money(price)}" for name, price in prices.items())
         say(console, f"Mean day-ahead prices, in {unit}/MWh: {listed}. In all, load paid {money(to_load)}.")
+    _show_bills(console, bills(run))
     _show_choices(console, run.diagnostics)
     _show_forecast_errors(console, run.forecasts)
     for (operator, kind), events in run.events.groupby(["operator", "kind"], sort=False):
@@ -136,6 +138,15 @@ def _shares(table: pd.DataFrame) -> dict[str, str]:
 def _mwh(energy_mwh: float) -> str:
     """Format an energy to two decimals, or a small one, such as a home battery's, to three significant figures."""
     return figure(energy_mwh) if 0 < round(energy_mwh, 6) < 1 else f"{abs(energy_mwh):,.2f}"
+
+
+def _show_bills(console: Console, billed: pd.DataFrame) -> None:
+    if len(billed):
+        table = new_table(["the utility's bill"], [str(operator) for operator in billed.index])
+        for line, amounts in billed.items():
+            table.add_row(*map(Text, [str(line), *map(money, amounts)]))
+        print_whole(console, table)
+        say(console, BILL_NOTE, "dim")
 
 
 def _show_choices(console: Console, diagnostics: pd.DataFrame) -> None:

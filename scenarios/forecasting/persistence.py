@@ -32,8 +32,3 @@ def persisting_weather(forecast: Array, latest: Array, ahead_h: Array) -> Array:
     before, later = forecast[:, :1], forecast[:, 1:]
     share = np.divide(later, before, out=np.ones_like(later), where=before > 0).clip(0, 1)
     return np.asarray(later + (latest[:, None] - before) * share * 0.5 ** (ahead_h / _WEATHER_HALF_LIFE_H))
-
-
-def unexplained_share(ahead_h: Array) -> Array:
-    """Return the fraction of a forecast's usual error that is left, once the latest error is allowed for."""
-    return np.asarray(np.sqrt(1 - 0.25 ** (ahead_h / _WEATHER_HALF_LIFE_H)))
