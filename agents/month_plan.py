@@ -34,9 +34,11 @@ from microbid.solver.problem import SolveFailed
 
 _WEEKS = 3
 _ERROR_DAYS = 28
-_MARGIN = 1.0
+_MARGIN = 2.0
 """In root mean square errors of the net load's forecast."""
 _RISK_PER_H = 1 / 48
+"""The price of an uncovered MWh of margin, as a fraction of that of a MW of peak. It is above what a day's arbitrage
+earns, and too low to pay for a rise that would recharge a store."""
 _LATE_PRICE_PER_H = 0.02
 """In $/MWh. It is enough to break ties, and too little to move a trade."""
 
@@ -69,7 +71,7 @@ def planned_day(context: BidContext, is_passive: bool) -> Mapping[Value, Array |
         except SolveFailed as failure:
             context.events.append(("fallback", f"The month's plan failed ({failure}), so the peaks had no target."))
     margin_mw = 0.0 if is_passive or not site.tariff.rates.demands else _margin_mw(site, info)
-    late_price = _LATE_PRICE_PER_H * day.step_h * np.arange(day.steps) if np.any(margin_mw) else 0.0
+    late_price = _LATE_PRICE_PER_H * day.step_h * np.arange(day.steps, dtype=float) if np.any(margin_mw) else 0.0
     planned = site.tariff.planned(month)
     risk_price = site.tariff.peak_price(planned, day) * _RISK_PER_H if np.any(margin_mw) else 0.0
     return {**planned, MARGIN_MW: margin_mw, LATE_PRICE: late_price, RISK_PRICE: risk_price}

@@ -1,7 +1,7 @@
 """A tariff as a charge. The ledger gets the exact bill, and a schedule is steered by guide prices.
 
 A day's schedule cannot see the month, so the operator plans that at gate closure, and sets the `Planned` values here.
-In the equations, t is an interval, d its day, r a period of energy prices, and k a demand period.
+In the equations, t is an interval, and r a period of energy prices.
 """
 
 import datetime as dt
@@ -21,6 +21,7 @@ from microbid.core.time_series import Arrays, TimeSeries
 from microbid.core.values import Array, Value
 from microbid.market.charge import Charge, Metered
 from microbid.market.tariff.bill import DEMAND_CHARGE, ENERGY_CHARGE, EXPORT_CREDIT, Bill, exported, imported, peak
+from microbid.market.tariff.peaks import add_margin, add_peaks
 from microbid.market.tariff.rates import Period, Rates
 from microbid.solver.variables import input_var
 
@@ -98,7 +99,7 @@ class TariffCharge(Charge):
         return numbers | {_target(p): month[peak(p)] * with_targets for p in rates.demands}
 
     def peak_price(self, planned: Mapping[Value, float], day: Day) -> Array:
-        """What one MW more would cost in each of the day's steps, in $, if it raised every peak that covers the step."""
+        """What one MW more would cost in each of the day's steps, in $, if it raised every peak that covers it."""
         each = [planned[_price(peak(p))] * p.applies(day.date)[day.step_clock_hours] for p in self.rates.demands]
         return np.asarray(np.sum(each, axis=0))
 
@@ -130,8 +131,8 @@ class TariffCharge(Charge):
         if self.rates.exports_may_pay_more:
             _one_register_at_a_time(b)
         if self.rates.demands:
-            _add_peaks(b, context, len(self.rates.demands))
-            _add_margin(b, context)
+            add_peaks(b, context, len(self.rates.demands))
+            add_margin(b, context)
 
     def inputs(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> Arrays:
         rates, bill, tie_mw = self.rates, self.bill, np.maximum(profiles[self.tie_mw], 0)
@@ -171,62 +172,3 @@ def _one_register_at_a_time(b: Block) -> None:
         if way == "sold":
             return sum(b.sold_mw[r, t] for r in b.sold) <= b.tie_mw[t] * b.is_exporting[t]
         return sum(b.bought_mw[r, t] for r in b.bought) <= b.tie_mw[t] * (1 - b.is_exporting[t])
-
-
-def _add_peaks(b: Block, context: FormulationContext, count: int) -> None:
-    """Add `above[k, d]`: by how much a peak exceeds what is free, by the end of day d."""
-    ends = context.horizon.day_ends
-    b.peaks, b.day_ends = Set(initialize=range(count)), Set(initialize=ends)
-    b.above_mw = Var(b.peaks, b.day_ends, domain=NonNegativeReals)
-    b.rise_mw = Var(b.peaks, b.day_ends, domain=NonNegativeReals)
-    b.free_mw, b.month_goes_on = input_var(b.peaks, b.intervals), input_var(b.day_ends)
-    for k in b.peaks:
-        rises = {t: b.rise_mw[k, t] if t in b.day_ends else 0 for t in b.intervals}
-        b.add_component(f"peak_rise_mw_{k}", Expression(b.intervals, initialize=rises))
-    end_of = [ends[day] for day in np.searchsorted(ends, context.horizon.intervals)]
-
-    def above_before(k: int, end: int) -> Any:
-        if end != ends[0]:
-            return b.above_mw[k, b.day_ends.prev(end)]
-        return context.before(f"last_above_mw_{k}") if context.before else 0
-
-    @b.Constraint(b.peaks, b.intervals)
-    def peak_covers_every_import(b: Block, k: int, t: int) -> Any:
-        """−export[t] ≤ free[k, t] + above[k, d]
-
-        `free` is the peak so far, or the month's target if that is higher. Outside the period, it is the tie's limit.
-        """
-        return -b.export_mw[t] <= b.free_mw[k, t] + b.above_mw[k, end_of[t]]
-
-    @b.Constraint(b.peaks, b.day_ends)
-    def peak_lasts_the_month(b: Block, k: int, t: int) -> Any:
-        """above[k, d] = month_goes_on[d] × above[k, d − 1] + rise[k, d]"""
-        return b.above_mw[k, t] == b.month_goes_on[t] * above_before(k, t) + b.rise_mw[k, t]
-
-    for k in b.peaks if context.looks_ahead else ():
-        b.add_component(f"last_above_mw_{k}", Expression([ends[-1]], initialize={ends[-1]: b.above_mw[k, ends[-1]]}))
-
-
-def _add_margin(b: Block, context: FormulationContext) -> None:
-    """Keep the means to hold every peak if the net load is above its forecast by the margin, all day.
-
-    The schedule itself stays on the forecast. `drawn` is the stored energy that such a day would have taken beyond it.
-    """
-    hours = context.horizon.hours
-    b.safe_mw = input_var(b.intervals)
-    b.drawn_mwh, b.uncovered_mwh = (Var(b.intervals, domain=NonNegativeReals) for _ in range(2))
-    b.net_import_mwh = Expression(b.intervals, initialize={t: -b.export_mw[t] * hours[t] for t in b.intervals})
-
-    @b.Constraint(b.intervals)
-    def errors_draw_on_storage(b: Block, t: int) -> Any:
-        """drawn[t] + uncovered[t] ≥ drawn[t − 1] + (−export[t] − spare[t] − safe[t]) × h[t]
-
-        `safe` is the lowest of the free levels, less the margin. `spare` is that of the running generators.
-        """
-        excess_mwh = (-b.export_mw[t] - b.spare_mw[t] - b.safe_mw[t]) * hours[t]
-        return b.drawn_mwh[t] + b.uncovered_mwh[t] >= (b.drawn_mwh[t - 1] if t else 0) + excess_mwh
-
-    @b.Constraint(b.intervals)
-    def storage_covers_the_errors(b: Block, t: int) -> Any:
-        """drawn[t] ≤ the stored energy above its minimum, or at midnight above `soc_day_end`."""
-        return b.drawn_mwh[t] <= b.spare_mwh[t]

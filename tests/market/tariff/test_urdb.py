@@ -151,7 +151,9 @@ def test_a_real_buildings_bill_is_that_of_pysam(file):
     given = {"start": "2018-01-01", "end": "2018-12-31", "timezone": "Etc/GMT+8", "step_minutes": 15}
     given |= {"data": [DATA / "sites" / "ucsd_2018_2019.parquet"], "gaps": "interpolate", "attribution": False}
     site = {"tie_mw": 1, "tariff": {"urdb": file, "wholesale": False}, "devices": {"a": load("load_social_science")}}
-    ours = microbid.run(given | {"microgrids": {"s": site}, "operators": {"a": {"microgrid": "s", "strategy": "oracle"}}})
+    ours = microbid.run(
+        given | {"microgrids": {"s": site}, "operators": {"a": {"microgrid": "s", "strategy": "oracle"}}}
+    )
     rate = json.loads(file.read_text())
     theirs = pysam_bill(rate, -pd.Series(ours.meter["metered_mw"]).to_numpy())
     print(file.stem, ours.summary["realized"].item(), theirs)
