@@ -1,6 +1,6 @@
 """A microgrid as it takes part in a market: the data from which its schedules and its emulator are built."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Callable, Collection, Hashable
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from microbid.core.currency import USD
 from microbid.core.plugin import plugins_in
 from microbid.core.settings import values_in
 from microbid.core.time_series import TimeSeries
-from microbid.core.values import ZERO, Array
+from microbid.core.values import ZERO, Array, Value
 from microbid.market.charge import Charge
 from microbid.market.rules import Market
 from microbid.solver.program import Program
@@ -37,6 +37,9 @@ class MicrogridModel:
     ) -> None:
         self.currency, self.solver = currency, solver
         self.market, self.tie_mw, self.held_back_mw = market, microgrid.tie_mw, microgrid.held_back_mw
+        self.export_mw = microgrid.export_mw
+        self.tie_limits = [limit for limit in (self.tie_mw, self.export_mw) if limit is not None]
+        """The values that limit the flow on the tie line."""
         self.devices = microgrid.modelled_devices(market.day_ahead_price, feeder)
         devices = list(self.devices.values())
         self.products = {name: product for name, product in market.products.items() if name in products}
@@ -49,7 +52,7 @@ class MicrogridModel:
         traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
         traded += values_in(microgrid.network)
         self.series = sorted({value.series for _, value in traded if value.series})
-        """The series that affect the microgrid's profit, other than those of `tie_mw` and `held_back_mw`."""
+        """The series that affect the microgrid's profit, other than those of `tie_limits` and `held_back_mw`."""
         self.accounts = [device.all_accounts() for device in devices]
         self.charges = market.all_charges
         self.charge_accounts = {name: charge.accounts() for name, charge in self.charges.items()}
@@ -76,6 +79,7 @@ class MicrogridModel:
             len(devices) == 1
             and not (self.products or feeder or self.held_back_mw or market.charges)
             and self.tie_mw.is_constant
+            and self.export_mw is None
         )
         self.lone_battery = next((b for b in self.batteries.values() if is_alone and b.is_plain), None)
         """The site's battery, if nothing else is at the site or limits it. Its real time then needs no solver."""
@@ -103,6 +107,10 @@ class MicrogridModel:
     def tie_limit_mw(self, profiles: TimeSeries) -> Array:
         """The limit of the tie line, at the point of common coupling, in each interval."""
         return np.maximum(profiles[self.tie_mw], 0)
+
+    def export_limit_mw(self, numbers_of: Callable[[Value], Array]) -> Array:
+        """The limit on exports in each interval: the lesser of `tie_mw` and any `export_mw`."""
+        return np.asarray(np.maximum(np.min([numbers_of(limit) for limit in self.tie_limits], axis=0), 0))
 
 
 def device_key(position: int, name: str) -> str:

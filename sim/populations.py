@@ -16,7 +16,7 @@ from microbid.scenarios.information.record import SeriesRecord
 from microbid.scenarios.information.world import World
 from microbid.sim.study.schema import OperatorSettings, Study
 
-_LIMITS = ("tie_mw",), ("held_back_mw",)
+_LIMITS = ("tie_mw",), ("export_mw",), ("held_back_mw",)
 """Places in a microgrid's settings that hold limits in MW, which local weather must not perturb."""
 _SIZE_STEPS = np.array([0.25, 0.5, 0.75, 1.0])
 """Fractions of `variety.size`. There are only a few, since members of one size share their compiled models."""

@@ -75,6 +75,12 @@ def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], fee
         """The ISO's check of a bid: position[H] + Σ_up sold[p, H] ≤ bid_limit[H], and likewise downward."""
         return sign * m.position_mw[period] + of_sign(m.sold_mw, sign, period) <= m.bid_limit_mw[period * per_period]
 
+    @m.Constraint([] if site.export_mw is None else m.periods)
+    def position_fits_the_export_limit(m: Block, period: int) -> Any:
+        """position[H] + Σ_up sold[p, H] ≤ the mean of export_limit[t] over H"""
+        limit_mw = sum(m.export_limit_mw[period * per_period + step] for step in range(per_period)) / per_period
+        return m.position_mw[period] + of_sign(m.sold_mw, 1, period) <= limit_mw
+
     @m.Constraint(m.products, m.intervals)
     def awards_are_held_or_unpaid(m: Block, name: str, t: int) -> Any:
         """held[p, t] + unheld[p, t] = award[p, t]"""

@@ -148,7 +148,7 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
     yield from dict.fromkeys(how for device in site.devices.values() for how in device.approximations().values())
     if freedom.deviates and freedom.has_position and rule.has_relative_bands:
         yield "the imbalance bands that move with the instruction are linearised"
-    if freedom.has_position and site.tie_mw.series:
+    if freedom.has_position and any(limit.series for limit in site.tie_limits):
         yield "it bids within the tie's actual limit, and other operators within a forecast that may be higher"
     if freedom.guesses_calls:
         yield "a heuristic chooses the calls that it misses"

@@ -153,7 +153,7 @@ def series_by_cause(site: MicrogridModel) -> Mapping[str, set[str]]:
         "deployment": {product.deployment.series for product in site.products.values()},
         "real_time_prices": {market.real_time_price.series, *market.late_series},
     }
-    limits = [limit.series for limit in (site.tie_mw, site.held_back_mw) if limit and limit.series]
+    limits = [limit.series for limit in (*site.tie_limits, site.held_back_mw) if limit and limit.series]
     left, causes = {*site.series, *limits} | market.day_ahead_series, {}
     for cause, series in named.items():
         causes[cause] = {name for name in left if name in series}

@@ -138,6 +138,8 @@ def device_inputs(
     inputs = dict[str, Array]()
     if site.held_back_mw is not None:
         inputs["held_back_mw"] = np.maximum(profiles[site.held_back_mw], 0)
+    if site.export_mw is not None:
+        inputs["export_limit_mw"] = np.maximum(profiles[site.export_mw], 0)
     for position, device in enumerate(site.devices.values()):
         for name, numbers in own_inputs(device, profiles, initial_state[position], horizon, first).items():
             inputs[device_key(position, name)] = numbers

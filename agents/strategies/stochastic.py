@@ -105,7 +105,7 @@ def profiles_of(site: MicrogridModel, info: InformationSet, scenarios: ScenarioS
     numbers = np.tile(forecast.numbers, (len(scenarios), 1, 1))
     for value, row in forecast.rows.items():
         # The ISO checks the bid against the forecast limit of the tie line, so every scenario keeps that forecast.
-        if value.series and value.series in scenarios.series and value != site.tie_mw:
+        if value.series and value.series in scenarios.series and value not in site.tie_limits:
             numbers[:, row] = info.day.block_mean(value.of(scenarios.series[value.series]), value.block_hours)
     if (series := market.energy_prices.real_time_series) and series not in scenarios.series:
         day_ahead_error = numbers[:, forecast.rows[market.day_ahead_price]] - forecast[market.day_ahead_price]

@@ -249,11 +249,11 @@ class _Resampler:
             np.zeros_like(known_s) if day_ahead else known_s,  # day-ahead prices are published before the day begins
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
-            is_rating=all(place[2:] in (("tie_mw",), ("held_back_mw",)) for place, _ in uses),
+            is_rating=all(place[2:] in (("tie_mw",), ("export_mw",), ("held_back_mw",)) for place, _ in uses),
         )
         if record.is_price:
             self.notes += averaging_notes(actual, given[: self._run_steps.stop], day_ahead, self._study, self.calendar)
-        is_tie = all(place[2:] == ("tie_mw",) for place, _ in uses)
+        is_tie = all(place[2:] in (("tie_mw",), ("export_mw",)) for place, _ in uses)
         if actual.interval_s < self.calendar.step_s and (is_tie or uses[0][1].kind == "wind_speed"):
             hidden = "short outages" if is_tie else "the power in gusts"
             self.notes.append(f'"{actual.name}" is averaged over each step, which hides {hidden}. Lower step_minutes.')

@@ -20,7 +20,7 @@ _TOO_LARGE = 30
 """The ratio that suggests kW. Such a figure is 1000 times too large, and a site seldom uses under 1/30 of its size."""
 _DAYS_OF_EVIDENCE = 3
 _LEVELS_IN_A_VARIED_DAY = 4
-_KNOWN_AHEAD = ("tie_mw", "held_back_mw", "requirement_mw")
+_KNOWN_AHEAD = ("tie_mw", "export_mw", "held_back_mw", "requirement_mw")
 """Keys whose series are fixed ahead of time, so that an exact forecast of them is not foresight."""
 _ENERGY_PRICES = ("day_ahead_price", "real_time_price", "retail_price")
 
