@@ -59,8 +59,8 @@ def desk_bid(
     a plan, so it is left out.
     """
     site, day, tick_mw = context.site, context.info.day, context.site.market.tick_mw
-    tie_mw = context.tie_mw
-    if reason := reason_to_reject(decision.bid, site.products, tie_mw, day):
+    tie_mw, export_mw = context.tie_mw, context.export_mw
+    if reason := reason_to_reject(decision.bid, site.products, tie_mw, day, export_mw):
         raise InputError(f"--desk: the ISO would reject this bid, since {reason}. Correct the operator's strategy.")
     profiles, nothing = mean_profiles(context, decision.scenarios), Offer.self_schedule(np.zeros(day.periods))
     curves = {name: _Curves.of(decision.bid.get(name, nothing)) for name in (ENERGY, *site.products)}
@@ -70,15 +70,16 @@ def desk_bid(
     if site.wiring and decision.sees_feeder:
         inputs = context.scheduler.solve(inputs).inputs  # which now have the linearised feeder
     scheduler, wanted_mw = TickScheduler(site, inputs, not is_early), np.array([awards[name] for name in curves])
-    tie, least, most = np.floor((tie_mw / tick_mw).round(6)), np.zeros_like(wanted_mw), _floor(wanted_mw / tick_mw)
-    least[0], most[0] = -tie, tie
+    tie = {way: np.floor((limit_mw / tick_mw).round(6)) for way, limit_mw in ((1, export_mw), (-1, tie_mw))}
+    least, most = np.zeros_like(wanted_mw), _floor(wanted_mw / tick_mw)
+    least[0], most[0] = -tie[-1], tie[1]
     is_sold = np.isin(list(curves), list(sold))[:, None]
     try:
         base = scheduler.nearest(wanted_mw, np.where(is_sold, most, least), most)
     except SolveFailed:
         base = scheduler.nearest(wanted_mw, least, most)
 
-    ticks, room = {}, {way: tie - way * base.ticks[0] for way in (1, -1)}
+    ticks, room = {}, {way: tie[way] - way * base.ticks[0] for way in (1, -1)}
     for product, held in zip(site.products.values(), base.ticks[1:], strict=True):
         room |= {way: room[way] - held for way in product.ways}
     for (name, product), held in zip(site.products.items(), base.ticks[1:], strict=True):
@@ -97,7 +98,7 @@ def desk_bid(
     notes = list(_notes(context, moved_mw, base, outer))
     if moved_mw > _NOISE_TICKS * tick_mw and not any(own.any() for own in ticks.values()):
         notes.append(f"Nothing is left of the bid. Check market.tick_mw, which is {tick_mw:g}.")
-    if not is_early and (reason := reason_to_reject(bid, site.products, tie_mw, day)):
+    if not is_early and (reason := reason_to_reject(bid, site.products, tie_mw, day, export_mw)):
         notes.append(f"The ISO would reject the rounded bid, since {reason}.")
     return bid, notes
 

@@ -120,9 +120,10 @@ class Iso(mesa.Agent):
         """
         site, record, awards = operator.site, operator.tomorrow, operator.early_awards
         bid, tie_mw = with_awards(record.bid, awards), np.maximum(record.info.by_period(site.tie_mw), 0)
+        export_mw = site.export_limit_mw(record.info.by_period)
         if record.gate:
-            bid = with_energy(bid, np.zeros_like(tie_mw), site.products, tie_mw)
-        rejection = reason_to_reject(bid, site.products, tie_mw, record.day)
+            bid = with_energy(bid, np.zeros_like(tie_mw), site.products, tie_mw, export_mw)
+        rejection = reason_to_reject(bid, site.products, tie_mw, record.day, export_mw)
         return with_awards({}, awards) if rejection else bid, rejection
 
     def _clear(self, day: Day, bids: Mapping[str, Bid]) -> Mapping[str, Awards]:

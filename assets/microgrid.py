@@ -30,6 +30,8 @@ class Microgrid(Settings):
 
     tie_mw: PowerValue
     """Capacity of the tie line at the point of common coupling, in MW, in both directions. 0 islands the microgrid."""
+    export_mw: PowerValue | None = None
+    """Limit on exports at the point of common coupling, in MW. 0 forbids them. If left out, only `tie_mw` applies."""
     devices: dict[str, _OwnOrBuiltIn] = Field(default_factory=dict)
     """The microgrid's devices, under the names that the result tables use. If left out, there are none."""
     network: Network | None = None

@@ -50,11 +50,13 @@ def clean_mw(mw: Array) -> Array:
     return np.where(np.abs(mw) < 1e-7, 0.0, np.round(mw, 10))
 
 
-def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, day: Day) -> str | None:
+def reason_to_reject(
+    bid: Bid, products: Mapping[str, Product], tie_mw: Array, day: Day, export_mw: Array | None = None
+) -> str | None:
     """Return why the ISO rejects this bid, or None if the bid is valid.
 
     Whichever steps clear and are deployed, the flow must be within `tie_mw`: the limit of the tie line, at the point of
-    common coupling.
+    common coupling. An export must be within `export_mw` too.
     """
     most_mw, least_mw = np.zeros(day.periods), np.zeros(day.periods)
     for name, offer in bid.items():
@@ -70,11 +72,13 @@ def reason_to_reject(bid: Bid, products: Mapping[str, Product], tie_mw: Array, d
         else:
             most_mw += offer.award_mw(np.inf) * (1 in products[name].ways)
             least_mw -= offer.award_mw(np.inf) * (-1 in products[name].ways)
-    for verb, flow_mw in (("export", most_mw), ("import", -least_mw)):
-        if (is_over := flow_mw > tie_mw + _TOLERANCE_MW).any():
+    limits = [("export", most_mw, tie_mw, "tie"), ("import", -least_mw, tie_mw, "tie")]
+    limits += [] if export_mw is None else [("export", most_mw, export_mw, "export limit")]
+    for verb, flow_mw, limit_mw, what in limits:
+        if (is_over := flow_mw > limit_mw + _TOLERANCE_MW).any():
             t = int(is_over.argmax())
             clock = day.clock(t * day.steps_per_period)
-            return f"at {clock} it could {verb} {flow_mw[t]:g} MW over a {tie_mw[t]:g} MW tie"
+            return f"at {clock} it could {verb} {flow_mw[t]:g} MW over a {limit_mw[t]:g} MW {what}"
     return None
 
 

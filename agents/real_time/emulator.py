@@ -10,7 +10,7 @@ import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.assets.devices.device import HELD_MWH, ROLES, IntervalActuals, Orders, Response, SetPoint
-from microbid.assets.devices.headroom import held_within
+from microbid.assets.devices.headroom import clip, held_within
 from microbid.assets.microgrid import States
 from microbid.assets.network.metering import FeederReading, read_feeder, violations
 from microbid.core.plugin import PluginFailed
@@ -23,6 +23,9 @@ _TIE_TOLERANCE_MW = 1e-7
 _ROUNDING_MW = 1e-9
 _RELIEF_ROUNDS = 30
 _SPARE_TOLERANCE_MW = 1e-5
+
+_Range = tuple[float, float]
+"""The least and the most that the devices may export together, in MW."""
 
 
 @dataclass(frozen=True)
@@ -64,20 +67,21 @@ class Emulator:
         site, numbers = self._site, actual.at(len(self.readings))
         now = interval_actuals(site, numbers, self._step_h, len(self.readings) == actual.numbers.shape[1] - 1)
         tie_mw, wiring = max(numbers[site.tie_mw], 0.0), site.wiring
+        most_mw = tie_mw if site.export_mw is None else clip(numbers[site.export_mw], 0.0, tie_mw)
 
         self._failures = {}
         wanted = [self._respond(position, set_point, now) for position, set_point in enumerate(orders.set_points)]
-        responses, feeder = self._within_tie_limit(wanted, orders.set_points, now, tie_mw + orders.spill_mw)
+        responses, feeder = self._within_tie_limit(wanted, orders.set_points, now, (-tie_mw, most_mw + orders.spill_mw))
         export_mw = sum(response.mw for response in responses)
         if feeder:  # an island that nothing feeds has no losses
             feeder = replace(feeder, loss_mw=min(feeder.loss_mw, max(export_mw + tie_mw, 0.0)))
             export_mw -= feeder.loss_mw
-        spilled_mw = export_mw - tie_mw if export_mw > tie_mw + _TIE_TOLERANCE_MW else 0.0
+        spilled_mw = export_mw - most_mw if export_mw > most_mw + _TIE_TOLERANCE_MW else 0.0
         metered_mw = export_mw - spilled_mw
 
         share = feeder.deliverable_share if feeder else 1.0
         held_mw = {name: share * sum(r.held_mw.get(name, 0.0) for r in responses) for name in site.products}
-        held_mw = dict(held_within(held_mw, now, metered_mw, -tie_mw, tie_mw))
+        held_mw = dict(held_within(held_mw, now, metered_mw, -tie_mw, most_mw))
         violated = list(violations(wiring, feeder, is_islanded=not tie_mw)) if wiring and feeder else []
         violated += self._failures.values()
         if (wanted_mw := site.held_back_mw) is not None:
@@ -105,17 +109,17 @@ class Emulator:
         self.states = [*site.device_states(self.states), *after.values()]
 
     def _within_tie_limit(
-        self, wanted: list[Response], orders: Sequence[SetPoint], now: IntervalActuals, tie_mw: float
+        self, wanted: list[Response], orders: Sequence[SetPoint], now: IntervalActuals, limits_mw: _Range
     ) -> tuple[Sequence[Response], FeederReading | None]:
         """The devices' responses once any overload of the tie is relieved, and the feeder's power flow for them.
 
         Relief changes the losses, which change the relief that is needed, so the two are iterated to a fixed point.
         """
         if (wiring := self._site.wiring) is None:
-            return self._relieved(wanted, orders, now, tie_mw, 0.0), None
+            return self._relieved(wanted, orders, now, limits_mw, 0.0), None
         responses, feeder = wanted, read_feeder(wiring, wanted, orders, now)
         for _ in range(_RELIEF_ROUNDS):
-            relieved = self._relieved(wanted, orders, now, tie_mw, loss_mw := feeder.loss_mw)
+            relieved = self._relieved(wanted, orders, now, limits_mw, loss_mw := feeder.loss_mw)
             if relieved == responses:
                 break
             responses, feeder = relieved, read_feeder(wiring, relieved, orders, now)
@@ -124,15 +128,19 @@ class Emulator:
         return responses, feeder
 
     def _relieved(
-        self, wanted: list[Response], orders: Sequence[SetPoint], now: IntervalActuals, tie_mw: float, loss_mw: float
+        self,
+        wanted: list[Response],
+        orders: Sequence[SetPoint],
+        now: IntervalActuals,
+        limits_mw: _Range,
+        loss_mw: float,
     ) -> list[Response]:
         """Relieve an overload of the tie, as protection would: curtail renewables, redispatch, and shed load last."""
         responses = list(wanted)
         for position in self._relief_order:
             export_mw = sum(response.mw for response in responses) - loss_mw
-            if abs(export_mw) <= tie_mw + _TIE_TOLERANCE_MW:
+            if abs(excess_mw := export_mw - clip(export_mw, *limits_mw)) <= _TIE_TOLERANCE_MW:
                 break
-            excess_mw = export_mw - (tie_mw if export_mw > 0 else -tie_mw)
             order = replace(orders[position], mw=responses[position].mw - excess_mw)
             responses[position] = self._respond(position, order, now)
         return responses

@@ -57,6 +57,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
         _add_given_awards(m)
     elif stage is Stage.SCENARIO:
         _add_open_bid(m, products)
+        if site.export_mw is not None:
+            _limit_offered_exports(m, products)
     else:
         m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.base_mw[t])
         m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.held_mw[name, t])
@@ -140,6 +142,20 @@ def _add_open_bid(m: Block, products: Mapping[str, Product]) -> None:
         """
         offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if sign in product.ways)
         return sign * m.energy_mw[t] + offered_mw <= m.bid_limit_mw[t]
+
+
+def _limit_offered_exports(m: Block, products: Mapping[str, Product]) -> None:
+    @m.Constraint(["energy", "all"], m.intervals)
+    def bid_fits_the_export_limit(m: Block, part: str, t: int) -> Any:
+        """The bid passes the ISO's check against `export_mw`, with the leeway that `bid_limit` has over the tie.
+
+        energy[t] ≤ export_limit[t]
+        energy[t] + Σ_{up p} award[p, t] ≤ export_limit[t] + bid_limit[t] − tie[t]
+        """
+        if part == "energy":
+            return m.energy_mw[t] <= m.export_limit_mw[t]
+        offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if 1 in product.ways)
+        return m.energy_mw[t] + offered_mw <= m.export_limit_mw[t] + m.bid_limit_mw[t] - m.tie_mw[t]
 
 
 def _add_forecast_balance(m: Block, products: Mapping[str, Product]) -> None:
@@ -264,6 +280,9 @@ def add_microgrid(
         deployment = context.deployment(t)
         return m.export_mw[t] - sum(p.sign * deployment[name] * m.held_mw[name, t] for name, p in products.items())
 
+    def swing(t: int) -> tuple[Any, Any]:
+        return swing_mw({name: m.held_mw[name, t] for name in products}, products, context.deployment(t))
+
     @m.Constraint(["export", "import"], m.intervals)
     def tie_carries_every_call(m: Block, way: str, t: int) -> Any:
         """The tie can carry the export with all up awards deployed, and with all down awards deployed.
@@ -271,5 +290,13 @@ def add_microgrid(
         base[t] + Σ_{up p} held[p, t] ≤ tie[t]
         base[t] − Σ_{down p} held[p, t] ≥ −tie[t]
         """
-        up, down = swing_mw({name: m.held_mw[name, t] for name in products}, products, context.deployment(t))
+        up, down = swing(t)
         return m.export_mw[t] + up <= m.tie_mw[t] if way == "export" else m.export_mw[t] - down >= -m.tie_mw[t]
+
+    if site.export_mw is not None:
+        m.export_limit_mw = input_var(m.intervals)
+
+        @m.Constraint(m.intervals)
+        def exports_are_limited(m: Block, t: int) -> Any:
+            """The microgrid's `export_mw`: base[t] + Σ_{up p} held[p, t] ≤ export_limit[t]."""
+            return m.export_mw[t] + swing(t)[0] <= m.export_limit_mw[t]

@@ -34,10 +34,15 @@ class CurveStep:
 
 
 def curve_bid(
-    base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], tie_mw: Array, day: Day
+    base: Awards,
+    steps: Sequence[CurveStep],
+    products: Mapping[str, Product],
+    tie_mw: Array,
+    day: Day,
+    export_mw: Array | None = None,
 ) -> Bid:
     """The bid made of `base`, which is what trades at the forecast prices, and the `steps` around it."""
-    steps = _fitted_to_tie(base, steps, products, tie_mw, day)
+    steps = _fitted_to_tie(base, steps, products, {1: tie_mw if export_mw is None else export_mw, -1: tie_mw}, day)
     return {
         name: _offer(mw, [step for step in steps if step.product == name], products.get(name))
         for name, mw in base.items()
@@ -45,15 +50,15 @@ def curve_bid(
 
 
 def _fitted_to_tie(
-    base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], tie_mw: Array, day: Day
+    base: Awards, steps: Sequence[CurveStep], products: Mapping[str, Product], limits_mw: Mapping[int, Array], day: Day
 ) -> list[CurveStep]:
-    """Trim the steps to the tie line's limit, against which the ISO checks their worst combination.
+    """Trim the steps to the tie line's limits, up and down, against which the ISO checks their worst combination.
 
     The steps nearest the forecast get the tie's spare capacity first.
     """
     room_mw = {
-        way: np.maximum(tie_mw - way * base[ENERGY] - sum(base[k] for k, p in products.items() if way in p.ways), 0)
-        for way in (1, -1)
+        way: np.maximum(limit_mw - way * base[ENERGY] - sum(base[k] for k, p in products.items() if way in p.ways), 0)
+        for way, limit_mw in limits_mw.items()
     }
     noise_mw, fitted = _MIN_STEP_FRACTION * np.abs(list(base.values())).max(axis=0), []
     for step in sorted(steps, key=lambda step: step.level):

@@ -47,7 +47,8 @@ def with_curves(bid: Bid, context: BidContext, profiles: TimeSeries, speculate: 
     sweep = _PriceSweep(context, profiles, base, speculate)
     steps = [*sweep.energy(1), *sweep.energy(-1)]
     steps += [*sweep.products(1, steps), *sweep.products(-1, steps)]
-    return curve_bid(base, steps, context.site.products, context.site.tie_limit_mw(profiles), context.info.day)
+    tie_mw, export_mw = context.site.tie_limit_mw(profiles), context.site.export_limit_mw(profiles.__getitem__)
+    return curve_bid(base, steps, context.site.products, tie_mw, context.info.day, export_mw)
 
 
 class _PriceSweep:

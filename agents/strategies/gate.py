@@ -44,6 +44,11 @@ class Gate(SiteView):
         return self._context.tie_mw
 
     @cached_property
+    def export_mw(self) -> Array:
+        """The forecast limit on exports, in MW: the lesser of the microgrid's `export_mw` and `tie_mw`."""
+        return self._context.export_mw
+
+    @cached_property
     def rng(self) -> np.random.Generator:
         """A random generator that is seeded for this operator and this day."""
         return self._context.rng()
@@ -77,11 +82,12 @@ def with_every_series(scenarios: ScenarioSet, context: BidContext) -> ScenarioSe
 
     That is its forecast, and for the real-time price its forecast gap to the day-ahead price.
     """
-    info, prices, tie = context.info, context.info.energy_prices, context.site.tie_mw.series
+    info, prices = context.info, context.info.energy_prices
+    limits = {limit.series for limit in context.site.tie_limits}
     names = dict.fromkeys(value.series for value in context.site.values if value.series)
     forecasts = {name: info.day.by_period(info.forecast(name)) for name in names}
     series = {name: np.repeat(numbers[None], len(scenarios), 0) for name, numbers in forecasts.items()}
-    series |= {name: table.copy() for name, table in scenarios.series.items() if name != tie}
+    series |= {name: table.copy() for name, table in scenarios.series.items() if name not in limits}
     if (own := prices.real_time_series) and own not in scenarios.series and (day_ahead := prices.day_ahead.series):
         series[own] += prices.as_real_time(prices.day_ahead.scale * (series[day_ahead] - forecasts[day_ahead]))
     return ScenarioSet(scenarios.probabilities.copy(), series)

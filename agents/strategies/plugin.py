@@ -71,7 +71,7 @@ class PluginStrategy(Plugin, Strategy):
         made, day = self._instance.call("bid", Gate(context)), context.info.day
         try:
             bid = with_awards(_as_bid(made.offers if isinstance(made, Bid) else made, day), context.awards)
-            if reason := reason_to_reject(bid, context.site.products, context.tie_mw, day):
+            if reason := reason_to_reject(bid, context.site.products, context.tie_mw, day, context.export_mw):
                 raise ValueError(reason)
             schedule = schedule_to_serve(bid, context)
             decision = BidDecision(bid, schedule.by_line(), schedule.commitments())

@@ -117,11 +117,17 @@ class BidContext:
         """The forecast limit of the tie line in each period, against which the ISO checks the bid."""
         return np.maximum(self.info.by_period(self.site.tie_mw), 0)
 
+    @property
+    def export_mw(self) -> Array:
+        """The forecast limit on exports in each period, which is never above `tie_mw`."""
+        return self.site.export_limit_mw(self.info.by_period)
+
     def around_awards(self, bid: Bid) -> Bid:
         """The self-schedule `bid` with the earlier gates' awards in it, and its energy cut to the room they leave."""
         if not self.awards:
             return bid
-        return with_energy(with_awards(bid, self.awards), bid[ENERGY].award_mw(0.0), self.site.products, self.tie_mw)
+        energy_mw = bid[ENERGY].award_mw(0.0)
+        return with_energy(with_awards(bid, self.awards), energy_mw, self.site.products, self.tie_mw, self.export_mw)
 
     def rng(self) -> np.random.Generator:
         """A new generator at the start of this operator's random stream for this day."""
