@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Self
 
-from pydantic import Field, WrapSerializer, WrapValidator, model_validator
+from pydantic import Field, NonNegativeFloat, PrivateAttr, WrapSerializer, WrapValidator, model_validator
 
 from microbid.assets.devices import AnyDevice
 from microbid.assets.devices.device import Device, ReactiveCapability, State
@@ -38,6 +38,12 @@ class Microgrid(Settings):
     """The microgrid's distribution feeder. If left out, the microgrid is a single bus with no losses."""
     held_back_mw: PowerValue | None = None
     """Spinning capacity to keep spare on committed generators, beyond all awards, in MW. If left out, none."""
+    dump_load_mw: NonNegativeFloat = 0.0
+    """Rating of a dump load (a resistor bank), in MW. It takes generators' output that can be neither used nor
+    exported, so that a generator can run above a small load on an island.
+    """
+
+    _is_parked: bool = PrivateAttr(False)
 
     @model_validator(mode="after")
     def _responses_have_their_loads(self) -> Self:
@@ -49,7 +55,13 @@ class Microgrid(Settings):
         """Ask each plug-in for its capabilities now, so that a bad answer is bad input, and not a failed run."""
         for device in (device for device in self.metered.values() if hasattr(device, "__plugin__")):
             for own in (device, device.parked()):
-                for declare in (own.as_storage, own.as_weather_driven, own.power_rating, own.approximations):
+                for declare in (
+                    own.as_storage,
+                    own.as_weather_driven,
+                    own.as_heat,
+                    own.power_rating,
+                    own.approximations,
+                ):
                     declare()
         return self
 
@@ -80,7 +92,9 @@ class Microgrid(Settings):
         """The microgrid as a passive operator runs it: devices unmanaged, no economic shedding, and no hold-back."""
         devices = {name: d.parked() if isinstance(d, Device) else d for name, d in self.devices.items()}
         network = self.network and self.network.model_copy(update={"curtailable": False})
-        return self.model_copy(update={"devices": devices, "network": network, "held_back_mw": None})
+        parked = self.model_copy(update={"devices": devices, "network": network, "held_back_mw": None})
+        parked._is_parked = True
+        return parked
 
     def modelled_devices(self, day_ahead_price: Value, feeder: Feeder | None) -> dict[str, Device]:
         """The devices of the MILP: price responses are folded into their loads, and the feeder's bus loads added."""

@@ -19,7 +19,7 @@ from microbid.solver.problem import PriceList, Problem, Solution
 from microbid.solver.program import compile_model
 from microbid.solver.variables import input_var, is_by_interval, is_input, is_slack
 
-OUTPUT = "output_mw"
+OUTPUT, HEAT = "output_mw", "heat_mw"
 _GAP = 1e-8
 """A wider gap could leave a cheap quantity, such as a start-up, above what the schedule needs."""
 _HUGE = 1e9
@@ -46,7 +46,7 @@ class DeviceBlock:
         metered = [account.quantity for account in device.all_accounts()]
         rows = {
             name: list(b.component(name).values())
-            for name in (OUTPUT, *metered, *device.initial_state())
+            for name in (OUTPUT, *([HEAT] if device.as_heat() else []), *metered, *device.initial_state())
             if name not in device.approximations() and is_by_interval(b, name)
         }
         rows |= {held(name): [b.held_mw[name, t] for t in b.intervals] for name in self.sold}
@@ -71,7 +71,7 @@ class DeviceBlock:
         """The schedule of interval `t` that is nearest to `given`. Slacks are free, and later intervals left out."""
         program, is_later = self._program, self._program.row_interval > t
         lower, upper = np.where(is_later, -np.inf, program.row_lower), np.where(is_later, np.inf, program.row_upper)
-        weights = {OUTPUT: _OUTPUT_WEIGHT} | {held(name): _HELD_WEIGHT for name in self.sold}
+        weights = {OUTPUT: _OUTPUT_WEIGHT, HEAT: _HELD_WEIGHT} | {held(name): _HELD_WEIGHT for name in self.sold}
         price = np.outer([-weights.get(name, 1.0) for name in self.compared], np.equal(self.horizon.intervals, t))
         inputs = self._inputs(profiles, state, t) | {"given": np.array([[given[name]] for name in self.compared])}
         solver = Solver(replace(program, row_lower=lower, row_upper=upper, slacks=[]), _GAP)

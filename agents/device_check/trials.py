@@ -1,11 +1,12 @@
 """Random trials of one device: its schedules are played on its plant, and what its plant does is put to its MILP."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
-from microbid.agents.device_check.block import OUTPUT, DeviceBlock, held
+from microbid.agents.device_check.block import HEAT, OUTPUT, DeviceBlock, held
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.emulator import interval_actuals
 from microbid.assets.devices.capabilities import Storage
@@ -88,13 +89,14 @@ class Trials:
             solution = block.best(profiles, state, first, self._random_prices(block, profiles, level))
         except SolveFailed as failure:
             raise _unsolved(failure, _when(day, step), state) from None
-        self._reach_mw = max(self._reach_mw, float(np.abs(solution[f"device.{OUTPUT}"]).max()))
+        powers = [solution[f"device.{name}"] for name in (OUTPUT, HEAT) if name in block.compared]
+        self._reach_mw = max(self._reach_mw, float(np.abs(powers).max()))
         reached = {step: state}
         for t in horizon.intervals[first:]:
             planned, before = block.at(solution, t), reached[edges[t]]
             held_mw = {name: mw for name in block.sold if (mw := planned[held(name)])}
             order = SetPoint(planned[OUTPUT], held_mw, "device.on" in solution and solution["device.on"][t] > 0.5)
-            done, reported = self._respond(order, before, profiles, horizon, t)
+            done, reported = self._respond(replace(order, heat_mw=planned.get(HEAT)), before, profiles, horizon, t)
             if t in horizon.day_ends:  # a state may begin anew at midnight
                 planned |= self._planned_state(solution, np.array(horizon.hours), first, state)
             if differences := self._differences(planned, reported, "in the schedule"):
@@ -110,6 +112,7 @@ class Trials:
         A plant cannot look ahead to what is due at midnight, so the block's day ends after one more, long interval.
         """
         rng, state, reach_mw = self._rng, self._device.initial_state(), self._reach_mw or 1.0
+        heat = self._device.as_heat()
         for count in range(_DRIVEN_DAYS):
             day, actual = self._days[count % len(self._days)]
             today = Horizon((day.step_h,) * day.steps, (day.steps - 1,))
@@ -121,6 +124,8 @@ class Trials:
             for t, share in enumerate(shares.tolist()):
                 held_mw = {name: reach_mw * float(rng.choice([0.2, 3])) for name in block.sold if rng.random() < 0.4}
                 order = SetPoint(None if rng.random() < 0.1 else share * reach_mw, held_mw, bool(rng.random() < 0.7))
+                if heat and (not heat.is_electric or rng.random() < 0.5):
+                    order = replace(order, mw=None, heat_mw=order.mw)
                 done, reported = self._respond(order, state, actual, today, t)
                 if t not in today.day_ends:
                     try:
@@ -128,7 +133,8 @@ class Trials:
                     except SolveFailed as failure:
                         raise _unsolved(failure, _when(day, t), state) from None
                     if differences := self._differences(allowed, reported, "in the nearest schedule"):
-                        asked = _listed({OUTPUT: order.mw} | {held(name): mw for name, mw in held_mw.items()})
+                        power = {OUTPUT: order.mw} if order.heat_mw is None else {HEAT: order.heat_mw}
+                        asked = _listed(power | {held(name): mw for name, mw in held_mw.items()})
                         what = f"the plant does what the formulation forbids, when asked for {asked}{_from(state)}"
                         raise _Disagreement(f"At {_when(day, t)}, {what}: {differences}.")
                 state = done.state
@@ -140,6 +146,8 @@ class Trials:
         energy = level * (swings + rng.choice([0.1, 1]) * rng.normal(size=len(hours)))
         capacity = level * rng.choice([0, 0.3, 2], (len(block.sold), 1)) * rng.uniform(-0.5, 1, len(hours))
         prices: list[tuple[str, Array | float]] = [(OUTPUT, energy * hours), ("held_mw", capacity * hours)]
+        if HEAT in block.compared:
+            prices.append((HEAT, level * rng.normal(size=len(hours)) * hours))
         for account in self._device.all_accounts():
             price, slight = account.signed_price(profiles), level / (1e3 if account.is_income else -1e3)
             prices.append((account.quantity, np.where(price == 0, slight, price)))
@@ -152,6 +160,7 @@ class Trials:
         now = interval_actuals(self._site, profiles.at(t), horizon.hours[t], t in horizon.day_ends)
         done = self._device.respond(order, state, now)
         reported = {**done.state, **done.usage, OUTPUT: done.mw, HELD_MWH: sum(done.held_mw.values()) * now.hours}
+        reported |= {HEAT: done.heat_mw} if self._device.as_heat() else {}
         reported |= {held(name): done.held_mw.get(name, 0.0) for name in self._site.products}
         return done, {**reported, **done.state} if now.is_day_end else reported
 

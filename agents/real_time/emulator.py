@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.real_time.thermostat import HEAT_TOLERANCE_MW, Thermostat
 from microbid.assets.devices.device import HELD_MWH, ROLES, IntervalActuals, Orders, Response, SetPoint
 from microbid.assets.devices.headroom import clip, held_within
 from microbid.assets.microgrid import States
@@ -38,6 +39,8 @@ class MeterReading:
     held_mw: dict[str, float]
     feeder: FeederReading | None
     violations: Sequence[tuple[str, str]]
+    dumped_mw: float = 0.0
+    vented_mw: float = 0.0
 
 
 class Emulator:
@@ -46,7 +49,10 @@ class Emulator:
     def __init__(self, site: MicrogridModel, states: States, step_h: float) -> None:
         self._site, self._step_h = site, step_h
         self._devices = list(site.devices.values())
-        self._relief_order = sorted(range(len(self._devices)), key=lambda at: ROLES.index(self._devices[at].role))
+        self._pumps = {at for at, heat in site.heat.items() if heat.kind == "source" and heat.is_electric}
+        ranks = [(ROLES.index(device.role), at not in self._pumps) for at, device in enumerate(self._devices)]
+        electric = [at for at in range(len(ranks)) if at not in site.heat or site.heat[at].is_electric]
+        self._relief_order = sorted(electric, key=ranks.__getitem__)
         self.states = states
         self._charge_states, self._carried = site.charge_states(states), 0
         self.readings: list[MeterReading] = []
@@ -55,10 +61,11 @@ class Emulator:
 
     @property
     def followed_set_points(self) -> bool:
-        """Whether every device's output and held capacity matched its last set point."""
+        """Whether every device's output, heat and held capacity matched its last set point."""
         return bool(self.readings) and all(
             order.mw is not None
             and abs(done.mw - order.mw) + abs(sum(done.held_mw.values()) - sum(order.held_mw.values())) < _ROUNDING_MW
+            and (order.heat_mw is None or abs(done.heat_mw - order.heat_mw) < _ROUNDING_MW)
             for order, done in zip(self._set_points, self.readings[-1].responses, strict=True)
         )
 
@@ -71,24 +78,32 @@ class Emulator:
 
         self._failures = {}
         wanted = [self._respond(position, set_point, now) for position, set_point in enumerate(orders.set_points)]
-        responses, feeder = self._within_tie_limit(wanted, orders.set_points, now, (-tie_mw, most_mw + orders.spill_mw))
+        settled = self._with_heat_balanced if site.heat else self._within_tie_limit
+        responses, feeder = settled(wanted, orders.set_points, now, (-tie_mw, most_mw + orders.spill_mw))
         export_mw = sum(response.mw for response in responses)
         if feeder:  # an island that nothing feeds has no losses
             feeder = replace(feeder, loss_mw=min(feeder.loss_mw, max(export_mw + tie_mw, 0.0)))
             export_mw -= feeder.loss_mw
         spilled_mw = export_mw - most_mw if export_mw > most_mw + _TIE_TOLERANCE_MW else 0.0
         metered_mw = export_mw - spilled_mw
+        dumped_mw = spilled_mw and clip(sum(responses[at].mw for at in site.generators), 0.0, site.dump_load_mw)
+        dumped_mw = spilled_mw if spilled_mw < dumped_mw + _TIE_TOLERANCE_MW and dumped_mw else dumped_mw
 
         share = feeder.deliverable_share if feeder else 1.0
         held_mw = {name: share * sum(r.held_mw.get(name, 0.0) for r in responses) for name in site.products}
-        held_mw = dict(held_within(held_mw, now, metered_mw, -tie_mw, most_mw))
+        held_mw = dict(held_within(held_mw, now, metered_mw, most_mw if dumped_mw else -tie_mw, most_mw))
         violated = list(violations(wiring, feeder, is_islanded=not tie_mw)) if wiring and feeder else []
         violated += self._failures.values()
         if (wanted_mw := site.held_back_mw) is not None:
             spare_mw = sum(response.spare_mw for response in responses)
             if spare_mw < numbers[wanted_mw] - _SPARE_TOLERANCE_MW:
                 violated.append(("short_hold_back", f"only {spare_mw:.4g} of {numbers[wanted_mw]:g} MW were held back"))
-        self.readings.append(MeterReading(responses, metered_mw, spilled_mw, held_mw, feeder, violated))
+        if (surplus_mw := sum(responses[at].heat_mw for at in site.heat)) < -2 * HEAT_TOLERANCE_MW:
+            violated.append(("heat_imbalance", f"devices took {-surplus_mw:.4g} MW of heat that nothing made"))
+        vented_mw = surplus_mw if surplus_mw > HEAT_TOLERANCE_MW else 0.0
+        self.readings.append(
+            MeterReading(responses, metered_mw, spilled_mw - dumped_mw, held_mw, feeder, violated, dumped_mw, vented_mw)
+        )
         self.states = [*(response.state for response in responses), *self.states[len(responses) :]]
         self._set_points = orders.set_points
 
@@ -107,6 +122,20 @@ class Emulator:
         each = metered(site.market, profiles, own, held, export_mw, [self._step_h] * len(readings), day_ends)
         after = states_after(site.market, each, site.charge_states(self.states))
         self.states = [*site.device_states(self.states), *after.values()]
+
+    def _with_heat_balanced(
+        self, wanted: list[Response], orders: Sequence[SetPoint], now: IntervalActuals, limits_mw: _Range
+    ) -> tuple[Sequence[Response], FeederReading | None]:
+        """As `_within_tie_limit`, with the heat balanced before it, and again after any relief that it gives."""
+        thermostat = Thermostat(self._site.heat, orders, wanted, lambda at, order: self._respond(at, order, now))
+        thermostat.balance(may_draw_more=True)
+        for _ in range(_RELIEF_ROUNDS):
+            relieved, feeder = self._within_tie_limit(thermostat.responses, thermostat.orders, now, limits_mw)
+            thermostat.responses = list(relieved)
+            thermostat.balance(may_draw_more=False)
+            if all(one.mw == other.mw for one, other in zip(relieved, thermostat.responses, strict=True)):
+                break
+        return thermostat.responses, feeder
 
     def _within_tie_limit(
         self, wanted: list[Response], orders: Sequence[SetPoint], now: IntervalActuals, limits_mw: _Range
@@ -135,12 +164,17 @@ class Emulator:
         limits_mw: _Range,
         loss_mw: float,
     ) -> list[Response]:
-        """Relieve an overload of the tie, as protection would: curtail renewables, redispatch, and shed load last."""
+        """Relieve an overload of the tie, as protection would: curtail renewables, redispatch, and shed load last.
+
+        Heat pumps are cut before other loads, and are never run to use up a surplus.
+        """
         responses = list(wanted)
         for position in self._relief_order:
             export_mw = sum(response.mw for response in responses) - loss_mw
             if abs(excess_mw := export_mw - clip(export_mw, *limits_mw)) <= _TIE_TOLERANCE_MW:
                 break
+            if excess_mw > 0 and position in self._pumps:
+                continue
             order = replace(orders[position], mw=responses[position].mw - excess_mw)
             responses[position] = self._respond(position, order, now)
         return responses
@@ -184,7 +218,7 @@ def interval_actuals(
 
 
 def run_unmanaged(site: MicrogridModel, states: States, profiles: TimeSeries, step_h: float) -> Emulator:
-    """Emulate all of `profiles` with no set points: loads draw, renewables produce, and the rest ramp down."""
+    """Emulate all of `profiles` with no set points: loads are served, renewables produce, and the rest ramp down."""
     emulator = Emulator(site, states, step_h)
     for _ in range(profiles.numbers.shape[1]):
         emulator.apply(Orders([SetPoint()] * len(site.devices)), profiles)

@@ -15,6 +15,7 @@ from microbid.agents.real_time.offering import Offering
 from microbid.agents.real_time.reoptimising import Reoptimising
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.plugin import Step
+from microbid.assets.devices.capabilities import Heat
 from microbid.assets.devices.device import Orders, SetPoint
 from microbid.assets.microgrid import States
 from microbid.core.errors import suggest
@@ -62,7 +63,9 @@ class PluginController(Controller):
         planned = plan() if needs_plan else Orders([SetPoint()] * len(names))
         each = zip(self.site.devices.items(), planned.set_points, self.site.device_states(now.states), strict=True)
         points = [
-            device._within_its_task(_merged(own[name], point), state, self.day.step_h) if name in own else point
+            device._within_its_task(_merged(own[name], point, device.as_heat()), state, self.day.step_h)
+            if name in own
+            else point
             for (name, device), point, state in each
         ]
         return replace(planned, set_points=points)
@@ -87,8 +90,12 @@ class PluginController(Controller):
                 raise bad(f'there is no device "{name}". {suggest(str(name), self.site.devices)}')
             point = order if isinstance(order, SetPoint) else SetPoint(order)
             held = point.held_mw if isinstance(point.held_mw, Mapping) else {"": None}
-            if not all(map(_is_number, [0 if point.mw is None else point.mw, point.support_mvar, *held.values()])):
+            powers = (mw for mw in (point.mw, point.heat_mw) if mw is not None)
+            if not all(map(_is_number, [*powers, point.support_mvar, *held.values()])):
                 raise bad(f"that of {name} is not made of finite numbers")
+            heat = device.as_heat()
+            if isinstance(order, SetPoint) and order.mw and heat and not heat.is_electric:
+                raise bad(f"{name} has no electrical output, so give it a plain number or heat_mw, and not mw")
             for product, mw in held.items():
                 if (
                     mw < 0
@@ -124,9 +131,14 @@ def _is_number(given: Any) -> bool:
     return isinstance(given, Real) and abs(float(given)) < _LARGEST_MW
 
 
-def _merged(order: float | SetPoint | None, planned: SetPoint) -> SetPoint:
-    """A set point. Bare MW keep the capacity that the plan holds, as far as the device then has room for it."""
+def _merged(order: float | SetPoint | None, planned: SetPoint, heat: Heat | None) -> SetPoint:
+    """A set point. Bare MW keep the capacity that the plan holds, as far as the device then has room for it.
+
+    They are MW of heat for a device that uses no electricity.
+    """
     if isinstance(order, SetPoint):
         return order
+    if heat and not heat.is_electric:
+        return SetPoint(heat_mw=None if order is None else float(order))
     is_on = (order or 0) > 0 or (planned.on and bool(planned.held_mw))
-    return replace(planned, mw=None if order is None else float(order), on=bool(is_on))
+    return replace(planned, mw=None if order is None else float(order), on=bool(is_on), heat_mw=None)

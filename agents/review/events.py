@@ -6,7 +6,9 @@ import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.emulator import Emulator
+from microbid.agents.review.shedding import why_shed
 from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, SolveRecord
+from microbid.assets.devices.device import UNSERVED_HEAT
 from microbid.assets.devices.minimum_run import is_cut_short
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
@@ -27,7 +29,7 @@ _NOISE_SHARE = 1e-3
 def operating_events(
     site: MicrogridModel, day: Day, awards: Awards, emulator: Emulator, actual: TimeSeries
 ) -> Iterator[Event]:
-    """Yield the violated limits, and any undelivered call, shed load, missed midnight target and spilled energy.
+    """Yield the violated limits, and any undelivered call, shed load or heat, missed midnight target and spill.
 
     The energy of `awards` is the real-time base point.
     """
@@ -41,9 +43,17 @@ def operating_events(
         what = f"{undelivered_mw.sum() * day.step_h:,.4g} of the {calls_mw.sum() * day.step_h:,.4g} MWh called"
         yield "undelivered_call", f"{what} were not delivered, first at {_first(day, undelivered_mw)}."
 
-    shed_mwh = sum((mwh for _, account, mwh in delivery.usage if account.line == "shed"), np.zeros(day.steps))
+    shed_mwh, unserved_mwh = (
+        sum((mwh for _, account, mwh in delivery.usage if account.line == line), np.zeros(day.steps))
+        for line in ("shed", UNSERVED_HEAT)
+    )
     if shed_mwh.sum() > _NOISE_MWH:
-        yield "load_shed", f"{shed_mwh.sum():,.4g} MWh of load were shed, first at {_first(day, shed_mwh)}."
+        step = _first_step(shed_mwh)
+        why = why_shed(site, emulator.readings[step], actual.at(step), shed_mwh[step] / day.step_h)
+        yield "load_shed", f"{shed_mwh.sum():,.4g} MWh of load were shed, first at {day.clock(step)}. {why}".rstrip()
+    if unserved_mwh.sum() > _NOISE_MWH:
+        what = f"{unserved_mwh.sum():,.4g} MWh of heat were not served"
+        yield UNSERVED_HEAT, f"{what}, first at {_first(day, unserved_mwh)}."
 
     each = zip(site.devices.items(), site.device_states(emulator.states), strict=True)
     shortfalls_mwh = {}
@@ -92,5 +102,9 @@ def _violations(day: Day, emulator: Emulator) -> Iterator[Event]:
 
 
 def _first(day: Day, amounts: Array) -> str:
-    """The clock time of the first interval whose amount is more than noise beside the largest."""
-    return day.clock(int(np.argmax(amounts > _NOISE_SHARE * amounts.max())))
+    return day.clock(_first_step(amounts))
+
+
+def _first_step(amounts: Array) -> int:
+    """The first interval whose amount is more than noise beside the largest."""
+    return int(np.argmax(amounts > _NOISE_SHARE * amounts.max()))

@@ -34,6 +34,7 @@ def add_device(b: Block, device: Device, context: FormulationContext) -> None:
     b.held_mw = Var(b.products, b.intervals, domain=NonNegativeReals)
     store = device.as_storage()
     needs = ["soc_mwh", *filter(None, [store.one_way_binary])] if store else []
+    needs += ["heat_mw"] if device.as_heat() else []
     formulate_part(device, b, replace(context, products=sold), "output_mw", *needs, *device.tie_breaks)
     plugin = getattr(device, "__plugin__", None)
     if plugin and store and not context.before and b.component("initial_soc_mwh") is None:

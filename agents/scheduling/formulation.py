@@ -20,7 +20,9 @@ from microbid.agents.scheduling.charges import add_charges
 from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.device_block import add_context, add_device
+from microbid.agents.scheduling.dump_load import limit_dumping
 from microbid.agents.scheduling.early_awards import add_early_awards
+from microbid.agents.scheduling.heat import add_heat_balance
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
 from microbid.agents.scheduling.stored_value import add_stored_value
 from microbid.assets.devices.device import Block, FormulationContext, Priority
@@ -249,6 +251,8 @@ def add_microgrid(
         add_device(m.device[position], device, replace(context, before=before))
     if site.held_back_mw is not None:
         _hold_back(m)
+    if site.heat:
+        add_heat_balance(m, site)
     if feeder_slots is not None and site.wiring:
         m.feeder = PyomoBlock()
         add_losses(m.feeder, site.wiring, list(m.device.values()), context)
@@ -256,15 +260,18 @@ def add_microgrid(
     m.tie_mw = input_var(m.intervals)
     # A generator within its minimum up time can produce more than the tie can carry. The surplus is spilled.
     m.spill_mw = slack_var(m.intervals, priority=Priority.KEEP_TO_THE_LIMITS)
+    if site.dump_load_mw:
+        m.dumped_mw = Var(m.intervals, bounds=(0, site.dump_load_mw))
 
     @m.Expression(m.intervals)
     def export_mw(m: Block, t: int) -> Any:
-        """The power balance: export[t] = Σ_d output[d, t] − (loss[t] − unfed[t]) − spill[t].
+        """The power balance: export[t] = Σ_d output[d, t] − (loss[t] − unfed[t]) − spill[t] − dumped[t].
 
         `loss` is the feeder's losses, and `unfed` a slack for those that nothing can supply. A single bus has neither.
         """
         loss_mw = 0 if feeder_slots is None else m.feeder.loss_mw[t] - m.feeder.unfed_mw[t]
-        return sum(b.output_mw[t] for b in m.device.values()) - loss_mw - m.spill_mw[t]
+        dumped_mw = m.dumped_mw[t] if site.dump_load_mw else 0
+        return sum(b.output_mw[t] for b in m.device.values()) - loss_mw - m.spill_mw[t] - dumped_mw
 
     if feeder_slots is not None and site.wiring:
         add_limits(m.feeder, site.wiring, feeder_slots, m.export_mw)
@@ -293,6 +300,8 @@ def add_microgrid(
         up, down = swing(t)
         return m.export_mw[t] + up <= m.tie_mw[t] if way == "export" else m.export_mw[t] - down >= -m.tie_mw[t]
 
+    if site.dump_load_mw:
+        limit_dumping(m, site, lambda t: swing(t)[1])
     if site.export_mw is not None:
         m.export_limit_mw = input_var(m.intervals)
 

@@ -6,13 +6,28 @@ from pydantic import Field
 
 from microbid.assets.devices.adjustable_load import AdjustableLoad
 from microbid.assets.devices.battery import Battery
+from microbid.assets.devices.boiler import Boiler
 from microbid.assets.devices.generator import Generator
+from microbid.assets.devices.heat_load import HeatLoad
+from microbid.assets.devices.heat_pump import HeatPump
+from microbid.assets.devices.heat_store import HeatStore
 from microbid.assets.devices.incentive_response import IncentiveResponse
 from microbid.assets.devices.load import Load
 from microbid.assets.devices.price_response import PriceResponse
 from microbid.assets.devices.renewable import Solar, Wind
 
 AnyDevice = Annotated[
-    Load | Wind | Solar | Generator | Battery | AdjustableLoad | PriceResponse | IncentiveResponse,
+    Load
+    | Wind
+    | Solar
+    | Generator
+    | Battery
+    | AdjustableLoad
+    | PriceResponse
+    | IncentiveResponse
+    | HeatLoad
+    | Boiler
+    | HeatPump
+    | HeatStore,
     Field(discriminator="type"),
 ]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
-from microbid.assets.devices.capabilities import PowerRating, Storage, WeatherDriven
+from microbid.assets.devices.capabilities import Heat, PowerRating, Storage, WeatherDriven
 from microbid.core.horizon import Horizon
 from microbid.core.settings import Settings, values_in
 from microbid.core.time_series import Arrays, Lookup, TimeSeries
@@ -31,6 +31,12 @@ HELD_MWH = "held_mwh"
 
 INTERVAL_H = "interval_h"
 """The name under which `room_to_move` looks up the length of each interval in its schedule, in hours."""
+
+STORED_HEAT = "stored_heat_mwh"
+"""The name of the state that the results show as a device's stored heat."""
+
+UNSERVED_HEAT = "unserved_heat"
+"""The ledger line of heat demand that was not met. Only a site with a heat load has it."""
 
 ROLES = ("renewables", "dispatchable", "load")
 """The roles of devices, in the order in which they relieve an overloaded tie line."""
@@ -102,6 +108,8 @@ class Priority(IntEnum):
     """The microgrid's `held_back_mw`."""
     BALANCE_THE_FORECAST = 8
     """An energy bid that must equal the forecast power balance."""
+    THERMOSTAT_ORDER = 9
+    """The order in which a passive site runs its sources of heat."""
 
 
 @dataclass(frozen=True)
@@ -148,11 +156,13 @@ class SetPoint:
     held_mw: Mapping[str, float] = field(default_factory=dict)
     on: bool = False
     support_mvar: float = 0.0
+    heat_mw: float | None = None
+    """The heat to supply, or if negative to take. A device that is electric too follows `mw`, unless that is None."""
 
 
 @dataclass(frozen=True)
 class Orders:
-    """A set point for each device, and the surplus generation that is scheduled to be spilled."""
+    """A set point for each device, and the surplus generation that is scheduled to be dumped or spilled."""
 
     set_points: Sequence[SetPoint]
     spill_mw: float = 0.0
@@ -170,6 +180,8 @@ class Response:
     on: bool | None = None
     spare_mw: float = 0.0
     """Committed capacity that is neither dispatched nor held for an award."""
+    heat_mw: float = 0.0
+    """The heat that it supplied, or if negative took. It counts only if the device declares `as_heat`."""
 
 
 @dataclass(frozen=True)
@@ -303,6 +315,10 @@ class Device(Settings):
 
     def as_weather_driven(self) -> WeatherDriven | None:
         """Return what drives it if it is like wind or solar, and `robust` bids on that driver's worst case."""
+        return None
+
+    def as_heat(self) -> Heat | None:
+        """Return its part in the heat balance, if it has one. Its block then has `heat_mw[t]`, positive for supply."""
         return None
 
     def power_rating(self) -> PowerRating | None:

@@ -9,9 +9,9 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
-from pyomo.core import Binary, Constraint, UnitInterval, Var
+from pyomo.core import Binary, Constraint, Expression, UnitInterval, Var
 
-from microbid.assets.devices.capabilities import PowerRating
+from microbid.assets.devices.capabilities import Heat, PowerRating
 from microbid.assets.devices.device import (
     INTERVAL_H,
     NON_SPIN,
@@ -72,6 +72,8 @@ class Generator(GeneratorSettings, Device):
     """Maximum output, in MW."""
     power_factor: PowerFactor = 1.0
     """Minimum power factor, leading or lagging, from 0 to 1. Below 1, the generator can give reactive support."""
+    heat_per_mw: NonNegativeFloat = 0.0
+    """Heat recovered for each MW of electrical output, in MW: the heat-to-power ratio of combined heat and power."""
 
     role = "dispatchable"
     first_stage = ("held_mw", "on", "start", "stop")
@@ -114,6 +116,9 @@ class Generator(GeneratorSettings, Device):
         @b.Expression(b.intervals)
         def output_mwh(b: Block, t: int) -> Any:
             return b.output_mw[t] * context.horizon.hours[t]
+
+        if self.heat_per_mw:
+            b.heat_mw = Expression(b.intervals, rule=lambda b, t: self.heat_per_mw * b.output_mw[t])
 
         def standby_mw(t: int) -> Any:
             return 0 if b.component("standby_mw") is None else b.standby_mw[t]
@@ -279,7 +284,10 @@ class Generator(GeneratorSettings, Device):
         return ReactiveCapability(widest_angle=math.acos(self.power_factor), rating_mva=self.max_mw / self.power_factor)
 
     def power_rating(self) -> PowerRating:
-        return PowerRating("max_mw", "supply")
+        return PowerRating("max_mw", "supply", self.min_mw)
+
+    def as_heat(self) -> Heat | None:
+        return Heat("by_product") if self.heat_per_mw else None
 
     def accounts(self) -> tuple[Account, ...]:
         return (
@@ -369,7 +377,7 @@ class Generator(GeneratorSettings, Device):
 
         usage = {"output_mwh": mw * now.hours, "start": float(on > was_on), "stop": float(on < was_on)}
         is_running = on if self._needs_commitment else mw + sum(held_mw.values()) > _TOLERANCE
-        return Response(mw, held_mw, usage, after, is_running, spare_mw)
+        return Response(mw, held_mw, usage, after, is_running, spare_mw, self.heat_per_mw * mw)
 
     def parked(self) -> Self:
         return self.model_validate({"max_mw": 0, "cost": 0, "bus": self.bus})

@@ -1,4 +1,4 @@
-// The day picker: one operator's prices, bids, awards, dispatch and state of charge on one market day.
+// The day picker: one operator's prices, bids, awards, dispatch, state of charge and heat on one market day.
 const [dayInput, productInput] = ["day", "product"].map((id) => document.getElementById(id));
 const periodsPerHour = DATA.picker.periodsPerHour;
 const unpacked = new Map();
@@ -90,21 +90,26 @@ function drawOffers(day, pieces, prices) {
   ], { ...layout, yaxis: { ...layout.yaxis, range: [low - margin, high + margin] } });
 }
 
-function drawOperation(day, { devices, instructed, metered, products }, sendsOffers) {
-  const perHour = DATA.picker.stepsPerHour, colour = (device) => PARTS[devices.indexOf(device) % PARTS.length];
-  const bars = devices.map((device) => ({
+function drawOperation(day, { devices, heat, instructed, metered, products }, sendsOffers) {
+  const perHour = DATA.picker.stepsPerHour, names = [...new Set([...devices, ...heat].map(({ name }) => name))];
+  const colour = ({ name }) => PARTS[names.indexOf(name) % PARTS.length];
+  const isOnlyHeat = (device) => heat.some(({ name }) => name === device.name) && !device.mw.some(Boolean);
+  const bars = (flows) => flows.map((device) => ({
     type: "bar", name: text(device.name), y: day.of(device.mw, perHour), x0: 0.5 / perHour, dx: 1 / perHour,
     marker: { color: colour(device) }, hovertemplate: "%{y} MW",
   }));
   draw("day-dispatch", [
-    ...bars,
+    ...bars(devices.filter((device) => !isOnlyHeat(device))),
     ...(sendsOffers ? [day.steps("day-ahead award", day.of(products[0].award, periodsPerHour), periodsPerHour, { color: GREY, dash: "dash" })] : []),
     day.steps("instructed", day.of(instructed, perHour), perHour, { color: "#444", dash: "dot" }),
     day.steps("metered", day.of(metered, perHour), perHour, { color: "#000" }),
   ], { ...day.layout("Power (MW)", 320), barmode: "relative", bargap: 0.08 });
 
-  const charges = devices.filter((device) => device.soc).map((device) => ({
-    name: text(device.name), y: [device.soc[day.first * perHour - 1] ?? null, ...day.of(device.soc, perHour)], dx: 1 / perHour,
+  if (heat.length) draw("day-heat", bars(heat), { ...day.layout("Heat (MW)"), barmode: "relative", bargap: 0.08 });
+  else if (DATA.picker.hasHeat) drawNothing("day-heat", "This microgrid has no heat.");
+
+  const charges = [...devices, ...heat].filter((device) => device.soc).map((device) => ({
+    name: text(heat.includes(device) ? `${device.name} (heat)` : device.name), y: [device.soc[day.first * perHour - 1] ?? null, ...day.of(device.soc, perHour)], dx: 1 / perHour,
     mode: "lines", line: { color: colour(device), width: 3 }, hovertemplate: "%{y} MWh",
   }));
   if (charges.length) draw("day-charge", charges, day.layout("Energy (MWh)", 200));

@@ -35,8 +35,10 @@ def day_picker(run: Run) -> dict[str, Any]:
 
     def operators(has_steps: bool, merged: int) -> list[str]:
         return [
-            _compressed(_bids(bids, awards, periods, has_steps) | _operation(dispatch, meter, merged))
-            for bids, awards, dispatch, meter in _by_operator(run, ("bids", "awards", "dispatch", "meter"))
+            _compressed(_bids(bids, awards, periods, has_steps) | _operation(dispatch, heat, meter, merged))
+            for bids, awards, dispatch, heat, meter in _by_operator(
+                run, ("bids", "awards", "dispatch", "heat", "meter")
+            )
         ]
 
     merged, note = 1, ""
@@ -56,6 +58,7 @@ def day_picker(run: Run) -> dict[str, Any]:
         "prices": [_compressed(_prices(run.prices, bus, merged) | {"clock": local.hour.tolist()}) for bus in buses],
         "buses": bus_of_each.tolist(),
         "operators": packs,
+        "hasHeat": any(map(len, run._read("heat"))),
         "note": note,
         "offerHours": (run.info["study"]["market"].get("real_time_offers") or {}).get("period_minutes", 0) / 60,
     }
@@ -121,20 +124,26 @@ def _offers(run: Run, first_period: pd.Timestamp) -> dict[str, list[str]]:
     return pieces
 
 
-def _operation(dispatch: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict[str, Any]:
-    """Return the real-time dispatch, state of charge and tie-line flow. Each `merged` intervals become one."""
+def _operation(dispatch: pd.DataFrame, heat: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict[str, Any]:
+    """Return the real-time dispatch, state of charge, heat and tie-line flow. Each `merged` intervals become one."""
 
     def mean(mw: Any) -> list[float]:
         return _rounded(mw.to_numpy(float).reshape(-1, merged).mean(axis=1))
 
-    devices = []
+    def flows(table: pd.DataFrame, names: Any, power: str, level: str) -> Iterator[dict[str, Any]]:
+        for name, rows in table.groupby(names, sort=False):
+            device = {"name": name, "mw": mean(rows.groupby("time")[power].sum().reindex(meter["time"], fill_value=0))}
+            if rows[level].notna().any():
+                device["soc"] = _rounded(rows[level].to_numpy(float)[merged - 1 :: merged])
+            yield device
+
     shown_as = {name: "(feeder's loads)" if is_bus_load(name) else name for name in dispatch["device"].unique()}
-    for name, rows in dispatch.groupby(dispatch["device"].map(shown_as), sort=False):
-        device = {"name": name, "mw": mean(rows.groupby("time")["mw"].sum().reindex(meter["time"], fill_value=0))}
-        if rows["soc_mwh"].notna().any():
-            device["soc"] = _rounded(rows["soc_mwh"].to_numpy(float)[merged - 1 :: merged])
-        devices.append(device)
-    return {"devices": devices, "instructed": mean(meter["instructed_mw"]), "metered": mean(meter["metered_mw"])}
+    return {
+        "devices": list(flows(dispatch, dispatch["device"].map(shown_as), "mw", "soc_mwh")),
+        "heat": list(flows(heat, "device", "heat_mw", "stored_heat_mwh")),
+        "instructed": mean(meter["instructed_mw"]),
+        "metered": mean(meter["metered_mw"]),
+    }
 
 
 def _rounded(numbers: Array, like: Array | None = None) -> list[float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from microbid.agents.operator import DayRecord, Operator
 from microbid.agents.scheduling.scheduler import SolveRecord
+from microbid.assets.devices.device import STORED_HEAT
 from microbid.core.calendar import Day
 from microbid.core.values import Array
 from microbid.market.bids import clean_mw
@@ -17,7 +18,7 @@ from microbid.market.products import ENERGY
 from microbid.market.settlement import instructed_mw
 from microbid.scenarios.forecasting.yesterday import same_as_yesterday
 from microbid.scenarios.information.world import World
-from microbid.sim.results.tables import LOSSES, SPILL, Rows
+from microbid.sim.results.tables import DUMP_LOAD, LOSSES, SPILL, VENTED, Rows
 
 Records = Iterator[tuple[str, Rows]]
 """Blocks of rows, each with the name of its table."""
@@ -40,6 +41,7 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
         _real_time_bids(record),
         _awards(operator, prices),
         _operation(operator, prices),
+        _heat(operator),
         _feeder(operator),
         _ledger(record),
         _attribution(record),
@@ -85,7 +87,7 @@ def _awards(operator: Operator, prices: Prices) -> Records:
 
 
 def _operation(operator: Operator, prices: Prices) -> Records:
-    """Yield each device's real-time dispatch, any spilled energy, and the meter readings at the tie line."""
+    """Yield each device's real-time dispatch, any spilled or dumped energy, and the meter readings at the tie line."""
     record, site = operator.today, operator.site
     times, readings = record.day.step_times_s, record.emulator.readings
     mvar = np.array([r.feeder.device_mvar if r.feeder else np.full(len(r.responses), np.nan) for r in readings])
@@ -98,12 +100,26 @@ def _operation(operator: Operator, prices: Prices) -> Records:
             "mvar": mvar[:, position].round(9),
         }
         yield "dispatch", {"time": times, "device": device, **columns}
-    spilled_mw = np.array([reading.spilled_mw for reading in readings])
-    if len(steps := np.flatnonzero(spilled_mw)):
-        yield "dispatch", {"time": times[steps], "device": SPILL, "mw": -spilled_mw[steps], **_NO_DEVICE}
+    for name, lost_mw in ((SPILL, [r.spilled_mw for r in readings]), (DUMP_LOAD, [r.dumped_mw for r in readings])):
+        if len(steps := np.flatnonzero(lost_mw)):
+            yield "dispatch", {"time": times[steps], "device": name, "mw": -np.array(lost_mw)[steps], **_NO_DEVICE}
     instructed = clean_mw(instructed_mw(site.market, record.dispatched, prices))
     metered = clean_mw(np.array([reading.metered_mw for reading in readings]))
     yield "meter", {"time": times, "instructed_mw": instructed, "metered_mw": metered}
+
+
+def _heat(operator: Operator) -> Records:
+    """Yield the heat that each device supplied or took, and any that was vented. In each interval they sum to zero."""
+    times, readings = operator.today.day.step_times_s, operator.today.emulator.readings
+    for position, device in enumerate(operator.site.devices):
+        if position in operator.site.heat:
+            responses = [reading.responses[position] for reading in readings]
+            heat_mw = clean_mw(np.array([response.heat_mw for response in responses]))
+            stored_mwh = np.array([response.state.get(STORED_HEAT) for response in responses], float).round(9)
+            yield "heat", {"time": times, "device": device, "heat_mw": heat_mw, STORED_HEAT: stored_mwh}
+    vented_mw = np.array([reading.vented_mw for reading in readings])
+    if len(steps := np.flatnonzero(vented_mw)):
+        yield "heat", {"time": times[steps], "device": VENTED, "heat_mw": -vented_mw[steps], STORED_HEAT: np.nan}
 
 
 def _feeder(operator: Operator) -> Records:

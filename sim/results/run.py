@@ -22,6 +22,8 @@ FORMAT_VERSION, _FIRST_RELEASED = 7, 6
 """The run folder's format. Each released one must still open: tests/support/stored_runs has a run of each."""
 _ADDED_IN = {"real_time_bids": 7}
 """The format that brought each later table. In an earlier run, it is empty."""
+_ADDED_WITHIN_A_FORMAT = ("heat",)
+"""Tables that came with no new format. In a run whose manifest does not list one, it is empty."""
 _ROWS_AT_ONCE = 32_768
 MANIFEST = "run.json"
 UNPROVEN = "is not a proven bound"
@@ -55,6 +57,7 @@ class Run:
     real_time_bids = _table("real_time_bids", "Each segment of each real-time offer: its MW, and its price.")
     awards = _table("awards", "Day-ahead awards of energy and capacity products, in MW, with their prices.")
     dispatch = _table("dispatch", "Each device's real-time power, state of charge and on/off status.")
+    heat = _table("heat", "The heat that each device supplied or took, in MW, and the heat that it stored.")
     meter = _table("meter", "Instructed and metered power at the tie line (the point of common coupling), in MW.")
     network = _table("network", "Each feeder's losses, extreme voltages and highest loading, from an AC power flow.")
     voltages = _table("voltages", "The voltage at each bus of each feeder, in per unit.")
@@ -132,6 +135,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         raise InputError(f"{file}: this file is missing, damaged or changed. Run the study again, with --force.")
 
     later = {name for name, version in _ADDED_IN.items() if version > int(info["format_version"])}
+    later |= {name for name in _ADDED_WITHIN_A_FORMAT if name not in info["tables_sha256"]}
     for name in (*SCHEMAS, "summary"):
         if name not in later:
             check(name)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-SPILL, LOSSES = "(spill)", "(losses)"
-"""The names under which the `dispatch` table lists spilled energy and a feeder's losses, as if they were devices."""
+SPILL, LOSSES, DUMP_LOAD = "(spill)", "(losses)", "(dump load)"
+"""The names under which `dispatch` lists spill, a feeder's losses and the dump load, as if they were devices."""
+VENTED = "(vented)"
+"""The name under which `heat` lists surplus heat."""
 
 SUMMARY_COLUMNS = (
     *("operator", "strategy", "microgrid", "data", "days", "expected", "realized", "capture"),
@@ -27,6 +29,7 @@ _COLUMNS = {
     "real_time_bids": ("time", "operator", "segment", "mw", "price"),
     "awards": ("time", "operator", "product", "mw", "price"),
     "dispatch": ("time", "operator", "device", "mw", "soc_mwh", "on", "mvar"),
+    "heat": ("time", "operator", "device", "heat_mw", "stored_heat_mwh"),
     "meter": ("time", "operator", "instructed_mw", "metered_mw"),
     "network": ("time", "operator", "loss_mw", "v_min_pu", "v_max_pu", "max_loading", "tie_mvar"),
     "voltages": ("time", "operator", "bus", "v_pu"),
