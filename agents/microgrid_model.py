@@ -72,6 +72,13 @@ class MicrogridModel:
         """Whether the MILP must add that day. A horizon that already runs through it does not need it."""
         self.batteries = {at: store for at, store in stores.items() if store.can_move}
         """What each device that can store and move energy declares of itself, by position."""
+        self.heat = {at: heat for at, device in enumerate(devices) if (heat := device.as_heat())}
+        """What each device in the heat balance declares of itself, by position."""
+        ratings = {at: device.power_rating() for at, device in enumerate(devices) if device.role == "dispatchable"}
+        self.generators = {at: rating for at, rating in ratings.items() if rating and rating.kind == "supply"}
+        """The rating of each dispatchable plant, by position."""
+        self.dump_load_mw = microgrid.dump_load_mw if self.generators else 0.0
+        self.is_parked = microgrid._is_parked
         weather = [value for device in devices for value in device.values() if value.kind not in ("any", "share")]
         self.weather_values = list(dict.fromkeys(value for value in weather if value.series))
         """The values of the devices that are series of load, wind, sun or temperature."""

@@ -18,7 +18,7 @@ from microbid.agents.real_time.now import Now
 from microbid.agents.strategies.bidding_model import BidProblem
 from microbid.agents.strategies.gate import Gate
 from microbid.agents.strategies.plugin import Bid, Offers, Step
-from microbid.assets.devices.capabilities import PowerRating, Storage, WeatherDriven
+from microbid.assets.devices.capabilities import Heat, PowerRating, Storage, WeatherDriven
 from microbid.assets.devices.device import (
     Account,
     Block,
@@ -53,6 +53,7 @@ __all__ = [
     "Forecaster",
     "FormulationContext",
     "Gate",
+    "Heat",
     "History",
     "IntervalActuals",
     "Metered",

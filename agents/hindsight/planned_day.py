@@ -27,8 +27,8 @@ from microbid.scenarios.information.world import World
 class PlannedDay:
     decision: BidDecision
     set_points: Array
-    """By step and device: `mw` or NaN, `on`, `support_mvar`, and each product's `held_mw`. A season's `Orders` would
-    take ten times the memory, for each member of a population."""
+    """By step and device: `mw` or NaN, `on`, `support_mvar`, `heat_mw` or NaN, and each product's `held_mw`. A
+    season's `Orders` would take ten times the memory, for each member of a population."""
     spill_mw: Array
     base_mw: Array | None
     """The base point in each step, in a market that takes offers."""
@@ -42,9 +42,11 @@ class PlannedDay:
         return sum(self.decision.expected.values())
 
     def orders(self, products: Collection[str]) -> list[Orders]:
-        def set_point(mw: float, on: float, mvar: float, *held_mw: float) -> SetPoint:
+        def set_point(mw: float, on: float, mvar: float, heat_mw: float, *held_mw: float) -> SetPoint:
             held = {name: mw for name, mw in zip(products, held_mw, strict=True) if mw}
-            return SetPoint(None if math.isnan(mw) else mw, held, bool(on), mvar)
+            return SetPoint(
+                None if math.isnan(mw) else mw, held, bool(on), mvar, None if math.isnan(heat_mw) else heat_mw
+            )
 
         steps = zip(self.set_points.tolist(), self.spill_mw.tolist(), strict=True)
         return [Orders([set_point(*row) for row in rows], spill_mw) for rows, spill_mw in steps]
@@ -95,7 +97,10 @@ def _settled(
     expected = totals(settle(market, actual, awards, delivery, day.step_h, base_mw))
     plant.carry_charges(actual, awards, base_mw)
     rows = [
-        [[p.mw, p.on, p.support_mvar, *(p.held_mw.get(name, 0.0) for name in site.products)] for p in one.set_points]
+        [
+            [p.mw, p.on, p.support_mvar, p.heat_mw, *(p.held_mw.get(name, 0.0) for name in site.products)]
+            for p in one.set_points
+        ]
         for one in orders
     ]
     packed = np.array(rows, float), np.array([one.spill_mw for one in orders])

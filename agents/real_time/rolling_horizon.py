@@ -74,4 +74,9 @@ class RollingHorizon:
             return Orders([SetPoint()] * len(devices))
         schedule, intervals = self.last
         pairs = zip(devices, schedule.orders(intervals.at(step)).set_points, strict=True)
-        return Orders([point if device.role == "dispatchable" else replace(point, mw=None) for device, point in pairs])
+        return Orders(
+            [
+                point if device.role == "dispatchable" else replace(point, mw=None, heat_mw=None)
+                for device, point in pairs
+            ]
+        )

@@ -138,6 +138,8 @@ def device_inputs(
     inputs = dict[str, Array]()
     if site.held_back_mw is not None:
         inputs["held_back_mw"] = np.maximum(profiles[site.held_back_mw], 0)
+    if site.dump_load_mw:
+        inputs["full_export_mw"] = site.export_limit_mw(profiles.__getitem__)
     if site.export_mw is not None:
         inputs["export_limit_mw"] = np.maximum(profiles[site.export_mw], 0)
     for position, device in enumerate(site.devices.values()):

@@ -89,7 +89,7 @@ class Schedule:
         return [(term.quantity, term.price) for term in self.terms if term.line is not None]
 
     def orders(self, t: int) -> Orders:
-        """The devices' set points for interval `t`, and the power to be spilled."""
+        """The devices' set points for interval `t`, and the power to be dumped or spilled."""
         solution, set_points, support_mvar = self.solution, [], dict[int, float]()
         if self.site.wiring and "feeder.support_mvar" in solution:
             mvar = solution["feeder.support_mvar"][:, t].tolist()
@@ -99,8 +99,10 @@ class Schedule:
             held_mw = zip(sold, self.of_device(position, "held_mw")[:, t].tolist(), strict=True)
             on = device_key(position, "on") in solution and self.of_device(position, "on")[t] > 0.5
             output_mw, held = float(self.of_device(position, "output_mw")[t]), {name: mw for name, mw in held_mw if mw}
-            set_points.append(SetPoint(output_mw, held, bool(on), support_mvar.get(position, 0.0)))
-        return Orders(set_points, float(solution["spill_mw"][t]))
+            heat_mw = float(self.of_device(position, "heat_mw")[t]) if position in self.site.heat else None
+            set_points.append(SetPoint(output_mw, held, bool(on), support_mvar.get(position, 0.0), heat_mw))
+        dumped_mw = solution["dumped_mw"][t] if self.site.dump_load_mw else 0.0
+        return Orders(set_points, float(solution["spill_mw"][t] + dumped_mw))
 
     def commitments(self) -> dict[str, Array]:
         """The unit commitment: each unit's on/off status by interval, under the name of its variable."""

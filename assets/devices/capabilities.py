@@ -1,6 +1,6 @@
 """What a device may declare about itself. The rest of microbid reads these, and never asks for a device's class."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -68,3 +68,23 @@ class PowerRating:
     key: str
     kind: Literal["supply", "demand", "flexible"] = "flexible"
     """Whether it is a plant's capacity, a demand that must be served, or neither."""
+    min_mw: float = 0.0
+    """A plant's minimum stable output, which can explain why load was shed while it was off."""
+
+
+@dataclass(frozen=True)
+class Heat:
+    """A device's part in the heat balance. Its block has `heat_mw[t]`, and its response `heat_mw`, positive for supply.
+
+    To balance the heat, the emulator may send any kind but a by-product a set point with `heat_mw`, and with no `mw`.
+    """
+
+    kind: Literal["demand", "source", "store", "by_product"]
+    """A `source` follows the demand. A `by_product` comes with something else, and may be vented."""
+    is_electric: bool = True
+    """Whether the device draws or makes electricity too."""
+
+
+def thermostat_order(heat: Mapping[int, Heat]) -> list[int]:
+    """The positions of the sources, as a thermostat calls on them: electric ones first, and otherwise as listed."""
+    return sorted((at for at in heat if heat[at].kind == "source"), key=lambda at: not heat[at].is_electric)

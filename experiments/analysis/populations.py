@@ -14,7 +14,7 @@ from microbid.sim.study.schema import Study
 
 _MEANS = {"daily": ["day"], "attribution": ["day", "cause"], "line_gaps": ["day", "line"]}
 """The tables that are averaged over a population's members, and the columns that each is grouped by."""
-_FIRST_MEMBER_ONLY = ("bids", "real_time_bids", "awards", "dispatch", "meter", "network", "voltages")
+_FIRST_MEMBER_ONLY = ("bids", "real_time_bids", "awards", "dispatch", "heat", "meter", "network", "voltages")
 _COUNTS = ["fallbacks", "rejected_bids"]
 
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
-from microbid.assets.devices.capabilities import PowerRating, Storage, WeatherDriven
+from microbid.assets.devices.capabilities import Heat, PowerRating, Storage, WeatherDriven
 from microbid.assets.devices.device import HELD_MWH, Account, Device, OfferRange, ReactiveCapability, Response
 from microbid.core.settings import values_in
 from microbid.core.values import Value
@@ -38,8 +38,8 @@ def _usage(part: Any, usage: Any) -> str:
 def _response(part: Any, done: Any) -> str:
     if flaw := _is_a(Response)(part, done):
         return flaw
-    powers = _numbers({"mw": done.mw, "spare_mw": done.spare_mw}, "response") or _numbers(done.held_mw, "held_mw")
-    return powers or _usage(part, done.usage) or _state(part, done.state)
+    powers = _numbers({"mw": done.mw, "spare_mw": done.spare_mw, "heat_mw": done.heat_mw}, "response")
+    return powers or _numbers(done.held_mw, "held_mw") or _usage(part, done.usage) or _state(part, done.state)
 
 
 def _measured(part: Any, answer: Any) -> str:
@@ -78,6 +78,11 @@ def _weather(part: Any, source: Any) -> str:
     return _is_a(WeatherDriven)(part, source) if has_driver else "its driver must be a key of the type Value"
 
 
+def _heat(part: Any, heat: Any) -> str:
+    kinds = get_args(Heat.__annotations__["kind"])
+    return _is_a(Heat)(part, heat) or ("" if heat.kind in kinds else f"its kind must be one of: {', '.join(kinds)}")
+
+
 def _rating(part: Any, rating: Any) -> str:
     has_key = not isinstance(rating, PowerRating) or isinstance(dict(part).get(rating.key), Real | Value)
     return _is_a(PowerRating)(part, rating) if has_key else f'"{rating.key}" is not a key with a number of MW'
@@ -90,6 +95,7 @@ def _or_none(flaw: Callable[[Any, Any], str]) -> Callable[[Any, Any], str]:
 FLAWS: dict[str, Callable[[Any, Any], str]] = {
     "accounts": _accounts,
     "approximations": _is_a(Mapping),
+    "as_heat": _or_none(_heat),
     "as_storage": _or_none(_storage),
     "as_weather_driven": _or_none(_weather),
     "modified": _is_a(Mapping),

@@ -40,7 +40,7 @@ from microbid.market.products import ENERGY
 from microbid.market.rules import Market
 from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
 from microbid.scenarios.generation.scenario_set import MAX_SCENARIOS
-from microbid.sim.results.tables import LOSSES, SPILL, summary_columns
+from microbid.sim.results.tables import DUMP_LOAD, LOSSES, SPILL, VENTED, summary_columns
 from microbid.sim.study.data_file import DataFile, Zone
 from microbid.sim.study.origin import Origin
 from microbid.sim.study.rulebook import SECTIONS, Applied, with_rules
@@ -279,7 +279,7 @@ class Study(Settings):
         for name, microgrid in self.microgrids.items():
             for key, device in microgrid.devices.items():
                 place = ("microgrids", name, "devices", key)
-                if key in (SPILL, LOSSES) or is_bus_load(key):
+                if key in (SPILL, LOSSES, DUMP_LOAD, VENTED) or is_bus_load(key):
                     raise SettingError("has a name that the results use. Rename it.", *place)
                 self._check_products(None if isinstance(device, Plugin) else device.products, *place)
             for key, modelled in microgrid.modelled_devices(self.market.traded.day_ahead_price, None).items():
