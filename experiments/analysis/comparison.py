@@ -29,6 +29,7 @@ _PAIR_COLUMNS = ["operator", "against", "days", "days_ahead", "difference", "low
 _DIFFERENCES_NAMED = 6
 _UNEQUAL_DUTIES = {
     "load_shed": "shed load on {}, and its profit includes the shed_cost.",
+    "unserved_heat": "left heat unserved on {}, and its profit includes the shed_cost.",
     "missed_day_end": "missed a battery's soc_day_end on {}. That target ranks before profit, and passive has none.",
     "run_cut_short": "broke a minimum run time on {}. The built-in controllers keep those before profit.",
     "voltage_excursion": "left its feeder's voltage limits on {}, and nothing is charged for that.",

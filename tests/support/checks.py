@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from random_heat import HEAT_TYPES, check_heat
 
 from random_studies import PRODUCTS
 from stories import ZONE
@@ -46,6 +47,7 @@ def check_physics(study, run, operator):
     data = pd.read_csv(study["data"][0], index_col="time", parse_dates=True).reindex(meter.index, method="ffill")
     assert dispatch.groupby("time")["mw"].sum().to_numpy() == pytest.approx(meter.to_numpy(), abs=SLACK)
     assert meter.abs().max() <= site["tie_mw"] + SLACK
+    check_heat(study, run, operator)
     calls = run.ledger.query("operator == @operator and line == 'deployment' and detail == 'non_spin'")
     called_non_spin_mw = calls.set_index("time")["quantity"].reindex(meter.index, fill_value=0).to_numpy() / hours
     for name, keys in site["devices"].items():
@@ -56,7 +58,7 @@ def check_physics(study, run, operator):
         elif keys["type"] == "generator":
             if operator != "passive":
                 check_generator(keys, rows, hours, called_non_spin_mw)
-        else:
+        elif keys["type"] not in HEAT_TYPES:
             given, sign = (keys["mw"], -1) if keys["type"] == "load" else (keys["available_mw"], 1)
             most = np.minimum(data[given["series"]] * given["scale"], keys.get("capacity_mw", np.inf)).to_numpy()
             assert (sign * rows["mw"] >= -SLACK).all() and (sign * rows["mw"] <= most + SLACK).all()
