@@ -6,7 +6,6 @@ from pytest import approx
 import microbid
 from stories import Outcome, battery, engine, load, schedule, study, wind
 
-SPIN = {"products": {"spin": {"price": 5}}}
 OUTAGE = {"series": {"tie": [5] * 10 + [0] * 2 + [5]}, "tie_mw": "tie"}
 ISLAND = {"town": load(0.4), "engine": engine(2, 200, min_mw=1)}
 
@@ -34,8 +33,10 @@ def test_exports_are_limited_and_imports_are_not(strategy):
     assert run.realized == approx(40 * (22 * 0.5 - 2))
 
 
-def test_reserve_shares_the_export_limit():
-    run = run_site({"engine": engine(cost=50), "town": load(1)}, {"export_mw": 0.5}, market=SPIN)
+@pytest.mark.parametrize("gate", [{}, {"gate_closure": "08:00"}])
+def test_reserve_shares_the_export_limit(gate):
+    market = {"products": {"spin": {"price": 5} | gate}}
+    run = run_site({"engine": engine(cost=50), "town": load(1)}, {"export_mw": 0.5}, market=market)
     assert run.award("spin") == approx([1.5] * 24)
 
 

@@ -6,14 +6,15 @@ import json
 import pytest
 from pyomo.core import Var
 from pytest import approx
-from random_heat import check_heat, with_heat
+from random_heat import with_heat
 
 import microbid
-from checks import check_money
+from checks import check_money, check_physics
 from microbid.core.errors import InputError
 from microbid.plugins import Account, Device, Heat, Response, SetPoint, Value
 from microbid.solver.milp import Solver
 from microbid.solver.problem import SolveFailed
+from pools import pool_study
 from random_studies import random_study, seeds
 from stories import Miss, Outcome, assert_same_tables, backtest, battery, engine, load, study, wind
 
@@ -157,6 +158,13 @@ def test_a_tank_carries_its_heat_through_a_long_day_beside_a_look_ahead_day():
     assert heat(run, "tank", "stored_heat_mwh")[-1] == approx(2)
 
 
+def test_in_a_pool_an_engine_is_bid_for_its_heat_within_the_export_limit():
+    given = pool_study(devices={"halls": halls(2), "boiler": boiler(), "engine": engine(3, 70, heat_per_mw=1)})
+    given["operators"]["a"]["strategy"], given["microgrids"]["site"]["export_mw"] = "oracle", 1.5
+    run = Outcome(microbid.run(given))
+    assert run.realized == approx(24 * (1.5 * (50 - 70) - 0.5 * 40))
+
+
 class Geothermal(Device):
     max_mw: float
     flatters: float = 1
@@ -225,5 +233,5 @@ def test_on_random_sites_heat_balances_and_exact_forecasts_are_realized(seed):
     assert set(run.events["kind"]) <= {"spill", "load_shed", "missed_day_end", "unserved_heat"}
     assert run.daily["realized"].to_numpy() == approx(run.daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
     for operator in random["operators"]:
-        check_heat(random, run, operator)
+        check_physics(random, run, operator)
     check_money(run)
