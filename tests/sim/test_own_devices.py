@@ -8,6 +8,7 @@ import pytest
 from own_devices import EXAMPLES, HYDRO, STACK, beside
 from pyomo.core import Constraint, Var
 from pytest import approx
+from random_heat import with_heat
 
 import microbid
 from microbid.agents.scheduling.problem import firm_program
@@ -194,6 +195,7 @@ def test_each_quantity_in_the_manual_exists():
     rows = [line.split("|")[1:3] for line in MANUAL.split("## Quantities")[1].splitlines() if "| `" in line]
     given = whole_study(1, has_feeder=False)
     given["microgrids"]["site"]["devices"] |= {"simple": engine(), "committed": engine(min_mw=1)}
+    given = with_heat(0, given)
     model, found = microbid.MarketModel(given), set()
     site = model.operators[0].site
     slots = firm_program(site, model.days[0]).value_slots
