@@ -20,7 +20,9 @@ from microbid.agents.scheduling.charges import add_charges, add_look_ahead_charg
 from microbid.agents.scheduling.day_ahead_schedule import bid_the_schedule, undeployed
 from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.device_block import add_context, add_device
+from microbid.agents.scheduling.dump_load import limit_dumping
 from microbid.agents.scheduling.early_awards import add_early_awards
+from microbid.agents.scheduling.heat import add_heat_balance
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
 from microbid.agents.scheduling.stored_value import add_stored_value
 from microbid.assets.devices.device import Block, FormulationContext, Priority
@@ -57,6 +59,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
         _add_given_awards(m)
     elif stage is Stage.SCENARIO:
         _add_open_bid(m, products)
+        if site.export_mw is not None:
+            _limit_offered_exports(m, products)
     else:
         m.energy_mw = Expression(m.intervals, rule=lambda m, t: m.base_mw[t])
         m.award_mw = Expression(m.products, m.intervals, rule=lambda m, name, t: m.held_mw[name, t])
@@ -142,6 +146,20 @@ def _add_open_bid(m: Block, products: Mapping[str, Product]) -> None:
         """
         offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if sign in product.ways)
         return sign * m.energy_mw[t] + offered_mw <= m.bid_limit_mw[t]
+
+
+def _limit_offered_exports(m: Block, products: Mapping[str, Product]) -> None:
+    @m.Constraint(["energy", "all"], m.intervals)
+    def bid_fits_the_export_limit(m: Block, part: str, t: int) -> Any:
+        """The bid passes the ISO's check against `export_mw`, with the leeway that `bid_limit` has over the tie.
+
+        energy[t] ≤ export_limit[t]
+        energy[t] + Σ_{up p} award[p, t] ≤ export_limit[t] + bid_limit[t] − tie[t]
+        """
+        if part == "energy":
+            return m.energy_mw[t] <= m.export_limit_mw[t]
+        offered_mw = sum(m.award_mw[name, t] for name, product in products.items() if 1 in product.ways)
+        return m.energy_mw[t] + offered_mw <= m.export_limit_mw[t] + m.bid_limit_mw[t] - m.tie_mw[t]
 
 
 def _add_forecast_balance(m: Block, products: Mapping[str, Product]) -> None:
@@ -230,6 +248,8 @@ def add_microgrid(
         add_device(m.device[position], device, replace(context, before=before))
     if site.held_back_mw is not None:
         _hold_back(m)
+    if site.heat:
+        add_heat_balance(m, site)
     if feeder_slots is not None and site.wiring:
         m.feeder = PyomoBlock()
         add_losses(m.feeder, site.wiring, list(m.device.values()), context)
@@ -237,15 +257,18 @@ def add_microgrid(
     m.tie_mw = input_var(m.intervals)
     # A generator within its minimum up time can produce more than the tie can carry. The surplus is spilled.
     m.spill_mw = slack_var(m.intervals, priority=Priority.KEEP_TO_THE_LIMITS)
+    if site.dump_load_mw:
+        m.dumped_mw = Var(m.intervals, bounds=(0, site.dump_load_mw))
 
     @m.Expression(m.intervals)
     def export_mw(m: Block, t: int) -> Any:
-        """The power balance: export[t] = Σ_d output[d, t] − (loss[t] − unfed[t]) − spill[t].
+        """The power balance: export[t] = Σ_d output[d, t] − (loss[t] − unfed[t]) − spill[t] − dumped[t].
 
         `loss` is the feeder's losses, and `unfed` a slack for those that nothing can supply. A single bus has neither.
         """
         loss_mw = 0 if feeder_slots is None else m.feeder.loss_mw[t] - m.feeder.unfed_mw[t]
-        return sum(b.output_mw[t] for b in m.device.values()) - loss_mw - m.spill_mw[t]
+        dumped_mw = m.dumped_mw[t] if site.dump_load_mw else 0
+        return sum(b.output_mw[t] for b in m.device.values()) - loss_mw - m.spill_mw[t] - dumped_mw
 
     if feeder_slots is not None and site.wiring:
         add_limits(m.feeder, site.wiring, feeder_slots, m.export_mw)
@@ -261,6 +284,9 @@ def add_microgrid(
         deployment = context.deployment(t)
         return m.export_mw[t] - sum(p.sign * deployment[name] * m.held_mw[name, t] for name, p in products.items())
 
+    def swing(t: int) -> tuple[Any, Any]:
+        return swing_mw({name: m.held_mw[name, t] for name in products}, products, context.deployment(t))
+
     @m.Constraint(["export", "import"], m.intervals)
     def tie_carries_every_call(m: Block, way: str, t: int) -> Any:
         """The tie can carry the export with all up awards deployed, and with all down awards deployed.
@@ -268,5 +294,15 @@ def add_microgrid(
         base[t] + Σ_{up p} held[p, t] ≤ tie[t]
         base[t] − Σ_{down p} held[p, t] ≥ −tie[t]
         """
-        up, down = swing_mw({name: m.held_mw[name, t] for name in products}, products, context.deployment(t))
+        up, down = swing(t)
         return m.export_mw[t] + up <= m.tie_mw[t] if way == "export" else m.export_mw[t] - down >= -m.tie_mw[t]
+
+    if site.dump_load_mw:
+        limit_dumping(m, site, lambda t: swing(t)[1])
+    if site.export_mw is not None:
+        m.export_limit_mw = input_var(m.intervals)
+
+        @m.Constraint(m.intervals)
+        def exports_are_limited(m: Block, t: int) -> Any:
+            """The microgrid's `export_mw`: base[t] + Σ_{up p} held[p, t] ≤ export_limit[t]."""
+            return m.export_mw[t] + swing(t)[0] <= m.export_limit_mw[t]
