@@ -48,8 +48,8 @@ class MicrogridModel:
         self.values += [value for device in devices for value in device.values()]
         traded = [*values_in(market.model_copy(update={"products": self.products})), *values_in(microgrid.devices)]
         traded += values_in(microgrid.network)
-        self.series = sorted({value.series for _, value in traded if value.series})
-        """The series that affect the microgrid's profit, other than those of `tie_mw` and `held_back_mw`."""
+        self.series = sorted({value.series for _, value in traded if value.series and not value.is_rating})
+        """The series that affect the microgrid's profit, other than ratings, such as `tie_mw` and `held_back_mw`."""
         self.accounts = [device.all_accounts() for device in devices]
         self.charges = market.all_charges
         self.charge_accounts = {name: charge.accounts() for name, charge in self.charges.items()}
@@ -70,7 +70,7 @@ class MicrogridModel:
         self.batteries = {at: store for at, store in stores.items() if store.can_move}
         """What each device that can store and move energy declares of itself, by position."""
         weather = [value for device in devices for value in device.values() if value.kind not in ("any", "share")]
-        self.weather_values = list(dict.fromkeys(value for value in weather if value.series))
+        self.weather_values = list(dict.fromkeys(value for value in weather if value.series and not value.is_rating))
         """The values of the devices that are series of load, wind, sun or temperature."""
         is_alone = (
             len(devices) == 1

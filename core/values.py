@@ -49,6 +49,8 @@ class Value:
     """The column from which `series` is converted, if a unit was given."""
     block_hours: float | None = None
     """If given, every interval of a `TimeSeries` takes the mean of its block of this many hours."""
+    is_rating: bool = field(default=False, compare=False)
+    """Whether it is a device's limit, which outages change. It has no bias, no scenarios and no weather."""
 
     @property
     def is_constant(self) -> bool:
@@ -57,7 +59,7 @@ class Value:
     @property
     def is_local(self) -> bool:
         """Whether this is power, wind speed or irradiance, which differ from site to site."""
-        return self.kind in ("power", "wind_speed", "irradiance")
+        return self.kind in ("power", "wind_speed", "irradiance") and not self.is_rating
 
     def over_day(self, clock_hours: Indices, series: Callable[[str], Array]) -> Array:
         """Evaluate the value in each of a day's intervals, given their clock hours and a source of data series."""

@@ -154,6 +154,7 @@ def series_by_cause(site: MicrogridModel) -> Mapping[str, set[str]]:
         "real_time_prices": {market.real_time_price.series, *market.late_series},
     }
     limits = [limit.series for limit in (site.tie_mw, site.held_back_mw) if limit and limit.series]
+    limits += [value.series for value in site.values if value.series and value.is_rating]
     left, causes = {*site.series, *limits} | market.day_ahead_series, {}
     for cause, series in named.items():
         causes[cause] = {name for name in left if name in series}

@@ -249,7 +249,7 @@ class _Resampler:
             np.zeros_like(known_s) if day_ahead else known_s,  # day-ahead prices are published before the day begins
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
-            is_rating=all(place[2:] in (("tie_mw",), ("held_back_mw",)) for place, _ in uses),
+            is_rating=all(value.is_rating or place[2:] in (("tie_mw",), ("held_back_mw",)) for place, value in uses),
         )
         if record.is_price:
             self.notes += averaging_notes(actual, given[: self._run_steps.stop], day_ahead, self._study, self.calendar)
