@@ -1,10 +1,16 @@
 """What a device may declare about itself. The rest of microbid reads these, and never asks for a device's class."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
+
+from microbid.core.time_series import TimeSeries
 from microbid.core.values import ZERO, Array, Value
+
+OUTSIDE_LIMITS_MWH = "outside_limits_mwh"
+"""The key in a store's `usage` of how far its charge is outside limits that change with time."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +38,21 @@ class Storage:
     """The name of a binary that only forbids charging and discharging at once. A day-ahead schedule relaxes it."""
     is_plain: bool = False
     """Whether these numbers are the whole of its model, with constant costs. Alone, it then offers with no solver."""
+    daily_states: tuple[str, ...] = ()
+    """States that are the same at every midnight, as a day's count is. `hindsight` keeps its proof with these."""
+    lasting_states: tuple[str, ...] = ()
+    """Other states that need no binaries, as a year's count does. `hindsight` plans these over long stretches."""
+    limits_cycles: bool = False
+    """Whether its throughput is rationed. The learned value of stored energy knows no such limit, and is not used."""
+    derated_mw: Callable[[TimeSeries], tuple[Any, Any]] | None = None
+    """Gives the charging and discharging limits from the data, where a series leaves either rating infinite."""
+
+    def rated_for(self, profiles: TimeSeries) -> "Storage":
+        """The store with the highest power limits that it has in `profiles`."""
+        if self.derated_mw is None:
+            return self
+        charge_mw, discharge_mw = (float(np.max(mw)) for mw in self.derated_mw(profiles))
+        return replace(self, charge_mw=charge_mw, discharge_mw=discharge_mw)
 
     @property
     def usable_mwh(self) -> float:

@@ -15,6 +15,8 @@ DOLLAR = Value(1.0)
 """The price of a quantity that is already in dollars."""
 
 _MAX_SEGMENTS = 12
+_ENDLESS = 1000
+"""In multiples of the rating. Every variable needs a bound."""
 _PRICE_STEP = 0.25
 """The rise in marginal cost to aim for between segments, in $/MWh, so that slight wear needs few segments."""
 
@@ -49,12 +51,18 @@ class QuadraticWear(Settings):
         """The exact wear cost, in $, of `hours` at `mw` after an interval at `before_mw`."""
         return float(self._cost(before_mw**2, mw**2, (mw - before_mw) ** 2, hours))
 
-    def formulate(self, b: Block, context: FormulationContext, rating_mw: float) -> None:
-        """Add the cost `quadratic_wear`, in $. HiGHS solves no MIQP, so each square is piecewise linear."""
+    def formulate(self, b: Block, context: FormulationContext, rating_mw: float, may_exceed: bool) -> None:
+        """Add the cost `quadratic_wear`, in $. HiGHS solves no MIQP, so each square is piecewise linear.
+
+        If the power `may_exceed` `rating_mw`, the last segment has no end.
+        """
         before_mw = carried(b, context, "output_mw")
         segments = min(math.ceil(2 * self.alpha * rating_mw / _PRICE_STEP) or 1, _MAX_SEGMENTS)
         widths_mw = {"power": rating_mw / segments, "change": 2 * rating_mw / segments}
         b.piece_mw = Var(list(widths_mw), range(segments), b.intervals, bounds=lambda b, of, k, t: (0, widths_mw[of]))
+        if may_exceed:
+            for piece in b.piece_mw[:, segments - 1, :]:
+                piece.setub(_ENDLESS * rating_mw)
 
         @b.Constraint(list(widths_mw), [1, -1], b.intervals)
         def pieces_cover_it(b: Block, of: str, sign: int, t: int) -> Any:

@@ -158,7 +158,7 @@ def _solar_timing_fault(days: Array) -> str | None:
 
 def _foresight(values: list[tuple[Place, Value]], world: World) -> Iterator[str]:
     """Yield a warning for each published forecast that equals the actual values on half of the days or more."""
-    for series in dict.fromkeys(value.series for place, value in values if place[-1] not in _KNOWN_AHEAD):
+    for series in dict.fromkeys(value.series for place, value in values if not _is_known_ahead(place, value)):
         if series is None or series not in world.records or (record := world.records[series]).published is None:
             continue
         compared = _are_varied(record.past) & np.isfinite(record.published).all(axis=1)
@@ -170,6 +170,10 @@ def _foresight(values: list[tuple[Place, Value]], world: World) -> Iterator[str]
                 f'"{series}{FORECAST_SUFFIX}" equals the actual "{series}" on {len(exact)} of {len(actual)} days: that '
                 "is foresight, and it flatters profit. Give the forecast as it was before the gate, or remove it."
             )
+
+
+def _is_known_ahead(place: Place, value: Value) -> bool:
+    return place[-1] in _KNOWN_AHEAD or value.is_rating
 
 
 def _are_varied(days: Array) -> Mask:
