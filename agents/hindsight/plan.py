@@ -15,6 +15,7 @@ from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD
 from microbid.agents.scheduling.schedule import Schedule
 from microbid.agents.strategies.hindsight import Hindsight
+from microbid.assets.devices.capabilities import Storage
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.currency import with_unit
@@ -65,6 +66,10 @@ def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Seq
         window_steps, most_steps = _INTEGER_STEPS  # a longer search is worth its time only if it ends in a proof
         window_steps = 0 if freedom.guesses_calls else window_steps  # the slowest kind gets the fewest days
         plan = rolled(window_steps, window_steps if doubts else most_steps, can_prove=False)
+    elif any(store and store.lasting_states for store in (device.as_storage() for device in site.devices.values())):
+        plan = rolled(
+            *_RETRY_STEPS, can_prove=False
+        )  # the bound prices no state but the charge, so go as far as can be
     else:
         plan = rolled(*_LINEAR_STEPS, can_prove=not doubts)
         is_worth_it = len(days) * day_steps <= _RETRY_STEPS[1] or plan.shortfall > _LARGE_SHORTFALL * abs(plan.profit)
@@ -125,14 +130,18 @@ def _copy_states(schedule: Schedule, days: Sequence[Day], before: States) -> Sta
 
 
 def _is_nearly_linear(site: MicrogridModel, freedom: Freedom) -> bool:
-    """Whether the only state is the batteries' charge, and the only binaries are their modes, which seldom bind."""
+    """Whether the only states are batteries' charge and counts, and the only binaries, which seldom bind, theirs."""
     rule, states = site.market.imbalance, zip(site.devices.values(), site.initial_states(), strict=False)
     is_convex = all(map(rule.is_convex, SIDES))
-    has_other_state = any(state.keys() - ({"soc_mwh"} if d.as_storage() else set()) for d, state in states)
+    has_other_state = any(state.keys() - _linear_states(device.as_storage()) for device, state in states)
     has_other_state |= any(site.charge_states(site.initial_states()).values())
     has_minimum = any(product.min_mw for product in site.products.values())
     has_binaries = has_minimum or (freedom.deviates and (site.is_called or not is_convex))
     return not (has_other_state or site.wiring or has_binaries)
+
+
+def _linear_states(store: Storage | None) -> set[str]:
+    return {"soc_mwh", *store.daily_states, *store.lasting_states} if store else set()
 
 
 def _deviating_may_pay(site: MicrogridModel, world: World, day: Day) -> bool:
@@ -150,6 +159,8 @@ def _simplifications(site: MicrogridModel, freedom: Freedom, days: Sequence[Day]
         yield "the imbalance bands that move with the instruction are linearised"
     if freedom.has_position and site.tie_mw.series:
         yield "it bids within the tie's actual limit, and other operators within a forecast that may be higher"
+    if any(value.is_rating and value.series for value in site.values):
+        yield "it keeps to its devices' actual limits, and other operators plan on a forecast of them"
     if freedom.guesses_calls:
         yield "a heuristic chooses the calls that it misses"
     # A position that is free in every step, at no cost, can do all that a deviation at the day-ahead price can.
