@@ -226,6 +226,9 @@ class Operator(mesa.Agent):
         record.events += [*solver_events(record.solves), *(("fallback", what) for what in controller.fallbacks)]
         if isinstance(self.real_time, Instance):
             record.events += cut_runs(self.site, record.day, self._initial_state, record.emulator)
+        for at, (name, device) in enumerate(self.site.devices.items()):
+            figures = device._day_figures([reading.responses[at] for reading in record.emulator.readings])
+            record.diagnostics += [Diagnostic(figure, number, name) for figure, number in figures.items()]
         if record.decision.trial is not None:
             self.scores.append(self._score(record.decision.trial, replay))
         self._calibration.learn(record.expected, record.quantiles, record.realized)

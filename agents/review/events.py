@@ -7,6 +7,7 @@ import numpy as np
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, SolveRecord
+from microbid.assets.devices.capabilities import OUTSIDE_LIMITS_MWH
 from microbid.assets.devices.minimum_run import is_cut_short
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
@@ -54,6 +55,14 @@ def operating_events(
             yield "fallback", f"The midnight target of {name} was not checked. {failure}"
     if missed := [f"{name} was {mwh:,.4g} MWh" for name, mwh in shortfalls_mwh.items() if mwh]:
         yield "missed_day_end", f"At midnight, {' and '.join(missed)} short of its soc_day_end."
+
+    for at, store in site.batteries.items():
+        outside_mwh = np.array(
+            [reading.responses[at].usage.get(OUTSIDE_LIMITS_MWH, 0) for reading in emulator.readings]
+        )
+        if outside_mwh.max() > _NOISE_SHARE * store.capacity_mwh:
+            what = f"{list(site.devices)[at]} was up to {outside_mwh.max():,.4g} MWh outside its soc_min and soc_max"
+            yield "outside_soc_limits", f"{what}, first at {_first(day, outside_mwh)}."
 
     if spilled_mwh := sum(reading.spilled_mw for reading in emulator.readings) * day.step_h:
         yield "spill", f"{spilled_mwh:,.7g} MWh could be neither used nor exported, and were dumped."

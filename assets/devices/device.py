@@ -324,6 +324,10 @@ class Device(Settings):
         """A plug-in controller's set point, cut where the plant would go on past a task that is already done."""
         return order
 
+    def _day_figures(self, responses: Sequence[Response]) -> Mapping[str, float]:
+        """Figures for the `diagnostics` table, by name, from what the device did in each step of a day."""
+        return {}
+
     def _open_ended(self) -> Self:
         """The device in a horizon that has the next day itself, in place of a look-ahead day."""
         return self
