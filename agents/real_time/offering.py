@@ -39,6 +39,9 @@ class Offering(Reoptimising):
         super().__init__(scheduler, today)
         assert self.site.market.real_time_offers
         self._rule, self._learners, self._at_gate = self.site.market.real_time_offers, learners, today.profiles
+        self._batteries = [battery.rated_for(today.profiles) for battery in self.site.batteries.values()]
+        if any(battery.derated_mw for battery in self._batteries):  # their ratings are known only day by day
+            self._learners = storage_learners(self.site, self._rule, today.day.steps_per_hour, self._batteries)
         self._sweeper = scheduler.fresh_copy()  # a sweep's extreme prices would spoil the warm starts of the rest
         self._weather_rows = [today.profiles.rows[value] for value in self.site.weather_values]
 
@@ -80,8 +83,10 @@ class Offering(Reoptimising):
         return replace(self._horizon.inputs(step, states), trades_freely=True, waived_calls=True)
 
     def _stored_values(self, start: int, prices: KnownPrices) -> Array | None:
-        """The learned values, or None if capacity awards leave the batteries too little room to earn them."""
-        swing_mw = sum(battery.charge_mw + battery.discharge_mw for battery in self.site.batteries.values())
+        """The learned values, or None if they would waste saved cycles, or awards leave too little room to earn them."""
+        if any(battery.saves_cycles for battery in self._batteries):
+            return None
+        swing_mw = sum(battery.charge_mw + battery.discharge_mw for battery in self._batteries)
         awards, products = self._horizon.awards, self.site.products
         if sum(awards[name][start:].mean() * len(product.ways) for name, product in products.items()) > swing_mw / 2:
             return None
@@ -162,9 +167,13 @@ def dispatched(horizon: RollingHorizon, step: int, offer: RealTimeOffer | None, 
     return following(site, inputs, 0.0, sold_at)
 
 
-def storage_learners(site: MicrogridModel, rule: RealTimeOffers, steps_per_hour: int) -> list[StorageValue]:
-    """A learner for each of the site's batteries. Batteries of one shape share theirs."""
-    shapes = [_storage(battery, site.tie_mw if site.lone_battery else None) for battery in site.batteries.values()]
+def storage_learners(
+    site: MicrogridModel, rule: RealTimeOffers, steps_per_hour: int, rated: Sequence[capabilities.Storage] = ()
+) -> list[StorageValue]:
+    """A learner for each of the site's batteries, or for these `rated` ones. Those of one shape share theirs."""
+    shapes = [
+        _storage(battery, site.tie_mw if site.lone_battery else None) for battery in rated or site.batteries.values()
+    ]
     steps = rule.lead_steps(steps_per_hour), rule.period_steps(steps_per_hour)
     learners = {shape: StorageValue(shape, *steps) for shape in shapes}
     return [learners[shape] for shape in shapes]
