@@ -168,15 +168,11 @@ class Battery(Device):
         return bool(self.fade_per_year or self.fade_per_cycle)
 
     @property
-    def _limits_cycles(self) -> bool:
-        return self.max_cycles_per_day is not None or self.max_cycles_per_year is not None
-
-    @property
     def _life(self) -> BatteryLife | None:
         """What counts the cycles, if anything depends on them."""
-        if not (self._limits_cycles or self._fades):
-            return None
         limits = self.max_cycles_per_day, self.max_cycles_per_year
+        if limits == (None, None) and not self._fades:
+            return None
         return BatteryLife(self.capacity_mwh, *limits, self.fade_per_year, self.fade_per_cycle)
 
     @property
@@ -241,7 +237,7 @@ class Battery(Device):
             is_plain=has_constant_costs and not has_more,
             daily_states=tuple(name for name in counted if name == TODAY),
             lasting_states=tuple(name for name in counted if name != TODAY),
-            limits_cycles=self._limits_cycles,
+            saves_cycles=self.max_cycles_per_year is not None,
             derated_mw=self._power_limits_mw if math.isinf(self._most_mw) else None,
         )
 

@@ -42,8 +42,8 @@ class Storage:
     """States that are the same at every midnight, as a day's count is. `hindsight` keeps its proof with these."""
     lasting_states: tuple[str, ...] = ()
     """Other states that need no binaries, as a year's count does. `hindsight` plans these over long stretches."""
-    limits_cycles: bool = False
-    """Whether its throughput is rationed. The learned value of stored energy knows no such limit, and is not used."""
+    saves_cycles: bool = False
+    """Whether unused cycles carry over to later days. A learned value would spend them at once, so it is not used."""
     derated_mw: Callable[[TimeSeries], tuple[Any, Any]] | None = None
     """Gives the charging and discharging limits from the data, where a series leaves either rating infinite."""
 

@@ -34,7 +34,7 @@ def with_battery_limits(seed, study):
 
 
 def check_battery_limits(keys, rows, hours, data, zone):
-    """Check an active battery's dispatch `rows` from its keys alone. `data` has the series at the same times."""
+    """Check a battery's dispatch `rows` from its keys alone. `data` has the series at the same times."""
     mw, soc, size = rows["mw"].to_numpy(), rows["soc_mwh"].to_numpy(), keys["capacity_mwh"]
     local = rows["time"].dt.tz_convert(zone).dt
     day = pd.factorize(local.date)[0]

@@ -89,6 +89,7 @@ def test_a_years_cycles_are_released_day_by_day_and_saved_when_unused():
     run = backtest(empty(max_cycles_per_year=73, wear_cost=20), price=days_of(100, 10, 10, 100), days=4)
     assert run.diagnostic("cycles") == pytest.approx([0.2, 0, 0, 0.6])
     assert run.diagnostic("cycles_available") == pytest.approx([0.2, 0.4, 0.6, 0.2])
+    assert any("part of a year gets its share" in note for note in run.run.info["notes"])
 
 
 def test_hindsight_saves_its_cycles_for_the_best_day():
