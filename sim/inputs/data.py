@@ -36,6 +36,7 @@ from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
 from microbid.sim.inputs.sources import Sources
 from microbid.sim.inputs.stated_units import column_of, unit_mistake
+from microbid.sim.inputs.storage_notes import storage_notes
 from microbid.sim.study.schema import Study
 from microbid.solver.checking import check_solver
 from microbid.solver.settings import DEFAULT_SOLVER
@@ -125,6 +126,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
     notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *study._rules.notes]
     notes += [*block_notes(study, world), *_gate_notes(study, resampler.last_gate), *_solver_notes(study)]
+    notes += storage_notes(microgrids)
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],

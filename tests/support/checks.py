@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from random_battery import check_battery_limits
 
 from random_studies import PRODUCTS
 from stories import ZONE
@@ -51,7 +52,9 @@ def check_physics(study, run, operator):
     for name, keys in site["devices"].items():
         rows = dispatch[dispatch["device"] == name]
         assert len(rows) == len(meter)
-        if keys["type"] == "battery":
+        if keys["type"] == "battery" and "max_cycles_per_day" in keys:
+            check_battery_limits(keys, rows, hours, data, ZONE)
+        elif keys["type"] == "battery":
             check_battery(keys, rows, hours)
         elif keys["type"] == "generator":
             if operator != "passive":
