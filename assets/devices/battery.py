@@ -463,10 +463,10 @@ class Battery(Device):
         after_mwh = clip(after_mwh, min(floor_mwh, before_mwh), max(ceiling_mwh, before_mwh))
         out_mwh = delivered_mwh / self.discharge_efficiency
 
-        held_mw = held_within(order.held_mw, now, mw, -most_in, most_out)
-        up_mwh = min(min(before_mwh, after_mwh) - floor_mwh, cycles_mwh - out_mwh) * self.discharge_efficiency
-        down_mwh = (ceiling_mwh - max(before_mwh, after_mwh)) / self.charge_efficiency
-        held_mw = held_sustainably(held_mw, now, up_mwh, down_mwh)
+        if held_mw := held_within(order.held_mw, now, mw, -most_in, most_out):
+            up_mwh = min(min(before_mwh, after_mwh) - floor_mwh, cycles_mwh - out_mwh) * self.discharge_efficiency
+            down_mwh = (ceiling_mwh - max(before_mwh, after_mwh)) / self.charge_efficiency
+            held_mw = held_sustainably(held_mw, now, up_mwh, down_mwh)
         usage, after = {"charged_mwh": charged_mwh, "delivered_mwh": delivered_mwh}, {"soc_mwh": after_mwh}
         if life:
             after |= life.after(state, out_mwh, now.is_day_end)
