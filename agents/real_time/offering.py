@@ -83,7 +83,7 @@ class Offering(Reoptimising):
         return replace(self._horizon.inputs(step, states), trades_freely=True, waived_calls=True)
 
     def _stored_values(self, start: int, prices: KnownPrices) -> Array | None:
-        """The learned values, or None if they would waste saved cycles, or awards leave too little room to earn them."""
+        """The learned values, or None if they would waste saved cycles, or awards leave no room to earn them."""
         if any(battery.saves_cycles for battery in self._batteries):
             return None
         swing_mw = sum(battery.charge_mw + battery.discharge_mw for battery in self._batteries)
