@@ -81,7 +81,8 @@ def _add_slacks(
     b: Block, sides: list[str], limit_mwh: Callable[[str, int], Any], used_mwh: dict[str, ByInterval], most_mwh: float
 ) -> None:
     """Add how far the charge is outside each limit: `outside_mwh` at an interval's start, and the other at its end."""
-    b.outside_mwh, b.ends_outside_mwh = (slack_var(sides, b.intervals, priority=Priority.FINISH_RUNS) for _ in range(2))
+    b.outside_mwh = slack_var(sides, b.intervals, priority=Priority.DAY_END_CHARGE)
+    b.ends_outside_mwh = slack_var(sides, b.intervals, priority=Priority.DAY_END_CHARGE)
     b.outside_mwh.setub(most_mwh)
     b.ends_outside_mwh.setub(most_mwh)
     b.is_outside = Var(sides, b.intervals, domain=Binary)

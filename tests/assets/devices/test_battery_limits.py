@@ -110,6 +110,7 @@ def test_a_battery_that_is_ahead_of_the_pace_spreads_what_is_left():
     assert run.diagnostic("cycles") == pytest.approx([0.1, 0.1])
 
 
+@pytest.mark.filterwarnings("ignore:The year.s cycles")
 def test_a_bid_can_be_told_the_cycles_used_and_the_capacity_left():
     keys = study(empty(max_cycles_per_year=73, fade_per_year=0.02), price=days_of(100))
 
