@@ -66,8 +66,8 @@ class MicrogridModel:
         own_market = market.model_copy(update={"products": self.products, "charges": wholesale.charges})
         traded = [*values_in(own_market), *values_in(microgrid.devices), *values_in(microgrid.network)]
         traded += values_in(microgrid.tariff)
-        self.series = sorted({value.series for _, value in traded if value.series})
-        """The series that affect the microgrid's profit, other than those of `tie_limits` and `held_back_mw`."""
+        self.series = sorted({value.series for _, value in traded if value.series and not value.is_rating})
+        """The series that affect the microgrid's profit, other than ratings, such as `tie_mw` and `held_back_mw`."""
         self.accounts = [device.all_accounts() for device in devices]
         self.charges = market.all_charges
         self.charge_accounts = {name: charge.accounts() for name, charge in self.charges.items()}
@@ -98,7 +98,7 @@ class MicrogridModel:
         self.dump_load_mw = microgrid.dump_load_mw if self.generators else 0.0
         self.is_parked = microgrid._is_parked
         weather = [value for device in devices for value in device.values() if value.kind not in ("any", "share")]
-        self.weather_values = list(dict.fromkeys(value for value in weather if value.series))
+        self.weather_values = list(dict.fromkeys(value for value in weather if value.series and not value.is_rating))
         """The values of the devices that are series of load, wind, sun or temperature."""
         is_alone = (
             len(devices) == 1

@@ -37,11 +37,13 @@ from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
 from microbid.sim.inputs.sources import Sources
 from microbid.sim.inputs.stated_units import column_of, unit_mistake
+from microbid.sim.inputs.storage_notes import storage_notes
 from microbid.sim.inputs.tariffs import is_known_in_advance, read_tariffs
 from microbid.sim.study.schema import Study
 from microbid.solver.checking import check_solver
 from microbid.solver.settings import DEFAULT_SOLVER
 
+_LIMITS = ("tie_mw",), ("export_mw",), ("held_back_mw",)
 _HISTORY_DAYS = 731
 _DAYS_AFTER = 31
 """How many days past the study's end to search for the value that closes a gap."""
@@ -130,6 +132,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
     notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *study._rules.notes]
     notes += [*block_notes(study, world), *_gate_notes(study, resampler.last_gate), *_solver_notes(study)]
+    notes += storage_notes(microgrids)
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],
@@ -255,7 +258,7 @@ class _Resampler:
             np.zeros_like(known_s) if day_ahead else known_s,  # day-ahead prices are published before the day begins
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
-            is_rating=all(place[2:] in (("tie_mw",), ("export_mw",), ("held_back_mw",)) for place, _ in uses),
+            is_rating=all(value.is_rating or place[2:] in _LIMITS for place, value in uses),
             is_known=is_known_in_advance(uses),
         )
         if record.is_price:
