@@ -82,9 +82,7 @@ def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Seq
         window_steps = 0 if freedom.guesses_calls else window_steps  # the slowest kind gets the fewest days
         plan = rolled(window_steps, window_steps if doubts else most_steps, can_prove=False)
     elif any(store and store.lasting_states for store in (device.as_storage() for device in site.devices.values())):
-        plan = rolled(
-            *_RETRY_STEPS, can_prove=False
-        )  # the bound prices no state but the charge, so go as far as can be
+        plan = rolled(*_RETRY_STEPS, can_prove=False)  # the bound prices no state but the charge
     else:
         plan = rolled(*_LINEAR_STEPS, can_prove=not doubts)
         is_worth_it = len(days) * day_steps <= _RETRY_STEPS[1] or plan.shortfall > _LARGE_SHORTFALL * abs(plan.profit)

@@ -9,7 +9,7 @@ SLACK = 2e-6
 
 def with_battery_limits(seed, study):
     """Give the study's batteries more keys, from a stream of their own. Its data file gains the series `in_service`."""
-    rng = np.random.default_rng([seed, 21])
+    rng = np.random.default_rng([seed, 6])
 
     def pick(*options):
         return options[rng.integers(len(options))]

@@ -9,7 +9,7 @@ _SLACK = 5e-6
 
 def with_heat(seed, study):
     """Add to the study's site, from a stream of its own, so that the rest of the study is as it was."""
-    rng, site = np.random.default_rng([seed, 21]), study["microgrids"]["site"]
+    rng, site = np.random.default_rng([seed, 5]), study["microgrids"]["site"]
     devices = site["devices"]
 
     def pick(*options):

@@ -10,7 +10,7 @@ LINES = ["energy_charge", "export_credit", "demand_charge", "fixed_charge"]
 
 
 def with_tariff(seed, study):
-    rng = np.random.default_rng([seed, 21])
+    rng = np.random.default_rng([seed, 7])
 
     def pick(*options):
         return options[rng.integers(len(options))]

@@ -127,16 +127,15 @@ def test_real_time_holds_the_peak_through_a_load_that_nobody_forecast():
 
 @pytest.mark.parametrize(("error_mw", "sold_mwh"), [(0, 1), (0.1, 0)])
 def test_a_bidder_whose_forecasts_have_been_wrong_keeps_energy_to_defend_its_peak(error_mw, sold_mwh):
-    """The evening's load is at the peak so far. The battery could earn 30 at noon, and has no room to refill."""
+    """The load is at the peak so far. The battery could earn 30 at noon, and has no room to refill."""
     given = billed(
         {"town": load("load"), "pack": battery(1, soc_initial=1, soc_day_end=0, wear_cost=1)},
         {"demand_charge_per_kw": 10, "initial_peak_mw": 1},
         market=at_prices(by_hour(0, h12=31)),
-        series={"load": Miss([1, 1 + error_mw] * 24 + [1], 1)},
+        series={"load": Miss([1 - error_mw] * 48 + [1], 1)},
         days=4,
     )
     given |= {"start": JUNE_1 + dt.timedelta(days=3)}
-    given["microgrids"]["site"]["devices"]["town"]["mw"] = "load"
     given["operators"]["a"]["correct_bias"] = False
     assert Outcome(microbid.run(given)).award()[12] == pytest.approx(sold_mwh - 1, abs=1e-6)
 
@@ -236,3 +235,14 @@ def test_a_mistake_in_a_tariff_is_named(tariff, words):
 
 def test_a_price_that_looks_like_one_per_kwh_gets_a_note():
     assert "looks like a price per kWh" in " ".join(run({"town": load(1)}, {"import_price": 0.12}).run.info["notes"])
+
+
+def test_a_pools_accounts_balance_when_a_utility_buys_a_sites_energy():
+    """The site's 1 MW is served by the unit at 30, and its utility is part of the pool's load."""
+    given = billed({"town": load("load")}, {"import_price": 100, "wholesale": False}, series={"load": Miss(1.5, 1)})
+    given["market"] = {"clearing": "pool", "pool": {"demand": 10, "units": {"coal": {"max_mw": 50, "cost": 30}}}}
+    given["operators"]["a"]["correct_bias"] = False
+    whole = microbid.run(given)
+    paid = whole.accounts.groupby("party")["amount"].sum().to_dict()
+    assert paid == pytest.approx({"coal": 11.5 * 24 * 30, "load": -11.5 * 24 * 30})
+    assert whole.summary["realized"].item() == pytest.approx(-1.5 * 24 * 100)
