@@ -98,7 +98,8 @@ def test_a_peak_from_before_the_run_is_free_in_its_month_alone():
 def test_a_bid_can_be_given_the_peak_so_far():
     devices = {"town": load(1), "pack": battery(1, soc_initial=0)}
     given = billed(devices, {"demand_charge_per_kw": 10}, market=at_prices(by_hour(50, h1=10)))
-    bids = [microbid.bid(given, JUNE_1, "a", state={"tariff.initial_peak_mw": mw}) for mw in (1, 1.6)]
+    with pytest.warns(UserWarning):
+        bids = [microbid.bid(given, JUNE_1, "a", state={"tariff.initial_peak_mw": mw}) for mw in (1, 1.6)]
     assert [bid["mw"][1] for bid in bids] == pytest.approx([-1, -1.6])
 
 
@@ -125,9 +126,12 @@ def test_real_time_holds_the_peak_through_a_load_that_nobody_forecast():
     assert (outcome.demand_charge, outcome.device("pack")[12]) == pytest.approx((0, 0.8))
 
 
-@pytest.mark.parametrize(("error_mw", "sold_mwh"), [(0, 1), (0.1, 0)])
+@pytest.mark.parametrize(("error_mw", "sold_mwh"), [(0, 1), (0.02, 1 - 11 * 2 * 0.02 / 2**0.5)])
 def test_a_bidder_whose_forecasts_have_been_wrong_keeps_energy_to_defend_its_peak(error_mw, sold_mwh):
-    """The load is at the peak so far. The battery could earn 30 at noon, and has no room to refill."""
+    """The load is at the peak so far. The battery could earn 30 at noon, and has no room to refill.
+
+    Two of the four past afternoons had the error, and 11 hours must be covered after noon.
+    """
     given = billed(
         {"town": load("load"), "pack": battery(1, soc_initial=1, soc_day_end=0, wear_cost=1)},
         {"demand_charge_per_kw": 10, "initial_peak_mw": 1},
