@@ -94,8 +94,8 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
                 for series in study.market.endogenous_series:
                     is_day_ahead, is_price = series in market.day_ahead_series, series in market.price_series
                     records[series] = SeriesRecord.blank(world.calendar, is_day_ahead, is_price)
-                shared[bus] = World(
-                    world.calendar, records, world.scenario_files, market.energy_prices, market.day_ahead_series
+                shared[bus] = replace(
+                    world, records=records, energy_prices=market.energy_prices, day_ahead_series=market.day_ahead_series
                 )
             own = shared[bus]
         if member.weather_spread:

@@ -1,12 +1,13 @@
 """The information set: what an operator knows at gate closure, and the forecasts that it makes from that."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from microbid.core.calendar import Day
+from microbid.core.sessions import Sessions, SessionSource
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Indices, Mask, Value
 from microbid.scenarios.forecasting.bias import DAYS_USED, Bias, fit_bias
@@ -50,12 +51,15 @@ class InformationSet:
         energy_prices: EnergyPrices,
         forecaster: Forecaster,
         cleared: Mapping[str, Array],
+        sessions: Mapping[SessionSource, Sessions],
     ) -> None:
         """`days` ends with the day that is bid for, and `records` hold only what was known at its gate closure.
 
         `published` has that day's published forecasts, step by step, and the actual values of the `foreseen` series, of
         which the operator has perfect foresight. `cleared` has that day's prices from the auctions of earlier gates.
+        `sessions` has the vehicles that are expected to arrive.
         """
+        self.sessions = sessions
         self.day, self.series, self.foreseen = days[-1], list(records), foreseen
         self.published, self.scenario_files, self.energy_prices = published, scenario_files, energy_prices
         self._days, self._records, self._forecaster, self._position = days, records, forecaster, len(days) - 1
@@ -119,7 +123,7 @@ class InformationSet:
 
     def profiles(self, values: Iterable[Value]) -> TimeSeries:
         """Return the point forecasts of these values, step by step."""
-        return TimeSeries.of(values, self.day, self.forecast)
+        return replace(TimeSeries.of(values, self.day, self.forecast), sessions=self.sessions)
 
     def by_period(self, value: Value) -> Array:
         """Return one value's point forecast for each market period."""

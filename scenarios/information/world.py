@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from microbid.core.calendar import Calendar, Day
+from microbid.core.sessions import SESSIONS, SessionSource
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.scenarios.forecasting.forecaster import Forecaster
@@ -14,6 +15,7 @@ from microbid.scenarios.forecasting.persistence import persisting_errors
 from microbid.scenarios.generation.scenario_file import ScenarioFile
 from microbid.scenarios.information.information_set import EnergyPrices, InformationSet
 from microbid.scenarios.information.record import SeriesRecord, read_only
+from microbid.scenarios.information.session_log import SessionLog
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class World:
     energy_prices: EnergyPrices
     day_ahead_series: Collection[str]
     """The series that are published for a whole day when its day-ahead market clears."""
+    session_logs: Mapping[SessionSource, SessionLog] = field(default_factory=dict)
 
     def past_at_gate(self, day: Day, series: str, gate: dt.time | None = None) -> Array:
         """Return the series' history by period, as known at gate closure for `day`, or else at an early `gate`."""
@@ -64,11 +67,16 @@ class World:
         days = self.calendar.through(day.date, gate)
         known = {name: self.records[name].at_gate(days) for name in forecaster.series}
         prices = {name: read_only(self._actual(day, name).copy()) for name in cleared}
-        return InformationSet(days, known, published, foreseen, scenarios, self.energy_prices, forecaster, prices)
+        expected = SessionLog.actual if SESSIONS in foreseen else SessionLog.forecast
+        sessions = {source: expected(log, day) for source, log in self.session_logs.items()}
+        return InformationSet(
+            days, known, published, foreseen, scenarios, self.energy_prices, forecaster, prices, sessions
+        )
 
     def after_clearing(self, info: InformationSet, values: Iterable[Value]) -> TimeSeries:
         """Return the forecasts made at gate closure, updated with the day-ahead prices published since."""
-        return TimeSeries.of(values, info.day, lambda name: self._with_prices(info, name, info.forecast(name)))
+        profiles = TimeSeries.of(values, info.day, lambda name: self._with_prices(info, name, info.forecast(name)))
+        return replace(profiles, sessions=info.sessions)
 
     def realization(
         self, info: InformationSet, values: Collection[Value], gaps_persist: bool, late: Collection[str] = ()
@@ -87,7 +95,8 @@ class World:
         return Realization(day, self.actual(day, values), observed, gaps)
 
     def actual(self, day: Day, values: Iterable[Value]) -> TimeSeries:
-        return TimeSeries.of(values, day, lambda name: self._actual(day, name))
+        sessions = {source: log.actual(day) for source, log in self.session_logs.items()}
+        return replace(TimeSeries.of(values, day, lambda name: self._actual(day, name)), sessions=sessions)
 
     def publish(self, series: str, day: Day, first_step: int, numbers: Array) -> None:
         """Write a pool's results into some steps of a blank record, and update its table of periods."""

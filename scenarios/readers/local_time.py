@@ -31,7 +31,7 @@ class LocalTime:
 
     def utc_s(self, wall_s: Seconds) -> Seconds:
         """Return these local times in UTC. A row with a value in the skipped hour is refused."""
-        early, late, is_skipped = self._utc_candidates(wall_s)
+        early, late, is_skipped = self.utc_candidates(wall_s)
         for row in np.flatnonzero(is_skipped).tolist():
             # An empty row for the skipped hour lands on the next hour, and gives way to that hour's own row.
             others = (cells.iloc[row] for name, cells in self.sheet.columns.items() if name not in self.columns)
@@ -51,8 +51,8 @@ class LocalTime:
 
         An end at a clock change may be written in the time before the change or in the time after it. Files do both.
         """
-        early, late, is_skipped = self._utc_candidates(wall_s)
-        start_early, start_late, _ = self._utc_candidates(wall_s - interval_s)
+        early, late, is_skipped = self.utc_candidates(wall_s)
+        start_early, start_late, _ = self.utc_candidates(wall_s - interval_s)
         ends_repeat = (start_early != start_late) & (early == late)
         groups = 0 if self.groups is None else self.groups.to_numpy()[ends_repeat]
         is_doubled = pd.DataFrame({"end": wall_s[ends_repeat], "group": groups}).duplicated().any()
@@ -66,12 +66,12 @@ class LocalTime:
         On the day of a clock change, the numbers may be hour-ending clock times, or a count that runs to 23 or 25.
         """
         days, day_of = np.unique(dates_s, return_inverse=True)
-        midnights_s = self._utc_candidates(days)[0]
-        lengths = (self._utc_candidates(days + DAY_S)[0] - midnights_s) // HOUR_S
+        midnights_s = self.utc_candidates(days)[0]
+        lengths = (self.utc_candidates(days + DAY_S)[0] - midnights_s) // HOUR_S
         is_wrong = (hours < 1) | (hours > np.maximum(lengths, 24)[day_of])
         self.sheet.refuse(is_wrong, self.columns[-1], f"That day has no such hour in {self.zone}. Correct it.")
         wall_s, is_counted = dates_s + (hours - 1) * HOUR_S + within_s, np.zeros(len(hours), bool)
-        is_skipped = self._utc_candidates(wall_s)[2]
+        is_skipped = self.utc_candidates(wall_s)[2]
         for day in np.flatnonzero(lengths != 24):
             rows = day_of == day
             if hours[rows].max() == 25 or (is_skipped[rows].any() and hours[rows].max() < 24):
@@ -84,12 +84,12 @@ class LocalTime:
     def numbered_periods_s(self, dates_s: Seconds, column: str, length_s: int) -> Seconds:
         """Return the starts in UTC of the periods that `column` counts from 1 at local midnight."""
         numbers = self.sheet.numbers(column).to_numpy().clip(0, DAY_S)
-        starts_s: Seconds = self._utc_candidates(dates_s)[0] + (numbers.astype(np.int64) - 1) * length_s
-        is_wrong = (numbers < 1) | (numbers % 1 > 0) | (starts_s >= self._utc_candidates(dates_s + DAY_S)[0])
+        starts_s: Seconds = self.utc_candidates(dates_s)[0] + (numbers.astype(np.int64) - 1) * length_s
+        is_wrong = (numbers < 1) | (numbers % 1 > 0) | (starts_s >= self.utc_candidates(dates_s + DAY_S)[0])
         self.sheet.refuse(is_wrong, column, f"That day has no such period in {self.zone}. Correct it, or the zone.")
         return starts_s
 
-    def _utc_candidates(self, wall_s: Seconds) -> tuple[Seconds, Seconds, Mask]:
+    def utc_candidates(self, wall_s: Seconds) -> tuple[Seconds, Seconds, Mask]:
         """Return the earlier and later UTC time that each local time may mean, and whether the clock skips it.
 
         The candidates use the UTC offsets of a day before and a day after, where those fit. In a skipped hour, neither

@@ -34,6 +34,7 @@ from microbid.sim.inputs.averaging import averaging_notes, block_notes
 from microbid.sim.inputs.feeders.reading import read_feeders
 from microbid.sim.inputs.likely_mistakes import likely_mistakes
 from microbid.sim.inputs.scenario_files import check_scenario_files, read_scenario_files
+from microbid.sim.inputs.sessions import read_session_logs
 from microbid.sim.inputs.sources import Sources
 from microbid.sim.inputs.stated_units import column_of, unit_mistake
 from microbid.sim.study.schema import Study
@@ -112,7 +113,8 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     _check_clock_changes(microgrids, resampler.calendar.between(study.start, study.end))
     records = {name: resampler.record(actuals[name], forecasts.get(name), uses[name]) for name in uses}
     scenario_files = read_scenario_files(study, sources, resampler.calendar)
-    world = World(resampler.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series)
+    logs = read_session_logs(study, microgrids, sources, until_last_gate)
+    world = World(resampler.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series, logs)
 
     if made or not all(isinstance(operator.strategy, Oracle | Hindsight) for operator in study.operators.values()):
         resampler.check_history(world, [actuals[name] for name in to_forecast])
