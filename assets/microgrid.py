@@ -1,5 +1,6 @@
 """A microgrid: the devices behind one tie line, at the point of common coupling with the grid."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -139,4 +140,4 @@ def plain_states(states: States) -> list[dict[str, float]]:
 def same_states(left: States, right: States) -> bool:
     """Whether two lists of states agree to within 1e-6, in each field that `left` has."""
     pairs = zip(left, right, strict=True)
-    return all(abs(one[name] - other[name]) < 1e-6 for one, other in pairs for name in one)
+    return all(abs(one[name] - other.get(name, math.inf)) < 1e-6 for one, other in pairs for name in one)

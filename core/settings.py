@@ -24,6 +24,8 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
     _per_size_keys: ClassVar[tuple[str, ...]] = ()
     """Keys that scale inversely with size, as a cost in $ per MW² does."""
+    _size_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys that scale with size, although their names have no unit that says so."""
 
     @model_validator(mode="before")
     @classmethod
@@ -80,6 +82,8 @@ def scaled(settings: _Sized, factor: float) -> _Sized:
             return {name: rescaled("", child) for name, child in setting.items()}
         if isinstance(setting, tuple | list) and key.endswith(_SIZE_KEYS):
             return type(setting)(rescaled(key, child) for child in setting)
+        if key in settings._size_keys:
+            return setting * factor
         if key in settings._per_size_keys:
             return setting / factor
         if setting is None or not key.endswith(_SIZE_KEYS) or key.endswith(_RATIO_KEYS):

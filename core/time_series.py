@@ -1,11 +1,12 @@
 """The time series of a set of values over some intervals: forecasts, actuals, or a mix of the two."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from microbid.core.calendar import Day
+from microbid.core.sessions import Sessions, SessionSource
 from microbid.core.values import Array, Indices, Value
 
 Arrays = Mapping[str, Array]
@@ -21,6 +22,8 @@ class TimeSeries:
     rows: Mapping[Value, int]
     numbers: Array
     """The profiles, with one row for each value and one column for each interval."""
+    sessions: Mapping[SessionSource, Sessions] = field(default_factory=dict)
+    """The vehicles that arrive during the intervals, for each table of charging sessions."""
 
     @classmethod
     def of(cls, values: Iterable[Value], day: Day, series: Lookup) -> "TimeSeries":
@@ -44,7 +47,7 @@ class TimeSeries:
 
     def averaged(self, edges: Indices) -> "TimeSeries":
         """The means over longer intervals, each of which runs from one of `edges` to the next."""
-        return TimeSeries(self.rows, average(self.numbers, edges))
+        return replace(self, numbers=average(self.numbers, edges))
 
     def by_period(self, day: Day) -> "TimeSeries":
         """The means of the day's steps over each market period."""
@@ -54,7 +57,8 @@ class TimeSeries:
         return self.averaged(np.arange(0, day.steps + 1, day.steps_per_hour))
 
     def followed_by(self, later: "TimeSeries") -> "TimeSeries":
-        return TimeSeries(self.rows, np.hstack([self.numbers, later.numbers]))
+        sessions = {source: own.followed_by(later.sessions[source]) for source, own in self.sessions.items()}
+        return TimeSeries(self.rows, np.hstack([self.numbers, later.numbers]), sessions)
 
 
 def average(numbers: Array, edges: Indices) -> Array:

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from microbid.assets.devices.adjustable_load import AdjustableLoad
 from microbid.assets.devices.battery import Battery
+from microbid.assets.devices.ev_fleet import EvFleet
 from microbid.assets.devices.generator import Generator
 from microbid.assets.devices.incentive_response import IncentiveResponse
 from microbid.assets.devices.load import Load
@@ -13,6 +14,6 @@ from microbid.assets.devices.price_response import PriceResponse
 from microbid.assets.devices.renewable import Solar, Wind
 
 AnyDevice = Annotated[
-    Load | Wind | Solar | Generator | Battery | AdjustableLoad | PriceResponse | IncentiveResponse,
+    Load | Wind | Solar | Generator | Battery | AdjustableLoad | PriceResponse | IncentiveResponse | EvFleet,
     Field(discriminator="type"),
 ]

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 from microbid.assets.devices.capabilities import PowerRating, Storage, WeatherDriven
 from microbid.core.horizon import Horizon
+from microbid.core.sessions import SessionSource, Vehicles
 from microbid.core.settings import Settings, values_in
 from microbid.core.time_series import Arrays, Lookup, TimeSeries
 from microbid.core.values import ZERO, Array, Indices, Value
@@ -34,6 +35,12 @@ INTERVAL_H = "interval_h"
 
 ROLES = ("renewables", "dispatchable", "load")
 """The roles of devices, in the order in which they relieve an overloaded tie line."""
+
+UNMET_CHARGING = "unmet_charging"
+"""The ledger line, and the kind of event, of energy that vehicles leave without."""
+
+LANE_ORDER = "lane_order"
+"""Among a fleet's `_lane_inputs`: each lane's vehicle, numbered from 1 in order of arrival, or 0 if it has none."""
 
 NON_SPIN = "non_spin"
 """Non-spinning reserve, the only capacity product that a generator can provide while it is offline."""
@@ -148,6 +155,10 @@ class SetPoint:
     held_mw: Mapping[str, float] = field(default_factory=dict)
     on: bool = False
     support_mvar: float = 0.0
+    is_limit: bool = False
+    """Whether the site can supply no more than `mw`, so that a device must keep to it even if its task then fails."""
+    vehicles_mw: Sequence[float] = ()
+    """For a fleet in hindsight: each vehicle's part of `mw`, in order of arrival."""
 
 
 @dataclass(frozen=True)
@@ -323,6 +334,29 @@ class Device(Settings):
     def _within_its_task(self, order: SetPoint, state: State, hours: float) -> SetPoint:
         """A plug-in controller's set point, cut where the plant would go on past a task that is already done."""
         return order
+
+    def _session_source(self) -> SessionSource | None:
+        """The table of charging sessions that drives it, if one does. It then needs a look-ahead day."""
+        return None
+
+    def _session_notes(self, name: str, days: Sequence[Vehicles]) -> Iterable[str]:
+        """What the user should know of its sessions on these days. Its own name is `name`."""
+        return ()
+
+    def _with_arrivals(self, state: State, profiles: TimeSeries, start_h: float, hours: float) -> State:
+        """`state`, which holds `start_h` hours into `profiles`, with the vehicles that arrive in the next `hours`."""
+        return state
+
+    def _look_ahead_state(self, profiles: TimeSeries, state: State, horizon: Horizon, first: int) -> State:
+        """What `inputs` is given for the look-ahead day. Zeros do, where constraints link it to the day before."""
+        return dict.fromkeys(self.initial_state(), 0.0)
+
+    def _add_lanes(self, b: Block, horizon: Horizon, count: int) -> None:
+        """Add its vehicles to its block one by one, in `count` lanes, with their `lane_output_mw`."""
+
+    def _lane_inputs(self, profiles: TimeSeries, state: State, horizon: Horizon) -> Arrays:
+        """The parameters of `_add_lanes`, each with a row for every lane that is needed."""
+        return {}
 
     def _open_ended(self) -> Self:
         """The device in a horizon that has the next day itself, in place of a look-ahead day."""
