@@ -120,6 +120,7 @@ def _copy_states(schedule: Schedule, days: Sequence[Day], before: States) -> Sta
     def read(at: int, name: str) -> Array:
         return schedule.solution[DAY_AHEAD + device_key(at, name)][: len(hours)]
 
+    before = schedule.site.with_arrivals(before, schedule.inputs.profiles, 0.0, hours.sum())
     devices = enumerate(schedule.site.devices.values())
     return [device.planned_state(partial(read, at), hours, before[at]) for at, device in devices]
 

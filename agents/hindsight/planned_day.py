@@ -1,17 +1,18 @@
 """One day of a plan in hindsight: its bid and its set points, and what the plant and the ledger make of them."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.hindsight.window import lane_inputs
+from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.real_time.emulator import Emulator, run_unmanaged
 from microbid.agents.scheduling.schedule import Schedule, self_schedule
 from microbid.agents.scheduling.scheduler import SolveRecord
 from microbid.agents.strategies.strategy import BidDecision
-from microbid.assets.devices.device import Orders, SetPoint
+from microbid.assets.devices.device import LANE_ORDER, Orders, SetPoint
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
@@ -36,6 +37,8 @@ class PlannedDay:
     final_state: States
     solves: Sequence[SolveRecord] = ()
     events: Sequence[tuple[str, str]] = ()
+    fleet_points: Mapping[int, Sequence[SetPoint]] = field(default_factory=dict)
+    """Each fleet's set points in full, by its position, since they have a part for each vehicle."""
 
     @property
     def profit(self) -> float:
@@ -46,22 +49,38 @@ class PlannedDay:
             held = {name: mw for name, mw in zip(products, held_mw, strict=True) if mw}
             return SetPoint(None if math.isnan(mw) else mw, held, bool(on), mvar)
 
-        steps = zip(self.set_points.tolist(), self.spill_mw.tolist(), strict=True)
-        return [Orders([set_point(*row) for row in rows], spill_mw) for rows, spill_mw in steps]
+        def points(step: int, rows: list[list[float]]) -> list[SetPoint]:
+            fleets = self.fleet_points
+            return [fleets[at][step] if at in fleets else set_point(*row) for at, row in enumerate(rows)]
+
+        steps = enumerate(zip(self.set_points.tolist(), self.spill_mw.tolist(), strict=True))
+        return [Orders(points(step, rows), spill_mw) for step, (rows, spill_mw) in steps]
 
 
 def carried_out(schedule: Schedule, world: World, days: Sequence[Day]) -> Iterator[PlannedDay]:
     """Yield the schedule's first days. Each is rehearsed on the plant, so that it expects just what it will earn."""
     site, solution, states, first = schedule.site, schedule.solution, schedule.inputs.initial_state, 0
+    lanes = lane_inputs(site, schedule.inputs)
     for day in days:
         steps, actual = range(first, first + day.steps), world.actual(day, site.values)
         periods, awards_mw = steps[:: day.steps_per_period], solution["award_mw"]
         bid = self_schedule(site, solution["energy_mw"][periods], awards_mw[:, periods], day)
-        orders, plant = [schedule.orders(t) for t in steps], Emulator(site, states, day.step_h)
+        orders, plant = [_orders(schedule, lanes, t) for t in steps], Emulator(site, states, day.step_h)
         for one in orders:
             plant.apply(one, actual)
         yield _settled(site, day, actual, bid, states, orders, plant)
         states, first = plant.states, steps.stop
+
+
+def _orders(schedule: Schedule, lanes: Mapping[str, Array], t: int) -> Orders:
+    """The orders for step `t`, with each vehicle's part of its fleet's set point."""
+    orders = schedule.orders(t)
+    points = list(orders.set_points)
+    for at in schedule.site.fleets:
+        order = lanes[device_key(at, LANE_ORDER)][:, t]
+        taken = order.argsort()[np.sum(order == 0) :]
+        points[at] = replace(points[at], vehicles_mw=schedule.of_device(at, "lane_output_mw")[taken, t].tolist())
+    return replace(orders, set_points=points)
 
 
 def unplanned(
@@ -99,4 +118,5 @@ def _settled(
         for one in orders
     ]
     packed = np.array(rows, float), np.array([one.spill_mw for one in orders])
-    return PlannedDay(BidDecision(bid, expected), *packed, base_mw, states, plant.states)
+    fleet_points = {at: [one.set_points[at] for one in orders] for at in site.fleets}
+    return PlannedDay(BidDecision(bid, expected), *packed, base_mw, states, plant.states, fleet_points=fleet_points)

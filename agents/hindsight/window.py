@@ -31,6 +31,8 @@ from microbid.solver.problem import Bounds, PriceList, Problem
 from microbid.solver.program import Program, compile_model
 
 _TOLERANCE_MW = 1e-6
+_LANE_BATCH = 8
+"""Vehicles' lanes come in multiples of this, so that windows share their compiled models."""
 
 Stores = dict[str, float]
 """A number for each battery, and for each one's day-ahead copy, by the name of its block and a dot."""
@@ -62,6 +64,9 @@ class Window(Scheduler):
             for at, battery in site.batteries.items()
         }
         self._bought_at: Stores = {}
+        lanes = lane_inputs(site, self._inputs)
+        self._lanes = _LANE_BATCH * (1 + max(map(len, lanes.values()), default=0) // _LANE_BATCH)
+        self._lane_inputs = {name: np.pad(own, ((0, self._lanes - len(own)), (0, 0))) for name, own in lanes.items()}
         self._last: tuple[Solver, Problem]
 
     def best(self, kept_days: int) -> Schedule:
@@ -118,10 +123,12 @@ class Window(Scheduler):
 
     def _compiled(self, case: ScheduleInputs) -> Program:
         blocks = block_starts(self.site.products, self._days) if self.site.has_bid_terms else None
-        programs, key = self.site.programs, (self._freedom, case.horizon, case.feeder_slots, blocks)
+        programs, key = self.site.programs, (self._freedom, case.horizon, case.feeder_slots, blocks, self._lanes)
         if key not in programs:
             with PauseGC():
                 model = build_model(self.site, self._freedom, self._days, case.feeder_slots)
+                for at, device in enumerate(self.site.devices.values()):
+                    device._add_lanes(model.device[at], case.horizon, self._lanes)
                 programs[key] = compile_model(model, case.horizon.hours)
         return programs[key]
 
@@ -143,7 +150,7 @@ class Window(Scheduler):
         if self._freedom.is_deliverable:
             copy = of_microgrid(self._by_period, self._copy_states, Horizon.of_periods(*self._days))
             inputs |= {DAY_AHEAD + name: own for name, own in copy.items()}
-        return inputs | (case.feeder.inputs if case.feeder else {})
+        return inputs | self._lane_inputs | (case.feeder.inputs if case.feeder else {})
 
     def _bounds(self, prices: Prices) -> Bounds:
         """Fix each initial charge unless it is bought, and hold each award unless it is only its pay that is at stake.
@@ -172,6 +179,15 @@ class Window(Scheduler):
         if freedom.is_deliverable:
             terms += tie_breaks(objective.device_terms(site, self._by_period))
         return terms + (objective.feeder_terms(case.feeder, prices, hours) if case.feeder else [])
+
+
+def lane_inputs(site: MicrogridModel, case: ScheduleInputs) -> dict[str, Array]:
+    """The parameters with which each fleet's vehicles are planned one by one."""
+    return {
+        device_key(at, name): numbers
+        for at, device in enumerate(site.devices.values())
+        for name, numbers in device._lane_inputs(case.profiles, case.initial_state[at], case.horizon).items()
+    }
 
 
 def _sides_of_calls(schedule: Schedule) -> Bounds:
