@@ -63,8 +63,10 @@ class MicrogridModel:
         self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
         """The positions of the devices that sell a capacity product."""
         stores = {at: store for at, device in enumerate(devices) if (store := device.as_storage())}
-        self.looks_ahead = any(store.day_end_mwh is None for store in stores.values())
-        """Whether some store's energy at midnight is left to a look-ahead day."""
+        self.fleets = [at for at, device in enumerate(devices) if device._session_source()]
+        """The positions of the devices at which vehicles arrive."""
+        self.looks_ahead = bool(self.fleets) or any(store.day_end_mwh is None for store in stores.values())
+        """Whether some store's or vehicle's energy at midnight is left to a look-ahead day."""
         self.adds_look_ahead_day = self.looks_ahead
         """Whether the MILP must add that day. A horizon that already runs through it does not need it."""
         self.batteries = {at: store for at, store in stores.items() if store.can_move}
@@ -90,6 +92,14 @@ class MicrogridModel:
 
     def device_states(self, states: States) -> States:
         return states[: len(self.devices)]
+
+    def with_arrivals(self, states: States, profiles: TimeSeries, start_h: float, hours: float) -> States:
+        """`states`, which hold `start_h` hours into `profiles`, with the vehicles that arrive in the next `hours`."""
+        if not self.fleets:
+            return states
+        each = zip(self.devices.values(), states, strict=False)
+        own = [device._with_arrivals(state, profiles, start_h, hours) for device, state in each]
+        return [*own, *states[len(own) :]]
 
     def charge_states(self, states: States) -> dict[str, State]:
         """Each charge's state, by its name. It is empty for a charge that keeps none."""

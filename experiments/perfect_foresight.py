@@ -117,6 +117,8 @@ class PerfectForesight:
         actuals = reduce(TimeSeries.followed_by, (self.data.world.actual(day, values).by_period(day) for day in days))
         held_back_mw = mw * np.concatenate([self.requested(day) for day in days])
         profiles = TimeSeries(
-            {**actuals.rows, _HELD_BACK: len(actuals.rows)}, np.vstack([actuals.numbers, held_back_mw])
+            {**actuals.rows, _HELD_BACK: len(actuals.rows)},
+            np.vstack([actuals.numbers, held_back_mw]),
+            actuals.sessions,
         )
         return ScheduleInputs(Horizon.of_periods(*days), profiles, initial_state, relaxed_from=relaxed_from, days=days)

@@ -8,6 +8,7 @@ import numpy as np
 from microbid.agents.device_check.trials import Days, Trials
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.assets.devices.device import Device
+from microbid.core.errors import InputError
 from microbid.core.time_series import TimeSeries
 from microbid.sim.model import MarketModel
 from microbid.sim.parallel.threads import one_thread
@@ -38,6 +39,9 @@ def check_devices(model: MarketModel, is_wanted: Callable[[str, Device], bool]) 
             place = ("microgrids", member.microgrid, "devices", name)
             label = f"{model.study._origin.where(place)}: {'.'.join(place)}"
             label += ", as parked for a passive operator" if member.strategy.is_passive else ""
+            if device._session_source():
+                why = "its formulation has only sums over the vehicles, which its plant keeps apart"
+                raise InputError(f"{label} cannot be checked, since {why}. Name another device.")
             found = Trials(site, name, _days(model, operator, site), model.study.seed).disagreements()
             left_out = [f"{name}.{q} was not compared: {how}." for q, how in device.approximations().items()]
             left_out = checked[key].left_out if key in checked else left_out

@@ -43,7 +43,8 @@ class Emulator:
     def __init__(self, site: MicrogridModel, states: States, step_h: float) -> None:
         self._site, self._step_h = site, step_h
         self._devices = list(site.devices.values())
-        self._relief_order = sorted(range(len(self._devices)), key=lambda at: ROLES.index(self._devices[at].role))
+        fleets_first = sorted(range(len(self._devices)), key=lambda at: at not in site.fleets)
+        self._relief_order = sorted(fleets_first, key=lambda at: ROLES.index(self._devices[at].role))
         self.states = states
         self._charge_states, self._carried = site.charge_states(states), 0
         self.readings: list[MeterReading] = []
@@ -59,13 +60,17 @@ class Emulator:
             for order, done in zip(self._set_points, self.readings[-1].responses, strict=True)
         )
 
+    def with_arrivals(self, actual: TimeSeries) -> States:
+        """The states, with the vehicles that arrive in the next interval of `actual`."""
+        return self._site.with_arrivals(self.states, actual, len(self.readings) * self._step_h, self._step_h)
+
     def apply(self, orders: Orders, actual: TimeSeries) -> None:
         """Apply `orders` in the next interval of `actual`, and record the meter reading."""
         site, numbers = self._site, actual.at(len(self.readings))
         now = interval_actuals(site, numbers, self._step_h, len(self.readings) == actual.numbers.shape[1] - 1)
         tie_mw, wiring = max(numbers[site.tie_mw], 0.0), site.wiring
 
-        self._failures = {}
+        self._failures, self.states = {}, self.with_arrivals(actual)
         wanted = [self._respond(position, set_point, now) for position, set_point in enumerate(orders.set_points)]
         responses, feeder = self._within_tie_limit(wanted, orders.set_points, now, tie_mw + orders.spill_mw)
         export_mw = sum(response.mw for response in responses)
@@ -133,7 +138,7 @@ class Emulator:
             if abs(export_mw) <= tie_mw + _TIE_TOLERANCE_MW:
                 break
             excess_mw = export_mw - (tie_mw if export_mw > 0 else -tie_mw)
-            order = replace(orders[position], mw=responses[position].mw - excess_mw)
+            order = replace(orders[position], mw=responses[position].mw - excess_mw, is_limit=True)
             responses[position] = self._respond(position, order, now)
         return responses
 

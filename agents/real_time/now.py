@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -85,7 +86,7 @@ class Now(SiteView):
     def plan(self) -> dict[str, SetPoint]:
         """The set points that the built-in controller would send in this step, by device."""
         assert self._interval and self._plan
-        points = (SetPoint(p.mw, dict(p.held_mw), p.on, p.support_mvar) for p in self._plan().set_points)
+        points = (replace(p, held_mw=dict(p.held_mw)) for p in self._plan().set_points)
         return dict(zip(self._site.devices, points, strict=True))
 
     @property

@@ -109,6 +109,7 @@ class Offering(Reoptimising):
         for later in range(step, period.start):
             now = interval_actuals(self.site, horizon.profiles.at(later), self.day.step_h, later + 1 == self.day.steps)
             set_points = schedule.orders(horizon.intervals(step).at(later)).set_points
+            states = self.site.with_arrivals(states, horizon.profiles, later * self.day.step_h, self.day.step_h)
             each = zip(self.site.devices.values(), set_points, states, strict=True)
             states = [device.respond(set_point, state, now).state for device, set_point, state in each]
         return [*states, *charges]

@@ -82,9 +82,8 @@ class Operation:
         if base_mw is not None:
             self.base_mw[step] = base_mw
         observed, gap = realization.observed.numbers[:, step].copy(), realization.price_errors[step]
-        now = Interval(
-            step, observed, gap, self.base_mw[step], self._offer(), emulator.states, emulator.followed_set_points
-        )
+        states = emulator.with_arrivals(realization.actual)
+        now = Interval(step, observed, gap, self.base_mw[step], self._offer(), states, emulator.followed_set_points)
         if self._feed and self.controller.reads_prices:
             now = now._replace(prices=self._feed.known(step, self._tomorrow_has_cleared))
         emulator.apply(self.controller.orders(now), realization.actual)

@@ -79,8 +79,10 @@ class Reoptimising(Controller):
         """The last schedule, if nothing new has happened and it was proved optimal, with no call waived.
 
         A linearised feeder is exact only for the interval that was to be acted on, so a microgrid with a feeder is
-        always re-scheduled.
+        always re-scheduled. So is one with vehicles, for the same reason.
         """
+        if self.site.fleets:
+            return None
         if (schedule := self._last_exact) is None or schedule.inputs.waived_calls is not None or self.site.wiring:
             return None
         is_unchanged = schedule.inputs.horizon == self._horizon.intervals(step).horizon

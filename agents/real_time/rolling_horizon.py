@@ -43,9 +43,12 @@ class RollingHorizon:
     def inputs(self, step: int, states: States, numbers: Array | None = None) -> ScheduleInputs:
         """The inputs for scheduling from `step` on. `numbers` takes the place of the profiles' own."""
         intervals = self.intervals(step)
+        means = intervals.mean(self.profiles.numbers if numbers is None else numbers)
+        past_h = intervals.edges[0] * self._day.step_h
+        sessions = {source: own.after(past_h) for source, own in self.profiles.sessions.items()}
         return ScheduleInputs(
             intervals.horizon,
-            TimeSeries(self.profiles.rows, intervals.mean(self.profiles.numbers if numbers is None else numbers)),
+            TimeSeries(self.profiles.rows, means, sessions),
             states,
             awards={name: intervals.mean(mw) for name, mw in self.awards.items()},
             first=intervals.at(step),

@@ -17,6 +17,7 @@ from microbid.agents.strategies.stochastic import profiles_of
 from microbid.agents.strategies.strategy import BidDecision
 from microbid.assets.microgrid import States, same_states
 from microbid.core.horizon import Horizon
+from microbid.core.sessions import Sessions, SessionSource
 from microbid.core.settings import values_in
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
@@ -35,11 +36,13 @@ class _Case:
     """The numbers of the profiles, for each scenario."""
     awards: Awards
     initial_state: States
+    sessions: Mapping[SessionSource, Sessions]
 
     def equals(self, other: "_Case") -> bool:
         """Whether two cases agree to within rounding, so that an exact forecast is attributed exactly zero."""
         pairs = [(self.numbers, other.numbers), *((mw, other.awards[name]) for name, mw in self.awards.items())]
         are_close = all(np.allclose(*pair, rtol=1e-9, atol=1e-9) for pair in pairs)
+        are_close &= all(own.equals(other.sessions[source]) for source, own in self.sessions.items())
         return are_close and same_states(self.initial_state, other.initial_state)
 
 
@@ -59,7 +62,8 @@ class Attribution:
         self._rows, self._look_ahead = forecast.rows, forecast.hourly(day)
         awards = clear(decision.bid, site.market.prices(TimeSeries(self._rows, np.tensordot(weights, scenarios, 1))))
         awards = {name: day.by_step(mw) for name, mw in schedulable(awards).items()}
-        self._at_gate_closure = _Case(forecast.numbers + day.by_step(scenarios - by_period.numbers), awards, projected)
+        numbers = forecast.numbers + day.by_step(scenarios - by_period.numbers)
+        self._at_gate_closure = _Case(numbers, awards, projected, forecast.sessions)
 
     def causes(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, float]]:
         """Yield each cause and its amount in $, except `OPERATION`, the remainder. May raise `SolveFailed`."""
@@ -90,6 +94,7 @@ class Attribution:
                 numbers[:, self._rows[market.real_time_price]] = self._real_time_price_after_clearing(actual)
             case = replace(case, numbers=numbers, awards=awards)
             case = replace(case, initial_state=initial_state) if cause == "opening_state" else case
+            case = replace(case, sessions=actual.sessions) if cause == "load" else case
             yield cause, case
 
     def _real_time_price_after_clearing(self, actual: TimeSeries) -> Array:
@@ -118,7 +123,8 @@ class Attribution:
         keys = [(numbers.round(8) + 0.0).tobytes() for numbers in case.numbers]
         for key, numbers in zip(keys, case.numbers, strict=True):
             if key not in profits:
-                inputs = ScheduleInputs(horizon, TimeSeries(self._rows, numbers), case.initial_state, case.awards)
+                profiles = TimeSeries(self._rows, numbers, case.sessions)
+                inputs = ScheduleInputs(horizon, profiles, case.initial_state, case.awards)
                 inputs = replace(inputs, likely_commitments=commitments, look_ahead=self._look_ahead)
                 inputs = replace(inputs, trades_freely=self._sends_offers)
                 schedule = scheduler.solve(replace(inputs, waived_calls=True))

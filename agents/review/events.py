@@ -7,6 +7,7 @@ import numpy as np
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, SolveRecord
+from microbid.assets.devices.device import UNMET_CHARGING
 from microbid.assets.devices.minimum_run import is_cut_short
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
@@ -44,6 +45,11 @@ def operating_events(
     shed_mwh = sum((mwh for _, account, mwh in delivery.usage if account.line == "shed"), np.zeros(day.steps))
     if shed_mwh.sum() > _NOISE_MWH:
         yield "load_shed", f"{shed_mwh.sum():,.4g} MWh of load were shed, first at {_first(day, shed_mwh)}."
+
+    for name, account, mwh in delivery.usage:
+        if account.line == UNMET_CHARGING and mwh.sum() > _NOISE_MWH:
+            what = f"{mwh.sum():,.4g} MWh that vehicles at {name} needed could not be given in their stays"
+            yield UNMET_CHARGING, f"{what}, first at {_first(day, mwh)}."
 
     each = zip(site.devices.items(), site.device_states(emulator.states), strict=True)
     shortfalls_mwh = {}

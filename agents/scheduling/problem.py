@@ -1,6 +1,7 @@
 """Turn `ScheduleInputs` into the parameters and objective coefficients of the compiled MILP."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -82,8 +83,8 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     elif site.adds_look_ahead_day:
         assert case.look_ahead is not None
         numbers = case.look_ahead.numbers.take(LOOK_AHEAD_DAY.intervals, axis=1, mode="clip")
-        look_ahead = TimeSeries(case.look_ahead.rows, numbers)
-        inputs |= _look_ahead_inputs(site, look_ahead)
+        look_ahead = replace(case.look_ahead, numbers=numbers)
+        inputs |= _look_ahead_inputs(site, look_ahead, case)
         extra += objective.look_ahead_terms(site, look_ahead)
     if (forecast := case.day_ahead_forecast) is not None:
         own = device_inputs(site, forecast, case.initial_state, case.horizon, case.first)
@@ -165,10 +166,11 @@ def charge_inputs(site: MicrogridModel, case: ScheduleInputs) -> dict[str, Array
     }
 
 
-def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries) -> dict[str, Array]:
-    """The look-ahead day's parameters. Its initial state is zero, since constraints link it to the day before."""
-    blank, tie_mw = [dict.fromkeys(state, 0.0) for state in site.initial_states()], site.tie_limit_mw(profiles)
-    inputs = device_inputs(site, profiles, blank, LOOK_AHEAD_DAY, 0)
+def _look_ahead_inputs(site: MicrogridModel, profiles: TimeSeries, case: ScheduleInputs) -> dict[str, Array]:
+    """The parameters of the look-ahead day that follows `case`."""
+    each = zip(site.devices.values(), case.initial_state, strict=False)
+    states = [device._look_ahead_state(case.profiles, state, case.horizon, case.first) for device, state in each]
+    inputs, tie_mw = device_inputs(site, profiles, states, LOOK_AHEAD_DAY, 0), site.tie_limit_mw(profiles)
     inputs["tie_mw"] = np.where(tie_mw > 0, tie_mw, tie_mw.max())  # a tie outage is not expected to recur
     return {f"look_ahead.{name}": numbers for name, numbers in inputs.items()}
 

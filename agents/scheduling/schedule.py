@@ -22,6 +22,8 @@ from microbid.market.settlement import at_base_point, called_mw, held_awards, ma
 from microbid.solver.problem import PriceList, Solution
 from microbid.solver.variables import SLACK_TOLERANCE
 
+_NOISE_MWH = 1e-6
+
 
 def self_schedule(site: MicrogridModel, energy_mw: Array, award_mw: Array, day: Day) -> Bid:
     """The bid of a solver's quantities for each of the day's periods. `award_mw` has a row for each product."""
@@ -99,7 +101,8 @@ class Schedule:
             held_mw = zip(sold, self.of_device(position, "held_mw")[:, t].tolist(), strict=True)
             on = device_key(position, "on") in solution and self.of_device(position, "on")[t] > 0.5
             output_mw, held = float(self.of_device(position, "output_mw")[t]), {name: mw for name, mw in held_mw if mw}
-            set_points.append(SetPoint(output_mw, held, bool(on), support_mvar.get(position, 0.0)))
+            is_limit = position in self.site.fleets and self.of_device(position, "forgone_mwh")[t] > _NOISE_MWH
+            set_points.append(SetPoint(output_mw, held, bool(on), support_mvar.get(position, 0.0), bool(is_limit)))
         return Orders(set_points, float(solution["spill_mw"][t]))
 
     def commitments(self) -> dict[str, Array]:
@@ -119,8 +122,11 @@ class Schedule:
         def read(position: int, name: str) -> Array:
             return self.of_device(position, name)[span]
 
+        inputs = self.inputs
+        start_h = inputs.horizon.starts_h[inputs.first]
+        states = self.site.with_arrivals(inputs.initial_state, inputs.profiles, start_h, hours.sum())
         devices = [
-            device.planned_state(partial(read, position), hours, self.inputs.initial_state[position])
+            device.planned_state(partial(read, position), hours, states[position])
             for position, device in enumerate(self.site.devices.values())
         ]
         return [*devices, *self.charge_states(span.stop)]

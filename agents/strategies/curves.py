@@ -168,7 +168,8 @@ class _PriceSweep:
                     numbers[row] = moved.max() if other.at_daily_peak else moved
         if market.energy_prices.real_time_series:
             numbers[rows[market.real_time_price]] += self._real_time_move(numbers[rows[market.day_ahead_price]])
-        scheduler, inputs = self._context.scheduler, replace(self._inputs, profiles=TimeSeries(rows, numbers))
+        profiles = replace(self._inputs.profiles, numbers=numbers)
+        scheduler, inputs = self._context.scheduler, replace(self._inputs, profiles=profiles)
         if self._demand_moves and self._products:  # price response may cut a load below what it was to hold
             least_mw, most_mw = bounds["award_mw"]
             least_mw = np.maximum(least_mw, np.greater(least_mw, 0) * [[p.min_mw] for p in self._products.values()])

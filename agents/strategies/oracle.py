@@ -5,6 +5,7 @@ from typing import Literal
 
 from microbid.agents.strategies.point_forecast import firm_bid, point_forecast
 from microbid.agents.strategies.strategy import BidContext, BidDecision, Strategy
+from microbid.core.sessions import SESSIONS
 
 
 class Oracle(Strategy):
@@ -13,7 +14,7 @@ class Oracle(Strategy):
     type: Literal["oracle"] = "oracle"
 
     def foreseen(self, series: Collection[str]) -> frozenset[str]:
-        return frozenset(series)
+        return frozenset([*series, SESSIONS])
 
     def decide(self, context: BidContext) -> BidDecision:
         return firm_bid(context, point_forecast(context))

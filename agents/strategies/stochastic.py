@@ -110,7 +110,7 @@ def profiles_of(site: MicrogridModel, info: InformationSet, scenarios: ScenarioS
     if (series := market.energy_prices.real_time_series) and series not in scenarios.series:
         day_ahead_error = numbers[:, forecast.rows[market.day_ahead_price]] - forecast[market.day_ahead_price]
         numbers[:, forecast.rows[market.real_time_price]] += day_ahead_error
-    return [TimeSeries(forecast.rows, scenario) for scenario in numbers]
+    return [replace(forecast, numbers=scenario) for scenario in numbers]
 
 
 def mean_profiles(context: BidContext, scenarios: ScenarioSet) -> TimeSeries:

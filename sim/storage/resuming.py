@@ -40,6 +40,8 @@ def series_hashes(world: World, end: dt.date) -> dict[str, str]:
         by_step, by_day = (record.actual, record.forecast), (record.past, record.published)
         cut = [a[:steps] for a in by_step if a is not None] + [a[:days].ravel() for a in by_day if a is not None]
         hashes[name] = hashlib.sha256(np.nan_to_num(np.concatenate(cut), nan=np.inf).tobytes()).hexdigest()
+    for source, log in world.session_logs.items():
+        hashes[source.file] = hashlib.sha256((hashes.get(source.file, "") + log.digest(end)).encode()).hexdigest()
     return hashes
 
 
@@ -76,6 +78,11 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
             "Another end changes the optimum of the earlier days" if has_moved else "Other versions may plan otherwise"
         )
         warnings.warn(f"{why}, so this run with hindsight starts from its first day.", stacklevel=1)
+        return []
+    old_end = min(dt.date.fromisoformat(before["study"]["end"]), model.study.end)
+    if has_moved and any(log.has_overnight_stays(old_end) for log in model.data.world.session_logs.values()):
+        why = "The earlier end cut vehicles' overnight stays short"
+        warnings.warn(f"{why}, so this run starts from its first day.", stacklevel=1)
         return []
     parts = [folder.save(_reopened(folder.path, model).zipped())] if before["complete"] else found
     # An extended run repeats its old last day, which now has a tomorrow to bid for.
@@ -143,11 +150,12 @@ def _data_changes(before: Mapping[str, Any], now: Mapping[str, Any], world: Worl
     If `end` has moved later, files of time series may gain rows, but their values up to the old `end` must be the same.
     """
     end = before["study"]["end"]
-    is_longer = now["study"]["end"] > end
+    is_longer, sessions = now["study"]["end"] > end, {source.file for source in world.session_logs}
     for name, digest in series_hashes(world, dt.date.fromisoformat(end)).items() if is_longer else ():
         if digest != before["series_sha256"].get(name):
-            yield f'the series "{name}" changed on or before {end}'
-    may_grow = _files_of_series(now) if is_longer else set()
+            what = name if name in sessions else f'the series "{name}"'
+            yield f"{what} changed on or before {end}"
+    may_grow = _files_of_series(now) | sessions if is_longer else set()
     files_now = now["data_sha256"] | now["plugin_sha256"]
     # A plug-in may import more files as it runs, so those of the earlier run need not all be known yet.
     files_before = before["data_sha256"] | {f: h for f, h in before["plugin_sha256"].items() if f in files_now}
