@@ -1,14 +1,16 @@
 """The arithmetic of vehicles at their chargers: what each can take and must take, and how they share power."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from microbid.assets.devices.device import State
+from microbid.assets.devices.device import FormulationContext, State
 from microbid.core.sessions import INSTANT_H, Vehicles
 from microbid.core.values import Array, Indices
 
+SUSTAIN_NEEDS = "room", "time", "energy"
 _NOISE_MWH = 1e-9
 
 
@@ -109,6 +111,31 @@ class Chargers:
         later = later._replace(arrival_h=later.arrival_h.clip(0), owed_mwh=owed_mwh, spare_mwh=spare_mwh)
         unmet_mwh = self.beyond_reach_mwh(later)
         return later._replace(owed_mwh=owed_mwh - unmet_mwh), float(unmet_mwh[unmet_mwh > _NOISE_MWH].sum())
+
+    def sustain_limits_mwh(self, vehicles: Vehicles, times_h: Array) -> tuple[Array, Array]:
+        """At each of `times_h`: all that each can still gain, and what it would be owed with its spare energy lent."""
+        left_h = (vehicles.departure_h[:, None] - times_h).clip(0)
+        emptiest_mwh = vehicles.owed_mwh - self.beyond_reach_mwh(vehicles) + vehicles.spare_mwh * self.is_bidirectional
+        return self.rates_mw(vehicles)[0][:, None] * left_h, emptiest_mwh[:, None] * (left_h > 0)
+
+    def can_sustain(self, need: str, context: FormulationContext, t: int, held_mw: Mapping[str, Any], *own: Any) -> Any:
+        """One of the `SUSTAIN_NEEDS` as a constraint, for a fleet or one vehicle.
+
+        `own` has its charging power, what it is owed, and its two `sustain_limits_mwh`.
+        """
+        charge_mw, owed_mwh, possible_mwh, emptiest_mwh = own
+        way, hours = -1 if need == "room" else 1, context.horizon.hours[t]
+        sustain_h = {name: max(p.sustain_h, hours) for name, p in context.products.items() if way in p.ways}
+        called_mwh = sum(h * held_mw[name] for name, h in sustain_h.items())
+        if need == "room":
+            return self.charge_efficiency * called_mwh <= owed_mwh
+        if need == "time":
+            return self.loss_per_mwh * called_mwh <= possible_mwh - owed_mwh
+        deployed_mw = sum(p.sign * context.deployment(t)[name] * held_mw[name] for name, p in context.products.items())
+        lent_mwh = called_mwh - max(sustain_h.values(), default=hours) * (charge_mw + deployed_mw)
+        return lent_mwh <= self.discharge_efficiency * (
+            emptiest_mwh - owed_mwh - self.charge_efficiency * charge_mw * hours
+        )
 
     def can_wait_mwh(self, vehicles: Vehicles, base_mw: Array, hours: float) -> float:
         """How much less than `base_mw` the vehicles could draw for `hours`, and still leave with their energy."""

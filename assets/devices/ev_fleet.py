@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import PositiveFloat, PrivateAttr
 from pyomo.core import Binary, NonNegativeReals, Set, Var
 
-from microbid.assets.devices.charging import Chargers, as_state, still_there, vehicles_in
+from microbid.assets.devices.charging import SUSTAIN_NEEDS, Chargers, as_state, still_there, vehicles_in
 from microbid.assets.devices.device import (
     HELD_MWH,
     UNMET_CHARGING,
@@ -28,7 +28,7 @@ from microbid.assets.devices.device import (
     SetPoint,
     State,
 )
-from microbid.assets.devices.headroom import held_sustainably, held_within, high_and_low
+from microbid.assets.devices.headroom import held_at, held_sustainably, held_within, high_and_low
 from microbid.assets.devices.lanes import add_lanes, lane_inputs
 from microbid.core.horizon import Horizon
 from microbid.core.sessions import INSTANT_H, SessionSource, Vehicles
@@ -87,7 +87,7 @@ class EvFleet(Device):
         return Chargers(self.charge_efficiency, self.discharge_efficiency, self.bidirectional)
 
     def formulate(self, b: Block, context: FormulationContext) -> None:
-        hours, loss_per_mwh = context.horizon.hours, self._chargers.loss_per_mwh
+        hours = context.horizon.hours
         b.spans = Set(initialize=_spans(context.horizon))
         for name in ("arriving_mwh", "beyond_reach_mwh", "least_owed_mwh", "most_owed_mwh"):
             b.add_component(name, input_var(b.intervals))
@@ -159,27 +159,20 @@ class EvFleet(Device):
                 return low >= -b.most_charge_mw[t]
             return high <= b.most_output_mw[t] + b.forgone_mwh[t] / (self.charge_efficiency * hours[t])
 
-        @b.Constraint(["room", "time", "energy"] if context.products else [], b.intervals)
+        @b.Constraint(SUSTAIN_NEEDS if context.products else [], b.intervals)
         def vehicles_can_sustain_awards(b: Block, need: str, t: int) -> Any:
             """Every award can be deployed for τ, its sustain time or else the interval if that is longer.
 
                 η_c × Σ_down τ × held(t) ≤ owed(t)
                 λ × Σ_up τ × held(t) ≤ still_possible(t) − owed(t)
-                Σ_up τ × held(t) − max τ × (charge(t) + deployed up(t)) ≤ η_d × (emptiest(t) − owed(t))
+                Σ_up τ × held(t) − max τ × (charge(t) + net deployed(t))
+                    ≤ η_d × (emptiest(t) − owed(t) − η_c × charge(t) × h(t))
 
             `still_possible` is all that the chargers can give before the vehicles leave, and `emptiest` is what would
             be owed with all spare energy lent. λ is 1 / η_d for a bidirectional fleet, and otherwise η_c.
             """
-            way = -1 if need == "room" else 1
-            sustain_h = {name: max(p.sustain_h, hours[t]) for name, p in context.products.items() if way in p.ways}
-            called_mwh = sum(h * b.held_mw[name, t] for name, h in sustain_h.items())
-            if need == "room":
-                return self.charge_efficiency * called_mwh <= b.owed_mwh[t]
-            if need == "time":
-                return loss_per_mwh * called_mwh <= b.still_possible_mwh[t] - b.owed_mwh[t]
-            base_mw = b.charge_mw[t] + sum(context.deployment(t)[name] * b.held_mw[name, t] for name in sustain_h)
-            lent_mwh = called_mwh - max(sustain_h.values(), default=0) * base_mw
-            return lent_mwh <= self.discharge_efficiency * (b.emptiest_mwh[t] - b.owed_mwh[t])
+            own = b.charge_mw[t], b.owed_mwh[t], b.still_possible_mwh[t], b.emptiest_mwh[t]
+            return self._chargers.can_sustain(need, context, t, held_at(b, context, t), *own)
 
         if self._is_parked:
             b.late_mwh = slack_var(b.intervals, priority=Priority.DAY_END_CHARGE)
@@ -209,10 +202,10 @@ class EvFleet(Device):
         gains_mwh = np.array([np.sum(chargers.gain_limits_mwh(vehicles, reach, since), axis=1) for since in starts])
         falls_mwh = gains_mwh - (arrived_mwh[1:] - arrived_mwh[np.array(starts)])[:, None]
         most_output_mw = -chargers.drawn_mwh(gains_mwh[0, 0]) / hours
-        left_h = (vehicles.departure_h[:, None] - edges_h[1:]).clip(0) * has_come
+        possible_mwh, emptiest_mwh = chargers.sustain_limits_mwh(vehicles, edges_h[1:])
         return {
-            "still_possible_mwh": chargers.rates_mw(vehicles)[0] @ left_h,
-            "emptiest_mwh": (vehicles.owed_mwh - beyond_mwh + vehicles.spare_mwh * self.bidirectional) @ (left_h > 0),
+            "still_possible_mwh": (possible_mwh * has_come).sum(axis=0),
+            "emptiest_mwh": (emptiest_mwh * has_come).sum(axis=0),
             "arriving_mwh": arriving_mwh,
             "beyond_reach_mwh": by_arrival(beyond_mwh),
             "least_owed_mwh": (reach.least_owed_mwh[:, 1:] * has_come).sum(axis=0),
@@ -229,9 +222,11 @@ class EvFleet(Device):
         return Account("wear", "delivered_mwh", self.wear_cost), unmet
 
     def approximations(self) -> Mapping[str, str]:
-        """A bid's sums only approximate the vehicles. These are what a plan in hindsight still does."""
+        """A bid's sums only approximate the vehicles. This is what remains in hindsight, which plans each of them."""
         one_way = {"delivered_mwh": "no vehicle discharges while another charges"} if self.bidirectional else {}
-        return one_way | ({} if self.products == () else {HELD_MWH: "its vehicles hold capacity as one fleet"})
+        return one_way | (
+            {} if self.products == () else {HELD_MWH: "its vehicles keep more room for calls than they need"}
+        )
 
     def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
         """Offer no steps, because energy that failed to clear in one period would have to be made up in another."""
@@ -261,7 +256,7 @@ class EvFleet(Device):
     def _drawn_mwh(self, order: SetPoint, vehicles: Vehicles, hours: float) -> Array:
         """What each vehicle draws: its own part of the set point, if that is given and adds up, or else its share."""
         wanted_mwh, own_mwh = math.inf if order.mw is None else -order.mw * hours, -hours * np.array(order.vehicles_mw)
-        if len(own_mwh) != len(vehicles.max_mw) or abs(own_mwh.sum() - wanted_mwh) > _ROUNDING:
+        if len(own_mwh) != len(vehicles.max_mw) or not math.isclose(own_mwh.sum(), wanted_mwh, abs_tol=_ROUNDING):
             return self._chargers.shared_mwh(vehicles, hours, wanted_mwh, order.is_limit)
         least_mwh, most_mwh = self._chargers.draw_limits_mwh(vehicles, hours)
         return np.asarray(own_mwh.clip(np.minimum(least_mwh, 0) if order.is_limit else least_mwh, most_mwh))
@@ -304,8 +299,8 @@ class EvFleet(Device):
         hours = sum(horizon.hours[first:])
         return as_state(still_there(self._expected(profiles, state, horizon.starts_h[first], hours).later(-hours)))
 
-    def _add_lanes(self, b: Block, horizon: Horizon, count: int) -> None:
-        add_lanes(b, self._chargers, horizon, count)
+    def _add_lanes(self, b: Block, context: FormulationContext, count: int) -> None:
+        add_lanes(b, self._chargers, context, count)
 
     def _lane_inputs(self, profiles: TimeSeries, state: State, horizon: Horizon) -> Arrays:
         return lane_inputs(self._chargers, self._expected(profiles, state, 0.0, sum(horizon.hours)), horizon)
