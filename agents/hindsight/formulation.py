@@ -5,7 +5,7 @@ those of the scheduling MILP, whose devices, feeder, imbalance bands and objecti
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from microbid.agents.scheduling.deviation import add_deviation
 from microbid.agents.scheduling.device_block import add_context
 from microbid.agents.scheduling.formulation import add_microgrid
 from microbid.agents.strategies.hindsight import Hindsight
-from microbid.assets.devices.device import Block
+from microbid.assets.devices.device import Block, FormulationContext
 from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
 from microbid.market.imbalance import SIDES, Side
@@ -56,11 +56,18 @@ def horizon_of(days: Sequence[Day]) -> Horizon:
     return Horizon((days[0].step_h,) * midnights[-1], tuple(midnight - 1 for midnight in midnights))
 
 
-def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], feeder_slots: int | None) -> ConcreteModel:
-    """Build the MILP for days of these lengths. Its parameters get their values at each solve."""
+def build_model(
+    site: MicrogridModel, freedom: Freedom, days: Sequence[Day], feeder_slots: int | None, lanes: int = 0
+) -> ConcreteModel:
+    """Build the MILP for days of these lengths. Its parameters get their values at each solve.
+
+    Each fleet has this many `lanes`, in which its vehicles are planned one by one.
+    """
     m, per_period, products = ConcreteModel(), days[0].steps_per_period, site.products
     m.charge = PyomoBlock(range(len(site.charges)))
-    _add_devices(m, site, horizon_of(days), feeder_slots)
+    context = _add_devices(m, site, horizon_of(days), feeder_slots)
+    for b, device in zip(m.device.values(), site.devices.values(), strict=True):
+        device._add_lanes(b, replace(context, products={name: products[name] for name in b.products}), lanes)
     m.periods = Set(initialize=range(len(m.intervals) // per_period if freedom.has_position else 0))
     m.position_mw, m.sold_mw = Var(m.periods), Var(m.products, m.periods, domain=NonNegativeReals)
     m.unheld_mw, m.bid_limit_mw = Var(m.products, m.intervals, domain=NonNegativeReals), input_var(m.intervals)
@@ -101,14 +108,15 @@ def build_model(site: MicrogridModel, freedom: Freedom, days: Sequence[Day], fee
     return m
 
 
-def _add_devices(m: Block, site: MicrogridModel, horizon: Horizon, feeder_slots: int | None) -> None:
+def _add_devices(m: Block, site: MicrogridModel, horizon: Horizon, feeder_slots: int | None) -> FormulationContext:
     """Add the microgrid, with no look-ahead day. Each battery's initial charge is a variable, which bounds fix.
 
     That variable's reduced cost is the marginal value of stored energy.
     """
-    add_microgrid(m, site, add_context(m, site, horizon), feeder_slots)
+    add_microgrid(m, site, context := add_context(m, site, horizon), feeder_slots)
     for at in site.batteries:
         m.device[at].initial_soc_mwh.doc = None
+    return context
 
 
 def _add_delivery(m: Block, site: MicrogridModel, periods: Horizon) -> None:

@@ -31,8 +31,6 @@ from microbid.solver.problem import Bounds, PriceList, Problem
 from microbid.solver.program import Program, compile_model
 
 _TOLERANCE_MW = 1e-6
-_LANE_BATCH = 8
-"""Vehicles' lanes come in multiples of this, so that windows share their compiled models."""
 
 Stores = dict[str, float]
 """A number for each battery, and for each one's day-ahead copy, by the name of its block and a dot."""
@@ -65,7 +63,7 @@ class Window(Scheduler):
         }
         self._bought_at: Stores = {}
         lanes = lane_inputs(site, self._inputs)
-        self._lanes = _LANE_BATCH * (1 + max(map(len, lanes.values()), default=0) // _LANE_BATCH)
+        self._lanes = _enough_lanes(max(map(len, lanes.values()), default=0))
         self._lane_inputs = {name: np.pad(own, ((0, self._lanes - len(own)), (0, 0))) for name, own in lanes.items()}
         self._last: tuple[Solver, Problem]
 
@@ -126,9 +124,7 @@ class Window(Scheduler):
         programs, key = self.site.programs, (self._freedom, case.horizon, case.feeder_slots, blocks, self._lanes)
         if key not in programs:
             with PauseGC():
-                model = build_model(self.site, self._freedom, self._days, case.feeder_slots)
-                for at, device in enumerate(self.site.devices.values()):
-                    device._add_lanes(model.device[at], case.horizon, self._lanes)
+                model = build_model(self.site, self._freedom, self._days, case.feeder_slots, self._lanes)
                 programs[key] = compile_model(model, case.horizon.hours)
         return programs[key]
 
@@ -188,6 +184,12 @@ def lane_inputs(site: MicrogridModel, case: ScheduleInputs) -> dict[str, Array]:
         for at, device in enumerate(site.devices.values())
         for name, numbers in device._lane_inputs(case.profiles, case.initial_state[at], case.horizon).items()
     }
+
+
+def _enough_lanes(count: int) -> int:
+    """Up to a quarter more lanes than are needed, so that windows share their compiled models."""
+    batch = 1 << max(count.bit_length() - 3, 2)
+    return batch * (count // batch + 1)
 
 
 def _sides_of_calls(schedule: Schedule) -> Bounds:

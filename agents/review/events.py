@@ -49,7 +49,7 @@ def operating_events(
     for name, account, mwh in delivery.usage:
         if account.line == UNMET_CHARGING and mwh.sum() > _NOISE_MWH:
             what = f"{mwh.sum():,.4g} MWh that vehicles at {name} needed could not be given in their stays"
-            yield UNMET_CHARGING, f"{what}, first at {_first(day, mwh)}."
+            yield "vehicle_shortfall", f"{what}, first at {_first(day, mwh)}."
 
     each = zip(site.devices.items(), site.device_states(emulator.states), strict=True)
     shortfalls_mwh = {}

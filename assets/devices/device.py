@@ -37,7 +37,7 @@ ROLES = ("renewables", "dispatchable", "load")
 """The roles of devices, in the order in which they relieve an overloaded tie line."""
 
 UNMET_CHARGING = "unmet_charging"
-"""The ledger line, and the kind of event, of energy that vehicles leave without."""
+"""The ledger line of energy that vehicles leave without."""
 
 LANE_ORDER = "lane_order"
 """Among a fleet's `_lane_inputs`: each lane's vehicle, numbered from 1 in order of arrival, or 0 if it has none."""
@@ -351,7 +351,7 @@ class Device(Settings):
         """What `inputs` is given for the look-ahead day. Zeros do, where constraints link it to the day before."""
         return dict.fromkeys(self.initial_state(), 0.0)
 
-    def _add_lanes(self, b: Block, horizon: Horizon, count: int) -> None:
+    def _add_lanes(self, b: Block, context: FormulationContext, count: int) -> None:
         """Add its vehicles to its block one by one, in `count` lanes, with their `lane_output_mw`."""
 
     def _lane_inputs(self, profiles: TimeSeries, state: State, horizon: Horizon) -> Arrays:

@@ -28,7 +28,7 @@ _HALF_CENT = 0.005
 _PAIR_COLUMNS = ["operator", "against", "days", "days_ahead", "difference", "low", "high", "verdict", "best_five_share"]
 _DIFFERENCES_NAMED = 6
 _UNEQUAL_DUTIES = {
-    "unmet_charging": "left vehicles short on {}, and its profit includes the unmet_cost.",
+    "vehicle_shortfall": "left vehicles short on {}, and its profit includes the unmet_cost.",
     "load_shed": "shed load on {}, and its profit includes the shed_cost.",
     "missed_day_end": "missed a battery's soc_day_end on {}. That target ranks before profit, and passive has none.",
     "run_cut_short": "broke a minimum run time on {}. The built-in controllers keep those before profit.",
