@@ -69,6 +69,7 @@ bench-parts: .venv/installed
 	$(BIN)/python benchmarks/other_solvers.py
 	$(BIN)/python benchmarks/feeder_day.py
 	$(BIN)/python benchmarks/periods.py
+	$(BIN)/python benchmarks/vehicles.py
 	$(BIN)/python benchmarks/majzoobi_year.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/population.py

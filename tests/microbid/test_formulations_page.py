@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PAGES = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("formulations.md", "feeder.md"))
+PAGES = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("formulations.md", "feeder.md", "vehicles.md"))
 CITED = {(file, name) for name, file in re.findall(r"\[`(\w+)`]\(\.\./([\w/]+\.py)\)", PAGES)}
 
 
