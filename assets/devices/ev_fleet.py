@@ -223,7 +223,9 @@ class EvFleet(Device):
 
     def approximations(self) -> Mapping[str, str]:
         """A bid's sums only approximate the vehicles. This is what remains in hindsight, which plans each of them."""
-        one_way = {"delivered_mwh": "no vehicle discharges while another charges"} if self.bidirectional else {}
+        one_way = (
+            {"delivered_mwh": "its plan lets a vehicle charge and discharge at once"} if self.bidirectional else {}
+        )
         return one_way | (
             {} if self.products == () else {HELD_MWH: "its vehicles keep more room for calls than they need"}
         )

@@ -24,6 +24,7 @@ _INPUTS = "lane_arriving_mwh", "lane_most_owed_mwh", "lane_most_mw", "lane_possi
 def add_lanes(b: Block, chargers: Chargers, context: FormulationContext, count: int) -> None:
     """Add `count` lanes to a fleet's block."""
     powers = ["charge_mw", "discharge_mw"] if chargers.is_bidirectional else ["charge_mw"]
+    b.fleet_goes_one_way.deactivate()  # one vehicle may discharge while another charges
     b.lanes = Set(initialize=range(count))
     for name in ("owed_mwh", "forgone_mwh", *powers):
         b.add_component(f"lane_{name}", Var(b.lanes, b.intervals, domain=NonNegativeReals))
@@ -50,11 +51,15 @@ def add_lanes(b: Block, chargers: Chargers, context: FormulationContext, count: 
         gained_mwh = (gained_mw - discharge_mw(lane, t) / chargers.discharge_efficiency) * context.horizon.hours[t]
         return b.lane_owed_mwh[lane, t] == needed_mwh - gained_mwh - b.lane_forgone_mwh[lane, t]
 
-    @b.Constraint(["owed_mwh", *powers], b.lanes, b.intervals)
-    def each_keeps_to_its_limits(b: Block, name: str, lane: int, t: int) -> Any:
-        """owed(l, t) ≤ most_owed(l, t), and each power is at most the charger's, for the time that it is plugged in."""
-        most = b.lane_most_owed_mwh if name == "owed_mwh" else b.lane_most_mw
-        return b.component(f"lane_{name}")[lane, t] <= most[lane, t]
+    @b.Constraint(["owed", "power"], b.lanes, b.intervals)
+    def each_keeps_to_its_limits(b: Block, limit: str, lane: int, t: int) -> Any:
+        """owed(l, t) ≤ most_owed(l, t), and charge(l, t) + discharge(l, t) ≤ the charger's power while plugged in.
+
+        A binary for each lane would make the search far too long, so at a negative price a lane may go both ways.
+        """
+        if limit == "owed":
+            return b.lane_owed_mwh[lane, t] <= b.lane_most_owed_mwh[lane, t]
+        return b.lane_charge_mw[lane, t] + discharge_mw(lane, t) <= b.lane_most_mw[lane, t]
 
     if context.products:
         _add_awards(b, chargers, context)

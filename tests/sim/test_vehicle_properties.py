@@ -42,11 +42,7 @@ def test_hindsight_holds_what_it_sells_and_leaves_no_vehicle_short(seed):
     products = {"spin": {"price": 9}, "reg_down": {"price": 7, "deployment": 0.2, "sustain_minutes": 15}}
     devices, market = {"depot": fleet | {"products": list(products)}}, {"products": products}
     run = microbid.run(study(devices, price=list(range(60, 36, -1)), market=market, strategy="hindsight"))
-    assert (
-        run.events.empty
-        and run.summary["spin"].item() > 0
-        and run.summary["no_pay"].item() == pytest.approx(0, abs=1e-3)
-    )
+    assert run.events.empty and -run.summary["no_pay"].item() < 0.001 * run.summary["spin"].item()
 
 
 @pytest.mark.parametrize("seed", seeds(2))

@@ -94,6 +94,12 @@ def test_a_vehicle_sells_back_what_it_can_still_make_up_less_its_losses():
     assert drawn(backtest(depot, price=[10, 90, 20, 5])) == approx({0: 1, 1: -0.8, 2: 1})
 
 
+def test_in_hindsight_one_vehicle_charges_another():
+    header = "arrival,departure,energy_kwh,max_kw,arrival_kwh"
+    depot = fleet("01 00:00,01 01:00,1000,1000,0", "01 00:00,01 02:00,0,1000,1000", header=header, bidirectional=True)
+    assert backtest(depot, price=[90, 10], strategy="hindsight").realized == approx(-10)
+
+
 @pytest.mark.parametrize("step_minutes", [60, 30])
 def test_reserve_is_sold_only_while_the_vehicle_could_make_up_for_a_call(step_minutes):
     market = {"products": {"spin": {"price": 5, "sustain_minutes": 60}}}
