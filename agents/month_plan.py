@@ -24,6 +24,7 @@ from microbid.assets.devices.device import State
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.horizon import Horizon
+from microbid.core.sessions import Sessions, Vehicles
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.market.tariff.charge import LATE_PRICE, MARGIN_MW, RISK_PRICE, TARIFF
@@ -71,7 +72,10 @@ def planned_day(context: BidContext, is_passive: bool) -> Mapping[Value, Array |
         except SolveFailed as failure:
             context.events.append(("fallback", f"The month's plan failed ({failure}), so the peaks had no target."))
     margin_mw = 0.0 if is_passive or not site.tariff.rates.demands else _margin_mw(site, info)
-    late_price = _LATE_PRICE_PER_H * day.step_h * np.arange(day.steps, dtype=float) if np.any(margin_mw) else 0.0
+    has_fleet = site.fleets and site.tariff.rates.demands
+    late_price = (
+        _LATE_PRICE_PER_H * day.step_h * np.arange(day.steps, dtype=float) if np.any(margin_mw) or has_fleet else 0.0
+    )
     planned = site.tariff.planned(month)
     risk_price = site.tariff.peak_price(planned, day) * _RISK_PER_H if np.any(margin_mw) else 0.0
     return {**planned, MARGIN_MW: margin_mw, LATE_PRICE: late_price, RISK_PRICE: risk_price}
@@ -120,7 +124,8 @@ def planned_month(
     if scheduler is None:
         return unmanaged
     profiles = profiles.with_rows(site.tariff.planned(unmanaged, 1 / repeats, with_targets=False))
-    last_day = TimeSeries(profiles.rows, profiles.numbers[:, -days[-1].periods :])
+    nobody = {source: Sessions(Vehicles.none(), days[-1].hours) for source in profiles.sessions}
+    last_day = TimeSeries(profiles.rows, profiles.numbers[:, -days[-1].periods :], nobody)
     look_ahead = last_day.averaged(np.arange(0, days[-1].periods + 1, days[-1].periods_per_hour))
     inputs = ScheduleInputs(Horizon.of_periods(*days), profiles, states, look_ahead=look_ahead, days=days)
     schedule = scheduler.fresh_copy(sees_feeder=False).solve(replace(inputs, relaxed_from=0))
@@ -154,7 +159,8 @@ def _plain_day(like: Day, date: dt.date) -> Day:
 def _as_weeks_ago(site: MicrogridModel, info: InformationSet, days: Sequence[Day], weeks: int) -> TimeSeries:
     """The profiles of these days, if each series repeats the same weekday of the latest week that is over, or before.
 
-    What is not known is taken from the median of the recent days, or else from the forecast.
+    What is not known is taken from the median of the recent days, or else from the forecast. Tomorrow's vehicles
+    come again on each day that is likewise a weekday, or likewise not.
     """
 
     def numbers(date: dt.date, name: str) -> Array:
@@ -168,7 +174,13 @@ def _as_weeks_ago(site: MicrogridModel, info: InformationSet, days: Sequence[Day
             usual = np.nanmedian(past[-7 * _WEEKS :], axis=0)
         return np.where(np.isnan(own), np.where(np.isnan(usual), forecast, usual), own)
 
-    return reduce(TimeSeries.followed_by, (TimeSeries.of(site.values, day, partial(numbers, day.date)) for day in days))
+    def profiles(day: Day) -> TimeSeries:
+        is_alike = (day.date.weekday() < 5) == (info.day.date.weekday() < 5)
+        arriving = {source: own.vehicles if is_alike else Vehicles.none() for source, own in info.sessions.items()}
+        sessions = {source: Sessions(vehicles, day.hours) for source, vehicles in arriving.items()}
+        return replace(TimeSeries.of(site.values, day, partial(numbers, day.date)), sessions=sessions)
+
+    return reduce(TimeSeries.followed_by, map(profiles, days))
 
 
 def _margin_mw(site: MicrogridModel, info: InformationSet) -> Array:

@@ -50,7 +50,10 @@ class Emulator:
         self._site, self._step_h = site, step_h
         self._devices = list(site.devices.values())
         self._pumps = {at for at, heat in site.heat.items() if heat.kind == "source" and heat.is_electric}
-        ranks = [(ROLES.index(device.role), at not in self._pumps) for at, device in enumerate(self._devices)]
+        ranks = [
+            (ROLES.index(device.role), at not in site.fleets, at not in self._pumps)
+            for at, device in enumerate(self._devices)
+        ]
         electric = [at for at in range(len(ranks)) if at not in site.heat or site.heat[at].is_electric]
         self._relief_order = sorted(electric, key=ranks.__getitem__)
         self.states = states
@@ -69,6 +72,10 @@ class Emulator:
             for order, done in zip(self._set_points, self.readings[-1].responses, strict=True)
         )
 
+    def with_arrivals(self, actual: TimeSeries) -> States:
+        """The states, with the vehicles that arrive in the next interval of `actual`."""
+        return self._site.with_arrivals(self.states, actual, len(self.readings) * self._step_h, self._step_h)
+
     def apply(self, orders: Orders, actual: TimeSeries) -> None:
         """Apply `orders` in the next interval of `actual`, and record the meter reading."""
         site, numbers = self._site, actual.at(len(self.readings))
@@ -76,7 +83,7 @@ class Emulator:
         tie_mw, wiring = max(numbers[site.tie_mw], 0.0), site.wiring
         most_mw = tie_mw if site.export_mw is None else clip(numbers[site.export_mw], 0.0, tie_mw)
 
-        self._failures = {}
+        self._failures, self.states = {}, self.with_arrivals(actual)
         wanted = [self._respond(position, set_point, now) for position, set_point in enumerate(orders.set_points)]
         settled = self._with_heat_balanced if site.heat else self._within_tie_limit
         responses, feeder = settled(wanted, orders.set_points, now, (-tie_mw, most_mw + orders.spill_mw))
@@ -175,7 +182,7 @@ class Emulator:
                 break
             if excess_mw > 0 and position in self._pumps:
                 continue
-            order = replace(orders[position], mw=responses[position].mw - excess_mw)
+            order = replace(orders[position], mw=responses[position].mw - excess_mw, is_limit=True)
             responses[position] = self._respond(position, order, now)
         return responses
 

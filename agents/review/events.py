@@ -9,7 +9,7 @@ from microbid.agents.real_time.emulator import Emulator
 from microbid.agents.review.shedding import why_shed
 from microbid.agents.scheduling.scheduler import NO_POWER_FLOW, UNSETTLED_FEEDER, SolveRecord
 from microbid.assets.devices.capabilities import OUTSIDE_LIMITS_MWH
-from microbid.assets.devices.device import UNSERVED_HEAT
+from microbid.assets.devices.device import UNMET_CHARGING, UNSERVED_HEAT
 from microbid.assets.devices.minimum_run import is_cut_short
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
@@ -55,6 +55,11 @@ def operating_events(
     if unserved_mwh.sum() > _NOISE_MWH:
         what = f"{unserved_mwh.sum():,.4g} MWh of heat were not served"
         yield UNSERVED_HEAT, f"{what}, first at {_first(day, unserved_mwh)}."
+
+    for name, account, mwh in delivery.usage:
+        if account.line == UNMET_CHARGING and mwh.sum() > _NOISE_MWH:
+            what = f"{mwh.sum():,.4g} MWh that vehicles at {name} needed could not be given in their stays"
+            yield "vehicle_shortfall", f"{what}, first at {_first(day, mwh)}."
 
     each = zip(site.devices.items(), site.device_states(emulator.states), strict=True)
     shortfalls_mwh = {}

@@ -7,6 +7,7 @@ from pydantic import Field
 from microbid.assets.devices.adjustable_load import AdjustableLoad
 from microbid.assets.devices.battery import Battery
 from microbid.assets.devices.boiler import Boiler
+from microbid.assets.devices.ev_fleet import EvFleet
 from microbid.assets.devices.generator import Generator
 from microbid.assets.devices.heat_load import HeatLoad
 from microbid.assets.devices.heat_pump import HeatPump
@@ -28,6 +29,7 @@ AnyDevice = Annotated[
     | HeatLoad
     | Boiler
     | HeatPump
-    | HeatStore,
+    | HeatStore
+    | EvFleet,
     Field(discriminator="type"),
 ]

@@ -1,4 +1,4 @@
-# A campus behind a utility's meter, on SYNTHETIC data: the load, the weather and the vehicles are made up.
+# A campus behind a utility's meter, on SYNTHETIC data: the load and the weather are made up.
 #   microbid check study.yaml
 #   microbid run study.yaml --out run
 start: 2025-06-01              # run whole months, since a part month pays a whole month's demand charge
@@ -22,7 +22,19 @@ microgrids:
     devices:
       buildings: {type: load, mw: {series: load, scale: 3.5}}
       panels:    {type: solar, capacity_mw: 2, available_mw: {series: solar, scale: 2}}
-      pack:      {type: battery, capacity_mwh: 3, charge_mw: 1, discharge_mw: 1, wear_cost: 10, soc_day_end: free}
+      pack:
+        type: battery
+        capacity_mwh: 3
+        charge_mw: 1
+        discharge_mw: 1
+        wear_cost: 10          # in $/MWh delivered
+        soc_day_end: free      # it may keep energy for the next day's peak
+        max_cycles_per_day: 1  # the warranty
+      # For heat and vehicles, add such as these:
+      # halls:   {type: heat_load, mw: 1.5}
+      # boiler:  {type: boiler, max_mw: 3, cost: 35}
+      # engine:  {type: generator, max_mw: 1, cost: 110, heat_per_mw: 1.2}
+      # garage:  {type: ev_fleet, sessions: sessions.csv}   # arrival, departure, energy_kwh, max_kw
 
 operators:
   before:    {microgrid: campus, strategy: passive}         # nothing is managed

@@ -5,9 +5,8 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PAGES = "".join(
-    (ROOT / "docs" / page).read_text("utf-8") for page in ("formulations.md", "feeder.md", "heat.md", "tie.md")
-)
+_PAGES = "formulations", "feeder", "heat", "tie", "vehicles", "tariffs"
+PAGES = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in _PAGES)
 CITED = {(file, name) for name, file in re.findall(r"\[`(\w+)`]\(\.\./([\w/]+\.py)\)", PAGES)}
 
 
@@ -30,7 +29,7 @@ def test_every_cited_name_is_defined_in_the_linked_file():
 
 
 def test_every_constraint_is_cited():
-    paths = [path for folder in ("assets", "agents") for path in (ROOT / folder).rglob("*.py")]
+    paths = [path for folder in ("assets", "agents", "market/tariff") for path in (ROOT / folder).rglob("*.py")]
     paths.append(ROOT / "market/charge.py")
     files = [path.relative_to(ROOT).as_posix() for path in paths]
     constraints = {(file, node.name) for file in files for node in definitions(file) if is_constraint(node)}

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from random_battery import check_battery_limits
 from random_heat import HEAT_TYPES, check_heat
+from random_vehicles import check_fleet
 
 from random_studies import PRODUCTS
 from stories import ZONE
@@ -61,6 +62,8 @@ def check_physics(study, run, operator):
         elif keys["type"] == "generator":
             if operator != "passive":
                 check_generator(keys, rows, hours, called_non_spin_mw)
+        elif keys["type"] == "ev_fleet":
+            check_fleet(keys, rows, hours)
         elif keys["type"] not in HEAT_TYPES:
             given, sign = (keys["mw"], -1) if keys["type"] == "load" else (keys["available_mw"], 1)
             most = np.minimum(data[given["series"]] * given["scale"], keys.get("capacity_mw", np.inf)).to_numpy()
