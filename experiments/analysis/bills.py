@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from microbid.market.tariff.bill import KW_PER_MW, TARIFF_LINES
+from microbid.market.tariff.bill import DEMAND_CHARGE, KW_PER_MW, TARIFF_LINES
 from microbid.sim.results.run import Run
 
 BILL_NOTE = (
-    "Costs are positive. Before is the passive operator's bill. "
+    "Costs are positive. Savings are against the passive operator. "
     "Net saving also counts fuel, wear and all else that the operator paid or earned."
 )
 _ALIKE = ("microgrid", "bus", "count", "variety")
@@ -30,7 +30,14 @@ def bills(run: Run) -> pd.DataFrame:
     def when_passive(column: "pd.Series[float]") -> "pd.Series[float]":
         return alike.map(column[is_passive].groupby(alike).first())
 
-    table["before"] = when_passive(table["bill"])
+    table["bill_saving"] = when_passive(table["bill"]) - table["bill"]
     table["net_saving"] = summary["realized"] - when_passive(summary["realized"])
     table["peak_kw"] = (-KW_PER_MW * run.meter.groupby("operator")["metered_mw"].min()).clip(lower=0)
     return table.dropna(axis=1, how="all").rename(columns=lambda column: column.replace("_", " ").replace("kw", "kW"))
+
+
+def demand_charges(run: Run) -> pd.DataFrame:
+    """Return the ledger's demand charges, with a row for each day and a column for each operator."""
+    rows = run.line_gaps[run.line_gaps["line"] == DEMAND_CHARGE]
+    table = rows.pivot(index="day", columns="operator", values="realized")
+    return table.reindex(index=run.daily["day"].unique(), columns=run.summary["operator"]).astype(float).fillna(0.0)

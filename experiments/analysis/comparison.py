@@ -14,12 +14,12 @@ from microbid.core.currency import USD, amount_in
 from microbid.core.errors import InputError, suggest
 from microbid.core.wording import count_of
 from microbid.experiments.analysis import verdicts
-from microbid.experiments.analysis.bootstrap import interval
+from microbid.experiments.analysis.bills import demand_charges
+from microbid.experiments.analysis.bootstrap import interval, interval_by_months
 from microbid.experiments.analysis.metrics import by_day, measure
 from microbid.experiments.analysis.populations import as_populations
 from microbid.experiments.analysis.worlds import differences
 from microbid.experiments.analysis.yardsticks import BENCHMARKS
-from microbid.market.tariff.bill import DEMAND_CHARGE
 from microbid.sim.results.run import Run
 from microbid.sim.study.schema import Study
 
@@ -70,6 +70,7 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
     grouped = {name: as_populations(run) for name, run in named.items()}
     profits = [by_day(run, "realized").loc[days].add_prefix(prefixes[name]) for name, run in grouped.items()]
     realized = pd.concat(profits, axis=1)
+    monthly = pd.concat([demand_charges(run).loc[days].add_prefix(prefixes[n]) for n, run in grouped.items()], axis=1)
     studies = {name: Study.model_validate(run.info["study"]) for name, run in named.items()}
     operators = pd.concat([measure(run, studies[name], days) for name, run in named.items()], ignore_index=True)
     operators = operators.assign(operator=realized.columns).sort_values("realized", ascending=False, kind="stable")
@@ -83,7 +84,7 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
         baseline = _find_baseline(baseline, list(realized.columns), list(prefixes.values()))
         couples, count = [(other, baseline) for other in ranked if other != baseline], _count_distinct(realized) - 1
     alpha = ALPHA / max(count, 1)  # Bonferroni's correction
-    pairs = pd.DataFrame([paired(realized, *couple, alpha) for couple in couples], columns=_PAIR_COLUMNS)
+    pairs = pd.DataFrame([paired(realized, *couple, alpha, monthly) for couple in couples], columns=_PAIR_COLUMNS)
     if pairs.empty:
         earnings = _earnings(operators, currency)
         words = "There is no rival to compare with.", f"{earnings} Add an operator with another strategy."
@@ -100,14 +101,25 @@ def _count_distinct(realized: pd.DataFrame) -> int:
     return len(realized.round(2).T.drop_duplicates())
 
 
-def paired(realized: pd.DataFrame, operator: str, against: str, alpha: float) -> dict[str, Any]:
-    """Return one row of `Comparison.pairs`: a paired test of two operators' daily profits, at significance `alpha`."""
+def paired(
+    realized: pd.DataFrame, operator: str, against: str, alpha: float, monthly: pd.DataFrame | None = None
+) -> dict[str, Any]:
+    """Return one row of `Comparison.pairs`: a paired test of two operators' daily profits, at significance `alpha`.
+
+    `monthly` is the part of each profit that is billed by the month. It is tested by months, and the two intervals add.
+    """
     daily = (realized[operator] - realized[against]).to_numpy(float)
     total, days, is_same = float(daily.sum()), len(daily), bool(np.abs(daily).max() < _HALF_CENT)
-    low, high = (0.0, 0.0) if is_same else (days * end for end in interval(daily, alpha))
+    billed = pd.Series(0.0, realized.index) if monthly is None else monthly[operator] - monthly[against]
+    by_months = interval_by_months(billed, alpha)
+    ends, interval_is_known = (
+        days * np.array(interval(daily - billed.to_numpy(), alpha)) + by_months,
+        by_months[1] < math.inf,
+    )
+    low, high = (0.0, 0.0) if is_same else map(float, ends)
     best_days = np.sort(np.sign(total) * daily)[-_BEST_DAYS:].clip(min=0).sum()
     share = best_days / abs(total) if abs(total) >= _HALF_CENT and not is_same else math.nan
-    verdict = verdicts.SAME if is_same else verdicts.judge(low, high, days)
+    verdict = verdicts.SAME if is_same else verdicts.judge(low, high, days if interval_is_known else 0)
     row = operator, against, days, int((daily > _HALF_CENT).sum()), total, low, high, verdict, share
     return dict(zip(_PAIR_COLUMNS, row, strict=True))
 
@@ -186,10 +198,5 @@ def _confounders(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes
         for kind, words in _UNEQUAL_DUTIES.items():
             for operator, days in run.events[run.events["kind"] == kind].groupby("operator")["day"].nunique().items():
                 yield f"{prefixes[name]}{operator} {words.format(count_of(days, 'day'))}"
-    if any(run.summary.filter([DEMAND_CHARGE]).any(axis=None) for run in runs.values()):
-        yield (
-            "A demand charge is set by one interval of each month, and is booked on the days that raise it. "
-            "So daily figures and the intervals mean little unless the run has many months."
-        )
     if any(run.info["synthetic"] for run in runs.values()):
         yield "The data is synthetic: these prices and this weather are made up."

@@ -30,7 +30,8 @@ def on_the_leader(pairs: pd.DataFrame, currency: str) -> tuple[str, str]:
     if (unbeaten["verdict"] == SAME).all():
         headline, reason = f"It is a tie between {rivals}.", "They earned the same on every day."
     elif (unbeaten["verdict"] == TOO_FEW).any():
-        headline, reason = "Too few days to tell.", f"{_lead(closest, currency)} A verdict needs {DAYS_NEEDED} days."
+        needs = f"{DAYS_NEEDED} days" if closest["days"] < DAYS_NEEDED else "two months, under a demand charge"
+        headline, reason = "Too few days to tell.", f"{_lead(closest, currency)} A verdict needs {needs}."
     else:
         headline, reason = f"Too close to call between {rivals}.", _lead(closest, currency)
     beaten = pairs.loc[pairs["verdict"] == BETTER, "against"]

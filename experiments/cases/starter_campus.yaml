@@ -2,7 +2,7 @@
 #   microbid check study.yaml
 #   microbid run study.yaml --out run
 start: 2025-06-01              # run whole months, since a part month pays a whole month's demand charge
-end: 2025-06-30
+end: 2025-08-31
 timezone: America/Chicago
 step_minutes: 60               # peaks are measured over this; with 15-minute meter data, use 15
 data: [synthetic.csv]
@@ -39,4 +39,4 @@ microgrids:
 operators:
   before:    {microgrid: campus, strategy: passive}         # nothing is managed
   after:     {microgrid: campus, strategy: deterministic}   # scheduled on forecasts
-  hindsight: {microgrid: campus, strategy: hindsight}       # the least that the month could have cost
+  hindsight: {microgrid: campus, strategy: hindsight}       # the least that the summer could have cost

@@ -37,6 +37,14 @@ def installed(*arguments, cwd, **environment):
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=os.environ | environment, check=True)
 
 
+def test_the_campus_starter_shows_the_bill_before_and_after(microbid, tmp_path):
+    microbid("init", ".", "--campus", cwd=tmp_path)
+    done = microbid("run", "study.yaml", "--out", "run", "--set", "end=2025-06-03", cwd=tmp_path)
+    before, after, best = (float(n.replace(",", "")) for n in re.search(r"\n bill +(\d.*)", done.stdout)[1].split())
+    assert before > after > best and "only part of June 2025" in done.stdout
+    assert '<table id="bills">' in (tmp_path / "run" / "report.html").read_text("utf-8")
+
+
 def test_from_init_through_check_to_a_run(microbid, tmp_path, monkeypatch):
     microbid("init", ".", cwd=tmp_path)
     checked = microbid("check", "study.yaml", cwd=tmp_path).stdout

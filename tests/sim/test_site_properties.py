@@ -62,7 +62,10 @@ def test_so_they_do_under_other_strategies_and_controllers(seed):
 
 @pytest.mark.parametrize("seed", seeds(4, first=740))
 def test_with_exact_forecasts_realized_equals_expected(seed):
-    daily = microbid.run(random_site(seed, False, exact=True, strategies=("passive", "deterministic"))).daily
+    """A day that needs a slack is left out, since real time then relaxes its later binaries."""
+    run = microbid.run(random_site(seed, False, exact=True, strategies=("passive", "deterministic")))
+    daily = run.daily.merge(run.events.query("kind == 'missed_day_end'"), how="left").query("kind.isna()")
+    assert len(daily) >= 2
     assert daily["realized"].to_numpy() == pytest.approx(daily["expected"].to_numpy(), rel=2e-4, abs=0.01)
 
 

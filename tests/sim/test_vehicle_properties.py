@@ -19,7 +19,7 @@ def unmet_mwh(run, operator):
 @pytest.mark.parametrize("seed", seeds(2))
 def test_limits_hold_and_the_books_balance(seed):
     keys = {"step_minutes": 30 if seed % 4 == 3 else 60, "period_minutes": random_period(seed)}
-    given = with_vehicles(random_study(seed, strategies=("passive", "deterministic"), **keys), seed)
+    given = with_vehicles(seed, random_study(seed, strategies=("passive", "deterministic"), **keys))
     run, site = microbid.run(given), given["microgrids"]["site"]
     assert "fallback" not in set(run.events["kind"])
     assert run.meter["metered_mw"].abs().max() <= site["tie_mw"] + 2e-6

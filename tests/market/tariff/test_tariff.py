@@ -7,6 +7,7 @@ import pytest
 
 import microbid
 from checks import check_money
+from microbid.experiments.analysis.bills import bills
 from stories import JUNE_1, Miss, Outcome, assert_same_tables, battery, engine, load, study, wind
 
 JUNE_27 = dt.date(2023, 6, 27)
@@ -134,7 +135,7 @@ def test_a_bidder_whose_forecasts_have_been_wrong_keeps_energy_to_defend_its_pea
     """
     given = billed(
         {"town": load("load"), "pack": battery(1, soc_initial=1, soc_day_end=0, wear_cost=1)},
-        {"demand_charge_per_kw": 10, "initial_peak_mw": 1},
+        {"demand_charge_per_kw": 100, "initial_peak_mw": 1},
         market=at_prices(by_hour(0, h12=31)),
         series={"load": Miss([1 - error_mw] * 48 + [1], 1)},
         days=4,
@@ -250,3 +251,25 @@ def test_a_pools_accounts_balance_when_a_utility_buys_a_sites_energy():
     paid = whole.accounts.groupby("party")["amount"].sum().to_dict()
     assert paid == pytest.approx({"coal": 11.5 * 24 * 30, "load": -11.5 * 24 * 30})
     assert whole.summary["realized"].item() == pytest.approx(-1.5 * 24 * 100)
+
+
+def shaving(days, start=JUNE_1):
+    """A battery cuts 0.5 MW from each month's peak, and that is all that it does."""
+    devices = {"town": load(by_hour(1, h18=2)), "pack": battery(1, 0.5, soc_initial=0)}
+    given = billed(devices, {"demand_charge_per_kw": 10}, start=start, days=days, attribution=False)
+    given["operators"]["before"] = {"microgrid": "site", "strategy": "passive"}
+    return microbid.run(given)
+
+
+def test_one_months_demand_charge_is_one_draw_and_gives_no_verdict():
+    comparison = microbid.compare(shaving(14))
+    assert comparison.verdict == "Too few days to tell." and "needs two months" in comparison.reason
+
+
+def test_the_same_saving_in_two_months_is_a_lead_and_the_bill_shows_it():
+    both = shaving(14, start=dt.date(2023, 6, 24))
+    pair = microbid.compare(both).pairs.iloc[0]
+    assert (pair["verdict"], pair["low"], pair["high"]) == ("better", pytest.approx(10_000), pytest.approx(10_000))
+    assert bills(both).loc["a"].to_dict() == pytest.approx(
+        {"demand charge": 30_000, "bill": 30_000, "bill saving": 10_000, "net saving": 10_000, "peak kW": 1500}
+    )

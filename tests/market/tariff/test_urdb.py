@@ -156,6 +156,5 @@ def test_a_real_buildings_bill_is_that_of_pysam(file):
     )
     rate = json.loads(file.read_text())
     theirs = pysam_bill(rate, -pd.Series(ours.meter["metered_mw"]).to_numpy())
-    print(file.stem, ours.summary["realized"].item(), theirs)
     assert ("fixedmonthlycharge" in " ".join(ours.info["notes"])) == ("fixedmonthlycharge" in rate)
     assert -ours.summary["realized"].item() == pytest.approx(theirs + 12 * rate.get("fixedmonthlycharge", 0), rel=1e-6)
