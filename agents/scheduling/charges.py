@@ -66,10 +66,10 @@ def _of_the_plant(m: Block, site: MicrogridModel, horizon: Horizon) -> dict[str,
     def spare_mwh(t: int) -> Any:
         total = 0
         for at, store in site.batteries.items():
-            b, floor_mwh = m.device[at], store.min_mwh
-            if t in horizon.day_ends and store.day_end_mwh is not None:
-                shortfall = b.component("day_end_shortfall_mwh")
-                floor_mwh = floor_mwh if shortfall is None else store.day_end_mwh - shortfall[t]
+            b = m.device[at]
+            floor_mwh, shortfall = _at(b, "least_soc_mwh", t, store.min_mwh), b.component("day_end_shortfall_mwh")
+            if t in horizon.day_ends and store.day_end_mwh is not None and shortfall is not None:
+                floor_mwh = _at(b, "day_end_target_mwh", t, store.day_end_mwh) - shortfall[t]
             total += (b.soc_mwh[t] - floor_mwh) * store.discharge_efficiency
         return total
 
@@ -78,6 +78,11 @@ def _of_the_plant(m: Block, site: MicrogridModel, horizon: Horizon) -> dict[str,
         "spare_mw": lambda t: sum(b.spare_mw[t] for b in m.device.values() if b.component("spare_mw") is not None),
         "spare_mwh": spare_mwh,
     }
+
+
+def _at(b: Block, name: str, t: int, otherwise: float) -> Any:
+    """A store's limit in one interval. Its block has the component only if the limit moves, as with fade."""
+    return otherwise if b.component(name) is None else b.component(name)[t]
 
 
 def at_its_end(b: Block, name: str) -> Any:

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PrivateAttr, field_validator, model_validator
-from pyomo.core import Binary, Var
+from pyomo.core import Binary, Expression, Var
 
 from microbid.assets.devices.battery_life import ALLOWANCE, CAPACITY, TODAY, YEAR_DAYS, BatteryLife, ByInterval
 from microbid.assets.devices.capabilities import OUTSIDE_LIMITS_MWH, PowerRating, Storage
@@ -299,14 +299,19 @@ class Battery(Device):
             """
             return b.soc_mwh[t] == kept_mwh(t) + self._stored_mwh(b.charged_mwh[t], b.delivered_mwh[t])
 
+        def target_mwh(t: int) -> Any:
+            return self._day_end_share * (b.capacity_left_mwh[t] if self._fades else self.capacity_mwh)
+
+        if self._fades:
+            b.day_end_target_mwh = Expression(day_ends, rule=lambda b, t: target_mwh(t))
+
         @b.Constraint(day_ends)
         def charge_is_left_for_tomorrow(b: Block, t: int) -> Any:
             """Terminal state of charge: soc(t) + shortfall(t) ≥ soc_day_end × capacity, at each midnight.
 
             The shortfall is a slack variable. Without a number for `soc_day_end`, the target is `soc_initial`.
             """
-            capacity_mwh = b.capacity_left_mwh[t] if self._fades else self.capacity_mwh
-            return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= self._day_end_share * capacity_mwh
+            return b.soc_mwh[t] + b.day_end_shortfall_mwh[t] >= target_mwh(t)
 
         @b.Constraint(["high", "low"] if context.products else [], b.intervals)
         def awards_fit_the_inverter(b: Block, end: str, t: int) -> Any:

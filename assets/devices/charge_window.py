@@ -74,6 +74,12 @@ class ChargeWindow:
 
         if sides:
             _add_slacks(b, sides, limit_mwh, used_mwh, most_mwh)
+        if self.varies or self.leaks or self.fades:
+
+            @b.Expression(b.intervals)
+            def least_soc_mwh(b: Block, t: int) -> Any:
+                return limit_mwh("below", t) - (b.ends_outside_mwh["below", t] if "below" in sides else 0)
+
         return widened("below"), widened("above")
 
 
