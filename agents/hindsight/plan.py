@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -69,10 +69,11 @@ def best_plan(strategy: Hindsight, site: MicrogridModel, world: World, days: Seq
         doubts.append("it does not deviate to gain from an imbalance price that is better than the real-time price")
     links_days = bool(site.tariff and site.tariff.rates.links_days)
     by_month = links_days and _is_nearly_linear(site, freedom)
-    planned = months_in_hindsight(site, world, days, with_targets=not by_month)
+    guides = cache(partial(months_in_hindsight, site, world, days))
 
     def rolled(window_steps: int, most_steps: int, can_prove: bool) -> Plan:
         length = len(days) if len(days) * day_steps <= most_steps else max(window_steps // day_steps, _FEWEST_DAYS)
+        planned = guides(with_targets=not by_month and length < len(days))  # a target is a guess, and spoils a proof
         if by_month and length < len(days):
             return _rolled(site, freedom, world, days, _months(days), planned, can_prove)
         return _rolled(site, freedom, world, days, _windows(len(days), length), planned, can_prove)
