@@ -135,6 +135,8 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *study._rules.notes]
     notes += [*block_notes(study, world), *_gate_notes(study, resampler.last_gate), *_solver_notes(study)]
     notes += storage_notes(microgrids)
+    if known := [name for name, record in records.items() if record.is_known]:
+        notes.append(f"A tariff is known in advance, so every operator has perfect foresight of {', '.join(known)}.")
     return Data(
         world,
         series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],

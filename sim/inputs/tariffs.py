@@ -46,7 +46,10 @@ def _notes(study: Study, name: str, tariff: Tariff, rates: Rates) -> Iterator[st
     ends = [study.start] * (study.start.day > 1) + [study.end] * ((study.end + dt.timedelta(days=1)).day > 1)
     if ends and (rates.links_days or rates.fixed_per_month or rates.minimum_per_month):
         months = " and ".join(dict.fromkeys(f"{end:%B %Y}" for end in ends))
-        yield f"The run has only part of {months}, for which {name} pays the whole month's demand and fixed charges."
+        charges = "demand and fixed charges" + ", less that on initial_peak_mw" * bool(tariff.initial_peak_mw)
+        yield f"The run has only part of {months}, for which {name} pays the whole month's {charges}."
+    if ends and any(period.tiers[1:] for period in rates.imports):
+        yield f"In a part month, the energy tiers of {name} keep their full size, and count only the run's own days."
     if rates.demands and study.step_minutes != _USUAL_WINDOW_MINUTES:
         usual = f"Most utilities use {_USUAL_WINDOW_MINUTES}, and a longer step hides peaks."
         yield f"The peaks of {name} are measured over {study.step_minutes} minutes, which is step_minutes. {usual}"

@@ -149,7 +149,9 @@ class _Rate:
         for at, tier in enumerate(tiers):
             place, is_last = f"{key}[{period}][{at}]", at == len(tiers) - 1
             price = sum(self._number(tier.get(name) or 0, f"{place}.{name}") for name in ("rate", "adj"))
-            unit = str(tier.get("unit") or ("kwh" if is_energy else "kw")).lower()
+            if is_energy and tier.get("rate") is None:
+                self.notes.append(f"{place} has no rate, which is read as 0.")
+            unit = str(tier.get("unit") or ("kwh" if is_energy else "kw")).strip().lower()
             if is_energy and unit not in _ENERGY_UNITS and len(tiers) > 1:
                 raise self._mistake(place, f'has the unit "{tier["unit"]}". Give its max in kWh, or in kWh/kW.')
             if not is_energy and unit != "kw":

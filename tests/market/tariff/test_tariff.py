@@ -94,6 +94,7 @@ def test_a_peak_from_before_the_run_is_free_in_its_month_alone():
     tariff = {"demand_charge_per_kw": 10, "initial_peak_mw": 0.8}
     outcome = run({"town": load(1)}, tariff, start=dt.date(2023, 6, 30), days=2)
     assert outcome.run.daily["realized"].tolist() == pytest.approx([-2000, -10_000])
+    assert "less that on initial_peak_mw" in " ".join(outcome.run.info["notes"])
 
 
 def test_a_bid_can_be_given_the_peak_so_far():
@@ -169,6 +170,7 @@ def test_a_tariffs_own_series_is_known_and_never_forecast():
     outcome = run({"town": load(1), "pack": battery(1, soc_initial=0)}, {"import_price": "rate"}, **given)
     assert (outcome.expected, outcome.realized) == pytest.approx([-(2 * 10 + 22 * 50)] * 2)
     assert "rate" not in set(outcome.run.forecasts["series"])
+    assert "perfect foresight of rate." in " ".join(outcome.run.info["notes"])
 
 
 def test_a_tariff_that_follows_the_market_gives_no_foresight_of_it():
@@ -273,3 +275,40 @@ def test_the_same_saving_in_two_months_is_a_lead_and_the_bill_shows_it():
     assert bills(both).loc["a"].to_dict() == pytest.approx(
         {"demand charge": 30_000, "bill": 30_000, "bill saving": 10_000, "net saving": 10_000, "peak kW": 1500}
     )
+
+
+def test_a_demand_charge_leaves_a_fading_batterys_midnight_target_to_fade_with_it():
+    """The peak so far is out of reach, so the charge should change nothing."""
+    devices = {"town": load(1), "pack": battery(2, fade_per_cycle=0.5, soc_initial=0.5, wear_cost=1)}
+    keys = {"market": at_prices(by_hour(50, h1=10, h18=200)), "start": dt.date(2023, 6, 30)}
+    plain, charged = (run(devices, {"demand_charge_per_kw": c, "initial_peak_mw": 5}, **keys) for c in (0, 10))
+    assert plain.device("pack", "soc_mwh")[-1] < 0.9
+    assert charged.realized == pytest.approx(plain.realized)
+
+
+def test_hindsight_that_solves_a_run_whole_takes_no_peak_as_given():
+    """July opens with its peak. The battery starts the run empty, but can fill in June."""
+    pack, unit = battery(1, soc_initial=0, wear_cost=1), engine(1, 100_000, min_mw=1, start_cost=1)
+    devices = {"town": load("load"), "pack": pack, "unit": unit}
+    keys = {"series": {"load": [1] * 23 + [0, 2, 1]}, "start": dt.date(2023, 6, 30), "days": 2}
+    assert run(devices, {"demand_charge_per_kw": 10}, strategy="hindsight", **keys).demand_charge == pytest.approx(-2e4)
+
+
+@pytest.mark.parametrize("limits", [{"self_discharge_per_day": 1e-9}, {"fade_per_year": 1e-9}])
+def test_energy_below_soc_min_defends_no_peak(limits):
+    """The battery could sell 1 MWh at noon, and cannot refill until 20:00. Till then the load may be too high."""
+
+    def sold_mw(**keys):
+        pack = battery(2, soc_min=0.5, soc_initial=1, soc_day_end=0.5, wear_cost=1, **keys)
+        usual = np.tile([1] * 20 + [0] * 4, 4)
+        given = billed(
+            {"town": load("load"), "pack": pack},
+            {"demand_charge_per_kw": 100, "initial_peak_mw": 1},
+            market=at_prices(by_hour(0, h12=31)),
+            series={"load": Miss(usual * np.repeat([0.98, 0.98, 1, 1], 24), usual)},
+            days=4,
+        )
+        given["operators"]["a"]["correct_bias"] = False
+        return Outcome(microbid.run(given | {"start": JUNE_1 + dt.timedelta(days=3)})).award()[12] + 1
+
+    assert sold_mw(**limits) == pytest.approx(sold_mw(), abs=1e-5) and sold_mw() < 0.9

@@ -73,6 +73,13 @@ def test_exports_are_sold_or_netted_as_the_rate_says(fields, tariff, bill):
     assert outcome.realized == pytest.approx(-bill)
 
 
+def test_a_tier_with_no_rate_is_free_and_the_run_says_so():
+    outcome = run(energy([{"max": 20_000, "unit": "kWh "}, {"rate": 0.1}]), {"town": load(1)})
+    notes = " ".join(outcome.run.info["notes"])
+    assert outcome.realized == pytest.approx(-400)
+    assert "energyratestructure[0][0] has no rate" in notes and "tiers of site keep their full size" in notes
+
+
 def test_a_field_that_is_not_modelled_is_named():
     rate = energy([{"rate": 0.1}]) | {"coincidentratestructure": [[{"rate": 3}]], "name": "x", "annualmincharge": 0}
     notes = run({"items": [rate]}, {"town": load(1)}).run.info["notes"]
