@@ -32,7 +32,8 @@ def bills(run: Run) -> pd.DataFrame:
 
     table["bill_saving"] = when_passive(table["bill"]) - table["bill"]
     table["net_saving"] = summary["realized"] - when_passive(summary["realized"])
-    table["peak_kw"] = (-KW_PER_MW * run.meter.groupby("operator")["metered_mw"].min()).clip(lower=0)
+    peak_kw = (-KW_PER_MW * run.meter.groupby("operator")["metered_mw"].min()).clip(lower=0)
+    table["peak_kw"] = peak_kw[summary.index[summary["population"] == ""]]  # a population has only one member's meter
     return table.dropna(axis=1, how="all").rename(columns=lambda column: column.replace("_", " ").replace("kw", "kW"))
 
 
