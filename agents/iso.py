@@ -1,6 +1,6 @@
 """The ISO of a price-taker market: it publishes information, checks and clears bids, and settles."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -100,6 +100,13 @@ class Iso(mesa.Agent):
         """Restore the state at tomorrow's gate closure from a checkpoint, so that tomorrow can be cleared again."""
 
     def _call(self, day: Day, operators: Iterable[Operator], gate: EarlyGate | None) -> None:
+        for operator, info in self.inform(day, operators, gate):
+            operator.prepare_bid(info, gate)
+
+    def inform(
+        self, day: Day, operators: Iterable[Operator], gate: EarlyGate | None
+    ) -> Iterator[tuple[Operator, InformationSet]]:
+        """Yield each operator with its information set at gate closure for `day`, or else at an early `gate`."""
         infos: dict[tuple[Forecaster, frozenset[str], frozenset[str]], InformationSet] = {}
         for operator in operators:
             foreseen = self._foreseeable(operator.strategy.foreseen(operator.forecaster.series))
@@ -107,7 +114,7 @@ class Iso(mesa.Agent):
             key = operator.forecaster, foreseen, frozenset(price.series for price in prices if price.series)
             if key not in infos:
                 infos[key] = self._worlds[operator.name].info(day, *key, gate.time if gate else None)
-            operator.prepare_bid(infos[key], gate)
+            yield operator, infos[key]
 
     def _foreseeable(self, series: frozenset[str]) -> frozenset[str]:
         """Those of `series` whose actual values can be shown to a strategy with perfect foresight."""

@@ -133,6 +133,7 @@ class Operator(mesa.Agent):
         self._early: dict[str, DayRecord] = {}
         self._early_states: Mapping[str, States] = {}
         """While a checkpoint is restored: the state that was projected at each early gate."""
+        self._context: BidContext | None = None
         self._controller: Controller | None = None
         self._learners: list[StorageValue] = []
         self._actual: TimeSeries
@@ -158,11 +159,12 @@ class Operator(mesa.Agent):
     def bids_at(self, gate: EarlyGate) -> bool:
         return any(name in self.site.products for name in gate.products)
 
-    def prepare_bid(self, info: InformationSet, gate: EarlyGate | None = None) -> None:
-        """Decide tomorrow's bid, from the information set and the state that is projected for midnight.
+    def bid_context(self, info: InformationSet, gate: EarlyGate | None) -> BidContext:
+        """What the bid at this gate is made from. It is built once, so a look at it before the bid changes nothing."""
+        self._context = self._context or self._new_context(info, gate)
+        return self._context
 
-        At an early `gate` too, the strategy plans the whole day, since that is what gives capacity its cost.
-        """
+    def _new_context(self, info: InformationSet, gate: EarlyGate | None) -> BidContext:
         initial_state = self._early_states.get(str(gate), self.states)
         if self._controller is not None:
             emulator = self.today.emulator
@@ -170,6 +172,15 @@ class Operator(mesa.Agent):
         context = BidContext(info, Scheduler(self.site, "day_ahead"), initial_state, self._seed, tuple(self.scores))
         if self.site.tariff:
             context = replace(context, info=info.with_planned(planned_day(context, self.strategy.is_passive)))
+        return context
+
+    def prepare_bid(self, info: InformationSet, gate: EarlyGate | None = None) -> None:
+        """Decide tomorrow's bid, from the information set and the state that is projected for midnight.
+
+        At an early `gate` too, the strategy plans the whole day, since that is what gives capacity its cost.
+        """
+        context, self._context = self.bid_context(info, gate), None
+        initial_state = context.initial_state
         before = next(reversed(self._early.values()), None)
         if before:
             context = replace(context, awards=self.early_awards, trial=before.decision.trial)
