@@ -78,19 +78,23 @@ class Operation:
 
     def run_step(self, base_mw: float | None) -> None:
         """Run the next step, at this base point or else at the day-ahead award."""
-        step, emulator, realization = self.step, self.emulator, self.realization
         if base_mw is not None:
-            self.base_mw[step] = base_mw
+            self.base_mw[self.step] = base_mw
+        self.emulator.apply(self.controller.orders(self.interval()), self.realization.actual)
+        self.emulator.carry_charges(self.realization.actual, self.position.awards, self.base_mw)
+        if self._waiting:
+            self._announce(self._waiting)
+
+    def interval(self) -> Interval:
+        """The next step, as the controller is told of it."""
+        step, emulator, realization = self.step, self.emulator, self.realization
         observed, gap = realization.observed.numbers[:, step].copy(), realization.price_errors[step]
         now = Interval(
             step, observed, gap, self.base_mw[step], self._offer(), emulator.states, emulator.followed_set_points
         )
         if self._feed and self.controller.reads_prices:
             now = now._replace(prices=self._feed.known(step, self._tomorrow_has_cleared))
-        emulator.apply(self.controller.orders(now), realization.actual)
-        emulator.carry_charges(realization.actual, self.position.awards, self.base_mw)
-        if self._waiting:
-            self._announce(self._waiting)
+        return now
 
     def close(self) -> list[Entry]:
         """End the day, and return its settlement statement."""

@@ -49,6 +49,10 @@ class PluginController(Controller):
             self._note("offer", f"No offer was sent for {self.day.clock(due.period.start % self.day.steps)}", failure)
             return None
 
+    def preview(self, now: Interval) -> Now:
+        """What the plug-in will be handed in a step, with no plan."""
+        return Now(self.site, self._positions, self._seed, now)
+
     def orders(self, now: Interval) -> Orders:
         told = now._replace(followed_set_points=now.followed_set_points and self._kept_to_plan)
         plan = cache(partial(self._built_in.orders, told))
