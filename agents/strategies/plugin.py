@@ -69,6 +69,8 @@ class PluginStrategy(Plugin, Strategy):
 
     def decide(self, context: BidContext) -> BidDecision:
         made, day = self._instance.call("bid", Gate(context)), context.info.day
+        if isinstance(made, BidDecision):  # a steered MILP's, which has its schedule already
+            return made
         try:
             bid = with_awards(_as_bid(made.offers if isinstance(made, Bid) else made, day), context.awards)
             if reason := reason_to_reject(bid, context.site.products, context.tie_mw, day, context.export_mw):

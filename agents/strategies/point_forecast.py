@@ -11,6 +11,7 @@ from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.market.bids import Bid
 from microbid.market.price_taker import clear, schedulable
+from microbid.solver.problem import PriceList
 
 _HELD_MW = 1e-5
 """An award counts as held to within this much, which is the solver's noise."""
@@ -33,9 +34,9 @@ def bid_inputs(context: BidContext, profiles: TimeSeries) -> ScheduleInputs:
     return replace(inputs, early_awards=context.awards, extension=context.extension)
 
 
-def firm_bid(context: BidContext, profiles: TimeSeries) -> BidDecision:
+def firm_bid(context: BidContext, profiles: TimeSeries, guide_prices: PriceList = ()) -> BidDecision:
     """Bid the optimal schedule for these profiles, as a self-schedule."""
-    schedule = context.scheduler.solve(bid_inputs(context, profiles))
+    schedule = context.scheduler.solve(replace(bid_inputs(context, profiles), guide_prices=guide_prices))
     bid, one_scenario = schedule.bid(), StochasticSchedule([schedule], np.ones(1))
     state = context.initial_state
     decision = BidDecision(bid, schedule.by_line(), schedule.commitments(), state, schedule=one_scenario)
