@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import mesa
 import numpy as np
@@ -46,6 +47,29 @@ class ModelCache:
     sites: dict[Hashable, MicrogridModel] = field(default_factory=dict)
     forecasters: dict[Hashable, Forecaster] = field(default_factory=dict)
     plans: dict[str, Callable[[], Plan]] = field(default_factory=dict)
+
+
+class BidsDue(NamedTuple):
+    """In the timetable: the ISO is about to call for the bids for `day`, at an early `gate` or else at energy's."""
+
+    day: Day
+    gate: EarlyGate | None
+
+
+class RealTimeDue(NamedTuple):
+    """In the timetable: real time is about to run until `until` of the day's steps are done."""
+
+    day: Day
+    until: int
+
+
+Timetable = Iterator[BidsDue | RealTimeDue]
+"""A stretch of the simulation, which runs as it is iterated. A learner looks and acts where it pauses."""
+
+
+def _run(timetable: Timetable) -> None:
+    for _ in timetable:
+        pass
 
 
 class MarketModel(mesa.Model):
@@ -105,11 +129,14 @@ class MarketModel(mesa.Model):
         self._totals.collect(self)
 
     def _simulate(self, position: int) -> None:
+        _run(self._timetable(position))
+
+    def _timetable(self, position: int) -> Timetable:
         today, *later = self.days[position : position + 2]
-        self._open_day(position)
+        yield from self._open_day(position)
         for tomorrow in later:
-            self._run_day_ahead(tomorrow, today)
-        self.iso.operate(today, self.operators, until=today.steps)
+            yield from self._day_ahead(tomorrow, today)
+        yield from self._real_time(today, until=today.steps)
         self.iso.settle(today, self.operators)
         if self.study.attribution:
             self.operators.do("explain_day")
@@ -159,7 +186,7 @@ class MarketModel(mesa.Model):
         self.iso.return_to_gate(saved["iso"])
         for operator in self.operators:
             operator.return_to_gate(saved["operators"][operator.name])
-        self._run_day_ahead(self.days[settled])
+        _run(self._day_ahead(self.days[settled]))
         for operator in self.operators:
             operator.return_to_midnight(saved["operators"][operator.name])
 
@@ -170,23 +197,27 @@ class MarketModel(mesa.Model):
         The model must stand at the midnight before that day's gate closure.
         """
         if len(self.days) > 1:
-            self._open_day(self._settled)
-            self._collect_bids(self.days[-1], self.days[-2], last_gate)
+            _run(self._open_day(self._settled))
+            _run(self._collect_bids(self.days[-1], self.days[-2], last_gate))
         else:
             self.iso.warm_up(self.data.warm_up)
-            self._collect_bids(self.days[-1], None, last_gate)
+            _run(self._collect_bids(self.days[-1], None, last_gate))
 
-    def _open_day(self, position: int) -> None:
+    def _open_day(self, position: int) -> Timetable:
         if not position:
             self.iso.warm_up(self.data.warm_up)
-            self._run_day_ahead(self.days[0])  # the first day's bids are made from the devices' initial state
+            yield from self._day_ahead(self.days[0])  # the first day's bids are made from the devices' initial state
         self.iso.open_day(self.operators)
 
-    def _run_day_ahead(self, day: Day, today: Day | None = None) -> None:
-        self._collect_bids(day, today)
+    def _real_time(self, day: Day, until: int) -> Timetable:
+        yield RealTimeDue(day, until)
+        self.iso.operate(day, self.operators, until)
+
+    def _day_ahead(self, day: Day, today: Day | None = None) -> Timetable:
+        yield from self._collect_bids(day, today)
         self.iso.clear_day_ahead(day, self.operators)
 
-    def _collect_bids(self, day: Day, today: Day | None, last_gate: EarlyGate | None = None) -> None:
+    def _collect_bids(self, day: Day, today: Day | None, last_gate: EarlyGate | None = None) -> Timetable:
         """Collect the bids for `day` at each gate in turn, and clear those of the early gates before `last_gate`.
 
         If `today` is given, its real time runs up to each gate first.
@@ -194,13 +225,15 @@ class MarketModel(mesa.Model):
         iso, calendar = self.iso, self.data.world.calendar
         for gate in iso.market.early_gates:
             if today:
-                iso.operate(today, self.operators, until=calendar.gate_day(day.date, gate.time).gate_step)
+                yield from self._real_time(today, until=calendar.gate_day(day.date, gate.time).gate_step)
+            yield BidsDue(day, gate)
             iso.call_for_early_bids(day, self.operators, gate)
             if gate == last_gate:
                 return
             iso.clear_early(day, self.operators, gate)
         if today:
-            iso.operate(today, self.operators, until=today.gate_step)
+            yield from self._real_time(today, until=today.gate_step)
+        yield BidsDue(day, None)
         iso.call_for_bids(day, self.operators)
 
     def _create_agents(self) -> None:
