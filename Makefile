@@ -62,7 +62,7 @@ bench: .venv/installed-bench
 bench-long: .venv/installed
 	$(BIN)/python benchmarks/whole_runs.py --long
 
-bench-parts: .venv/installed
+bench-parts: .venv/installed-envs
 	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
 	$(BIN)/python benchmarks/bidding_model.py $(STUDY)
 	$(BIN)/python benchmarks/branch_bounds.py
@@ -72,6 +72,7 @@ bench-parts: .venv/installed
 	$(BIN)/python benchmarks/majzoobi_year.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/population.py
+	$(BIN)/python benchmarks/environment.py
 
 # pandapower needs an older pandas than ours, so it has an environment of its own, and the tests read what it recorded.
 pandapower:

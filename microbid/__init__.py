@@ -1,6 +1,6 @@
 """microbid: an agent-based electricity market simulator, for backtesting what a microgrid's bids really earn.
 
-The public interface is `__all__`, here and in `microbid.plugins`. Sub-packages are internal, and may change.
+The public interface is `__all__`, here, in `microbid.plugins` and in `microbid.envs`. The rest is internal.
 """
 
 import sys
@@ -51,6 +51,8 @@ sys.meta_path.insert(0, OldNames())
 
 
 def __getattr__(name: str) -> Any:
+    if name == "envs":
+        return import_module("microbid.envs")
     if name not in __all__:
         raise AttributeError(f"module 'microbid' has no attribute {name!r}")
     return getattr(import_module(f"microbid.{_MODULES.get(name, 'api')}"), name)
