@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mesa
 import numpy as np
@@ -34,11 +34,12 @@ from microbid.sim.populations import members_of, worlds_of
 from microbid.sim.storage.parts import Checkpoint
 from microbid.sim.study.loading import StudyLike, load_study
 from microbid.sim.study.schema import Study
+from microbid.solver.program import Program
 
 
 @dataclass(frozen=True)
 class ModelCache:
-    """The data, microgrid models, forecasters and plans in hindsight that the `MarketModel`s of one study can share.
+    """The data, compiled models, forecasters and plans in hindsight that the `MarketModel`s of one study can share.
 
     They are slow to build, and sharing them changes no result.
     """
@@ -47,6 +48,7 @@ class ModelCache:
     sites: dict[Hashable, MicrogridModel] = field(default_factory=dict)
     forecasters: dict[Hashable, Forecaster] = field(default_factory=dict)
     plans: dict[str, Callable[[], Plan]] = field(default_factory=dict)
+    pool_programs: dict[Any, Program] = field(default_factory=dict)
 
 
 class BidsDue(NamedTuple):
@@ -253,7 +255,9 @@ class MarketModel(mesa.Model):
         if not isinstance(study.market, PoolMarket):
             return Iso(self, study.market, self._worlds)
         buses = {name: study.market.pool.position(member.node) for name, member in self._members.items()}
-        return PoolIso(self, study.market, replace(self.data.world, scenario_files={}), self._worlds, buses)
+        iso = PoolIso(self, study.market, replace(self.data.world, scenario_files={}), self._worlds, buses)
+        iso.system._programs = self._cache.pool_programs
+        return iso
 
     def _create_operators(self, study: Study) -> Iterator[Operator]:
         sites = self._cache.sites

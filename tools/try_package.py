@@ -1,4 +1,4 @@
-"""Install microbid as a stranger would, in two ways, and run the demo, a paper and the example plug-ins from each.
+"""Install microbid as a stranger would, in two ways, and run the demo, a paper, the plug-ins and an environment.
 
 `make package` runs it. The wheel goes into Python 3.13 with the newest libraries. The last commit goes, by git, into
 this Python with the oldest libraries that pyproject.toml allows.
@@ -18,7 +18,15 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+EXTRA = PROJECT["project"]["optional-dependencies"]["envs"]
 DONG_REVENUE = 871.59
+_CHECK_ENVIRONMENTS = """
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test
+from microbid.envs import BiddingEnv, ParallelBiddingEnv
+check_env(BiddingEnv("lab/learning.yaml", "ppo", days=2))
+parallel_api_test(ParallelBiddingEnv("lab/learning.yaml", ["ppo", "passive"], days=2))
+"""
 _DEMO_ROW = r"(?m)^ \w+ +\w+ +([\d,]+) +([\d,]+) +[\d.]+% "
 
 
@@ -50,7 +58,7 @@ def built_wheel(scratch: Path) -> Path:
 
 
 def oldest_libraries() -> list[str]:
-    bounds = (re.match(r"([\w.-]+)>=([\d.]+)", line) for line in PROJECT["project"]["dependencies"])
+    bounds = (re.match(r"([\w.-]+)>=([\d.]+)", line) for line in [*PROJECT["project"]["dependencies"], *EXTRA])
     return [f"{bound[1]}=={bound[2]}" for bound in bounds if bound]
 
 
@@ -91,7 +99,7 @@ def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str
     folder.mkdir()
     run(python, "-m", "venv", "env", cwd=folder)
     scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
-    run(scripts / "python", "-m", "pip", "install", "--no-compile", source, *libraries, cwd=folder)
+    run(scripts / "python", "-m", "pip", "install", "--no-compile", source, *EXTRA, *libraries, cwd=folder)
     check_the_readmes_table(run(scripts / "microbid", "demo", cwd=folder))
     run(scripts / "microbid", "paper", "dong", "--days", "1", cwd=folder)
     with (folder / "dong/results.csv").open(encoding="utf-8") as file:
@@ -101,9 +109,9 @@ def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str
     if abs(float(revenue) - DONG_REVENUE) > 0.05 or not (folder / "demo-run/report.html").exists():
         sys.exit(f"From {folder.name}, dong gave {revenue} and not {DONG_REVENUE}, or the demo wrote no report.")
     try_the_examples(folder, scripts / "microbid")
-    return (
-        f"From {folder.name}, on {run(python, '--version', cwd=folder).strip()}: the demo, dong and the plug-ins ran."
-    )
+    run(scripts / "python", "-c", _CHECK_ENVIRONMENTS, cwd=folder)
+    version = run(python, "--version", cwd=folder).strip()
+    return f"From {folder.name}, on {version}: the demo, dong, the plug-ins and the environments ran."
 
 
 if __name__ == "__main__":

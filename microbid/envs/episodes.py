@@ -13,8 +13,6 @@ from microbid.agents.operator import Operator
 from microbid.agents.pool_iso import PoolIso
 from microbid.agents.real_time.plugin import PluginController
 from microbid.agents.strategies.gate import Gate
-from microbid.agents.strategies.hindsight import Hindsight
-from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.plugin import PluginStrategy
 from microbid.core.calendar import Day
 from microbid.core.errors import InputError, SettingError, suggest
@@ -31,11 +29,14 @@ from microbid.sim.model import BidsDue, MarketModel, ModelCache, RealTimeDue
 from microbid.sim.parallel.threads import one_thread
 from microbid.sim.study.loading import StudyLike, load_study
 from microbid.sim.study.schema import Study
-from microbid.solver.program import Program
 
 Dates = Iterable[dt.date | str]
 Info = dict[str, Any]
 _DAY = dt.timedelta(days=1)
+_UNFIT_BIDDERS = dict.fromkeys(("oracle", "hindsight"), "sees the future, and would show it in its awards") | {
+    "adaptive": "replays settled days, in which a learner cannot act"
+}
+"""The strategies that cannot bid for an operator that learns in real time, and why."""
 
 
 class _Learner(BiddingPolicy, RealTimePolicy):
@@ -64,10 +65,9 @@ class Episodes:
         self.names = [name for key in keys for name in study.operators[key].names(key)]
         self._ends, self._draws_start = _episode_ends(study, dates, days), dates is not None or days is not None
         self._cache = ModelCache(load_data(study))
-        self._pool_programs: dict[Any, Program] = {}
         self._warm_ups: dict[dt.date, list[tuple[int, str, Day, Array]]] = {}
         for note in ["The data is synthetic."] * self._cache.data.is_synthetic + self._cache.data.notes:
-            warnings.warn(note, stacklevel=4)
+            warnings.warn(note, stacklevel=3)
         self.action_layouts: dict[str, Layout] = {}
         self.reset(np.random.default_rng(0), {"start": min(self._ends)})  # to see the vectors' parts
         self._is_under_way = False
@@ -121,7 +121,6 @@ class Episodes:
         model = MarketModel(study, _cache=replace(self._cache, data=replace(data, warm_up=[]), forecasters={}))
         iso, days = model.iso, data.world.calendar.between(start - len(data.warm_up) * _DAY, start - _DAY)
         assert isinstance(iso, PoolIso)
-        iso.system._programs = self._pool_programs
         if start not in self._warm_ups:
             iso.warm_up(days)
             self._warm_ups[start] = [(bus, name, day, n.copy()) for day in days for bus, name, n in iso.published(day)]
@@ -164,7 +163,7 @@ class Episodes:
         assert isinstance(operation.controller, PluginController)
         now = operation.controller.preview(operation.interval())
         self.action_layouts[learner.name] = real_time.action_layout(now)
-        if not self.action_layouts[learner.name]:
+        if learner.site.is_parked or not self.action_layouts[learner.name]:
             fix = "Add one, or give it a strategy other than passive."
             raise InputError(f'{self._study._origin.label}: "{learner.name}" runs no battery or generator. {fix}')
         return real_time.observe(now)
@@ -197,8 +196,8 @@ def _with_learners(study: Study, keys: Sequence[str], action: Action | None) -> 
         own = operators[key]
         if action:
             operators[key] = own.model_copy(update={"strategy": PluginStrategy(**plugin, options={"action": action})})
-        elif isinstance(own.strategy, Oracle | Hindsight):
-            complaint = "sees the future, so its awards would show that to a learner. Name another operator."
+        elif why := _UNFIT_BIDDERS.get(own.strategy.type):
+            complaint = f"is {own.strategy.type}, which {why}. Name another operator, or change its strategy."
             raise study._origin.error(SettingError(complaint, "operators", key, "strategy"))
         else:
             operators[key] = own.model_copy(update={"real_time": Plugin(**plugin)})
@@ -207,6 +206,8 @@ def _with_learners(study: Study, keys: Sequence[str], action: Action | None) -> 
 
 def _episode_ends(study: Study, dates: Dates | None, days: int | None) -> dict[dt.date, dt.date]:
     """The last day of the episode from each possible start, in order. No episode leaves `dates`."""
+    if isinstance(dates, str | dt.date):
+        raise InputError(f"dates is {dates}. Give a list of days, such as pandas.date_range(FIRST, LAST).")
     in_study = {study.start + n * _DAY for n in range((study.end - study.start).days + 1)}
     allowed = in_study if dates is None else {_date(date, "dates") for date in dates}
     if outside := allowed - in_study:
