@@ -1,6 +1,8 @@
 import datetime as dt
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -283,3 +285,14 @@ def test_without_the_extra_a_policy_loads_and_an_environment_says_what_to_instal
     code += "microbid.envs.BiddingPolicy; microbid.envs.BiddingEnv"
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert 'BiddingEnv needs gymnasium. Install microbid with its extra "envs"' in said
+
+
+def test_the_manuals_examples(starter):
+    page = (Path(__file__).parents[2] / "docs/learning.md").read_text("utf-8")
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    Path("study.yaml").write_text(
+        re.sub(r"(?m)^  (robust|two_stage|offers|hindsight):.*\n", "", Path("study.yaml").read_text())
+    )
+    exec(code, names := {})
+    wind_action = np.eye(10)[9] * -0.4
+    assert settled(play(names["env"], wind_action)[2]) == daily(names["run"], "mine")
