@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
 from microbid.envs.bidding import Action
@@ -39,10 +39,10 @@ class ParallelBiddingEnv(ParallelEnv):
         self.observation_spaces = self._each(lambda name: box(self.observation_layouts[name], LARGEST))
         self.action_spaces = self._each(lambda name: box(self.action_layouts[name], 1))
 
-    def observation_space(self, agent: str) -> Box:
+    def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         return self.action_spaces[agent]
 
     def reset(

@@ -13,7 +13,7 @@ from microbid.envs.vectors import LARGEST, Layout, Observation, size_of
 from microbid.sim.study.loading import StudyLike
 
 
-def box(layout: Layout, bound: float) -> Any:
+def box(layout: Layout, bound: float) -> gymnasium.Space[Any]:
     return Box(-bound, bound, (size_of(layout),), np.float32)
 
 
