@@ -21,21 +21,26 @@ _POOLING_H = 2
 _CLIP_SDS = 5
 
 
-def autoregression(history: History) -> Array:
+def autoregression(history: History, is_exogenous: bool = False) -> Array:
     """Forecast the day's departure from a moving average. With weak evidence, the forecast is that average.
 
     Each past day's regressors are those known at its own gate closure, when the same times of the day before were
-    still unknown.
+    still unknown. If `is_exogenous`, the only regressors are the published forecasts of other series.
     """
     past = history.past[-_DAYS_USED:]
-    if days_with_data(past) < _DAYS_NEEDED:
+    if days_with_data(past) < _DAYS_NEEDED or (is_exogenous and not _published(history)):
         return recent_profile(history)
     scale = Scale.of(history, _DAYS_USED)
     series = np.vstack([scale.to(past), np.full(past.shape[1], np.nan)])
     lags = _Lags(past.shape[1], periods_known=int(np.max(np.flatnonzero(~np.isnan(past[-1])), initial=-1)) + 1)
     usual = lags.average(series, _FAST_DAYS)
 
-    departure = _predict_last_day(series - usual, _regressors(history, series, usual, lags))
+    regressors = [] if is_exogenous else _own_regressors(history, series, usual, lags)
+    for other in _published(history):
+        assert other.published is not None
+        table = Scale.of(other, _DAYS_USED).to(other.published[-len(series) :])
+        regressors += _departures(table.tobytes(), series.shape[1], lags.periods_known)
+    departure = _predict_last_day(series - usual, regressors)
     least, most = np.nanmin(series), np.nanmax(series)
     margin = 0.1 * (most - least)
     forecast = scale.back(np.clip(usual[-1] + departure, least - margin, most + margin))
@@ -58,7 +63,12 @@ class _Lags:
         return self.latest(ratio(weights @ or_zero(table), weights @ is_known, otherwise=np.nan))
 
 
-def _regressors(history: History, series: Array, usual: Array, lags: _Lags) -> list[Array]:
+def _published(history: History) -> list[History]:
+    """Return the other series that have a published forecast. A site's own ratings say nothing of other series."""
+    return [other for other in history.others.values() if other.published is not None and not other.is_rating]
+
+
+def _own_regressors(history: History, series: Array, usual: Array, lags: _Lags) -> list[Array]:
     latest, periods = lags.latest(series) - usual, series.shape[1]
     one_h = periods // 24
     regressors = [
@@ -70,11 +80,8 @@ def _regressors(history: History, series: Array, usual: Array, lags: _Lags) -> l
         (np.roll(usual, one_h, axis=1) + np.roll(usual, -one_h, axis=1)) / 2 - usual,
     ]
     weekdays = (history.day.weekday() + np.arange(1 - len(series), 1)) % 7
-    exogenous: list[Array] = [np.outer(weekdays == weekend, np.ones(periods)) for weekend in (5, 6)]
-    for other in history.others.values():
-        if other.published is not None and not other.is_rating:  # a site's own ratings say nothing of other series
-            exogenous.append(Scale.of(other, _DAYS_USED).to(other.published[-len(series) :]))
-    departures = (_departures(table.tobytes(), periods, lags.periods_known) for table in exogenous)
+    weekends = (np.outer(weekdays == weekend, np.ones(periods)) for weekend in (5, 6))
+    departures = (_departures(table.tobytes(), periods, lags.periods_known) for table in weekends)
     return regressors + [part for parts in departures for part in parts]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Indices, Mask, Value
+from microbid.scenarios.forecasting.autoregression import autoregression
 from microbid.scenarios.forecasting.bias import DAYS_USED, Bias, fit_bias
-from microbid.scenarios.forecasting.forecaster import ForecastCache, Forecaster
+from microbid.scenarios.forecasting.forecaster import METHODS, ForecastCache, Forecaster
 from microbid.scenarios.forecasting.price_gap import GapBias, fit_gap_bias
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.history import History
@@ -84,6 +85,22 @@ class InformationSet:
                 forecast = np.where(np.isnan(forecast), self._own_forecast(series), forecast)
             self._forecasts[series] = read_only(forecast)
         return self._forecasts[series]
+
+    def forecast_from(self, series: str, past: Array) -> Array:
+        """Return a price maker's forecast for each clock period, had the series' history been `past`.
+
+        The autoregression leaves out the series' own lags: rivals who all chase them make the price oscillate.
+        A plug-in cannot be asked twice, so its forecast moves by as much as the built-in one does.
+        """
+        method, record = METHODS[self._forecaster.built_in.name], self._records[series]
+        method = partial(autoregression, is_exogenous=True) if method is autoregression else method
+
+        def given(table: Array) -> Array:
+            records = {**self._records, series: replace(record, past=table)}
+            return np.asarray(method(History(series, records, self._days)))
+
+        own = self._from_plugin(series, self._position)
+        return given(past) if own is None else own + given(past) - given(record.past)
 
     def real_time_given(self, day_ahead_price: Array) -> Array:
         """Return the real-time series that is expected in each step, if the day-ahead market clears at this price.
