@@ -22,6 +22,7 @@ from microbid.agents.review.attribution import OPERATION, Attribution
 from microbid.agents.review.calibration import Calibration, Quantiles
 from microbid.agents.review.events import cut_runs, operating_events, solver_events
 from microbid.agents.scheduling.scheduler import Kind, Scheduler, SolveRecord
+from microbid.agents.strategies.price_slopes import DAYS_KEPT, Lesson
 from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScores, Diagnostic, Strategy, Trial
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
@@ -125,6 +126,8 @@ class Operator(mesa.Agent):
         self.forecaster, self.real_time = forecaster, real_time
         self.states = site.initial_states()
         self.scores: list[DayScores] = []
+        self._lessons: list[Lesson] = []
+        """A price maker's awards, up to today's."""
         self._calibration = Calibration()
         # The seed depends on the operator's name, so adding another operator changes none of this one's draws.
         self._seed = seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
@@ -168,6 +171,7 @@ class Operator(mesa.Agent):
             emulator = self.today.emulator
             initial_state = self._controller.projected_midnight(len(emulator.readings), emulator.states)
         context = BidContext(info, Scheduler(self.site, "day_ahead"), initial_state, self._seed, tuple(self.scores))
+        context = replace(context, lessons=tuple(self._lessons))
         if self.site.tariff:
             context = replace(context, info=info.with_planned(planned_day(context, self.strategy.is_passive)))
         before = next(reversed(self._early.values()), None)
@@ -209,6 +213,8 @@ class Operator(mesa.Agent):
     def open_day(self) -> Controller:
         """At midnight, make tomorrow's record today's, and return a new real-time controller for it."""
         self.today, self._initial_state, self._early = self.tomorrow, self.states, {}
+        if trades := self.today.decision.trades:
+            self._lessons = [*self._lessons, Lesson.of(self.today.day, trades, self.today.awards)][-DAYS_KEPT:]
         if isinstance(self.real_time, Instance) and self.today.decision.trial:
             try:
                 self._at_dawn = self.real_time.copy()
@@ -250,7 +256,8 @@ class Operator(mesa.Agent):
         record, scheduler = self.today, Scheduler(self.site, "attribution")
         attribution = Attribution(scheduler, record.info, record.decision, record.projected_state, record.sent_curves)
         try:
-            causes = attribution.causes(self._actual, record.position.awards, self._initial_state)
+            metered_mw = record.emulator.delivery().metered_mw
+            causes = attribution.causes(self._actual, record.position.awards, self._initial_state, metered_mw)
             record.causes.update(causes)
         except SolveFailed as failure:
             what = f"A solve for the attribution failed ({failure}), so the causes that were left count as operation."
@@ -261,7 +268,8 @@ class Operator(mesa.Agent):
     def checkpoint(self) -> dict[str, Any]:
         """The state at midnight, and what tomorrow's bid was made from. The bid is not stored, but is made again."""
         early = {str(record.gate): plain_states(record.projected_state) for record in self.tomorrow.early.values()}
-        return ({"early_openings": early} if early else {}) | {
+        trades = [lesson.plain() for lesson in self._lessons]
+        return {key: own for key, own in (("early_openings", early), ("trades", trades)) if own} | {
             **self.plugins.checkpoint(),
             "states": plain_states(self.states),
             "lessons": [{label: float(score) for label, score in day_scores.items()} for day_scores in self.scores],
@@ -276,6 +284,7 @@ class Operator(mesa.Agent):
         """Restore what tomorrow's bid was made from, so that the same bid can be made again."""
         self.states, self.scores = saved["projected_opening"], saved["lessons"][: saved["lessons_known"]]
         self._early_states = saved.get("early_openings", {})
+        self._lessons = [Lesson.from_plain(lesson) for lesson in saved.get("trades", ())]
         self.plugins.restore(saved, "gate")
 
     def return_to_midnight(self, saved: Mapping[str, Any]) -> None:
@@ -294,7 +303,8 @@ class Operator(mesa.Agent):
         if self.real_time != "offers" or rule is None:
             return (Following if self.real_time == "follow" else Reoptimising)(scheduler, position)
         self._learners = self._learners or storage_learners(self.site, rule, position.day.steps_per_hour)
-        return (LoneBattery if self.site.lone_battery else Offering)(scheduler, position, self._learners)
+        needs_no_solver = self.site.lone_battery and not position.own_effect
+        return (LoneBattery if needs_no_solver else Offering)(scheduler, position, self._learners)
 
     def _score(self, trial: Trial, replay: Replay) -> DayScores:
         """Score today's trial: replay every candidate against their mean, or else compare with the benchmark."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from microbid.agents.scheduling.own_effect import OwnEffect
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.assets.devices.device import Orders
 from microbid.assets.microgrid import States
@@ -29,6 +30,8 @@ class DayAheadPosition:
     """The unit commitment that the bid was built on."""
     assumed_state: States | None
     """The initial state that the bid was built on, if it was built on one."""
+    own_effect: OwnEffect | None = None
+    """How a price maker expects a deviation to move the real-time price."""
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,7 @@ class Offering(Reoptimising):
         try:
             states = self._states_at_start(step, period, stored_values, due.states)
             inputs = trading(self._horizon, period.start, period[-1], stored_values, states)
+            inputs = _at_cleared_prices(inputs)
             curve = swept_curve(
                 partial(self._best_at, inputs), overriding_price(self.site, inputs), self._rule.max_steps
             )
@@ -157,6 +158,17 @@ def trading(
     closing = horizon.intervals(step).at(last)
     inputs = replace(horizon.inputs(step, states), trades_freely=True, waived_calls=True)
     return replace(inputs, stored_values=stored_values, closing=closing, relaxed_from=closing + 1)
+
+
+def _at_cleared_prices(inputs: ScheduleInputs) -> ScheduleInputs:
+    """The inputs for a price maker's curve, whose prices are those after its own effect.
+
+    It then asks its marginal cost plus slope × its trade, which is the optimum under half the slope.
+    """
+    if (effect := inputs.own_effect) is None:
+        return inputs
+    is_offered = np.arange(len(inputs.horizon.hours)) <= inputs.closing
+    return replace(inputs, own_effect=replace(effect, slope=np.where(is_offered, effect.slope / 2, effect.slope)))
 
 
 def dispatched(horizon: RollingHorizon, step: int, offer: RealTimeOffer | None, states: States) -> ScheduleInputs:

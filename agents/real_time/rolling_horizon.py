@@ -26,6 +26,7 @@ class RollingHorizon:
         self.last: tuple[Schedule, Intervals] | None = None
         self._commitments = {name: on.copy() for name, on in today.commitments.items()}
         self._look_ahead = today.profiles.hourly(today.day)
+        self._own_effect = today.own_effect
 
     def extend(self, tomorrow: DayAheadPosition) -> None:
         """Append tomorrow's profiles, awards and unit commitment to today's."""
@@ -34,6 +35,9 @@ class RollingHorizon:
         unknown = np.full(tomorrow.day.steps, np.nan)
         for name, on in self._commitments.items():
             self._commitments[name] = np.concatenate([on, tomorrow.commitments.get(name, unknown)])
+        if effect := self._own_effect:
+            later = tomorrow.own_effect.slope if tomorrow.own_effect else np.zeros((1, tomorrow.day.steps))
+            self._own_effect = replace(effect, slope=np.hstack([effect.slope, later]))
         self.midnights += (self.midnights[0] + tomorrow.day.steps,)
         self._look_ahead = tomorrow.profiles.hourly(tomorrow.day)
 
@@ -42,7 +46,7 @@ class RollingHorizon:
 
     def inputs(self, step: int, states: States, numbers: Array | None = None) -> ScheduleInputs:
         """The inputs for scheduling from `step` on. `numbers` takes the place of the profiles' own."""
-        intervals = self.intervals(step)
+        intervals, effect = self.intervals(step), self._own_effect
         return ScheduleInputs(
             intervals.horizon,
             TimeSeries(self.profiles.rows, intervals.mean(self.profiles.numbers if numbers is None else numbers)),
@@ -51,6 +55,7 @@ class RollingHorizon:
             first=intervals.at(step),
             likely_commitments={name: on[intervals.edges[:-1]] for name, on in self._commitments.items()},
             look_ahead=self._look_ahead,
+            own_effect=effect and replace(effect, slope=intervals.mean(effect.slope)),
         )
 
     def solve(self, step: int, inputs: ScheduleInputs) -> Schedule:

@@ -11,6 +11,7 @@ import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.inputs import ScheduleInputs
+from microbid.agents.scheduling.problem import feels_own_effect
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.plugin import OWN_ESTIMATE
 from microbid.agents.strategies.stochastic import profiles_of
@@ -22,6 +23,7 @@ from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards
 from microbid.market.price_taker import clear, schedulable
+from microbid.market.settlement import instructed_mw
 from microbid.market.tariff.charge import MARGIN_MW
 from microbid.scenarios.information.information_set import InformationSet
 
@@ -60,11 +62,18 @@ class Attribution:
         self._rows, self._look_ahead = forecast.rows, forecast.hourly(day)
         awards = clear(decision.bid, site.market.prices(TimeSeries(self._rows, np.tensordot(weights, scenarios, 1))))
         awards = {name: day.by_step(mw) for name, mw in schedulable(awards).items()}
+        self._own_effect = decision.position(day, forecast, {}).own_effect
         self._at_gate_closure = _Case(forecast.numbers + day.by_step(scenarios - by_period.numbers), awards, projected)
 
-    def causes(self, actual: TimeSeries, awards: Awards, initial_state: States) -> Iterator[tuple[str, float]]:
+    def causes(
+        self, actual: TimeSeries, awards: Awards, initial_state: States, metered_mw: Array
+    ) -> Iterator[tuple[str, float]]:
         """Yield each cause and its amount in $, except `OPERATION`, the remainder. May raise `SolveFailed`."""
         case, profit = self._at_gate_closure, None
+        if effect := self._own_effect:  # each schedule adds the effect of its own deviation to the real-time price
+            market = self._site.market
+            own_fall = effect.slope[0] * (metered_mw - instructed_mw(market, awards, market.prices(actual)))
+            actual = actual.with_rows({market.real_time_price: actual[market.real_time_price] + own_fall})
         if (forecast_profit := self._decision.forecast_profit) is not None:
             yield OWN_ESTIMATE, forecast_profit - sum(self._decision.expected.values())
         if self._site.wiring and self._decision.sees_feeder:
@@ -123,9 +132,11 @@ class Attribution:
             if key not in profits:
                 inputs = ScheduleInputs(horizon, TimeSeries(self._rows, numbers), case.initial_state, case.awards)
                 inputs = replace(inputs, likely_commitments=commitments, look_ahead=self._look_ahead)
-                inputs = replace(inputs, trades_freely=self._sends_offers)
+                inputs = replace(inputs, trades_freely=self._sends_offers, own_effect=self._own_effect)
                 schedule = scheduler.solve(replace(inputs, waived_calls=True))
                 profits[key], commitments = schedule.profit(), schedule.commitments()
+                if self._own_effect and feels_own_effect(self._site, inputs):
+                    profits[key] -= self._own_effect.slope[0] @ schedule.solution["deviation_mw"] ** 2 * day.step_h
                 if schedule.missed_calls()[0].any():
                     profits[key] -= _cost_of_delivering_calls(scheduler, inputs)
         return float(self._decision.scenarios.probabilities @ [profits[key] for key in keys])

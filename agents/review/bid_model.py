@@ -79,7 +79,8 @@ class BidModel:
         problem, inputs = self._restated.problem, self._inputs
         parts = {
             "CVaR": problem.tail_weight,
-            "IGDT's change in the real-time price": problem.adverse or inputs.guide_prices,
+            "IGDT's change in the real-time price": problem.adverse or (inputs.guide_prices and not inputs.own_effect),
+            "a price maker's curve and its random nudges, where expected takes the prices as given": inputs.own_effect,
             "the bidding model's terms": inputs.extension and inputs.extension.program.has_objective,
             "the look-ahead day": self._site.adds_look_ahead_day,
             "a guide price on the feeder's losses": self.has_feeder,

@@ -24,6 +24,7 @@ from microbid.agents.scheduling.dump_load import limit_dumping
 from microbid.agents.scheduling.early_awards import add_early_awards
 from microbid.agents.scheduling.heat import add_heat_balance
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
+from microbid.agents.scheduling.own_effect import add_own_effect
 from microbid.agents.scheduling.stored_value import add_stored_value
 from microbid.assets.devices.device import Block, FormulationContext, Priority
 from microbid.assets.devices.headroom import swing_mw
@@ -89,6 +90,8 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
             add_look_ahead_charges(m, site, LOOK_AHEAD_DAY)
     if inputs.early_awards:
         add_early_awards(m, inputs.early_awards)
+    if inputs.own_effect is not None:
+        add_own_effect(m, is_bid=stage is not Stage.OPERATION)
     if inputs.balance_mw is not None:
         _add_forecast_balance(m, products)
     if inputs.day_ahead_forecast is not None:

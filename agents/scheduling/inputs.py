@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from microbid.agents.scheduling.own_effect import OwnEffect
 from microbid.assets.microgrid import States
 from microbid.assets.network.linearisation import LinearFeeder
 from microbid.core.calendar import Day
@@ -87,6 +88,8 @@ class ScheduleInputs:
     """The awards of earlier gates, which a schedule that chooses the rest must keep."""
     extension: Extension | None = None
     """What a bidding model adds to the MILP."""
+    own_effect: OwnEffect | None = None
+    """How a price maker's bid moves the day-ahead prices, or with given awards, its deviation the real-time price."""
 
     @property
     def feeder_slots(self) -> int | None:

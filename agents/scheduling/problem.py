@@ -24,7 +24,7 @@ from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array
 from microbid.market.bids import Awards
 from microbid.market.charge import Charge
-from microbid.market.imbalance import Imbalance
+from microbid.market.imbalance import SIDES, Imbalance
 from microbid.market.ledger import REAL_TIME_ENERGY
 from microbid.market.prices import Prices
 from microbid.market.products import ENERGY
@@ -50,7 +50,7 @@ EconomicsCache = dict[Hashable, _Economics]
 
 def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
     """The site's MILP with the structure that these inputs need. Each structure is compiled once."""
-    options = case.balance_mw, case.day_ahead_forecast, case.stored_values
+    options = case.balance_mw, case.day_ahead_forecast, case.stored_values, case.own_effect
     blocks = block_starts(site.products, case.days) if site.has_bid_terms and case.awards is None else None
     terms = blocks, tuple(case.early_awards)
     key = case.horizon, case.stage, case.feeder_slots, terms, *(option is None for option in options)
@@ -74,6 +74,9 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         inputs["uncalled_mw"] = np.where(case.waived_calls, inputs["band_reach_mw"].sum(axis=0), inputs["uncalled_mw"])
     if case.early_awards:
         inputs["early_award_mw"] = np.array(list(case.early_awards.values()))
+    if case.own_effect is not None:
+        inputs |= case.own_effect.inputs()
+        extra.append(case.own_effect.term(np.array(case.horizon.hours) * feels_own_effect(site, case)))
     if case.feeder is not None:
         inputs |= case.feeder.inputs
         extra += objective.feeder_terms(case.feeder, site.market.prices(case.profiles), np.array(case.horizon.hours))
@@ -96,6 +99,13 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     search = case.likely_commitments, case.bounds, case.relaxed_from, common_slack
     problem = Problem(inputs, prices, case.first, *search, case.extension)
     return problem, [*base.terms, *extra]
+
+
+def feels_own_effect(site: MicrogridModel, case: ScheduleInputs) -> bool:
+    """Whether the trades are settled at the price that they move. Imbalance at any other price is not."""
+    rule = site.market.imbalance
+    is_at_real_time = rule.base_price != "day_ahead" and len(rule.own_prices) < len(SIDES)
+    return case.awards is None or case.trades_freely or is_at_real_time
 
 
 def _cached_economics(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCache) -> _Economics:

@@ -11,12 +11,23 @@ from microbid.agents.strategies.igdt import Igdt
 from microbid.agents.strategies.oracle import Oracle
 from microbid.agents.strategies.passive import Passive
 from microbid.agents.strategies.plugin import PluginStrategy, as_strategy
+from microbid.agents.strategies.price_maker import PriceMaker
 from microbid.agents.strategies.robust import Robust
 from microbid.agents.strategies.self_schedule import SelfSchedule
 from microbid.agents.strategies.two_stage import TwoStage
 
 AnyStrategy = Annotated[
-    Passive | SelfSchedule | Deterministic | Robust | TwoStage | Igdt | Adaptive | Oracle | Hindsight | PluginStrategy,
+    Passive
+    | SelfSchedule
+    | Deterministic
+    | Robust
+    | TwoStage
+    | Igdt
+    | Adaptive
+    | PriceMaker
+    | Oracle
+    | Hindsight
+    | PluginStrategy,
     Field(discriminator="type"),
     BeforeValidator(as_strategy),
 ]

@@ -10,8 +10,10 @@ import numpy as np
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.real_time.controller import DayAheadPosition
 from microbid.agents.real_time.emulator import run_unmanaged
+from microbid.agents.scheduling.own_effect import OwnEffect
 from microbid.agents.scheduling.schedule import StochasticSchedule
 from microbid.agents.scheduling.scheduler import Scheduler
+from microbid.agents.strategies.price_slopes import Lesson, Trade
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
 from microbid.core.errors import Place
@@ -63,12 +65,17 @@ class BidDecision:
     """If a plug-in stated `expected` itself: the profit of serving its bid on the point forecast, in $."""
     planned: StochasticSchedule | None = None
     """The schedule that chose the bid, if it could not hold the earlier gates' awards, and `schedule` serves them."""
+    trades: Mapping[str, Trade] = field(default_factory=dict)
+    """A price maker's bid for each product, from whose awards it will learn."""
+    own_effect: OwnEffect | None = None
+    """How a price maker expects its energy to move the price, by period."""
 
     def position(self, day: Day, profiles: TimeSeries, awards: Awards) -> DayAheadPosition:
         """The position that this bid's awards, by period, give."""
         awards = {name: day.by_step(mw) for name, mw in awards.items()}
         commitments = {name: day.by_step(on) for name, on in self.commitments.items()}
-        return DayAheadPosition(day, profiles, awards, commitments, self.assumed_state)
+        effect = self.own_effect and replace(self.own_effect, slope=day.by_step(self.own_effect.slope))
+        return DayAheadPosition(day, profiles, awards, commitments, self.assumed_state, effect)
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,8 @@ class BidContext:
     """The trial of the decision at the day's previous gate, if it had one."""
     extension: Extension | None = None
     """What a bidding model adds to the bid's MILP."""
+    lessons: Sequence[Lesson] = ()
+    """A price maker's own past awards, the oldest first."""
 
     @property
     def site(self) -> MicrogridModel:

@@ -62,6 +62,7 @@ BIDDERS = {
     "seeking": {"strategy": {"type": "igdt", "attitude": "seeking", "scenarios": 2}},
     "all_bids": {"strategy": {"type": "adaptive", "among": ["deterministic", "robust"]}},
     "own_bids": {"strategy": {"type": "adaptive", "among": ["deterministic", "robust"], "learns_from": "own_bids"}},
+    "price_maker": {"strategy": "price_maker"},
     "plugin": {"strategy": f"{EXAMPLES}/cautious:Cautious"},
     "plugin forecaster": {"strategy": "deterministic", "forecaster": f"{EXAMPLES}/median:Median"},
     "plugin model": {"strategy": {"type": "two_stage", "model": f"{EXAMPLES}/chance:JointChance", **FEW}},
