@@ -1,6 +1,6 @@
 # A three-bus pool on SYNTHETIC data, in which bids move prices. The fleet, the lines and the weather are made up.
 #   microbid run study.yaml --out run
-#   microbid run study.yaml --out crowded --set operators.campus.count=40
+#   microbid run study.yaml --out crowded --set operators.campus.count=40 --set operators.campus.real_time=follow
 start: 2025-05-01
 end: 2025-05-14
 timezone: America/Chicago
