@@ -77,10 +77,12 @@ class BidModel:
     def other_terms(self) -> list[str]:
         """Words for each part of the objective that is not expected profit, apart from the tie-breaks."""
         problem, inputs = self._restated.problem, self._inputs
+        is_guided = inputs.guide_prices and not inputs.own_effect
         parts = {
             "CVaR": problem.tail_weight,
-            "IGDT's change in the real-time price": problem.adverse or (inputs.recourse and inputs.guide_prices),
-            "a policy's guide prices": inputs.guide_prices and not inputs.recourse,
+            "IGDT's change in the real-time price": problem.adverse or (inputs.recourse and is_guided),
+            "a policy's guide prices": is_guided and not inputs.recourse,
+            "a price maker's curve and its random nudges, where expected takes the prices as given": inputs.own_effect,
             "the bidding model's terms": inputs.extension and inputs.extension.program.has_objective,
             "the look-ahead day": self._site.adds_look_ahead_day,
             "a guide price on the feeder's losses": self.has_feeder,

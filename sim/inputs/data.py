@@ -45,6 +45,7 @@ from microbid.solver.checking import check_solver
 from microbid.solver.settings import DEFAULT_SOLVER
 
 _LIMITS = ("tie_mw",), ("export_mw",), ("held_back_mw",)
+_CROWD = 10
 _HISTORY_DAYS = 731
 _DAYS_AFTER = 31
 """How many days past the study's end to search for the value that closes a gap."""
@@ -132,7 +133,12 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for place, _ in schedules.get(name, [])
     ]
     notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
-    notes += [*check_scenario_files(study, world, outcomes), *_ramp_notes(study), *study._rules.notes]
+    notes += [
+        *check_scenario_files(study, world, outcomes),
+        *_ramp_notes(study),
+        *_crowd_notes(study),
+        *study._rules.notes,
+    ]
     notes += [*block_notes(study, world), *_gate_notes(study, resampler.last_gate), *_solver_notes(study)]
     notes += storage_notes(microgrids)
     if known := [name for name, record in records.items() if record.is_known]:
@@ -184,6 +190,17 @@ def _ramp_notes(study: Study) -> Iterator[str]:
         f"{jumps}, and the fleet has {study.step_minutes} minutes of ramp to follow them. "
         f"Price spikes just then may come from that alone: compare with {hourly}."
     )
+
+
+def _crowd_notes(study: Study) -> Iterator[str]:
+    """Yield a note for each population in a pool whose members would all deviate at once, on the same forecast."""
+    for name, operator in study.operators.items() if study.market.traded.prices_respond else ():
+        deviates = operator.real_time in ("day_ahead", "persistence") and not operator.strategy.is_passive
+        if deviates and (operator.count or 1) >= _CROWD:
+            yield (
+                f"The members of {name} each deviate as if the others did not move the real-time price. "
+                'If together they do move it, they lose: compare with "real_time: follow".'
+            )
 
 
 def _gate_notes(study: Study, last_gate: EarlyGate | None) -> Iterator[str]:
