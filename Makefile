@@ -4,7 +4,7 @@ BIN := .venv/bin
 FOLDERS := experiments sim agents market assets scenarios solver core
 LINKS := $(FOLDERS:%=microbid/%)
 SHARED ?= ../shared
-CASES := core strategies attribution pool microgrid settlement real_time markets
+CASES := core strategies attribution pool microgrid settlement real_time markets sites
 # Without cached bytecode, each of the tests' many processes would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -17,19 +17,5 @@ from microbid.assets.devices.load import Load
 from microbid.assets.devices.price_response import PriceResponse
 from microbid.assets.devices.renewable import Solar, Wind
 
-AnyDevice = Annotated[
-    Load
-    | Wind
-    | Solar
-    | Generator
-    | Battery
-    | AdjustableLoad
-    | PriceResponse
-    | IncentiveResponse
-    | HeatLoad
-    | Boiler
-    | HeatPump
-    | HeatStore
-    | EvFleet,
-    Field(discriminator="type"),
-]
+_Electric = Load | Wind | Solar | Generator | Battery | AdjustableLoad | PriceResponse | IncentiveResponse
+AnyDevice = Annotated[_Electric | HeatLoad | Boiler | HeatPump | HeatStore | EvFleet, Field(discriminator="type")]

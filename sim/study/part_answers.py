@@ -61,7 +61,8 @@ def _accounts(part: Any, accounts: Any) -> str:
 def _storage(part: Any, store: Any) -> str:
     if not isinstance(store, Storage):
         return _is_a(Storage)(part, store)
-    numbers = {key: getattr(store, key) for key in vars(store) if key.endswith(("_mw", "_mwh", "_efficiency"))}
+    keys = (key for key in vars(store) if key.endswith(("_mw", "_mwh", "_efficiency")) and key != "derated_mw")
+    numbers = {key: getattr(store, key) for key in keys}
     if flaw := _numbers(numbers | ({"day_end_mwh": 0} if store.day_end_mwh is None else {}), "storage"):
         return flaw
     if not (0 < store.charge_efficiency <= 1 and 0 < store.discharge_efficiency <= 1):

@@ -48,7 +48,7 @@ def test_init_points_the_editor_at_the_schema(tmp_path):
 
 def test_the_shipped_studies_and_random_ones_pass_as_written_and_as_resolved():
     shipped = [YAML(typ="safe").load(path) for path in ROOT.glob("experiments/**/*.yaml")]
-    assert len(shipped) == 7
+    assert len(shipped) == 8
     for study in (*shipped, *map(random_pool, range(3)), *map(whole_study, range(3))):
         assert is_valid(study) and is_valid(microbid.load_study(study).model_dump(mode="json"))
 
