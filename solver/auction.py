@@ -4,11 +4,13 @@ The model has *ports*: variables, fixed at zero, through which supply enters a b
 becomes a copy of its port's column, so the model is compiled once, however many steps there are.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from scipy.sparse import hstack
+from scipy.sparse import block_array, block_diag, csr_array, hstack
 
 from microbid.core.values import Array, Indices
 from microbid.solver.branch_and_bound import ABSOLUTE_GAP
@@ -33,6 +35,20 @@ class Outcome:
     """Each step's cleared quantity: positive if sold, and negative if bought."""
     prices: Mapping[str, Array]
     """Clearing prices by port: the duals of its balance constraints, in the objective's units."""
+    x: Array
+    """The value of each column of the model, and then of the participants."""
+
+
+@dataclass(frozen=True)
+class Participant:
+    """A party that takes part with its whole model, in place of bid steps. Its objective is its own profit."""
+
+    lp: LinearProgram
+    binaries: Indices
+    ports: Indices
+    supply: csr_array
+    constant: Array
+    """What it supplies at `ports` is supply @ x + constant."""
 
 
 class Auction:
@@ -44,11 +60,29 @@ class Auction:
         self._sizes: list[Array] = []
         self._prices: list[Array] = []
         self._claims: list[Claims] = []
-        self._count = 0
+        self._count, self._binaries, self.model_columns = 0, program.integers, len(program.column_lower)
 
     def columns(self, variable: str) -> Indices:
         slot = self._program.value_slots[variable]
         return np.arange(slot.span.start, slot.span.stop).reshape(slot.shape)
+
+    def add_participants(self, participants: Sequence[Participant]) -> list[slice]:
+        """Add these models, before any step. Return the place of each one's columns in `Outcome.x`."""
+        if not participants:
+            return []
+        own, lps = self._instance.lp, [participant.lp for participant in participants]
+        edges = np.cumsum([len(lp.cost) for lp in (own, *lps)])
+        entering = hstack([own.matrix[:, one.ports] @ one.supply for one in participants])
+        shift = sum(own.matrix[:, one.ports] @ one.constant for one in participants)
+        own = replace(own, row_lower=own.row_lower - shift, row_upper=own.row_upper - shift)
+        keys = "cost", "row_lower", "row_upper", "lower", "upper"
+        joined: dict[str, Any] = {key: np.concatenate([getattr(lp, key) for lp in (own, *lps)]) for key in keys}
+        matrix = block_array([[own.matrix, entering], [None, block_diag([lp.matrix for lp in lps])]], format="csr")
+        whole = replace(own, matrix=matrix, offset=sum(lp.offset for lp in (own, *lps)), **joined)
+        self._instance = replace(self._instance, lp=whole)
+        binaries = [one.binaries + first for one, first in zip(participants, edges, strict=False)]
+        self._binaries = np.concatenate([self._binaries, *binaries])
+        return [slice(*ends) for ends in pairwise(edges)]
 
     def add_steps(self, ports: Indices, size: Array, price: Array, market: Indices) -> Indices:
         """Add bid steps, and return their positions in `Outcome.traded`. The four arrays broadcast together.
@@ -72,10 +106,13 @@ class Auction:
         """Let these variables share ties with steps of equal price, in proportion to their ranges."""
         self._claims.append(Claims(*(part.ravel() for part in np.broadcast_arrays(columns, least, most, market))))
 
-    def commit(self, gap: float) -> tuple[Array, float]:
-        """Solve the unit commitment, and fix its binaries. Return every column's value, and the MIP gap reached."""
-        x, reached = dive_and_prove(self._with_steps(), self._program.integers, gap)
-        integers = self._program.integers
+    def commit(self, gap: float, guess: Array | None = None) -> tuple[Array, float]:
+        """Solve the unit commitment, and fix its binaries. Return every column's value, and the MIP gap reached.
+
+        `guess` has a value for every column of the model, and then of the participants.
+        """
+        integers = self._binaries
+        x, reached = dive_and_prove(self._with_steps(), integers, gap, None if guess is None else guess[integers])
         self._instance = replace(self._instance, lp=self._instance.lp.fixed(integers, np.round(x[integers])))
         return x, reached
 
@@ -96,9 +133,11 @@ class Auction:
         x = shared_pro_rata(lp, x, warm.reduced_costs(), warm.duals(), Claims.joined(self._claims))
 
         own = len(self._instance.lp.cost)
-        values, is_optimal = self._instance.values(x[:own]), gap <= allowed_gap + ABSOLUTE_GAP
+        values = self._instance.values(x[: self.model_columns])
+        is_optimal = gap <= allowed_gap + ABSOLUTE_GAP
         solution = Solution(lp.objective(x), gap, is_optimal, values, self._program.value_slots)
-        return Outcome(solution, np.append(x[own:], 0.0), {port: worth[self.columns(port)] for port in references})
+        prices = {port: worth[self.columns(port)] for port in references}
+        return Outcome(solution, np.append(x[own:], 0.0), prices, x[:own])
 
     def _with_steps(self) -> LinearProgram:
         lp = self._instance.lp

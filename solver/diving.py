@@ -10,16 +10,21 @@ from microbid.solver.problem import SolveFailed
 _INTEGRAL = 1e-6
 
 
-def dive_and_prove(lp: LinearProgram, binaries: Indices, gap: float) -> tuple[Array, float]:
-    """Return the best point found and its relative MIP gap. After the dive comes a RINS search, then the full MIP."""
+def dive_and_prove(lp: LinearProgram, binaries: Indices, gap: float, guess: Array | None = None) -> tuple[Array, float]:
+    """Return the best point found and its relative MIP gap. After the dive comes a RINS search, then the full MIP.
+
+    `guess` has a value for each of the binaries. It is tried before the dive, and kept if it is within the gap.
+    """
     warm = WarmLp(presolve=True)
     if (root := warm.solve(lp)) is None:
         raise SolveFailed("infeasible")
-    bound, best = lp.objective(root), _dive(warm, lp, binaries, root)
+    bound, best = lp.objective(root), None if guess is None else warm.solve(lp.fixed(binaries, guess))
 
     def gap_of(x: Array | None) -> float:
         return np.inf if x is None else max(0.0, bound - lp.objective(x)) / max(1.0, abs(lp.objective(x)))
 
+    if gap_of(best) > gap:
+        best = min(best, _dive(warm, lp, binaries, root), key=gap_of)
     if best is not None and gap_of(best) > gap:
         agreed = binaries[np.abs(best[binaries] - root[binaries]) < _INTEGRAL]
         if found := solve_mip(lp.fixed(agreed, np.round(best[agreed])), binaries, gap / 2, best):
