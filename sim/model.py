@@ -220,7 +220,8 @@ class MarketModel(mesa.Model):
         if not isinstance(study.market, PoolMarket):
             return Iso(self, study.market, self._worlds)
         buses = {name: study.market.pool.position(member.node) for name, member in self._members.items()}
-        return PoolIso(self, study.market, replace(self.data.world, scenario_files={}), self._worlds, buses)
+        world = replace(self.data.world, scenario_files={})
+        return PoolIso(self, study.market, world, self._worlds, buses, study.seed)
 
     def _create_operators(self, study: Study) -> Iterator[Operator]:
         sites = self._cache.sites
