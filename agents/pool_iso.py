@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import mesa
@@ -13,13 +13,16 @@ from microbid.agents.operator import Operator
 from microbid.agents.scheduling.scheduler import SolveRecord
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
+from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.market.bids import Awards, Bid
 from microbid.market.pool.accounts import Payment, accounts
 from microbid.market.pool.day_ahead import DayAheadResult, EnergyResult, clear_day
+from microbid.market.pool.markup import MarkupLearner
 from microbid.market.pool.real_time import Offered, Redispatch
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.pool.system import System
+from microbid.market.pool.welfare import unit_costs
 from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.information.world import World
 
@@ -35,6 +38,8 @@ class PoolDay:
     steps: list[EnergyResult] = field(default_factory=list)
     deployment: list[Array] = field(default_factory=list)
     payments: list[Payment] = field(default_factory=list)
+    unit_costs: Array = field(init=False)
+    """Each unit's true cost of the settled day, in $."""
 
     @property
     def real_time(self) -> EnergyResult:
@@ -49,9 +54,16 @@ class PoolIso(Iso):
     today: PoolDay
     _tomorrow: PoolDay | None
     _states: States
+    _learners: dict[str, MarkupLearner]
 
     def __init__(
-        self, model: mesa.Model, market: PoolMarket, world: World, worlds: Mapping[str, World], buses: Mapping[str, int]
+        self,
+        model: mesa.Model,
+        market: PoolMarket,
+        world: World,
+        worlds: Mapping[str, World],
+        buses: Mapping[str, int],
+        seed: int,
     ) -> None:
         """`world` has the pool's own series. `worlds` and `buses` are the operators'."""
         super().__init__(model, market.traded, worlds)
@@ -60,10 +72,12 @@ class PoolIso(Iso):
         series = {value.series for value in self.system.values if value.series}
         self._endogenous_series = sorted(market.endogenous_series)
         self._forecaster = Forecaster(series, correct_bias=market.pool.correct_bias)
+        self._seed = seed
         self._reset()
 
     def warm_up(self, days: Iterable[Day]) -> None:
         """Run the pool with no operators, to give its prices a history. The run then starts from the initial state."""
+        self._learners = {}  # until then, every unit offers at cost
         for day in days:
             self._clear(day, {})
             self.open_day([])
@@ -118,20 +132,39 @@ class PoolIso(Iso):
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
         """Settle with the operators at the final prices, and then draw up the pool's own accounts."""
         for operator in operators:
-            self._operations[operator.name].realization = self._realization(operator)
+            final = self._realization(operator)
+            self._operations[operator.name].realization = replace(final, actual=self.as_paid(operator, final.actual))
         super().settle(day, operators)
         statements = {o.name: o.today.statement for o in sorted(operators, key=lambda operator: operator.name)}
         actual = self._world.actual(day, self.system.values)
         today, retail = self.today, [operator.name for operator in operators if not operator.site.is_wholesale]
         today.payments += accounts(self.system, today.cleared, today.real_time, actual, statements, retail)
+        today.unit_costs = unit_costs(self.system, today.cleared, today.real_time, actual)
+        for name, markup, cost in zip(self.system.pool.units, today.cleared.markups, today.unit_costs, strict=True):
+            if name in self._learners:
+                income = sum(payment.amount for payment in today.payments if payment.party == name)
+                self._learners[name].learn(day.date, markup, income - cost)
+
+    def as_paid(self, operator: Operator, actual: TimeSeries) -> TimeSeries:
+        """Return today's actual values, with the operator's own price of each product that is paid as bid."""
+        cleared, products = self.today.cleared, self.market.products
+        own = zip(self.system.products, cleared.day.by_step(cleared.paid_price[operator.name]), strict=True)
+        return actual.with_rows({products[name].price: price for name, price in own if name in self.system.paid_as_bid})
 
     def checkpoint(self) -> dict[str, Any]:
-        """The fleet's actual state at midnight, and the scheduled state from which tomorrow was cleared."""
+        """The fleet's actual state at midnight, and the scheduled state from which tomorrow was cleared.
+
+        With strategic units, it has their lessons too.
+        """
         scheduled = self._scheduled_states if self._tomorrow is None else self._tomorrow.scheduled_state
-        return {"states": plain_states(self._states), "planned_opening": plain_states(scheduled)}
+        lessons = {name: list(learner.lessons) for name, learner in self._learners.items()}
+        states = {"states": plain_states(self._states), "planned_opening": plain_states(scheduled)}
+        return states | ({"lessons": lessons} if lessons else {})
 
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
         self._states, self._scheduled_states = saved["states"], saved["planned_opening"]
+        for name, learner in self._learners.items():
+            learner.lessons = list(saved["lessons"][name])
 
     def published(self, day: Day) -> Iterator[tuple[int, str, Array]]:
         """Yield the bus, name and step-by-step values of each series that the pool published for `day`."""
@@ -145,7 +178,8 @@ class PoolIso(Iso):
 
     def _reset(self) -> None:
         self._states = self._scheduled_states = self.system.initial_states()
-        self._tomorrow = None
+        self._tomorrow, units = None, self.system.pool.units.items()
+        self._learners = {name: MarkupLearner(name, unit.markups, self._seed) for name, unit in units if unit.markups}
 
     def _foreseeable(self, series: frozenset[str]) -> frozenset[str]:
         """Leave out real-time prices and deployment: they are not formed yet, so not even an oracle can see them."""
@@ -163,9 +197,11 @@ class PoolIso(Iso):
     def _clear_and_publish(self, day: Day, bids: Mapping[str, Bid]) -> DayAheadResult:
         """Clear the day-ahead market with these bids, and publish its energy and product prices."""
         placed = {name: (self._buses[name], bid) for name, bid in bids.items()}
-        cleared = clear_day(self.system, self._world.info(day, self._forecaster), self._scheduled_states, placed)
+        info, learners = self._world.info(day, self._forecaster), self._learners
+        markups = np.array([learners[n].choose(day.date) if n in learners else 0.0 for n in self.system.pool.units])
+        cleared = clear_day(self.system, info, self._scheduled_states, placed, markups)
         self._publish(self.market.day_ahead_price, day, 0, day.by_step(cleared.energy.price))
-        for name, price in zip(self.system.products, cleared.product_price, strict=True):
+        for name, price in zip(self.system.products, cleared.published_price, strict=True):
             self._publish(self.market.products[name].price, day, 0, day.by_step(price)[None])
         return cleared
 

@@ -13,6 +13,7 @@ from microbid.sim.results.pool_records import pool_records
 from microbid.sim.results.records import Records, operator_records, price_records
 from microbid.sim.results.summary import Totals, add_day
 from microbid.sim.results.tables import PUBLISHED, Rows, row_count, to_arrow
+from microbid.sim.results.welfare_records import welfare_records
 from microbid.sim.storage.parts import Checkpoint, Part
 
 _ROWS_PER_PART, _SECONDS_PER_PART = 50_000, 5.0
@@ -67,10 +68,13 @@ def _day_records(model: MarketModel, position: int, with_prices: bool) -> Record
     market, day = model.study.market.traded, model.days[position]
     if isinstance(iso := model.iso, PoolIso):
         yield from pool_records(iso.system, iso.today)
+        yield from welfare_records(iso.system, iso.today, sorted(model.operators, key=lambda operator: operator.name))
         for bus, series, numbers in iso.published(day):
             yield PUBLISHED, {"time": day.step_times_s, "node": str(bus), "series": series, "value": numbers}
     elif with_prices:
         yield from price_records(day, market.prices(model.data.world.actual(day, market.values)))
     for operator in model.operators:
         world = model._worlds[operator.name]
-        yield from operator_records(operator, market.prices(world.actual(day, market.values)), world)
+        actual = world.actual(day, market.values)
+        actual = iso.as_paid(operator, actual) if isinstance(iso, PoolIso) else actual
+        yield from operator_records(operator, market.prices(actual), world)

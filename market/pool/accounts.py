@@ -58,13 +58,14 @@ def accounts(
         "penalties": 0.0,
     }
     mileage = {n: day.by_period(p.mileage.rate(actual)) for n, p in system.market.products.items() if p.mileage}
+    offer_price = system.energy_offers(actual, cleared.markups)  # the ISO knows offers, and not true costs
     for at, (name, unit) in enumerate(system.pool.units.items()):
         lines = two_settlements(system.pool.position(unit.bus), day_ahead.unit_mw[at], real_time.unit_mw[at])
         held_mwh = cleared.held_mw[at] * day.period_h
-        services = dict(zip(system.products, (held_mwh * cleared.product_price).sum(axis=1), strict=True))
+        services = dict(zip(system.products, (held_mwh * cleared.paid_price[name]).sum(axis=1), strict=True))
         services["mileage"] = sum(held_mwh[system.products.index(n)] @ rate for n, rate in mileage.items())
         moved_mwh = (real_time.unit_mw[at] - day.by_step(day_ahead.unit_mw[at])) * day.step_h
-        real_time_gain = max(lines["imbalance"] - actual[unit.cost] @ moved_mwh, 0.0)
+        real_time_gain = max(lines["imbalance"] - offer_price[at] @ moved_mwh, 0.0)
         loss = cleared.offered_cost[at] - lines["energy"] - sum(services.values()) - real_time_gain
         services["make_whole"] = max(loss, 0.0) if unit.is_committed else 0.0
         _charge(load, services)

@@ -1,6 +1,6 @@
 """The pool's day-ahead market: co-optimise energy and capacity products, over the fleet and the operators' bids."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 
@@ -13,12 +13,16 @@ from microbid.core.horizon import Horizon
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Indices
 from microbid.market.bids import Awards, Bid, clean_mw
+from microbid.market.pool.pay_as_bid import Accepted, paid_prices
 from microbid.market.pool.requirements import ERROR_DAYS, ramp_demand
-from microbid.market.pool.system import ENERGY_PORT, PRODUCT_PORT, TIE_BREAK, FleetOffers, System
+from microbid.market.pool.system import ENERGY_PORT, PRODUCT_PORT, TIE_BREAK, FleetOffers, System, of_unit
 from microbid.market.products import ENERGY
 from microbid.scenarios.information.information_set import InformationSet
 from microbid.solver.auction import Auction, Outcome
 from microbid.solver.problem import Solution
+
+NEAREST_ZERO = {ENERGY_PORT: np.zeros(1), PRODUCT_PORT: np.zeros(1)}
+"""Where a range of prices would clear the day-ahead market, the one nearest to these is taken."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,16 @@ class DayAheadResult:
 
     day: Day
     forecast: TimeSeries
+    curves: Sequence[tuple[Array, Array]]
+    """Each product's demand curve: MW and prices, by period and step."""
+    markups: Array
     energy: EnergyResult
     product_price: Array
+    """The marginal prices."""
+    published_price: Array
+    """The marginal price, or for a product that is paid as bid, the mean accepted price."""
+    paid_price: Mapping[str, Array]
+    """For each unit and operator, by name: what a MW of its awards is paid."""
     required_mw: Array
     unbought_mw: Array
     is_short: Array
@@ -76,19 +88,17 @@ class DayAheadResult:
 
 
 def clear_day(
-    system: System, info: InformationSet, initial_state: States, bids: Mapping[str, tuple[int, Bid]]
+    system: System, info: InformationSet, initial_state: States, bids: Mapping[str, tuple[int, Bid]], markups: Array
 ) -> DayAheadResult:
     """Solve the unit commitment, then fix it and price the dispatch. `bids` has each operator's bus and bid."""
     day, pool = info.day, system.pool
     forecast = info.profiles(system.values).by_period(day)
-    fleet = FleetOffers(forecast, initial_state, *_product_offers(system, forecast))
+    fleet = fleet_offers(system, forecast, initial_state, markups)
     auction = system.auction(Horizon.of_periods(day), 0, fleet)
     add = partial(_add_steps, system, auction, day.period_h)
 
     demand_mw, curves = system.demand_mw(forecast), [_demand_curve(system, info, name) for name in system.products]
-    any_price = np.full((1, 1), np.nan)
-    served = np.array([add(bus, ENERGY, -mw[:, None], any_price)[:, 0] for bus, mw in enumerate(demand_mw)])
-    bought = [add(0, name, -mw, price) for name, (mw, price) in zip(system.products, curves, strict=True)]
+    served, bought = add_demand(system, auction, day.period_h, demand_mw, curves)
     offered = {
         operator: {name: add(bus, name, bid[name].mw, bid[name].price) for name in sorted(bid)}
         for operator, (bus, bid) in sorted(bids.items())
@@ -98,15 +108,23 @@ def clear_day(
     on = np.array([x[auction.columns(f"unit[{at}].on")] for at in range(len(system.units))]).round()
     system.share_energy_ties(auction, forecast, on)
     _share_product_ties(system, auction, fleet, on)
-    outcome = auction.clear({ENERGY_PORT: np.zeros(1), PRODUCT_PORT: np.zeros(1)}, gap, pool.mip_gap)
+    outcome = auction.clear(NEAREST_ZERO, gap, pool.mip_gap)
     solution, traded = outcome.solution, outcome.traded
 
     energy = EnergyResult.of(system, outcome, demand_mw, unserved_mw=demand_mw + traded[served], hours=day.period_h)
     unbought = [(clean_mw(mw + traded[at]), price) for (mw, price), at in zip(curves, bought, strict=True)]
     held_mw, nothing = system.held_mw(solution), np.full((day.periods, 1), -1)
     hours = np.full(day.periods, day.period_h)
-    holding_cost = (held_mw * fleet.held_price).sum(axis=(1, 2)) * day.period_h
-    shortage_prices = map(system.market.shortage_price, system.products)
+    marginal_price = product_prices(system, outcome, day.period_h)
+
+    def accepted(row: int, name: str) -> dict[str, Accepted]:
+        units = {
+            unit: (held_mw[at, row, :, None], fleet.held_price[at, row, :, None]) for at, unit in enumerate(pool.units)
+        }
+        sellers = (operator for operator, steps in offered.items() if name in steps)
+        return units | {o: (clean_mw(traded[offered[o][name]]), bids[o][1][name].price) for o in sellers}
+
+    published_price, paid_price = paid_prices(system, marginal_price, accepted, [*pool.units, *bids])
 
     def by_product(rows: list[Array]) -> Array:
         return np.reshape(rows, (-1, day.periods))
@@ -114,25 +132,49 @@ def clear_day(
     return DayAheadResult(
         day,
         forecast,
+        curves,
+        markups,
         energy,
-        product_price=_without_tie_break(outcome.prices[PRODUCT_PORT] / day.period_h, 0.0, *shortage_prices),
+        product_price=marginal_price,
+        published_price=published_price,
+        paid_price=paid_price,
         required_mw=by_product([mw.sum(axis=1) for mw, _ in curves]),
         unbought_mw=by_product([mw.sum(axis=1) for mw, _ in unbought]),
         is_short=by_product([(mw * (price == price.max())).any(axis=1) for mw, price in unbought]),
         on=on,
         held_mw=held_mw,
-        offered_cost=_running_cost(system, forecast, solution, day.period_h) + holding_cost,
+        offered_cost=system.costs(forecast, solution, day.period_h, markups),
         awards={
             operator: {n: clean_mw(traded[steps.get(n, nothing)].sum(axis=1)) for n in (ENERGY, *system.products)}
             for operator, steps in offered.items()
         },
         buses={operator: bus for operator, (bus, _) in bids.items()},
         final_state=[
-            unit.generator.planned_state(partial(_of_unit, solution, at), hours, initial_state[at])
+            unit.generator.planned_state(partial(of_unit, solution, at), hours, initial_state[at])
             for at, unit in enumerate(system.units)
         ],
         solution=solution,
     )
+
+
+def fleet_offers(system: System, forecast: TimeSeries, initial_state: States, markups: Array) -> FleetOffers:
+    offers = system.energy_offers(forecast, markups), *system.product_offers(forecast, markups)
+    return FleetOffers(forecast, initial_state, *offers)
+
+
+def add_demand(
+    system: System, auction: Auction, period_h: float, demand_mw: Array, curves: Sequence[tuple[Array, Array]]
+) -> tuple[Indices, list[Indices]]:
+    """Add the demand for energy and for each product, and return the positions of their steps."""
+    add, any_price = partial(_add_steps, system, auction, period_h), np.full((1, 1), np.nan)
+    served = np.array([add(bus, ENERGY, -mw[:, None], any_price)[:, 0] for bus, mw in enumerate(demand_mw)])
+    return served, [add(0, name, -mw, price) for name, (mw, price) in zip(system.products, curves, strict=True)]
+
+
+def product_prices(system: System, outcome: Outcome, period_h: float) -> Array:
+    """Return the marginal prices in $ per MW per hour, by product and period."""
+    shortage_prices = map(system.market.shortage_price, system.products)
+    return _without_tie_break(outcome.prices[PRODUCT_PORT] / period_h, 0.0, *shortage_prices)
 
 
 def _without_tie_break(price: Array, *levels: float) -> Array:
@@ -141,10 +183,6 @@ def _without_tie_break(price: Array, *levels: float) -> Array:
     for level in levels:
         price[np.abs(price - level) < 2 * TIE_BREAK] = level
     return price
-
-
-def _of_unit(solution: Solution, at: int, name: str) -> Array:
-    return solution[f"unit[{at}].{name}"].round(9)
 
 
 def _add_steps(
@@ -162,16 +200,6 @@ def _add_steps(
     return auction.add_steps(
         ports[:, None], mw, np.where(np.isnan(price), any_price, price) * period_h, markets[:, None]
     )
-
-
-def _product_offers(system: System, forecast: TimeSeries) -> tuple[Array, Array]:
-    """Return the fleet's offers of capacity: MW and prices, by unit, product and period."""
-    mw, price = np.zeros((2, len(system.units), len(system.products), forecast.numbers.shape[1]))
-    for at, unit in enumerate(system.units):
-        for name, offer in unit.offers.items():
-            row = system.products.index(name)
-            mw[at, row], price[at, row] = np.maximum(forecast[offer.mw], 0), forecast[offer.price]
-    return mw, price
 
 
 def _share_product_ties(system: System, auction: Auction, fleet: FleetOffers, on: Array) -> None:
@@ -210,13 +238,3 @@ def _net_load(system: System, info: InformationSet) -> tuple[Array, Array]:
         errors = info.history(series).past[-ERROR_DAYS:] - info.past_forecasts(series, ERROR_DAYS)
         errors_mw = errors_mw + scale * errors
     return np.sum([sign * info.by_period(value) for sign, value in parts], axis=0), errors_mw
-
-
-def _running_cost(system: System, forecast: TimeSeries, solution: Solution, period_h: float) -> Array:
-    """Return each unit's energy, start-up and shut-down costs for the day, in $."""
-    costs = []
-    for at, unit in enumerate(system.units):
-        mw, start, stop = (_of_unit(solution, at, name) for name in ("delivered_mw", "start", "stop"))
-        energy_cost = forecast[unit.cost] @ mw * period_h
-        costs.append(energy_cost + forecast[unit.start_cost] @ start + forecast[unit.stop_cost] @ stop)
-    return np.array(costs)

@@ -160,8 +160,9 @@ class Redispatch:
             # Tomorrow's stop may have cleared too late for the unit to ramp down. It then exceeds its ramp limit.
             before_mw = unit.generator.most_mw_before_stop(self._hours_to_stop[at] + step_h, step_h)
             initial_state.append(_state_at(state, state["on"], min(state.get("running_mw", 0.0), before_mw)))
-        held_price = -self._capped_holding_value(np.array([self._profiles[unit.cost] for unit in system.units]))
-        fleet = FleetOffers(self._profiles, initial_state, self._held_mw, held_price, self._on, most_mw)
+        energy_price = system.energy_offers(self._profiles, self._today.markups)
+        held_price = -self._capped_holding_value(energy_price)
+        fleet = FleetOffers(self._profiles, initial_state, energy_price, self._held_mw, held_price, self._on, most_mw)
         intervals = np.arange(len(self._hours))
         weights = np.where(intervals == now, 1.0, _LATER_WEIGHT)
         auction = system.auction(self._horizon, now, fleet, weights)

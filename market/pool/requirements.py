@@ -1,6 +1,6 @@
 """A pool's requirements for capacity products, and their demand curves."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
@@ -52,6 +52,9 @@ class PoolProduct(ProductTerms):
     quantile: Share = 0.975
     """Quantile of past errors in the net load ramp that a derived ramp requirement covers, as a fraction from 0 to
     1."""
+    pricing: Literal["uniform", "pay_as_bid"] = "uniform"
+    """Pricing rule. With `uniform`, every award is paid the marginal price. With `pay_as_bid`, each accepted offer is
+    paid its own price, and an offer at any price (a self-schedule) is paid the mean of those prices."""
 
     @model_validator(mode="before")
     @classmethod

@@ -37,6 +37,10 @@ class Pool(Settings):
     starts from its initial state."""
     correct_bias: bool = True
     """Whether the ISO corrects published forecasts for the bias in their past errors."""
+    competitive_clearing: bool | None = None
+    """Whether each day is cleared again with every party at its true costs, for the mark-up in the `welfare` table.
+    It changes no other result, but takes a second unit commitment. If left out, it is done where a unit has `markups`,
+    where an operator is a `price_maker`, or where no unit needs commitment."""
 
     _buses: list[str] = PrivateAttr()
 

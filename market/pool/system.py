@@ -25,6 +25,13 @@ from microbid.solver.program import Program, compile_model
 ENERGY_PORT, PRODUCT_PORT = "supply_mw", "product_mw"
 TIE_BREAK = 1e-4
 """A price in $/MWh that decides between two otherwise equal choices. It never shows in a published price."""
+_BELOW_CAP = 0.01
+"""A marked-up offer stays this far below the price cap, in $/MWh, so that load is served before it is shed."""
+
+
+def marked_up(cost: Array, markups: Array) -> Array:
+    """Return offer = cost + markup × |cost|. The first axis of `cost` is the unit."""
+    return np.asarray(cost + (markups * np.abs(cost).T).T)
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,8 @@ class FleetOffers:
 
     profiles: TimeSeries
     initial_state: States
+    energy_price: Array
+    """The offer price of energy, in $/MWh."""
     held_mw: Array
     """The most capacity that each unit may hold for each product."""
     held_price: Array
@@ -51,6 +60,9 @@ class System:
         self.units, self.products = list(market.pool.units.values()), sorted(market.products)
         self.values = [value for place, value in values_in(market) if place[0] != "imbalance"]
         self._sold = [[self.products.index(name) for name in sorted(unit.offers)] for unit in self.units]
+        self.paid_as_bid = [name for name in self.products if market.products[name].pricing == "pay_as_bid"]
+        self.at_cost = np.zeros(len(self.units))
+        """The mark-ups of a fleet that offers at its true costs."""
         self._programs: dict[tuple[Horizon, bool], Program] = {}
 
     def initial_states(self) -> States:
@@ -62,6 +74,29 @@ class System:
         for bus, value in self.pool.demand.items():
             demand_mw[self.pool.position(bus)] += profiles[value]
         return demand_mw
+
+    def energy_offers(self, profiles: TimeSeries, markups: Array) -> Array:
+        """Return the offer prices of energy in $/MWh, by unit and interval, given each unit's mark-up."""
+        cost = np.array([profiles[unit.cost] for unit in self.units])
+        return np.asarray(marked_up(cost, markups).clip(max=np.maximum(cost, self.pool.price_cap - _BELOW_CAP)))
+
+    def product_offers(self, profiles: TimeSeries, markups: Array) -> tuple[Array, Array]:
+        """Return the offers of capacity: MW and prices, by unit, product and interval."""
+        mw, cost = np.zeros((2, len(self.units), len(self.products), profiles.numbers.shape[1]))
+        for at, unit in enumerate(self.units):
+            for name, offer in unit.offers.items():
+                row = self.products.index(name)
+                mw[at, row], cost[at, row] = np.maximum(profiles[offer.mw], 0), profiles[offer.price]
+        return mw, marked_up(cost, markups)
+
+    def costs(self, profiles: TimeSeries, solution: Solution, period_h: float, markups: Array) -> Array:
+        """Return each unit's cost of a day-ahead schedule in $: of energy, start-ups, shut-downs and capacity held."""
+        costs = []
+        for at, (unit, price) in enumerate(zip(self.units, self.energy_offers(profiles, markups), strict=True)):
+            mw, start, stop = (of_unit(solution, at, name) for name in ("delivered_mw", "start", "stop"))
+            costs.append(price @ mw * period_h + profiles[unit.start_cost] @ start + profiles[unit.stop_cost] @ stop)
+        holding_cost = (self.held_mw(solution) * self.product_offers(profiles, markups)[1]).sum(axis=(1, 2)) * period_h
+        return np.asarray(costs + holding_cost)
 
     def auction(self, horizon: Horizon, first: int, fleet: FleetOffers, slack_weights: Array | float = 1) -> Auction:
         """Return an auction that holds the fleet's offers and no demand yet.
@@ -77,7 +112,7 @@ class System:
             own = unit.inputs(profiles, fleet.initial_state[at], horizon, first, held_mw)
             inputs |= {block + name: numbers for name, numbers in own.items()}
             prices += [
-                (block + "delivered_mw", -profiles[unit.cost] * hours),
+                (block + "delivered_mw", -fleet.energy_price[at] * hours),
                 (block + "lost_mw", -2 * (self.pool.price_cap - self.pool.floor) * hours),
                 (block + "held_mw", -fleet.held_price[at, sold] * hours),
             ]
@@ -129,6 +164,10 @@ class System:
         if not is_real_time:
             _add_product_balances(m, self.products)
         return m
+
+
+def of_unit(solution: Solution, at: int, name: str) -> Array:
+    return solution[f"unit[{at}].{name}"].round(9)
 
 
 def _add_network(m: Block, market: PoolMarket) -> None:

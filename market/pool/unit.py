@@ -1,4 +1,4 @@
-"""A generating unit of the pool's fleet. It has a microgrid generator's constraints, and offers energy at cost."""
+"""A generating unit of the pool's fleet. It has a microgrid generator's constraints."""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -9,8 +9,9 @@ from pyomo.core import NonNegativeReals, Set, Var
 
 from microbid.assets.devices.device import NON_SPIN, Block, FormulationContext, State
 from microbid.assets.devices.generator import Generator, GeneratorSettings
+from microbid.core.errors import SettingError
 from microbid.core.horizon import Horizon
-from microbid.core.settings import Settings
+from microbid.core.settings import Fraction, Settings
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import ZERO, Array, PowerValue, Value
 from microbid.market.products import Product
@@ -25,7 +26,7 @@ class UnitOffer(Settings):
     mw: PowerValue
     """Maximum capacity offered, in MW."""
     price: Value = ZERO
-    """Offer price of the capacity, in $ per MW per hour."""
+    """Cost of holding the capacity, in $ per MW per hour. It is the offer price, but for the unit's `markups`."""
 
 
 class Unit(GeneratorSettings):
@@ -36,8 +37,11 @@ class Unit(GeneratorSettings):
     bus: str | None = None
     """Name of the bus at which the unit is connected. It may be left out only in a pool with no lines."""
     offers: dict[str, UnitOffer] = Field(default_factory=dict)
-    """Offers of capacity products, by product name. If left out, the unit offers only energy, which it always offers
-    at its `cost`."""
+    """Offers of capacity products, by product name. If left out, the unit offers only energy, which it always
+    offers."""
+    markups: tuple[Fraction, ...] = ()
+    """Mark-ups among which a strategic unit learns the most profitable, as fractions of cost, such as [0, 0.25, 0.5].
+    Each day it adds one to its offer prices of energy and capacity. If left out, it offers at cost."""
 
     _generator: Generator = PrivateAttr()
 
@@ -47,6 +51,13 @@ class Unit(GeneratorSettings):
         if not self.is_committed:
             keys |= {"min_up_h": 0.0, "min_down_h": 0.0, "stop_cost": ZERO}
         self._generator = Generator(**keys, max_mw=_UNLIMITED_MW if self.varies else self.max_mw.scale)
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_cost_to_mark_up(self) -> Self:
+        if any(self.markups) and {self.cost, *(offer.price for offer in self.offers.values())} == {ZERO}:
+            fix = "Give the unit a cost, or remove them."
+            raise SettingError(f"are fractions of cost, and all of this unit's costs are 0. {fix}", "markups")
         return self
 
     @property

@@ -50,24 +50,27 @@ def _products(system: System, record: PoolDay) -> Records:
     for name in system.market.products:
         at = system.products.index(name)
         where = {"time": day.period_times_s, "market": "day_ahead", "product": name, "node": SYSTEM}
-        yield "prices", where | {"price": cleared.product_price[at]}
+        yield "prices", where | {"price": cleared.published_price[at]}
         mw = {"demand_mw": cleared.required_mw[at], "shortage_mw": cleared.unbought_mw[at], "surplus_mw": 0.0}
         yield "demand", where | mw | {"deployment": day.by_period(np.array(record.deployment)[:, at])}
 
 
 def _fleet(system: System, record: PoolDay, real_time: EnergyResult) -> Records:
-    """Yield the day-ahead awards and the real-time dispatch of the pool's generating units."""
+    """Yield the day-ahead awards and the real-time dispatch of the pool's generating units, and their mark-ups."""
     cleared, day = record.cleared, record.cleared.day
     for at, (name, unit) in enumerate(system.pool.units.items()):
         awards = {ENERGY: (cleared.energy.unit_mw[at], cleared.energy.price[system.pool.position(unit.bus)])}
         for product in unit.offers:
             row = system.products.index(product)
-            awards[product] = cleared.held_mw[at, row], cleared.product_price[row]
+            awards[product] = cleared.held_mw[at, row], cleared.paid_price[name][row]
         for product, (mw, price) in awards.items():
             yield "awards", {"time": day.period_times_s, "operator": name, "product": product, "mw": mw, "price": price}
         on = day.by_step(cleared.on[at]) if unit.is_committed else np.nan
         rows = {"time": day.step_times_s, "mw": real_time.unit_mw[at], "soc_mwh": np.nan, "on": on}
         yield "dispatch", {"operator": name, "device": name, "mvar": np.nan, **rows}
+        if unit.markups:
+            markup = {"name": "markup", "detail": "", "value": cleared.markups[at]}
+            yield "diagnostics", {"day": day.date, "operator": name, **markup}
 
 
 def _events(system: System, record: PoolDay, real_time: EnergyResult) -> Iterator[tuple[str, str]]:

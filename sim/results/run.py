@@ -22,7 +22,7 @@ FORMAT_VERSION, _FIRST_RELEASED = 7, 6
 """The run folder's format. Each released one must still open: tests/support/stored_runs has a run of each."""
 _ADDED_IN = {"real_time_bids": 7}
 """The format that brought each later table. In an earlier run, it is empty."""
-_ADDED_WITHIN_A_FORMAT = ("heat",)
+_ADDED_WITHIN_A_FORMAT = ("heat", "welfare")
 """Tables that came with no new format. In a run whose manifest does not list one, it is empty."""
 _ROWS_AT_ONCE = 32_768
 MANIFEST = "run.json"
@@ -68,6 +68,7 @@ class Run:
     demand = _table("demand", "A pool's demand for energy and for each capacity product, and any shortage, in MW.")
     flows = _table("flows", "The flow and the congestion rent on each of a pool's lines.")
     accounts = _table("accounts", "Each day's payments to each party in a pool, in $. The amounts sum to zero.")
+    welfare = _table("welfare", "Each day's costs and surpluses in a pool, and its mark-up over competitive prices.")
 
     def __init__(
         self, info: Mapping[str, Any], read: Callable[[str], Iterable[pa.Table]], path: Path | None = None

@@ -45,6 +45,11 @@ _COLUMNS = {
     "demand": ("time", "market", "product", "node", "demand_mw", "shortage_mw", "surplus_mw", "deployment"),
     "flows": ("time", "market", "line", "mw", "limit_mw", "rent"),
     "accounts": ("day", "party", "kind", "line", "amount"),
+    "welfare": (
+        *("day", "production_cost", "cost_to_load", "load_surplus", "unit_surplus", "operator_surplus", "iso_surplus"),
+        *("total_welfare", "congestion_rent", "unserved_mwh", "energy_price", "capacity_price", "markup"),
+        *("competitive_energy_price", "competitive_capacity_price", "competitive_cost"),
+    ),
 }
 PUBLISHED = "published"
 """The table of the series that a pool has published at each bus. It is kept only in checkpoints."""
