@@ -15,7 +15,7 @@ from microbid.core.errors import InputError, suggest
 from microbid.core.trouble import advising
 from microbid.display.console import counter
 from microbid.experiments import ramping, sweeps
-from microbid.experiments.analysis import comparison
+from microbid.experiments.analysis import comparison, designs
 from microbid.experiments.analysis.comparison import Comparison
 from microbid.experiments.report.ramping_page import ramping_page
 from microbid.experiments.report.run_page import run_page
@@ -144,12 +144,16 @@ def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
     return Path(out)
 
 
-def compare(*runs: Run | PathLike, baseline: str | None = None) -> Comparison:
+def compare(*runs: Run | PathLike, baseline: str | None = None, measure: str | None = None) -> Comparison:
     """Compare the operators of one run or more, by their daily profits.
 
     Each operator is compared with `baseline`, or else the most profitable one is compared with the rest.
+
+    With a `measure` from the `welfare` table, such as "production_cost", runs of a pool are compared as market designs.
+    `baseline` then names a run, and is by default the first.
     """
-    return comparison.compare([_opened(run) for run in runs], baseline)
+    opened = [_opened(run) for run in runs]
+    return comparison.compare(opened, baseline) if measure is None else designs.compare(opened, measure, baseline)
 
 
 def sweep(

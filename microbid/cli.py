@@ -144,13 +144,20 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run fol
 @app.command()
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="One run folder or more.")],
-    baseline: Annotated[str | None, typer.Option(metavar="OPERATOR", help="The operator to compare against.")] = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The operator to compare against, or with --measure the run.")
+    ] = None,
+    measure: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Compare pools' rules on a welfare measure, such as production_cost."),
+    ] = None,
 ) -> None:
-    """Compare the operators' profits, with confidence intervals on their differences."""
+    """Compare the operators' profits, or market designs, with confidence intervals on their differences."""
     from microbid import api
-    from microbid.display.runs import show_comparison
+    from microbid.display.runs import show_comparison, show_designs
 
-    show_comparison(api.compare(*folders, baseline=baseline))
+    show = show_comparison if measure is None else show_designs
+    show(api.compare(*folders, baseline=baseline, measure=measure))
 
 
 @app.command()

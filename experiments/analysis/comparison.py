@@ -24,6 +24,7 @@ from microbid.sim.results.run import Run
 from microbid.sim.study.schema import Study
 
 ALPHA = 0.05
+SYNTHETIC = "The data is synthetic: these prices and this weather are made up."
 _BEST_DAYS = 5
 _HALF_CENT = 0.005
 _PAIR_COLUMNS = ["operator", "against", "days", "days_ahead", "difference", "low", "high", "verdict", "best_five_share"]
@@ -42,7 +43,10 @@ _UNEQUAL_DUTIES = {
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The result of comparing operators' realized profit: a verdict, its reason, and the tables behind them."""
+    """The result of comparing operators' realized profit: a verdict, its reason, and the tables behind them.
+
+    In a comparison of market designs, runs take the place of operators, and a welfare measure that of profit.
+    """
 
     verdict: str
     reason: str
@@ -53,6 +57,7 @@ class Comparison:
     warnings: list[str]
     """Reasons to doubt the verdict, such as runs with different inputs."""
     _currency: str = USD
+    _measure: str | None = None
 
     def __repr__(self) -> str:
         return "\n".join([self.verdict, self.reason, *(f"Warning: {warning}" for warning in self.warnings)])
@@ -63,8 +68,8 @@ def compare(runs: Sequence[Run], baseline: str | None) -> Comparison:
 
     An oracle and a hindsight see the future, so they are benchmarks and not rivals.
     """
-    named = _by_name(runs)
-    currency, days = _shared_currency(named), _shared_days(named)
+    named = by_name(runs)
+    currency, days = shared_currency(named), shared_days(named)
     prefixes = {name: f"{name}/" if len(named) > 1 else "" for name in named}
     grouped = {name: as_populations(run) for name, run in named.items()}
     profits = [by_day(run, "realized").loc[days].add_prefix(prefixes[name]) for name, run in grouped.items()]
@@ -118,7 +123,7 @@ def _earnings(operators: pd.DataFrame, currency: str) -> str:
     return f"{own['operator']} expected {expected}, and earned {realized}."
 
 
-def _by_name(runs: Sequence[Run]) -> dict[str, Run]:
+def by_name(runs: Sequence[Run]) -> dict[str, Run]:
     """Name each run by as much of its folder's path as tells the runs apart, or by number if any has no folder."""
     if not runs:
         raise InputError("There is nothing to compare. Name one run or more.")
@@ -132,7 +137,7 @@ def _by_name(runs: Sequence[Run]) -> dict[str, Run]:
     return {path.relative_to(root).as_posix(): run for path, run in zip(paths, runs, strict=True)}
 
 
-def _shared_currency(runs: Mapping[str, Run]) -> str:
+def shared_currency(runs: Mapping[str, Run]) -> str:
     currency, *others = {run._currency for run in runs.values()}
     if others:
         each = verdicts.listed(f"{name} ({run._currency})" for name, run in runs.items())
@@ -140,7 +145,7 @@ def _shared_currency(runs: Mapping[str, Run]) -> str:
     return currency
 
 
-def _shared_days(runs: Mapping[str, Run]) -> list[dt.date]:
+def shared_days(runs: Mapping[str, Run]) -> list[dt.date]:
     days = sorted(set.intersection(*(set(run.daily["day"]) for run in runs.values())))
     if not days:
         spans = (f"{name} ({run.info['study']['start']} to {run.info['study']['end']})" for name, run in runs.items())
@@ -161,11 +166,18 @@ def _input_warnings(runs: Mapping[str, Run], days: list[dt.date]) -> Iterator[st
     (first_name, first), *others = runs.items()
     for name, run in others:
         if found := list(differences(first, run)):
-            shown = [*found[:_DIFFERENCES_NAMED], "more"] if len(found) > _DIFFERENCES_NAMED else found
             yield (
-                f"{first_name} and {name} did not see the same world. They differ in {verdicts.listed(shown)}, "
+                f"{first_name} and {name} did not see the same world. They differ in {first_few(found)}, "
                 "so a difference in profit is not the strategies' alone."
             )
+    yield from on_unshared_days(runs, days)
+
+
+def first_few(found: Sequence[str]) -> str:
+    return verdicts.listed([*found[:_DIFFERENCES_NAMED], "more"] if len(found) > _DIFFERENCES_NAMED else found)
+
+
+def on_unshared_days(runs: Mapping[str, Run], days: list[dt.date]) -> Iterator[str]:
     if any(run.daily["day"].nunique() > len(days) for run in runs.values()):
         yield f"The runs cover different days. Only those that they share, {days[0]} to {days[-1]}, are compared."
 
@@ -191,4 +203,4 @@ def _confounders(runs: Mapping[str, Run], studies: Mapping[str, Study], prefixes
             "So daily figures and the intervals mean little unless the run has many months."
         )
     if any(run.info["synthetic"] for run in runs.values()):
-        yield "The data is synthetic: these prices and this weather are made up."
+        yield SYNTHETIC

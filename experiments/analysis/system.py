@@ -1,9 +1,12 @@
-"""System-level results of a pool run: prices, congestion, shortages and the cost to load."""
+"""System-level results of a pool run: prices, congestion, shortages, the cost to load and welfare."""
 
 import numpy as np
 import pandas as pd
 
+from microbid.core.currency import unit_of
+from microbid.core.wording import count_of
 from microbid.market.pool.accounts import LOAD
+from microbid.market.pool.welfare import markup
 from microbid.market.products import ENERGY
 from microbid.sim.results.run import Run
 
@@ -46,6 +49,32 @@ def cost_to_load(run: Run) -> pd.DataFrame:
     served_mwh = ((served["demand_mw"] - served["shortage_mw"]) * _duration_h(run, served)).sum()
     cost = -run.accounts[run.accounts["kind"] == LOAD].groupby("line", sort=False)["amount"].sum()
     return pd.DataFrame({"cost": cost, "per_mwh": cost / (served_mwh if served_mwh > 0 else np.nan)})
+
+
+def welfare_totals(days: pd.DataFrame) -> dict[str, float]:
+    """Return the totals of these rows of `welfare`. Prices are means of the days, and `markup` is that of the means."""
+    figures = {name: days[name] for name in days.columns.drop("day")}
+    totals = {name: own.mean() if name.endswith("_price") else own.sum(skipna=False) for name, own in figures.items()}
+    both = days[["energy_price", "competitive_energy_price"]].dropna().mean()
+    return totals | {"markup": markup(*both)}
+
+
+def on_welfare(run: Run) -> list[str]:
+    """Return a sentence on the mark-up, and one on any days that have no row of `welfare`."""
+    days, sentences = run.welfare.dropna(subset=["energy_price", "competitive_energy_price"]), []
+    if len(days):
+        totals, unit = welfare_totals(days), unit_of(run._currency)
+        price, competitive = totals["energy_price"], totals["competitive_energy_price"]
+        above = "" if np.isnan(totals["markup"]) else f": a mark-up of {round(totals['markup'], 3) + 0.0:.1%}"
+        sentences.append(
+            f"Weighted by demand, the day-ahead price was {price:,.2f} {unit}/MWh, "
+            f"against {competitive:,.2f} with every party at its true costs{above}."
+        )
+    elif len(run.welfare) and run.welfare["competitive_cost"].isna().all():
+        sentences.append("A mark-up over competitive prices needs market.pool.competitive_clearing: true.")
+    if missing := run.daily["day"].nunique() - len(run.welfare):
+        sentences.append(f"Welfare leaves out {count_of(missing, 'day')} that an earlier release of microbid ran.")
+    return sentences
 
 
 def congestion(run: Run) -> pd.DataFrame:

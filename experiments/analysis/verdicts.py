@@ -41,13 +41,17 @@ def against_a_baseline(pairs: pd.DataFrame, rivals: list[str], currency: str) ->
     """Return a headline and its reason. A benchmark, such as an oracle, is mentioned only if there is no rival."""
     is_rival = pairs["operator"].isin(rivals)
     pairs = pairs[is_rival] if is_rival.any() else pairs
-    groups = [
+    best = _first_that_differs(pairs)
+    return f"Against {best['against']}. {by_verdict(pairs)}", _lead(best, currency)
+
+
+def by_verdict(pairs: pd.DataFrame) -> str:
+    """Return a sentence for each verdict, which names those that got it."""
+    return " ".join(
         f"{verdict.capitalize()}: {listed(rows)}."
         for verdict in (BETTER, WORSE, TOO_CLOSE, SAME, TOO_FEW)
         if len(rows := pairs.loc[pairs["verdict"] == verdict, "operator"])
-    ]
-    best = _first_that_differs(pairs)
-    return f"Against {best['against']}. {' '.join(groups)}", _lead(best, currency)
+    )
 
 
 def _first_that_differs(pairs: pd.DataFrame) -> dict[Any, Any]:

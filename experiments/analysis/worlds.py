@@ -8,6 +8,9 @@ import numpy as np
 from microbid.sim.results.run import Run
 from microbid.sim.study.schema import Study
 
+_POOL_RULES = ("price_cap", "price_floor", "competitive_clearing")
+_NOT_THE_WORLD = ("end", "attribution")
+
 
 def differences(one: Run, other: Run) -> Iterator[str]:
     """Yield each difference in the runs' markets, microgrids, placements, data and prices. Days are not compared."""
@@ -26,6 +29,33 @@ def differences(one: Run, other: Run) -> Iterator[str]:
     prices = one.prices.merge(other.prices, on=["time", "market", "product", "node"])
     if not np.allclose(prices["price_x"], prices["price_y"], rtol=1e-9):
         yield "the prices"
+
+
+def differences_beyond_rules(one: Run, other: Run) -> Iterator[str]:
+    """Yield each difference between two pools' agents and worlds.
+
+    The rules are the keys of `market`, but for its power system. An offer of a product that only one run buys, and
+    leave to sell it, go with that product.
+    """
+    studies = _resolved(one.info), _resolved(other.info)
+    unshared = studies[0]["market"]["products"].keys() ^ studies[1]["market"]["products"].keys()
+
+    def world(study: dict[str, Any]) -> dict[str, Any]:
+        pool = {key: own for key, own in study["market"]["pool"].items() if key not in _POOL_RULES}
+        for unit in pool["units"].values():
+            unit["offers"] = {name: offer for name, offer in unit["offers"].items() if name not in unshared}
+        devices = (device for microgrid in study["microgrids"].values() for device in microgrid["devices"].values())
+        for seller in (*study["operators"].values(), *devices):
+            if seller.get("products"):
+                seller["products"] = [name for name in seller["products"] if name not in unshared]
+        study["data"] = [entry | {"file": None} for entry in study["data"]]  # a file may be moved or renamed
+        return {key: own for key, own in study.items() if key not in _NOT_THE_WORLD} | {"market": {"pool": pool}}
+
+    yield from (key.removeprefix(".") for key in _differing_keys(world(studies[0]), world(studies[1]), ""))
+    if set(one.info["data_sha256"].values()) != set(other.info["data_sha256"].values()):
+        yield "the data files"
+    ours, theirs = one.info["plugin_sha256"], other.info["plugin_sha256"]
+    yield from (file for file in ours if theirs.get(file, ours[file]) != ours[file])
 
 
 def _resolved(info: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The system section of a pool run's report: prices, congestion, shortages and accounts."""
+"""The system section of a pool run's report: prices, congestion, shortages, accounts and welfare."""
 
 from typing import Any
 
@@ -17,6 +17,8 @@ def system_tables(run: Run) -> dict[str, Any]:
     accounts = run.accounts
     return {
         "load": system.cost_to_load(run),
+        "welfare": system.welfare_totals(run.welfare) if len(run.welfare) else None,
+        "on_welfare": system.on_welfare(run),
         "congestion": system.congestion(run),
         "shortages": system.shortages(run),
         "iso": accounts[accounts["kind"] == ISO].groupby("line", sort=False)["amount"].sum(),

@@ -4,13 +4,14 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from microbid.core.currency import unit_of
+from microbid.core.currency import amount_in, unit_of
 from microbid.core.wording import count_of
 from microbid.display.console import SYNTHETIC_LABEL, new_table, print_whole, say, show_notes
 from microbid.experiments.analysis.bills import BILL_NOTE, bills
 from microbid.experiments.analysis.comparison import Comparison
+from microbid.experiments.analysis.designs import MEASURES, in_words
 from microbid.experiments.analysis.populations import as_populations, note_on_populations
-from microbid.experiments.analysis.system import headline, is_pool
+from microbid.experiments.analysis.system import headline, is_pool, on_welfare, welfare_totals
 from microbid.experiments.analysis.yardsticks import capture_caveat, on_several_runs, on_the_optimum
 from microbid.experiments.report.page import figure, money, percent
 from microbid.sim.results.run import Run
@@ -50,6 +51,7 @@ def show_run(whole: Run) -> None:
         prices = {name.removeprefix("price."): price for name, price in headline(run).items()}
         to_load, listed = prices.pop("to_load"), ", ".join(f"{name} {money(price)}" for name, price in prices.items())
         say(console, f"Mean day-ahead prices, in {unit}/MWh: {listed}. In all, load paid {money(to_load)}.")
+        _show_welfare(console, run)
     _show_bills(console, bills(run))
     _show_choices(console, run.diagnostics)
     _show_forecast_errors(console, run.forecasts)
@@ -68,9 +70,7 @@ def show_verdict(comparison: Comparison) -> None:
 
 def show_comparison(comparison: Comparison) -> None:
     console, unit = Console(), unit_of(comparison._currency)
-    show_verdict(comparison)
-    for warning in comparison.warnings:
-        say(console, f"Warning: {warning}", "yellow")
+    _show_verdict_and_warnings(console, comparison)
     if len(comparison.pairs):
         leads = [f"{end} {unit}" for end in ("lead", "from", "to")]
         table = new_table(["operator", "against", "verdict"], [*leads, "days ahead", "best 5 days"])
@@ -94,6 +94,24 @@ def show_comparison(comparison: Comparison) -> None:
     say(console, "CVaR: the mean of the worst 5% of days. Cycles: full ones, of all its batteries together.", "dim")
     for sentence in on_several_runs(comparison.operators):
         say(console, sentence, "dim")
+
+
+def show_designs(comparison: Comparison) -> None:
+    console, measure, currency = Console(), str(comparison._measure), comparison._currency
+    _show_verdict_and_warnings(console, comparison)
+    table = new_table(["design", "against", "verdict"], [f"change in {measure}", "from", "to", "days better"])
+    for pair in comparison.pairs.to_dict("records"):
+        figures = [in_words(pair[end], measure, currency) for end in ("difference", "low", "high")]
+        table.add_row(
+            *map(Text, [pair["operator"], pair["against"], pair["verdict"], *figures, str(pair["days_ahead"])])
+        )
+    print_whole(console, table)
+    say(console, "All the intervals hold together 95% of the time.", "dim")
+    table = new_table(["measure"], comparison.operators["operator"])
+    for name in MEASURES:
+        table.add_row(*map(Text, [name, *(in_words(total, name, currency) for total in comparison.operators[name])]))
+    print_whole(console, table)
+    say(console, "Prices and the mark-up are means of the compared days, and the rest are totals.", "dim")
 
 
 def show_sweep(table: pd.DataFrame) -> None:
@@ -138,6 +156,23 @@ def _shares(table: pd.DataFrame) -> dict[str, str]:
 def _mwh(energy_mwh: float) -> str:
     """Format an energy to two decimals, or a small one, such as a home battery's, to three significant figures."""
     return figure(energy_mwh) if 0 < round(energy_mwh, 6) < 1 else f"{abs(energy_mwh):,.2f}"
+
+
+def _show_verdict_and_warnings(console: Console, comparison: Comparison) -> None:
+    show_verdict(comparison)
+    for warning in comparison.warnings:
+        say(console, f"Warning: {warning}", "yellow")
+
+
+def _show_welfare(console: Console, run: Run) -> None:
+    if len(run.welfare):
+        totals = welfare_totals(run.welfare)
+        cost, units, operators = (
+            amount_in(totals[name], run._currency) for name in ("production_cost", "unit_surplus", "operator_surplus")
+        )
+        say(console, f"Production cost {cost}. The units' surplus was {units}, and the operators' {operators}.")
+    for sentence in on_welfare(run):
+        say(console, sentence)
 
 
 def _show_bills(console: Console, billed: pd.DataFrame) -> None:
