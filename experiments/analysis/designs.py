@@ -48,6 +48,8 @@ def compare(runs: Sequence[Run], measure: str, baseline: str | None) -> Comparis
     verdict = f"On {measure}, where {better} is better, against {baseline}. {verdicts.by_verdict(pairs)}"
     reason = " ".join(_change(pair, measure, currency) for pair in pairs.to_dict("records"))
     warnings = [*_warnings(named, baseline), *comparison.on_unshared_days(named, days)]
+    if measure == "production_cost" and len({round(own["unserved_mwh"], 2) for own in totals}) > 1:
+        warnings.append("The runs left different amounts of energy unserved, which costs nothing to produce.")
     if missing := len(days) - len(daily):
         warnings.append(f"Some run has no {measure} on {count_of(missing, 'day')}, which the comparison leaves out.")
     return Comparison(verdict, reason, pairs, pd.DataFrame(totals), warnings, currency, measure)

@@ -7,6 +7,7 @@ import numpy as np
 from microbid.agents.competitive import clear_competitively, is_production
 from microbid.agents.operator import Operator
 from microbid.agents.pool_iso import PoolDay
+from microbid.core.plugin import PluginFailed
 from microbid.market.ledger import ISO
 from microbid.market.pool.system import System
 from microbid.market.pool.welfare import Microgrids, markup, mean_prices, welfare
@@ -24,7 +25,7 @@ def welfare_records(system: System, record: PoolDay, operators: Sequence[Operato
     if _is_cleared_again(system, operators):
         try:
             figures, open_gap = clear_competitively(system, cleared, record.scheduled_state, operators)
-        except SolveFailed as failure:
+        except (SolveFailed, PluginFailed) as failure:
             doubt = f"The competitive re-clearing failed ({failure}), so the day has no mark-up."
         else:
             row |= {f"competitive_{name}": figure for name, figure in figures.items()}

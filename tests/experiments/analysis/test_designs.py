@@ -71,6 +71,11 @@ def test_a_warning_names_what_differs_besides_the_rules(runs):
     assert compared.pairs[["difference", "verdict"]].values.tolist() == [[approx(4800), "too few days to tell"]]
 
 
+def test_a_design_that_saves_by_shedding_load_gets_a_warning():
+    compared = microbid.compare(one_day(), one_day(**{"market.pool.price_cap": 40}), measure="production_cost")
+    assert compared.operators["unserved_mwh"].tolist() == [0, 20 * 24] and "unserved" in compared.warnings[0]
+
+
 def test_a_product_brings_its_offers_with_it_and_is_still_only_a_rule():
     bare = {name: unit | {"offers": {}} for name, unit in UNITS.items()}
     without = one_day(**{"market.products": {}, "market.pool.units": bare})
