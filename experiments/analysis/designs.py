@@ -43,16 +43,16 @@ def compare(runs: Sequence[Run], measure: str, baseline: str | None) -> Comparis
     others = [name for name in named if name != baseline]
     alpha = comparison.ALPHA / len(others)  # Bonferroni's correction
     pairs = pd.DataFrame([_paired(daily, measure, name, baseline, alpha) for name in others])
-    totals = [{"operator": name, **_totals(table.loc[daily.index])} for name, table in tables.items()]
+    totals = pd.DataFrame([{"operator": name, **_totals(table.loc[daily.index])} for name, table in tables.items()])
     better = "higher" if MEASURES[measure] > 0 else "lower"
     verdict = f"On {measure}, where {better} is better, against {baseline}. {verdicts.by_verdict(pairs)}"
     reason = " ".join(_change(pair, measure, currency) for pair in pairs.to_dict("records"))
     warnings = [*_warnings(named, baseline), *comparison.on_unshared_days(named, days)]
-    if measure == "production_cost" and len({round(own["unserved_mwh"], 2) for own in totals}) > 1:
+    if measure == "production_cost" and totals["unserved_mwh"].round(2).nunique() > 1:
         warnings.append("The runs left different amounts of energy unserved, which costs nothing to produce.")
     if missing := len(days) - len(daily):
         warnings.append(f"Some run has no {measure} on {count_of(missing, 'day')}, which the comparison leaves out.")
-    return Comparison(verdict, reason, pairs, pd.DataFrame(totals), warnings, currency, measure)
+    return Comparison(verdict, reason, pairs, totals, warnings, currency, measure)
 
 
 def in_words(figure: float, measure: str, currency: str) -> str:
