@@ -87,7 +87,8 @@ def _kinds(own: Schema, sections: Schema) -> list[str]:
         is_one_or_many = len(kinds) == 2 and max(kinds, key=len) == f"list of {min(kinds, key=len)}"
         return [f"{min(kinds, key=len)}, or a list of them"] if is_one_or_many else kinds
     if own["type"] == "array":
-        return [] if "anyOf" in own["items"] else [f"list of {_kinds(own['items'], sections)[0]}"]
+        is_mixed = "anyOf" in own["items"] and "title" not in own["items"]
+        return [] if is_mixed else [f"list of {_kinds(own['items'], sections)[0]}"]
     if own["type"] == "object":
         return ["{name: " + " or ".join(dict.fromkeys(_kinds(own["additionalProperties"], sections))) + "}"]
     return [] if own["type"] == "null" else [_WORDS[own["type"] if isinstance(own["type"], str) else "string"]]
