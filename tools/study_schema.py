@@ -15,6 +15,7 @@ from pydantic.fields import FieldInfo
 from microbid.assets.devices.price_response import Following
 from microbid.assets.devices.wear import QuadraticWear
 from microbid.assets.network.settings import Network
+from microbid.assets.tariff import TariffPeriod
 from microbid.core.plugin import Plugin
 from microbid.core.settings import Settings, as_share
 from microbid.core.units import UNITS
@@ -136,6 +137,8 @@ def _of_settings(settings: type[Settings], definitions: Schema) -> Schema:
         own = _WIDER.get(name, dict)(_of_type(field.annotation, field.metadata, definitions))
         if field.annotation == tuple[str, ...] | None and name == "bus":
             own = _either(_NAME, *own["anyOf"])
+        if settings is TariffPeriod and field.annotation == tuple[str, ...]:
+            own = _either(_NAME, own)
         own = _either(own) if "$ref" in own else own  # JSON Schema draft 7 ignores whatever stands beside a reference
         keys[key := field.alias or name] = own | _described(settings, name) | _default(field.default)
         if field.is_required() and key != "direction":  # a standard product's direction follows from its name
