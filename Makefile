@@ -4,7 +4,7 @@ BIN := .venv/bin
 FOLDERS := experiments sim agents market assets scenarios solver core
 LINKS := $(FOLDERS:%=microbid/%)
 SHARED ?= ../shared
-CASES := core strategies attribution pool microgrid settlement real_time markets sites
+CASES := core strategies attribution pool microgrid settlement real_time markets sites strategic
 # Without cached bytecode, each of the tests' many processes would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -74,6 +74,7 @@ bench-parts: .venv/installed-envs
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/population.py
 	$(BIN)/python benchmarks/environment.py
+	$(BIN)/python benchmarks/competitive_clearing.py 4
 
 # pandapower needs an older pandas than ours, so it has an environment of its own, and the tests read what it recorded.
 pandapower:
