@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import vstack
 
 from microbid.agents.microgrid_model import device_key
 from microbid.agents.operator import Operator
@@ -102,7 +103,7 @@ class _PriceTaker:
         """Return the MILP, which supplies its export and its capacity at `ports`.
 
         A battery may share a period between charging and discharging, which spares a long search. A site that is
-        outside the wholesale market does not answer the pool's prices, so it keeps the schedule that it made alone.
+        outside the wholesale market answers only the products' prices, so it keeps the export that it chose alone.
         """
         program, lp, slots = self._program, self._instance.lp, self._program.value_slots
         is_binary = np.isin(np.arange(len(lp.cost)), program.integers)
@@ -115,11 +116,12 @@ class _PriceTaker:
         # Retail income would blur the relative MIP gap, so profit is measured from that of the schedule made alone.
         lp = replace(lp, row_upper=row_upper, offset=-float(lp.cost @ self.alone))
         if not self._site.is_wholesale:
-            free = np.full_like(row_upper, np.inf)
-            lp = replace(lp.within(self.alone, self.alone), row_lower=-free, row_upper=free)
+            export = self._instance.quantities[np.r_[slots["export_mw"].span] - len(lp.cost)]
+            lower, upper = (np.append(ends, export @ self.alone) for ends in (lp.row_lower, lp.row_upper))
+            lp = replace(lp, matrix=vstack([lp.matrix, export], format="csr"), row_lower=lower, row_upper=upper)
         rows = np.r_[slots["export_mw"].span, slots["award_mw"].span] - len(lp.cost)
         supply = self._instance.quantities[rows], self._instance.constant[rows]
-        return Participant(lp, np.flatnonzero(is_binary & self._site.is_wholesale), ports, *supply)
+        return Participant(lp, np.flatnonzero(is_binary), ports, *supply)
 
     def production_cost(self, x: Array) -> float:
         values, slots = self._instance.values(x), self._program.value_slots

@@ -86,7 +86,7 @@ class Iso(mesa.Agent):
         """Settle each operator's awards and metered delivery, and send it the statement."""
         for operator in operators:
             record, operation = operator.today, self._operations.pop(operator.name)
-            statement, offers = operation.close(), operation.offers.items()
+            statement, offers = self._statement(operator, operation), operation.offers.items()
             record.dispatched = at_base_point(record.position.awards, operation.base_mw)
             record.offers = {step: offer for step, offer in offers if step < day.steps}
             operator.sent_offers = {step - day.steps: offer for step, offer in offers if step >= day.steps}
@@ -98,6 +98,9 @@ class Iso(mesa.Agent):
 
     def return_to_gate(self, saved: Mapping[str, Any]) -> None:
         """Restore the state at tomorrow's gate closure from a checkpoint, so that tomorrow can be cleared again."""
+
+    def _statement(self, operator: Operator, operation: Operation) -> list[Entry]:
+        return operation.close()
 
     def _call(self, day: Day, operators: Iterable[Operator], gate: EarlyGate | None) -> None:
         for operator, info in self.inform(day, operators, gate):

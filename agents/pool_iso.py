@@ -10,15 +10,18 @@ import numpy as np
 
 from microbid.agents.iso import Iso
 from microbid.agents.operator import Operator
+from microbid.agents.real_time.operation import Operation
 from microbid.agents.scheduling.scheduler import SolveRecord
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.market.bids import Awards, Bid
+from microbid.market.ledger import Entry
 from microbid.market.pool.accounts import Payment, accounts
 from microbid.market.pool.day_ahead import DayAheadResult, EnergyResult, clear_day
 from microbid.market.pool.markup import MarkupLearner
+from microbid.market.pool.pay_as_bid import dearest_first
 from microbid.market.pool.real_time import Offered, Redispatch
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.pool.system import System
@@ -131,9 +134,6 @@ class PoolIso(Iso):
 
     def settle(self, day: Day, operators: Iterable[Operator]) -> None:
         """Settle with the operators at the final prices, and then draw up the pool's own accounts."""
-        for operator in operators:
-            final = self._realization(operator)
-            self._operations[operator.name].realization = replace(final, actual=self.as_paid(operator, final.actual))
         super().settle(day, operators)
         statements = {o.name: o.today.statement for o in sorted(operators, key=lambda operator: operator.name)}
         actual = self._world.actual(day, self.system.values)
@@ -175,6 +175,16 @@ class PoolIso(Iso):
     def publish_again(self, bus: int, series: str, day: Day, numbers: Array) -> None:
         """Restore a series that `published` gave, when a run resumes."""
         self._bus_worlds[bus].publish(series, day, 0, numbers)
+
+    def _statement(self, operator: Operator, operation: Operation) -> list[Entry]:
+        """Close the operator's day at the final prices, and at its own for each product that is paid as bid."""
+        final, cleared = self._realization(operator), self.today.cleared
+        operation.realization = replace(final, actual=self.as_paid(operator, final.actual))
+        statement, scores = operation.close(), operator.site.market.prices(final.actual).score
+        for at, entry in enumerate(statement):
+            if entry.line == "no_pay" and (steps := cleared.paid_steps.get((operator.name, entry.detail))):
+                statement[at] = dearest_first(entry, steps, cleared.day, scores.get(entry.detail, 1.0))
+        return statement
 
     def _reset(self) -> None:
         self._states = self._scheduled_states = self.system.initial_states()

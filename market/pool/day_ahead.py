@@ -72,6 +72,8 @@ class DayAheadResult:
     """The marginal price, or for a product that is paid as bid, the mean accepted price."""
     paid_price: Mapping[str, Array]
     """For each unit and operator, by name: what a MW of its awards is paid."""
+    paid_steps: Mapping[tuple[str, str], Accepted]
+    """For each seller and each product that is paid as bid: its accepted steps, and what each is paid."""
     required_mw: Array
     unbought_mw: Array
     is_short: Array
@@ -124,7 +126,7 @@ def clear_day(
         sellers = (operator for operator, steps in offered.items() if name in steps)
         return units | {o: (clean_mw(traded[offered[o][name]]), bids[o][1][name].price) for o in sellers}
 
-    published_price, paid_price = paid_prices(system, marginal_price, accepted, [*pool.units, *bids])
+    published_price, paid_price, paid_steps = paid_prices(system, marginal_price, accepted, [*pool.units, *bids])
 
     def by_product(rows: list[Array]) -> Array:
         return np.reshape(rows, (-1, day.periods))
@@ -138,6 +140,7 @@ def clear_day(
         product_price=marginal_price,
         published_price=published_price,
         paid_price=paid_price,
+        paid_steps=paid_steps,
         required_mw=by_product([mw.sum(axis=1) for mw, _ in curves]),
         unbought_mw=by_product([mw.sum(axis=1) for mw, _ in unbought]),
         is_short=by_product([(mw * (price == price.max())).any(axis=1) for mw, price in unbought]),

@@ -2,6 +2,7 @@ import datetime as dt
 import re
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,9 @@ import microbid
 from microbid import InputError
 from microbid.envs import BiddingEnv, ParallelBiddingEnv, RealTimeEnv
 from policies import Erratic, erratic, play, settled
-from pools import pool_study
+from pools import CHEAP, DEAR, pool_study
 from random_studies import random_study, seeds
-from stories import JUNE_1, Miss, assert_same_tables, battery, engine, load, study, wind
+from stories import JUNE_1, Miss, assert_same_tables, battery, engine, load, study, wind, write_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 JUNE = [JUNE_1 + dt.timedelta(days=n) for n in range(6)]
@@ -137,17 +138,43 @@ def with_short_periods():
     return study(devices, series=series, market={"period_minutes": 30}, step_minutes=15, days=2, attribution=False)
 
 
+def campus_among_strategic_rivals():
+    """Vehicles, heat and a tariff, beside a price maker, a unit that learns, and a product that is paid as bid.
+
+    The number of vehicles changes, and with it the keys of the fleet's state.
+    """
+    stays = [f"2023-{day} 18:00,2023-{then} 07:00,900" for day, then in pairwise(["05-30", "05-31", "06-01", "06-02"])]
+    sessions = write_text("\n".join(["arrival,departure,energy_kwh", *stays, stays[-1]]), "sessions.csv")
+    devices = {
+        "depot": {"type": "ev_fleet", "sessions": sessions, "charger_kw": 500},
+        "halls": {"type": "heat_load", "mw": 1},
+        "pump": {"type": "heat_pump", "max_mw": 1, "cop": 3},
+        "chp": engine(2, heat_per_mw=1),
+    }
+    units = {"cheap": CHEAP, "dear": DEAR | {"offers": {"spin": {"mw": 9, "price": 4}}, "markups": [0, 0.5]}}
+    products = {"spin": {"requirement_mw": 6, "pricing": "pay_as_bid"}}
+    keys = {"strategy": "price_maker", "days": 2, "tie_mw": 5, "attribution": False}
+    given = pool_study(120, units, products=products, devices=devices, **keys)
+    given["microgrids"]["site"]["tariff"] = {"import_price": 10, "demand_charge_per_kw": 1}
+    given["microgrids"]["plant"] = {"tie_mw": 5, "devices": {"gen": engine(5)}}
+    given["operators"]["b"] = {"microgrid": "plant", "strategy": "price_maker"}
+    return given
+
+
 @pytest.mark.parametrize("kind", ["steer", "bid", "real_time"])
-@pytest.mark.parametrize("make", [with_early_gate, with_tariff, with_short_periods, crowded_pool])
+@pytest.mark.parametrize(
+    "make", [with_early_gate, with_tariff, with_short_periods, crowded_pool, campus_among_strategic_rivals]
+)
 def test_a_policy_earns_in_a_study_exactly_what_it_earned_in_the_environment(make, kind):
     given = make()
     if kind == "real_time":
         run = run_with_policy(given, env := RealTimeEnv(given, "a"), key="real_time")
     else:
         run = run_with_policy(given, env := BiddingEnv(given, "a", action=kind), action=kind)
-    _, rewards, infos = play(env)
+    observations, rewards, infos = play(env)
+    assert all(one in env.observation_space for one in observations)
     assert settled(infos) == daily(run) and sum(rewards) == pytest.approx(infos[-1]["realized"])
-    assert not {"fallback", "rejected_bid"} & {*run.events["kind"]}
+    assert not {"fallback", "rejected_bid", "doubtful_markup"} & {*run.events["kind"]}
 
 
 def test_a_policys_run_is_extended_compared_reported_and_exported(tmp_path):

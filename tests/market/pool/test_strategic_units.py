@@ -93,14 +93,14 @@ def test_a_unit_with_no_cost_has_nothing_to_mark_up():
         microbid.run(pool_study(units={"wind": {"max_mw": 200, "cost": 0} | LEARNS}))
 
 
-def reserve(pricing, requirement_mw=20, markup=0, **keys):
+def reserve(pricing, requirement_mw=20, markup=0, score=1, **keys):
     """Two units offer 10 MW each, at $2 and $8, and neither gives up any energy for it."""
     units = {
         "cheap": CHEAP,
         "dear": DEAR | {"offers": {"spin": {"mw": 10, "price": 2}}},
         "idle": {"max_mw": 50, "cost": 90, "offers": {"spin": {"mw": 10, "price": 8}}, "markups": [markup]},
     }
-    products = {"spin": {"requirement_mw": requirement_mw, "pricing": pricing}}
+    products = {"spin": {"requirement_mw": requirement_mw, "pricing": pricing, "score": score}}
     keys = {"devices": {"gen": engine(cost=99)}, "strategy": schedule(spin_mw=5)} | keys
     return Cleared(120, units, products=products, **keys)
 
@@ -126,13 +126,26 @@ class Steps:
         return {"spin": [Step(2), Step(3, 5), Step(1, 50)]}
 
 
-def test_a_curve_is_paid_step_by_step_and_what_is_not_held_is_paid_back_at_that_price():
+def test_a_curve_is_paid_step_by_step_and_what_is_not_held_is_paid_back_dearest_first():
     """The priced offers accepted are 10 MW at $2, 3 at $5 and 5 at $8. Its engine can hold only 4 of its 5 MW."""
     pool = reserve("pay_as_bid", strategy=Steps(), devices={"gen": engine(4, cost=99)})
     mean = (20 + 15 + 40) / 18
     own = (2 * mean + 3 * 5) / 5
     assert pool.price("spin")[0] == approx(mean)
-    assert pool.paid("a") == approx({"spin": 5 * own * 24, "no_pay": -own * 24})
+    assert pool.paid("a") == approx({"spin": 5 * own * 24, "no_pay": -5 * 24})
     ledger = pool.run.ledger
     assert ledger["amount"].tolist() == approx((ledger["quantity"] * ledger["price"]).tolist())
     assert pool.run.accounts["amount"].sum() == approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("phantom_mw", "score"), [(0, 1), (1, 1), (3, 0.5)])
+def test_a_dear_step_of_capacity_that_does_not_exist_earns_nothing(phantom_mw, score):
+    """Its 4 real MW ask $1. It adds a step at $7, just under the marginal offer."""
+
+    class Cheat:
+        def bid(self, gate):
+            return {"spin": [Step(4, 1), Step(phantom_mw, 7)]}
+
+    keys = {"strategy": Cheat(), "devices": {"gen": engine(4, cost=99)}, "step_minutes": 30}
+    paid = reserve("pay_as_bid", score=score, **keys).paid("a")
+    assert (paid["spin"], sum(paid.values())) == approx((score * (4 + 7 * phantom_mw) * 24, score * 4 * 24))

@@ -53,6 +53,29 @@ def test_a_tariffs_bill_moves_surplus_to_load_and_its_site_does_not_answer_the_p
     assert row["production_cost"] == row["competitive_cost"] == approx((2000 + 22 * 50) * 24)
 
 
+def test_a_site_outside_the_wholesale_market_still_sells_only_the_capacity_that_is_wanted():
+    """At the usual $7 its idle engine would offer 10 MW of spin. The pool needs 2, which cost the engine $1."""
+    units = {"cheap": CHEAP, "dear": DEAR | {"offers": {"spin": {"mw": 5, "price": 7}}}}
+    devices = {"town": load(2), "gen": engine(reserve_cost=1)}
+    given = pool_study(120, units, products={"spin": {"requirement_mw": 2}}, devices=devices, strategy="price_maker")
+    given["microgrids"]["site"]["tariff"] = {"wholesale": False, "import_price": 25, "export_price": 0}
+    row = microbid.run(given).welfare.iloc[0]
+    assert (row["competitive_capacity_price"], row["competitive_cost"]) == approx((1, (2000 + 22 * 50 + 2) * 24))
+
+
+def test_a_monopolists_markup():
+    """The fleet's x MW are priced x, and demand is 100 MW. At a cost of $22 a price taker sells 78 MW.
+
+    A monopolist sells half of that, so the price is $61, and the fleet burns (61 − 22)² / 2 = $760 more in each hour.
+    """
+    units = {f"u{mw:03}": {"max_mw": 4, "cost": mw + 2} for mw in range(0, 120, 4)}
+    keys = {"strategy": "price_maker", "market": STRICT, "days": 8, "attribution": False}
+    days = Cleared(100, units, devices={"gen": engine(95, cost=22)}, **keys).run.welfare[-3:]
+    assert days["competitive_energy_price"].tolist() == approx([22] * 3)
+    assert days["markup"].mean() == approx(61 / 22 - 1, rel=0.1)
+    assert (days["production_cost"] - days["competitive_cost"]).mean() == approx(760 * 24, rel=0.2)
+
+
 @pytest.mark.parametrize("strategy", [schedule(energy_mw=10), "deterministic"])
 def test_the_competitive_price_is_the_same_whatever_was_bid(strategy):
     """Withholding leaves the price at $50, and all 30 MW bring it to $20. A price taker sells 20 MW at its $30."""
@@ -119,7 +142,7 @@ def test_a_run_from_before_the_table_opens_compares_and_resumes(tmp_path):
 
 @cache
 def strategic_day(seed, exact):
-    """A random pool, in which units mark up and one operator withholds."""
+    """A random pool, in which units mark up, one operator withholds at random, and another is a price maker."""
     rng, period_minutes = np.random.default_rng([seed, 1]), 30 if seed % 6 == 3 else 60
     study = random_pool(seed, has_commitment=seed % 3 > 0, period_minutes=period_minutes)
     market, operators = study["market"], study["operators"]
@@ -131,6 +154,7 @@ def strategic_day(seed, exact):
     if exact:  # an operator has to forecast deployment
         market["products"] = {name: product | {"deployment": 0} for name, product in market["products"].items()}
     operators["plain"]["strategy"] = schedule(energy_mw=int(rng.integers(-2, 3)))
+    operators["maker"] = operators["curve"] | {"strategy": "price_maker"}
     return study, microbid.run(study | {"seed": seed})
 
 
