@@ -79,10 +79,11 @@ class Episodes:
         """Begin an episode, and run it until the learners first act."""
         start, self._is_under_way = self._start(rng, (options or {}).get("start")), False
         study = self._study.model_copy(update={"start": start, "end": self._ends[start]})
+        cache = _ending_on(study.end, self._cache)
         if study.market.traded.prices_respond:
-            self._model = self._warm_pool(study)
+            self._model = self._warm_pool(study, cache)
         else:  # price takers do not affect one another
-            self._model = MarketModel(study, _cache=self._cache, _only=self.names)
+            self._model = MarketModel(study, _cache=cache, _only=self.names)
         self._learners = [operator for operator in self._model.operators if operator.name in self.names]
         self._realized, self._turns = dict.fromkeys(self.names, 0.0), self._play()
         self._advance()
@@ -114,11 +115,11 @@ class Episodes:
         return {"day": self._day, "realized": self._realized[name], "settled": settled, "events": events}
 
     @one_thread
-    def _warm_pool(self, study: Study) -> MarketModel:
+    def _warm_pool(self, study: Study, cache: ModelCache) -> MarketModel:
         """A pool's model, past its warm-up. That is cleared once for each start, and then only published again."""
-        data, start = self._cache.data, study.start
+        data, start = cache.data, study.start
         # An episode makes its own prices, so it must not be handed another's forecasts of them.
-        model = MarketModel(study, _cache=replace(self._cache, data=replace(data, warm_up=[]), forecasters={}))
+        model = MarketModel(study, _cache=replace(cache, data=replace(data, warm_up=[]), forecasters={}))
         iso, days = model.iso, data.world.calendar.between(start - len(data.warm_up) * _DAY, start - _DAY)
         assert isinstance(iso, PoolIso)
         if start not in self._warm_ups:
@@ -183,6 +184,14 @@ class Episodes:
         if (start := _date(given, "start")) not in self._ends:
             raise InputError(f"start is {start}, and no episode that starts then fits in the environment's dates.")
         return start
+
+
+def _ending_on(end: dt.date, cache: ModelCache) -> ModelCache:
+    """The cache, with vehicles' stays cut at the end of the day `end`, as they are in a run that ends then."""
+    world = cache.data.world
+    end_s = world.calendar.time_s(world.calendar.span(world.calendar[end]).stop)
+    logs = {source: replace(log, end_s=end_s) for source, log in world.session_logs.items()}
+    return replace(cache, data=replace(cache.data, world=replace(world, session_logs=logs))) if logs else cache
 
 
 def _with_learners(study: Study, keys: Sequence[str], action: Action | None) -> Study:

@@ -2,6 +2,7 @@ import datetime as dt
 import re
 import subprocess
 import sys
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -199,7 +200,18 @@ def growing_pool(days):
     return crowded_pool(days, demand="city", series={"city": np.repeat([90, 110, 105, 130], 24)})
 
 
-@pytest.mark.parametrize("make", [one_engine, with_tariff, growing_pool])
+def with_overnight_stays(days, make=study):
+    """An episode's end cuts the last stay short, as a run's does. Otherwise, to put it off would be free."""
+    stays = [f"{day} 18:00,{then} 06:00,1200" for day, then in pairwise(JUNE)]
+    sessions = write_text("\n".join(["arrival,departure,energy_kwh", *stays]), "sessions.csv")
+    depot = {"type": "ev_fleet", "sessions": sessions, "charger_kw": 500}
+    return make(devices={"depot": depot}, days=days, attribution=False)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [one_engine, with_tariff, growing_pool, with_overnight_stays, partial(with_overnight_stays, make=pool_study)],
+)
 def test_an_episode_is_the_study_of_its_own_days_whatever_came_before(make):
     env = BiddingEnv(given := make(5), "a", days=2)
     play(env, options={"start": JUNE[1]}), play(env, 1, options={"start": JUNE[2]})
