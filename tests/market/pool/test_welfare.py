@@ -63,6 +63,15 @@ def test_a_site_outside_the_wholesale_market_still_sells_only_the_capacity_that_
     assert (row["competitive_capacity_price"], row["competitive_cost"]) == approx((1, (2000 + 22 * 50 + 2) * 24))
 
 
+def test_a_site_outside_the_wholesale_market_runs_only_for_the_capacity_that_it_sells():
+    """At the usual $20, its $30 engine would run flat out to offer reg_down. The pool needs 2 MW, so it makes 2."""
+    units = {"cheap": CHEAP, "dear": DEAR | {"offers": {"reg_down": {"mw": 5, "price": 20}}}}
+    products, devices = {"reg_down": {"requirement_mw": 2}}, {"gen": engine()}
+    given = pool_study(120, units, products=products, devices=devices, strategy="deterministic")
+    given["microgrids"]["site"]["tariff"] = {"wholesale": False, "import_price": 25, "export_price": 25}
+    assert microbid.run(given).welfare["competitive_cost"].item() == approx((2000 + 18 * 50 + 2 * 30) * 24)
+
+
 def test_a_monopolists_markup():
     """The fleet's x MW are priced x, and demand is 100 MW. At a cost of $22 a price taker sells 78 MW.
 
