@@ -10,7 +10,18 @@ from typing import TYPE_CHECKING, Any
 from microbid._old_names import OldNames
 
 if TYPE_CHECKING:
-    from microbid.api import bid, check_device, compare, export, paper, run, sweep, value_of_ramping, write_report
+    from microbid.api import (
+        bid,
+        check_device,
+        compare,
+        export,
+        paper,
+        run,
+        sweep,
+        value_of_ramping,
+        write_report,
+        write_workbook,
+    )
     from microbid.core.errors import InputError
     from microbid.experiments.analysis.comparison import Comparison
     from microbid.sim.model import MarketModel
@@ -35,6 +46,7 @@ __all__ = [
     "sweep",
     "value_of_ramping",
     "write_report",
+    "write_workbook",
 ]
 
 # Mesa, Pyomo and pandas take seconds to import, so each name is loaded on first use: from these modules, or `api`.

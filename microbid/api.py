@@ -1,6 +1,7 @@
 """The functions of the Python API."""
 
 import datetime as dt
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -20,6 +21,7 @@ from microbid.experiments.analysis.comparison import Comparison
 from microbid.experiments.report.ramping_page import ramping_page
 from microbid.experiments.report.run_page import run_page
 from microbid.experiments.report.sweep_page import sweep_page
+from microbid.experiments.workbook import workbook
 from microbid.sim.backtest import backtest
 from microbid.sim.bid_export import check_file_name, export_bid
 from microbid.sim.device_check import check_devices
@@ -27,10 +29,11 @@ from microbid.sim.model import MarketModel
 from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import RESUME_HINT, Run, open_run
-from microbid.sim.storage.run_folder import REPORT, as_csv, write_atomically
+from microbid.sim.storage.run_folder import REPORT, WORKBOOK, as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 
 PathLike = str | os.PathLike[str]
+_CLOSE_IT = "If the file is open in a spreadsheet program, close it, and try again."
 
 
 def run(
@@ -134,26 +137,46 @@ def check_device(study: StudyLike, name: str, *, overrides: Mapping[str, Any] | 
 def write_report(run: Run | PathLike, out: PathLike | None = None) -> Path:
     """Write a run's HTML report to the file `out`, or else to report.html in its folder, and return the path."""
     opened = _opened(run)
-    if out is None:
-        if opened.path is None:
-            raise InputError("This run has no folder. Name a file for its report, as `out`.")
-        out = opened.path / REPORT
+    file = _file_for(opened, out, REPORT, "report")
     again = f" To write its report, give: microbid report {opened.path}" if opened.path else ""
     with advising(f"The run is complete, and its tables are safe.{again}"):
-        write_atomically(Path(out), run_page(opened))
-    return Path(out)
+        write_atomically(file, run_page(opened))
+    return file
 
 
-def compare(*runs: Run | PathLike, baseline: str | None = None, measure: str | None = None) -> Comparison:
+def write_workbook(run: Run | PathLike, out: PathLike | None = None) -> Path:
+    """Write a run's Excel workbook to the file `out`, or else to results.xlsx in its folder, and return the path.
+
+    Its sheets are `monthly`, `summary`, `comparison`, `intervals`, `daily`, `measures` and `assumptions`.
+    """
+    opened = _opened(run)
+    file = _file_for(opened, out, WORKBOOK, "workbook")
+    with advising(f"The workbook was not written. {_CLOSE_IT}"):
+        write_atomically(file, workbook(opened))
+    return file
+
+
+def compare(
+    *runs: Run | PathLike, baseline: str | None = None, measure: str | None = None, out: PathLike | None = None
+) -> Comparison:
     """Compare the operators of one run or more, by their daily profits.
 
     Each operator is compared with `baseline`, or else the most profitable one is compared with the rest.
 
     With a `measure` from the `welfare` table, such as "production_cost", runs of a pool are compared as market designs.
     `baseline` then names a run, and is by default the first.
+
+    The folder `out` gets the result's tables, as operators.csv and pairs.csv.
     """
     opened = [_opened(run) for run in runs]
-    return comparison.compare(opened, baseline) if measure is None else designs.compare(opened, measure, baseline)
+    found = comparison.compare(opened, baseline) if measure is None else designs.compare(opened, measure, baseline)
+    if out is not None:
+        Path(out).mkdir(parents=True, exist_ok=True)
+        with advising(_CLOSE_IT):
+            for name, table in (("operators", found.operators), ("pairs", found.pairs)):
+                # A spreadsheet takes "-inf" for a formula, so an unbounded interval is left empty.
+                write_atomically(Path(out) / f"{name}.csv", as_csv(table.replace([-math.inf, math.inf], math.nan)))
+    return found
 
 
 def sweep(
@@ -248,6 +271,14 @@ def value_of_ramping(
     for warning in [] if progress else curve.warnings():
         warnings.warn(warning, stacklevel=2)
     return table
+
+
+def _file_for(run: Run, out: PathLike | None, name: str, what: str) -> Path:
+    if out is not None:
+        return Path(out)
+    if run.path is None:
+        raise InputError(f"This run has no folder. Name a file for its {what}, as `out`.")
+    return run.path / name
 
 
 def _opened(run: Run | PathLike) -> Run:

@@ -134,11 +134,18 @@ def run(
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]) -> None:
-    """Write a run's report.html, which works offline."""
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    xlsx: Annotated[bool, typer.Option("--xlsx", help="Write results.xlsx too, with the tables by month.")] = False,
+) -> None:
+    """Write a run's report.html, which works offline, and with --xlsx its Excel workbook."""
     from microbid import api
+    from microbid.sim.results.run import open_run
 
-    print(f"The report is {api.write_report(folder)}")
+    opened = open_run(folder)
+    print(f"The report is {api.write_report(opened)}")
+    if xlsx:
+        print(f"The workbook is {api.write_workbook(opened)}")
 
 
 @app.command()
@@ -151,13 +158,18 @@ def compare(
         str | None,
         typer.Option(metavar="COLUMN", help="Compare pools' rules on a welfare measure, such as production_cost."),
     ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the tables here, as operators.csv and pairs.csv.")
+    ] = None,
 ) -> None:
     """Compare the operators' profits, or market designs, with confidence intervals on their differences."""
     from microbid import api
     from microbid.display.runs import show_comparison, show_designs
 
     show = show_comparison if measure is None else show_designs
-    show(api.compare(*folders, baseline=baseline, measure=measure))
+    show(api.compare(*folders, baseline=baseline, measure=measure, out=out))
+    if out is not None:
+        print(f"The tables are {out / 'operators.csv'} and {out / 'pairs.csv'}")
 
 
 @app.command()

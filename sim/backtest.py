@@ -15,7 +15,7 @@ from microbid.sim.parallel.progress import Progress, tally
 from microbid.sim.parallel.split_run import MAX_GROUP_SIZE, run_as_tasks
 from microbid.sim.parallel.workers import Workers, versions
 from microbid.sim.results.run import FORMAT_VERSION, MANIFEST, UNPROVEN, Run, open_run
-from microbid.sim.results.stores import STORAGE, stores_of
+from microbid.sim.results.stores import STORAGE, rated_stores
 from microbid.sim.results.summary import summarise
 from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.rolling import roll
@@ -126,6 +126,6 @@ def _info(model: MarketModel) -> dict[str, Any]:
         "data_sha256": model.data.hashes,
         "series_sha256": series_hashes(model.data.world, model.study.end),
         "plugin_sha256": model._plugins.hashes,
-        STORAGE: stores_of(model.study),
+        STORAGE: rated_stores(model.study, model.data.world, model.days),
         "versions": versions() | ({} if solver.is_highs else {solver.name: version_of(solver.name)}),
     }

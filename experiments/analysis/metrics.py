@@ -46,7 +46,7 @@ def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
                 "worst_day": profits.min(),
                 "drawdown": (np.maximum.accumulate(cumulative) - cumulative).max(),
                 "penalties": 0.0 - penalties.get(name, 0.0),
-                "battery_cycles": _cycles(own, study.step_minutes, stores[member.microgrid]) / member.size,
+                "battery_cycles": full_cycles(own, study.step_minutes, stores[member.microgrid]) / member.size,
             }
         )
     table = pd.DataFrame(rows).groupby(["operator", "strategy"], sort=False, as_index=False).mean()
@@ -56,7 +56,7 @@ def measure(run: Run, study: Study, days: Sequence[dt.date]) -> pd.DataFrame:
     return table
 
 
-def _cycles(dispatch: pd.DataFrame, step_minutes: int, stores: Mapping[str, Store]) -> float:
+def full_cycles(dispatch: pd.DataFrame, step_minutes: int, stores: Mapping[str, Store]) -> float:
     """Return the equivalent full cycles: energy drawn from storage, divided by its total capacity."""
     discharged_mwh = capacity_mwh = 0.0
     for name, store in stores.items():

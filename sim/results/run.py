@@ -29,6 +29,10 @@ MANIFEST = "run.json"
 UNPROVEN = "is not a proven bound"
 """The words of the note on a hindsight that another plan might beat."""
 RESUME_HINT = "To carry on from its last checkpoint, run it again with --resume, and with no --force."
+_OTHER_FOLDERS = {
+    "sweep.csv": "This is a sweep: name a folder in its runs/. Its own table is sweep.csv.",
+    "paper.json": "This is a paper: name a folder in its month/. Its own table is results.csv.",
+}
 
 
 def _table(name: str, doc: str) -> "cached_property[pd.DataFrame]":
@@ -106,8 +110,8 @@ def read_manifest(path: str | os.PathLike[str]) -> dict[str, Any]:
         info: dict[str, Any] = json.loads(manifest.read_text("utf-8"))
         version = int(info["format_version"])
     except OSError:
-        is_sweep = (Path(path) / "sweep.csv").exists()
-        fix = "This is a sweep: name a folder in its runs/." if is_sweep else "Name the folder that a run wrote."
+        fixes = (fix for file, fix in _OTHER_FOLDERS.items() if (Path(path) / file).exists())
+        fix = next(fixes, "Name the folder that a run wrote.")
         raise InputError(f"{path}: there is no {MANIFEST} here. {fix}") from None
     except (ValueError, LookupError, TypeError):
         info, version = {}, 0

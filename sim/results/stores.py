@@ -1,8 +1,12 @@
 """What the results need to know of each storage device. A run records it, since a stored study runs no plug-in."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
+from microbid.core.calendar import Day
+from microbid.core.settings import values_in
+from microbid.scenarios.information.world import World
 from microbid.sim.study.schema import Study
 
 STORAGE = "storage"
@@ -11,6 +15,8 @@ STORAGE = "storage"
 
 class Store(TypedDict):
     capacity_mwh: float
+    discharge_mw: float | None
+    """None if only the data can tell, and the run did not record it."""
     discharge_efficiency: float
     idle_if_passive: bool
 
@@ -28,7 +34,23 @@ def stores_of(study: Study, info: Mapping[str, Any] | None = None) -> Stores:
                 parked = device.parked().as_storage()
                 stores[name][key] = Store(
                     capacity_mwh=float(store.capacity_mwh),
+                    discharge_mw=float(store.discharge_mw) if math.isfinite(store.discharge_mw) else None,
                     discharge_efficiency=float(store.discharge_efficiency),
                     idle_if_passive=parked is not None and not parked.can_move,
                 )
-    return {**stores, **(info or {}).get(STORAGE, {})}
+    for name, recorded in (info or {}).get(STORAGE, {}).items():
+        for key, saved in recorded.items():
+            stores[name][key] = {"discharge_mw": None, **stores[name].get(key, {})} | saved
+    return stores
+
+
+def rated_stores(study: Study, world: World, days: Sequence[Day]) -> Stores:
+    """Return the study's storage, for a manifest. A power rating that is a series counts as its highest on `days`."""
+    stores = stores_of(study)
+    for name, own in stores.items():
+        for key, store in own.items():
+            device = study.microgrids[name].metered[key]
+            if store["discharge_mw"] is None and (storage := device.as_storage()) and storage.derated_mw:
+                ratings = [value for _, value in values_in(device) if value.series in {None, *world.records}]
+                store["discharge_mw"] = max(storage.rated_for(world.actual(day, ratings)).discharge_mw for day in days)
+    return stores

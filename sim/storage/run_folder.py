@@ -20,7 +20,9 @@ from microbid.sim.results.run import MANIFEST
 from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.storage.parts import StoredPart
 
-REPORT, CHECKPOINT = "report.html", "checkpoint.zip"
+REPORT, WORKBOOK, CHECKPOINT = "report.html", "results.xlsx", "checkpoint.zip"
+UNEDITED = b"as microbid wrote it"
+"""The workbook's last bytes: a ZIP comment, which is lost when a spreadsheet program saves the file."""
 _PARTS, _LOCK, _LEASE, _PARTIAL = "checkpoints", ".lock", ".lease", ".partial"
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _LEASE_S = 10.0
@@ -91,6 +93,9 @@ class RunFolder:
         for name in _RESULT_FILES:
             for path in (self.path / name, self.path / (name + _PARTIAL)):
                 path.unlink(missing_ok=True)
+        with suppress(OSError):  # there may be none, or it may be open. One that a user saved is the user's
+            if (self.path / WORKBOOK).read_bytes().endswith(UNEDITED):
+                (self.path / WORKBOOK).unlink()
 
     def parts(self) -> list[StoredPart]:
         """Return the saved parts that are undamaged."""

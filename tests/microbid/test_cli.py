@@ -61,6 +61,21 @@ def test_from_init_through_check_to_a_run(microbid, tmp_path, monkeypatch):
         assert re.search(re.escape(row.operator) + figures, done.stdout)
 
 
+def test_a_runs_workbook_and_its_comparison_as_csv(microbid, tmp_path):
+    """On each of two days an engine sells 240 MWh, at $10 above its cost and then at $20."""
+    given = study({"gen": engine()}, price=[40] * 24 + [50], days=2)
+    given["microgrids"]["bare"] = {"tie_mw": 1}
+    given["operators"]["idle"] = {"microgrid": "bare", "strategy": "passive"}
+    given = write_text(json.dumps(given, default=str), "study.yaml")
+    microbid("run", given, "--out", "run", "--no-report", cwd=tmp_path)
+    assert "results.xlsx" in microbid("report", "run", "--xlsx", cwd=tmp_path).stdout
+    assert pd.read_excel(tmp_path / "run/results.xlsx", engine="calamine")["realized"][0] == 7200
+    microbid("compare", "run", "--out", "tables", cwd=tmp_path)
+    operators, pairs = (pd.read_csv(tmp_path / f"tables/{name}.csv") for name in ("operators", "pairs"))
+    assert operators.set_index("operator").loc["a", ["cvar", "drawdown"]].tolist() == pytest.approx([2400, 0])
+    assert pairs["days"].item() == 2 and pairs[["low", "high"]].isna().all(axis=None)
+
+
 def test_a_run_shows_a_home_batterys_kilowatt_hours_and_counts_its_warnings_in_english(microbid, tmp_path):
     home = study({"pack": battery(mwh=0.009, mw=0.005, soc_initial=0.5)}, strategy="robust", days=2)
     shown = microbid("run", write_text(json.dumps(home, default=str), "home.yaml"), "--out", "run", cwd=tmp_path).stdout
