@@ -23,7 +23,7 @@ from microbid.core.values import Value, read_number
 from microbid.market.charge import Charge
 from microbid.market.imbalance import PRESETS, Imbalance
 from microbid.market.pool.settings import PoolMarket
-from microbid.scenarios.forecasting.forecaster import METHODS
+from microbid.scenarios.forecasting.forecaster import METHOD_NAMES
 from microbid.scenarios.generation.settings import Scenarios
 from microbid.sim.study.data_file import DataFile
 from microbid.sim.study.schema import Study
@@ -83,7 +83,7 @@ _WIDER = {
     "data": lambda own: _either(own, own["items"]),
     "demand": lambda own: _either(own, _ref("Value")),
     "devices": lambda own: own | {"additionalProperties": _either(own["additionalProperties"], _ref("Plugin"))},
-    "forecaster": lambda _: _either({"enum": list(METHODS)}, _ref("Plugin")),
+    "forecaster": lambda _: _either({"enum": list(METHOD_NAMES)}, _ref("Plugin")),
 }
 """For each key that accepts more forms than its annotation shows, a function that adds them to its schema."""
 

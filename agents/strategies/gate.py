@@ -62,6 +62,13 @@ class Gate(SiteView):
         info = self._context.info
         return info.day.by_period(info.forecast(self.history(series).series))
 
+    def quantiles(self, series: str, levels: ArrayLike) -> Array:
+        """Quantiles of a series' forecast, with a row for each level, from 0 to 1, and a column for each period."""
+        wanted = np.array(levels, float)
+        if not ((wanted >= 0) & (wanted <= 1)).all():
+            raise ValueError(f"a quantile's level must be from 0 to 1, such as 0.9, but the levels are {levels}")
+        return self._context.info.distribution(self.history(series).series).quantiles(wanted)
+
     def scenarios(self, count: int = 10) -> ScenarioSet:
         """Scenarios of the operator's series, from its past days' forecast errors, as `two_stage` draws them."""
         context, late = self._context, self._site.market.late_series

@@ -64,8 +64,7 @@ class _Lags:
 
 
 def _published(history: History) -> list[History]:
-    """Return the other series that have a published forecast. A site's own ratings say nothing of other series."""
-    return [other for other in history.others.values() if other.published is not None and not other.is_rating]
+    return [other for other in history._drivers if other.published is not None]
 
 
 def _own_regressors(history: History, series: Array, usual: Array, lags: _Lags) -> list[Array]:

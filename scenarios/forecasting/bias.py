@@ -9,7 +9,7 @@ from microbid.scenarios.forecasting.hours import days_with_data, known_mean, nei
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.history import History
 
-DAYS_USED, _DAYS_NEEDED = 60, 14
+DAYS_USED, DAYS_NEEDED = 60, 14
 _POOLING_H = 1.5
 
 
@@ -46,7 +46,7 @@ def fit_error(
     level: Array, error: Array, slopes: tuple[float, float] = (-np.inf, np.inf)
 ) -> tuple[Array, Array] | None:
     """Return each clock period's intercept and slope, kept within `slopes`, or None if the days are too few."""
-    if days_with_data(error) < _DAYS_NEEDED:
+    if days_with_data(error) < DAYS_NEEDED:
         return None
     level = np.where(np.isnan(error), np.nan, level)
     mean_level = known_mean(level)

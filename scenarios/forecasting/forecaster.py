@@ -8,6 +8,8 @@ import numpy as np
 from microbid.core.calendar import Day
 from microbid.core.values import Array
 from microbid.scenarios.forecasting.autoregression import autoregression
+from microbid.scenarios.forecasting.distribution import ERROR_DAYS, Distribution
+from microbid.scenarios.forecasting.ensemble.median import Median
 from microbid.scenarios.forecasting.profile import recent_profile, usual_level
 from microbid.scenarios.forecasting.yesterday import same_as_yesterday
 from microbid.scenarios.information.history import History
@@ -21,7 +23,8 @@ METHODS: dict[str, Method] = {
     "profile": recent_profile,
     "yesterday": same_as_yesterday,
 }
-DEFAULT_METHOD = "autoregression"
+DEFAULT_METHOD, ENSEMBLE = "autoregression", "ensemble"
+METHOD_NAMES = (*METHODS, ENSEMBLE)
 
 
 class ForecastCache:
@@ -58,13 +61,36 @@ class ForecastCache:
         self._made = {(name, s, g): None if made is None else read_only(np.array(made)) for name, s, g, made in plain}
 
 
+class Ensemble:
+    """The `ensemble` method. It forecasts a median, and the errors of its past medians give the rest of the odds."""
+
+    def __init__(self) -> None:
+        self._medians = ForecastCache(ENSEMBLE, Median())
+
+    def median(self, history: History, days_ago: int = 0) -> Array:
+        made = self._medians.forecast(history.series, history._records, history._days, len(history.past) - days_ago)
+        assert made is not None
+        return made
+
+    def past_medians(self, history: History) -> Array:
+        """Return the medians of the history's last days, as each was forecast at its own gate closure."""
+        begins = int(np.argmax(~np.isnan(history.past).all(axis=1)))
+        days = min(ERROR_DAYS, len(history.past) - begins - 2)
+        return np.reshape([self.median(history, ago) for ago in range(days, 0, -1)], (-1, history.past.shape[1]))
+
+    def mean(self, history: History) -> Array:
+        past, median = self.past_medians(history), self.median(history)
+        return Distribution.around(median, np.arange(len(median)), past, history).mean
+
+
 class Forecaster:
     """An operator's sources of forecasts, in order of precedence: a plug-in, published data, the built-in method."""
 
     def __init__(self, series: Collection[str], method: str = DEFAULT_METHOD, correct_bias: bool = True) -> None:
         """`series` are all that the operator may see. Otherwise another operator's would change its forecasts."""
         self.series, self.correct_bias = sorted(series), correct_bias
-        self.built_in = ForecastCache(method, METHODS[method])
+        self.ensemble = Ensemble() if method == ENSEMBLE else None
+        self.built_in = ForecastCache(method, self.ensemble.mean if self.ensemble else METHODS[method])
         self.of_ratings = ForecastCache("usual_level", usual_level)
         self.plugin: ForecastCache | None = None
         self.failures: list[str] = []

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from microbid.core.values import Array, Indices
-from microbid.scenarios.forecasting.bias import DAYS_USED, fit_error
+from microbid.scenarios.forecasting.bias import DAYS_NEEDED, DAYS_USED, fit_error
+from microbid.scenarios.forecasting.hours import known_mean, ratio
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.history import History
+
+_STANDARD_ERRORS = 3
 
 
 @dataclass(frozen=True)
@@ -39,3 +42,13 @@ def fit_gap_bias(real_time: History, day_ahead: Array, day_ahead_forecast: Array
     error = scale.to(real_time.past[-DAYS_USED:] - day_ahead) - level
     line = fit_error(level, error, slopes=(-1, 0))
     return None if line is None else GapBias(scale, *line)
+
+
+def lasting_gap(gaps: Array) -> Array:
+    """Return each clock period's mean past gap, shrunk to 0 unless it is clearly more than chance.
+
+    A lone spike raises the standard error as much as the mean, so it leaves no gap to trade on.
+    """
+    mean, days = known_mean(gaps), (~np.isnan(gaps)).sum(axis=0)
+    chance = _STANDARD_ERRORS**2 * ratio(known_mean((gaps - mean) ** 2), days - 1)
+    return np.where(days >= DAYS_NEEDED, mean * (1 - ratio(chance, mean**2)).clip(0, 1), 0.0)

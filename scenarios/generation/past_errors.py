@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from microbid.core.values import Array, Mask
+from microbid.scenarios.forecasting.distribution import DAYS_NEEDED
 from microbid.scenarios.forecasting.hours import known_mean
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.information_set import InformationSet
 
-DAYS_NEEDED = 5
-"""The fewest days of errors that are used. A smaller sample says more about chance than about the forecast."""
 _HOURS_NEEDED = 20
 _SIMILAR_FRACTION = 0.2
 

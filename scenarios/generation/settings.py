@@ -11,10 +11,12 @@ from microbid.core.errors import Place, SettingError
 from microbid.core.plugin import Instance, OnlyPlugin, PluginFactory, as_plugin
 from microbid.core.settings import FileName, Settings
 from microbid.core.values import Array, Indices, read_number, series_name
+from microbid.scenarios.forecasting.distribution import DAYS_NEEDED
+from microbid.scenarios.forecasting.forecaster import ENSEMBLE
 from microbid.scenarios.forecasting.hours import known_mean
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.generation.distributions import AnyDistribution, Normal
-from microbid.scenarios.generation.past_errors import DAYS_NEEDED, PastErrors, too_few_days
+from microbid.scenarios.generation.past_errors import PastErrors, too_few_days
 from microbid.scenarios.generation.reduction import reduce
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.information_set import InformationSet
@@ -32,10 +34,11 @@ class Scenarios(Settings):
     count: PositiveInt | None = None
     """Number of scenarios left after scenario reduction. If left out, it is 10, or 20 for `robust`, or all those of
     a file. A count of 1 gives the point forecast, unless the scenarios come from a file."""
-    method: Literal["past_days", "monte_carlo", "latin_hypercube", "file"] = "past_days"
+    method: Literal["past_days", "quantiles", "monte_carlo", "latin_hypercube", "file"] = "past_days"
     """Scenario generation method. `past_days` adds whole days of the operator's own past forecast errors to the
-    forecast, which keeps the correlation across periods and between series. `monte_carlo` and `latin_hypercube` sample
-    each period and series independently. `file` reads the scenarios from `file`."""
+    forecast, which keeps the correlation across periods and between series. `quantiles` draws on the forecast's
+    quantiles, which each past day orders as its errors ranked (an empirical copula). `monte_carlo` and `latin_hypercube`
+    sample each period and series independently. `file` reads the scenarios from `file`."""
     reduction: ReductionName = "fast_forward"
     """Scenario reduction method. `fast_forward` and `backward` keep a subset of the scenarios (Heitsch and Römisch,
     2003). `k_means` and `fuzzy_c_means` average them, which narrows the tails. The default for `robust` is
@@ -116,23 +119,27 @@ class Scenarios(Settings):
             warn(too_few_days(short))
         errors = {name: errors[name] for name in series if name not in short}
         count = self.count or self.usual_count
-        days = self._shared_days(errors) if self.method == "past_days" else None
+        days = self._shared_days(errors) if self.method in ("past_days", "quantiles") else None
         if days is not None:
-            many = self._past_days(errors, days, count, warn)
+            many = self._past_days(info, errors, days, count, warn)
         else:
             many = ScenarioSet.equally_likely(
                 {name: laws[name].draw(self._uniform(info.day.periods, rng), past) for name, past in errors.items()}
             )
         few, means = self._reduced(many, count, info, rng), _target_means(many, info)
         if (real_time := info.energy_prices.real_time_series) in means:
-            means[real_time] = _real_time_mean(info, means, errors, days)
+            means[real_time] = _real_time_mean(
+                info, means, errors, None if info.method(real_time) == ENSEMBLE else days
+            )
         return replace(few, series={n: _shifted_to(means[n], few, n, errors[n].scale) for n in few.series})
 
     def _shared_days(self, errors: Mapping[str, PastErrors]) -> Indices:
         """Return the rows of the recent days that have errors for every series."""
         return np.flatnonzero(np.all([past.is_whole for past in errors.values()], axis=0))[-self.history_days :]
 
-    def _past_days(self, errors: Mapping[str, PastErrors], days: Indices, count: int, warn: Warn) -> ScenarioSet:
+    def _past_days(
+        self, info: InformationSet, errors: Mapping[str, PastErrors], days: Indices, count: int, warn: Warn
+    ) -> ScenarioSet:
         """Return a scenario for each past day's errors, which keeps their correlation across periods and series."""
         if not errors:
             return ScenarioSet.certain()
@@ -142,9 +149,15 @@ class Scenarios(Settings):
             return ScenarioSet.certain()
         if len(days) < count:
             warn(f"{so_few}, so there were that many scenarios, and not {count}.")
-        return ScenarioSet.equally_likely(
-            {name: past.scale.shifted(past.tomorrow, np.nan_to_num(past.scaled[days])) for name, past in errors.items()}
-        )
+
+        def scenarios(series: str, past: PastErrors) -> Array:
+            scaled = np.nan_to_num(past.scaled[days])
+            if self.method == "past_days":
+                return past.scale.shifted(past.tomorrow, scaled)
+            ranks = scaled.argsort(axis=0, kind="stable").argsort(axis=0)  # the Schaake shuffle
+            return np.take_along_axis(info.distribution(series).strata(len(days)), ranks, axis=0)
+
+        return ScenarioSet.equally_likely({name: scenarios(name, past) for name, past in errors.items()})
 
     def _uniform(self, periods: int, rng: np.random.Generator) -> Array:
         uniform = rng.random((self.draws, periods))
@@ -171,10 +184,11 @@ def _target_means(many: ScenarioSet, info: InformationSet) -> dict[str, Array]:
     """Return each period's mean that a series must have after scenario reduction: in general, its mean before.
 
     A price with no published forecast takes its point forecast as its mean. Otherwise one spike in the last two months
-    would raise that period's price every day.
+    would raise that period's price every day. So does any series that the ensemble forecasts, since that is its mean.
     """
     drawn = many.mean()
     own = [name for name in drawn if info.history(name).is_price and name not in info.published]
+    own += [name for name in drawn if info.method(name) == ENSEMBLE]
     return drawn | {name: info.day.by_period(info.forecast(name)) for name in own}
 
 

@@ -48,6 +48,11 @@ def interpolated(numbers: Array) -> Array:
     return np.interp(np.arange(len(numbers)), known, numbers[known]) if len(known) else numbers
 
 
+def last_known(numbers: Array) -> Array:
+    """Fill each gap with the value before it."""
+    return np.asarray(numbers[np.maximum.accumulate(np.where(np.isnan(numbers), 0, np.arange(len(numbers))))])
+
+
 def interpolated_between_gates(actual: Array, calendar: Calendar, is_day_ahead: bool) -> Array:
     """Interpolate actual values, but hold the last value up to any gate closure that falls within a gap.
 
@@ -56,9 +61,8 @@ def interpolated_between_gates(actual: Array, calendar: Calendar, is_day_ahead: 
     days = chain(calendar.days, *calendar.early_days.values())
     known = np.array([calendar.span(day).start + day.steps_known_at_gate(is_day_ahead) for day in days])
     last_steps = known[known > 0] - 1
-    latest_given = np.maximum.accumulate(np.where(np.isnan(actual), 0, np.arange(len(actual))))
     pinned = actual.copy()
-    pinned[last_steps] = actual[latest_given[last_steps]]
+    pinned[last_steps] = last_known(actual)[last_steps]
     return interpolated(pinned)
 
 

@@ -2,9 +2,13 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
 
 from microbid.core.calendar import Day
 from microbid.core.errors import suggest
+from microbid.core.units import FORECAST_SUFFIX
 from microbid.core.values import Array, series_name
 from microbid.scenarios.information.record import SeriesRecord
 
@@ -53,3 +57,21 @@ class History:
     def others(self) -> Mapping[str, "History"]:
         """The other series that the operator sees, by name."""
         return {name: History(name, self._records, self._days) for name in self._records if name != self.series}
+
+    @property
+    def _drivers(self) -> list["History"]:
+        """The other series that may explain this one. A site's ratings do not, and no forecast column counts twice."""
+        columns = {name + FORECAST_SUFFIX for name, record in self._records.items() if record.published is not None}
+        return [other for name, other in self.others.items() if not other.is_rating and name not in columns]
+
+    @cached_property
+    def _periods_known(self) -> int:
+        """How many clock periods of the day of gate closure are published by then, whether or not the data has them."""
+        return int(np.argmin(np.append(self._record.past_known_s[-1] <= self._days[-2].gate_s, False)))
+
+    def _earlier(self, days_ago: int) -> "History":
+        """Return the history as it was known at the gate closure of an earlier day."""
+        if not days_ago:
+            return self
+        days = self._days[:-days_ago]
+        return History(self.series, {name: record.at_gate(days) for name, record in self._records.items()}, days)

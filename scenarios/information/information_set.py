@@ -13,8 +13,10 @@ from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Indices, Mask, Value
 from microbid.scenarios.forecasting.autoregression import autoregression
 from microbid.scenarios.forecasting.bias import DAYS_USED, Bias, fit_bias
-from microbid.scenarios.forecasting.forecaster import METHODS, ForecastCache, Forecaster
-from microbid.scenarios.forecasting.price_gap import GapBias, fit_gap_bias
+from microbid.scenarios.forecasting.distribution import ERROR_DAYS, Distribution
+from microbid.scenarios.forecasting.forecaster import ENSEMBLE, METHODS, Ensemble, ForecastCache, Forecaster
+from microbid.scenarios.forecasting.price_gap import GapBias, fit_gap_bias, lasting_gap
+from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.generation.scenario_set import ScenarioSet
 from microbid.scenarios.information.history import History
 from microbid.scenarios.information.record import SeriesRecord, read_only
@@ -82,7 +84,7 @@ class InformationSet:
         return History(series, self._records, self._days)
 
     def forecast(self, series: str) -> Array:
-        """Return the point forecast for each step of the day: the stated one, with the built-in one in its gaps."""
+        """Return the forecast that bids are planned on, by step: the stated one, with the built-in one in its gaps."""
         if series not in self._forecasts:
             forecast = self._stated(series)
             if np.isnan(forecast).any():
@@ -90,13 +92,30 @@ class InformationSet:
             self._forecasts[series] = read_only(forecast)
         return self._forecasts[series]
 
+    def median(self, series: str) -> Array:
+        """Return the forecast whose error is scored, by step. Only the ensemble's differs from `forecast`, its mean."""
+        ensemble = self._ensemble(series)
+        return self._by_step(series, ensemble.median(self.history(series))) if ensemble else self.forecast(series)
+
+    def distribution(self, series: str) -> Distribution:
+        """Return the probabilistic forecast, with a row for each of the day's periods."""
+        history, periods = self.history(series), self.day.clock_periods
+        if series in self.foreseen | self.cleared or history.is_rating:
+            return Distribution.certain(self.day.by_period(self.forecast(series)))
+        if ensemble := self._ensemble(series):
+            past = ensemble.past_medians(history)
+        else:
+            past = self.past_forecasts(series, ERROR_DAYS)
+        return Distribution.around(self.day.by_period(self.median(series)), periods, past, history)
+
     def forecast_from(self, series: str, past: Array) -> Array:
         """Return a price maker's forecast for each clock period, had the series' history been `past`.
 
-        The autoregression leaves out the series' own lags: rivals who all chase them make the price oscillate.
+        The autoregression leaves out the series' own lags: rivals who all chase them make the price oscillate. It stands
+        in for the ensemble too.
         A plug-in cannot be asked twice, so its forecast moves by as much as the built-in one does.
         """
-        method, record = METHODS[self._forecaster.built_in.name], self._records[series]
+        method, record = METHODS.get(self._forecaster.built_in.name, autoregression), self._records[series]
         method = partial(autoregression, is_exogenous=True) if method is autoregression else method
 
         def given(table: Array) -> Array:
@@ -109,7 +128,8 @@ class InformationSet:
     def real_time_given(self, day_ahead_price: Array) -> Array:
         """Return the real-time series that is expected in each step, if the day-ahead market clears at this price.
 
-        That is a plug-in's forecast, or else the published one with any bias correction, or else that price.
+        That is a plug-in's forecast, or else the published one with any bias correction, or else that price, to which the
+        ensemble adds any lasting gap.
         """
         series, clock_periods = self.energy_prices.real_time_series, self.day.step_clock_periods
         assert series is not None
@@ -120,12 +140,14 @@ class InformationSet:
                 stated = stated + bias.correction(stated - day_ahead, clock_periods)
         else:
             stated = self._stated(series)
-        return np.where(np.isnan(stated), day_ahead, stated)
+        return np.where(np.isnan(stated), day_ahead + self._lasting_gap[clock_periods], stated)
 
     def method(self, series: str) -> str:
         """Return the name of the forecast's source: a plug-in, the published forecast or a built-in method."""
         if (plugin := self._forecaster.plugin) and self._from_plugin(series, self._position) is not None:
             return plugin.name
+        if self._ensemble(series):
+            return ENSEMBLE
         if series in self.published:
             bias = self._gap_bias if self._follows_day_ahead(series) else self._bias(series)
             return "published" if bias is None else "corrected"
@@ -138,13 +160,13 @@ class InformationSet:
         table = np.full((min(self._position, days), len(self._clock)), np.nan)
         if history.published is not None:
             table[:] = self._corrected(series, self._clock, published, forecasts)
-        if self._forecaster.plugin:
-            self._fill_forecasts(self._forecaster.plugin, series, table, np.ones_like(table, bool))
+        if first := self._forecaster.built_in if self._is_improved(series) else self._forecaster.plugin:
+            self._fill_forecasts(first, series, table, np.ones_like(table, bool))
         wanted = np.isnan(table) & ~np.isnan(history.past[-days:])
         if series != prices.real_time_series:
             self._fill_forecasts(self._built_in(series), series, table, wanted)
         elif wanted.any():
-            table = np.where(wanted, self._day_ahead(self._clock, forecasts), table)
+            table = np.where(wanted, self._day_ahead(self._clock, forecasts) + self._lasting_gap, table)
         return table
 
     def profiles(self, values: Iterable[Value]) -> TimeSeries:
@@ -162,7 +184,30 @@ class InformationSet:
         if (own := self._from_plugin(series, self._position)) is not None:
             return own[clock_periods]
         missing = np.full(self.day.steps, np.nan)
+        if self._is_improved(series):
+            return missing
         return self._corrected(series, clock_periods, lambda name: self.published.get(name, missing), self.forecast)
+
+    def _ensemble(self, series: str) -> Ensemble | None:
+        """Return the ensemble, if it is what forecasts this series."""
+        is_given = series in self.foreseen | self.cleared or (
+            series in self.published and not self._forecaster.correct_bias
+        )
+        is_exempt = is_given or self._records[series].is_rating or self._records[series].is_only_forecast
+        return None if is_exempt else self._forecaster.ensemble
+
+    def _is_improved(self, series: str) -> bool:
+        """Whether the ensemble's mean takes the place of a published forecast and its bias correction."""
+        is_own = series in self.published and series != self.energy_prices.real_time_series
+        return is_own and self._ensemble(series) is not None
+
+    def _by_step(self, series: str, by_clock: Array) -> Array:
+        """Spread a built-in forecast over the steps. The ensemble's keeps a published one's shape within a period."""
+        own, history = by_clock[self.day.step_clock_periods], self.history(series)
+        if history.published is None or not self._ensemble(series):
+            return own
+        shape = np.nan_to_num(self.published[series] - history.published[-1, self.day.step_clock_periods])
+        return np.maximum(own + shape, Scale.of(history, DAYS_USED).floor)
 
     def _corrected(self, series: str, clock_periods: Indices, published: _Source, forecasts: _Source) -> Array:
         """Return a published forecast with any bias correction.
@@ -211,6 +256,14 @@ class InformationSet:
         """The bias of the gap between the published real-time price and the cleared day-ahead price."""
         return self._fit_gap(self._past_day_ahead())
 
+    @cached_property
+    def _lasting_gap(self) -> Array:
+        """For each clock period, how far the ensemble expects the real-time series to lie from the day-ahead price."""
+        series = self.energy_prices.real_time_series
+        if series is None or not self._ensemble(series):
+            return np.zeros(len(self._clock))
+        return lasting_gap(self.history(series).past[-DAYS_USED:] - self._past_day_ahead())
+
     def _fit_gap(self, day_ahead_forecast: Array) -> GapBias | None:
         series = self.energy_prices.real_time_series
         if series is None or not self._forecaster.correct_bias:
@@ -224,10 +277,10 @@ class InformationSet:
         """Return the built-in forecast. For the real-time price, that is the forecast of the day-ahead price."""
         clock_periods = self.day.step_clock_periods
         if series == self.energy_prices.real_time_series:
-            return self._day_ahead(clock_periods, self.forecast)
+            return self._day_ahead(clock_periods, self.forecast) + self._lasting_gap[clock_periods]
         own = self._built_in(series).forecast(series, self._records, self._days, self._position)
         assert own is not None
-        return own[clock_periods]
+        return self._by_step(series, own)
 
     def _built_in(self, series: str) -> ForecastCache:
         return self._forecaster.of_ratings if self._records[series].is_rating else self._forecaster.built_in
@@ -247,6 +300,6 @@ class InformationSet:
     def _bias(self, series: str) -> Bias | None:
         if series not in self._biases:
             is_exempt = series in self.foreseen or self._records[series].is_rating
-            is_wanted = self._forecaster.correct_bias and not is_exempt
+            is_wanted = self._forecaster.correct_bias and not is_exempt and not self._is_improved(series)
             self._biases[series] = fit_bias(self.history(series)) if is_wanted else None
         return self._biases[series]

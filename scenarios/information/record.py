@@ -1,7 +1,7 @@
 """One series on the run's calendar: its values, its published forecast, and when each value became known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class SeriesRecord:
     """For the real-time price: when each step's value became known. Infinite for one that was filled in."""
     is_known: bool = False
     """Whether the series is known in advance, as a tariff is, and so is never forecast."""
+    is_only_forecast: bool = False
+    """Whether the series is a published forecast with no actual values, which serves only to explain others."""
 
     @classmethod
     def blank(cls, calendar: Calendar, is_day_ahead: bool, is_price: bool) -> "SeriesRecord":
@@ -50,7 +52,9 @@ class SeriesRecord:
         known_s = self.past_known_s[: len(days) - 1].copy()
         past = read_only(np.where(known_s <= days[-2].gate_s, self.past[: len(days) - 1], np.nan))
         published = None if self.published is None else read_only(self.published[: len(days)].copy())
-        return SeriesRecord(_NO_STEPS, None, past, known_s, published, self.is_price, self.is_rating)
+        return replace(
+            self, actual=_NO_STEPS, forecast=None, past=past, past_known_s=known_s, published=published, settled_s=None
+        )
 
 
 def read_only(numbers: Array) -> Array:

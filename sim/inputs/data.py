@@ -21,11 +21,13 @@ from microbid.market.gates import EarlyGate
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.rules import Market
 from microbid.market.tariff.rates import Rates
+from microbid.scenarios.forecasting.forecaster import ENSEMBLE
 from microbid.scenarios.information.gaps import (
     describe_gap,
     find_gaps,
     interpolated_between_gates,
     interpolated_by_day,
+    last_known,
     refuse_gaps,
 )
 from microbid.scenarios.information.record import SeriesRecord
@@ -46,7 +48,8 @@ from microbid.solver.settings import DEFAULT_SOLVER
 
 _LIMITS = ("tie_mw",), ("export_mw",), ("held_back_mw",)
 _CROWD = 10
-_HISTORY_DAYS = 731
+_HISTORY_DAYS, _ENSEMBLE_HISTORY_DAYS = 731, 5 * 365
+"""The ensemble's has room for its longest window, behind the earliest forecast whose error a bid may draw on."""
 _DAYS_AFTER = 31
 """How many days past the study's end to search for the value that closes a gap."""
 
@@ -103,9 +106,13 @@ def _load(study: Study, until_last_gate: bool) -> Data:
             outcomes[name] = outcomes.get(name, []) + places
     to_forecast = [name for name in outcomes if name != market.energy_prices.real_time_series]
     to_forecast = [name for name in to_forecast if not is_known_in_advance(outcomes[name])]
+    lone_forecasts = {}
     for key, operator in study.operators.items():
-        for name in (name for name in operator.extra_series if name not in made):
-            outcomes.setdefault(name, [(("operators", key, "extra_series"), Value(series=name))])
+        for name in (name for name in operator.extra_series if name not in made and name not in outcomes):
+            if name not in schedules and (column := sources.lone_forecast(name)):
+                lone_forecasts[name] = sources.series(name.removesuffix(FORECAST_SUFFIX) + FORECAST_SUFFIX, column)
+            else:
+                outcomes[name] = [(("operators", key, "extra_series"), Value(series=name))]
     uses = {name: outcomes.get(name, []) + schedules.get(name, []) for name in outcomes | schedules}
     columns = {name: column_of(places, sources) for name, places in uses.items()}
     actuals = {name: sources.series(name, column) for name, column in columns.items()}
@@ -120,6 +127,7 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     resampler = _Resampler(study, actuals, until_last_gate)
     _check_clock_changes(microgrids, resampler.calendar.between(study.start, study.end))
     records = {name: resampler.record(actuals[name], forecasts.get(name), uses[name]) for name in uses}
+    records |= {name: resampler.lone_forecast(name, forecast) for name, forecast in lone_forecasts.items()}
     scenario_files = read_scenario_files(study, sources, resampler.calendar)
     logs = read_session_logs(study, microgrids, sources, until_last_gate)
     world = World(resampler.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series, logs)
@@ -143,9 +151,10 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     notes += storage_notes(microgrids)
     if known := [name for name, record in records.items() if record.is_known]:
         notes.append(f"A tariff is known in advance, so every operator has perfect foresight of {', '.join(known)}.")
+    read = [*(series for name in uses for series in (actuals[name], forecasts.get(name))), *lone_forecasts.values()]
     return Data(
         world,
-        series=[series for name in uses for series in (actuals[name], forecasts.get(name)) if series],
+        series=list({series.name: series for series in read if series}.values()),
         hashes=sources.hashes,
         is_synthetic=sources.is_synthetic,
         self_forecast=[name for name in to_forecast if name not in forecasts],
@@ -239,7 +248,9 @@ class _Resampler:
         self.notes: list[str] = []
         zone, day = ZoneInfo(study.timezone), dt.timedelta(days=1)
         begins = [dt.datetime.fromtimestamp(s.starts_s[0], zone).date() for s in actuals.values() if len(s.starts_s)]
-        first = max(min([*begins, study.start - day]), study.start - _HISTORY_DAYS * day)
+        has_ensemble = any(operator.forecaster == ENSEMBLE for operator in study.operators.values())
+        earliest = study.start - (_ENSEMBLE_HISTORY_DAYS if has_ensemble else _HISTORY_DAYS) * day
+        first = max(min([*begins, study.start - day]), earliest)
         first = min(first, study.start - (self._warm_up_days + 1) * day)
         last = study.end + _DAYS_AFTER * day
         gate, period_minutes = study.market.gate_closure, study.market.period_minutes
@@ -292,6 +303,13 @@ class _Resampler:
             return record
         ends_s = self.calendar.start_s + self.calendar.step_s * np.arange(1, len(given) + 1)
         return replace(record, settled_s=np.where(np.isnan(given), np.inf, actual.known_s(ends_s)))
+
+    def lone_forecast(self, name: str, forecast: FileSeries) -> SeriesRecord:
+        """Return the record of a published forecast that has no actual values. Under its own name, it is its past."""
+        steps = interpolated_by_day(self._resample(forecast, self._run_steps, False, []), self.calendar)
+        steps, (published, known_s) = last_known(steps), forecast.history(self.calendar)
+        past = published if name == forecast.name else np.full_like(published, np.nan)
+        return SeriesRecord(steps, steps, past, known_s, published, is_price=False, is_only_forecast=True)
 
     def check_history(self, world: World, actuals: Iterable[FileSeries]) -> None:
         """Check that every series can be forecast at each gate closure.

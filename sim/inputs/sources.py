@@ -73,6 +73,12 @@ class Sources:
         files, fix = " or ".join(table.label for table in self._tables), suggest(name, names)
         raise SettingError(f'needs the series "{name}", which is not in {files}. {fix}', *place)
 
+    def lone_forecast(self, name: str) -> Column | None:
+        """Return the forecast column that `name` stands for, as X_forecast or as an X that no file has, or None."""
+        if name.endswith(FORECAST_SUFFIX):
+            return self._find(name)
+        return None if self._find(name) else self._find(name + FORECAST_SUFFIX)
+
     def series(self, name: str, column: Column) -> FileSeries:
         series = column.table.series(column.name, ZoneInfo(self._study.timezone))
         return replace(series.converted(column.unit) if column.unit else series, name=name)

@@ -168,18 +168,18 @@ def _attribution(record: DayRecord) -> Records:
 def _forecast_errors(operator: Operator, world: World) -> Records:
     """Yield the errors of each series' day-ahead forecast, measured by period, in the series' own unit.
 
-    The price of a product with an early gate was forecast at that gate, and all else at energy's.
+    The price of a product with an early gate was forecast at that gate, and all else at energy's. The ensemble's absolute
+    error is that of its median, and its bias that of its mean.
     """
     record, day, site = operator.today, operator.today.day, operator.site
     early = {site.products[name].price.series: at_gate.info for name, at_gate in record.early.items()}
     for series in sorted({value.series for value in site.values if value.series} - record.info.foreseen):
         info = early.get(series, record.info)
         actual = day.by_period(world.records[series].actual[world.calendar.span(day)])
-        error = day.by_period(info.forecast(series)) - actual
         published = day.by_period(info.published[series]) if series in info.published else np.nan
         errors = {
-            "mae": np.abs(error).mean(),
-            "bias": error.mean(),
+            "mae": np.abs(day.by_period(info.median(series)) - actual).mean(),
+            "bias": (day.by_period(info.forecast(series)) - actual).mean(),
             "yesterday_mae": np.abs(same_as_yesterday(info.history(series))[day.clock_periods] - actual).mean(),
             "published_mae": np.abs(published - actual).mean(),
         }

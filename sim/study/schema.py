@@ -40,7 +40,7 @@ from microbid.market.products import ENERGY
 from microbid.market.rules import Market
 from microbid.market.tariff.bill import TARIFF_LINES
 from microbid.market.tariff.charge import TARIFF
-from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHODS
+from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHOD_NAMES
 from microbid.scenarios.generation.scenario_set import MAX_SCENARIOS
 from microbid.sim.results.tables import DUMP_LOAD, LOSSES, SPILL, VENTED, summary_columns
 from microbid.sim.study.data_file import DataFile, Zone
@@ -79,13 +79,14 @@ class OperatorSettings(Settings):
     """
     forecaster: str | Plugin = DEFAULT_METHOD
     """Forecasting method for series that have no published forecast: a built-in method's name, or a plug-in's
-    `MODULE:CLASS`.
+    `MODULE:CLASS`. `ensemble` is the most accurate and the slowest, and improves on published forecasts too.
     """
     correct_bias: bool = True
     """Whether the operator corrects published forecasts for bias, the persistent part of their past errors."""
     extra_series: tuple[Annotated[str, AfterValidator(series_name)], ...] = ()
     """Names of further series that the operator's forecaster and plug-ins may see at gate closure. Without it, they see
-    only the series that the market, the microgrid and the strategy name.
+    only the series that the market, the microgrid and the strategy name. A published forecast needs no actual values:
+    for a column `load_forecast`, write `load` or `load_forecast`.
     """
     real_time: RealTime | Plugin = "day_ahead"
     """Real-time controller. `day_ahead` re-optimises against the day-ahead price, and deviates where that pays.
@@ -130,7 +131,7 @@ class OperatorSettings(Settings):
     @field_validator("forecaster", "real_time", mode="plain")
     @classmethod
     def _method_or_plugin(cls, given: Any, how: ValidationInfo) -> str | Plugin:
-        known = METHODS if how.field_name == "forecaster" else get_args(RealTime)
+        known = METHOD_NAMES if how.field_name == "forecaster" else get_args(RealTime)
         if (keys := as_plugin(given, known)) is not None:
             return Plugin(**keys)
         name = given["type"] if isinstance(given, dict) and given.keys() == {"type"} else given

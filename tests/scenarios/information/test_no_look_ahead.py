@@ -14,7 +14,7 @@ import microbid
 from checks import bids_for, scrambled
 from microbid.agents.strategies import AnyStrategy
 from microbid.agents.strategies.deterministic import Deterministic
-from microbid.scenarios.forecasting.forecaster import METHODS
+from microbid.scenarios.forecasting.forecaster import METHOD_NAMES
 from microbid.scenarios.generation.reduction import REDUCTIONS
 from microbid.scenarios.generation.settings import Scenarios
 from microbid.scenarios.information.world import World
@@ -78,7 +78,8 @@ BIDDERS = {
     "latin_hypercube": two_stage(method="latin_hypercube", laws=LAWS),
     "file": two_stage(**scenario_file(wind=[0.1, 0.3, 0.5, 0.9])),
     **{name: two_stage(reduction=name) for name in REDUCTIONS},
-    **{name: {"strategy": "deterministic", "forecaster": name} for name in METHODS},
+    **{name: {"strategy": "deterministic", "forecaster": name} for name in METHOD_NAMES},
+    "quantiles": two_stage(method="quantiles") | {"forecaster": "ensemble"},
     "oracle": {"strategy": "oracle"},
     "hindsight": {"strategy": "hindsight"},
 }

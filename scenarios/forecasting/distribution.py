@@ -1,0 +1,96 @@
+"""A probabilistic forecast: a median, with the errors that followed like forecasts at like times of day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from microbid.core.values import Array, Indices
+from microbid.scenarios.forecasting.hours import days_with_data, known_mean, neighbours, ratio
+from microbid.scenarios.forecasting.scale import Scale
+from microbid.scenarios.information.history import History
+
+ERROR_DAYS = 120
+DAYS_NEEDED = 5
+"""The fewest days of errors that are used. A smaller sample says more about chance than about the forecast."""
+_HALF_LIFE_DAYS = 45
+_POOLING_H = 1.5
+_OTHER_HOURS_WEIGHT = 0.02
+P = dict(std=0, centre=1, bw=1.0, kth=2, u=1.0)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """For each period, a row of possible values in rising order, and a row of their probabilities."""
+
+    values: Array
+    probabilities: Array
+
+    @classmethod
+    def certain(cls, forecast: Array) -> "Distribution":
+        return cls(forecast[:, None], np.ones((len(forecast), 1)))
+
+    @classmethod
+    def around(cls, median: Array, clock_periods: Indices, past_medians: Array, history: History) -> "Distribution":
+        """`past_medians` are the forecasts of the history's last days. With too few, the median is taken as certain."""
+        scale = Scale.of(history, ERROR_DAYS)
+        if scale.unit:
+            scale = Scale(scale.unit * P["u"], scale.floor)
+        actuals = history.past[len(history.past) - len(past_medians) :]
+        errors = np.round(scale.to(actuals) - scale.to(past_medians), 12)
+        spread = known_mean(np.abs(errors))
+        if history.is_price and not P["std"]:
+            spread = np.sign(spread)
+        errors = ratio(errors, spread, otherwise=np.nan)
+        if days_with_data(errors) < DAYS_NEEDED:
+            return cls.certain(median)
+
+        # One day's spike is no evidence of a risk that lasts, so it counts as the next worst day's.
+        lows, highs = (
+            np.sort(each[~np.isnan(each)]) for each in (np.fmin.reduce(errors, 1), np.fmax.reduce(errors, 1))
+        )
+        order = np.argsort(errors, axis=None, kind="stable")[: np.count_nonzero(~np.isnan(errors))]
+        days, periods = np.unravel_index(order, errors.shape)
+        errors = errors[days, periods].clip(lows[P["kth"] - 1], highs[-P["kth"]])
+
+        pooling = neighbours(_POOLING_H, len(spread))[clock_periods]
+        weights = (pooling / pooling.max() + _OTHER_HOURS_WEIGHT)[:, periods] * _likeness(
+            median, past_medians[days, periods]
+        )
+        weights *= 0.5 ** ((len(actuals) - days) / _HALF_LIFE_DAYS)
+        weights /= weights.sum(axis=1, keepdims=True)
+        middle = errors[(weights.cumsum(axis=1) < 0.5).sum(axis=1)] * P["centre"]
+        values = scale.shifted(median[:, None], spread[clock_periods, None] * (errors - middle[:, None]))
+        seen = actuals[~np.isnan(actuals)]
+        reach = np.abs(median - np.median(seen)) if history.is_price else 0.1 * np.ptp(seen)
+        return cls(
+            values.clip(
+                np.minimum(seen.min(), median - reach)[:, None], np.maximum(seen.max(), median + reach)[:, None]
+            ),
+            weights,
+        )
+
+    @property
+    def mean(self) -> Array:
+        least = self.values[:, :1]  # so that a certain value comes back exactly
+        return np.asarray(least[:, 0] + ((self.values - least) * self.probabilities).sum(axis=1))
+
+    def quantiles(self, levels: Array) -> Array:
+        """Return a row for each level, from 0 to 1, and a column for each period."""
+        below = self.probabilities.cumsum(axis=1)[:, :-1]
+        return np.transpose([row[np.searchsorted(sums, levels)] for row, sums in zip(self.values, below, strict=True)])
+
+    def strata(self, count: int) -> Array:
+        """Return the means of `count` equally likely ranges, lowest first. Unlike quantiles, they keep the mean."""
+        edges = np.linspace(0, 1, count + 1)
+        below, sums = (
+            np.pad(p.cumsum(axis=1), ((0, 0), (1, 0))) for p in (self.probabilities, self.probabilities * self.values)
+        )
+        means = count * np.diff([np.interp(edges, *row) for row in zip(below, sums, strict=True)]).T
+        return np.asarray(means.clip(self.values[:, 0], self.values[:, -1]))
+
+
+def _likeness(forecasts: Array, past: Array) -> Array:
+    """Weigh past forecasts by how near each of `forecasts` they rank. High ranks, where spikes are, lie further apart."""
+    ranked = np.sort(past)
+    own, theirs = (np.log(1.02 - np.searchsorted(ranked, each) / len(past)) for each in (forecasts, past))
+    return np.asarray(np.exp(-0.5 * ((own[:, None] - theirs) / P["bw"]) ** 2))
