@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -22,6 +22,9 @@ _UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 """Cost perturbation guards against stalling, but each warm-started solve then pays to remove it again."""
 _MOST_CHANGED_CELLS = 500
 """HiGHS changes matrix coefficients one by one. Past this many, it is quicker to load the LP again."""
+_NO_CELLS = np.zeros(0, np.intp)
+_MOST_IDLE_COLUMNS = 300
+"""Past this many columns that are fixed at zero, such as the shedding at each of a feeder's buses, HiGHS gets none."""
 _ROWS_FOR_PRESOLVE = 10_000
 _ROWS_FOR_A_THREAD = 5_000
 """A smaller LP is solved too soon for Ctrl-C to have to wait."""
@@ -42,26 +45,58 @@ MIP_OPTIONS = {
 }
 
 
-class _Kept:
-    """The rows, or the columns, that HiGHS still holds."""
+_BASIS_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
+_AT_LOWER, _BASIC, _AT_UPPER = range(3)
 
-    def __init__(self, count: int) -> None:
-        self.kept, self.place = np.arange(count), np.arange(count)
-        """`place` is each one's position in HiGHS, or −1."""
+
+class Basis(NamedTuple):
+    """A simplex basis: whether each column and each row is at its lower limit, basic, or at its upper limit."""
+
+    columns: Indices
+    rows: Indices
+
+    @classmethod
+    def of_slacks(cls, lp: LinearProgram) -> "Basis":
+        return cls(np.full(len(lp.cost), _AT_LOWER), np.full(len(lp.row_lower), _BASIC))
+
+    def with_columns_for(self, rows: Indices, is_at_upper: Mask) -> "Basis":
+        """Add a basic column in place of the slack of each of these rows, which goes to one of its limits."""
+        statuses = self.rows.copy()
+        statuses[rows] = np.where(is_at_upper, _AT_UPPER, _AT_LOWER)
+        return Basis(np.append(self.columns, np.full(len(rows), _BASIC)), statuses)
+
+    def without_columns_for(self, rows: Indices) -> "Basis":
+        """Take those columns away again. One that is still basic hands its place back to its row."""
+        (columns, added), statuses = np.split(self.columns, [len(self.columns) - len(rows)]), self.rows.copy()
+        statuses[rows[added == _BASIC]] = _BASIC
+        return Basis(columns, statuses)
+
+
+class _Kept:
+    """The rows, or the columns, that HiGHS holds."""
+
+    def __init__(self, count: int, kept: Indices | None = None) -> None:
+        self.place = np.empty(count, np.intp)
+        """Each one's position in HiGHS, or −1."""
+        self.hold(np.arange(count) if kept is None else kept)
+
+    def hold(self, kept: Indices) -> None:
+        self.kept, self.left_out = kept, np.delete(np.arange(len(self.place)), kept)
+        self.place[self.left_out], self.place[kept] = -1, np.arange(len(kept))
 
     def drop(self, unwanted: Mask) -> Indices:
         """Drop these rows or columns, and return their old positions in HiGHS."""
         is_dropped = unwanted[self.kept]
-        self.kept = self.kept[~is_dropped]
-        self.place[unwanted], self.place[self.kept] = -1, np.arange(len(self.kept))
-        return np.flatnonzero(is_dropped)
+        self.hold(self.kept[~is_dropped])
+        return is_dropped.nonzero()[0]
 
-    def among(self, is_changed: Mask) -> Indices:
-        changed: Indices = self.kept[is_changed[self.kept]]
-        return changed
+    def among(self, is_changed: Mask) -> tuple[Indices, Indices]:
+        """Those that HiGHS holds: their positions there, and here."""
+        places = is_changed[self.kept].nonzero()[0]
+        return places, self.kept[places]
 
     def spread(self, numbers: list[float]) -> Array:
-        """Expand HiGHS's numbers to the full length, with zeros where rows or columns were dropped."""
+        """Expand HiGHS's numbers to the full length, with zeros where rows or columns are left out."""
         whole = np.zeros(len(self.place))
         whole[self.kept] = np.fromiter(numbers, float, len(numbers))
         return whole
@@ -82,10 +117,20 @@ class WarmLp:
         self._rows: _Kept
         self._columns: _Kept
 
+    @property
+    def is_cold(self) -> bool:
+        """Whether the next solve has no basis to start from."""
+        return self._loaded is None and self._start is None
+
     def start_afresh(self, shape: tuple[int, int]) -> None:
         """Load the next LP anew, as its matrix differs. The last basis is reused if the matrix has the same shape."""
-        fits = self._loaded is not None and (len(self._rows.kept), len(self._columns.kept)) == shape
+        fits = self._loaded is not None and self._loaded.matrix.shape == shape
         self._loaded, self._start = None, self._highs.getBasis() if fits else None
+
+    def start_from(self, basis: Basis) -> None:
+        """Load the next LP anew, and start it from this basis."""
+        self._loaded, self._start = None, _for_highs(basis)
+        self._rows, self._columns = _Kept(len(basis.rows)), _Kept(len(basis.columns))
 
     def forget(self, rows: Mask, columns: Mask) -> None:
         """Delete rows that are free, and columns that are zero, in every later LP. HiGHS is quicker without them."""
@@ -95,17 +140,22 @@ class WarmLp:
 
     def solve(self, lp: LinearProgram) -> Array | None:
         """Return the optimum, or None if the LP is infeasible."""
-        if self._loaded is not None and _changed_cells(self._loaded, lp) > _MOST_CHANGED_CELLS:
+        if len(cells := self._changed_cells(lp)) > _MOST_CHANGED_CELLS:
             self.start_afresh(lp.matrix.shape)
         old, self._loaded = self._loaded, None  # if HiGHS refuses a change, the next LP is loaded anew
         if old is None:
             is_large_and_cold = self._start is None and lp.matrix.shape[0] > _ROWS_FOR_PRESOLVE
             own = {} if self._presolve or is_large_and_cold else _LP_OPTIONS | _UNPERTURBED
+            start, self._start = self._start, None
+            if start is None:
+                self._rows, self._columns = _Kept(len(lp.row_lower)), _Kept(len(lp.cost), self._needed_columns(lp))
             self._load(lp, own | self._lp_options)
-            if self._start is not None:
-                _set_basis(self._highs, self._start)
+            if start is not None:
+                _set_basis(self._highs, start)
         else:
-            self._update(old, lp)
+            self._update(old, lp, cells)
+        if len(self._columns.left_out):
+            self._add_freed_columns(lp)
         self._loaded = lp
         status = _run(self._highs, may_be_long := lp.matrix.shape[0] > _ROWS_FOR_A_THREAD)
         for method in ("simplex", "ipm"):  # an old basis can stall the simplex method, and rarely so can a new one
@@ -122,29 +172,77 @@ class WarmLp:
 
     def reduced_costs(self) -> Array:
         """The reduced cost of each column at the last optimum."""
-        return self._columns.spread(self._solution.col_dual)
+        costs, out, lp = self._columns.spread(self._solution.col_dual), self._columns.left_out, self._loaded
+        if lp is not None and len(out):
+            costs[out] = (lp.cost - self._rows.spread(self._solution.row_dual) @ lp.matrix)[out]
+        return costs
 
     def duals(self) -> Array:
         """The dual value of each row at the last optimum."""
         return self._rows.spread(self._solution.row_dual)
 
     def _load(self, lp: LinearProgram, options: dict[str, Any]) -> None:
-        self._highs, (self._rows, self._columns) = _loaded(lp, options), map(_Kept, lp.matrix.shape)
+        rows, columns = self._rows, self._columns
+        is_whole = not len(rows.left_out) and np.array_equal(columns.kept, np.arange(len(lp.cost)))
+        self._highs = _loaded(lp if is_whole else lp.part(rows.kept, columns.kept), options)
 
-    def _update(self, old: LinearProgram, new: LinearProgram) -> None:
+    def _needed_columns(self, lp: LinearProgram) -> Indices | None:
+        """The columns that are not fixed at zero, if the others are so many that they would slow every solve."""
+        needed = np.flatnonzero((lp.lower != 0) | (lp.upper != 0))
+        return None if self._presolve or not 0 < len(needed) < len(lp.cost) - _MOST_IDLE_COLUMNS else needed
+
+    def _add_freed_columns(self, lp: LinearProgram) -> None:
+        """Hand HiGHS the columns that were left out, and are no longer fixed at zero."""
+        out = self._columns.left_out
+        if len(freed := out[np.logical_or(lp.lower[out], lp.upper[out])]):
+            new = lp.part(self._rows.kept, freed)
+            cells = new.matrix.tocsc()
+            pattern = cells.nnz, cells.indptr, cells.indices, cells.data
+            _check(self._highs.addCols(len(freed), new.cost, new.lower, new.upper, *pattern))
+            self._columns.hold(np.append(self._columns.kept, freed))
+
+    def _update(self, old: LinearProgram, new: LinearProgram, cells: Indices) -> None:
+        """`cells` are the positions in the matrix's `data` that have changed."""
         highs, rows, columns = self._highs, self._rows, self._columns
-        if new.matrix is not old.matrix:
-            cells = new.matrix.tocoo()
-            row, column = rows.place[cells.row], columns.place[cells.col]
-            for cell in np.flatnonzero((new.matrix.data != old.matrix.data) & (row >= 0) & (column >= 0)):
-                _check(highs.changeCoeff(row[cell], column[cell], cells.data[cell]))
-        if new.cost is not old.cost and len(at := columns.among(new.cost != old.cost)):
-            _check(highs.changeColsCost(len(at), columns.place[at], new.cost[at]))
-        if len(at := columns.among((new.lower != old.lower) | (new.upper != old.upper))):
-            _check(highs.changeColsBounds(len(at), columns.place[at], new.lower[at], new.upper[at]))
+        if len(cells):
+            for cell in zip(*(part.tolist() for part in self._places(new, cells)), new.matrix.data[cells], strict=True):
+                _check(highs.changeCoeff(*cell))
+        if new.cost is not old.cost:
+            places, at = columns.among(new.cost != old.cost)
+            if len(at):
+                _check(highs.changeColsCost(len(at), places, new.cost[at]))
+        places, at = columns.among((new.lower != old.lower) | (new.upper != old.upper))
+        if len(at):
+            _check(highs.changeColsBounds(len(at), places, new.lower[at], new.upper[at]))
         if new.row_lower is not old.row_lower or new.row_upper is not old.row_upper:
-            at = rows.among((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper))
-            _check(highs.changeRowsBounds(len(at), rows.place[at], new.row_lower[at], new.row_upper[at]))
+            places, at = rows.among((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper))
+            _check(highs.changeRowsBounds(len(at), places, new.row_lower[at], new.row_upper[at]))
+
+    def _changed_cells(self, lp: LinearProgram) -> Indices:
+        """The positions in the matrix's `data` at which HiGHS holds another number."""
+        if self._loaded is None or lp.matrix is self._loaded.matrix:
+            return _NO_CELLS
+        cells = (lp.matrix.data != self._loaded.matrix.data).nonzero()[0]
+        held: Indices = cells[np.minimum(*self._places(lp, cells)) >= 0]
+        return held
+
+    def _places(self, lp: LinearProgram, cells: Indices) -> tuple[Indices, Indices]:
+        rows, columns = lp.matrix.indptr.searchsorted(cells, "right") - 1, lp.matrix.indices[cells]
+        return self._rows.place[rows], self._columns.place[columns]
+
+
+def solve_from(lp: LinearProgram, basis: Basis | None, is_primal: bool) -> tuple[Array, Basis]:
+    """Solve one LP by the dual or the primal simplex method. Return its optimum, with its basis."""
+    highs = _loaded(lp, _LP_OPTIONS | _UNPERTURBED | ({"simplex_strategy": 4} if is_primal else {}))
+    if basis is not None:
+        _set_basis(highs, _for_highs(basis))
+    if (status := _run(highs, lp.matrix.shape[0] > _ROWS_FOR_A_THREAD)) != _Status.kOptimal:
+        raise SolveFailed(highs.modelStatusToString(status))
+    x, basic = np.array(highs.getSolution().col_value), highs.getBasicVariables()[1]
+    each = (x, lp.lower, lp.upper), (lp.matrix @ x, lp.row_lower, lp.row_upper)
+    columns, rows = (np.where(upper - value < value - lower, _AT_UPPER, _AT_LOWER) for value, lower, upper in each)
+    columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = _BASIC
+    return x, Basis(columns, rows)
 
 
 def solve_mip(
@@ -181,10 +279,6 @@ def takes_option(name: str, value: Any) -> bool:
     return bool(highs.setOptionValue(name, value) != highspy.HighsStatus.kError)
 
 
-def _changed_cells(old: LinearProgram, new: LinearProgram) -> int:
-    return 0 if new.matrix is old.matrix else int(np.count_nonzero(new.matrix.data != old.matrix.data))
-
-
 def _loaded(lp: LinearProgram, options: dict[str, Any]) -> Any:
     highs = highspy.Highs()
     matrix = lp.matrix
@@ -199,6 +293,13 @@ def _loaded(lp: LinearProgram, options: dict[str, Any]) -> Any:
     _check(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
     _check(highs.changeObjectiveOffset(lp.offset))
     return highs
+
+
+def _for_highs(basis: Basis) -> Any:
+    made = highspy.HighsBasis()
+    made.col_status, made.row_status = (_BASIS_STATUSES[codes].tolist() for codes in basis)
+    made.valid, made.alien = True, False  # an alien basis is factorised once more, to be checked
+    return made
 
 
 def _set_basis(highs: Any, basis: Any) -> None:

@@ -17,30 +17,46 @@ Optimise = Callable[[LinearProgram, Array | None], Optimum | None]
 
 # The penalty for using the tolerance: in units of a later priority's slack, and in $, where it must dwarf every price.
 _SLACK_PRICE, _PROFIT_PRICE = 1e4, 1e6
+_LIKELY_PRICES = 1e7, 1e5
+"""The penalties on the first and the last priority's slack, in $, with which the answer is first guessed."""
 
 
 def solve_by_priority(
-    lp: LinearProgram, priorities: Sequence[Indices], optimise: Optimise, shortcut: tuple[int, Optimise] | None = None
+    lp: LinearProgram,
+    priorities: Sequence[Indices],
+    optimise: Optimise,
+    shortcut: tuple[int, Optimise] | None = None,
+    expects_slack: bool = False,
 ) -> Optimum:
     """Try with every slack at zero, which is usually feasible. Otherwise minimise them in order of priority.
 
     `priorities` has each priority's slack columns, and the LP's last rows hold their totals. `shortcut` is a number
-    of first priorities, and a quicker way to minimise the others if those can stay at zero.
+    of first priorities, and a quicker way to minimise the others if those can stay at zero. `expects_slack` swaps the
+    two attempts, since a proof of infeasibility spoils the warm start.
     """
-    without_any = lp.fixed(np.concatenate(priorities), 0.0) if priorities else lp
-    if best := optimise(without_any, None):
-        return best
-    if shortcut:
-        count, quickly = shortcut
-        with suppress(SolveFailed):
-            return _minimise_in_order(lp.fixed(np.concatenate(priorities[:count]), 0.0), priorities[count:], quickly)
-    return _minimise_in_order(lp, priorities, optimise)
+    slacks = np.concatenate(priorities) if priorities else np.zeros(0, np.intp)
+
+    def with_slack() -> Optimum:
+        if shortcut:
+            count, quickly = shortcut
+            with suppress(SolveFailed):
+                firsts = np.concatenate(priorities[:count])
+                return _minimise_in_order(lp.fixed(firsts, 0.0), priorities[count:], quickly)
+        return _minimise_in_order(lp, priorities, optimise)
+
+    found = with_slack() if expects_slack else None
+    if found and found.x[slacks].any():
+        return found
+    return optimise(lp.fixed(slacks, 0.0), None) or found or with_slack()
 
 
 def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimise: Optimise) -> Optimum:
     """Minimise each priority's total slack, constrain it to that optimum, and finally maximise profit.
 
     Each optimum is relaxed by `SLACK_TOLERANCE` to stay numerically feasible. A steep penalty keeps that room unused.
+
+    One solve with big-M penalties comes first. It proves nothing, but it shows which slacks can be zero, and its basis
+    is usually optimal in every stage. From any other, a stage's degenerate objective takes hundreds of iterations.
     """
     feasible = None
     overrun, allowed = np.zeros_like(lp.cost), 0.0  # the minima so far are exceeded by overrun @ x − allowed
@@ -51,10 +67,13 @@ def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimis
             raise SolveFailed("infeasible")
         return best
 
-    for row, columns in enumerate(priorities, start=len(lp.row_upper) - len(priorities)):
-        amount = lp.matrix[[row]].toarray().ravel()
-        feasible = best_of(-amount, 0.0, _SLACK_PRICE).x
-        if least := float(amount @ feasible):
+    first_row = len(lp.row_upper) - len(priorities)
+    amounts = lp.matrix[first_row:].toarray()
+    likely = best_of(lp.cost - np.geomspace(*_LIKELY_PRICES, len(priorities)) @ amounts, lp.offset, 0.0).x
+    for row, (columns, amount) in enumerate(zip(priorities, amounts, strict=True), start=first_row):
+        if amount @ likely:
+            likely = feasible = best_of(-amount, 0.0, _SLACK_PRICE).x
+        if least := float(amount @ likely):
             row_lower, row_upper = lp.row_lower.copy(), lp.row_upper.copy()
             # The lower limit stops one priority's tolerance from being spent to undercut another's minimum.
             row_lower[row], row_upper[row] = least, least + SLACK_TOLERANCE * lp.precision

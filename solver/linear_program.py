@@ -41,6 +41,11 @@ class LinearProgram:
         rows = self.row_lower, self.row_upper
         return LinearProgram(self.matrix, self.cost, self.offset, *rows, lower, upper, self.precision)
 
+    def part(self, rows: Indices, columns: Indices) -> "LinearProgram":
+        """The LP of these rows and columns alone."""
+        limits = self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]
+        return LinearProgram(self.matrix[rows][:, columns], self.cost[columns], self.offset, *limits, self.precision)
+
     def fixed(self, columns: Indices, values: Array | float) -> "LinearProgram":
         """The same LP with these columns fixed. A value outside its column's bounds is moved to the nearest bound."""
         lower, upper = self.lower.copy(), self.upper.copy()

@@ -30,6 +30,7 @@ class Solver:
         self._program, self._gap = program, gap
         self._builder, self._search = InstanceBuilder(program), Search(solver, gap)
         self._forgotten, self._was_extended, self._columns = 0, False, np.arange(len(program.column_lower))[None]
+        self._used_slack = False
 
     def solve(self, problem: Problem) -> Solution:
         program, instance = self._program, self._builder.fill(problem)
@@ -54,7 +55,8 @@ class Solver:
             rank = next(rank for rank, columns in enumerate(program.slacks) if column in columns)
             shortcut = rank, partial(optimise, integers[program.value_interval[integers] <= problem.first])
         with naming_unbounded(whole, program, self._columns, extension):
-            best = solve_by_priority(whole, program.slacks, partial(optimise, integers), shortcut)
+            best = solve_by_priority(whole, program.slacks, partial(optimise, integers), shortcut, self._used_slack)
+        self._used_slack = any(best.x[columns].any() for columns in program.slacks)
         if problem.first >= self._forgotten + _FORGET_EVERY:
             self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
             self._search.warm.forget(program.row_interval < problem.first, column_interval < problem.first)

@@ -49,15 +49,15 @@ class AffineMap:
         self.shape = (len(expressions), len(column_of))
         rows, columns_, inputs, factors = _unzip(entries)
         cells, cell_of_entry = np.unique(rows * self.shape[1] + columns_, return_inverse=True)
-        self._rows, self._columns = np.divmod(cells, self.shape[1])
+        rows, self._columns = np.divmod(cells, self.shape[1])
+        self._starts = np.searchsorted(rows, np.arange(self.shape[0] + 1))
         self._cells = csr_array((factors, (cell_of_entry, inputs)), shape=(len(cells), one + 1))
         self._offsets = _unzip(offsets)
         self.coefficient_inputs = np.unique(inputs)
 
     def matrix(self, inputs: Array) -> csr_array:
         """The coefficients at these parameters. The sparsity pattern is the same for all parameters."""
-        starts = np.searchsorted(self._rows, np.arange(self.shape[0] + 1))
-        return csr_array((self._cells @ inputs, self._columns, starts), shape=self.shape)
+        return csr_array((self._cells @ inputs, self._columns, self._starts), shape=self.shape)
 
     def offset(self, inputs: Array) -> Array:
         rows, left, right, factors = self._offsets

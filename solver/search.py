@@ -3,7 +3,7 @@
 from microbid.core.values import Array, Indices
 from microbid.solver.branch_and_bound import BranchAndBound, Optimum
 from microbid.solver.branch_bounds import BranchBounds
-from microbid.solver.highs import WarmLp
+from microbid.solver.fleet_lp import FleetLp
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.other_solvers import solve_with
 from microbid.solver.settings import SolverSettings
@@ -19,7 +19,7 @@ class Search:
         self.start_cold()
 
     def start_cold(self) -> None:
-        self.warm = WarmLp(options=self._options)
+        self.warm = FleetLp(self._options)
 
     def run(self, lp: LinearProgram, integers: Indices, guess: Array, feasible: Array | None) -> Optimum | None:
         """Return the optimum, or None if the MILP is infeasible. `BranchAndBound.run` describes the arguments."""

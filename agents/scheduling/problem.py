@@ -96,7 +96,8 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         inputs |= {day_ahead_schedule.DAY_AHEAD + name: numbers for name, numbers in own.items()}
         extra += day_ahead_schedule.tie_breaks(objective.device_terms(site, forecast))
     prices = [*base.prices, *_prices(extra), *case.guide_prices] if extra or case.guide_prices else base.prices
-    common_slack = "missed" if case.is_rolling and site.is_called else None
+    may_relax = case.is_rolling or (case.awards is not None and case.relaxed_from == 0)
+    common_slack = "missed" if may_relax and site.is_called else None
     search = case.likely_commitments, case.bounds, case.relaxed_from, common_slack
     problem = Problem(inputs, prices, case.first, *search, case.extension)
     return problem, [*base.terms, *extra]
