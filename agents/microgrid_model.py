@@ -81,7 +81,9 @@ class MicrogridModel:
         self.values += prices + [value for charge in market.charges.values() for value in (DATE, *charge.values())]
         self.economic_values = list(dict.fromkeys([*market.values, self.tie_mw, *prices]))
         """The values on which the objective and the market constraints depend."""
-        self.sellers = [at for at, d in enumerate(devices) if any(d.sells(*item) for item in self.products.items())]
+        self.sold = [[name for name, product in self.products.items() if d.sells(name, product)] for d in devices]
+        """The capacity products that each device sells."""
+        self.sellers = [at for at, sold in enumerate(self.sold) if sold]
         """The positions of the devices that sell a capacity product."""
         stores = {at: store for at, device in enumerate(devices) if (store := device.as_storage())}
         self.fleets = [at for at, device in enumerate(devices) if device._session_source()]

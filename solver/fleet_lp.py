@@ -14,7 +14,7 @@ from microbid.solver.highs import Basis, WarmLp, solve_from
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import SolveFailed
 
-_ROWS_TO_FOLD, _ROWS_TO_SAMPLE = 2_000, 6_000
+_ROWS_TO_FOLD, _ROWS_TO_SAMPLE, _ROWS_FOR_INTERIOR_POINT = 2_000, 6_000, 12_000
 """A smaller LP is solved sooner as it is."""
 _DIGITS = 9
 """Blocks are identical if their numbers agree to this many decimals, which is far inside the solver's tolerances."""
@@ -49,10 +49,19 @@ class FleetLp(WarmLp):
             self._answered = self._folded
             return self._folded.solve(lp)
         self._answered = None
-        if self.is_cold and lp.matrix.shape[0] > _ROWS_TO_SAMPLE:
+        return self._solve_cold(lp) if self.is_cold and lp.matrix.shape[0] > _ROWS_TO_SAMPLE else super().solve(lp)
+
+    def _solve_cold(self, lp: LinearProgram) -> Array | None:
+        blocks = Blocks(lp.matrix)
+        sample = Weighted(blocks, [_sample_weights(kind, lp) for kind in blocks.kinds])
+        if 2 * len(sample.rows) > len(lp.row_lower):
+            return super().solve(lp)  # it is no fleet's
+        # Given awards are equalities. At their true prices the blocks are indifferent, and a sample is no guide.
+        if not (lp.row_lower == lp.row_upper)[blocks.is_linking].any():
             with suppress(SolveFailed):  # the start is then cold
-                if basis := _basis_by_blocks(lp):
-                    self.start_from(basis)
+                self.start_from(_basis_by_blocks(lp, blocks, sample))
+        elif lp.matrix.shape[0] > _ROWS_FOR_INTERIOR_POINT:
+            return self.solve_by_interior_point(lp)
         return super().solve(lp)
 
     def reduced_costs(self) -> Array:
@@ -110,18 +119,14 @@ def _are_equal(left: Array, right: Array) -> bool:
     return bool((np.abs(left[differs] - right[differs]) <= 10.0**-_DIGITS).all())
 
 
-def _basis_by_blocks(lp: LinearProgram) -> Basis | None:
-    """The optimal basis, by way of a price for each linking row. None if the LP is no fleet's, or gives no prices.
+def _basis_by_blocks(lp: LinearProgram, blocks: Blocks, sample: Weighted) -> Basis:
+    """The optimal basis, by way of a price for each linking row. May raise `SolveFailed`.
 
     A sample of the fleet gives the prices. At those each block is solved on its own, which takes linear time. The dual
     simplex method then has only the error of the prices to correct.
     """
-    blocks, warm = Blocks(lp.matrix), WarmLp()
-    if (lp.row_lower == lp.row_upper)[blocks.is_linking].any():
-        return None  # given awards leave the blocks indifferent at the true prices, and a sample cannot find those
-    sample = Weighted(blocks, [_sample_weights(kind, lp) for kind in blocks.kinds])
-    if 2 * len(sample.rows) > len(lp.row_lower) or warm.solve(sample.of(lp)) is None:
-        return None
+    if (warm := WarmLp()).solve(sample.of(lp)) is None:
+        raise SolveFailed("infeasible")
     prices = np.zeros(len(lp.row_lower))
     prices[sample.rows] = warm.duals() * blocks.is_linking[sample.rows]
     basis = _separate_bases(replace(lp, cost=lp.cost - prices @ lp.matrix), blocks)

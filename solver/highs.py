@@ -20,9 +20,11 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
 _UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 """Cost perturbation guards against stalling, but each warm-started solve then pays to remove it again."""
+_WARM_OPTIONS = _LP_OPTIONS | _UNPERTURBED | {"simplex_strategy": 0}
+"""That strategy takes the primal method where the basis is still feasible, as it is when only prices have changed."""
 _MOST_CHANGED_CELLS = 500
 """HiGHS changes matrix coefficients one by one. Past this many, it is quicker to load the LP again."""
-_NO_CELLS = np.zeros(0, np.intp)
+_NONE = np.zeros(0, np.intp)
 _MOST_IDLE_COLUMNS = 300
 """Past this many columns that are fixed at zero, such as the shedding at each of a feeder's buses, HiGHS gets none."""
 _ROWS_FOR_PRESOLVE = 10_000
@@ -81,8 +83,12 @@ class _Kept:
         self.hold(np.arange(count) if kept is None else kept)
 
     def hold(self, kept: Indices) -> None:
-        self.kept, self.left_out = kept, np.delete(np.arange(len(self.place)), kept)
-        self.place[self.left_out], self.place[kept] = -1, np.arange(len(kept))
+        self.kept, self.place[:] = kept, -1
+        self.place[kept] = np.arange(len(kept))
+
+    @property
+    def left_out(self) -> Indices:
+        return (self.place < 0).nonzero()[0]
 
     def drop(self, unwanted: Mask) -> Indices:
         """Drop these rows or columns, and return their old positions in HiGHS."""
@@ -97,9 +103,8 @@ class _Kept:
 
     def spread(self, numbers: list[float]) -> Array:
         """Expand HiGHS's numbers to the full length, with zeros where rows or columns are left out."""
-        whole = np.zeros(len(self.place))
-        whole[self.kept] = np.fromiter(numbers, float, len(numbers))
-        return whole
+        numbers.append(0.0)
+        return np.fromiter(numbers, float, len(numbers))[self.place]
 
 
 class WarmLp:
@@ -114,6 +119,8 @@ class WarmLp:
         self._loaded: LinearProgram | None = None
         self._start: Any = None
         self._solution: Any = None
+        self._idle = _NONE
+        """The columns that HiGHS is not given for as long as they are fixed at zero."""
         self._rows: _Kept
         self._columns: _Kept
 
@@ -132,6 +139,18 @@ class WarmLp:
         self._loaded, self._start = None, _for_highs(basis)
         self._rows, self._columns = _Kept(len(basis.rows)), _Kept(len(basis.columns))
 
+    def solve_by_interior_point(self, lp: LinearProgram) -> Array | None:
+        """As `solve`, from no basis. Crossover leaves one for the next LP, unless this one is infeasible."""
+        self._rows, self._columns = map(_Kept, lp.matrix.shape)
+        self._loaded, self._start, self._idle = None, None, _NONE
+        self._load(lp, _WARM_OPTIONS | self._lp_options | {"solver": "ipm", "presolve": "on"})
+        if (status := _run(self._highs, may_be_long=True)) == _Status.kInfeasible:
+            return None
+        if status == _Status.kOptimal:
+            self._loaded = lp
+            _check(self._highs.setOptionValue("solver", "simplex"))
+        return WarmLp.solve(self, lp)
+
     def forget(self, rows: Mask, columns: Mask) -> None:
         """Delete rows that are free, and columns that are zero, in every later LP. HiGHS is quicker without them."""
         if self._loaded is not None:
@@ -144,17 +163,10 @@ class WarmLp:
             self.start_afresh(lp.matrix.shape)
         old, self._loaded = self._loaded, None  # if HiGHS refuses a change, the next LP is loaded anew
         if old is None:
-            is_large_and_cold = self._start is None and lp.matrix.shape[0] > _ROWS_FOR_PRESOLVE
-            own = {} if self._presolve or is_large_and_cold else _LP_OPTIONS | _UNPERTURBED
-            start, self._start = self._start, None
-            if start is None:
-                self._rows, self._columns = _Kept(len(lp.row_lower)), _Kept(len(lp.cost), self._needed_columns(lp))
-            self._load(lp, own | self._lp_options)
-            if start is not None:
-                _set_basis(self._highs, start)
+            self._load_anew(lp)
         else:
             self._update(old, lp, cells)
-        if len(self._columns.left_out):
+        if len(self._idle):
             self._add_freed_columns(lp)
         self._loaded = lp
         status = _run(self._highs, may_be_long := lp.matrix.shape[0] > _ROWS_FOR_A_THREAD)
@@ -181,6 +193,16 @@ class WarmLp:
         """The dual value of each row at the last optimum."""
         return self._rows.spread(self._solution.row_dual)
 
+    def _load_anew(self, lp: LinearProgram) -> None:
+        start, self._start = self._start, None
+        if start is None:
+            self._rows, self._columns = _Kept(len(lp.row_lower)), _Kept(len(lp.cost), self._needed_columns(lp))
+        self._idle = self._columns.left_out
+        is_large_and_cold = start is None and lp.matrix.shape[0] > _ROWS_FOR_PRESOLVE
+        self._load(lp, ({} if self._presolve or is_large_and_cold else _WARM_OPTIONS) | self._lp_options)
+        if start is not None:
+            _set_basis(self._highs, start)
+
     def _load(self, lp: LinearProgram, options: dict[str, Any]) -> None:
         rows, columns = self._rows, self._columns
         is_whole = not len(rows.left_out) and np.array_equal(columns.kept, np.arange(len(lp.cost)))
@@ -193,13 +215,14 @@ class WarmLp:
 
     def _add_freed_columns(self, lp: LinearProgram) -> None:
         """Hand HiGHS the columns that were left out, and are no longer fixed at zero."""
-        out = self._columns.left_out
-        if len(freed := out[np.logical_or(lp.lower[out], lp.upper[out])]):
+        is_freed = np.logical_or(lp.lower[self._idle], lp.upper[self._idle])
+        if len(freed := self._idle[is_freed]):
             new = lp.part(self._rows.kept, freed)
             cells = new.matrix.tocsc()
             pattern = cells.nnz, cells.indptr, cells.indices, cells.data
             _check(self._highs.addCols(len(freed), new.cost, new.lower, new.upper, *pattern))
             self._columns.hold(np.append(self._columns.kept, freed))
+            self._idle = self._idle[~is_freed]
 
     def _update(self, old: LinearProgram, new: LinearProgram, cells: Indices) -> None:
         """`cells` are the positions in the matrix's `data` that have changed."""
@@ -221,7 +244,7 @@ class WarmLp:
     def _changed_cells(self, lp: LinearProgram) -> Indices:
         """The positions in the matrix's `data` at which HiGHS holds another number."""
         if self._loaded is None or lp.matrix is self._loaded.matrix:
-            return _NO_CELLS
+            return _NONE
         cells = (lp.matrix.data != self._loaded.matrix.data).nonzero()[0]
         held: Indices = cells[np.minimum(*self._places(lp, cells)) >= 0]
         return held

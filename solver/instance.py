@@ -1,5 +1,6 @@
 """Put one problem's parameters and prices into a compiled model, which gives an LP."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -48,7 +49,6 @@ class InstanceBuilder:
     def __init__(self, program: Program) -> None:
         self._program, self._inputs = program, np.ones(program.input_count + 1)
         self._input_views = {name: slot.of(self._inputs) for name, slot in program.input_slots.items()}
-        self._in_matrices = np.union1d(program.constraints.coefficient_inputs, program.quantities.coefficient_inputs)
         self._coefficients: bytes | None = None
         self._priced: tuple[PriceList, Array] | None = None
         self._constraints: csr_array
@@ -60,24 +60,28 @@ class InstanceBuilder:
         fill_inputs(self._input_views, problem.inputs, program.origins)
         if self._priced is None or self._priced[0] is not problem.prices:
             self._priced = problem.prices, self.price_vector(problem.prices)
-        is_past, columns = program.value_interval < first, len(program.column_lower)
+        is_past, columns, rows = program.value_interval < first, len(program.column_lower), len(program.row_lower)
         prices = np.where(is_past, 0.0, self._priced[1])
-        if not np.isfinite(inputs.sum() + prices.sum()):
+        if not math.isfinite(inputs.dot(inputs) + prices.dot(prices)):
             raise SolveFailed("an input is not a number")  # HiGHS might answer with its previous optimum
         self._refresh_matrices()
 
-        lower, upper = self._column_bounds(problem.bounds)
-        lower[is_past[:columns]] = upper[is_past[:columns]] = 0.0
-        if (lower - upper).max(initial=0) > _BOUND_TOLERANCE:
+        offsets, limits_end = program.offsets.at(inputs), rows + len(program.limit_column)
+        shift, constant = offsets[:rows], offsets[limits_end:]
+        lower, upper = self._column_bounds(offsets[rows:limits_end], problem.bounds)
+        past = is_past[:columns].nonzero()[0]
+        lower[past] = upper[past] = 0.0
+        if np.count_nonzero(lower > upper) and (lower - upper).max() > _BOUND_TOLERANCE:
             raise SolveFailed("infeasible")
-        shift, constant = program.constraints.offset(inputs), program.quantities.offset(inputs)
-        is_dropped = program.row_interval < first
+        row_lower, row_upper = program.row_lower - shift, program.row_upper - shift
+        dropped = (program.row_interval < first).nonzero()[0]
+        row_lower[dropped], row_upper[dropped] = -np.inf, np.inf
         lp = LinearProgram(
             matrix=self._constraints,
             cost=prices[:columns] + self._quantities_by_column @ prices[columns:],
-            offset=float(prices[columns:] @ constant),
-            row_lower=np.where(is_dropped, -np.inf, program.row_lower - shift),
-            row_upper=np.where(is_dropped, np.inf, program.row_upper - shift),
+            offset=float(prices[columns:].dot(constant)),
+            row_lower=row_lower,
+            row_upper=row_upper,
             lower=lower,
             upper=np.maximum(lower, upper),
             precision=program.precision,
@@ -96,18 +100,17 @@ class InstanceBuilder:
 
     def _refresh_matrices(self) -> None:
         program, inputs = self._program, self._inputs
-        if (coefficients := inputs[self._in_matrices].tobytes()) != self._coefficients:
+        if (coefficients := inputs[program.coefficient_inputs].tobytes()) != self._coefficients:
             self._coefficients = coefficients
             self._constraints, self._quantities = program.constraints.matrix(inputs), program.quantities.matrix(inputs)
             self._quantities_by_column = self._quantities.T
 
-    def _column_bounds(self, extra: Bounds) -> tuple[Array, Array]:
+    def _column_bounds(self, shift: Array, extra: Bounds) -> tuple[Array, Array]:
         program = self._program
-        shift = program.limits.offset(self._inputs)
-        ends = [(limit - shift) / program.limit_factor for limit in (program.limit_lower, program.limit_upper)]
+        ends = (program.limit_ends - shift) / program.limit_factor
         lower, upper = program.column_lower.copy(), program.column_upper.copy()
-        np.maximum.at(lower, program.limit_column, np.minimum(*ends))
-        np.minimum.at(upper, program.limit_column, np.maximum(*ends))
+        np.maximum.at(lower, program.limit_column, ends[0])
+        np.minimum.at(upper, program.limit_column, ends[1])
         for name, (least, most) in extra.items():
             own_lower, own_upper = map(program.value_slots[name].of, (lower, upper))
             np.maximum(own_lower, least, out=own_lower)

@@ -17,7 +17,7 @@ Optimise = Callable[[LinearProgram, Array | None], Optimum | None]
 
 # The penalty for using the tolerance: in units of a later priority's slack, and in $, where it must dwarf every price.
 _SLACK_PRICE, _PROFIT_PRICE = 1e4, 1e6
-_LIKELY_PRICES = 1e7, 1e5
+_LIKELY_PRICES = 1e6, 1e4
 """The penalties on the first and the last priority's slack, in $, with which the answer is first guessed."""
 
 

@@ -29,7 +29,7 @@ class LinearProgram:
     """A factor on the solver's absolute feasibility tolerances. It is below 1 for a model with small bounds."""
 
     def objective(self, x: Array) -> float:
-        return float(self.cost @ x) + self.offset
+        return float(self.cost.dot(x)) + self.offset
 
     def violation(self, x: Array) -> float:
         """The most by which `x` breaks a row."""

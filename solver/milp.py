@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from microbid.core.values import Array, Indices
 from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum
@@ -17,7 +18,10 @@ from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
 from microbid.solver.unbounded import naming_unbounded
 
 _FORGET_EVERY = 4
-"""Past intervals are deleted from HiGHS this many at a time, because each deletion costs a new factorisation."""
+"""Past intervals are deleted from HiGHS this many at a time, because each deletion costs a new factorisation.
+
+A matrix that changes, as a feeder's does, needs one anyway. They are then deleted at once.
+"""
 
 
 class Solver:
@@ -31,6 +35,7 @@ class Solver:
         self._builder, self._search = InstanceBuilder(program), Search(solver, gap)
         self._forgotten, self._was_extended, self._columns = 0, False, np.arange(len(program.column_lower))[None]
         self._used_slack = False
+        self._matrix: csr_array | None = None
 
     def solve(self, problem: Problem) -> Solution:
         program, instance = self._program, self._builder.fill(problem)
@@ -56,8 +61,9 @@ class Solver:
             shortcut = rank, partial(optimise, integers[program.value_interval[integers] <= problem.first])
         with naming_unbounded(whole, program, self._columns, extension):
             best = solve_by_priority(whole, program.slacks, partial(optimise, integers), shortcut, self._used_slack)
-        self._used_slack = any(best.x[columns].any() for columns in program.slacks)
-        if problem.first >= self._forgotten + _FORGET_EVERY:
+        self._used_slack = bool(np.count_nonzero(best.x[program.slack_columns]))
+        is_same_matrix, self._matrix = self._matrix is whole.matrix, whole.matrix
+        if problem.first >= self._forgotten + (_FORGET_EVERY if is_same_matrix else 1):
             self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
             self._search.warm.forget(program.row_interval < problem.first, column_interval < problem.first)
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP

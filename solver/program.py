@@ -1,7 +1,9 @@
 """Compile a Pyomo model into sparse arrays, so that new parameters and prices become an LP without calling Pyomo."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +23,28 @@ class _Row(NamedTuple):
     upper: float
     interval: int
     constraint: Any = None
+
+
+class Offsets(NamedTuple):
+    """The constant of each of `size` rows, as a sum of terms: factor × inputs[left] × inputs[right]."""
+
+    rows: Indices
+    left: Indices
+    right: Indices
+    factors: Array
+    size: int
+
+    @classmethod
+    def joined(cls, *parts: "Offsets") -> "Offsets":
+        """One after another, since one long sum is quicker than several short ones."""
+        starts = np.cumsum([0, *(part.size for part in parts)])
+        each = [(part.rows + start, *part[1:4]) for part, start in zip(parts, starts, strict=False)]
+        rows, left, right, factors = map(np.concatenate, zip(*each, strict=True))
+        return cls(rows, left, right, factors, int(starts[-1]))
+
+    def at(self, inputs: Array) -> Array:
+        rows, left, right, factors, size = self
+        return np.bincount(rows, factors * inputs[left] * inputs[right], size).astype(float, copy=False)
 
 
 class AffineMap:
@@ -49,19 +73,21 @@ class AffineMap:
         self.shape = (len(expressions), len(column_of))
         rows, columns_, inputs, factors = _unzip(entries)
         cells, cell_of_entry = np.unique(rows * self.shape[1] + columns_, return_inverse=True)
-        rows, self._columns = np.divmod(cells, self.shape[1])
-        self._starts = np.searchsorted(rows, np.arange(self.shape[0] + 1))
+        rows, columns_ = np.divmod(cells, self.shape[1])
+        starts = np.searchsorted(rows, np.arange(self.shape[0] + 1))
+        self._pattern = csr_array((np.zeros(len(cells)), columns_, starts), shape=self.shape)
         self._cells = csr_array((factors, (cell_of_entry, inputs)), shape=(len(cells), one + 1))
-        self._offsets = _unzip(offsets)
+        self.offsets = Offsets(*_unzip(offsets), len(expressions))
         self.coefficient_inputs = np.unique(inputs)
 
     def matrix(self, inputs: Array) -> csr_array:
         """The coefficients at these parameters. The sparsity pattern is the same for all parameters."""
-        return csr_array((self._cells @ inputs, self._columns, self._starts), shape=self.shape)
+        matrix = copy(self._pattern)  # far quicker than SciPy's constructor, which checks the pattern again
+        matrix.data = self._cells @ inputs
+        return matrix
 
     def offset(self, inputs: Array) -> Array:
-        rows, left, right, factors = self._offsets
-        return np.bincount(rows, factors * inputs[left] * inputs[right], self.shape[0]).astype(float, copy=False)
+        return self.offsets.at(inputs)
 
 
 @dataclass(frozen=True)
@@ -101,6 +127,26 @@ class Program:
     row_labels: Labels
     """The slacks' totals have none."""
     limit_labels: Labels
+
+    @cached_property
+    def coefficient_inputs(self) -> Indices:
+        """The parameters that multiply a variable, in a row or in a named expression."""
+        return np.union1d(self.constraints.coefficient_inputs, self.quantities.coefficient_inputs)
+
+    @cached_property
+    def offsets(self) -> Offsets:
+        """Those of the constraints, then of the limits, and then of the named expressions."""
+        return Offsets.joined(self.constraints.offsets, self.limits.offsets, self.quantities.offsets)
+
+    @cached_property
+    def limit_ends(self) -> Array:
+        """The end of each limit that gives its variable's lower bound, and in a second row the other."""
+        ends = np.array([self.limit_lower, self.limit_upper])
+        return np.where(self.limit_factor > 0, ends, ends[::-1])
+
+    @cached_property
+    def slack_columns(self) -> Indices:
+        return np.concatenate([np.zeros(0, np.intp), *self.slacks])
 
 
 def compile_model(model: Any, interval_hours: Sequence[float]) -> Program:

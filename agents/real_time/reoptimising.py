@@ -4,8 +4,6 @@ In each interval that brings new data, it re-schedules to the end of the awards,
 It deviates from its instruction where that pays.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from microbid.agents.real_time.controller import Controller, DayAheadPosition, Interval
@@ -93,9 +91,9 @@ class Reoptimising(Controller):
         return schedule if is_unchanged and schedule.solution.is_optimal else None
 
     def _reschedule(self, step: int, states: States) -> Schedule:
-        return self._horizon.solve(step, replace(self._inputs(step, states), is_rolling=True))
+        return self._horizon.solve(step, self._inputs(step, states, is_rolling=True))
 
-    def _inputs(self, step: int, states: States) -> ScheduleInputs:
+    def _inputs(self, step: int, states: States, is_rolling: bool = False) -> ScheduleInputs:
         """The inputs from `step` on, with the fading price gap added to the real-time price."""
         profiles = self._horizon.profiles
         numbers = profiles.numbers.copy()
@@ -104,7 +102,7 @@ class Reoptimising(Controller):
             numbers[profiles.rows[self.site.market.real_time_price], step:] += decayed(self._price_gap, ahead_h)
         if self.site.tariff and numbers[profiles.rows[MARGIN_MW]].any():
             self._allow_for_errors(numbers)
-        return self._horizon.inputs(step, states, numbers)
+        return self._horizon.inputs(step, states, numbers, is_rolling)
 
     def _allow_for_errors(self, numbers: Array) -> None:
         """To defend a peak, expect the latest error of load and weather to persist."""

@@ -56,7 +56,7 @@ class Attribution:
         self, scheduler: Scheduler, info: InformationSet, decision: BidDecision, projected: States, sends_offers: bool
     ) -> None:
         """`projected` is the initial state that was projected at gate closure."""
-        self._sends_offers = sends_offers
+        self._sends_offers, self._branches = sends_offers, dict[Scheduler, tuple[Scheduler, Scheduler]]()
         self._scheduler, self._site, self._info, self._decision = scheduler, scheduler.site, info, decision
         site, day, weights = scheduler.site, info.day, decision.scenarios.probabilities
         forecast = info.profiles(site.values)
@@ -144,17 +144,19 @@ class Attribution:
                 if self._own_effect and feels_own_effect(self._site, inputs):
                     profits[key] -= self._own_effect.slope[0] @ schedule.solution["deviation_mw"] ** 2 * day.step_h
                 if schedule.missed_calls()[0].any():
-                    profits[key] -= _cost_of_delivering_calls(scheduler, inputs)
+                    profits[key] -= self._cost_of_delivering_calls(scheduler, inputs)
         return float(self._decision.scenarios.probabilities @ [profits[key] for key in keys])
 
+    def _cost_of_delivering_calls(self, scheduler: Scheduler, inputs: ScheduleInputs) -> float:
+        """What a day's profit loses by ranking calls before it, in $.
 
-def _cost_of_delivering_calls(scheduler: Scheduler, inputs: ScheduleInputs) -> float:
-    """What a day's profit loses by ranking calls before it, in $.
-
-    The unit commitment is relaxed, since a whole day's lexicographic MILP takes ten times as long.
-    """
-    relaxed = replace(inputs, relaxed_from=0)
-    return scheduler.solve(replace(relaxed, waived_calls=True)).profit() - scheduler.solve(relaxed).profit()
+        The unit commitment is relaxed, since a whole day's lexicographic MILP takes ten times as long. Each of the two
+        schedules has its own scheduler, since it is far more like its last one than like the other.
+        """
+        if scheduler not in self._branches:
+            self._branches[scheduler] = scheduler.branch(), scheduler.branch()
+        (waiving, delivering), relaxed = self._branches[scheduler], replace(inputs, relaxed_from=0)
+        return waiving.solve(replace(relaxed, waived_calls=True)).profit() - delivering.solve(relaxed).profit()
 
 
 def series_by_cause(site: MicrogridModel) -> Mapping[str, set[str]]:

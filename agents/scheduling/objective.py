@@ -108,13 +108,13 @@ def deviation_terms(rule: Imbalance, prices: Prices, hours: Array, speculate: bo
     return terms
 
 
-def feeder_terms(feeder: LinearFeeder, prices: Prices, hours: Array) -> list[Term]:
+def feeder_terms(feeder: LinearFeeder, day_ahead_price: Array, hours: Array) -> list[Term]:
     """Guide prices for the feeder, which are left out of profit.
 
     losses     −max(λ_da[t], 0) × h[t] × the MW of losses that the linearised `loss_mw` leaves out
     tie-break  −1e-5 × reactive support in either direction, if the feeder's parameters weigh it
     """
-    loss_price = np.maximum(prices.day_ahead, 0) * hours
+    loss_price = np.maximum(day_ahead_price, 0) * hours
     terms = [Term(None, quantity, -loss_price * mw) for quantity, mw in feeder.unseen_losses]
     if "feeder.mvar_weight" in feeder.inputs:
         terms.append(Term(None, "feeder.way_mvar", -_ACTIVITY_TIE_BREAK))

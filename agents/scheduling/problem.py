@@ -78,9 +78,6 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     if case.own_effect is not None:
         inputs |= case.own_effect.inputs()
         extra.append(case.own_effect.term(np.array(case.horizon.hours) * feels_own_effect(site, case)))
-    if case.feeder is not None:
-        inputs |= case.feeder.inputs
-        extra += objective.feeder_terms(case.feeder, site.market.prices(case.profiles), np.array(case.horizon.hours))
     if case.stored_values is not None:
         inputs["is_closing"] = np.equal(case.horizon.intervals, case.closing) * 1.0
         extra += stored_value_terms(site, case)
@@ -100,7 +97,18 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     common_slack = "missed" if may_relax and site.is_called else None
     search = case.likely_commitments, case.bounds, case.relaxed_from, common_slack
     problem = Problem(inputs, prices, case.first, *search, case.extension)
-    return problem, [*base.terms, *extra]
+    return with_feeder(site, case, problem, [*base.terms, *extra])
+
+
+def with_feeder(
+    site: MicrogridModel, case: ScheduleInputs, problem: Problem, terms: list[Term]
+) -> tuple[Problem, list[Term]]:
+    """Add the parameters and terms of any linearised feeder. They alone change from one round to the next."""
+    if (feeder := case.feeder) is None:
+        return problem, terms
+    own = objective.feeder_terms(feeder, case.profiles[site.market.day_ahead_price], np.array(case.horizon.hours))
+    problem = replace(problem, inputs={**problem.inputs, **feeder.inputs}, prices=[*problem.prices, *_prices(own)])
+    return problem, [*terms, *own]
 
 
 def feels_own_effect(site: MicrogridModel, case: ScheduleInputs) -> bool:
@@ -111,15 +119,15 @@ def feels_own_effect(site: MicrogridModel, case: ScheduleInputs) -> bool:
 
 
 def _cached_economics(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCache) -> _Economics:
-    profiles = case.profiles.only(site.economic_values)  # so that the result depends on nothing outside the cache key
+    profiles, values = case.profiles, site.economic_values  # the result may depend on nothing outside the cache's key
     if case.awards is None:
-        return _economics(site, profiles, case)
-    awards = ((name, mw.tobytes()) for name, mw in case.awards.items())
-    key = case.horizon, case.trades_freely, profiles.numbers.tobytes(), *awards
-    if key not in cache:
+        return _economics(site, profiles.only(values), case)
+    awards = [(name, mw.tobytes()) for name, mw in case.awards.items()]
+    numbers = profiles.numbers.take([profiles.rows[value] for value in values], axis=0)
+    if (found := cache.get(key := (case.horizon, case.trades_freely, numbers.tobytes(), *awards))) is None:
         cache.clear()
-        cache[key] = _economics(site, profiles, case)
-    return cache[key]
+        found = cache[key] = _economics(site, profiles.only(values), case)
+    return found
 
 
 def _prices(terms: Sequence[Term]) -> PriceList:

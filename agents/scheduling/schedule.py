@@ -112,9 +112,8 @@ class Schedule:
         if self.site.wiring and "feeder.support_mvar" in solution:
             mvar = solution["feeder.support_mvar"][:, t].tolist()
             support_mvar = dict(zip(self.site.wiring.supporters, mvar, strict=True))
-        for position, device in enumerate(self.site.devices.values()):
-            sold = [name for name, product in self.site.products.items() if device.sells(name, product)]
-            held_mw = zip(sold, self.of_device(position, "held_mw")[:, t].tolist(), strict=True)
+        for position, sold in enumerate(self.site.sold):
+            held_mw = zip(sold, self.of_device(position, "held_mw")[:, t].tolist() if sold else (), strict=True)
             on = device_key(position, "on") in solution and self.of_device(position, "on")[t] > 0.5
             output_mw, held = float(self.of_device(position, "output_mw")[t]), {name: mw for name, mw in held_mw if mw}
             heat_mw = float(self.of_device(position, "heat_mw")[t]) if position in self.site.heat else None

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeVar
@@ -12,13 +13,13 @@ from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.scheduling.day_ahead_schedule import schedule_variables
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.objective import Term
-from microbid.agents.scheduling.problem import EconomicsCache, build_problem, compiled
+from microbid.agents.scheduling.problem import EconomicsCache, build_problem, compiled, with_feeder
 from microbid.agents.scheduling.schedule import Schedule, StochasticSchedule
-from microbid.assets.network.linearisation import Fit, Linearisation, enough_slots
+from microbid.assets.network.linearisation import Fit, Linearisation, Use, enough_slots
 from microbid.market.products import ENERGY
 from microbid.solver.extensive_form import StochasticProblem
 from microbid.solver.milp import Solver
-from microbid.solver.problem import Solution, SolveFailed
+from microbid.solver.problem import Problem, Solution, SolveFailed
 from microbid.solver.program import Program
 from microbid.solver.stochastic import StochasticSolution, StochasticSolver
 
@@ -26,9 +27,17 @@ Kind = Literal["day_ahead", "real_time", "replay", "attribution"]
 _Solved = TypeVar("_Solved", Solution, StochasticSolution)
 _Cases = Sequence[ScheduleInputs]
 """The inputs of each scenario. A deterministic schedule has one."""
-_Solve = Callable[[_Cases], list[Schedule]]
+_Posed = Sequence[tuple[Problem, list[Term]]]
+"""The problem of each scenario, with its objective's terms."""
+_Solve = Callable[[_Cases, _Posed], list[Schedule]]
 
 NO_POWER_FLOW, UNSETTLED_FEEDER = "no power flow", "unsettled feeder"
+_USES: dict[Kind, Use] = {
+    "day_ahead": "every_interval",
+    "real_time": "first_interval",
+    "replay": "first_interval",
+    "attribution": "profit",
+}
 _MAX_ROUNDS, _MAX_ROUGH_ROUNDS = 15, 6
 
 
@@ -63,10 +72,16 @@ class Scheduler:
         scheduler.solves = self.solves
         return scheduler
 
+    def branch(self) -> "Scheduler":
+        """A fresh copy that starts from this one's linearised feeder, and so from the limits that it has found."""
+        scheduler = self.fresh_copy(sees_feeder=self._limits is not None)
+        scheduler._linearisations = list(map(copy, self._linearisations))  # `prepare` replaces what they share
+        return scheduler
+
     def solve(self, inputs: ScheduleInputs) -> Schedule:
         """The most profitable schedule. Raises `SolveFailed` if the solver finds none."""
         schedule = self._iterate_power_flow([inputs], self._solve)[0]
-        return self._waive_lost_calls(schedule) if inputs.waived_calls is None else schedule
+        return self._waive_lost_calls(schedule) if self.site.is_called and inputs.waived_calls is None else schedule
 
     def _waive_lost_calls(self, schedule: Schedule) -> Schedule:
         """Spend nothing on calls that are missed in full anyway.
@@ -96,9 +111,10 @@ class Scheduler:
     def _iterate_power_flow(self, cases: _Cases, solve: _Solve, is_draft: bool = False) -> list[Schedule]:
         """Solve, correct the linearised feeder by the solution's AC power flow, and repeat until the two agree."""
         if (limits := self._limits) is None:
-            return solve(cases)
+            return solve(cases, [build_problem(self.site, case, self._cache) for case in cases])
+        posed = [build_problem(self.site, replace(case, feeder=None), self._cache) for case in cases]
         while len(self._linearisations) < len(cases):
-            self._linearisations.append(Linearisation(limits, self.site.sellers, self._kind in ("real_time", "replay")))
+            self._linearisations.append(Linearisation(limits, self.site.sellers, _USES[self._kind]))
         pairs = list(zip(self._linearisations, cases, strict=False))
         if not self._has_draft:
             for linear, case in pairs:
@@ -109,7 +125,8 @@ class Scheduler:
         self._has_draft = False
         for rounds in range(1, _MAX_ROUNDS + 1):
             slots = enough_slots(max(linear.slots for linear, _ in pairs))
-            schedules = solve([replace(case, feeder=linear.linear_feeder(slots)) for linear, case in pairs])
+            cases = [replace(case, feeder=linear.linear_feeder(slots)) for linear, case in pairs]
+            schedules = solve(cases, [with_feeder(self.site, case, *own) for case, own in zip(cases, posed, strict=True)])
             fit = max(linear.update(schedule.solution) for (linear, _), schedule in zip(pairs, schedules, strict=True))
             if is_draft:
                 self._has_draft = True
@@ -122,19 +139,19 @@ class Scheduler:
             self.solves[-1] = replace(self.solves[-1], status=UNSETTLED_FEEDER)
         return schedules
 
-    def _solve(self, cases: _Cases) -> list[Schedule]:
+    def _solve(self, cases: _Cases, posed: _Posed) -> list[Schedule]:
         program = compiled(self.site, inputs := cases[0])
         if self._deterministic is None or self._deterministic[0] is not program:
             self._deterministic = program, Solver(program, solver=self.site.solver)
-        solver, (problem, terms) = self._deterministic[1], build_problem(self.site, inputs, self._cache)
+        solver, (problem, terms) = self._deterministic[1], posed[0]
         return [self._as_schedule(inputs, terms, self._recorded(lambda: solver.solve(problem)))]
 
-    def _solve_stochastic(self, problem: StochasticProblem, cases: _Cases) -> list[Schedule]:
+    def _solve_stochastic(self, problem: StochasticProblem, cases: _Cases, posed: _Posed) -> list[Schedule]:
         program = compiled(self.site, cases[0])
         if self._stochastic is None or self._stochastic[0] is not program:
             self._stochastic = program, StochasticSolver(program, solver=self.site.solver)
         solver = self._stochastic[1]
-        scenarios, terms = zip(*(build_problem(self.site, case, self._cache) for case in cases), strict=True)
+        scenarios, terms = zip(*posed, strict=True)
         shared = [*problem.shared, *schedule_variables(program)]
         solved = self._recorded(lambda: solver.solve(replace(problem, scenarios=scenarios, shared=shared)))
         return list(map(self._as_schedule, cases, terms, solved.scenarios))

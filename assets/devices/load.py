@@ -72,7 +72,9 @@ class Load(Device):
 
     @property
     def response(self) -> DemandResponse:
-        return self._response
+        assert self.__pydantic_private__  # pydantic's own look-up takes as long as all else in `inputs`
+        response: DemandResponse = self.__pydantic_private__["_response"]
+        return response
 
     def with_response(self, **changes: Any) -> Self:
         """A copy of the load, with these fields of its `DemandResponse` changed."""
@@ -90,7 +92,7 @@ class Load(Device):
     def demand_mw(self, numbers: Numbers) -> Any:
         """The demand after price response."""
         mw = numbers[self.mw]
-        for reshape in self._response.reshapes:
+        for reshape in self.response.reshapes:
             mw = reshape(mw, numbers)
         return mw
 
@@ -146,7 +148,7 @@ class Load(Device):
         demand_mw = self.demand_mw(profiles)
         return {
             "demand_mw": demand_mw,
-            "sheddable_mw": np.maximum(demand_mw, 0) * (1 - self._response.contract_share),
+            "sheddable_mw": np.maximum(demand_mw, 0) * (1 - self.response.contract_share),
             "unserved_mw_weight": shed_weight(profiles[self.shed_cost]),
         }
 
@@ -170,7 +172,7 @@ class Load(Device):
 
     def respond(self, order: SetPoint, state: State, now: IntervalActuals) -> Response:
         least = -float(self.demand_mw(now.actual))
-        most = least + max(-least, 0.0) * (1 - self._response.contract_share)
+        most = least + max(-least, 0.0) * (1 - self.response.contract_share)
         mw = least if order.mw is None else clip(order.mw, least, most)
         usage = {"served_mwh": -mw * now.hours, "shed_mwh": (mw - least) * now.hours}
         return Response(mw, held_within(order.held_mw, now, mw, least, most), usage)

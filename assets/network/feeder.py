@@ -23,6 +23,7 @@ class Flow:
     A case that did not converge has first-order estimates.
     """
 
+    injected_mva: Complex
     squared_v: Array
     """The squared voltage magnitude, in per unit."""
     line_mva: Complex
@@ -76,18 +77,31 @@ class Feeder:
         resized = {name: getattr(self, name) * size for name in ("limit_mva", "load_mva", "shunt")}
         return replace(self, impedance=self.impedance / size, **resized)
 
-    def flow(self, injected_mva: Complex) -> Flow:
-        """Solve the AC power flow by backward/forward sweep, with a constant power injection at each bus."""
+    def flow(self, injected_mva: Complex, last: Flow | None = None) -> Flow:
+        """Solve the AC power flow, with a constant power injection at each bus. Cases that `last` has are reused."""
+        if last is None or last.injected_mva.shape != injected_mva.shape:
+            return self._swept(injected_mva)
+        changed = np.flatnonzero((injected_mva != last.injected_mva).any(axis=0))
+        tables = {name: table.copy() for name, table in vars(last).items()}
+        for name, table in vars(self._swept(injected_mva[:, changed])).items():
+            tables[name][..., changed] = table
+        return Flow(**tables)
+
+    def _swept(self, injected_mva: Complex) -> Flow:
+        """The backward/forward sweep."""
+        has_shunts = self.shunt.any()
 
         def currents(v: Complex) -> Complex:
-            return np.asarray(np.conj(injected_mva / v) - self.shunt[:, None] * v)
+            drawn = np.conj(injected_mva / v)
+            return np.asarray(drawn - self.shunt[:, None] * v if has_shunts else drawn)
 
         v = flat = np.full_like(injected_mva, self.v_tie)
         with np.errstate(all="ignore"):  # a load that the feeder cannot carry makes the sweeps diverge
             for _ in range(_MAX_SWEEPS):
                 v, before = self.v_tie + self.shared_impedance @ currents(v), v
-                if (has_converged := np.abs(v - before).max(axis=0) < _TOLERANCE_PU).all():
+                if np.vdot(step := v - before, step).real < _TOLERANCE_PU**2:
                     break
+            has_converged = np.abs(step).max(axis=0) < _TOLERANCE_PU
         v = np.where(has_converged, v, flat)
         injected = currents(v)
         in_lines, at_parent = self.path_matrix @ injected, v[self.parents]
@@ -97,4 +111,4 @@ class Feeder:
         if not has_converged.all():
             squared_v += ~has_converged * 2 * self.v_tie * (self.shared_impedance @ injected).real
         loading = np.abs(line_mva) / self.limit_mva[:, None]
-        return Flow(squared_v * self.gain[:, None] ** 2, line_mva, loading, loss_mw, has_converged)
+        return Flow(injected_mva, squared_v * self.gain[:, None] ** 2, line_mva, loading, loss_mw, has_converged)

@@ -5,6 +5,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Literal
 
 import numpy as np
 
@@ -29,6 +30,10 @@ _FREE_ROUNDS = 4
 """After this many rounds limits only tighten, so that the schedule cannot cycle between equally good solutions."""
 
 
+Use = Literal["every_interval", "first_interval", "profit"]
+"""What is taken from each schedule, and so must be accurate. Real time re-optimises all but the first interval."""
+
+
 class Fit(IntEnum):
     """How well a schedule agrees with its own AC power flow, from best to worst."""
 
@@ -50,8 +55,8 @@ class LinearFeeder:
 
 
 def enough_slots(needed: int) -> int:
-    """Round a number of slots up to 0, 2, 4, 8, ..., because each number of slots needs its own compiled model."""
-    slots = min(needed, 1) * 2
+    """Round a number of slots up to 0, 4, 8, 16, ..., because each number of slots needs its own compiled model."""
+    slots = min(needed, 1) * 4
     while slots < needed:
         slots *= 2
     return slots
@@ -65,9 +70,8 @@ class Linearisation:
     2 all down awards.
     """
 
-    def __init__(self, limits: Limits, sellers: list[int], is_rolling: bool) -> None:
-        """With `is_rolling`, only a schedule's first interval is carried out, and the rest are re-optimised."""
-        self._is_rolling = is_rolling
+    def __init__(self, limits: Limits, sellers: list[int], use: Use) -> None:
+        self._is_rolling, self._is_for_profit = use == "first_interval", use == "profit"
         self._wiring, self._limits, self._sellers = limits.wiring, limits, sellers
         self._ends = slice(1, 3) if sellers else slice(1)
         self._times_h = np.zeros(1)
@@ -184,7 +188,8 @@ class Linearisation:
         self._anchor[..., ahead] = self._power(solution)[..., ahead]
         self._run_power_flow()
         loss_mw = self._by_case(self.flow.loss_mw)[0]
-        is_rough = np.abs(solution["feeder.loss_mw"] - loss_mw) > _LOSS_TOLERANCE * loss_mw + 1e-7 * self._size_mva()
+        excess_mw = np.abs(solution["feeder.loss_mw"] - loss_mw) - _LOSS_TOLERANCE * loss_mw - 1e-7 * self._size_mva()
+        is_rough = (excess_mw > 0) & (not self._is_for_profit or excess_mw[ahead].sum() > 0)
         # The update of the loss factors is damped, or the schedule could cycle between two vertices for ever.
         if self._rounds < _SLOPE_ROUNDS:
             step = is_rough * (self._anchor[0] - self._slope_point) / (self._rounds + 2)
@@ -252,7 +257,8 @@ class Linearisation:
         return self._rounds > _FREE_ROUNDS and self._has_limits
 
     def _run_power_flow(self) -> None:
-        self.flow = self._wiring.flow(np.hstack(list(self._anchor)), np.tile(self._load_shape, len(self._anchor)))
+        power, load_shape = np.hstack(list(self._anchor)), np.tile(self._load_shape, len(self._anchor))
+        self.flow = self._wiring.flow(power, load_shape, last=getattr(self, "flow", None))
 
     def _grow_slots(self, slots: int) -> None:
         if slots > self.slots:

@@ -60,9 +60,9 @@ class Wiring:
         """Each device's complex power: its MW, the Mvar that follow from its power factor, and its reactive support."""
         return np.asarray(mw + 1j * (self.mvar_per_mw[:, None] * mw + support_mvar))
 
-    def flow(self, power: Complex, load_shape: Array | float) -> Flow:
+    def flow(self, power: Complex, load_shape: Array | float, last: Flow | None = None) -> Flow:
         """Solve the AC power flow for these device injections, with a column for each case."""
-        return self.feeder.flow(self._incidence @ power - 1j * self._shaped_mvar[:, None] * load_shape)
+        return self.feeder.flow(self._incidence @ power - 1j * self._shaped_mvar[:, None] * load_shape, last)
 
     def loss_slope(self, power: Complex) -> Complex:
         """Each device's marginal loss factors, from Σ r (P² + Q²) / v²: real part per MW, imaginary part per Mvar."""
