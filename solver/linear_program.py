@@ -29,7 +29,7 @@ class LinearProgram:
     """A factor on the solver's absolute feasibility tolerances. It is below 1 for a model with small bounds."""
 
     def objective(self, x: Array) -> float:
-        return float(self.cost @ x) + self.offset
+        return float(self.cost.dot(x)) + self.offset
 
     def violation(self, x: Array) -> float:
         """The most by which `x` breaks a row."""
@@ -40,6 +40,11 @@ class LinearProgram:
         """The same LP with other column bounds."""
         rows = self.row_lower, self.row_upper
         return LinearProgram(self.matrix, self.cost, self.offset, *rows, lower, upper, self.precision)
+
+    def part(self, rows: Indices, columns: Indices) -> "LinearProgram":
+        """The LP of these rows and columns alone."""
+        limits = self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]
+        return LinearProgram(self.matrix[rows][:, columns], self.cost[columns], self.offset, *limits, self.precision)
 
     def fixed(self, columns: Indices, values: Array | float) -> "LinearProgram":
         """The same LP with these columns fixed. A value outside its column's bounds is moved to the nearest bound."""
