@@ -17,6 +17,7 @@ from itertools import groupby
 import numpy as np
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.net_load import net_load_error_mw, plain_day, unmanaged_mw
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.strategy import BidContext
@@ -28,13 +29,11 @@ from microbid.core.sessions import Sessions, Vehicles
 from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Value
 from microbid.market.tariff.charge import LATE_PRICE, MARGIN_MW, RISK_PRICE, TARIFF
-from microbid.scenarios.forecasting.hours import known_mean
 from microbid.scenarios.information.information_set import InformationSet
 from microbid.scenarios.information.world import World
 from microbid.solver.problem import SolveFailed
 
 _WEEKS = 3
-_ERROR_DAYS = 28
 _MARGIN = 2.0
 """In root mean square errors of the net load's forecast."""
 _RISK_PER_H = 1 / 48
@@ -55,11 +54,11 @@ def planned_day(context: BidContext, is_passive: bool) -> Mapping[Value, Array |
     )
     assert site.tariff
     left = calendar.monthrange(day.date.year, day.date.month)[1] - day.date.day
-    days = [_plain_day(day, day.date + dt.timedelta(days=n)) for n in range(1, min(left, 7) + 1)]
+    days = [plain_day(day, day.date + dt.timedelta(days=n)) for n in range(1, min(left, 7) + 1)]
     tomorrow = info.profiles(site.values).by_period(day)
     month: State = site.tariff.bill.on_day(site.charge_states(states)[TARIFF], day.date)
     if not days or not site.tariff.rates.links_days:  # the peaks are then the day's own to decide
-        month = _with_peaks_of(month, _counted(site, month, [day], _unmanaged_mw(site, tomorrow), 1.0))
+        month = _with_peaks_of(month, _counted(site, month, [day], unmanaged_mw(site, tomorrow), 1.0))
     else:
         weeks = (_as_weeks_ago(site, info, days, ago) for ago in range(1, _WEEKS + 1))
         weeks_by_key = [(week.numbers.tobytes(), week) for week in weeks]
@@ -71,7 +70,7 @@ def planned_day(context: BidContext, is_passive: bool) -> Mapping[Value, Array |
             month = {name: float(np.median([months[key][name] for key, _ in weeks_by_key])) for name in month}
         except SolveFailed as failure:
             context.events.append(("fallback", f"The month's plan failed ({failure}), so the peaks had no target."))
-    margin_mw = 0.0 if is_passive or not site.tariff.rates.demands else _margin_mw(site, info)
+    margin_mw = 0.0 if is_passive or not site.tariff.rates.demands else _MARGIN * net_load_error_mw(site, info)
     has_fleet = site.fleets and site.tariff.rates.demands
     late_price = (
         _LATE_PRICE_PER_H * day.step_h * np.arange(day.steps, dtype=float) if np.any(margin_mw) or has_fleet else 0.0
@@ -120,7 +119,7 @@ def planned_month(
 ) -> State:
     """The totals at the month's end, if these days come `repeats` times. With no scheduler, no device is managed."""
     assert site.tariff
-    unmanaged = _counted(site, month, days, _unmanaged_mw(site, profiles), repeats)
+    unmanaged = _counted(site, month, days, unmanaged_mw(site, profiles), repeats)
     if scheduler is None:
         return unmanaged
     profiles = profiles.with_rows(site.tariff.planned(unmanaged, 1 / repeats, with_targets=False))
@@ -145,15 +144,6 @@ def _counted(site: MicrogridModel, month: State, days: Iterable[Day], export_mw:
 
 def _with_peaks_of(peaks: State, others: State) -> State:
     return {name: (peaks if name.startswith("peak_mw") else others)[name] for name in peaks}
-
-
-def _unmanaged_mw(site: MicrogridModel, profiles: TimeSeries) -> Array:
-    return np.zeros(profiles.numbers.shape[1]) + sum(device.usual_mw(profiles) for device in site.devices.values())
-
-
-def _plain_day(like: Day, date: dt.date) -> Day:
-    """A day of 24 hours whose steps are the market's periods, as the columns of a table of days are."""
-    return Day(date, 0, np.arange(24), like.periods_per_hour, 0, like.periods_per_hour)
 
 
 def _as_weeks_ago(site: MicrogridModel, info: InformationSet, days: Sequence[Day], weeks: int) -> TimeSeries:
@@ -181,20 +171,3 @@ def _as_weeks_ago(site: MicrogridModel, info: InformationSet, days: Sequence[Day
         return replace(TimeSeries.of(site.values, day, partial(numbers, day.date)), sessions=sessions)
 
     return reduce(TimeSeries.followed_by, map(profiles, days))
-
-
-def _margin_mw(site: MicrogridModel, info: InformationSet) -> Array:
-    """For each step: the root mean square, over the recent days, of the error in that period's net load."""
-    day, wanted = _plain_day(info.day, info.day.date), {value.series for value in site.weather_values} - info.foreseen
-    actuals = {name: info.history(name).past[-_ERROR_DAYS:] for name in info.series}
-    forecasts = actuals | {name: info.past_forecasts(name, _ERROR_DAYS) for name in wanted if name}
-
-    def net_mw(tables: Mapping[str, Array]) -> Array:
-        count = min(map(len, tables.values()), default=1)
-        rows = {value: row for row, value in enumerate(dict.fromkeys(site.values))}
-        hours = np.tile(day.step_clock_hours, count)
-        numbers = np.array([value.over_day(hours, lambda name: tables[name].ravel()) for value in rows])
-        return _unmanaged_mw(site, TimeSeries(rows, numbers)).reshape(count, -1)
-
-    spread_mw = np.sqrt(np.nan_to_num(known_mean((net_mw(actuals) - net_mw(forecasts)) ** 2)))
-    return np.asarray(_MARGIN * spread_mw[info.day.step_clock_periods].round(9))

@@ -32,6 +32,8 @@ class DayAheadPosition:
     """The initial state that the bid was built on, if it was built on one."""
     own_effect: OwnEffect | None = None
     """How a price maker expects a deviation to move the real-time price."""
+    error_mw: Array | None = None
+    """The forecast error for which the bid kept headroom."""
 
 
 @dataclass(frozen=True)

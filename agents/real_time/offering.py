@@ -56,7 +56,7 @@ class Offering(Reoptimising):
         try:
             states = self._states_at_start(step, period, stored_values, due.states)
             inputs = trading(self._horizon, period.start, period[-1], stored_values, states)
-            inputs = _at_cleared_prices(inputs)
+            inputs = _at_cleared_prices(replace(inputs, error_mw=self._horizon.error_mw(period.start)))
             curve = swept_curve(
                 partial(self._best_at, inputs), overriding_price(self.site, inputs), self._rule.max_steps
             )

@@ -26,7 +26,7 @@ class RollingHorizon:
         self.last: tuple[Schedule, Intervals] | None = None
         self._commitments = {name: on.copy() for name, on in today.commitments.items()}
         self._look_ahead = today.profiles.hourly(today.day)
-        self._own_effect = today.own_effect
+        self._own_effect, self._error_mw = today.own_effect, today.error_mw
 
     def extend(self, tomorrow: DayAheadPosition) -> None:
         """Append tomorrow's profiles, awards and unit commitment to today's."""
@@ -38,6 +38,9 @@ class RollingHorizon:
         if effect := self._own_effect:
             later = tomorrow.own_effect.slope if tomorrow.own_effect else np.zeros((1, tomorrow.day.steps))
             self._own_effect = replace(effect, slope=np.hstack([effect.slope, later]))
+        if self._error_mw is not None:
+            later_mw = np.zeros(tomorrow.day.steps) if tomorrow.error_mw is None else tomorrow.error_mw
+            self._error_mw = np.append(self._error_mw, later_mw)
         self.midnights += (self.midnights[0] + tomorrow.day.steps,)
         self._look_ahead = tomorrow.profiles.hourly(tomorrow.day)
 
@@ -61,6 +64,10 @@ class RollingHorizon:
             is_rolling=is_rolling,
             own_effect=effect and replace(effect, slope=intervals.mean(effect.slope)),
         )
+
+    def error_mw(self, step: int) -> Array | None:
+        """By interval from `step` on, the forecast error for which the bids kept headroom."""
+        return None if self._error_mw is None else self.intervals(step).mean(self._error_mw)
 
     def solve(self, step: int, inputs: ScheduleInputs) -> Schedule:
         """Solve `inputs`, which start at `step`, and keep the unit commitment as the next warm start."""

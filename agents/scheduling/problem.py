@@ -12,6 +12,7 @@ from microbid.agents.scheduling import day_ahead_schedule, objective
 from microbid.agents.scheduling.bid_terms import block_starts
 from microbid.agents.scheduling.charges import charge_key, looking_ahead
 from microbid.agents.scheduling.formulation import LOOK_AHEAD_DAY, build_model
+from microbid.agents.scheduling.headroom import headroom_term
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
 from microbid.agents.scheduling.stored_value import stored_value_terms
@@ -51,7 +52,7 @@ EconomicsCache = dict[Hashable, _Economics]
 
 def compiled(site: MicrogridModel, case: ScheduleInputs) -> Program:
     """The site's MILP with the structure that these inputs need. Each structure is compiled once."""
-    options = case.balance_mw, case.day_ahead_forecast, case.stored_values, case.own_effect
+    options = case.balance_mw, case.day_ahead_forecast, case.stored_values, case.own_effect, case.error_mw
     blocks = block_starts(site.products, case.days) if site.has_bid_terms and case.awards is None else None
     terms = blocks, tuple(case.early_awards)
     key = case.horizon, case.stage, case.feeder_slots, terms, *(option is None for option in options)
@@ -75,6 +76,9 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         inputs["uncalled_mw"] = np.where(case.waived_calls, inputs["band_reach_mw"].sum(axis=0), inputs["uncalled_mw"])
     if case.early_awards:
         inputs["early_award_mw"] = np.array(list(case.early_awards.values()))
+    if case.error_mw is not None:
+        inputs["error_mw"] = case.error_mw
+        extra.append(headroom_term(case.profiles[site.market.day_ahead_price], np.array(case.horizon.hours)))
     if case.own_effect is not None:
         inputs |= case.own_effect.inputs()
         extra.append(case.own_effect.term(np.array(case.horizon.hours) * feels_own_effect(site, case)))

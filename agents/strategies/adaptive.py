@@ -55,6 +55,9 @@ class Adaptive(Strategy):
     """Half-life of the weight of a settled day's score, in days."""
     curve: bool | None = None
     """Whether every built-in candidate bids price-quantity curves. Without this key, each keeps its own setting."""
+    headroom: bool | None = None
+    """Whether every built-in candidate keeps some upward capacity unsold, to cover its forecast errors. Without this
+    key, each keeps its own setting."""
     speculate: bool | None = None
     """Whether every built-in candidate may take a position on the gap between the day-ahead and real-time prices.
     Without this key, each keeps its own setting."""
@@ -126,7 +129,11 @@ class Adaptive(Strategy):
 
         A candidate decides in its own context, so that its events count only if it is chosen.
         """
-        options = {key: value for key in ("curve", "speculate", "network") if (value := getattr(self, key)) is not None}
+        options = {
+            key: value
+            for key in ("curve", "headroom", "speculate", "network")
+            if (value := getattr(self, key)) is not None
+        }
         for label in labels:
             candidate: Strategy = self.among[label]
             if isinstance(candidate, Optimising):

@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import PrivateAttr, model_validator
 
 from microbid.agents.microgrid_model import MicrogridModel
+from microbid.agents.net_load import net_load_error_mw
 from microbid.agents.strategies.bidding_model import BiddingModel
 from microbid.agents.strategies.curves import with_curves
 from microbid.agents.strategies.point_forecast import firm_bid
@@ -26,6 +27,9 @@ class Optimising(Strategy):
 
     curve: bool = False
     """Whether to bid price-quantity curves. If false, the bid is a self-schedule (price-taking quantities)."""
+    headroom: bool = False
+    """Whether to keep some upward capacity unsold, to cover errors in the forecasts of load, wind and sun. Without it,
+    a small shortfall during a call may have to start a generator."""
     speculate: bool = False
     """Whether the bid may take a position on the gap between the day-ahead and real-time prices. If false, the bid
     values its deviation at the day-ahead price, unless imbalance is settled at two prices."""
@@ -62,8 +66,11 @@ class Optimising(Strategy):
     def decide(self, context: BidContext) -> BidDecision:
         scenarios, sees_feeder = self.choose_scenarios(context), self.network == "aware"
         context = context if sees_feeder else context.with_fresh_solver(sees_feeder=False)
+        if self.headroom and any(1 in product.ways for product in context.site.products.values()):
+            error_mw = net_load_error_mw(context.site, context.info)
+            context = replace(context, error_mw=context.info.day.by_period(error_mw))
         decision = self._with_model(context, scenarios) if self._model else self.optimise(context, scenarios)
-        decision = replace(decision, scenarios=scenarios, sees_feeder=sees_feeder)
+        decision = replace(decision, scenarios=scenarios, sees_feeder=sees_feeder, error_mw=context.error_mw)
         if not self.curve:
             return decision
         try:

@@ -31,7 +31,7 @@ def bid_inputs(context: BidContext, profiles: TimeSeries) -> ScheduleInputs:
     look_ahead = info.profiles(site.values).hourly(info.day) if site.looks_ahead else None
     horizon, state = Horizon.of_periods(info.day), context.initial_state
     inputs = ScheduleInputs(horizon, profiles, state, look_ahead=look_ahead, days=[info.day])
-    return replace(inputs, early_awards=context.awards, extension=context.extension)
+    return replace(inputs, early_awards=context.awards, extension=context.extension, error_mw=context.error_mw)
 
 
 def firm_bid(context: BidContext, profiles: TimeSeries, guide_prices: PriceList = ()) -> BidDecision:
@@ -66,5 +66,5 @@ def schedule_to_serve(bid: Bid, context: BidContext) -> Schedule:
 def _serving(bid: Bid, context: BidContext, profiles: TimeSeries) -> Schedule:
     awards = schedulable(clear(bid, context.site.market.prices(profiles)))
     return context.scheduler.solve(
-        replace(bid_inputs(context, profiles), awards=awards, early_awards={}, extension=None)
+        replace(bid_inputs(context, profiles), awards=awards, early_awards={}, extension=None, error_mw=None)
     )

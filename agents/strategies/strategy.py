@@ -69,13 +69,16 @@ class BidDecision:
     """A price maker's bid for each product, from whose awards it will learn."""
     own_effect: OwnEffect | None = None
     """How a price maker expects its energy to move the price, by period."""
+    error_mw: Array | None = None
+    """The forecast error for which the bid kept headroom, by period."""
 
     def position(self, day: Day, profiles: TimeSeries, awards: Awards) -> DayAheadPosition:
         """The position that this bid's awards, by period, give."""
         awards = {name: day.by_step(mw) for name, mw in awards.items()}
         commitments = {name: day.by_step(on) for name, on in self.commitments.items()}
         effect = self.own_effect and replace(self.own_effect, slope=day.by_step(self.own_effect.slope))
-        return DayAheadPosition(day, profiles, awards, commitments, self.assumed_state, effect)
+        error_mw = None if self.error_mw is None else day.by_step(self.error_mw)
+        return DayAheadPosition(day, profiles, awards, commitments, self.assumed_state, effect, error_mw)
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,8 @@ class BidContext:
     """What a bidding model adds to the bid's MILP."""
     lessons: Sequence[Lesson] = ()
     """A price maker's own past awards, the oldest first."""
+    error_mw: Array | None = None
+    """The forecast error for which the bid is to keep headroom, by period."""
 
     @property
     def site(self) -> MicrogridModel:
