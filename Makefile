@@ -57,6 +57,8 @@ reference: .venv/installed
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/peers.py $(STUDY)
+	$(BIN)/python benchmarks/many_batteries.py
+	$(BIN)/python benchmarks/feeder_day.py
 	$(BIN)/python benchmarks/whole_runs.py
 
 bench-long: .venv/installed
@@ -67,7 +69,6 @@ bench-parts: .venv/installed-envs
 	$(BIN)/python benchmarks/bidding_model.py $(STUDY)
 	$(BIN)/python benchmarks/branch_bounds.py
 	$(BIN)/python benchmarks/other_solvers.py
-	$(BIN)/python benchmarks/feeder_day.py
 	$(BIN)/python benchmarks/periods.py
 	$(BIN)/python benchmarks/vehicles.py
 	$(BIN)/python benchmarks/majzoobi_year.py

@@ -20,7 +20,7 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
 _UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 """Cost perturbation guards against stalling, but each warm-started solve then pays to remove it again."""
-_WARM_OPTIONS = _LP_OPTIONS | _UNPERTURBED | {"simplex_strategy": 0}
+_WARM_OPTIONS = _UNPERTURBED | {"simplex_strategy": 0}
 """That strategy takes the primal method where the basis is still feasible, as it is when only prices have changed."""
 _MOST_CHANGED_CELLS = 500
 """HiGHS changes matrix coefficients one by one. Past this many, it is quicker to load the LP again."""
@@ -199,7 +199,8 @@ class WarmLp:
             self._rows, self._columns = _Kept(len(lp.row_lower)), _Kept(len(lp.cost), self._needed_columns(lp))
         self._idle = self._columns.left_out
         is_large_and_cold = start is None and lp.matrix.shape[0] > _ROWS_FOR_PRESOLVE
-        self._load(lp, ({} if self._presolve or is_large_and_cold else _WARM_OPTIONS) | self._lp_options)
+        own = {} if self._presolve or is_large_and_cold else _LP_OPTIONS | _WARM_OPTIONS
+        self._load(lp, own | self._lp_options)
         if start is not None:
             _set_basis(self._highs, start)
 

@@ -17,8 +17,6 @@ Optimise = Callable[[LinearProgram, Array | None], Optimum | None]
 
 # The penalty for using the tolerance: in units of a later priority's slack, and in $, where it must dwarf every price.
 _SLACK_PRICE, _PROFIT_PRICE = 1e4, 1e6
-_LIKELY_PRICES = 1e6, 1e4
-"""The penalties on the first and the last priority's slack, in $, with which the answer is first guessed."""
 
 
 def solve_by_priority(
@@ -45,7 +43,7 @@ def solve_by_priority(
         return _minimise_in_order(lp, priorities, optimise)
 
     found = with_slack() if expects_slack else None
-    if found and found.x[slacks].any():
+    if found and (not shortcut or found.x[slacks].any()):
         return found
     return optimise(lp.fixed(slacks, 0.0), None) or found or with_slack()
 
@@ -68,8 +66,11 @@ def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimis
         return best
 
     first_row = len(lp.row_upper) - len(priorities)
-    amounts = lp.matrix[first_row:].toarray()
-    likely = best_of(lp.cost - np.geomspace(*_LIKELY_PRICES, len(priorities)) @ amounts, lp.offset, 0.0).x
+    amounts, penalty = lp.matrix[first_row:].toarray(), max(_PROFIT_PRICE, 100 * np.abs(lp.cost).max())
+    likely = np.ones_like(lp.cost)  # with no guess, every stage is solved
+    with suppress(SolveFailed):
+        penalties = penalty / 100 ** np.linspace(0, 1, len(priorities))
+        likely = best_of(lp.cost - penalties @ amounts, lp.offset, 0.0).x
     for row, (columns, amount) in enumerate(zip(priorities, amounts, strict=True), start=first_row):
         if amount @ likely:
             likely = feasible = best_of(-amount, 0.0, _SLACK_PRICE).x
@@ -82,5 +83,5 @@ def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimis
         else:
             lp = lp.fixed(columns, 0.0)
 
-    best = best_of(lp.cost, lp.offset, max(_PROFIT_PRICE, 100 * np.abs(lp.cost).max()))
+    best = best_of(lp.cost, lp.offset, penalty)
     return replace(best, objective=lp.objective(best.x))

@@ -36,6 +36,17 @@ def test_a_refused_bound_fails_the_solve_and_leaves_no_trace(bound, number):
     assert warm.solve(SMALL).tolist() == [1, 0.5]
 
 
+def test_a_column_that_is_left_out_while_it_is_zero_has_a_reduced_cost_and_comes_back(monkeypatch):
+    """The room is worth 1, so the third item, which is worth 5, would gain 4."""
+    monkeypatch.setattr(highs, "_MOST_IDLE_COLUMNS", 0)
+    warm, lp = highs.WarmLp(), packing([[1, 1, 1]], room=[1.5], worth=[2, 1, 5])
+    assert warm.solve(lp.fixed(np.array([2]), 0.0)).tolist() == [1, 0.5, 0]
+    assert (warm._highs.getNumCol(), warm.reduced_costs().tolist()) == (2, [1, 0, 4])
+    assert warm.solve(lp).tolist() == [0.5, 0, 1]
+    monkeypatch.setattr(highs, "_MOST_CHANGED_CELLS", 0)
+    assert warm.solve(packing([[1, 1, 0.25]], room=[1.5], worth=[2, 1, 5])).tolist() == [1, 0.25, 1]
+
+
 def test_an_option_that_highs_does_not_know_fails_the_solve(monkeypatch):
     monkeypatch.setitem(highs.MIP_OPTIONS, "mip_max_knots", 1)
     with pytest.raises(SolveFailed, match="refused"):

@@ -71,15 +71,26 @@ def test_past_intervals_are_switched_off():
     assert solution["taken"].tolist() == [0] * 9 + [1] * 3
 
 
-@pytest.mark.parametrize(("need", "taken"), [(1, [0, 0]), (2.5, [0, 0.5]), (4, [1, 1])])
-def test_slacks_are_minimised_in_order_whatever_they_would_earn(need, taken):
+def test_slacks_are_minimised_in_order_whatever_they_would_earn_and_whatever_the_last_solve_needed():
     m = ConcreteModel()
     m.need, m.made = input_var(), Var([0], bounds=(0, 2))
     m.grave, m.mild = slack_var([0], priority=1), slack_var([0], priority=2)
     m.mild.setub(1)
     m.met = Constraint(expr=m.made[0] + m.grave[0] + m.mild[0] == m.need)
-    solution = solver_for(m).solve(Problem({"need": need}, [("grave", 1e9), ("mild", 1e6)]))
-    assert [solution["grave"].item(), solution["mild"].item()] == pytest.approx(taken, abs=2e-5)
+    for needs in itertools.permutations([(1, [0, 0]), (2.5, [0, 0.5]), (4, [1, 1])]):
+        solver = solver_for(m)
+        for need, taken in needs:
+            solution = solver.solve(Problem({"need": need}, [("grave", 1e9), ("mild", 1e6)]))
+            assert [solution["grave"].item(), solution["mild"].item()] == pytest.approx(taken, abs=2e-5)
+
+
+def test_a_slack_that_a_penalty_would_choose_is_not_taken_for_the_least():
+    """One unit of the grave slack does the work of 1,000 of the mild one, whose penalty is only 100 times lower."""
+    m = ConcreteModel()
+    m.grave, m.mild = slack_var([0], priority=1), slack_var([0], priority=2)
+    m.met = Constraint(expr=1000 * m.grave[0] + m.mild[0] >= 1000)
+    solution = solver_for(m).solve(Problem({}, []))
+    assert [solution["grave"].item(), solution["mild"].item()] == pytest.approx([0, 1000], abs=2e-5)
 
 
 def test_a_product_of_two_decisions_is_refused():

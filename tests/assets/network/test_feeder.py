@@ -69,6 +69,16 @@ def test_the_emulators_power_flow_agrees_with_pandapower(name):
         assert flow.loss_mw[0] == approx(case["loss_mw"], abs=1e-8)
 
 
+@pytest.mark.parametrize("changed", [[], [1], [0, 1, 2]])
+def test_a_power_flow_that_reuses_the_last_ones_cases_equals_a_new_one(changed):
+    feeder = load_data(microbid.load_study(on("ieee33", {}))).feeders["site"]
+    before = -feeder.load_mva[:, None] * [0.5, 1, 50]  # the last does not converge
+    after = before.copy()
+    after[:, changed] /= 100
+    reused, new = feeder.flow(after, last=feeder.flow(before)), feeder.flow(after)
+    assert all(table == approx(vars(new)[name], abs=1e-9) for name, table in vars(reused).items())
+
+
 def test_the_bidding_models_voltages_and_losses_agree_with_pandapower(monkeypatch):
     """Each hour is one recorded case. Its injections are decisions, so the first linear model knows nothing of them."""
     cases, devices = FLOWS["ieee33"]["cases"], {}
