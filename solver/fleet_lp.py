@@ -27,7 +27,7 @@ class FleetLp(WarmLp):
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         super().__init__(options=options)
-        self._is_new = True
+        self.solve_count, self._is_new = 0, True
         self._folded: _Folded | None = None
         self._answered: _Folded | None = None
 
@@ -44,7 +44,7 @@ class FleetLp(WarmLp):
         if self._is_new and lp.matrix.shape[0] > _ROWS_TO_FOLD:
             folded = _Folded(Blocks(lp.matrix), lp, self.options)
             self._folded = folded if folded.is_worthwhile else None
-        self._is_new = False
+        self.solve_count, self._is_new = self.solve_count + 1, False
         if self._folded and self._folded.fits(lp):
             self._answered = self._folded
             return self._folded.solve(lp)

@@ -22,6 +22,9 @@ _FORGET_EVERY = 4
 
 A matrix that changes, as a feeder's does, needs one anyway. They are then deleted at once.
 """
+import os
+_LONG_SEARCH = int(os.environ.get("LS",6))
+"""A search of this many LPs takes longer than one more solve with no search."""
 
 
 class Solver:
@@ -34,7 +37,7 @@ class Solver:
         self._program, self._gap = program, gap
         self._builder, self._search = InstanceBuilder(program), Search(solver, gap)
         self._forgotten, self._was_extended, self._columns = 0, False, np.arange(len(program.column_lower))[None]
-        self._used_slack = False
+        self._used_slack = self._was_long = False
         self._matrix: csr_array | None = None
 
     def solve(self, problem: Problem) -> Solution:
@@ -60,8 +63,14 @@ class Solver:
             rank = next(rank for rank, columns in enumerate(program.slacks) if column in columns)
             shortcut = rank, partial(optimise, integers[program.value_interval[integers] <= problem.first])
         with naming_unbounded(whole, program, self._columns, extension):
-            best = solve_by_priority(whole, program.slacks, partial(optimise, integers), shortcut, self._used_slack)
-        self._used_slack = bool(np.count_nonzero(best.x[program.slack_columns]))
+            best, before = None, self._search.warm.solve_count
+            if problem.may_keep_guess and self._was_long and len(guessed := np.flatnonzero(~np.isnan(guess))):
+                best = optimise(integers, whole.fixed(program.slack_columns, 0.0).fixed(guessed, guess[guessed]), None)
+            kept_guess = best is not None
+            if best is None:
+                best = solve_by_priority(whole, program.slacks, partial(optimise, integers), shortcut, self._used_slack)
+                self._used_slack = bool(np.count_nonzero(best.x[program.slack_columns]))
+                self._was_long = not self._used_slack and self._search.warm.solve_count - before >= _LONG_SEARCH
         is_same_matrix, self._matrix = self._matrix is whole.matrix, whole.matrix
         if problem.first >= self._forgotten + (_FORGET_EVERY if is_same_matrix else 1):
             self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
@@ -70,7 +79,7 @@ class Solver:
         is_relaxed = bool(shortcut and (best.x[integers] % 1).any())
         values, added = instance.values(best.x[: self._columns.size]), extension.scalars(best.x) if extension else {}
         source = Source(program, problem, best.x)
-        return Solution(best.objective, best.gap, is_optimal, values, program.value_slots, is_relaxed, added, source)
+        return Solution(best.objective, best.gap, is_optimal, values, program.value_slots, is_relaxed, added, source, kept_guess)
 
     def reduced_costs(self, problem: Problem) -> Solution:
         """Solve the LP relaxation, and return it with each variable's reduced cost in place of its value."""

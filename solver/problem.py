@@ -47,6 +47,8 @@ class Problem:
     """A slack that is often needed. If no higher priority's is, integrality is relaxed after the interval `first`."""
     extension: "Extension | None" = None
     """Further rows and columns. Scenarios that are solved together all have the same."""
+    may_keep_guess: bool = False
+    """Whether the guess may stand with no search for better, if the last search was long. A later solve must follow."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ class Solution:
     added: Mapping[str, float] = field(default_factory=dict)
     """The values of an extension's variables that have no index."""
     source: Source | None = None
+    kept_guess: bool = False
+    """Whether the guess stood, so that the solution is optimal only among those that share it."""
 
     def __getitem__(self, name: str) -> Array:
         return self.slots[name].of(self.values)

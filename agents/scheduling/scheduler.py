@@ -122,17 +122,24 @@ class Scheduler:
                 linear.prepare(
                     case.horizon, case.first, case.profiles, self.site.tie_limit_mw(case.profiles), awarded_mw
                 )
-        self._has_draft = False
+        self._has_draft, is_settled = False, False
         for rounds in range(1, _MAX_ROUNDS + 1):
             slots = enough_slots(max(linear.slots for linear, _ in pairs))
             cases = [replace(case, feeder=linear.linear_feeder(slots)) for linear, case in pairs]
+            may_keep = not is_settled and rounds < _MAX_ROUGH_ROUNDS
+            posed = [(replace(problem, may_keep_guess=may_keep), terms) for problem, terms in posed]
             schedules = solve(cases, [with_feeder(self.site, case, *own) for case, own in zip(cases, posed, strict=True)])
             fit = max(linear.update(schedule.solution) for (linear, _), schedule in zip(pairs, schedules, strict=True))
             if is_draft:
                 self._has_draft = True
                 return schedules
-            if fit is Fit.GOOD or (fit is Fit.INACCURATE and rounds >= _MAX_ROUGH_ROUNDS):
+            is_settled = fit is Fit.GOOD or (fit is Fit.INACCURATE and rounds >= _MAX_ROUGH_ROUNDS)
+            if is_settled and not schedules[0].solution.kept_guess:
                 break
+            posed = [
+                (replace(problem, guess=schedule.commitments()), terms)
+                for (problem, terms), schedule in zip(posed, schedules, strict=True)
+            ]
         if not all(linear.has_converged for linear, _ in pairs):
             self.solves[-1] = replace(self.solves[-1], status=NO_POWER_FLOW)
         elif fit is Fit.VIOLATED:
