@@ -22,8 +22,7 @@ _FORGET_EVERY = 4
 
 A matrix that changes, as a feeder's does, needs one anyway. They are then deleted at once.
 """
-import os
-_LONG_SEARCH = int(os.environ.get("LS",6))
+_LONG_SEARCH = 6
 """A search of this many LPs takes longer than one more solve with no search."""
 
 
