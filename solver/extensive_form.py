@@ -53,14 +53,14 @@ class ExtensiveForm:
         self.slacks = [np.unique(self.columns[:, columns]) for columns in program.slacks]
 
         self.lp = self._stacked(is_shared)
+        self.probabilities, expected_cost = problem.probabilities, self.lp.cost
         if problem.tail_weight:
             self._add_cvar()
         if problem.adverse:
             self._add_worst_case()
         if priorities := len(self.slacks):
-            totals = self._summed([instance.lp.matrix[-priorities:] / count for instance in self.instances])
+            totals = self._summed([self.instances[0].lp.matrix[-priorities:] / count] * count)
             self._add_rows(totals, np.full(priorities, -np.inf), np.inf)
-        self._plain = self.lp
         if extension := problem.scenarios[0].extension:
             self.lp, integers = extension.added_to(
                 self.lp, program, self.instances, self.columns, problem.probabilities
@@ -68,17 +68,8 @@ class ExtensiveForm:
             self.integers = np.append(self.integers, integers)
             self.added_columns += extension.program.column_labels
             self.added_rows += extension.program.row_labels
-
-    def without_extension(self) -> LinearProgram:
-        """The LP with no slack, and with an extension's rows left free and its objective terms left out."""
-        lp, plain = self.lp, self._plain
-        is_added = np.zeros(len(lp.row_lower), bool)
-        is_added[len(plain.row_lower) - len(self.slacks) : len(is_added) - len(self.slacks)] = True
-        lp = replace(lp, cost=np.pad(plain.cost, (0, len(lp.cost) - len(plain.cost))))
-        lp = replace(
-            lp, row_lower=np.where(is_added, -np.inf, lp.row_lower), row_upper=np.where(is_added, np.inf, lp.row_upper)
-        )
-        return lp.fixed(np.concatenate(self.slacks), 0.0)
+        self.expected_cost = np.pad(expected_cost, (0, len(self.lp.cost) - len(expected_cost)))
+        """The objective without a risk measure or an extension."""
 
     def _stacked(self, is_shared: Mask) -> LinearProgram:
         lps, probabilities = [instance.lp for instance in self.instances], self._problem.probabilities
@@ -94,24 +85,24 @@ class ExtensiveForm:
         row_lower, row_upper = np.array([lp.row_lower for lp in lps]), np.array([lp.row_upper for lp in lps])
         row_lower[0, ~is_own], row_upper[0, ~is_own] = row_lower[:, ~is_own].max(0), row_upper[:, ~is_own].min(0)
         self.kept_rows = kept = np.vstack([np.ones_like(is_own), np.tile(is_own, (len(lps) - 1, 1))])
+        places = kept.cumsum().reshape(kept.shape) - 1
+        self.shared_rows, self.own_rows = places[0, ~is_own], places[:, is_own]
         matrix = self._one_below_another([lp.matrix for lp in lps])[kept.ravel()]
         offset = float(probabilities @ [lp.offset for lp in lps])
         rows = row_lower[kept], row_upper[kept]
         return LinearProgram(matrix, cost.astype(float), offset, *rows, lower, upper, self._program.precision)
 
-    def _placed(self, blocks: Sequence[csr_array]) -> list[csr_array]:
-        """Move each scenario's rows to that scenario's columns."""
-        return [
-            csr_array((block.data, columns[block.indices], block.indptr), (block.shape[0], self._width))
-            for block, columns in zip(blocks, self.columns, strict=True)
-        ]
-
     def _one_below_another(self, blocks: Sequence[csr_array]) -> csr_array:
-        return vstack(self._placed(blocks), "csr")
+        """Stack the scenarios' rows, each in its scenario's columns."""
+        data = np.concatenate([block.data for block in blocks])
+        indices = np.concatenate([columns[block.indices] for block, columns in zip(blocks, self.columns, strict=True)])
+        starts = np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]).cumsum()
+        return csr_array((data, indices.astype(np.int32), starts.astype(np.int32)), (len(starts) - 1, self._width))
 
     def _summed(self, blocks: Sequence[csr_array]) -> csr_array:
-        first, *others = self._placed(blocks)
-        return sum(others, first)
+        """Add up the scenarios' rows, each in its scenario's columns."""
+        cells, height = self._one_below_another(blocks).tocoo(), blocks[0].shape[0]
+        return csr_array((cells.data, (cells.row % height, cells.col)), (height, self._width))
 
     def _add_cvar(self) -> None:
         """Add CVaR = threshold − E[shortfall below the threshold] / tail_share (Rockafellar and Uryasev, 2000)."""

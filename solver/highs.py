@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -40,6 +40,21 @@ MIP_OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
 }
+
+
+_BASIS_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], object)
+_AT_LOWER, _BASIC, _AT_UPPER = range(3)
+
+
+class Basis(NamedTuple):
+    """A simplex basis: whether each column and each row is at its lower limit, basic, or at its upper limit."""
+
+    columns: Indices
+    rows: Indices
+
+    @classmethod
+    def of_slacks(cls, lp: LinearProgram) -> "Basis":
+        return cls(np.full(len(lp.cost), _AT_LOWER), np.full(len(lp.row_lower), _BASIC))
 
 
 class _Kept:
@@ -86,6 +101,10 @@ class WarmLp:
         """Load the next LP anew, as its matrix differs. The last basis is reused if the matrix has the same shape."""
         fits = self._loaded is not None and (len(self._rows.kept), len(self._columns.kept)) == shape
         self._loaded, self._start = None, self._highs.getBasis() if fits else None
+
+    def start_from(self, basis: Basis) -> None:
+        """Load the next LP anew, and start it from this basis."""
+        self._loaded, self._start = None, _for_highs(basis)
 
     def forget(self, rows: Mask, columns: Mask) -> None:
         """Delete rows that are free, and columns that are zero, in every later LP. HiGHS is quicker without them."""
@@ -147,6 +166,20 @@ class WarmLp:
             _check(highs.changeRowsBounds(len(at), rows.place[at], new.row_lower[at], new.row_upper[at]))
 
 
+def solve_from(lp: LinearProgram, basis: Basis | None, is_primal: bool) -> tuple[Array, Basis]:
+    """Solve one LP by the dual or the primal simplex method. Return its optimum, with its basis."""
+    highs = _loaded(lp, _LP_OPTIONS | _UNPERTURBED | ({"simplex_strategy": 4} if is_primal else {}))
+    if basis is not None:
+        _set_basis(highs, _for_highs(basis))
+    if (status := _run(highs, lp.matrix.shape[0] > _ROWS_FOR_A_THREAD)) != _Status.kOptimal:
+        raise SolveFailed(highs.modelStatusToString(status))
+    x, basic = np.array(highs.getSolution().col_value), highs.getBasicVariables()[1]
+    each = (x, lp.lower, lp.upper), (lp.matrix @ x, lp.row_lower, lp.row_upper)
+    columns, rows = (np.where(upper - value < value - lower, _AT_UPPER, _AT_LOWER) for value, lower, upper in each)
+    columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = _BASIC
+    return x, Basis(columns, rows)
+
+
 def solve_mip(
     lp: LinearProgram, integers: Indices, gap: float, start: Array | None, options: Mapping[str, Any] | None = None
 ) -> tuple[Array, float] | None:
@@ -199,6 +232,13 @@ def _loaded(lp: LinearProgram, options: dict[str, Any]) -> Any:
     _check(highs.changeObjectiveSense(highspy.ObjSense.kMaximize))
     _check(highs.changeObjectiveOffset(lp.offset))
     return highs
+
+
+def _for_highs(basis: Basis) -> Any:
+    made = highspy.HighsBasis()
+    made.col_status, made.row_status = (_BASIS_STATUSES[codes].tolist() for codes in basis)
+    made.valid, made.alien = True, False  # an alien basis is factorised once more, to be checked
+    return made
 
 
 def _set_basis(highs: Any, basis: Any) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from microbid.core.values import Array
 from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum
+from microbid.solver.crash_basis import crash_basis
 from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import solve_by_priority
@@ -37,9 +38,9 @@ class StochasticSolver:
     def solve(self, problem: StochasticProblem) -> StochasticSolution:
         form = ExtensiveForm(self._program, self._builder, problem)
         self._search.warm.start_afresh(form.lp.matrix.shape)
-        if self._is_cold and problem.scenarios[0].extension:
-            with suppress(SolveFailed):  # rows that join periods slow each pivot, so most pivots are made without them
-                self._search.warm.solve(form.without_extension())
+        if self._is_cold and (len(problem.scenarios) > 1 or problem.scenarios[0].extension):
+            with suppress(SolveFailed):  # the solve then starts with no basis
+                self._search.warm.start_from(crash_basis(form))
         self._is_cold = False
         guess = np.full(len(form.lp.cost), np.nan)
 
