@@ -6,18 +6,24 @@ cheaper than starting HiGHS's MIP solver. That solver gets what is left, with on
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from microbid.core.values import Array, Indices
+from microbid.core.values import Array, Indices, Mask
 from microbid.solver.branch_bounds import BranchBounds
-from microbid.solver.highs import WarmLp, solve_mip
+from microbid.solver.highs import WarmLp, node_limit, solve_mip
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import SolveFailed
 from microbid.solver.rounding import round_freely
+from microbid.solver.switches import dive, flip, switches_among
 
 _NODE_LIMIT = 60
+_MIP_ROUNDS = 4
+"""The last call of the MIP solver enforces every integer."""
+_MANY_SWITCHES = 5
+"""With this many switches unset at one node, the short search would seldom finish."""
 ABSOLUTE_GAP = 1e-6
 
 
@@ -28,6 +34,10 @@ class Optimum:
     x: Array
     objective: float
     gap: float
+
+
+class _ManySwitches(Exception):
+    """The short search has met a node that it could not finish."""
 
 
 class _Node(NamedTuple):
@@ -41,21 +51,27 @@ class _Node(NamedTuple):
 class BranchAndBound:
     """The search for one MILP's optimum. `warm` and `bounds` carry a basis and duals over to the next MILP."""
 
-    def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float) -> None:
+    def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float, is_rough: bool = False) -> None:
+        """A search that `is_rough` does little work for a proof, once it has a good plan."""
+        self._is_rough = is_rough
         self._warm, self._bounds, self._lp, self._integers, self._gap = warm, bounds, lp, integers, gap
         self._best: Array | None = None
         self._best_objective, self._root_bound = -np.inf, np.inf
         self._violated = np.zeros(len(lp.cost), bool)
 
-    def run(self, guess: Array, feasible: Array | None = None) -> Optimum | None:
+    def run(self, guess: Array, feasible: Array | None = None, last: Array | None = None) -> Optimum | None:
         """Return the optimum, or None if the MILP is infeasible.
 
-        `guess` is a warm start, with a value or a NaN for each column. `feasible` is a known incumbent.
+        `guess` is a warm start, with a value or a NaN for each column. `feasible` is a known incumbent, and `last`
+        the solution of the MILP before.
         """
         if feasible is not None:
             self._accept(feasible)
         try:
-            bound = self._search_warm(guess)
+            try:
+                bound = self._search_warm(guess)
+            except _ManySwitches:
+                bound = self._set_switches(guess, last)
         except SolveFailed:
             self._violated[self._integers], bound = True, None  # the MIP solver has remedies of its own
         if bound is None:
@@ -78,6 +94,28 @@ class BranchAndBound:
         if len(guessed := self._integers[~np.isnan(guess[self._integers])]):
             self._try(guessed, guess[guessed])
         return self._branch(children)
+
+    def _set_switches(self, guess: Array, last: Array | None) -> float | None:
+        """Solve for the other integers, and then set the switches by heuristics. Return as `_search_warm` does."""
+        lp, integers, warm = self._lp, self._integers, self._warm
+        switches, others = integers[self._is_switch[integers]], integers[~self._is_switch[integers]]
+        search = BranchAndBound(warm, self._bounds, lp, others, self._gap, self._is_rough)
+        search._is_switch = np.zeros(len(lp.cost), bool)
+        if (relaxed := search.run(guess)) is None:
+            return None
+        self._root_bound = bound = relaxed.objective + relaxed.gap * max(1.0, abs(relaxed.objective))
+        if last is not None and (x := flip(warm, lp, integers, switches, last)) is not None:
+            self._accept(x)
+        dived = dive(warm, lp.fixed(others, relaxed.x[others]), switches, relaxed.x, self._could_beat_best)
+        if dived is not None:
+            self._accept(dived)
+            if (x := flip(warm, lp, integers, switches, dived)) is not None:
+                self._accept(x)
+        return None if self._best is None else bound
+
+    @cached_property
+    def _is_switch(self) -> Mask:
+        return switches_among(self._lp, self._integers)
 
     def _try(self, columns: Indices, values: Array) -> None:
         """A primal heuristic: look for an incumbent with these columns fixed. A failure here is harmless."""
@@ -116,6 +154,8 @@ class BranchAndBound:
         objective = lp.objective(x)
         if not self._could_beat_best(objective) or not len(violated := self._accept(x)):
             return []
+        if self._is_rough and self._violated.sum() >= _MANY_SWITCHES <= (self._violated & self._is_switch).sum():
+            raise _ManySwitches
         column = int(violated[np.abs(x[violated] - np.rint(x[violated])).argmax()])
         lower, upper = lp.lower.copy(), lp.upper.copy()
         lower[column], upper[column] = np.ceil(x[column]), np.floor(x[column])
@@ -128,27 +168,28 @@ class BranchAndBound:
 
     def _enforce_violated(self) -> float:
         """Call HiGHS's MIP solver, enforcing more integers each time until all hold. Return its upper bound."""
-        while True:
-            enforced = np.flatnonzero(self._violated)
+        lp, bound, self._is_switch = self._lp, self._root_bound, np.zeros(len(self._lp.cost), bool)
+        for rounds_left in reversed(range(_MIP_ROUNDS)):
+            enforced = np.flatnonzero(self._violated) if rounds_left else self._integers
             # Half of the gap is kept for what its point loses in being made exact.
-            found = solve_mip(self._lp, enforced, self._gap / 2, self._best, self._warm.options)
+            found = solve_mip(lp, enforced, self._gap / 2, self._best, self._warm.options, node_limit(lp, self._is_rough))
             if found is None:
                 return self._best_objective
-            x, bound = found[0], found[1] if np.isfinite(found[1]) else self._root_bound  # a time limit can leave none
+            x, bound = found[0], min(found[1], bound)
             # The LP at these integers is exact, where the MIP's own point is off by its tolerances.
             self._try(enforced, np.round(x[enforced]))
             if self._best is not None and not self._could_beat_best(bound):
                 return bound
             self._accept(x)
-            if self._violated.sum() == len(enforced):
-                if self._best is None:
-                    raise SolveFailed("no integral point")
-                return bound
+            was_cut_short = found[1] > _beaten_above(lp.objective(x), self._gap)
+            if self._violated.sum() <= len(enforced) or (was_cut_short and self._best is not None):
+                break
+        if self._best is None:
+            raise SolveFailed("no integral point")
+        return bound
 
     def _could_beat_best(self, objective: float) -> bool:
-        if self._best is None:
-            return True
-        return objective > self._best_objective + max(ABSOLUTE_GAP, self._gap * abs(self._best_objective))
+        return self._best is None or objective > _beaten_above(self._best_objective, self._gap)
 
     def _accept(self, x: Array) -> Indices:
         """Make `x` the incumbent if it rounds at no cost and is the best so far. Return the unroundable columns."""
@@ -157,3 +198,7 @@ class BranchAndBound:
         if not len(violated) and (objective := self._lp.objective(rounded)) > self._best_objective:
             self._best, self._best_objective = rounded, objective
         return violated
+
+
+def _beaten_above(objective: float, gap: float) -> float:
+    return objective + max(ABSOLUTE_GAP, gap * abs(objective))

@@ -26,6 +26,8 @@ class StochasticProblem:
     tail_share: float = 1.0
     adverse: Sequence[Sequence[PriceList]] = field(default_factory=list)
     """For IGDT: alternative changes to every scenario's prices. In each interval, the costliest alternative applies."""
+    is_draft: bool = False
+    """Whether the LP relaxation will do, as the solution only guides the next solve."""
 
 
 class ExtensiveForm:

@@ -28,6 +28,8 @@ _ROWS_FOR_A_THREAD = 5_000
 _POLL_S = 0.2
 _end_thread_pool = getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)
 """Ends the pool of threads that HiGHS keeps for the calling thread. The second name is the one before 1.16."""
+_NODE_ROWS, _ROUGH_NODE_ROWS = 4_000_000, 100_000
+"""The most that the MIP solver's nodes, times the model's rows, may come to."""
 MIP_OPTIONS = {
     # A limit on nodes gives the same answer on every run, which a limit on time does not.
     "mip_max_nodes": 2_000,
@@ -180,12 +182,19 @@ def solve_from(lp: LinearProgram, basis: Basis | None, is_primal: bool) -> tuple
     return x, Basis(columns, rows)
 
 
+def node_limit(lp: LinearProgram, is_rough: bool = False) -> int:
+    """The MIP solver's nodes. Each costs more in a larger model, so that gets fewer."""
+    work = _ROUGH_NODE_ROWS if is_rough else _NODE_ROWS
+    return max(1, min(int(MIP_OPTIONS["mip_max_nodes"]), work // max(lp.matrix.shape[0], 1)))
+
+
 def solve_mip(
-    lp: LinearProgram, integers: Indices, gap: float, start: Array | None, options: Mapping[str, Any] | None = None
+    lp: LinearProgram, integers: Indices, gap: float, start: Array | None, options: Mapping[str, Any] | None = None, nodes: int | None = None
 ) -> tuple[Array, float] | None:
     """Return the best point with these columns integral, and a dual bound. Return None if there is no such point."""
+    limits = {"mip_max_nodes": nodes or node_limit(lp)}
     for presolve in ("on", "off"):  # presolve has been known to call a feasible model infeasible
-        highs = _loaded(lp, MIP_OPTIONS | {"mip_rel_gap": gap, "presolve": presolve} | dict(options or {}))
+        highs = _loaded(lp, MIP_OPTIONS | limits | {"mip_rel_gap": gap, "presolve": presolve} | dict(options or {}))
         _check(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8)))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)  # if it is refused, the search starts cold

@@ -46,7 +46,7 @@ class Solver:
             self._was_extended = bool(extension)
 
         def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return self._search.run(lp, enforced, guess, feasible)
+            return self._search.run(lp, enforced, guess, feasible, problem.is_rough and lp.cost is whole.cost)
 
         shortcut = None
         if problem.common_slack:

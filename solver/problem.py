@@ -47,6 +47,8 @@ class Problem:
     """A slack that is often needed. If no higher priority's is, integrality is relaxed after the interval `first`."""
     extension: "Extension | None" = None
     """Further rows and columns. Scenarios that are solved together all have the same."""
+    is_rough: bool = False
+    """Whether a good plan will do where a proof would take long. Slacks are still minimised in full."""
 
 
 @dataclass(frozen=True)

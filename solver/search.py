@@ -16,13 +16,20 @@ class Search:
         self.solver, self._options = solver, dict(solver.options) if solver.is_highs else {}
         self._gap = float(self._options.pop("mip_rel_gap", gap))  # our own branch and bound must keep to it too
         self._bounds = BranchBounds()
+        self._last: Array | None = None
         self.start_cold()
 
     def start_cold(self) -> None:
         self.warm = WarmLp(options=self._options)
 
-    def run(self, lp: LinearProgram, integers: Indices, guess: Array, feasible: Array | None) -> Optimum | None:
-        """Return the optimum, or None if the MILP is infeasible. `BranchAndBound.run` describes the arguments."""
-        if self.solver.is_highs:
-            return BranchAndBound(self.warm, self._bounds, lp, integers, self._gap).run(guess, feasible)
-        return solve_with(self.solver, lp, integers, self._gap, feasible)
+    def run(
+        self, lp: LinearProgram, integers: Indices, guess: Array, feasible: Array | None, is_rough: bool = False
+    ) -> Optimum | None:
+        """Return the optimum, or None if the MILP is infeasible. `BranchAndBound` describes the arguments."""
+        if not self.solver.is_highs:
+            return solve_with(self.solver, lp, integers, self._gap, feasible)
+        is_rough = is_rough and "mip_max_nodes" not in self._options  # the user's limit replaces ours
+        last = self._last if self._last is not None and len(self._last) == len(lp.cost) else None
+        best = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, is_rough).run(guess, feasible, last)
+        self._last = best.x if best else last
+        return best

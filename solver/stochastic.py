@@ -42,10 +42,10 @@ class StochasticSolver:
             with suppress(SolveFailed):  # the solve then starts with no basis
                 self._search.warm.start_from(crash_basis(form))
         self._is_cold = False
-        guess = np.full(len(form.lp.cost), np.nan)
+        guess, integers = np.full(len(form.lp.cost), np.nan), form.integers[:0] if problem.is_draft else form.integers
 
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return self._search.run(lp, form.integers, guess, feasible)
+            return self._search.run(lp, integers, guess, feasible, is_rough=lp.cost is form.lp.cost)
 
         with naming_unbounded(form.lp, self._program, form.columns, extension := problem.scenarios[0].extension):
             best = solve_by_priority(form.lp, form.slacks, optimise)

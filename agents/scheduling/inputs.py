@@ -80,6 +80,8 @@ class ScheduleInputs:
     closing: int = 0
     is_rolling: bool = False
     """Whether only the interval `first` is carried out. If calls then need a slack, later binaries are relaxed."""
+    is_rough: bool = False
+    """Whether a good schedule will do where a proof would take long. A rolling one is always rough."""
     relaxed_from: float = np.inf
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
     days: Sequence[Day] = ()

@@ -65,7 +65,7 @@ class _PriceSweep:
         self._slopes = {name: self._slope(price) for name, price in prices.items() if price.series}
         self._demand_moves = any(device.lasting_share < 1 for device in site.devices.values())
         recourse = Recourse(speculate, base[ENERGY], may_exceed_tie=True)
-        self._inputs = replace(bid_inputs(context, profiles), recourse=recourse)
+        self._inputs = replace(bid_inputs(context, profiles), recourse=recourse, is_rough=True)
 
         # Steps are measured from this schedule, so a bid that hedges its energy keeps the same hedge at every price.
         centre = self._schedule({}, self._bounds(self._held, self._held))

@@ -66,7 +66,7 @@ class ScenarioModel:
                 for profiles, recourse, guide in zip(self.scenario_profiles, self._recourses, guide_prices, strict=True)
             ]
             is_draft = has_relative_bands and not self._recourses[0].bands_move
-            schedule = self._context.scheduler.solve_stochastic(cases, problem, is_draft)
+            schedule = self._context.scheduler.solve_stochastic(cases, replace(problem, is_draft=is_draft), is_draft)
             bands_moved = has_relative_bands and self._relinearise_bands(schedule["instructed_mw"])
             if not (self._calls.tighten(schedule) or bands_moved):
                 break
