@@ -4,6 +4,7 @@ The LP relaxation comes first, and is usually enough. Next comes a short branch 
 cheaper than starting HiGHS's MIP solver. That solver gets what is left, with only the violated integers enforced.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,13 +18,11 @@ from microbid.solver.highs import WarmLp, node_limit, solve_mip
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import SolveFailed
 from microbid.solver.rounding import round_freely
-from microbid.solver.switches import dive, flip, switches_among
+from microbid.solver.switches import MANY_SWITCHES, dive, flip, switches_among
 
 _NODE_LIMIT = 60
 _MIP_ROUNDS = 4
 """The last call of the MIP solver enforces every integer."""
-_MANY_SWITCHES = 5
-"""With this many switches unset at one node, the short search would seldom finish."""
 ABSOLUTE_GAP = 1e-6
 
 
@@ -34,6 +33,22 @@ class Optimum:
     x: Array
     objective: float
     gap: float
+
+    @classmethod
+    def within(cls, bound: float, x: Array, objective: float) -> "Optimum":
+        return cls(x, objective, gap=max(0.0, bound - objective) / max(1.0, abs(objective)))
+
+    @property
+    def bound(self) -> float:
+        return self.objective + self.gap * max(1.0, abs(self.objective))
+
+
+@dataclass(frozen=True)
+class Rough:
+    """Asks for a good plan, where a proof would take long."""
+
+    plan: Callable[[Indices, int], Array | None] | None = None
+    """A heuristic that is tried first. It gets the switches and how many are fractional, and may return a point."""
 
 
 class _ManySwitches(Exception):
@@ -51,9 +66,8 @@ class _Node(NamedTuple):
 class BranchAndBound:
     """The search for one MILP's optimum. `warm` and `bounds` carry a basis and duals over to the next MILP."""
 
-    def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float, is_rough: bool = False) -> None:
-        """A search that `is_rough` does little work for a proof, once it has a good plan."""
-        self._is_rough = is_rough
+    def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float, rough: Rough | None = None) -> None:
+        self._rough = rough
         self._warm, self._bounds, self._lp, self._integers, self._gap = warm, bounds, lp, integers, gap
         self._best: Array | None = None
         self._best_objective, self._root_bound = -np.inf, np.inf
@@ -76,10 +90,7 @@ class BranchAndBound:
             self._violated[self._integers], bound = True, None  # the MIP solver has remedies of its own
         if bound is None:
             bound = self._enforce_violated()
-        if self._best is None:
-            return None
-        objective = self._best_objective
-        return Optimum(self._best, objective, gap=max(0.0, bound - objective) / max(1.0, abs(objective)))
+        return None if self._best is None else Optimum.within(bound, self._best, self._best_objective)
 
     def _search_warm(self, guess: Array) -> float | None:
         """Search on warm-started LPs. Return an upper bound on the optimum, or None if the MIP solver is needed."""
@@ -99,11 +110,15 @@ class BranchAndBound:
         """Solve for the other integers, and then set the switches by heuristics. Return as `_search_warm` does."""
         lp, integers, warm = self._lp, self._integers, self._warm
         switches, others = integers[self._is_switch[integers]], integers[~self._is_switch[integers]]
-        search = BranchAndBound(warm, self._bounds, lp, others, self._gap, self._is_rough)
+        if self._rough and self._rough.plan:
+            if (x := self._rough.plan(switches, int(self._violated[switches].sum()))) is not None:
+                self._accept(x)
+                return self._root_bound
+        search = BranchAndBound(warm, self._bounds, lp, others, self._gap, Rough())
         search._is_switch = np.zeros(len(lp.cost), bool)
         if (relaxed := search.run(guess)) is None:
             return None
-        self._root_bound = bound = relaxed.objective + relaxed.gap * max(1.0, abs(relaxed.objective))
+        self._root_bound = bound = relaxed.bound
         if last is not None and (x := flip(warm, lp, integers, switches, last)) is not None:
             self._accept(x)
         dived = dive(warm, lp.fixed(others, relaxed.x[others]), switches, relaxed.x, self._could_beat_best)
@@ -112,6 +127,10 @@ class BranchAndBound:
             if (x := flip(warm, lp, integers, switches, dived)) is not None:
                 self._accept(x)
         return None if self._best is None else bound
+
+    def _has_many_switches(self) -> bool:
+        """Whether many switches have been fractional so far. The first count is the quicker."""
+        return bool(self._violated.sum() >= MANY_SWITCHES and self._is_switch[self._violated].sum() >= MANY_SWITCHES)
 
     @cached_property
     def _is_switch(self) -> Mask:
@@ -154,7 +173,7 @@ class BranchAndBound:
         objective = lp.objective(x)
         if not self._could_beat_best(objective) or not len(violated := self._accept(x)):
             return []
-        if self._is_rough and self._violated.sum() >= _MANY_SWITCHES <= (self._violated & self._is_switch).sum():
+        if self._rough and self._has_many_switches():
             raise _ManySwitches
         column = int(violated[np.abs(x[violated] - np.rint(x[violated])).argmax()])
         lower, upper = lp.lower.copy(), lp.upper.copy()
@@ -172,7 +191,7 @@ class BranchAndBound:
         for rounds_left in reversed(range(_MIP_ROUNDS)):
             enforced = np.flatnonzero(self._violated) if rounds_left else self._integers
             # Half of the gap is kept for what its point loses in being made exact.
-            found = solve_mip(lp, enforced, self._gap / 2, self._best, self._warm.options, node_limit(lp, self._is_rough))
+            found = solve_mip(lp, enforced, self._gap / 2, self._best, self._warm.options, node_limit(lp, bool(self._rough)))
             if found is None:
                 return self._best_objective
             x, bound = found[0], min(found[1], bound)

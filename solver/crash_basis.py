@@ -20,9 +20,12 @@ _NEWCOMER_WEIGHT = 1e-3
 _SLACK_ROW = 1e-6
 
 
-def crash_basis(form: ExtensiveForm) -> Basis:
-    """A basis that is optimal, or nearly so, with no slack, risk measure or extension. It may raise `SolveFailed`."""
-    steps, count = _Steps(form), len(form.instances)
+def crash_basis(form: ExtensiveForm, lp: LinearProgram) -> Basis:
+    """A basis for `lp`, the form with bounds of its own, that is nearly optimal with no slack, risk measure or extension.
+
+    Raises `SolveFailed` if that is infeasible.
+    """
+    steps, count = _Steps(form, lp), len(form.instances)
     sizes = np.geomspace(1, count, 1 + int(np.ceil(np.log(count) / np.log(_GROWTH)))).round().astype(int)
     for before, after in zip(sizes, sizes[1:], strict=False):
         steps.grow(before, after)
@@ -32,8 +35,8 @@ def crash_basis(form: ExtensiveForm) -> Basis:
 class _Steps:
     """A basis of the whole extensive form, which is optimal for its likeliest scenarios so far."""
 
-    def __init__(self, form: ExtensiveForm) -> None:
-        self._lp = lp = replace(form.lp, cost=form.expected_cost).fixed(np.concatenate(form.slacks), 0.0)
+    def __init__(self, form: ExtensiveForm, lp: LinearProgram) -> None:
+        self._lp = lp = replace(lp, cost=form.expected_cost).fixed(np.concatenate(form.slacks), 0.0)
         order = np.argsort(-form.probabilities, kind="stable")
         self._probabilities = form.probabilities[order]
         self._rows, self._columns = form.own_rows[order], form.columns[order][:, ~form.is_shared]

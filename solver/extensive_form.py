@@ -27,7 +27,7 @@ class StochasticProblem:
     adverse: Sequence[Sequence[PriceList]] = field(default_factory=list)
     """For IGDT: alternative changes to every scenario's prices. In each interval, the costliest alternative applies."""
     is_draft: bool = False
-    """Whether the LP relaxation will do, as the solution only guides the next solve."""
+    """Whether the unit commitment may be relaxed, as the solution only guides the next solve."""
 
 
 class ExtensiveForm:

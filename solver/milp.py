@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from microbid.core.values import Array, Indices
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum, Rough
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
@@ -46,7 +46,8 @@ class Solver:
             self._was_extended = bool(extension)
 
         def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return self._search.run(lp, enforced, guess, feasible, problem.is_rough and lp.cost is whole.cost)
+            rough = Rough() if problem.is_rough and lp.cost is whole.cost else None  # never while a slack is needed
+            return self._search.run(lp, enforced, guess, feasible, rough)
 
         shortcut = None
         if problem.common_slack:

@@ -1,7 +1,7 @@
 """Hand each of a sequence of MILPs to the study's solver."""
 
 from microbid.core.values import Array, Indices
-from microbid.solver.branch_and_bound import BranchAndBound, Optimum
+from microbid.solver.branch_and_bound import BranchAndBound, Optimum, Rough
 from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.highs import WarmLp
 from microbid.solver.linear_program import LinearProgram
@@ -23,13 +23,13 @@ class Search:
         self.warm = WarmLp(options=self._options)
 
     def run(
-        self, lp: LinearProgram, integers: Indices, guess: Array, feasible: Array | None, is_rough: bool = False
+        self, lp: LinearProgram, integers: Indices, guess: Array, feasible: Array | None, rough: Rough | None = None
     ) -> Optimum | None:
         """Return the optimum, or None if the MILP is infeasible. `BranchAndBound` describes the arguments."""
         if not self.solver.is_highs:
             return solve_with(self.solver, lp, integers, self._gap, feasible)
-        is_rough = is_rough and "mip_max_nodes" not in self._options  # the user's limit replaces ours
+        rough = None if "mip_max_nodes" in self._options else rough  # the user's limit replaces ours
         last = self._last if self._last is not None and len(self._last) == len(lp.cost) else None
-        best = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, is_rough).run(guess, feasible, last)
+        best = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, rough).run(guess, feasible, last)
         self._last = best.x if best else last
         return best

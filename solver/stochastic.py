@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from microbid.core.values import Array
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum, Rough
 from microbid.solver.crash_basis import crash_basis
 from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
 from microbid.solver.instance import InstanceBuilder
@@ -14,8 +15,10 @@ from microbid.solver.lexicographic import solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Solution, SolveFailed, Source
 from microbid.solver.program import Program
+from microbid.solver.scenario_switches import ScenarioSwitches
 from microbid.solver.search import Search
 from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
+from microbid.solver.switches import switches_among
 from microbid.solver.unbounded import naming_unbounded
 
 
@@ -33,6 +36,7 @@ class StochasticSolver:
     def __init__(self, program: Program, gap: float = DEFAULT_GAP, solver: SolverSettings = DEFAULT_SOLVER) -> None:
         self._program, self._gap = program, gap
         self._builder, self._search = InstanceBuilder(program), Search(solver, gap)
+        self._switches = ScenarioSwitches(program, Search(solver, gap), Search(solver, gap))
         self._is_cold = solver.is_highs
 
     def solve(self, problem: StochasticProblem) -> StochasticSolution:
@@ -40,12 +44,15 @@ class StochasticSolver:
         self._search.warm.start_afresh(form.lp.matrix.shape)
         if self._is_cold and (len(problem.scenarios) > 1 or problem.scenarios[0].extension):
             with suppress(SolveFailed):  # the solve then starts with no basis
-                self._search.warm.start_from(crash_basis(form))
+                self._search.warm.start_from(crash_basis(form, form.lp))
         self._is_cold = False
-        guess, integers = np.full(len(form.lp.cost), np.nan), form.integers[:0] if problem.is_draft else form.integers
+        guess = np.full(len(form.lp.cost), np.nan)
+        integers = np.flatnonzero(switches_among(form.lp, form.integers)) if problem.is_draft else form.integers
 
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return self._search.run(lp, integers, guess, feasible, is_rough=lp.cost is form.lp.cost)
+            if lp.cost is not form.lp.cost:  # a slack is needed
+                return self._search.run(lp, integers, guess, feasible)
+            return self._search.run(lp, integers, guess, feasible, Rough(partial(self._switches.plan, form, lp)))
 
         with naming_unbounded(form.lp, self._program, form.columns, extension := problem.scenarios[0].extension):
             best = solve_by_priority(form.lp, form.slacks, optimise)

@@ -13,6 +13,8 @@ from microbid.solver.highs import WarmLp
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.rounding import round_freely
 
+MANY_SWITCHES = 5
+"""With this many fractional in one scenario, the short branch and bound would seldom finish."""
 _DIVE_LIMIT, _FLIP_LIMIT = 30, 3
 """In LPs."""
 
