@@ -108,25 +108,28 @@ class BranchAndBound:
 
     def _set_switches(self, guess: Array, last: Array | None) -> float | None:
         """Solve for the other integers, and then set the switches by heuristics. Return as `_search_warm` does."""
-        lp, integers, warm = self._lp, self._integers, self._warm
+        lp, integers, plan = self._lp, self._integers, self._rough and self._rough.plan
         switches, others = integers[self._is_switch[integers]], integers[~self._is_switch[integers]]
-        if self._rough and self._rough.plan:
-            if (x := self._rough.plan(switches, int(self._violated[switches].sum()))) is not None:
+        self._is_switch = np.zeros(len(lp.cost), bool)  # from here on, they are branched on like any other
+
+        def improve(start: Array | None) -> None:
+            if start is not None and (x := flip(self._warm, lp, integers, switches, start)) is not None:
                 self._accept(x)
-                return self._root_bound
-        search = BranchAndBound(warm, self._bounds, lp, others, self._gap, Rough())
-        search._is_switch = np.zeros(len(lp.cost), bool)
+
+        if plan and (planned := plan(switches, int(self._violated[switches].sum()))) is not None:
+            self._accept(planned)
+            return None if self._best is None else self._root_bound
+        search = BranchAndBound(self._warm, self._bounds, lp, others, self._gap, Rough())
+        search._is_switch = self._is_switch
         if (relaxed := search.run(guess)) is None:
             return None
-        self._root_bound = bound = relaxed.bound
-        if last is not None and (x := flip(warm, lp, integers, switches, last)) is not None:
-            self._accept(x)
-        dived = dive(warm, lp.fixed(others, relaxed.x[others]), switches, relaxed.x, self._could_beat_best)
-        if dived is not None:
-            self._accept(dived)
-            if (x := flip(warm, lp, integers, switches, dived)) is not None:
-                self._accept(x)
-        return None if self._best is None else bound
+        self._root_bound, committed = relaxed.bound, lp.fixed(others, relaxed.x[others])
+        improve(last)
+        improve(dived := dive(self._warm, committed, switches, relaxed.x, self._could_beat_best))
+        if dived is None and self._best is not None and (self._best[others] != relaxed.x[others]).any():
+            self._try(switches, self._best[switches])
+            improve(self._best)
+        return None if self._best is None else self._root_bound
 
     def _has_many_switches(self) -> bool:
         """Whether many switches have been fractional so far. The first count is the quicker."""
