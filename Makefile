@@ -57,13 +57,13 @@ reference: .venv/installed
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/peers.py $(STUDY)
+	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
 	$(BIN)/python benchmarks/whole_runs.py
 
 bench-long: .venv/installed
 	$(BIN)/python benchmarks/whole_runs.py --long
 
 bench-parts: .venv/installed-envs
-	$(BIN)/python benchmarks/two_stage_bid.py $(STUDY)
 	$(BIN)/python benchmarks/bidding_model.py $(STUDY)
 	$(BIN)/python benchmarks/branch_bounds.py
 	$(BIN)/python benchmarks/other_solvers.py

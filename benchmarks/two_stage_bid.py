@@ -1,14 +1,17 @@
-"""Time a two_stage bid against a deterministic one, as the scenarios grow in number.
+"""Time the `two_stage` strategy: its day against a `deterministic` one, its scenarios, and negative prices.
 
     python benchmarks/two_stage_bid.py [STUDY]
 
-Without a study it uses the demo's. The bids are for 20 days in a row, each from the devices' initial state.
+Without a study it uses the demo's. Negative prices are always the demo's, less 150 $/MWh. Times are the processor's.
 """
 
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 import microbid
 from microbid.agents.scheduling.scheduler import Scheduler
@@ -17,31 +20,60 @@ from microbid.agents.strategies.strategy import BidContext, Strategy
 from microbid.agents.strategies.two_stage import TwoStage
 from microbid.experiments.cases.starter import write_starter
 
-DAYS = 20
+DAYS, WITH_CURVES, PRICE_DROP = 20, {"type": "two_stage", "curve": True}, 150
 
 
-def seconds_per_bid(study: Path, strategy: Strategy) -> tuple[float, float]:
-    """The whole bid, with its forecasts and scenarios, and its solves alone. A first bid fills the caches."""
-    model = microbid.MarketModel(study)
-    operator = max(model.operators, key=lambda bidder: len(bidder.site.products))
-    whole_s, solves_s = [], []
-    for day in model.days[: DAYS + 1]:
-        began = time.perf_counter()
-        info = model.data.world.info(day, operator.forecaster)
-        context = BidContext(info, Scheduler(operator.site, "day_ahead"), operator.states)
-        strategy.decide(context)
-        whole_s.append(time.perf_counter() - began)
-        solves_s.append(sum(solve.seconds for solve in context.scheduler.solves))
-    return sum(whole_s[1:]) / len(whole_s[1:]), sum(solves_s[1:]) / len(solves_s[1:])
+def model_of(study: Path, strategy: Any) -> microbid.MarketModel:
+    """The study with one operator, on its first microgrid, and no attribution."""
+    operator = {"microgrid": next(iter(microbid.load_study(study).microgrids)), "strategy": strategy}
+    return microbid.MarketModel(microbid.load_study(study, {"operators": {"timed": operator}, "attribution": False}))
+
+
+def seconds_per_day(*models: microbid.MarketModel) -> list[float]:
+    """Each model's whole day: forecasts, bid, real time and settlement. They take turns, so all meet the same load."""
+    seconds = [[] for _ in models]
+    for _ in models[0].days[: DAYS + 1]:
+        for model, own in zip(models, seconds, strict=True):
+            began = time.process_time()
+            model.step()
+            own.append(time.process_time() - began)
+    return [sum(own[1:]) / len(own[1:]) for own in seconds]  # the first day compiles the models
+
+
+def seconds_per_bid(study: Path, *strategies: Strategy) -> list[float]:
+    """Each strategy's whole bid, with its forecasts and scenarios, from the devices' initial state."""
+    models, seconds = [model_of(study, "deterministic") for _ in strategies], [[] for _ in strategies]
+    for day in models[0].days[: DAYS + 1]:
+        for model, strategy, own in zip(models, strategies, seconds, strict=True):
+            (operator,), began = model.operators, time.process_time()
+            info = model.data.world.info(day, operator.forecaster)
+            strategy.decide(BidContext(info, Scheduler(operator.site, "day_ahead"), operator.states))
+            own.append(time.process_time() - began)
+    return [sum(own[1:]) / len(own[1:]) for own in seconds]
+
+
+def write_negative_prices(folder: Path) -> Path:
+    study = write_starter(folder)
+    data = pd.read_csv(file := folder / "synthetic.csv")
+    data[["da_energy", "rt_energy"]] -= PRICE_DROP
+    data.to_csv(file, index=False)
+    return study
+
+
+def show(heading: str, labels: list[str], seconds: list[float], base: int = 0) -> None:
+    print(f"\n{heading:44}{'ms':>8}{'ratio':>8}")
+    for label, own in zip(labels, seconds, strict=True):
+        print(f"  {label:42}{1000 * own:8.0f}{own / seconds[base]:8.2f}", flush=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(sys.argv[1]) if len(sys.argv) > 1 else write_starter(Path(scratch))
-        plain = seconds_per_bid(path, Deterministic())
-        print(f"{'':14}{'whole bid, ms':>14}{'ratio':>8}{'solves, ms':>12}{'ratio':>8}")
-        for count in (0, 5, 10, 25, 50):
-            whole_s, solves_s = seconds_per_bid(path, TwoStage(scenarios=count)) if count else plain
-            label = f"{count} scenarios" if count else "deterministic"
-            ratios = whole_s / plain[0], solves_s / plain[1]
-            print(f"{label:14}{1000 * whole_s:14.1f}{ratios[0]:8.1f}{1000 * solves_s:12.1f}{ratios[1]:8.1f}")
+        demo, negative = write_starter(Path(scratch, "demo")), write_negative_prices(Path(scratch, "negative"))
+        path = Path(sys.argv[1]) if len(sys.argv) > 1 else demo
+        days = seconds_per_day(model_of(path, "deterministic"), model_of(path, WITH_CURVES))
+        show("A whole day", ["deterministic", "two_stage with curves"], days)
+        counts = (5, 10, 25, 50)
+        bids = seconds_per_bid(path, Deterministic(), *(TwoStage(scenarios=count) for count in counts))
+        show("A bid", ["deterministic", *(f"{count} scenarios" for count in counts)], bids, base=2)
+        days = seconds_per_day(model_of(demo, WITH_CURVES), model_of(negative, WITH_CURVES))
+        show("The demo's day of two_stage with curves", ["ordinary prices", f"prices {PRICE_DROP} $/MWh lower"], days)

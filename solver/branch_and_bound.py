@@ -66,7 +66,15 @@ class _Node(NamedTuple):
 class BranchAndBound:
     """The search for one MILP's optimum. `warm` and `bounds` carry a basis and duals over to the next MILP."""
 
-    def __init__(self, warm: WarmLp, bounds: BranchBounds, lp: LinearProgram, integers: Indices, gap: float, rough: Rough | None = None) -> None:
+    def __init__(
+        self,
+        warm: WarmLp,
+        bounds: BranchBounds,
+        lp: LinearProgram,
+        integers: Indices,
+        gap: float,
+        rough: Rough | None = None,
+    ) -> None:
         self._rough = rough
         self._warm, self._bounds, self._lp, self._integers, self._gap = warm, bounds, lp, integers, gap
         self._best: Array | None = None
@@ -194,7 +202,9 @@ class BranchAndBound:
         for rounds_left in reversed(range(_MIP_ROUNDS)):
             enforced = np.flatnonzero(self._violated) if rounds_left else self._integers
             # Half of the gap is kept for what its point loses in being made exact.
-            found = solve_mip(lp, enforced, self._gap / 2, self._best, self._warm.options, node_limit(lp, bool(self._rough)))
+            found = solve_mip(
+                lp, enforced, self._gap / 2, self._best, self._warm.options, node_limit(lp, bool(self._rough))
+            )
             if found is None:
                 return self._best_objective
             x, bound = found[0], min(found[1], bound)

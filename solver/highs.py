@@ -189,7 +189,12 @@ def node_limit(lp: LinearProgram, is_rough: bool = False) -> int:
 
 
 def solve_mip(
-    lp: LinearProgram, integers: Indices, gap: float, start: Array | None, options: Mapping[str, Any] | None = None, nodes: int | None = None
+    lp: LinearProgram,
+    integers: Indices,
+    gap: float,
+    start: Array | None,
+    options: Mapping[str, Any] | None = None,
+    nodes: int | None = None,
 ) -> tuple[Array, float] | None:
     """Return the best point with these columns integral, and a dual bound. Return None if there is no such point."""
     limits = {"mip_max_nodes": nodes or node_limit(lp)}
@@ -199,7 +204,9 @@ def solve_mip(
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)  # if it is refused, the search starts cold
         status = _run(highs, may_be_long=True)
-        if status in (_Status.kOptimal, _Status.kSolutionLimit, _Status.kTimeLimit):
+        if status == _Status.kSolutionLimit and highs.getInfo().primal_solution_status != _FEASIBLE:
+            limits = {"mip_max_improving_sols": 1}  # any plan is worth all the nodes that a small model gets
+        elif status in (_Status.kOptimal, _Status.kSolutionLimit, _Status.kTimeLimit):
             return _point(highs, np.array(highs.getSolution().col_value), lp), float(highs.getInfo().mip_dual_bound)
     if status in _INFEASIBLE:
         return None

@@ -17,6 +17,8 @@ Optimise = Callable[[LinearProgram, Array | None], Optimum | None]
 
 # The penalty for using the tolerance: in units of a later priority's slack, and in $, where it must dwarf every price.
 _SLACK_PRICE, _PROFIT_PRICE = 1e4, 1e6
+_OPEN_GAP = 1e-3
+"""A slack's minimum with a wider gap was cut short by a limit on work, and the answer reports that gap."""
 
 
 def solve_by_priority(
@@ -42,13 +44,15 @@ def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimis
 
     Each optimum is relaxed by `SLACK_TOLERANCE` to stay numerically feasible. A steep penalty keeps that room unused.
     """
-    feasible = None
+    feasible, open_gaps = None, list[float]()
     overrun, allowed = np.zeros_like(lp.cost), 0.0  # the minima so far are exceeded by overrun @ x − allowed
 
     def best_of(cost: Array, offset: float, overrun_price: float) -> Optimum:
         stage = replace(lp, cost=cost - overrun_price * overrun, offset=offset + overrun_price * allowed)
         if (best := optimise(stage, feasible)) is None:
             raise SolveFailed("infeasible")
+        if best.gap > _OPEN_GAP:
+            open_gaps.append(best.gap)
         return best
 
     for row, columns in enumerate(priorities, start=len(lp.row_upper) - len(priorities)):
@@ -64,4 +68,9 @@ def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimis
             lp = lp.fixed(columns, 0.0)
 
     best = best_of(lp.cost, lp.offset, max(_PROFIT_PRICE, 100 * np.abs(lp.cost).max()))
-    return replace(best, objective=lp.objective(best.x))
+    return replace(best, objective=lp.objective(best.x), gap=max([best.gap, *open_gaps]))
+
+
+def is_for_profit(stage: LinearProgram, priorities: Sequence[Indices]) -> bool:
+    """Whether this stage maximises profit. The others price the slacks alone."""
+    return bool(np.count_nonzero(stage.cost) > sum(np.count_nonzero(stage.cost[columns]) for columns in priorities))

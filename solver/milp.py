@@ -8,7 +8,7 @@ import numpy as np
 from microbid.core.values import Array, Indices
 from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum, Rough
 from microbid.solver.instance import InstanceBuilder
-from microbid.solver.lexicographic import solve_by_priority
+from microbid.solver.lexicographic import is_for_profit, solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Problem, Solution, Source
 from microbid.solver.program import Program
@@ -46,7 +46,7 @@ class Solver:
             self._was_extended = bool(extension)
 
         def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            rough = Rough() if problem.is_rough and lp.cost is whole.cost else None  # never while a slack is needed
+            rough = Rough() if problem.is_rough and is_for_profit(lp, program.slacks) else None
             return self._search.run(lp, enforced, guess, feasible, rough)
 
         shortcut = None

@@ -11,7 +11,7 @@ from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum, Rough
 from microbid.solver.crash_basis import crash_basis
 from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
 from microbid.solver.instance import InstanceBuilder
-from microbid.solver.lexicographic import solve_by_priority
+from microbid.solver.lexicographic import is_for_profit, solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Solution, SolveFailed, Source
 from microbid.solver.program import Program
@@ -50,9 +50,9 @@ class StochasticSolver:
         integers = np.flatnonzero(switches_among(form.lp, form.integers)) if problem.is_draft else form.integers
 
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            if lp.cost is not form.lp.cost:  # a slack is needed
-                return self._search.run(lp, integers, guess, feasible)
-            return self._search.run(lp, integers, guess, feasible, Rough(partial(self._switches.plan, form, lp)))
+            plan = partial(self._switches.plan, form, lp) if lp.cost is form.lp.cost else None  # it allows no slack
+            rough = Rough(plan) if is_for_profit(lp, form.slacks) else None
+            return self._search.run(lp, integers, guess, feasible, rough)
 
         with naming_unbounded(form.lp, self._program, form.columns, extension := problem.scenarios[0].extension):
             best = solve_by_priority(form.lp, form.slacks, optimise)

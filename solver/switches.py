@@ -29,7 +29,9 @@ def switches_among(lp: LinearProgram, integers: Indices) -> Mask:
     return is_switch & (lp.lower >= 0) & (lp.upper <= 1)
 
 
-def dive(warm: WarmLp, lp: LinearProgram, switches: Indices, x: Array, is_worth: Callable[[float], bool]) -> Array | None:
+def dive(
+    warm: WarmLp, lp: LinearProgram, switches: Indices, x: Array, is_worth: Callable[[float], bool]
+) -> Array | None:
     """Round the switches of the LP's optimum `x`, a few at a time. Return None if the objective is not worth it.
 
     Each step rounds those that are surer than their neighbours in time, and lets the others adapt.

@@ -28,6 +28,7 @@ class Reoptimising(Controller):
         self._horizon = RollingHorizon(scheduler, today)
         self._tomorrow: DayAheadPosition | None = None
         self._price_gap, self._has_failed = 0.0, False
+        self._is_rough = False
         self._forecast, self._last_observed = today.profiles.numbers, -1
 
     def expect(self, tomorrow: DayAheadPosition) -> None:
@@ -38,7 +39,7 @@ class Reoptimising(Controller):
         horizon, step = self._horizon, now.step
         has_new_data = now.price_gap or self._price_gap or (horizon.profiles.numbers[:, step] != now.observed).any()
         horizon.profiles.numbers[:, step], self._price_gap = now.observed, now.price_gap
-        self._last_observed = step
+        self._last_observed, self._is_rough = step, self._is_rough or bool(has_new_data)
         try:
             standing = None if has_new_data or not now.followed_set_points else self._standing_schedule(step)
             schedule = standing or self._reschedule(step, now.states)
@@ -93,7 +94,11 @@ class Reoptimising(Controller):
         return schedule if is_unchanged and schedule.solution.is_optimal else None
 
     def _reschedule(self, step: int, states: States) -> Schedule:
-        return self._horizon.solve(step, replace(self._inputs(step, states), is_rolling=True))
+        """Until the day departs from its forecasts, search in full, so that perfect foresight earns what its bid did."""
+        inputs = replace(self._inputs(step, states), is_rolling=True, is_rough=self._is_rough)
+        schedule = self._horizon.solve(step, inputs)
+        self._is_rough |= not schedule.solution.is_optimal
+        return schedule
 
     def _inputs(self, step: int, states: States) -> ScheduleInputs:
         """The inputs from `step` on, with the fading price gap added to the real-time price."""

@@ -81,7 +81,7 @@ class ScheduleInputs:
     is_rolling: bool = False
     """Whether only the interval `first` is carried out. If calls then need a slack, later binaries are relaxed."""
     is_rough: bool = False
-    """Whether a good schedule will do where a proof would take long. A rolling one is always rough."""
+    """Whether a good schedule will do where a proof would take long."""
     relaxed_from: float = np.inf
     """The interval from which the unit commitment is relaxed. That is enough for a look-ahead, and is far quicker."""
     days: Sequence[Day] = ()

@@ -98,7 +98,7 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     prices = [*base.prices, *_prices(extra), *case.guide_prices] if extra or case.guide_prices else base.prices
     common_slack = "missed" if case.is_rolling and site.is_called else None
     search = case.likely_commitments, case.bounds, case.relaxed_from, common_slack
-    problem = Problem(inputs, prices, case.first, *search, case.extension, case.is_rough or case.is_rolling)
+    problem = Problem(inputs, prices, case.first, *search, case.extension, case.is_rough)
     return problem, [*base.terms, *extra]
 
 

@@ -40,6 +40,7 @@ from microbid.sim.inputs.sources import Sources
 from microbid.sim.inputs.stated_units import column_of, unit_mistake
 from microbid.sim.inputs.storage_notes import storage_notes
 from microbid.sim.inputs.tariffs import is_known_in_advance, read_tariffs
+from microbid.sim.inputs.workload import workload_notes
 from microbid.sim.study.schema import Study
 from microbid.solver.checking import check_solver
 from microbid.solver.settings import DEFAULT_SOLVER
@@ -132,8 +133,10 @@ def _load(study: Study, until_last_gate: bool) -> Data:
         for name in outcomes
         for place, _ in schedules.get(name, [])
     ]
-    notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *sources.notes, *resampler.notes]
+    notes = [*foresight, *unit_notes, *likely_mistakes(study, microgrids, world), *workload_notes(study, world)]
     notes += [
+        *sources.notes,
+        *resampler.notes,
         *check_scenario_files(study, world, outcomes),
         *_ramp_notes(study),
         *_crowd_notes(study),
