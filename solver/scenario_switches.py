@@ -32,9 +32,9 @@ class ScenarioSwitches:
         self._last = np.zeros(0)
 
     def plan(self, form: ExtensiveForm, lp: LinearProgram, switches: Indices, unset: int) -> Array | None:
-        """A good integer-feasible point of `lp`, which is the form with no slack, whose relaxation has `unset` fractional switches.
+        """A good integer-feasible point of `lp`, which is the form with no slack.
 
-        It is None if those are so few that a dive is quicker, or if the pattern is infeasible.
+        It is None if the pattern is infeasible, or if so few switches are `unset` that a dive is quicker.
         """
         if unset < MANY_SWITCHES * len(form.instances):
             return None

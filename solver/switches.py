@@ -56,7 +56,7 @@ def dive(
 
 
 def flip(warm: WarmLp, lp: LinearProgram, integers: Indices, switches: Indices, start: Array) -> Array | None:
-    """Solve the LP at the integers of `start`. Then flip each idle switch whose reduced cost favours that, and repeat."""
+    """Solve the LP at the integers of `start`. Flip each idle switch whose reduced cost favours that, and repeat."""
     best = None
     for _ in range(_FLIP_LIMIT):
         if (x := warm.solve(lp.fixed(integers, start[integers]))) is None:

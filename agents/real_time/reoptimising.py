@@ -94,7 +94,7 @@ class Reoptimising(Controller):
         return schedule if is_unchanged and schedule.solution.is_optimal else None
 
     def _reschedule(self, step: int, states: States) -> Schedule:
-        """Until the day departs from its forecasts, search in full, so that perfect foresight earns what its bid did."""
+        """Search in full until the day departs from its forecasts, so that perfect foresight earns its optimum."""
         inputs = replace(self._inputs(step, states), is_rolling=True, is_rough=self._is_rough)
         schedule = self._horizon.solve(step, inputs)
         self._is_rough |= not schedule.solution.is_optimal

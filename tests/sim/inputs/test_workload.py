@@ -29,7 +29,7 @@ def two_stage(scenarios):
         ({"strategy": two_stage(scenario_file(da=range(1500)))}, ["keeps 1,500 scenarios"]),
         ({"count": 10_000, "days": 30}, ["a.count is 10,000", "--workers"]),
         ({"devices": {f"b{at}": battery(1 + at) for at in range(500)}}, ["site.devices has 500 devices"]),
-        ({"strategy": "two_stage", "step_minutes": 5, "days": 300, "count": 10}, ["step_minutes is 5", "2 hours"]),
+        ({"strategy": "two_stage", "step_minutes": 5, "days": 365, "count": 8}, ["step_minutes is 5", "2 hours"]),
     ],
 )
 def test_the_key_that_makes_a_study_slow_is_named(keys, words):
