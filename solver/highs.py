@@ -58,6 +58,11 @@ class Basis(NamedTuple):
     def of_slacks(cls, lp: LinearProgram) -> "Basis":
         return cls(np.full(len(lp.cost), _AT_LOWER), np.full(len(lp.row_lower), _BASIC))
 
+    @property
+    def is_basic(self) -> Mask:
+        """For each column."""
+        return np.equal(self.columns, _BASIC)
+
 
 class _Kept:
     """The rows, or the columns, that HiGHS still holds."""
