@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from microbid.core.values import Array, Indices
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum, Rough
 from microbid.solver.instance import InstanceBuilder
-from microbid.solver.lexicographic import solve_by_priority
+from microbid.solver.lexicographic import is_for_profit, solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Problem, Solution, Source
 from microbid.solver.program import Program
@@ -54,7 +54,8 @@ class Solver:
             self._was_extended = bool(extension)
 
         def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            return self._search.run(lp, enforced, guess, feasible)
+            rough = Rough() if problem.is_rough and is_for_profit(lp, program.slacks) else None
+            return self._search.run(lp, enforced, guess, feasible, rough)
 
         shortcut = None
         if problem.common_slack:

@@ -49,6 +49,8 @@ class Problem:
     """Further rows and columns. Scenarios that are solved together all have the same."""
     may_keep_guess: bool = False
     """Whether the guess may stand with no search for better, if the last search was long. A later solve must follow."""
+    is_rough: bool = False
+    """Whether a good plan will do where a proof would take long. Slacks are still minimised in full."""
 
 
 @dataclass(frozen=True)
