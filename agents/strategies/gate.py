@@ -66,7 +66,7 @@ class Gate(SiteView):
         """Quantiles of a series' forecast, with a row for each level, from 0 to 1, and a column for each period."""
         wanted = np.array(levels, float)
         if not ((wanted >= 0) & (wanted <= 1)).all():
-            raise ValueError(f"a quantile's level must be from 0 to 1, such as 0.9, but the levels are {levels}")
+            raise ValueError(f"a quantile's level must be from 0 to 1, such as 0.9, but the levels are {wanted}")
         return self._context.info.distribution(self.history(series).series).quantiles(wanted)
 
     def scenarios(self, count: int = 10) -> ScenarioSet:

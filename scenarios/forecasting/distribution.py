@@ -15,7 +15,6 @@ DAYS_NEEDED = 5
 _HALF_LIFE_DAYS = 45
 _POOLING_H = 1.5
 _OTHER_HOURS_WEIGHT = 0.02
-P = dict(std=0, centre=1, bw=1.0, kth=2, u=1.0)
 
 
 @dataclass(frozen=True)
@@ -32,42 +31,27 @@ class Distribution:
     @classmethod
     def around(cls, median: Array, clock_periods: Indices, past_medians: Array, history: History) -> "Distribution":
         """`past_medians` are the forecasts of the history's last days. With too few, the median is taken as certain."""
-        scale = Scale.of(history, ERROR_DAYS)
-        if scale.unit:
-            scale = Scale(scale.unit * P["u"], scale.floor)
-        actuals = history.past[len(history.past) - len(past_medians) :]
+        scale, actuals = Scale.of(history, ERROR_DAYS), history.past[len(history.past) - len(past_medians) :]
         errors = np.round(scale.to(actuals) - scale.to(past_medians), 12)
+        # Periods share errors in units of their own spread, so the night has no sun. A price's scale does that already.
         spread = known_mean(np.abs(errors))
-        if history.is_price and not P["std"]:
-            spread = np.sign(spread)
+        spread = np.sign(spread) if history.is_price else spread
         errors = ratio(errors, spread, otherwise=np.nan)
         if days_with_data(errors) < DAYS_NEEDED:
             return cls.certain(median)
 
-        # One day's spike is no evidence of a risk that lasts, so it counts as the next worst day's.
-        lows, highs = (
-            np.sort(each[~np.isnan(each)]) for each in (np.fmin.reduce(errors, 1), np.fmax.reduce(errors, 1))
-        )
         order = np.argsort(errors, axis=None, kind="stable")[: np.count_nonzero(~np.isnan(errors))]
         days, periods = np.unravel_index(order, errors.shape)
-        errors = errors[days, periods].clip(lows[P["kth"] - 1], highs[-P["kth"]])
-
-        pooling = neighbours(_POOLING_H, len(spread))[clock_periods]
-        weights = (pooling / pooling.max() + _OTHER_HOURS_WEIGHT)[:, periods] * _likeness(
-            median, past_medians[days, periods]
-        )
-        weights *= 0.5 ** ((len(actuals) - days) / _HALF_LIFE_DAYS)
+        nearness = neighbours(_POOLING_H, len(spread))[clock_periods]
+        weights = (nearness / nearness.max() + _OTHER_HOURS_WEIGHT)[:, periods]
+        weights *= _likeness(median, past_medians[days, periods]) * 0.5 ** ((len(errors) - days) / _HALF_LIFE_DAYS)
         weights /= weights.sum(axis=1, keepdims=True)
-        middle = errors[(weights.cumsum(axis=1) < 0.5).sum(axis=1)] * P["centre"]
-        values = scale.shifted(median[:, None], spread[clock_periods, None] * (errors - middle[:, None]))
-        seen = actuals[~np.isnan(actuals)]
-        reach = np.abs(median - np.median(seen)) if history.is_price else 0.1 * np.ptp(seen)
-        return cls(
-            values.clip(
-                np.minimum(seen.min(), median - reach)[:, None], np.maximum(seen.max(), median + reach)[:, None]
-            ),
-            weights,
-        )
+
+        # Half of the probability lies on each side of the median, so an error on the wrong side of it counts as 0.
+        errors, below = _without_lone_extremes(errors)[days, periods], weights.cumsum(axis=1)
+        errors = np.where(np.where(errors > 0, below - weights < 0.5, below >= 0.5), 0.0, errors)
+        values = scale.shifted(median[:, None], spread[clock_periods, None] * errors)
+        return cls(values.clip(*_limits(median[:, None], actuals[~np.isnan(actuals)])), weights)
 
     @property
     def mean(self) -> Array:
@@ -89,8 +73,20 @@ class Distribution:
         return np.asarray(means.clip(self.values[:, 0], self.values[:, -1]))
 
 
+def _without_lone_extremes(errors: Array) -> Array:
+    """Limit errors to what at least two days reached, since one day's spike is no evidence of a risk that lasts."""
+    days = errors[~np.isnan(errors).all(axis=1)]
+    return np.asarray(errors.clip(np.sort(np.nanmin(days, axis=1))[1], np.sort(np.nanmax(days, axis=1))[-2]))
+
+
+def _limits(median: Array, seen: Array) -> tuple[Array, Array]:
+    """Return the range of the values seen, widened where the forecast itself is near an end of it."""
+    reach = np.abs(median - np.median(seen)) / 2
+    return np.minimum(seen.min(), median - reach), np.maximum(seen.max(), median + reach)
+
+
 def _likeness(forecasts: Array, past: Array) -> Array:
-    """Weigh past forecasts by how near each of `forecasts` they rank. High ranks, where spikes are, lie further apart."""
+    """Weigh past forecasts by how near to each of `forecasts` they rank. Top ranks, which spike, lie far apart."""
     ranked = np.sort(past)
     own, theirs = (np.log(1.02 - np.searchsorted(ranked, each) / len(past)) for each in (forecasts, past))
-    return np.asarray(np.exp(-0.5 * ((own[:, None] - theirs) / P["bw"]) ** 2))
+    return np.asarray(np.exp(-0.5 * (own[:, None] - theirs) ** 2))

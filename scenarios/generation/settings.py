@@ -37,8 +37,8 @@ class Scenarios(Settings):
     method: Literal["past_days", "quantiles", "monte_carlo", "latin_hypercube", "file"] = "past_days"
     """Scenario generation method. `past_days` adds whole days of the operator's own past forecast errors to the
     forecast, which keeps the correlation across periods and between series. `quantiles` draws on the forecast's
-    quantiles, which each past day orders as its errors ranked (an empirical copula). `monte_carlo` and `latin_hypercube`
-    sample each period and series independently. `file` reads the scenarios from `file`."""
+    quantiles, and joins them across periods and series as past days' errors ranked (an empirical copula). `monte_carlo`
+    and `latin_hypercube` sample each period and series independently. `file` reads the scenarios from `file`."""
     reduction: ReductionName = "fast_forward"
     """Scenario reduction method. `fast_forward` and `backward` keep a subset of the scenarios (Heitsch and Römisch,
     2003). `k_means` and `fuzzy_c_means` average them, which narrows the tails. The default for `robust` is

@@ -111,9 +111,9 @@ class InformationSet:
     def forecast_from(self, series: str, past: Array) -> Array:
         """Return a price maker's forecast for each clock period, had the series' history been `past`.
 
-        The autoregression leaves out the series' own lags: rivals who all chase them make the price oscillate. It stands
-        in for the ensemble too.
-        A plug-in cannot be asked twice, so its forecast moves by as much as the built-in one does.
+        The autoregression leaves out the series' own lags: rivals who all chase them make the price oscillate.
+        So it stands in for the ensemble too. A plug-in cannot be asked twice, so its forecast moves by as much as the
+        built-in one does.
         """
         method, record = METHODS.get(self._forecaster.built_in.name, autoregression), self._records[series]
         method = partial(autoregression, is_exogenous=True) if method is autoregression else method
@@ -128,8 +128,8 @@ class InformationSet:
     def real_time_given(self, day_ahead_price: Array) -> Array:
         """Return the real-time series that is expected in each step, if the day-ahead market clears at this price.
 
-        That is a plug-in's forecast, or else the published one with any bias correction, or else that price, to which the
-        ensemble adds any lasting gap.
+        That is a plug-in's forecast, or else the published one with any bias correction, or else that price, to which
+        the ensemble adds any lasting gap.
         """
         series, clock_periods = self.energy_prices.real_time_series, self.day.step_clock_periods
         assert series is not None
@@ -207,7 +207,7 @@ class InformationSet:
         if history.published is None or not self._ensemble(series):
             return own
         shape = np.nan_to_num(self.published[series] - history.published[-1, self.day.step_clock_periods])
-        return np.maximum(own + shape, Scale.of(history, DAYS_USED).floor)
+        return np.asarray(np.maximum(own + shape, Scale.of(history, DAYS_USED).floor))
 
     def _corrected(self, series: str, clock_periods: Indices, published: _Source, forecasts: _Source) -> Array:
         """Return a published forecast with any bias correction.

@@ -48,8 +48,8 @@ from microbid.solver.settings import DEFAULT_SOLVER
 
 _LIMITS = ("tie_mw",), ("export_mw",), ("held_back_mw",)
 _CROWD = 10
-_HISTORY_DAYS, _ENSEMBLE_HISTORY_DAYS = 731, 5 * 365
-"""The ensemble's has room for its longest window, behind the earliest forecast whose error a bid may draw on."""
+_HISTORY_DAYS, _ENSEMBLE_HISTORY_DAYS = 731, 3653
+"""The ensemble's is far more than its longest window, so that no forecast depends on the day that a run starts."""
 _DAYS_AFTER = 31
 """How many days past the study's end to search for the value that closes a gap."""
 

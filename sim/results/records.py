@@ -168,8 +168,8 @@ def _attribution(record: DayRecord) -> Records:
 def _forecast_errors(operator: Operator, world: World) -> Records:
     """Yield the errors of each series' day-ahead forecast, measured by period, in the series' own unit.
 
-    The price of a product with an early gate was forecast at that gate, and all else at energy's. The ensemble's absolute
-    error is that of its median, and its bias that of its mean.
+    The price of a product with an early gate was forecast at that gate, and all else at energy's. The ensemble's
+    absolute error is that of its median, and its bias that of its mean.
     """
     record, day, site = operator.today, operator.today.day, operator.site
     early = {site.products[name].price.series: at_gate.info for name, at_gate in record.early.items()}

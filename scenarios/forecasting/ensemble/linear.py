@@ -8,7 +8,7 @@ from microbid.core.values import Array
 from microbid.scenarios.forecasting.hours import known_mean, neighbours, or_zero, ratio
 
 _CLIP_SDS = 6
-P = dict(pool=1.0, per=1, spread=1)
+_POOLING_H = 1.0
 
 
 class Linear:
@@ -17,14 +17,10 @@ class Linear:
     def __init__(self, regressors: Sequence[Array], target: Array, day_weights: Array, penalty: float) -> None:
         # Periods are pooled in units of their own spread, so one that never varies, such as solar at night, stays put.
         self._spread = known_mean(np.abs(target))
-        if not P["spread"]:
-            self._spread = (self._spread > 0) * self._spread.mean()
-        y, pooling = ratio(or_zero(target), self._spread).T[..., None], neighbours(P["pool"], target.shape[1])
+        y, pooling = ratio(or_zero(target), self._spread).T[..., None], neighbours(_POOLING_H, target.shape[1])
         x = _stacked(regressors, target.shape[1])
         squares = np.einsum("prd,prd->pr", x, x) / len(target)
-        self._units = ratio(
-            np.ones(1), np.sqrt(pooling @ squares if P["per"] else squares.mean(0, keepdims=True)).round(9)
-        )[..., None]
+        self._units = ratio(np.ones(1), np.sqrt(pooling @ squares).round(9))[..., None]
         x = self._scaled(x)
 
         def fit(weights: Array) -> Array:

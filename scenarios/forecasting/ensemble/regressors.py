@@ -12,8 +12,8 @@ from microbid.scenarios.information.history import History
 _FAST_DAYS, _SLOW_DAYS, _SEASON_DAYS = 3, 14, 60  # half-lives
 _UNIT_DAYS = 364
 _LINEAR_MADS = 3.0
+"""asinh is nearly linear within this many median absolute deviations of a price's median."""
 _YEAR_DAYS = 365.25
-P = dict(other=0.5, oth=1, own=1.0, log=0.5)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Regressors:
             if other.published is not None:
                 self._add_published(self._published(other))
             self._add_other(other)
-        self._add_calendar(history.day.toordinal() + np.arange(1 - self._days, 1))
+        self._add_calendar(history.day.toordinal() + np.arange(1.0 - self._days, 1))
 
     def _actual(self, history: History) -> Array:
         past = self._standards[history.series].to(history.past[1 - self._days :])
@@ -95,11 +95,12 @@ class Regressors:
         newest = [self._before_gate(change, history, hours) for hours in (0, 2, 5)]
         self.by_period += [*newest, self._before_gate(latest, history, 0) - usual]
         shapes = zip((1, 0.5, 0.5, 1, 0.7), (latest, _ago(table, 2), _ago(table, 7), fast, slow), strict=True)
-        self.by_day += [(P["own"] * weight, self._hourly(shape - level)) for weight, shape in shapes]
+        self.by_day += [(weight, self._hourly(shape - level)) for weight, shape in shapes]
         self.by_day.append((2, newest[0]))
         return usual
 
     def _add_published(self, table: Array) -> None:
+        """Add a published forecast: its level, and how it differs from those of the days before."""
         usual, slow, season = (_ago(_average(table, days), 1) for days in (_FAST_DAYS, _SLOW_DAYS, _SEASON_DAYS))
         change, before, level = table - usual, _ago(table, 1) - usual, _mean(usual)
         self.by_period += [table, table - _mean(table), change, before, _mean(change), _mean(before), before[:, -1:]]
@@ -115,12 +116,7 @@ class Regressors:
             news = _at_gate(table, other) - _at_gate(_average(table, _FAST_DAYS), other)
         else:
             news = _at_gate(table - self._published(other), other)
-        newest = self._before_gate(news, other, 0)
-        if P["oth"] == 2 or (P["oth"] == 1):
-            self.by_period += [news, newest]
-        if P["oth"] == 2:
-            self.by_period += [_mean(news)]
-        self.by_day += [(P["other"], self._hourly(news)), (2 * P["other"], newest)]
+        self.by_day += [(0.25, self._hourly(news)), (0.5, self._before_gate(news, other, 0))]
 
     def _add_calendar(self, ordinals: Array) -> None:
         weekdays = np.eye(7)[ordinals.astype(int) % 7]
