@@ -8,8 +8,8 @@ import numpy as np
 from microbid.core.calendar import Day
 from microbid.core.values import Array
 from microbid.scenarios.forecasting.autoregression import autoregression
-from microbid.scenarios.forecasting.distribution import ERROR_DAYS, Distribution
-from microbid.scenarios.forecasting.ensemble.median import Median
+from microbid.scenarios.forecasting.distribution import DAYS_NEEDED, ERROR_DAYS, Distribution
+from microbid.scenarios.forecasting.ensemble.median import FIT_DAYS_NEEDED, Median
 from microbid.scenarios.forecasting.profile import recent_profile, usual_level
 from microbid.scenarios.forecasting.yesterday import same_as_yesterday
 from microbid.scenarios.information.history import History
@@ -73,14 +73,24 @@ class Ensemble:
         return made
 
     def past_medians(self, history: History) -> Array:
-        """Return the medians of the history's last days, as each was forecast at its own gate closure."""
-        begins = int(np.argmax(~np.isnan(history.past).all(axis=1)))
-        days = min(ERROR_DAYS, len(history.past) - begins - 2)
+        """Return the medians of the history's last days, as each was forecast at its own gate closure.
+
+        Those from before the first fit have another bias, so they are left out once there are enough others.
+        """
+        both = history.past if history.published is None else history.past + history.published[:-1]
+        fitted = _days_since_first(both) - FIT_DAYS_NEEDED
+        days = min(ERROR_DAYS, fitted if fitted > DAYS_NEEDED else _days_since_first(history.past))
         return np.reshape([self.median(history, ago) for ago in range(days, 0, -1)], (-1, history.past.shape[1]))
 
     def mean(self, history: History) -> Array:
         past, median = self.past_medians(history), self.median(history)
         return Distribution.around(median, np.arange(len(median)), past, history).mean
+
+
+def _days_since_first(table: Array) -> int:
+    """Return how many of the table's last days had a whole day of it behind them at their gate closure."""
+    rows = np.flatnonzero(~np.isnan(table).all(axis=1))
+    return len(table) - int(rows[0]) - 2 if len(rows) else 0
 
 
 class Forecaster:

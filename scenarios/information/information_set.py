@@ -100,7 +100,7 @@ class InformationSet:
     def distribution(self, series: str) -> Distribution:
         """Return the probabilistic forecast, with a row for each of the day's periods."""
         history, periods = self.history(series), self.day.clock_periods
-        if series in self.foreseen | self.cleared or history.is_rating:
+        if series in self.foreseen | self.cleared or history.is_rating or self._records[series].is_only_forecast:
             return Distribution.certain(self.day.by_period(self.forecast(series)))
         if ensemble := self._ensemble(series):
             past = ensemble.past_medians(history)

@@ -25,7 +25,7 @@ class _Window:
 
 
 _LONG, _SHORT = _Window(1456, 365, refit_days=7, weight=0.7), _Window(182, 60, refit_days=1, weight=0.3)
-_DAYS_NEEDED = 14
+FIT_DAYS_NEEDED = 14
 _KERNEL_WEIGHT = 0.6
 _RIDGE_DAYS_PER_NOISE = 120
 """The linear model's ridge penalty, in days of data, for each unit of the kernel model's ratio of noise to signal."""
@@ -49,7 +49,7 @@ class Median:
 
     def _from_own_past(self, history: History) -> Array:
         past, default = history.past[-_LONG.days :], autoregression(history)
-        if (days := days_with_data(past)) < _DAYS_NEEDED:
+        if (days := days_with_data(past)) < FIT_DAYS_NEEDED:
             return default
         least, most = np.nanmin(past), np.nanmax(past)
         margin = 0.1 * (most - least)
@@ -66,7 +66,7 @@ class Median:
     def _fit(self, history: History, window: _Window, from_published: bool) -> "_Fit | None":
         """Return the fit that was due on the latest refit day, made from only what was known at its gate closure."""
         days_ago = history.day.toordinal() % window.refit_days
-        if len(history.past) - days_ago < _DAYS_NEEDED:
+        if len(history.past) - days_ago < FIT_DAYS_NEEDED:
             return None
         gate_day = history._days[-2 - days_ago]
         key = history.series, from_published, window, gate_day.gate_step
@@ -92,7 +92,7 @@ class _Fit:
         tables = Regressors(history, standards, window.days, from_published)
         target, missing = tables.target, np.isnan(tables.target).mean(axis=1)
         some, whole = np.flatnonzero(missing < 1), np.flatnonzero(missing < 0.25)
-        if len(whole) < _DAYS_NEEDED:
+        if len(whole) < FIT_DAYS_NEEDED:
             return None
         weights = 0.5 ** ((some[-1] - np.arange(len(target))) / window.half_life_days)
         kernel = Kernel([(weight, table[whole]) for weight, table in tables.by_day], target[whole], weights[whole])

@@ -19,7 +19,19 @@ from microbid.scenarios.generation.reduction import REDUCTIONS
 from microbid.scenarios.generation.settings import Scenarios
 from microbid.scenarios.information.world import World
 from random_studies import random_data, random_study, seeds
-from stories import JUNE_1, Miss, backtest, battery, engine, load, scenario_file, study, time_grid, write_csv
+from stories import (
+    JUNE_1,
+    Miss,
+    backtest,
+    battery,
+    engine,
+    first_context,
+    load,
+    scenario_file,
+    study,
+    time_grid,
+    write_csv,
+)
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -112,6 +124,24 @@ def test_noise_after_the_gate_reaches_no_strategy_forecaster_or_scenario_method(
     assert set(map(type, strategies)) == set(get_args(get_args(AnyStrategy)[0]))
     methods = {settings.method for strategy in strategies for _, settings in strategy.scenario_settings()}
     assert methods == set(get_args(Scenarios.model_fields["method"].annotation))
+
+
+@pytest.mark.parametrize("day", [JUNE_1 + dt.timedelta(days=3), JUNE_1 + dt.timedelta(days=6)])
+def test_noise_after_the_gate_reaches_none_of_the_ensembles_forecasts(day):
+    """On a day of its weekly refit, and on one between. Forecasts show a leak that a bid might round away."""
+    mill = {"type": "wind", "capacity_mw": 3, "available_mw": "wind"}
+    market = {"day_ahead_price": "da_energy", "real_time_price": "rt_energy", "products": {"spin": {"price": "spin"}}}
+    given = study({"town": load("load"), "wind": mill}, market=market, start=day)
+    given["operators"]["a"] |= {"forecaster": "ensemble", "extra_series": ["solar_forecast"]}
+    frame = random_data(0, day, 1, history_days=28).drop(columns="solar")
+
+    def forecasts(data):
+        info = first_context(given | {"data": [write_csv(data)]}).info
+        made = [[info.forecast(name), *info.distribution(name).strata(3), info.median(name)] for name in info.series]
+        return np.array(made).tolist()
+
+    assert forecasts(frame) == forecasts(scrambled(frame, day, "10:00", np.random.default_rng(0)))
+    assert forecasts(frame) != forecasts(scrambled(frame, day, "09:00", np.random.default_rng(0)))
 
 
 def first_bid(frame, **keys):
