@@ -63,6 +63,11 @@ class Basis(NamedTuple):
     def of_slacks(cls, lp: LinearProgram) -> "Basis":
         return cls(np.full(len(lp.cost), _AT_LOWER), np.full(len(lp.row_lower), _BASIC))
 
+    @property
+    def is_basic(self) -> Mask:
+        """For each column."""
+        return np.equal(self.columns, _BASIC)
+
     def with_columns_for(self, rows: Indices, is_at_upper: Mask) -> "Basis":
         """Add a basic column in place of the slack of each of these rows, which goes to one of its limits."""
         statuses = self.rows.copy()
