@@ -47,8 +47,8 @@ class Optimum:
 class Rough:
     """Asks for a good plan, where a proof would take long."""
 
-    plan: Callable[[Indices, int], Array | None] | None = None
-    """A heuristic that is tried first. It gets the switches and how many are fractional, and may return a point."""
+    plan: Callable[[Indices], Array | None] | None = None
+    """A heuristic that is tried first. It gets the columns that the root leaves fractional, and may return a plan."""
 
 
 class _ManySwitches(Exception):
@@ -106,6 +106,8 @@ class BranchAndBound:
         if root is None:
             return -np.inf if self._best is None else None
         self._root_bound = self._lp.objective(root)
+        if self._rough and self._rough.plan and self._has_plan(self._rough.plan, root):
+            return self._root_bound
         if not (children := self._children(self._lp, root)):
             return self._root_bound
         if self._best is not None:
@@ -114,9 +116,13 @@ class BranchAndBound:
             self._try(guessed, guess[guessed])
         return self._branch(children)
 
+    def _has_plan(self, plan: Callable[[Indices], Array | None], root: Array) -> bool:
+        planned = plan(round_freely(self._lp, root, self._integers)[1])
+        return planned is not None and not len(self._accept(planned))
+
     def _set_switches(self, guess: Array, last: Array | None) -> float | None:
         """Solve for the other integers, and then set the switches by heuristics. Return as `_search_warm` does."""
-        lp, integers, plan = self._lp, self._integers, self._rough and self._rough.plan
+        lp, integers = self._lp, self._integers
         switches, others = integers[self._is_switch[integers]], integers[~self._is_switch[integers]]
         self._is_switch = np.zeros(len(lp.cost), bool)  # from here on, they are branched on like any other
 
@@ -124,9 +130,6 @@ class BranchAndBound:
             if start is not None and (x := flip(self._warm, lp, integers, switches, start)) is not None:
                 self._accept(x)
 
-        if plan and (planned := plan(switches, int(self._violated[switches].sum()))) is not None:
-            self._accept(planned)
-            return None if self._best is None else self._root_bound
         search = BranchAndBound(self._warm, self._bounds, lp, others, self._gap, Rough())
         search._is_switch = self._is_switch
         if (relaxed := search.run(guess)) is None:

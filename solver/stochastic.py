@@ -15,7 +15,7 @@ from microbid.solver.lexicographic import is_for_profit, solve_by_priority
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import DEFAULT_GAP, Solution, SolveFailed, Source
 from microbid.solver.program import Program
-from microbid.solver.scenario_switches import ScenarioSwitches
+from microbid.solver.recourse_integers import RecourseIntegers
 from microbid.solver.search import Search
 from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
 from microbid.solver.switches import switches_among
@@ -36,7 +36,7 @@ class StochasticSolver:
     def __init__(self, program: Program, gap: float = DEFAULT_GAP, solver: SolverSettings = DEFAULT_SOLVER) -> None:
         self._program, self._gap = program, gap
         self._builder, self._search = InstanceBuilder(program), Search(solver, gap)
-        self._switches = ScenarioSwitches(program, Search(solver, gap), Search(solver, gap))
+        self._recourse = RecourseIntegers(program, Search(solver, gap), Search(solver, gap))
         self._is_cold = solver.is_highs
 
     def solve(self, problem: StochasticProblem) -> StochasticSolution:
@@ -50,7 +50,7 @@ class StochasticSolver:
         integers = np.flatnonzero(switches_among(form.lp, form.integers)) if problem.is_draft else form.integers
 
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            plan = partial(self._switches.plan, form, lp) if lp.cost is form.lp.cost else None  # it allows no slack
+            plan = partial(self._recourse.plan, form, lp) if lp.cost is form.lp.cost else None  # it allows no slack
             rough = Rough(plan) if is_for_profit(lp, form.slacks) else None
             return self._search.run(lp, integers, guess, feasible, rough)
 

@@ -1,4 +1,4 @@
-"""Set the switches of an extensive form one scenario at a time, since a dive through all of them at once is slow.
+"""Set an extensive form's second-stage integers one scenario at a time, since a search of all at once is slow.
 
 A bid that charges a battery in one period and discharges it in the next suits only the scenarios that do the same. So
 they all start from the pattern of one, and then each may change its own.
@@ -17,31 +17,33 @@ from microbid.solver.linear_program import LinearProgram
 from microbid.solver.problem import SolveFailed
 from microbid.solver.program import Program
 from microbid.solver.search import Search
-from microbid.solver.switches import MANY_SWITCHES, flip
+from microbid.solver.switches import MANY_SWITCHES, flip, switches_among
 
 _MOST_WITHOUT_GAIN = 2
 """After this many scenarios have kept the common pattern, the rest are not asked."""
 
 
-class ScenarioSwitches:
+class RecourseIntegers:
     """Serves one bid. The pattern is kept from one solve to the next, with a basis that fits it."""
 
     def __init__(self, program: Program, whole: Search, single: Search) -> None:
-        """`whole` is for the extensive form with its switches set, and `single` for one scenario."""
+        """`whole` is for the extensive form with those integers set, and `single` for one scenario."""
         self._program, self._whole, self._single = program, whole, single
         self._last = np.zeros(0)
 
-    def plan(self, form: ExtensiveForm, lp: LinearProgram, switches: Indices, unset: int) -> Array | None:
+    def plan(self, form: ExtensiveForm, lp: LinearProgram, fractional: Indices) -> Array | None:
         """A good integer-feasible point of `lp`, which is the form with no slack.
 
-        It is None if the pattern is infeasible, or if so few switches are `unset` that a dive is quicker.
+        It is None if the pattern is infeasible, or if so few of the scenarios' integers are `fractional` that a search
+        is quicker.
         """
-        if unset < MANY_SWITCHES * len(form.instances):
+        own = form.columns[:, self._program.integers[~form.is_shared[self._program.integers]]].ravel()
+        if np.isin(fractional, own).sum() < MANY_SWITCHES * len(form.instances):
             return None
         is_new = len(self._last) != len(lp.cost)
         if (start := self._common_pattern(form) if is_new else self._last) is None:
             return None
-        fixed = lp.fixed(switches, start[switches])
+        fixed = lp.fixed(own, start[own])
         self._whole.warm.start_afresh(lp.matrix.shape)
         if is_new:
             with suppress(SolveFailed):  # the solve then starts with no basis
@@ -49,7 +51,7 @@ class ScenarioSwitches:
         if (found := self._whole.run(fixed, form.integers, start, None, Rough())) is None:
             return None
         start = self._own_patterns(form, found.x) if is_new else found.x
-        flipped = flip(self._whole.warm, lp, form.integers, switches, start)
+        flipped = flip(self._whole.warm, lp, form.integers, own[switches_among(lp, form.integers)[own]], start)
         self._last = found.x if flipped is None else max(found.x, flipped, key=lp.objective)
         return self._last
 
