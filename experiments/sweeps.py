@@ -23,17 +23,21 @@ from microbid.core.trouble import explained
 from microbid.experiments.analysis.populations import as_populations
 from microbid.experiments.analysis.system import headline, is_pool
 from microbid.experiments.analysis.verdicts import listed
+from microbid.experiments.report.page import plotly_script
+from microbid.experiments.report.run_page import run_page
 from microbid.sim.backtest import backtest
 from microbid.sim.parallel.packing import fingerprint, packed
 from microbid.sim.parallel.progress import Progress
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import MANIFEST, open_run
 from microbid.sim.results.tables import SUMMARY_COLUMNS, summary_columns
-from microbid.sim.storage.run_folder import as_csv, write_atomically
+from microbid.sim.storage.run_folder import REPORT, as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 from microbid.sim.study.schema import Study
 
 PAGE, TABLE = "sweep.html", "sweep.csv"
+PLOTLY = "sweep.plotly.js"
+"""The members' reports share this one copy of Plotly, which would otherwise add 5 MB to each."""
 _RUNS = "runs"
 _NAME_LENGTH = 12
 _OWN_COLUMNS = ("status", "run", "error")
@@ -80,6 +84,7 @@ def sweep(
         workers.check()
     with writing_in(out):
         (out / _RUNS).mkdir(exist_ok=True)
+    write_atomically(out / PLOTLY, plotly_script())
 
     errors = dict(_run(missing, out, workers, progress))
     for member in members:
@@ -172,6 +177,7 @@ def _files_of_a_run(study: Study) -> dict[str, bytes]:
     """Run one study and return its files by name, since a worker may have no access to the sweep's folder."""
     with tempfile.TemporaryDirectory() as scratch:
         backtest(study, Path(scratch), False, lambda done, total: None, Workers())
+        write_atomically(Path(scratch) / REPORT, run_page(open_run(scratch), plotly_url=f"../../{PLOTLY}"))
         return {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
 
 

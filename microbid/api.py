@@ -175,7 +175,7 @@ def sweep(
     advice = f"The members that finished are safe in {out}. Run the same sweep again to do the rest."
     with advising(advice), counter("members", visible=progress) as count:
         swept = sweeps.sweep(study, Path(out), vary or {}, seeds, overrides or {}, Workers(workers, cluster), count)
-        write_atomically(Path(out) / sweeps.PAGE, sweep_page(swept))
+        write_atomically(Path(out) / sweeps.PAGE, sweep_page(swept, Path(out)))
     return swept.table
 
 

@@ -77,4 +77,5 @@ def _day_records(model: MarketModel, position: int, with_prices: bool) -> Record
         world = model._worlds[operator.name]
         actual = world.actual(day, market.values)
         actual = iso.as_paid(operator, actual) if isinstance(iso, PoolIso) else actual
-        yield from operator_records(operator, market.prices(actual), world)
+        is_first = model._members[operator.name].number <= 1  # only a population's first member keeps its forecasts
+        yield from operator_records(operator, market.prices(actual), world, is_first)

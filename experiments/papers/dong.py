@@ -19,7 +19,8 @@ from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.month import Month, roll_month
 from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
-from microbid.experiments.report.exhibits import Cell, Chart, Table, number
+from microbid.experiments.report.exhibits import Chart, number
+from microbid.experiments.report.tables import Cell, Table
 from microbid.market.products import ENERGY
 from microbid.sim.study.schema import Study
 

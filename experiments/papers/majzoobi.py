@@ -14,7 +14,8 @@ from microbid.experiments.papers.paper import Paper
 from microbid.experiments.papers.results import Results
 from microbid.experiments.perfect_foresight import PerfectForesight
 from microbid.experiments.ramping import Curve, Request
-from microbid.experiments.report.exhibits import Cell, Chart, Table, number
+from microbid.experiments.report.exhibits import Chart, number
+from microbid.experiments.report.tables import Cell, Column, Table
 from microbid.sim.study.schema import Study
 
 _AMOUNTS_MW, _MAIN_CASE_MW = [step / 2 for step in range(1, 11)], 2.0
@@ -101,7 +102,7 @@ def _show(results: Results, curves: dict[str, Curve], year: Study, sample: int) 
         return Chart(title, "$/MWh", ours, printed=theirs, x=_AMOUNTS_MW, x_title="Held back (MW)")
 
     rows = [
-        [Cell(f"{mw:g}"), *(results.cell(f"{name}_{mw:g}_mw", "cost") for name in curves)] for mw in (0, *_AMOUNTS_MW)
+        [Cell(mw), *(results.cell(f"{name}_{mw:g}_mw", "cost") for name in curves)] for mw in (0, *_AMOUNTS_MW)
     ]
     imports = {"nothing held back": tie_mw("all_hours", 0)} | {name: tie_mw(name, _MAIN_CASE_MW) for name in _CASES[:2]}
     day = year.start + dt.timedelta(days=sample)
@@ -112,7 +113,7 @@ def _show(results: Results, curves: dict[str, Curve], year: Study, sample: int) 
             ["value_of_ramping", "extra_cost", "cost"],
             "Values are in $/MWh, and costs in $. As in the paper, peak_hours has the uncertainty too.",
         ),
-        Table("Cost against the MW held back, in $ (Table I)", ["MW", *curves], rows),
+        Table("Cost against the MW held back, in $ (Table I)", [Column("MW", "figure"), *curves], rows),
         against_mw("The value of ramping, with uncertainty (Fig. 4)", ["all_hours_uncertain", "peak_hours"]),
         against_mw("The value of ramping, without it", ["all_hours", "peak_hours_certain"]),
         Chart(f"Import on {day} (Figs. 2 and 3)", "MW", imports),

@@ -13,7 +13,8 @@ from microbid.experiments.analysis.comparison import ALPHA, paired
 from microbid.experiments.analysis.metrics import by_day
 from microbid.experiments.papers.lab import Case, Lab
 from microbid.experiments.papers.results import Results
-from microbid.experiments.report.exhibits import Cell, Chart, Table, number
+from microbid.experiments.report.exhibits import Chart
+from microbid.experiments.report.tables import Cell, Column, Table
 from microbid.sim.backtest import backtest
 from microbid.sim.parallel.progress import Tick, tally
 from microbid.sim.parallel.workers import Workers
@@ -65,10 +66,18 @@ def roll_month(
 
     rows = [_lead(expected, realized, *pair, ALPHA / len(leads)) for pair in leads]
     outcomes = [
-        f"{outcome.capitalize()}: {verdicts.listed(row[0].text for row in rows if row[-1].text == outcome)}."
-        for outcome in dict.fromkeys(row[-1].text for row in rows)
+        f"{outcome.capitalize()}: {verdicts.listed(str(row[0].value) for row in rows if row[-1].value == outcome)}."
+        for outcome in dict.fromkeys(str(row[-1].value) for row in rows)
     ]
-    names, header = list(runs), ["lead", "expected $", "realized $", "from $", "to $", "outcome"]
+    names = list(runs)
+    header = [
+        Column("lead", "words"),
+        Column("expected $", meaning="The difference in the profit that the bids promised."),
+        Column("realized $", meaning="The difference in the profit that settlement paid."),
+        Column("from $", meaning="The lower end of the realized lead's confidence interval."),
+        Column("to $", meaning="The upper end of the realized lead's confidence interval."),
+        Column("outcome", "words", "It depends on whether the interval excludes zero."),
+    ]
     cumulative = {f"{one} over {other}": (realized[one] - realized[other]).cumsum() for one, other in leads}
     table = Table("Does each lead survive?", header, rows, "All the intervals hold together 95% of the time.")
     exhibits: list[Table | Chart] = [
@@ -109,7 +118,7 @@ def _lead(expected: pd.DataFrame, realized: pd.DataFrame, one: str, other: str, 
     """Return the table row for the lead of case `one` over case `other`."""
     pair = paired(realized, one, other, alpha)
     figures = (expected[one] - expected[other]).sum(), pair["difference"], pair["low"], pair["high"]
-    return [Cell(text) for text in (f"{one} over {other}", *map(number, figures), _OUTCOMES[pair["verdict"]])]
+    return [Cell(value) for value in (f"{one} over {other}", *figures, _OUTCOMES[pair["verdict"]])]
 
 
 def _event_warnings(run: Run, case: Case) -> Iterator[str]:

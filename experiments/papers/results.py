@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from microbid.experiments.report.exhibits import Cell, Chart, Table, number
+from microbid.experiments.report.exhibits import Chart, number
+from microbid.experiments.report.tables import Cell, Table
 from microbid.solver.problem import DEFAULT_GAP
 
 _SPELLINGS = {"mw": "MW", "mwh": "MWh", "milp": "MILP"}
@@ -46,7 +47,7 @@ class Results:
 
     def cell(self, case: str, quantity: str) -> Cell:
         (ours,), (theirs,) = self.ours(quantity, [case]), self.theirs(quantity, [case])
-        return Cell(number(ours), "" if math.isnan(theirs) else number(theirs))
+        return Cell(ours, theirs)
 
     def table(self, title: str, cases: Iterable[str], quantities: Sequence[str], note: str = "") -> Table:
         """Return a table with a row for each case and a column for each quantity."""

@@ -1,143 +1,77 @@
-// The day picker: one operator's prices, bids, awards, dispatch, state of charge and heat on one market day.
-const [dayInput, productInput] = ["day", "product"].map((id) => document.getElementById(id));
-const periodsPerHour = DATA.picker.periodsPerHour;
-const unpacked = new Map();
-let position = 0, latestRequest = 0;
+// One market day: its slice of the run's time series, and charts of them that share their times and their zoom.
+const { periodsPerHour, stepsPerHour } = DATA.picker;
+const twoDigits = (number) => String(number).padStart(2, "0");
 
-function unpack(packed) {
-  if (!unpacked.has(packed)) {
-    const bytes = new Blob([Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0))]);
-    unpacked.set(packed, new Response(bytes.stream().pipeThrough(new DecompressionStream("gzip"))).json());
-  }
-  return unpacked.get(packed);
-}
-
-// One day's slice of the run's time series. The x axis counts hours from midnight: 23 or 25 when the clocks change.
+// The x axis counts hours from midnight: 23 or 25 when the clocks change.
 class Day {
-  constructor(clock) {
-    [this.first, this.end] = DATA.picker.firstHours.slice(position);
+  // `clock` has the local start of each of the run's hours, with its offset from UTC, as "14:00-05:00".
+  constructor(date, clock, who, zoom) {
+    Object.assign(this, { date, zoom, subject: `${who} · ${date}`, position: DATA.days.indexOf(date) });
+    [this.first, this.end] = DATA.picker.firstHours.slice(this.position);
     this.clock = clock.slice(this.first, this.end);
   }
 
-  of(numbers, perHour) {
-    return numbers.slice(this.first * perHour, this.end * perHour);
+  // A series of this day. Its `look` is Plotly's, for steps unless it says otherwise. One with no look is not drawn.
+  series(name, numbers, perHour, unit, look) {
+    return { name, values: numbers.slice(this.first * perHour, this.end * perHour), perHour, unit, look };
   }
 
-  steps(name, numbers, perHour, line) {
-    const y = [...numbers, numbers.at(-1)];
-    return { name: text(name), x: y.map((_, at) => at / perHour), y, mode: "lines", line: { shape: "hv", ...line } };
+  timeAt(hour, minutesLater = 0) {
+    const [hours, minutes] = this.clock[Math.floor(hour)].slice(0, 5).split(":").map(Number);
+    const all = 60 * hours + minutes + Math.round((hour % 1) * 60) + minutesLater;
+    return `${twoDigits(Math.floor(all / 60))}:${twoDigits(all % 60)}`;
   }
 
-  layout(title, height = 260) {
-    const tickvals = this.clock.map((_, at) => at).filter((at) => this.clock[at] % (isNarrow() ? 6 : 3) === 0);
-    const ticktext = tickvals.map((at) => `${String(this.clock[at]).padStart(2, "0")}:00`);
-    const xaxis = axis("Local time (h)", { tickvals, ticktext, range: [0, this.clock.length], zeroline: false });
-    const yaxis = axis(title, { rangemode: "tozero", automargin: false, title: { text: title } });
-    return { height: height + 60 * isNarrow(), showlegend: true, margin: { l: 56, r: 14, t: 12, b: 10 }, xaxis, yaxis };
+  offsetAt(hour) {
+    return this.clock[Math.floor(hour)].slice(5);
   }
-}
 
-function drawPrices(day, prices) {
-  const [[, energy], ...products] = prices.day_ahead, perHour = DATA.picker.stepsPerHour;
-  draw("day-prices", [
-    day.steps("day-ahead", day.of(energy, periodsPerHour), periodsPerHour, { color: "#444", width: 2.5 }),
-    day.steps("real time", day.of(prices.real_time, perHour), perHour, { color: GREY, width: 1.2 }),
-    ...products.map(([name, price], at) =>
-      day.steps(name, day.of(price, periodsPerHour), periodsPerHour, { color: PARTS[at % PARTS.length], dash: DASHES[at % DASHES.length] })),
-  ], day.layout(`Price (${UNIT}/MWh)`));
-}
+  stampAt(hour) {
+    return `${this.date} ${this.timeAt(hour)}${this.offsetAt(hour)}`;
+  }
 
-function drawAwards(day, { products }) {
-  const wanted = productInput.value;
-  const product = products.find(({ name }) => name === wanted) ?? products[0];
-  productInput.replaceChildren(...products.map(({ name }) => new Option(name, name, false, name === product.name)));
+  xaxis(isSmall) {
+    const range = this.zoom ?? [0, this.clock.length], most = isNarrow() || isSmall ? 4.5 : 9;
+    const every = [15, 30, 60, 120, 180].find((minutes) => (60 * (range[1] - range[0])) / minutes <= most) ?? 360;
+    const isTick = (hour) => this.timeAt(hour).split(":").reduce((hours, minutes) => 60 * hours + Number(minutes)) % every === 0;
+    const tickvals = Array.from({ length: 4 * this.clock.length }, (_, at) => at / 4).filter(isTick);
+    return axis("Local time (h)", { tickvals, ticktext: tickvals.map((hour) => this.timeAt(hour)), range: [...range], zeroline: false });
+  }
 
-  const award = day.of(product.award, periodsPerHour), steps = award.map(() => []);
-  const [least, most] = [product.below, product.above].map((gaps) => day.of(gaps, periodsPerHour).map((gap, at) => award[at] + gap));
-  product.steps?.period.forEach((period, at) => {
-    const mw = product.steps.mw[at], price = product.steps.price[at];
-    steps[period - day.first * periodsPerHour]?.push(mw < 0 ? `buy ${-mw} MW at ${withUnit(price)} or less` : `sell ${mw} MW at ${withUnit(price)} or more`);
-  });
-  draw("day-awards", [
-    { ...day.steps("least", least, periodsPerHour, { width: 0 }), showlegend: false, hoverinfo: "skip" },
-    { ...day.steps("bid, over all prices", most, periodsPerHour, { width: 0 }), fill: "tonexty", fillcolor: `${chosen.colour}33`, hoverinfo: "skip" },
-    { ...day.steps("award", award, periodsPerHour, { color: chosen.colour }), text: steps.map((period) => period.join("<br>")), hovertemplate: "%{y} MW<br>%{text}" },
-  ], { ...day.layout("Power (MW)"), hovermode: "x" });
-}
-
-function drawOffers(day, pieces, prices) {
-  if (!pieces?.length) return drawNothing("day-offers", pieces ? "To keep this page small, the curves are left out." : "This operator sends no real-time offers.");
-  const perHour = DATA.picker.stepsPerHour, marks = [], shown = (mw) => +mw.toPrecision(3);
-  let level = 0;
-  for (const { minutes_later, mw, price } of pieces) {
-    let minutes = 0;
-    price.forEach((y, at) => {
-      const hour = (minutes += minutes_later[at]) / 60 - day.first, below = y === null ? 0 : level;
-      level = Math.round((below + mw[at]) * 1e5) / 1e5;
-      if (y !== null && hour >= 0 && hour < day.clock.length) marks.push({ x: hour + DATA.picker.offerHours / 2, y, mw: shown(level), below: shown(below) });
+  // A step's corners are not where its tooltip belongs. So one unseen point in the middle of each interval has the
+  // tooltip of all the series, and `more(hour)` may add lines to it. `marks` are further traces.
+  draw(id, series, { title, height = 260, yaxis = {}, marks = [], more = () => [], numbers, subject = this.subject }) {
+    const perHour = Math.max(...series.map((one) => one.perHour)), chart = document.getElementById(id);
+    const hours = Array.from({ length: perHour * this.clock.length }, (_, at) => at / perHour);
+    const valueAt = (one, at) => one.values[Math.floor((at * one.perHour) / perHour)];
+    const tooltip = (hour, at) => [
+      `${this.timeAt(hour)}–${this.timeAt(hour, 60 / perHour)}${this.clock.length === 24 ? "" : ` (UTC${this.offsetAt(hour)})`}`,
+      ...series.filter((one) => valueAt(one, at) !== null).map((one) => `${one.name}: ${quantity(valueAt(one, at), one.unit)}`),
+      ...more(hour),
+    ].map(text).join("<br>");
+    const tooltips = {
+      x: hours.map((hour) => hour + 0.5 / perHour), y: hours.map((_, at) => valueAt(series.find((one) => one.look), at) ?? 0), mode: "markers", marker: { opacity: 0 },
+      showlegend: false, hovertext: hours.map(tooltip), hoverinfo: "text", hoverlabel: { bgcolor: "#fff", bordercolor: "#999", font: { color: "#222" }, align: "left" },
+    };
+    draw(id, [...marks, ...series.filter((one) => one.look).map(asTrace), tooltips], {
+      height: height + 60 * isNarrow(), showlegend: true, margin: { l: 56, r: 14, t: 12, b: 10 }, barmode: "relative", bargap: 0.08, hovermode: "x", hoverdistance: -1,
+      xaxis: this.xaxis(chart.closest(".small-charts")), yaxis: axis(title, { rangemode: "tozero", automargin: false, fixedrange: true, title: { text: title }, ...yaxis }),
+    }, {
+      subject,
+      numbers: numbers ?? [["time", ...series.map(({ name, unit }) => `${name} (${unit})`)], ...hours.map((hour, at) => [this.stampAt(hour), ...series.map((one) => valueAt(one, at))])],
+    });
+    chart.removeAllListeners("plotly_relayout");
+    chart.on("plotly_relayout", (change) => {
+      if (change["xaxis.autorange"]) zoomTo(null);
+      else if ("xaxis.range[0]" in change || "xaxis.range" in change) zoomTo([...chart.layout.xaxis.range]);
     });
   }
-  const price = day.of(prices.real_time, perHour), layout = day.layout(`Price (${UNIT}/MWh)`, 320);
-  const [low, high] = [Math.min(...price), Math.max(...price)], margin = Math.max(high - low, Math.abs(high), 1) / 2;
-  const colorbar = { title: { text: "Export (MW)", side: "right" }, thickness: 10, orientation: "h", y: -0.3, yanchor: "top", len: 0.6 };
-  draw("day-offers", [
-    {
-      name: "offered", mode: "markers", x: marks.map(({ x }) => x), y: marks.map(({ y }) => y), showlegend: false,
-      marker: { symbol: "square", size: DATA.picker.offerHours < 1 ? 4 : 8, color: marks.map(({ mw }) => mw), colorscale: "Viridis", colorbar },
-      text: marks.map(({ mw, below }) => `from ${below} to ${mw} MW`), hovertemplate: `%{text} at ${withUnit("%{y}")}`,
-    },
-    day.steps("real-time price", price, perHour, { color: "#000", width: 1.5 }),
-  ], { ...layout, yaxis: { ...layout.yaxis, range: [low - margin, high + margin] } });
 }
 
-function drawOperation(day, { devices, heat, instructed, metered, products }, sendsOffers) {
-  const perHour = DATA.picker.stepsPerHour, names = [...new Set([...devices, ...heat].map(({ name }) => name))];
-  const colour = ({ name }) => PARTS[names.indexOf(name) % PARTS.length];
-  const isOnlyHeat = (device) => heat.some(({ name }) => name === device.name) && !device.mw.some(Boolean);
-  const bars = (flows) => flows.map((device) => ({
-    type: "bar", name: text(device.name), y: day.of(device.mw, perHour), x0: 0.5 / perHour, dx: 1 / perHour,
-    marker: { color: colour(device) }, hovertemplate: "%{y} MW",
-  }));
-  draw("day-dispatch", [
-    ...bars(devices.filter((device) => !isOnlyHeat(device))),
-    ...(sendsOffers ? [day.steps("day-ahead award", day.of(products[0].award, periodsPerHour), periodsPerHour, { color: GREY, dash: "dash" })] : []),
-    day.steps("instructed", day.of(instructed, perHour), perHour, { color: "#444", dash: "dot" }),
-    day.steps("metered", day.of(metered, perHour), perHour, { color: "#000" }),
-  ], { ...day.layout("Power (MW)", 320), barmode: "relative", bargap: 0.08 });
-
-  if (heat.length) draw("day-heat", bars(heat), { ...day.layout("Heat (MW)"), barmode: "relative", bargap: 0.08 });
-  else if (DATA.picker.hasHeat) drawNothing("day-heat", "This microgrid has no heat.");
-
-  const charges = [...devices, ...heat].filter((device) => device.soc).map((device) => ({
-    name: text(heat.includes(device) ? `${device.name} (heat)` : device.name), y: [device.soc[day.first * perHour - 1] ?? null, ...day.of(device.soc, perHour)], dx: 1 / perHour,
-    mode: "lines", line: { color: colour(device), width: 3 }, hovertemplate: "%{y} MWh",
-  }));
-  if (charges.length) draw("day-charge", charges, day.layout("Energy (MWh)", 200));
-  else drawNothing("day-charge", "This microgrid has no battery.");
+// A level, such as a state of charge, runs from `opening` through its value at the end of each interval.
+function asTrace({ name, values, perHour, look: { opening, ...look } }) {
+  const trace = { name: text(name), dx: 1 / perHour, hoverinfo: "skip", ...look };
+  if (look.type === "bar") return { ...trace, y: values, x0: 0.5 / perHour };
+  if (opening !== undefined) return { ...trace, y: [opening, ...values], mode: "lines" };
+  return { ...trace, y: [...values, values.at(-1)], mode: "lines", line: { shape: "hv", ...look.line } };
 }
-
-async function showDay(at = position) {
-  position = Math.min(Math.max(at, 0), DATA.days.length - 1);
-  dayInput.value = DATA.days[position];
-  const request = ++latestRequest;
-  const who = DATA.operators.indexOf(chosen);
-  const [prices, own] = await Promise.all([DATA.picker.prices[DATA.picker.buses[who]], DATA.picker.operators[who]].map(unpack));
-  const offers = DATA.picker.offers[who] && (await Promise.all(DATA.picker.offers[who].map(unpack)));
-  if (request !== latestRequest) return;
-  const day = new Day(prices.clock);
-  drawPrices(day, prices);
-  drawAwards(day, own);
-  if (DATA.picker.offerHours) drawOffers(day, offers, prices);
-  drawOperation(day, own, Boolean(offers));
-  const [expected, realized] = [chosen.expected, chosen.realized].map((amounts) => money(amounts[position]));
-  document.getElementById("day-profit").textContent = `On ${DATA.days[position]}, ${chosen.name} expected ${expected} and earned ${realized}.`;
-}
-
-dayInput.onchange = () => DATA.days.includes(dayInput.value) && showDay(DATA.days.indexOf(dayInput.value));
-productInput.onchange = () => showDay();
-document.getElementById("earlier").onclick = () => showDay(position - 1);
-document.getElementById("later").onclick = () => showDay(position + 1);
-document.getElementById("best").onclick = () => showDay(chosen.realized.indexOf(Math.max(...chosen.realized)));
-document.getElementById("worst").onclick = () => showDay(chosen.realized.indexOf(Math.min(...chosen.realized)));
-addEventListener("operator", () => showDay());
-showDay();

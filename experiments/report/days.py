@@ -1,158 +1,131 @@
-"""The time series behind the report's day picker, compressed. The browser unpacks one operator's at a time."""
+"""The data of the day's view, compressed to fit a page. The browser unpacks one operator's at a time."""
 
 import base64
 import gzip
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from microbid.assets.microgrid import is_bus_load
-from microbid.core.values import Array
-from microbid.market.products import ENERGY
+from microbid.experiments.analysis.populations import groups
+from microbid.experiments.report import day_series
+from microbid.experiments.report.day_series import Detail
+from microbid.experiments.report.series_units import series_units
 from microbid.sim.results.run import Run
 
-_BUDGET_BYTES = 8_500_000
-"""Size limit of the operators' compressed data. With Plotly's 5 MB, a page stays under 15 MB."""
+_BUDGET_BYTES = 9_300_000
+"""Size limit of all the data in a page. With Plotly's 5 MB, a page stays under 15 MB."""
 _PASSES = 10
+_TABLES = "bids", "awards", "dispatch", "heat", "meter", "forecast_values", "events"
+_MONEY = "daily", "attribution", "line_gaps"
 
 
-def day_picker(run: Run) -> dict[str, Any]:
-    """Return the day picker's data, in as much detail as fits the size limit.
+def day_picker(run: Run, taken_bytes: int) -> dict[str, Any]:
+    """Return the data of the day's view, in as much detail as fits beside the page's other `taken_bytes`.
 
-    Real-time offers are dropped first, and then the bid curves' steps. If that is not enough,
-    real-time intervals are averaged by the market period.
+    A population is shown by its first member. Digits go first, then real-time offers, then the bid curves' steps.
+    If that is not enough, real-time intervals are averaged by the market period, and then the forecasts go.
     """
+    study, budget = run.info["study"], _BUDGET_BYTES - taken_bytes
+    members = run.summary[~groups(run).duplicated().to_numpy()]
     periods = pd.DatetimeIndex(run.prices.loc[run.prices["market"] == "day_ahead", "time"].unique())
-    steps_per_hour, (bus_of_each, buses) = 60 // run.info["study"]["step_minutes"], pd.factorize(run.summary["bus"])
-    periods_per_hour = 60 // run._period_minutes
-    hours = periods[::periods_per_hour]
-    local = hours.tz_convert(run.info["study"]["timezone"])
+    periods_per_hour, steps_per_period = 60 // run._period_minutes, run._period_minutes // study["step_minutes"]
+    hours = periods[::periods_per_hour].tz_convert(study["timezone"])
 
-    def operators(has_steps: bool, merged: int) -> list[str]:
-        return [
-            _compressed(_bids(bids, awards, periods, has_steps) | _operation(dispatch, heat, meter, merged))
-            for bids, awards, dispatch, heat, meter in _by_operator(
-                run, ("bids", "awards", "dispatch", "heat", "meter")
-            )
-        ]
-
-    merged, note = 1, ""
-    if not _fits_budget(packs := operators(True, merged)):
-        packs, note = operators(False, merged), "To keep this page small, a bid shows its range and not its steps."
-    if not _fits_budget(packs) and steps_per_hour > periods_per_hour:
-        merged = steps_per_hour // periods_per_hour
-        period = "hour" if periods_per_hour == 1 else "market period"
-        packs, note = operators(False, merged), f"{note} Real time is shown by the {period}."
-    offers = _offers(run, periods[0])
-    has_room = _fits_budget([*packs, *(piece for pieces in offers.values() for piece in pieces)])
+    offers = _offers(run, members["operator"].tolist(), periods[0])
+    offers_bytes = sum(len(piece) for pieces in offers.values() for piece in pieces)
+    attempts = {
+        Detail(): budget - offers_bytes,
+        Detail(is_fine=False): budget,
+        Detail(False, has_steps=False): budget,
+        Detail(False, False, merged=steps_per_period): budget,
+        Detail(False, False, steps_per_period, has_forecasts=False): math.inf,
+    }
+    tries = ((detail, _packed(run, members, periods, detail, limit)) for detail, limit in attempts.items())
+    detail, (packs, operators) = next((detail, packed) for detail, packed in tries if packed)
+    has_room = sum(map(len, packs)) + offers_bytes <= budget
+    for own in operators:
+        own["offers"] = offers.get(own["name"]) and (offers[own["name"]] if has_room else [])
     return {
-        "offers": [offers.get(name) and (offers[name] if has_room else []) for name in run.summary["operator"]],
-        "firstHours": [*np.unique(local.date, return_index=True)[1].tolist(), len(hours)],
+        "packs": packs,
+        "operators": operators,
+        "clock": _compressed([hour.isoformat()[11:16] + hour.isoformat()[19:] for hour in hours]),
+        "firstHours": [*np.unique(hours.date, return_index=True)[1].tolist(), len(hours)],
         "periodsPerHour": periods_per_hour,
-        "stepsPerHour": steps_per_hour // merged,
-        "prices": [_compressed(_prices(run.prices, bus, merged) | {"clock": local.hour.tolist()}) for bus in buses],
-        "buses": bus_of_each.tolist(),
-        "operators": packs,
+        "stepsPerHour": periods_per_hour * steps_per_period // detail.merged,
+        "series": list(series_units(run, sorted({name for own in operators for name, *_ in own["forecasts"]})).items()),
+        "hasForecasts": detail.has_forecasts,
         "hasHeat": any(map(len, run._read("heat"))),
-        "note": note,
-        "offerHours": (run.info["study"]["market"].get("real_time_offers") or {}).get("period_minutes", 0) / 60,
+        "offerHours": (study["market"].get("real_time_offers") or {}).get("period_minutes", 0) / 60,
+        "note": _note(detail, "hour" if periods_per_hour == 1 else "market period"),
     }
 
 
-def _by_operator(run: Run, names: Sequence[str]) -> Iterator[list[pd.DataFrame]]:
-    """Yield each operator's rows of the named tables. Reading in a few batches limits both memory and reading time."""
-    operators = run.summary["operator"].tolist()
-    size = math.ceil(len(operators) / _PASSES)
+def _note(detail: Detail, period: str) -> str:
+    losses = {
+        "To keep this page small, power has about three digits, and money has cents.": not detail.is_fine,
+        "A bid shows its range and not its steps.": not detail.has_steps,
+        f"Real time is shown by the {period}.": detail.merged > 1,
+        "Forecasts are left out.": not detail.has_forecasts,
+    }
+    return " ".join(words for words, is_lost in losses.items() if is_lost)
+
+
+def _packed(
+    run: Run, members: pd.DataFrame, periods: pd.DatetimeIndex, detail: Detail, limit_bytes: float
+) -> tuple[list[str], list[dict[str, Any]]] | None:
+    """Return the distinct packs, and each operator's positions among them. Return None if they pass the limit."""
+    packs, operators, days = dict[str, int](), [], sorted(run.daily["day"].unique())
+
+    def pack(content: object) -> int:
+        return packs.setdefault(_compressed(content), len(packs))
+
+    prices_at = cache(lambda bus: pack(day_series.prices_at(run.prices, bus, detail)))
+    by_operator = _by_operator(run, members["operator"].tolist())
+    for name, bus, tables in zip(members["operator"], members["bus"], by_operator, strict=True):
+        bids, awards, dispatch, heat, meter, values, events, *money = tables
+        products = list(day_series.products(bids, awards, periods, detail))
+        forecasts = day_series.forecasts(values, periods, detail) if detail.has_forecasts else ()
+        operators.append(
+            {
+                "name": name,
+                "prices": prices_at(bus),
+                "trades": pack({"products": products, **day_series.operation(dispatch, heat, meter, detail)}),
+                "profits": pack(day_series.profits(money, events, days, detail)),
+                "forecasts": [[series, *map(pack, pair)] for series, pair in forecasts],
+            }
+        )
+        if sum(map(len, packs)) > limit_bytes:
+            return None
+    return list(packs), operators
+
+
+def _by_operator(run: Run, operators: list[str]) -> Iterator[list[pd.DataFrame]]:
+    """Yield each operator's rows of the tables. Reading in a few batches limits both memory and reading time."""
+    size = len(operators) if len(run.daily) < 500 else math.ceil(len(operators) / _PASSES)
     for batch in (operators[start : start + size] for start in range(0, len(operators), size)):
-        tables = [run._rows(name, pc.field("operator").isin(batch)) for name in names]
+        tables = [run._rows(name, pc.field("operator").isin(batch)) for name in (*_TABLES, *_MONEY)]
         positions = [table.groupby("operator").indices for table in tables]
         for operator in batch:
             yield [table.iloc[rows.get(operator, [])] for table, rows in zip(tables, positions, strict=True)]
 
 
-def _prices(prices: pd.DataFrame, bus: str, merged: int) -> dict[str, Any]:
-    """Return the day-ahead and real-time prices at `bus`. Each `merged` real-time intervals are averaged into one."""
-    prices = prices[(prices["node"] == bus) | (prices["product"] != ENERGY)]
-    day_ahead, real_time = (prices[prices["market"] == market] for market in ("day_ahead", "real_time"))
-    return {
-        "day_ahead": [[name, own["price"].round(2).tolist()] for name, own in day_ahead.groupby("product", sort=False)],
-        "real_time": real_time["price"].to_numpy(float).reshape(-1, merged).mean(axis=1).round(2).tolist(),
-    }
-
-
-def _fits_budget(packs: list[str]) -> bool:
-    return sum(map(len, packs)) <= _BUDGET_BYTES
-
-
-def _bids(bids: pd.DataFrame, awards: pd.DataFrame, periods: pd.DatetimeIndex, has_steps: bool) -> dict[str, Any]:
-    """Return each product's awards and the range of its bid, with the bid curve's steps if `has_steps`."""
-    products = []
-    for name, awarded in awards.groupby("product", sort=False):
-        own = bids[bids["product"] == name]
-        period, mw, price = periods.searchsorted(own["time"]), own["mw"].to_numpy(float), own["price"].to_numpy(float)
-        is_priced = ~np.isnan(price)
-        min_mw, max_mw = (np.bincount(period, mw * (~is_priced | (sign * mw > 0)), len(periods)) for sign in (-1, 1))
-        award = awarded["mw"].to_numpy(float)
-        product: dict[str, Any] = {"name": name, "award": _rounded(award)}
-        for key, ends in (("below", min_mw), ("above", max_mw)):  # mostly equal to the award, so gaps pack well
-            product[key] = _rounded(ends - award, like=ends.astype(float))
-        if has_steps:
-            steps = period[is_priced].tolist(), _rounded(mw[is_priced]), price[is_priced].round(2).tolist()
-            product["steps"] = dict(zip(("period", "mw", "price"), steps, strict=True))
-        products.append(product)
-    return {"products": products}
-
-
-def _offers(run: Run, first_period: pd.Timestamp) -> dict[str, list[str]]:
-    """Return each operator's real-time curves, in compressed pieces, since a year of them has a million steps.
-
-    A piece has the start of each step's period in minutes of the run, the MW that it adds, and its price. A curve
-    begins with its export at any price, which has no price.
-    """
-    pieces: dict[str, list[str]] = {}
+def _offers(run: Run, operators: list[str], first_period: pd.Timestamp) -> dict[str, list[str]]:
+    """Return each operator's real-time curves, in compressed pieces, since a year of them has a million steps."""
+    pieces = defaultdict[str, list[str]](list)
     for table in run._read("real_time_bids"):
-        for operator, rows in table.to_pandas().groupby("operator", sort=False):
-            minutes = ((rows["time"] - first_period) // pd.Timedelta(minutes=1)).to_numpy()
-            piece = {"minutes_later": np.diff(minutes, prepend=0).tolist(), "mw": rows["mw"].round(6).tolist()}
-            prices = [None if math.isnan(price) else price for price in rows["price"].round(1).tolist()]
-            pieces.setdefault(str(operator), []).append(_compressed(piece | {"price": prices}))
+        frame = table.to_pandas()
+        for operator, rows in frame[frame["operator"].isin(operators)].groupby("operator", sort=False):
+            pieces[str(operator)].append(_compressed(day_series.offer_steps(rows, first_period)))
     return pieces
 
 
-def _operation(dispatch: pd.DataFrame, heat: pd.DataFrame, meter: pd.DataFrame, merged: int) -> dict[str, Any]:
-    """Return the real-time dispatch, state of charge, heat and tie-line flow. Each `merged` intervals become one."""
-
-    def mean(mw: Any) -> list[float]:
-        return _rounded(mw.to_numpy(float).reshape(-1, merged).mean(axis=1))
-
-    def flows(table: pd.DataFrame, names: Any, power: str, level: str) -> Iterator[dict[str, Any]]:
-        for name, rows in table.groupby(names, sort=False):
-            device = {"name": name, "mw": mean(rows.groupby("time")[power].sum().reindex(meter["time"], fill_value=0))}
-            if rows[level].notna().any():
-                device["soc"] = _rounded(rows[level].to_numpy(float)[merged - 1 :: merged])
-            yield device
-
-    shown_as = {name: "(feeder's loads)" if is_bus_load(name) else name for name in dispatch["device"].unique()}
-    return {
-        "devices": list(flows(dispatch, dispatch["device"].map(shown_as), "mw", "soc_mwh")),
-        "heat": list(flows(heat, "device", "heat_mw", "stored_heat_mwh")),
-        "instructed": mean(meter["instructed_mw"]),
-        "metered": mean(meter["metered_mw"]),
-    }
-
-
-def _rounded(numbers: Array, like: Array | None = None) -> list[float]:
-    """Round to about a thousandth of the largest magnitude, in `like` if given, so that kW and GW both keep detail."""
-    largest = np.abs(numbers if like is None else like).max(initial=1e-6)
-    rounded: list[float] = (numbers.round(int(np.ceil(2.5 - np.log10(largest)))) + 0.0).tolist()
-    return rounded
-
-
 def _compressed(content: object) -> str:
-    text = json.dumps(content, separators=(",", ":"))
+    text = json.dumps(content, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()

@@ -7,7 +7,7 @@ document.querySelectorAll(".chart").forEach((element, at) => {
   const names = [...new Set(traces.map((trace) => trace.name))], hasBars = traces.some((trace) => trace.kind === "bar");
   const drawn = traces.map(({ kind, name, y }) => {
     const order = names.indexOf(name), color = kind === "line" && hasBars ? "#222222" : INKS[order % INKS.length];
-    const shared = { x: x ?? y.map((_, hour) => hour), y, name: text(kind === "printed" ? `${name}, paper` : name) };
+    const shared = { x: x ?? y.map((_, hour) => hour), y, name: text(kind === "printed" ? `${name}, paper` : name), hovertemplate: `%{y:,.5~r} ${unit}` };
     if (kind === "bar") return { ...shared, type: "bar", marker: { color } };
     const symbol = SYMBOLS[order % SYMBOLS.length] + (kind === "printed" ? "-open" : "");
     return { ...shared, mode: "lines+markers", line: { color, width: 1.5, dash: kind === "printed" ? "dash" : "solid" }, marker: { color, symbol, size: 6 } };
@@ -15,7 +15,7 @@ document.querySelectorAll(".chart").forEach((element, at) => {
   element.id = `plot-${at}`;
   draw(element.id, drawn, {
     height: 300 + 8 * traces.length, showlegend: traces.length > 1, barmode: barMode, hovermode: "x unified",
-    xaxis: axis(xTitle, { zeroline: false, type: typeof x?.[0] === "string" ? "category" : "linear" }),
-    yaxis: axis(unit, { hoverformat: ",.5~r", tickformat: ",~r" }),
-  });
+    xaxis: axis(xTitle, { zeroline: false, type: typeof x?.[0] === "string" ? "category" : "linear", unifiedhovertitle: { text: `${xTitle} %{x}` } }),
+    yaxis: axis(unit, { tickformat: ",~r" }),
+  }, { numbers: byX(xTitle || "case", drawn, unit, drawn.reduce((a, b) => (b.x.length > a.x.length ? b : a)).x) });
 });

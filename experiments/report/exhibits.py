@@ -1,31 +1,14 @@
-"""Exhibits: tables and charts as plain data, for the reports of a paper and of the value of ramping."""
+"""Exhibits: charts as plain data, shown among tables, in the reports of a paper and of the value of ramping."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from microbid.experiments.report.page import plain
+from microbid.experiments.report.tables import Table
 
 HOUR = "Hour beginning"
-
-
-class Cell(NamedTuple):
-    """One cell of a table."""
-
-    text: str
-    printed: str = ""
-    """The number that the paper prints, to show beside ours."""
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table of formatted text, for a report or the terminal."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
-    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,7 +29,7 @@ class Chart:
 
     def as_json(self) -> dict[str, Any]:
         kinds = {"bar": self.bars, "line": self.lines, "printed": self.printed}
-        traces = [{"kind": kind, "name": n, "y": plain(y, 4)} for kind, ys in kinds.items() for n, y in ys.items()]
+        traces = [{"kind": kind, "name": n, "y": plain(y)} for kind, ys in kinds.items() for n, y in ys.items()]
         x = None if self.x is None else [x if isinstance(x, str) else float(x) for x in self.x]
         return {"traces": traces, "x": x, "xTitle": self.x_title, "unit": self.unit, "barMode": self.bar_mode}
 

@@ -4,11 +4,13 @@ Users' text reaches a page only through Jinja's escaping, or as JSON.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
+from functools import cache
 from importlib.resources import files
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from microbid.core.currency import USD, unit_of
@@ -27,13 +29,21 @@ _MARKERS = {
 }
 
 
-def render(template: str, currency: str = USD, /, **context: Any) -> str:
-    """Fill a Jinja template, and return HTML with Plotly and all other assets inlined."""
+def render(template: str, currency: str = USD, /, plotly_url: str = "", **context: Any) -> str:
+    """Fill a Jinja template, and return HTML with all its assets inlined: Plotly too, unless it is at `plotly_url`."""
+    given = {"plotly_url": plotly_url, "plotly": plotly_script, "asset": _asset, "unit": unit_of(currency), "looks": {}}
+    return _templates().get_template(template).render(given | context)
+
+
+def plotly_script() -> str:
+    return files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
+
+
+@cache
+def _templates() -> Environment:
     pages = Environment(loader=FunctionLoader(_asset), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    pages.filters |= {"money": money, "percent": percent, "figure": figure}
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False, "default": str}
-    plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
-    return pages.get_template(template).render(plotly=plotly, asset=_asset, unit=unit_of(currency), **context)
+    return pages
 
 
 def styles(operators: Iterable[str]) -> dict[str, dict[str, str]]:
@@ -42,9 +52,11 @@ def styles(operators: Iterable[str]) -> dict[str, dict[str, str]]:
     return {name: {"colour": colour, "symbol": symbol, "glyph": _MARKERS[symbol]} for name, colour, symbol in looks}
 
 
-def plain(numbers: Iterable[float], decimals: int = 2) -> list[float | None]:
-    """Round numbers for JSON. NaN and infinity, which JSON lacks, become None."""
-    return [round(float(number), decimals) if math.isfinite(number) else None for number in numbers]
+def plain(numbers: Iterable[float], decimals: int | None = 6) -> list[float | None]:
+    """Return numbers for JSON, rounded unless `decimals` is None. NaN and infinity, which JSON lacks, become None."""
+    array = np.asarray(numbers if isinstance(numbers, Sized) else list(numbers), float)
+    listed = ((array if decimals is None else array.round(decimals)) + 0.0).tolist()
+    return listed if np.isfinite(array).all() else [number if math.isfinite(number) else None for number in listed]
 
 
 def money(amount: float) -> str:

@@ -5,18 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from microbid.core.currency import unit_of
-from microbid.experiments.report.exhibits import Cell, Chart, Table, charts_in, number
+from microbid.experiments.report.exhibits import Chart, charts_in
 from microbid.experiments.report.page import render
+from microbid.experiments.report.tables import Column, Table
 from microbid.sim.study.schema import Study
-
-_HEADINGS = {
-    "held_back_mw": "MW held back",
-    "cost": "net cost {unit}",
-    "extra_cost": "extra cost {unit}",
-    "held_mwh": "MWh held",
-    "short_mwh": "MWh short",
-    "value_of_ramping": "value {unit}/MWh",
-}
 
 
 def ramping_page(study: Study, microgrid: str, table: pd.DataFrame, warnings: Sequence[str]) -> str:
@@ -33,6 +25,13 @@ def ramping_page(study: Study, microgrid: str, table: pd.DataFrame, warnings: Se
 
 
 def ramping_table(table: pd.DataFrame, currency: str) -> Table:
-    rows = [[f"{mw:g}", *map(number, others)] for mw, *others in table[list(_HEADINGS)].itertuples(index=False)]
-    header = [heading.format(unit=unit_of(currency)) for heading in _HEADINGS.values()]
-    return Table("What holding back costs", header, [list(map(Cell, row)) for row in rows])
+    unit = unit_of(currency)
+    columns = {
+        "held_back_mw": Column("MW held back", "figure"),
+        "cost": Column(f"net cost {unit}", meaning="The microgrid's costs less its income."),
+        "extra_cost": Column(f"extra cost {unit}", meaning="The net cost, less that with nothing held back."),
+        "held_mwh": Column("MWh held", meaning="The capacity that was kept spare, times its hours."),
+        "short_mwh": Column("MWh short", meaning="The capacity that could not be kept spare, times its hours."),
+        "value_of_ramping": Column(f"value {unit}/MWh", meaning="The extra cost, over the MWh held."),
+    }
+    return Table.of("What holding back costs", table, columns)

@@ -1,26 +1,28 @@
 """The report of one run, report.html."""
 
+import json
 from typing import Any
 
 import pandas as pd
 
-from microbid.experiments.analysis.bills import BILL_NOTE, bills
 from microbid.experiments.analysis.comparison import compare
 from microbid.experiments.analysis.metrics import by_day
 from microbid.experiments.analysis.populations import as_populations, groups, note_on_populations
-from microbid.experiments.analysis.system import is_pool
+from microbid.experiments.analysis.system import is_pool, on_welfare
 from microbid.experiments.analysis.yardsticks import BENCHMARKS, capture_caveat, on_the_optimum
 from microbid.experiments.report.days import day_picker
 from microbid.experiments.report.feeder_page import feeder_charts
 from microbid.experiments.report.page import plain, render, styles
-from microbid.experiments.report.system_page import system_charts, system_tables
+from microbid.experiments.report.run_tables import run_tables
+from microbid.experiments.report.system_page import on_prices, system_charts
+from microbid.experiments.report.system_tables import system_tables
 from microbid.sim.results.run import UNPROVEN, Run
 from microbid.sim.results.tables import summary_columns
 
 _QUANTILES = ("p05", "p50", "p95")
 
 
-def run_page(whole: Run) -> str:
+def run_page(whole: Run, plotly_url: str = "") -> str:
     """Return the HTML of a run's report, with each population shown as one operator."""
     run, comparison = as_populations(whole), compare([whole], None)
     looks, group_of_day = styles(run.summary["operator"]), whole.daily["operator"].map(groups(whole))
@@ -52,37 +54,34 @@ def run_page(whole: Run) -> str:
             {"against": pair["against"], "ends": plain([pair["low"], pair["difference"], pair["high"]])}
             for pair in pairs.to_dict("records")
         ],
-        "picker": day_picker(run),
         "feeders": feeder_charts(run),
         "system": system_charts(run) if is_pool(run) else None,
     }
-    errors = run.forecasts.groupby(["series", "method", "operator"], sort=False)[["mae", "yesterday_mae"]].mean()
+    charts["picker"] = day_picker(whole, taken_bytes=len(json.dumps(charts, default=str)))
     events = run.events.groupby(["operator", "kind"], sort=False)
     return render(
         "run.html",
         run._currency,
+        plotly_url=plotly_url,
         info=run.info,
         comparison=comparison,
-        ranked=ranked.assign(**{c: summary[c][ranked["operator"]].to_numpy() for c in ("expected", "realized")}),
         looks=looks,
-        bills=bills(run),
-        bill_note=BILL_NOTE,
+        tables=run_tables(run, comparison) | (system_tables(run) if is_pool(run) else {}),
         yardsticks=[
             *on_the_optimum(run),
             *(note for note in run.info["notes"] if UNPROVEN in note),
             *capture_caveat(run.summary),
         ],
         populations=note_on_populations(whole),
-        system=system_tables(run) if is_pool(run) else None,
+        system={"on_prices": on_prices(run), "on_welfare": on_welfare(run)} if is_pool(run) else None,
         charts=charts,
-        errors=errors.reset_index().drop_duplicates(["series", "method", "mae"]).sort_values("series", kind="stable"),
         events=events.agg(count=("day", "size"), day=("day", "first"), detail=("detail", "first")).reset_index(),
     )
 
 
 def _totals(table: pd.DataFrame, operator: str, key: str, column: str) -> list[tuple[Any, float]]:
     totals = table[table["operator"] == operator].groupby(key, sort=False)[column].sum()
-    return [(name, round(amount, 2)) for name, amount in totals.items()]
+    return [(name, round(amount, 6)) for name, amount in totals.items()]
 
 
 def _calibration(daily: pd.DataFrame) -> dict[str, Any] | None:

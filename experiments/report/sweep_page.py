@@ -1,18 +1,26 @@
-"""The report of a sweep, sweep.html: profit, its shares and a pool's prices against each varied key."""
+"""The report of a sweep, sweep.html: its result, and profit, its shares and a pool's prices against each key."""
 
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from microbid.core.currency import unit_of
 from microbid.experiments.analysis.yardsticks import on_several_runs
 from microbid.experiments.report.page import plain, render, styles
+from microbid.experiments.report.run_tables import OPERATOR, profit_columns
+from microbid.experiments.report.sweep_result import result_of, settings_of
+from microbid.experiments.report.tables import Cell, Column, Table
 from microbid.experiments.sweeps import Sweep
+from microbid.sim.results.run import read_manifest
 from microbid.sim.results.tables import OF_OPTIMUM
+from microbid.sim.storage.run_folder import REPORT
 
 _SHARES = "capture", OF_OPTIMUM
 
 
-def sweep_page(sweep: Sweep) -> str:
+def sweep_page(sweep: Sweep, out: Path) -> str:
+    """Return the HTML of the report of a sweep whose folder is `out`."""
     is_done = sweep.table["status"] == "done"
     done, failed = sweep.table[is_done], sweep.table[~is_done]
     looks = styles(done["operator"].unique())
@@ -20,10 +28,35 @@ def sweep_page(sweep: Sweep) -> str:
     x_keys = sweep.keys or ["seed"]
     plots = [_plot(done, key, sweep.keys, measure) for key in x_keys for measure in measures if len(done)]
     plots += [_prices(done, key, sweep.keys, *group) for key in x_keys for group in _price_groups(done)]
-    charts = {"operators": [{"name": name, **look} for name, look in looks.items()], "plots": plots}
-    tables = {"done": done, "failed": failed}
-    context = {"keys": sweep.keys, "looks": looks, "charts": charts, "caveats": on_several_runs(done)}
-    return render("sweep.html", sweep.currency, **tables, **context)
+    studies = [read_manifest(out / folder)["study"] for folder in done["run"].unique()]
+    return render(
+        "sweep.html",
+        sweep.currency,
+        keys=sweep.keys,
+        done=done,
+        failed=failed,
+        spans=sorted({f"{study['start']} to {study['end']}" for study in studies}),
+        result=result_of(done, sweep.keys, sweep.currency),
+        members=_members(done, sweep, out),
+        looks=looks,
+        charts={"operators": [{"name": name, **look} for name, look in looks.items()], "plots": plots},
+        caveats=on_several_runs(done),
+    )
+
+
+def _members(done: pd.DataFrame, sweep: Sweep, out: Path) -> Table:
+    """Return the members' table. One that an earlier release ran has no report, and links to its folder."""
+    names = settings_of(done, [*sweep.keys, "seed"])
+    links = [f"{folder}/{REPORT if (out / folder / REPORT).exists() else ''}" for folder in done["run"]]
+    cells = pd.Series([Cell(name, link=link) for name, link in zip(names, links, strict=True)], done.index, object)
+    columns = {
+        "operator": OPERATOR,
+        "member": Column("member", "words", "The member's settings, linked to its own report."),
+        **profit_columns(unit_of(sweep.currency)),
+        "fallbacks": Column("fallbacks", "figure", "How often a fallback took the place of the operator's own plan."),
+        "run": Column("folder", "words", "The member's run folder, for microbid compare."),
+    }
+    return Table.of("Each member's results", done.assign(member=cells), columns)
 
 
 def _price_groups(done: pd.DataFrame) -> list[tuple[str, list[str]]]:

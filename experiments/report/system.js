@@ -1,29 +1,40 @@
-// A pool's price charts: energy and capacity products over time, and the mean locational marginal price at each node.
+// A pool's price charts: energy and capacity products over time, and the locational marginal price at each bus.
 {
-  const { isByPeriod, times, energy, products, nodes } = DATA.system;
-  const xaxis = () => axis(isByPeriod ? "Local time (h)" : "Market day", { type: "date" });
-  const yaxis = (unit) => axis(`${isByPeriod ? "Price" : "Daily mean price"} (${unit})`, { rangemode: "tozero" });
-  const line = (name, y, style, more) => ({ name, x: times, y, mode: "lines", line: { shape: isByPeriod ? "hv" : "linear", ...style }, ...more });
+  const { periodMinutes, times, energy, products, nodes, buses } = DATA.system;
+  // A period's point is drawn in its middle, so that the nearest point is that of the period under the pointer.
+  const steps = periodMinutes ? { xperiod: 60000 * periodMinutes, xperiodalignment: "middle" } : {};
+  const line = (name, y, style, more) => ({ name, x: times, y, mode: "lines", line: { shape: periodMinutes ? "hvh" : "linear", ...style }, ...steps, ...more });
+  const markets = (dayAhead, realTime) => [line("real time", realTime, { color: PARTS[3], width: 1.2 }), line("day-ahead", dayAhead, { color: "#444", width: 1.8 })];
 
-  draw("energy-prices", [
-    line("cheapest node", energy.lowest, { width: 0 }, { showlegend: false }),
-    line("dearest node", energy.highest, { width: 0 }, { showlegend: false, fill: "tonexty", fillcolor: "#00000022" }),
-    line("real time", energy.realTime, { color: PARTS[3], width: 1.2 }),
-    line("day-ahead", energy.mean, { color: "#444", width: 1.8 }),
-  ], { showlegend: true, hovermode: "x unified", xaxis: xaxis(), yaxis: yaxis(`${UNIT}/MWh`) });
+  function drawOverTime(id, traces, unit, subject) {
+    draw(id, traces.map((trace) => ({ ...trace, hovertemplate: `%{y:,.2f} ${unit}` })), {
+      showlegend: true, hovermode: "x unified", yaxis: axis(`Price (${unit})`, { rangemode: "tozero" }),
+      xaxis: axis(periodMinutes ? "Local time (h)" : "Market day", { type: "date", hoverformat: periodMinutes ? "%Y-%m-%d, from %H:%M" : "%Y-%m-%d" }),
+    }, { subject, numbers: byX(periodMinutes ? "local time" : "day", traces, unit) });
+  }
+
+  drawOverTime("energy-prices", [
+    line("cheapest bus", energy.lowest, { width: 0 }, { showlegend: false }),
+    line("dearest bus", energy.highest, { width: 0 }, { fill: "tonexty", fillcolor: "#00000022" }),
+    ...markets(energy.mean, energy.realTime),
+  ], PER_MWH);
 
   const traces = products.map(([name, prices], at) => line(text(name), prices, { color: PARTS[at % PARTS.length], width: 1.5 }));
-  if (traces.length) draw("product-prices", traces, { showlegend: true, hovermode: "x unified", xaxis: xaxis(), yaxis: yaxis(`${UNIT}/MW per hour`) });
+  if (traces.length) drawOverTime("product-prices", traces, PER_MW);
   else drawNothing("product-prices", "This pool trades only energy.");
 
-  const places = nodes.names.map((_, at) => at), every = Math.ceil(places.length / 20);
-  const ticks = places.filter((at) => at % every === 0);
-  const dots = (name, y, marker) => ({ name, x: places, y, mode: "markers", marker, text: nodes.names.map(text), hovertemplate: `%{text}: ${moneyAt("y", 2)}` });
-  draw("node-prices", [
-    dots("day-ahead", nodes.day_ahead, { color: "#444", size: 8 }),
-    dots("real time", nodes.real_time, { color: PARTS[3], size: 8, symbol: "diamond-open" }),
-  ], {
-    showlegend: true, yaxis: axis(`Mean price (${UNIT}/MWh)`, { rangemode: "tozero" }),
-    xaxis: axis("Node", { tickvals: ticks, ticktext: ticks.map((at) => short(nodes.names[at], 14)), zeroline: false, range: [-0.6, places.length - 0.4] }),
-  });
+  const places = nodes.names.map((_, at) => at), every = Math.ceil(places.length / (isNarrow() ? 10 : 20));
+  const ticks = places.filter((at) => (places.length - 1 - at) % every === 0); // counted from the dearest, so that it is named
+  const dots = (name, y, marker) => ({ name, x: places, y, mode: "markers", marker, text: nodes.names.map(text), hovertemplate: `%{text}: %{y:,.2f} ${PER_MWH}` });
+  const means = [dots("day-ahead", nodes.day_ahead, { color: "#444", size: 8 }), dots("real time", nodes.real_time, { color: PARTS[3], size: 8, symbol: "diamond-open" })];
+  draw("node-prices", means, {
+    showlegend: true, yaxis: axis(`Mean price (${PER_MWH})`, { rangemode: "tozero" }),
+    xaxis: axis("Bus", { ...labelled(ticks, nodes.names, 14), zeroline: false, range: [-0.6, places.length - 0.4] }),
+  }, { numbers: byX("bus", means, PER_MWH, nodes.names) });
+
+  const select = document.getElementById("bus");
+  select.replaceChildren(...places.map((at) => new Option(nodes.names[at], at)).reverse());
+  select.selectedIndex = 0;
+  select.onchange = () => drawOverTime("bus-prices", markets(buses.day_ahead[select.value], buses.real_time[select.value]), PER_MWH, `Bus ${nodes.names[select.value]}`);
+  select.onchange();
 }

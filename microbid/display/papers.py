@@ -7,13 +7,13 @@ from rich.text import Text
 from microbid.display.console import new_table, print_whole, say, show_notes
 from microbid.experiments.papers.month import Month
 from microbid.experiments.papers.results import Results
-from microbid.experiments.report import exhibits
+from microbid.experiments.report import tables
 from microbid.experiments.report.ramping_page import ramping_table
 
 
 def show_paper(results: Results, month: Month) -> None:
     console = Console()
-    _show_exhibit(console, next(exhibit for exhibit in results.exhibits if isinstance(exhibit, exhibits.Table)))
+    _show_exhibit(console, next(exhibit for exhibit in results.exhibits if isinstance(exhibit, tables.Table)))
     say(console, f"The paper's numbers are in brackets. {results.caveat}", "dim")
     say(console, f"\n{results.headline}", "bold")
     for claim, holds, evidence in results.findings:
@@ -30,9 +30,10 @@ def show_ramping(table: pd.DataFrame, notes: list[str], currency: str) -> None:
     show_notes(console, notes)
 
 
-def _show_exhibit(console: Console, exhibit: exhibits.Table) -> None:
-    table = new_table(exhibit.header[:1], exhibit.header[1:])
-    for row in exhibit.rows:
-        table.add_row(*(Text(f"{cell.text} ({cell.printed})" if cell.printed else cell.text) for cell in row))
+def _show_exhibit(console: Console, exhibit: tables.Table) -> None:
+    first, *others = (column.heading for column in exhibit.columns)
+    table = new_table([first], others)
+    for row in exhibit.texts():
+        table.add_row(*(Text(f"{ours} ({printed})" if printed else ours) for ours, printed in row))
     say(console, exhibit.title)
     print_whole(console, table)

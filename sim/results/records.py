@@ -34,7 +34,7 @@ def price_records(day: Day, prices: Prices) -> Records:
     yield "prices", real_time | {"product": ENERGY, "price": prices.real_time}
 
 
-def operator_records(operator: Operator, prices: Prices, world: World) -> Records:
+def operator_records(operator: Operator, prices: Prices, world: World, keeps_forecasts: bool) -> Records:
     record = operator.today
     for records in (
         bid_records(record),
@@ -45,7 +45,7 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
         _feeder(operator),
         _ledger(record),
         _attribution(record),
-        _forecast_errors(operator, world),
+        _forecasts(operator, world, keeps_forecasts),
         _log(record),
     ):
         for table, rows in records:
@@ -165,8 +165,8 @@ def _attribution(record: DayRecord) -> Records:
             yield "line_gaps", {"line": line, "expected": expected, "realized": realized, "gap": realized - expected}
 
 
-def _forecast_errors(operator: Operator, world: World) -> Records:
-    """Yield the errors of each series' day-ahead forecast, measured by period, in the series' own unit.
+def _forecasts(operator: Operator, world: World, keeps_values: bool) -> Records:
+    """Yield the errors of each series' day-ahead forecast by period, in its own unit, and its values if asked.
 
     The price of a product with an early gate was forecast at that gate, and all else at energy's.
     """
@@ -175,7 +175,8 @@ def _forecast_errors(operator: Operator, world: World) -> Records:
     for series in sorted({value.series for value in site.values if value.series} - record.info.foreseen):
         info = early.get(series, record.info)
         actual = day.by_period(world.records[series].actual[world.calendar.span(day)])
-        error = day.by_period(info.forecast(series)) - actual
+        forecast = day.by_period(info.forecast(series))
+        error = forecast - actual
         published = day.by_period(info.published[series]) if series in info.published else np.nan
         errors = {
             "mae": np.abs(error).mean(),
@@ -184,6 +185,9 @@ def _forecast_errors(operator: Operator, world: World) -> Records:
             "published_mae": np.abs(published - actual).mean(),
         }
         yield "forecasts", {"series": series, "method": info.method(series), **errors}
+        if keeps_values:
+            values = {"time": day.period_times_s, "series": series, "forecast": forecast, "actual": actual}
+            yield "forecast_values", values
 
 
 def solve_records(solves: Iterable[SolveRecord]) -> Records:

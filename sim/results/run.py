@@ -22,7 +22,7 @@ FORMAT_VERSION, _FIRST_RELEASED = 7, 6
 """The run folder's format. Each released one must still open: tests/support/stored_runs has a run of each."""
 _ADDED_IN = {"real_time_bids": 7}
 """The format that brought each later table. In an earlier run, it is empty."""
-_ADDED_WITHIN_A_FORMAT = ("heat", "welfare")
+_ADDED_WITHIN_A_FORMAT = ("heat", "welfare", "forecast_values")
 """Tables that came with no new format. In a run whose manifest does not list one, it is empty."""
 _ROWS_AT_ONCE = 32_768
 MANIFEST = "run.json"
@@ -64,6 +64,7 @@ class Run:
     solves = _table("solves", "Each solve's status, MIP gap and time.")
     events = _table("events", "Whatever went wrong, such as fallbacks, rejected bids, undelivered calls and shed load.")
     forecasts = _table("forecasts", 'Each day\'s forecast errors, beside those of "same as yesterday".')
+    forecast_values = _table("forecast_values", "Each series' day-ahead forecast and actual value, by market period.")
     diagnostics = _table("diagnostics", "Figures that strategies report with their bids, such as the IGDT radius.")
     demand = _table("demand", "A pool's demand for energy and for each capacity product, and any shortage, in MW.")
     flows = _table("flows", "The flow and the congestion rent on each of a pool's lines.")

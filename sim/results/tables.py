@@ -41,6 +41,7 @@ _COLUMNS = {
     "solves": ("day", "operator", "kind", "status", "gap", "seconds"),
     "events": ("day", "operator", "kind", "detail"),
     "forecasts": ("day", "operator", "series", "method", "mae", "bias", "yesterday_mae", "published_mae"),
+    "forecast_values": ("time", "operator", "series", "forecast", "actual"),
     "diagnostics": ("day", "operator", "name", "detail", "value"),
     "demand": ("time", "market", "product", "node", "demand_mw", "shortage_mw", "surplus_mw", "deployment"),
     "flows": ("time", "market", "line", "mw", "limit_mw", "rent"),

@@ -1,0 +1,33 @@
+// Copies a table as it is shown, and saves it in full precision. A paper's own numbers get columns of their own.
+function cellsOf(table, rows, read) {
+  const hasPrinted = (at) => table.querySelector(`td:nth-child(${at + 1}) .printed`);
+  const doubled = [...table.rows[0].cells].map((_, at) => hasPrinted(at));
+  return rows.map((row) => [...row.cells].flatMap((cell, at) => {
+    const printed = cell.tagName === "TH" ? new Text(`${cell.textContent}, paper`) : cell.querySelector(".printed");
+    return (doubled[at] ? [cell, printed] : [cell]).map((part) => (part ? read(part, part.dataset?.exact) : ""));
+  }));
+}
+
+const inFull = (part, exact) => (exact === undefined ? part.textContent : exact && Number(exact));
+const asShown = (part, exact) =>
+  (exact === undefined ? quoted(asText(part.textContent)) : exact && part.firstChild.textContent.trim().replace(/[()]/g, ""));
+
+// A selection of several cells is copied as whole rows, so that each number pastes under its heading.
+document.addEventListener("copy", (event) => {
+  const selection = getSelection(), touches = (node) => selection.containsNode(node, true);
+  const figure = [...document.querySelectorAll(".numbers")].find((one) => one.contains(selection.anchorNode) && one.contains(selection.focusNode));
+  const table = figure?.querySelector("table");
+  if (!table || [...table.querySelectorAll("th, td")].filter(touches).length < 2) return;
+  const rows = cellsOf(table, [...table.rows].filter(touches), asShown);
+  event.clipboardData.setData("text/plain", rows.map((row) => `${row.join("\t")}\n`).join(""));
+  event.preventDefault();
+});
+
+for (const figure of document.querySelectorAll(".numbers")) {
+  const table = figure.querySelector("table");
+  figure.querySelector("[data-tool=CSV]").onclick = () => saveCsv(figure, cellsOf(table, [...table.rows], inFull));
+  figure.querySelector("[data-tool=Copy]").onclick = () => {
+    getSelection().selectAllChildren(table);
+    document.execCommand("copy");
+  };
+}
