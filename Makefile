@@ -43,11 +43,15 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 # The report's tests need Chromium: the system's if it can be had, or else Playwright's. Without one they say so and skip, but not in CI.
+# Those that save files and read tooltips also run in the system's Firefox, if there is one.
 browser: .venv/installed-dev
 	@command -v chromium >/dev/null || command -v google-chrome >/dev/null \
 	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq && apt-get install -y -qq chromium >/dev/null; } \
 	|| $(BIN)/playwright install --only-shell chromium \
 	|| echo "Chromium could not be installed, so the report's browser tests will be skipped."
+	@command -v firefox-esr >/dev/null || command -v firefox >/dev/null \
+	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq && apt-get install -y -qq --no-install-recommends firefox-esr >/dev/null; } \
+	|| echo "Firefox could not be installed, so the report's tests will run only in Chromium."
 
 package:
 	$(PYTHON) tools/try_package.py

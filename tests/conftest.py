@@ -32,6 +32,21 @@ def browser():
             pytest.skip("there is no Chromium, so the report was not opened in a browser; try make browser")
 
 
+@pytest.fixture(scope="session")
+def _firefox(tmp_path_factory):
+    from firefox import launched
+
+    if not (program := shutil.which("firefox-esr") or shutil.which("firefox")):
+        pytest.skip("there is no Firefox, so the report was opened only in Chromium; try make browser")
+    with launched(program, tmp_path_factory.mktemp("firefox")) as firefox:
+        yield firefox
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def each_browser(request, browser):
+    return browser if request.param == "chromium" else request.getfixturevalue("_firefox")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def compile_each_microgrid_once():
     """Many tests run the same microgrid in the same market. A compiled MILP never changes, so they can share it."""

@@ -23,7 +23,7 @@ const withDecimals = (number, digits) =>
 
 function money(amount, plus = "") {
   const cents = Math.round(100 * Math.abs(amount)), size = withDecimals(Math.abs(amount), cents && cents < 10000 ? 2 : 0);
-  return withUnit(size, cents ? (amount < 0 ? "−" : plus) : "");
+  return withUnit(size, cents ? (amount < 0 ? "-" : plus) : "");
 }
 
 // A number in a tooltip. A small one keeps three digits, since a site may be measured in kW.

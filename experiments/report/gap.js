@@ -3,6 +3,7 @@ const NET = "real time, net", NET_PARTS = ["real_time_prices", "operation"];
 const NO_ATTRIBUTION = "This run has no attribution. Set attribution: true, and run it again.";
 const total = (amounts) => amounts.reduce((sum, amount) => sum + amount, 0);
 const sums = (amounts, sum = 0) => amounts.map((amount) => (sum += amount));
+const byLine = ([a], [b]) => DATA.lines.indexOf(a) - DATA.lines.indexOf(b);
 const spaced = (name) => name.replaceAll("_", " ");
 
 // Operation takes back the foresight of real-time prices, so each alone would look like the largest cause.
@@ -20,7 +21,7 @@ function onGap(who, expected, realized, causes) {
   if (!causes.length) return size;
   const ranked = netted(causes).sort(([, a], [, b]) => sign * (b - a)), [main, against] = [ranked[0], ranked.at(-1)];
   const named = ([name, amount]) => `${name === NET ? "real-time prices and operation, net" : spaced(name)} (${money(amount, "+")})`;
-  return `${size} The main cause is ${named(main)}${against[1] / main[1] < -0.5 ? `, offset by ${named(against)}` : ""}.`;
+  return `${size} The main cause is ${named(main)}${main[1] / gap > 1.25 ? `, partly offset by ${named(against)}` : ""}.`;
 }
 
 // The axis does not start at zero, so the two totals are points, not bars.
@@ -56,7 +57,7 @@ function drawCauses(id, operator, subject, totals, causes) {
 
 // Each line is its name, its expected amount and its realized one.
 function fillLedger(table, subject, lines) {
-  const all = [...lines, ["in all", ...[1, 2].map((column) => total(lines.map((line) => line[column])))]];
+  const all = [...lines.sort(byLine), ["in all", ...[1, 2].map((column) => total(lines.map((line) => line[column])))]];
   table.closest("figure").querySelector(".subject").textContent = subject;
   table.tBodies[0].replaceChildren();
   for (const [name, expected, realized] of all) {

@@ -1,6 +1,15 @@
-// Plotly resizes too late for a printer, which would cut each chart off at the paper's edge.
+// Fits each chart and table to the paper's width. Plotly's own resizing comes too late for a printer.
 const PRINTED_WIDTH = 680; // within the margins of A4 and Letter
-const resizeAll = (size) => document.querySelectorAll(".js-plotly-plot:has(.main-svg)").forEach((chart) => Plotly.relayout(chart, size(chart)));
 
-addEventListener("beforeprint", () => resizeAll((chart) => ({ width: PRINTED_WIDTH / (chart.closest(".small-charts") ? 2 : 1) })));
-addEventListener("afterprint", () => resizeAll(() => ({ width: null })));
+function resizeCharts(widthOf) {
+  for (const chart of document.querySelectorAll(".chart[role=img]")) Plotly.relayout(chart, { width: widthOf(chart) });
+}
+
+addEventListener("beforeprint", () => {
+  resizeCharts((chart) => (chart.closest(".small-charts") ? PRINTED_WIDTH / 2 - 10 : PRINTED_WIDTH));
+  for (const table of document.querySelectorAll("table")) {
+    table.style.cssText = "width: min-content; zoom: 1";
+    table.style.cssText = `--fit: ${Math.min(0.85, (PRINTED_WIDTH - 20) / table.offsetWidth)}`;
+  }
+});
+addEventListener("afterprint", () => resizeCharts(() => null));

@@ -12,6 +12,7 @@ from microbid.experiments.analysis.system import is_pool, on_welfare
 from microbid.experiments.analysis.yardsticks import BENCHMARKS, capture_caveat, on_the_optimum
 from microbid.experiments.report.days import day_picker
 from microbid.experiments.report.feeder_page import feeder_charts
+from microbid.experiments.report.month_tables import month_tables
 from microbid.experiments.report.page import plain, render, styles
 from microbid.experiments.report.run_tables import run_tables
 from microbid.experiments.report.system_page import on_prices, system_charts
@@ -66,7 +67,7 @@ def run_page(whole: Run, plotly_url: str = "") -> str:
         info=run.info,
         comparison=comparison,
         looks=looks,
-        tables=run_tables(run, comparison) | (system_tables(run) if is_pool(run) else {}),
+        tables=run_tables(run, comparison) | month_tables(whole) | (system_tables(run) if is_pool(run) else {}),
         yardsticks=[
             *on_the_optimum(run),
             *(note for note in run.info["notes"] if UNPROVEN in note),

@@ -16,7 +16,7 @@ function drawLead() {
     hovertemplate: `${money(lead)}${low === null ? "" : `, from ${money(low)} to ${money(high)}`}`,
   }));
   draw("lead", traces, {
-    height: 70 + 30 * traces.length,
+    height: 100 + 28 * traces.length,
     xaxis: axis(`Lead of ${short(DATA.first)} (${UNIT})`, { range: [Math.min(...ends) - room, Math.max(...ends) + room], zerolinewidth: 2 }),
     yaxis: rows(DATA.pairs.map((pair) => `over ${pair.against}`)),
   }, {
@@ -58,7 +58,7 @@ function drawGap() {
   const parts = causes.filter(([name]) => NET_PARTS.includes(name)).map(([name, amount]) => `${spaced(name)} ${money(amount, "+")}`);
   document.getElementById("net-parts").textContent = parts.length ? `Here they are: ${parts.join(", and ")}.` : "";
   drawCauses("causes", operator, who, totals, causes);
-  const gaps = operator.gaps.filter(([, amount]) => Math.abs(amount) >= 0.005).sort(([a], [b]) => DATA.lines.indexOf(a) - DATA.lines.indexOf(b));
+  const gaps = operator.gaps.filter(([, amount]) => Math.abs(amount) >= 0.005).sort(byLine);
   if (gaps.length) drawWaterfall("gaps", operator, who, totals, gaps);
   else drawNothing("gaps", "No line shows a gap.");
 }
@@ -91,7 +91,7 @@ function drawDistribution() {
     marker: marker(operator, 5), line: { width: 1.5 }, text: DATA.days, hoveron: "points", hovertemplate: `%{text}: ${moneyAt("x")}`,
   }));
   draw("distribution", traces, {
-    height: 70 + 36 * traces.length, xaxis: axis(`Realized (${UNIT}/day)`), yaxis: rows(DATA.operators.map((operator) => operator.name)),
+    height: 90 + 34 * traces.length, xaxis: axis(`Realized (${UNIT}/day)`), yaxis: rows(DATA.operators.map((operator) => operator.name)),
   }, { numbers: byOperator("day", numbered(DATA.days), (operator) => operator.realized) });
 }
 

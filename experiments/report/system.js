@@ -15,7 +15,7 @@
 
   drawOverTime("energy-prices", [
     line("cheapest bus", energy.lowest, { width: 0 }, { showlegend: false }),
-    line("dearest bus", energy.highest, { width: 0 }, { fill: "tonexty", fillcolor: "#00000022" }),
+    line("dearest bus", energy.highest, { width: 0 }, { showlegend: false, fill: "tonexty", fillcolor: "#00000022" }),
     ...markets(energy.mean, energy.realTime),
   ], PER_MWH);
 

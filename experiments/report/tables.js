@@ -1,5 +1,5 @@
 // Copies a table as it is shown, and saves it in full precision. A paper's own numbers get columns of their own.
-function cellsOf(table, rows, read) {
+function cellsOf(table, read, rows = [...table.rows]) {
   const hasPrinted = (at) => table.querySelector(`td:nth-child(${at + 1}) .printed`);
   const doubled = [...table.rows[0].cells].map((_, at) => hasPrinted(at));
   return rows.map((row) => [...row.cells].flatMap((cell, at) => {
@@ -18,14 +18,14 @@ document.addEventListener("copy", (event) => {
   const figure = [...document.querySelectorAll(".numbers")].find((one) => one.contains(selection.anchorNode) && one.contains(selection.focusNode));
   const table = figure?.querySelector("table");
   if (!table || [...table.querySelectorAll("th, td")].filter(touches).length < 2) return;
-  const rows = cellsOf(table, [...table.rows].filter(touches), asShown);
+  const rows = cellsOf(table, asShown, [...table.rows].filter(touches));
   event.clipboardData.setData("text/plain", rows.map((row) => `${row.join("\t")}\n`).join(""));
   event.preventDefault();
 });
 
 for (const figure of document.querySelectorAll(".numbers")) {
   const table = figure.querySelector("table");
-  figure.querySelector("[data-tool=CSV]").onclick = () => saveCsv(figure, cellsOf(table, [...table.rows], inFull));
+  figure.querySelector("[data-tool=CSV]").onclick = () => saveCsv(figure, cellsOf(table, inFull));
   figure.querySelector("[data-tool=Copy]").onclick = () => {
     getSelection().selectAllChildren(table);
     document.execCommand("copy");

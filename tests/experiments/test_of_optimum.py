@@ -46,7 +46,7 @@ def test_the_highest_yardstick_is_used_and_named(tmp_path, capsys):
     page = flat((tmp_path / "report.html").read_text("utf-8"))
     for text in (flat(capsys.readouterr().out), page):
         assert "that top has, with every series known and a speculative day-ahead position" in text
-    assert "<th>of optimum</th>" in page
+    assert ">of optimum</th>" in page
 
 
 def test_without_a_hindsight_there_is_no_column_and_capture_has_its_caveat(tmp_path, capsys):

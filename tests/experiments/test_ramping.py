@@ -8,7 +8,7 @@ from pytest import approx
 import microbid
 from microbid.core.values import Value
 from microbid.experiments.perfect_foresight import PerfectForesight
-from pages import opened, trace
+from pages import opened, saved_rows, saved_words, trace
 from pools import pool_study
 from random_studies import seeds
 from stories import Miss, battery, engine, load, study
@@ -79,6 +79,9 @@ def test_the_folder_and_two_workers(tmp_path, browser):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "ramping.csv"), table)
     with opened(browser, tmp_path / "ramping.html") as page:
         assert trace(page, "plot-0", "Value of ramping") == [None] + [10] * 10
+        assert "Value of ramping" in saved_words(page, "#plot-0")
+        assert saved_rows(page, "#plot-0")[1] == {"Held back (MW)": "0.5", "Value of ramping ($/MWh)": "10"}
+        assert [float(row["net cost $"]) for row in saved_rows(page, "table")] == table["cost"].tolist()
     with pytest.raises(microbid.InputError, match="--force"):
         microbid.value_of_ramping(given, out=tmp_path)
 

@@ -13,7 +13,7 @@ from microbid.experiments.papers import PAPERS
 from microbid.experiments.papers.assumed import paper_inputs
 from microbid.experiments.papers.results import Results
 from microbid.scenarios.generation.synthetic import synthetic_data
-from pages import opened
+from pages import opened, saved_rows, saved_words
 
 ERCOT_2016 = Path(__file__).parents[4] / "shared/data/ercot/ercot_2016.csv"
 
@@ -32,6 +32,9 @@ class Paper:
             assert page.locator(".chart .main-svg").count() >= page.locator(".chart").count() > 5
             assert page.locator(".chart:not(:has(.point))").count() == 0
             assert page.evaluate("document.documentElement.scrollWidth") <= 400
+            title, *others = saved_words(page, "#plot-0")[::-1]
+            assert page.locator("figure:has(#plot-0) h3").inner_text() in others and "a reproduction of" in title
+            self.first_table = saved_rows(page, "table")
             self.text = page.inner_text("main")
             return ["Holds" in words for words in page.locator(".findings strong").all_inner_texts()]
 

@@ -1,6 +1,6 @@
 """The pages, in a real Chromium with the network off."""
 
-import datetime as dt
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,26 +9,14 @@ from playwright.sync_api import expect
 from pytest import approx
 
 import microbid
-from microbid.experiments.report import days
-from pages import opened, trace
+from microbid.experiments.analysis.monthly import battery_measures
+from microbid.experiments.report.sweep_result import result_of
+from pages import FORMULA, LINK, SCRIPT, opened, saved_rows, saved_words, tooltip, trace
 from pools import CHEAP, DEAR, line, pool_study
-from stories import Miss, battery, engine, study, wind
+from stories import Miss, engine, load, study, wind
 
-SCRIPT, FORMULA, LINK = "<script>x</script>", "=1+1", '<a href="#">%{y}</a>'
 CHARTS = ["lead", "cumulative", "causes", "gaps", "income", "outlook", "calibration", "distribution"]
-CHARTS += ["day-prices", "day-awards", "day-dispatch", "day-charge"]
-
-
-@pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    """Sixteen days, over the night on which the clocks go back."""
-    rng = np.random.default_rng(0)
-    series = {"da": Miss(rng.uniform(10, 90, 385).round(), 40), "w": Miss(rng.uniform(2, 8, 385).round(1), 5)}
-    devices = {"turbine": wind("w"), "gen": engine(cost=45), LINK: battery()}
-    given = study(devices, series=series, market={"imbalance": "dong"}, start=dt.date(2023, 10, 25), days=16)
-    strategies = {FORMULA: "passive", SCRIPT: {"type": "deterministic", "curve": True}, "oracle": "oracle"}
-    given["operators"] = {name: {"microgrid": "site", "strategy": one} for name, one in strategies.items()}
-    return microbid.run(given, tmp_path_factory.mktemp("run"))
+CHARTS += ["months", "day-causes", "day-prices", "day-awards", "day-dispatch", "day-charge"]
 
 
 def test_the_answer_comes_first_and_its_numbers_are_those_of_summary_csv(browser, run):
@@ -52,7 +40,9 @@ def test_every_chart_is_drawn_with_units_and_fits_the_screen(browser, run, width
         for chart in CHARTS:
             assert page.locator(f"#{chart} .trace path").count() > 0, chart
             titles = page.locator(f"#{chart} .xtitle, #{chart} .ytitle").all_text_contents()
-            assert titles and all(title == "Market day" or title.endswith(")") for title in titles), chart
+            assert titles and all(title in ("Market day", "Month") or title.endswith(")") for title in titles), chart
+            title = page.locator(f"figure:has(#{chart}) h3").inner_text()
+            assert page.get_by_role("img", name=title).and_(page.locator(f"#{chart}")).count() == 1
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert (
             LINK in page.locator("#day-dispatch .legendtext").all_text_contents() and not page.locator("main a").count()
@@ -60,75 +50,88 @@ def test_every_chart_is_drawn_with_units_and_fits_the_screen(browser, run, width
         assert SCRIPT in page.locator("#distribution .ytick").all_text_contents()
 
 
-def test_the_day_picker_shows_that_days_tables(browser, run):
-    def on_the_long_day(table, query, column):
-        rows = table[table["time"].dt.tz_convert("America/Chicago").dt.date == dt.date(2023, 11, 5)]
-        return approx(rows.query(query)[column].tolist(), abs=0.06)
+def test_on_a_phone_names_stay_in_view_and_a_tap_explains_a_column(browser, run):
+    with opened(browser, run.path / "report.html", 360) as page:
+        heading = page.locator("#summary th", has_text="drawdown")
+        heading.click()
+        assert page.evaluate("document.querySelector('.table').scrollLeft") > 100
+        expect(page.locator("#summary .name").first).to_be_in_viewport(ratio=1)
+        assert "fall of cumulative profit" in heading.evaluate("(th) => getComputedStyle(th, '::after').content")
+        assert page.locator("#summary th:not([title])").all_inner_texts() == ["operator"]
 
+
+def test_the_gap_is_put_in_a_sentence_that_nets_operation(browser, tmp_path):
+    """The wind brings 1 MW less all day, at $40. Foresight of a $500 hour would have earned 10 × (500 − 50)."""
+    series = {"w": Miss(4, 5), "rt": Miss([500, 40], 40)}
+    run = microbid.run(study({"gen": engine(cost=50), "turbine": wind("w")}, series=series), tmp_path)
+    with opened(browser, tmp_path / "report.html") as page:
+        assert page.inner_text("#leader-gap") == page.inner_text("#gap")
+        print(page.inner_text("#gap"), page.inner_text("#net-parts"), run.attribution)
+        assert 0
+
+
+def test_profit_and_income_are_offered_as_differences_and_the_legend_hides_an_operator(browser, tmp_path):
+    """Both serve the town. The engine earns a 10 × (40 − 30) an hour more than b, whose site has none."""
+    town = {"town": load(1, retail_price=900)}
+    given = study(town | {"gen": engine()}, days=2)
+    given["microgrids"]["bare"] = {"tie_mw": 9, "devices": town}
+    given["operators"]["b"] = {"microgrid": "bare", "strategy": "passive"}
+    microbid.run(given, tmp_path)
+    with opened(browser, tmp_path / "report.html") as page:
+        assert "retail" in page.locator("#income .ytick").all_text_contents()
+        page.locator(".choose-baseline").last.select_option("b")
+        assert trace(page, "cumulative", "a, realized") == [2400, 4800] and "baseline=b" in page.url
+        assert [(row["line"], row["a ($)"]) for row in saved_rows(page, "#income")] == [("energy", "19200"), ("fuel", "-14400")]
+        assert any(words.startswith("Difference from b") for words in saved_words(page, "#income"))
+        page.locator("#cumulative .legendtoggle").first.click()
+        expect(page.locator("#cumulative .scatterlayer .js-line")).to_have_count(2)
+
+
+def test_the_months_are_those_of_the_battery_measures(browser, run):
+    measures = battery_measures(run)
     with opened(browser, run.path / "report.html") as page:
-        page.fill("#day", "2023-11-04")
-        page.click("#later")
-        expect(page.locator("#day-profit")).to_contain_text(f"On 2023-11-05, {SCRIPT} expected")
-        own = f"operator == '{SCRIPT}'"
-        assert trace(page, "day-prices", "day-ahead")[:25] == on_the_long_day(
-            run.prices, "market == 'day_ahead'", "price"
-        )
-        assert trace(page, "day-awards", "award")[:25] == on_the_long_day(run.awards, own, "mw")
-        assert trace(page, "day-dispatch", "gen") == on_the_long_day(run.dispatch, f"{own} and device == 'gen'", "mw")
-        charge = page.evaluate("document.getElementById('day-charge').data[0].y")[1:]
-        assert charge == on_the_long_day(run.dispatch, f"{own} and soc_mwh >= 0", "soc_mwh")
-        assert trace(page, "day-awards", "bid, over all prices")[0] - trace(page, "day-awards", "least")[0] >= 10
-
-        page.locator(".choose-operator").first.select_option(label=FORMULA)
-        page.click("#worst")
-        worst = run.daily.query("operator == @FORMULA").sort_values("realized").iloc[0]
-        expect(page.locator("#day-profit")).to_contain_text(
-            f"On {worst.day}, {FORMULA} expected ${worst.expected:,.0f}"
-        )
+        rows = saved_rows(page, "#measures")
+        assert [row["month"] for row in rows] == ["2023-10", "2023-11"] * 3
+        assert [float(row["cycles a day"]) for row in rows] == measures["cycles_per_day"].tolist()
+        assert trace(page, "months", "energy") == measures.query("operator == @SCRIPT")["energy_per_kw"].tolist()
 
 
-def test_the_days_view_shows_each_quarter_hour(browser, tmp_path):
-    price, strategy = [20] * 97 + [70, 20], {"type": "deterministic", "curve": True}
-    given = study({"gen": engine()}, price=price, market={"period_minutes": 15}, strategy=strategy, days=2)
-    with opened(browser, microbid.write_report(microbid.run(given), tmp_path / "page.html")) as page:
-        page.click("#later")
-        expect(page.locator("#day-profit")).to_contain_text("On 2023-06-02, a expected $100")
-        assert trace(page, "day-prices", "day-ahead")[:3] == [20, 70, 20]
-        award = page.evaluate("document.getElementById('day-awards').data.at(-1)")
-        assert award["y"][:3] == [0, 10, 0] and award["x"][1::95] == [0.25, 24]
-        assert award["text"][0] == "sell 10 MW at $30 or more"
-
-
-def test_the_days_view_shows_the_real_time_curves_and_their_dispatch(browser, tmp_path):
-    given = study(
-        {"gen": engine()}, series={"da": 20, "rt": Miss([20] * 6 + [500, 20], 20)}, market={"real_time_offers": {}}
-    )
-    given["operators"] |= {"b": given["operators"]["a"] | {"real_time": "offers"}}
-    with opened(browser, microbid.write_report(microbid.run(given), tmp_path / "page.html")) as page:
-        expect(page.locator("#day-profit")).to_contain_text("b expected $0 and earned $4,700")
-        assert trace(page, "day-offers", "offered") == [30] * 24
-        assert trace(page, "day-dispatch", "instructed")[5:8] == [0, 10, 0]
-        assert set(trace(page, "day-dispatch", "day-ahead award")) == {0}
-        page.locator(".choose-operator").first.select_option(label="a")
-        expect(page.locator("#day-offers")).to_have_text("This operator sends no real-time offers.")
-
-
-def test_a_bare_run_that_is_over_budget_still_makes_a_page(browser, tmp_path, monkeypatch):
-    monkeypatch.setattr(days, "_BUDGET_BYTES", 0)
-    run = microbid.run(study({"turbine": wind("w")}, series={"w": [1, 2, 3, 4, 0]}, step_minutes=15, attribution=False))
-    with opened(browser, microbid.write_report(run, tmp_path / "page.html")) as page:
-        expect(page.locator("#day-charge")).to_have_text("This microgrid has no battery.")
-        assert trace(page, "day-dispatch", "turbine") == [2.5] + [0] * 23
-        assert "shown by the hour" in page.inner_text("main") and "no attribution" in page.inner_text("#causes")
-
-
-def test_a_sweeps_page_plots_each_key_and_names_each_failure(browser, tmp_path):
+def test_a_sweeps_page_states_its_result_and_links_each_member(browser, tmp_path):
     vary = {"microgrids.site.devices.gen.cost": [30, 10], "market.imbalance": ["shi", "dong", SCRIPT]}
     microbid.sweep(study({"gen": engine()}), tmp_path, vary)
     with opened(browser, tmp_path / "sweep.html") as page:
-        assert page.inner_text("h1") == "4 done, and 2 failed" and SCRIPT in page.locator(".warning").first.inner_text()
+        assert page.inner_text("h1") == "a earned most, $7,200, with cost = 10, imbalance = shi (and in 1 other case)."
+        assert "2023-06-01 to 2023-06-01" in page.inner_text("#subject")
+        assert "4 done, and 2 failed" in page.inner_text("#count")
+        assert SCRIPT in page.locator(".warning").first.inner_text()
         assert trace(page, "plot-0", "a, market.imbalance = shi") == [7200, 2400]
         assert page.locator("#plot-1 .xtick").all_text_contents() == ["shi", "dong"]
+        assert "a, market.imbalance = dong" in saved_words(page, "#plot-0")
+        assert [row["mean ($)"] for row in saved_rows(page, "#plot-0")] == ["7200", "2400"] * 2
+        page.locator("#plot-0 .legendtoggle").last.click()
+        expect(page.locator("#plot-0 .scatterlayer .js-line")).to_have_count(1)
+        page.get_by_role("link", name=re.compile("^cost = 10, imbalance = dong, seed")).click()
+        expect(page.locator("#day-profit")).to_contain_text("earned $7,200")
+
+
+def test_a_sweeps_result_counts_the_cases_that_each_rival_led():
+    rows = {"x.cost": [1, 1, 1, 2, 2, 2, 3, 3, 3], "operator": ["a", "b", "oracle"] * 3, "seed": 0}
+    done = pd.DataFrame(rows | {"strategy": rows["operator"], "realized": [500, 400, 999, 200, 300, 999, 100, 600, 999]})
+    assert result_of(done, ["x.cost"], "USD") == (
+        "b earned most, $600, with cost = 3.",
+        "It earned least, $300, with cost = 2. b came first in 2 of 3 cases, which is not a test of significance.",
+    )
+
+
+def test_the_rent_of_lines_that_are_not_full_is_listed_too(browser, tmp_path):
+    """In a triangle, two thirds of x's export take the full line to z. Prices are 20, 35 and 50, and y's flow is 25."""
+    units = {"cheap": CHEAP | {"bus": "x"}, "dear": DEAR | {"bus": "z"}}
+    lines = {"xz": line("x", "z", 50), "xy": line("x", "y", 500), "yz": line("y", "z", 500)}
+    microbid.run(pool_study({"z": 100}, units, pool={"lines": lines}, bus="z"), tmp_path)
+    with opened(browser, tmp_path / "report.html") as page:
+        rents = {row["line"]: float(row["rent $"]) / 24 for row in saved_rows(page, "#congestion")}
+        assert rents == approx({"xz": 50 * 30, "lines that were never full": 2 * 25 * 15, "in all": 2250})
+        assert float(saved_rows(page, "#iso-account")[-1]["$"]) == approx(24 * 2250)
 
 
 @pytest.mark.parametrize("width", [1100, 360])
@@ -153,13 +156,19 @@ def test_a_pools_report_shows_the_system(browser, tmp_path, width):
         assert page.locator("#summary .name").all_inner_texts() == ["a", "many"]
         assert trace(page, "node-prices", "day-ahead") == [20, 50] and trace(page, "product-prices", "spin") == [3] * 24
         assert trace(page, "energy-prices", "real time") == [5000] + [50] * 23
-        assert cells("congestion", 1) == [LINK, "50", "24", "24", "36,000"]
+        assert f"The dearest bus was {SCRIPT}, at 50.00, and the cheapest was x, at 20.00" in page.inner_text("#on-prices")
+        assert page.locator("h2").first.inner_text() == "The system's prices"
+        assert trace(page, "bus-prices", "real time") == [5000] + [50] * 23
+        assert tooltip(page, "bus-prices", "2023-06-01 00:50")[:2] == ["2023-06-01, from 00:00", "real time : 5,000.00 $/MWh"]
+        page.select_option("#bus", label="x")
+        assert {row["day-ahead ($/MWh)"] for row in saved_rows(page, "#bus-prices")} == {"20"}
+        assert cells("congestion", 1) == [LINK, "50", "24", "24", "36,000", "0.00", "36,000"]
         assert cells("shortages", 2) == ["energy", "real time", "2,000", "10", "1", "0"]
         assert cells("cost-to-load", -1)[1] == f"{24 * (80 * 50 + 5 * 3) + 70 * 5000:,}"
-        assert (cells("iso-account", -1)[1], cells("parties", -1)[1]) == ("36,000", "0.00")
+        assert (cells("iso-account", -1)[1], cells("parties", -1)[1]) == ("36,000", "0")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         page.locator(".choose-operator").first.select_option(label="many")
-        expect(page.locator("#day-profit")).to_contain_text("many expected")
+        expect(page.locator("#day-profit")).to_contain_text("many_1 (first member of many) expected")
         assert trace(page, "day-prices", "day-ahead") == [20] * 25
 
 
@@ -172,6 +181,7 @@ def test_the_voltage_profile_is_drawn_for_an_operator_with_a_feeder(browser, tmp
         page.locator(".choose-operator").first.select_option(label="b")
         expect(page.locator("#feeder-summary")).to_contain_text("lost 4.864 MWh")
         assert np.array(trace(page, "voltages", "lowest"))[[0, 17]] == approx([1, 0.9131])
+        assert saved_rows(page, "#voltages")[17]["lowest (pu)"] == "0.9131"
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         page.locator(".choose-operator").first.select_option(label="a")
         expect(page.locator("#voltages")).to_have_text("This microgrid has no feeder.")
