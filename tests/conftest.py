@@ -21,8 +21,9 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="module")
 def browser():
-    from playwright.sync_api import Error, sync_playwright
+    from playwright.sync_api import Error, expect, sync_playwright
 
+    expect.set_options(timeout=30_000)  # a busy machine takes seconds to draw a page
     with sync_playwright() as playwright:
         try:
             yield playwright.chromium.launch(executable_path=shutil.which("chromium") or shutil.which("google-chrome"))

@@ -71,8 +71,13 @@ def place(page, chart, x):
 
 def tooltip(page, chart, x):
     """The lines of the tooltip, with the pointer at `x` in a chart."""
-    page.mouse.move(*place(page, chart, x))
-    return page.evaluate(_TOOLTIP, chart)
+    for _ in range(5):  # Firefox may give a move to what was there before the page scrolled
+        left, top = place(page, chart, x)
+        page.mouse.move(left, top - 1)
+        page.mouse.move(left, top)
+        if lines := page.evaluate(_TOOLTIP, chart):
+            break
+    return lines
 
 
 def saved(page, selector, tool):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import microbid
-from pages import FORMULA, LINK, SCRIPT
+from pages import FORMULA, LINK, SCRIPT, opened, wait_for
 from stories import Miss, battery, engine, study, wind
 
 
@@ -18,3 +18,17 @@ def run(tmp_path_factory):
     strategies = {FORMULA: "passive", SCRIPT: {"type": "deterministic", "curve": True}, "oracle": "oracle"}
     given["operators"] = {name: {"microgrid": "site", "strategy": one} for name, one in strategies.items()}
     return microbid.run(given, tmp_path_factory.mktemp("run"))
+
+
+@pytest.fixture(scope="module")
+def _open_page(browser, run):
+    with opened(browser, run.path / "report.html") as page:
+        yield page
+
+
+@pytest.fixture
+def page(_open_page):
+    """That run's page, on its first day. Tests share it, since opening one takes seconds."""
+    _open_page.evaluate("location.hash = ''")
+    wait_for(_open_page, "#day-profit", f"On 2023-10-25, {SCRIPT}")
+    return _open_page

@@ -61,59 +61,57 @@ def test_tooltips_give_the_tables_numbers_in_both_halves_of_an_hour(each_browser
                     assert sum(line.startswith(("buy", "sell")) for line in lines) == len(steps) > 0
 
 
-def test_the_largest_miss_is_shown_with_its_causes_and_its_ledger(browser, run):
+def test_the_largest_miss_is_shown_with_its_causes_and_its_ledger(page, run):
     daily = run.daily.query("operator == @FORMULA")
     miss = daily.loc[(daily["realized"] - daily["expected"]).abs().idxmax()]
-    with opened(browser, run.path / "report.html") as page:
-        page.locator(".choose-operator").first.select_option(label=FORMULA)
-        page.click("#miss")
-        expect(page.locator("#day-profit")).to_contain_text(f"On {miss.day}, {FORMULA} expected ${miss.expected:,.0f}")
-        assert parse_qs(urlsplit(page.url).fragment) == {"day": [str(miss.day)], "operator": [FORMULA]}
+    page.locator(".choose-operator").first.select_option(label=FORMULA)
+    page.click("#miss")
+    expect(page.locator("#day-profit")).to_contain_text(f"On {miss.day}, {FORMULA} expected ${miss.expected:,.0f}")
+    assert parse_qs(urlsplit(page.url).fragment) == {"day": [str(miss.day)], "operator": [FORMULA]}
 
-        causes = on(miss.day, run.attribution, FORMULA).set_index("cause")["amount"]
-        shown = {row["part"]: float(row["amount ($)"]) for row in saved_rows(page, "#day-causes")}
-        assert shown["renewables"] == approx(causes["renewables"]) and "operation" not in shown
-        assert shown["real time, net"] == approx(causes["real_time_prices"] + causes["operation"], abs=1e-6)
-        *lines, total = saved_rows(page, "#ledger")
-        gaps = on(miss.day, run.line_gaps, FORMULA).set_index("line")["realized"]
-        assert {row["line"].replace(" ", "_"): float(row["realized $"]) for row in lines} == gaps.to_dict()
-        assert float(total["gap $"]) == approx(miss.realized - miss.expected)
+    causes = on(miss.day, run.attribution, FORMULA).set_index("cause")["amount"]
+    shown = {row["part"]: float(row["amount ($)"]) for row in saved_rows(page, "#day-causes")}
+    assert shown["renewables"] == approx(causes["renewables"]) and "operation" not in shown
+    assert shown["real time, net"] == approx(causes["real_time_prices"] + causes["operation"], abs=1e-6)
+    *lines, total = saved_rows(page, "#ledger")
+    gaps = on(miss.day, run.line_gaps, FORMULA).set_index("line")["realized"]
+    assert {row["line"].replace(" ", "_"): float(row["realized $"]) for row in lines} == gaps.to_dict()
+    assert float(total["gap $"]) == approx(miss.realized - miss.expected)
 
-        page.click("#worst")
-        expect(page.locator("#day-profit")).to_contain_text(f"On {daily.loc[daily['realized'].idxmin(), 'day']}")
-
-
-def test_the_address_chooses_the_day_and_a_date_outside_the_run_does_not_stay(browser, run):
-    with opened(browser, run.path / "report.html", address="#day=2023-11-04&operator=oracle") as page:
-        page.click("#later")
-        expect(page.locator("#day-profit")).to_contain_text("On 2023-11-05, oracle expected")
-        page.fill("#day", "2024-01-01")
-        assert page.input_value("#day") == "2023-11-05" and "2024-01-01 is not in" in page.inner_text("#no-such-day")
-        page.press("#day", "ArrowUp")  # a date that is being typed may pass outside the run
-        assert page.input_value("#day") != "2023-11-05"
-        page.locator("#day").blur()
-        assert page.input_value("#day") == "2023-11-05"
-
-        page.evaluate("location.hash = 'day=1999-01-01&operator=nobody'")
-        expect(page.locator("#day-profit")).to_contain_text(f"On 2023-10-25, {SCRIPT} expected")
-        assert page.input_value("#day") == "2023-10-25" and "day=2023-10-25" in page.url
+    page.click("#worst")
+    expect(page.locator("#day-profit")).to_contain_text(f"On {daily.loc[daily['realized'].idxmin(), 'day']}")
 
 
-def test_the_days_charts_zoom_together(browser, run):
+def test_the_address_chooses_the_day_and_a_date_outside_the_run_does_not_stay(page):
+    page.evaluate("location.hash = 'day=2023-11-04&operator=oracle'")
+    expect(page.locator("#day")).to_have_value("2023-11-04")
+    page.click("#later")
+    expect(page.locator("#day-profit")).to_contain_text("On 2023-11-05, oracle expected")
+    page.fill("#day", "2024-01-01")
+    assert page.input_value("#day") == "2023-11-05" and "2024-01-01 is not in" in page.inner_text("#no-such-day")
+    page.press("#day", "ArrowUp")  # a date that is being typed may pass outside the run
+    assert page.input_value("#day") != "2023-11-05"
+    page.locator("#day").blur()
+    assert page.input_value("#day") == "2023-11-05"
+
+    page.evaluate("location.hash = 'day=1999-01-01&operator=nobody'")
+    expect(page.locator("#day-profit")).to_contain_text(f"On 2023-10-25, {SCRIPT} expected")
+    assert page.input_value("#day") == "2023-10-25" and "day=2023-10-25" in page.url
+
+
+def test_the_days_charts_zoom_together(page):
     def ranges():
         return page.evaluate("[...document.querySelectorAll('#one-day .chart')].slice(1).map((c) => c.layout.xaxis.range)")
 
-    with opened(browser, run.path / "report.html") as page:
-        wait_for(page, "#day-profit", "2023-10-25")
-        page.mouse.move(*place(page, "day-awards", 6))
-        page.mouse.down()
-        page.mouse.move(*place(page, "day-awards", 10), steps=3)
-        page.mouse.up()
-        expect(page.locator("#day-charge .xtick").nth(2)).to_have_text(re.compile("07:[03]0"))
-        assert ranges() == [approx([6, 10], abs=0.1)] * 7
-        page.click("#unzoom")
-        expect(page.locator("#day-charge .xtick").first).to_have_text("00:00")
-        assert ranges() == [[0, 24]] * 7
+    page.mouse.move(*place(page, "day-awards", 6))
+    page.mouse.down()
+    page.mouse.move(*place(page, "day-awards", 10), steps=3)
+    page.mouse.up()
+    expect(page.locator("#day-charge .xtick").nth(2)).to_have_text(re.compile("07:[03]0"))
+    assert ranges() == [approx([6, 10], abs=0.1)] * 7
+    page.click("#unzoom")
+    expect(page.locator("#day-charge .xtick").first).to_have_text("00:00")
+    assert ranges() == [[0, 24]] * 7
 
 
 def test_a_populations_day_is_its_first_members(browser, tmp_path):
@@ -132,7 +130,7 @@ def test_a_populations_day_is_its_first_members(browser, tmp_path):
 
 def test_each_quarter_hour_has_its_tooltip(browser, tmp_path):
     price, strategy = [20] * 97 + [70, 20], {"type": "deterministic", "curve": True}
-    devices = {"gen": engine(), "town": load(3)}
+    devices = {"gen": engine(), "town": load(13)}
     microbid.run(study(devices, price=price, market={"period_minutes": 15}, strategy=strategy, days=2), tmp_path)
     with opened(browser, tmp_path / "report.html") as page:
         page.click("#later")
@@ -140,12 +138,12 @@ def test_each_quarter_hour_has_its_tooltip(browser, tmp_path):
         assert trace(page, "day-prices", "day-ahead")[:3] == [20, 70, 20]
         assert tooltip(page, "day-awards", 0.45) == [
             "00:15–00:30",
-            "least bid: -3 MW",
-            "most bid: 7 MW",
-            "award: 7 MW",
+            "least bid: -13 MW",
+            "most bid: -3 MW",
+            "award: -3 MW",
             "clearing price: 70 $/MWh",
             "bid at any price: -3 MW",
-            "sell 10 MW at 30 $/MWh or more",
+            "buy 10 MW at 30 $/MWh or less",
         ]
 
 

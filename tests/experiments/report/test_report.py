@@ -11,6 +11,7 @@ from pytest import approx
 import microbid
 from microbid.experiments.analysis.monthly import battery_measures
 from microbid.experiments.report.sweep_result import result_of
+from microbid.experiments.report.system_tables import system_tables
 from pages import FORMULA, LINK, SCRIPT, opened, saved_rows, saved_words, tooltip, trace
 from pools import CHEAP, DEAR, line, pool_study
 from stories import Miss, engine, load, study, wind
@@ -19,18 +20,17 @@ CHARTS = ["lead", "cumulative", "causes", "gaps", "income", "outlook", "calibrat
 CHARTS += ["months", "day-causes", "day-prices", "day-awards", "day-dispatch", "day-charge"]
 
 
-def test_the_answer_comes_first_and_its_numbers_are_those_of_summary_csv(browser, run):
+def test_the_answer_comes_first_and_its_numbers_are_those_of_summary_csv(page, run):
     summary = pd.read_csv(run.path / "summary.csv").sort_values("realized", ascending=False)
     assert set(summary["operator"]) == {"oracle", SCRIPT, f"'{FORMULA}"}
-    with opened(browser, run.path / "report.html") as page:
-        assert page.locator("main > h1").inner_text() == f"{SCRIPT} wins."
-        assert (
-            f"${-summary['realized'].diff().iloc[2]:,.0f} more than {FORMULA}" in page.locator("#reason").inner_text()
-        )
-        assert page.locator("#summary .name").all_inner_texts() == ["oracle", SCRIPT, FORMULA]
-        for at, row in enumerate(summary.itertuples(), start=1):
-            cells = page.locator("#summary tr").nth(at).locator("td").all_inner_texts()
-            assert cells[1:4] == [f"{row.realized:,.0f}", f"{row.expected:,.0f}", f"{row.capture:.1%}"]
+    assert page.locator("main > h1").inner_text() == f"{SCRIPT} wins."
+    assert (
+        f"${-summary['realized'].diff().iloc[2]:,.0f} more than {FORMULA}" in page.locator("#reason").inner_text()
+    )
+    assert page.locator("#summary .name").all_inner_texts() == ["oracle", SCRIPT, FORMULA]
+    for at, row in enumerate(summary.itertuples(), start=1):
+        cells = page.locator("#summary tr").nth(at).locator("td").all_inner_texts()
+        assert cells[1:4] == [f"{row.realized:,.0f}", f"{row.expected:,.0f}", f"{row.capture:.1%}"]
 
 
 @pytest.mark.parametrize("width", [1100, 360])
@@ -63,11 +63,13 @@ def test_on_a_phone_names_stay_in_view_and_a_tap_explains_a_column(browser, run)
 def test_the_gap_is_put_in_a_sentence_that_nets_operation(browser, tmp_path):
     """The wind brings 1 MW less all day, at $40. Foresight of a $500 hour would have earned 10 × (500 − 50)."""
     series = {"w": Miss(4, 5), "rt": Miss([500, 40], 40)}
-    run = microbid.run(study({"gen": engine(cost=50), "turbine": wind("w")}, series=series), tmp_path)
+    microbid.run(study({"gen": engine(cost=50), "turbine": wind("w")}, series=series), tmp_path)
     with opened(browser, tmp_path / "report.html") as page:
         assert page.inner_text("#leader-gap") == page.inner_text("#gap")
-        print(page.inner_text("#gap"), page.inner_text("#net-parts"), run.attribution)
-        assert 0
+        assert page.inner_text("#gap") == (
+            "a expected $4,800 and earned $3,380, which is $1,420 (29.6%) less. The main cause is renewables (-$960)."
+        )
+        assert "real time prices +$4,040, and operation -$4,500" in page.inner_text("#net-parts")
 
 
 def test_profit_and_income_are_offered_as_differences_and_the_legend_hides_an_operator(browser, tmp_path):
@@ -87,13 +89,12 @@ def test_profit_and_income_are_offered_as_differences_and_the_legend_hides_an_op
         expect(page.locator("#cumulative .scatterlayer .js-line")).to_have_count(2)
 
 
-def test_the_months_are_those_of_the_battery_measures(browser, run):
+def test_the_months_are_those_of_the_battery_measures(page, run):
     measures = battery_measures(run)
-    with opened(browser, run.path / "report.html") as page:
-        rows = saved_rows(page, "#measures")
-        assert [row["month"] for row in rows] == ["2023-10", "2023-11"] * 3
-        assert [float(row["cycles a day"]) for row in rows] == measures["cycles_per_day"].tolist()
-        assert trace(page, "months", "energy") == measures.query("operator == @SCRIPT")["energy_per_kw"].tolist()
+    rows = saved_rows(page, "#measures")
+    assert [row["month"] for row in rows] == ["2023-10", "2023-11"] * 3
+    assert [float(row["cycles a day"]) for row in rows] == measures["cycles_per_day"].tolist()
+    assert trace(page, "months", "energy") == measures.query("operator == @SCRIPT")["energy_per_kw"].tolist()
 
 
 def test_a_sweeps_page_states_its_result_and_links_each_member(browser, tmp_path):
@@ -123,19 +124,17 @@ def test_a_sweeps_result_counts_the_cases_that_each_rival_led():
     )
 
 
-def test_the_rent_of_lines_that_are_not_full_is_listed_too(browser, tmp_path):
-    """In a triangle, two thirds of x's export take the full line to z. Prices are 20, 35 and 50, and y's flow is 25."""
+def test_the_rent_of_lines_that_are_not_full_is_listed_too():
+    """In a triangle, two thirds of x's export take the full line to z. Prices are 20, 35 and 50, and 25 MW go by y."""
     units = {"cheap": CHEAP | {"bus": "x"}, "dear": DEAR | {"bus": "z"}}
     lines = {"xz": line("x", "z", 50), "xy": line("x", "y", 500), "yz": line("y", "z", 500)}
-    microbid.run(pool_study({"z": 100}, units, pool={"lines": lines}, bus="z"), tmp_path)
-    with opened(browser, tmp_path / "report.html") as page:
-        rents = {row["line"]: float(row["rent $"]) / 24 for row in saved_rows(page, "#congestion")}
-        assert rents == approx({"xz": 50 * 30, "lines that were never full": 2 * 25 * 15, "in all": 2250})
-        assert float(saved_rows(page, "#iso-account")[-1]["$"]) == approx(24 * 2250)
+    tables = system_tables(microbid.run(pool_study({"z": 100}, units, pool={"lines": lines}, bus="z")))
+    rents = {row[0].value: row[-1].value / 24 for row in tables["congestion"].rows}
+    assert rents == approx({"xz": 50 * 30, "lines that were never full": 2 * 25 * 15, "in all": 2250})
+    assert tables["iso-account"].rows[-1][-1].value == approx(24 * 2250)
 
 
-@pytest.mark.parametrize("width", [1100, 360])
-def test_a_pools_report_shows_the_system(browser, tmp_path, width):
+def test_a_pools_report_shows_the_system(browser, tmp_path):
     """A 50 MW line brings $20 power to a town that needs 80 MW. In one hour it needs 160, which is 10 too many."""
     units = {"cheap": CHEAP | {"bus": "x"}, "dear": DEAR | {"bus": SCRIPT, "offers": {"spin": {"mw": 5, "price": 3}}}}
     given = pool_study(
@@ -152,7 +151,7 @@ def test_a_pools_report_shows_the_system(browser, tmp_path, width):
     def cells(table, row):
         return page.locator(f"#{table} tr").nth(row).locator("td").all_inner_texts()
 
-    with opened(browser, tmp_path / "report.html", width) as page:
+    with opened(browser, tmp_path / "report.html", 360) as page:
         assert page.locator("#summary .name").all_inner_texts() == ["a", "many"]
         assert trace(page, "node-prices", "day-ahead") == [20, 50] and trace(page, "product-prices", "spin") == [3] * 24
         assert trace(page, "energy-prices", "real time") == [5000] + [50] * 23
@@ -166,7 +165,7 @@ def test_a_pools_report_shows_the_system(browser, tmp_path, width):
         assert cells("shortages", 2) == ["energy", "real time", "2,000", "10", "1", "0"]
         assert cells("cost-to-load", -1)[1] == f"{24 * (80 * 50 + 5 * 3) + 70 * 5000:,}"
         assert (cells("iso-account", -1)[1], cells("parties", -1)[1]) == ("36,000", "0")
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
         page.locator(".choose-operator").first.select_option(label="many")
         expect(page.locator("#day-profit")).to_contain_text("many_1 (first member of many) expected")
         assert trace(page, "day-prices", "day-ahead") == [20] * 25

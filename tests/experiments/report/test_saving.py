@@ -49,15 +49,14 @@ def test_a_table_saves_in_full_precision_and_copies_as_it_is_shown(each_browser,
         assert [row[:2] for row in copied] == [[row["operator"], f"{float(row['realized $']):,.0f}"] for row in rows]
 
 
-def test_cells_selected_by_hand_paste_under_their_headings(browser, run):
-    with opened(browser, run.path / "report.html") as page:
-        width = page.locator("#summary th").count()
-        page.evaluate(_SELECT, [width + 3, 2 * width + 1])
-        page.keyboard.press("Control+c")
-        page.evaluate("document.body.append(document.createElement('textarea'))")
-        page.press("textarea", "Control+v")
-        rows = [line.split("\t") for line in page.input_value("textarea").splitlines()]
-        assert [(row[0], len(row)) for row in rows] == [(SCRIPT, width), (f"'{FORMULA}", width)]
+def test_cells_selected_by_hand_paste_under_their_headings(page):
+    width = page.locator("#summary th").count()
+    page.evaluate(_SELECT, [width + 3, 2 * width + 1])
+    page.keyboard.press("Control+c")
+    page.evaluate("document.body.append(document.createElement('textarea'))")
+    page.press("textarea", "Control+v")
+    rows = [line.split("\t") for line in page.input_value("textarea").splitlines()]
+    assert [(row[0], len(row)) for row in rows] == [(SCRIPT, width), (f"'{FORMULA}", width)]
 
 
 def test_printing_fits_each_chart_and_table_to_the_paper(browser, run):
