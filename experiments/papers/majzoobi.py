@@ -101,9 +101,7 @@ def _show(results: Results, curves: dict[str, Curve], year: Study, sample: int) 
         )
         return Chart(title, "$/MWh", ours, printed=theirs, x=_AMOUNTS_MW, x_title="Held back (MW)")
 
-    rows = [
-        [Cell(mw), *(results.cell(f"{name}_{mw:g}_mw", "cost") for name in curves)] for mw in (0, *_AMOUNTS_MW)
-    ]
+    rows = [[Cell(mw), *(results.cell(f"{name}_{mw:g}_mw", "cost") for name in curves)] for mw in (0, *_AMOUNTS_MW)]
     imports = {"nothing held back": tie_mw("all_hours", 0)} | {name: tie_mw(name, _MAIN_CASE_MW) for name in _CASES[:2]}
     day = year.start + dt.timedelta(days=sample)
     results.show(

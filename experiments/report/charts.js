@@ -66,7 +66,7 @@ function draw(id, traces, layout, { numbers, subject }) {
   const usual = {
     height: 320, margin: { l: 10, r: 14, t: 12, b: 10 }, showlegend: false, dragmode: isNarrow() ? false : "zoom",
     font: { family: "system-ui, sans-serif", size: 12, color: "#333" }, hoverlabel: { namelength: -1 },
-    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: isNarrow() ? -0.1 : 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
   };
   const axes = [layout.yaxis, layout.xaxis].flatMap(({ title }) => (title?.text ? [untext(title.text)] : [])).join(" against ");
   const words = [...["h3", ".subject"].map((part) => figure.querySelector(part).textContent), axes, "The CSV button saves its numbers"];

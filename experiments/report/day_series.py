@@ -58,9 +58,8 @@ def products(
             for part in (~is_priced, is_priced & (mw < 0), is_priced & (mw > 0))
         )
         scale = np.concatenate([fixed + buys, fixed + sells]).astype(float)
-        award, *others = (
-            np.array(detail.rounded(part, scale)) for part in (awarded["mw"], fixed, fixed + buys, fixed + sells)
-        )
+        parts: list[Any] = [awarded["mw"], fixed, fixed + buys, fixed + sells]
+        award, *others = np.array([detail.rounded(part, scale) for part in parts], float)
         product: dict[str, Any] = {"name": name, "award": award.tolist()}
         for key, other in zip(("fixed", "least", "most"), others, strict=True):
             product[key] = detail.rounded(other - award, scale)  # mostly equal to the award, so gaps pack well

@@ -11,7 +11,8 @@ def month_tables(run: Run) -> dict[str, Table]:
     """Return each table by its id in the page, or none if no site has storage. `run` must list its members."""
     if (frame := battery_measures(run)).empty:
         return {}
-    unit, meanings = unit_of(run._currency), on_the_measures(run)
+    unit, definitions = unit_of(run._currency), on_the_measures(run).items()
+    meanings = {key: words.replace("battery_kw", "kW of battery") for key, words in definitions}
     keys, lead = {"operator": OPERATOR, "month": Column("month", "words", "In local time.")}, f"over_passive{PER_KW}"
     use = {
         "days": Column("days", "figure", "The month's days in the run."),
@@ -23,7 +24,9 @@ def month_tables(run: Run) -> dict[str, Table]:
         lead: Column(f"over passive {unit}/kW", "money", meanings[lead]),
     }
     income = {
-        name: Column(name.removesuffix(PER_KW).replace("_", " "), "money")
+        name: Column(
+            name.removesuffix(PER_KW).replace("_", " "), "money", "For each kW of battery. A cost is negative."
+        )
         for name in frame.columns
         if name.endswith(PER_KW) and name != lead
     }

@@ -29,9 +29,9 @@ _MARKERS = {
 }
 
 
-def render(template: str, currency: str = USD, /, plotly_url: str = "", **context: Any) -> str:
-    """Fill a Jinja template, and return HTML with all its assets inlined: Plotly too, unless it is at `plotly_url`."""
-    given = {"plotly_url": plotly_url, "plotly": plotly_script, "asset": _asset, "unit": unit_of(currency), "looks": {}}
+def render(template: str, currency: str = USD, /, **context: Any) -> str:
+    """Fill a Jinja template, and return HTML with all its assets inlined: Plotly too, unless given a `plotly_url`."""
+    given = {"plotly_url": "", "plotly": plotly_script, "asset": _asset, "unit": unit_of(currency), "looks": {}}
     return _templates().get_template(template).render(given | context)
 
 

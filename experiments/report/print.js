@@ -6,7 +6,9 @@ function resizeCharts(widthOf) {
 }
 
 addEventListener("beforeprint", () => {
-  resizeCharts((chart) => (chart.closest(".small-charts") ? PRINTED_WIDTH / 2 - 10 : PRINTED_WIDTH));
+  const widthOf = (chart) => (chart.closest(".small-charts") ? PRINTED_WIDTH / 2 - 10 : PRINTED_WIDTH);
+  resizeCharts((chart) => widthOf(chart) - 1); // a legend that wraps anew finds its place only in a second pass
+  resizeCharts(widthOf);
   for (const table of document.querySelectorAll("table")) {
     table.style.cssText = "width: min-content; zoom: 1";
     table.style.cssText = `--fit: ${Math.min(0.85, (PRINTED_WIDTH - 20) / table.offsetWidth)}`;

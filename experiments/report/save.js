@@ -28,7 +28,7 @@ function standingAlone(figure) {
   const line = new RegExp(`\\S.{0,${PICTURE.lettersInLine}}(?=\\s|$)|\\S+`, "g");
   const lines = [subject, wordsIn(figure, ".note")].flatMap((words) => words.match(line) ?? []);
   const traces = data.map((trace) => ({ ...trace, showlegend: trace.visible !== "legendonly" && (trace.inPicture ?? trace.showlegend ?? Boolean(trace.name)) }));
-  const top = 52 + PICTURE.lineHeight * lines.length, entries = traces.filter((trace) => trace.showlegend).length;
+  const top = 60 + PICTURE.lineHeight * lines.length, entries = traces.filter((trace) => trace.showlegend).length;
   const title = {
     text: `<b>${text(wordsIn(figure, "h3"))}</b>`, font: { size: 17 }, subtitle: { text: lines.map(text).join("<br>"), font: { size: 12, color: GREY } },
     x: 0, xanchor: "left", y: 1, yanchor: "top", pad: { l: 14, t: 14 },

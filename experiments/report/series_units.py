@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from microbid.core.currency import unit_of
-from microbid.core.settings import Place, values_in
+from microbid.core.errors import Place
+from microbid.core.settings import values_in
 from microbid.core.values import Value
 from microbid.sim.results.run import Run
 from microbid.sim.study.schema import Study

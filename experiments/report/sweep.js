@@ -17,7 +17,7 @@ DATA.plots.forEach(({ key, measure, isNumeric, lines, parts }, at) => {
   const dashKeys = (labels.length > 1 && labels.length <= DASHES.length + 1 ? labels : []).map((label) => ({
     x: [null], y: [null], mode: "lines", name: short(label, 40), label, line: { color: GREY, dash: dash(label) }, inPicture: false,
   }));
-  const ticks = isNumeric ? { tickvals: values } : { ...labelled(values.map((_, i) => i), values), tickangle: 30 };
+  const ticks = isNumeric ? { tickvals: values } : { ...labelled(values.map((_, i) => i), values), range: [-0.4, values.length - 0.6], ticklabeloverflow: "allow" };
   const chart = draw(`plot-${at}`, [...traces, ...looks.map(legendKey), ...dashKeys], {
     height: 360 + 20 * dashKeys.length, showlegend: true, xaxis: axis(short(key, 44), { zeroline: false, ...ticks }), yaxis: axis(`${title} (${unit})`),
   }, {

@@ -9,7 +9,7 @@ from microbid.core.currency import unit_of
 from microbid.experiments.analysis.yardsticks import on_several_runs
 from microbid.experiments.report.page import plain, render, styles
 from microbid.experiments.report.run_tables import OPERATOR, profit_columns
-from microbid.experiments.report.sweep_result import result_of, settings_of
+from microbid.experiments.report.sweep_result import result_of, settings_of, shortened
 from microbid.experiments.report.tables import Cell, Column, Table
 from microbid.experiments.sweeps import Sweep
 from microbid.sim.results.run import read_manifest
@@ -88,7 +88,7 @@ def _plot(done: pd.DataFrame, key: str, keys: list[str], measure: str) -> dict[s
     lines = []
     for (operator, *settings), rows in by_line:
         spread = rows.groupby("x", sort=is_numeric)["y"].agg(["mean", "min", "max"])
-        label = ", ".join(f"{other} = {value}" for other, value in zip(others, settings, strict=True))
+        label = ", ".join(f"{shortened(other, keys)} = {value}" for other, value in zip(others, settings, strict=True))
         statistics = {name: plain(column) for name, column in spread.items()}
         lines.append({"operator": operator, "label": label, "x": spread.index.tolist(), **statistics})
-    return {"key": key, "measure": measure, "isNumeric": is_numeric, "lines": lines}
+    return {"key": shortened(key, keys), "measure": measure, "isNumeric": is_numeric, "lines": lines}

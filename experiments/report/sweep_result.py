@@ -10,23 +10,24 @@ from microbid.experiments.analysis.yardsticks import BENCHMARKS
 _HALF_CENT = 0.005
 
 
+def shortened(key: str, keys: list[str]) -> str:
+    """Return as much of a dotted key's end as tells it from the other keys."""
+    parts, others = key.split("."), [f".{other}" for other in keys if other != key]
+    ends = (".".join(parts[at:]) for at in reversed(range(len(parts))))
+    return next((end for end in ends if not any(other.endswith(f".{end}") for other in others)), key)
+
+
 def settings_of(rows: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Name each row as "cost = 30, seed = 1". A dotted key keeps only as much of its end as tells it apart."""
-
-    def shortened(key: str) -> str:
-        parts, others = key.split("."), [f".{other}" for other in keys if other != key]
-        ends = (".".join(parts[at:]) for at in reversed(range(len(parts))))
-        return next((end for end in ends if not any(other.endswith(f".{end}") for other in others)), key)
-
-    names = [shortened(key) for key in keys]
+    """Name each row by its settings, as "cost = 30, seed = 1"."""
+    names = [shortened(key, keys) for key in keys]
     return [", ".join(map("{} = {}".format, names, values)) for values in rows[keys].itertuples(index=False)]
 
 
 def result_of(done: pd.DataFrame, keys: list[str], currency: str) -> tuple[str, str]:
-    """Return a headline and its reason: who earned most, and with which settings. Benchmarks are no rivals."""
+    """Return a headline and its reason: who came first most often, and with which settings it did best."""
     if done.empty:
         return "Every member failed.", ""
-    rivals = done[~done["strategy"].isin(BENCHMARKS)]
+    rivals = done[~done["strategy"].isin(BENCHMARKS)]  # a benchmark sees the future
     rows = done if rivals.empty else rivals
     rows = rows.assign(setting=settings_of(rows, keys or ["seed"]))
     profits = rows.pivot_table("realized", "setting", "operator", aggfunc="mean", sort=False)
@@ -35,14 +36,15 @@ def result_of(done: pd.DataFrame, keys: list[str], currency: str) -> tuple[str, 
     own = profits[leaders[0]].dropna()
 
     if own.max() - own.min() < _HALF_CENT:
-        headline = f"{leaders[0]} earned {amount_in(own.max(), currency)}{' in every case' if len(own) > 1 else ''}."
-        sentences = []
+        sentences = [f"{leaders[0]} earned {amount_in(own.max(), currency)}{' in every case' if len(own) > 1 else ''}."]
     else:
-        most, least = (_at(own, amount, amount_in(amount, currency)) for amount in (own.max(), own.min()))
-        headline, sentences = f"{leaders[0]} earned most, {most}.", [f"It earned least, {least}."]
+        best, worst = (_at(own, amount, amount_in(amount, currency)) for amount in (own.max(), own.min()))
+        sentences = [f"{leaders[0]} did best at {best}.", f"It did worst at {worst}."]
+    headline = sentences.pop(0)
     if len(wins) > 1:
         lead = f"{listed(leaders)} {'each ' if leaders[1:] else ''}came first in {wins.max()} of"
-        sentences.append(f"{lead} {count_of(len(profits), 'case')}, which is not a test of significance.")
+        headline = f"{lead} {count_of(len(profits), 'case')}. {headline}"
+        sentences.append("Coming first is not a test of significance.")
     if "price.energy" in rows:
         sentences.append(_on_prices(rows.groupby("setting", sort=False)["price.energy"].mean().dropna(), currency))
     if keys and rows["seed"].nunique() > 1:

@@ -25,6 +25,7 @@ document.addEventListener("copy", (event) => {
 
 for (const figure of document.querySelectorAll(".numbers")) {
   const table = figure.querySelector("table");
+  table.parentElement.onscroll = ({ target }) => target.classList.toggle("scrolled", target.scrollLeft > 0);
   figure.querySelector("[data-tool=CSV]").onclick = () => saveCsv(figure, cellsOf(table, inFull));
   figure.querySelector("[data-tool=Copy]").onclick = () => {
     getSelection().selectAllChildren(table);

@@ -40,9 +40,9 @@ function followAddress() {
   warnOfDay(day === view.day ? "" : day);
 }
 
+if (location.hash.includes("day=")) addEventListener("load", () => scrollY || document.getElementById("one-day").scrollIntoView());
 followAddress();
 addEventListener("hashchange", followAddress);
-addEventListener("load", () => location.hash && !scrollY && document.getElementById("one-day").scrollIntoView());
 for (const key of ["operator", "baseline"]) {
   for (const select of document.querySelectorAll(`.choose-${key}`)) select.onchange = () => choose({ [key]: select.value });
 }

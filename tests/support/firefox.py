@@ -76,7 +76,9 @@ class Firefox:
 
     def _move(self, x, y, *then):
         actions = [{"type": "pointerMove", "x": round(x), "y": round(y)}, *then]
-        self._send("input.performActions", context=self.tab, actions=[{"type": "pointer", "id": "mouse", "actions": actions}])
+        self._send(
+            "input.performActions", context=self.tab, actions=[{"type": "pointer", "id": "mouse", "actions": actions}]
+        )
 
     def _click(self, x, y):
         self._move(x, y, {"type": "pointerDown", "button": 0}, {"type": "pointerUp", "button": 0})

@@ -29,7 +29,7 @@ _TOOLTIP = """async (id) => {
 }"""
 _WAIT = """async ([selector, words]) => {
   const shown = () => document.querySelector(selector).textContent;
-  for (let tries = 0; tries < 600 && !shown().includes(words); tries++) await new Promise((done) => setTimeout(done, 50));
+  for (let n = 0; n < 600 && !shown().includes(words); n++) await new Promise((done) => setTimeout(done, 50));
   return shown();
 }"""
 

@@ -101,7 +101,9 @@ def test_the_address_chooses_the_day_and_a_date_outside_the_run_does_not_stay(pa
 
 def test_the_days_charts_zoom_together(page):
     def ranges():
-        return page.evaluate("[...document.querySelectorAll('#one-day .chart')].slice(1).map((c) => c.layout.xaxis.range)")
+        return page.evaluate(
+            "[...document.querySelectorAll('#one-day .chart')].slice(1).map((c) => c.layout.xaxis.range)"
+        )
 
     page.mouse.move(*place(page, "day-awards", 6))
     page.mouse.down()

@@ -24,9 +24,7 @@ def test_the_answer_comes_first_and_its_numbers_are_those_of_summary_csv(page, r
     summary = pd.read_csv(run.path / "summary.csv").sort_values("realized", ascending=False)
     assert set(summary["operator"]) == {"oracle", SCRIPT, f"'{FORMULA}"}
     assert page.locator("main > h1").inner_text() == f"{SCRIPT} wins."
-    assert (
-        f"${-summary['realized'].diff().iloc[2]:,.0f} more than {FORMULA}" in page.locator("#reason").inner_text()
-    )
+    assert f"${-summary['realized'].diff().iloc[2]:,.0f} more than {FORMULA}" in page.locator("#reason").inner_text()
     assert page.locator("#summary .name").all_inner_texts() == ["oracle", SCRIPT, FORMULA]
     for at, row in enumerate(summary.itertuples(), start=1):
         cells = page.locator("#summary tr").nth(at).locator("td").all_inner_texts()
@@ -83,7 +81,10 @@ def test_profit_and_income_are_offered_as_differences_and_the_legend_hides_an_op
         assert "retail" in page.locator("#income .ytick").all_text_contents()
         page.locator(".choose-baseline").last.select_option("b")
         assert trace(page, "cumulative", "a, realized") == [2400, 4800] and "baseline=b" in page.url
-        assert [(row["line"], row["a ($)"]) for row in saved_rows(page, "#income")] == [("energy", "19200"), ("fuel", "-14400")]
+        assert [(row["line"], row["a ($)"]) for row in saved_rows(page, "#income")] == [
+            ("energy", "19200"),
+            ("fuel", "-14400"),
+        ]
         assert any(words.startswith("Difference from b") for words in saved_words(page, "#income"))
         page.locator("#cumulative .legendtoggle").first.click()
         expect(page.locator("#cumulative .scatterlayer .js-line")).to_have_count(2)
@@ -101,13 +102,13 @@ def test_a_sweeps_page_states_its_result_and_links_each_member(browser, tmp_path
     vary = {"microgrids.site.devices.gen.cost": [30, 10], "market.imbalance": ["shi", "dong", SCRIPT]}
     microbid.sweep(study({"gen": engine()}), tmp_path, vary)
     with opened(browser, tmp_path / "sweep.html") as page:
-        assert page.inner_text("h1") == "a earned most, $7,200, with cost = 10, imbalance = shi (and in 1 other case)."
+        assert page.inner_text("h1") == "a did best at $7,200, with cost = 10, imbalance = shi (and in 1 other case)."
         assert "2023-06-01 to 2023-06-01" in page.inner_text("#subject")
         assert "4 done, and 2 failed" in page.inner_text("#count")
         assert SCRIPT in page.locator(".warning").first.inner_text()
-        assert trace(page, "plot-0", "a, market.imbalance = shi") == [7200, 2400]
+        assert trace(page, "plot-0", "a, imbalance = shi") == [7200, 2400]
         assert page.locator("#plot-1 .xtick").all_text_contents() == ["shi", "dong"]
-        assert "a, market.imbalance = dong" in saved_words(page, "#plot-0")
+        assert "a, imbalance = dong" in saved_words(page, "#plot-0")
         assert [row["mean ($)"] for row in saved_rows(page, "#plot-0")] == ["7200", "2400"] * 2
         page.locator("#plot-0 .legendtoggle").last.click()
         expect(page.locator("#plot-0 .scatterlayer .js-line")).to_have_count(1)
@@ -117,10 +118,12 @@ def test_a_sweeps_page_states_its_result_and_links_each_member(browser, tmp_path
 
 def test_a_sweeps_result_counts_the_cases_that_each_rival_led():
     rows = {"x.cost": [1, 1, 1, 2, 2, 2, 3, 3, 3], "operator": ["a", "b", "oracle"] * 3, "seed": 0}
-    done = pd.DataFrame(rows | {"strategy": rows["operator"], "realized": [500, 400, 999, 200, 300, 999, 100, 600, 999]})
+    done = pd.DataFrame(
+        rows | {"strategy": rows["operator"], "realized": [500, 400, 999, 200, 300, 999, 100, 600, 999]}
+    )
     assert result_of(done, ["x.cost"], "USD") == (
-        "b earned most, $600, with cost = 3.",
-        "It earned least, $300, with cost = 2. b came first in 2 of 3 cases, which is not a test of significance.",
+        "b came first in 2 of 3 cases. b did best at $600, with cost = 3.",
+        "It did worst at $300, with cost = 2. Coming first is not a test of significance.",
     )
 
 
@@ -155,10 +158,15 @@ def test_a_pools_report_shows_the_system(browser, tmp_path):
         assert page.locator("#summary .name").all_inner_texts() == ["a", "many"]
         assert trace(page, "node-prices", "day-ahead") == [20, 50] and trace(page, "product-prices", "spin") == [3] * 24
         assert trace(page, "energy-prices", "real time") == [5000] + [50] * 23
-        assert f"The dearest bus was {SCRIPT}, at 50.00, and the cheapest was x, at 20.00" in page.inner_text("#on-prices")
+        assert f"The dearest bus was {SCRIPT}, at 50.00, and the cheapest was x, at 20.00" in page.inner_text(
+            "#on-prices"
+        )
         assert page.locator("h2").first.inner_text() == "The system's prices"
         assert trace(page, "bus-prices", "real time") == [5000] + [50] * 23
-        assert tooltip(page, "bus-prices", "2023-06-01 00:50")[:2] == ["2023-06-01, from 00:00", "real time : 5,000.00 $/MWh"]
+        assert tooltip(page, "bus-prices", "2023-06-01 00:50")[:2] == [
+            "2023-06-01, from 00:00",
+            "real time : 5,000.00 $/MWh",
+        ]
         page.select_option("#bus", label="x")
         assert {row["day-ahead ($/MWh)"] for row in saved_rows(page, "#bus-prices")} == {"20"}
         assert cells("congestion", 1) == [LINK, "50", "24", "24", "36,000", "0.00", "36,000"]

@@ -21,7 +21,7 @@ def test_a_chart_saves_as_svg_png_and_csv(each_browser, run):
 
         name, png = saved(page, "#cumulative", "PNG")
         assert name == "cumulative-profit.png" and png[1:4] == b"PNG" and len(png) > 50_000
-        assert struct.unpack(">II", png[16:24]) == (3 * 1000, 3 * 484)
+        assert struct.unpack(">II", png[16:24]) == (3 * 1000, 3 * 492)
         assert f"{FORMULA}, expected" in saved_words(page, "#cumulative")
 
         rows = saved_rows(page, "#cumulative")
@@ -37,12 +37,18 @@ def test_a_table_saves_in_full_precision_and_copies_as_it_is_shown(each_browser,
     with opened(each_browser, run.path / "report.html") as page:
         rows = saved_rows(page, "#summary")
         assert [row["operator"] for row in rows] == ["oracle", SCRIPT, f"'{FORMULA}"]
-        for heading, column in {"CVaR $/day": "cvar", "drawdown $": "drawdown", "battery cycles": "battery_cycles"}.items():
+        for heading, column in {
+            "CVaR $/day": "cvar",
+            "drawdown $": "drawdown",
+            "battery cycles": "battery_cycles",
+        }.items():
             assert [float(row[heading]) for row in rows] == comparison.operators[column].tolist()
         (pair,) = saved_rows(page, "#pairs")
         assert [float(pair["from $"]), float(pair["to $"])] == comparison.pairs.loc[0, ["low", "high"]].tolist()
 
-        page.evaluate("() => addEventListener('copy', (event) => (window.copied = event.clipboardData.getData('Text')))")
+        page.evaluate(
+            "() => addEventListener('copy', (event) => (window.copied = event.clipboardData.getData('Text')))"
+        )
         click(page, "figure:has(#summary) [data-tool=Copy]")
         header, *copied = (line.split("\t") for line in page.evaluate("() => copied").splitlines())
         assert header == list(rows[0]) and {len(row) for row in copied} == {len(header)}
@@ -66,9 +72,13 @@ def test_printing_fits_each_chart_and_table_to_the_paper(browser, run):
         page.evaluate("dispatchEvent(new Event('beforeprint'))")
         page.emulate_media(media="print")
         right = "[...document.querySelectorAll('.main-svg, table')].map((part) => part.getBoundingClientRect().right)"
-        assert max(page.evaluate(right)) <= page.evaluate("document.querySelector('main').getBoundingClientRect().right")
+        assert max(page.evaluate(right)) <= page.evaluate(
+            "document.querySelector('main').getBoundingClientRect().right"
+        )
         page.add_style_tag(content="main { height: 1000px; columns: 680px auto; column-fill: auto }")
-        pieces = page.evaluate("[...document.querySelectorAll('figure:has(.main-svg)')].map((f) => f.getClientRects().length)")
+        pieces = page.evaluate(
+            "[...document.querySelectorAll('figure:has(.main-svg)')].map((f) => f.getClientRects().length)"
+        )
         assert len(pieces) > 12 and set(pieces) == {1}
         assert page.locator(".tools:visible").count() == 0 and page.locator(".meanings").first.is_visible()
 
