@@ -11,14 +11,14 @@ _HALF_CENT = 0.005
 
 
 def shortened(key: str, keys: list[str]) -> str:
-    """Return as much of a dotted key's end as tells it from the other keys."""
+    """Return a dotted key's last two parts, or as many more as tell it from the other keys."""
     parts, others = key.split("."), [f".{other}" for other in keys if other != key]
-    ends = (".".join(parts[at:]) for at in reversed(range(len(parts))))
+    ends = (".".join(parts[at:]) for at in reversed(range(len(parts) - 1)))
     return next((end for end in ends if not any(other.endswith(f".{end}") for other in others)), key)
 
 
 def settings_of(rows: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Name each row by its settings, as "cost = 30, seed = 1"."""
+    """Name each row by its settings, as "engine.cost = 30, seed = 1"."""
     names = [shortened(key, keys) for key in keys]
     return [", ".join(map("{} = {}".format, names, values)) for values in rows[keys].itertuples(index=False)]
 

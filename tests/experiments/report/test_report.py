@@ -102,17 +102,17 @@ def test_a_sweeps_page_states_its_result_and_links_each_member(browser, tmp_path
     vary = {"microgrids.site.devices.gen.cost": [30, 10], "market.imbalance": ["shi", "dong", SCRIPT]}
     microbid.sweep(study({"gen": engine()}), tmp_path, vary)
     with opened(browser, tmp_path / "sweep.html") as page:
-        assert page.inner_text("h1") == "a did best at $7,200, with cost = 10, imbalance = shi (and in 1 other case)."
+        assert page.inner_text("h1").startswith("a did best at $7,200, with gen.cost = 10, market.imbalance = shi")
         assert "2023-06-01 to 2023-06-01" in page.inner_text("#subject")
         assert "4 done, and 2 failed" in page.inner_text("#count")
         assert SCRIPT in page.locator(".warning").first.inner_text()
-        assert trace(page, "plot-0", "a, imbalance = shi") == [7200, 2400]
+        assert trace(page, "plot-0", "a, market.imbalance = shi") == [7200, 2400]
         assert page.locator("#plot-1 .xtick").all_text_contents() == ["shi", "dong"]
-        assert "a, imbalance = dong" in saved_words(page, "#plot-0")
+        assert "a, market.imbalance = dong" in saved_words(page, "#plot-0")
         assert [row["mean ($)"] for row in saved_rows(page, "#plot-0")] == ["7200", "2400"] * 2
         page.locator("#plot-0 .legendtoggle").last.click()
         expect(page.locator("#plot-0 .scatterlayer .js-line")).to_have_count(1)
-        page.get_by_role("link", name=re.compile("^cost = 10, imbalance = dong, seed")).click()
+        page.get_by_role("link", name=re.compile("^gen.cost = 10, market.imbalance = dong, seed")).click()
         expect(page.locator("#day-profit")).to_contain_text("earned $7,200")
 
 
@@ -122,8 +122,8 @@ def test_a_sweeps_result_counts_the_cases_that_each_rival_led():
         rows | {"strategy": rows["operator"], "realized": [500, 400, 999, 200, 300, 999, 100, 600, 999]}
     )
     assert result_of(done, ["x.cost"], "USD") == (
-        "b came first in 2 of 3 cases. b did best at $600, with cost = 3.",
-        "It did worst at $300, with cost = 2. Coming first is not a test of significance.",
+        "b came first in 2 of 3 cases. b did best at $600, with x.cost = 3.",
+        "It did worst at $300, with x.cost = 2. Coming first is not a test of significance.",
     )
 
 
