@@ -21,8 +21,9 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="module")
 def browser():
-    from playwright.sync_api import Error, sync_playwright
+    from playwright.sync_api import Error, expect, sync_playwright
 
+    expect.set_options(timeout=30_000)  # a busy machine takes seconds to draw a page
     with sync_playwright() as playwright:
         try:
             yield playwright.chromium.launch(executable_path=shutil.which("chromium") or shutil.which("google-chrome"))
@@ -30,6 +31,21 @@ def browser():
             if os.environ.get("CI"):
                 raise
             pytest.skip("there is no Chromium, so the report was not opened in a browser; try make browser")
+
+
+@pytest.fixture(scope="session")
+def _firefox(tmp_path_factory):
+    from firefox import launched
+
+    if not (program := shutil.which("firefox-esr") or shutil.which("firefox")):
+        pytest.skip("there is no Firefox, so the report was opened only in Chromium; try make browser")
+    with launched(program, tmp_path_factory.mktemp("firefox")) as firefox:
+        yield firefox
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def each_browser(request, browser):
+    return browser if request.param == "chromium" else request.getfixturevalue("_firefox")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -34,7 +34,7 @@ def price_records(day: Day, prices: Prices) -> Records:
     yield "prices", real_time | {"product": ENERGY, "price": prices.real_time}
 
 
-def operator_records(operator: Operator, prices: Prices, world: World) -> Records:
+def operator_records(operator: Operator, prices: Prices, world: World, keeps_forecasts: bool) -> Records:
     record = operator.today
     for records in (
         bid_records(record),
@@ -45,7 +45,7 @@ def operator_records(operator: Operator, prices: Prices, world: World) -> Record
         _feeder(operator),
         _ledger(record),
         _attribution(record),
-        _forecast_errors(operator, world),
+        _forecasts(operator, world, keeps_forecasts),
         _log(record),
     ):
         for table, rows in records:
@@ -165,8 +165,8 @@ def _attribution(record: DayRecord) -> Records:
             yield "line_gaps", {"line": line, "expected": expected, "realized": realized, "gap": realized - expected}
 
 
-def _forecast_errors(operator: Operator, world: World) -> Records:
-    """Yield the errors of each series' day-ahead forecast, measured by period, in the series' own unit.
+def _forecasts(operator: Operator, world: World, keeps_values: bool) -> Records:
+    """Yield the errors of each series' day-ahead forecast by period, in its own unit, and its values if asked.
 
     The price of a product with an early gate was forecast at that gate, and all else at energy's. The ensemble's
     absolute error is that of its median, and its bias that of its mean.
@@ -176,14 +176,18 @@ def _forecast_errors(operator: Operator, world: World) -> Records:
     for series in sorted({value.series for value in site.values if value.series} - record.info.foreseen):
         info = early.get(series, record.info)
         actual = day.by_period(world.records[series].actual[world.calendar.span(day)])
+        forecast = day.by_period(info.forecast(series))
         published = day.by_period(info.published[series]) if series in info.published else np.nan
         errors = {
             "mae": np.abs(day.by_period(info.median(series)) - actual).mean(),
-            "bias": (day.by_period(info.forecast(series)) - actual).mean(),
+            "bias": (forecast - actual).mean(),
             "yesterday_mae": np.abs(same_as_yesterday(info.history(series))[day.clock_periods] - actual).mean(),
             "published_mae": np.abs(published - actual).mean(),
         }
         yield "forecasts", {"series": series, "method": info.method(series), **errors}
+        if keeps_values:
+            values = {"time": day.period_times_s, "series": series, "forecast": forecast, "actual": actual}
+            yield "forecast_values", values
 
 
 def solve_records(solves: Iterable[SolveRecord]) -> Records:
