@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # The tests already fill both cores, so idle BLAS threads would only spin in their way.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: install demo quick quick-tests test acceptance lint browser package reference bench bench-long bench-parts pandapower
+.PHONY: install demo quick quick-tests test acceptance lint browser package docs reference bench bench-long bench-parts pandapower
 
 install: .venv/installed
 
@@ -27,6 +27,7 @@ quick-tests: .venv/installed-dev
 
 test:
 	$(MAKE) -j3 package lint browser
+	$(MAKE) docs
 	$(PYTEST) -m "not outside"
 
 # These need data that is not ours to ship, in a folder beside the checkout.
@@ -51,6 +52,12 @@ browser: .venv/installed-dev
 
 package:
 	$(PYTHON) tools/try_package.py
+
+# Any warning fails it, such as a broken link or anchor. It starts afresh, so that an unchanged page is checked too.
+docs: .venv/installed-docs
+	rm -rf build/manual
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir tools/manual . build/manual
+	@echo "The manual is build/manual/index.html"
 
 reference: .venv/installed
 	$(BIN)/python tools/study_reference.py

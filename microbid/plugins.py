@@ -119,7 +119,7 @@ class Controller(Protocol):
 
 
 class Forecaster(Protocol):
-    """A forecaster of the series that have no published forecast."""
+    """A forecaster. It is asked about every series, and its answer takes the place of a published forecast."""
 
     def forecast(self, history: History) -> ArrayLike | None:
         """Return a value for each clock period of `history.day`, or None to use the built-in forecast.

@@ -36,9 +36,11 @@ class Now(SiteView):
         assert moment.prices is not None
         self._positions, self._moment, self._plan, self._seed = tuple(positions), moment, plan, seed
         self.day: dt.date = positions[0].day.date
+        """The market day."""
         self.step: int = moment.step
         """The step that is about to run. It is negative at the deadlines of a run's first offers."""
         self.step_h: float = positions[0].day.step_h
+        """The length of a step, in hours."""
         self.states: dict[str, dict[str, float]] = site.named_states(moment.states)
         """The state of each device and charge that has one, such as `states["pack"]["soc_mwh"]`."""
         self.past_real_time_price: Array = read_only(moment.prices.real_time.view())

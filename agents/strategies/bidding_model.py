@@ -28,7 +28,10 @@ class BidProblem(SiteView):
     def __init__(self, site: MicrogridModel, day: Day, scenarios: int) -> None:
         super().__init__(site)
         self._day, self._block, self._links = day, PyomoBlock(concrete=True), list[tuple[Var, str]]()
-        self.periods, self.scenarios = range(day.periods), range(scenarios)
+        self.periods = range(day.periods)
+        """The range of t."""
+        self.scenarios = range(scenarios)
+        """The range of s."""
         self.period_h: float = day.period_h
         """The length of a period, in hours."""
         self.energy_mw = self._link("energy_mw", "energy_mw", self.periods)
@@ -43,8 +46,9 @@ class BidProblem(SiteView):
         """[s]: the scenario's profit in $, with that of the look-ahead day if there is one."""
         self.expected_profit = self._link("expected_profit", EXPECTED_PROFIT)
         """The mean of `profit`, which the bid maximises."""
-        self._block.probability = self.probability = input_var(self.scenarios)
+        self.probability = input_var(self.scenarios)
         """[s]: a parameter, which may multiply a variable."""
+        self._block.probability = self.probability
 
     def quantity(self, device: str, name: str) -> Var:
         """[s, t]: one of a device's quantities, such as "soc_mwh". For "held_mw" it is [s, product, t]."""

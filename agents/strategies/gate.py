@@ -25,6 +25,7 @@ class Gate(SiteView):
         super().__init__(context.site)
         self._context, day = context, context.info.day
         self.day: dt.date = day.date
+        """The market day that is being bid."""
         self.clock_hours: Indices = day.clock_hours.repeat(day.periods_per_hour)
         """The hour on the clock of each period: 0 to 23, with one missing or repeated when the clocks change."""
         self.clock_periods: Indices = day.clock_periods.copy()

@@ -285,6 +285,7 @@ class Device(Settings):
         return (value for _, value in values_in(self))
 
     def reactive(self) -> ReactiveCapability:
+        """The reactive power that the device draws or can supply, on a feeder. By default there is none."""
         return ReactiveCapability()
 
     def usual_mw(self, profiles: TimeSeries) -> Array | float:

@@ -22,7 +22,9 @@ class History:
                 f'this operator does not see a series "{series}". {suggest(series, records)} '
                 'To see another, list it in the operator\'s "extra_series".'
             )
-        self.series, self._records, self._days = series_name(series), records, days
+        self.series = series_name(series)
+        """The name of the series."""
+        self._records, self._days = records, days
         self._record = records[self.series]
 
     @property

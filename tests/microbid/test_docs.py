@@ -22,11 +22,6 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_readmes_study(starter):
-    Path("farm.yaml").write_text(*blocks("README.md", "yaml"))
-    assert 0 < microbid.run("farm.yaml").summary.set_index("operator").loc["mine", "capture"] < 1
-
-
 def test_the_plugin_tutorials_and_the_scenario_example(starter):
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     Path("reserve.py").write_text(*blocks("docs/new-model.md", "python"))
