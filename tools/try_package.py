@@ -1,4 +1,4 @@
-"""Install microbid as a stranger would, in two ways, and run the demo, a paper, the plug-ins and an environment.
+"""Install microbid as a stranger would, in two ways, and run the demo, the starters, a paper and the examples.
 
 `make package` runs it. The wheel goes into Python 3.13 with the newest libraries. The last commit goes, by git, into
 this Python with the oldest libraries that pyproject.toml allows.
@@ -108,10 +108,11 @@ def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str
         )
     if abs(float(revenue) - DONG_REVENUE) > 0.05 or not (folder / "demo-run/report.html").exists():
         sys.exit(f"From {folder.name}, dong gave {revenue} and not {DONG_REVENUE}, or the demo wrote no report.")
+    run(scripts / "python", "-I", ROOT / "tools/try_starters.py", cwd=folder)
     try_the_examples(folder, scripts / "microbid")
     run(scripts / "python", "-c", _CHECK_ENVIRONMENTS, cwd=folder)
     version = run(python, "--version", cwd=folder).strip()
-    return f"From {folder.name}, on {version}: the demo, dong, the plug-ins and the environments ran."
+    return f"From {folder.name}, on {version}: the demo, the starters, dong, the plug-ins and the environments ran."
 
 
 if __name__ == "__main__":
