@@ -19,7 +19,7 @@ WEAR = r"""# Battery wear
 It costs $5, or $`\frac{c^{\rm dis}}{2}`$ in [`wear`](../wear.py). See [the contents](index.md#reference).
 
 ```math
-\sum_t \big( p_t \big) \le 1
+\sum_t \big( p_t \big) \le \bar P_t
 ```
 """
 
@@ -52,7 +52,8 @@ def test_search_equations_and_code_work_with_no_network(tmp_path, browser):
         page.click("#search-results >> text=Battery wear")
         above, below = (page.locator("mfrac > *").nth(n).bounding_box() for n in (0, 1))
         assert above["y"] < below["y"] and "It costs $5, or" in page.inner_text("article")
-        assert "".join(page.text_content("math[display=block]").split()) == "∑t(pt)≤1"
+        assert "".join(page.text_content("math[display=block]").split()) == "∑t(pt)≤Pˉt"
+        assert page.locator("msub mover").count() == 1  # the index is beside the barred letter, and not under it
         page.click("article a:has(code)")
         assert page.inner_text(":target").strip() == "def wear():"
 

@@ -12,8 +12,9 @@ _SYNONYMS = {
     r"\\([bB]ig)\(": r"\\\1l(",
     r"\\([bB]ig)\)": r"\\\1r)",
     r"\\dots": r"\\ldots",
+    r"\\(bar|hat|tilde|underline) (\w)": r"{\\\1 \2 \\hspace{0em}}",  # or a subscript would go under the accent
 }
-"""LaTeX that docutils knows only by another spelling."""
+"""LaTeX that docutils draws properly only in another spelling."""
 
 
 def read_as_myst(app, docname, source):
