@@ -153,7 +153,10 @@ def _variable_units(gen: Sheet, area: dict[str, str]) -> dict[str, Any]:
     kind = gen.words("Unit Type").map(_BY_REGION | {"WIND": "wind"})
     plants = pd.DataFrame({"kind": kind, "bus": gen.names("Bus ID", area), "mw": gen.numbers("PMax MW")}).dropna()
     plants = plants.groupby(["kind", "bus"], as_index=False).agg(mw=("mw", "sum"))
-    plants["series"] = plants["kind"] + "_" + plants["bus"].where(plants["kind"] == "wind", plants["bus"].map(area))
+    plants["series"] = [
+        f"{kind}_{bus if kind == 'wind' else area[bus]}"
+        for kind, bus in zip(plants["kind"], plants["bus"], strict=True)
+    ]
     plants["share"] = plants["mw"] / plants.groupby("series")["mw"].transform("sum")
     return {
         f"{plant['bus']}_{plant['kind'].upper()}": {
