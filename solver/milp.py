@@ -79,7 +79,9 @@ class Solver:
         is_relaxed = bool(shortcut and (best.x[integers] % 1).any())
         values, added = instance.values(best.x[: self._columns.size]), extension.scalars(best.x) if extension else {}
         source = Source(program, problem, best.x)
-        return Solution(best.objective, best.gap, is_optimal, values, program.value_slots, is_relaxed, added, source, kept_guess)
+        return Solution(
+            best.objective, best.gap, is_optimal, values, program.value_slots, is_relaxed, added, source, kept_guess
+        )
 
     def reduced_costs(self, problem: Problem) -> Solution:
         """Solve the LP relaxation, and return it with each variable's reduced cost in place of its value."""

@@ -26,7 +26,6 @@ from microbid.market.imbalance import SIDES
 from microbid.market.ledger import REAL_TIME_ENERGY
 from microbid.market.prices import Prices
 from microbid.scenarios.information.world import World
-from microbid.solver.milp import Solver
 from microbid.solver.problem import Bounds, PriceList, Problem
 from microbid.solver.program import Program, compile_model
 
@@ -68,7 +67,6 @@ class Window(Scheduler):
         lanes = lane_inputs(site, self._inputs)
         self._lanes = _enough_lanes(max(map(len, lanes.values()), default=0))
         self._lane_inputs = {name: np.pad(own, ((0, self._lanes - len(own)), (0, 0))) for name, own in lanes.items()}
-        self._last: tuple[Solver, Problem]
 
     def best(self, kept_days: int) -> Schedule:
         """The best schedule. After its first `kept_days` it only looks ahead, so its binaries are relaxed there.
@@ -86,8 +84,9 @@ class Window(Scheduler):
 
     def stored_values(self, days: int) -> Stores:
         """The marginal value of stored energy after this many days, in $/MWh, in the last solve's LP relaxation."""
-        solver, problem = self._last
-        costs, periods = solver.reduced_costs(problem), sum(day.periods for day in self._days[:days])
+        assert self._deterministic is not None
+        costs = self._deterministic[1].reduced_costs(self._last_problem)
+        periods = sum(day.periods for day in self._days[:days])
         return {
             store: float(costs[f"{store}initial_soc_mwh"][periods * (1 if DAY_AHEAD in store else self._per_period)])
             for store in self._stores
@@ -110,17 +109,12 @@ class Window(Scheduler):
         numbers[at] = number
         return numbers
 
-    def _solve(self, cases: Sequence[ScheduleInputs]) -> list[Schedule]:
-        program, prices = self._compiled(case := cases[0]), self.site.market.prices(case.profiles)
-        if self._deterministic is None or self._deterministic[0] is not program:
-            self._deterministic = program, Solver(program, solver=self.site.solver)
-        solver, terms = self._deterministic[1], self._terms(case, prices)
+    def _pose(self, case: ScheduleInputs) -> tuple[Problem, list[Term]]:
+        terms = self._terms(case, prices := self.site.market.prices(case.profiles))
         price_list = [*((term.quantity, term.price) for term in terms), *case.guide_prices]
         bounds = {**self._bounds(prices), **case.bounds}
         guess = {name: on.round() for name, on in case.likely_commitments.items()}
-        problem = Problem(self._parameters(case, prices), price_list, 0, guess, bounds, case.relaxed_from)
-        self._last = solver, problem
-        return [Schedule(self.site, case, terms, self._recorded(lambda: solver.solve(problem)))]
+        return Problem(self._parameters(case, prices), price_list, 0, guess, bounds, case.relaxed_from), terms
 
     def _compiled(self, case: ScheduleInputs) -> Program:
         blocks = block_starts(self.site.products, self._days) if self.site.has_bid_terms else None
@@ -149,7 +143,7 @@ class Window(Scheduler):
         if self._freedom.is_deliverable:
             copy = of_microgrid(self._by_period, self._copy_states, Horizon.of_periods(*self._days))
             inputs |= {DAY_AHEAD + name: own for name, own in copy.items()}
-        return inputs | self._lane_inputs | (case.feeder.inputs if case.feeder else {})
+        return inputs | self._lane_inputs
 
     def _bounds(self, prices: Prices) -> Bounds:
         """Fix each initial charge unless it is bought, and hold each award unless it is only its pay that is at stake.
@@ -177,7 +171,7 @@ class Window(Scheduler):
             terms += [Term("no_pay", "missed_mw", -_miss_costs(site, prices) * hours)] if site.is_called else []
         if freedom.is_deliverable:
             terms += tie_breaks(objective.device_terms(site, self._by_period))
-        return terms + (objective.feeder_terms(case.feeder, prices, hours) if case.feeder else [])
+        return terms
 
 
 def lane_inputs(site: MicrogridModel, case: ScheduleInputs) -> dict[str, Array]:

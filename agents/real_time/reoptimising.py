@@ -95,12 +95,12 @@ class Reoptimising(Controller):
 
     def _reschedule(self, step: int, states: States) -> Schedule:
         """Search in full until the day departs from its forecasts, so that perfect foresight earns its optimum."""
-        inputs = replace(self._inputs(step, states, is_rolling=True), is_rough=self._is_rough)
+        inputs = replace(self._inputs(step, states), is_rolling=True, is_rough=self._is_rough)
         schedule = self._horizon.solve(step, inputs)
         self._is_rough |= not schedule.solution.is_optimal
         return schedule
 
-    def _inputs(self, step: int, states: States, is_rolling: bool = False) -> ScheduleInputs:
+    def _inputs(self, step: int, states: States) -> ScheduleInputs:
         """The inputs from `step` on, with the fading price gap added to the real-time price."""
         profiles = self._horizon.profiles
         numbers = profiles.numbers.copy()
@@ -109,7 +109,7 @@ class Reoptimising(Controller):
             numbers[profiles.rows[self.site.market.real_time_price], step:] += decayed(self._price_gap, ahead_h)
         if self.site.tariff and numbers[profiles.rows[MARGIN_MW]].any():
             self._allow_for_errors(numbers)
-        return self._horizon.inputs(step, states, numbers, is_rolling)
+        return self._horizon.inputs(step, states, numbers)
 
     def _allow_for_errors(self, numbers: Array) -> None:
         """To defend a peak, expect the latest error of load and weather to persist."""

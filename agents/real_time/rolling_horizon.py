@@ -47,7 +47,7 @@ class RollingHorizon:
     def intervals(self, step: int) -> Intervals:
         return intervals_from(step, self._day.steps_per_hour, self.midnights, self._day.steps_per_period)
 
-    def inputs(self, step: int, states: States, numbers: Array | None = None, is_rolling: bool = False) -> ScheduleInputs:
+    def inputs(self, step: int, states: States, numbers: Array | None = None) -> ScheduleInputs:
         """The inputs for scheduling from `step` on. `numbers` takes the place of the profiles' own."""
         intervals, effect = self.intervals(step), self._own_effect
         means = intervals.mean(self.profiles.numbers if numbers is None else numbers)
@@ -61,7 +61,6 @@ class RollingHorizon:
             first=intervals.at(step),
             likely_commitments={name: on[intervals.edges[:-1]] for name, on in self._commitments.items()},
             look_ahead=self._look_ahead,
-            is_rolling=is_rolling,
             own_effect=effect and replace(effect, slope=intervals.mean(effect.slope)),
         )
 

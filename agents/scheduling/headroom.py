@@ -12,9 +12,8 @@ from pyomo.core import NonNegativeReals, Var
 from scipy.special import ndtr
 
 from microbid.agents.scheduling.objective import Term
-from microbid.assets.devices.device import Block
+from microbid.assets.devices.device import Block, Product
 from microbid.core.values import Array
-from microbid.market.products import Product
 from microbid.solver.variables import input_var
 
 _ByProduct = Callable[[str, int], Any]

@@ -65,6 +65,7 @@ class Scheduler:
         self._limits = site.limits if sees_feeder else None
         self._linearisations: list[Linearisation] = []
         self._has_draft = False
+        self._last_problem: Problem
 
     def fresh_copy(self, sees_feeder: bool = True) -> "Scheduler":
         """A scheduler that has no warm start from this one's solves, and adds its own to the same record."""
@@ -111,8 +112,8 @@ class Scheduler:
     def _iterate_power_flow(self, cases: _Cases, solve: _Solve, is_draft: bool = False) -> list[Schedule]:
         """Solve, correct the linearised feeder by the solution's AC power flow, and repeat until the two agree."""
         if (limits := self._limits) is None:
-            return solve(cases, [build_problem(self.site, case, self._cache) for case in cases])
-        posed = [build_problem(self.site, replace(case, feeder=None), self._cache) for case in cases]
+            return solve(cases, list(map(self._pose, cases)))
+        posed = [self._pose(replace(case, feeder=None)) for case in cases]
         while len(self._linearisations) < len(cases):
             self._linearisations.append(Linearisation(limits, self.site.sellers, _USES[self._kind]))
         pairs = list(zip(self._linearisations, cases, strict=False))
@@ -128,7 +129,9 @@ class Scheduler:
             cases = [replace(case, feeder=linear.linear_feeder(slots)) for linear, case in pairs]
             may_keep = not is_settled and rounds < _MAX_ROUGH_ROUNDS
             posed = [(replace(problem, may_keep_guess=may_keep), terms) for problem, terms in posed]
-            schedules = solve(cases, [with_feeder(self.site, case, *own) for case, own in zip(cases, posed, strict=True)])
+            schedules = solve(
+                cases, [with_feeder(self.site, case, *own) for case, own in zip(cases, posed, strict=True)]
+            )
             fit = max(linear.update(schedule.solution) for (linear, _), schedule in zip(pairs, schedules, strict=True))
             if is_draft:
                 self._has_draft = True
@@ -146,11 +149,19 @@ class Scheduler:
             self.solves[-1] = replace(self.solves[-1], status=UNSETTLED_FEEDER)
         return schedules
 
+    def _pose(self, case: ScheduleInputs) -> tuple[Problem, list[Term]]:
+        """The problem to solve, and its objective's terms."""
+        return build_problem(self.site, case, self._cache)
+
+    def _compiled(self, case: ScheduleInputs) -> Program:
+        return compiled(self.site, case)
+
     def _solve(self, cases: _Cases, posed: _Posed) -> list[Schedule]:
-        program = compiled(self.site, inputs := cases[0])
+        program = self._compiled(inputs := cases[0])
         if self._deterministic is None or self._deterministic[0] is not program:
             self._deterministic = program, Solver(program, solver=self.site.solver)
         solver, (problem, terms) = self._deterministic[1], posed[0]
+        self._last_problem = problem
         return [self._as_schedule(inputs, terms, self._recorded(lambda: solver.solve(problem)))]
 
     def _solve_stochastic(self, problem: StochasticProblem, cases: _Cases, posed: _Posed) -> list[Schedule]:

@@ -45,7 +45,7 @@ class Median:
             forecast = _or(self._regressions(history, from_published=True), forecast)
         if np.isnan(forecast).any():
             forecast = _or(forecast, self._from_own_past(history))
-        return np.maximum(forecast, Scale.of(history, _SHORT.days).floor)
+        return forecast.clip(Scale.of(history, _SHORT.days).floor)
 
     def _from_own_past(self, history: History) -> Array:
         past, default = history.past[-_LONG.days :], autoregression(history)
