@@ -36,7 +36,7 @@ def last_week(given):
     model, week = microbid.MarketModel(given), []
     model.iso.warm_up(model.data.warm_up)
     for day in model.days:
-        model._run_day_ahead(day)
+        list(model._day_ahead(day))
         week = [*week[-6:], (model.iso._tomorrow.cleared, model.operators[0].tomorrow.decision)]
         for operator in model.operators:
             operator.open_day()
