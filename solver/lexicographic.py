@@ -65,8 +65,6 @@ def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimis
         stage = replace(lp, cost=cost - overrun_price * overrun, offset=offset + overrun_price * allowed)
         if (best := optimise(stage, feasible)) is None:
             raise SolveFailed("infeasible")
-        if best.gap > _OPEN_GAP:
-            open_gaps.append(best.gap)
         return best
 
     first_row = len(lp.row_upper) - len(priorities)
@@ -77,7 +75,9 @@ def _minimise_in_order(lp: LinearProgram, priorities: Sequence[Indices], optimis
         likely = best_of(lp.cost - penalties @ amounts, lp.offset, 0.0).x
     for row, (columns, amount) in enumerate(zip(priorities, amounts, strict=True), start=first_row):
         if amount @ likely:
-            likely = feasible = best_of(-amount, 0.0, _SLACK_PRICE).x
+            minimum = best_of(-amount, 0.0, _SLACK_PRICE)
+            likely = feasible = minimum.x
+            open_gaps += [minimum.gap] if minimum.gap > _OPEN_GAP else []
         if least := float(amount @ likely):
             row_lower, row_upper = lp.row_lower.copy(), lp.row_upper.copy()
             # The lower limit stops one priority's tolerance from being spent to undercut another's minimum.

@@ -101,7 +101,7 @@ def solver_events(solves: Sequence[SolveRecord]) -> Iterator[Event]:
         yield "no_power_flow", "The power flow of the bid's plan did not converge, so its losses were estimated."
     if UNSETTLED_FEEDER in statuses:
         yield "unsettled_feeder", "The bid's plan did not come to agree with its power flow, and may break a limit."
-    if gaps := [solve.gap for solve in solves if solve.status == "feasible"]:
+    if gaps := [solve.gap for solve in solves if solve.status == "feasible" and not solve.is_what_if]:
         yield "unproven_plan", f"A plan was not proved best, and may be up to {max(gaps):.2%} short of it."
 
 

@@ -49,6 +49,8 @@ class SolveRecord:
     status: str
     gap: float
     seconds: float
+    is_what_if: bool = False
+    """Whether it is no plan of its own: a draft, or a curve's re-schedule at a price that may never come."""
 
 
 class Scheduler:
@@ -162,7 +164,8 @@ class Scheduler:
             self._deterministic = program, Solver(program, solver=self.site.solver)
         solver, (problem, terms) = self._deterministic[1], posed[0]
         self._last_problem = problem
-        return [self._as_schedule(inputs, terms, self._recorded(lambda: solver.solve(problem)))]
+        solution = self._recorded(lambda: solver.solve(problem), inputs.is_rough and self._kind == "day_ahead")
+        return [self._as_schedule(inputs, terms, solution)]
 
     def _solve_stochastic(self, problem: StochasticProblem, cases: _Cases, posed: _Posed) -> list[Schedule]:
         program = compiled(self.site, cases[0])
@@ -171,10 +174,11 @@ class Scheduler:
         solver = self._stochastic[1]
         scenarios, terms = zip(*posed, strict=True)
         shared = [*problem.shared, *schedule_variables(program)]
-        solved = self._recorded(lambda: solver.solve(replace(problem, scenarios=scenarios, shared=shared)))
+        problem = replace(problem, scenarios=scenarios, shared=shared)
+        solved = self._recorded(lambda: solver.solve(problem), problem.is_draft)
         return list(map(self._as_schedule, cases, terms, solved.scenarios))
 
-    def _recorded(self, solve: Callable[[], _Solved]) -> _Solved:
+    def _recorded(self, solve: Callable[[], _Solved], is_what_if: bool) -> _Solved:
         """Run `solve`, and record its status, MIP gap and time. A failure discards the warm starts."""
         began = time.perf_counter()
         try:
@@ -184,7 +188,7 @@ class Scheduler:
             self.solves.append(SolveRecord(self._kind, f"failed: {failure}", float("nan"), time.perf_counter() - began))
             raise
         status = "optimal" if solved.is_optimal else "feasible"
-        self.solves.append(SolveRecord(self._kind, status, solved.gap, time.perf_counter() - began))
+        self.solves.append(SolveRecord(self._kind, status, solved.gap, time.perf_counter() - began, is_what_if))
         return solved
 
     def _as_schedule(self, inputs: ScheduleInputs, terms: Sequence[Term], solution: Solution) -> Schedule:

@@ -1,6 +1,5 @@
 """Searches that stop early give a feasible plan and an honest gap, and a warm start changes no optimum."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -104,7 +103,14 @@ def test_curves_and_real_time_that_stop_early_say_so():
     unproved = run.solves.query("status == 'feasible'")
     assert set(unproved["kind"]) >= {"day_ahead", "real_time"} and unproved["gap"].min() > 1e-4
     (note,) = run.events.query("kind == 'unproven_plan'")["detail"]
-    assert f"{unproved['gap'].max():.2%}" in note
+    assert f"{unproved[unproved['kind'] != 'day_ahead']['gap'].max():.2%}" in note
+
+
+def test_a_curves_far_levels_keep_their_gap_in_the_table_and_raise_no_warning():
+    """At a price of 50, the lowest level is −100. The bid and real time, which are the plans, are proved."""
+    run = backtest({"pack": battery(4, 1, 0.9)}, price=50, strategy={"type": "deterministic", "curve": True}).run
+    assert set(run.solves.query("status == 'feasible' and gap > 1e-4")["kind"]) == {"day_ahead"}
+    assert run.events.empty
 
 
 def test_a_larger_model_gets_fewer_nodes():
@@ -121,20 +127,15 @@ def test_a_switch_shares_no_row_with_another_integer():
     assert switches_among(lp, np.arange(3)).tolist() == [False, False, True, False]
 
 
-def test_a_slack_that_was_not_proved_least_leaves_its_gap_in_the_answer():
-    lp = LinearProgram(
-        csr_array([[0.0, 1]]),
-        np.array([1.0, 0]),
-        0.0,
-        np.full(1, -np.inf),
-        np.full(1, np.inf),
-        np.zeros(2),
-        np.ones(2),
-        1.0,
-    )
+@pytest.mark.parametrize(("stopped_stage", "gap"), [("guess", 0.0), ("slack", 0.3), ("profit", 0.3)])
+def test_the_answer_has_the_gap_of_any_stage_but_the_guess(stopped_stage, gap):
+    limits = np.full(1, -np.inf), np.full(1, np.inf), np.zeros(2), np.ones(2)
+    lp = LinearProgram(csr_array([[0.0, 1]]), np.array([1.0, 0]), 0.0, *limits, 1.0)
+    stages = iter(["guess", "slack", "profit"])
 
     def optimise(stage, _):
-        found = Optimum(np.ones(2), stage.objective(np.ones(2)), 0.0)
-        return None if not stage.upper[1] else found if stage.cost[0] else replace(found, gap=0.3)
+        if not stage.upper[1]:
+            return None
+        return Optimum(np.ones(2), stage.objective(np.ones(2)), 0.3 if next(stages) == stopped_stage else 0.0)
 
-    assert solve_by_priority(lp, [np.array([1])], optimise).gap == 0.3
+    assert solve_by_priority(lp, [np.array([1])], optimise).gap == gap
