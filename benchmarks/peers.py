@@ -45,13 +45,13 @@ def bids_against_pyomo(path: Path) -> float:
             model.data.world.info(day, operator.forecaster), Scheduler(site, "day_ahead"), operator.states
         )
         inputs = bid_inputs(context, point_forecast(context))
-        began = time.perf_counter()
+        began = time.process_time()
         schedule = context.scheduler.solve(inputs)  # the first of these compiles the model
         schedule.bid()
-        halfway = time.perf_counter()
+        halfway = time.process_time()
         problem, _ = build_problem(site, inputs, {})
         plain = solve_plain(build_model(site, inputs), problem, inputs.horizon.hours, options=MIP_OPTIONS)
-        ours_s, pyomo_s = ours_s + halfway - began, pyomo_s + time.perf_counter() - halfway
+        ours_s, pyomo_s = ours_s + halfway - began, pyomo_s + time.process_time() - halfway
         worst = max(worst, abs(schedule.solution.objective - plain) / max(abs(plain), 1))
     show(f"A bid with {len(site.products)} products, rebuilt in Pyomo", pyomo_s)
     show("  microbid, compiling included", ours_s, pyomo_s)
@@ -78,9 +78,9 @@ def days_against_pypsa(path: Path) -> float:
 def rolled(model: microbid.MarketModel) -> tuple[float, float, float]:
     """The seconds, with compiling and the result tables. Then the real-time solves in a day, and the profit."""
     gc.collect()
-    began = time.perf_counter()
+    began = time.process_time()
     parts = list(roll(model, lambda _: None, range(DAYS), {}))
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     solves = sum(part.tables["solves"]["kind"].to_pylist().count("real_time") for part in parts)
     return seconds, solves / DAYS, parts[-1].checkpoint["totals"]["alone"]["realized"]
 

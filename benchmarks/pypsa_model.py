@@ -30,9 +30,9 @@ def roll_in_pypsa(model: microbid.MarketModel, site: MicrogridModel) -> tuple[fl
     logging.disable(logging.WARNING)
     with warnings.catch_warnings(action="ignore"):
         network, fixed_income = _network(site, actual)
-        began = time.perf_counter()
+        began = time.process_time()
         network.optimize.optimize_with_rolling_horizon(horizon=24, **SETTINGS)
-        return time.perf_counter() - began, fixed_income - _cost(network)
+        return time.process_time() - began, fixed_income - _cost(network)
 
 
 def _network(site: MicrogridModel, actual: TimeSeries) -> tuple[pypsa.Network, float]:

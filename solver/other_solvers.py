@@ -73,8 +73,9 @@ def solve_with(
 def ask(solver: SolverSettings, lp: LinearProgram, integers: Indices, gap: float) -> tuple[Array | None, float, str]:
     """Return the solver's point or None if there can be none, its bound on the objective or infinity, and its log."""
     model = _as_model(lp, integers)
-    # The others' own default is this gap or less. SCIP's is 0, which can take it very long.
-    options = ({"limits/gap": gap} if solver.name.startswith("scip") else {}) | solver.options
+    # The others' own default is this gap or less. SCIP's is 0, which can take it very long. And a long log would hang
+    # it: SCIP holds the interpreter's lock, so Pyomo cannot empty the pipe that it prints into.
+    options = ({"limits/gap": gap, "display/verblevel": 0} if solver.name.startswith("scip") else {}) | solver.options
     try:
         with _quiet():
             engine = _factory()(interface_of(solver.name))
