@@ -20,7 +20,7 @@ from microbid.solver.problem import SolveFailed
 from microbid.solver.rounding import round_freely
 from microbid.solver.switches import MANY_SWITCHES, dive, flip, switches_among
 
-_NODE_LIMIT = 60
+_NODE_LIMIT, _MANY_FRACTIONAL = 60, 8
 _MIP_ROUNDS = 4
 """The last call of the MIP solver enforces every integer."""
 ABSOLUTE_GAP = 1e-6
@@ -110,11 +110,18 @@ class BranchAndBound:
             return self._root_bound
         if not (children := self._children(self._lp, root)):
             return self._root_bound
+        fractional = int(self._violated.sum())
         if self._best is not None:
             self._try(self._integers, self._best[self._integers])
         if len(guessed := self._integers[~np.isnan(guess[self._integers])]):
             self._try(guessed, guess[guessed])
-        return self._branch(children)
+        given_up_at, violated = self._bounds.given_up
+        if fractional >= max(_MANY_FRACTIONAL, 0.8 * given_up_at) and len(violated) == len(guess):
+            self._violated[self._integers] |= violated[self._integers]
+            return None  # a MILP like this one has just defeated the short search
+        if (bound := self._branch(children)) is None:
+            self._bounds.given_up = fractional, self._violated
+        return bound
 
     def _has_plan(self, plan: Callable[[Indices], Array | None], root: Array) -> bool:
         planned = plan(round_freely(self._lp, root, self._integers)[1])

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from microbid.core.values import Array
+from microbid.core.values import Array, Mask
 from microbid.solver.linear_program import LinearProgram
 
 _NOISE = 1e-9
@@ -21,6 +21,8 @@ class BranchBounds:
 
     def __init__(self) -> None:
         self._seen: dict[Hashable, tuple[Array, Array]] = {}
+        self.given_up: tuple[int, Mask] = 0, np.zeros(0, bool)
+        """Of the last search to reach its node limit: its root's count of fractional columns, and all that it met."""
         self._matrix: csr_array | None = None
         self._by_column: csr_array
 

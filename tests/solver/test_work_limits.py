@@ -1,6 +1,5 @@
 """Searches that stop early give a feasible plan and an honest gap, and a warm start changes no optimum."""
 
-
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
