@@ -9,12 +9,15 @@ from microbid.scenarios.forecasting.hours import days_with_data, known_mean, nei
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.history import History
 
-ERROR_DAYS = 120
+ERROR_DAYS = 60
 DAYS_NEEDED = 5
 """The fewest days of errors that are used. A smaller sample says more about chance than about the forecast."""
-_HALF_LIFE_DAYS = 45
+_HALF_LIFE_DAYS = 14
+"""Spikes come in spells, such as a heat wave or a season of outages, so old errors soon stop counting."""
+_EXTREME_DAYS = 3
+_RANK_WIDTH, _DAY_WIDTH_SDS = 0.7, 1.5
 _POOLING_H = 1.5
-_OTHER_HOURS_WEIGHT = 0.02
+_UNLIKE_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,9 @@ class Distribution:
         order = np.argsort(errors, axis=None, kind="stable")[: np.count_nonzero(~np.isnan(errors))]
         days, periods = np.unravel_index(order, errors.shape)
         nearness = neighbours(_POOLING_H, len(spread))[clock_periods]
-        weights = (nearness / nearness.max() + _OTHER_HOURS_WEIGHT)[:, periods]
-        weights *= _likeness(median, past_medians[days, periods]) * 0.5 ** ((len(errors) - days) / _HALF_LIFE_DAYS)
+        weights = (nearness / nearness.max() + _UNLIKE_WEIGHT)[:, periods]
+        weights *= _likeness(median, past_medians[days, periods])
+        weights *= _day_weights(scale.to(median), scale.to(past_medians))[days]
         weights /= weights.sum(axis=1, keepdims=True)
 
         # Half of the probability lies on each side of the median, so an error on the wrong side of it counts as 0.
@@ -74,9 +78,18 @@ class Distribution:
 
 
 def _without_lone_extremes(errors: Array) -> Array:
-    """Limit errors to what at least two days reached, since one day's spike is no evidence of a risk that lasts."""
+    """Limit errors to what several days reached, since one event's spikes are no evidence of a risk that lasts."""
     days = errors[~np.isnan(errors).all(axis=1)]
-    return np.asarray(errors.clip(np.sort(np.nanmin(days, axis=1))[1], np.sort(np.nanmax(days, axis=1))[-2]))
+    lows, highs = np.sort(np.nanmin(days, axis=1)), np.sort(np.nanmax(days, axis=1))
+    return np.asarray(errors.clip(lows[_EXTREME_DAYS - 1], highs[-_EXTREME_DAYS]))
+
+
+def _day_weights(forecast: Array, past: Array) -> Array:
+    """Weigh past days by how recent they are, and by how near their mean forecast was to this day's."""
+    levels = known_mean(past, axis=1)
+    spread = np.round(levels[~np.isnan(past).all(axis=1)].std(), 12)
+    likeness = np.exp(-0.5 * ratio(levels - forecast.mean(), _DAY_WIDTH_SDS * spread) ** 2)
+    return np.asarray((likeness + _UNLIKE_WEIGHT) * 0.5 ** (np.arange(len(past), 0, -1) / _HALF_LIFE_DAYS))
 
 
 def _limits(median: Array, seen: Array) -> tuple[Array, Array]:
@@ -89,4 +102,4 @@ def _likeness(forecasts: Array, past: Array) -> Array:
     """Weigh past forecasts by how near to each of `forecasts` they rank. Top ranks, which spike, lie far apart."""
     ranked = np.sort(past)
     own, theirs = (np.log(1.02 - np.searchsorted(ranked, each) / len(past)) for each in (forecasts, past))
-    return np.asarray(np.exp(-0.5 * (own[:, None] - theirs) ** 2))
+    return np.asarray(np.exp(-0.5 * ((own[:, None] - theirs) / _RANK_WIDTH) ** 2))
