@@ -1,4 +1,4 @@
-"""The ensemble's median forecast: a weighted mean of its members, each refitted on days that the date alone sets."""
+"""The ensemble's first median: a weighted mean of its members, refitted on days that the date alone sets."""
 
 from dataclasses import dataclass
 
@@ -20,12 +20,13 @@ class _Window:
 
     days: int
     half_life_days: int
-    refit_days: int
     weight: float
 
 
-_LONG, _SHORT = _Window(1456, 365, refit_days=7, weight=0.7), _Window(182, 60, refit_days=1, weight=0.3)
+_LONG, _SHORT = _Window(1456, 365, weight=0.7), _Window(182, 60, weight=0.3)
 FIT_DAYS_NEEDED = 14
+_REFIT_DAYS, _SHORT_HISTORY_DAYS = 7, 56
+"""A short history is refitted daily, since each day adds much to it and a fit costs little."""
 _KERNEL_WEIGHT = 0.6
 _RIDGE_DAYS_PER_NOISE = 120
 """The linear model's ridge penalty, in days of data, for each unit of the kernel model's ratio of noise to signal."""
@@ -65,9 +66,9 @@ class Median:
 
     def _fit(self, history: History, window: _Window, from_published: bool) -> "_Fit | None":
         """Return the fit that was due on the latest refit day, made from only what was known at its gate closure."""
-        days_ago = history.day.toordinal() % window.refit_days
-        if len(history.past) - days_ago < FIT_DAYS_NEEDED:
+        if (days := days_with_data(history.past[-_LONG.days :])) < FIT_DAYS_NEEDED:
             return None
+        days_ago = history.day.toordinal() % _REFIT_DAYS if days > _SHORT_HISTORY_DAYS else 0
         gate_day = history._days[-2 - days_ago]
         key = history.series, from_published, window, gate_day.gate_step
         if key not in self._fits or self._fits[key][0] != gate_day.gate_s:

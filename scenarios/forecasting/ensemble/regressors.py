@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from microbid.core.values import Array
-from microbid.scenarios.forecasting.hours import known_mean, or_zero, ratio
+from microbid.scenarios.forecasting.ensemble.lags import ago, at_gate, day_mean, moving_average
+from microbid.scenarios.forecasting.hours import known_mean
 from microbid.scenarios.information.history import History
 
 _FAST_DAYS, _SLOW_DAYS, _SEASON_DAYS = 3, 14, 60  # half-lives
@@ -82,40 +82,49 @@ class Regressors:
     def _add_own(self, history: History, table: Array, half_life_days: int) -> Array:
         """Add the series' own lags, as departures from its moving average. Return that average."""
         usual, fast, slow, season = (
-            _at_gate(_average(table, days), history) for days in (half_life_days, _FAST_DAYS, _SLOW_DAYS, _SEASON_DAYS)
+            at_gate(moving_average(table, days), history)
+            for days in (half_life_days, _FAST_DAYS, _SLOW_DAYS, _SEASON_DAYS)
         )
-        latest, level = _at_gate(table, history), _mean(usual)
-        lags = [_ago(table, days) - usual for days in (2, 3, 7)]
-        weeks = known_mean(np.array([_ago(table, days) - usual for days in (7, 14, 21, 28)]))
+        latest, level = at_gate(table, history), day_mean(usual)
+        lags = [ago(table, days) - usual for days in (2, 3, 7)]
+        weeks = known_mean(np.array([ago(table, days) - usual for days in (7, 14, 21, 28)]))
         change, trend = latest - usual, slow - fast
         self.by_period += [change, *lags, weeks, trend, season - usual, usual - level]
-        self.by_period += [_mean(each) for each in (change, lags[0], lags[2], trend)]
+        self.by_period += [day_mean(each) for each in (change, lags[0], lags[2], trend)]
         self.by_period += [self._shifted(latest, hours) - usual for hours in (-1, 1)]
         self.by_period += [extreme.reduce(latest, axis=1, keepdims=True) - level for extreme in (np.fmin, np.fmax)]
         newest = [self._before_gate(change, history, hours) for hours in (0, 2, 5)]
         self.by_period += [*newest, self._before_gate(latest, history, 0) - usual]
-        shapes = zip((1, 0.5, 0.5, 1, 0.7), (latest, _ago(table, 2), _ago(table, 7), fast, slow), strict=True)
+        shapes = zip((1, 0.5, 0.5, 1, 0.7), (latest, ago(table, 2), ago(table, 7), fast, slow), strict=True)
         self.by_day += [(weight, self._hourly(shape - level)) for weight, shape in shapes]
         self.by_day.append((2, newest[0]))
         return usual
 
     def _add_published(self, table: Array) -> None:
         """Add a published forecast: its level, and how it differs from those of the days before."""
-        usual, slow, season = (_ago(_average(table, days), 1) for days in (_FAST_DAYS, _SLOW_DAYS, _SEASON_DAYS))
-        change, before, level = table - usual, _ago(table, 1) - usual, _mean(usual)
-        self.by_period += [table, table - _mean(table), change, before, _mean(change), _mean(before), before[:, -1:]]
+        usual, slow, season = (ago(moving_average(table, days), 1) for days in (_FAST_DAYS, _SLOW_DAYS, _SEASON_DAYS))
+        change, before, level = table - usual, ago(table, 1) - usual, day_mean(usual)
+        self.by_period += [
+            table,
+            table - day_mean(table),
+            change,
+            before,
+            day_mean(change),
+            day_mean(before),
+            before[:, -1:],
+        ]
         self.by_period += [self._shifted(change, hours) for hours in (-2, 2)]
-        self.by_period += [each - usual for each in (_ago(table, 2), _ago(table, 7), slow, season)]
-        shapes = zip((1, 0.7, 0.7), (table, _ago(table, 1), usual), strict=True)
+        self.by_period += [each - usual for each in (ago(table, 2), ago(table, 7), slow, season)]
+        shapes = zip((1, 0.7, 0.7), (table, ago(table, 1), usual), strict=True)
         self.by_day += [*((weight, self._hourly(shape - level)) for weight, shape in shapes), (2, level)]
 
     def _add_other(self, other: History) -> None:
         """Add the latest news of another series: its departure from its published forecast, or else from the usual."""
         table = self._actual(other)
         if other.published is None:
-            news = _at_gate(table, other) - _at_gate(_average(table, _FAST_DAYS), other)
+            news = at_gate(table, other) - at_gate(moving_average(table, _FAST_DAYS), other)
         else:
-            news = _at_gate(table - self._published(other), other)
+            news = at_gate(table - self._published(other), other)
         self.by_day += [(0.25, self._hourly(news)), (0.5, self._before_gate(news, other, 0))]
 
     def _add_calendar(self, ordinals: Array) -> None:
@@ -133,22 +142,3 @@ class Regressors:
 
     def _hourly(self, table: Array) -> Array:
         return table if self._one_h == 1 else np.asarray(table.reshape(len(table), 24, -1).mean(axis=2))
-
-
-def _at_gate(table: Array, history: History) -> Array:
-    """Return each period's latest value at gate closure: from the day before, or for later periods two days before."""
-    return np.hstack([_ago(table[:, : history._periods_known], 1), _ago(table[:, history._periods_known :], 2)])
-
-
-def _ago(table: Array, days: int) -> Array:
-    return np.concatenate([np.full((days, table.shape[1]), np.nan), table])[: len(table)]
-
-
-def _average(table: Array, half_life_days: int) -> Array:
-    """Return each period's exponentially weighted moving average, which skips gaps."""
-    total, weight = lfilter([1], [1, -(0.5 ** (1 / half_life_days))], [or_zero(table), ~np.isnan(table)], axis=1)
-    return ratio(total, weight, otherwise=np.nan)
-
-
-def _mean(table: Array) -> Array:
-    return known_mean(table, axis=1)[:, None]

@@ -9,6 +9,7 @@ from pytest import approx
 
 import microbid
 from microbid.agents.strategies.gate import Gate
+from microbid.scenarios.forecasting.ensemble.second_stage import corrected
 from microbid.scenarios.generation.settings import Scenarios
 from stories import JUNE_1, assert_same_tables, battery, first_context, load, study, time_grid, write_csv
 
@@ -149,3 +150,55 @@ def test_a_run_that_is_resumed_or_starts_later_makes_the_same_forecasts(tmp_path
     last = microbid.run(whole | {"start": JUNE_1}).forecasts
     assert last.equals(run.forecasts.tail(1).reset_index(drop=True))
     assert microbid.run(given(da=price[-731:])).forecasts["mae"].item() != last["mae"].item()
+
+
+def test_a_spell_of_spikes_raises_the_mean_and_is_forgotten_in_weeks():
+    """For ten days, two evening hours in five cost 300 and not 30. A plain mean of 60 days would stay at 48."""
+
+    def evening_mean(days_since):
+        price = 30 + noise(100)
+        price[-11 - days_since : -1 - days_since, 17:21] += 270 * (np.random.default_rng(1).random((10, 4)) < 0.4)
+        return info(da=price).forecast("da")[17:21].mean()
+
+    assert evening_mean(1) > 55 and evening_mean(42) < 38
+
+
+def test_the_second_stage_moves_a_price_with_the_forecasts_of_load_and_wind():
+    """The price is 50, plus load less wind. The first stage always said 50."""
+    town, wind = noise(41, 5), noise(41, 5, seed=1)
+    history = info(da=50 + town - wind).history("da")
+    forecast = corrected(history, np.full((41, 24), 50.0), [1000 * town, wind])
+    assert np.abs(forecast - (50 + town - wind)[-1]).mean() < 0.4 * np.abs(town - wind)[-1].mean()
+
+
+@pytest.mark.parametrize("value", [0, -20, 1e6])
+def test_a_constant_is_forecast_as_itself_with_no_spread(value):
+    known = info(da=np.full((40, 24), float(value)), town=np.zeros((40, 24)), town_forecast=np.zeros((40, 24)))
+    for series, expected in (("da", value), ("town", 0)):
+        assert known.forecast(series) == approx([expected] * 24)
+        assert known.distribution(series).quantiles(np.array([0, 1])) == approx(np.full((2, 24), expected))
+
+
+def test_negative_prices_are_forecast_as_well_as_positive_ones():
+    shape = SHAPE - 45
+    known = info(da=shape + noise(45), town=SHAPE + noise(45, seed=1))
+    assert known.forecast("da") == approx(shape, abs=1.5) and known.median("da") == approx(shape, abs=1.5)
+
+
+def test_nothing_after_the_gate_reaches_the_median_the_mean_or_a_quantile():
+    """The day lies within the data, with history enough for both stages, and the gate is at 10:00."""
+    names = ("da", "rt", "town", "town_forecast")
+    columns = {name: SHAPE + noise(42, 3, seed=seed) for seed, name in enumerate(names)}
+
+    def forecasts():
+        early = JUNE_1 - dt.timedelta(days=2)
+        known = first_context(given(**columns) | {"start": early}).info
+        levels = np.array([0.05, 0.95])
+        return [(known.median(n), known.forecast(n), *known.distribution(n).quantiles(levels)) for n in names[:3]]
+
+    before = forecasts()
+    for name, first_unknown in zip(names, (39 * 24, 38 * 24 + 10, 38 * 24 + 10, 40 * 24), strict=True):
+        columns[name].ravel()[first_unknown:] *= -50 if name in ("da", "rt") else 50
+    assert np.array_equal(forecasts(), before)
+    columns["town"][38, 9] += 5
+    assert not np.array_equal(forecasts(), before)
