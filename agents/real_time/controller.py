@@ -33,7 +33,7 @@ class DayAheadPosition:
     own_effect: OwnEffect | None = None
     """How a price maker expects a deviation to move the real-time price."""
     error_mw: Array | None = None
-    """The forecast error for which the bid kept headroom."""
+    """The forecast error for which the bid kept its own reserve."""
 
 
 @dataclass(frozen=True)

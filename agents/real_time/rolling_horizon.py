@@ -65,7 +65,7 @@ class RollingHorizon:
         )
 
     def error_mw(self, step: int) -> Array | None:
-        """By interval from `step` on, the forecast error for which the bids kept headroom."""
+        """By interval from `step` on, the forecast error for which the bids kept their own reserve."""
         return None if self._error_mw is None else self.intervals(step).mean(self._error_mw)
 
     def solve(self, step: int, inputs: ScheduleInputs) -> Schedule:

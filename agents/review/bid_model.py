@@ -84,7 +84,7 @@ class BidModel:
             "a policy's guide prices": is_guided and not inputs.recourse,
             "a price maker's curve and its random nudges, where expected takes the prices as given": inputs.own_effect,
             "the bidding model's terms": inputs.extension and inputs.extension.program.has_objective,
-            "the guide price on headroom": inputs.error_mw is not None,
+            "the guide price on own reserve": inputs.error_mw is not None,
             "the look-ahead day": self._site.adds_look_ahead_day,
             "a guide price on the feeder's losses": self.has_feeder,
             "guide prices for the tariff or a charge, whose bill is a constant in expected": self._site.guides,

@@ -22,10 +22,10 @@ from microbid.agents.scheduling.deviation import add_calls, add_deviation
 from microbid.agents.scheduling.device_block import add_context, add_device
 from microbid.agents.scheduling.dump_load import limit_dumping
 from microbid.agents.scheduling.early_awards import add_early_awards
-from microbid.agents.scheduling.headroom import add_headroom
 from microbid.agents.scheduling.heat import add_heat_balance
 from microbid.agents.scheduling.inputs import ScheduleInputs, Stage
 from microbid.agents.scheduling.own_effect import add_own_effect
+from microbid.agents.scheduling.own_reserve import add_own_reserve
 from microbid.agents.scheduling.stored_value import add_stored_value
 from microbid.assets.devices.device import Block, FormulationContext, Priority
 from microbid.assets.devices.headroom import swing_mw
@@ -51,7 +51,7 @@ def build_model(site: MicrogridModel, inputs: ScheduleInputs) -> ConcreteModel:
     if stage is Stage.OPERATION:
         m.awarded_up_mw, m.awarded_down_mw = input_var(m.intervals), input_var(m.intervals)
         context = replace(context, awarded_swing_mw=lambda t: (m.awarded_up_mw[t], m.awarded_down_mw[t]))
-    add_microgrid(m, site, context, inputs.feeder_slots, keeps_headroom=inputs.error_mw is not None)
+    add_microgrid(m, site, context, inputs.feeder_slots, keeps_reserve=inputs.error_mw is not None)
     if inputs.stored_values is not None:
         add_stored_value(m, site, slices=inputs.stored_values.shape[1])
     elif site.adds_look_ahead_day:
@@ -244,7 +244,7 @@ def add_microgrid(
     context: FormulationContext,
     feeder_slots: int | None,
     day_before: Block = None,
-    keeps_headroom: bool = False,
+    keeps_reserve: bool = False,
 ) -> None:
     """Add a block for each device, the feeder, the sums over the devices, and the tie's limit.
 
@@ -285,11 +285,11 @@ def add_microgrid(
     def on_devices_mw(name: str, t: int) -> Any:
         return sum(b.held_mw[name, t] for b in m.device.values() if name in b.products)
 
-    for_the_iso_mw = add_headroom(m, products, on_devices_mw) if keeps_headroom else on_devices_mw
+    for_the_iso_mw = add_own_reserve(m, products, on_devices_mw) if keeps_reserve else on_devices_mw
 
     @m.Expression(m.products, m.intervals)
     def held_mw(m: Block, name: str, t: int) -> Any:
-        """The capacity held for a product: held[p, t] = Σ_d held[d, p, t], less any that is kept as headroom."""
+        """The capacity held for a product: held[p, t] = Σ_d held[d, p, t], less any that is kept as own reserve."""
         return for_the_iso_mw(name, t)
 
     @m.Expression(m.intervals)

@@ -93,7 +93,7 @@ class ScheduleInputs:
     own_effect: OwnEffect | None = None
     """How a price maker's bid moves the day-ahead prices, or with given awards, its deviation the real-time price."""
     error_mw: Array | None = None
-    """The standard deviation of the net load's forecast error, if the schedule is to keep headroom for it."""
+    """The standard deviation of the net load's forecast error, if the schedule is to keep its own reserve for it."""
 
     @property
     def feeder_slots(self) -> int | None:

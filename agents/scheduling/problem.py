@@ -12,9 +12,9 @@ from microbid.agents.scheduling import day_ahead_schedule, objective
 from microbid.agents.scheduling.bid_terms import block_starts
 from microbid.agents.scheduling.charges import charge_key, looking_ahead
 from microbid.agents.scheduling.formulation import LOOK_AHEAD_DAY, build_model
-from microbid.agents.scheduling.headroom import headroom_term
 from microbid.agents.scheduling.inputs import Recourse, ScheduleInputs
 from microbid.agents.scheduling.objective import Term, by_product
+from microbid.agents.scheduling.own_reserve import own_reserve_term
 from microbid.agents.scheduling.stored_value import stored_value_terms
 from microbid.assets.devices.device import Device, State
 from microbid.assets.devices.headroom import swing_mw
@@ -78,7 +78,7 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
         inputs["early_award_mw"] = np.array(list(case.early_awards.values()))
     if case.error_mw is not None:
         inputs["error_mw"] = case.error_mw
-        extra.append(headroom_term(case.profiles[site.market.day_ahead_price], np.array(case.horizon.hours)))
+        extra.append(own_reserve_term(case.profiles[site.market.day_ahead_price], np.array(case.horizon.hours)))
     if case.own_effect is not None:
         inputs |= case.own_effect.inputs()
         extra.append(case.own_effect.term(np.array(case.horizon.hours) * feels_own_effect(site, case)))

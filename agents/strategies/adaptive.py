@@ -55,7 +55,7 @@ class Adaptive(Strategy):
     """Half-life of the weight of a settled day's score, in days."""
     curve: bool | None = None
     """Whether every built-in candidate bids price-quantity curves. Without this key, each keeps its own setting."""
-    headroom: bool | None = None
+    own_reserve: bool | None = None
     """Whether every built-in candidate keeps some upward capacity unsold, to cover its forecast errors. Without this
     key, each keeps its own setting."""
     speculate: bool | None = None
@@ -131,7 +131,7 @@ class Adaptive(Strategy):
         """
         options = {
             key: value
-            for key in ("curve", "headroom", "speculate", "network")
+            for key in ("curve", "own_reserve", "speculate", "network")
             if (value := getattr(self, key)) is not None
         }
         for label in labels:

@@ -27,7 +27,7 @@ class Optimising(Strategy):
 
     curve: bool = False
     """Whether to bid price-quantity curves. If false, the bid is a self-schedule (price-taking quantities)."""
-    headroom: bool = False
+    own_reserve: bool = False
     """Whether to keep some upward capacity unsold, to cover errors in the forecasts of load, wind and sun. Without it,
     a small shortfall during a call may have to start a generator."""
     speculate: bool = False
@@ -66,7 +66,7 @@ class Optimising(Strategy):
     def decide(self, context: BidContext) -> BidDecision:
         scenarios, sees_feeder = self.choose_scenarios(context), self.network == "aware"
         context = context if sees_feeder else context.with_fresh_solver(sees_feeder=False)
-        if self.headroom and any(1 in product.ways for product in context.site.products.values()):
+        if self.own_reserve and any(1 in product.ways for product in context.site.products.values()):
             error_mw = net_load_error_mw(context.site, context.info)
             context = replace(context, error_mw=context.info.day.by_period(error_mw))
         decision = self._with_model(context, scenarios) if self._model else self.optimise(context, scenarios)

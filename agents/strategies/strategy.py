@@ -70,7 +70,7 @@ class BidDecision:
     own_effect: OwnEffect | None = None
     """How a price maker expects its energy to move the price, by period."""
     error_mw: Array | None = None
-    """The forecast error for which the bid kept headroom, by period."""
+    """The forecast error for which the bid kept its own reserve, by period."""
 
     def position(self, day: Day, profiles: TimeSeries, awards: Awards) -> DayAheadPosition:
         """The position that this bid's awards, by period, give."""
@@ -120,7 +120,7 @@ class BidContext:
     lessons: Sequence[Lesson] = ()
     """A price maker's own past awards, the oldest first."""
     error_mw: Array | None = None
-    """The forecast error for which the bid is to keep headroom, by period."""
+    """The forecast error for which the bid is to keep its own reserve, by period."""
 
     @property
     def site(self) -> MicrogridModel:

@@ -32,9 +32,9 @@ def test_limits_hold_and_the_books_balance(seed):
 
 UNDER_UNCERTAINTY = [
     {"type": "two_stage", "scenarios": 3, "curve": True},
-    {"type": "robust", "scenarios": 4, "curve": True, "speculate": True},
+    {"type": "robust", "scenarios": 4, "curve": True, "speculate": True, "own_reserve": True},
     {"type": "igdt", "scenarios": 2},
-    {"type": "two_stage", "scenarios": 3, "cvar_weight": 0.5, "speculate": True},
+    {"type": "two_stage", "scenarios": 3, "cvar_weight": 0.5, "speculate": True, "own_reserve": True},
 ]
 
 

@@ -66,7 +66,7 @@ FEW = {"scenarios": 3}
 BIDDERS = {
     "passive": {"strategy": "passive"},
     "schedule": {"strategy": {"type": "schedule", "energy_mw": "sale"}},
-    "curve": {"strategy": {"type": "deterministic", "curve": True}},
+    "curve": {"strategy": {"type": "deterministic", "curve": True, "own_reserve": True}},
     "speculate": {"strategy": {"type": "deterministic", "speculate": True}},
     "robust": {"strategy": {"type": "robust", **FEW}},
     "cvar": {"strategy": {"type": "two_stage", "cvar_weight": 0.5, "speculate": True, **FEW}},
