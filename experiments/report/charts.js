@@ -6,6 +6,7 @@ const GREY = "#6b6b6b";
 const PARTS = ["#77AADD", "#44BB99", "#EEDD88", "#EE8866", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00", "#DDDDDD"];
 const DASHES = ["dot", "dash", "dashdot", "longdash", "longdashdot"];
 const isNarrow = () => innerWidth < 640;
+const joined = (...parts) => parts.filter(Boolean).join(" · ");
 const byName = (name) => DATA.operators.find((operator) => operator.name === name);
 
 // Escape a label, since Plotly reads labels as a kind of HTML.

@@ -2,12 +2,18 @@
 const PER_MWH = `${UNIT}/MWh`, PER_MW = `${UNIT}/MW per hour`;
 const stroke = (color, width = 2, dash = "solid") => ({ line: { color, width, dash } });
 const trade = (mw) => `${mw < 0 ? "buy" : "sell"} ${quantity(Math.abs(mw), "MW")}`;
+// Under a tariff alone a study needs no energy prices, and its tables have zeros in their place.
+const pricesEnergy = ({ real_time, day_ahead: [[, energy]] }) => real_time.some(Boolean) || energy.some(Boolean);
 
 function drawPrices(day, prices) {
   const [[, energy], ...products] = prices.day_ahead;
-  day.draw("day-prices", [
+  if (!pricesEnergy(prices) && !products.length) return drawNothing("day-prices", "This run has no market prices. What a tariff charges is in the ledger.");
+  const ofEnergy = [
     day.series("day-ahead", energy, periodsPerHour, PER_MWH, stroke("#444", 2.5)),
     day.series("real time", prices.real_time, stepsPerHour, PER_MWH, stroke(GREY, 1.2)),
+  ];
+  day.draw("day-prices", [
+    ...(pricesEnergy(prices) ? ofEnergy : []),
     ...products.map(([name, price], at) => day.series(name, price, periodsPerHour, PER_MW, stroke(PARTS[at % PARTS.length], 2, DASHES[at % DASHES.length]))),
   ], { title: `Price (${PER_MWH})` });
 }
@@ -19,6 +25,7 @@ function drawAwards(day, { products }, prices, { colour }) {
 
   const award = day.series("award", product.award, periodsPerHour, "MW", stroke(colour)), steps = award.values.map(() => []);
   const bid = (name, gaps, look) => day.series(name, gaps.map((gap, at) => product.award[at] + gap), periodsPerHour, "MW", look);
+  const clearing = day.series("clearing price", prices.day_ahead.find(([name]) => name === product.name)[1], periodsPerHour, unit);
   product.steps?.period.forEach((period, at) => {
     const mw = product.steps.mw[at];
     steps[period - day.first * periodsPerHour]?.push(`${trade(mw)} at ${quantity(product.steps.price[at], unit)} or ${mw < 0 ? "less" : "more"}`);
@@ -27,7 +34,7 @@ function drawAwards(day, { products }, prices, { colour }) {
     bid("least bid", product.least, { ...stroke(colour, 0), showlegend: false }),
     bid("most bid", product.most, { ...stroke(colour, 0), name: "bid, over all prices", fill: "tonexty", fillcolor: `${colour}33` }),
     award,
-    day.series("clearing price", prices.day_ahead.find(([name]) => name === product.name)[1], periodsPerHour, unit),
+    ...(product !== products[0] || pricesEnergy(prices) ? [clearing] : []),
     bid("bid at any price", product.fixed),
   ], { title: "Power (MW)", subject: `${product.name} · ${day.subject}`, more: (hour) => steps[Math.round(hour * periodsPerHour)] });
 }

@@ -7,9 +7,15 @@ const byLine = ([a], [b]) => DATA.lines.indexOf(a) - DATA.lines.indexOf(b);
 const spaced = (name) => name.replaceAll("_", " ");
 
 // Operation takes back the foresight of real-time prices, so each alone would look like the largest cause.
+// If either is zero, as under a tariff, there is nothing to net and the other keeps its name.
+function netParts(causes) {
+  const parts = causes.filter(([name, amount]) => NET_PARTS.includes(name) && Math.abs(amount) >= 0.005);
+  return parts.length === NET_PARTS.length ? parts : [];
+}
+
 function netted(causes) {
-  const isPart = ([name]) => NET_PARTS.includes(name), parts = causes.filter(isPart);
-  return [...causes.filter((cause) => !isPart(cause)), ...(parts.length ? [[NET, total(parts.map(([, amount]) => amount))]] : [])];
+  const parts = netParts(causes);
+  return parts.length ? [...causes.filter((cause) => !parts.includes(cause)), [NET, total(parts.map(([, amount]) => amount))]] : causes;
 }
 
 // The main cause is the largest that works the same way as the gap.

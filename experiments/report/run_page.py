@@ -73,6 +73,7 @@ def run_page(whole: Run, plotly_url: str = "") -> str:
             *(note for note in run.info["notes"] if UNPROVEN in note),
             *capture_caveat(run.summary),
         ],
+        has_benchmark=summary["strategy"].isin(BENCHMARKS).any(),
         populations=note_on_populations(whole),
         system={"on_prices": on_prices(run), "on_welfare": on_welfare(run)} if is_pool(run) else None,
         charts=charts,

@@ -21,7 +21,9 @@ def profit_columns(unit: str) -> dict[str, Column]:
     return {
         "realized": Column(f"realized {unit}", "money", "The profit that settlement paid."),
         "expected": Column(f"expected {unit}", "money", "The profit that the bids promised, at gate closure."),
-        "capture": Column("capture", "percent", "The share of the oracle's lead over passive that was earned."),
+        "capture": Column(
+            "capture", "percent", "The share of the oracle's lead over passive that was earned, if the run has both."
+        ),
         "of_optimum": Column("of optimum", "percent", "The share of hindsight's lead over passive that was earned."),
     }
 
@@ -78,8 +80,9 @@ def _pairs(pairs: pd.DataFrame, unit: str) -> Table:
         ),
     }
     note = (
-        "Days are paired, and resampled in blocks. The intervals are widened so that all hold together 95% of the "
-        "time. They speak of more days like these, and not of another season or another site."
+        "Days are paired, and resampled in blocks. Any demand charges are tested by the month. The intervals are "
+        "widened so that all hold together 95% of the time. They speak of more days like these, and not of another "
+        "season or another site."
     )
     return Table.of("The lead over each rival", pairs, columns, note)
 

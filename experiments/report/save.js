@@ -24,7 +24,7 @@ function saveCsv(figure, rows) {
 // The chart with its title, subject and note above it, a full legend beside it, and no name cut short.
 function standingAlone(figure) {
   const { data, layout } = figure.querySelector(".chart");
-  const subject = [wordsIn(figure, ".subject"), wordsIn(document, "#subject")].filter(Boolean).join(" · ");
+  const subject = joined(wordsIn(figure, ".subject"), wordsIn(document, "#subject"));
   const line = new RegExp(`\\S.{0,${PICTURE.lettersInLine}}(?=\\s|$)|\\S+`, "g");
   const lines = [subject, wordsIn(figure, ".note")].flatMap((words) => words.match(line) ?? []);
   const traces = data.map((trace) => ({ ...trace, showlegend: trace.visible !== "legendonly" && (trace.inPicture ?? trace.showlegend ?? Boolean(trace.name)) }));

@@ -1,12 +1,14 @@
 // The charts that cover a whole run: profit, its attribution, the profit outlook and its calibration.
 const dayAxis = () => axis("Market day", { type: "date", hoverformat: "%Y-%m-%d", ...(DATA.days.length < 8 && { dtick: 86400000 }) });
-const byOperator = (heading, keys, column) =>
-  [[heading, ...DATA.operators.map(({ name }) => `${name} (${UNIT})`)], ...keys.map(([key, at]) => [key, ...DATA.operators.map((operator) => column(operator)[at])])];
+const byOperator = (heading, keys, column, unit = UNIT) =>
+  [[heading, ...DATA.operators.map(({ name }) => `${name} (${unit})`)], ...keys.map(([key, at]) => [key, ...DATA.operators.map((operator) => column(operator)[at])])];
 const numbered = (keys) => keys.map((key, at) => [key, at]);
 
 // An operator's amounts, less the baseline's if one is chosen.
 const lessBaseline = (operator, key) => operator[key].map((amount, at) => amount - (byName(view.baseline)?.[key][at] ?? 0));
 const onBaseline = () => (view.baseline ? `Difference from ${view.baseline}` : "");
+const lessUnit = (unit) => (view.baseline ? `${unit}, less ${view.baseline}` : unit); // a CSV file has no subject
+const onPopulations = () => (DATA.operators.some(({ name }) => meanOf(name) !== name) ? "For a population, its mean member" : "");
 
 function drawLead() {
   const ends = [0, ...DATA.pairs.flatMap((pair) => pair.ends)], room = (Math.max(...ends) - Math.min(...ends) || 1) / 16;
@@ -29,12 +31,12 @@ function drawCumulative() {
   const line = (operator, kind, width, dash) => ({
     x: DATA.days, y: sums(lessBaseline(operator, kind)), name: `${text(operator.name)}, ${kind}`, legendgroup: operator.name, showlegend: false, inPicture: true,
     mode: dash === "solid" || DATA.days.length < 2 ? "lines+markers" : "lines", line: { color: operator.colour, width, dash },
-    marker: { ...marker(operator, 7), maxdisplayed: 8 }, hovertemplate: `%{x}: ${moneyAt("y")}`,
+    marker: { ...marker(operator, 7), maxdisplayed: 8, ...(dash === "dot" && { symbol: `${operator.symbol}-open` }) }, hovertemplate: `%{x}: ${moneyAt("y")}`,
   });
   const traces = DATA.operators.flatMap((operator) => [line(operator, "realized", 2, "solid"), line(operator, "expected", 1.3, "dot")]);
   draw("cumulative", [...traces, ...DATA.operators.map(legendKey)], {
     height: 400, showlegend: true, xaxis: dayAxis(), yaxis: axis(`${view.baseline ? "Cumulative difference" : "Cumulative profit"} (${UNIT})`),
-  }, { subject: onBaseline(), numbers: byX("day", traces, UNIT) });
+  }, { subject: joined(onBaseline(), onPopulations()), numbers: byX("day", traces, lessUnit(UNIT)) });
 }
 
 function drawIncome() {
@@ -49,14 +51,14 @@ function drawIncome() {
   draw("income", traces, {
     height: 100 + 60 * isNarrow() + lines.length * (12 + 5 * Math.max(traces.length, 3)), showlegend: true,
     xaxis: axis(`${view.baseline ? "Difference" : "Realized"} (${UNIT})`), yaxis: rows(labels),
-  }, { subject: onBaseline(), numbers: byOperator("line", lines, amounts) });
+  }, { subject: joined(onBaseline(), onPopulations()), numbers: byOperator("line", lines, amounts, lessUnit(UNIT)) });
 }
 
 function drawGap() {
   const operator = byName(view.operator), who = meanOf(operator.name), { totals, causes } = operator;
   document.getElementById("gap").textContent = onGap(who, ...totals, causes);
-  const parts = causes.filter(([name]) => NET_PARTS.includes(name)).map(([name, amount]) => `${spaced(name)} ${money(amount, "+")}`);
-  document.getElementById("net-parts").textContent = parts.length ? `Here they are: ${parts.join(", and ")}.` : "";
+  const parts = netParts(causes).map(([name, amount]) => `${spaced(name)} ${money(amount, "+")}`);
+  document.getElementById("net-parts").textContent = parts.length ? `It often cancels what knowing the real-time prices would have earned, so "${NET}" is the sum of the two: ${parts.join(", and ")}.` : "";
   drawCauses("causes", operator, who, totals, causes);
   const gaps = operator.gaps.filter(([, amount]) => Math.abs(amount) >= 0.005).sort(byLine);
   if (gaps.length) drawWaterfall("gaps", operator, who, totals, gaps);
@@ -65,6 +67,7 @@ function drawGap() {
 
 function drawOutlook() {
   const operator = byName(view.operator);
+  if (operator.p50.every((amount) => amount === null)) return drawNothing("outlook", "The run has too few days for an outlook.");
   const edge = (quantile, width, more) => ({ x: DATA.days, y: operator[quantile], name: quantile, mode: "lines", line: { color: operator.colour, width }, ...more });
   const earned = { x: DATA.days, y: operator.realized, name: "realized", mode: "markers", marker: marker(operator, 5) };
   const traces = [edge("p05", 0.3), edge("p95", 0.3, { fill: "tonexty", fillcolor: `${operator.colour}33` }), edge("p50", 1.5), earned];
@@ -92,7 +95,7 @@ function drawDistribution() {
   }));
   draw("distribution", traces, {
     height: 90 + 34 * traces.length, xaxis: axis(`Realized (${UNIT}/day)`), yaxis: rows(DATA.operators.map((operator) => operator.name)),
-  }, { numbers: byOperator("day", numbered(DATA.days), (operator) => operator.realized) });
+  }, { subject: onPopulations(), numbers: byOperator("day", numbered(DATA.days), (operator) => operator.realized) });
 }
 
 document.getElementById("leader-gap").textContent = onGap(meanOf(DATA.first), ...byName(DATA.first).totals, byName(DATA.first).causes);

@@ -91,4 +91,4 @@ def _plot(done: pd.DataFrame, key: str, keys: list[str], measure: str) -> dict[s
         label = ", ".join(f"{shortened(other, keys)} = {value}" for other, value in zip(others, settings, strict=True))
         statistics = {name: plain(column) for name, column in spread.items()}
         lines.append({"operator": operator, "label": label, "x": spread.index.tolist(), **statistics})
-    return {"key": key, "measure": measure, "isNumeric": is_numeric, "lines": lines}
+    return {"key": key, "shortKey": shortened(key, keys), "measure": measure, "isNumeric": is_numeric, "lines": lines}

@@ -1,16 +1,17 @@
 // A pool's price charts: energy and capacity products over time, and the locational marginal price at each bus.
 {
   const { periodMinutes, times, energy, products, nodes, buses } = DATA.system;
+  const clock = times.map((time) => time.slice(0, 16)); // without the offset from UTC
   // A period's point is drawn in its middle, so that the nearest point is that of the period under the pointer.
   const steps = periodMinutes ? { xperiod: 60000 * periodMinutes, xperiodalignment: "middle" } : {};
-  const line = (name, y, style, more) => ({ name, x: times, y, mode: "lines", line: { shape: periodMinutes ? "hvh" : "linear", ...style }, ...steps, ...more });
+  const line = (name, y, style, more) => ({ name, x: clock, y, mode: "lines", line: { shape: periodMinutes ? "hvh" : "linear", ...style }, ...steps, ...more });
   const markets = (dayAhead, realTime) => [line("real time", realTime, { color: PARTS[3], width: 1.2 }), line("day-ahead", dayAhead, { color: "#444", width: 1.8 })];
 
   function drawOverTime(id, traces, unit, subject) {
     draw(id, traces.map((trace) => ({ ...trace, hovertemplate: `%{y:,.2f} ${unit}` })), {
       showlegend: true, hovermode: "x unified", yaxis: axis(`Price (${unit})`, { rangemode: "tozero" }),
       xaxis: axis(periodMinutes ? "Local time (h)" : "Market day", { type: "date", hoverformat: periodMinutes ? "%Y-%m-%d, from %H:%M" : "%Y-%m-%d" }),
-    }, { subject, numbers: byX(periodMinutes ? "local time" : "day", traces, unit) });
+    }, { subject, numbers: byX(periodMinutes ? "time" : "day", traces, unit, times) });
   }
 
   drawOverTime("energy-prices", [

@@ -47,8 +47,12 @@ def system_charts(run: Run) -> dict[str, Any]:
     is_by_period = bool(run.daily["day"].nunique() <= _BY_PERIOD_UP_TO_DAYS and is_small)
 
     def means(table: pd.DataFrame) -> pd.DataFrame:
-        local = pd.DatetimeIndex(table.index).tz_convert(zone).tz_localize(None).floor(f"{run._period_minutes}min")
-        return table.groupby(local.strftime("%Y-%m-%d %H:%M" if is_by_period else "%Y-%m-%d")).mean()
+        times = pd.DatetimeIndex(table.index)
+        starts = times[0] + (times - times[0]).floor(f"{run._period_minutes}min")
+        local = starts.tz_convert(zone)
+        # The offset from UTC keeps apart the two hours that share a name when the clocks go back.
+        labels = local.map(lambda time: time.isoformat(" ", "minutes")) if is_by_period else local.strftime("%Y-%m-%d")
+        return table.groupby(labels, sort=False).mean()
 
     day_ahead, real_time = (means(system.energy_prices(run, market)) for market in ("day_ahead", "real_time"))
     over_time = {

@@ -1,5 +1,6 @@
 """The pages, in a real Chromium with the network off."""
 
+import datetime as dt
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ from pytest import approx
 import microbid
 from microbid.experiments.analysis.monthly import battery_measures
 from microbid.experiments.report.sweep_result import result_of
+from microbid.experiments.report.system_page import system_charts
 from microbid.experiments.report.system_tables import system_tables
 from pages import FORMULA, LINK, SCRIPT, opened, saved_rows, saved_words, tooltip, trace
 from pools import CHEAP, DEAR, line, pool_study
@@ -70,6 +72,21 @@ def test_the_gap_is_put_in_a_sentence_that_nets_operation(browser, tmp_path):
         assert "real time prices +$4,040, and operation -$4,500" in page.inner_text("#net-parts")
 
 
+def test_with_no_market_prices_none_are_drawn_or_blamed(browser, tmp_path):
+    """The load's 1 MW turns out as 2 MW in one hour, and the tariff charges $100 for that MWh."""
+    given = study({"town": load("d")}, price=0, series={"d": Miss([2, 1], 1)})
+    given["microgrids"]["site"]["tariff"] = {"import_price": 100, "wholesale": False}
+    microbid.run(given, tmp_path)
+    with opened(browser, tmp_path / "report.html") as page:
+        expect(page.locator("#day-prices")).to_contain_text("This run has no market prices.")
+        assert not any("price: 0 $" in line for line in tooltip(page, "day-awards", 0.5))
+        assert page.inner_text("#gap").endswith("The main cause is load (-$100).")
+        assert page.evaluate("onGap('a', 0, -9, [['real_time_prices', 0], ['operation', -9]])").endswith(
+            "The main cause is operation (-$9.00)."
+        )
+        assert not page.inner_text("#net-parts") and "oracle" not in page.inner_text("main")
+
+
 def test_profit_and_income_are_offered_as_differences_and_the_legend_hides_an_operator(browser, tmp_path):
     """Both serve the town. The engine earns a 10 × (40 − 30) an hour more than b, whose site has none."""
     town = {"town": load(1, retail_price=900)}
@@ -81,7 +98,7 @@ def test_profit_and_income_are_offered_as_differences_and_the_legend_hides_an_op
         assert "retail" in page.locator("#income .ytick").all_text_contents()
         page.locator(".choose-baseline").last.select_option("b")
         assert trace(page, "cumulative", "a, realized") == [2400, 4800] and "baseline=b" in page.url
-        assert [(row["line"], row["a ($)"]) for row in saved_rows(page, "#income")] == [
+        assert [(row["line"], row["a ($, less b)"]) for row in saved_rows(page, "#income")] == [
             ("energy", "19200"),
             ("fuel", "-14400"),
         ]
@@ -96,6 +113,10 @@ def test_the_months_are_those_of_the_battery_measures(page, run):
     assert [row["month"] for row in rows] == ["2023-10", "2023-11"] * 3
     assert [float(row["cycles a day"]) for row in rows] == measures["cycles_per_day"].tolist()
     assert trace(page, "months", "energy") == measures.query("operator == @SCRIPT")["energy_per_kw"].tolist()
+    page.locator(".choose-baseline").first.select_option(label=FORMULA)
+    assert trace(page, "months", "realized") == approx(
+        measures.query("operator == @SCRIPT")["over_passive_per_kw"].tolist()
+    )
 
 
 def test_a_sweeps_page_states_its_result_and_links_each_member(browser, tmp_path):
@@ -135,6 +156,15 @@ def test_the_rent_of_lines_that_are_not_full_is_listed_too():
     rents = {row[0].value: row[-1].value / 24 for row in tables["congestion"].rows}
     assert rents == approx({"xz": 50 * 30, "lines that were never full": 2 * 25 * 15, "in all": 2250})
     assert tables["iso-account"].rows[-1][-1].value == approx(24 * 2250)
+
+
+def test_a_pools_prices_keep_both_hours_when_the_clocks_go_back():
+    """The town needs the dear unit only in the second 01:00."""
+    series = {"d": [10, 10, 150, 10]}
+    run = microbid.run(pool_study("d", {"cheap": CHEAP, "dear": DEAR}, series=series, start=dt.date(2023, 11, 5)))
+    charts = system_charts(run)
+    assert len(charts["times"]) == 25 and charts["times"][1:3] == ["2023-11-05 01:00-05:00", "2023-11-05 01:00-06:00"]
+    assert charts["energy"]["realTime"][:4] == [20, 20, 50, 20]
 
 
 def test_a_pools_report_shows_the_system(browser, tmp_path):
@@ -177,6 +207,7 @@ def test_a_pools_report_shows_the_system(browser, tmp_path):
         page.locator(".choose-operator").first.select_option(label="many")
         expect(page.locator("#day-profit")).to_contain_text("many_1 (first member of many) expected")
         assert trace(page, "day-prices", "day-ahead") == [20] * 25
+        assert "its mean member" in page.inner_text("figure:has(#cumulative) .subject")
 
 
 def test_the_voltage_profile_is_drawn_for_an_operator_with_a_feeder(browser, tmp_path):
