@@ -15,6 +15,7 @@ _SYNONYMS = {
     r"\\(bar|hat|tilde|underline) (\w)": r"{\\\1 \2 \\hspace{0em}}",  # or a subscript would go under the accent
 }
 """LaTeX that docutils draws properly only in another spelling."""
+_BRACKET = r'<mo class="math(open|close)">|<mo>(?=\|</mo>)'
 
 
 def read_as_myst(app, docname, source):
@@ -27,7 +28,7 @@ def write_mathml(writer, node):
         latex = re.sub(pattern, synonym, latex)
     try:
         mathml = tex2mathml(latex, as_block=is_block)
-        mathml = re.sub(r'<mo class="math(open|close)">', '<mo lspace="0" rspace="0" stretchy="false">', mathml)
+        mathml = re.sub(_BRACKET, '<mo lspace="0" rspace="0" stretchy="false">', mathml)
         writer.body.append(f'<div class="equations">{mathml}</div>' if is_block else mathml)
     except MathError as error:
         getLogger(__name__).warning("this equation cannot be drawn: %s", error, location=node)
