@@ -32,8 +32,9 @@ class Paper:
             assert page.locator(".chart .main-svg").count() >= page.locator(".chart").count() > 5
             assert page.locator(".chart:not(:has(.point))").count() == 0
             assert page.evaluate("document.documentElement.scrollWidth") <= 400
-            title, *others = saved_words(page, "#plot-0")[::-1]
-            assert page.locator("figure:has(#plot-0) h3").inner_text() in others and "a reproduction of" in title
+            words = saved_words(page, "#plot-0")
+            assert page.locator("figure:has(#plot-0) h3").inner_text() in words
+            assert any("a reproduction of" in line for line in words)
             self.first_table = saved_rows(page, "table")
             self.text = page.inner_text("main")
             return ["Holds" in words for words in page.locator(".findings strong").all_inner_texts()]

@@ -71,8 +71,8 @@ def test_the_largest_miss_is_shown_with_its_causes_and_its_ledger(page, run):
 
     causes = on(miss.day, run.attribution, FORMULA).set_index("cause")["amount"]
     shown = {row["part"]: float(row["amount ($)"]) for row in saved_rows(page, "#day-causes")}
-    assert shown["renewables"] == approx(causes["renewables"]) and "operation" not in shown
-    assert shown["real time, net"] == approx(causes["real_time_prices"] + causes["operation"], abs=1e-6)
+    parts = {name.replace("_", " "): amount for name, amount in causes.items()}  # passive has no operation to net
+    assert shown == approx({"Expected": miss.expected, **parts, "Realized": miss.realized}, abs=1e-6)
     *lines, total = saved_rows(page, "#ledger")
     gaps = on(miss.day, run.line_gaps, FORMULA).set_index("line")["realized"]
     assert {row["line"].replace(" ", "_"): float(row["realized $"]) for row in lines} == gaps.to_dict()

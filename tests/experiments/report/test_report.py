@@ -70,6 +70,9 @@ def test_the_gap_is_put_in_a_sentence_that_nets_operation(browser, tmp_path):
             "a expected $4,800 and earned $3,380, which is $1,420 (29.6%) less. The main cause is renewables (-$960)."
         )
         assert "real time prices +$4,040, and operation -$4,500" in page.inner_text("#net-parts")
+        for chart in "#causes", "#day-causes":
+            shown = {row["part"]: float(row["amount ($)"]) for row in saved_rows(page, chart)}
+            assert shown["real time, net"] == approx(-460) and "operation" not in shown
 
 
 def test_with_no_market_prices_none_are_drawn_or_blamed(browser, tmp_path):
