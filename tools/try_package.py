@@ -116,6 +116,7 @@ def try_out(folder: Path, python: str, source: str, libraries: list[str]) -> str
 
 
 if __name__ == "__main__":
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command would compile all of its imports again
     with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor() as threads:
         scratch = Path(name)
         by_git = threads.submit(try_out, scratch / "git", sys.executable, f"git+{ROOT.as_uri()}", oldest_libraries())
