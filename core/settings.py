@@ -7,7 +7,7 @@ import reprlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -121,6 +121,23 @@ FileName = Annotated[
     BeforeValidator(lambda given: os.fspath(given) if isinstance(given, os.PathLike) else given),
     AfterValidator(_portable),
 ]
+
+
+def files_in(setting: object, path: Place = ()) -> Iterator[tuple[Place, str]]:
+    """Yield every `FileName` nested in `setting`, with its path of keys."""
+    if isinstance(setting, BaseModel):
+        for key, field in type(setting).model_fields.items():
+            is_file = AfterValidator(_portable) in field.metadata or FileName in get_args(field.annotation)
+            if is_file and (name := getattr(setting, key)) is not None:
+                yield (*path, key), name
+    if isinstance(setting, BaseModel | dict):
+        for key, child in dict(setting).items():
+            yield from files_in(child, (*path, key))
+    elif isinstance(setting, tuple):
+        for position, child in enumerate(setting):
+            yield from files_in(child, (*path, position))
+
+
 Share = Annotated[float, BeforeValidator(read_number), AfterValidator(as_share)]
 """A fraction between 0 and 1, which may be written as a percentage."""
 Fraction = Annotated[float, Field(ge=0), BeforeValidator(read_number)]

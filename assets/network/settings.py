@@ -70,7 +70,3 @@ class Network(Settings):
         if self.v_min >= self.v_max:
             raise SettingError(f"is {self.v_min:g}. Set it below v_max ({self.v_max:g}).", "v_min")
         return self
-
-    @property
-    def files(self) -> list[str]:
-        return [name for name in (self.pandapower, self.buses, self.lines) if name is not None]

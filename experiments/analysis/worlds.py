@@ -1,10 +1,15 @@
 """Find where two runs' inputs differ. If they do, a difference in profit is not due to the strategies alone."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
 
+from microbid.core.settings import files_in
+from microbid.scenarios.readers.hints import Hints
 from microbid.sim.results.run import Run
 from microbid.sim.study.schema import Study
 
@@ -59,11 +64,12 @@ def differences_beyond_rules(one: Run, other: Run) -> Iterator[str]:
 
 
 def _resolved(info: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a run's study, with defaults for keys that an older run lacks, and a hash in place of each feeder file."""
-    study = Study.model_validate(info["study"]).model_dump(mode="json")
+    """Return a run's study, with defaults for keys that an older run lacks, and its microgrids' files as hashes."""
+    settings = Study.model_validate(info["study"])
+    study = settings.model_dump(mode="json")
     del study["market"]["tick_mw"]  # it changes no run
-    for network in filter(None, (microgrid["network"] for microgrid in study["microgrids"].values())):
-        network |= {key: info["data_sha256"].get(network[key]) for key in ("pandapower", "buses", "lines")}
+    for (*sections, key), file in files_in(settings.microgrids):
+        reduce(getitem, sections, study["microgrids"])[key] = info["data_sha256"].get(file)
     return study
 
 
@@ -75,10 +81,18 @@ def _placements(study: Mapping[str, Any]) -> set[str]:
     }
 
 
-def _data_files(info: Mapping[str, Any]) -> set[tuple[str, str]]:
-    """Identify the data files by content hash and time zone, so that a file may be moved or renamed."""
-    study = info["study"]
-    return {(info["data_sha256"][entry["file"]], entry["timezone"] or study["timezone"]) for entry in study["data"]}
+def _data_files(info: Mapping[str, Any]) -> set[tuple[str, Hints]]:
+    """Identify the data files by content hash and by how they were read, so that a file may be moved or renamed.
+
+    A run does not record which folder or pattern each file came from, so each stands for all that no key names.
+    """
+    study, hashes = Study.model_validate(info["study"]), info["data_sha256"]
+    named = {file for _, file in files_in(study)}
+    return {
+        (hashes[file], replace(entry.hints(None, None), timezone=entry.timezone or study.timezone))
+        for entry in study.data
+        for file in ([entry.file] if entry.file in hashes else hashes.keys() - named)
+    }
 
 
 def _differing_keys(left: Any, right: Any, path: str) -> Iterator[str]:

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from microbid.core.plugin import Plugin, plugins_in
+from microbid.core.settings import files_in
 from microbid.sim.results.run import FORMAT_VERSION
 from microbid.sim.study.plugin_classes import file_of
 from microbid.sim.study.schema import Study
@@ -21,9 +22,7 @@ def packed(study: Study, already_read: dict[str, bytes]) -> Study:
     """
     listings = {entry.file: study._origin.names(entry.file) for entry in study.data}
     names = [*(name for listing in listings.values() for name in listing), *map(file_of, plugins_in(study))]
-    names += [file for microgrid in study.microgrids.values() if microgrid.network for file in microgrid.network.files]
-    for operator in study.operators.values():
-        names += [settings.file for _, settings in operator.strategy.scenario_settings() if settings.file]
+    names += [name for _, name in files_in(study)]
     for name in set(names) - already_read.keys():
         if (content := study._origin.read(name)) is not None:
             already_read[name] = content

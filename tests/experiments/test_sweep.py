@@ -6,7 +6,7 @@ import pytest
 import microbid
 from microbid.display.runs import show_sweep
 from microbid.experiments import sweeps
-from stories import engine, study, write_text
+from stories import depot_behind_a_tariff, engine, study, write_text
 
 COST, SIZE = "microgrids.site.devices.gen.cost", "microgrids.site.devices.gen.max_mw"
 
@@ -38,6 +38,13 @@ def test_running_it_again_does_only_what_is_missing_or_has_changed(tmp_path, run
     data = Path(given["data"][0])
     data.write_text(data.read_text().replace("40.0", "50.0"))
     assert microbid.sweep(given, tmp_path, {COST: [10]})["realized"].item() == 40 * 240
+
+
+def test_an_edit_to_a_tariff_file_or_to_a_table_of_sessions_is_a_change(tmp_path):
+    given, write = depot_behind_a_tariff(tmp_path)
+    for kwh, price_per_kwh in (100, 0.1), (200, 0.1), (200, 0.3):
+        write(kwh, price_per_kwh)
+        assert microbid.sweep(given, tmp_path / "sweep")["realized"].item() == pytest.approx(-kwh * price_per_kwh)
 
 
 def test_an_edit_to_a_file_that_a_plugin_imports_is_a_change(tmp_path):

@@ -1,6 +1,7 @@
 """Small studies for the tests, written in a few lines each."""
 
 import datetime as dt
+import json
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -108,6 +109,20 @@ def study(
         "microgrids": {"site": {"tie_mw": tie_mw, "devices": devices}},
         "operators": {"a": {"microgrid": "site", "strategy": strategy}},
     } | keys
+
+
+def depot_behind_a_tariff(folder):
+    """A study whose one vehicle and flat tariff are files in `folder`, and a function that writes those."""
+    sessions, rate = folder / "sessions.csv", folder / "rate.json"
+
+    def write(kwh, price_per_kwh):
+        sessions.write_text(f"arrival,departure,energy_kwh\n2023-06-01 08:00,2023-06-01 18:00,{kwh}\n")
+        schedules = dict.fromkeys(("energyweekdayschedule", "energyweekendschedule"), [[0] * 24] * 12)
+        rate.write_text(json.dumps({"energyratestructure": [[{"rate": price_per_kwh}]], **schedules}))
+
+    given = study({"depot": {"type": "ev_fleet", "sessions": sessions, "charger_kw": 50, "charge_efficiency": 1}})
+    given["microgrids"]["site"]["tariff"] = {"urdb": rate, "wholesale": False}
+    return given | {"attribution": False}, write
 
 
 class Outcome:

@@ -1,5 +1,6 @@
 import datetime as dt
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.signal import lfilter
 
 import microbid
 from microbid.experiments.analysis.bootstrap import interval
-from stories import Miss, battery, engine, schedule, study, wind
+from stories import JUNE_1, Miss, battery, depot_behind_a_tariff, engine, load, schedule, study, time_grid, wind
 
 
 def spells(seed, trials, days, memory, draw="standard_normal", *shape):
@@ -145,3 +146,35 @@ def test_it_says_when_two_runs_did_not_see_the_same_world(tmp_path):
     assert "2023-06-03 to 2023-06-03" in warnings("later", later)
     with pytest.raises(microbid.InputError, match="share no day"):
         microbid.compare(tmp_path / "later", microbid.run(given | {"end": given["start"]}))
+
+
+def test_a_tariff_file_and_a_table_of_sessions_are_compared_by_their_content(tmp_path):
+    def run(folder, kwh, price_per_kwh):
+        folder.mkdir(exist_ok=True)
+        given, write = depot_behind_a_tariff(folder)
+        write(kwh, price_per_kwh)
+        return microbid.run(given)
+
+    first = run(tmp_path, 100, 0.1)
+    assert not microbid.compare(first, run(tmp_path / "moved", 100, 0.1)).warnings
+    (warning,) = microbid.compare(first, run(tmp_path, 200, 0.3)).warnings
+    assert "microgrids.site.devices.depot.sessions and microgrids.site.tariff.urdb" in warning
+
+
+def test_runs_whose_data_is_a_folder_or_a_pattern_are_compared_by_its_files():
+    def run(price, name=""):
+        given = race(1, price, a=1)
+        return microbid.run(given | {"data": [Path(given["data"][0]).parent / name]})
+
+    first = run(40)
+    assert not microbid.compare(first, run(40, "*.csv"), run(40, "data.csv")).warnings
+    assert "the data files" in microbid.compare(first, run(41)).warnings[0]
+
+
+def test_two_meters_of_one_file_are_not_the_same_world(tmp_path):
+    times = time_grid(dt.date(2023, 5, 30), JUNE_1)
+    rows = [f"{time},{meter},{mw}" for time in times for meter, mw in (("east", 1), ("west", 2))]
+    (file := tmp_path / "meters.csv").write_text("\n".join(["time,meter,use", *rows]))
+    given = study({"shop": load("use")}, attribution=False)
+    runs = [microbid.run(given | {"data": [*given["data"], {"file": file, "node": node}]}) for node in ("east", "west")]
+    assert "the data files" in microbid.compare(*runs).warnings[0]
