@@ -92,7 +92,7 @@ class MicrogridModel:
         """Whether some store's or vehicle's energy at midnight is left to a look-ahead day."""
         self.adds_look_ahead_day = self.looks_ahead
         """Whether the MILP must add that day. A horizon that already runs through it does not need it."""
-        self.batteries = {at: store for at, store in stores.items() if store.can_move}
+        self.batteries = {at: store for at, store in stores.items() if store._can_move}
         """What each device that can store and move energy declares of itself, by position."""
         self.heat = {at: heat for at, device in enumerate(devices) if (heat := device.as_heat())}
         """What each device in the heat balance declares of itself, by position."""

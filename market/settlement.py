@@ -132,7 +132,7 @@ def charge_entries(
         for account in charge.accounts():
             quantity = np.array([quantities[account.quantity] for quantities in usage], float)
             detail = account.detail or (name if name in market.charges else "")
-            party = account.counterparty if account.names_counterparty else ISO
+            party = account.counterparty if account._names_counterparty else ISO
             yield Entry(account.line, quantity, account.signed_price(profiles), detail, party)
 
 

@@ -81,7 +81,7 @@ def _orders(schedule: Schedule, lanes: Mapping[str, Array], t: int) -> Orders:
     for at in schedule.site.fleets:
         order = lanes[device_key(at, LANE_ORDER)][:, t]
         taken = order.argsort()[np.sum(order == 0) :]
-        points[at] = replace(points[at], vehicles_mw=schedule.of_device(at, "lane_output_mw")[taken, t].tolist())
+        points[at] = replace(points[at], _vehicles_mw=schedule.of_device(at, "lane_output_mw")[taken, t].tolist())
     return replace(orders, set_points=points)
 
 

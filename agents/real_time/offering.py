@@ -39,7 +39,7 @@ class Offering(Reoptimising):
         super().__init__(scheduler, today)
         assert self.site.market.real_time_offers
         self._rule, self._learners, self._at_gate = self.site.market.real_time_offers, learners, today.profiles
-        self._batteries = [battery.rated_for(today.profiles) for battery in self.site.batteries.values()]
+        self._batteries = [battery._rated_for(today.profiles) for battery in self.site.batteries.values()]
         if any(battery.derated_mw for battery in self._batteries):  # their ratings are known only day by day
             self._learners = storage_learners(self.site, self._rule, today.day.steps_per_hour, self._batteries)
         self._sweeper = scheduler.fresh_copy()  # a sweep's extreme prices would spoil the warm starts of the rest

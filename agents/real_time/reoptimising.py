@@ -130,5 +130,5 @@ def _is_deliverable(tomorrow: DayAheadPosition, schedule: Schedule) -> bool:
     if (assumed := tomorrow.assumed_state) is None:
         return False
     each = zip(schedule.site.devices.values(), schedule.midnight_states(), strict=False)  # charges limit nothing
-    limiting = [{name: state[name] for name in state if name not in device.cost_only_states} for device, state in each]
+    limiting = [{name: state[name] for name in state if name not in device._cost_only_states} for device, state in each]
     return same_states(limiting, schedule.site.device_states(assumed))

@@ -108,7 +108,7 @@ class Battery(Device):
 
     role = "dispatchable"
     tie_breaks = ("delivered_mwh", "charged_mwh")
-    cost_only_states = ("output_mw",)
+    _cost_only_states = ("output_mw",)
     _period_h: float = PrivateAttr(1.0)
 
     @field_validator("soc_day_end", mode="plain")

@@ -47,7 +47,7 @@ class Storage:
     derated_mw: Callable[[TimeSeries], tuple[Any, Any]] | None = None
     """Gives the charging and discharging limits from the data, where a series leaves either rating infinite."""
 
-    def rated_for(self, profiles: TimeSeries) -> "Storage":
+    def _rated_for(self, profiles: TimeSeries) -> "Storage":
         """The store with the highest power limits that it has in `profiles`."""
         if self.derated_mw is None:
             return self
@@ -59,7 +59,7 @@ class Storage:
         return self.max_mwh - self.min_mwh
 
     @property
-    def can_move(self) -> bool:
+    def _can_move(self) -> bool:
         """Whether it has both energy to use and power to move it."""
         return bool(self.usable_mwh and self.charge_mw + self.discharge_mw)
 

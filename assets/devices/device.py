@@ -86,12 +86,12 @@ class Account:
     A charge's is then the ISO."""
     detail: str = ""
     """For a charge: what the ledger's `detail` says. If left out, the charge's name."""
-    names_counterparty: bool = field(init=False, repr=False, compare=False)
+    _names_counterparty: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.counterparty == "iso":  # the ISO's accounts hold only what the market's rules pay
             raise ValueError(f'The account "{self.line}" cannot name the ISO. Name another party, or leave it out.')
-        object.__setattr__(self, "names_counterparty", bool(self.counterparty))
+        object.__setattr__(self, "_names_counterparty", bool(self.counterparty))
         usual = DEVICE_LINES.get(self.line, "customers" if self.is_income else "suppliers")
         object.__setattr__(self, "counterparty", self.counterparty or usual)
 
@@ -169,7 +169,7 @@ class SetPoint:
     """The heat to supply, or if negative to take. A device that is electric too follows `mw`, unless that is None."""
     is_limit: bool = False
     """Whether the site can supply no more than `mw`, so that a device must keep to it even if its task then fails."""
-    vehicles_mw: Sequence[float] = ()
+    _vehicles_mw: Sequence[float] = ()
     """For a fleet in hindsight: each vehicle's part of `mw`, in order of arrival."""
 
 
@@ -250,7 +250,7 @@ class Device(Settings):
     """The device's first-stage (non-anticipative) variables in a two-stage bid."""
     tie_breaks: ClassVar[tuple[str, ...]] = ()
     """Quantities that carry a tiny penalty, so that among equally profitable schedules the least active wins."""
-    cost_only_states: ClassVar[tuple[str, ...]] = ()
+    _cost_only_states: ClassVar[tuple[str, ...]] = ()
     """States that only price a cost, and limit nothing, so that an award stays deliverable whatever they are."""
 
     @abstractmethod

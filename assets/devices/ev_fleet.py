@@ -257,7 +257,7 @@ class EvFleet(Device):
 
     def _drawn_mwh(self, order: SetPoint, vehicles: Vehicles, hours: float) -> Array:
         """What each vehicle draws: its own part of the set point, if that is given and adds up, or else its share."""
-        wanted_mwh, own_mwh = math.inf if order.mw is None else -order.mw * hours, -hours * np.array(order.vehicles_mw)
+        wanted_mwh, own_mwh = math.inf if order.mw is None else -order.mw * hours, -hours * np.array(order._vehicles_mw)
         if len(own_mwh) != len(vehicles.max_mw) or not math.isclose(own_mwh.sum(), wanted_mwh, abs_tol=_ROUNDING):
             return self._chargers.shared_mwh(vehicles, hours, wanted_mwh, order.is_limit)
         least_mwh, most_mwh = self._chargers.draw_limits_mwh(vehicles, hours)

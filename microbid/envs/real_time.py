@@ -60,7 +60,7 @@ def _ranges_mw(now: Now) -> dict[str, tuple[float, float]]:
     site, profiles = now._site, now._positions[0].profiles
     names, ranges_mw = list(site.devices), {}
     for at, store in site.batteries.items():
-        rated = store.rated_for(profiles)
+        rated = store._rated_for(profiles)
         ranges_mw[names[at]] = -rated.charge_mw, rated.discharge_mw
     for at, rating in site.generators.items():
         size = getattr(site.devices[names[at]], rating.key)

@@ -185,7 +185,7 @@ def _solver_notes(study: Study) -> Iterator[str]:
         yield "The solver has a time limit, so the results depend on the machine, and may not repeat."
     if solver != DEFAULT_SOLVER and study.market.traded.prices_respond:
         yield 'The pool is cleared by HiGHS with its usual options. "solver" applies to the operators alone.'
-    if not solver.is_highs and study.has_hindsight:
+    if not solver.is_highs and study._has_hindsight:
         yield f"Hindsight is planned by {solver.name}. If it needs windows, HiGHS finds the duals that link them."
 
 

@@ -43,7 +43,7 @@ def shares(
     """
     passives = _passives(operators, realized)
     columns = {"capture": _shares(benchmarks(Oracle, study, operators, realized), passives, realized)}
-    if study.has_hindsight:
+    if study._has_hindsight:
         idle = {name: 0.0 for name, own in operators.items() if _is_storage(study, own.microgrid, stores)}
         columns[OF_OPTIMUM] = _shares(benchmarks(Hindsight, study, operators, realized), idle | passives, realized)
     return columns

@@ -36,7 +36,7 @@ def stores_of(study: Study, info: Mapping[str, Any] | None = None) -> Stores:
                     capacity_mwh=float(store.capacity_mwh),
                     discharge_mw=float(store.discharge_mw) if math.isfinite(store.discharge_mw) else None,
                     discharge_efficiency=float(store.discharge_efficiency),
-                    idle_if_passive=parked is not None and not parked.can_move,
+                    idle_if_passive=parked is not None and not parked._can_move,
                 )
     for name, recorded in (info or {}).get(STORAGE, {}).items():
         for key, saved in recorded.items():
@@ -52,5 +52,5 @@ def rated_stores(study: Study, world: World, days: Sequence[Day]) -> Stores:
             device = study.microgrids[name].metered[key]
             if store["discharge_mw"] is None and (storage := device.as_storage()) and storage.derated_mw:
                 ratings = [value for _, value in values_in(device) if value.series in {None, *world.records}]
-                store["discharge_mw"] = max(storage.rated_for(world.actual(day, ratings)).discharge_mw for day in days)
+                store["discharge_mw"] = max(storage._rated_for(world.actual(day, ratings)).discharge_mw for day in days)
     return stores

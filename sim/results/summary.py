@@ -47,7 +47,7 @@ def summarise(study: Study, run_totals: Totals, is_synthetic: bool) -> pd.DataFr
         }
         for name, settings in members.items()
     ]
-    first, lines = summary_columns(study.has_hindsight), all_lines(study.market.products)
+    first, lines = summary_columns(study._has_hindsight), all_lines(study.market.products)
     lines += sorted({column for row in run_totals.values() for column in row} - {*first, *lines})
     table = pd.DataFrame(rows, columns=[*first, *lines]).fillna(dict.fromkeys(lines, 0.0))
     numbers = table.select_dtypes("float").columns

@@ -73,7 +73,7 @@ def earlier_parts(folder: RunFolder, model: MarketModel, info: dict[str, Any]) -
         why = "A plug-in lacks save_state or restore_state"
         warnings.warn(f"{why}, so what it remembers is lost, and this run starts from its first day.", stacklevel=1)
         return []
-    if model.study.has_hindsight and (has_moved or unlike):
+    if model.study._has_hindsight and (has_moved or unlike):
         why = (
             "Another end changes the optimum of the earlier days" if has_moved else "Other versions may plan otherwise"
         )

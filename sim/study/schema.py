@@ -281,7 +281,7 @@ class Study(Settings):
         self._check_limits()
         if not self.operators:
             raise SettingError("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
-        summary = {*summary_columns(self.has_hindsight)}
+        summary = {*summary_columns(self._has_hindsight)}
         offers, columns = self.market.real_time_offers, {*all_lines([]), *summary, "make_whole", "to_load"}
         if offers and offers.period_minutes < self.step_minutes:
             complaint = (
@@ -406,7 +406,7 @@ class Study(Settings):
                 raise SettingError(f'names "{name}", which is not in market.products. {fix}', *path, "products")
 
     @property
-    def has_hindsight(self) -> bool:
+    def _has_hindsight(self) -> bool:
         """Whether any operator has the strategy `hindsight`."""
         return any(isinstance(operator.strategy, Hindsight) for operator in self.operators.values())
 
