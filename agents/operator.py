@@ -1,6 +1,5 @@
 """The microgrid operator: the agent that bids for tomorrow, and runs its microgrid today."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from statistics import fmean
@@ -27,6 +26,7 @@ from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScor
 from microbid.assets.microgrid import States, plain_states
 from microbid.core.calendar import Day
 from microbid.core.plugin import Instance, PluginFailed
+from microbid.core.seeds import seed_of
 from microbid.core.time_series import TimeSeries
 from microbid.market.bids import Awards, Bid
 from microbid.market.gates import EarlyGate
@@ -129,8 +129,7 @@ class Operator(mesa.Agent):
         self._lessons: list[Lesson] = []
         """A price maker's awards, up to today's."""
         self._calibration = Calibration()
-        # The seed depends on the operator's name, so adding another operator changes none of this one's draws.
-        self._seed = seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
+        self._seed = seed, seed_of(name)
         self.sent_offers: Mapping[int, RealTimeOffer] | None = None
         """The real-time offers already sent for tomorrow, by their first step. None before the first day."""
         self._early: dict[str, DayRecord] = {}

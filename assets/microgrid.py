@@ -23,6 +23,8 @@ from microbid.core.values import ZERO, PowerValue, Value
 States = Sequence[State]
 """The state of each device, in the order of the microgrid's devices. A site's has its charges' after them."""
 
+LIMIT_PLACES = ("tie_mw",), ("export_mw",), ("held_back_mw",)
+"""The places in a microgrid's settings whose MW are limits, and not load or weather."""
 _BUS_LOAD = "(bus "
 _OwnOrBuiltIn = Annotated[AnyDevice, WrapValidator(partial(read_part, Device)), WrapSerializer(write_part)]
 

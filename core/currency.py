@@ -8,6 +8,8 @@ from pydantic import BeforeValidator
 from microbid.core.errors import SettingError
 
 USD = "USD"
+HALF_CENT = 0.005
+"""A smaller amount, or a smaller difference in price, is rounding error."""
 
 
 def _read_code(given: Any) -> str:

@@ -32,6 +32,12 @@ class Horizon:
         midnights = np.cumsum([day.periods for day in days])
         return cls((days[0].period_h,) * int(midnights[-1]), tuple((midnights - 1).tolist()))
 
+    @classmethod
+    def of_steps(cls, *days: Day) -> "Horizon":
+        """The real-time steps of these days."""
+        midnights = np.cumsum([day.steps for day in days])
+        return cls((days[0].step_h,) * int(midnights[-1]), tuple((midnights - 1).tolist()))
+
     @property
     def intervals(self) -> range:
         return range(len(self.hours))

@@ -24,6 +24,7 @@ _KEYS: dict[Quantity, str] = {
     "irradiance": r"_w_per_m2$",
     "temperature": r"temperature_c$",
 }
+KW_PER_MW = 1000
 FORECAST_SUFFIX = "_forecast"
 _LONGEST = 50
 

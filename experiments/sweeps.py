@@ -27,7 +27,7 @@ from microbid.experiments.report.page import plotly_script
 from microbid.experiments.report.run_page import run_page
 from microbid.sim.backtest import backtest
 from microbid.sim.parallel.packing import fingerprint, packed
-from microbid.sim.parallel.progress import Progress
+from microbid.sim.parallel.progress import Progress, no_progress
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import MANIFEST, open_run
 from microbid.sim.results.tables import SUMMARY_COLUMNS, summary_columns
@@ -176,7 +176,7 @@ def _in_words(error: BaseException) -> str:
 def _files_of_a_run(study: Study) -> dict[str, bytes]:
     """Run one study and return its files by name, since a worker may have no access to the sweep's folder."""
     with tempfile.TemporaryDirectory() as scratch:
-        backtest(study, Path(scratch), False, lambda done, total: None, Workers())
+        backtest(study, Path(scratch), False, no_progress, Workers())
         write_atomically(Path(scratch) / REPORT, run_page(open_run(scratch), plotly_url=f"../../{PLOTLY}"))
         return {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
 

@@ -27,6 +27,7 @@ from microbid.sim.bid_export import check_file_name, export_bid
 from microbid.sim.device_check import check_devices
 from microbid.sim.model import MarketModel
 from microbid.sim.one_bid import one_bid
+from microbid.sim.parallel.progress import no_progress
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import RESUME_HINT, Run, open_run
 from microbid.sim.storage.run_folder import REPORT, WORKBOOK, as_csv, write_atomically
@@ -84,7 +85,7 @@ def bid(
     cents and whole multiples of `market.tick_mw`. A warning says what the rounding gave up.
     """
     loaded = load_study(study, overrides)
-    table, notes, _ = one_bid(loaded, day, operator, state or {}, lambda done, total: None, desk)
+    table, notes, _ = one_bid(loaded, day, operator, state or {}, no_progress, desk)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return table
@@ -108,7 +109,7 @@ def export(
     loaded = load_study(study, overrides)
     if out is not None:
         check_file_name(Path(out))
-    exported = export_bid(loaded, day, operator, state or {}, lambda done, total: None)
+    exported = export_bid(loaded, day, operator, state or {}, no_progress)
     if out is not None:
         exported.write(Path(out))
     for note in exported.notes:

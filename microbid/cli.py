@@ -76,9 +76,12 @@ def init(
         raise InputError("--rules writes a price-taker study. Leave out --pool and --rts-gmlc.")
     if campus and (pool or rts_gmlc or rules is not None):
         raise InputError("--campus writes a study of its own. Leave out --pool, --rts-gmlc and --rules.")
-    texts = files_under_rules(rules) if rules is not None else rts_gmlc_files(rts_gmlc) if rts_gmlc else None
-    texts = campus_files() if campus else texts
-    study = write_study(folder, texts) if texts else write_starter(folder, pool)
+    if rules is not None:
+        study = write_study(folder, files_under_rules(rules))
+    elif rts_gmlc:
+        study = write_study(folder, rts_gmlc_files(rts_gmlc))
+    else:
+        study = write_study(folder, campus_files()) if campus else write_starter(folder, pool)
     print(f"Wrote {study}, with {'its' if rts_gmlc else 'synthetic'} data beside it. Edit it, and then:")
     print(f"  microbid check {study}\n  microbid run {study} --out {folder / 'run'}")
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from microbid.agents.operator import DayRecord
 from microbid.agents.review.bid_model import EXPECTED, BidModel
-from microbid.core.currency import with_unit
+from microbid.core.currency import HALF_CENT, with_unit
 from microbid.core.errors import InputError
 from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.progress import Progress
@@ -20,7 +20,6 @@ from microbid.sim.storage.run_folder import as_csv, write_atomically
 from microbid.sim.study.schema import Study
 
 _SUFFIXES = (".mps", ".lp")
-_HALF_CENT = 0.005
 
 
 @dataclass(frozen=True)
@@ -88,6 +87,6 @@ def _notes(model: BidModel, record: DayRecord, currency: str) -> Iterator[str]:
     if slacks := model.slacks_in_use():
         held = "They are held at their minimum, and the duals count profit alone, not a change in that minimum"
         yield f"Not every constraint can be met, so these slacks are in use: {', '.join(slacks)}. {held}."
-    if abs(model.expected - record.expected) > _HALF_CENT + 1e-9 * abs(record.expected):
+    if abs(model.expected - record.expected) > HALF_CENT + 1e-9 * abs(record.expected):
         own = with_unit(f"{record.expected:,.2f}", currency)
         yield f"The bid must keep earlier awards that this model cannot hold. With them it expects {own}."

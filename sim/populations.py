@@ -1,6 +1,5 @@
 """Populations: an operator with a `count` stands for that many members, each with its own size, bus and weather."""
 
-import hashlib
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -8,6 +7,8 @@ from functools import partial
 import numpy as np
 
 from microbid.agents.strategies.self_schedule import SelfSchedule
+from microbid.assets.microgrid import LIMIT_PLACES
+from microbid.core.seeds import seed_of
 from microbid.core.settings import scaled, values_in
 from microbid.market.pool.grid import SYSTEM
 from microbid.market.pool.settings import PoolMarket
@@ -16,8 +17,6 @@ from microbid.scenarios.information.record import SeriesRecord
 from microbid.scenarios.information.world import World
 from microbid.sim.study.schema import OperatorSettings, Study
 
-_LIMITS = ("tie_mw",), ("export_mw",), ("held_back_mw",)
-"""Places in a microgrid's settings that hold limits in MW, which local weather must not perturb."""
 _SIZE_STEPS = np.array([0.25, 0.5, 0.75, 1.0])
 """Fractions of `variety.size`. There are only a few, since members of one size share their compiled models."""
 
@@ -101,7 +100,7 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
         if member.weather_spread:
             inside = values_in(study.microgrids[member.microgrid])
             weather = {
-                value.series for place, value in inside if value.series and value.is_local and place not in _LIMITS
+                value.series for place, value in inside if value.series and value.is_local and place not in LIMIT_PLACES
             }
             rng_of = partial(_rng, study, member.microgrid, member.number)
             local = {
@@ -115,4 +114,4 @@ def worlds_of(study: Study, members: Mapping[str, Member], world: World) -> dict
 
 def _rng(study: Study, *names: object) -> np.random.Generator:
     """Return a random generator that depends only on the study's seed and on `names`."""
-    return np.random.default_rng([study.seed, int.from_bytes(hashlib.sha256(repr(names).encode()).digest()[:16])])
+    return np.random.default_rng([study.seed, seed_of(repr(names))])

@@ -115,7 +115,7 @@ class Trials:
         heat = self._device.as_heat()
         for count in range(_DRIVEN_DAYS):
             day, actual = self._days[count % len(self._days)]
-            today = Horizon((day.step_h,) * day.steps, (day.steps - 1,))
+            today = Horizon.of_steps(day)
             block = self._block(Horizon((*today.hours, 24.0), (day.steps,)))
             profiles = TimeSeries(actual.rows, actual.numbers.take(block.horizon.intervals, axis=1, mode="clip"))
             shares = rng.uniform(-1.5, 1.5, day.steps) * rng.choice([0.2, 1, 3], day.steps)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from pyomo.core import Binary, ConcreteModel, Expression, NonNegativeReals, Set, UnitInterval, Var
 from pyomo.core import Block as PyomoBlock
 
@@ -50,12 +49,6 @@ class Freedom:
         return cls(strategy.day_ahead, is_deliverable, deviates, guesses_calls)
 
 
-def horizon_of(days: Sequence[Day]) -> Horizon:
-    """The steps of these days."""
-    midnights = np.cumsum([day.steps for day in days]).tolist()
-    return Horizon((days[0].step_h,) * midnights[-1], tuple(midnight - 1 for midnight in midnights))
-
-
 def build_model(
     site: MicrogridModel, freedom: Freedom, days: Sequence[Day], feeder_slots: int | None, lanes: int = 0
 ) -> ConcreteModel:
@@ -65,7 +58,7 @@ def build_model(
     """
     m, per_period, products = ConcreteModel(), days[0].steps_per_period, site.products
     m.charge = PyomoBlock(range(len(site.charges)))
-    context = _add_devices(m, site, horizon_of(days), feeder_slots)
+    context = _add_devices(m, site, Horizon.of_steps(*days), feeder_slots)
     for b, device in zip(m.device.values(), site.devices.values(), strict=True):
         device._add_lanes(b, replace(context, products={name: products[name] for name in b.products}), lanes)
     m.periods = Set(initialize=range(len(m.intervals) // per_period if freedom.has_position else 0))
@@ -107,7 +100,11 @@ def build_model(
             _add_missed_calls(m, site, UnitInterval if freedom.guesses_calls else Binary)
     if site.charges:
         add_charges(
-            m, site, horizon_of(days), lambda t: m.deviation_mw[t] if freedom.deviates else 0, lambda t: m.energy_mw[t]
+            m,
+            site,
+            Horizon.of_steps(*days),
+            lambda t: m.deviation_mw[t] if freedom.deviates else 0,
+            lambda t: m.energy_mw[t],
         )
     if freedom.is_deliverable:
         _add_delivery(m, site, Horizon.of_periods(*days))

@@ -20,7 +20,7 @@ from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.capabilities import Storage
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
-from microbid.core.currency import with_unit
+from microbid.core.currency import HALF_CENT, with_unit
 from microbid.core.values import ZERO, Array, Value
 from microbid.market.imbalance import SIDES
 from microbid.scenarios.information.world import World
@@ -37,7 +37,6 @@ _FEWEST_DAYS = 2
 _LARGE_SHORTFALL = 0.01
 """As a fraction of profit. A smaller one is mostly the bound's own slack, and not worth a long run's second try."""
 _LOOK_AHEAD_SHARE = 0.3
-_HALF_CENT = 0.005
 
 
 class _Span(NamedTuple):
@@ -143,7 +142,7 @@ def _rolled(
     shortfall = 0.0
     if len(spans) > 1 and not can_prove:
         doubts.append(f"it was solved in overlapping windows of {max(end - start for start, _, end in spans)} days")
-    elif not doubts and bound - profits.sum() > 2 * DEFAULT_GAP * np.abs(profits).sum() + _HALF_CENT:
+    elif not doubts and bound - profits.sum() > 2 * DEFAULT_GAP * np.abs(profits).sum() + HALF_CENT:
         shortfall = bound - profits.sum()
         doubts.append(f"it may be up to {with_unit(f'{shortfall:,.2f}', site.currency)} short of the optimum")
     return Plan(planned, doubts, shortfall)

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from microbid.agents.hindsight.formulation import Freedom, build_model, calls_of, horizon_of
+from microbid.agents.hindsight.formulation import Freedom, build_model, calls_of
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.scheduling import objective
 from microbid.agents.scheduling.bid_terms import block_starts
@@ -54,7 +54,7 @@ class Window(Scheduler):
         profiles = reduce(
             TimeSeries.followed_by, (world.actual(day, site.values).with_rows(planned(day)) for day in days)
         )
-        self._inputs = ScheduleInputs(horizon_of(days), profiles, states)
+        self._inputs = ScheduleInputs(Horizon.of_steps(*days), profiles, states)
         self._by_period = profiles.averaged(np.arange(0, profiles.numbers.shape[1] + 1, per_period))
         self._recourse = Recourse(True, np.zeros(profiles.numbers.shape[1]))
         copies = {"": states} | ({DAY_AHEAD: copy_states} if freedom.is_deliverable else {})

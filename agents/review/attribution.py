@@ -130,7 +130,7 @@ class Attribution:
     def _profit(self, case: _Case, scheduler: Scheduler) -> float:
         """The expected profit of the optimal whole-day schedule in each scenario. Equal scenarios share a solve."""
         day, profits = self._info.day, dict[bytes, float]()
-        horizon = Horizon((day.step_h,) * day.steps, (day.steps - 1,))
+        horizon = Horizon.of_steps(day)
         commitments = {name: day.by_step(on) for name, on in self._decision.commitments.items()}
         keys = [(numbers.round(8) + 0.0).tobytes() for numbers in case.numbers]
         for key, numbers in zip(keys, case.numbers, strict=True):

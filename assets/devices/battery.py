@@ -180,10 +180,6 @@ class Battery(Device):
         return ChargeWindow(self.soc_min, self.soc_max, bool(self.self_discharge_per_day), self._fades)
 
     @property
-    def _limits_vary(self) -> bool:
-        return isinstance(self.soc_min, Value) or isinstance(self.soc_max, Value)
-
-    @property
     def _derates(self) -> list[Value]:
         """The limits that change with time."""
         limits = self.charge_mw, self.discharge_mw, self.soc_min, self.soc_max
@@ -475,7 +471,7 @@ class Battery(Device):
         usage, after = {"charged_mwh": charged_mwh, "delivered_mwh": delivered_mwh}, {"soc_mwh": after_mwh}
         if life:
             after |= life.after(state, out_mwh, now.is_day_end)
-        if self._limits_vary:
+        if self._window.varies:
             usage[OUTSIDE_LIMITS_MWH] = max(floor_mwh - after_mwh, after_mwh - ceiling_mwh, 0.0)
         for way, run in runs.items():
             after |= run.after(state, [mw < 0 if way == "charge" else mw > 0], [now.hours])
@@ -515,7 +511,7 @@ class Battery(Device):
     def parked(self) -> Self:
         unused = dict.fromkeys(("charge_mw", "discharge_mw", "min_mw", "min_charge_h", "min_discharge_h"), 0.0)
         idle: dict[str, Any] = {**unused, "soc_day_end": None, "quadratic_wear": None}
-        if self.self_discharge_per_day or self._fades or self._limits_vary:  # it could do nothing to keep to these
+        if self.self_discharge_per_day or self._fades or self._window.varies:  # it could do nothing to keep to these
             idle |= {"soc_min": 0.0, "soc_max": 1.0, "soc_day_end": 0.0}
         return self.model_copy(update=idle)
 

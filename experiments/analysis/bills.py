@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from microbid.market.tariff.bill import DEMAND_CHARGE, KW_PER_MW, TARIFF_LINES
+from microbid.core.units import KW_PER_MW
+from microbid.market.tariff.bill import DEMAND_CHARGE, TARIFF_LINES
 from microbid.sim.results.run import Run
 
 BILL_NOTE = (

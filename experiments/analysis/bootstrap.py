@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from microbid.core.currency import HALF_CENT
 from microbid.core.values import Array
 
 DAYS_NEEDED = 14
 _RESAMPLES_IN_TAILS, _MAX_RESAMPLES = 100, 100_000
 _MIN_BLOCKS = 4
-_HALF_CENT = 0.005
 _OUTER_FENCE = 3
 """Tukey's outer fence, in interquartile ranges above the upper quartile."""
 
@@ -28,7 +28,7 @@ def interval(differences: Array, alpha: float) -> tuple[float, float]:
 
 def interval_by_months(by_day: "pd.Series[float]", alpha: float) -> tuple[float, float]:
     """Return Student's interval for a total to which each month adds one draw. With one month it is unbounded."""
-    if by_day.abs().max() < _HALF_CENT:
+    if by_day.abs().max() < HALF_CENT:
         return float(by_day.sum()), float(by_day.sum())
     months = by_day.groupby([day.replace(day=1) for day in by_day.index]).sum()
     count = len(months)

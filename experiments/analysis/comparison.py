@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from microbid.core.currency import USD, amount_in
+from microbid.core.currency import HALF_CENT, USD, amount_in
 from microbid.core.errors import InputError, suggest
 from microbid.core.wording import count_of
 from microbid.experiments.analysis import verdicts
@@ -26,7 +26,6 @@ from microbid.sim.study.schema import Study
 ALPHA = 0.05
 SYNTHETIC = "The data is synthetic: these prices and this weather are made up."
 _BEST_DAYS = 5
-_HALF_CENT = 0.005
 _PAIR_COLUMNS = ["operator", "against", "days", "days_ahead", "difference", "low", "high", "verdict", "best_five_share"]
 _DIFFERENCES_NAMED = 6
 _UNEQUAL_DUTIES = {
@@ -114,7 +113,7 @@ def paired(
     `monthly` is the part of each profit that is billed by the month. It is tested by months, and the two intervals add.
     """
     daily = (realized[operator] - realized[against]).to_numpy(float)
-    total, days, is_same = float(daily.sum()), len(daily), bool(np.abs(daily).max() < _HALF_CENT)
+    total, days, is_same = float(daily.sum()), len(daily), bool(np.abs(daily).max() < HALF_CENT)
     billed = pd.Series(0.0, realized.index) if monthly is None else monthly[operator] - monthly[against]
     by_months = interval_by_months(billed, alpha)
     ends, interval_is_known = (
@@ -123,9 +122,9 @@ def paired(
     )
     low, high = (0.0, 0.0) if is_same else map(float, ends)
     best_days = np.sort(np.sign(total) * daily)[-_BEST_DAYS:].clip(min=0).sum()
-    share = best_days / abs(total) if abs(total) >= _HALF_CENT and not is_same else math.nan
+    share = best_days / abs(total) if abs(total) >= HALF_CENT and not is_same else math.nan
     verdict = verdicts.SAME if is_same else verdicts.judge(low, high, days if interval_is_known else 0)
-    row = operator, against, days, int((daily > _HALF_CENT).sum()), total, low, high, verdict, share
+    row = operator, against, days, int((daily > HALF_CENT).sum()), total, low, high, verdict, share
     return dict(zip(_PAIR_COLUMNS, row, strict=True))
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from microbid.core.currency import unit_of
+from microbid.core.units import KW_PER_MW
 from microbid.core.values import Array
 from microbid.experiments.analysis.metrics import full_cycles
 from microbid.experiments.analysis.populations import groups
 from microbid.market.products import ENERGY
-from microbid.market.tariff.bill import KW_PER_MW
 from microbid.sim.results.run import Run
 from microbid.sim.results.stores import stores_of
 from microbid.sim.results.tables import OF_OPTIMUM, summary_columns

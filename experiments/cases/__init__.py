@@ -1,1 +1,1 @@
-"""Ready-made studies: the two starter studies, and the RTS-GMLC test system."""
+"""Ready-made studies: the starter studies, and the RTS-GMLC test system."""

@@ -1,4 +1,4 @@
-"""The starter study, which `microbid init` writes and `microbid demo` runs."""
+"""The starter studies, which `microbid init` writes. `microbid demo` runs the first."""
 
 import datetime as dt
 import re
@@ -7,6 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import get_args
 
+import pandas as pd
 from jinja2 import Template
 
 from microbid.core.errors import InputError, suggest, writing_in
@@ -20,17 +21,13 @@ _SCHEMA = "study.schema.json"
 
 def write_starter(folder: Path, is_pool: bool = False) -> Path:
     """Write the starter study and a year of synthetic data into `folder`, and return the study's path."""
-    data = synthetic_data(dt.date(2025, 1, 1), dt.date(2025, 12, 31), "America/Chicago", seed=1)
-    study = files(__package__).joinpath("starter_pool.yaml" if is_pool else "starter.yaml").read_text("utf-8")
-    return write_study(folder, {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")})
+    return write_study(folder, _files(_text("starter_pool.yaml" if is_pool else "starter.yaml"), _year_of_data()))
 
 
 def campus_files() -> dict[str, str]:
     """Return the text of a starter study of a campus behind a tariff, and of its synthetic data, by file name."""
-    data = synthetic_data(dt.date(2025, 1, 1), dt.date(2025, 12, 31), "America/Chicago", seed=1)
-    data = data[["time", "load", "solar", "solar_forecast", SOURCE_COLUMN]]
-    study = files(__package__).joinpath("starter_campus.yaml").read_text("utf-8")
-    return {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")}
+    data = _year_of_data()[["time", "load", "solar", "solar_forecast", SOURCE_COLUMN]]
+    return _files(_text("starter_campus.yaml"), data)
 
 
 def files_under_rules(name: str) -> dict[str, str]:
@@ -40,18 +37,18 @@ def files_under_rules(name: str) -> dict[str, str]:
     book, start = rulebook(name), dt.date(2026, 5, 1)
     terms = book.on(start)
     products = products_in(terms)
-    data = synthetic_data(dt.date(2026, 1, 1), dt.date(2026, 12, 31), book.timezone, seed=1)
+    data = _year_of_data(start.year, book.timezone)
     data = data.assign(regulation=(data["reg_up"] + data["reg_down"]).round(2), ecrs=data["spin"])
     data = data[["time", "da_energy", "rt_energy", *products, SOURCE_COLUMN]]
     has_offers = "market.real_time_offers.period_minutes" in terms
-    study = Template(files(__package__).joinpath("starter_rules.jinja").read_text("utf-8")).render(
+    study = Template(_text("starter_rules.jinja")).render(
         rules=name,
         timezone=book.timezone,
         step_minutes=min(value for key, value in terms.items() if key.endswith("period_minutes")),
         deployments={product: 0.15 if product.startswith("reg_") else 0 for product in products},
         has_offers=has_offers,
     )
-    return {"study.yaml": study + "\n", "synthetic.csv": data.to_csv(index=False, lineterminator="\n")}
+    return _files(study + "\n", data)
 
 
 def write_study(folder: Path, texts: Mapping[str, str]) -> Path:
@@ -72,6 +69,18 @@ def write_study(folder: Path, texts: Mapping[str, str]) -> Path:
                 path.write_text(text, "utf-8")
         (folder / _SCHEMA).write_bytes(files("microbid").joinpath(_SCHEMA).read_bytes())
     return folder / "study.yaml"
+
+
+def _text(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _year_of_data(year: int = 2025, zone: str = "America/Chicago") -> pd.DataFrame:
+    return synthetic_data(dt.date(year, 1, 1), dt.date(year, 12, 31), zone, seed=1)
+
+
+def _files(study: str, data: pd.DataFrame) -> dict[str, str]:
+    return {"study.yaml": study, "synthetic.csv": data.to_csv(index=False, lineterminator="\n")}
 
 
 def _uncommented(text: str) -> list[str]:

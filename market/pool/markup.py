@@ -1,10 +1,11 @@
 """How a strategic unit learns its mark-up: by Thompson sampling, on its own daily profits and nothing else."""
 
 import datetime as dt
-import hashlib
 from collections.abc import Collection, Sequence
 
 import numpy as np
+
+from microbid.core.seeds import seed_of
 
 _MEMORY_DAYS = 60
 _LAG_DAYS = 2
@@ -16,8 +17,7 @@ class MarkupLearner:
 
     def __init__(self, name: str, markups: Collection[float], seed: int) -> None:
         self._markups = np.unique(list(markups))
-        # The seed depends on the name, so adding a unit changes no other unit's draws.
-        self._seed = seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
+        self._seed = seed, seed_of(name)
         self.lessons: list[Sequence[float]] = []
         """For each of the last settled days: its ordinal, its mark-up, and its profit in $."""
 

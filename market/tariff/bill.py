@@ -9,6 +9,7 @@ import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
 
 from microbid.assets.devices.device import Account, State
+from microbid.core.units import KW_PER_MW
 from microbid.core.values import Value
 from microbid.market.tariff.rates import Period, Rates, Tier
 
@@ -16,7 +17,6 @@ UTILITY = "utility"
 ENERGY_CHARGE, EXPORT_CREDIT, DEMAND_CHARGE = "energy_charge", "export_credit", "demand_charge"
 FIXED_CHARGE, MINIMUM_CHARGE = "fixed_charge", "minimum_charge"
 TARIFF_LINES = (ENERGY_CHARGE, EXPORT_CREDIT, DEMAND_CHARGE, FIXED_CHARGE, MINIMUM_CHARGE)
-KW_PER_MW = 1000
 _STEP = 1e-4
 """The change in a total, in MWh or MW, over which its marginal price is measured."""
 

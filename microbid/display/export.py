@@ -10,13 +10,12 @@ from rich.console import Console
 from rich.text import Text
 
 from microbid.agents.review.bid_model import EQUAL
-from microbid.core.currency import unit_of, with_unit
+from microbid.core.currency import HALF_CENT, unit_of, with_unit
 from microbid.display.console import new_table, print_whole, say, show_notes
 from microbid.sim.bid_export import BidExport
 from microbid.sim.study.schema import Study
 
 _CONSTRAINTS_SHOWN = 10
-_HALF_CENT = 0.005
 
 
 def show_export(export: BidExport, study: Study, files: Sequence[Path]) -> None:
@@ -39,7 +38,7 @@ def _show_binding(console: Console, binding: pd.DataFrame, zone: str, unit: str)
     limits = binding[is_limit].assign(gain=binding["dual"].abs())
     limits.loc[limits["is_bound"], "constraint"] += " at its " + limits["sense"]
     gains = limits.groupby(["constraint", "time"], dropna=False)["gain"].sum()  # over the scenarios
-    gains = gains[gains > _HALF_CENT]
+    gains = gains[gains > HALF_CENT]
     table = new_table(["binding limit", "most at"], ["periods", f"dual there, {unit} per unit"])
     for name in gains.groupby("constraint").sum().nlargest(_CONSTRAINTS_SHOWN).index:
         own = gains[name]

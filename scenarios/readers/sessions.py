@@ -7,6 +7,7 @@ import numpy as np
 from microbid.core.calendar import Seconds
 from microbid.core.errors import InputError
 from microbid.core.sessions import SessionSource
+from microbid.core.units import KW_PER_MW
 from microbid.core.values import Array
 from microbid.core.wording import count_of
 from microbid.scenarios.readers.files import read_sheet
@@ -16,7 +17,6 @@ from microbid.scenarios.readers.stamps import OrderUnknown, read_stamps
 
 _HEADER = "arrival,departure,energy_kwh,max_kw"
 _ENERGY = "energy_kwh", "delivered_kwh", "requested_kwh"
-_KW_PER_MW = 1000
 
 
 class SessionTable(NamedTuple):
@@ -48,7 +48,7 @@ def read_sessions(content: bytes, source: SessionSource, usual_zone: str) -> tup
     if power:
         sheet.refuse(max_kw == 0, power, "Write the charger's power, above 0, or remove the row.")
     sizes = (_sizes(sheet, energy, None), _sizes(sheet, spare, 0.0), max_kw)
-    columns = [arrival_s, departure_s, *(size / _KW_PER_MW for size in sizes)]
+    columns = [arrival_s, departure_s, *(size / KW_PER_MW for size in sizes)]
     order = np.lexsort(columns[::-1])
     order = order[departure_s[order] > arrival_s[order]]
     if not len(order):

@@ -10,7 +10,7 @@ import numpy as np
 
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
-from microbid.assets.microgrid import Microgrid
+from microbid.assets.microgrid import LIMIT_PLACES, Microgrid
 from microbid.assets.network.feeder import Feeder
 from microbid.core.calendar import Calendar, Day
 from microbid.core.errors import Place, SettingError
@@ -47,7 +47,6 @@ from microbid.sim.study.schema import Study
 from microbid.solver.checking import check_solver
 from microbid.solver.settings import DEFAULT_SOLVER
 
-_LIMITS = ("tie_mw",), ("export_mw",), ("held_back_mw",)
 _CROWD = 10
 _HISTORY_DAYS, _ENSEMBLE_HISTORY_DAYS = 731, 3653
 """The ensemble's is far more than its longest window, so that no forecast depends on the day that a run starts."""
@@ -293,7 +292,7 @@ class _Resampler:
             np.zeros_like(known_s) if day_ahead else known_s,  # day-ahead prices are published before the day begins
             None if forecast is None else forecast.history(self.calendar)[0],
             is_price=actual.name in self._market.price_series,
-            is_rating=all(value.is_rating or place[2:] in _LIMITS for place, value in uses),
+            is_rating=all(value.is_rating or place[2:] in LIMIT_PLACES for place, value in uses),
             is_known=is_known_in_advance(uses),
         )
         if record.is_price:

@@ -9,8 +9,8 @@ import numpy as np
 
 from microbid.assets.tariff import ALL_HOURS
 from microbid.core.errors import InputError
+from microbid.core.units import KW_PER_MW
 from microbid.core.values import ZERO, Array, Mask, Value, read_number
-from microbid.market.tariff.bill import KW_PER_MW
 from microbid.market.tariff.rates import ALWAYS, Period, Rates, Tier
 
 _STRUCTURES = ("energyratestructure", "demandratestructure", "flatdemandstructure")

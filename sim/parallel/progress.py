@@ -16,6 +16,10 @@ Tick = Callable[[int], None]
 _POLL_S = 0.2
 
 
+def no_progress(done: int, total: int) -> None:
+    """A `Progress` that shows nothing."""
+
+
 @contextmanager
 def tally(total: int, progress: Progress, ticks_each: int = 1) -> Iterator[Tick]:
     """Yield a `Tick` that can be sent to a worker process, and report its count to `progress`.

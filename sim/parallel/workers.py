@@ -15,7 +15,7 @@ from platform import python_version
 from typing import Any, TypeVar
 
 from microbid.core.errors import InputError
-from microbid.sim.parallel.progress import Progress
+from microbid.sim.parallel.progress import Progress, no_progress
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -73,7 +73,7 @@ class Workers:
         return _in_processes(work, tasks, self.count) if self.count > 1 else _in_this_process(work, tasks)
 
     def results(
-        self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], progress: Progress = lambda *_: None
+        self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], progress: Progress = no_progress
     ) -> list[_Result]:
         """Return the results in the order of the tasks. The first to fail stops them all, and its error is raised."""
         done: dict[int, _Result] = {}

@@ -20,10 +20,8 @@ from microbid.sim.results.tables import OF_OPTIMUM, SCHEMAS
 
 FORMAT_VERSION, _FIRST_RELEASED = 7, 6
 """The run folder's format. Each released one must still open: tests/support/stored_runs has a run of each."""
-_ADDED_IN = {"real_time_bids": 7}
-"""The format that brought each later table. In an earlier run, it is empty."""
-_ADDED_WITHIN_A_FORMAT = ("heat", "welfare", "forecast_values")
-"""Tables that came with no new format. In a run whose manifest does not list one, it is empty."""
+_LATER_TABLES = ("real_time_bids", "heat", "welfare", "forecast_values")
+"""The tables that came after the first release. In a run whose manifest does not list one, it is empty."""
 _ROWS_AT_ONCE = 32_768
 MANIFEST = "run.json"
 UNPROVEN = "is not a proven bound"
@@ -140,8 +138,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
                 return file
         raise InputError(f"{file}: this file is missing, damaged or changed. Run the study again, with --force.")
 
-    later = {name for name, version in _ADDED_IN.items() if version > int(info["format_version"])}
-    later |= {name for name in _ADDED_WITHIN_A_FORMAT if name not in info["tables_sha256"]}
+    later = {name for name in _LATER_TABLES if name not in info["tables_sha256"]}
     for name in (*SCHEMAS, "summary"):
         if name not in later:
             check(name)

@@ -6,12 +6,10 @@ from functools import partial
 
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
+from microbid.core.currency import HALF_CENT
 from microbid.sim.results.stores import Stores
 from microbid.sim.results.tables import OF_OPTIMUM
 from microbid.sim.study.schema import OperatorSettings, Study
-
-_SMALLEST_LEAD = 0.005
-"""In $. A smaller lead of a benchmark over passive is rounding error, and a fraction of it means nothing."""
 
 
 def benchmarks(
@@ -57,7 +55,7 @@ def _passives(operators: Mapping[str, OperatorSettings], realized: Mapping[str, 
 
 def _shares(tops: Mapping[str, str], floors: Mapping[str, float], realized: Mapping[str, float]) -> dict[str, float]:
     leads = {name: realized[top] - floors[name] for name, top in tops.items() if name in floors}
-    known = {name: (realized[name] - floors[name]) / lead for name, lead in leads.items() if lead >= _SMALLEST_LEAD}
+    known = {name: (realized[name] - floors[name]) / lead for name, lead in leads.items() if lead >= HALF_CENT}
     return dict.fromkeys(realized, float("nan")) | known
 
 

@@ -10,14 +10,13 @@ import numpy as np
 from microbid.core.calendar import HOUR_S
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Sheet, squashed
-from microbid.scenarios.readers.sites.weather import stated_offset_s, wall_times, with_gaps
+from microbid.scenarios.readers.sites.weather import is_missing_at_nrel, stated_offset_s, wall_times, with_gaps
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
 from microbid.scenarios.readers.times import usual_spacing
 from microbid.scenarios.readers.typical_year import has_mixed_years, typical_year
 
 _UNITS = {r"(?:clearsky)?(?:ghi|dni|dhi)": "W/m2", "temperature|dewpoint|tdry|tdew": "C", "windspeed|wspd": "m/s"}
-_MISSING = -9900
 
 
 def recognises(sheet: Sheet) -> bool:
@@ -34,7 +33,7 @@ def read(sheet: Sheet, choice: Choice) -> Iterator[Piece]:
     }
     units |= {name: unit for key, name in sheet.keys.items() if (unit := about.get(f"{key}units"))}
     columns = each_column(times.sheet, times.columns, starts_s, interval_s, units)
-    pieces = [with_gaps(piece, lambda numbers: numbers <= _MISSING) for piece in columns]
+    pieces = [with_gaps(piece, is_missing_at_nrel) for piece in columns]
     if has_mixed_years(starts_s) or re.search(r"(?i)(?<![a-z])t[mgd]y(?![a-z])[^/\\]*$", sheet.label):
         yield from typical_year(sheet, pieces, choice, offset_s, has_years=True)
     else:

@@ -55,6 +55,10 @@ def with_gaps(piece: Piece, is_missing: Callable[[Array], Mask]) -> Piece:
     return replace(piece, read=read)
 
 
+def is_missing_at_nrel(numbers: Array) -> Mask:
+    return numbers <= -9900
+
+
 def _whole(sheet: Sheet, column: str) -> "pd.Series[int]":
     numbers = sheet.numbers(column)
     sheet.refuse((numbers % 1 != 0) | (numbers.abs() > 9999), column, "Write a whole number.")
