@@ -19,7 +19,8 @@ from microbid.core.values import Array, Value
 from microbid.sim.inputs.data import load_data
 from microbid.sim.parallel.progress import Tick
 from microbid.sim.parallel.threads import one_thread
-from microbid.sim.study.schema import OperatorSettings, Study
+from microbid.sim.study.operators import OperatorSettings
+from microbid.sim.study.schema import Study
 
 _HELD_BACK = Value(series="(held back)")
 """A placeholder series for the headroom to hold back, so that one compiled MILP serves every amount."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from microbid.agents.operator import DayRecord
+from microbid.agents.day_record import DayRecord
 from microbid.agents.review.bid_model import EXPECTED, BidModel
 from microbid.core.currency import HALF_CENT, with_unit
 from microbid.core.errors import InputError

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from microbid.agents.day_record import DayRecord
 from microbid.agents.desk_bid import desk_bid
-from microbid.agents.operator import DayRecord
 from microbid.agents.scheduling.scheduler import Scheduler
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.strategy import BidContext
@@ -26,8 +26,9 @@ from microbid.sim.populations import members_of
 from microbid.sim.results.desk_table import desk_table
 from microbid.sim.results.records import bid_records
 from microbid.sim.results.tables import to_arrow
-from microbid.sim.study.loading import as_setting_error, load_study
+from microbid.sim.study.loading import load_study
 from microbid.sim.study.schema import Study
+from microbid.sim.study.validation_errors import as_setting_error
 
 
 def one_bid(

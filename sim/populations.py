@@ -15,7 +15,8 @@ from microbid.market.pool.settings import PoolMarket
 from microbid.scenarios.generation.local_weather import localised
 from microbid.scenarios.information.record import SeriesRecord
 from microbid.scenarios.information.world import World
-from microbid.sim.study.schema import OperatorSettings, Study
+from microbid.sim.study.operators import OperatorSettings
+from microbid.sim.study.schema import Study
 
 _SIZE_STEPS = np.array([0.25, 0.5, 0.75, 1.0])
 """Fractions of `variety.size`. There are only a few, since members of one size share their compiled models."""

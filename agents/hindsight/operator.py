@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from microbid.agents.day_record import DayRecord
 from microbid.agents.hindsight.plan import Plan
-from microbid.agents.operator import DayRecord, Operator
+from microbid.agents.operator import Operator
 from microbid.agents.real_time.controller import Controller, DayAheadPosition, RealTimeOffer
 from microbid.agents.real_time.planned import Planned
 from microbid.agents.review.attribution import OPERATION

@@ -14,7 +14,8 @@ from microbid.scenarios.information.record import read_only
 from microbid.scenarios.readers.files import read_sheet
 from microbid.scenarios.readers.numbers import is_numeric, read_numbers
 from microbid.scenarios.readers.sheet import Sheet, squashed
-from microbid.scenarios.readers.times import read_hours, read_times, without_summaries
+from microbid.scenarios.readers.summaries import without_summaries
+from microbid.scenarios.readers.times import read_hours, read_times
 
 ScenarioFile = Mapping[dt.date, ScenarioSet]
 

@@ -17,8 +17,8 @@ from microbid.scenarios.readers.hints import Hints
 from microbid.scenarios.readers.repeats import advice_on_repeats
 from microbid.scenarios.readers.series import FileSeries
 from microbid.scenarios.readers.sheet import Sheet
+from microbid.scenarios.readers.spacing import STEADY_ROWS, is_steady, usual_spacing
 from microbid.scenarios.readers.stamps import DAY_S
-from microbid.scenarios.readers.times import STEADY_ROWS, is_steady, usual_spacing
 
 SOURCE_COLUMN, SYNTHETIC = "source", "synthetic"
 """Synthetic data says so in every row, so that the label travels with the file."""

@@ -10,7 +10,8 @@ from microbid.core.calendar import HOUR_S, Seconds, fixed_zone
 from microbid.core.values import Mask
 from microbid.scenarios.readers.local_time import LocalTime
 from microbid.scenarios.readers.numbers import are_numbers
-from microbid.scenarios.readers.sheet import TOTAL, Cells, NoRows, NoTable, Sheet, squashed
+from microbid.scenarios.readers.sheet import Cells, NoTable, Sheet, squashed
+from microbid.scenarios.readers.spacing import is_steady, usual_spacing
 from microbid.scenarios.readers.stamps import (
     COMPACT,
     DAY_S,
@@ -23,6 +24,7 @@ from microbid.scenarios.readers.stamps import (
     offset_s,
     read_stamps,
 )
+from microbid.scenarios.readers.summaries import without_summaries
 
 TIME_NAMES = r".*(?:time|date|datum|stamp|zeit|fecha).*|(?:mtu|hour|interval|period|start|end).*|day|year|utc|ts"
 """A pattern for the names of time columns. It matches squashed names, as the other `_NAMES` patterns do."""
@@ -39,10 +41,7 @@ _PERIOD_MINUTES = {23: 60, 24: 60, 25: 60, 46: 30, 48: 30, 50: 30, 92: 15, 96: 1
 """The length of a period, by the number of the day's last one."""
 _SUBTOTAL = r"(?i)(?:.* )?(?:sub-?)?totals?(?:[ :(].*)?"
 _START_NAMES = r".*(?:start|begin).*|hb|from|.*von"
-_SUMMARY = rf"(?:{TOTAL}|(?i:average|avg|mean|mittelwert|min|max|minimum|maximum|count)(?:[ :(].*)?)"
 _SAMPLE_ROWS = 9
-STEADY_ROWS = 23
-"""This many consecutive rows at one spacing are a change of interval, and not a run of gaps."""
 
 
 @dataclass(frozen=True)
@@ -112,31 +111,6 @@ def read_times(sheet: Sheet, group: str | None = None) -> Times:
     return Times(sheet, used, clock.starts_from_ends_s(wall_s, interval_s), notes)
 
 
-def usual_spacing(times_s: Seconds) -> int:
-    """Return the most common spacing of these sorted times, in seconds, or an hour if there is only one."""
-    spacings, counts = np.unique(np.diff(times_s), return_counts=True)
-    return int(spacings[np.argmax(counts)]) if len(spacings) else HOUR_S
-
-
-def without_summaries(sheet: Sheet, column: str) -> Sheet:
-    """Drop totals, ruled lines and notes, which have no time in `column`.
-
-    Any other row without a time stays, to be refused when the times are read.
-    """
-    cells = sheet.words(column)
-    if (is_timed := cells.str.match(r"(?i:h[eb]? ?)?\d")).all():
-        return sheet
-    worded = cells[~is_timed & ~cells.str.fullmatch(_SUMMARY)]
-    is_timed |= cells.isin([cell for cell in worded.unique().tolist() if looks_like_date(cell)])
-    others = sheet.take(~is_timed)
-    has_number = pd.concat([are_numbers(cells) for cells in others.columns.values()], axis=1).any(axis=1)
-    is_summary = others.first_cells().str.fullmatch(_SUMMARY) | others.words(column).str.fullmatch(_SUMMARY)
-    kept = sheet.take(~np.isin(sheet.lines, others.lines[np.asarray(is_summary | ~has_number)]))
-    if not len(kept.lines):
-        raise NoRows(sheet.label)
-    return kept
-
-
 def read_hours(sheet: Sheet, column: str) -> Seconds:
     """Return seconds from midnight for a column of times of day.
 
@@ -197,13 +171,6 @@ def _second_copies(sheet: Sheet, stamps: Stamps) -> Mask | None:
     is_set = sheet.words(flag).str.upper().isin(["Y", "TRUE", "1"]).to_numpy(bool)
     spans = pd.Series(stamps.clocks_s[is_set]).groupby(stamps.dates_s[is_set]).agg(np.ptp)
     return is_set if (spans < HOUR_S).all() else None
-
-
-def is_steady(spacings_s: Seconds) -> Mask:
-    """Return which spacings, of an hour or less, last for too many consecutive rows to be gaps."""
-    run_of = np.cumsum(np.diff(spacings_s, prepend=-1) != 0)
-    steady: Mask = (np.bincount(run_of)[run_of] >= STEADY_ROWS) & (spacings_s <= HOUR_S)
-    return steady
 
 
 def _check_one_interval(sheet: Sheet, column: str, ends_s: Seconds) -> None:

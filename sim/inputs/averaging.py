@@ -1,4 +1,4 @@
-"""The notes on a price that is finer than the market that it feeds."""
+"""The note on a price that is finer than the market that it feeds."""
 
 from collections.abc import Iterator
 
@@ -6,20 +6,10 @@ import numpy as np
 
 from microbid.core.calendar import Calendar
 from microbid.core.values import Array
-from microbid.scenarios.information.world import World
 from microbid.scenarios.readers.series import FileSeries
 from microbid.sim.study.schema import Study
 
 _PERIOD_MINUTES, _STEP_MINUTES = (30, 15), (30, 15, 5)
-
-
-def block_notes(study: Study, world: World) -> Iterator[str]:
-    """Yield a note for each product whose price varies within a block."""
-    days = world.calendar.between(study.start, study.end)
-    for name, product in study.market.traded.products.items():
-        prices = (world.actual(day, [product.price, product.clearing_price]).numbers for day in days)
-        if product.block_hours and any((np.abs(given - mean) > 1e-9).any() for given, mean in prices):
-            yield f"The price of {name} varies within its {product.block_hours:g}-hour blocks, so each has its mean."
 
 
 def averaging_notes(

@@ -13,7 +13,8 @@ from microbid.agents.strategies.two_stage import WithRecourse
 from microbid.core.errors import Place, SettingError
 from microbid.scenarios.generation.settings import Scenarios
 from microbid.scenarios.information.world import World
-from microbid.sim.study.schema import OperatorSettings, Study
+from microbid.sim.study.operators import OperatorSettings
+from microbid.sim.study.schema import Study
 
 _LONG_RUN_S, _LONG_DAY_S, _MUCH_MEMORY_MB = 7200, 60, 4000
 _USUAL_DEVICES, _USUAL_SCENARIOS = 5, 10

@@ -5,7 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from microbid.agents.operator import DayRecord, Operator
+from microbid.agents.day_record import DayRecord
+from microbid.agents.operator import Operator
 from microbid.agents.scheduling.scheduler import SolveRecord
 from microbid.assets.devices.device import STORED_HEAT
 from microbid.core.calendar import Day

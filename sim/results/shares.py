@@ -9,7 +9,8 @@ from microbid.agents.strategies.oracle import Oracle
 from microbid.core.currency import HALF_CENT
 from microbid.sim.results.stores import Stores
 from microbid.sim.results.tables import OF_OPTIMUM
-from microbid.sim.study.schema import OperatorSettings, Study
+from microbid.sim.study.operators import OperatorSettings
+from microbid.sim.study.schema import Study
 
 
 def benchmarks(

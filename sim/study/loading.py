@@ -1,4 +1,4 @@
-"""Load a study from a file or a dict, and turn whatever is wrong with it into one plain message."""
+"""Load a study from a file or a dict, with any overrides, and validate it."""
 
 import os
 from collections.abc import Mapping
@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from microbid.core.errors import InputError, Place, SettingError, suggest
 from microbid.core.plugin import PluginFailed
@@ -18,44 +17,12 @@ from microbid.sim.study.origin import Origin
 from microbid.sim.study.plugin_parts import PartLoader
 from microbid.sim.study.rulebook import with_rules
 from microbid.sim.study.schema import Study
+from microbid.sim.study.validation_errors import SHORT_FORMS, as_setting_error
 from microbid.sim.study.yaml_file import MAX_DEPTH, MAX_VALUES, parse_yaml
 
 StudyLike = Study | Mapping[str, Any] | str | os.PathLike[str]
 
 MAX_BYTES = 1_000_000
-
-_SHORT_FORMS = {
-    "strategy": "type",
-    "forecaster": "type",
-    "real_time": "type",
-    "model": "type",
-    "generator": "type",
-    "scenarios": "count",
-    "solver": "name",
-}
-"""Keys that take a bare value, each with the inner key that it stands for: `strategy: robust` sets `type`."""
-
-_FIXES = {
-    "float_parsing": "Write a plain number, with no unit",
-    "float_type": "Write a plain number, with no unit",
-    "finite_number": "Write a finite number",
-    "int_parsing": "Write a whole number",
-    "int_type": "Write a whole number",
-    "int_from_float": "Write a whole number",
-    "greater_than": "It must be above {gt:g}",
-    "less_than": "It must be below {lt:g}",
-    "less_than_equal": "It must be {le:g} or less",
-    "bool_parsing": "Write true or false",
-    "bool_type": "Write true or false",
-    "greater_than_equal": "It must be {ge:g} or more",
-    "literal_error": "Choose from: {expected}",
-    "string_type": "Write a name",
-    "tuple_type": "Write a list, such as [a, b]",
-    "dict_type": "Write keys with their values, such as {{key: value}}",
-    "model_type": "Write keys with their values, such as {{key: value}}",
-    "model_attributes_type": "Write keys with their values, such as {{key: value}}",
-}
-"""The advice to give for each kind of pydantic error."""
 
 
 def load_study(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -164,46 +131,7 @@ def _override(given: Any, key: str, value: Any, origin: Origin) -> dict[Place, s
                 if given and part not in given:
                     created[tuple(parts[: depth + 1])] = suggest(part, given)
                 given[part] = {}
-            elif part in _SHORT_FORMS and isinstance(given[index], str | int | type):
-                given[index] = {_SHORT_FORMS[part]: given[index]}
+            elif part in SHORT_FORMS and isinstance(given[index], str | int | type):
+                given[index] = {SHORT_FORMS[part]: given[index]}
             given = given[index]
     return created
-
-
-def as_setting_error(error: ErrorDetails, given: Any) -> SettingError:
-    """Restate a pydantic error in plain words, at its place in the study."""
-    path, context, kind = _path_in(given, error["loc"]), error.get("ctx", {}), error["type"]
-    if isinstance(cause := context.get("error"), SettingError):
-        return SettingError(cause.complaint, *path, *cause.path, key=cause.key)
-    if kind == "missing":
-        return SettingError(f'needs the key "{path[-1]}". Add it.', *path[:-1])
-    if kind == "union_tag_not_found":
-        return SettingError('needs the key "type". Add it.', *path)
-    if kind == "union_tag_invalid":
-        known = [tag.strip("' ") for tag in context["expected_tags"].split(",") if "plugin" not in tag]
-        fix = suggest(context["tag"], known)
-        if "laws" not in path:
-            fix += " A plug-in is written MODULE:CLASS."
-        return SettingError(f'has an unknown type "{context["tag"]}". {fix}', *path, key="type")
-    shown = "empty" if error["input"] is None else repr(error["input"])
-    fix = _FIXES[kind].format(**context) if kind in _FIXES else error["msg"]
-    return SettingError(f"is {shown if len(shown) < 60 else shown[:56] + ' ...'}. {fix}.", *path)
-
-
-def _path_in(given: Any, location: tuple[str | int, ...]) -> list[str | int]:
-    """Return pydantic's location of an error, without the `type` that it inserts after a device or a strategy."""
-    path: list[str | int] = []
-    may_be_type = False
-    for part in location:
-        if may_be_type and part == (given.get("type") if isinstance(given, dict) else given):
-            may_be_type = False
-            continue
-        if not isinstance(given, dict | list) and path and path[-1] in _SHORT_FORMS:
-            break
-        path.append(part)
-        may_be_type = True
-        try:
-            given = given[part]
-        except (LookupError, TypeError):
-            given = None
-    return path

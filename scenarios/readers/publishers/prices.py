@@ -12,9 +12,9 @@ from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.numbers import read_numbers
 from microbid.scenarios.readers.sheet import Cells, Sheet
 from microbid.scenarios.readers.stamps import DAY_S, Stamps
+from microbid.scenarios.readers.summaries import without_summaries
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
-from microbid.scenarios.readers.times import without_summaries
 
 REAL_TIME = "real-time "
 """A prefix on a capacity product's real-time price, until it is known whether its day-ahead price is there too."""

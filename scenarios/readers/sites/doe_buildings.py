@@ -8,10 +8,11 @@ import pandas as pd
 
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Sheet
+from microbid.scenarios.readers.spacing import usual_spacing
 from microbid.scenarios.readers.stamps import read_stamps
+from microbid.scenarios.readers.summaries import without_summaries
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
-from microbid.scenarios.readers.times import usual_spacing, without_summaries
 from microbid.scenarios.readers.typical_year import NO_YEAR, Weekdays, typical_year
 
 _STAMP = r"^(\d\d?)/(\d\d?) +(\d\d?:\d\d(?::\d\d)?)$"

@@ -11,9 +11,9 @@ from microbid.core.calendar import HOUR_S
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Sheet, squashed
 from microbid.scenarios.readers.sites.weather import is_missing_at_nrel, stated_offset_s, wall_times, with_gaps
+from microbid.scenarios.readers.spacing import usual_spacing
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
-from microbid.scenarios.readers.times import usual_spacing
 from microbid.scenarios.readers.typical_year import has_mixed_years, typical_year
 
 _UNITS = {r"(?:clearsky)?(?:ghi|dni|dhi)": "W/m2", "temperature|dewpoint|tdry|tdew": "C", "windspeed|wspd": "m/s"}

@@ -12,10 +12,11 @@ from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.header import HEAD_ROWS, Row
 from microbid.scenarios.readers.sheet import Sheet, squashed
 from microbid.scenarios.readers.sites.weather import stated_offset_s
+from microbid.scenarios.readers.spacing import usual_spacing
 from microbid.scenarios.readers.stamps import DAY_S, read_stamps
+from microbid.scenarios.readers.summaries import without_summaries
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
-from microbid.scenarios.readers.times import usual_spacing, without_summaries
 
 _OFFSET, _PLACE, _MORE = "utcoffsetseconds", "locationid", "more tables"
 _LOOKS_BACK = re.compile(

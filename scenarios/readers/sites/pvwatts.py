@@ -7,9 +7,10 @@ from microbid.core.calendar import HOUR_S
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.sites.weather import hour_starts_s
+from microbid.scenarios.readers.summaries import without_summaries
 from microbid.scenarios.readers.table import Piece
 from microbid.scenarios.readers.tidy import each_column
-from microbid.scenarios.readers.times import TIME_NAMES, without_summaries
+from microbid.scenarios.readers.times import TIME_NAMES
 from microbid.scenarios.readers.typical_year import typical_year
 
 _TIMES = {"month", "day", "hour"}

@@ -11,8 +11,8 @@ from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.header import Row
 from microbid.scenarios.readers.sheet import Sheet, squashed
 from microbid.scenarios.readers.sites.meters import readings, us_stamps
+from microbid.scenarios.readers.summaries import without_summaries
 from microbid.scenarios.readers.table import Piece
-from microbid.scenarios.readers.times import without_summaries
 
 _START, _END = "energy consumption time period start", "energy consumption time period end"
 _BLOCK = re.compile(r"energy(consumption|delivered|received)timeperiod")

@@ -7,8 +7,9 @@ from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.sites.meters import NoElectricity, one_meter, readings, us_stamps
 from microbid.scenarios.readers.stamps import DAY_S, each
+from microbid.scenarios.readers.summaries import without_summaries
 from microbid.scenarios.readers.table import Piece
-from microbid.scenarios.readers.times import read_hours, without_summaries
+from microbid.scenarios.readers.times import read_hours
 
 
 def recognises(sheet: Sheet) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import replace
 from microbid.scenarios.readers.choice import Choice
 from microbid.scenarios.readers.sheet import Sheet
 from microbid.scenarios.readers.sites.meters import one_meter, readings, spans_s, us_stamps
+from microbid.scenarios.readers.summaries import without_summaries
 from microbid.scenarios.readers.table import Piece
-from microbid.scenarios.readers.times import read_hours, without_summaries
+from microbid.scenarios.readers.times import read_hours
 
 _TIMES = ("usage_date", "usage_start_time", "usage_end_time")
 
