@@ -31,7 +31,8 @@ from microbid.sim.parallel.progress import Progress, no_progress
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import MANIFEST, open_run
 from microbid.sim.results.tables import SUMMARY_COLUMNS, summary_columns
-from microbid.sim.storage.run_folder import REPORT, as_csv, write_atomically
+from microbid.sim.storage.run_folder import REPORT
+from microbid.sim.storage.writing import as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 from microbid.sim.study.schema import Study
 

@@ -30,7 +30,8 @@ from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.progress import no_progress
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import RESUME_HINT, Run, open_run
-from microbid.sim.storage.run_folder import REPORT, WORKBOOK, as_csv, write_atomically
+from microbid.sim.storage.run_folder import REPORT, WORKBOOK
+from microbid.sim.storage.writing import as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 
 PathLike = str | os.PathLike[str]

@@ -222,7 +222,7 @@ def bid(
     from microbid.core.currency import amount_in
     from microbid.display.console import counter
     from microbid.sim.one_bid import one_bid
-    from microbid.sim.storage.run_folder import as_csv
+    from microbid.sim.storage.writing import as_csv, with_iso_times
 
     given = _state(state)
     with counter("market days", visible=True) as count:
@@ -233,7 +233,7 @@ def bid(
     has_outlook = math.isfinite(record.quantiles.p50)
     outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." if has_outlook else ""
     print(f"{'Before rounding, the' if desk else 'The'} bid expects {expected}.{outlook}", file=sys.stderr)
-    _write_utf8(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
+    _write_utf8(as_csv(with_iso_times(table)))
 
 
 @app.command()
@@ -273,7 +273,7 @@ def convert(
 ) -> None:
     """Print a price, meter or weather file as tidy CSV, with each interval's start in UTC."""
     from microbid.sim.inputs import convert
-    from microbid.sim.storage.run_folder import as_csv
+    from microbid.sim.storage.writing import as_csv
 
     keys = {"decimal": decimal, "stamps": stamps, "repeated_hour": repeated_hour, "duplicates": duplicates}
     table, notes = convert.convert(file, node, timezone, date_order, year, market=market, **keys)

@@ -16,7 +16,7 @@ from microbid.core.errors import InputError
 from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.progress import Progress
 from microbid.sim.parallel.threads import one_thread
-from microbid.sim.storage.run_folder import as_csv, write_atomically
+from microbid.sim.storage.writing import as_csv, with_iso_times, write_atomically
 from microbid.sim.study.schema import Study
 
 _SUFFIXES = (".mps", ".lp")
@@ -34,8 +34,7 @@ class BidExport:
         tables = {"binding": self.binding, "stored_energy": self.stored_energy}
         contents = {out: self.model.milp.as_file(out.suffix.lower())}
         for name, table in tables.items():
-            times = table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")
-            contents[out.with_name(f"{out.stem}_{name}.csv")] = as_csv(table.assign(time=times))
+            contents[out.with_name(f"{out.stem}_{name}.csv")] = as_csv(with_iso_times(table))
         for path, content in contents.items():
             write_atomically(path, content)
         return list(contents)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from microbid.core.errors import InputError, writing_in
 from microbid.sim.parallel.workers import versions
-from microbid.sim.storage.run_folder import REPORT, write_atomically
+from microbid.sim.storage.run_folder import REPORT
+from microbid.sim.storage.writing import write_atomically
 
 STUDY, RESULTS, _MANIFEST = "study.yaml", "results.csv", "paper.json"
 

@@ -19,7 +19,8 @@ from microbid.experiments.papers.results import Results
 from microbid.experiments.report.exhibits import charts_in
 from microbid.experiments.report.page import render
 from microbid.sim.parallel.workers import Workers
-from microbid.sim.storage.run_folder import REPORT, as_csv, write_atomically
+from microbid.sim.storage.run_folder import REPORT
+from microbid.sim.storage.writing import as_csv, write_atomically
 from microbid.sim.study.loading import load_study
 
 

@@ -1,1 +1,1 @@
-"""The run folder, its checkpoints, and resuming from them."""
+"""The run folder, its checkpoints, resuming from them, and the writing of any file."""

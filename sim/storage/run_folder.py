@@ -3,7 +3,6 @@
 import errno
 import hashlib
 import json
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -19,11 +18,12 @@ from microbid.core.errors import InputError, writing_in
 from microbid.sim.results.run import MANIFEST
 from microbid.sim.results.tables import SCHEMAS
 from microbid.sim.storage.parts import StoredPart
+from microbid.sim.storage.writing import PARTIAL, as_csv, replacing, write_atomically
 
 REPORT, WORKBOOK, CHECKPOINT = "report.html", "results.xlsx", "checkpoint.zip"
 UNEDITED = b"as microbid wrote it"
 """The workbook's last bytes: a ZIP comment, which is lost when a spreadsheet program saves the file."""
-_PARTS, _LOCK, _LEASE, _PARTIAL = "checkpoints", ".lock", ".lease", ".partial"
+_PARTS, _LOCK, _LEASE = "checkpoints", ".lock", ".lease"
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _LEASE_S = 10.0
 _RESULT_FILES = ("summary.csv", "summary.parquet", *(f"{name}.parquet" for name in SCHEMAS), CHECKPOINT, REPORT)
@@ -91,7 +91,7 @@ class RunFolder:
         self._drop_parts(kept)
         self._write_manifest(info)
         for name in _RESULT_FILES:
-            for path in (self.path / name, self.path / (name + _PARTIAL)):
+            for path in (self.path / name, self.path / (name + PARTIAL)):
                 path.unlink(missing_ok=True)
         with suppress(OSError):  # there may be none, or it may be open. One that a user saved is the user's
             if (self.path / WORKBOOK).read_bytes().endswith(UNEDITED):
@@ -108,7 +108,7 @@ class RunFolder:
         return StoredPart(path)
 
     def write_table(self, name: str, batches: Iterable[pa.Table]) -> None:
-        with _replacing(self.path / f"{name}.parquet") as file, pq.ParquetWriter(file, SCHEMAS[name]) as writer:
+        with replacing(self.path / f"{name}.parquet") as file, pq.ParquetWriter(file, SCHEMAS[name]) as writer:
             waiting: list[pa.Table] = []
             for batch in batches:
                 waiting.append(batch)
@@ -143,37 +143,3 @@ class RunFolder:
             path.unlink()
         with suppress(OSError):  # the folder may also hold a user's file
             (self.path / _PARTS).rmdir()
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[Any]:
-    """Open a file to replace `path` atomically: a reader finds the old file or the new, even after a power cut."""
-    partial = path.with_name(path.name + _PARTIAL)
-    try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        if error.errno:  # a failed write names no file, and a failed open names the partial one
-            error.filename = str(path)
-        raise
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Write a file atomically. Text is written as UTF-8."""
-    with _replacing(path) as file:
-        file.write(content.encode() if isinstance(content, str) else content)
-
-
-def as_csv(table: pd.DataFrame) -> str:
-    return table.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
-
-
-def _as_text(cell: Any) -> Any:
-    """Put an apostrophe before text such as =1+1, which a spreadsheet would otherwise run as a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if is_formula else cell

@@ -1,7 +1,7 @@
 """The schema of a study: its days, data, market, microgrids and operators."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -16,33 +16,20 @@ from pydantic import (
 )
 
 from microbid.agents.strategies.hindsight import Hindsight
-from microbid.agents.strategies.self_schedule import SelfSchedule
-from microbid.assets.microgrid import Microgrid, is_bus_load
+from microbid.assets.microgrid import Microgrid
 from microbid.core.currency import USD, Currency
 from microbid.core.errors import SettingError, suggest
 from microbid.core.plugin import Plugin
 from microbid.core.settings import Date, Settings, values_in
-from microbid.core.units import UNITS, quantity_of_key
 from microbid.core.values import read_number
-from microbid.market.charge import SPREAD
-from microbid.market.ledger import ISO, REAL_TIME_ENERGY, all_lines
-from microbid.market.pool.accounts import LOAD
 from microbid.market.pool.settings import PoolMarket
-from microbid.market.products import ENERGY
 from microbid.market.rules import Market
-from microbid.market.tariff.bill import TARIFF_LINES
-from microbid.market.tariff.charge import TARIFF
-from microbid.scenarios.generation.scenario_set import MAX_SCENARIOS
-from microbid.sim.results.tables import DUMP_LOAD, LOSSES, SPILL, VENTED, summary_columns
+from microbid.sim.study.consistency import check_consistency
 from microbid.sim.study.data_file import DataFile, Zone
 from microbid.sim.study.operators import OperatorSettings
 from microbid.sim.study.origin import Origin
 from microbid.sim.study.rulebook import SECTIONS, Applied, with_rules
 from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
-
-MAX_DAYS = 10_000
-MAX_OPERATORS = 10_000
-MAX_WARM_UP_DAYS = 366
 
 
 def _needing_no_prices(study: dict[str, Any]) -> dict[str, Any]:
@@ -157,135 +144,8 @@ class Study(Settings):
 
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
-        if self.end < self.start:
-            complaint = f"is {self.end}, before the start ({self.start}). Set it to the last day to be run."
-            raise SettingError(complaint, "end")
-        self._check_limits()
-        if not self.operators:
-            raise SettingError("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
-        summary = {*summary_columns(self._has_hindsight)}
-        offers, columns = self.market.real_time_offers, {*all_lines([]), *summary, "make_whole", "to_load"}
-        if offers and offers.period_minutes < self.step_minutes:
-            complaint = (
-                f"is {offers.period_minutes}, less than step_minutes ({self.step_minutes}). Raise it, or lower that."
-            )
-            raise SettingError(complaint, "market", "real_time_offers", "period_minutes")
-        if taken := self.market.products.keys() & (columns | {REAL_TIME_ENERGY} if offers else columns):
-            raise SettingError("has the name of a column in the results. Rename it.", "market", "products", min(taken))
-        for name, microgrid in self.microgrids.items():
-            for key, device in microgrid.devices.items():
-                place = ("microgrids", name, "devices", key)
-                if key in (SPILL, LOSSES, DUMP_LOAD, VENTED) or is_bus_load(key):
-                    raise SettingError("has a name that the results use. Rename it.", *place)
-                self._check_products(None if isinstance(device, Plugin) else device.products, *place)
-            for key, modelled in microgrid.modelled_devices(self.market.traded.day_ahead_price, None).items():
-                if taken := {account.line for account in modelled.accounts()} & summary:
-                    complaint = (
-                        f'has the ledger line "{min(taken)}", which is a column of the summary. Rename the line.'
-                    )
-                    raise SettingError(complaint, "microgrids", name, "devices", key)
-            if microgrid.tariff:
-                self._check_tariff(name, microgrid)
-        for name, operator in self.operators.items():
-            self._check_operator(operator, "operators", name)
-        self._check_charges({*columns, *self.market.products, REAL_TIME_ENERGY})
-        self._check_names()
-        self._check_units()
+        check_consistency(self)
         return self
-
-    def _check_tariff(self, name: str, microgrid: Microgrid) -> None:
-        for place, names, taken in (
-            (("microgrids", name, "devices"), microgrid.metered.keys(), {TARIFF}),
-            (("market", "charges"), self.market.charges.keys(), {TARIFF}),
-            (("market", "products"), self.market.products.keys(), {*TARIFF_LINES}),
-        ):
-            if both := taken & names:
-                raise SettingError(f"has a name that the tariff of {name} uses. Rename it.", *place, min(both))
-
-    def _check_charges(self, columns: set[str]) -> None:
-        devices = {SPREAD, *(name for microgrid in self.microgrids.values() for name in microgrid.devices)}
-        for name, charge in self.market.charges.items():
-            if name in devices:
-                raise SettingError("has a name that a device or the market has. Rename it.", "market", "charges", name)
-            if not isinstance(charge, Plugin) and (taken := {account.line for account in charge.accounts()} & columns):
-                complaint = f'has the ledger line "{min(taken)}", which is a column of the summary. Rename the line.'
-                raise SettingError(complaint, "market", "charges", name)
-
-    def _check_units(self) -> None:
-        for place, value in values_in(self):
-            if value.unit and value.unit.quantity != (wanted := quantity_of_key(place)):
-                fitting = ", ".join(unit.symbol for unit in UNITS if unit.quantity == wanted)
-                fix = f"Write one of {fitting}." if fitting else "This key takes no unit: remove it."
-                kind = value.unit.quantity.replace("_", " ")
-                raise SettingError(f"has the unit {value.unit.symbol}, which is for {kind}. {fix}", *place, key="unit")
-
-    def _check_limits(self) -> None:
-        """Refuse a study so large that it is probably a typing error, and could take all of a machine's memory."""
-
-        def check(number: int, limit: int, things: str, *place: str | int) -> None:
-            if number > limit:
-                raise SettingError(f"makes {number:,} {things}, and the limit is {limit:,}. Ask for fewer.", *place)
-
-        check((self.end - self.start).days + 1, MAX_DAYS, "market days", "end")
-        if isinstance(self.market, PoolMarket):
-            check(self.market.pool.warm_up_days, MAX_WARM_UP_DAYS, "days", "market", "pool", "warm_up_days")
-        operators = 0
-        for name, operator in self.operators.items():
-            operators += operator.count or 1
-            culprit = (name, "count") if operator.count else (name,)
-            check(operators, MAX_OPERATORS, "operators in all", "operators", *culprit)
-            for path, scenarios in operator.strategy.scenario_settings():
-                place = ("operators", name, "strategy", *path)
-                check(scenarios.count or 0, MAX_SCENARIOS, "scenarios", *place, "count")
-                check(scenarios.history_days, MAX_DAYS, "days", *place, "history_days")
-
-    def _check_names(self) -> None:
-        """Refuse a name that two parties share (operators, pool units, accounts), since results list them by name."""
-        taken: dict[str, str] = {}
-        parties: list[tuple[str, tuple[str, ...]]]
-        parties = [
-            (n, ("operators", key)) for key, operator in self.operators.items() for n in {key, *operator.names(key)}
-        ]
-        if isinstance(self.market, PoolMarket):
-            taken = dict.fromkeys((ISO, LOAD), "one of the pool's accounts")
-            parties += [(name, ("market", "pool", "units", name)) for name in self.market.pool.units]
-        for name, place in parties:
-            if name in taken:
-                raise SettingError(f'has the name "{name}", and so has {taken[name]}. Rename it.', *place)
-            taken[name] = ".".join(place)
-
-    def _check_operator(self, operator: OperatorSettings, *path: str) -> None:
-        if operator.microgrid not in self.microgrids:
-            fix = suggest(operator.microgrid, self.microgrids)
-            raise SettingError(f'is "{operator.microgrid}", but no microgrid has that name. {fix}', *path, "microgrid")
-        self._check_products(operator.products, *path)
-        if operator.real_time == "offers" and self.market.real_time_offers is None:
-            fix = "Add market.real_time_offers, such as {lead_minutes: 75, period_minutes: 60}."
-            raise SettingError(f'is "offers", but the market takes none. {fix}', *path, "real_time")
-        if isinstance(self.market, PoolMarket):
-            if isinstance(operator.strategy, Hindsight):
-                why = "a pool's prices depend on the bids, so they cannot be known beforehand"
-                raise SettingError(f"is hindsight, but {why}. Use oracle, or a price-taker market.", *path, "strategy")
-            for bus in operator.bus or [None]:
-                self.market.pool.check_bus(bus, *path)
-        for place, value in values_in(operator.strategy, (*path, "strategy")):
-            if value.series in self.market.endogenous_series:
-                complaint = f'names "{value.series}", which the pool makes after the gate. Rename that series.'
-                raise SettingError(complaint, *place)
-        if isinstance(operator.strategy, SelfSchedule):
-            keys = [f"{name}_mw" for name in (ENERGY, *self.products_of(operator))]
-            if not operator.strategy.quantities:
-                raise SettingError("has no quantities. Write {type: schedule, energy_mw: SERIES}.", *path, "strategy")
-            for key in operator.strategy.quantities:
-                if key not in keys:
-                    complaint = f'has no key "{key}". Its keys here are {", ".join(keys)}.'
-                    raise SettingError(complaint, *path, "strategy", key=key)
-
-    def _check_products(self, names: Iterable[str] | None, *path: str) -> None:
-        for name in names or ():
-            if name not in self.market.products:
-                fix = suggest(name, self.market.products)
-                raise SettingError(f'names "{name}", which is not in market.products. {fix}', *path, "products")
 
     @property
     def _has_hindsight(self) -> bool:
