@@ -45,13 +45,8 @@ _LATE_PRICE_PER_H = 0.02
 
 def planned_day(context: BidContext, is_passive: bool) -> Mapping[Value, Array | float]:
     """The tariff's `Planned` values for the day that is bid for, from what is known at its gate closure."""
-    site, scheduler, info, states, day = (
-        context.site,
-        context.scheduler,
-        context.info,
-        context.initial_state,
-        context.info.day,
-    )
+    site, scheduler, info = context.site, context.scheduler, context.info
+    states, day = context.initial_state, info.day
     assert site.tariff
     left = calendar.monthrange(day.date.year, day.date.month)[1] - day.date.day
     days = [plain_day(day, day.date + dt.timedelta(days=n)) for n in range(1, min(left, 7) + 1)]
@@ -90,10 +85,8 @@ def months_in_hindsight(
     if (tariff := site.tariff) is None:
         return lambda day: {}
     states, planned = site.initial_states(), dict[tuple[int, int], Mapping[Value, float]]()
-    month, needs_plan = (
-        tariff.initial_state(),
-        tariff.rates.has_marginal_prices or (with_targets and tariff.rates.demands),
-    )
+    month = tariff.initial_state()
+    needs_plan = tariff.rates.has_marginal_prices or (with_targets and tariff.rates.demands)
     for key, group in groupby(days, lambda day: (day.date.year, day.date.month)):
         own = [replace(day, periods_per_hour=day.steps_per_hour) for day in group]  # peaks are measured by step
         profiles = reduce(TimeSeries.followed_by, (world.actual(day, site.values) for day in own))

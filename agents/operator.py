@@ -215,7 +215,10 @@ class Operator(mesa.Agent):
         record.solves += scheduler.solves
 
     def checkpoint(self) -> dict[str, Any]:
-        """The state at midnight, and what tomorrow's bid was made from. The bid is not stored, but is made again."""
+        """The state at midnight, and what tomorrow's bid was made from. The bid is not stored, but is made again.
+
+        Stored files fix the keys: "lessons" are the `adaptive` strategy's scores, and "trades" a price maker's lessons.
+        """
         early = {str(record.gate): plain_states(record.projected_state) for record in self.tomorrow.early.values()}
         trades = [lesson.plain() for lesson in self._lessons]
         return {key: own for key, own in (("early_openings", early), ("trades", trades)) if own} | {

@@ -61,14 +61,8 @@ class Microgrid(Settings):
         """Ask each plug-in for its capabilities now, so that a bad answer is bad input, and not a failed run."""
         for device in (device for device in self.metered.values() if hasattr(device, "__plugin__")):
             for own in (device, device.parked()):
-                for declare in (
-                    own.as_storage,
-                    own.as_weather_driven,
-                    own.as_heat,
-                    own.power_rating,
-                    own.approximations,
-                ):
-                    declare()
+                for method in ("as_storage", "as_weather_driven", "as_heat", "power_rating", "approximations"):
+                    getattr(own, method)()
         return self
 
     @property

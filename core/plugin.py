@@ -164,7 +164,7 @@ OnlyPlugin = Annotated[Plugin | None, BeforeValidator(_read_plugin)]
 """A key that takes nothing but a plug-in."""
 
 
-def in_words(thing: Any) -> str:
+def stable_text(thing: Any) -> str:
     """A setting as text that is the same in every run. A plain object shows its attributes, and not its address."""
     if isinstance(thing, type):
         return thing.__name__
@@ -209,4 +209,4 @@ def _in_json(option: Any) -> Any:
     """An option that JSON lacks, such as a date or an array, as run.json records it."""
     if hasattr(option, "tolist"):
         return option.tolist()
-    return option.isoformat() if hasattr(option, "isoformat") else in_words(option)
+    return option.isoformat() if hasattr(option, "isoformat") else stable_text(option)

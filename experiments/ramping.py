@@ -104,15 +104,15 @@ def curves(
     """Return a cost curve for each request. Requests on one microgrid share the base case, with nothing held back."""
     for request in requests:  # bad input stops here, before any solve
         try:
-            hindsight = PerfectForesight(study, *request)
+            foresight = PerfectForesight(study, *request)
         except InputError as error:
             key = f"microgrids.{request.microgrid}.held_back_mw"
             raise InputError(str(error).replace(key, "the hold-back")) from None
-        if not any(hindsight.requested(day).any() for day in hindsight.days):
+        if not any(foresight.requested(day).any() for day in foresight.days):
             what = f'The series "{request.when.series}"' if request.when.series else "--when"
             raise InputError(f"{what} is 0 from {study.start} to {study.end}, so nothing is held back. Change either.")
     base_requests = list({request.microgrid: request for request in requests}.values())
-    with tally(len(hindsight.days) * (len(base_requests) + len(requests) * len(mw)), progress) as tick:
+    with tally(len(foresight.days) * (len(base_requests) + len(requests) * len(mw)), progress) as tick:
         work = partial(_schedules, study, tick)
         solved = workers.results(work, [(request, [0.0], ()) for request in base_requests])
         bases = {request.microgrid: days[0.0] for request, days in zip(base_requests, solved, strict=True)}
@@ -122,15 +122,15 @@ def curves(
         found = {request: {0.0: bases[request.microgrid]} for request in requests}
         for (request, *_), schedules in zip(tasks, workers.results(work, tasks), strict=True):
             found[request] |= schedules
-    data = hindsight.data
+    data = foresight.data
     notes = ["The data is synthetic: it is made up.", *data.notes] if data.is_synthetic else data.notes
     return [Curve(dict(sorted(found[request].items())), notes, study.currency) for request in requests]
 
 
 def _schedules(study: Study, tick: Tick, task: tuple[Request, Sequence[float], _Days]) -> dict[float, _Days]:
     request, amounts_mw, base = task
-    hindsight = PerfectForesight(study, *request)
-    return {mw: hindsight.rolling_horizon(mw, tick, base) for mw in amounts_mw}
+    foresight = PerfectForesight(study, *request)
+    return {mw: foresight.rolling_horizon(mw, tick, base) for mw in amounts_mw}
 
 
 def _generators_mw(study: Study, microgrid: str) -> float:

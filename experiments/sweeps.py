@@ -18,7 +18,7 @@ from typing import Any
 import pandas as pd
 
 from microbid.core.errors import InputError, writing_in
-from microbid.core.plugin import in_words
+from microbid.core.plugin import stable_text
 from microbid.core.trouble import explained
 from microbid.experiments.analysis.populations import as_populations
 from microbid.experiments.analysis.system import headline, is_pool
@@ -219,4 +219,4 @@ def _column(key: str) -> str:
 
 
 def _as_cell(value: Any) -> Any:
-    return value if isinstance(value, str | int | float | dt.date) else json.dumps(value, default=in_words)
+    return value if isinstance(value, str | int | float | dt.date) else json.dumps(value, default=stable_text)

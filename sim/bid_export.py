@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from microbid.agents.bid_milp import EXPECTED, BidMilp
 from microbid.agents.day_record import DayRecord
-from microbid.agents.review.bid_model import EXPECTED, BidModel
 from microbid.core.currency import HALF_CENT, with_unit
 from microbid.core.errors import InputError
 from microbid.sim.one_bid import one_bid
@@ -24,7 +24,7 @@ _SUFFIXES = (".mps", ".lp")
 
 @dataclass(frozen=True)
 class BidExport:
-    model: BidModel
+    model: BidMilp
     binding: pd.DataFrame
     stored_energy: pd.DataFrame
     notes: list[str]
@@ -57,7 +57,7 @@ def export_bid(
         fallbacks = [what for kind, what in record.events if kind == "fallback"]
         why = " ".join(fallbacks) or "Name an operator whose strategy optimises, such as deterministic or two_stage."
         raise InputError(f'{study._origin.label}: no MILP made the bid of "{operator}" for {record.day.date}. {why}')
-    model = BidModel(schedule)
+    model = BidMilp(schedule)
     binding, stored_energy = (_with_times(table, record) for table in (model.binding(), model.stored_energy()))
     return BidExport(model, binding, stored_energy, [*notes, *_notes(model, record, study.currency)])
 
@@ -72,7 +72,7 @@ def _with_times(table: pd.DataFrame, record: DayRecord) -> pd.DataFrame:
     return table
 
 
-def _notes(model: BidModel, record: DayRecord, currency: str) -> Iterator[str]:
+def _notes(model: BidMilp, record: DayRecord, currency: str) -> Iterator[str]:
     decision = record.decision
     if decision.trial:
         yield f'The model is that of the candidate that was chosen, "{decision.trial.choice}".'

@@ -257,7 +257,7 @@ class MarketModel(mesa.Model):
         buses = {name: study.market.pool.position(member.node) for name, member in self._members.items()}
         world = replace(self.data.world, scenario_files={})
         iso = PoolIso(self, study.market, world, self._worlds, buses, study.seed)
-        iso.system._programs = self._cache.pool_programs
+        iso.system.programs = self._cache.pool_programs
         return iso
 
     def _create_operators(self, study: Study) -> Iterator[Operator]:

@@ -7,7 +7,7 @@ from microbid.agents.day_record import DayRecord
 from microbid.agents.hindsight.plan import Plan
 from microbid.agents.operator import Operator
 from microbid.agents.real_time.controller import Controller, DayAheadPosition, RealTimeOffer
-from microbid.agents.real_time.planned import Planned
+from microbid.agents.real_time.plan_follower import PlanFollower
 from microbid.agents.review.attribution import OPERATION
 from microbid.agents.scheduling.scheduler import Kind, Scheduler
 from microbid.assets.microgrid import same_states
@@ -52,4 +52,4 @@ class HindsightOperator(Operator):
 
     def _new_controller(self, position: DayAheadPosition, kind: Kind) -> Controller:
         orders = self._plan().days[position.day.date].orders(self.site.products)
-        return Planned(Scheduler(self.site, kind), position, orders)
+        return PlanFollower(Scheduler(self.site, kind), position, orders)

@@ -11,7 +11,7 @@ import numpy as np
 
 from microbid.agents.hindsight.formulation import Freedom
 from microbid.agents.hindsight.planned_day import PlannedDay, carried_out, unplanned
-from microbid.agents.hindsight.window import Stores, Window, most_profit
+from microbid.agents.hindsight.window import ByStore, Window, most_profit
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.month_plan import months_in_hindsight
 from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD
@@ -119,7 +119,7 @@ def _rolled(
     The proof is a Lagrangian bound. Each window's kept days are solved alone, and trade stored energy with their
     neighbours at its marginal value. Whatever those prices are, no plan earns more than the sum of these optima.
     """
-    planned, doubts, bound, opening = dict[dt.date, PlannedDay](), list[str](), 0.0, Stores()
+    planned, doubts, bound, opening = dict[dt.date, PlannedDay](), list[str](), 0.0, ByStore()
     states = copy_states = site.initial_states()
     for start, stop, end in spans:
         window_of = partial(Window, site, freedom, world, states=states, copy_states=copy_states, planned=guides)

@@ -31,7 +31,7 @@ from microbid.solver.program import Program, compile_model
 
 _TOLERANCE_MW = 1e-6
 
-Stores = dict[str, float]
+ByStore = dict[str, float]
 """A number for each battery, and for each one's day-ahead copy, by the name of its block and a dot."""
 
 
@@ -63,7 +63,7 @@ class Window(Scheduler):
             for prefix, own in copies.items()
             for at, battery in site.batteries.items()
         }
-        self._bought_at: Stores = {}
+        self._bought_at: ByStore = {}
         lanes = lane_inputs(site, self._inputs)
         self._lanes = _enough_lanes(max(map(len, lanes.values()), default=0))
         self._lane_inputs = {name: np.pad(own, ((0, self._lanes - len(own)), (0, 0))) for name, own in lanes.items()}
@@ -82,7 +82,7 @@ class Window(Scheduler):
         bounds = _sides_of_calls(draft) if self._freedom.guesses_calls else {}
         return self.solve(replace(inputs, bounds=bounds, likely_commitments=draft.commitments()))
 
-    def stored_values(self, days: int) -> Stores:
+    def stored_values(self, days: int) -> ByStore:
         """The marginal value of stored energy after this many days, in $/MWh, in the last solve's LP relaxation."""
         assert self._deterministic is not None
         costs = self._deterministic[1].reduced_costs(self._last_problem)
@@ -92,7 +92,7 @@ class Window(Scheduler):
             for store in self._stores
         }
 
-    def bound(self, opening: Stores, closing: Stores) -> float:
+    def bound(self, opening: ByStore, closing: ByStore) -> float:
         """The most profit, in $, if the initial charge is bought at `opening`, and the last is sold at `closing`.
 
         With no `opening` prices, the initial charge is the given one. The MIP gap is counted in.

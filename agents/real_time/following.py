@@ -14,6 +14,7 @@ from microbid.market.imbalance import SIDES
 _LATER_WEIGHT = 0.5
 """Of a deviation in a later interval, which is only forecast."""
 _ABOVE_ALL = 100
+"""The overriding price, in multiples of the highest price that the schedule faces."""
 
 
 class Following(Reoptimising):

@@ -17,10 +17,10 @@ from microbid.agents.real_time.following import following, overriding_price
 from microbid.agents.real_time.price_sweep import Line, swept_curve
 from microbid.agents.real_time.reoptimising import Reoptimising
 from microbid.agents.real_time.rolling_horizon import RollingHorizon
-from microbid.agents.real_time.storage_value import Storage, StorageValue, battery_steps, expected_soc
+from microbid.agents.real_time.storage_value import StorageShape, StorageValue, battery_steps, expected_soc
 from microbid.agents.scheduling.inputs import ScheduleInputs
 from microbid.agents.scheduling.scheduler import Scheduler
-from microbid.assets.devices import capabilities
+from microbid.assets.devices.capabilities import Storage
 from microbid.assets.devices.device import Orders, SetPoint
 from microbid.assets.microgrid import States
 from microbid.core.values import Array, Value
@@ -181,25 +181,25 @@ def dispatched(horizon: RollingHorizon, step: int, offer: RealTimeOffer | None, 
 
 
 def storage_learners(
-    site: MicrogridModel, rule: RealTimeOffers, steps_per_hour: int, rated: Sequence[capabilities.Storage] = ()
+    site: MicrogridModel, rule: RealTimeOffers, steps_per_hour: int, rated: Sequence[Storage] = ()
 ) -> list[StorageValue]:
     """A learner for each of the site's batteries, or for these `rated` ones. Those of one shape share theirs."""
     shapes = [
-        _storage(battery, site.tie_mw if site.lone_battery else None) for battery in rated or site.batteries.values()
+        _shape(battery, site.tie_mw if site.lone_battery else None) for battery in rated or site.batteries.values()
     ]
     steps = rule.lead_steps(steps_per_hour), rule.period_steps(steps_per_hour)
     learners = {shape: StorageValue(shape, *steps) for shape in shapes}
     return [learners[shape] for shape in shapes]
 
 
-def _storage(battery: capabilities.Storage, tie_mw: Value | None) -> Storage:
+def _shape(battery: Storage, tie_mw: Value | None) -> StorageShape:
     """The battery for each MWh of its usable energy. A cost that is a series is left out of what is learned."""
 
     def typical(cost: Value) -> float:
         return 0.0 if cost.series else cost.scale * float(np.mean(cost.by_hour or 1))
 
     most_mw, usable_mwh = tie_mw.scale if tie_mw else np.inf, battery.usable_mwh
-    return Storage(
+    return StorageShape(
         min(battery.charge_mw, most_mw) / usable_mwh,
         min(battery.discharge_mw, most_mw) / usable_mwh,
         battery.charge_efficiency,

@@ -19,7 +19,7 @@ from microbid.agents.strategies.strategy import BidContext, BidDecision, DayScor
 from microbid.agents.strategies.two_stage import TwoStage
 from microbid.core.calendar import Day
 from microbid.core.errors import Place, SettingError
-from microbid.core.plugin import PluginFactory, PluginFailed, in_words
+from microbid.core.plugin import PluginFactory, PluginFailed, stable_text
 from microbid.core.values import Array
 from microbid.market.price_taker import clear
 from microbid.scenarios.generation.settings import Scenarios
@@ -164,9 +164,9 @@ def _label(given: Any) -> str:
     """The label of a listed candidate, such as "robust" or "robust, gamma 0.3"."""
     if isinstance(given, dict):
         return ", ".join(
-            in_words(value) if key == "type" else f"{key} {in_words(value)}" for key, value in given.items()
+            stable_text(value) if key == "type" else f"{key} {stable_text(value)}" for key, value in given.items()
         )
-    return in_words(given)
+    return stable_text(given)
 
 
 def by_mean(labels: Sequence[str], scores: Sequence[DayScores], half_life_days: float) -> list[str]:

@@ -71,7 +71,7 @@ class BidProblem(SiteView):
         return link
 
 
-class BiddingModel:
+class CompiledPlugin:
     """One operator's plug-in, compiled once for each length of day and number of scenarios."""
 
     def __init__(self, instance: Instance) -> None:

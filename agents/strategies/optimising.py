@@ -8,7 +8,7 @@ from pydantic import PrivateAttr, model_validator
 
 from microbid.agents.microgrid_model import MicrogridModel
 from microbid.agents.net_load import net_load_error_mw
-from microbid.agents.strategies.bidding_model import BiddingModel
+from microbid.agents.strategies.bidding_model import CompiledPlugin
 from microbid.agents.strategies.curves import with_curves
 from microbid.agents.strategies.point_forecast import firm_bid
 from microbid.agents.strategies.stochastic import ScenarioModel, mean_profiles
@@ -40,7 +40,7 @@ class Optimising(Strategy):
     """Bidding model of your own, which adds variables, constraints and objective terms to the bid's MILP. If left out,
     there is none."""
 
-    _model: BiddingModel | None = PrivateAttr(None)
+    _model: CompiledPlugin | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _model_bids_quantities(self) -> Self:
@@ -97,7 +97,7 @@ class Optimising(Strategy):
         own = {str(key): one.with_plugins(create, (*path, key)) for (key,), one in self.scenario_settings()}
         ready = self.model_copy(update=own)
         if self.model:
-            ready._model = BiddingModel(create(self.model, "formulate", (*path, "model")))
+            ready._model = CompiledPlugin(create(self.model, "formulate", (*path, "model")))
         return ready
 
     def compile_plugins(self, site: MicrogridModel, day: Day) -> None:

@@ -80,10 +80,8 @@ class AdjustableLoad(Device):
             raise SettingError('must be a start and an end, such as ["08:00", "20:00"].')
         clocks = [re.fullmatch(r"([01]?\d|2[0-4])(:00){0,2}", str(time).strip()) for time in given]
         if None in clocks:
-            at, fix = (
-                clocks.index(None),
-                'A window opens and closes on the hour, so write a whole hour, such as "08:00".',
-            )
+            at = clocks.index(None)
+            fix = 'A window opens and closes on the hour, so write a whole hour, such as "08:00".'
             raise SettingError(f'is "{given[at]}". {fix}', at)
         return [f"{int(clock[1]):02}:00" for clock in clocks if clock]
 

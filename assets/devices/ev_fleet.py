@@ -195,10 +195,8 @@ class EvFleet(Device):
 
         beyond_mwh = chargers.beyond_reach_mwh(vehicles)
         arriving_mwh, has_come = by_arrival(vehicles.owed_mwh - beyond_mwh), positions[:, None] <= intervals + 1
-        arrived_mwh, starts = (
-            np.append(0, arriving_mwh.cumsum()),
-            [(intervals + 1 - k).clip(0) for k in _spans(horizon)],
-        )
+        arrived_mwh = np.append(0, arriving_mwh.cumsum())
+        starts = [(intervals + 1 - k).clip(0) for k in _spans(horizon)]
         gains_mwh = np.array([np.sum(chargers.gain_limits_mwh(vehicles, reach, since), axis=1) for since in starts])
         falls_mwh = gains_mwh - (arrived_mwh[1:] - arrived_mwh[np.array(starts)])[:, None]
         most_output_mw = -chargers.drawn_mwh(gains_mwh[0, 0]) / hours
@@ -223,12 +221,12 @@ class EvFleet(Device):
 
     def approximations(self) -> Mapping[str, str]:
         """A bid's sums only approximate the vehicles. This is what remains in hindsight, which plans each of them."""
-        one_way = (
-            {"delivered_mwh": "its plan lets a vehicle charge and discharge at once"} if self.bidirectional else {}
-        )
-        return one_way | (
-            {} if self.products == () else {HELD_MWH: "its vehicles keep more room for calls than they need"}
-        )
+        ways = {}
+        if self.bidirectional:
+            ways["delivered_mwh"] = "its plan lets a vehicle charge and discharge at once"
+        if self.products != ():
+            ways[HELD_MWH] = "its vehicles keep more room for calls than they need"
+        return ways
 
     def room_to_move(self, schedule: Lookup, initial_state: State, profiles: TimeSeries, prices: Arrays) -> OfferRange:
         """Offer no steps, because energy that failed to clear in one period would have to be made up in another."""

@@ -116,10 +116,8 @@ def paired(
     total, days, is_same = float(daily.sum()), len(daily), bool(np.abs(daily).max() < HALF_CENT)
     billed = pd.Series(0.0, realized.index) if monthly is None else monthly[operator] - monthly[against]
     by_months = interval_by_months(billed, alpha)
-    ends, interval_is_known = (
-        days * np.array(interval(daily - billed.to_numpy(), alpha)) + by_months,
-        by_months[1] < math.inf,
-    )
+    ends = days * np.array(interval(daily - billed.to_numpy(), alpha)) + by_months
+    interval_is_known = by_months[1] < math.inf
     low, high = (0.0, 0.0) if is_same else map(float, ends)
     best_days = np.sort(np.sign(total) * daily)[-_BEST_DAYS:].clip(min=0).sum()
     share = best_days / abs(total) if abs(total) >= HALF_CENT and not is_same else math.nan

@@ -20,11 +20,9 @@ def on_the_optimum(run: Run) -> list[str]:
     """Return a sentence for each yardstick that a share refers to. A population must be one operator of `run`."""
     if OF_OPTIMUM not in run.summary:
         return []
-    study, summary, measured = (
-        Study.model_validate(run.info["study"]),
-        run.summary.set_index("operator"),
-        defaultdict(list),
-    )
+    study = Study.model_validate(run.info["study"])
+    summary = run.summary.set_index("operator")
+    measured = defaultdict(list)
     has_share = summary[OF_OPTIMUM].notna()
     for name, yardstick in benchmarks(Hindsight, study, study.operators, dict(summary["realized"])).items():
         if has_share[name]:

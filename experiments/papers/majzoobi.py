@@ -121,14 +121,13 @@ def _show(results: Results, curves: dict[str, Curve], year: Study, sample: int) 
 
 def _compare_with_one_milp(lab: Lab, results: Results, week: Study, request: Request) -> None:
     """Solve one week both on a rolling horizon and as a single MILP, to show what the rolling horizon loses."""
-    hindsight, cases = PerfectForesight(week, *request), {f"week_{mw:g}_mw": mw for mw in (0.0, _MAIN_CASE_MW)}
+    foresight = PerfectForesight(week, *request)
+    cases = {f"week_{mw:g}_mw": mw for mw in (0.0, _MAIN_CASE_MW)}
     with lab.counter("weeks as one MILP") as progress:
         for done, (case, mw) in enumerate(cases.items()):
             progress(done, len(cases))
-            rolled, (single, gap) = (
-                sum(day.cost for day in hindsight.rolling_horizon(mw, lambda _: None)),
-                hindsight.single_milp(mw),
-            )
+            rolled = sum(day.cost for day in foresight.rolling_horizon(mw, lambda _: None))
+            single, gap = foresight.single_milp(mw)
             costs = {"rolled_cost": rolled, "single_milp_cost": single, "difference": rolled - single}
             results.record(case, costs | {"single_milp_gap": gap * abs(single)})
     note = "The paper solves its year as one MILP. We roll day by day, each with a look at the next."
@@ -159,8 +158,8 @@ def _value_in_the_month(results: Results, month: Month, study: Study, bases: dic
         microgrid = study.operators[name].microgrid
         held_mwh = np.nan
         if (mw := study.microgrids[microgrid].held_back_mw) is not None:
-            hindsight = PerfectForesight(study, microgrid, mw)
-            held_mwh = sum(hindsight.requested(day).sum() for day in hindsight.days) or np.nan
+            foresight = PerfectForesight(study, microgrid, mw)
+            held_mwh = sum(foresight.requested(day).sum() for day in foresight.days) or np.nan
         for side in ("expected", "realized"):
             without, holding = results.ours(f"month_{side}", [base, name])
             results.record(name, {f"month_{side}_value": (without - holding) / held_mwh})

@@ -77,16 +77,12 @@ def accounts(
         _charge(load, {line: lines[line] for line in (*system.products, "mileage") if line in lines})
         iso["penalties"] -= sum(lines.get(line, 0.0) for line in ("spread", "imbalance_penalty", "no_pay"))
         if name in retail:
-            prices = {
-                "energy": day.by_step(day_ahead.price[cleared.buses[name]]),
-                "deployment": price,
-                "imbalance": price,
-            }
-            for entry in (entry for entry in entries if entry.line in prices):
-                _charge(
-                    load,
-                    {"energy" if entry.line == "energy" else "imbalance": -float(entry.quantity @ prices[entry.line])},
-                )
+            day_ahead_price = day.by_step(day_ahead.price[cleared.buses[name]])
+            for entry in entries:
+                if entry.line == "energy":
+                    _charge(load, {"energy": -float(entry.quantity @ day_ahead_price)})
+                elif entry.line in ("deployment", "imbalance"):
+                    _charge(load, {"imbalance": -float(entry.quantity @ price)})
         else:
             iso["penalties"] -= sum(float(e.quantity @ (e.price - price)) for e in entries if e.line == "imbalance")
         _charge(iso, {line: lines[line] for line in lines if line in charged})

@@ -63,7 +63,7 @@ class System:
         self.paid_as_bid = [name for name in self.products if market.products[name].pricing == "pay_as_bid"]
         self.at_cost = np.zeros(len(self.units))
         """The mark-ups of a fleet that offers at its true costs."""
-        self._programs: dict[tuple[Horizon, bool], Program] = {}
+        self.programs: dict[tuple[Horizon, bool], Program] = {}
 
     def initial_states(self) -> States:
         return [unit.generator.initial_state() for unit in self.units]
@@ -125,9 +125,9 @@ class System:
                 prices.append((block + "called_mw", -TIE_BREAK * hours))
             if fleet.most_mw is not None:
                 bounds[block + "output_mw"] = (0, fleet.most_mw[at])
-        if key not in self._programs:
-            self._programs[key] = compile_model(self._model(*key), horizon.hours)
-        return Auction(self._programs[key], Problem(inputs, prices, first, bounds=bounds))
+        if key not in self.programs:
+            self.programs[key] = compile_model(self._model(*key), horizon.hours)
+        return Auction(self.programs[key], Problem(inputs, prices, first, bounds=bounds))
 
     def markets(self, product: str | None, intervals: int) -> Indices:
         """Return an identifier for each interval's market in this product, or in energy for None.

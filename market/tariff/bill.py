@@ -122,10 +122,8 @@ class Bill:
 
     def _energy_mwh(self, totals: State) -> tuple[list[float], list[float]]:
         """The energy that is billed, and the energy that is credited, by period."""
-        bought, sold = (
-            [totals[imported(p)] for p in self.rates.imports],
-            [totals[exported(p)] for p in self.rates.exports],
-        )
+        bought = [totals[imported(p)] for p in self.rates.imports]
+        sold = [totals[exported(p)] for p in self.rates.exports]
         if not self.rates.nets_monthly:
             return bought, sold
         net = [one - other for one, other in zip(bought, sold, strict=True)]

@@ -9,7 +9,7 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from microbid.agents.review.bid_model import EQUAL
+from microbid.agents.bid_milp import EQUAL
 from microbid.core.currency import HALF_CENT, unit_of, with_unit
 from microbid.display.console import new_table, print_whole, say, show_notes
 from microbid.sim.bid_export import BidExport

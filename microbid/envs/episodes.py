@@ -66,7 +66,8 @@ class Episodes:
         self._ends, self._draws_start = _episode_ends(study, dates, days), dates is not None or days is not None
         self._cache = ModelCache(load_data(study))
         self._warm_ups: dict[dt.date, list[tuple[int, str, Day, Array]]] = {}
-        for note in ["The data is synthetic."] * self._cache.data.is_synthetic + self._cache.data.notes:
+        data = self._cache.data
+        for note in ["The data is synthetic.", *data.notes] if data.is_synthetic else data.notes:
             warnings.warn(note, stacklevel=3)
         self.action_layouts: dict[str, Layout] = {}
         self.reset(np.random.default_rng(0), {"start": min(self._ends)})  # to see the vectors' parts

@@ -71,21 +71,22 @@ def load_data(study: Study, until_last_gate: bool = False) -> Data:
 
 def _load(study: Study, until_last_gate: bool) -> Data:
     check_solver(study.solver)
-    sources, market, made = Sources(study), market_in_files(study), study.market.endogenous_series
+    sources, market, endogenous = Sources(study), market_in_files(study), study.market.endogenous_series
     microgrids = {operator.microgrid: study.microgrids[operator.microgrid] for operator in study.operators.values()}
     feeders, tariffs = read_feeders(microgrids, sources), read_tariffs(study, microgrids, sources)
+    # A schedule is a series that an operator bids, and so knows at gate closure. Every other is an outcome of the day.
     outcomes, schedules = _uses(market=study.market), _uses(operators=study.operators)
-    for name in made & {price.series for price in study.market.imbalance.own_prices.values()}:
+    for name in endogenous & {price.series for price in study.market.imbalance.own_prices.values()}:
         del outcomes[name]
     of_market = list(outcomes)
     for name, places in _uses(microgrids=microgrids).items():
-        if name not in made:
+        if name not in endogenous:
             outcomes[name] = outcomes.get(name, []) + places
     to_forecast = [name for name in outcomes if name != market.energy_prices.real_time_series]
     to_forecast = [name for name in to_forecast if not is_known_in_advance(outcomes[name])]
     lone_forecasts = {}
     for key, operator in study.operators.items():
-        for name in (name for name in operator.extra_series if name not in made and name not in outcomes):
+        for name in (name for name in operator.extra_series if name not in endogenous and name not in outcomes):
             if name not in schedules and (column := sources.lone_forecast(name)):
                 lone_forecasts[name] = sources.series(name.removesuffix(FORECAST_SUFFIX) + FORECAST_SUFFIX, column)
             else:
@@ -109,7 +110,8 @@ def _load(study: Study, until_last_gate: bool) -> Data:
     logs = read_session_logs(study, microgrids, sources, until_last_gate)
     world = World(resampler.calendar, records, scenario_files, market.energy_prices, market.day_ahead_series, logs)
 
-    if made or not all(isinstance(operator.strategy, Oracle | Hindsight) for operator in study.operators.values()):
+    all_foresee = all(isinstance(operator.strategy, Oracle | Hindsight) for operator in study.operators.values())
+    if endogenous or not all_foresee:
         resampler.check_history(world, [actuals[name] for name in to_forecast])
     warm_up = resampler.warm_up(world, [actuals[name] for name in of_market])
     foresight = [

@@ -12,6 +12,7 @@ from microbid.sim.study.schema import Study
 from microbid.solver.settings import DEFAULT_SOLVER
 
 _CROWD = 10
+"""The fewest members that are likely to move a pool's real-time price together."""
 
 
 def assumptions(

@@ -51,7 +51,8 @@ def _notes(study: Study, file: str, log: SessionLog, is_one_bid: bool) -> Iterat
     days = calendar.between(study.start, study.end)
     start_s, end_s = days[0].start_s, days[-1].start_s + days[-1].hours * HOUR_S
     first, last = (calendar.local(int(time_s)).date() for time_s in (arrival_s[0], departure_s.max()))
-    if first > study.start or (study.end - last).days > 2 * is_one_bid:
+    unknown_days = 2 if is_one_bid else 0  # a bid's own day is still to come, and the day of its gate is not over
+    if first > study.start or (study.end - last).days > unknown_days:
         yield f"The sessions in {file} last from {first} to {last}. On the run's other days, no vehicle comes."
     if blind := [day.date for day in days if not log.like_days(day)]:
         yield (

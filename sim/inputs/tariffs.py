@@ -43,10 +43,11 @@ def _notes(study: Study, name: str, tariff: Tariff, rates: Rates) -> Iterator[st
             yield f"In the tariff of {name}, {'.'.join(map(str, place))} looks like a price per kWh. Give it per MWh."
     for key in (key for key, period in tariff.periods.items() if key not in _in_use(rates)):
         yield f'In the tariff of {name}, the period "{key}" is not used, since earlier ones cover it, or it is free.'
-    ends = [study.start] * (study.start.day > 1) + [study.end] * ((study.end + dt.timedelta(days=1)).day > 1)
+    borders = (study.start, study.start), (study.end, study.end + dt.timedelta(days=1))
+    ends = [day for day, midnight in borders if midnight.day > 1]  # those that fall inside a month
     if ends and (rates.links_days or rates.fixed_per_month or rates.minimum_per_month):
         months = " and ".join(dict.fromkeys(f"{end:%B %Y}" for end in ends))
-        charges = "demand and fixed charges" + ", less that on initial_peak_mw" * bool(tariff.initial_peak_mw)
+        charges = "demand and fixed charges" + (", less that on initial_peak_mw" if tariff.initial_peak_mw else "")
         yield f"The run has only part of {months}, for which {name} pays the whole month's {charges}."
     if ends and any(period.tiers[1:] for period in rates.imports):
         yield f"In a part month, the energy tiers of {name} keep their full size, and count only the run's own days."

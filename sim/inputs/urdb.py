@@ -16,21 +16,9 @@ from microbid.market.tariff.rates import ALWAYS, Period, Rates, Tier
 _STRUCTURES = ("energyratestructure", "demandratestructure", "flatdemandstructure")
 _ENERGY_UNITS = ("kwh", "kwh daily", "kwh/kw", "kwh/kw daily")
 _DESCRIPTIVE = (
-    *(
-        "label",
-        "uri",
-        "name",
-        "utility",
-        "eiaid",
-        "sector",
-        "country",
-        "description",
-        "source",
-        "approved",
-        "revisions",
-    ),
-    *("startdate", "enddate", "supersedes", "is_default", "servicetype", "phasewiring", "latest_update", "_id"),
-    *("peakkw", "voltage", "basicinformation", "energycomments", "demandcomments", "fixedchargeeaaddl"),
+    *("label", "uri", "name", "utility", "eiaid", "sector", "country", "description", "source", "approved"),
+    *("revisions", "startdate", "enddate", "supersedes", "is_default", "servicetype", "phasewiring", "latest_update"),
+    *("_id", "peakkw", "voltage", "basicinformation", "energycomments", "demandcomments", "fixedchargeeaaddl"),
 )
 """The beginnings of the fields that say what a rate is and who may have it, and do not change one meter's bill."""
 

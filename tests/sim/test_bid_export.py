@@ -14,7 +14,7 @@ from pyomo.environ import SolverFactory, value
 from typer.testing import CliRunner
 
 import microbid
-from microbid.agents.review.bid_model import BidModel
+from microbid.agents.bid_milp import BidMilp
 from microbid.cli import app
 from microbid.sim.bid_export import export_bid
 from microbid.sim.one_bid import one_bid
@@ -206,7 +206,7 @@ def test_the_model_that_chose_the_bid_is_kept_when_earlier_awards_cannot_be_held
     given = study({"mill": wind("w")}, series={"w": 0}, market={"products": {"spin": {"price": 9}}})
     context = replace(first_context(given), awards={"spin": np.ones(24)})
     decision = microbid.load_study(given).operators["a"].strategy.decide(context)
-    assert decision.bid["spin"].mw.sum() == 24 and BidModel(decision.planned).slacks_in_use()
+    assert decision.bid["spin"].mw.sum() == 24 and BidMilp(decision.planned).slacks_in_use()
 
 
 def test_any_names_are_safe_and_distinct(tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from microbid.agents.real_time.storage_value.storage import SEGMENTS, Storage
+from microbid.agents.real_time.storage_value.storage import SEGMENTS, StorageShape
 from microbid.core.values import Array
 from microbid.scenarios.information.price_feed import KnownPrices
 
@@ -12,7 +12,7 @@ CENTRES = (np.arange(SEGMENTS) + 0.5) / SEGMENTS
 
 
 def battery_steps(
-    storage: Storage, marginal: Array, soc: float, period_h: float, lead_h: float, max_steps: int
+    storage: StorageShape, marginal: Array, soc: float, period_h: float, lead_h: float, max_steps: int
 ) -> tuple[Array, Array]:
     """Rising prices, and the export per MWh of usable capacity that is added at each price or above.
 
@@ -41,7 +41,7 @@ def battery_steps(
     return prices, added
 
 
-def expected_soc(storage: Storage, known: KnownPrices, soc: float, sent: Sequence[tuple[Array, Array]]) -> float:
+def expected_soc(storage: StorageShape, known: KnownPrices, soc: float, sent: Sequence[tuple[Array, Array]]) -> float:
     """The fraction stored at a period's start, from that at its deadline, if the latest gaps to the reference recur.
 
     `sent` has the `battery_steps` that are in force in each step between the two.

@@ -10,7 +10,7 @@ SEGMENTS = 16
 """The number of equal slices of the usable energy, each with its own marginal value."""
 
 
-class Storage(NamedTuple):
+class StorageShape(NamedTuple):
     """A battery for each MWh of its usable capacity, so that batteries of one shape share one valuation."""
 
     charge_per_h: float
@@ -26,7 +26,7 @@ class Storage(NamedTuple):
     """The least fraction of the usable energy at each midnight, or None if that is free."""
 
 
-def break_even(storage: Storage, price: Array) -> tuple[Array, Array]:
+def break_even(storage: StorageShape, price: Array) -> tuple[Array, Array]:
     """What it costs to store one more MWh at a price, and what one stored MWh earns if it is sold."""
     cost = (price + storage.charge_cost) / storage.charge_efficiency
     # At a very negative price, losses would pay. A battery cannot charge and discharge at once to earn that.
@@ -39,7 +39,7 @@ class BackwardStep:
     One more MWh saves a purchase, or is sold, or is kept: whichever the best dispatch does with the last MWh.
     """
 
-    def __init__(self, storage: Storage, step_h: float, columns: int) -> None:
+    def __init__(self, storage: StorageShape, step_h: float, columns: int) -> None:
         self._day_end_slices = SEGMENTS * (storage.day_end or 0)
         self._slices_per_h = SEGMENTS * storage.charge_per_h * storage.charge_efficiency
         up, up_part = divmod(min(self._slices_per_h * step_h, SEGMENTS), 1)

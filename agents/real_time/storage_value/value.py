@@ -3,7 +3,7 @@
 import numpy as np
 
 from microbid.agents.real_time.storage_value.chain import RANKS, SCORES, STATES, TRENDS, PriceChain
-from microbid.agents.real_time.storage_value.storage import SEGMENTS, BackwardStep, Storage, break_even
+from microbid.agents.real_time.storage_value.storage import SEGMENTS, BackwardStep, StorageShape, break_even
 from microbid.core.values import Array
 from microbid.scenarios.information.price_feed import KnownPrices
 
@@ -25,7 +25,7 @@ TINY = 1e-200
 class StorageValue:
     """Values one shape of battery at one market's prices. What it keeps between calls never changes a result."""
 
-    def __init__(self, storage: Storage, lead_steps: int, period_steps: int) -> None:
+    def __init__(self, storage: StorageShape, lead_steps: int, period_steps: int) -> None:
         self.storage, self._lead_steps, self._period_steps = storage, lead_steps, period_steps
         self._fitted_on: object = None
         self._solved_for: object = None

@@ -145,10 +145,8 @@ class _Net:
         for index, switch in self._at_live_buses("switch"):
             if switch["et"] == "b" and switch["closed"] and switch["element"] in self._kv:
                 ohm = (switch.get("z_ohm") or 0) * complex(2, 1) / math.sqrt(5)  # pandapower's R/X is 2
-                place, limit_mva = (
-                    f"{self._label}, switch {index}",
-                    self._rating_mva(switch["bus"], switch.get("in_ka")),
-                )
+                place = f"{self._label}, switch {index}"
+                limit_mva = self._rating_mva(switch["bus"], switch.get("in_ka"))
                 yield Branch(place, str(switch["bus"]), str(switch["element"]), ohm, limit_mva)
 
     def _at_live_buses(self, kind: str) -> Iterator[tuple[int, Row]]:

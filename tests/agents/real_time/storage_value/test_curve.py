@@ -5,11 +5,11 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from microbid.agents.real_time.storage_value import SEGMENTS, Storage, battery_steps, expected_soc
+from microbid.agents.real_time.storage_value import SEGMENTS, StorageShape, battery_steps, expected_soc
 from microbid.core.calendar import Calendar
 from microbid.scenarios.information.price_feed import KnownPrices
 
-STORAGE = Storage(0.25, 0.5, 0.9, 0.8, 1, 10, None)
+STORAGE = StorageShape(0.25, 0.5, 0.9, 0.8, 1, 10, None)
 FLAT = np.full(SEGMENTS, 40.0)
 
 
@@ -29,7 +29,7 @@ def test_each_side_may_have_its_own_value():
 def test_deeper_steps_are_priced_at_deeper_slices(period_h, lead_h):
     # The value falls from 100 to 0, and an hour at full power moves 0.4 of the energy.
     falling = 100 - 100 * (np.arange(SEGMENTS) + 0.5) / SEGMENTS
-    steps = curve(Storage(0.4, 0.4, 1, 1, 0, 0, None), falling, period_h, lead_h, max_steps=4)
+    steps = curve(StorageShape(0.4, 0.4, 1, 1, 0, 0, None), falling, period_h, lead_h, max_steps=4)
     assert steps == pytest.approx(np.array([[20, 0.2], [40, 0.2], [60, 0.2], [80, 0.2]]))
 
 

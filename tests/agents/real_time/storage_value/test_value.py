@@ -5,12 +5,12 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from microbid.agents.real_time.storage_value import SEGMENTS, Storage, StorageValue
+from microbid.agents.real_time.storage_value import SEGMENTS, StorageShape, StorageValue
 from microbid.core.calendar import Calendar
 from microbid.scenarios.information.price_feed import KnownPrices
 
-ONE_HOUR = Storage(1, 1, 1, 1, 0, 0, None)
-LOSSY = Storage(0.5, 0.5, 0.9, 0.9, 1, 10, 0.5)
+ONE_HOUR = StorageShape(1, 1, 1, 1, 0, 0, None)
+LOSSY = StorageShape(0.5, 0.5, 0.9, 0.9, 1, 10, 0.5)
 
 
 def calendar(days, step_minutes=60, timezone="UTC"):
@@ -46,12 +46,12 @@ def test_at_a_flat_price_energy_is_worth_that_price(days):
 
 def test_energy_is_worth_the_peak_only_as_far_as_the_power_can_sell_it():
     # An hour at 0.4 MW takes 0.5 MWh from the store. Each earns (100 − 10) × 0.8, and the rest saves buying at 20.
-    storage = Storage(1, 0.4, 1, 0.8, 0, 10, None)
+    storage = StorageShape(1, 0.4, 1, 0.8, 0, 10, None)
     assert on_day_two(storage, [20] * 6 + [100] + [20] * 10 + [100] * 7, hour=5) == pytest.approx([72] * 8 + [20] * 8)
 
 
 def test_before_a_cheap_hour_energy_is_worth_what_it_costs_to_store_then():
-    storage = Storage(2, 2, 0.8, 1, 2, 0, None)
+    storage = StorageShape(2, 2, 0.8, 1, 2, 0, None)
     assert on_day_two(storage, [100] * 6 + [10] + [100] * 17, hour=5) == pytest.approx([(10 + 2) / 0.8] * SEGMENTS)
 
 
@@ -64,7 +64,7 @@ def test_the_value_is_for_the_end_of_the_period_that_follows_the_lead():
 def test_energy_that_midnight_needs_is_worth_the_last_hours_price():
     # Wear rules out selling, so the rest only saves buying at 20 tomorrow, or less.
     day = [20] * 23 + [90]
-    values = on_day_two(Storage(1, 1, 1, 1, 0, 100, 0.5), day, hour=22)
+    values = on_day_two(StorageShape(1, 1, 1, 1, 0, 100, 0.5), day, hour=22)
     assert values[:8] == pytest.approx([90] * 8)
     assert values[8:].max() <= 20
 
@@ -93,7 +93,7 @@ def test_where_prices_persist_a_high_price_raises_the_value_to_sell_against():
     reference = np.full(cal.steps, 40.0)
     real_time = np.repeat(np.random.default_rng(0).choice([20.0, 60.0], cal.steps // 12), 12)
     known = known_at(cal, reference, real_time, cal.steps - 30)
-    value = StorageValue(Storage(1, 1, 1, 1, 0, 15, None), 0, 1)
+    value = StorageValue(StorageShape(1, 1, 1, 1, 0, 15, None), 0, 1)
     charging, discharging = value.marginal_by_side(known)
     assert np.all(discharging > charging + 1)
     assert np.all((charging <= value.marginal(known)) & (value.marginal(known) <= discharging))

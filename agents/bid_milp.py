@@ -24,7 +24,7 @@ _OF_A_PLUGIN = ("plugin", "bid")
 _TIGHT, _ZERO_DUAL = 1e-6, 1e-7
 
 
-class BidModel:
+class BidMilp:
     def __init__(self, schedule: StochasticSchedule) -> None:
         self._schedules, first = schedule.schedules, schedule.schedules[0]
         self._probabilities = schedule.probabilities

@@ -8,7 +8,7 @@ from microbid.assets.devices.device import Orders
 from microbid.assets.microgrid import States
 
 
-class Planned(Controller):
+class PlanFollower(Controller):
     offers_are_limited = False
 
     def __init__(self, scheduler: Scheduler, today: DayAheadPosition, orders: Sequence[Orders]) -> None:
