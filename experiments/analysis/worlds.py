@@ -1,6 +1,6 @@
 """Find where two runs' inputs differ. If they do, a difference in profit is not due to the strategies alone."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
 from operator import getitem
@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from microbid.core.plugin import plugins_in
 from microbid.core.settings import files_in
 from microbid.scenarios.readers.hints import Hints
 from microbid.sim.results.run import Run
+from microbid.sim.study.plugin_classes import file_of
 from microbid.sim.study.schema import Study
 
 _POOL_RULES = ("price_cap", "price_floor", "competitive_clearing")
@@ -31,6 +33,7 @@ def differences(one: Run, other: Run) -> Iterator[str]:
         yield "the operators' buses, counts or variety"
     if _data_files(one.info) != _data_files(other.info):
         yield "the data files"
+    yield from _edited(one, other, _files_of_parts(one.info))
     prices = one.prices.merge(other.prices, on=["time", "market", "product", "node"])
     if not np.allclose(prices["price_x"], prices["price_y"], rtol=1e-9):
         yield "the prices"
@@ -59,8 +62,19 @@ def differences_beyond_rules(one: Run, other: Run) -> Iterator[str]:
     yield from (key.removeprefix(".") for key in _differing_keys(world(studies[0]), world(studies[1]), ""))
     if set(one.info["data_sha256"].values()) != set(other.info["data_sha256"].values()):
         yield "the data files"
+    yield from _edited(one, other, one.info["plugin_sha256"])
+
+
+def _files_of_parts(info: Mapping[str, Any]) -> list[str]:
+    """Return the files of a run's plug-in devices and charges. They are part of its world, as no strategy's is."""
+    study = Study.model_validate(info["study"])
+    return sorted({file_of(plugin) for section in (study.microgrids, study.market) for plugin in plugins_in(section)})
+
+
+def _edited(one: Run, other: Run, files: Iterable[str]) -> list[str]:
+    """Return those of the plug-ins' `files` that both runs have, with different content."""
     ours, theirs = one.info["plugin_sha256"], other.info["plugin_sha256"]
-    yield from (file for file in ours if theirs.get(file, ours[file]) != ours[file])
+    return [file for file in files if file in ours and file in theirs and ours[file] != theirs[file]]
 
 
 def _resolved(info: Mapping[str, Any]) -> dict[str, Any]:

@@ -178,3 +178,14 @@ def test_two_meters_of_one_file_are_not_the_same_world(tmp_path):
     given = study({"shop": load("use")}, attribution=False)
     runs = [microbid.run(given | {"data": [*given["data"], {"file": file, "node": node}]}) for node in ("east", "west")]
     assert "the data files" in microbid.compare(*runs).warnings[0]
+
+
+def test_an_edit_to_a_plugin_device_makes_another_world(tmp_path):
+    def run(mw):
+        source = f"from microbid.assets.devices.generator import Generator\nclass Mine(Generator): max_mw: float = {mw}"
+        (tmp_path / "mine.py").write_text(source)
+        return microbid.run(study({"gen": {"type": f"{tmp_path}/mine:Mine", "cost": 30}}, attribution=False))
+
+    first = run(1)
+    assert not microbid.compare(first, run(1)).warnings
+    assert f"{tmp_path}/mine.py" in microbid.compare(first, run(2)).warnings[0]
