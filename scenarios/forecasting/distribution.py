@@ -15,9 +15,10 @@ DAYS_NEEDED = 5
 _HALF_LIFE_DAYS = 14
 """Spikes come in spells, such as a heat wave or a season of outages, so old errors soon stop counting."""
 _EXTREME_DAYS = 3
-_RANK_WIDTH, _DAY_WIDTH_SDS = 0.7, 1.5
+_RANK_WIDTH = 1.5
+"""Wide, since a mean that rests on a few like periods is noisy, and a bid seeks out the noise."""
 _POOLING_H = 1.5
-_UNLIKE_WEIGHT = 0.02
+_OTHER_HOURS_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,8 @@ class Distribution:
         order = np.argsort(errors, axis=None, kind="stable")[: np.count_nonzero(~np.isnan(errors))]
         days, periods = np.unravel_index(order, errors.shape)
         nearness = neighbours(_POOLING_H, len(spread))[clock_periods]
-        weights = (nearness / nearness.max() + _UNLIKE_WEIGHT)[:, periods]
-        weights *= _likeness(median, past_medians[days, periods])
-        weights *= _day_weights(scale.to(median), scale.to(past_medians))[days]
+        weights = (nearness / nearness.max() + _OTHER_HOURS_WEIGHT)[:, periods]
+        weights *= _likeness(median, past_medians[days, periods]) * 0.5 ** ((len(errors) - days) / _HALF_LIFE_DAYS)
         weights /= weights.sum(axis=1, keepdims=True)
 
         # Half of the probability lies on each side of the median, so an error on the wrong side of it counts as 0.
@@ -82,14 +82,6 @@ def _without_lone_extremes(errors: Array) -> Array:
     days = errors[~np.isnan(errors).all(axis=1)]
     lows, highs = np.sort(np.nanmin(days, axis=1)), np.sort(np.nanmax(days, axis=1))
     return np.asarray(errors.clip(lows[_EXTREME_DAYS - 1], highs[-_EXTREME_DAYS]))
-
-
-def _day_weights(forecast: Array, past: Array) -> Array:
-    """Weigh past days by how recent they are, and by how near their mean forecast was to this day's."""
-    levels = known_mean(past, axis=1)
-    spread = np.round(levels[~np.isnan(past).all(axis=1)].std(), 12)
-    likeness = np.exp(-0.5 * ratio(levels - forecast.mean(), _DAY_WIDTH_SDS * spread) ** 2)
-    return np.asarray((likeness + _UNLIKE_WEIGHT) * 0.5 ** (np.arange(len(past), 0, -1) / _HALF_LIFE_DAYS))
 
 
 def _limits(median: Array, seen: Array) -> tuple[Array, Array]:
