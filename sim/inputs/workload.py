@@ -41,14 +41,19 @@ class _Workload:
     scenarios: int
 
     @property
+    def _width(self) -> float:
+        return max(self.devices / _USUAL_DEVICES, 0.5)
+
+    @property
     def _size(self) -> float:
-        return max(self.devices / _USUAL_DEVICES, 0.5) * self.periods / 24
+        return self._width * self.periods / 24
 
     @property
     def day_s(self) -> float:
         """Processor seconds for one day of one member."""
         solves = 1 + self.steps * self.replans + self.curves * _CURVE_SOLVES
-        return float(_SOLVE_S * solves * self._size**1.3 + _TWO_STAGE_S * (self.scenarios * self._size) ** 1.5)
+        solve_s = _SOLVE_S * self._width**2 * (self.periods / 24) ** 1.3  # both the pivots and their cost grow
+        return float(solves * solve_s + _TWO_STAGE_S * (self.scenarios * self._size) ** 1.5)
 
     @property
     def seconds(self) -> float:
@@ -153,5 +158,6 @@ def _cause(study: Study, key: str, load: _Workload, world: World) -> tuple[Place
 
 def _in_words(seconds: float) -> str:
     """A time to one significant figure, which is all that the estimate is good for."""
-    unit, unit_s = next(pair for pair in (("days", 86_400), ("hours", 3600), ("minutes", 30)) if seconds >= 2 * pair[1])
-    return f"{float(f'{seconds / max(unit_s, 60):.1g}'):,.0f} {unit}"
+    fitting = (pair for pair in (("days", 86_400), ("hours", 3600)) if seconds >= 2 * pair[1])
+    unit, unit_s = next(fitting, ("minutes", 60))
+    return f"{float(f'{max(seconds / unit_s, 2):.1g}'):,.0f} {unit}"

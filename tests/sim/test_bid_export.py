@@ -136,7 +136,8 @@ def test_a_dual_matches_a_finite_difference():
 
 
 def test_a_constraint_on_one_variable_keeps_its_name():
-    binding = exported(study({"mill": wind(2, cost=3)})).binding.query("period == 5 and dual > 0")
+    binding = exported(study({"mill": wind(2, cost=3)})).binding
+    binding = binding[(binding["period"] == 5) & (binding["dual"] > 0)]
     assert binding["name"].item() == "device(mill).high_is_available(5)"
     assert [binding["limit"].item(), binding["dual"].item()] == pytest.approx([2, 40 - 3])
 

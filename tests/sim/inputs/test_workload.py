@@ -28,7 +28,11 @@ def two_stage(scenarios):
         ({"strategy": {"type": "adaptive", "among": {"x": "robust", "y": two_stage(MANY)}}}, ["among.y.scenarios"]),
         ({"strategy": two_stage(scenario_file(da=range(1500)))}, ["keeps 1,500 scenarios"]),
         ({"count": 10_000, "days": 30}, ["a.count is 10,000", "--workers"]),
-        ({"devices": {f"b{at}": battery(1 + at) for at in range(500)}}, ["site.devices has 500 devices"]),
+        # 25 solves of 0.005 s × (200 / 5)² are 200 s.
+        (
+            {"devices": {f"b{at}": battery(1 + at) for at in range(200)}, "attribution": False},
+            ["site.devices has 200 devices", "3 minutes"],
+        ),
         ({"strategy": "two_stage", "step_minutes": 5, "days": 365, "count": 8}, ["step_minutes is 5", "2 hours"]),
     ],
 )
