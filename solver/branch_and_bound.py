@@ -21,6 +21,8 @@ from microbid.solver.rounding import round_freely
 from microbid.solver.switches import MANY_SWITCHES, dive, flip, switches_among
 
 _NODE_LIMIT, _MANY_FRACTIONAL = 60, 8
+_HOPELESS_FRACTIONAL = 36
+"""No rough search proves a root that has more fractional columns."""
 _MIP_ROUNDS = 4
 """The last call of the MIP solver enforces every integer."""
 ABSOLUTE_GAP = 1e-6
@@ -49,6 +51,8 @@ class Rough:
 
     plan: Callable[[Indices], Array | None] | None = None
     """A heuristic that is tried first. It gets the columns that the root leaves fractional, and may return a plan."""
+    tries_proof: bool = False
+    """Whether a search of modest length follows the heuristics, unless it is hopeless."""
 
 
 class _ManySwitches(Exception):
@@ -80,6 +84,8 @@ class BranchAndBound:
         self._best: Array | None = None
         self._best_objective, self._root_bound = -np.inf, np.inf
         self._violated = np.zeros(len(lp.cost), bool)
+        self._root: Array | None = None
+        self.has_called_mip = False
 
     def run(self, guess: Array, feasible: Array | None = None, last: Array | None = None) -> Optimum | None:
         """Return the optimum, or None if the MILP is infeasible.
@@ -94,6 +100,8 @@ class BranchAndBound:
                 bound = self._search_warm(guess)
             except _ManySwitches:
                 bound = self._set_switches(guess, last)
+            if bound is not None and self._is_worth_proving(bound):
+                bound = self._prove(bound)
         except SolveFailed:
             self._violated[self._integers], bound = True, None  # the MIP solver has remedies of its own
         if bound is None:
@@ -102,7 +110,7 @@ class BranchAndBound:
 
     def _search_warm(self, guess: Array) -> float | None:
         """Search on warm-started LPs. Return an upper bound on the optimum, or None if the MIP solver is needed."""
-        root = self._warm.solve(self._lp)
+        root = self._root = self._warm.solve(self._lp)
         if root is None:
             return -np.inf if self._best is None else None
         self._root_bound = self._lp.objective(root)
@@ -122,6 +130,21 @@ class BranchAndBound:
         if (bound := self._branch(children)) is None:
             self._bounds.given_up = fractional, self._violated
         return bound
+
+    def _is_worth_proving(self, bound: float) -> bool:
+        """Whether heuristics have left a gap that a rough search might close."""
+        if not (self._rough and self._rough.tries_proof) or self._root is None or self._best is None:
+            return False
+        if not self._could_beat_best(bound):
+            return False
+        return len(round_freely(self._lp, self._root, self._integers)[1]) <= _HOPELESS_FRACTIONAL
+
+    def _prove(self, bound: float) -> float | None:
+        """Branch on the switches too, from the heuristics' plan. Return as `_search_warm` does."""
+        self._is_switch, self._root_bound = np.zeros(len(self._lp.cost), bool), bound
+        if (root := self._warm.solve(self._lp)) is None:
+            return None
+        return self._branch(self._children(self._lp, root))
 
     def _has_plan(self, plan: Callable[[Indices], Array | None], root: Array) -> bool:
         planned = plan(round_freely(self._lp, root, self._integers)[1])
@@ -209,6 +232,7 @@ class BranchAndBound:
     def _enforce_violated(self) -> float:
         """Call HiGHS's MIP solver, enforcing more integers each time until all hold. Return its upper bound."""
         lp, bound, self._is_switch = self._lp, self._root_bound, np.zeros(len(self._lp.cost), bool)
+        self.has_called_mip = True
         for rounds_left in reversed(range(_MIP_ROUNDS)):
             enforced = np.flatnonzero(self._violated) if rounds_left else self._integers
             # Half of the gap is kept for what its point loses in being made exact.

@@ -54,7 +54,8 @@ class Solver:
             self._was_extended = bool(extension)
 
         def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
-            rough = Rough() if problem.is_rough and is_for_profit(lp, program.slacks) else None
+            is_rough = problem.is_rough and is_for_profit(lp, program.slacks)
+            rough = Rough(tries_proof=not problem.is_what_if) if is_rough else None
             return self._search.run(lp, enforced, guess, feasible, rough)
 
         shortcut = None

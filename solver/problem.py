@@ -51,6 +51,8 @@ class Problem:
     """Whether the guess may stand with no search for better, if the last search was long. A later solve must follow."""
     is_rough: bool = False
     """Whether a good plan will do where a proof would take long. Slacks are still minimised in full."""
+    is_what_if: bool = False
+    """Whether it is no plan that will be carried out, so that a rough search tries no proof."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,17 @@
 """Hand each of a sequence of MILPs to the study's solver."""
 
+from dataclasses import replace
+
 from microbid.core.values import Array, Indices
-from microbid.solver.branch_and_bound import BranchAndBound, Optimum, Rough
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum, Rough
 from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.fleet_lp import FleetLp
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.other_solvers import solve_with
 from microbid.solver.settings import SolverSettings
+
+_PROOFS = 4
+"""How many rough searches may go on to the MIP solver for a proof. After one has failed, none does."""
 
 
 class Search:
@@ -15,7 +20,7 @@ class Search:
     def __init__(self, solver: SolverSettings, gap: float) -> None:
         self.solver, self._options = solver, dict(solver.options) if solver.is_highs else {}
         self._gap = float(self._options.pop("mip_rel_gap", gap))  # our own branch and bound must keep to it too
-        self._bounds = BranchBounds()
+        self._bounds, self._proofs_left = BranchBounds(), _PROOFS
         self._last: Array | None = None
         self.start_cold()
 
@@ -30,6 +35,10 @@ class Search:
             return solve_with(self.solver, lp, integers, self._gap, feasible)
         rough = None if "mip_max_nodes" in self._options else rough  # the user's limit replaces ours
         last = self._last if self._last is not None and len(self._last) == len(lp.cost) else None
-        best = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, rough).run(guess, feasible, last)
+        rough = replace(rough, tries_proof=False) if rough and self._proofs_left <= 0 else rough
+        search = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, rough)
+        best = search.run(guess, feasible, last)
+        if best and rough and search.has_called_mip:
+            self._proofs_left = self._proofs_left - 1 if best.gap <= self._gap + ABSOLUTE_GAP else 0
         self._last = best.x if best else last
         return best

@@ -100,7 +100,15 @@ def build_problem(site: MicrogridModel, case: ScheduleInputs, cache: EconomicsCa
     may_relax = case.is_rolling or (case.awards is not None and case.relaxed_from == 0)
     common_slack = "missed" if may_relax and site.is_called else None
     search = case.likely_commitments, case.bounds, case.relaxed_from, common_slack
-    problem = Problem(inputs, prices, case.first, *search, case.extension, is_rough=case.is_rough)
+    problem = Problem(
+        inputs,
+        prices,
+        case.first,
+        *search,
+        case.extension,
+        is_rough=case.is_rough,
+        is_what_if=case.is_rough and not case.is_rolling,
+    )
     return with_feeder(site, case, problem, [*base.terms, *extra])
 
 

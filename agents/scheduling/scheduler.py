@@ -164,7 +164,7 @@ class Scheduler:
             self._deterministic = program, Solver(program, solver=self.site.solver)
         solver, (problem, terms) = self._deterministic[1], posed[0]
         self._last_problem = problem
-        solution = self._recorded(lambda: solver.solve(problem), inputs.is_rough and self._kind == "day_ahead")
+        solution = self._recorded(lambda: solver.solve(problem), problem.is_what_if)
         return [self._as_schedule(inputs, terms, solution)]
 
     def _solve_stochastic(self, problem: StochasticProblem, cases: _Cases, posed: _Posed) -> list[Schedule]:
