@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from microbid.solver.rounding import round_freely
 from microbid.solver.switches import MANY_SWITCHES, dive, flip, switches_among
 
 _NODE_LIMIT, _MANY_FRACTIONAL = 60, 8
-_HOPELESS_FRACTIONAL = 36
-"""No rough search proves a root that has more fractional columns."""
+_HOPELESS_FRACTIONAL, _NARROW_GAP = 36, 0.02
+"""With more fractional columns, a short proof is skipped if the gap is already this narrow."""
 _MIP_ROUNDS = 4
 """The last call of the MIP solver enforces every integer."""
 ABSOLUTE_GAP = 1e-6
@@ -51,8 +51,8 @@ class Rough:
 
     plan: Callable[[Indices], Array | None] | None = None
     """A heuristic that is tried first. It gets the columns that the root leaves fractional, and may return a plan."""
-    tries_proof: bool = False
-    """Whether a search of modest length follows the heuristics, unless it is hopeless."""
+    proof: Literal["short", "full"] | None = None
+    """The search that follows the heuristics, where they leave a gap."""
 
 
 class _ManySwitches(Exception):
@@ -85,7 +85,6 @@ class BranchAndBound:
         self._best_objective, self._root_bound = -np.inf, np.inf
         self._violated = np.zeros(len(lp.cost), bool)
         self._root: Array | None = None
-        self.has_called_mip = False
 
     def run(self, guess: Array, feasible: Array | None = None, last: Array | None = None) -> Optimum | None:
         """Return the optimum, or None if the MILP is infeasible.
@@ -132,12 +131,12 @@ class BranchAndBound:
         return bound
 
     def _is_worth_proving(self, bound: float) -> bool:
-        """Whether heuristics have left a gap that a rough search might close."""
-        if not (self._rough and self._rough.tries_proof) or self._root is None or self._best is None:
+        proof = self._rough and self._rough.proof
+        if not proof or self._root is None or self._best is None or not self._could_beat_best(bound):
             return False
-        if not self._could_beat_best(bound):
-            return False
-        return len(round_freely(self._lp, self._root, self._integers)[1]) <= _HOPELESS_FRACTIONAL
+        is_wide = bound > _beaten_above(self._best_objective, _NARROW_GAP)
+        fractional = round_freely(self._lp, self._root, self._integers)[1]
+        return proof == "full" or is_wide or len(fractional) <= _HOPELESS_FRACTIONAL
 
     def _prove(self, bound: float) -> float | None:
         """Branch on the switches too, from the heuristics' plan. Return as `_search_warm` does."""
@@ -232,13 +231,11 @@ class BranchAndBound:
     def _enforce_violated(self) -> float:
         """Call HiGHS's MIP solver, enforcing more integers each time until all hold. Return its upper bound."""
         lp, bound, self._is_switch = self._lp, self._root_bound, np.zeros(len(self._lp.cost), bool)
-        self.has_called_mip = True
+        nodes = node_limit(lp, is_rough=self._rough is not None and self._rough.proof != "full")
         for rounds_left in reversed(range(_MIP_ROUNDS)):
             enforced = np.flatnonzero(self._violated) if rounds_left else self._integers
             # Half of the gap is kept for what its point loses in being made exact.
-            found = solve_mip(
-                lp, enforced, self._gap / 2, self._best, self._warm.options, node_limit(lp, bool(self._rough))
-            )
+            found = solve_mip(lp, enforced, self._gap / 2, self._best, self._warm.options, nodes)
             if found is None:
                 return self._best_objective
             x, bound = found[0], min(found[1], bound)

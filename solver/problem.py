@@ -50,9 +50,9 @@ class Problem:
     may_keep_guess: bool = False
     """Whether the guess may stand with no search for better, if the last search was long. A later solve must follow."""
     is_rough: bool = False
-    """Whether a good plan will do where a proof would take long. Slacks are still minimised in full."""
+    """Whether a good plan will do once a proof has taken too long. Slacks are still minimised in full."""
     is_what_if: bool = False
-    """Whether it is no plan that will be carried out, so that a rough search tries no proof."""
+    """Whether it is no plan that will be carried out, so that a rough search tries no proof at all."""
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,6 @@ from microbid.solver.linear_program import LinearProgram
 from microbid.solver.other_solvers import solve_with
 from microbid.solver.settings import SolverSettings
 
-_PROOFS = 4
-"""How many rough searches may go on to the MIP solver for a proof. After one has failed, none does."""
-
 
 class Search:
     """HiGHS carries a basis and duals from one MILP to the next. Any other solver gets each one whole, and cold."""
@@ -20,7 +17,7 @@ class Search:
     def __init__(self, solver: SolverSettings, gap: float) -> None:
         self.solver, self._options = solver, dict(solver.options) if solver.is_highs else {}
         self._gap = float(self._options.pop("mip_rel_gap", gap))  # our own branch and bound must keep to it too
-        self._bounds, self._proofs_left = BranchBounds(), _PROOFS
+        self._bounds, self._has_failed_to_prove = BranchBounds(), False
         self._last: Array | None = None
         self.start_cold()
 
@@ -35,10 +32,9 @@ class Search:
             return solve_with(self.solver, lp, integers, self._gap, feasible)
         rough = None if "mip_max_nodes" in self._options else rough  # the user's limit replaces ours
         last = self._last if self._last is not None and len(self._last) == len(lp.cost) else None
-        rough = replace(rough, tries_proof=False) if rough and self._proofs_left <= 0 else rough
-        search = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, rough)
-        best = search.run(guess, feasible, last)
-        if best and rough and search.has_called_mip:
-            self._proofs_left = self._proofs_left - 1 if best.gap <= self._gap + ABSOLUTE_GAP else 0
+        rough = replace(rough, proof=None) if rough and self._has_failed_to_prove else rough
+        best = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, rough).run(guess, feasible, last)
+        if best and rough and rough.proof and best.gap > self._gap + ABSOLUTE_GAP:
+            self._has_failed_to_prove = True  # and the next MILP is much like this one
         self._last = best.x if best else last
         return best

@@ -51,7 +51,7 @@ class StochasticSolver:
 
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
             plan = partial(self._recourse.plan, form, lp) if lp.cost is form.lp.cost else None  # it allows no slack
-            rough = Rough(plan, tries_proof=not problem.is_draft) if is_for_profit(lp, form.slacks) else None
+            rough = Rough(plan, None if problem.is_draft else "short") if is_for_profit(lp, form.slacks) else None
             return self._search.run(lp, integers, guess, feasible, rough)
 
         with naming_unbounded(form.lp, self._program, form.columns, extension := problem.scenarios[0].extension):

@@ -96,7 +96,14 @@ def test_perfect_foresight_earns_the_optimum_at_negative_prices():
     assert set(day.run.solves["status"]) == {"optimal"}
 
 
-def test_curves_and_real_time_that_stop_early_say_so():
+def test_a_small_two_stage_bid_is_proved_where_heuristics_leave_a_gap():
+    """One scenario has at most 24 fractional modes, which a short search can settle."""
+    devices = {"town": load("town"), "turbine": wind("gust", 2), "pack": battery(4, 2, 0.9)}
+    assert bid(devices, scenarios(np.random.default_rng(0), 1, -120), {})[1].status == "optimal"
+
+
+def test_curves_and_real_time_that_stop_early_say_so(monkeypatch):
+    monkeypatch.setattr(highs, "_NODE_ROWS", 1)  # so that real time's first proof fails, and it tries no other
     devices, strategy = {"town": load("town"), "pack": battery(4, 1, 0.9)}, {"type": "deterministic", "curve": True}
     run = backtest(devices, price=-100, series={"town": Miss(1.2, 1)}, strategy=strategy).run
     unproved = run.solves.query("status == 'feasible'")
