@@ -1,7 +1,9 @@
 """Hand each of a sequence of MILPs to the study's solver."""
 
+from dataclasses import replace
+
 from microbid.core.values import Array, Indices
-from microbid.solver.branch_and_bound import BranchAndBound, Optimum, Rough
+from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum, Rough
 from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.fleet_lp import FleetLp
 from microbid.solver.linear_program import LinearProgram
@@ -15,7 +17,7 @@ class Search:
     def __init__(self, solver: SolverSettings, gap: float) -> None:
         self.solver, self._options = solver, dict(solver.options) if solver.is_highs else {}
         self._gap = float(self._options.pop("mip_rel_gap", gap))  # our own branch and bound must keep to it too
-        self._bounds = BranchBounds()
+        self._bounds, self._has_failed_to_prove = BranchBounds(), False
         self._last: Array | None = None
         self.start_cold()
 
@@ -30,6 +32,9 @@ class Search:
             return solve_with(self.solver, lp, integers, self._gap, feasible)
         rough = None if "mip_max_nodes" in self._options else rough  # the user's limit replaces ours
         last = self._last if self._last is not None and len(self._last) == len(lp.cost) else None
+        rough = replace(rough, proof=None) if rough and self._has_failed_to_prove else rough
         best = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, rough).run(guess, feasible, last)
+        if best and rough and rough.proof and best.gap > self._gap + ABSOLUTE_GAP:
+            self._has_failed_to_prove = True  # and the next MILP is much like this one
         self._last = best.x if best else last
         return best
