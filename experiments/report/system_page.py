@@ -47,9 +47,8 @@ def system_charts(run: Run) -> dict[str, Any]:
     is_by_period = bool(run.daily["day"].nunique() <= _BY_PERIOD_UP_TO_DAYS and is_small)
 
     def means(table: pd.DataFrame) -> pd.DataFrame:
-        times = pd.DatetimeIndex(table.index)
-        starts = times[0] + (times - times[0]).floor(f"{run._period_minutes}min")
-        local = starts.tz_convert(zone)
+        first = energy["time"].min()
+        local = (first + (pd.DatetimeIndex(table.index) - first).floor(f"{run._period_minutes}min")).tz_convert(zone)
         # The offset from UTC keeps apart the two hours that share a name when the clocks go back.
         labels = local.map(lambda time: time.isoformat(" ", "minutes")) if is_by_period else local.strftime("%Y-%m-%d")
         return table.groupby(labels, sort=False).mean()

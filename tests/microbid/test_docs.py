@@ -57,7 +57,8 @@ def test_the_export_and_solver_examples(starter, capsys):
         exec(*blocks("docs/export.md", "python"), {})
     words = capsys.readouterr().out.split()
     assert float(words[0]) > float(words[-1]) > 0
-    assert load_data(microbid.load_study("study.yaml", YAML(typ="safe").load(*blocks("docs/solver.md", "yaml"))))
+    for block in blocks("docs/solver.md", "yaml"):
+        assert load_data(microbid.load_study("study.yaml", YAML(typ="safe").load(block)))
 
 
 def test_every_link_and_every_file_that_the_docs_name_exists():
