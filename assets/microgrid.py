@@ -23,6 +23,8 @@ from microbid.core.values import ZERO, PowerValue, Value
 States = Sequence[State]
 """The state of each device, in the order of the microgrid's devices. A site's has its charges' after them."""
 
+LIMIT_PLACES = ("tie_mw",), ("export_mw",), ("held_back_mw",)
+"""The places in a microgrid's settings whose MW are limits, and not load or weather."""
 _BUS_LOAD = "(bus "
 _OwnOrBuiltIn = Annotated[AnyDevice, WrapValidator(partial(read_part, Device)), WrapSerializer(write_part)]
 
@@ -59,14 +61,8 @@ class Microgrid(Settings):
         """Ask each plug-in for its capabilities now, so that a bad answer is bad input, and not a failed run."""
         for device in (device for device in self.metered.values() if hasattr(device, "__plugin__")):
             for own in (device, device.parked()):
-                for declare in (
-                    own.as_storage,
-                    own.as_weather_driven,
-                    own.as_heat,
-                    own.power_rating,
-                    own.approximations,
-                ):
-                    declare()
+                for method in ("as_storage", "as_weather_driven", "as_heat", "power_rating", "approximations"):
+                    getattr(own, method)()
         return self
 
     @property

@@ -18,7 +18,7 @@ from typing import Any
 import pandas as pd
 
 from microbid.core.errors import InputError, writing_in
-from microbid.core.plugin import in_words
+from microbid.core.plugin import stable_text
 from microbid.core.trouble import explained
 from microbid.experiments.analysis.populations import as_populations
 from microbid.experiments.analysis.system import headline, is_pool
@@ -27,11 +27,12 @@ from microbid.experiments.report.page import plotly_script
 from microbid.experiments.report.run_page import run_page
 from microbid.sim.backtest import backtest
 from microbid.sim.parallel.packing import fingerprint, packed
-from microbid.sim.parallel.progress import Progress
+from microbid.sim.parallel.progress import Progress, no_progress
 from microbid.sim.parallel.workers import Workers
 from microbid.sim.results.run import MANIFEST, open_run
 from microbid.sim.results.tables import SUMMARY_COLUMNS, summary_columns
-from microbid.sim.storage.run_folder import REPORT, as_csv, write_atomically
+from microbid.sim.storage.run_folder import REPORT
+from microbid.sim.storage.writing import as_csv, write_atomically
 from microbid.sim.study.loading import StudyLike, load_study
 from microbid.sim.study.schema import Study
 
@@ -176,7 +177,7 @@ def _in_words(error: BaseException) -> str:
 def _files_of_a_run(study: Study) -> dict[str, bytes]:
     """Run one study and return its files by name, since a worker may have no access to the sweep's folder."""
     with tempfile.TemporaryDirectory() as scratch:
-        backtest(study, Path(scratch), False, lambda done, total: None, Workers())
+        backtest(study, Path(scratch), False, no_progress, Workers())
         write_atomically(Path(scratch) / REPORT, run_page(open_run(scratch), plotly_url=f"../../{PLOTLY}"))
         return {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
 
@@ -218,4 +219,4 @@ def _column(key: str) -> str:
 
 
 def _as_cell(value: Any) -> Any:
-    return value if isinstance(value, str | int | float | dt.date) else json.dumps(value, default=in_words)
+    return value if isinstance(value, str | int | float | dt.date) else json.dumps(value, default=stable_text)

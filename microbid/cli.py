@@ -76,9 +76,12 @@ def init(
         raise InputError("--rules writes a price-taker study. Leave out --pool and --rts-gmlc.")
     if campus and (pool or rts_gmlc or rules is not None):
         raise InputError("--campus writes a study of its own. Leave out --pool, --rts-gmlc and --rules.")
-    texts = files_under_rules(rules) if rules is not None else rts_gmlc_files(rts_gmlc) if rts_gmlc else None
-    texts = campus_files() if campus else texts
-    study = write_study(folder, texts) if texts else write_starter(folder, pool)
+    if rules is not None:
+        study = write_study(folder, files_under_rules(rules))
+    elif rts_gmlc:
+        study = write_study(folder, rts_gmlc_files(rts_gmlc))
+    else:
+        study = write_study(folder, campus_files()) if campus else write_starter(folder, pool)
     print(f"Wrote {study}, with {'its' if rts_gmlc else 'synthetic'} data beside it. Edit it, and then:")
     print(f"  microbid check {study}\n  microbid run {study} --out {folder / 'run'}")
 
@@ -219,7 +222,7 @@ def bid(
     from microbid.core.currency import amount_in
     from microbid.display.console import counter
     from microbid.sim.one_bid import one_bid
-    from microbid.sim.storage.run_folder import as_csv
+    from microbid.sim.storage.writing import as_csv, with_iso_times
 
     given = _state(state)
     with counter("market days", visible=True) as count:
@@ -230,7 +233,7 @@ def bid(
     has_outlook = math.isfinite(record.quantiles.p50)
     outlook = f" Its outlook is {middle}, and from {low} to {high} on 9 days in 10." if has_outlook else ""
     print(f"{'Before rounding, the' if desk else 'The'} bid expects {expected}.{outlook}", file=sys.stderr)
-    _write_utf8(as_csv(table.assign(time=table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ"))))
+    _write_utf8(as_csv(with_iso_times(table)))
 
 
 @app.command()
@@ -270,7 +273,7 @@ def convert(
 ) -> None:
     """Print a price, meter or weather file as tidy CSV, with each interval's start in UTC."""
     from microbid.sim.inputs import convert
-    from microbid.sim.storage.run_folder import as_csv
+    from microbid.sim.storage.writing import as_csv
 
     keys = {"decimal": decimal, "stamps": stamps, "repeated_hour": repeated_hour, "duplicates": duplicates}
     table, notes = convert.convert(file, node, timezone, date_order, year, market=market, **keys)

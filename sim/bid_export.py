@@ -9,23 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from microbid.agents.operator import DayRecord
-from microbid.agents.review.bid_model import EXPECTED, BidModel
-from microbid.core.currency import with_unit
+from microbid.agents.bid_milp import EXPECTED, BidMilp
+from microbid.agents.day_record import DayRecord
+from microbid.core.currency import HALF_CENT, with_unit
 from microbid.core.errors import InputError
 from microbid.sim.one_bid import one_bid
 from microbid.sim.parallel.progress import Progress
 from microbid.sim.parallel.threads import one_thread
-from microbid.sim.storage.run_folder import as_csv, write_atomically
+from microbid.sim.storage.writing import as_csv, with_iso_times, write_atomically
 from microbid.sim.study.schema import Study
 
 _SUFFIXES = (".mps", ".lp")
-_HALF_CENT = 0.005
 
 
 @dataclass(frozen=True)
 class BidExport:
-    model: BidModel
+    model: BidMilp
     binding: pd.DataFrame
     stored_energy: pd.DataFrame
     notes: list[str]
@@ -35,8 +34,7 @@ class BidExport:
         tables = {"binding": self.binding, "stored_energy": self.stored_energy}
         contents = {out: self.model.milp.as_file(out.suffix.lower())}
         for name, table in tables.items():
-            times = table["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")
-            contents[out.with_name(f"{out.stem}_{name}.csv")] = as_csv(table.assign(time=times))
+            contents[out.with_name(f"{out.stem}_{name}.csv")] = as_csv(with_iso_times(table))
         for path, content in contents.items():
             write_atomically(path, content)
         return list(contents)
@@ -59,7 +57,7 @@ def export_bid(
         fallbacks = [what for kind, what in record.events if kind == "fallback"]
         why = " ".join(fallbacks) or "Name an operator whose strategy optimises, such as deterministic or two_stage."
         raise InputError(f'{study._origin.label}: no MILP made the bid of "{operator}" for {record.day.date}. {why}')
-    model = BidModel(schedule)
+    model = BidMilp(schedule)
     binding, stored_energy = (_with_times(table, record) for table in (model.binding(), model.stored_energy()))
     return BidExport(model, binding, stored_energy, [*notes, *_notes(model, record, study.currency)])
 
@@ -74,7 +72,7 @@ def _with_times(table: pd.DataFrame, record: DayRecord) -> pd.DataFrame:
     return table
 
 
-def _notes(model: BidModel, record: DayRecord, currency: str) -> Iterator[str]:
+def _notes(model: BidMilp, record: DayRecord, currency: str) -> Iterator[str]:
     decision = record.decision
     if decision.trial:
         yield f'The model is that of the candidate that was chosen, "{decision.trial.choice}".'
@@ -88,6 +86,6 @@ def _notes(model: BidModel, record: DayRecord, currency: str) -> Iterator[str]:
     if slacks := model.slacks_in_use():
         held = "They are held at their minimum, and the duals count profit alone, not a change in that minimum"
         yield f"Not every constraint can be met, so these slacks are in use: {', '.join(slacks)}. {held}."
-    if abs(model.expected - record.expected) > _HALF_CENT + 1e-9 * abs(record.expected):
+    if abs(model.expected - record.expected) > HALF_CENT + 1e-9 * abs(record.expected):
         own = with_unit(f"{record.expected:,.2f}", currency)
         yield f"The bid must keep earlier awards that this model cannot hold. With them it expects {own}."

@@ -11,7 +11,7 @@ import numpy as np
 
 from microbid.agents.hindsight.formulation import Freedom
 from microbid.agents.hindsight.planned_day import PlannedDay, carried_out, unplanned
-from microbid.agents.hindsight.window import Stores, Window, most_profit
+from microbid.agents.hindsight.window import ByStore, Window, most_profit
 from microbid.agents.microgrid_model import MicrogridModel, device_key
 from microbid.agents.month_plan import months_in_hindsight
 from microbid.agents.scheduling.day_ahead_schedule import DAY_AHEAD
@@ -20,7 +20,7 @@ from microbid.agents.strategies.hindsight import Hindsight
 from microbid.assets.devices.capabilities import Storage
 from microbid.assets.microgrid import States
 from microbid.core.calendar import Day
-from microbid.core.currency import with_unit
+from microbid.core.currency import HALF_CENT, with_unit
 from microbid.core.values import ZERO, Array, Value
 from microbid.market.imbalance import SIDES
 from microbid.scenarios.information.world import World
@@ -37,7 +37,6 @@ _FEWEST_DAYS = 2
 _LARGE_SHORTFALL = 0.01
 """As a fraction of profit. A smaller one is mostly the bound's own slack, and not worth a long run's second try."""
 _LOOK_AHEAD_SHARE = 0.3
-_HALF_CENT = 0.005
 
 
 class _Span(NamedTuple):
@@ -120,7 +119,7 @@ def _rolled(
     The proof is a Lagrangian bound. Each window's kept days are solved alone, and trade stored energy with their
     neighbours at its marginal value. Whatever those prices are, no plan earns more than the sum of these optima.
     """
-    planned, doubts, bound, opening = dict[dt.date, PlannedDay](), list[str](), 0.0, Stores()
+    planned, doubts, bound, opening = dict[dt.date, PlannedDay](), list[str](), 0.0, ByStore()
     states = copy_states = site.initial_states()
     for start, stop, end in spans:
         window_of = partial(Window, site, freedom, world, states=states, copy_states=copy_states, planned=guides)
@@ -143,7 +142,7 @@ def _rolled(
     shortfall = 0.0
     if len(spans) > 1 and not can_prove:
         doubts.append(f"it was solved in overlapping windows of {max(end - start for start, _, end in spans)} days")
-    elif not doubts and bound - profits.sum() > 2 * DEFAULT_GAP * np.abs(profits).sum() + _HALF_CENT:
+    elif not doubts and bound - profits.sum() > 2 * DEFAULT_GAP * np.abs(profits).sum() + HALF_CENT:
         shortfall = bound - profits.sum()
         doubts.append(f"it may be up to {with_unit(f'{shortfall:,.2f}', site.currency)} short of the optimum")
     return Plan(planned, doubts, shortfall)

@@ -6,12 +6,11 @@ from functools import partial
 
 from microbid.agents.strategies.hindsight import Hindsight
 from microbid.agents.strategies.oracle import Oracle
+from microbid.core.currency import HALF_CENT
 from microbid.sim.results.stores import Stores
 from microbid.sim.results.tables import OF_OPTIMUM
-from microbid.sim.study.schema import OperatorSettings, Study
-
-_SMALLEST_LEAD = 0.005
-"""In $. A smaller lead of a benchmark over passive is rounding error, and a fraction of it means nothing."""
+from microbid.sim.study.operators import OperatorSettings
+from microbid.sim.study.schema import Study
 
 
 def benchmarks(
@@ -43,7 +42,7 @@ def shares(
     """
     passives = _passives(operators, realized)
     columns = {"capture": _shares(benchmarks(Oracle, study, operators, realized), passives, realized)}
-    if study.has_hindsight:
+    if study._has_hindsight:
         idle = {name: 0.0 for name, own in operators.items() if _is_storage(study, own.microgrid, stores)}
         columns[OF_OPTIMUM] = _shares(benchmarks(Hindsight, study, operators, realized), idle | passives, realized)
     return columns
@@ -57,7 +56,7 @@ def _passives(operators: Mapping[str, OperatorSettings], realized: Mapping[str, 
 
 def _shares(tops: Mapping[str, str], floors: Mapping[str, float], realized: Mapping[str, float]) -> dict[str, float]:
     leads = {name: realized[top] - floors[name] for name, top in tops.items() if name in floors}
-    known = {name: (realized[name] - floors[name]) / lead for name, lead in leads.items() if lead >= _SMALLEST_LEAD}
+    known = {name: (realized[name] - floors[name]) / lead for name, lead in leads.items() if lead >= HALF_CENT}
     return dict.fromkeys(realized, float("nan")) | known
 
 

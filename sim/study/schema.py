@@ -1,166 +1,35 @@
 """The schema of a study: its days, data, market, microgrids and operators."""
 
 import os
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
-    Field,
     NonNegativeInt,
-    PositiveInt,
     PrivateAttr,
-    SerializationInfo,
     ValidationInfo,
     field_serializer,
     field_validator,
-    model_serializer,
     model_validator,
 )
 
-from microbid.agents.operator import RealTime
-from microbid.agents.strategies import AnyStrategy
 from microbid.agents.strategies.hindsight import Hindsight
-from microbid.agents.strategies.oracle import Oracle
-from microbid.agents.strategies.self_schedule import SelfSchedule
-from microbid.assets.microgrid import Microgrid, is_bus_load
+from microbid.assets.microgrid import Microgrid
 from microbid.core.currency import USD, Currency
 from microbid.core.errors import SettingError, suggest
-from microbid.core.plugin import Plugin, as_plugin
-from microbid.core.settings import Date, Settings, Share, values_in
-from microbid.core.units import UNITS, quantity_of_key
-from microbid.core.values import read_number, series_name
-from microbid.market.charge import SPREAD
-from microbid.market.ledger import ISO, REAL_TIME_ENERGY, all_lines
-from microbid.market.pool.accounts import LOAD
+from microbid.core.plugin import Plugin
+from microbid.core.settings import Date, Settings, values_in
+from microbid.core.values import read_number
 from microbid.market.pool.settings import PoolMarket
-from microbid.market.products import ENERGY
 from microbid.market.rules import Market
-from microbid.market.tariff.bill import TARIFF_LINES
-from microbid.market.tariff.charge import TARIFF
-from microbid.scenarios.forecasting.forecaster import DEFAULT_METHOD, METHOD_NAMES
-from microbid.scenarios.generation.scenario_set import MAX_SCENARIOS
-from microbid.sim.results.tables import DUMP_LOAD, LOSSES, SPILL, VENTED, summary_columns
+from microbid.sim.study.consistency import check_consistency
 from microbid.sim.study.data_file import DataFile, Zone
+from microbid.sim.study.operators import OperatorSettings
 from microbid.sim.study.origin import Origin
 from microbid.sim.study.rulebook import SECTIONS, Applied, with_rules
 from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
-
-MAX_DAYS = 10_000
-MAX_OPERATORS = 10_000
-MAX_WARM_UP_DAYS = 366
-
-
-class Variety(Settings):
-    """How the members of a population differ from one another."""
-
-    size: Annotated[Share, Field(lt=1)] = 0.3
-    """Maximum difference between a member's size and its microgrid's, up or down, as a fraction of the microgrid's
-    size.
-    """
-    weather: Share = 0.1
-    """Spread of each member's load, wind and sun about the data: the standard deviation of the logarithm of a random
-    factor whose mean is 1. At 0, all members have the same weather.
-    """
-
-
-class OperatorSettings(Settings):
-    """A market participant that bids and operates one microgrid, or a population of such participants."""
-
-    microgrid: str
-    """Name of the microgrid that the operator runs, from `microgrids`. Each operator gets its own copy."""
-    strategy: AnyStrategy
-    """Bidding strategy: a name, `{type: NAME, ...}` with that strategy's keys, or a plug-in's `MODULE:CLASS`."""
-    products: tuple[str, ...] | None = None
-    """Capacity products (ancillary services) that the operator may sell, from `market.products`. Without it, the
-    operator may sell them all.
-    """
-    forecaster: str | Plugin = DEFAULT_METHOD
-    """Forecasting method for series that have no published forecast: a built-in method's name, or a plug-in's
-    `MODULE:CLASS`. `ensemble` is the most accurate and the slowest, and improves on published forecasts too.
-    """
-    correct_bias: bool = True
-    """Whether the operator corrects published forecasts for bias, the persistent part of their past errors."""
-    extra_series: tuple[Annotated[str, AfterValidator(series_name)], ...] = ()
-    """Names of further series that the operator's forecaster and plug-ins may see at gate closure. Without it, they see
-    only the series that the market, the microgrid and the strategy name. A published forecast needs no actual values:
-    for a column `load_forecast`, write `load` or `load_forecast`.
-    """
-    real_time: RealTime | Plugin = "day_ahead"
-    """Real-time controller. `day_ahead` re-optimises against the day-ahead price, and deviates where that pays.
-    `persistence` adds to that price the last settled gap to the real-time price, which halves every hour. `follow`
-    keeps to its instruction. `offers` sends real-time offer curves, and needs `market.real_time_offers`.
-    A plug-in is written `MODULE:CLASS`. An operator with the strategy `hindsight` has no controller to choose.
-    """
-    bus: tuple[str, ...] | None = None
-    """Bus at which the microgrid connects to a pool, needed only if the pool has lines. A population may give a list,
-    and its members are assigned to those buses in turn.
-    """
-    count: PositiveInt | None = None
-    """Number of members, which makes the operator a population named `NAME_1`, `NAME_2` and so on. Without it, there is
-    one operator.
-    """
-    variety: Variety = Variety()
-    """Variation in size and weather among a population's members. It needs `count`. Without it, the defaults of its
-    keys apply.
-    """
-
-    @field_validator("bus", mode="before")
-    @classmethod
-    def _list_of_buses(cls, given: Any) -> Any:
-        return (given or None) if given is None or isinstance(given, list | tuple) else [given]
-
-    @model_validator(mode="after")
-    def _is_one_or_many(self) -> Self:
-        for key, is_set in (("bus", len(self.bus or ()) > 1), ("variety", self.variety != Variety())):
-            if is_set and self.count is None:
-                raise SettingError('is meant for several operators. Add "count", or remove it.', key)
-        return self
-
-    @property
-    def comparison_key(self) -> Hashable:
-        """A key that is equal for operators that differ only in how they trade, and so can be compared."""
-        return self.microgrid, self.bus, self.count, self.variety
-
-    def names(self, key: str) -> list[str]:
-        """Return the names of the operators that these settings stand for, given their `key` in `operators`."""
-        return [key] if self.count is None else [f"{key}_{number}" for number in range(1, self.count + 1)]
-
-    @field_validator("forecaster", "real_time", mode="plain")
-    @classmethod
-    def _method_or_plugin(cls, given: Any, how: ValidationInfo) -> str | Plugin:
-        known = METHOD_NAMES if how.field_name == "forecaster" else get_args(RealTime)
-        if (keys := as_plugin(given, known)) is not None:
-            return Plugin(**keys)
-        name = given["type"] if isinstance(given, dict) and given.keys() == {"type"} else given
-        if not isinstance(name, str) or name not in known:
-            raise SettingError(f'is "{name}". {suggest(str(name), known)} A plug-in is written MODULE:CLASS.')
-        return name
-
-    @field_serializer("forecaster", "real_time")
-    def _write_method(self, method: str | Plugin, how: SerializationInfo) -> Any:
-        return method if isinstance(method, str) else method.model_dump(mode=how.mode)
-
-    @model_validator(mode="after")
-    def _oracle_does_not_trade(self) -> Self:
-        if isinstance(self.strategy, Oracle) and self.real_time not in ("day_ahead", "follow"):
-            own = self.real_time if isinstance(self.real_time, str) else "a plug-in"
-            complaint = f"cannot be {own} for an oracle, which delivers what it bids. Remove it."
-            raise SettingError(complaint, "real_time")
-        return self
-
-    @model_validator(mode="after")
-    def _hindsight_has_no_controller(self) -> Self:
-        if isinstance(self.strategy, Hindsight) and "real_time" in self.model_fields_set:
-            raise SettingError("has no meaning for hindsight, which plans real time itself. Remove it.", "real_time")
-        return self
-
-    @model_serializer(mode="wrap")
-    def _write_no_controller_for_hindsight(self, write: Any) -> Any:
-        has_none = isinstance(self.strategy, Hindsight)
-        return {key: value for key, value in write(self).items() if not (has_none and key == "real_time")}
 
 
 def _needing_no_prices(study: dict[str, Any]) -> dict[str, Any]:
@@ -275,138 +144,11 @@ class Study(Settings):
 
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
-        if self.end < self.start:
-            complaint = f"is {self.end}, before the start ({self.start}). Set it to the last day to be run."
-            raise SettingError(complaint, "end")
-        self._check_limits()
-        if not self.operators:
-            raise SettingError("is empty. Add one, such as a: {microgrid: NAME, strategy: deterministic}.", "operators")
-        summary = {*summary_columns(self.has_hindsight)}
-        offers, columns = self.market.real_time_offers, {*all_lines([]), *summary, "make_whole", "to_load"}
-        if offers and offers.period_minutes < self.step_minutes:
-            complaint = (
-                f"is {offers.period_minutes}, less than step_minutes ({self.step_minutes}). Raise it, or lower that."
-            )
-            raise SettingError(complaint, "market", "real_time_offers", "period_minutes")
-        if taken := self.market.products.keys() & (columns | {REAL_TIME_ENERGY} if offers else columns):
-            raise SettingError("has the name of a column in the results. Rename it.", "market", "products", min(taken))
-        for name, microgrid in self.microgrids.items():
-            for key, device in microgrid.devices.items():
-                place = ("microgrids", name, "devices", key)
-                if key in (SPILL, LOSSES, DUMP_LOAD, VENTED) or is_bus_load(key):
-                    raise SettingError("has a name that the results use. Rename it.", *place)
-                self._check_products(None if isinstance(device, Plugin) else device.products, *place)
-            for key, modelled in microgrid.modelled_devices(self.market.traded.day_ahead_price, None).items():
-                if taken := {account.line for account in modelled.accounts()} & summary:
-                    complaint = (
-                        f'has the ledger line "{min(taken)}", which is a column of the summary. Rename the line.'
-                    )
-                    raise SettingError(complaint, "microgrids", name, "devices", key)
-            if microgrid.tariff:
-                self._check_tariff(name, microgrid)
-        for name, operator in self.operators.items():
-            self._check_operator(operator, "operators", name)
-        self._check_charges({*columns, *self.market.products, REAL_TIME_ENERGY})
-        self._check_names()
-        self._check_units()
+        check_consistency(self)
         return self
 
-    def _check_tariff(self, name: str, microgrid: Microgrid) -> None:
-        for place, names, taken in (
-            (("microgrids", name, "devices"), microgrid.metered.keys(), {TARIFF}),
-            (("market", "charges"), self.market.charges.keys(), {TARIFF}),
-            (("market", "products"), self.market.products.keys(), {*TARIFF_LINES}),
-        ):
-            if both := taken & names:
-                raise SettingError(f"has a name that the tariff of {name} uses. Rename it.", *place, min(both))
-
-    def _check_charges(self, columns: set[str]) -> None:
-        devices = {SPREAD, *(name for microgrid in self.microgrids.values() for name in microgrid.devices)}
-        for name, charge in self.market.charges.items():
-            if name in devices:
-                raise SettingError("has a name that a device or the market has. Rename it.", "market", "charges", name)
-            if not isinstance(charge, Plugin) and (taken := {account.line for account in charge.accounts()} & columns):
-                complaint = f'has the ledger line "{min(taken)}", which is a column of the summary. Rename the line.'
-                raise SettingError(complaint, "market", "charges", name)
-
-    def _check_units(self) -> None:
-        for place, value in values_in(self):
-            if value.unit and value.unit.quantity != (wanted := quantity_of_key(place)):
-                fitting = ", ".join(unit.symbol for unit in UNITS if unit.quantity == wanted)
-                fix = f"Write one of {fitting}." if fitting else "This key takes no unit: remove it."
-                kind = value.unit.quantity.replace("_", " ")
-                raise SettingError(f"has the unit {value.unit.symbol}, which is for {kind}. {fix}", *place, key="unit")
-
-    def _check_limits(self) -> None:
-        """Refuse a study so large that it is probably a typing error, and could take all of a machine's memory."""
-
-        def check(number: int, limit: int, things: str, *place: str | int) -> None:
-            if number > limit:
-                raise SettingError(f"makes {number:,} {things}, and the limit is {limit:,}. Ask for fewer.", *place)
-
-        check((self.end - self.start).days + 1, MAX_DAYS, "market days", "end")
-        if isinstance(self.market, PoolMarket):
-            check(self.market.pool.warm_up_days, MAX_WARM_UP_DAYS, "days", "market", "pool", "warm_up_days")
-        operators = 0
-        for name, operator in self.operators.items():
-            operators += operator.count or 1
-            culprit = (name, "count") if operator.count else (name,)
-            check(operators, MAX_OPERATORS, "operators in all", "operators", *culprit)
-            for path, scenarios in operator.strategy.scenario_settings():
-                place = ("operators", name, "strategy", *path)
-                check(scenarios.count or 0, MAX_SCENARIOS, "scenarios", *place, "count")
-                check(scenarios.history_days, MAX_DAYS, "days", *place, "history_days")
-
-    def _check_names(self) -> None:
-        """Refuse a name that two parties share (operators, pool units, accounts), since results list them by name."""
-        taken: dict[str, str] = {}
-        parties: list[tuple[str, tuple[str, ...]]]
-        parties = [
-            (n, ("operators", key)) for key, operator in self.operators.items() for n in {key, *operator.names(key)}
-        ]
-        if isinstance(self.market, PoolMarket):
-            taken = dict.fromkeys((ISO, LOAD), "one of the pool's accounts")
-            parties += [(name, ("market", "pool", "units", name)) for name in self.market.pool.units]
-        for name, place in parties:
-            if name in taken:
-                raise SettingError(f'has the name "{name}", and so has {taken[name]}. Rename it.', *place)
-            taken[name] = ".".join(place)
-
-    def _check_operator(self, operator: OperatorSettings, *path: str) -> None:
-        if operator.microgrid not in self.microgrids:
-            fix = suggest(operator.microgrid, self.microgrids)
-            raise SettingError(f'is "{operator.microgrid}", but no microgrid has that name. {fix}', *path, "microgrid")
-        self._check_products(operator.products, *path)
-        if operator.real_time == "offers" and self.market.real_time_offers is None:
-            fix = "Add market.real_time_offers, such as {lead_minutes: 75, period_minutes: 60}."
-            raise SettingError(f'is "offers", but the market takes none. {fix}', *path, "real_time")
-        if isinstance(self.market, PoolMarket):
-            if isinstance(operator.strategy, Hindsight):
-                why = "a pool's prices depend on the bids, so they cannot be known beforehand"
-                raise SettingError(f"is hindsight, but {why}. Use oracle, or a price-taker market.", *path, "strategy")
-            for bus in operator.bus or [None]:
-                self.market.pool.check_bus(bus, *path)
-        for place, value in values_in(operator.strategy, (*path, "strategy")):
-            if value.series in self.market.endogenous_series:
-                complaint = f'names "{value.series}", which the pool makes after the gate. Rename that series.'
-                raise SettingError(complaint, *place)
-        if isinstance(operator.strategy, SelfSchedule):
-            keys = [f"{name}_mw" for name in (ENERGY, *self.products_of(operator))]
-            if not operator.strategy.quantities:
-                raise SettingError("has no quantities. Write {type: schedule, energy_mw: SERIES}.", *path, "strategy")
-            for key in operator.strategy.quantities:
-                if key not in keys:
-                    complaint = f'has no key "{key}". Its keys here are {", ".join(keys)}.'
-                    raise SettingError(complaint, *path, "strategy", key=key)
-
-    def _check_products(self, names: Iterable[str] | None, *path: str) -> None:
-        for name in names or ():
-            if name not in self.market.products:
-                fix = suggest(name, self.market.products)
-                raise SettingError(f'names "{name}", which is not in market.products. {fix}', *path, "products")
-
     @property
-    def has_hindsight(self) -> bool:
+    def _has_hindsight(self) -> bool:
         """Whether any operator has the strategy `hindsight`."""
         return any(isinstance(operator.strategy, Hindsight) for operator in self.operators.values())
 
