@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,6 @@ from microbid.solver.rounding import round_freely
 from microbid.solver.switches import MANY_SWITCHES, dive, flip, switches_among
 
 _NODE_LIMIT, _MANY_FRACTIONAL = 60, 8
-_HOPELESS_FRACTIONAL, _NARROW_GAP = 36, 0.02
-"""With more fractional columns, a short proof is skipped if the gap is already this narrow."""
 _MIP_ROUNDS = 4
 """The last call of the MIP solver enforces every integer."""
 ABSOLUTE_GAP = 1e-6
@@ -51,8 +49,8 @@ class Rough:
 
     plan: Callable[[Indices], Array | None] | None = None
     """A heuristic that is tried first. It gets the columns that the root leaves fractional, and may return a plan."""
-    proof: Literal["short", "full"] | None = None
-    """The search that follows the heuristics, where they leave a gap."""
+    provable: float = 0
+    """A search tries to close the gap that heuristics leave, if the root has at most this many fractional columns."""
 
 
 class _ManySwitches(Exception):
@@ -131,12 +129,9 @@ class BranchAndBound:
         return bound
 
     def _is_worth_proving(self, bound: float) -> bool:
-        proof = self._rough and self._rough.proof
-        if not proof or self._root is None or self._best is None or not self._could_beat_best(bound):
+        if not self._rough or self._root is None or self._best is None or not self._could_beat_best(bound):
             return False
-        is_wide = bound > _beaten_above(self._best_objective, _NARROW_GAP)
-        fractional = round_freely(self._lp, self._root, self._integers)[1]
-        return proof == "full" or is_wide or len(fractional) <= _HOPELESS_FRACTIONAL
+        return len(round_freely(self._lp, self._root, self._integers)[1]) <= self._rough.provable
 
     def _prove(self, bound: float) -> float | None:
         """Branch on the switches too, from the heuristics' plan. Return as `_search_warm` does."""
@@ -231,7 +226,7 @@ class BranchAndBound:
     def _enforce_violated(self) -> float:
         """Call HiGHS's MIP solver, enforcing more integers each time until all hold. Return its upper bound."""
         lp, bound, self._is_switch = self._lp, self._root_bound, np.zeros(len(self._lp.cost), bool)
-        nodes = node_limit(lp, is_rough=self._rough is not None and self._rough.proof != "full")
+        nodes = node_limit(lp, is_rough=self._rough is not None)
         for rounds_left in reversed(range(_MIP_ROUNDS)):
             enforced = np.flatnonzero(self._violated) if rounds_left else self._integers
             # Half of the gap is kept for what its point loses in being made exact.

@@ -33,7 +33,7 @@ _ROWS_FOR_A_THREAD = 5_000
 _POLL_S = 0.2
 _end_thread_pool = getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)
 """Ends the pool of threads that HiGHS keeps for the calling thread. The second name is the one before 1.16."""
-_NODE_ROWS, _ROUGH_NODE_ROWS = 4_000_000, 100_000
+_NODE_ROWS, _ROUGH_NODE_ROWS = 4_000_000, 500_000
 """The most that the MIP solver's nodes, times the model's rows, may come to."""
 MIP_OPTIONS = {
     # A limit on nodes gives the same answer on every run, which a limit on time does not.

@@ -55,7 +55,7 @@ class Solver:
 
         def optimise(enforced: Indices, lp: LinearProgram, feasible: Array | None) -> Optimum | None:
             is_rough = problem.is_rough and is_for_profit(lp, program.slacks)
-            rough = Rough(proof=None if problem.is_what_if else "full") if is_rough else None
+            rough = Rough(provable=0 if problem.is_what_if else np.inf) if is_rough else None
             return self._search.run(lp, enforced, guess, feasible, rough)
 
         shortcut = None

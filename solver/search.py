@@ -32,9 +32,9 @@ class Search:
             return solve_with(self.solver, lp, integers, self._gap, feasible)
         rough = None if "mip_max_nodes" in self._options else rough  # the user's limit replaces ours
         last = self._last if self._last is not None and len(self._last) == len(lp.cost) else None
-        rough = replace(rough, proof=None) if rough and self._has_failed_to_prove else rough
+        rough = replace(rough, provable=0) if rough and self._has_failed_to_prove else rough
         best = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, rough).run(guess, feasible, last)
-        if best and rough and rough.proof and best.gap > self._gap + ABSOLUTE_GAP:
+        if best and rough and rough.provable and best.gap > self._gap + ABSOLUTE_GAP:
             self._has_failed_to_prove = True  # and the next MILP is much like this one
         self._last = best.x if best else last
         return best

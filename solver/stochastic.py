@@ -21,6 +21,9 @@ from microbid.solver.settings import DEFAULT_SOLVER, SolverSettings
 from microbid.solver.switches import switches_among
 from microbid.solver.unbounded import naming_unbounded
 
+_PROVABLE = 36
+"""With more fractional columns than this, the MIP solver's first node alone can take a minute."""
+
 
 @dataclass(frozen=True)
 class StochasticSolution:
@@ -51,7 +54,7 @@ class StochasticSolver:
 
         def optimise(lp: LinearProgram, feasible: Array | None) -> Optimum | None:
             plan = partial(self._recourse.plan, form, lp) if lp.cost is form.lp.cost else None  # it allows no slack
-            rough = Rough(plan, None if problem.is_draft else "short") if is_for_profit(lp, form.slacks) else None
+            rough = Rough(plan, 0 if problem.is_draft else _PROVABLE) if is_for_profit(lp, form.slacks) else None
             return self._search.run(lp, integers, guess, feasible, rough)
 
         with naming_unbounded(form.lp, self._program, form.columns, extension := problem.scenarios[0].extension):

@@ -81,6 +81,7 @@ def test_the_crash_basis_changes_no_optimum(count, keys, monkeypatch):
 def test_a_bid_at_negative_prices_needs_no_mip_solver_and_its_gap_covers_a_longer_search(market, monkeypatch):
     devices = {"town": load("town"), "turbine": wind("gust", 2), "pack": battery(4, 2, 0.9)}
     drawn = scenarios(np.random.default_rng(0), 2, -120)
+    monkeypatch.setattr(stochastic, "_PROVABLE", 0)  # as with more scenarios
     best, _ = bid(devices, drawn, market, solver={"options": {"mip_max_nodes": 5}})
     monkeypatch.setattr(branch_and_bound, "solve_mip", None)
     (rough, record), (again, _) = bid(devices, drawn, market), bid(devices, drawn, market)
@@ -103,7 +104,7 @@ def test_a_small_two_stage_bid_is_proved_where_heuristics_leave_a_gap():
 
 
 def test_curves_and_real_time_that_stop_early_say_so(monkeypatch):
-    monkeypatch.setattr(highs, "_NODE_ROWS", 1)  # so that real time's first proof fails, and it tries no other
+    monkeypatch.setattr(highs, "_ROUGH_NODE_ROWS", 1)  # so that real time's first proof fails, and it tries no other
     devices, strategy = {"town": load("town"), "pack": battery(4, 1, 0.9)}, {"type": "deterministic", "curve": True}
     run = backtest(devices, price=-100, series={"town": Miss(1.2, 1)}, strategy=strategy).run
     unproved = run.solves.query("status == 'feasible'")
@@ -124,7 +125,7 @@ def test_a_larger_model_gets_fewer_nodes():
         return LinearProgram(csr_array((rows, 1)), *[np.zeros(1)] * 6, 1.0)
 
     assert [highs.node_limit(of(rows)) for rows in (600, 4_000, 40_000, 10**7)] == [2000, 1000, 100, 1]
-    assert [highs.node_limit(of(rows), is_rough=True) for rows in (500, 4_000)] == [200, 25]
+    assert [highs.node_limit(of(rows), is_rough=True) for rows in (500, 4_000)] == [1000, 125]
 
 
 def test_a_switch_shares_no_row_with_another_integer():
