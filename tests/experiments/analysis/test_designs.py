@@ -1,5 +1,6 @@
 """Comparing market designs."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -61,7 +62,7 @@ def test_the_command_takes_a_folder_as_its_baseline(runs):
 
 def test_the_report_has_the_surpluses_and_the_markup(runs):
     page = microbid.write_report(runs[0]).read_text("utf-8")
-    assert f"<td>units</td><td>{(100 * 30 + 60) * 24 * 14:,}</td>" in page and "a mark-up of 0.0%" in page
+    assert re.search(f">units</td><td[^>]*>{(100 * 30 + 60) * 24 * 14:,}</td>", page) and "a mark-up of 0.0%" in page
 
 
 def test_a_warning_names_what_differs_besides_the_rules(runs):

@@ -3,6 +3,7 @@
 import datetime as dt
 import errno
 import json
+import os
 import random
 import shutil
 import socket
@@ -185,7 +186,7 @@ def test_a_run_may_be_carried_on_with_another_number_of_workers(tmp_path, daily_
 
 def test_a_full_disk_at_any_write_loses_nothing(tmp_path, daily_parts, monkeypatch):
     given = study({"gen": engine(), "pack": battery()}, price=[20, 60] * 36, days=3, attribution=False)
-    whole, sync, writes = microbid.run(given), run_folder.os.fsync, []
+    whole, sync, writes = microbid.run(given), os.fsync, []
     for room in (1, 2, 4, 9, 23, 25, 26):
 
         def fill_up(file, room=room):
@@ -196,7 +197,7 @@ def test_a_full_disk_at_any_write_loses_nothing(tmp_path, daily_parts, monkeypat
 
         writes.clear()
         with monkeypatch.context() as patch, pytest.raises(OSError, match=r"(?s)No space left.*--resume"):
-            patch.setattr(run_folder.os, "fsync", fill_up)
+            patch.setattr(os, "fsync", fill_up)
             microbid.run(given, tmp_path / str(room), report=False)
         with pytest.raises(microbid.InputError, match="did not finish"):
             microbid.open_run(tmp_path / str(room))
