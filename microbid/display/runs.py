@@ -56,7 +56,8 @@ def show_run(whole: Run) -> None:
     _show_choices(console, run.diagnostics)
     _show_forecast_errors(console, run.forecasts)
     for (operator, kind), events in run.events.groupby(["operator", "kind"], sort=False):
-        first, what = events.iloc[0], count_of(len(events), str(kind).replace("_", " "))
+        first, days = events.iloc[0], count_of(events["day"].nunique(), "day")
+        what = f"the event {kind} on {days}"
         say(console, f"Warning: {operator} had {what}. The first, on {first['day']}: {first['detail']}", "yellow")
     show_notes(console, run.info["notes"], "run.json lists them all")
     say(console, f"The tables are in {run.path}")

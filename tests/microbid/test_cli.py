@@ -79,7 +79,7 @@ def test_a_runs_workbook_and_its_comparison_as_csv(microbid, tmp_path):
 def test_a_run_shows_a_home_batterys_kilowatt_hours_and_counts_its_warnings_in_english(microbid, tmp_path):
     home = study({"pack": battery(mwh=0.009, mw=0.005, soc_initial=0.5)}, strategy="robust", days=2)
     shown = microbid("run", write_text(json.dumps(home, default=str), "home.yaml"), "--out", "run", cwd=tmp_path).stdout
-    assert re.search(r"robust .* 0\.0045 *\n", shown) and "a had 2 short histories." in shown
+    assert re.search(r"robust .* 0\.0045 *\n", shown) and "a had the event short_history on 2 days." in shown
 
 
 def test_a_disk_that_fills_up_under_the_report_leaves_the_tables_and_says_how_to_go_on(microbid, tmp_path, monkeypatch):
