@@ -21,6 +21,8 @@ from microbid.solver.rounding import round_freely
 from microbid.solver.switches import MANY_SWITCHES, dive, flip, switches_among
 
 _NODE_LIMIT, _MANY_FRACTIONAL = 60, 8
+_MANY_ROWS, _NARROW_GAP = 6_000, 1e-3
+"""In a model so large, such as a fleet's, closing a gap so narrow can take minutes."""
 _MIP_ROUNDS = 4
 """The last call of the MIP solver enforces every integer."""
 ABSOLUTE_GAP = 1e-6
@@ -130,6 +132,8 @@ class BranchAndBound:
 
     def _is_worth_proving(self, bound: float) -> bool:
         if not self._rough or self._root is None or self._best is None or not self._could_beat_best(bound):
+            return False
+        if self._lp.matrix.shape[0] > _MANY_ROWS and bound <= _beaten_above(self._best_objective, _NARROW_GAP):
             return False
         return len(round_freely(self._lp, self._root, self._integers)[1]) <= self._rough.provable
 
