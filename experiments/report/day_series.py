@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,10 +108,14 @@ def forecasts(values: pd.DataFrame, periods: pd.DatetimeIndex, detail: Detail) -
 
 
 def profits(
-    tables: Sequence[pd.DataFrame], events: pd.DataFrame, days: list[dt.date], detail: Detail
+    daily: pd.DataFrame,
+    attribution: pd.DataFrame,
+    line_gaps: pd.DataFrame,
+    events: pd.DataFrame,
+    days: list[dt.date],
+    detail: Detail,
 ) -> dict[str, Any]:
-    """Return each day's profit, its causes, its ledger and its events, from `daily`, `attribution` and `line_gaps`."""
-    daily, attribution, line_gaps = tables
+    """Return each day's profit, its causes, its ledger and its events."""
 
     def by_day(table: pd.DataFrame, key: str, *columns: str) -> list[list[Any]]:
         own = ((name, rows.set_index("day").reindex(days)) for name, rows in table.groupby(key, sort=False))

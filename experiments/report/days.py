@@ -21,9 +21,20 @@ from microbid.sim.results.run import Run
 
 _BUDGET_BYTES = 9_300_000
 """Size limit of all the data in a page. With Plotly's 5 MB, a page stays under 15 MB."""
-_PASSES = 10
-_TABLES = "bids", "awards", "dispatch", "heat", "meter", "forecast_values", "events"
-_MONEY = "daily", "attribution", "line_gaps"
+_BATCHES, _ROWS_FOR_BATCHES = 10, 500
+"""Operators are read in this many batches, once the table `daily` has this many rows."""
+_TABLES = (
+    "bids",
+    "awards",
+    "dispatch",
+    "heat",
+    "meter",
+    "forecast_values",
+    "events",
+    "daily",
+    "attribution",
+    "line_gaps",
+)
 
 
 def day_picker(run: Run, taken_bytes: int) -> dict[str, Any]:
@@ -43,9 +54,9 @@ def day_picker(run: Run, taken_bytes: int) -> dict[str, Any]:
     attempts = {
         Detail(): budget - offers_bytes,
         Detail(is_fine=False): budget,
-        Detail(False, has_steps=False): budget,
-        Detail(False, False, merged=steps_per_period): budget,
-        Detail(False, False, steps_per_period, has_forecasts=False): math.inf,
+        Detail(is_fine=False, has_steps=False): budget,
+        Detail(is_fine=False, has_steps=False, merged=steps_per_period): budget,
+        Detail(is_fine=False, has_steps=False, merged=steps_per_period, has_forecasts=False): math.inf,
     }
     tries = ((detail, _packed(run, members, periods, detail, limit)) for detail, limit in attempts.items())
     detail, (packs, operators) = next((detail, packed) for detail, packed in tries if packed)
@@ -89,7 +100,7 @@ def _packed(
     prices_at = cache(lambda bus: pack(day_series.prices_at(run.prices, bus, detail)))
     by_operator = _by_operator(run, members["operator"].tolist())
     for name, bus, tables in zip(members["operator"], members["bus"], by_operator, strict=True):
-        bids, awards, dispatch, heat, meter, values, events, *money = tables
+        bids, awards, dispatch, heat, meter, values, events, daily, attribution, line_gaps = tables
         products = list(day_series.products(bids, awards, periods, detail))
         forecasts = day_series.forecasts(values, periods, detail) if detail.has_forecasts else ()
         operators.append(
@@ -97,7 +108,7 @@ def _packed(
                 "name": name,
                 "prices": prices_at(bus),
                 "trades": pack({"products": products, **day_series.operation(dispatch, heat, meter, detail)}),
-                "profits": pack(day_series.profits(money, events, days, detail)),
+                "profits": pack(day_series.profits(daily, attribution, line_gaps, events, days, detail)),
                 "forecasts": [[series, *map(pack, pair)] for series, pair in forecasts],
             }
         )
@@ -108,9 +119,9 @@ def _packed(
 
 def _by_operator(run: Run, operators: list[str]) -> Iterator[list[pd.DataFrame]]:
     """Yield each operator's rows of the tables. Reading in a few batches limits both memory and reading time."""
-    size = len(operators) if len(run.daily) < 500 else math.ceil(len(operators) / _PASSES)
+    size = len(operators) if len(run.daily) < _ROWS_FOR_BATCHES else math.ceil(len(operators) / _BATCHES)
     for batch in (operators[start : start + size] for start in range(0, len(operators), size)):
-        tables = [run._rows(name, pc.field("operator").isin(batch)) for name in (*_TABLES, *_MONEY)]
+        tables = [run._rows(name, pc.field("operator").isin(batch)) for name in _TABLES]
         positions = [table.groupby("operator").indices for table in tables]
         for operator in batch:
             yield [table.iloc[rows.get(operator, [])] for table, rows in zip(tables, positions, strict=True)]

@@ -2,12 +2,10 @@
 
 import pandas as pd
 
-from microbid.core.currency import amount_in, unit_of
+from microbid.core.currency import HALF_CENT, amount_in, unit_of
 from microbid.core.wording import count_of
 from microbid.experiments.analysis.verdicts import listed
 from microbid.experiments.analysis.yardsticks import BENCHMARKS
-
-_HALF_CENT = 0.005
 
 
 def shortened(key: str, keys: list[str]) -> str:
@@ -31,11 +29,11 @@ def result_of(done: pd.DataFrame, keys: list[str], currency: str) -> tuple[str, 
     rows = done if rivals.empty else rivals
     rows = rows.assign(setting=settings_of(rows, keys or ["seed"]))
     profits = rows.pivot_table("realized", "setting", "operator", aggfunc="mean", sort=False)
-    wins = profits.ge(profits.max(axis=1) - _HALF_CENT, axis=0).sum()
+    wins = profits.ge(profits.max(axis=1) - HALF_CENT, axis=0).sum()
     leaders = [str(name) for name in wins.index[wins == wins.max()]]
     own = profits[leaders[0]].dropna()
 
-    if own.max() - own.min() < _HALF_CENT:
+    if own.max() - own.min() < HALF_CENT:
         sentences = [f"{leaders[0]} earned {amount_in(own.max(), currency)}{' in every case' if len(own) > 1 else ''}."]
     else:
         best, worst = (_at(own, amount, amount_in(amount, currency)) for amount in (own.max(), own.min()))
@@ -54,12 +52,12 @@ def result_of(done: pd.DataFrame, keys: list[str], currency: str) -> tuple[str, 
 
 def _on_prices(prices: "pd.Series[float]", currency: str) -> str:
     unit = f"{unit_of(currency)}/MWh"
-    if prices.max() - prices.min() < _HALF_CENT:
+    if prices.max() - prices.min() < HALF_CENT:
         return f"The mean price of energy was {prices.max():,.2f} {unit}."
     low, high = (_at(prices, price, f"{price:,.2f} {unit}") for price in (prices.min(), prices.max()))
     return f"The mean price of energy ran from {low}, to {high}."
 
 
 def _at(by_setting: "pd.Series[float]", amount: float, words: str) -> str:
-    first, *ties = by_setting.index[(by_setting - amount).abs() < _HALF_CENT]
+    first, *ties = by_setting.index[(by_setting - amount).abs() < HALF_CENT]
     return f"{words}, with {first}" + (f" (and in {count_of(len(ties), 'other case')})" if ties else "")

@@ -4,21 +4,20 @@ from typing import Any
 
 import pandas as pd
 
-from microbid.core.currency import unit_of
+from microbid.core.currency import HALF_CENT, unit_of
 from microbid.experiments.analysis import system
 from microbid.experiments.report.page import plain
 from microbid.market.products import ENERGY
 from microbid.sim.results.run import Run
 
 _BY_PERIOD_UP_TO_DAYS, _BY_PERIOD_UP_TO_PRICES = 31, 120_000
-_HALF_CENT = 0.005
 
 
 def on_prices(run: Run) -> str:
     """Return sentences on the mean price, on the dearest and the cheapest bus, and on what load paid."""
     figures, by_bus, unit = system.headline(run), _by_bus(run)["day_ahead"], f"{unit_of(run._currency)}/MWh"
     sentences = [f"The day-ahead price of energy averaged {figures['price.energy']:,.2f} {unit}."]
-    if by_bus.iloc[-1] - by_bus.iloc[0] >= _HALF_CENT:
+    if by_bus.iloc[-1] - by_bus.iloc[0] >= HALF_CENT:
         dearest, cheapest = (_bus_at(by_bus, end) for end in (-1, 0))
         sentences.append(f"The dearest bus was {dearest}, and the cheapest was {cheapest}.")
     elif len(by_bus) > 1:
@@ -29,7 +28,7 @@ def on_prices(run: Run) -> str:
 
 
 def _bus_at(prices: "pd.Series[float]", position: int) -> str:
-    ties = int(((prices - prices.iloc[position]).abs() < _HALF_CENT).sum()) - 1
+    ties = int(((prices - prices.iloc[position]).abs() < HALF_CENT).sum()) - 1
     return f"{prices.index[position]}{f' (tied with {ties} more)' if ties else ''}, at {prices.iloc[position]:,.2f}"
 
 
