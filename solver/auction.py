@@ -19,10 +19,10 @@ from microbid.solver.highs import WarmLp
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.linear_program import LinearProgram
 from microbid.solver.pro_rata import Claims, shared_pro_rata
-from microbid.solver.problem import Problem, Solution, SolveFailed
+from microbid.solver.problem import Problem, Solution
 from microbid.solver.program import Program
 
-NUDGE = 1e-5
+_NUDGE = 1e-5
 """The quantity that is offered at each port to read its price. A step smaller than this sets no price."""
 
 
@@ -126,10 +126,10 @@ class Auction:
         lower, upper, cost = lp.lower.copy(), lp.upper.copy(), lp.cost.copy()
         for port, reference in references.items():
             columns = self.columns(port)
-            lower[columns], upper[columns], cost[columns] = -NUDGE, NUDGE, -reference
-        _solved(warm, replace(lp, lower=lower, upper=upper, cost=cost))
+            lower[columns], upper[columns], cost[columns] = -_NUDGE, _NUDGE, -reference
+        warm.solve_or_raise(replace(lp, lower=lower, upper=upper, cost=cost))
         worth = warm.reduced_costs() - cost
-        x = _solved(warm, lp)
+        x = warm.solve_or_raise(lp)
         x = shared_pro_rata(lp, x, warm.reduced_costs(), warm.duals(), Claims.joined(self._claims))
 
         own = len(self._instance.lp.cost)
@@ -151,9 +151,3 @@ class Auction:
             lower=np.append(lp.lower, np.minimum(sizes, 0)),
             upper=np.append(lp.upper, np.maximum(sizes, 0)),
         )
-
-
-def _solved(warm: WarmLp, lp: LinearProgram) -> Array:
-    if (x := warm.solve(lp)) is None:
-        raise SolveFailed("infeasible")
-    return x

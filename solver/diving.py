@@ -16,9 +16,9 @@ def dive_and_prove(lp: LinearProgram, binaries: Indices, gap: float, guess: Arra
     `guess` has a value for each of the binaries. It is tried before the dive, and kept if it is within the gap.
     """
     warm = WarmLp(presolve=True)
-    if (root := warm.solve(lp)) is None:
-        raise SolveFailed("infeasible")
-    bound, best = lp.objective(root), None if guess is None else warm.solve(lp.fixed(binaries, guess))
+    root = warm.solve_or_raise(lp)
+    bound = lp.objective(root)
+    best = None if guess is None else warm.solve(lp.fixed(binaries, guess))
 
     def gap_of(x: Array | None) -> float:
         return np.inf if x is None else max(0.0, bound - lp.objective(x)) / max(1.0, abs(lp.objective(x)))

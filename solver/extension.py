@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from microbid.core.values import Array, Indices
 from microbid.solver.instance import Instance, fill_inputs
 from microbid.solver.labels import Labels
-from microbid.solver.linear_program import MOST_CANCELLED, LinearProgram
+from microbid.solver.linear_program import MAX_RISK_WEIGHT, LinearProgram
 from microbid.solver.program import AffineMap, Program, lay_out
 from microbid.solver.variables import is_input
 
@@ -88,7 +88,7 @@ class Extension:
 
         given = own.rows.matrix(inputs)
         data, gains = given.data.copy(), slice(given.indptr[-2], None)
-        data[gains] *= np.where(is_profit[given.indices[gains]] & (data[gains] < 0), MOST_CANCELLED, 1)
+        data[gains] *= np.where(is_profit[given.indices[gains]] & (data[gains] < 0), MAX_RISK_WEIGHT, 1)
         placed = csr_array((data, places[given.indices], given.indptr), (given.shape[0], reader.shape[0]))
         rows, shift = placed @ reader, placed @ constants + own.rows.offset(inputs)
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 from microbid.core.values import Array, Mask
 from microbid.solver.instance import Instance, InstanceBuilder
 from microbid.solver.labels import SCENARIO, Label, label
-from microbid.solver.linear_program import MOST_CANCELLED, LinearProgram
+from microbid.solver.linear_program import MAX_RISK_WEIGHT, LinearProgram
 from microbid.solver.problem import PriceList, Problem
 from microbid.solver.program import Program
 
@@ -109,7 +109,7 @@ class ExtensiveForm:
     def _add_cvar(self) -> None:
         """Add CVaR = threshold − E[shortfall below the threshold] / tail_share (Rockafellar and Uryasev, 2000)."""
         problem, lps = self._problem, [instance.lp for instance in self.instances]
-        weight, count = min(problem.tail_weight, MOST_CANCELLED), len(lps)
+        weight, count = min(problem.tail_weight, MAX_RISK_WEIGHT), len(lps)
         profits = self._one_below_another([csr_array(lp.cost[None]) for lp in lps])
         offsets = np.array([lp.offset for lp in lps])
         reach = self._reach(profits, offsets)

@@ -18,7 +18,7 @@ _ROWS_TO_FOLD, _ROWS_TO_SAMPLE, _ROWS_FOR_INTERIOR_POINT = 2_000, 6_000, 12_000
 """A smaller LP is solved sooner as it is."""
 _DIGITS = 9
 """Blocks are identical if their numbers agree to this many decimals, which is far inside the solver's tolerances."""
-_ONE_IN = 10
+_SAMPLE_ONE_IN = 10
 _ROWS_AT_A_TIME = 1_000
 
 
@@ -125,8 +125,8 @@ def _basis_by_blocks(lp: LinearProgram, blocks: Blocks, sample: Weighted) -> Bas
     A sample of the fleet gives the prices. At those each block is solved on its own, which takes linear time. The dual
     simplex method then has only the error of the prices to correct.
     """
-    if (warm := WarmLp()).solve(sample.of(lp)) is None:
-        raise SolveFailed("infeasible")
+    warm = WarmLp()
+    warm.solve_or_raise(sample.of(lp))
     prices = np.zeros(len(lp.row_lower))
     prices[sample.rows] = warm.duals() * blocks.is_linking[sample.rows]
     basis = _separate_bases(replace(lp, cost=lp.cost - prices @ lp.matrix), blocks)
@@ -143,9 +143,9 @@ def _sample_weights(kind: Kind, lp: LinearProgram) -> Array:
     """Pick blocks evenly by size, and weight them up to the size of all."""
     upper = lp.upper[kind.columns]
     sizes = np.abs(upper).sum(axis=1, where=np.isfinite(upper)) + 1
-    if len(sizes) < 2 * _ONE_IN:
+    if len(sizes) < 2 * _SAMPLE_ONE_IN:
         return np.ones(len(sizes))
-    weights, picked = np.zeros(len(sizes)), sizes.argsort(kind="stable")[_ONE_IN // 2 :: _ONE_IN]
+    weights, picked = np.zeros(len(sizes)), sizes.argsort(kind="stable")[_SAMPLE_ONE_IN // 2 :: _SAMPLE_ONE_IN]
     weights[picked] = sizes.sum() / sizes[picked].sum()
     return weights
 

@@ -17,11 +17,13 @@ _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
+_CHOOSE_SIMPLEX, _PRIMAL_SIMPLEX, _DEVEX_WEIGHTS = 0, 4, 1
+"""HiGHS's codes for these values of its options."""
 _LP_OPTIONS = {"presolve": "off"}  # presolve would discard the basis
 _UNPERTURBED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 """Cost perturbation guards against stalling, but each warm-started solve then pays to remove it again."""
-_WARM_OPTIONS = _UNPERTURBED | {"simplex_strategy": 0}
-"""That strategy takes the primal method where the basis is still feasible, as it is when only prices have changed."""
+_WARM_OPTIONS = _UNPERTURBED | {"simplex_strategy": _CHOOSE_SIMPLEX}
+"""HiGHS then takes the primal method where the basis is still feasible, as it is when only prices have changed."""
 _MOST_CHANGED_CELLS = 500
 """HiGHS changes matrix coefficients one by one. Past this many, it is quicker to load the LP again."""
 _NONE = np.zeros(0, np.intp)
@@ -189,6 +191,12 @@ class WarmLp:
         self._solution = self._highs.getSolution()
         return _point(self._highs, self._columns.spread(self._solution.col_value), lp)
 
+    def solve_or_raise(self, lp: LinearProgram) -> Array:
+        """Return the optimum of an LP that should be feasible."""
+        if (x := self.solve(lp)) is None:
+            raise SolveFailed("infeasible")
+        return x
+
     def reduced_costs(self) -> Array:
         """The reduced cost of each column at the last optimum."""
         costs, out, lp = self._columns.spread(self._solution.col_dual), self._columns.left_out, self._loaded
@@ -264,7 +272,7 @@ class WarmLp:
 
 def solve_from(lp: LinearProgram, basis: Basis | None, is_primal: bool) -> tuple[Array, Basis]:
     """Solve one LP by the dual or the primal simplex method. Return its optimum, with its basis."""
-    highs = _loaded(lp, _LP_OPTIONS | _UNPERTURBED | ({"simplex_strategy": 4} if is_primal else {}))
+    highs = _loaded(lp, _LP_OPTIONS | _UNPERTURBED | ({"simplex_strategy": _PRIMAL_SIMPLEX} if is_primal else {}))
     if basis is not None:
         _set_basis(highs, _for_highs(basis))
     if (status := _run(highs, lp.matrix.shape[0] > _ROWS_FOR_A_THREAD)) != _Status.kOptimal:
@@ -350,7 +358,7 @@ def _for_highs(basis: Basis) -> Any:
 def _set_basis(highs: Any, basis: Any) -> None:
     highs.setBasis(basis)  # if it is refused, the solve starts cold
     # Steepest-edge weights for a given basis take a solve for each row, which costs more than they save.
-    _check(highs.setOptionValue("simplex_dual_edge_weight_strategy", 1))
+    _check(highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX_WEIGHTS))
 
 
 def _check(status: Any) -> None:

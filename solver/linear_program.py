@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from microbid.core.values import Array, Indices
 
-MOST_CANCELLED = 0.9999
+MAX_RISK_WEIGHT = 0.9999
 """The most of expected profit that a risk measure may replace. A scenario with no weight is scheduled arbitrarily."""
 
 

@@ -67,7 +67,7 @@ def solve_with(
     objective = lp.objective(x := max(points, key=lp.objective))
     if not np.isfinite(bound):  # the solver proved nothing, so the LP relaxation bounds the gap
         bound = np.inf if (relaxed := WarmLp().solve(lp)) is None else lp.objective(relaxed)
-    return Optimum(x, objective, gap=max(0.0, bound - objective) / max(1.0, abs(objective)))
+    return Optimum.within(bound, x, objective)
 
 
 def ask(solver: SolverSettings, lp: LinearProgram, integers: Indices, gap: float) -> tuple[Array | None, float, str]:

@@ -7,7 +7,6 @@ import numpy as np
 from microbid.core.values import Array, Indices
 from microbid.solver.highs import WarmLp
 from microbid.solver.linear_program import LinearProgram
-from microbid.solver.problem import SolveFailed
 from microbid.solver.rounding import round_freely
 
 _NUDGE = 1e-4
@@ -23,11 +22,11 @@ class Sensitivity:
 
     def __init__(self, lp: LinearProgram, integers: Indices, x: Array) -> None:
         self._warm, free = WarmLp(), _arbitrary(lp, integers, x)
-        best = lp.objective(self._solved(lp.fixed(integers, x[integers])))
+        best = lp.objective(self._warm.solve_or_raise(lp.fixed(integers, x[integers])))
         while True:
             fixed = np.setdiff1d(integers, free)
             self._lp = lp.fixed(fixed, x[fixed])
-            found = self._solved(self._lp)
+            found = self._warm.solve_or_raise(self._lp)
             if not len(free) or lp.objective(found) <= best + 1e-9 * max(1.0, abs(best)):
                 break
             fractional = round_freely(self._lp, found, free)[1]
@@ -43,11 +42,6 @@ class Sensitivity:
         if self._warm.solve(replace(lp, row_lower=lp.row_lower + step, row_upper=lp.row_upper + step)) is None:
             return np.nan
         return float(self._warm.duals() @ shift)
-
-    def _solved(self, lp: LinearProgram) -> Array:
-        if (x := self._warm.solve(lp)) is None:
-            raise SolveFailed("infeasible")
-        return x
 
 
 def _arbitrary(lp: LinearProgram, integers: Indices, x: Array) -> Indices:

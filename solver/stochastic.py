@@ -63,7 +63,9 @@ class StochasticSolver:
         is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
         source = Source(self._program, problem, best.x)
         scenarios = [
-            Solution(instance.lp.objective(x), best.gap, is_optimal, instance.values(x), slots, False, added, source)
+            Solution(
+                instance.lp.objective(x), best.gap, is_optimal, instance.values(x), slots, added=added, source=source
+            )
             for instance, x in zip(form.instances, best.x[form.columns], strict=True)
         ]
         return StochasticSolution(best.objective, best.gap, is_optimal, scenarios)

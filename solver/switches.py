@@ -16,7 +16,7 @@ from microbid.solver.rounding import round_freely
 MANY_SWITCHES = 5
 """With this many fractional in one scenario, the short branch and bound would seldom finish."""
 _DIVE_LIMIT, _FLIP_LIMIT = 30, 3
-"""In LPs."""
+"""The most steps that `dive` and `flip` may take."""
 
 
 def switches_among(lp: LinearProgram, integers: Indices) -> Mask:

@@ -48,6 +48,6 @@ def naming_unbounded(lp: LinearProgram, core: Program, columns: Indices, added: 
 
 def _recession_cone(lp: LinearProgram) -> LinearProgram:
     """The directions in which a feasible point can move without end, up to a length of 1 along each column."""
-    rows = (np.where(np.isinf(ends), ends, 0.0) for ends in (lp.row_lower, lp.row_upper))
+    row_lower, row_upper = (np.where(np.isinf(ends), ends, 0.0) for ends in (lp.row_lower, lp.row_upper))
     lower, upper = -1.0 * np.isinf(lp.lower), 1.0 * np.isinf(lp.upper)
-    return LinearProgram(lp.matrix, lp.cost, 0.0, next(rows), next(rows), lower, upper, 1.0)
+    return LinearProgram(lp.matrix, lp.cost, 0.0, row_lower, row_upper, lower, upper, 1.0)

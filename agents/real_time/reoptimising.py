@@ -114,10 +114,8 @@ class Reoptimising(Controller):
     def _allow_for_errors(self, numbers: Array) -> None:
         """To defend a peak, expect the latest error of load and weather to persist."""
         rows, last = self._horizon.profiles.rows, self._last_observed
-        weather, ahead_h = (
-            [rows[value] for value in self.site.weather_values],
-            np.arange(1, numbers.shape[1] - last) * self.day.step_h,
-        )
+        weather = [rows[value] for value in self.site.weather_values]
+        ahead_h = np.arange(1, numbers.shape[1] - last) * self.day.step_h
         if last >= 0:
             forecast = np.column_stack([self._forecast[weather, last], numbers[weather, last + 1 :]])
             numbers[weather, last + 1 :] = persisting_weather(forecast, numbers[weather, last], ahead_h)

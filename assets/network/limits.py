@@ -24,8 +24,8 @@ class Limits:
     """The coefficients and violations of all the cuts of one feeder."""
 
     def __init__(self, wiring: Wiring) -> None:
-        self.wiring, feeder, network = wiring, wiring.feeder, wiring.network
-        self._feeder, self._network, self._buses = feeder, network, len(feeder.buses)
+        feeder, network = wiring.feeder, wiring.network
+        self.wiring, self._feeder, self._network, self._buses = wiring, feeder, network, len(feeder.buses)
         own_impedance = np.abs(np.diag(feeder.shared_impedance))
         own_impedance = np.where(own_impedance > 0, own_impedance, 1.0)
         self._mva_per_squared_v = 1 / (2 * feeder.gain**2 * own_impedance)
