@@ -4,7 +4,8 @@ import numpy as np
 
 from microbid.core.plugin import Instance, PluginFailed
 from microbid.core.values import Array
-from microbid.scenarios.forecasting.forecaster import ForecastCache, Forecaster
+from microbid.scenarios.forecasting.cache import ForecastCache
+from microbid.scenarios.forecasting.forecaster import Forecaster
 from microbid.scenarios.information.history import History
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from microbid.core.plugin import Instance, PluginFailed
 from microbid.core.values import Array
-from microbid.scenarios.forecasting.forecaster import ForecastCache
+from microbid.scenarios.forecasting.cache import ForecastCache
 
 Note = Callable[[str, str], None]
 """Records an event: its kind, and what happened."""

@@ -8,7 +8,16 @@ from functools import lru_cache
 import numpy as np
 
 from microbid.core.values import Array
-from microbid.scenarios.forecasting.hours import days_with_data, known_mean, neighbours, or_zero, ratio
+from microbid.scenarios.forecasting.hours import (
+    ago,
+    day_mean,
+    days_with_data,
+    known_mean,
+    neighbours,
+    or_zero,
+    ratio,
+    stacked,
+)
 from microbid.scenarios.forecasting.profile import recent_profile
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.history import History
@@ -55,7 +64,7 @@ class _Lags:
 
     def latest(self, table: Array) -> Array:
         """Return each period's latest known value: from the day before, or from two days before for later periods."""
-        return np.where(self._is_known, _days_ago(table, 1), _days_ago(table, 2))
+        return np.where(self._is_known, ago(table, 1), ago(table, 2))
 
     def average(self, table: Array, half_life_days: int) -> Array:
         """Return each period's exponentially weighted moving average over the known days."""
@@ -72,9 +81,9 @@ def _own_regressors(history: History, series: Array, usual: Array, lags: _Lags) 
     one_h = periods // 24
     regressors = [
         latest,
-        known_mean(latest, axis=1)[:, None],
+        day_mean(latest),
         latest[:, [lags.periods_known - 1]],  # the last period known at gate closure
-        _days_ago(series, 7) - usual,
+        ago(series, 7) - usual,
         lags.average(series, _SLOW_DAYS) - usual,
         (np.roll(usual, one_h, axis=1) + np.roll(usual, -one_h, axis=1)) / 2 - usual,
     ]
@@ -94,7 +103,7 @@ def _departures(numbers: bytes, periods: int, periods_known: int) -> tuple[Array
     table, lags = np.frombuffer(numbers).reshape(-1, periods), _Lags(periods, periods_known)
     usual = lags.average(table, _FAST_DAYS)
     change = np.round(table - usual, 12)
-    return change, known_mean(change, axis=1)[:, None], np.round(lags.latest(table) - usual, 12)
+    return change, day_mean(change), np.round(lags.latest(table) - usual, 12)
 
 
 def _predict_last_day(target: Array, regressors: list[Array]) -> Array:
@@ -103,10 +112,7 @@ def _predict_last_day(target: Array, regressors: list[Array]) -> Array:
     spread = np.sqrt(known_mean(target**2))
     y = ratio(target, spread).T
     pooling = neighbours(_POOLING_H, len(y))
-    x = np.empty((len(y), len(regressors), len(target)))
-    for position, regressor in enumerate(regressors):
-        x[:, position] = regressor.T
-    x[np.isnan(x)] = 0.0
+    x = stacked(regressors, len(y))
     x *= ratio(np.ones(1), np.sqrt(np.einsum("hrd,hrd->hr", x[..., :-1], x[..., :-1]) / (len(target) - 1)))[..., None]
     x.clip(-_CLIP_SDS, _CLIP_SDS, out=x)
 
@@ -114,10 +120,6 @@ def _predict_last_day(target: Array, regressors: list[Array]) -> Array:
     gram = np.tensordot(pooling, weighted @ x.transpose(0, 2, 1), 1) + _RIDGE_DAYS * np.eye(len(regressors))
     coefficients = np.linalg.solve(gram, np.tensordot(pooling, weighted @ or_zero(y)[..., None], 1))
     return np.asarray(spread * (x[..., -1] * coefficients[..., 0]).sum(axis=1))
-
-
-def _days_ago(table: Array, days: int) -> Array:
-    return np.concatenate([np.full((days, table.shape[1]), np.nan), table[:-days]])
 
 
 @lru_cache(maxsize=8)

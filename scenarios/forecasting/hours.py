@@ -1,5 +1,6 @@
 """Statistics of tables of days by clock periods, in which missing values are NaN."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -31,3 +32,21 @@ def or_zero(table: Array) -> Array:
 
 def days_with_data(table: Array) -> int:
     return int((~np.isnan(table)).any(axis=1).sum())
+
+
+def ago(table: Array, days: int) -> Array:
+    """Return the table with each row holding the values of `days` days before it."""
+    return np.concatenate([np.full((days, table.shape[1]), np.nan), table])[: len(table)]
+
+
+def day_mean(table: Array) -> Array:
+    return known_mean(table, axis=1)[:, None]
+
+
+def stacked(regressors: Sequence[Array], periods: int) -> Array:
+    """Return an array of periods by regressors by days, in which a missing value is 0: no departure from the usual."""
+    x = np.empty((periods, len(regressors), len(regressors[0])))
+    for position, table in enumerate(regressors):
+        x[:, position] = table.T
+    x[np.isnan(x)] = 0.0
+    return x

@@ -12,10 +12,9 @@ from microbid.core.plugin import Instance, OnlyPlugin, PluginFactory, as_plugin
 from microbid.core.settings import FileName, Settings
 from microbid.core.values import Array, Indices, read_number, series_name
 from microbid.scenarios.forecasting.distribution import DAYS_NEEDED
-from microbid.scenarios.forecasting.forecaster import ENSEMBLE
-from microbid.scenarios.forecasting.hours import known_mean
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.generation.distributions import AnyDistribution, Normal
+from microbid.scenarios.generation.means import recentred
 from microbid.scenarios.generation.past_errors import PastErrors, too_few_days
 from microbid.scenarios.generation.reduction import reduce
 from microbid.scenarios.generation.scenario_set import ScenarioSet
@@ -126,12 +125,7 @@ class Scenarios(Settings):
             many = ScenarioSet.equally_likely(
                 {name: laws[name].draw(self._uniform(info.day.periods, rng), past) for name, past in errors.items()}
             )
-        few, means = self._reduced(many, count, info, rng), _target_means(many, info)
-        if (real_time := info.energy_prices.real_time_series) in means:
-            means[real_time] = _real_time_mean(
-                info, means, errors, None if info.method(real_time) == ENSEMBLE else days
-            )
-        return replace(few, series={n: _shifted_to(means[n], few, n, errors[n].scale) for n in few.series})
+        return recentred(self._reduced(many, count, info, rng), many, info, errors, days)
 
     def _shared_days(self, errors: Mapping[str, PastErrors]) -> Indices:
         """Return the rows of the recent days that have errors for every series."""
@@ -178,45 +172,3 @@ def _standardised(table: Array) -> Array:
     """Centre a series' scenarios and scale them to unit variance, so that its unit does not affect distances."""
     departures = np.round(table - table.mean(axis=0), 12)
     return np.asarray(departures / (departures.std() or 1.0))
-
-
-def _target_means(many: ScenarioSet, info: InformationSet) -> dict[str, Array]:
-    """Return each period's mean that a series must have after scenario reduction: in general, its mean before.
-
-    A price with no published forecast takes its point forecast as its mean. Otherwise one spike in the last two months
-    would raise that period's price every day. So does any series that the ensemble forecasts, since that is its mean.
-    """
-    drawn = many.mean()
-    own = [name for name in drawn if info.history(name).is_price and name not in info.published]
-    own += [name for name in drawn if info.method(name) == ENSEMBLE]
-    return drawn | {name: info.day.by_period(info.forecast(name)) for name in own}
-
-
-def _real_time_mean(
-    info: InformationSet, means: Mapping[str, Array], errors: Mapping[str, PastErrors], days: Indices | None
-) -> Array:
-    """Return the real-time series' mean: the day-ahead price's mean, plus the forecast gap and its mean past error.
-
-    `days` are the past days that were drawn, if any. The gap between the two drawn means would not do: it also has the
-    noise of sampling, and grows with each price's spread, since errors are drawn on the asinh scale.
-    """
-    prices = info.energy_prices
-    assert prices.real_time_series is not None
-    real_time, series = errors[prices.real_time_series], prices.day_ahead.series
-    moved, error = np.zeros(1), real_time.actuals - real_time.forecasts
-    if series is not None and series in errors:
-        day_ahead, scale = errors[series], prices.day_ahead.scale
-        moved = prices.as_real_time(scale * (means[series] - day_ahead.tomorrow))
-        error = error - prices.as_real_time(scale * (day_ahead.actuals - day_ahead.forecasts))
-    return real_time.tomorrow + moved + (0.0 if days is None else known_mean(error[days]))
-
-
-def _shifted_to(mean: Array, scenarios: ScenarioSet, series: str, scale: Scale) -> Array:
-    """Return a series' scenarios, with each period shifted along `scale`, by bisection, until it has this mean."""
-    table, probabilities = scenarios.series[series], scenarios.probabilities
-    low, high = scale.to(mean) - scale.to(table.max(axis=0)), scale.to(mean) - scale.to(table.min(axis=0))
-    for _ in range(40):
-        shift = (low + high) / 2
-        too_high = probabilities @ scale.shifted(table, shift) > mean
-        low, high = np.where(too_high, low, shift), np.where(too_high, shift, high)
-    return scale.shifted(table, np.where(np.isclose(probabilities @ table, mean, rtol=1e-9, atol=0), 0, low))

@@ -13,8 +13,10 @@ from microbid.core.time_series import TimeSeries
 from microbid.core.values import Array, Indices, Mask, Value
 from microbid.scenarios.forecasting.autoregression import autoregression
 from microbid.scenarios.forecasting.bias import DAYS_USED, Bias, fit_bias
+from microbid.scenarios.forecasting.cache import ForecastCache
 from microbid.scenarios.forecasting.distribution import ERROR_DAYS, Distribution
-from microbid.scenarios.forecasting.forecaster import ENSEMBLE, METHODS, Ensemble, ForecastCache, Forecaster
+from microbid.scenarios.forecasting.ensemble.method import ENSEMBLE, Ensemble
+from microbid.scenarios.forecasting.forecaster import METHODS, Forecaster
 from microbid.scenarios.forecasting.price_gap import GapBias, fit_gap_bias, lasting_gap
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.generation.scenario_set import ScenarioSet

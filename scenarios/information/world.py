@@ -92,8 +92,8 @@ class World:
             return self._with_prices(info, name, info.forecast(name) if name in late else self._actual(day, name))
 
         observed = TimeSeries.of(values, day, seen).with_rows(once_observed(info.planned))
-        gaps = self._price_errors(day, observed) if gaps_persist else np.zeros(day.steps)
-        return Realization(day, self.actual(day, values), observed, gaps)
+        errors = self._price_errors(day, observed) if gaps_persist else np.zeros(day.steps)
+        return Realization(day, self.actual(day, values), observed, errors)
 
     def actual(self, day: Day, values: Iterable[Value]) -> TimeSeries:
         sessions = {source: log.actual(day) for source, log in self.session_logs.items()}
@@ -123,10 +123,10 @@ class World:
             published = record.forecast[span]
             expected = np.where(np.isnan(published), expected, prices.real_time.scale * published)
         both = slice(span.start, span.stop + day.steps)
-        gaps = prices.real_time.scale * record.actual[both] - np.append(expected, observed[prices.real_time])
+        errors = prices.real_time.scale * record.actual[both] - np.append(expected, observed[prices.real_time])
         assert record.settled_s is not None
         starts_s = np.append(before.step_times_s, day.step_times_s)
-        return persisting_errors(gaps, starts_s, record.settled_s[both])[before.steps :]
+        return persisting_errors(errors, starts_s, record.settled_s[both])[before.steps :]
 
     def _with_prices(self, info: InformationSet, name: str, otherwise: Array) -> Array:
         """Return a series as known once the day-ahead market has cleared, or `otherwise` if that reveals nothing."""

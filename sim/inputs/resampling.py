@@ -15,7 +15,7 @@ from microbid.core.values import ZERO, Array, Value
 from microbid.market.gates import EarlyGate
 from microbid.market.pool.settings import PoolMarket
 from microbid.market.rules import Market
-from microbid.scenarios.forecasting.forecaster import ENSEMBLE
+from microbid.scenarios.forecasting.ensemble.method import ENSEMBLE
 from microbid.scenarios.information.gaps import (
     describe_gap,
     find_gaps,

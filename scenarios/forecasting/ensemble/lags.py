@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from microbid.core.values import Array
-from microbid.scenarios.forecasting.hours import known_mean, or_zero, ratio
+from microbid.scenarios.forecasting.hours import ago, or_zero, ratio
 from microbid.scenarios.information.history import History
 
 
@@ -13,15 +13,7 @@ def at_gate(table: Array, history: History) -> Array:
     return np.hstack([ago(table[:, : history._periods_known], 1), ago(table[:, history._periods_known :], 2)])
 
 
-def ago(table: Array, days: int) -> Array:
-    return np.concatenate([np.full((days, table.shape[1]), np.nan), table])[: len(table)]
-
-
 def moving_average(table: Array, half_life_days: int) -> Array:
     """Return each period's exponentially weighted moving average, which skips gaps."""
     total, weight = lfilter([1], [1, -(0.5 ** (1 / half_life_days))], [or_zero(table), ~np.isnan(table)], axis=1)
     return ratio(total, weight, otherwise=np.nan)
-
-
-def day_mean(table: Array) -> Array:
-    return known_mean(table, axis=1)[:, None]

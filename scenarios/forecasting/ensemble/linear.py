@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from microbid.core.values import Array
-from microbid.scenarios.forecasting.hours import known_mean, neighbours, or_zero, ratio
+from microbid.scenarios.forecasting.hours import known_mean, neighbours, or_zero, ratio, stacked
 
 _CLIP_SDS = 6
 _POOLING_H = 1.0
@@ -18,7 +18,7 @@ class Linear:
         # Periods are pooled in units of their own spread, so one that never varies, such as solar at night, stays put.
         self._spread = known_mean(np.abs(target))
         y, pooling = ratio(or_zero(target), self._spread).T[..., None], neighbours(_POOLING_H, target.shape[1])
-        x = _stacked(regressors, target.shape[1])
+        x = stacked(regressors, target.shape[1])
         squares = np.einsum("prd,prd->pr", x, x) / len(target)
         self._units = ratio(np.ones(1), np.sqrt(pooling @ squares).round(9))[..., None]
         x = self._scaled(x)
@@ -36,18 +36,9 @@ class Linear:
 
     def predict(self, regressors: Sequence[Array]) -> Array:
         """Return the target for the regressors' last day."""
-        x = self._scaled(_stacked([table[-1:] for table in regressors], len(self._spread)))
+        x = self._scaled(stacked([table[-1:] for table in regressors], len(self._spread)))
         return np.asarray(self._spread * (self._coefficients @ x).ravel())
 
     def _scaled(self, x: Array) -> Array:
         x *= self._units
         return np.clip(x, -_CLIP_SDS, _CLIP_SDS, out=x)
-
-
-def _stacked(regressors: Sequence[Array], periods: int) -> Array:
-    """Return an array of periods by regressors by days, in which a missing value is 0: no departure from the usual."""
-    x = np.empty((periods, len(regressors), len(regressors[0])))
-    for position, table in enumerate(regressors):
-        x[:, position] = table.T
-    x[np.isnan(x)] = 0.0
-    return x

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from microbid.core.values import Array
-from microbid.scenarios.forecasting.ensemble.lags import ago, at_gate, day_mean, moving_average
-from microbid.scenarios.forecasting.hours import known_mean
+from microbid.scenarios.forecasting.ensemble.lags import at_gate, moving_average
+from microbid.scenarios.forecasting.hours import ago, day_mean, known_mean
 from microbid.scenarios.information.history import History
 
 _FAST_DAYS, _SLOW_DAYS, _SEASON_DAYS = 3, 14, 60  # half-lives

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from microbid.core.values import Array
-from microbid.scenarios.forecasting.ensemble.lags import ago, at_gate, day_mean, moving_average
-from microbid.scenarios.forecasting.hours import known_mean, or_zero, ratio
+from microbid.scenarios.forecasting.ensemble.lags import at_gate, moving_average
+from microbid.scenarios.forecasting.hours import ago, day_mean, known_mean, or_zero, ratio
 from microbid.scenarios.forecasting.scale import Scale
 from microbid.scenarios.information.history import History
 
