@@ -12,6 +12,7 @@ import pandas as pd
 
 import microbid
 
+BEST = {"type": "two_stage", "curve": True, "own_reserve": True}
 OPERATORS = {
     "passive": {"strategy": "passive"},
     "deterministic, yesterday": {"strategy": "deterministic", "forecaster": "yesterday", "correct_bias": False},
@@ -23,6 +24,9 @@ OPERATORS = {
     "robust, curve": {"strategy": {"type": "robust", "curve": True}},
     "two_stage": {"strategy": "two_stage"},
     "two_stage, curve": {"strategy": {"type": "two_stage", "curve": True}},
+    "two_stage, curve, own_reserve": {"strategy": BEST},
+    "two_stage, curve, own_reserve, ensemble": {"strategy": BEST, "forecaster": "ensemble"},
+    "two_stage, curve, own_reserve, offers": {"strategy": BEST, "real_time": "offers"},
     "two_stage, cvar_weight 0.5": {"strategy": {"type": "two_stage", "cvar_weight": 0.5}},
     "two_stage, speculate": {"strategy": {"type": "two_stage", "speculate": True}},
     "igdt, averse": {"strategy": "igdt"},

@@ -21,6 +21,7 @@ from microbid.agents.strategies.two_stage import TwoStage
 from microbid.experiments.cases.starter import write_starter
 
 DAYS, WITH_CURVES, PRICE_DROP = 20, {"type": "two_stage", "curve": True}, 150
+RECOMMENDED = WITH_CURVES | {"own_reserve": True}
 
 
 def model_of(study: Path, strategy: Any) -> microbid.MarketModel:
@@ -70,8 +71,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         demo, negative = write_starter(Path(scratch, "demo")), write_negative_prices(Path(scratch, "negative"))
         path = Path(sys.argv[1]) if len(sys.argv) > 1 else demo
-        days = seconds_per_day(model_of(path, "deterministic"), model_of(path, WITH_CURVES))
-        show("A whole day", ["deterministic", "two_stage with curves"], days)
+        days = seconds_per_day(*(model_of(path, one) for one in ("deterministic", WITH_CURVES, RECOMMENDED)))
+        show("A whole day", ["deterministic", "two_stage with curves", "and with own_reserve"], days)
         counts = (5, 10, 25, 50)
         bids = seconds_per_bid(path, Deterministic(), *(TwoStage(scenarios=count) for count in counts))
         show("A bid", ["deterministic", *(f"{count} scenarios" for count in counts)], bids, base=2)
