@@ -23,6 +23,8 @@ from microbid.solver.switches import MANY_SWITCHES, dive, flip, switches_among
 _NODE_LIMIT, _MANY_FRACTIONAL = 60, 8
 _MANY_ROWS, _NARROW_GAP = 6_000, 1e-3
 """In a model so large, such as a fleet's, closing a gap so narrow can take minutes."""
+_WIDE_GAP = 0.05
+"""Too much may be lost to leave this untried, however many columns are fractional."""
 _MIP_ROUNDS = 4
 """The last call of the MIP solver enforces every integer."""
 ABSOLUTE_GAP = 1e-6
@@ -135,6 +137,8 @@ class BranchAndBound:
             return False
         if self._lp.matrix.shape[0] > _MANY_ROWS and bound <= _beaten_above(self._best_objective, _NARROW_GAP):
             return False
+        if self._rough.provable and bound > _beaten_above(self._best_objective, _WIDE_GAP):
+            return True
         return len(round_freely(self._lp, self._root, self._integers)[1]) <= self._rough.provable
 
     def _prove(self, bound: float) -> float | None:

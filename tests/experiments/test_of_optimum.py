@@ -77,4 +77,4 @@ def test_a_sweep_leaves_it_blank_for_a_member_with_no_hindsight(tmp_path, capsys
     assert table["of_optimum"].tolist() == pytest.approx([0.2, 1, math.nan, math.nan], nan_ok=True)
     show_sweep(table)
     assert "20.0%" in capsys.readouterr().out
-    assert "Of optimum, by operators.b.strategy" in (tmp_path / "sweep.html").read_text("utf-8")
+    assert "Of optimum, by b.strategy" in (tmp_path / "sweep.html").read_text("utf-8")
