@@ -24,21 +24,28 @@ DAYS, WITH_CURVES, PRICE_DROP = 20, {"type": "two_stage", "curve": True}, 150
 RECOMMENDED = WITH_CURVES | {"own_reserve": True}
 
 
-def model_of(study: Path, strategy: Any) -> microbid.MarketModel:
+def model_of(study: Path, strategy: Any, **keys: Any) -> microbid.MarketModel:
     """The study with one operator, on its first microgrid, and no attribution."""
     operator = {"microgrid": next(iter(microbid.load_study(study).microgrids)), "strategy": strategy}
-    return microbid.MarketModel(microbid.load_study(study, {"operators": {"timed": operator}, "attribution": False}))
+    changes = {"operators": {"timed": operator}, "attribution": False, **keys}
+    return microbid.MarketModel(microbid.load_study(study, changes))
 
 
-def seconds_per_day(*models: microbid.MarketModel) -> list[float]:
-    """Each model's whole day: forecasts, bid, real time and settlement. They take turns, so all meet the same load."""
-    seconds = [[] for _ in models]
-    for _ in models[0].days[: DAYS + 1]:
-        for model, own in zip(models, seconds, strict=True):
-            began = time.process_time()
-            model.step()
-            own.append(time.process_time() - began)
-    return [sum(own[1:]) / len(own[1:]) for own in seconds]  # the first day compiles the models
+def seconds_per_day(*cases: tuple[Path, Any]) -> list[float]:
+    """The whole day of each study and strategy. They take turns, so all meet the same load.
+
+    The days come in four stretches through the study, since some seasons need far more search than others.
+    """
+    study, seconds = microbid.load_study(cases[0][0]), [0.0 for _ in cases]
+    for quarter in range(4):
+        start = study.start + (study.end - study.start) * quarter // 4
+        models = [model_of(*case, start=str(start)) for case in cases]
+        for day in range(DAYS // 4 + 1):
+            for at, model in enumerate(models):
+                began = time.process_time()
+                model.step()
+                seconds[at] += (time.process_time() - began) / DAYS if day else 0  # the first day compiles
+    return seconds
 
 
 def seconds_per_bid(study: Path, *strategies: Strategy) -> list[float]:
@@ -71,10 +78,10 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         demo, negative = write_starter(Path(scratch, "demo")), write_negative_prices(Path(scratch, "negative"))
         path = Path(sys.argv[1]) if len(sys.argv) > 1 else demo
-        days = seconds_per_day(*(model_of(path, one) for one in ("deterministic", WITH_CURVES, RECOMMENDED)))
+        days = seconds_per_day(*((path, one) for one in ("deterministic", WITH_CURVES, RECOMMENDED)))
         show("A whole day", ["deterministic", "two_stage with curves", "and with own_reserve"], days)
         counts = (5, 10, 25, 50)
         bids = seconds_per_bid(path, Deterministic(), *(TwoStage(scenarios=count) for count in counts))
         show("A bid", ["deterministic", *(f"{count} scenarios" for count in counts)], bids, base=2)
-        days = seconds_per_day(model_of(demo, WITH_CURVES), model_of(negative, WITH_CURVES))
+        days = seconds_per_day((demo, WITH_CURVES), (negative, WITH_CURVES))
         show("The demo's day of two_stage with curves", ["ordinary prices", f"prices {PRICE_DROP} $/MWh lower"], days)
