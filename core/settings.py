@@ -4,7 +4,7 @@ import datetime as dt
 import os
 import re
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
@@ -55,16 +55,20 @@ def check_at_most(settings: Settings, key: str, limit_key: str) -> None:
         raise SettingError(f"is {number:g}, above {limit_key} ({limit:g}). Lower it, or raise {limit_key}.", key)
 
 
+def _children(setting: object) -> Iterable[tuple[str | int, object]]:
+    """What is nested directly in `setting`, by key or position."""
+    if isinstance(setting, BaseModel | dict):
+        return dict(setting).items()
+    return enumerate(setting) if isinstance(setting, tuple) else ()
+
+
 def values_in(setting: object, path: Place = ()) -> Iterator[tuple[Place, Value]]:
     """Yield every time-varying `Value` nested in `setting`, with its path of keys."""
     if isinstance(setting, Value):
         yield path, setting
-    elif isinstance(setting, BaseModel | dict):
-        for key, child in dict(setting).items():
+    else:
+        for key, child in _children(setting):
             yield from values_in(child, (*path, key))
-    elif isinstance(setting, tuple):
-        for position, child in enumerate(setting):
-            yield from values_in(child, (*path, position))
 
 
 _Sized = TypeVar("_Sized", bound=Settings)
@@ -130,12 +134,8 @@ def files_in(setting: object, path: Place = ()) -> Iterator[tuple[Place, str]]:
             is_file = AfterValidator(_portable) in field.metadata or FileName in get_args(field.annotation)
             if is_file and (name := getattr(setting, key)) is not None:
                 yield (*path, key), name
-    if isinstance(setting, BaseModel | dict):
-        for key, child in dict(setting).items():
-            yield from files_in(child, (*path, key))
-    elif isinstance(setting, tuple):
-        for position, child in enumerate(setting):
-            yield from files_in(child, (*path, position))
+    for place, child in _children(setting):
+        yield from files_in(child, (*path, place))
 
 
 Share = Annotated[float, BeforeValidator(read_number), AfterValidator(as_share)]

@@ -46,6 +46,9 @@ class Optimum:
     def bound(self) -> float:
         return self.objective + self.gap * max(1.0, abs(self.objective))
 
+    def is_proved_to(self, gap: float) -> bool:
+        return self.gap <= gap + ABSOLUTE_GAP
+
 
 @dataclass(frozen=True)
 class Rough:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from microbid.core.values import Array, Indices
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum, Rough
+from microbid.solver.branch_and_bound import Optimum, Rough
 from microbid.solver.instance import InstanceBuilder
 from microbid.solver.lexicographic import is_for_profit, solve_by_priority
 from microbid.solver.linear_program import LinearProgram
@@ -76,7 +76,7 @@ class Solver:
         if problem.first >= self._forgotten + (_FORGET_EVERY if is_same_matrix else 1):
             self._forgotten, column_interval = problem.first, program.value_interval[: len(best.x)]
             self._search.warm.forget(program.row_interval < problem.first, column_interval < problem.first)
-        is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
+        is_optimal = best.is_proved_to(self._gap)
         is_relaxed = bool(shortcut and (best.x[integers] % 1).any())
         values, added = instance.values(best.x[: self._columns.size]), extension.scalars(best.x) if extension else {}
         source = Source(program, problem, best.x)

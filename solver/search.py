@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from microbid.core.values import Array, Indices
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, BranchAndBound, Optimum, Rough
+from microbid.solver.branch_and_bound import BranchAndBound, Optimum, Rough
 from microbid.solver.branch_bounds import BranchBounds
 from microbid.solver.fleet_lp import FleetLp
 from microbid.solver.linear_program import LinearProgram
@@ -34,7 +34,7 @@ class Search:
         last = self._last if self._last is not None and len(self._last) == len(lp.cost) else None
         rough = replace(rough, provable=0) if rough and self._has_failed_to_prove else rough
         best = BranchAndBound(self.warm, self._bounds, lp, integers, self._gap, rough).run(guess, feasible, last)
-        if best and rough and rough.provable and best.gap > self._gap + ABSOLUTE_GAP:
+        if best and rough and rough.provable and not best.is_proved_to(self._gap):
             self._has_failed_to_prove = True  # and the next MILP is much like this one
         self._last = best.x if best else last
         return best

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from microbid.core.values import Array
-from microbid.solver.branch_and_bound import ABSOLUTE_GAP, Optimum, Rough
+from microbid.solver.branch_and_bound import Optimum, Rough
 from microbid.solver.crash_basis import crash_basis
 from microbid.solver.extensive_form import ExtensiveForm, StochasticProblem
 from microbid.solver.instance import InstanceBuilder
@@ -60,7 +60,7 @@ class StochasticSolver:
         with naming_unbounded(form.lp, self._program, form.columns, extension := problem.scenarios[0].extension):
             best = solve_by_priority(form.lp, form.slacks, optimise)
         added, slots = extension.scalars(best.x) if extension else {}, self._program.value_slots
-        is_optimal = best.gap <= self._gap + ABSOLUTE_GAP
+        is_optimal = best.is_proved_to(self._gap)
         source = Source(self._program, problem, best.x)
         scenarios = [
             Solution(
